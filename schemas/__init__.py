@@ -1,0 +1,1 @@
+"""Events, incident files, plans and journal entries, as pydantic models."""

@@ -1,0 +1,303 @@
+"""Reports from the field, and operators' overrides."""
+
+from typing import Annotated, ClassVar, Literal, Self
+
+from pydantic import Field, TypeAdapter, model_validator
+
+from schemas.fields import (
+    Amount,
+    AnyCase,
+    Id,
+    Instant,
+    Latitude,
+    Longitude,
+    Model,
+    Numeric,
+    People,
+    Positive,
+    Text,
+    Whole,
+)
+
+Need = Literal["pod", "delivery", "shelter"]
+Status = Annotated[Literal["open", "restricted", "closed"], AnyCase]
+Action = Literal["start", "load", "deliver", "pickup", "dropoff", "return"]
+
+# What a report is about. The last part is an id; a report replaces others with the same subject.
+Subject = tuple[str, ...]
+
+
+class BaseEvent(Model):
+    topic: ClassVar[str]
+
+    id: Id
+    """Chosen by the sender. A retry or an edit repeats it."""
+    incident: Id
+    time: Instant
+    """When this was true. With no UTC offset, it is in the incident's time zone."""
+    revision: Annotated[int, Field(ge=0, lt=2**63), Whole] = 0
+    """An edit has a higher revision than the report that it withdraws."""
+
+    @property
+    def subject(self) -> Subject:
+        return (type(self).__name__, self.id)
+
+
+class Located(BaseEvent):
+    """An event that gives either an id or a position."""
+
+    id_field: ClassVar[str]
+
+    lat: Latitude | None = None
+    lon: Longitude | None = None
+
+    @property
+    def located_otherwise(self) -> bool:
+        return getattr(self, self.id_field) is not None
+
+    @model_validator(mode="after")
+    def _says_where(self) -> Self:
+        if (self.lat is None) != (self.lon is None):
+            raise ValueError("lat and lon must be given together")
+        if self.lat is None and not self.located_otherwise:
+            raise ValueError(f"{self.id_field} is missing: give it, or lat and lon")
+        return self
+
+
+class Demand(Located):
+    """How many people need something now. It is a total, not an increment."""
+
+    topic = "demand"
+    id_field = "place"
+
+    type: Literal["demand"] = "demand"
+    place: Id | None = None
+    people: People
+    need: Annotated[Need, AnyCase] = "pod"
+    request: Id | None = None
+    """For a report given by position: the request that it updates. Defaults to `id`."""
+
+    @property
+    def subject(self) -> Subject:
+        if self.place is None:
+            return ("demand request", self.request or self.id)
+        return ("demand", self.need, self.place)
+
+
+class Casualty(Located):
+    """Injured people who wait for evacuation."""
+
+    topic = "demand"
+    id_field = "place"
+
+    type: Literal["casualty"] = "casualty"
+    place: Id | None = None
+    serious: People = 0
+    slight: People = 0
+    request: Id | None = None
+    """The request that this updates. Defaults to `id`, so that two calls add up."""
+    reach_minutes: Positive | None = None
+    ride_minutes: Positive | None = None
+    slight_reach_minutes: Positive | None = None
+    slight_ride_minutes: Positive | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _has_a_count(cls, fields: object) -> object:
+        if isinstance(fields, dict) and not {"serious", "slight"} & fields.keys():
+            raise ValueError("serious and slight are both missing: give at least one")
+        return fields
+
+    @property
+    def subject(self) -> Subject:
+        return ("casualty", self.request or self.id)
+
+
+class Assessment(Located):
+    topic = "damage"
+
+    status: Status
+    speed_factor: Annotated[float, Field(gt=0, le=1), Numeric] | None = None
+    max_tonnes: Amount | None = None
+    modelled: bool = False
+    """True for an estimate, which any report from the field outranks."""
+
+
+class BridgeReport(Assessment):
+    """The state of a bridge."""
+
+    id_field = "bridge"
+
+    type: Literal["bridge"] = "bridge"
+    bridge: Id | None = None
+
+    @property
+    def subject(self) -> Subject:
+        return ("bridge", self.bridge) if self.bridge else super().subject
+
+
+# GeoJSON allows a height after the longitude and the latitude.
+Coordinate = tuple[Longitude, Latitude] | tuple[Longitude, Latitude, float]
+Line = Annotated[list[Coordinate], Field(min_length=2)]
+Rings = Annotated[list[Annotated[list[Coordinate], Field(min_length=4)]], Field(min_length=1)]
+
+
+class Point(Model):
+    type: Literal["Point"]
+    coordinates: Coordinate
+
+
+class LineString(Model):
+    type: Literal["LineString"]
+    coordinates: Line
+
+
+class MultiLineString(Model):
+    type: Literal["MultiLineString"]
+    coordinates: Annotated[list[Line], Field(min_length=1)]
+
+
+class Polygon(Model):
+    type: Literal["Polygon"]
+    coordinates: Rings
+
+
+class MultiPolygon(Model):
+    type: Literal["MultiPolygon"]
+    coordinates: Annotated[list[Rings], Field(min_length=1)]
+
+
+Geometry = Annotated[
+    Point | LineString | MultiLineString | Polygon | MultiPolygon, Field(discriminator="type")
+]
+
+
+class RoadReport(Assessment):
+    """The state of a road, or of all the roads along a line or in an area."""
+
+    id_field = "road"
+
+    type: Literal["road"] = "road"
+    road: Id | None = None
+    geometry: Geometry | None = None
+    name: Text | None = None
+    until: Instant | None = None
+    """When the report lapses."""
+
+    @property
+    def located_otherwise(self) -> bool:
+        return self.road is not None or self.geometry is not None
+
+    @property
+    def subject(self) -> Subject:
+        return ("road", self.road) if self.road else super().subject
+
+
+class SiteReport(BaseEvent):
+    """The state of a site."""
+
+    topic = "damage"
+
+    type: Literal["site"] = "site"
+    site: Id
+    status: Status
+    capacity: People | None = None
+    """People a day. Without it, the site has the capacity that the incident folder gives."""
+    stock: Amount | Annotated[dict[Id, Amount], Field(max_length=100)] | None = None
+    """In people supplied, or by commodity."""
+    modelled: bool = False
+    """True for an estimate, which any report from the field outranks."""
+
+    @property
+    def subject(self) -> Subject:
+        return ("site", self.site)
+
+
+class Position(BaseEvent):
+    """Where a vehicle is."""
+
+    topic = "positions"
+
+    type: Literal["position"] = "position"
+    vehicle: Id
+    lat: Latitude
+    lon: Longitude
+
+    @property
+    def subject(self) -> Subject:
+        return ("position", self.vehicle)
+
+
+class VehicleReport(BaseEvent):
+    """Whether a vehicle can work."""
+
+    topic = "operations"
+
+    type: Literal["vehicle"] = "vehicle"
+    vehicle: Id
+    status: Annotated[Literal["available", "out"], AnyCase]
+
+    @property
+    def subject(self) -> Subject:
+        return ("vehicle", self.vehicle)
+
+
+class Visit(BaseEvent):
+    """Work that a vehicle has done."""
+
+    topic = "operations"
+
+    type: Literal["visit"] = "visit"
+    vehicle: Id
+    at: Id
+    action: Annotated[Action, AnyCase]
+    people: People
+
+
+class Override(BaseEvent):
+    """An operator's decision. `allow_site` undoes `forbid_site`."""
+
+    topic = "overrides"
+
+    type: Literal["override"] = "override"
+    action: Annotated[Literal["forbid_site", "allow_site", "approve_site"], AnyCase]
+    site: Id
+    by: Id
+    reason: Text | None = None
+
+    @property
+    def subject(self) -> Subject:
+        return ("approval" if self.action == "approve_site" else "permission", self.site)
+
+
+Event = Annotated[
+    Demand
+    | Casualty
+    | BridgeReport
+    | RoadReport
+    | SiteReport
+    | Position
+    | VehicleReport
+    | Visit
+    | Override,
+    Field(discriminator="type"),
+]
+
+EVENT: TypeAdapter[Event] = TypeAdapter(Event)
+EVENT_MODELS: dict[str, type[Event]] = {
+    "demand": Demand,
+    "casualty": Casualty,
+    "bridge": BridgeReport,
+    "road": RoadReport,
+    "site": SiteReport,
+    "position": Position,
+    "vehicle": VehicleReport,
+    "visit": Visit,
+    "override": Override,
+}
+INPUT_TOPICS = tuple(dict.fromkeys(model.topic for model in EVENT_MODELS.values()))
+
+
+def event_json(event: Event) -> str:
+    """The one spelling of an event, used to store it and to recognise a repeat."""
+    return event.model_dump_json(exclude_none=True)

@@ -1,0 +1,136 @@
+"""The tables of an incident folder, one model for a row of each."""
+
+from dataclasses import dataclass, field
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from schemas.fields import (
+    Amount,
+    AnyCase,
+    Id,
+    Latitude,
+    Longitude,
+    Model,
+    People,
+    Positive,
+    Share,
+    Text,
+    Whole,
+)
+from schemas.settings import Settings
+
+
+class Spot(Model):
+    id: Id
+    name: Text | None = None
+    lat: Latitude
+    lon: Longitude
+    zone: Id | None = None
+
+    @property
+    def label(self) -> str:
+        return f"{self.name} ({self.id})" if self.name else self.id
+
+
+class Place(Spot):
+    """A row of places.csv: where people are."""
+
+    population: People | None = None
+    homebound: People | None = None
+    car_share: Share | None = None
+    income: Amount | None = None
+
+
+class Site(Spot):
+    """A row of sites.csv."""
+
+    kind: Annotated[
+        Literal["pod", "depot", "hospital", "shelter", "warehouse", "supplier", "staging"], AnyCase
+    ]
+    capacity: People | None = None
+    appeal: Amount | None = None
+    tier: Annotated[int, Field(ge=0), Whole] | None = None
+
+
+class Bridge(Spot):
+    """A row of bridges.csv."""
+
+    road: Id | None = None
+
+
+class Vehicle(Model):
+    """A row of vehicles.csv."""
+
+    id: Id
+    job: Annotated[Literal["delivery", "evacuation", "shelters", "supply"], AnyCase]
+    home: Id
+    capacity: People
+    shift_hours: Positive | None = None
+    daily_cost: Amount | None = None
+    cost_per_km: Amount | None = None
+    tonnes: Positive | None = None
+
+
+class Zone(Model):
+    """A row of zones.csv."""
+
+    id: Id
+    svi: Share | None = None
+    population: People | None = None
+
+
+class Road(Model):
+    """A row of roads.csv. Equal coordinates are a junction."""
+
+    id: Id
+    name: Text | None = None
+    from_lat: Latitude
+    from_lon: Longitude
+    to_lat: Latitude
+    to_lon: Longitude
+    km: Amount | None = None
+    """Defaults to the straight line."""
+    kmh: Positive | None = None
+    oneway: bool = False
+    bridge: Id | None = None
+
+
+class Trip(Model):
+    """A row of matrix.csv. A pair given one way counts for both."""
+
+    origin: Id = Field(alias="from")
+    destination: Id = Field(alias="to")
+    km: Amount
+    minutes: Amount
+    transit_minutes: Amount | None = None
+
+
+class ScenarioStep(Model):
+    """A row of scenario.csv, from which `relief simulate` draws events. It holds until the next."""
+
+    zone: Id | None = None
+    """Empty for every zone that has no rows of its own."""
+    day: Annotated[int, Field(ge=1), Whole]
+    demand_share: Share
+    """The share of the population that needs a POD."""
+    bridges_open: Share
+    """The share of bridges that can be used."""
+
+
+@dataclass(frozen=True, eq=False)
+class Incident:
+    """A whole incident folder. Tables are keyed by id, in the order of their rows."""
+
+    settings: Settings
+    places: dict[str, Place]
+    sites: dict[str, Site]
+    bridges: dict[str, Bridge] = field(default_factory=dict)
+    roads: dict[str, Road] = field(default_factory=dict)
+    matrix: tuple[Trip, ...] = ()
+    vehicles: dict[str, Vehicle] = field(default_factory=dict)
+    zones: dict[str, Zone] = field(default_factory=dict)
+
+    @property
+    def id(self) -> str:
+        return self.settings.id

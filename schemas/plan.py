@@ -1,0 +1,107 @@
+"""A plan: a whole snapshot of what to do. Readers should ignore fields that they do not know."""
+
+from typing import Literal
+
+from pydantic import AwareDatetime
+
+from schemas.events import Need
+from schemas.fields import Model
+
+Reason = Literal["cut_off", "too_far", "capacity", "budget", "no_vehicle", "deadline", "override"]
+
+
+class PodSite(Model):
+    site: str
+    opens_day: int
+    state: Literal["proposed", "open"]
+    """`open` is a commitment to run from `opens_day` to the last day."""
+    commits_at: AwareDatetime | None = None
+    """When a proposal becomes a commitment, if it still stands."""
+    cost: float
+    capacity: int
+    people: int = 0
+    """Served today."""
+
+
+class Assignment(Model):
+    """Today's service of one place."""
+
+    place: str
+    site: str
+    people: int
+    km: float
+    """By road, the longer of the way there and the way back."""
+    commits_at: AwareDatetime | None = None
+    """Set while this is more than has been promised: when it becomes a promise."""
+
+
+class Promise(Model):
+    """A place keeps this POD, and this many are served as far as they still need it."""
+
+    place: str
+    site: str
+    people: int
+
+
+class PodPlan(Model):
+    sites: tuple[PodSite, ...] = ()
+    assignments: tuple[Assignment, ...] = ()
+    promises: tuple[Promise, ...] = ()
+    suspended: tuple[PodSite, ...] = ()
+    """PODs that were opened and are now closed or forbidden. Their cost stays committed."""
+    demand: int = 0
+    served: int = 0
+    budget: float | None = None
+    committed_cost: float = 0
+    proposed_cost: float = 0
+
+
+class Unserved(Model):
+    place: str
+    need: Need
+    people: int
+    reason: Reason
+    detail: str
+    """The reason as a sentence."""
+
+
+class Change(Model):
+    """One difference from the version before."""
+
+    kind: str
+    text: str
+    site: str | None = None
+    place: str | None = None
+    events: tuple[str, ...] = ()
+    """The ids of up to ten events behind it. Empty when the clock or a longer search caused it."""
+
+
+class Notice(Model):
+    """Something that a reader of the plan should know."""
+
+    kind: str
+    text: str
+
+
+class Plan(Model):
+    """What to do, as of one moment. A section is present when its planner runs."""
+
+    incident: str
+    version: int
+    """Starts at 1 and rises by 1. One version has one content."""
+    as_of: AwareDatetime
+    day: int
+    journal_position: int
+    """The last journal entry that the plan was solved from; -1 for none."""
+    cause: str = ""
+    """What led to this version, as a sentence."""
+    pods: PodPlan | None = None
+    unserved: tuple[Unserved, ...] = ()
+    closed_bridges: tuple[str, ...] = ()
+    closed_roads: tuple[str, ...] = ()
+    notices: tuple[Notice, ...] = ()
+    changes: tuple[Change, ...] = ()
+
+
+def plan_json(plan: Plan) -> str:
+    return plan.model_dump_json(exclude_none=True)

@@ -1,0 +1,1 @@
+"""One package for each planning problem. All are pure: no I/O, no clock."""
