@@ -76,12 +76,11 @@ def _instant(value: Any, info: ValidationInfo) -> datetime:
         raise ValueError("must be an ISO 8601 date and time, such as 2027-02-01T06:30:00-06:00")
     if not 1900 <= value.year <= 9000:
         raise ValueError("must be between the years 1900 and 9000")
-    if value.tzinfo is None:
-        value = _in_zone(value, (info.context or {}).get("timezone"))
-    offset = value.utcoffset()
+    moment = value if value.tzinfo else _in_zone(value, (info.context or {}).get("timezone"))
+    offset = moment.utcoffset()
     if offset is not None and offset.total_seconds() % 60:
-        return value.astimezone(UTC)  # RFC 3339 has no seconds in an offset.
-    return with_fixed_offset(value)
+        return moment.astimezone(UTC)  # RFC 3339 has no seconds in an offset.
+    return with_fixed_offset(moment)
 
 
 AnyCase = BeforeValidator(_lower)

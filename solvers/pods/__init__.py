@@ -1,0 +1,1 @@
+"""Where to open points of distribution (PODs), and who goes to each."""

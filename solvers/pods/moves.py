@@ -1,0 +1,376 @@
+"""The compiled moves of the coverage search.
+
+They share one file because Numba's cache notices changes only in a function's own file.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar, cast
+
+import numpy as np
+from numba import njit
+
+from solvers.pods.problem import Floats
+from solvers.pods.tables import (
+    COST,
+    PLACES_CHANGED,
+    PRICE,
+    QUEUED,
+    SITES_CHANGED,
+    STAYING,
+    TODAY,
+    TRIPS,
+    VALUE,
+    Search,
+)
+
+Function = TypeVar("Function", bound=Callable[..., object])
+
+TIE = 1e-6
+DRAWS_A_STEP = 7
+_BEFORE_ALL_ELSE = 1e9
+_PRICE_STEP = 1.003
+_TRIPS_WORTH_A_WITHDRAWAL = 0.02
+# Nothing here allocates, and counting references to the tables would cost most of the time.
+_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def _compiled(function: Function) -> Function:
+    return cast(Function, njit(cache=True, **_OPTIONS)(function))
+
+
+def _inlined(function: Function) -> Function:
+    return cast(Function, njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+class Score(NamedTuple):
+    shortfall: float
+    value: float
+    trips: float
+    cost: float
+    staying: float
+
+
+@_inlined
+def _score(s: Search) -> Score:
+    totals = s.totals
+    shortfall = max(0.0, s.least_today - totals[TODAY])
+    return Score(shortfall, totals[VALUE], totals[TRIPS], totals[COST], totals[STAYING])
+
+
+@_inlined
+def _shortfall_penalty(s: Search, today: float) -> float:
+    shortfall = s.least_today - today
+    if shortfall <= 0:
+        return 0.0
+    # A slope that annealing can feel, and a step so that the last few people count too.
+    return shortfall * _BEFORE_ALL_ELSE if s.exact else s.days * (4 * shortfall + s.largest_site)
+
+
+@_inlined
+def _gain(s: Search, place: int, site: int, sign: float) -> tuple[float, float]:
+    """What adding (+1) or removing (-1) a place changes: the value, and the people served today."""
+    if site < 0:
+        return 0.0, 0.0
+    room, value, today = s.capacity[site], 0.0, 0.0
+    first = s.first_column[s.opening_day[site]]
+    for column in range(first, len(s.weight)):
+        load = s.load[site, column]
+        change = min(room, load + sign * s.people[place, column]) - min(room, load)
+        value += s.weight[column] * change
+        if column == 0:
+            today = change
+    return value, today
+
+
+@_inlined
+def _trips(s: Search, site: int) -> float:
+    """Today's person-km at a site that serves its promises, then the nearest."""
+    if site < 0 or s.opening_day[site] != 0:
+        return 0.0
+    room, person_km = s.unpromised[site], 0.0
+    for arc in range(s.site_start[site], s.site_start[site + 1]):
+        place = s.site_place[arc]
+        if s.site[place] == site:
+            extra = min(room, s.people[place, 0] - s.owed[place])
+            room -= extra
+            person_km += (s.owed[place] + extra) * s.site_km[arc]
+    return person_km
+
+
+@_inlined
+def _set_measure(s: Search, site: int, measure: int, amount: float) -> None:
+    s.totals[measure] += amount - s.measures[site, measure]
+    s.measures[site, measure] = amount
+
+
+@_compiled
+def measure_site(s: Search, site: int) -> None:
+    day, room, value = s.opening_day[site], s.capacity[site], 0.0
+    for column in range(s.first_column[day], len(s.weight)):
+        value += s.weight[column] * min(room, s.load[site, column])
+    _set_measure(s, site, VALUE, value)
+    _set_measure(s, site, TODAY, min(room, s.load[site, 0]) if day == 0 else 0.0)
+    _set_measure(s, site, COST, s.cost[site, day])
+    _set_measure(s, site, STAYING, 1.0 if day == s.previous_day[site] and value > 0 else 0.0)
+    _set_measure(s, site, TRIPS, _trips(s, site) if s.exact else 0.0)
+
+
+@_inlined
+def _queue(s: Search, site: int) -> None:
+    if site >= 0 and not s.is_queued[site]:
+        s.is_queued[site] = True
+        s.queue[s.counts[QUEUED]] = site
+        s.counts[QUEUED] += 1
+
+
+@_compiled
+def _put(s: Search, place: int, site: int) -> None:
+    old = s.site[place]
+    s.site[place] = site
+    for end, sign in ((old, -1.0), (site, 1.0)):
+        if end >= 0:
+            for column in range(len(s.weight)):
+                s.load[end, column] += sign * s.people[place, column]
+            measure_site(s, end)
+
+
+@_inlined
+def _move(s: Search, place: int, site: int) -> None:
+    if not s.place_changed[place]:
+        s.place_changed[place] = True
+        s.place_undo[s.counts[PLACES_CHANGED], 0] = place
+        s.place_undo[s.counts[PLACES_CHANGED], 1] = s.site[place]
+        s.counts[PLACES_CHANGED] += 1
+    _queue(s, s.site[place])
+    _queue(s, site)
+    _put(s, place, site)
+
+
+@_compiled
+def _reschedule(s: Search, site: int, day: int) -> None:
+    """Sets a site's opening day; `s.days` stands for never."""
+    if site < 0 or s.committed[site] or day < 0 or day > s.days or day == s.opening_day[site]:
+        return
+    s.site_undo[s.counts[SITES_CHANGED], 0] = site
+    s.site_undo[s.counts[SITES_CHANGED], 1] = s.opening_day[site]
+    s.counts[SITES_CHANGED] += 1
+    s.opening_day[site] = day
+    measure_site(s, site)
+    _queue(s, site)
+    if day == s.days:
+        for arc in range(s.site_start[site], s.site_start[site + 1]):
+            if s.site[s.site_place[arc]] == site:
+                _move(s, s.site_place[arc], -1)
+
+
+@_compiled
+def _finish_trial(s: Search, keep: bool) -> None:
+    for index in range(s.counts[SITES_CHANGED] - 1, -1, -1):
+        if not keep:
+            s.opening_day[s.site_undo[index, 0]] = s.site_undo[index, 1]
+            measure_site(s, s.site_undo[index, 0])
+    for index in range(s.counts[PLACES_CHANGED]):
+        s.place_changed[s.place_undo[index, 0]] = False
+        if not keep:
+            _put(s, s.place_undo[index, 0], s.place_undo[index, 1])
+    while s.counts[QUEUED]:
+        s.counts[QUEUED] -= 1
+        s.is_queued[s.queue[s.counts[QUEUED]]] = False
+    s.counts[SITES_CHANGED] = s.counts[PLACES_CHANGED] = 0
+
+
+@_inlined
+def _trips_saved(s: Search, place: int, site: int) -> float:
+    old = s.site[place]
+    before = s.measures[site, TRIPS] + (s.measures[old, TRIPS] if old >= 0 else 0.0)
+    s.site[place] = site
+    after = _trips(s, old) + _trips(s, site)
+    s.site[place] = old
+    return float(before - after)
+
+
+@_inlined
+def _relocate(s: Search, place: int) -> None:
+    """Moves a place to the site where it adds most, if that beats where it is."""
+    old = s.site[place]
+    lost, lost_today = _gain(s, place, old, -1.0)
+    today = s.totals[TODAY]
+    best, best_gain, best_saved = old, 0.0, 0.0
+    for arc in range(s.place_start[place], s.place_start[place + 1]):
+        site = s.place_site[arc]
+        if site == old or s.opening_day[site] == s.days:
+            continue
+        added, added_today = _gain(s, place, site, 1.0)
+        after = today + lost_today + added_today
+        gain = (lost + added) + (_shortfall_penalty(s, today) - _shortfall_penalty(s, after))
+        if gain < best_gain - TIE:
+            continue
+        saved = _trips_saved(s, place, site) if s.exact else 0.0
+        if gain > best_gain + TIE or saved > best_saved + TIE:
+            best, best_gain, best_saved = site, gain, saved
+    if best != old:
+        _move(s, place, best)
+
+
+@_compiled
+def _settle(s: Search, held_place: int) -> None:
+    """Relocates the places around the queued sites until none gains."""
+    for _ in range(50 * len(s.capacity)):
+        if s.counts[QUEUED] == 0:
+            return
+        s.counts[QUEUED] -= 1
+        site = s.queue[s.counts[QUEUED]]
+        s.is_queued[site] = False
+        for arc in range(s.site_start[site], s.site_start[site + 1]):
+            place = s.site_place[arc]
+            if place != held_place and not s.promised[place]:
+                _relocate(s, place)
+
+
+@_inlined
+def _pick(draw: float, start: int, end: int) -> int:
+    return start + int(draw * (end - start))
+
+
+@_compiled
+def _pick_proposed(s: Search, draw: float) -> int:
+    proposed = 0
+    for site in range(len(s.capacity)):
+        proposed += s.opening_day[site] < s.days and not s.committed[site]
+    skip = _pick(draw, 0, proposed)
+    for site in range(len(s.capacity)):
+        if s.opening_day[site] < s.days and not s.committed[site]:
+            if skip == 0:
+                return site
+            skip -= 1
+    return -1
+
+
+@_inlined
+def _pick_neighbour(s: Search, site: int, first_draw: float, second_draw: float) -> int:
+    if s.site_start[site] == s.site_start[site + 1]:
+        return site
+    place = s.site_place[_pick(first_draw, s.site_start[site], s.site_start[site + 1])]
+    return int(s.place_site[_pick(second_draw, s.place_start[place], s.place_start[place + 1])])
+
+
+@_compiled
+def _disturb(s: Search, draws: Floats) -> int:
+    """Makes one random change. Returns the place that it moved, if any, or -1."""
+    kind = draws[0]
+    if kind < 0.25:
+        place = _pick(draws[1], 0, len(s.site))
+        start, end = s.place_start[place], s.place_start[place + 1]
+        offset = _pick(draws[2], 0, end - start)
+        for tried in range(0 if s.promised[place] else end - start):
+            site = s.place_site[start + (offset + tried) % (end - start)]
+            if site != s.site[place] and s.opening_day[site] < s.days:
+                _move(s, place, site)
+                return place
+        return -1
+    site, anywhere = _pick_proposed(s, draws[1]), _pick(draws[2], 0, len(s.capacity))
+    any_day, step = _pick(draws[3], 0, s.days + 1), 1 if draws[4] < 0.5 else -1
+    if site < 0 or kind < 0.33:
+        _reschedule(s, anywhere, any_day)
+        return -1
+    day = s.opening_day[site]
+    if kind < 0.68:
+        other = _pick_neighbour(s, site, draws[2], draws[3]) if kind < 0.6 else anywhere
+        if not s.committed[other]:
+            _reschedule(s, site, s.opening_day[other])
+            _reschedule(s, other, day)
+    elif kind < 0.78:
+        _reschedule(s, site, day + step)
+    elif kind < 0.82:
+        _reschedule(s, site, s.days)
+    elif kind < 0.91:
+        other = _pick_proposed(s, draws[2])
+        _reschedule(s, site, day + 1 if step > 0 else s.days)
+        _reschedule(s, other, s.opening_day[other] - 1)
+    else:
+        other = _pick_neighbour(s, site, draws[2], draws[5]) if kind < 0.96 else anywhere
+        _reschedule(s, site, day + 1 if step > 0 else s.days)
+        _reschedule(s, other, any_day)
+    return -1
+
+
+@_inlined
+def _energy(s: Search) -> float:
+    cost = s.totals[PRICE] * s.totals[COST] + _shortfall_penalty(s, s.totals[TODAY])
+    return float(s.totals[VALUE] + s.stay_value * s.totals[STAYING] - cost)
+
+
+@_compiled
+def remember_if_best(s: Search) -> None:
+    score = _score(s)
+    value = score.value + s.stay_value * score.staying
+    if score.cost > s.budget + TIE or score.shortfall > s.best_score[0]:
+        return
+    if score.shortfall < s.best_score[0] or value > s.best_score[1] + TIE:
+        s.best_score[0], s.best_score[1] = score.shortfall, value
+        for site in range(len(s.capacity)):
+            s.best_opening_day[site] = s.opening_day[site]
+        for place in range(len(s.site)):
+            s.best_site[place] = s.site[place]
+
+
+@_compiled
+def anneal(s: Search, draws: Floats, temperature: float) -> None:
+    """Money has a price here, not a limit. The price swings spending to and fro over the budget,
+    so that a change at one site needs no matching change at another."""
+    for step in range(len(draws)):
+        before = _energy(s)
+        _settle(s, _disturb(s, draws[step]))
+        remember_if_best(s)
+        _finish_trial(s, _energy(s) - before >= temperature * np.log(1 - draws[step, 6]))
+        over = s.totals[COST] > s.budget + TIE
+        price = s.totals[PRICE] * _PRICE_STEP if over else s.totals[PRICE] / _PRICE_STEP
+        s.totals[PRICE] = min(max(price, s.least_price), 1e15)
+
+
+@_inlined
+def _is_better(s: Search, new: Score, old: Score) -> bool:
+    if new.shortfall != old.shortfall:
+        return new.shortfall < old.shortfall
+    gain, withdrawn = new.value - old.value, max(0.0, old.staying - new.staying)
+    if gain < -TIE or gain > TIE + withdrawn * s.stay_value:
+        return gain > 0
+    saved = old.trips - new.trips
+    if saved > TIE + withdrawn * _TRIPS_WORTH_A_WITHDRAWAL * old.trips:
+        return True
+    return saved > -TIE and new.cost < old.cost - TIE
+
+
+@_compiled
+def _keep_if_better(s: Search, before: Score, held_place: int) -> bool:
+    affordable = s.totals[COST] <= s.budget + TIE
+    if affordable:
+        _settle(s, held_place)
+    keep = affordable and _is_better(s, _score(s), before)
+    _finish_trial(s, keep)
+    return bool(keep)
+
+
+@_compiled
+def polish(s: Search, draws: Floats) -> None:
+    """Keeps only changes that are affordable and better, trips included."""
+    for step in range(len(draws)):
+        before = _score(s)
+        _keep_if_better(s, before, _disturb(s, draws[step]))
+
+
+@_compiled
+def try_day(s: Search, site: int, day: int) -> bool:
+    before = _score(s)
+    _reschedule(s, site, day)
+    return _keep_if_better(s, before, -1)
+
+
+@_compiled
+def settle_everywhere(s: Search) -> None:
+    for site in range(len(s.capacity)):
+        measure_site(s, site)
+        if s.opening_day[site] < s.days:
+            _queue(s, site)
+    _settle(s, -1)
+    _finish_trial(s, True)

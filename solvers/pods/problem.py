@@ -1,0 +1,89 @@
+"""The coverage problem and its solution. Days count from today, which is day 0."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+
+NONE = -1
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """Demand as columns, each one possible level of one day. Column 0 is today's, and is known."""
+
+    people: Floats
+    """By place, then column. Whole numbers, so that sums are exact."""
+    day: Ints
+    """By column, rising; every day has at least one."""
+    weight: Floats
+    """By column: its likelihood. Each day's weights add up to 1."""
+
+    @classmethod
+    def known(cls, people_by_day: Floats) -> "Outlook":
+        days = people_by_day.shape[1]
+        return cls(people_by_day.astype(np.float64), np.arange(days), np.ones(days))
+
+    @property
+    def today(self) -> Ints:
+        return self.people[:, 0].astype(np.int64)
+
+    @property
+    def days(self) -> int:
+        return int(self.day[-1]) + 1
+
+
+@dataclass(frozen=True)
+class CoverageProblem:
+    """Choose an opening day o[j] for each site and one site a[i] for each place, to maximise
+
+        sum over sites j and columns c with day[c] >= o[j] of
+            weight[c] * min(capacity[j], sum of people[i, c] over places with a[i] = j)
+
+    within the budget. A place that is served keeps its POD, so one site for each place covers
+    every legal plan; and whoever was served yesterday fitted yesterday, so promises always fit.
+
+    In order of rank: serve `least_today` people today, or as many as possible; serve the most
+    over all days; make today's trips shortest; spend least.
+
+    After Milburn, Rainwater, Boudhoum and Young (2013), section 3.
+    """
+
+    outlook: Outlook
+    km: Floats
+    """By place, then site; infinite where the site is out of range or cannot be used."""
+    capacity: Ints
+    cost: Floats
+    """By site, then day: the whole cost of opening on that day and running to the end."""
+    budget: float
+    """What is left after the committed sites."""
+    committed_day: Ints
+    """By site: the day from which it is certain to run, or NONE."""
+    promised_site: Ints
+    """By place, or NONE. It must be in range and committed for today."""
+    promised_people: Ints
+    least_today: int = 0
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The decisions. A place whose site opens later waits for it."""
+
+    opening_day: Ints
+    """By site, or NONE."""
+    site: Ints
+    """By place, or NONE."""
+
+
+@dataclass(frozen=True)
+class CoverageSolution:
+    layout: Layout
+    served: Ints
+    """By place, today."""
+    expected_served: float
+    """People over all days."""
+    person_km: float
+    """Today."""
