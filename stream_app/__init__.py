@@ -1,0 +1,1 @@
+"""The service: its engine, intake, drivers, simulation, web routes and command line."""

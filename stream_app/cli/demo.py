@@ -1,0 +1,50 @@
+"""`demo`: an embedded service on a generated example, with its log played into it."""
+
+import asyncio
+import shlex
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+
+from schemas.journal import EventEntry
+from stream_app.cli.plan_view import show_update
+from stream_app.cli.serve import address_of, listen, run_service
+from stream_app.cli.terminal import say
+from stream_app.intake.folder import read_incident
+from stream_app.intake.logs import read_log
+from stream_app.service.driver import Driver
+from stream_app.service.service import Options, Service, wall_time
+from stream_app.simulation.examples import LOG_NAME, write_example
+from stream_app.simulation.pacing import paced
+
+_NIGHT_SECONDS = 3
+_TICK_SECONDS = 1.5  # Slow enough to read each plan.
+
+
+def save(name: str, folder: Path) -> None:
+    write_example(name, folder)
+    command = ["relief", "replay", str(folder), str(folder / LOG_NAME), "--out", "results"]
+    say(f"Wrote the example to {folder}. Try: {shlex.join(command)}")
+
+
+def run(name: str, host: str, ports: Sequence[int], speed: float, once: bool) -> None:
+    with tempfile.TemporaryDirectory(prefix="relief-demo-") as scratch:
+        folder = Path(scratch)
+        write_example(name, folder)
+        incident = read_incident(folder)
+        timed = [(event.time, event) for event in read_log(folder / LOG_NAME, incident).events]
+        listener = listen(host, ports)
+        say(f"{incident.settings.name}: {len(timed):,} generated reports.", style="bold")
+
+        async def play(service: Service, driver: Driver) -> None:
+            async for events in paced(timed, speed, _NIGHT_SECONDS, _TICK_SECONDS if speed else 0):
+                await driver.append([EventEntry(received=wall_time(), event=e) for e in events])
+            await service.runners[incident.id].settled.wait()
+            say("All the reports have been played.", style="green")
+            if not once:
+                plan = f"{address_of(listener)}/v1/incidents/{incident.id}/plan"
+                say(f"The plan is at {plan}. Press Ctrl-C to stop.")
+                await asyncio.Event().wait()
+
+        options = Options(follow_events=True, on_plan=show_update)
+        run_service([incident], options, folder / "data", listener, play)

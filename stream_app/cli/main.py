@@ -1,0 +1,230 @@
+"""The commands and their options. Each imports its work late, so that `--help` is instant."""
+
+import math
+import os
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, NoReturn
+
+import typer
+from typer import Argument, Option
+
+from stream_app.errors import BadInputError, ReliefError
+
+app = typer.Typer(
+    help="Plans disaster relief from a stream of field reports. Try: relief demo",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+class ClockKind(StrEnum):
+    wall = "wall"
+    events = "events"
+
+
+class Policy(StrEnum):
+    default = "default"
+
+
+def _finite(number: float | None) -> float | None:
+    if number is not None and not (math.isfinite(number) and number <= 1e9):
+        raise typer.BadParameter(f"{number} is not a usable number")
+    return number
+
+
+def _amount(text: str, metavar: str) -> object:
+    return Option(help=text, metavar=metavar, min=0, callback=_finite)
+
+
+DEFAULT_PORT = 8000
+DEFAULT_URL = f"http://127.0.0.1:{DEFAULT_PORT}"
+
+Folder = Annotated[Path, Argument(help="An incident folder.", metavar="FOLDER")]
+Log = Annotated[Path, Argument(help="Events, as JSON Lines.", metavar="LOG")]
+Broker = Annotated[str | None, Option(help="A Kafka broker, or several.", metavar="HOST:PORT,...")]
+Prefix = Annotated[str, Option(help="The first part of the topics' names.", metavar="NAME")]
+Url = Annotated[
+    str | None, Option("--url", help=f"The service.  [default: {DEFAULT_URL}]", metavar="URL")
+]
+OutFile = Annotated[Path | None, Option(help="Write here, not to standard output.", metavar="FILE")]
+Host = Annotated[str, Option(help="The address to serve HTTP on.", metavar="ADDRESS")]
+
+
+@app.command()
+def demo(
+    name: Annotated[str, Argument(help="The example.", metavar="[NAME]")] = "arkansas",
+    host: Host = "127.0.0.1",
+    port: Annotated[
+        int | None, Option(help=f"[default: {DEFAULT_PORT}, or any free one]", min=0, max=65535)
+    ] = None,
+    speed: Annotated[float, _amount("Times real time; 0 for no waiting.", "N")] = 600,
+    once: Annotated[bool, Option("--once", help="Stop when the events have been played.")] = False,
+    save: Annotated[
+        Path | None, Option(help="Only write the example's folder and log here.", metavar="DIR")
+    ] = None,
+) -> None:
+    """Serve a bundled example and play its events."""
+    from stream_app.cli import demo
+
+    if save:
+        demo.save(name, save)
+    else:
+        demo.run(name, host, [DEFAULT_PORT, 0] if port is None else [port], speed, once)
+
+
+@app.command()
+def serve(
+    folders: Annotated[list[Path], Argument(help="Incident folders.", metavar="FOLDER...")],
+    broker: Broker = None,
+    host: Host = "127.0.0.1",
+    port: Annotated[int, Option(help="The HTTP port.", min=0, max=65535)] = DEFAULT_PORT,
+    data: Annotated[
+        Path, Option(help="Where the journal is kept when there is no broker.", metavar="DIR")
+    ] = Path("relief-data"),
+    clock: Annotated[
+        ClockKind, Option(help="Follow wall time, or the events' own times for an exercise.")
+    ] = ClockKind.wall,
+    ahead_minutes: Annotated[float, _amount("Refuse events this far in the future.", "M")] = 5,
+    topic_prefix: Prefix = "relief",
+    worker_id: Annotated[
+        str | None,
+        Option(
+            help="This worker's name in its Kafka group.  [default: HOSTNAME-PORT]", metavar="ID"
+        ),
+    ] = None,
+) -> None:
+    """Run the service: embedded, unless a broker is named."""
+    from stream_app.cli import serve
+    from stream_app.cli.targets import cluster_at
+    from stream_app.service.service import Options
+
+    options = Options(follow_events=clock is ClockKind.events, ahead_minutes=ahead_minutes)
+    store = cluster_at(broker, topic_prefix) if broker else data
+    serve.run(folders, options, store, host, port, worker_id)
+
+
+@app.command()
+def plan(
+    folder: Folder,
+    log: Annotated[Path | None, Argument(help="Events, as JSON Lines.", metavar="[LOG]")] = None,
+    seconds: Annotated[
+        float | None, _amount("Search for this long, not for a fixed amount of work.", "S")
+    ] = None,
+    json: Annotated[bool, Option("--json", help="Print the whole plan as JSON.")] = False,
+) -> None:
+    """Make one plan from scratch, as of the log's last event."""
+    from stream_app.cli import offline
+
+    offline.plan(folder, log, seconds, json)
+
+
+@app.command()
+def replay(
+    folder: Folder,
+    log: Log,
+    out: Annotated[Path, Option(help="The folder for the results.", metavar="DIR")],
+    policy: Annotated[Policy, Option(help="How PODs are chosen.")] = Policy.default,
+    burst_minutes: Annotated[float, _amount("Events this close together make one plan.", "M")] = 10,
+) -> None:
+    """Re-plan through a recorded log, and report how many were served."""
+    from stream_app.cli import offline
+
+    offline.replay_log(folder, log, out, policy.value, burst_minutes)
+
+
+@app.command()
+def send(
+    log: Log,
+    broker: Broker = None,
+    url: Url = None,
+    speed: Annotated[float, _amount("Times real time; 0 for no waiting.", "N")] = 0,
+    shift: Annotated[
+        str | None,
+        Option(help="Move all times: by 36h or -7d, or to start at 'now' or a time.", metavar="BY"),
+    ] = None,
+    incident: Annotated[
+        str | None, Option(help="Send every event to this incident.", metavar="ID")
+    ] = None,
+    topic_prefix: Prefix = "relief",
+) -> None:
+    """Play a log into a running service, over HTTP or Kafka."""
+    from stream_app.cli import send
+    from stream_app.cli.targets import cluster_at, only_one
+
+    only_one(broker=broker, url=url)
+    target = cluster_at(broker, topic_prefix) if broker else url or DEFAULT_URL
+    send.run(log, target, speed, shift, incident)
+
+
+@app.command()
+def record(
+    incident: Annotated[str, Argument(help="The incident's id.", metavar="INCIDENT")],
+    broker: Broker = None,
+    url: Url = None,
+    data: Annotated[
+        Path | None, Option(help="An embedded service's data folder.", metavar="DIR")
+    ] = None,
+    out: OutFile = None,
+    topic_prefix: Prefix = "relief",
+) -> None:
+    """Write the events of a journal out as a log."""
+    from stream_app.cli import record
+    from stream_app.cli.targets import cluster_at, only_one
+
+    only_one(broker=broker, url=url, data=data)
+    record.run(
+        incident, cluster_at(broker, topic_prefix) if broker else data or url or DEFAULT_URL, out
+    )
+
+
+@app.command()
+def simulate(
+    folder: Folder,
+    seed: Annotated[int, Option(help="The same seed gives the same log.")] = 1,
+    out: OutFile = None,
+) -> None:
+    """Generate a log of demand and bridge reports for an incident."""
+    from stream_app.cli import offline
+
+    offline.simulate(folder, seed, out)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"reliefstream {version('reliefstream')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, Option("--version", help="Show the version.", callback=_print_version, is_eager=True)
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    # The solvers work on small arrays, where spare threads only spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        app()
+    except ReliefError as error:
+        _exit(str(error), 2 if isinstance(error, BadInputError) else 1)
+    except OSError as error:
+        if error.filename is None:
+            _exit(str(error), 1)
+        _exit(f"{error.filename}: {error.strerror}", 2)
+
+
+def _exit(message: str, code: int) -> NoReturn:
+    from stream_app.cli.terminal import say
+
+    say(f"Error: {message}", style="red")
+    sys.exit(code)

@@ -1,0 +1,83 @@
+"""Plans as a person reads them in a terminal."""
+
+from collections import Counter
+
+from schemas.incident import Incident
+from schemas.plan import Plan, PodPlan
+from stream_app.cli.terminal import show, show_table
+from stream_app.engine.wording import count, label
+
+_MOST_CHANGES = 3
+_MOST_PLACES = 10
+_URGENT_FIRST = (
+    "notice",
+    "promise_released",
+    "site_suspended",
+    "cut_off",
+    "site_opened",
+    "site_resumed",
+)
+
+
+def _headline(plan: Plan) -> str:
+    pods = plan.pods or PodPlan()
+    share = f" ({pods.served / pods.demand:.0%})" if pods.demand else ""
+    today = Counter(site.state for site in pods.sites if site.opens_day <= plan.day)
+    proposed = f" + {today['proposed']} proposed" if today["proposed"] else ""
+    return (
+        f"day {plan.day} {plan.as_of:%H:%M}  {pods.served:,} of {pods.demand:,} served{share}  "
+        f"{count(today['open'], 'POD')} open{proposed}"
+    )
+
+
+def show_update(plan: Plan) -> None:
+    """A new version, its cause, and its most urgent changes."""
+    show(f"{plan.incident} v{plan.version}  {_headline(plan)}", style="bold")
+    show(f"  Cause: {plan.cause}")
+    urgent = [change for kind in _URGENT_FIRST for change in plan.changes if change.kind == kind]
+    shown = (plan.changes if len(plan.changes) <= _MOST_CHANGES else urgent)[:_MOST_CHANGES]
+    for change in shown:
+        show(f"  - {change.text}", style="yellow" if change.kind in _URGENT_FIRST[:4] else "")
+    if shown and (more := len(plan.changes) - len(shown)):
+        show(f"    and {count(more, 'more change')}", style="dim")
+
+
+def show_plan(incident: Incident, plan: Plan) -> None:
+    pods = plan.pods or PodPlan()
+    show(f"{incident.settings.name or incident.id}, {plan.as_of:%Y-%m-%d}", style="bold")
+    show(_headline(plan).capitalize().replace(" pod", " POD"))
+    limit = "no limit" if pods.budget is None else f"a budget of {pods.budget:,.10g}"
+    show(f"Cost {pods.committed_cost + pods.proposed_cost:,.10g}, with {limit}")
+    for notice in plan.notices:
+        show(f"Note: {notice.text}", style="yellow")
+    if pods.sites:
+        places = Counter(row.site for row in pods.assignments)
+        rows = [
+            [
+                label(incident.sites, s.site),
+                s.state,
+                str(s.opens_day),
+                str(places[s.site]),
+                f"{s.people:,}",
+                f"{s.capacity:,}",
+            ]
+            for s in pods.sites
+        ]
+        show_table(
+            [["POD", "State", "From day", "Places", "Today", "Capacity"], *rows], (2, 3, 4, 5)
+        )
+    if plan.unserved:
+        reasons = Counter[str]()
+        for row in plan.unserved:
+            reasons[row.reason.replace("_", " ")] += row.people
+        show(
+            "Unserved: " + ", ".join(f"{n:,} {reason}" for reason, n in reasons.most_common()),
+            "bold",
+        )
+        rows = [
+            [label(incident.places, row.place), f"{row.people:,}", row.detail]
+            for row in plan.unserved[:_MOST_PLACES]
+        ]
+        show_table([["Place", "People", "Why"], *rows], (1,))
+        if (more := len(plan.unserved) - _MOST_PLACES) > 0:
+            show(f"and {count(more, 'more place')}; --json lists them all.")

@@ -1,0 +1,116 @@
+"""`serve`: wires the service to a driver and to HTTP, and runs until it is stopped."""
+
+import asyncio
+import contextlib
+import ipaddress
+import logging
+import signal
+import socket
+from collections.abc import Awaitable, Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from aiohttp import web
+
+from schemas.incident import Incident
+from stream_app.cli.plan_view import show_update
+from stream_app.cli.terminal import WARMING_UP, say, start_logging
+from stream_app.drivers.embedded import EmbeddedDriver
+from stream_app.drivers.kafka.topics import Cluster
+from stream_app.errors import BadInputError, ReliefError
+from stream_app.intake.folder import read_incident
+from stream_app.service.driver import Driver
+from stream_app.service.service import Options, Service
+from stream_app.web.routes import web_app
+
+# Runs once the service is ready. The service stops when it returns.
+Script = Callable[[Service, Driver], Awaitable[None]]
+
+
+def listen(host: str, ports: Sequence[int]) -> socket.socket:
+    """On the first of the ports that is free."""
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    for port in ports:
+        try:
+            return socket.create_server((host, port), family=family, backlog=512)
+        except OSError as error:
+            problem = error.strerror
+    raise ReliefError(f"cannot listen on {host}, port {ports[0]}: {problem}")
+
+
+def address_of(listener: socket.socket) -> str:
+    host, port = listener.getsockname()[:2]
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+
+
+def run(
+    folders: Sequence[Path],
+    options: Options,
+    store: Cluster | Path,
+    host: str,
+    port: int,
+    worker_id: str | None,
+) -> None:
+    incidents: dict[str, Incident] = {}
+    for folder in folders:
+        incident = read_incident(folder)
+        if incidents.setdefault(incident.id, incident) is not incident:
+            raise BadInputError(f"{folder}: another folder has the id {incident.id} too")
+    listener = listen(host, [port])
+    options = replace(options, on_plan=show_update)
+    run_service(list(incidents.values()), options, store, listener, worker_id=worker_id)
+
+
+def run_service(
+    incidents: Sequence[Incident],
+    options: Options,
+    store: Cluster | Path,
+    listener: socket.socket,
+    script: Script | None = None,
+    worker_id: str | None = None,
+) -> None:
+    start_logging(libraries=logging.CRITICAL)
+    host, port = listener.getsockname()[:2]
+    if not ipaddress.ip_address(host).is_loopback:
+        say(f"Warning: anyone who can reach {host} can read plans and send events.", style="yellow")
+
+    async def main() -> None:
+        service = Service(incidents, options)
+        driver: Driver
+        if isinstance(store, Cluster):
+            from stream_app.drivers.kafka.driver import KafkaDriver
+
+            driver = KafkaDriver(service, store, worker_id or f"{socket.gethostname()}-{port}")
+        else:
+            driver = EmbeddedDriver(service, store)
+        await _serve(service, driver, listener, script)
+
+    asyncio.run(main())
+
+
+async def _serve(
+    service: Service, driver: Driver, listener: socket.socket, script: Script | None
+) -> None:
+    async def work() -> None:
+        await asyncio.gather(driver.start(), service.workers.start())
+        say(f"Serving {', '.join(service.incidents)} at {address_of(listener)}", style="green")
+        await (script(service, driver) if script else asyncio.Event().wait())
+
+    http = web.AppRunner(web_app(service, driver), access_log=None, shutdown_timeout=2)
+    await http.setup()
+    await web.SockSite(http, listener).start()
+    say(WARMING_UP)
+    working = service.watched(asyncio.create_task(work()))
+    for number in signal.SIGINT, signal.SIGTERM:
+        with contextlib.suppress(NotImplementedError):  # On Windows, Ctrl-C cancels this task.
+            asyncio.get_running_loop().add_signal_handler(number, working.cancel)
+    try:
+        await asyncio.wait([working, service.failure], return_when=asyncio.FIRST_COMPLETED)
+    finally:
+        working.cancel()
+        service.disown_all()
+        service.workers.stop()
+        await http.cleanup()
+        await driver.stop()
+    if service.failure.done():
+        service.failure.result()

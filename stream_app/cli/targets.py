@@ -1,0 +1,23 @@
+"""Checks the options that say where a service is."""
+
+import re
+
+from stream_app.drivers.kafka.topics import Cluster
+from stream_app.errors import BadInputError
+
+_BROKER = re.compile(r"(\[[0-9a-fA-F:]+\]|[\w.-]+):(?P<port>\d{1,5})", re.ASCII)
+
+
+def only_one(**options: object) -> None:
+    if len(given := [f"--{name}" for name, value in options.items() if value]) > 1:
+        raise BadInputError(f"give only one of {' and '.join(given)}")
+
+
+def cluster_at(brokers: str, prefix: str) -> Cluster:
+    addresses = [each.strip().removeprefix("kafka://") for each in brokers.split(",")]
+    for address in addresses:
+        if not (match := _BROKER.fullmatch(address)) or int(match["port"]) > 65535:
+            raise BadInputError(f"--broker {address}: must be HOST:PORT, such as 127.0.0.1:9092")
+    if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9._-]{0,99}", prefix):
+        raise BadInputError(f"--topic-prefix {prefix}: may hold letters, digits, '.', '_' and '-'")
+    return Cluster(",".join(addresses), prefix)

@@ -1,0 +1,91 @@
+"""Results go to standard output, and progress to standard error. Users' text is never markup."""
+
+import logging
+import re
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TextIO
+
+from rich import box
+from rich.console import Console
+from rich.progress import Progress
+from rich.table import Table
+
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
+_LIBRARIES = ("aiokafka", "faust", "mode", "aiohttp.server")
+
+WARMING_UP = "Loading the planners (the first run compiles them, which takes half a minute)..."
+
+results = Console(markup=False, highlight=False, emoji=False)
+progress = Console(markup=False, highlight=False, emoji=False, stderr=True)
+
+
+def printable(text: str) -> str:
+    return _CONTROL_CHARACTERS.sub(" ", text)
+
+
+def show(text: str, style: str = "") -> None:
+    results.print(printable(text), style=style, soft_wrap=True)
+
+
+def say(text: str, style: str = "") -> None:
+    progress.print(printable(text), style=style, soft_wrap=True)
+
+
+def show_table(rows: Sequence[Sequence[str]], numbers: Sequence[int]) -> None:
+    """The first row is the header; `numbers` are the columns to align on the right."""
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+    for index, title in enumerate(rows[0]):
+        table.add_column(title, justify="right" if index in numbers else "left", overflow="fold")
+    for row in rows[1:]:
+        table.add_row(*map(printable, row))
+    results.print(table)
+
+
+@contextmanager
+def working(text: str) -> Iterator[None]:
+    if progress.is_terminal:
+        with progress.status(text):
+            yield
+    else:
+        say(text)
+        yield
+
+
+def progress_bar() -> Progress:
+    return Progress(console=progress, transient=True, disable=not progress.is_terminal)
+
+
+@contextmanager
+def output_to(path: Path | None) -> Iterator[TextIO]:
+    """A file appears only once it is whole, so a failure never costs the one that was there."""
+    if path is None:
+        yield sys.stdout
+        return
+    if path.exists() and not path.is_file():  # Such as a pipe.
+        with path.open("w", encoding="utf-8") as stream:
+            yield stream
+        return
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(path.name + ".partial")
+    try:
+        with draft.open("w", encoding="utf-8", newline="\n") as stream:
+            yield stream
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+class _Printable(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return printable(super().format(record))
+
+
+def start_logging(libraries: int) -> None:
+    handler = logging.StreamHandler()
+    handler.setFormatter(_Printable("%(asctime)s %(levelname)s %(message)s", "%H:%M:%S"))
+    logging.basicConfig(level=logging.WARNING, handlers=[handler])
+    for name in _LIBRARIES:
+        logging.getLogger(name).setLevel(libraries)

@@ -1,0 +1,1 @@
+"""Feed the engine from a journal. No rule about disasters lives here."""

@@ -1,0 +1,61 @@
+"""The Faust application's settings."""
+
+import asyncio
+from pathlib import Path
+from typing import Any
+
+import faust
+from faust.sensors.prometheus import FaustMetrics, PrometheusMonitor
+from faust.transport.drivers import aiokafka as transport
+from prometheus_client import CollectorRegistry
+
+from stream_app.drivers.kafka.topics import MAX_RECORD_BYTES, Cluster
+
+_FETCH_WAIT_MS = 100
+
+
+class _ConsumerThread(transport.AIOKafkaConsumerThread):
+    def _create_worker_consumer(self, transport: Any) -> Any:
+        consumer = super()._create_worker_consumer(transport)
+        # Faust fixes this at 1.5 s. A partition that is busy when a fetch is sent is left out of
+        # it, and so can wait that long for the next.
+        consumer._fetch_max_wait_ms = _FETCH_WAIT_MS
+        return consumer
+
+
+class _Consumer(transport.Consumer):
+    def _new_consumer_thread(self) -> _ConsumerThread:
+        return _ConsumerThread(self, loop=self.loop, beacon=self.beacon)
+
+
+class _Transport(transport.Transport):
+    Consumer = _Consumer
+
+
+class _App(faust.App):
+    def _new_transport(self) -> _Transport:
+        return _Transport(self.conf.broker_consumer, self, loop=self.loop)
+
+
+def new_app(cluster: Cluster, member: str, scratch: Path, registry: CollectorRegistry) -> Any:
+    return _App(
+        cluster.prefix,
+        loop=asyncio.get_running_loop(),
+        broker=[f"kafka://{broker}" for broker in cluster.brokers.split(",")],
+        datadir=scratch,
+        monitor=PrometheusMonitor(metrics=FaustMetrics.create(registry, "faust")),
+        # A record that Faust cannot decode restarts its agent, and is skipped without a trace.
+        key_serializer="raw",
+        value_serializer="raw",
+        web_enabled=False,
+        topic_allow_declare=False,
+        topic_disable_leader=True,
+        table_standby_replicas=0,
+        # With these, a restarted worker gets its partitions back in seconds, not in a minute.
+        consumer_group_instance_id=member,
+        broker_session_timeout=6,
+        broker_heartbeat_interval=1,
+        broker_commit_interval=1,
+        broker_max_poll_records=500,
+        consumer_max_fetch_size=MAX_RECORD_BYTES,
+    )

@@ -1,0 +1,105 @@
+"""The driver for recorded logs: a journal in memory, and solves that stop by work done."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from datetime import datetime, timedelta
+from typing import Any
+
+from schemas.events import Event
+from schemas.incident import Incident
+from schemas.journal import Entry, EventEntry
+from schemas.plan import Plan
+from solvers.stop import Stop
+from stream_app.engine.calendar import Calendar
+from stream_app.engine.engine import Engine, Outcome
+from stream_app.engine.jobs import Failure, Job
+from stream_app.engine.planner import Planner
+from stream_app.engine.planners import planners_for
+from stream_app.engine.state import State
+
+_TICK = timedelta(microseconds=1)
+
+
+class Replay:
+    """Runs the engine in this process, one step at a time."""
+
+    def __init__(
+        self,
+        incident: Incident,
+        planners: Sequence[Planner[Any, Any]] | None = None,
+        clock: Callable[[], datetime] | None = None,
+        new_stop: Callable[[], Stop] | None = None,
+    ) -> None:
+        self._planners = {planner.name: planner for planner in planners or planners_for(incident)}
+        self._new_stop = new_stop
+        self._position = -1
+        self.state = State()
+        self.engine = Engine(incident, list(self._planners.values()), self.state, clock)
+        self.failures: list[Failure] = []
+
+    def warm_up(self) -> None:
+        for planner in self._planners.values():
+            planner.warm_up()
+
+    def append(self, entry: Entry) -> bool:
+        self._position += 1
+        return self.state.fold(self._position, entry) is not None
+
+    def receive(self, events: Iterable[Event]) -> None:
+        for event in events:
+            self.append(EventEntry(received=event.time, event=event))
+
+    def solve(self, job: Job) -> Any:
+        try:
+            stop = self._new_stop() if self._new_stop else None
+            return job.task.run(self._planners[job.task.planner], stop)
+        except Exception as error:
+            return Failure(f"It raised {error!r}.")
+
+    def settle(self, search: bool) -> Iterator[Plan]:
+        """Solves until the plan reflects all that has been received."""
+        while jobs := self.engine.due(search):
+            for job in jobs:
+                yield from self._publish(self.engine.finish(job, self.solve(job)))
+        yield from self._publish(self.engine.restate())
+
+    def from_scratch(self) -> Plan:
+        """One plan, straight from a full search."""
+        for job in self.engine.due():
+            answer = self.solve(replace(job, task=replace(job.task, effort="search")))
+            list(self._publish(self.engine.finish(job, answer)))
+        assert self.state.plan is not None
+        return self.state.plan
+
+    def run_until(self, moment: datetime) -> Iterator[Plan]:
+        """Passes each wake up to `moment`, with a full search before anything commits."""
+        while (wake := self.engine.next_wake()) and wake <= moment:
+            yield from self.settle(search=True)
+            self.engine.advance(moment)
+            yield from self.settle(search=False)
+
+    def _publish(self, outcome: Outcome) -> Iterator[Plan]:
+        if outcome.failure:
+            self.failures.append(outcome.failure)
+        if outcome.entry and self.append(outcome.entry):
+            yield outcome.entry.plan
+
+
+def replay(run: Replay, events: Sequence[Event], every: timedelta) -> Iterator[Plan]:
+    """Every plan, to the end of the last event's day. `events` are in order of time.
+
+    Events within `every` of the first that is waiting make one burst, and so one solve.
+    """
+    calendar, waiting_since = Calendar(run.engine.incident.settings), None
+    for event in events:
+        wake = run.engine.next_wake()
+        if waiting_since and (event.time - waiting_since > every or (wake and wake <= event.time)):
+            yield from run.settle(search=False)
+            waiting_since = None
+        yield from run.run_until(event.time)
+        run.receive([event])
+        waiting_since = waiting_since or event.time
+    yield from run.settle(search=False)
+    last_day = calendar.day_at(events[-1].time) if events else 1
+    yield from run.run_until(calendar.start_of(last_day + 1) - _TICK)
+    yield from run.settle(search=True)

@@ -1,0 +1,1 @@
+"""Judges plans by the rules alone, with no code from any planner or solver."""

@@ -1,0 +1,45 @@
+"""One solve: what the engine hands to a worker, and what the worker does with it."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from schemas.plan import Plan
+from solvers.stop import Steps, Stop
+from stream_app.engine.planner import Planner
+from stream_app.engine.situation import Situation
+from stream_app.engine.state import Report
+
+
+@dataclass(frozen=True)
+class Task:
+    """The part of a job that crosses to a worker process."""
+
+    incident: str
+    planner: str
+    effort: Literal["repair", "search"]
+    inputs: Any
+    previous: Any
+    candidate: Any
+    seed: int
+
+    def run(self, planner: Planner[Any, Any], stop: Stop | None = None) -> Any:
+        if self.effort == "repair":
+            return planner.repair(self.inputs, self.previous, self.candidate)
+        stop = stop or Steps(planner.search_steps)
+        return planner.search(self.inputs, self.previous, self.seed, stop)
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    task: Task
+    situation: Situation
+    plan: Plan | None
+    news: list[Report]
+    """The reports that no plan reflects yet."""
+
+
+@dataclass(frozen=True)
+class Failure:
+    """Stands in for the answer of a solve that crashed, hung or was refused by the check."""
+
+    text: str

@@ -1,0 +1,14 @@
+"""The planners' adapters. To add one, write a `Planner` and list it here."""
+
+from typing import Any
+
+from schemas.incident import Incident
+from stream_app.engine.planner import Planner
+from stream_app.engine.planners.pods.adapter import PodPlanner
+
+PLANNERS: tuple[type[Planner[Any, Any]], ...] = (PodPlanner,)
+
+
+def planners_for(incident: Incident) -> list[Planner[Any, Any]]:
+    """Those that have a section in the incident's settings."""
+    return [kind(incident) for kind in PLANNERS if getattr(incident.settings, kind.name)]

@@ -1,0 +1,1 @@
+"""Joins the POD solvers to the engine."""

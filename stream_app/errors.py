@@ -1,0 +1,9 @@
+"""Errors whose message is written for the person at the keyboard."""
+
+
+class ReliefError(Exception):
+    """The work failed. The command line exits with 1."""
+
+
+class BadInputError(ReliefError):
+    """The input is at fault. The command line exits with 2, and HTTP answers 422."""

@@ -1,0 +1,1 @@
+"""Turns what people send and save into checked events and incidents."""

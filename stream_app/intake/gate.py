@@ -1,0 +1,121 @@
+"""The one way in for events, whichever driver brings them."""
+
+from collections.abc import Collection, Iterable
+from datetime import timedelta
+from typing import Any
+
+from pydantic import ValidationError
+
+from schemas.events import EVENT_MODELS, Casualty, Demand, Event, Override, RoadReport
+from schemas.incident import Incident
+from solvers.roads.matching import Matcher
+from stream_app.engine.calendar import Calendar
+from stream_app.engine.engine import Clock
+from stream_app.errors import BadInputError
+from stream_app.intake.explain import explain, misspelling_of, quote, unknown_id
+
+_AFTER_THE_END = timedelta(days=1)
+
+
+def model_for(fields: dict[str, Any]) -> type[Event]:
+    kind = fields.get("type")
+    if kind is None:
+        raise BadInputError("type is missing")
+    if not isinstance(kind, str) or kind.strip().lower() not in EVENT_MODELS:
+        raise BadInputError(f"type: {quote(kind)} must be one of {', '.join(EVENT_MODELS)}")
+    return EVENT_MODELS[kind.strip().lower()]
+
+
+class Gate:
+    def __init__(self, incidents: Iterable[Incident], clock: Clock, ahead_minutes: float = 5):
+        self._rules = {each.id: _Rules(each, clock, ahead_minutes) for each in incidents}
+
+    def admit(
+        self, fields: dict[str, Any], topic: str | None = None, incident: str | None = None
+    ) -> Event:
+        """`topic` and `incident` are where it was sent, which the event must agree with."""
+        model = model_for(fields)
+        if topic is not None and topic != model.topic:
+            raise BadInputError(
+                f"type: {quote(fields['type'])} belongs on the {model.topic} topic, not on {topic}"
+            )
+        named = fields.get("incident", incident)
+        if named is None:
+            raise BadInputError("incident is missing")
+        named = str(named).strip()
+        if incident is not None and named != incident:
+            raise BadInputError(f"incident: {quote(named)} is not {quote(incident)}")
+        if named not in self._rules:
+            raise BadInputError(unknown_id("incident", named, self._rules, "served here"))
+        given = {name: value for name, value in fields.items() if value is not None}
+        del given["type"]
+        _refuse_misspellings(given, model)
+        return self._rules[named].admit(model, given | {"incident": named})
+
+
+def _refuse_misspellings(fields: dict[str, Any], model: type[Event]) -> None:
+    """Other fields are dropped, but a misspelt one would change the meaning unnoticed."""
+    absent = model.model_fields.keys() - fields.keys() - {"type"}
+    for name in fields.keys() - model.model_fields.keys():
+        if meant := misspelling_of(name, absent):
+            raise BadInputError(f"the field {quote(name)} looks like a misspelling of {meant}")
+
+
+class _Rules:
+    def __init__(self, incident: Incident, clock: Clock, ahead_minutes: float) -> None:
+        self._incident = incident
+        self._clock = clock
+        self._ahead_minutes = ahead_minutes
+        self._calendar = Calendar(incident.settings)
+        self._matcher = Matcher(incident)
+        self._tables: dict[str, tuple[Collection[str], str]] = {
+            "place": (incident.places, "places.csv"),
+            "site": (incident.sites, "sites.csv"),
+            "bridge": (incident.bridges, "bridges.csv"),
+            "road": (incident.roads, "roads.csv"),
+            "vehicle": (incident.vehicles, "vehicles.csv"),
+        }
+
+    def admit(self, model: type[Event], fields: dict[str, Any]) -> Event:
+        try:
+            event = model.model_validate(fields, context={"timezone": self._incident.settings.zone})
+        except ValidationError as error:
+            raise BadInputError(explain(error)) from None
+        for field, (known, table) in self._tables.items():
+            if (value := getattr(event, field, None)) is not None and value not in known:
+                raise BadInputError(unknown_id(field, value, known, f"in {table}"))
+        self._check_time(event)
+        self._check_sense(event)
+        return event
+
+    def _check_time(self, event: Event) -> None:
+        time = f"time: {quote(event.time.isoformat())}"
+        if self._clock is None:
+            if event.time > self._calendar.end + _AFTER_THE_END:
+                end = self._calendar.end.isoformat()
+                raise BadInputError(f"{time} is more than a day after the incident ends, at {end}")
+        elif event.time > (now := self._clock()) + timedelta(minutes=self._ahead_minutes):
+            raise BadInputError(
+                f"{time} is more than {self._ahead_minutes:g} minutes ahead of the service's "
+                f"clock, {self._calendar.local(now).isoformat(timespec='seconds')}. Check the "
+                "sender's clock; for an exercise, serve with --clock events"
+            )
+
+    def _check_sense(self, event: Event) -> None:
+        if isinstance(event, Demand | Casualty) and event.place is None:
+            assert event.lat is not None
+            assert event.lon is not None
+            place, km = self._matcher.nearest_place(event.lat, event.lon)
+            if km > (limit := self._incident.settings.roads.place_km):
+                raise BadInputError(
+                    f"lat, lon: {event.lat}, {event.lon} is {km:,.0f} km from the nearest place, "
+                    f"{place}; the limit is {limit:g} km"
+                )
+        elif isinstance(event, RoadReport) and event.until and event.until <= event.time:
+            raise BadInputError(f"until: {quote(event.until.isoformat())} must be after time")
+        elif isinstance(event, Override) and self._incident.sites[event.site].kind != "pod":
+            raise BadInputError(f"site: {quote(event.site)} is not a pod")
+        elif event.type == "visit" and not (
+            event.at in self._incident.places or event.at in self._incident.sites
+        ):
+            raise BadInputError(f"at: {quote(event.at)} is not in places.csv or sites.csv")

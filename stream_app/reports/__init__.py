@@ -1,0 +1,1 @@
+"""Summaries of a replay, as data and as a page."""

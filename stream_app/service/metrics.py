@@ -1,0 +1,69 @@
+"""Prometheus metrics. Their names and labels are public: see docs/http.md."""
+
+from collections import Counter as Tally
+from typing import get_args
+
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+
+from schemas.plan import Plan, Reason
+
+_SECONDS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60)
+
+
+class Metrics:
+    def __init__(self) -> None:
+        self.registry = registry = CollectorRegistry()
+        ProcessCollector(registry=registry)
+        self.events = Counter(
+            "relief_events",
+            "Events that were accepted, duplicate or rejected.",
+            ["incident", "type", "outcome"],
+            registry=registry,
+        )
+        self.event_to_plan = Histogram(
+            "relief_event_to_plan_seconds",
+            "From the receipt of an event to the first plan that reflects it.",
+            ["incident"],
+            buckets=_SECONDS,
+            registry=registry,
+        )
+        self.solves = Histogram(
+            "relief_solve_seconds",
+            "Time for one solve, with any wait for its worker.",
+            ["planner", "effort"],
+            buckets=_SECONDS,
+            registry=registry,
+        )
+        self.failures = Counter(
+            "relief_planner_failures",
+            "Solves that crashed, hung or were refused by the check.",
+            ["incident", "planner"],
+            registry=registry,
+        )
+
+        def gauge(name: str, text: str, *labels: str) -> Gauge:
+            return Gauge(f"relief_{name}", text, labels, registry=registry)
+
+        self.lag = gauge("consumer_lag", "Records that wait to be handled.", "topic")
+        self._version = gauge("plan_version", "The version of the standing plan.", "incident")
+        self._demand = gauge("demand_people", "People in need today.", "incident", "need")
+        self._served = gauge("served_people", "People served today.", "incident", "need")
+        self._unserved = gauge(
+            "unserved_people", "People left unserved today.", "incident", "need", "reason"
+        )
+
+    def show_plans(self, plans: list[Plan]) -> None:
+        """Replaces the plan gauges, so that an incident that has moved away leaves none behind."""
+        for gauge in self._version, self._demand, self._served, self._unserved:
+            gauge.clear()
+        for plan in plans:
+            self._version.labels(plan.incident).set(plan.version)
+            unserved = Tally[tuple[str, str]]()
+            if plan.pods:
+                self._demand.labels(plan.incident, "pod").set(plan.pods.demand)
+                self._served.labels(plan.incident, "pod").set(plan.pods.served)
+                unserved.update({("pod", reason): 0 for reason in get_args(Reason)})
+            for row in plan.unserved:
+                unserved[row.need, row.reason] += row.people
+            for labels, number in unserved.items():
+                self._unserved.labels(plan.incident, *labels).set(number)

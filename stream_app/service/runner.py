@@ -1,0 +1,153 @@
+"""Keeps one incident's plan up to date."""
+
+import asyncio
+import contextlib
+import logging
+import time
+from collections import deque
+from datetime import UTC, datetime
+from typing import Any
+
+from schemas.journal import Entry, EventEntry, PlanEntry
+from stream_app.engine.engine import Clock, Engine, Outcome
+from stream_app.engine.jobs import Job
+from stream_app.service.driver import Driver, StorageError
+from stream_app.service.metrics import Metrics
+from stream_app.service.workers import Workers
+
+log = logging.getLogger(__name__)
+
+_FIRST_RETRY_SECONDS, _LAST_RETRY_SECONDS = 0.5, 30.0
+_FOLD_SECONDS = 30.0
+_LONGEST_SLEEP_SECONDS = 5.0  # The wall clock can be set, and a laptop can sleep.
+_LAG_POLL_SECONDS, _LAG_STALLED_SECONDS, _LONGEST_HOLD_SECONDS = 0.05, 1.0, 30.0
+
+
+class Runner:
+    def __init__(
+        self, engine: Engine, clock: Clock, driver: Driver, workers: Workers, metrics: Metrics
+    ) -> None:
+        self.engine = engine
+        self.settled = asyncio.Event()
+        """Set while the plan reflects all that is folded, with no solve under way."""
+        self._clock, self._driver, self._workers, self._metrics = clock, driver, workers, metrics
+        self._restored_position = engine.state.position
+        self._stirred = asyncio.Event()
+        self._answers: deque[tuple[Job, Any]] = deque()
+        self._offer: tuple[PlanEntry, asyncio.Future[bool]] | None = None
+        self._retry: asyncio.TimerHandle | None = None
+        self._retry_seconds = _FIRST_RETRY_SECONDS
+        self._last_event_at = 0.0
+        self._held_since: float | None = None
+
+    def folded(self, entry: Entry, stands: bool) -> None:
+        if isinstance(entry, EventEntry):
+            self._last_event_at = time.monotonic()
+            if stands and self.engine.is_stirred_by(entry.event.type):
+                self._stir()
+        elif self._offer and not self._offer[1].done() and entry == self._offer[0]:
+            self._offer[1].set_result(stands)
+        elif stands:  # From an earlier owner, or an offer that was given up for lost.
+            self._solve_again()
+
+    async def run(self) -> None:
+        await self._workers.warm.wait()
+        async with asyncio.TaskGroup() as solves:
+            while True:
+                self._stirred.clear()
+                while self._answers:
+                    job, answer = self._answers.popleft()
+                    await self._finish(job, answer)
+                for job in self.engine.due():
+                    solves.create_task(self._solve(job))
+                await self._publish(self.engine.restate())
+                with contextlib.suppress(TimeoutError):
+                    await asyncio.wait_for(self._stirred.wait(), self._tend_the_clock())
+
+    def _stir(self) -> None:
+        self.settled.clear()
+        self._stirred.set()
+
+    def _solve_again(self) -> None:
+        self.engine.solve_again()
+        self._stir()
+
+    async def _solve(self, job: Job) -> None:
+        with self._metrics.solves.labels(job.task.planner, job.task.effort).time():
+            answer = await self._workers.run(job.task)
+        self._answers.append((job, answer))
+        self._stir()
+
+    async def _finish(self, job: Job, answer: Any) -> None:
+        outcome, task = self.engine.finish(job, answer), job.task
+        if outcome.failure:
+            log.error(
+                "%s: the %s planner failed. %s", task.incident, task.planner, outcome.failure.text
+            )
+            self._metrics.failures.labels(task.incident, task.planner).inc()
+            if self._retry:
+                self._retry.cancel()
+            loop = asyncio.get_running_loop()
+            self._retry = loop.call_later(self._retry_seconds, self._solve_again)
+            self._retry_seconds = min(2 * self._retry_seconds, _LAST_RETRY_SECONDS)
+        elif task.effort == "repair":
+            self._retry_seconds = _FIRST_RETRY_SECONDS
+        await self._publish(outcome)
+
+    async def _publish(self, outcome: Outcome) -> None:
+        if outcome.entry:
+            stands = await self._stands(outcome.entry)
+            self._stir()
+            if not stands:
+                return self.engine.solve_again()
+        now, latency = (
+            datetime.now(UTC),
+            self._metrics.event_to_plan.labels(self.engine.incident.id),
+        )
+        for report in outcome.reflected:
+            if report.position > self._restored_position:
+                latency.observe(max((now - report.received).total_seconds(), 0))
+        return None
+
+    async def _stands(self, entry: PlanEntry) -> bool:
+        verdict: asyncio.Future[bool] = asyncio.get_running_loop().create_future()
+        self._offer = entry, verdict
+        try:
+            await self._driver.append([entry])
+            return await asyncio.wait_for(verdict, _FOLD_SECONDS)
+        except (StorageError, TimeoutError) as error:
+            why = str(error) or "it has not come back from the journal"
+            log.error("%s: plan %d is not published: %s", entry.incident, entry.plan.version, why)
+            await asyncio.sleep(1)
+            return False
+        finally:
+            self._offer = None
+
+    def _tend_the_clock(self) -> float:
+        """Returns how long there is nothing to do, unless something arrives."""
+        idle = not (self.engine.busy or self._stirred.is_set())
+        wake, latest = self.engine.next_wake(), self.engine.state.latest_time
+        if self._clock is None and idle and wake and latest and wake <= latest:
+            if self._earlier_reports_may_follow():
+                return _LAG_POLL_SECONDS
+            self.engine.advance(latest)
+            self._stir()
+        elif idle:
+            self.settled.set()
+        if self._clock and wake:
+            return min(max((wake - self._clock()).total_seconds(), 0.001), _LONGEST_SLEEP_SECONDS)
+        return _LONGEST_SLEEP_SECONDS
+
+    def _earlier_reports_may_follow(self) -> bool:
+        """Topics are read side by side, so with a backlog one can be days ahead of another."""
+        now = time.monotonic()
+        self._held_since = self._held_since or now
+        moving = now - self._last_event_at < _LAG_STALLED_SECONDS
+        if (
+            moving
+            and any(self._driver.lag().values())
+            and now - self._held_since < _LONGEST_HOLD_SECONDS
+        ):
+            return True
+        self._held_since = None
+        return False

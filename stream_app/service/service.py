@@ -1,0 +1,117 @@
+"""What drivers and web routes share: the intake gate, the owned incidents and the metrics."""
+
+import asyncio
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+from schemas.events import EVENT_MODELS
+from schemas.incident import Incident
+from schemas.journal import Entry, EventEntry, Rejection
+from schemas.plan import Plan
+from stream_app.engine.engine import Engine
+from stream_app.engine.planners import planners_for
+from stream_app.engine.state import State
+from stream_app.errors import BadInputError
+from stream_app.intake.batches import Item
+from stream_app.intake.gate import Gate
+from stream_app.intake.rejections import rejection
+from stream_app.service.driver import Driver
+from stream_app.service.metrics import Metrics
+from stream_app.service.runner import Runner
+from stream_app.service.workers import PlannersFor, Workers
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Options:
+    follow_events: bool = False
+    ahead_minutes: float = 5
+    solve_timeout_seconds: float = 30
+    planners_for: PlannersFor = planners_for
+    on_plan: Callable[[Plan], None] = lambda plan: None
+
+
+def wall_time() -> datetime:
+    return datetime.now(UTC)
+
+
+class Service:
+    def __init__(self, incidents: Sequence[Incident], options: Options) -> None:
+        self.incidents = {incident.id: incident for incident in incidents}
+        self.metrics = Metrics()
+        self.workers = Workers(incidents, options.planners_for, options.solve_timeout_seconds)
+        self.runners: dict[str, Runner] = {}
+        self.failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
+        """Raises when the process must end, because carrying on could lose something."""
+        self._options = options
+        self._clock = None if options.follow_events else wall_time
+        self._gate = Gate(incidents, self._clock, options.ahead_minutes)
+        self._tasks: list[asyncio.Task[None]] = []
+
+    def admit(
+        self, item: Item, source: str, topic: str | None = None, incident: str | None = None
+    ) -> EventEntry | Rejection:
+        fields = {}
+        try:
+            fields = item.fields()
+            return EventEntry(received=wall_time(), event=self._gate.admit(fields, topic, incident))
+        except BadInputError as error:
+            # Labels come from fixed sets, or bad input could make new series without limit.
+            named, kind = str(incident or fields.get("incident")), str(fields.get("type"))
+            self.metrics.events.labels(
+                named if named in self.incidents else "unknown",
+                kind if kind in EVENT_MODELS else "unknown",
+                "rejected",
+            ).inc()
+            log.warning("Rejected from %s: %s", source, error)
+            return rejection(item, error, source)
+
+    def own(self, incident_id: str, state: State, driver: Driver) -> None:
+        incident = self.incidents[incident_id]
+        engine = Engine(incident, self._options.planners_for(incident), state, self._clock)
+        runner = Runner(engine, self._clock, driver, self.workers, self.metrics)
+        self.runners[incident_id] = runner
+        self._tasks.append(self.watched(asyncio.create_task(runner.run())))
+
+    def disown_all(self) -> None:
+        for task in self._tasks:
+            task.cancel()
+        self._tasks.clear()
+        self.runners.clear()
+
+    def folded(self, entry: Entry, stands: bool) -> None:
+        if (runner := self.runners.get(entry.incident)) is None:
+            return
+        if isinstance(entry, EventEntry):
+            outcome = "accepted" if stands else "duplicate"
+            self.metrics.events.labels(entry.incident, entry.event.type, outcome).inc()
+        elif stands:
+            self._options.on_plan(entry.plan)
+        runner.folded(entry, stands)
+
+    def plan(self, incident: str) -> Plan | None:
+        return self.runners[incident].engine.state.plan if incident in self.runners else None
+
+    def trouble(self) -> str | None:
+        if not self.workers.warm.is_set():
+            return "the planners are warming up"
+        if any(self.plan(incident) is None for incident in self.runners):
+            return "the first plan is being made"
+        return None
+
+    def fail(self, error: BaseException) -> None:
+        if not self.failure.done():
+            self.failure.set_exception(error)
+
+    def watched(self, task: asyncio.Task[None]) -> asyncio.Task[None]:
+        """An error in this task ends the process."""
+
+        def done(_: object) -> None:
+            if not task.cancelled() and (error := task.exception()):
+                self.fail(error)
+
+        task.add_done_callback(done)
+        return task

@@ -1,0 +1,1 @@
+"""Generated incidents and events, and the playing of logs in time."""

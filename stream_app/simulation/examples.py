@@ -1,0 +1,26 @@
+"""The bundled examples. Each is generated when it is asked for."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from schemas.events import event_json
+from stream_app.errors import BadInputError
+from stream_app.intake.explain import quote
+from stream_app.intake.folder import read_incident
+from stream_app.simulation import arkansas
+from stream_app.simulation.scenario import draw_events, read_scenario
+
+LOG_NAME = "log.jsonl"
+_WRITERS: dict[str, Callable[[Path], None]] = {"arkansas": arkansas.write_folder}
+
+
+def write_example(name: str, folder: Path) -> None:
+    """An incident folder, with a log of events in it."""
+    if name not in _WRITERS:
+        raise BadInputError(f"there is no example {quote(name)}; there is: {', '.join(_WRITERS)}")
+    folder.mkdir(parents=True, exist_ok=True)
+    if any(folder.iterdir()):
+        raise BadInputError(f"{folder}: is not empty")
+    _WRITERS[name](folder)
+    events = draw_events(read_incident(folder), read_scenario(folder), seed=1)
+    (folder / LOG_NAME).write_text("".join(event_json(e) + "\n" for e in events), encoding="utf-8")

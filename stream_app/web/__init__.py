@@ -1,0 +1,1 @@
+"""The HTTP routes, the same for every live driver."""

@@ -1,0 +1,153 @@
+"""Events in, plans out, health and metrics."""
+
+import asyncio
+from collections.abc import Awaitable, Callable
+from contextlib import aclosing, suppress
+from typing import Any
+
+from aiohttp import web
+from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+
+from schemas.events import event_json
+from schemas.journal import EventEntry, Rejection
+from schemas.plan import plan_json
+from stream_app.errors import ReliefError
+from stream_app.intake.batches import items_in
+from stream_app.intake.explain import unknown_id
+from stream_app.intake.files import marked_encoding
+from stream_app.service.driver import Driver, StorageError
+from stream_app.service.service import Service
+
+MAX_BODY_BYTES = 8 * 1024 * 1024
+MAX_BATCH_EVENTS = 20_000
+_EVENTS_A_TURN = 200
+
+
+def _error(status: int, text: str, **more: Any) -> web.Response:
+    headers = {"Retry-After": "2"} if status == 503 else None
+    return web.json_response({"error": text, **more}, status=status, headers=headers)
+
+
+@web.middleware
+async def _errors_as_json(
+    request: web.Request, handler: Callable[[web.Request], Awaitable[web.StreamResponse]]
+) -> web.StreamResponse:
+    try:
+        return await handler(request)
+    except web.HTTPRequestEntityTooLarge:
+        return _error(413, f"the body is over {MAX_BODY_BYTES:,} bytes; send it in parts")
+    except web.HTTPClientError as error:
+        response = _error(error.status, error.text or error.reason)
+        response.headers.update({k: v for k, v in error.headers.items() if k == "Allow"})
+        return response
+    except web.RequestPayloadError:
+        return _error(422, "the body does not match its Content-Encoding")
+    except ReliefError as error:
+        return _error(503, str(error))
+
+
+def web_app(service: Service, driver: Driver) -> web.Application:
+    routes = _Routes(service, driver)
+    app = web.Application(client_max_size=MAX_BODY_BYTES, middlewares=[_errors_as_json])
+    app.router.add_get("/", routes.index)
+    app.router.add_post("/v1/incidents/{incident}/events", routes.take_events)
+    app.router.add_get("/v1/incidents/{incident}/events", routes.events, allow_head=False)
+    app.router.add_get("/v1/incidents/{incident}/plan", routes.plan)
+    app.router.add_get("/healthz", routes.health)
+    app.router.add_get("/readyz", routes.readiness)
+    app.router.add_get("/metrics", routes.metrics)
+    return app
+
+
+class _Routes:
+    def __init__(self, service: Service, driver: Driver) -> None:
+        self._service = service
+        self._driver = driver
+
+    async def index(self, request: web.Request) -> web.Response:
+        incidents = [
+            {"id": name} | {route: f"/v1/incidents/{name}/{route}" for route in ("plan", "events")}
+            for name in self._service.incidents
+        ]
+        return web.json_response({"incidents": incidents})
+
+    async def take_events(self, request: web.Request) -> web.Response:
+        """The good events of a batch are stored even when others are refused."""
+        incident, body = request.match_info["incident"], await request.read()
+        try:
+            text = body.decode(marked_encoding(body), errors="surrogateescape")
+        except UnicodeDecodeError:
+            text = body.decode(errors="surrogateescape")
+        items = list(items_in(text))
+        if len(items) > MAX_BATCH_EVENTS:
+            return _error(413, f"the batch is over {MAX_BATCH_EVENTS:,} events; send it in parts")
+        if not text.strip():
+            return _error(422, "the body is empty", accepted=0, rejected=[])
+
+        entries: list[EventEntry] = []
+        refused: dict[int, Rejection] = {}
+        for turn, item in enumerate(items, start=1):
+            source = f"POST {request.rel_url.raw_path[:200]}, item {item.number}"
+            verdict = self._service.admit(item, source, incident=incident)
+            if isinstance(verdict, Rejection):
+                refused[item.number] = verdict
+            else:
+                entries.append(verdict)
+            if turn % _EVENTS_A_TURN == 0:
+                await asyncio.sleep(0)
+        if entries:
+            await self._driver.append(entries)
+        if not refused:
+            return web.json_response({"accepted": len(entries)}, status=202)
+        with suppress(StorageError):  # The sender is told either way.
+            await self._driver.keep_rejections(list(refused.values()))
+        reasons = [{"item": number, "reason": each.reason} for number, each in refused.items()]
+        return _error(
+            422, next(iter(refused.values())).reason, accepted=len(entries), rejected=reasons
+        )
+
+    async def events(self, request: web.Request) -> web.StreamResponse:
+        response = web.StreamResponse(headers={"Content-Type": "application/x-ndjson"})
+        async with aclosing(self._driver.events(self._known(request))) as events:
+            event = await anext(events, None)  # A failure here can still become a 503.
+            await response.prepare(request)
+            try:
+                while event is not None:
+                    await response.write(event_json(event).encode() + b"\n")
+                    event = await anext(events, None)
+            except (ReliefError, ConnectionError):
+                if request.transport:  # A cut connection, so that a part cannot pass for the whole.
+                    request.transport.abort()
+        return response
+
+    async def plan(self, request: web.Request) -> web.Response:
+        incident = self._known(request)
+        if plan := self._service.plan(incident):
+            return web.json_response(text=plan_json(plan))
+        return _error(503, await self._trouble() or f"another worker plans {incident}")
+
+    async def health(self, request: web.Request) -> web.Response:
+        return web.json_response({"status": "alive"})
+
+    async def readiness(self, request: web.Request) -> web.Response:
+        trouble = await self._trouble()
+        return _error(503, trouble) if trouble else web.json_response({"status": "ready"})
+
+    async def metrics(self, request: web.Request) -> web.Response:
+        service = self._service
+        service.metrics.show_plans(
+            [plan for name in service.runners if (plan := service.plan(name))]
+        )
+        for topic, lag in self._driver.lag().items():
+            service.metrics.lag.labels(topic).set(lag)
+        body = generate_latest(service.metrics.registry)
+        return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE_LATEST})
+
+    async def _trouble(self) -> str | None:
+        return await self._driver.trouble() or self._service.trouble()
+
+    def _known(self, request: web.Request) -> str:
+        incident, known = request.match_info["incident"], self._service.incidents
+        if incident not in known:
+            raise web.HTTPNotFound(text=unknown_id("incident", incident, known, "served here"))
+        return incident
