@@ -1,17 +1,21 @@
 """Solves the coverage problem: `repair` in milliseconds, `search` for as long as it is given."""
 
+from collections.abc import Iterator
+from itertools import count
+
 import numpy as np
 from scipy.sparse import csr_array
 
 from solvers.pods import moves
-from solvers.pods.problem import NONE, CoverageProblem, CoverageSolution, Ints, Layout
+from solvers.pods.problem import NONE, CoverageProblem, CoverageSolution, Floats, Ints, Layout
 from solvers.pods.tables import COST, PRICE, TODAY, TRIPS, VALUE, Search, load_layout, new_search
 from solvers.stop import Stop
 
 _STEPS_AT_ONCE = 100
-_POLISH_FROM = 0.9
-# Temperatures, as shares of what an average open site is worth.
-_HOT, _COLD = 0.03, 0.001
+_TRIPS_FROM = 0.85
+# Starting temperatures, as shares of an average site's people and of its person-km.
+_HEAT, _TRIPS_HEAT = 0.03, 0.5
+_COOLING = 1 / 30
 # What a new layout must gain for each proposed assignment that it withdraws.
 _PEOPLE_A_WITHDRAWAL = 2.0
 _TRIPS_WORTH_A_CHANGE = 0.02
@@ -41,25 +45,27 @@ def search(
     start = _repaired(tables, problem, previous)
     if len(tables.site_place) == 0:
         return start
-    random = np.random.default_rng(seed)
-    site_worth = max(tables.totals[VALUE], 1) / max(np.sum(tables.opening_day < tables.days), 1)
-    tables.totals[PRICE] = max(
-        0.5 * tables.totals[VALUE] / max(float(tables.cost.max()), tables.budget, 1e-9),
-        tables.least_price,
-    )
-    moves.remember_if_best(tables)
+    random, steps = np.random.default_rng(seed), count(step=_STEPS_AT_ONCE)
 
-    steps, loose = 0, tables._replace(exact=False)
-    while (progress := stop.progress(steps)) < _POLISH_FROM:
-        heat = _HOT * (_COLD / _HOT) ** (progress / _POLISH_FROM)
-        moves.anneal(loose, random.random((_STEPS_AT_ONCE, moves.DRAWS_A_STEP)), heat * site_worth)
-        steps += _STEPS_AT_ONCE
+    def cooling(begin: float, end: float, heat: float) -> Iterator[tuple[Floats, float]]:
+        """Draws and a temperature, while the search is between two shares of its allowance."""
+        moves.remember_if_best(tables)
+        heat /= max(int(np.sum(tables.opening_day < tables.days)), 1)
+        while (progress := stop.progress(next(steps))) < end:
+            temperature = heat * _COOLING ** ((progress - begin) / (end - begin))
+            yield random.random((_STEPS_AT_ONCE, moves.DRAWS_A_STEP)), temperature
 
-    _repaired(tables, problem, _layout(tables, tables.best_opening_day, tables.best_site))
-    while stop.progress(steps) < 1:
-        moves.polish(tables, random.random((_STEPS_AT_ONCE, moves.DRAWS_A_STEP)))
-        steps += _STEPS_AT_ONCE
-    found = _repaired(tables, problem, _layout(tables, tables.opening_day, tables.site))
+    value = max(float(tables.totals[VALUE]), 1)
+    money = max(float(tables.cost.max()), tables.budget, 1e-9)
+    tables.totals[PRICE] = max(0.5 * value / money, tables.least_price)
+    loose = tables._replace(exact=False)
+    for draws, temperature in cooling(0, _TRIPS_FROM, _HEAT * value):
+        moves.anneal(loose, draws, temperature)
+
+    found = _repaired(tables, problem, _layout(tables, tables.best_opening_day, tables.best_site))
+    for draws, temperature in cooling(_TRIPS_FROM, 1, _TRIPS_HEAT * found.person_km):
+        moves.shorten_trips(tables, draws, float(tables.site_km.max()) + 1, temperature)
+    found = _repaired(tables, problem, _layout(tables, tables.best_opening_day, tables.best_site))
     return max(start, found, key=lambda solution: _rank(problem, solution))
 
 
@@ -84,6 +90,8 @@ def _repaired(tables: Search, problem: CoverageProblem, layout: Layout | None) -
     for site in np.flatnonzero(~tables.committed & (tables.opening_day < tables.days)).tolist():
         if tables.measures[site, VALUE] == 0:
             moves.try_day(tables, site, tables.days)
+        elif tables.opening_day[site] == 0 and tables.measures[site, TODAY] == 0:
+            moves.try_day(tables, site, 1)
     _open_greedily(tables)
     _spend_the_rest(tables)
     return CoverageSolution(

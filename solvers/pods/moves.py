@@ -39,7 +39,8 @@ def _compiled(function: Function) -> Function:
 
 
 def _inlined(function: Function) -> Function:
-    return cast(Function, njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
+    options: dict[str, Any] = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
+    return cast(Function, njit(**options)(function))
 
 
 class Score(NamedTuple):
@@ -300,14 +301,28 @@ def _energy(s: Search) -> float:
     return float(s.totals[VALUE] + s.stay_value * s.totals[STAYING] - cost)
 
 
+@_inlined
+def _is_better(s: Search, new: Score, old: Score) -> bool:
+    if new.shortfall != old.shortfall:
+        return new.shortfall < old.shortfall
+    gain, withdrawn = new.value - old.value, old.staying - new.staying
+    if not s.exact:
+        return gain > TIE + withdrawn * s.stay_value
+    withdrawn = max(0.0, withdrawn)
+    if gain < -TIE or gain > TIE + withdrawn * s.stay_value:
+        return gain > 0
+    saved = old.trips - new.trips
+    if saved > TIE + withdrawn * _TRIPS_WORTH_A_WITHDRAWAL * old.trips:
+        return True
+    return saved > -TIE and new.cost < old.cost - TIE
+
+
 @_compiled
 def remember_if_best(s: Search) -> None:
-    score = _score(s)
-    value = score.value + s.stay_value * score.staying
-    if score.cost > s.budget + TIE or score.shortfall > s.best_score[0]:
-        return
-    if score.shortfall < s.best_score[0] or value > s.best_score[1] + TIE:
-        s.best_score[0], s.best_score[1] = score.shortfall, value
+    score, best = _score(s), s.best_score
+    affordable = score.cost <= s.budget + TIE
+    if affordable and _is_better(s, score, Score(best[0], best[1], best[2], best[3], best[4])):
+        best[0], best[1], best[2], best[3], best[4] = score
         for site in range(len(s.capacity)):
             s.best_opening_day[site] = s.opening_day[site]
         for place in range(len(s.site)):
@@ -328,42 +343,32 @@ def anneal(s: Search, draws: Floats, temperature: float) -> None:
         s.totals[PRICE] = min(max(price, s.least_price), 1e15)
 
 
-@_inlined
-def _is_better(s: Search, new: Score, old: Score) -> bool:
-    if new.shortfall != old.shortfall:
-        return new.shortfall < old.shortfall
-    gain, withdrawn = new.value - old.value, max(0.0, old.staying - new.staying)
-    if gain < -TIE or gain > TIE + withdrawn * s.stay_value:
-        return gain > 0
-    saved = old.trips - new.trips
-    if saved > TIE + withdrawn * _TRIPS_WORTH_A_WITHDRAWAL * old.trips:
-        return True
-    return saved > -TIE and new.cost < old.cost - TIE
-
-
 @_compiled
-def _keep_if_better(s: Search, before: Score, held_place: int) -> bool:
-    affordable = s.totals[COST] <= s.budget + TIE
-    if affordable:
-        _settle(s, held_place)
-    keep = affordable and _is_better(s, _score(s), before)
-    _finish_trial(s, keep)
-    return bool(keep)
-
-
-@_compiled
-def polish(s: Search, draws: Floats) -> None:
-    """Keeps only changes that are affordable and better, trips included."""
+def shorten_trips(s: Search, draws: Floats, km_a_person: float, temperature: float) -> None:
+    """Anneals on person-km within the budget. Serving fewer is allowed on the way, at a price."""
     for step in range(len(draws)):
-        before = _score(s)
-        _keep_if_better(s, before, _disturb(s, draws[step]))
+        old = _score(s)
+        held_place = _disturb(s, draws[step])
+        keep = s.totals[COST] <= s.budget + TIE
+        if keep:
+            _settle(s, held_place)
+            remember_if_best(s)
+            new = _score(s)
+            people = new.value - old.value + s.stay_value * (new.staying - old.staying)
+            gain = km_a_person * (people + old.shortfall - new.shortfall) + old.trips - new.trips
+            keep = gain >= temperature * np.log(1 - draws[step, 6])
+        _finish_trial(s, keep)
 
 
 @_compiled
-def try_day(s: Search, site: int, day: int) -> bool:
+def try_day(s: Search, site: int, day: int) -> None:
+    """Changes a site's opening day if that is affordable and better."""
     before = _score(s)
     _reschedule(s, site, day)
-    return _keep_if_better(s, before, -1)
+    affordable = s.totals[COST] <= s.budget + TIE
+    if affordable:
+        _settle(s, -1)
+    _finish_trial(s, affordable and _is_better(s, _score(s), before))
 
 
 @_compiled

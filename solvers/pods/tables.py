@@ -126,7 +126,7 @@ def new_search(problem: CoverageProblem, previous: Layout | None) -> Search:
         place_changed=np.zeros(places, dtype=np.bool_),
         place_undo=np.zeros((places, 2), dtype=np.int64),
         site_undo=np.zeros((2, 2), dtype=np.int64),
-        best_score=np.array([np.inf, -np.inf]),
+        best_score=np.zeros(5),
         best_opening_day=np.zeros(sites, dtype=np.int64),
         best_site=np.zeros(places, dtype=np.int64),
     )
@@ -150,3 +150,4 @@ def load_layout(search: Search, problem: CoverageProblem, layout: Layout | None)
     np.add.at(search.load, site[site != NONE], search.people[site != NONE])
     search.measures[:] = 0
     search.totals[:] = 0
+    search.best_score[:] = np.inf

@@ -123,7 +123,7 @@ class KafkaDriver:
             async for event in stream.noack().events():
                 self._next_offset.setdefault(event.message.tp, event.message.offset)
                 try:
-                    await self._unconfirmed.put((event, await handle(event.message)))
+                    await self._unconfirmed.put(((stream, event), await handle(event.message)))
                 except Exception as error:  # Faust would restart the agent, and skip the record.
                     self._service.fail(error)
                     await asyncio.Event().wait()
@@ -134,12 +134,13 @@ class KafkaDriver:
         """Faust can commit past an unacknowledged record if a later one is acknowledged first."""
         async with named_errors(self._cluster):
             while True:
-                event, writes = await self._unconfirmed.get()
+                record, writes = await self._unconfirmed.get()
                 for write in writes:
                     await write
-                if event is not None:
+                if record is not None:
+                    stream, event = record
                     self._next_offset[event.message.tp] = event.message.offset + 1
-                    event.ack()
+                    await stream.ack(event)
 
     async def _take_in(self, message: Any) -> list[Sent]:
         topic = message.topic.removeprefix(self._cluster.topic(""))

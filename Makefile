@@ -1,0 +1,36 @@
+PYTHON ?= python3
+PORT ?= 9092
+DATA ?= .kafka
+BIN := .venv/bin
+INSTALLED := .venv/.installed
+
+.PHONY: demo test lint kafka schemas lock
+
+demo: $(INSTALLED)
+	$(BIN)/relief demo $(ARGS)
+
+test: $(INSTALLED)
+	$(BIN)/pytest $(ARGS)
+
+lint: $(INSTALLED)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+kafka:
+	@exec deploy/kafka/run.sh "$(PORT)" "$(DATA)"
+
+schemas: $(INSTALLED)
+	$(BIN)/python -m schemas.documents docs/schemas
+
+# Pins what is installed in .venv now.
+lock:
+	$(BIN)/pip freeze --exclude-editable > constraints.txt
+
+$(INSTALLED): pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed: make PYTHON=python3.11")'
+	@echo "Installing into .venv, which takes a minute or two..."
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[test,lint]'
+	@touch $@

@@ -1,0 +1,57 @@
+import os
+import shutil
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from stream_app.simulation.examples import write_example
+from tests.support.processes import ROOT, Broker
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+def require(programs, reason):
+    if not all(map(shutil.which, programs)):
+        if os.environ.get("CI"):
+            pytest.fail(reason)
+        # Reported at this line, so that the summary has one line for all such tests.
+        pytest.skip(reason)
+
+
+@pytest.fixture(scope="session")
+def java():
+    require(["java", "mvn"], "The Kafka tests need Java 17 and Maven.")
+
+
+@pytest.fixture(scope="session")
+def broker(java, tmp_path_factory):
+    with Broker(tmp_path_factory.mktemp("kafka")) as running:
+        yield running.address
+
+
+@pytest.fixture(scope="session")
+def example(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("arkansas")
+    write_example("arkansas", folder)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def arkansas_case():
+    """The case on real geography, which cannot be bundled."""
+    folder = ROOT / os.environ.get("RELIEF_CASES", "../shared/cases") / "arkansas"
+    if not folder.is_dir():
+        pytest.skip("The Arkansas case is not here; set RELIEF_CASES to the folder that holds it.")
+    return folder
+
+
+@pytest.fixture
+def kcat():
+    require(["kcat"], "This test needs kcat.")

@@ -1,0 +1,184 @@
+"""When planners run, and what happens to their answers."""
+
+import random
+from dataclasses import replace
+from datetime import timedelta
+
+import pytest
+
+from schemas.plan import Notice
+from stream_app.drivers.replay import Replay, replay
+from stream_app.engine.planner import Part, Planner
+from stream_app.engine.planners.pods.adapter import PodPlanner
+from stream_app.engine.planners.pods.messages import Service
+from tests.support.valley import at, demand, event, kinds, served, states, unserved, valley
+
+
+class Unreliable(PodPlanner):
+    trouble = None
+
+    def repair(self, *arguments):
+        answer = super().repair(*arguments)
+        return self.trouble(answer) if self.trouble else answer
+
+
+class Headcount(Planner):
+    """The least that a second planner has to write."""
+
+    name, needs, reads, search_steps = "headcount", frozenset({"shelter"}), frozenset({"demand"}), 0
+
+    def observe(self, situation, plan):
+        return sum(situation.demand["shelter"].values())
+
+    def repair(self, inputs, *_):
+        return inputs
+
+    def write(self, answer, situation, plan):
+        return Part({}, notices=(Notice(kind="headcount", text=str(answer)),))
+
+    def salvage(self, situation, plan):
+        return Part({})
+
+    search = repair
+    recall = warm_up = faults = hazards = changes = wake_times = lambda *_: []
+
+
+def test_a_burst_makes_one_solve_and_irrelevant_events_make_none(desk):
+    run = desk()
+    run.step("06:00")
+    run.receive([demand("mid", people) for people in range(1, 50)])
+    (job,) = run.engine.due(search=False)
+    run.receive([demand("mid", 49)])
+    assert run.engine.due(search=False) == []
+    run.append(run.engine.finish(job, run.solve(job)).entry)
+    run.receive([event("position", vehicle="t1", lat=35, lon=-91)])
+    assert run.engine.due(search=False) == []
+    assert run.engine.restate().entry is None
+    assert served(run.state.plan) == {"mid": ("a", 49)}
+
+
+@pytest.mark.parametrize(
+    "news",
+    [
+        event("bridge", bridge="b2", status="closed"),
+        event("site", site="b", status="closed"),
+        event("site", site="b", status="restricted", capacity=1),
+        event("override", action="forbid_site", site="b", by="chief"),
+    ],
+)
+def test_an_answer_made_unsafe_during_its_solve_never_goes_out(desk, news):
+    run = desk()
+    run.receive([demand("007", 50)])
+    (job,) = run.engine.due()
+    answer = run.solve(job)
+    assert answer.service["007"].site == "b"
+    run.receive([news])
+    assert run.engine.finish(job, answer).entry is None
+    assert served(run.step("06:30")).get("007") != ("b", 50)
+
+
+def test_an_answer_that_drops_what_was_committed_during_its_solve_never_goes_out(desk):
+    run = desk()
+    run.step("06:30", demand("west", 100))
+    run.receive([demand("west", 0, at("06:59"))])
+    (job,) = run.engine.due()
+    answer = run.solve(job)
+    assert answer.opens_day == {}
+    run.set_clock("07:00")
+    assert run.engine.finish(job, answer).entry is None
+    assert states(run.step("07:01")) == {"a": "open"}
+
+
+def test_new_demand_during_a_solve_does_not_hold_its_plan_back(desk):
+    run = desk()
+    run.receive([demand("mid", 50)])
+    (job,) = run.engine.due()
+    run.receive([demand("mid", 70)])
+    plan = run.engine.finish(job, run.solve(job)).entry.plan
+    assert (served(plan), plan.journal_position) == ({"mid": ("a", 50)}, 0)
+
+
+@pytest.mark.parametrize(
+    ("trouble", "words"),
+    [
+        (lambda answer: 1 / 0, "ZeroDivisionError"),
+        (lambda answer: None, "could not be read"),
+        (lambda answer: replace(answer, service={"007": Service("b", 50, 10)}), "no way to site b"),
+    ],
+)
+def test_a_failed_planner_leaves_the_last_good_plan_less_its_unsafe_parts(desk, trouble, words):
+    run = desk(lambda incident: [Unreliable(incident)], may_fail=True)
+    run.step("06:30", demand("007", 50), demand("west", 100))
+    run._planners["pods"].trouble = trouble
+    plan = run.step("09:00", event("bridge", bridge="b2", status="closed"), demand("west", 130))
+    assert (served(plan), states(plan)) == ({"west": ("a", 100)}, {"a": "open", "b": "open"})
+    assert unserved(plan) == {"007": ("cut_off", 50), "west": ("capacity", 30)}
+    assert [words in notice.text for notice in plan.notices] == [True]
+
+    run._planners["pods"].trouble = None
+    run.engine.solve_again()
+    plan = run.step("09:01")
+    assert (served(plan), plan.notices) == ({"west": ("a", 130)}, ())
+
+
+def test_a_slow_planner_does_not_delay_another_and_each_runs_only_for_its_own_input(desk):
+    run = desk(lambda incident: [PodPlanner(incident), Headcount(incident)])
+    run.step("06:00")
+    run.receive([demand("mid", 7, need="shelter")])
+    (slow,) = run.engine.due(search=False)
+    assert slow.task.planner == "headcount"
+    plan = run.step("06:20", demand("mid", 50))
+    assert (served(plan), plan.notices[0].text) == ({"mid": ("a", 50)}, "0")
+    plan = run.engine.finish(slow, run.solve(slow)).entry.plan
+    assert (served(plan), [n.text for n in plan.notices]) == ({"mid": ("a", 50)}, ["7"])
+
+
+def test_on_the_events_clock_a_log_that_arrives_at_once_is_still_planned_day_by_day(tmp_path):
+    run = Replay(valley(tmp_path))
+    last = demand("mid", 300, at("06:10", day=3))
+    run.receive([last, demand("mid", 100), demand("mid", 200, at("06:10", day=2))])
+    plans = [*run.run_until(last.time), *run.settle(search=False)]
+    assert {plan.day: plan.pods.served for plan in plans} == {1: 100, 2: 200, 3: 300}
+
+
+def test_a_replay_runs_to_the_end_of_its_last_day_and_no_further(tmp_path):
+    plans = list(replay(Replay(valley(tmp_path)), [demand("mid", 5, at("06:10", 2))], timedelta()))
+    assert (plans[-1].day, states(plans[-1])) == (2, {"a": "open"})
+    assert "day_began" in kinds(change for plan in plans for change in plan.changes)
+
+
+def random_event(draws):
+    site, status = draws.choice("ab"), draws.choice(["open", "open", "closed"])
+    action = draws.choice(["forbid_site", "allow_site", "allow_site", "approve_site"])
+    place = draws.choice(["far", "west", "mid", "east", "007"])
+    return draws.choice(
+        [
+            *[demand(place, draws.choice([0, 40, 300, 600, 1500]))] * 4,
+            event("bridge", bridge=draws.choice(["b1", "b2"]), status=status),
+            event("site", site=site, status=status, capacity=draws.choice([None, None, 0, 350])),
+            event("override", action=action, site=site, by="chief"),
+        ]
+    )
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_every_answer_and_every_salvage_passes_the_check_whatever_happens(desk, seed):
+    draws = random.Random(seed)
+    run = desk(
+        budget=draws.choice([None, 3, 5, 8]),
+        min_share=draws.choice([0, 0.5, 1]),
+        commit_minutes=draws.choice([0, 15, 600]),
+    )
+    planner, opened = run._planners["pods"], set()
+    for day in range(1, 5):
+        for clock in "06:00", "06:30", "06:55", "07:00", "07:10", "07:20", "12:00", "23:55":
+            run.set_clock(clock, day)
+            news = [random_event(draws) for _ in range(draws.randrange(3))]
+            run.receive(each.model_copy(update={"time": run.now}) for each in news)
+            situation, before = run.engine._situation(), run.state.plan
+            assert planner.faults(planner.salvage(situation, before), situation, before) == []
+            pods = run.step(clock, day=day).pods
+            assert run.failures == []
+            committed = {s.site for s in (*pods.sites, *pods.suspended) if s.state == "open"}
+            assert committed >= opened
+            opened = committed

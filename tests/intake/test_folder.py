@@ -1,0 +1,89 @@
+import pytest
+
+from stream_app.errors import BadInputError
+from stream_app.intake.folder import read_incident
+from stream_app.intake.logs import read_log
+from tests.support.valley import FILES, valley, write_valley
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "words"),
+    [
+        ("places.csv", "35,-91.1", "north,-91.1", 'places.csv, row 3, column lat: "north"'),
+        ("places.csv", "35,-91.1", "-91.1,35", 'row 3, column lat: "-91.1"'),
+        ("places.csv", "-91.1,1000", "-91.1,-4", 'row 3, column population: "-4"'),
+        ("places.csv", "-91.1,1000", "-91.1,1.000", "no thousands separator"),
+        ("places.csv", "-91.1,1000", "-91.1,1,000", "row 3, column 6"),
+        ("places.csv", "west,", "far,", 'row 3, column id: "far" is also on row 2'),
+        ("places.csv", "west,", ",", "row 3, column id is missing"),
+        ("places.csv", "West", '"West', "row 3: unexpected end of data"),
+        ("places.csv", ",lon,", ",x,", "row 1, column lon is missing"),
+        ("places.csv", "name", "lat", "column lat appears twice"),
+        ("sites.csv", "capacity", "capacty", "misspelling of capacity"),
+        ("sites.csv", ",pod,", ",depot,", "no site is a pod"),
+        ("roads.csv", ",b2", ",b9", 'roads.csv, row 5, column bridge: "b9" is not in bridges.csv'),
+        ("vehicles.csv", "yard", "moon", 'row 2, column home: "moon"'),
+        ("incident.toml", "budget", "buget", "setting pods.buget is not known"),
+        ("incident.toml", "budget = 8", "budget = -1", "setting pods.budget: -1"),
+        ("incident.toml", "budget = 8", "opens = 7", "setting pods.opens: 7"),
+        ("incident.toml", "days = 3", "days =", "line 5"),
+        ("incident.toml", "format = 1", "format = 2", "setting format: 2"),
+        ("incident.toml", "America/Chicago", "Central", 'setting timezone: "Central"'),
+    ],
+)
+def test_a_bad_file_is_named_with_its_row_and_column(tmp_path, name, old, new, words):
+    path = write_valley(tmp_path) / name
+    path.write_text(path.read_text().replace(old, new))
+    with pytest.raises(BadInputError) as refusal:
+        read_incident(tmp_path)
+    assert words in str(refusal.value)
+    assert str(path) in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    ("files", "words"),
+    [
+        ({"sites.csv": None}, "sites.csv: cannot be read"),
+        ({"incident.toml": None}, "has no incident.toml"),
+        ({"places.csv": "id,lat,lon\n"}, "has no rows"),
+        ({"matrix.csv": "from,to,km,minutes\n"}, "keep one"),
+        ({"roads.csv": None, "matrix.csv": "from,to,km,minutes\n7,a,1,1\n"}, 'did you mean "007"'),
+        ({"roads.csv": None, "matrix.csv": "from,to,km,minutes\nmid,a,1,1\nmid,a,2,1\n"}, "twice"),
+    ],
+)
+def test_a_folder_that_does_not_hang_together_is_refused(tmp_path, files, words):
+    with pytest.raises(BadInputError, match=words):
+        valley(tmp_path, files=files)
+
+
+@pytest.mark.parametrize(
+    "save",
+    [
+        lambda text: text.encode("utf-8-sig"),
+        lambda text: text.replace(",", "\t").encode("utf-16"),
+        lambda text: text.replace(",", ";").replace("\n", "\r\n").encode(),
+        lambda text: ("\n" + text.replace(",", " , ").replace("\n", "\n,,,,\n")).encode(),
+        lambda text: text.replace("id,name,lat", "ID,Name,LAT").encode(),
+    ],
+)
+def test_a_table_reads_the_same_however_it_was_saved(tmp_path, save):
+    clean = valley(tmp_path).places
+    (tmp_path / "places.csv").write_bytes(save(FILES["places.csv"]))
+    assert read_incident(tmp_path).places == clean
+    assert "007" in clean
+
+
+def test_a_code_page_is_not_guessed(tmp_path):
+    (write_valley(tmp_path) / "places.csv").write_bytes(b"id,lat,lon\nPe\xf1a,35,-91\n")
+    with pytest.raises(BadInputError, match="line 2: is not UTF-8"):
+        read_incident(tmp_path)
+
+
+def test_a_log_is_sorted_and_its_bad_lines_are_set_aside(tmp_path):
+    line = '{{"id": "{}", "time": "2027-02-01T{}:00", "type": "demand", '
+    line += '"place": "mid", "people": {}}}\n'
+    rows = [("late", "09:00", 1), ("bad", "06:00", -1), ("early", "06:00", 1), ("late", "09:00", 1)]
+    (tmp_path / "log").write_text("".join(line.format(*row) for row in rows))
+    log = read_log(tmp_path / "log", valley(tmp_path))
+    assert [event.id for event in log.events] == ["early", "late"]
+    assert [each.source for each in log.rejections] == [f"{tmp_path / 'log'}, line 2"]

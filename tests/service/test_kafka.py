@@ -1,0 +1,239 @@
+"""What only the Kafka driver does, against real Apache Kafka."""
+
+import asyncio
+import json
+import subprocess
+
+import pytest
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+from aiokafka.admin import AIOKafkaAdminClient, NewTopic, RecordsToDelete
+from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
+
+from schemas.plan import Plan
+from stream_app.intake.folder import read_incident
+from stream_app.intake.logs import read_log
+from tests.support.judge import judge_days
+from tests.support.processes import Broker, eventually, relief
+from tests.support.valley import at, fields, served, states, unserved, write_valley
+
+
+def admin(broker, method, *arguments):
+    async def call():
+        client = AIOKafkaAdminClient(bootstrap_servers=broker)
+        await client.start()
+        try:
+            return await getattr(client, method)(*arguments)
+        finally:
+            await client.close()
+
+    return asyncio.run(call())
+
+
+def topic_settings(topic, settings=None):
+    return [ConfigResource(ConfigResourceType.TOPIC, topic, settings)]
+
+
+def produce(broker, topic, *values):
+    async def send():
+        async with AIOKafkaProducer(bootstrap_servers=broker) as producer:
+            for value in values:
+                content = json.dumps(value).encode() if isinstance(value, dict) else value
+                await producer.send_and_wait(topic, content, b"any key", partition=0)
+
+    asyncio.run(send())
+
+
+def consume(broker, topic):
+    async def read():
+        async with AIOKafkaConsumer(
+            bootstrap_servers=broker, auto_offset_reset="earliest"
+        ) as consumer:
+            places = [TopicPartition(topic, partition) for partition in range(4)]
+            consumer.assign(places)
+            total = sum((await consumer.end_offsets(places)).values())
+            return [json.loads((await consumer.getone()).value) for _ in range(total)]
+
+    return asyncio.run(read())
+
+
+def committed(broker, group, topic):
+    offsets = admin(broker, "list_consumer_group_offsets", group)
+    return sum(mark.offset for place, mark in offsets.items() if place.topic == topic)
+
+
+def published(broker, server, incident="valley"):
+    version = server.plan(incident).version
+
+    def plans():
+        found = [Plan.model_validate(each) for each in consume(broker, f"{server.prefix}.plans")]
+        return found if found and found[-1].version >= version else None
+
+    return eventually(plans)
+
+
+@pytest.mark.usefixtures("kcat")
+def test_a_week_sent_to_kafka_gives_valid_plans_and_kcat_can_close_a_bridge(broker, serve, example):
+    server = serve(broker, [example], prefix="relief").start()
+    assert relief("send", example / "log.jsonl", "--broker", broker).returncode == 0
+    incident = read_incident(example)
+    events = read_log(example / "log.jsonl", incident).events
+    before = server.plan_where("arkansas", lambda plan: plan.as_of == events[-1].time, seconds=120)
+    plans = published(broker, server, "arkansas")
+    assert {plan.day for plan in plans} == set(range(1, 8))
+    assert judge_days(incident, events, plans) > 0.7
+
+    closures = [
+        fields("bridge", at("06:58", 7), incident="arkansas", bridge=bridge, status="closed")
+        for bridge in incident.bridges
+        if incident.bridges[bridge].zone == "White" and bridge not in before.closed_bridges
+    ]
+    lines = "".join(json.dumps(each) + "\n" for each in closures)
+    subprocess.run(
+        ["kcat", "-P", "-b", broker, "-t", "relief.damage"], input=lines, text=True, check=True
+    )
+    closed = len(before.closed_bridges) + len(closures)
+    server.plan_where("arkansas", lambda plan: len(plan.closed_bridges) == closed)
+    after = published(broker, server, "arkansas")[-1]
+    assert after.pods.served < before.pods.served
+    assert server.metric("faust_messages_received_total") > len(events)
+    eventually(lambda: server.metric("faust_active_messages") == 0)
+
+
+def test_bad_records_go_to_the_rejected_topic_and_the_stream_carries_on(broker, serve):
+    server = serve(broker).start()
+    good, closure = (
+        fields("demand", place="007", people=5),
+        fields("bridge", bridge="b2", status="closed"),
+    )
+    bad = [b"\xff\x00", None, closure, good | {"people": -2, "token": "s3cret"}]
+    produce(broker, f"{server.prefix}.demand", *bad, good)
+    produce(broker, f"{server.prefix}.journal", good)
+    assert served(server.plan_where("valley", served)) == {"007": ("b", 5)}
+
+    eventually(lambda: committed(broker, server.prefix, f"{server.prefix}.demand") == 5)
+    rejected = eventually(
+        lambda: len(found := consume(broker, f"{server.prefix}.rejected")) == 5 and found
+    )
+    reasons = [each["reason"] for each in sorted(rejected, key=lambda each: each["source"])]
+    expected = ["not UTF-8", "not JSON", "the damage topic", "people: -2", "only the service"]
+    assert [words in reason for words, reason in zip(expected, reasons, strict=True)] == [True] * 5
+    assert "s3cret" not in json.dumps(rejected) + server.output
+
+
+def test_the_latest_plan_goes_out_again_and_a_lost_table_is_rebuilt_from_the_journal(broker, serve):
+    server = serve(broker).start()
+    server.post(
+        "valley",
+        [
+            fields("demand", place="west", people=5),
+            fields("demand", at("08:00"), place="far", people=1),
+        ],
+    )
+    before = server.plan_where("valley", unserved)
+    eventually(lambda: committed(broker, server.prefix, f"{server.prefix}.journal") >= 4)
+    assert server.stop() == 0
+    sent = len(consume(broker, f"{server.prefix}.plans"))
+    changelog = f"{server.prefix}-state-changelog"
+    admin(broker, "delete_topics", [changelog])
+    eventually(lambda: changelog not in admin(broker, "list_topics"))
+
+    after = server.start().plan("valley")
+    assert (states(after), after.pods.promises) == ({"a": "open"}, before.pods.promises)
+    eventually(lambda: len(consume(broker, f"{server.prefix}.plans")) > sent)
+    contents = {}
+    for plan in published(broker, server):
+        assert contents.setdefault(plan.version, plan) == plan
+
+
+def test_the_table_alone_restores_the_state_when_old_journal_entries_are_gone(broker, serve):
+    server = serve(broker).start()
+    server.post("valley", fields("demand", place="west", people=5))
+    server.plan_where("valley", served)
+    assert server.stop() == 0
+    journal = [TopicPartition(f"{server.prefix}.journal", partition) for partition in range(4)]
+    admin(broker, "delete_records", dict.fromkeys(journal, RecordsToDelete(before_offset=-1)))
+
+    assert server.start().events("valley") == []
+    server.post("valley", fields("demand", place="mid", people=7))
+    plan = server.plan_where("valley", lambda plan: "mid" in served(plan))
+    assert served(plan) == {"west": ("a", 5), "mid": ("a", 7)}
+
+
+def test_a_write_that_the_broker_refuses_stops_the_worker_and_loses_nothing(broker, serve):
+    server = serve(broker).start()
+    journal = f"{server.prefix}.journal"
+    admin(broker, "alter_configs", topic_settings(journal, {"max.message.bytes": "100"}))
+    eventually(lambda: server.post("valley", fields("demand", place="far", people=0))[0] == 503)
+    produce(broker, f"{server.prefix}.demand", fields("demand", place="mid", people=5))
+    assert server.process.wait(30) == 1
+    assert "Traceback" not in server.output
+
+    admin(broker, "alter_configs", topic_settings(journal, {"retention.ms": "-1"}))
+    assert served(server.start().plan_where("valley", served)) == {"mid": ("a", 5)}
+
+
+def test_a_journal_made_by_somebody_else_is_set_to_keep_everything(broker, serve):
+    server = serve(broker)
+    journal = f"{server.prefix}.journal"
+    admin(
+        broker, "create_topics", [NewTopic(journal, 2, 1, topic_configs={"segment.ms": "86400000"})]
+    )
+    server.start()
+    (answer,) = admin(broker, "describe_configs", topic_settings(journal))
+    settings = {name: value for name, value, *_ in answer.resources[0][4]}
+    assert (settings["retention.ms"], settings["segment.ms"]) == ("-1", "86400000")
+
+
+@pytest.mark.parametrize(
+    ("topics", "words"),
+    [
+        ({".journal": (2, {}), "-state-changelog": (3, {})}, "They must match"),
+        ({".journal": (2, {"cleanup.policy": "compact"})}, "has cleanup.policy=compact"),
+    ],
+)
+def test_topics_that_would_lose_data_are_refused(broker, serve, topics, words):
+    server = serve(broker)
+    new = [
+        NewTopic(server.prefix + name, n, 1, topic_configs=more)
+        for name, (n, more) in topics.items()
+    ]
+    admin(broker, "create_topics", new)
+    eventually(lambda: {topic.name for topic in new} <= set(admin(broker, "list_topics")))
+    assert server.launch().process.wait(60) == 1
+    assert words in server.output
+
+
+def test_incidents_spread_over_two_workers_and_come_back_to_the_survivor(broker, serve, tmp_path):
+    names = [f"valley{number}" for number in range(6)]
+    folders = [write_valley(tmp_path / name, name) for name in names]
+    first, second = serve(broker, folders).start(), serve(broker, folders).start()
+    for name in names:
+        assert second.post(name, fields("demand", incident=name, place="mid", people=5))[0] == 202
+
+    def planned_by(server):
+        return {name for name in names if (plan := server.plan(name)) and served(plan)}
+
+    eventually(lambda: planned_by(first) ^ planned_by(second) == set(names))
+    assert planned_by(first)
+    assert planned_by(second)
+    second.kill()
+    eventually(lambda: planned_by(first) == set(names))
+
+
+@pytest.mark.usefixtures("java")
+def test_the_service_waits_out_a_broker_restart(serve, tmp_path):
+    with Broker(tmp_path / "kafka") as own_broker:
+        server = serve(own_broker.address).start()
+        server.post("valley", fields("demand", place="west", people=5))
+        server.plan_where("valley", served)
+        own_broker.kill()
+        assert server.request("/readyz")[0] == 503
+        assert server.post("valley", fields("demand", place="far", people=0))[0] == 503
+        assert served(server.plan("valley")) == {"west": ("a", 5)}
+
+        own_broker.start()
+        produce(
+            own_broker.address, f"{server.prefix}.demand", fields("demand", place="mid", people=7)
+        )
+        plan = server.plan_where("valley", lambda plan: "mid" in served(plan), seconds=90)
+        assert served(plan) == {"west": ("a", 5), "mid": ("a", 7)}

@@ -1,0 +1,43 @@
+import pytest
+
+from solvers.roads.matching import Matcher
+from tests.support.valley import event, valley
+
+
+@pytest.fixture
+def matcher(tmp_path):
+    return Matcher(valley(tmp_path))
+
+
+@pytest.mark.parametrize(
+    ("kind", "coordinates", "roads"),
+    [
+        ("Point", [-91.05, 35.001], ("r1",)),
+        ("Point", [-91.05, 35.001, 120], ("r1",)),
+        ("Point", [-91.05, 35.05], ()),
+        ("Point", [-91, 35], ()),  # At a junction it could be any of three.
+        ("LineString", [[-91.06, 35], [-91.04, 35]], ("r1",)),
+        ("LineString", [[-91.06, 35], [-90.9999, 35]], ("r1",)),
+        ("LineString", [[-91.06, 35], [-90.95, 35]], ("r1", "r2")),
+        ("LineString", [[-91.05, 34.99], [-91.05, 35.01]], ()),  # It only crosses the road.
+        (
+            "Polygon",
+            [[[-90.96, 34.89], [-90.94, 34.89], [-90.95, 34.92], [-90.96, 34.89]]],
+            ("r4", "r5"),
+        ),
+    ],
+)
+def test_shapes_find_their_roads(matcher, kind, coordinates, roads):
+    report = event("road", status="closed", geometry={"type": kind, "coordinates": coordinates})
+    assert matcher.roads_in(report.geometry) == roads
+
+
+def test_a_position_finds_a_bridge_only_if_one_is_near(matcher):
+    assert matcher.bridge_at(35.001, -90.95) == "b1"
+    assert matcher.bridge_at(35.02, -90.95) is None
+
+
+def test_a_bridge_carries_the_roads_that_name_it_or_else_the_one_it_lies_on(tmp_path):
+    bridges = "id,lat,lon,road\nb1,0,0,\nb2,0,0,r0\nb3,35,-91.05,\nb4,36,-91,\n"
+    matcher = Matcher(valley(tmp_path, files={"bridges.csv": bridges}))
+    assert matcher.roads_over == {"b1": ("r2",), "b2": ("r0", "r3"), "b3": ("r1",), "b4": ()}

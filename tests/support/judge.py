@@ -1,0 +1,68 @@
+"""Judges plans from the incident and the events alone, with none of the product's logic."""
+
+import heapq
+import math
+from collections import Counter, defaultdict
+
+
+def road_km(roads, start, backwards=False):
+    """Plain Dijkstra from one junction."""
+    arcs = defaultdict(list)
+    for road in roads:
+        ends = [(road.from_lat, road.from_lon), (road.to_lat, road.to_lon)][
+            :: -1 if backwards else 1
+        ]
+        arcs[ends[0]].append((ends[1], road.km))
+        if not road.oneway:
+            arcs[ends[1]].append((ends[0], road.km))
+    done, heap = {}, [(0.0, start)]
+    while heap:
+        km, junction = heapq.heappop(heap)
+        if junction not in done:
+            done[junction] = km
+            for other, length in arcs[junction]:
+                heapq.heappush(heap, (km + length, other))
+    return defaultdict(lambda: math.inf, done)
+
+
+def judge_days(incident, events, plans):
+    """Checks each day's last plan, for a log with no lost sites and no closures after day 1.
+
+    Returns the share of all demand that was served.
+    """
+    assert [plan.version for plan in plans] == list(range(1, len(plans) + 1))
+    settings, opened, yesterday, totals = incident.settings.pods, {}, {}, Counter()
+    for day, plan in {plan.day: plan for plan in plans}.items():
+        known = [e for e in events if (e.time - incident.settings.start).days < day]
+        needed = {e.place: e.people for e in known if e.type == "demand"}
+        status = {e.bridge: e.status for e in known if e.type == "bridge"}
+        closed = {bridge for bridge, state in status.items() if state == "closed"}
+        cut = {incident.bridges[bridge].road for bridge in closed}
+        roads = [r for r in incident.roads.values() if r.bridge not in closed and r.id not in cut]
+
+        running = {s.site: s.opens_day for s in plan.pods.sites if s.opens_day <= day}
+        assert running == opened | dict.fromkeys(running.keys() - opened.keys(), day)
+        opened = running
+        days_run = sum(incident.settings.days - first + 1 for first in opened.values())
+        assert settings.open_cost * len(opened) + settings.daily_cost * days_run <= settings.budget
+
+        spots = {s: (incident.sites[s].lat, incident.sites[s].lon) for s in opened}
+        km = {site: road_km(roads, spot) for site, spot in spots.items()}
+        today, load = {row.place: row for row in plan.pods.assignments}, Counter()
+        assert len(today) == len(plan.pods.assignments)
+        for row in today.values():
+            place = incident.places[row.place]
+            assert km[row.site][place.lat, place.lon] <= settings.max_km + 1e-6
+            load[row.site] += row.people
+        assert all(load[site] <= incident.sites[site].capacity for site in load)
+        for place, old in yesterday.items():
+            if needed[place]:
+                assert today[place].site == old.site
+                assert today[place].people >= min(old.people, needed[place])
+        yesterday = today
+
+        counted = Counter({place: row.people for place, row in today.items()})
+        counted += Counter({row.place: row.people for row in plan.unserved})
+        assert counted == +Counter(needed)
+        totals += Counter(served=load.total(), demand=sum(needed.values()))
+    return totals["served"] / totals["demand"]
