@@ -96,12 +96,15 @@ def serve(
             help="This worker's name in its Kafka group.  [default: HOSTNAME-PORT]", metavar="ID"
         ),
     ] = None,
+    verbose: Annotated[bool, Option("--verbose", help="Show Faust's and aiokafka's logs.")] = False,
 ) -> None:
     """Run the service: embedded, unless a broker is named."""
     from stream_app.cli import serve
     from stream_app.cli.targets import cluster_at
+    from stream_app.cli.terminal import start_logging
     from stream_app.service.service import Options
 
+    start_logging(verbose)
     options = Options(follow_events=clock is ClockKind.events, ahead_minutes=ahead_minutes)
     store = cluster_at(broker, topic_prefix) if broker else data
     serve.run(folders, options, store, host, port, worker_id)

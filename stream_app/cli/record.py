@@ -1,7 +1,6 @@
 """`record`: a journal's events out to a log."""
 
 import asyncio
-import logging
 from collections.abc import AsyncIterator
 from pathlib import Path
 
@@ -31,7 +30,7 @@ async def _lines(incident: str, source: Cluster | Path | str) -> AsyncIterator[s
 
 
 def run(incident: str, source: Cluster | Path | str, out: Path | None) -> None:
-    start_logging(libraries=logging.CRITICAL)
+    start_logging()
 
     async def copy() -> int:
         written = 0

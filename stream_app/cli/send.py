@@ -2,7 +2,6 @@
 
 import asyncio
 import json
-import logging
 import re
 from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from contextlib import asynccontextmanager, suppress
@@ -115,7 +114,7 @@ async def _sender(target: Cluster | str) -> AsyncIterator[Callable[[list[_Line]]
 def run(
     path: Path, target: Cluster | str, speed: float, shift: str | None, incident: str | None
 ) -> None:
-    start_logging(libraries=logging.CRITICAL)
+    start_logging()
     timed = _read(path)
     if shift or incident:
         by = _shift_by(shift, timed) if shift else timedelta()

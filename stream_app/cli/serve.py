@@ -4,9 +4,11 @@ import asyncio
 import contextlib
 import ipaddress
 import logging
+import os
 import signal
 import socket
-from collections.abc import Awaitable, Callable, Sequence
+import threading
+from collections.abc import Awaitable, Callable, Coroutine, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,7 +16,7 @@ from aiohttp import web
 
 from schemas.incident import Incident
 from stream_app.cli.plan_view import show_update
-from stream_app.cli.terminal import WARMING_UP, say, start_logging
+from stream_app.cli.terminal import WARMING_UP, say
 from stream_app.drivers.embedded import EmbeddedDriver
 from stream_app.drivers.kafka.topics import Cluster
 from stream_app.errors import BadInputError, ReliefError
@@ -69,7 +71,6 @@ def run_service(
     script: Script | None = None,
     worker_id: str | None = None,
 ) -> None:
-    start_logging(libraries=logging.CRITICAL)
     host, port = listener.getsockname()[:2]
     if not ipaddress.ip_address(host).is_loopback:
         say(f"Warning: anyone who can reach {host} can read plans and send events.", style="yellow")
@@ -85,7 +86,36 @@ def run_service(
             driver = EmbeddedDriver(service, store)
         await _serve(service, driver, listener, script)
 
-    asyncio.run(main())
+    _run_to_an_end(main())
+
+
+def _run_to_an_end(main: Coroutine[None, None, None]) -> None:
+    """Like `asyncio.run`, but Faust cannot hold the process open once its broker is gone."""
+    loop, exit_code = asyncio.new_event_loop(), 1
+    asyncio.set_event_loop(loop)
+    try:
+        loop.run_until_complete(main)
+        exit_code = 0
+    finally:
+        loop.set_exception_handler(lambda *_: None)
+        if leftovers := asyncio.all_tasks(loop):
+            for task in leftovers:
+                task.cancel()
+            loop.run_until_complete(asyncio.wait(leftovers, timeout=1))
+        last_resort = threading.Timer(3, os._exit, [exit_code])
+        last_resort.daemon = True
+        last_resort.start()
+
+
+async def _report_trouble(service: Service, driver: Driver) -> None:
+    reported = None
+    while True:
+        if (trouble := await driver.trouble()) != reported:
+            logging.getLogger(__name__).warning(
+                f"Not ready: {trouble}" if trouble else "Ready again"
+            )
+            reported = trouble
+        await asyncio.sleep(5)
 
 
 async def _serve(
@@ -94,7 +124,7 @@ async def _serve(
     async def work() -> None:
         await asyncio.gather(driver.start(), service.workers.start())
         say(f"Serving {', '.join(service.incidents)} at {address_of(listener)}", style="green")
-        await (script(service, driver) if script else asyncio.Event().wait())
+        await (script or _report_trouble)(service, driver)
 
     http = web.AppRunner(web_app(service, driver), access_log=None, shutdown_timeout=2)
     await http.setup()
@@ -102,7 +132,7 @@ async def _serve(
     say(WARMING_UP)
     working = service.watched(asyncio.create_task(work()))
     for number in signal.SIGINT, signal.SIGTERM:
-        with contextlib.suppress(NotImplementedError):  # On Windows, Ctrl-C cancels this task.
+        with contextlib.suppress(NotImplementedError):  # Windows has no such handlers.
             asyncio.get_running_loop().add_signal_handler(number, working.cancel)
     try:
         await asyncio.wait([working, service.failure], return_when=asyncio.FIRST_COMPLETED)

@@ -14,9 +14,9 @@ from rich.progress import Progress
 from rich.table import Table
 
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
-_LIBRARIES = ("aiokafka", "faust", "mode", "aiohttp.server")
+_LIBRARIES = ("aiokafka", "faust", "mode", "aiohttp.server", "stream_app.drivers.kafka.app")
 
-WARMING_UP = "Loading the planners (the first run compiles them, which takes half a minute)..."
+WARMING_UP = "Loading the planners (about 30 s the first time)..."
 
 results = Console(markup=False, highlight=False, emoji=False)
 progress = Console(markup=False, highlight=False, emoji=False, stderr=True)
@@ -83,9 +83,9 @@ class _Printable(logging.Formatter):
         return printable(super().format(record))
 
 
-def start_logging(libraries: int) -> None:
+def start_logging(verbose: bool = False) -> None:
     handler = logging.StreamHandler()
     handler.setFormatter(_Printable("%(asctime)s %(levelname)s %(message)s", "%H:%M:%S"))
     logging.basicConfig(level=logging.WARNING, handlers=[handler])
     for name in _LIBRARIES:
-        logging.getLogger(name).setLevel(libraries)
+        logging.getLogger(name).setLevel(logging.INFO if verbose else logging.CRITICAL + 1)

@@ -33,6 +33,11 @@ def topic_settings(topic, settings=None):
     return [ConfigResource(ConfigResourceType.TOPIC, topic, settings)]
 
 
+def settings_of(broker, topic):
+    (answer,) = admin(broker, "describe_configs", topic_settings(topic))
+    return {name: value for name, value, *_ in answer.resources[0][4]}
+
+
 def produce(broker, topic, *values):
     async def send():
         async with AIOKafkaProducer(bootstrap_servers=broker) as producer:
@@ -159,16 +164,18 @@ def test_the_table_alone_restores_the_state_when_old_journal_entries_are_gone(br
     assert served(plan) == {"west": ("a", 5), "mid": ("a", 7)}
 
 
-def test_a_write_that_the_broker_refuses_stops_the_worker_and_loses_nothing(broker, serve):
+@pytest.mark.parametrize("topic", [".journal", "-state-changelog"])
+def test_a_write_that_the_broker_refuses_stops_the_worker_and_loses_nothing(broker, serve, topic):
     server = serve(broker).start()
-    journal = f"{server.prefix}.journal"
-    admin(broker, "alter_configs", topic_settings(journal, {"max.message.bytes": "100"}))
-    eventually(lambda: server.post("valley", fields("demand", place="far", people=0))[0] == 503)
+    eventually(lambda: committed(broker, server.prefix, f"{server.prefix}.journal") == 1)
+    tight = topic_settings(server.prefix + topic, {"max.message.bytes": "100"})
+    admin(broker, "alter_configs", tight)
+    eventually(lambda: settings_of(broker, server.prefix + topic)["max.message.bytes"] == "100")
     produce(broker, f"{server.prefix}.demand", fields("demand", place="mid", people=5))
     assert server.process.wait(30) == 1
     assert "Traceback" not in server.output
 
-    admin(broker, "alter_configs", topic_settings(journal, {"retention.ms": "-1"}))
+    admin(broker, "alter_configs", topic_settings(server.prefix + topic, {"flush.ms": "1000"}))
     assert served(server.start().plan_where("valley", served)) == {"mid": ("a", 5)}
 
 
@@ -179,8 +186,7 @@ def test_a_journal_made_by_somebody_else_is_set_to_keep_everything(broker, serve
         broker, "create_topics", [NewTopic(journal, 2, 1, topic_configs={"segment.ms": "86400000"})]
     )
     server.start()
-    (answer,) = admin(broker, "describe_configs", topic_settings(journal))
-    settings = {name: value for name, value, *_ in answer.resources[0][4]}
+    settings = settings_of(broker, journal)
     assert (settings["retention.ms"], settings["segment.ms"]) == ("-1", "86400000")
 
 
@@ -220,6 +226,34 @@ def test_incidents_spread_over_two_workers_and_come_back_to_the_survivor(broker,
     eventually(lambda: planned_by(first) == set(names))
 
 
+def test_no_event_is_lost_while_workers_join_and_die(broker, serve):
+    first, sent = serve(broker).start(), []
+
+    async def trickle(until):
+        async with AIOKafkaProducer(bootstrap_servers=broker) as producer:
+            while not until.done():
+                for _ in range(5):
+                    sent.append(fields("casualty", place="mid", slight=1))
+                    await producer.send(f"{first.prefix}.demand", json.dumps(sent[-1]).encode())
+                await asyncio.sleep(0.02)
+
+    def upheaval():
+        second = serve(broker).start()
+        first.kill()
+        first.start()
+        second.stop()
+
+    async def both():
+        task = asyncio.create_task(asyncio.to_thread(upheaval))
+        await trickle(task)
+        await task
+
+    asyncio.run(both())
+    counted = f"reported for {len(sent):,} people"
+    first.plan_where("valley", lambda plan: any(counted in each.text for each in plan.notices))
+    assert {event["id"] for event in first.events("valley")} == {event["id"] for event in sent}
+
+
 @pytest.mark.usefixtures("java")
 def test_the_service_waits_out_a_broker_restart(serve, tmp_path):
     with Broker(tmp_path / "kafka") as own_broker:
@@ -237,3 +271,7 @@ def test_the_service_waits_out_a_broker_restart(serve, tmp_path):
         )
         plan = server.plan_where("valley", lambda plan: "mid" in served(plan), seconds=90)
         assert served(plan) == {"west": ("a", 5), "mid": ("a", 7)}
+
+        own_broker.kill()
+        assert server.stop() == 0
+        assert "Traceback" not in server.output

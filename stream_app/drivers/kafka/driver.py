@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from aiokafka import AIOKafkaProducer
-from aiokafka.errors import KafkaError
+from aiokafka.errors import KafkaError, KafkaTimeoutError
 
 from schemas.events import INPUT_TOPICS, Event
 from schemas.journal import Entry, PlanEntry, Rejection, entry_json
@@ -73,6 +73,7 @@ class KafkaDriver:
 
     async def stop(self) -> None:
         self._release()
+        self._app.conf.stream_wait_empty = False
         # With the broker gone these would wait for ever. What is not committed is read again.
         for part in (self._app, self._producer) if self._app.started else (self._producer,):
             await asyncio.wait([asyncio.create_task(part.stop())], timeout=_STOP_SECONDS)
@@ -216,8 +217,12 @@ class KafkaDriver:
         try:
             async with asyncio.timeout(_CONFIRM_SECONDS):
                 await asyncio.shield(asyncio.gather(*[await send(item) for item in items]))
-        except (KafkaError, TimeoutError) as error:
-            raise StorageError(f"Kafka has not confirmed the write: {error!r}") from None
+        except (KafkaTimeoutError, TimeoutError):
+            raise StorageError(f"Kafka has not confirmed it in {_CONFIRM_SECONDS} s") from None
+        except KafkaError as error:
+            # The refusal leaves a gap in the producer's sequence, so no later write can succeed.
+            self._service.fail(refusal := StorageError(f"Kafka refused a write: {error}"))
+            raise refusal from None
 
     async def _send_entry(self, entry: Entry) -> Sent:
         if len(value := entry_json(entry)) > _LARGEST_ENTRY:
