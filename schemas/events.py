@@ -75,11 +75,11 @@ class Demand(Located):
     people: People
     need: Annotated[Need, AnyCase] = "pod"
     request: Id | None = None
-    """For a report given by position: the request that it updates. Defaults to `id`."""
+    """Makes this one request among others. A report by position is one, named by its `id`."""
 
     @property
     def subject(self) -> Subject:
-        if self.place is None:
+        if self.place is None or self.request:
             return ("demand request", self.request or self.id)
         return ("demand", self.need, self.place)
 
@@ -121,6 +121,15 @@ class Assessment(Located):
     max_tonnes: Amount | None = None
     modelled: bool = False
     """True for an estimate, which any report from the field outranks."""
+    until: Instant | None = None
+    """When a closure or a restriction lapses."""
+
+    @property
+    def subject(self) -> Subject:
+        # An estimate stands beside the field's report, to take over if that one lapses.
+        if named := getattr(self, self.id_field):
+            return (self.id_field, "modelled" if self.modelled else "seen", named)
+        return super().subject
 
 
 class BridgeReport(Assessment):
@@ -130,10 +139,6 @@ class BridgeReport(Assessment):
 
     type: Literal["bridge"] = "bridge"
     bridge: Id | None = None
-
-    @property
-    def subject(self) -> Subject:
-        return ("bridge", self.bridge) if self.bridge else super().subject
 
 
 # GeoJSON allows a height after the longitude and the latitude.
@@ -181,16 +186,10 @@ class RoadReport(Assessment):
     road: Id | None = None
     geometry: Geometry | None = None
     name: Text | None = None
-    until: Instant | None = None
-    """When the report lapses."""
 
     @property
     def located_otherwise(self) -> bool:
         return self.road is not None or self.geometry is not None
-
-    @property
-    def subject(self) -> Subject:
-        return ("road", self.road) if self.road else super().subject
 
 
 class SiteReport(BaseEvent):

@@ -1,9 +1,9 @@
 """The tables of an incident folder, one model for a row of each."""
 
 from dataclasses import dataclass, field
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple, Self
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field, model_validator
 
 from schemas.fields import (
     Amount,
@@ -19,6 +19,27 @@ from schemas.fields import (
     Whole,
 )
 from schemas.settings import Settings
+
+PodType = Literal["I", "II", "III"]
+
+
+class PodSize(NamedTuple):
+    people: int
+    day_staff: int
+    night_staff: int
+
+
+# FEMA's types, smallest first.
+POD_TYPES: dict[PodType, PodSize] = {
+    "III": PodSize(5_000, 19, 4),
+    "II": PodSize(10_000, 34, 6),
+    "I": PodSize(20_000, 78, 10),
+}
+
+
+def _pod_type(value: object) -> object:
+    name = str(value).upper().removeprefix("TYPE").strip()
+    return {"1": "I", "2": "II", "3": "III"}.get(name, name)
 
 
 class Spot(Model):
@@ -41,6 +62,17 @@ class Place(Spot):
     car_share: Share | None = None
     income: Amount | None = None
 
+    @model_validator(mode="after")
+    def _homebound_are_residents(self) -> Self:
+        if self.population is not None and (self.homebound or 0) > self.population:
+            raise ValueError(f"column homebound: {self.homebound} is more than the population")
+        return self
+
+    @property
+    def mobile(self) -> int | None:
+        """The residents who can come to a POD."""
+        return None if self.population is None else self.population - (self.homebound or 0)
+
 
 class Site(Spot):
     """A row of sites.csv."""
@@ -49,8 +81,18 @@ class Site(Spot):
         Literal["pod", "depot", "hospital", "shelter", "warehouse", "supplier", "staging"], AnyCase
     ]
     capacity: People | None = None
+    capacity_litres: Amount | None = None
+    pod_type: Annotated[PodType, BeforeValidator(_pod_type)] | None = None
+    open_cost: Amount | None = None
+    daily_cost: Amount | None = None
     appeal: Amount | None = None
     tier: Annotated[int, Field(ge=0), Whole] | None = None
+
+    @model_validator(mode="after")
+    def _one_capacity(self) -> Self:
+        if self.capacity is not None and self.capacity_litres is not None:
+            raise ValueError("column capacity_litres: give it or capacity, not both")
+        return self
 
 
 class Bridge(Spot):

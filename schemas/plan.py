@@ -6,6 +6,7 @@ from pydantic import AwareDatetime
 
 from schemas.events import Need
 from schemas.fields import Model
+from schemas.incident import PodType
 
 Reason = Literal["cut_off", "too_far", "capacity", "budget", "no_vehicle", "deadline", "override"]
 
@@ -17,20 +18,28 @@ class PodSite(Model):
     """`open` is a commitment to run from `opens_day` to the last day."""
     commits_at: AwareDatetime | None = None
     """When a proposal becomes a commitment, if it still stands."""
+    last_day: int | None = None
+    """For a suspended POD: the last day that is paid for."""
     cost: float
     capacity: int
+    pod_type: PodType
+    day_staff: int
+    night_staff: int
     people: int = 0
     """Served today."""
 
 
 class Assignment(Model):
-    """Today's service of one place."""
+    """Today's service of a place. Only one that is larger than any POD in range has several."""
 
     place: str
     site: str
     people: int
     km: float
     """By road, the longer of the way there and the way back."""
+    minutes: float | None = None
+    """By car. The siting objectives give it, and `transit_minutes`."""
+    transit_minutes: float | None = None
     commits_at: AwareDatetime | None = None
     """Set while this is more than has been promised: when it becomes a promise."""
 
@@ -43,17 +52,41 @@ class Promise(Model):
     people: int
 
 
+class TripTimes(Model):
+    people: float
+    mean_minutes: float
+    longest_minutes: float
+
+
+class TripFigures(Model):
+    """One way, for the people who are served."""
+
+    everyone: TripTimes
+    car: TripTimes
+    transit: TripTimes
+    gini: float
+    """Of trip times: 0 when all are equal, and nearer 1 the more they differ."""
+    access_cost: float
+    """Person-minutes, each weighted by its site's appeal to the power -gamma."""
+
+
 class PodPlan(Model):
     sites: tuple[PodSite, ...] = ()
     assignments: tuple[Assignment, ...] = ()
     promises: tuple[Promise, ...] = ()
     suspended: tuple[PodSite, ...] = ()
-    """PODs that were opened and are now closed or forbidden. Their cost stays committed."""
+    """Each time that an open POD was lost or forbidden, with the cost up to then."""
     demand: int = 0
     served: int = 0
     budget: float | None = None
     committed_cost: float = 0
     proposed_cost: float = 0
+    day_staff: int = 0
+    """For today's PODs."""
+    night_staff: int = 0
+    homebound: int = 0
+    """Residents who cannot come to a POD, and are left to delivery."""
+    trips: TripFigures | None = None
 
 
 class Unserved(Model):

@@ -1,5 +1,6 @@
 """`incident.toml`."""
 
+import math
 from datetime import time
 from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
@@ -16,21 +17,68 @@ class Section(Model):
 class PodSettings(Section):
     """Which points of distribution to open, and who goes to each."""
 
-    objective: Literal["coverage"] = "coverage"
+    objective: Literal["coverage", "access", "longest_trip"] = "coverage"
     budget: Amount | None = None
     """For the whole incident. Without it there is no limit."""
     open_cost: Amount = 1
     daily_cost: Amount = 1
     capacity: People = 10_000
     """People a day, for a site whose row gives none."""
+    capacity_litres: Amount | None = None
+    """Stands in for `capacity`."""
+    litres_per_person: Positive = 10
+    """A day."""
+    supply_days: Positive = 7
+    """The days of water that a person collects at once."""
     max_km: Positive = 40
-    """The longest trip by road, each way."""
+    """The longest trip by road, each way. `longest_trip` has no such limit."""
+    unreported: Literal["nobody", "population"] | None = None
+    """Who is in need where there is no report. Defaults to `nobody` for coverage alone."""
     opens: time = time(7)
     """The local time at which the day's proposals become commitments."""
     commit_minutes: Annotated[float, Field(ge=0, le=1440), Numeric] = 15
     """How long a proposal made after `opens` must stand to become a commitment."""
     min_share: Share = 0.5
     """The share of each day's demand that is served before budget is saved for later."""
+
+    forecast: tuple[Annotated[tuple[Share, ...], Field(min_length=1)], ...] = ()
+    """One or more curves, each the share of the population in need on day 1, day 2 and so on."""
+
+    count: Annotated[int, Field(ge=1), Whole] | None = None
+    """How many PODs `access` and `longest_trip` open. Defaults to the fewest that hold everyone."""
+    gamma: Annotated[float, Field(ge=0, le=10), Numeric] = 1
+    """How much a site's appeal counts: trips to it are weighted by appeal to the power -gamma."""
+    appeal_floor: Positive | None = None
+    """The least appeal that a site counts as having. Defaults to 1% of the greatest."""
+    car_share_by_income: Annotated[tuple[tuple[Amount, Share], ...], Field(min_length=1)] = (
+        (0, 0.75),
+        (20_000, 0.95),
+        (40_000, 0.98),
+    )
+    """Pairs of the least income of a band, and the share of it that goes by car."""
+    transit_wait_minutes: Amount = 15
+    transit_factor: Positive = 2.5
+    """Where no transit time is given, it is the wait plus this many times the time by car."""
+
+    @property
+    def range_km(self) -> float:
+        return math.inf if self.objective == "longest_trip" else self.max_km
+
+    @property
+    def spending_limit(self) -> float | None:
+        return self.budget if self.objective == "coverage" else None
+
+    @property
+    def assumes_population(self) -> bool:
+        return self.unreported == "population" or (
+            not self.unreported and self.objective != "coverage"
+        )
+
+    @field_validator("forecast", mode="before")
+    @classmethod
+    def _curves(cls, value: Any) -> Any:
+        one_curve = isinstance(value, list) and value and not isinstance(value[0], list)
+        return [value] if one_curve else value
 
     @field_validator("opens", mode="before")
     @classmethod
@@ -46,6 +94,8 @@ class RoadSettings(Section):
 
     detour_factor: Annotated[float, Field(ge=1, le=10), Numeric] = 1.3
     """Road km for each straight km, wherever no road is known."""
+    kmh: Positive = 50
+    """The speed by car, wherever none is given."""
     access_km: Positive = 5
     """A place or site farther than this from every junction has no road."""
     match_km: Positive = 0.25

@@ -1,5 +1,6 @@
 """Stop rules. A search asks its rule how far along it is, and ends at 1."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -17,3 +18,19 @@ class Steps:
 
     def progress(self, steps: int) -> float:
         return steps / self.limit if self.limit else 1.0
+
+
+class Phases:
+    """Shares one allowance out among the phases of a search."""
+
+    def __init__(self, stop: Stop, steps_at_once: int) -> None:
+        self._stop = stop
+        self._steps_at_once = steps_at_once
+        self._steps = 0
+
+    def until(self, end: float) -> Iterator[float]:
+        """Yields, before each batch of steps, the share of this phase that is done."""
+        begin = self._stop.progress(self._steps)
+        while (progress := self._stop.progress(self._steps)) < end:
+            self._steps += self._steps_at_once
+            yield (progress - begin) / (end - begin)

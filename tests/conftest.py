@@ -44,6 +44,13 @@ def example(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
+def flint(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("flint")
+    write_example("flint", folder)
+    return folder
+
+
+@pytest.fixture(scope="session")
 def arkansas_case():
     """The case on real geography, which cannot be bundled."""
     folder = ROOT / os.environ.get("RELIEF_CASES", "../shared/cases") / "arkansas"

@@ -1,15 +1,15 @@
 """Solves the coverage problem: `repair` in milliseconds, `search` for as long as it is given."""
 
 from collections.abc import Iterator
-from itertools import count
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from solvers.pods import moves
 from solvers.pods.problem import NONE, CoverageProblem, CoverageSolution, Floats, Ints, Layout
-from solvers.pods.tables import COST, PRICE, TODAY, TRIPS, VALUE, Search, load_layout, new_search
-from solvers.stop import Stop
+from solvers.pods.service import served_today
+from solvers.pods.tables import COST, PRICE, TRIPS, VALUE, Search, load_layout, new_search
+from solvers.stop import Phases, Stop
 
 _STEPS_AT_ONCE = 100
 _TRIPS_FROM = 0.85
@@ -34,7 +34,15 @@ def repair(
     if candidate is None:
         return kept
     rival = _repaired(tables, problem, candidate)
-    return rival if _worth_it(problem, rival, kept) else kept
+    return rival if _worth_it(rival, kept) else kept
+
+
+def follow(problem: CoverageProblem, layout: Layout) -> tuple[Layout, Ints]:
+    """The layout as far as the problem allows it, unimproved, and whom it serves today."""
+    tables = new_search(problem, None)
+    load_layout(tables, problem, layout)
+    fitted = _layout(tables, tables.opening_day, tables.site)
+    return fitted, _served(problem, fitted)
 
 
 def search(
@@ -45,42 +53,38 @@ def search(
     start = _repaired(tables, problem, previous)
     if len(tables.site_place) == 0:
         return start
-    random, steps = np.random.default_rng(seed), count(step=_STEPS_AT_ONCE)
+    random, phases = np.random.default_rng(seed), Phases(stop, _STEPS_AT_ONCE)
 
-    def cooling(begin: float, end: float, heat: float) -> Iterator[tuple[Floats, float]]:
-        """Draws and a temperature, while the search is between two shares of its allowance."""
+    def cooling(end: float, heat: float) -> Iterator[tuple[Floats, float]]:
         moves.remember_if_best(tables)
         heat /= max(int(np.sum(tables.opening_day < tables.days)), 1)
-        while (progress := stop.progress(next(steps))) < end:
-            temperature = heat * _COOLING ** ((progress - begin) / (end - begin))
-            yield random.random((_STEPS_AT_ONCE, moves.DRAWS_A_STEP)), temperature
+        for done in phases.until(end):
+            yield random.random((_STEPS_AT_ONCE, moves.DRAWS_A_STEP)), heat * _COOLING**done
 
     value = max(float(tables.totals[VALUE]), 1)
     money = max(float(tables.cost.max()), tables.budget, 1e-9)
     tables.totals[PRICE] = max(0.5 * value / money, tables.least_price)
     loose = tables._replace(exact=False)
-    for draws, temperature in cooling(0, _TRIPS_FROM, _HEAT * value):
+    for draws, temperature in cooling(_TRIPS_FROM, _HEAT * value):
         moves.anneal(loose, draws, temperature)
 
     found = _repaired(tables, problem, _layout(tables, tables.best_opening_day, tables.best_site))
-    for draws, temperature in cooling(_TRIPS_FROM, 1, _TRIPS_HEAT * found.person_km):
+    for draws, temperature in cooling(1, _TRIPS_HEAT * found.person_km):
         moves.shorten_trips(tables, draws, float(tables.site_km.max()) + 1, temperature)
     found = _repaired(tables, problem, _layout(tables, tables.best_opening_day, tables.best_site))
-    return max(start, found, key=lambda solution: _rank(problem, solution))
+    return max(start, found, key=_rank)
 
 
-def _rank(problem: CoverageProblem, solution: CoverageSolution) -> tuple[float, ...]:
-    today = min(int(solution.served.sum()), problem.least_today)
-    return today, round(solution.expected_served, 5), -solution.person_km
+def _rank(solution: CoverageSolution) -> tuple[float, ...]:
+    return -solution.shortfall, round(solution.expected_served, 5), -solution.person_km
 
 
-def _worth_it(problem: CoverageProblem, rival: CoverageSolution, kept: CoverageSolution) -> bool:
-    (today, value, _), (kept_today, kept_value, _) = _rank(problem, rival), _rank(problem, kept)
-    if today != kept_today:
-        return today > kept_today
+def _worth_it(rival: CoverageSolution, kept: CoverageSolution) -> bool:
+    if rival.shortfall != kept.shortfall:
+        return rival.shortfall < kept.shortfall
     withdrawn = np.sum((kept.served > 0) & (rival.layout.site != kept.layout.site))
     shorter = rival.person_km < (1 - _TRIPS_WORTH_A_CHANGE) * kept.person_km
-    gain = value - kept_value
+    gain = round(rival.expected_served - kept.expected_served, 5)
     return bool(gain > _PEOPLE_A_WITHDRAWAL * withdrawn or (gain >= 0 and shorter))
 
 
@@ -90,15 +94,17 @@ def _repaired(tables: Search, problem: CoverageProblem, layout: Layout | None) -
     for site in np.flatnonzero(~tables.committed & (tables.opening_day < tables.days)).tolist():
         if tables.measures[site, VALUE] == 0:
             moves.try_day(tables, site, tables.days)
-        elif tables.opening_day[site] == 0 and tables.measures[site, TODAY] == 0:
+        elif tables.opening_day[site] == 0 and tables.served_at[site, 0] == 0:
             moves.try_day(tables, site, 1)
     _open_greedily(tables)
     _spend_the_rest(tables)
+    layout = _layout(tables, tables.opening_day, tables.site)
     return CoverageSolution(
-        layout=_layout(tables, tables.opening_day, tables.site),
-        served=_served_today(tables),
+        layout=layout,
+        served=_served(problem, layout),
         expected_served=float(tables.measures[:, VALUE].sum()),
         person_km=float(tables.measures[:, TRIPS].sum()),
+        shortfall=float(np.maximum(tables.least - tables.served[: len(tables.least)], 0).sum()),
     )
 
 
@@ -110,10 +116,10 @@ def _open_greedily(tables: Search) -> None:
     )
     cost, untried = tables.cost[:, :-1], tables.opening_day == tables.days
     while (allowed := untried[:, None] & (cost <= _money_left(tables))).any():
-        waiting = in_range @ (tables.people * (tables.site == NONE)[:, None])
-        by_column = np.minimum(waiting, tables.capacity[:, None]) * tables.weight
+        waiting = in_range @ (tables.people[: len(tables.site)] * (tables.site == NONE)[:, None])
+        by_column = np.minimum(waiting, tables.capacity) * tables.weight
         gain = np.cumsum(by_column[:, ::-1], axis=1)[:, ::-1][:, tables.first_column[:-1]]
-        if tables.totals[TODAY] < tables.least_today and (by_column[:, 0] * allowed[:, 0]).any():
+        if (tables.served[0] < tables.least[:1]).any() and (by_column[:, 0] * allowed[:, 0]).any():
             gain[:, 1:], gain[:, 0] = 0, by_column[:, 0]
         merit = gain * allowed / (cost + 1e-9)
         site, day = np.unravel_index(merit.argmax(), merit.shape)
@@ -140,11 +146,6 @@ def _layout(tables: Search, opening_day: Ints, site: Ints) -> Layout:
     return Layout(np.where(opening_day == tables.days, NONE, opening_day), site.copy())
 
 
-def _served_today(tables: Search) -> Ints:
-    served = tables.owed.copy()
-    for site in np.flatnonzero(tables.opening_day == 0):
-        places = tables.site_place[tables.site_start[site] : tables.site_start[site + 1]]
-        places = places[tables.site[places] == site]
-        wanted = np.cumsum(tables.people[places, 0] - tables.owed[places])
-        served[places] += np.diff(np.minimum(wanted, tables.unpromised[site]), prepend=0)
-    return served.astype(np.int64)
+def _served(problem: CoverageProblem, layout: Layout) -> Ints:
+    promised = problem.promised_people * (problem.promised_site != NONE)
+    return served_today(layout, problem.outlook.today, problem.km, problem.capacity_today, promised)

@@ -1,30 +1,102 @@
-"""What demand may do on the days to come, from today's reports alone."""
+"""What demand may do on the days to come, from the reports so far and nothing else.
+
+A curve is the share of the population in need on each day. Each of a wide family of curves is
+weighted by how well it fits the days seen, and each later day is then cut into a few levels.
+"""
+
+from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 
 from solvers.pods.problem import Floats, Ints, Outlook
 
-_FADING, _STEADY, _SURGING = 0.3, 0.3, 0.4  # Likelihoods.
-_FADE_A_DAY = 0.75
-_SURGE_A_DAY = 2.0
-_SURGE_SHARE = 0.7  # Of a place's population, at most.
-_SURGE_WITHOUT_POPULATION = 4.0  # Times today's demand, at most.
+_CURVES = 4000
+_LEVELS = 4
+_STEADY_SHARE = 0.2  # Of the curves.
+_SEVERE_PEAKS = 0.35, 0.9  # Shares of the population.
+_SLIGHT_SHARE = 0.1  # Of the curves: those that peak lower than that.
+_MISFIT = 0.4  # The spread, as a natural logarithm, of real days around a curve.
+_MEMORY = 0.7  # What a day's misfit counts for, against that of the day after it.
+_SHARE_WITHOUT_POPULATION = 0.2  # Today's demand is taken to be this share of an unknown one.
+_SMALLEST_SHARE = 1e-3
 
 
-def forecast(today: Ints, population: Floats, days: int) -> Outlook:
-    """Each later day has three levels: demand fades, holds or surges.
+@cache
+def _family(days: int) -> Floats:
+    """Each rises to a peak, holds and fades; or stays level. By curve, then day."""
+    draws, day = np.random.default_rng(0), np.arange(days)
 
-    `population` is NaN where it is unknown.
-    """
-    known = np.isfinite(population)
-    mean_share = today[known].sum() / max(population[known].sum(), 1)
-    # A surge also reaches the places that report little so far.
-    seed = np.where(known, (today + mean_share * population) / 2, today)
-    ceiling = np.where(known, _SURGE_SHARE * population, _SURGE_WITHOUT_POPULATION * today)
-    columns, day, weight = [today.astype(np.float64)], [0], [1.0]
-    for ahead in range(1, days):
-        surge = np.minimum(seed * _SURGE_A_DAY ** min(ahead, 30), ceiling)
-        columns += [today * _FADE_A_DAY**ahead, today.astype(np.float64), np.maximum(surge, today)]
-        day += [ahead] * 3
-        weight += [_FADING, _STEADY, _SURGING]
-    return Outlook(np.rint(np.column_stack(columns)), np.array(day), np.array(weight))
+    def spread(low: float, high: float) -> Floats:
+        return draws.uniform(low, high, (_CURVES, 1))
+
+    peak_day = spread(-1, days)
+    rising = np.maximum(peak_day - day, 0) * np.log(spread(1.2, 2.5))
+    fading = np.maximum(day - peak_day - spread(0, 0.4 * days), 0) * np.log(spread(1.1, 2.5))
+    pace = min(1, np.sqrt(7 / days))  # A long incident rises and fades more slowly.
+    shape = np.maximum(np.exp(-pace * (rising + fading)), spread(0.05, 0.2))
+    shape[spread(0, 1)[:, 0] < _STEADY_SHARE] = 1
+    slight = np.exp(spread(np.log(_SMALLEST_SHARE), np.log(_SEVERE_PEAKS[0])))
+    curves: Floats = np.where(spread(0, 1) < _SLIGHT_SHARE, slight, spread(*_SEVERE_PEAKS)) * shape
+    return curves
+
+
+def _likelihood(curves: Floats, seen: Floats) -> Floats:
+    error = np.log(np.maximum(curves[:, : len(seen)], _SMALLEST_SHARE) / seen) / _MISFIT
+    log_weight = -0.5 * error**2 @ _MEMORY ** np.arange(len(seen))[::-1]
+    weight: Floats = np.exp(log_weight - log_weight.max())
+    return weight
+
+
+def _levels(shares: Floats, weight: Floats) -> tuple[Floats, Floats]:
+    """The mean and the weight of each of a few equally likely bands."""
+    order = np.argsort(shares, kind="stable")
+    shares, weight = shares[order], weight[order]
+    band = np.minimum((np.cumsum(weight) - weight / 2) * _LEVELS, _LEVELS - 1).astype(np.int64)
+    likelihood = np.bincount(band, weight).astype(np.float64)
+    used = likelihood > 0
+    return np.bincount(band, weight * shares)[used] / likelihood[used], likelihood[used]
+
+
+def _by_place(today: Ints, population: Floats, share: float) -> Floats:
+    """Each place's demand when `share` of all are in need."""
+    total, wanted = today.sum(), share * population.sum()
+    if wanted <= total:
+        return today.astype(np.float64) * float(wanted / max(total, 1))
+    # Growth is fastest where need is already high, but reaches every place.
+    pull = (today + population * max(total, 1) / population.sum()) * (
+        1 - today / np.maximum(population, 1)
+    )
+    grown: Floats = np.minimum(today + pull * (wanted - total) / max(pull.sum(), 1e-9), population)
+    return grown
+
+
+def forecast(
+    today: Ints,
+    population: Floats,
+    earlier_totals: Sequence[int],
+    days: int,
+    given_curves: Sequence[Sequence[float]] = (),
+) -> Outlook:
+    """`population` is NaN where it is unknown. Given curves replace the family."""
+    population = np.where(np.isnan(population), today / _SHARE_WITHOUT_POPULATION, population)
+    population = np.maximum(population, today)
+    seen = np.array([*earlier_totals, today.sum()]) / max(population.sum(), 1)
+    if given_curves:
+        curves = np.array([[c[min(day, len(c) - 1)] for day in range(days)] for c in given_curves])
+        future = curves[:, len(seen) :].astype(np.float64)
+    else:
+        curves = _family(days)
+        future = np.minimum(curves[:, len(seen) :] * (seen[-1] / curves[:, [len(seen) - 1]]), 1)
+    weight = _likelihood(curves, np.maximum(seen, _SMALLEST_SHARE))
+    # Halfway between counting people and counting shares, or large curves would drown small ones.
+    weight /= np.sqrt(np.maximum(seen.sum() + future.sum(axis=1), _SMALLEST_SHARE))
+    weight /= weight.sum()
+
+    columns, day, likelihood = [today.astype(np.float64)], [0], [1.0]
+    for ahead, shares in enumerate(future.T, start=1):
+        for share, chance in zip(*_levels(shares, weight), strict=True):
+            columns.append(_by_place(today, population, share))
+            day.append(ahead)
+            likelihood.append(chance)
+    return Outlook(np.floor(np.column_stack(columns) + 1e-6), np.array(day), np.array(likelihood))

@@ -3,12 +3,11 @@
 They share one file because Numba's cache notices changes only in a function's own file.
 """
 
-from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from solvers.compiling import called, compiled, inlined
 from solvers.pods.problem import Floats
 from solvers.pods.tables import (
     COST,
@@ -17,30 +16,16 @@ from solvers.pods.tables import (
     QUEUED,
     SITES_CHANGED,
     STAYING,
-    TODAY,
     TRIPS,
     VALUE,
     Search,
 )
-
-Function = TypeVar("Function", bound=Callable[..., object])
 
 TIE = 1e-6
 DRAWS_A_STEP = 7
 _BEFORE_ALL_ELSE = 1e9
 _PRICE_STEP = 1.003
 _TRIPS_WORTH_A_WITHDRAWAL = 0.02
-# Nothing here allocates, and counting references to the tables would cost most of the time.
-_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-
-
-def _compiled(function: Function) -> Function:
-    return cast(Function, njit(cache=True, **_OPTIONS)(function))
-
-
-def _inlined(function: Function) -> Function:
-    options: dict[str, Any] = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
-    return cast(Function, njit(**options)(function))
 
 
 class Score(NamedTuple):
@@ -51,72 +36,94 @@ class Score(NamedTuple):
     staying: float
 
 
-@_inlined
+@inlined
 def _score(s: Search) -> Score:
-    totals = s.totals
-    shortfall = max(0.0, s.least_today - totals[TODAY])
+    totals, shortfall = s.totals, 0.0
+    for day in range(len(s.least)):
+        shortfall += max(0.0, s.least[day] - s.served[day])
     return Score(shortfall, totals[VALUE], totals[TRIPS], totals[COST], totals[STAYING])
 
 
-@_inlined
-def _shortfall_penalty(s: Search, today: float) -> float:
-    shortfall = s.least_today - today
+@inlined
+def _penalty(s: Search, shortfall: float) -> float:
     if shortfall <= 0:
         return 0.0
     # A slope that annealing can feel, and a step so that the last few people count too.
     return shortfall * _BEFORE_ALL_ELSE if s.exact else s.days * (4 * shortfall + s.largest_site)
 
 
-@_inlined
-def _gain(s: Search, place: int, site: int, sign: float) -> tuple[float, float]:
-    """What adding (+1) or removing (-1) a place changes: the value, and the people served today."""
-    if site < 0:
-        return 0.0, 0.0
-    room, value, today = s.capacity[site], 0.0, 0.0
-    first = s.first_column[s.opening_day[site]]
-    for column in range(first, len(s.weight)):
-        load = s.load[site, column]
-        change = min(room, load + sign * s.people[place, column]) - min(room, load)
-        value += s.weight[column] * change
-        if column == 0:
-            today = change
-    return value, today
+@inlined
+def _row(s: Search, place: int, site: int) -> int:
+    """The row of `people` that a place brings to a site."""
+    return int(s.masked_row[place, site]) or place if s.has_masks else place
 
 
-@_inlined
+@inlined
+def _change(s: Search, row: int, site: int, column: int, sign: float) -> float:
+    """In the people served, from adding (+1) or removing (-1) a place."""
+    room, load = s.capacity[site, column], s.load[site, column]
+    return float(min(room, load + sign * s.people[row, column]) - min(room, load))
+
+
+@inlined
+def _gain(s: Search, place: int, site: int, sign: float) -> float:
+    value = 0.0
+    if site >= 0:
+        row = _row(s, place, site)
+        for column in range(s.first_column[s.opening_day[site]], len(s.weight)):
+            value += s.weight[column] * _change(s, row, site, column, sign)
+    return value
+
+
+@inlined
+def _penalty_saved(s: Search, place: int, site: int) -> float:
+    saved = 0.0
+    for day in range(len(s.least)):
+        before = after = s.least[day] - s.served[day]
+        for end, sign in ((s.site[place], -1.0), (site, 1.0)):
+            if end >= 0 and s.opening_day[end] <= day:
+                after -= _change(s, _row(s, place, end), end, day, sign)
+        saved += _penalty(s, before) - _penalty(s, after)
+    return saved
+
+
+@called
 def _trips(s: Search, site: int) -> float:
-    """Today's person-km at a site that serves its promises, then the nearest."""
-    if site < 0 or s.opening_day[site] != 0:
-        return 0.0
-    room, person_km = s.unpromised[site], 0.0
-    for arc in range(s.site_start[site], s.site_start[site + 1]):
-        place = s.site_place[arc]
-        if s.site[place] == site:
-            extra = min(room, s.people[place, 0] - s.owed[place])
-            room -= extra
-            person_km += (s.owed[place] + extra) * s.site_km[arc]
+    """Person-km on the known days, at a site that serves its promises and then the nearest."""
+    person_km = 0.0
+    for day in range(s.opening_day[site] if site >= 0 else s.days, len(s.served)):
+        room = s.capacity[site, day] - s.site_owes[site]
+        for arc in range(s.site_start[site], s.site_start[site + 1]):
+            place = s.site_place[arc]
+            if s.site[place] == site:
+                extra = min(room, s.people[_row(s, place, site), day] - s.owed[place])
+                room -= extra
+                person_km += (s.owed[place] + extra) * s.site_km[arc]
     return person_km
 
 
-@_inlined
+@inlined
 def _set_measure(s: Search, site: int, measure: int, amount: float) -> None:
     s.totals[measure] += amount - s.measures[site, measure]
     s.measures[site, measure] = amount
 
 
-@_compiled
-def measure_site(s: Search, site: int) -> None:
-    day, room, value = s.opening_day[site], s.capacity[site], 0.0
+@called
+def _measure_site(s: Search, site: int) -> None:
+    day, value = s.opening_day[site], 0.0
     for column in range(s.first_column[day], len(s.weight)):
-        value += s.weight[column] * min(room, s.load[site, column])
+        value += s.weight[column] * min(s.capacity[site, column], s.load[site, column])
+    for known in range(len(s.served)):
+        served = min(s.capacity[site, known], s.load[site, known]) if day <= known else 0.0
+        s.served[known] += served - s.served_at[site, known]
+        s.served_at[site, known] = served
     _set_measure(s, site, VALUE, value)
-    _set_measure(s, site, TODAY, min(room, s.load[site, 0]) if day == 0 else 0.0)
     _set_measure(s, site, COST, s.cost[site, day])
     _set_measure(s, site, STAYING, 1.0 if day == s.previous_day[site] and value > 0 else 0.0)
     _set_measure(s, site, TRIPS, _trips(s, site) if s.exact else 0.0)
 
 
-@_inlined
+@inlined
 def _queue(s: Search, site: int) -> None:
     if site >= 0 and not s.is_queued[site]:
         s.is_queued[site] = True
@@ -124,18 +131,19 @@ def _queue(s: Search, site: int) -> None:
         s.counts[QUEUED] += 1
 
 
-@_compiled
+@called
 def _put(s: Search, place: int, site: int) -> None:
     old = s.site[place]
     s.site[place] = site
     for end, sign in ((old, -1.0), (site, 1.0)):
         if end >= 0:
+            row = _row(s, place, end)
             for column in range(len(s.weight)):
-                s.load[end, column] += sign * s.people[place, column]
-            measure_site(s, end)
+                s.load[end, column] += sign * s.people[row, column]
+            _measure_site(s, end)
 
 
-@_inlined
+@inlined
 def _move(s: Search, place: int, site: int) -> None:
     if not s.place_changed[place]:
         s.place_changed[place] = True
@@ -147,7 +155,7 @@ def _move(s: Search, place: int, site: int) -> None:
     _put(s, place, site)
 
 
-@_compiled
+@called
 def _reschedule(s: Search, site: int, day: int) -> None:
     """Sets a site's opening day; `s.days` stands for never."""
     if site < 0 or s.committed[site] or day < 0 or day > s.days or day == s.opening_day[site]:
@@ -156,7 +164,7 @@ def _reschedule(s: Search, site: int, day: int) -> None:
     s.site_undo[s.counts[SITES_CHANGED], 1] = s.opening_day[site]
     s.counts[SITES_CHANGED] += 1
     s.opening_day[site] = day
-    measure_site(s, site)
+    _measure_site(s, site)
     _queue(s, site)
     if day == s.days:
         for arc in range(s.site_start[site], s.site_start[site + 1]):
@@ -164,12 +172,12 @@ def _reschedule(s: Search, site: int, day: int) -> None:
                 _move(s, s.site_place[arc], -1)
 
 
-@_compiled
+@called
 def _finish_trial(s: Search, keep: bool) -> None:
     for index in range(s.counts[SITES_CHANGED] - 1, -1, -1):
         if not keep:
             s.opening_day[s.site_undo[index, 0]] = s.site_undo[index, 1]
-            measure_site(s, s.site_undo[index, 0])
+            _measure_site(s, s.site_undo[index, 0])
     for index in range(s.counts[PLACES_CHANGED]):
         s.place_changed[s.place_undo[index, 0]] = False
         if not keep:
@@ -180,7 +188,7 @@ def _finish_trial(s: Search, keep: bool) -> None:
     s.counts[SITES_CHANGED] = s.counts[PLACES_CHANGED] = 0
 
 
-@_inlined
+@inlined
 def _trips_saved(s: Search, place: int, site: int) -> float:
     old = s.site[place]
     before = s.measures[site, TRIPS] + (s.measures[old, TRIPS] if old >= 0 else 0.0)
@@ -190,20 +198,17 @@ def _trips_saved(s: Search, place: int, site: int) -> float:
     return float(before - after)
 
 
-@_inlined
+@inlined
 def _relocate(s: Search, place: int) -> None:
     """Moves a place to the site where it adds most, if that beats where it is."""
     old = s.site[place]
-    lost, lost_today = _gain(s, place, old, -1.0)
-    today = s.totals[TODAY]
+    lost = _gain(s, place, old, -1.0)
     best, best_gain, best_saved = old, 0.0, 0.0
     for arc in range(s.place_start[place], s.place_start[place + 1]):
         site = s.place_site[arc]
         if site == old or s.opening_day[site] == s.days:
             continue
-        added, added_today = _gain(s, place, site, 1.0)
-        after = today + lost_today + added_today
-        gain = (lost + added) + (_shortfall_penalty(s, today) - _shortfall_penalty(s, after))
+        gain = (lost + _gain(s, place, site, 1.0)) + _penalty_saved(s, place, site)
         if gain < best_gain - TIE:
             continue
         saved = _trips_saved(s, place, site) if s.exact else 0.0
@@ -213,7 +218,7 @@ def _relocate(s: Search, place: int) -> None:
         _move(s, place, best)
 
 
-@_compiled
+@called
 def _settle(s: Search, held_place: int) -> None:
     """Relocates the places around the queued sites until none gains."""
     for _ in range(50 * len(s.capacity)):
@@ -228,12 +233,12 @@ def _settle(s: Search, held_place: int) -> None:
                 _relocate(s, place)
 
 
-@_inlined
+@inlined
 def _pick(draw: float, start: int, end: int) -> int:
     return start + int(draw * (end - start))
 
 
-@_compiled
+@called
 def _pick_proposed(s: Search, draw: float) -> int:
     proposed = 0
     for site in range(len(s.capacity)):
@@ -247,7 +252,7 @@ def _pick_proposed(s: Search, draw: float) -> int:
     return -1
 
 
-@_inlined
+@inlined
 def _pick_neighbour(s: Search, site: int, first_draw: float, second_draw: float) -> int:
     if s.site_start[site] == s.site_start[site + 1]:
         return site
@@ -255,7 +260,7 @@ def _pick_neighbour(s: Search, site: int, first_draw: float, second_draw: float)
     return int(s.place_site[_pick(second_draw, s.place_start[place], s.place_start[place + 1])])
 
 
-@_compiled
+@called
 def _disturb(s: Search, draws: Floats) -> int:
     """Makes one random change. Returns the place that it moved, if any, or -1."""
     kind = draws[0]
@@ -295,13 +300,15 @@ def _disturb(s: Search, draws: Floats) -> int:
     return -1
 
 
-@_inlined
+@inlined
 def _energy(s: Search) -> float:
-    cost = s.totals[PRICE] * s.totals[COST] + _shortfall_penalty(s, s.totals[TODAY])
+    cost = s.totals[PRICE] * s.totals[COST]
+    for day in range(len(s.least)):
+        cost += _penalty(s, s.least[day] - s.served[day])
     return float(s.totals[VALUE] + s.stay_value * s.totals[STAYING] - cost)
 
 
-@_inlined
+@inlined
 def _is_better(s: Search, new: Score, old: Score) -> bool:
     if new.shortfall != old.shortfall:
         return new.shortfall < old.shortfall
@@ -317,7 +324,7 @@ def _is_better(s: Search, new: Score, old: Score) -> bool:
     return saved > -TIE and new.cost < old.cost - TIE
 
 
-@_compiled
+@compiled
 def remember_if_best(s: Search) -> None:
     score, best = _score(s), s.best_score
     affordable = score.cost <= s.budget + TIE
@@ -329,7 +336,7 @@ def remember_if_best(s: Search) -> None:
             s.best_site[place] = s.site[place]
 
 
-@_compiled
+@compiled
 def anneal(s: Search, draws: Floats, temperature: float) -> None:
     """Money has a price here, not a limit. The price swings spending to and fro over the budget,
     so that a change at one site needs no matching change at another."""
@@ -343,7 +350,7 @@ def anneal(s: Search, draws: Floats, temperature: float) -> None:
         s.totals[PRICE] = min(max(price, s.least_price), 1e15)
 
 
-@_compiled
+@compiled
 def shorten_trips(s: Search, draws: Floats, km_a_person: float, temperature: float) -> None:
     """Anneals on person-km within the budget. Serving fewer is allowed on the way, at a price."""
     for step in range(len(draws)):
@@ -360,7 +367,7 @@ def shorten_trips(s: Search, draws: Floats, km_a_person: float, temperature: flo
         _finish_trial(s, keep)
 
 
-@_compiled
+@compiled
 def try_day(s: Search, site: int, day: int) -> None:
     """Changes a site's opening day if that is affordable and better."""
     before = _score(s)
@@ -371,10 +378,10 @@ def try_day(s: Search, site: int, day: int) -> None:
     _finish_trial(s, affordable and _is_better(s, _score(s), before))
 
 
-@_compiled
+@compiled
 def settle_everywhere(s: Search) -> None:
     for site in range(len(s.capacity)):
-        measure_site(s, site)
+        _measure_site(s, site)
         if s.opening_day[site] < s.days:
             _queue(s, site)
     _settle(s, -1)

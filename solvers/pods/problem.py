@@ -21,11 +21,13 @@ class Outlook:
     """By column, rising; every day has at least one."""
     weight: Floats
     """By column: its likelihood. Each day's weights add up to 1."""
+    known_days: int = 1
+    """The leading days that are certain, and so have one column each."""
 
     @classmethod
-    def known(cls, people_by_day: Floats) -> "Outlook":
+    def known(cls, people_by_day: Floats | Ints) -> "Outlook":
         days = people_by_day.shape[1]
-        return cls(people_by_day.astype(np.float64), np.arange(days), np.ones(days))
+        return cls(people_by_day.astype(np.float64), np.arange(days), np.ones(days), days)
 
     @property
     def today(self) -> Ints:
@@ -46,8 +48,8 @@ class CoverageProblem:
     within the budget. A place that is served keeps its POD, so one site for each place covers
     every legal plan; and whoever was served yesterday fitted yesterday, so promises always fit.
 
-    In order of rank: serve `least_today` people today, or as many as possible; serve the most
-    over all days; make today's trips shortest; spend least.
+    In order of rank: fall short of `least_served` by as little as possible; serve the most over
+    all days; make the known days' trips shortest; spend least.
 
     After Milburn, Rainwater, Boudhoum and Young (2013), section 3.
     """
@@ -56,6 +58,7 @@ class CoverageProblem:
     km: Floats
     """By place, then site; infinite where the site is out of range or cannot be used."""
     capacity: Ints
+    """By site; or by site, then column."""
     cost: Floats
     """By site, then day: the whole cost of opening on that day and running to the end."""
     budget: float
@@ -65,7 +68,19 @@ class CoverageProblem:
     promised_site: Ints
     """By place, or NONE. It must be in range and committed for today."""
     promised_people: Ints
-    least_today: int = 0
+    least_served: tuple[int, ...] = ()
+    """By known day."""
+    in_range: NDArray[np.bool_] | None = None
+    """By place, site and column, if it varies. Such a problem is solved with no promises made."""
+
+    @property
+    def capacity_today(self) -> Ints:
+        return self.capacity.reshape(len(self.capacity), -1)[:, 0]
+
+    @property
+    def capacity_by_column(self) -> Floats:
+        shape = self.km.shape[1], len(self.outlook.day)
+        return np.zeros(shape) + self.capacity.reshape(shape[0], -1)
 
 
 @dataclass(frozen=True)
@@ -86,4 +101,6 @@ class CoverageSolution:
     expected_served: float
     """People over all days."""
     person_km: float
-    """Today."""
+    """Over the known days."""
+    shortfall: float
+    """From `least_served`."""

@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solvers.pods.problem import NONE, CoverageProblem, Floats, Ints, Layout
+from solvers.pods.service import owed_today
 
 Flags = NDArray[np.bool_]
 
-VALUE, TODAY, TRIPS, COST, STAYING, PRICE = range(6)  # Columns of `measures`, cells of `totals`.
+VALUE, TRIPS, COST, STAYING, PRICE = range(5)  # Columns of `measures`, cells of `totals`.
 QUEUED, PLACES_CHANGED, SITES_CHANGED = range(3)  # Cells of `counts`.
 
 # Withdrawing a proposed site must gain this share of all the demand to come.
@@ -22,11 +23,15 @@ class Search(NamedTuple):
     exact: bool
     """False while annealing, which ignores trips."""
     budget: float
-    least_today: float
     largest_site: float
     least_price: float
     stay_value: float
+    least: Floats
+    has_masks: bool
     people: Floats
+    """A row for each place, then a row for each pair that is in range on some days only."""
+    masked_row: NDArray[np.int32]
+    """By place, then site: that pair's row of `people`, or 0 if it is always in range."""
     weight: Floats
     first_column: Ints
     capacity: Floats
@@ -35,7 +40,7 @@ class Search(NamedTuple):
     previous_day: Ints
     promised: Flags
     owed: Floats
-    unpromised: Floats
+    site_owes: Floats
     # The pairs in range, nearest first: from each place, and from each site.
     place_start: Ints
     place_site: Ints
@@ -46,6 +51,8 @@ class Search(NamedTuple):
     opening_day: Ints
     site: Ints
     load: Floats
+    served_at: Floats
+    served: Floats
     measures: Floats
     totals: Floats
     # The trial under way.
@@ -61,33 +68,33 @@ class Search(NamedTuple):
     best_site: Ints
 
 
-def _pairs(km: Floats) -> tuple[Ints, Ints, Floats]:
+def pairs_in_range(km: Floats) -> tuple[Ints, Ints, Floats]:
+    """Where each row begins, then the column and the value of each finite cell, least first."""
     row, column = np.nonzero(np.isfinite(km))
     order = np.lexsort((km[row, column], row))
     row, column = row[order], column[order]
     return np.searchsorted(row, np.arange(len(km) + 1)), column, km[row, column]
 
 
-def _owed(problem: CoverageProblem, site_start: Ints, site_place: Ints) -> Floats:
-    """Today's promised people. A site that has lost capacity keeps its nearest promises."""
-    promised = problem.promised_site != NONE
-    owed = np.minimum(problem.promised_people, problem.outlook.today) * promised
-    total = np.bincount(problem.promised_site[promised], owed[promised], len(problem.capacity))
-    for site in np.flatnonzero(total > problem.capacity):
-        places = site_place[site_start[site] : site_start[site + 1]]
-        places = places[problem.promised_site[places] == site]
-        kept = np.minimum(np.cumsum(owed[places]), problem.capacity[site])
-        owed[places] = np.diff(kept, prepend=0)
-    return np.asarray(owed, dtype=np.float64)
+def _people(problem: CoverageProblem) -> tuple[Floats, NDArray[np.int32]]:
+    people = np.ascontiguousarray(problem.outlook.people, dtype=np.float64)
+    if problem.in_range is None:
+        return people, np.zeros((0, 0), dtype=np.int32)
+    place, site = np.nonzero(np.isfinite(problem.km) & ~problem.in_range.all(axis=2))
+    masked_row = np.zeros(problem.km.shape, dtype=np.int32)
+    masked_row[place, site] = len(people) + np.arange(len(place))
+    return np.vstack([people, people[place] * problem.in_range[place, site]]), masked_row
 
 
 def new_search(problem: CoverageProblem, previous: Layout | None) -> Search:
     """The tables of a problem, with no layout loaded."""
     outlook, (places, sites) = problem.outlook, problem.km.shape
-    place_start, place_site, _ = _pairs(problem.km)
-    site_start, site_place, site_km = _pairs(problem.km.T)
+    place_start, place_site, _ = pairs_in_range(problem.km)
+    site_start, site_place, site_km = pairs_in_range(problem.km.T)
     committed, promised = problem.committed_day != NONE, problem.promised_site != NONE
-    owed = _owed(problem, site_start, site_place)
+    capacity = problem.capacity_by_column
+    people, masked_row = _people(problem)
+    owed = owed_today(problem).astype(np.float64)
     cost = np.zeros((sites, outlook.days + 1))
     cost[~committed, :-1] = problem.cost[~committed]
     all_demand = float(outlook.people.sum(axis=0) @ outlook.weight)
@@ -95,21 +102,22 @@ def new_search(problem: CoverageProblem, previous: Layout | None) -> Search:
         days=outlook.days,
         exact=True,
         budget=float(max(problem.budget, 0)),
-        least_today=float(problem.least_today),
-        largest_site=float(min(problem.capacity.max(initial=0), outlook.people[:, 0].sum())),
+        least=np.array(problem.least_served if any(problem.least_served) else [], dtype=np.float64),
+        has_masks=problem.in_range is not None,
+        largest_site=float(min(capacity.max(initial=0), outlook.people.sum(axis=0).max())),
         least_price=1e-4 * max(all_demand, 1) / max(float(cost.max(axis=1).sum()), 1e-9),
         stay_value=_WITHDRAWAL_SHARE * all_demand,
-        people=np.ascontiguousarray(outlook.people, dtype=np.float64),
+        people=people,
+        masked_row=masked_row,
         weight=outlook.weight.astype(np.float64),
         first_column=np.searchsorted(outlook.day, np.arange(outlook.days + 1)),
-        capacity=problem.capacity.astype(np.float64),
+        capacity=capacity,
         cost=cost,
         committed=committed,
         previous_day=np.where(committed, NONE, previous.opening_day if previous else NONE),
         promised=promised,
         owed=owed,
-        unpromised=problem.capacity.astype(np.float64)
-        - np.bincount(problem.promised_site[promised], owed[promised], sites).astype(np.float64),
+        site_owes=np.bincount(problem.promised_site[promised], owed[promised], sites).astype(float),
         place_start=place_start,
         place_site=place_site,
         site_start=site_start,
@@ -118,6 +126,8 @@ def new_search(problem: CoverageProblem, previous: Layout | None) -> Search:
         opening_day=np.zeros(sites, dtype=np.int64),
         site=np.zeros(places, dtype=np.int64),
         load=np.zeros((sites, len(outlook.day))),
+        served_at=np.zeros((sites, outlook.known_days)),
+        served=np.zeros(outlook.known_days),
         measures=np.zeros((sites, PRICE)),
         totals=np.zeros(PRICE + 1),
         counts=np.zeros(3, dtype=np.int64),
@@ -146,8 +156,11 @@ def load_layout(search: Search, problem: CoverageProblem, layout: Layout | None)
     site[places[~usable]] = NONE
     site[search.promised] = problem.promised_site[search.promised]
 
-    search.load[:] = 0
-    np.add.at(search.load, site[site != NONE], search.people[site != NONE])
-    search.measures[:] = 0
+    for sums in search.load, search.served_at, search.served, search.measures:
+        sums[:] = 0
+    rows = places = np.flatnonzero(site != NONE)
+    if search.has_masks:
+        rows = np.maximum(search.masked_row[places, site[places]], places)
+    np.add.at(search.load, site[places], search.people[rows])
     search.totals[:] = 0
     search.best_score[:] = np.inf

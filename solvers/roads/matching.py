@@ -77,15 +77,23 @@ class Matcher:
 
     @cached_property
     def roads_over(self) -> dict[str, tuple[str, ...]]:
-        """The roads that each bridge carries: those that the tables name, or the one it lies on."""
+        """The roads that each bridge carries: those that the tables name, or those it lies on."""
         named: dict[str, list[str]] = {b.id: [b.road] if b.road else [] for b in self._bridges}
         for road in self._incident.roads.values():
             if road.bridge:
                 named[road.bridge].append(road.id)
         return {
-            bridge.id: tuple(named[bridge.id]) or self.road_at(bridge.lat, bridge.lon)
+            bridge.id: tuple(named[bridge.id]) or self._under(bridge.lat, bridge.lon)
             for bridge in self._bridges
         }
+
+    def _under(self, lat: float, lon: float) -> tuple[str, ...]:
+        """All that are about as near as the nearest, such as both halves of a divided road."""
+        if not self._road_ids:
+            return ()
+        km = shapely.distance(self._lines, shapely.Point(self._flatten(np.array([lat, lon]))))
+        near = km <= min(km.min() + _LINE_WIDTH_KM, self._settings.match_km)
+        return tuple(self._road_ids[index] for index in np.flatnonzero(near))
 
     def _along(self, line: Any) -> list[int]:
         found: list[int] = []

@@ -9,7 +9,7 @@ from pathlib import Path
 from schemas.journal import EventEntry
 from stream_app.cli.plan_view import show_update
 from stream_app.cli.serve import address_of, listen, run_service
-from stream_app.cli.terminal import say, start_logging
+from stream_app.cli.terminal import say
 from stream_app.intake.folder import read_incident
 from stream_app.intake.logs import read_log
 from stream_app.service.driver import Driver
@@ -28,7 +28,6 @@ def save(name: str, folder: Path) -> None:
 
 
 def run(name: str, host: str, ports: Sequence[int], speed: float, once: bool) -> None:
-    start_logging()
     with tempfile.TemporaryDirectory(prefix="relief-demo-") as scratch:
         folder = Path(scratch)
         write_example(name, folder)

@@ -28,6 +28,8 @@ class ClockKind(StrEnum):
 
 class Policy(StrEnum):
     default = "default"
+    paper = "paper"
+    hindsight = "hindsight"
 
 
 def _finite(number: float | None) -> float | None:
@@ -51,6 +53,15 @@ Url = Annotated[
     str | None, Option("--url", help=f"The service.  [default: {DEFAULT_URL}]", metavar="URL")
 ]
 OutFile = Annotated[Path | None, Option(help="Write here, not to standard output.", metavar="FILE")]
+MaybeLog = Annotated[Path | None, Argument(help="Events, as JSON Lines.", metavar="[LOG]")]
+Seconds = Annotated[
+    float | None, _amount("Search for this long, not for a fixed amount of work.", "S")
+]
+PolicyOption = Annotated[Policy, Option(help="How a replay chooses PODs under a budget.")]
+Changes = Annotated[
+    list[str] | None,
+    Option("--set", help="Change a setting, such as pods.budget=200.", metavar="NAME=VALUE"),
+]
 Host = Annotated[str, Option(help="The address to serve HTTP on.", metavar="ADDRESS")]
 
 
@@ -104,7 +115,7 @@ def serve(
     from stream_app.cli.terminal import start_logging
     from stream_app.service.service import Options
 
-    start_logging(verbose)
+    start_logging(verbose, timed=True)
     options = Options(follow_events=clock is ClockKind.events, ahead_minutes=ahead_minutes)
     store = cluster_at(broker, topic_prefix) if broker else data
     serve.run(folders, options, store, host, port, worker_id)
@@ -113,16 +124,15 @@ def serve(
 @app.command()
 def plan(
     folder: Folder,
-    log: Annotated[Path | None, Argument(help="Events, as JSON Lines.", metavar="[LOG]")] = None,
-    seconds: Annotated[
-        float | None, _amount("Search for this long, not for a fixed amount of work.", "S")
-    ] = None,
+    log: MaybeLog = None,
+    seconds: Seconds = None,
+    changes: Changes = None,
     json: Annotated[bool, Option("--json", help="Print the whole plan as JSON.")] = False,
 ) -> None:
     """Make one plan from scratch, as of the log's last event."""
     from stream_app.cli import offline
 
-    offline.plan(folder, log, seconds, json)
+    offline.plan(offline.incident_in(folder, changes), log, seconds, json)
 
 
 @app.command()
@@ -130,13 +140,59 @@ def replay(
     folder: Folder,
     log: Log,
     out: Annotated[Path, Option(help="The folder for the results.", metavar="DIR")],
-    policy: Annotated[Policy, Option(help="How PODs are chosen.")] = Policy.default,
+    policy: PolicyOption = Policy.default,
+    seed: Annotated[int, Option(help="For the paper and hindsight policies.", min=0)] = 1,
     burst_minutes: Annotated[float, _amount("Events this close together make one plan.", "M")] = 10,
+    changes: Changes = None,
 ) -> None:
     """Re-plan through a recorded log, and report how many were served."""
     from stream_app.cli import offline
 
-    offline.replay_log(folder, log, out, policy.value, burst_minutes)
+    offline.replay_log(offline.incident_in(folder, changes), log, out, policy, seed, burst_minutes)
+
+
+@app.command()
+def check(
+    folder: Folder,
+    log: MaybeLog = None,
+    sites: Annotated[
+        str | None,
+        Option(help="Your own choice of sites, to score beside ours.", metavar="ID,ID,..."),
+    ] = None,
+    seconds: Seconds = None,
+    changes: Changes = None,
+    json: Annotated[bool, Option("--json", help="Print the figures as JSON.")] = False,
+) -> None:
+    """Check a folder and a log, or score your own choice of sites."""
+    from stream_app.cli import check, offline
+
+    incident = offline.incident_in(folder, changes)
+    if sites is None:
+        check.describe(incident, log, json)
+    else:
+        check.compare(incident, log, sites, seconds, json)
+
+
+@app.command()
+def sweep(
+    folder: Folder,
+    vary: Annotated[
+        list[str],
+        Option(
+            help="A setting and its values: a,b,c or FROM:TO:STEP. Give two for a grid.",
+            metavar="NAME=VALUES",
+        ),
+    ],
+    log: MaybeLog = None,
+    out: Annotated[Path | None, Option(help="Also write sweep.csv here.", metavar="DIR")] = None,
+    policy: PolicyOption = Policy.default,
+    seconds: Seconds = None,
+    changes: Changes = None,
+) -> None:
+    """Plan once for each value of a setting, and compare the results."""
+    from stream_app.cli import sweep
+
+    sweep.run(folder, log, vary, changes or [], out, policy, seconds)
 
 
 @app.command()
@@ -210,7 +266,9 @@ def _options(
         bool, Option("--version", help="Show the version.", callback=_print_version, is_eager=True)
     ] = False,
 ) -> None:
-    pass
+    from stream_app.cli.terminal import start_logging
+
+    start_logging()
 
 
 def main() -> None:

@@ -1,12 +1,15 @@
 """`plan`, `replay` and `simulate`, which need no running service."""
 
 import json
+from collections.abc import Callable, Iterator, Sequence
 from datetime import timedelta
 from pathlib import Path
+from typing import Any
 
-from schemas.events import event_json
+from schemas.events import Event, event_json
 from schemas.incident import Incident
-from schemas.plan import plan_json
+from schemas.plan import Plan, plan_json
+from solvers.stop import Stop
 from stream_app.cli.plan_view import show_plan
 from stream_app.cli.terminal import (
     WARMING_UP,
@@ -17,10 +20,13 @@ from stream_app.cli.terminal import (
     show_table,
     working,
 )
-from stream_app.drivers.replay import Replay, replay
+from stream_app.drivers.replay import Replay, replay, snapshot
 from stream_app.engine.calendar import Calendar
+from stream_app.engine.planner import Planner
+from stream_app.engine.planners import planners_for
 from stream_app.engine.wording import count
-from stream_app.errors import ReliefError
+from stream_app.errors import BadInputError, ReliefError
+from stream_app.intake.changes import parse_change
 from stream_app.intake.folder import read_incident
 from stream_app.intake.logs import Log, read_log
 from stream_app.reports.page import report_page
@@ -31,8 +37,12 @@ from stream_app.simulation.scenario import draw_events, read_scenario
 _MOST_REJECTIONS_SHOWN = 10
 
 
-def _read_log(path: Path, incident: Incident) -> Log:
-    log = read_log(path, incident)
+def incident_in(folder: Path, changes: Sequence[str] | None) -> Incident:
+    return read_incident(folder, dict(map(parse_change, changes or ())))
+
+
+def log_in(path: Path | None, incident: Incident) -> Log:
+    log = read_log(path, incident) if path else Log()
     for refused in log.rejections[:_MOST_REJECTIONS_SHOWN]:
         say(f"{refused.source}: {refused.reason}", style="yellow")
     if log.rejections:
@@ -40,21 +50,19 @@ def _read_log(path: Path, incident: Incident) -> Log:
     return log
 
 
-def _raise_failures(run: Replay) -> None:
+def raise_failures(run: Replay) -> None:
     if run.failures:
         raise ReliefError(
             f"a planner failed {count(len(run.failures), 'time')}. {run.failures[0].text}"
         )
 
 
-def plan(folder: Path, log: Path | None, seconds: float | None, as_json: bool) -> None:
-    incident = read_incident(folder)
-    events = _read_log(log, incident).events if log else []
-    now = events[-1].time if events else incident.settings.start
-    run = Replay(
-        incident, clock=lambda: now, new_stop=None if seconds is None else lambda: Seconds(seconds)
-    )
-    run.receive(events)
+def stop_after(seconds: float | None) -> Callable[[], Stop] | None:
+    return None if seconds is None else lambda: Seconds(seconds)
+
+
+def plan(incident: Incident, log: Path | None, seconds: float | None, as_json: bool) -> None:
+    run = snapshot(incident, log_in(log, incident).events, stop_after(seconds))
     with working(WARMING_UP):
         run.warm_up()
     with working("Searching..."):
@@ -63,26 +71,50 @@ def plan(folder: Path, log: Path | None, seconds: float | None, as_json: bool) -
         print(plan_json(result))
     else:
         show_plan(incident, result)
-    _raise_failures(run)
+    raise_failures(run)
 
 
-def replay_log(folder: Path, path: Path, out: Path, policy: str, burst_minutes: float) -> None:
-    incident = read_incident(folder)
-    log, run, summary = _read_log(path, incident), Replay(incident), Summary()
-    days = Calendar(incident.settings).day_at(log.events[-1].time) if log.events else 1
-    with output_to(out / "plans.jsonl") as plans:
+def planners_under(
+    policy: str, incident: Incident, events: Sequence[Event], seed: int
+) -> list[Planner[Any, Any]]:
+    if policy == "default":
+        return planners_for(incident)
+    if incident.settings.pods is None or incident.settings.pods.objective != "coverage":
+        raise BadInputError(f"--policy {policy}: is for the coverage objective of [pods]")
+    from stream_app.engine.planners.pods.policies import Hindsight, PaperRule
+
+    pods = PaperRule(incident, seed) if policy == "paper" else Hindsight(incident, seed, events)
+    return [pods if each.name == pods.name else each for each in planners_for(incident)]
+
+
+def _shown_by_day(plans: Iterator[Plan], days: int) -> Iterator[Plan]:
+    with progress_bar() as bar:
+        task, day = bar.add_task("Replaying", total=days), 0
+        for result in plans:
+            yield result
+            if result.day != day:
+                day = result.day
+                bar.update(task, completed=day - 1, description=f"Day {day} of {days}")
+                if bar.disable:
+                    say(f"Replaying day {day} of {days}...")
+
+
+def replay_log(
+    incident: Incident, path: Path, out: Path, policy: str, seed: int, burst_minutes: float
+) -> None:
+    log, summary = log_in(path, incident), Summary()
+    if not log.events:
+        raise BadInputError(f"{path}: has no events")
+    planners = planners_under(policy, incident, log.events, seed)
+    run, days = Replay(incident, planners), Calendar(incident.settings).day_at(log.events[-1].time)
+    with output_to(out / "plans.jsonl") as file:
         with working(WARMING_UP):
             run.warm_up()
-        with progress_bar() as bar:
-            task, day = bar.add_task("Replaying", total=days), 0
-            for result in replay(run, log.events, timedelta(minutes=burst_minutes)):
-                plans.write(plan_json(result) + "\n")
-                summary.add(result)
-                if result.day != day:
-                    day = result.day
-                    bar.update(task, completed=day - 1, description=f"Day {day} of {days}")
-                    if bar.disable:
-                        say(f"Replaying day {day} of {days}...")
+        for result in _shown_by_day(
+            replay(run, log.events, timedelta(minutes=burst_minutes)), days
+        ):
+            file.write(plan_json(result) + "\n")
+            summary.add(result)
     figures = {
         "incident": incident.id,
         "policy": policy,
@@ -90,6 +122,10 @@ def replay_log(folder: Path, path: Path, out: Path, policy: str, burst_minutes: 
         "rejected": len(log.rejections),
         "planner_failures": len(run.failures),
     } | summary.figures()
+    for planner in planners:
+        if hasattr(planner, "upper_bound"):
+            with working("Working out an upper bound..."):
+                figures["upper_bound"] = planner.upper_bound()
     files = {
         "summary.json": json.dumps(figures, indent=2) + "\n",
         "report.html": report_page(incident.settings.name or incident.id, figures),
@@ -101,7 +137,7 @@ def replay_log(folder: Path, path: Path, out: Path, policy: str, burst_minutes: 
     show_table(day_rows(figures), range(6))
     show(headline(figures), style="bold")
     say(f"The plans, the summary and report.html are in {out}")
-    _raise_failures(run)
+    raise_failures(run)
 
 
 def simulate(folder: Path, seed: int, out: Path | None) -> None:

@@ -48,6 +48,16 @@ def show_plan(incident: Incident, plan: Plan) -> None:
     show(_headline(plan).capitalize().replace(" pod", " POD"))
     limit = "no limit" if pods.budget is None else f"a budget of {pods.budget:,.10g}"
     show(f"Cost {pods.committed_cost + pods.proposed_cost:,.10g}, with {limit}")
+    show(f"Staff today: {pods.day_staff:,} by day, {pods.night_staff:,} by night")
+    if trips := pods.trips:
+        for name, times in (
+            ("All", trips.everyone),
+            ("By car", trips.car),
+            ("By transit", trips.transit),
+        ):
+            mean, longest = times.mean_minutes, times.longest_minutes
+            show(f"{name}: trips of {mean:.1f} minutes on average, {longest:.1f} at most")
+        show(f"Inequality of trips (Gini): {trips.gini:.2f}")
     for notice in plan.notices:
         show(f"Note: {notice.text}", style="yellow")
     if pods.sites:

@@ -5,11 +5,13 @@ from collections.abc import AsyncIterator
 from pathlib import Path
 
 from schemas.events import event_json
-from stream_app.cli.terminal import output_to, say, start_logging
+from stream_app.cli.terminal import output_to, say
 from stream_app.drivers import sqlite_journal
 from stream_app.drivers.kafka import client as kafka
 from stream_app.drivers.kafka.topics import Cluster
 from stream_app.engine.wording import count
+from stream_app.errors import BadInputError
+from stream_app.intake.explain import quote
 from stream_app.web import client as http
 
 _PROGRESS_EVERY = 50_000
@@ -30,7 +32,6 @@ async def _lines(incident: str, source: Cluster | Path | str) -> AsyncIterator[s
 
 
 def run(incident: str, source: Cluster | Path | str, out: Path | None) -> None:
-    start_logging()
 
     async def copy() -> int:
         written = 0
@@ -40,6 +41,8 @@ def run(incident: str, source: Cluster | Path | str, out: Path | None) -> None:
                 written += 1
                 if written % _PROGRESS_EVERY == 0:
                     say(f"{written:,} events so far...")
+            if not written:
+                raise BadInputError(f"the journal holds no events of an incident {quote(incident)}")
         return written
 
     say(f"Recorded {count(asyncio.run(copy()), 'event')} of {incident}.")

@@ -11,7 +11,7 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from stream_app.cli.terminal import progress_bar, say, start_logging
+from stream_app.cli.terminal import progress_bar, say
 from stream_app.drivers.kafka import client as kafka
 from stream_app.drivers.kafka.topics import Cluster
 from stream_app.engine.wording import count
@@ -114,7 +114,6 @@ async def _sender(target: Cluster | str) -> AsyncIterator[Callable[[list[_Line]]
 def run(
     path: Path, target: Cluster | str, speed: float, shift: str | None, incident: str | None
 ) -> None:
-    start_logging()
     timed = _read(path)
     if shift or incident:
         by = _shift_by(shift, timed) if shift else timedelta()

@@ -137,6 +137,7 @@ async def _serve(
     try:
         await asyncio.wait([working, service.failure], return_when=asyncio.FIRST_COMPLETED)
     finally:
+        threading.excepthook = lambda _: None  # Faust's thread complains of being cancelled.
         working.cancel()
         service.disown_all()
         service.workers.stop()

@@ -83,9 +83,10 @@ class _Printable(logging.Formatter):
         return printable(super().format(record))
 
 
-def start_logging(verbose: bool = False) -> None:
+def start_logging(verbose: bool = False, timed: bool = False) -> None:
     handler = logging.StreamHandler()
-    handler.setFormatter(_Printable("%(asctime)s %(levelname)s %(message)s", "%H:%M:%S"))
-    logging.basicConfig(level=logging.WARNING, handlers=[handler])
+    layout = "%(asctime)s %(levelname)s %(message)s" if timed else "Warning: %(message)s"
+    handler.setFormatter(_Printable(layout, "%H:%M:%S"))
+    logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
     for name in _LIBRARIES:
         logging.getLogger(name).setLevel(logging.INFO if verbose else logging.CRITICAL + 1)

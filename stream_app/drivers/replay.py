@@ -17,8 +17,6 @@ from stream_app.engine.planner import Planner
 from stream_app.engine.planners import planners_for
 from stream_app.engine.state import State
 
-_TICK = timedelta(microseconds=1)
-
 
 class Replay:
     """Runs the engine in this process, one step at a time."""
@@ -85,6 +83,16 @@ class Replay:
             yield outcome.entry.plan
 
 
+def snapshot(
+    incident: Incident, events: Sequence[Event], new_stop: Callable[[], Stop] | None = None
+) -> Replay:
+    """A run that stands at the last event, with all of them received and nothing planned."""
+    now = max((event.time for event in events), default=incident.settings.start)
+    run = Replay(incident, clock=lambda: now, new_stop=new_stop)
+    run.receive(events)
+    return run
+
+
 def replay(run: Replay, events: Sequence[Event], every: timedelta) -> Iterator[Plan]:
     """Every plan, to the end of the last event's day. `events` are in order of time.
 
@@ -101,5 +109,5 @@ def replay(run: Replay, events: Sequence[Event], every: timedelta) -> Iterator[P
         waiting_since = waiting_since or event.time
     yield from run.settle(search=False)
     last_day = calendar.day_at(events[-1].time) if events else 1
-    yield from run.run_until(calendar.start_of(last_day + 1) - _TICK)
+    yield from run.run_until(calendar.last_moment_of(last_day))
     yield from run.settle(search=True)

@@ -25,6 +25,9 @@ class Calendar:
     def start_of(self, day: int) -> datetime:
         return self._starts[min(day - 1, self.days)]
 
+    def last_moment_of(self, day: int) -> datetime:
+        return self.start_of(day + 1) - timedelta(microseconds=1)
+
     def day_at(self, moment: datetime) -> int:
         """Times before the incident count as its first day, and times after it as its last."""
         return min(max(bisect_right(self._starts, moment), 1), self.days)

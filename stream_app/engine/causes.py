@@ -21,7 +21,7 @@ def cause(
     news: Sequence[Report],
     before: Plan | None,
     situation: Situation,
-    searched: bool,
+    prompts: list[str],
 ) -> str:
     parts = [f"Day {situation.day} began."] if before and before.day != situation.day else []
     if len(news) == 1:
@@ -29,8 +29,7 @@ def cause(
     elif news:
         types = Counter(report.event.type for report in news)
         parts.append(", ".join(count(n, f"{kind} event") for kind, n in types.most_common()) + ".")
-    if searched:
-        parts.append("A longer search finished.")
+    parts += prompts
     return " ".join(parts) or (
         f"The clock reached {situation.now:%H:%M}." if before else "The first plan."
     )

@@ -10,10 +10,10 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any, Literal
 
-from schemas.events import RoadReport, Subject
+from schemas.events import Assessment, Subject
 from schemas.incident import Incident
 from schemas.journal import PlanEntry
-from schemas.plan import Notice, Plan
+from schemas.plan import Change, Notice, Plan
 from stream_app.engine import causes
 from stream_app.engine.calendar import Calendar
 from stream_app.engine.jobs import Failure, Job, Task
@@ -63,6 +63,7 @@ class Engine:
         self._tracks = {p.name: _Track(p, answer=plan and p.recall(plan)) for p in planners}
         self._read_types = {"casualty", "demand"}.union(*(p.reads for p in planners))
         self._now = plan.as_of if plan else clock() if clock else incident.settings.start
+        self._restored_plan = plan
         self._seen: Mapping[Subject, Report] = {
             subject: report
             for subject, report in state.standing.items()
@@ -75,7 +76,7 @@ class Engine:
         for track in self._tracks.values():
             times += track.planner.wake_times(self._calendar.day_at(self._now), self.state.plan)
         standing = self.state.standing.values()
-        times += [r.event.until for r in standing if isinstance(r.event, RoadReport)]
+        times += [r.event.until for r in standing if isinstance(r.event, Assessment)]
         return min((time for time in times if time and time > self._now), default=None)
 
     def advance(self, until: datetime | None) -> bool:
@@ -100,7 +101,7 @@ class Engine:
     def due(self, search: bool = True) -> list[Job]:
         if all("repair" in track.running for track in self._tracks.values()):
             return []
-        situation, plan, jobs = self._situation(), self.state.plan, []
+        situation, plan, jobs = self.situation(), self.state.plan, []
         for name, track in self._tracks.items():
             if "repair" in track.running:
                 continue
@@ -130,7 +131,7 @@ class Engine:
             track.candidate = answer
             return Outcome()
 
-        current = self._situation()
+        current = self.situation()
         part = answer if isinstance(answer, Failure) else self._checked_part(track, job, answer)
         track.failed, track.part_inputs = isinstance(part, Failure), None
         if isinstance(part, Failure):
@@ -162,11 +163,12 @@ class Engine:
         tracks = self._tracks.values()
         if any("repair" in track.running for track in tracks):
             return Outcome()
-        situation, plan = self._situation(), self.state.plan
+        situation, plan = self.situation(), self.state.plan
         if any(track.planner.observe(situation, plan) != track.part_inputs for track in tracks):
             return Outcome()
         news, self._seen = self._news(situation), situation.reports
-        return Outcome(self._entry(situation, situation, news, None), news)
+        entry, self._restored_plan = self._entry(situation, situation, news, None), None
+        return Outcome(entry, news)
 
     def solve_again(self) -> None:
         """For when an entry did not stand, or a failed planner is to be given another try."""
@@ -175,14 +177,14 @@ class Engine:
             track.part_inputs = None
         self._seen = {s: r for s, r in self._seen.items() if not is_news_to(self.state.plan, r)}
 
-    def _situation(self) -> Situation:
+    def situation(self) -> Situation:
         if self._clock:
             reports = dict(self.state.standing)
             self._now = max(self._now, self._clock())
         else:
             reports = self.state.standing_before(self.next_wake())
             self._now = max([self._now, *(report.event.time for report in reports.values())])
-        return self._observer.situation(reports, self._now, self.state.position, self.state.plan)
+        return self._observer.situation(self.state, reports, self._now)
 
     def _news(self, situation: Situation) -> list[Report]:
         return [
@@ -213,13 +215,16 @@ class Engine:
             track.part if track is fresh and track.part else self._carried(track, current)
             for track in self._tracks.values()
         ]
+        prompts = ["A longer search finished."] if searched else []
+        if before and before is self._restored_plan and not news:
+            prompts.append("The service restarted.")
         plan = Plan(
             incident=self.incident.id,
             version=before.version + 1 if before else 1,
             as_of=basis.now,
             day=basis.day,
             journal_position=basis.position,
-            cause=causes.cause(self.incident, news, before, basis, searched),
+            cause=causes.cause(self.incident, news, before, basis, prompts),
             unserved=tuple(row for part in parts for row in part.unserved),
             closed_bridges=tuple(sorted(basis.closed_bridges)),
             closed_roads=tuple(sorted(basis.closed_roads)),
@@ -232,6 +237,8 @@ class Engine:
         changes = list(causes.general_changes(self.incident, before, plan, news))
         for track in self._tracks.values():
             changes += causes.with_events(track.planner.changes(before, plan), news)
+        if before and not changes:
+            changes = [Change(kind="figures", text="Figures changed, and no decision did.")]
         plan = plan.model_copy(update={"changes": tuple(changes)})
         return PlanEntry(checked_position=current.position, plan=plan)
 

@@ -5,16 +5,17 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping
 from datetime import datetime
 
-from schemas.events import Casualty, Demand, Need, Override, SiteReport, Subject
+from schemas.events import Casualty, Need, Override, SiteReport, Subject
 from schemas.incident import Incident, Spot
 from schemas.plan import Notice, Plan
 from solvers.roads.junctions import Junctions
 from solvers.roads.matching import Matcher
 from stream_app.engine.calendar import Calendar
+from stream_app.engine.demand import DemandReader
 from stream_app.engine.road_state import RoadReader, RoadState
 from stream_app.engine.situation import Access, Situation
-from stream_app.engine.state import Report
-from stream_app.engine.wording import listed, people
+from stream_app.engine.state import Report, State
+from stream_app.engine.wording import count, listed, people
 
 
 def _access(junctions: Junctions | None, spots: Mapping[str, Spot]) -> dict[str, Access]:
@@ -43,36 +44,40 @@ class Observer:
         self._place_access = _access(junctions, incident.places)
         self._site_access = _access(junctions, incident.sites)
         self._map_notices = tuple(self._about_the_map())
-        self._nearest_place: dict[tuple[float, float], str] = {}
+        self._demand = DemandReader(incident, self._matcher)
 
     def situation(
-        self, reports: Mapping[Subject, Report], now: datetime, position: int, plan: Plan | None
+        self, state: State, reports: Mapping[Subject, Report], now: datetime
     ) -> Situation:
+        """`reports` are those of the state that the clock has reached."""
         by_type: defaultdict[str, list[Report]] = defaultdict(list)
         for report in reports.values():
             by_type[report.event.type].append(report)
         roads = self._roads.read(by_type["bridge"] + by_type["road"], now)
         over = self._matcher.roads_over
-        demand = self._demand(by_type["demand"], roads.unmatched_events)
+        day, needs = self._calendar.day_at(now), self._demand.read(by_type["demand"])
+        roads.unmatched_events += needs.unmatched_events
         sites = [r.event for r in by_type["site"] if isinstance(r.event, SiteReport)]
         overrides = [(r, r.event) for r in by_type["override"] if isinstance(r.event, Override)]
         return Situation(
             now=self._calendar.local(now),
-            day=self._calendar.day_at(now),
-            position=position,
+            day=day,
+            position=state.position,
             reports=reports,
-            demand=demand,
+            demand=needs.people,
+            earlier_pod_demand=self._demand.earlier_totals(state, day),
             closed_bridges=frozenset(roads.closed_bridges),
             closed_roads=frozenset(roads.closed_roads),
             blocked_roads=frozenset(roads.closed_roads).union(
                 *(over[bridge] for bridge in roads.closed_bridges)
             ),
+            speed_factors=self._speed_factors(roads),
             closed_sites=frozenset(site.site for site in sites if site.status == "closed"),
             forbidden_sites=frozenset(o.site for _, o in overrides if o.action == "forbid_site"),
             approved_sites=frozenset(
                 override.site
                 for report, override in overrides
-                if override.action == "approve_site" and is_news_to(plan, report)
+                if override.action == "approve_site" and is_news_to(state.plan, report)
             ),
             reported_capacity={s.site: s.capacity for s in sites if s.capacity is not None},
             place_access=self._place_access,
@@ -80,30 +85,19 @@ class Observer:
             notices=(
                 *self._map_notices,
                 *self._about_roads(roads),
-                *self._about_unplanned(demand, by_type["casualty"]),
+                *self._about_assumptions(needs.assumed_places),
+                *self._about_unplanned(needs.people, by_type["casualty"]),
                 *self._about_time(now),
             ),
         )
 
-    def _demand(self, reports: list[Report], unmatched: list[str]) -> dict[Need, dict[str, int]]:
-        demand: dict[Need, dict[str, int]] = {"pod": {}, "delivery": {}, "shelter": {}}
-        for report in reports:
-            event = report.event
-            assert isinstance(event, Demand)
-            place = event.place or self._place_near(event)
-            if place not in self._incident.places:
-                unmatched.append(event.id)
-            elif event.people:
-                demand[event.need][place] = demand[event.need].get(place, 0) + event.people
-        return demand
-
-    def _place_near(self, event: Demand) -> str:
-        assert event.lat is not None
-        assert event.lon is not None
-        position = event.lat, event.lon
-        if position not in self._nearest_place:
-            self._nearest_place[position], _ = self._matcher.nearest_place(*position)
-        return self._nearest_place[position]
+    def _speed_factors(self, roads: RoadState) -> dict[str, float]:
+        factors: dict[str, float] = {}
+        for (kind, subject), factor in roads.speed_factors.items():
+            if factor < 1:
+                for road in self._matcher.roads_over[subject] if kind == "bridge" else [subject]:
+                    factors[road] = min(factor, factors.get(road, 1))
+        return factors
 
     def _about_the_map(self) -> Iterator[Notice]:
         incident, settings = self._incident, self._incident.settings.roads
@@ -130,6 +124,13 @@ class Observer:
             text = f"Distances ignore these closed bridges, which are on no road: {listed(adrift)}."
             yield Notice(kind="bridge_without_road", text=text)
 
+    def _about_assumptions(self, places: int) -> Iterator[Notice]:
+        if places:
+            text = (
+                f"Demand is taken from the population at {count(places, 'place')} with no report."
+            )
+            yield Notice(kind="assumed_demand", text=text)
+
     def _about_unplanned(
         self, demand: Mapping[Need, Mapping[str, int]], casualties: list[Report]
     ) -> Iterator[Notice]:
@@ -139,7 +140,7 @@ class Observer:
             waiting["evacuation"] += report.event.serious + report.event.slight
         for need, number in waiting.items():
             if number and need not in self._planned_needs:
-                text = f"No planner runs for {need}, which is reported for {people(number)}."
+                text = f"No planner runs for {need}, which is needed by {people(number)}."
                 yield Notice(kind="no_planner", text=text)
 
     def _about_time(self, now: datetime) -> Iterator[Notice]:

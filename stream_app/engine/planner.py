@@ -38,7 +38,7 @@ class Planner(ABC, Generic[Inputs, Answer]):
     needs: ClassVar[frozenset[str]]
     reads: ClassVar[frozenset[str]]
     """The event types that bear on it."""
-    search_steps: ClassVar[int]
+    search_steps: int
     """The length of one background search."""
 
     def __init__(self, incident: Incident) -> None:

@@ -17,6 +17,8 @@ CAR_TONNES = 2.5
 class RoadState:
     closed_bridges: set[str] = field(default_factory=set)
     closed_roads: set[str] = field(default_factory=set)
+    speed_factors: dict[tuple[str, str], float] = field(default_factory=dict)
+    """By type of report, and id."""
     unmatched_events: list[str] = field(default_factory=list)
 
 
@@ -32,11 +34,12 @@ class RoadReader:
         for report in sorted(reports, key=attrgetter("rank")):
             event = report.event
             assert isinstance(event, BridgeReport | RoadReport)
-            if isinstance(event, RoadReport) and event.until and event.until <= now:
+            if event.until and event.until <= now:
                 continue
             known = self._matches.get(report)
             matches[report] = ids = self._match(event) if known is None else known
             closed = state.closed_bridges if event.type == "bridge" else state.closed_roads
+            state.speed_factors |= {(event.type, each): event.speed_factor or 1 for each in ids}
             too_weak = event.max_tonnes is not None and event.max_tonnes < CAR_TONNES
             if not ids:
                 state.unmatched_events.append(event.id)

@@ -26,10 +26,14 @@ class Situation:
     reports: Mapping[Subject, Report]
     demand: Mapping[Need, Mapping[str, int]]
     """People by place; places with none are left out."""
+    earlier_pod_demand: tuple[int, ...]
+    """The total at the end of each day before today."""
     closed_bridges: frozenset[str]
     closed_roads: frozenset[str]
     blocked_roads: frozenset[str]
     """Those that a car cannot use: the closed roads, and the roads over closed bridges."""
+    speed_factors: Mapping[str, float]
+    """By road, for those that are slowed."""
     closed_sites: frozenset[str]
     forbidden_sites: frozenset[str]
     approved_sites: frozenset[str]

@@ -44,6 +44,8 @@ class State:
         self.plan: Plan | None = None
         self.latest_time: datetime | None = None
         self.standing: dict[Subject, Report] = {}
+        self.demand_times: list[datetime] = []
+        """Of each demand report, as they came, to tell when the past changes."""
         self._safety_position = -1
         self._fingerprints: set[str] = set()
         # Outranked reports are kept: an edit may withdraw the one that outranks them.
@@ -54,11 +56,11 @@ class State:
         """The reports that would stand if none from `horizon` on had arrived yet."""
         if horizon is None or self.latest_time is None or self.latest_time < horizon:
             return dict(self.standing)
-        reports = {}
-        for subject, report in self.standing.items():
-            rivals = [report] if report.event.time < horizon else self._by_subject.get(subject, [])
-            if earlier := [rival for rival in rivals if rival.event.time < horizon]:
-                reports[subject] = max(earlier, key=attrgetter("rank"))
+        positions = ((s, r) for s, r in self.standing.items() if s not in self._by_subject)
+        reports = {subject: report for subject, report in positions if report.event.time < horizon}
+        for subject in self._by_subject:
+            if report := self._highest(subject, horizon):
+                reports[subject] = report
         return reports
 
     def fold(self, position: int, entry: Entry) -> Effect | None:
@@ -105,15 +107,19 @@ class State:
         return Effect(f"{event.incident}/report/{mark}")
 
     def _add_revision(self, report: Report) -> None:
-        event = report.event
-        same_id = self._by_id[event.type, event.id]
-        if same_id and event.revision < same_id[0].event.revision:
-            return
-        while same_id and event.revision > same_id[0].event.revision:
-            self._withdraw(same_id.pop())
+        same_id = self._by_id[report.event.type, report.event.id]
         same_id.append(report)
-        self._by_subject[event.subject].append(report)
-        self._let_stand(report)
+        self._by_subject[report.event.subject].append(report)
+        if report.event.type == "demand":
+            self.demand_times.append(report.event.time)
+        if len(same_id) == 1:
+            self._let_stand(report)
+            return
+        for subject in dict.fromkeys(each.event.subject for each in same_id):
+            if highest := self._highest(subject, None):
+                self.standing[subject] = highest
+            else:
+                self.standing.pop(subject, None)
 
     def _let_stand(self, report: Report) -> bool:
         rival = self.standing.get(report.event.subject)
@@ -122,14 +128,21 @@ class State:
         self.standing[report.event.subject] = report
         return True
 
-    def _withdraw(self, report: Report) -> None:
-        subject = report.event.subject
-        rivals = self._by_subject[subject]
-        rivals.remove(report)
-        if rivals:
-            self.standing[subject] = max(rivals, key=attrgetter("rank"))
-        else:
-            del self.standing[subject], self._by_subject[subject]
+    def _highest(self, subject: Subject, horizon: datetime | None) -> Report | None:
+        """Among the reports before the horizon that no edit before it has withdrawn."""
+
+        def reached(report: Report) -> bool:
+            return horizon is None or report.event.time < horizon
+
+        for report in sorted(
+            filter(reached, self._by_subject[subject]), key=attrgetter("rank"), reverse=True
+        ):
+            edits = self._by_id[report.event.type, report.event.id]
+            if not any(
+                edit.event.revision > report.event.revision and reached(edit) for edit in edits
+            ):
+                return report
+        return None
 
 
 class Ledger:

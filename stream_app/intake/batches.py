@@ -1,6 +1,7 @@
 """Splits a request body or a log into its events."""
 
 import json
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -9,6 +10,7 @@ from stream_app.errors import BadInputError
 from stream_app.intake.explain import quote
 
 MAX_EVENT_BYTES = 256 * 1024
+_NEXT_ITEM = re.compile(r"[^\s,]")
 
 
 @dataclass(frozen=True)
@@ -58,12 +60,15 @@ def items_in(text: str) -> Iterator[Item]:
     try:
         whole = json.loads(text)
     except (RecursionError, ValueError):
-        if first not in ("{", "["):  # Those begin one document, however broken.
+        if first not in ("{", "[") and not first.startswith("[{"):  # One document, however broken.
             yield from (Item(n, line) for n, line in enumerate(lines, start=1) if line.strip())
             return
         whole = None
-    if isinstance(whole, list):
-        for number, fields in enumerate(whole, start=1):
-            yield Item(number, json.dumps(fields))
-    else:
+    if not isinstance(whole, list):
         yield Item(1, text)
+        return
+    decoder, end = json.JSONDecoder(), text.index("[") + 1
+    for number in range(1, len(whole) + 1):  # Each as it was written, to be judged like a line.
+        start = next(_NEXT_ITEM.finditer(text, end)).start()
+        _, end = decoder.raw_decode(text, start)
+        yield Item(number, text[start:end].replace("\r", " ").replace("\n", " "))

@@ -2,13 +2,15 @@
 
 import difflib
 import json
-from collections.abc import Collection, Iterable
+import re
+from collections.abc import Collection
 from typing import Any
 
 from pydantic import ValidationError
 
 _LONGEST_QUOTE = 80
 _MOST_PROBLEMS = 5
+_DANGEROUS_TO_MISS = {"capacity", "homebound", "need", "oneway", "population", "until"}
 
 
 def quote(value: Any) -> str:
@@ -29,22 +31,25 @@ def explain(error: ValidationError, noun: str = "") -> str:
         if not problem["loc"]:
             problems.append(message)
         elif problem["type"] == "missing":
-            problems.append(f"{field} is missing")
+            problems += [] if isinstance(problem["loc"][-1], int) else [f"{field} is missing"]
         elif problem["type"] == "extra_forbidden":
             problems.append(f"{field} is not known to this version")
         else:
             problems.append(f"{field}: {quote(problem['input'])} {_as_predicate(message)}")
-    return "; ".join(dict.fromkeys(problems))
+    return "; ".join(dict.fromkeys(problems)) or f"{field} has too few values"
 
 
 def _as_predicate(message: str) -> str:
     return message if message.startswith(("must", "is ")) else f"is not valid: {message}"
 
 
-def misspelling_of(name: str, known: Iterable[str]) -> str | None:
-    """The known name that this differs from by little more than a slip of the finger."""
-    alike = [other for other in known if abs(len(other) - len(name)) <= 1 and len(other) > 3]
+def misspelling_of(name: str, known: Collection[str]) -> str | None:
+    """The known name that this was probably meant to be."""
+    words = set[str](re.findall("[a-z]+", name.lower()))
+    if telling := sorted(words & _DANGEROUS_TO_MISS.intersection(known)):
+        return telling[0]
     # In a short name, one wrong letter makes another word: "site" and "size".
+    alike = [k for k in known if len(k) > 3 and abs(len(k) - len(name)) <= max(len(k) // 5, 1)]
     matches = difflib.get_close_matches(name.lower(), alike, n=1, cutoff=0.8)
     return matches[0] if matches else None
 

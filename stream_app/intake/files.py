@@ -3,6 +3,7 @@
 import codecs
 import csv
 import io
+import logging
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,6 +15,8 @@ from stream_app.errors import BadInputError
 from stream_app.intake.explain import explain, misspelling_of, quote
 
 Row = TypeVar("Row", bound=BaseModel)
+
+log = logging.getLogger(__name__)
 
 _ENCODINGS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -51,13 +54,24 @@ def read_table(path: Path, model: type[Row]) -> Iterator[tuple[int, Row]]:
     """Each row with its number, as a spreadsheet shows it. Unknown columns are ignored."""
     rows = _cells(path)
     number, titles = next(rows, (1, []))
+    if not titles:
+        raise BadInputError(f"{path}: is empty")
     header = _header(f"{path}, row {number}", titles, model)
+    named = header[: max(index for index, name in enumerate(header, start=1) if name)]
+    known = {field.alias or name for name, field in model.model_fields.items()}
+    if ignored := [name for name in named if name and name not in known]:
+        log.warning("%s: these columns are not used: %s", path, ", ".join(ignored))
     for number, cells in rows:
         where = f"{path}, row {number}"
         if stray := [cell for cell in cells[len(header) :] if cell]:
             raise BadInputError(
                 f"{where}, column {len(header) + 1}: {quote(stray[0])} lies beyond the header's "
                 f"{len(header)} columns; put quotes around a value that holds the separator"
+            )
+        if len(cells) < len(named):
+            raise BadInputError(
+                f"{where}, column {named[len(cells)]}: the row ends early, so a cell may have "
+                "been left out; give each row as many separators as the header"
             )
         try:
             yield (

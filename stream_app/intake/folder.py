@@ -1,29 +1,35 @@
 """Reads an incident folder, and checks its files against each other."""
 
+import logging
 import tomllib
 from collections.abc import Collection, Mapping
 from contextlib import suppress
+from datetime import timedelta
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import BaseModel, ValidationError
 
 from schemas.incident import Bridge, Incident, Place, Road, Site, Trip, Vehicle, Zone
-from schemas.settings import Settings
+from schemas.settings import PodSettings, Settings
+from stream_app.engine.calendar import Calendar
 from stream_app.errors import BadInputError
 from stream_app.intake.explain import explain, quote, unknown_id
 from stream_app.intake.files import read_table, read_text
 
 Keyed = TypeVar("Keyed", Place, Site, Bridge, Road, Vehicle, Zone)
 
+log = logging.getLogger(__name__)
+
 _OTHER_ROAD_FILES = ("roads.osm.pbf", "roads.osm", "roads.osm.gz", "roads.geojson")
 
 
-def read_incident(folder: Path) -> Incident:
+def read_incident(folder: Path, changes: Mapping[str, Any] | None = None) -> Incident:
+    """`changes` replace settings, by their dotted names."""
     if not (folder / "incident.toml").is_file():
         raise BadInputError(f"{folder}: is not an incident folder: it has no incident.toml")
-    settings = _read_settings(folder / "incident.toml")
+    settings = _read_settings(folder / "incident.toml", changes or {})
     _check_one_road_file(folder)
     tables = _Tables(folder)
     places = tables.read("places.csv", Place, required=True)
@@ -38,6 +44,11 @@ def read_incident(folder: Path) -> Incident:
         tables.check_references("bridges.csv", "road", roads, "roads.csv")
     if settings.pods and not any(site.kind == "pod" for site in sites.values()):
         raise BadInputError(f"{folder / 'sites.csv'}, column kind: no site is a pod")
+    if settings.pods and settings.pods.forecast and not any(p.mobile for p in places.values()):
+        raise BadInputError(
+            f"{folder / 'places.csv'}, column population: the forecast is in shares of it, "
+            "but it is empty"
+        )
     return Incident(
         settings=settings,
         places=places,
@@ -50,21 +61,45 @@ def read_incident(folder: Path) -> Incident:
     )
 
 
-def _read_settings(path: Path) -> Settings:
+def _read_settings(path: Path, changes: Mapping[str, Any]) -> Settings:
     try:
         fields = tomllib.loads(read_text(path))
     except tomllib.TOMLDecodeError as error:
         raise BadInputError(f"{path}: {error}") from None
+    for name, value in changes.items():
+        section, _, key = name.rpartition(".")
+        table = fields.setdefault(section, {}) if section else fields
+        if not isinstance(table, dict):
+            raise BadInputError(f"{name}: {section} is not a section of the settings")
+        table[key] = value
     context = {}
     with suppress(ZoneInfoNotFoundError, ValueError, OSError):  # Validation reports it.
         context["timezone"] = ZoneInfo(str(fields.get("timezone")).strip())
     try:
         settings = Settings.model_validate(fields, context=context)
     except ValidationError as error:
-        raise BadInputError(f"{path}: {explain(error, 'setting ')}") from None
+        source = f"{path}, with {', '.join(changes)} changed" if changes else path
+        raise BadInputError(f"{source}: {explain(error, 'setting ')}") from None
     if settings.pods is None:
         raise BadInputError(f"{path}: no planner is set to run; add a [pods] section")
+    _warn_of_surprises(path, settings, settings.pods)
     return settings
+
+
+def _warn_of_surprises(path: Path, settings: Settings, pods: PodSettings) -> None:
+    coverage = {"budget", "min_share", "forecast"}
+    siting = {"count", "gamma", "appeal_floor"}
+    unused = {"coverage": siting, "access": coverage, "longest_trip": coverage | {"max_km"}}
+    if idle := sorted(pods.model_fields_set & unused[pods.objective]):
+        log.warning("%s: the %s objective does not use %s", path, pods.objective, ", ".join(idle))
+    calendar = Calendar(settings)
+    wait = calendar.when_clock_reads(pods.opens, 1) - settings.start
+    if wait > timedelta(hours=12):
+        log.warning(
+            "%s: each day's proposals commit at %s, %d hours after the day begins; "
+            "set opens to soon after the time of start",
+            *(path, f"{pods.opens:%H:%M}", wait // timedelta(hours=1)),
+        )
 
 
 def _check_one_road_file(folder: Path) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from schemas.events import EVENT_MODELS, Casualty, Demand, Event, Override, RoadReport
+from schemas.events import EVENT_MODELS, Assessment, Casualty, Demand, Event, Override
 from schemas.incident import Incident
 from solvers.roads.matching import Matcher
 from stream_app.engine.calendar import Calendar
@@ -15,6 +15,7 @@ from stream_app.errors import BadInputError
 from stream_app.intake.explain import explain, misspelling_of, quote, unknown_id
 
 _AFTER_THE_END = timedelta(days=1)
+_YEARS_BEFORE = 10
 
 
 def model_for(fields: dict[str, Any]) -> type[Event]:
@@ -90,6 +91,8 @@ class _Rules:
 
     def _check_time(self, event: Event) -> None:
         time = f"time: {quote(event.time.isoformat())}"
+        if event.time.year < self._incident.settings.start.year - _YEARS_BEFORE:
+            raise BadInputError(f"{time} is years before the incident; check the sender's clock")
         if self._clock is None:
             if event.time > self._calendar.end + _AFTER_THE_END:
                 end = self._calendar.end.isoformat()
@@ -111,8 +114,12 @@ class _Rules:
                     f"lat, lon: {event.lat}, {event.lon} is {km:,.0f} km from the nearest place, "
                     f"{place}; the limit is {limit:g} km"
                 )
-        elif isinstance(event, RoadReport) and event.until and event.until <= event.time:
-            raise BadInputError(f"until: {quote(event.until.isoformat())} must be after time")
+        elif isinstance(event, Assessment) and event.until:
+            until = f"until: {quote(event.until.isoformat())}"
+            if event.status == "open":
+                raise BadInputError(f"{until} is for a closure or a restriction, not for open")
+            if event.until <= event.time:
+                raise BadInputError(f"{until} must be after time")
         elif isinstance(event, Override) and self._incident.sites[event.site].kind != "pod":
             raise BadInputError(f"site: {quote(event.site)} is not a pod")
         elif event.type == "visit" and not (

@@ -10,6 +10,31 @@ def _share(served: int, demand: int) -> float:
     return round(served / demand, 6) if demand else 1.0
 
 
+def plan_figures(plan: Plan) -> dict[str, Any]:
+    """One plan's figures for today, to set beside another's."""
+    pods = plan.pods or PodPlan()
+    person_km = sum(row.people * row.km for row in pods.assignments)
+    figures = {
+        "demand": pods.demand,
+        "served": pods.served,
+        "served_share": _share(pods.served, pods.demand),
+        "pods": sum(site.opens_day <= plan.day for site in pods.sites),
+        "mean_km": round(person_km / max(pods.served, 1), 1),
+    }
+    if trips := pods.trips:
+        for prefix, times in ("", trips.everyone), ("car_", trips.car), ("transit_", trips.transit):
+            figures[f"{prefix}mean_minutes"] = times.mean_minutes
+            figures[f"{prefix}longest_minutes"] = times.longest_minutes
+        figures |= {"gini": trips.gini, "access_cost": trips.access_cost}
+    return figures
+
+
+def readable(name: str, value: Any) -> str:
+    if name == "served_share":
+        return f"{value:.1%}"
+    return f"{value:,.6g}" if isinstance(value, float) else f"{value:,}"
+
+
 class Summary:
     def __init__(self) -> None:
         self._last_of_day: dict[int, Plan] = {}
@@ -36,15 +61,10 @@ class Summary:
         pods, unserved = plan.pods or PodPlan(), Counter[str]()
         for row in plan.unserved:
             unserved[row.reason] += row.people
-        person_km = sum(row.people * row.km for row in pods.assignments)
         return {
             "day": plan.day,
-            "demand": pods.demand,
-            "served": pods.served,
-            "served_share": _share(pods.served, pods.demand),
-            "pods": sum(site.opens_day <= plan.day for site in pods.sites),
+            **plan_figures(plan),
             "cost": pods.committed_cost,
-            "mean_km": round(person_km / max(pods.served, 1), 1),
             "unserved": dict(unserved.most_common()),
         }
 
@@ -66,7 +86,10 @@ def day_rows(figures: dict[str, Any]) -> list[list[str]]:
 
 
 def headline(figures: dict[str, Any]) -> str:
+    bound = ""
+    if most := figures.get("upper_bound"):
+        bound = f" No plan can serve over {most:,}, a gap of {1 - figures['served'] / most:.1%}."
     return (
         f"Served {figures['served']:,} of {figures['demand']:,} person-days "
-        f"({figures['served_share']:.1%}), at a cost of {figures['cost']:,.10g}."
+        f"({figures['served_share']:.1%}), at a cost of {figures['cost']:,.10g}.{bound}"
     )

@@ -4,7 +4,7 @@ import asyncio
 import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 from schemas.events import EVENT_MODELS
 from schemas.incident import Incident
@@ -13,7 +13,7 @@ from schemas.plan import Plan
 from stream_app.engine.engine import Engine
 from stream_app.engine.planners import planners_for
 from stream_app.engine.state import State
-from stream_app.errors import BadInputError
+from stream_app.errors import BadInputError, ReliefError
 from stream_app.intake.batches import Item
 from stream_app.intake.gate import Gate
 from stream_app.intake.rejections import rejection
@@ -49,6 +49,7 @@ class Service:
         self._options = options
         self._clock = None if options.follow_events else wall_time
         self._gate = Gate(incidents, self._clock, options.ahead_minutes)
+        self._clock_slack = timedelta(hours=1, minutes=options.ahead_minutes)
         self._tasks: list[asyncio.Task[None]] = []
 
     def admit(
@@ -71,6 +72,13 @@ class Service:
 
     def own(self, incident_id: str, state: State, driver: Driver) -> None:
         incident = self.incidents[incident_id]
+        reached = state.plan.as_of if state.plan else state.latest_time
+        if self._clock and reached and reached > self._clock() + self._clock_slack:
+            raise ReliefError(
+                f"the journal of {incident_id} has reached {reached.isoformat()}, which is ahead "
+                "of this machine's clock. If it is an exercise, add --clock events; to go live, "
+                "use a new --data folder or --topic-prefix"
+            )
         engine = Engine(incident, self._options.planners_for(incident), state, self._clock)
         runner = Runner(engine, self._clock, driver, self.workers, self.metrics)
         self.runners[incident_id] = runner

@@ -1,6 +1,5 @@
 """Writes the `arkansas` example: real county totals on a generated map."""
 
-import csv
 import math
 import random
 from collections.abc import Iterator, Sequence
@@ -12,10 +11,10 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial import Delaunay
 
-from schemas.fields import Model
 from schemas.incident import Bridge, Place, Road, Site
 from solvers.roads.geometry import positions, straight_km
 from stream_app.simulation import new_madrid
+from stream_app.simulation.tables import write_table
 
 _TOWNS_A_COUNTY = 18
 _SITES = 127
@@ -60,11 +59,11 @@ def write_folder(folder: Path) -> None:
     ]
     roads, bridges = _roads(places, draws)
     (folder / "incident.toml").write_text(_SETTINGS, encoding="utf-8")
-    _write_table(folder / "places.csv", places)
-    _write_table(folder / "sites.csv", sites)
-    _write_table(folder / "roads.csv", roads)
-    _write_table(folder / "bridges.csv", bridges)
-    _write_table(folder / "scenario.csv", new_madrid.scenario())
+    write_table(folder / "places.csv", places)
+    write_table(folder / "sites.csv", sites)
+    write_table(folder / "roads.csv", roads)
+    write_table(folder / "bridges.csv", bridges)
+    write_table(folder / "scenario.csv", new_madrid.scenario())
 
 
 def _places(county: new_madrid.County, draws: random.Random) -> Iterator[Place]:
@@ -124,11 +123,3 @@ def _roads(places: Sequence[Place], draws: random.Random) -> tuple[list[Road], l
                 Bridge(id=bridge, name=name, lat=lat, lon=lon, zone=start.zone, road=road)
             )
     return roads, bridges
-
-
-def _write_table(path: Path, rows: Sequence[Model]) -> None:
-    records = [row.model_dump(exclude_defaults=True) for row in rows]
-    with path.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.DictWriter(file, list(records[0]), lineterminator="\n")
-        writer.writeheader()
-        writer.writerows(records)

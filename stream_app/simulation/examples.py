@@ -7,11 +7,14 @@ from schemas.events import event_json
 from stream_app.errors import BadInputError
 from stream_app.intake.explain import quote
 from stream_app.intake.folder import read_incident
-from stream_app.simulation import arkansas
+from stream_app.simulation import arkansas, flint
 from stream_app.simulation.scenario import draw_events, read_scenario
 
 LOG_NAME = "log.jsonl"
-_WRITERS: dict[str, Callable[[Path], None]] = {"arkansas": arkansas.write_folder}
+_WRITERS: dict[str, Callable[[Path], None]] = {
+    "arkansas": arkansas.write_folder,
+    "flint": flint.write_folder,
+}
 
 
 def write_example(name: str, folder: Path) -> None:

@@ -54,8 +54,8 @@ def draw_events(incident: Incident, scenario: Sequence[ScenarioStep], seed: int)
                 status = "closed" if is_closed else "open"
                 reports.append({"type": "bridge", "bridge": bridge.id, "status": status})
         for place in incident.places.values():
-            if place.population:
-                people = round(place.population * step_for(place.zone, day).demand_share)
+            if place.mobile:
+                people = round(place.mobile * step_for(place.zone, day).demand_share)
                 reports.append({"type": "demand", "place": place.id, "people": people})
         for index, report in enumerate(reports):
             number += 1

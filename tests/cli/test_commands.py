@@ -17,9 +17,9 @@ def write_log(path, *events):
     return path
 
 
-def replayed(folder, log, out):
+def replayed(folder, log, out, *options):
     """The share served, by the independent judge, and the plans as written."""
-    result = relief("replay", folder, log, "--out", out)
+    result = relief("replay", folder, log, "--out", out, *options)
     assert result.returncode == 0, result.stderr
     incident, text = read_incident(folder), (out / "plans.jsonl").read_text()
     plans = [Plan.model_validate_json(line) for line in text.splitlines()]
@@ -52,9 +52,18 @@ def test_a_replay_is_valid_and_gives_the_same_plans_twice(example, tmp_path):
     assert replayed(example, example / "log.jsonl", tmp_path / "second")[1] == plans
 
 
-def test_a_replay_of_the_arkansas_case_beats_the_papers_rule(arkansas_case, tmp_path):
-    share, _ = replayed(arkansas_case, arkansas_case / "logs/surge-1.jsonl", tmp_path)
-    assert share > 0.612
+def test_on_the_arkansas_case_the_default_beats_the_paper_and_nears_hindsight(
+    arkansas_case, tmp_path
+):
+    log = arkansas_case / "logs/surge-1.jsonl"
+    paper, default, hindsight = (
+        replayed(arkansas_case, log, tmp_path, "--policy", policy)[0]
+        for policy in ("paper", "default", "hindsight")
+    )
+    assert paper == pytest.approx(0.612, abs=0.04)
+    assert default >= 0.92 * hindsight
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    assert 0.99 * summary["upper_bound"] <= summary["served"] <= summary["upper_bound"]
 
 
 def test_a_replay_sets_bad_lines_aside_and_keeps_markup_as_text(tmp_path):
@@ -106,6 +115,10 @@ def test_simulate_follows_the_scenario_and_its_seed(example):
         ("send {log} --url http://127.0.0.1:{port}", 1, "the service at"),
         ("send {log} --url http://127.0.0.1:{port} --shift soon", 2, "--shift soon"),
         ("record valley --data {good}", 2, "has no journal.sqlite"),
+        ("check {good} --sites a,yard", 2, '"yard" is not a pod'),
+        ("sweep {good} --vary pods.budget=1,-1", 2, "setting pods.budget: -1"),
+        ("sweep {good} --vary budget=1,2", 2, "pods.budget"),
+        ("sweep {good} --vary pods.budget=5:1:1", 2, "must rise"),
         ("demo atlantis", 2, "there is no example"),
     ],
 )

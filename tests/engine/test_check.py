@@ -25,9 +25,7 @@ def judge(desk):
     def faults(change=lambda pods: {}, unserved=(), news=(), incident=run.incident, before=good):
         run.receive(news)
         pods = good.pods.model_copy(update=change(good.pods))
-        return " | ".join(
-            PodCheck(incident).faults(pods, unserved, run.engine._situation(), before)
-        )
+        return " | ".join(PodCheck(incident).faults(pods, unserved, run.engine.situation(), before))
 
     assert faults() == ""
     return faults
@@ -46,7 +44,10 @@ def judge(desk):
         ),
         (lambda p: {"assignments": edit(p.assignments, 0, people=1001)}, "holds 1000"),
         (lambda p: {"assignments": edit(p.assignments, 0, place="far")}, "within range"),
-        (lambda p: {"assignments": edit(p.assignments, 0, site="a")}, "was promised site b"),
+        (
+            lambda p: {"assignments": edit(p.assignments, 0, site="a"), "promises": p.promises[1:]},
+            "was promised site b",
+        ),
         (lambda p: {"assignments": edit(p.assignments, 0, people=51)}, "needs 50"),
         (lambda p: {"assignments": edit(p.assignments, 0, km=3)}, "is 10.0 km, not 3"),
         (lambda p: {"sites": p.sites[:1], "assignments": p.assignments[1:]}, "is dropped"),
@@ -97,3 +98,19 @@ def test_a_way_there_with_no_way_back_is_refused(judge, tmp_path):
     roads += "r1,35,-91.1,35,-91,10,no\nr3,35,-90.9,35,-90.8,10,yes\n"
     one_way = valley(tmp_path / "v", files={"roads.csv": roads})
     assert judge(incident=one_way) == "place 007 has no way to site b and back within range"
+
+
+def test_a_place_is_not_split_while_its_pod_could_hold_it(judge):
+    def split(pods):
+        half = edit(pods.assignments, 1, people=50)
+        return {"assignments": (*half, half[1].model_copy(update={"site": "b", "km": 20}))}
+
+    assert "fewer could hold it" in judge(split)
+
+
+def test_more_pods_than_the_count_are_refused(judge, tmp_path):
+    one = valley(tmp_path / "v", objective="access", count=1)
+    found = judge(
+        lambda p: {"sites": edit(p.sites, 1, state="proposed")}, before=None, incident=one
+    )
+    assert "the count is 1" in found

@@ -71,7 +71,7 @@ def test_an_answer_made_unsafe_during_its_solve_never_goes_out(desk, news):
     run.receive([demand("007", 50)])
     (job,) = run.engine.due()
     answer = run.solve(job)
-    assert answer.service["007"].site == "b"
+    assert list(answer.service) == [("007", "b")]
     run.receive([news])
     assert run.engine.finish(job, answer).entry is None
     assert served(run.step("06:30")).get("007") != ("b", 50)
@@ -103,7 +103,10 @@ def test_new_demand_during_a_solve_does_not_hold_its_plan_back(desk):
     [
         (lambda answer: 1 / 0, "ZeroDivisionError"),
         (lambda answer: None, "could not be read"),
-        (lambda answer: replace(answer, service={"007": Service("b", 50, 10)}), "no way to site b"),
+        (
+            lambda answer: replace(answer, service={("007", "b"): Service(50, 10)}),
+            "no way to site b",
+        ),
     ],
 )
 def test_a_failed_planner_leaves_the_last_good_plan_less_its_unsafe_parts(desk, trouble, words):
@@ -161,11 +164,13 @@ def random_event(draws):
     )
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(60))
 def test_every_answer_and_every_salvage_passes_the_check_whatever_happens(desk, seed):
     draws = random.Random(seed)
     run = desk(
         budget=draws.choice([None, 3, 5, 8]),
+        objective=["coverage", "coverage", "access", "longest_trip"][seed % 4],
+        count=draws.choice([None, 1, 2]),
         min_share=draws.choice([0, 0.5, 1]),
         commit_minutes=draws.choice([0, 15, 600]),
     )
@@ -175,7 +180,7 @@ def test_every_answer_and_every_salvage_passes_the_check_whatever_happens(desk, 
             run.set_clock(clock, day)
             news = [random_event(draws) for _ in range(draws.randrange(3))]
             run.receive(each.model_copy(update={"time": run.now}) for each in news)
-            situation, before = run.engine._situation(), run.state.plan
+            situation, before = run.engine.situation(), run.state.plan
             assert planner.faults(planner.salvage(situation, before), situation, before) == []
             pods = run.step(clock, day=day).pods
             assert run.failures == []

@@ -1,8 +1,10 @@
 """What a logistics officer sees as reports arrive and the clock runs."""
 
+import pytest
+
 from stream_app.engine.engine import Engine
 from stream_app.engine.planners import planners_for
-from tests.support.valley import at, demand, event, kinds, served, states, unserved, valley
+from tests.support.valley import FILES, at, demand, event, kinds, served, states, unserved, valley
 
 ONE_POD = {"budget": 4}
 
@@ -82,18 +84,104 @@ def test_a_closure_releases_a_promise_and_says_which_event_did_it(desk):
     assert served(run.step("10:00", bridge("b2", "open"))) == {"007": ("b", 50)}
 
 
-def test_a_lost_pod_keeps_its_cost_and_resumes_for_nothing(desk):
-    run = desk()
+def test_a_lost_pod_frees_its_later_days_for_a_replacement(desk):
+    run = desk(budget=6)
+    run.step("06:30", demand("west", 100), override("forbid_site", "b"))
+    run.step("07:00")
+    plan = run.step("09:00", event("site", site="a", status="closed"), override("allow_site", "b"))
+    assert [(site.site, site.last_day, site.cost) for site in plan.pods.suspended] == [("a", 1, 2)]
+    assert (served(plan), plan.pods.committed_cost, plan.pods.proposed_cost) == (
+        {"west": ("b", 100)},
+        2,
+        4,
+    )
+    assert {"site_suspended", "promise_released"} <= kinds(plan.changes)
+
+
+def test_a_pod_that_is_closed_by_mistake_comes_back_for_what_it_had_left(desk):
+    run = desk(**ONE_POD)
     run.step("06:30", demand("west", 100))
     run.step("07:00")
-    plan = run.step("09:00", event("site", site="a", status="closed"))
-    assert (served(plan), [site.site for site in plan.pods.suspended]) == (
-        {"west": ("b", 100)},
-        ["a"],
+    run.step("09:00", event("site", site="a", status="closed"))
+    run.step("09:05", event("site", site="a", status="open"))
+    plan = run.step("09:20")
+    assert (states(plan), served(plan), plan.pods.committed_cost) == (
+        {"a": "open"},
+        {"west": ("a", 100)},
+        4,
     )
-    assert (plan.pods.committed_cost, plan.pods.proposed_cost) == (4, 4)
-    plan = run.step("09:05", event("site", site="a", status="open"))
-    assert (states(plan), served(plan)) == ({"a": "open"}, {"west": ("a", 100)})
+
+
+@pytest.mark.parametrize("capacity", [0, 60])
+def test_a_promise_that_a_damaged_pod_cannot_keep_is_released_to_another(desk, capacity):
+    run = desk()
+    run.step("06:30", demand("west", 100), demand("007", 100))
+    run.step("07:00")
+    plan = run.step("09:00", event("site", site="a", status="restricted", capacity=capacity))
+    assert (served(plan)["west"], unserved(plan)) == (("b", 100), {})
+
+
+def trips(plan):
+    return {(row.place, row.site): row.people for row in plan.pods.assignments}
+
+
+def test_a_place_larger_than_any_pod_is_shared_between_several(desk):
+    plan = desk().step("06:30", demand("mid", 1501))
+    assert sorted(trips(plan).values()) == [750, 751]
+
+
+def test_a_place_that_outgrows_its_pod_keeps_it_and_gets_another(desk):
+    run = desk(files={"sites.csv": FILES["sites.csv"].replace("-90.9,1000", "-90.9,5000")})
+    run.step("06:30", demand("west", 900), override("forbid_site", "b"))
+    run.step("07:00")
+    plan = run.step("09:00", demand("west", 4000), override("allow_site", "b"))
+    assert trips(plan) == {("west", "a"): 1000, ("west", "b"): 3000}
+
+
+def test_sites_have_their_own_types_costs_and_staff(desk):
+    sites = "id,kind,lat,lon,pod_type,capacity,open_cost,daily_cost\n"
+    sites += "a,pod,35,-91,Type I,,10,2\nb,pod,35,-90.9,,4000,,\n"
+    plan = desk(budget=20, files={"sites.csv": sites, "vehicles.csv": None}).step(
+        "06:30", demand("west", 15_000), demand("007", 9)
+    )
+    figures = [
+        (s.pod_type, s.capacity, s.cost, s.day_staff, s.night_staff) for s in plan.pods.sites
+    ]
+    assert figures == [("I", 20_000, 16, 78, 10), ("III", 4000, 4, 19, 4)]
+    assert (plan.pods.day_staff, plan.pods.night_staff) == (97, 14)
+
+
+@pytest.mark.parametrize(
+    ("forecast", "min_share", "first_day"),
+    [([0.02, 0.02, 1], 0, 3), ([0.02], 0, 1), ([0.02, 0.02, 1], 0.9, 1)],
+)
+def test_budget_is_saved_for_the_operators_forecast_unless_min_share_forbids(
+    desk, forecast, min_share, first_day
+):
+    plan = desk(forecast=forecast, min_share=min_share, **ONE_POD).step("06:30", demand("mid", 100))
+    assert min(site.opens_day for site in plan.pods.sites) == first_day
+
+
+def test_a_late_report_corrects_the_history_that_the_forecast_sees(desk):
+    run = desk()
+    run.step("06:30", demand("mid", 100))
+    run.step("06:30", demand("mid", 300), day=3)
+    assert run.engine.situation().earlier_pod_demand == (100, 100)
+    run.receive([demand("mid", 200, at("12:00", day=2))])
+    assert run.engine.situation().earlier_pod_demand == (100, 200)
+
+
+def test_an_estimate_closes_a_bridge_only_when_no_report_from_the_field_stands(desk):
+    run = desk()
+    run.step("06:10", bridge("b2", "restricted", until=at("08:00")))
+    assert run.step("06:20", bridge("b2", modelled=True)).closed_bridges == ()
+    assert run.step("08:00").closed_bridges == ("b2",)
+
+
+def test_a_request_that_is_given_its_place_later_counts_once(desk):
+    run = desk()
+    run.step("06:10", event("demand", lat=35, lon=-91, people=100, request="q"))
+    assert served(run.step("06:20", demand("mid", 120, request="q"))) == {"mid": ("a", 120)}
 
 
 def test_an_override_outranks_a_commitment(desk):
@@ -172,3 +260,4 @@ def test_commitments_come_back_from_the_plan_alone_even_in_a_changed_folder(desk
     plan = run.step("09:00")
     assert (states(plan), [site.site for site in plan.pods.suspended]) == ({"a": "open"}, ["b"])
     assert served(plan) == {"west": ("a", 100), "007": ("a", 100)}
+    assert (kinds(plan.notices), plan.cause) == ({"over_budget"}, "The service restarted.")

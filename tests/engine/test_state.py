@@ -97,8 +97,8 @@ def test_the_later_time_wins_and_then_the_greater_id():
 
 
 def test_a_field_report_outranks_a_later_estimate():
-    seen = event("bridge", at("06:10"), bridge="b1", status="open")
-    guess = event("bridge", at("09:00"), bridge="b1", status="closed", modelled=True)
+    seen = event("site", at("06:10"), site="a", status="open")
+    guess = event("site", at("09:00"), site="a", status="closed", modelled=True)
     assert standing(seen, guess) == [seen]
 
 
@@ -106,6 +106,13 @@ def test_an_edit_that_corrects_the_place_brings_back_the_report_it_had_replaced(
     first, slip = demand("mid", 10, at("06:10")), demand("mid", 99, at("06:20"), id="x")
     edit = demand("east", 99, at("06:20"), id="x", revision=1)
     assert standing(first, slip, edit) == [first, edit]
+
+
+def test_a_report_stands_until_the_time_of_the_edit_that_withdraws_it():
+    closure = event("bridge", at("06:20"), bridge="b1", status="closed", id="x")
+    edit = event("bridge", at("09:00"), bridge="b1", status="closed", id="x", revision=1)
+    now, before_seven, _ = content(fold([closure, edit]))
+    assert (list(now.values()), list(before_seven.values())) == ([edit], [closure])
 
 
 def test_two_senders_that_use_one_id_lose_nothing():

@@ -20,6 +20,8 @@ from tests.support.valley import FILES, valley, write_valley
         ("places.csv", ",lon,", ",x,", "row 1, column lon is missing"),
         ("places.csv", "name", "lat", "column lat appears twice"),
         ("sites.csv", "capacity", "capacty", "misspelling of capacity"),
+        ("sites.csv", "capacity", "Capacity (a day)", "misspelling of capacity"),
+        ("sites.csv", "School A,", "", "row 2, column capacity: the row ends early"),
         ("sites.csv", ",pod,", ",depot,", "no site is a pod"),
         ("roads.csv", ",b2", ",b9", 'roads.csv, row 5, column bridge: "b9" is not in bridges.csv'),
         ("vehicles.csv", "yard", "moon", 'row 2, column home: "moon"'),
@@ -87,3 +89,14 @@ def test_a_log_is_sorted_and_its_bad_lines_are_set_aside(tmp_path):
     log = read_log(tmp_path / "log", valley(tmp_path))
     assert [event.id for event in log.events] == ["early", "late"]
     assert [each.source for each in log.rejections] == [f"{tmp_path / 'log'}, line 2"]
+
+
+def test_what_is_given_and_not_used_draws_a_warning(tmp_path, caplog):
+    places = "id,lat,lon,mayor\nx,35,-91,Nobody\n"
+    valley(tmp_path, start="2027-02-01T08:00:00", objective="access", files={"places.csv": places})
+    for words in (
+        "not used: mayor",
+        "does not use budget, min_share",
+        "23 hours after the day begins",
+    ):
+        assert words in caplog.text

@@ -55,6 +55,8 @@ def reason(gate, content, **where):
         ({"time": "2027-02-30T06:00:00Z"}, 'time: "2027-02-30T06:00:00Z"'),
         ({"time": "2026-11-01T01:30:00"}, "clocks change"),
         ({"neeed": "shelter"}, "misspelling of need"),
+        ({"need_type": "shelter"}, "misspelling of need"),
+        ({"time": "1970-01-01T00:00:00Z"}, "years before the incident"),
         ({"Need": "shelter"}, "misspelling of need"),
     ],
 )
@@ -68,6 +70,8 @@ def test_a_refusal_names_the_field_and_the_value(gate, change, words):
         (fields("bridge", bridge="b9", status="closed"), 'bridge: "b9"'),
         (fields("bridge", bridge="b1", status="wobbly"), 'status: "wobbly"'),
         (fields("road", road="r1", status="closed", until=at("06:00")), "must be after time"),
+        (fields("bridge", bridge="b1", status="open", until=at("09:00")), "not for open"),
+        (fields("bridge", bridge="b1", status="open", max_tons=1), "misspelling of max_tonnes"),
         (fields("position", vehicle="t9", lat=35, lon=-91), 'vehicle: "t9"'),
         (fields("visit", vehicle="t1", at="moon", action="load", people=1), 'at: "moon"'),
         (fields("casualty", place="mid"), "both missing"),
@@ -165,3 +169,10 @@ def test_a_rejection_keeps_the_events_fields_and_no_others(text):
 )
 def test_a_body_is_one_event_an_array_or_lines(text, numbers):
     assert {item.number: item.fields()["a"] for item in items_in(text)} == dict.fromkeys(numbers, 1)
+
+
+def test_an_item_of_an_array_is_judged_as_it_was_written():
+    good, bad = items_in(' [ {"a": 1} ,{"a": 1,\n"a": 2}]')
+    assert good.fields() == {"a": 1}
+    with pytest.raises(BadInputError, match="given twice"):
+        bad.fields()

@@ -139,6 +139,14 @@ def test_state_and_commitments_come_back_after_kill_9(any_broker, serve):
     assert served(plan) == {"west": ("a", 800), "mid": ("a", 200), "007": ("b", 9)}
 
 
+def test_an_exercise_cannot_be_carried_on_as_a_live_incident(any_broker, serve, tmp_path):
+    folders = [write_valley(tmp_path / "future", start="2999-01-01T06:00:00")]
+    assert serve(any_broker, folders).start().stop() == 0
+    live = serve(any_broker, folders, clock="wall").launch()
+    assert live.process.wait(90) == 1
+    assert "ahead of this machine's clock" in live.output
+
+
 def test_on_the_wall_clock_proposals_commit_by_themselves(any_broker, serve, tmp_path):
     now = datetime.now(UTC)
     start = (now - timedelta(hours=3)).replace(microsecond=0)

@@ -249,7 +249,7 @@ def test_no_event_is_lost_while_workers_join_and_die(broker, serve):
         await task
 
     asyncio.run(both())
-    counted = f"reported for {len(sent):,} people"
+    counted = f"needed by {len(sent):,} people"
     first.plan_where("valley", lambda plan: any(counted in each.text for each in plan.notices))
     assert {event["id"] for event in first.events("valley")} == {event["id"] for event in sent}
 

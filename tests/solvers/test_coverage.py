@@ -5,7 +5,8 @@ import pulp
 import pytest
 
 from solvers.pods.coverage import repair, search
-from solvers.pods.forecast import forecast
+from solvers.pods.exact import solve_exactly, upper_bound
+from solvers.pods.paper_rule import paper_rule
 from solvers.pods.problem import NONE, CoverageProblem, Layout, Outlook
 from solvers.stop import Steps
 
@@ -35,7 +36,7 @@ def random_problem(seed, days):
         place = np.isfinite(km[:, 0]).argmax()
         problem.km[place, 0], problem.committed_day[0] = 25, 0
         problem.promised_site[place], problem.promised_people[place] = 0, 30
-    return replace(problem, least_today=int(0.7 * people[:, 0].sum()) if seed % 4 == 1 else 0)
+    return replace(problem, least_served=(int(0.7 * people[:, 0].sum()) if seed % 4 == 1 else 0,))
 
 
 def exact(problem):
@@ -65,7 +66,7 @@ def exact(problem):
         elif problem.promised_site[i] == j:
             model += uses[i, j, 0] == 1
             model += number >= min(problem.promised_people[i], people[i, 0])
-    least = model.add_variable("least", 0, problem.least_today)
+    least = model.add_variable("least", 0, problem.least_served[0])
     model += least <= pulp.lpSum(serves[i, j, 0] for i, j in pairs)
     trips = pulp.lpSum(problem.km[pair] * serves[*pair, 0] for pair in pairs)
     optima = []
@@ -81,8 +82,9 @@ def exact(problem):
 @pytest.mark.parametrize("seed", range(20))
 def test_the_search_reaches_the_exact_optimum_of_each_objective_in_turn(seed, days):
     problem = random_problem(seed, days)
+    problem = replace(problem, outlook=replace(problem.outlook, known_days=1))
     found = search(problem, None, seed, Steps(20_000))
-    today = min(found.served.sum(), problem.least_today)
+    today = min(found.served.sum(), problem.least_served[0])
     assert [today, found.expected_served, found.person_km] == pytest.approx(exact(problem))
 
 
@@ -95,7 +97,7 @@ def test_the_papers_budget_buys_23_pods_on_the_first_day():
 def test_budget_is_saved_for_a_known_peak_unless_today_must_be_served():
     problem = problem_of([[10, 10], [0, 100]], [[1, np.inf], [np.inf, 1]], 100, budget=3)
     assert search(problem, None, 0, Steps(2000)).layout.opening_day.tolist() == [NONE, 1]
-    hurried = replace(problem, least_today=5)
+    hurried = replace(problem, least_served=(5,))
     assert search(hurried, None, 0, Steps(2000)).layout.opening_day.tolist() == [0, NONE]
 
 
@@ -128,9 +130,56 @@ def test_a_problem_with_nothing_in_range_gives_an_empty_plan():
     assert (found.layout.opening_day.tolist(), found.served.tolist()) == ([NONE], [0])
 
 
-def test_the_forecast_stays_within_each_population_and_keeps_today_as_reported():
-    outlook = forecast(np.array([10, 0, 900, 40]), np.array([100, 50, 500, np.nan]), days=30)
-    assert outlook.today.tolist() == [10, 0, 900, 40]
-    assert (outlook.people[:3].max(axis=1) <= [100, 50, 900]).all()
-    assert np.isfinite(outlook.people).all()
-    assert np.bincount(outlook.day, outlook.weight) == pytest.approx(np.ones(30))
+def hindsight_problem(seed, closing):
+    """Roads reopen as the days pass; or they close as well."""
+    problem, draws = random_problem(3 * seed + 2, days=4), np.random.default_rng(seed)
+    usable = draws.random((9, 5, 4)) < 0.7
+    usable = usable if closing else np.maximum.accumulate(usable, axis=2)
+    in_range = usable & np.isfinite(problem.km)[:, :, None]
+    km = np.where(in_range.any(axis=2), problem.km, np.inf)
+    cost = problem.cost + draws.integers(0, 3, (5, 1))
+    return replace(problem, km=km, in_range=in_range, cost=cost, least_served=())
+
+
+@pytest.mark.parametrize("closing", [False, True])
+@pytest.mark.parametrize("seed", range(10))
+def test_hindsight_equals_the_exact_optimum_and_stays_under_the_bound(seed, closing):
+    problem = hindsight_problem(seed, closing)
+    optimum = solve_exactly(problem, seconds=60)
+    assert optimum.served == pytest.approx(optimum.bound, abs=0.01)
+    assert search(problem, None, 0, Steps(20_000)).expected_served == pytest.approx(optimum.served)
+    assert round(optimum.served) <= upper_bound(problem, seconds=60)
+
+
+@pytest.mark.parametrize("seed", [2, 4, 8, 10, 14])
+def test_the_exact_model_agrees_with_the_one_that_states_promises_day_by_day(seed):
+    problem = random_problem(seed, days=3)
+    assert solve_exactly(problem, seconds=60).served == pytest.approx(exact(problem)[1])
+
+
+def test_the_bound_allows_for_a_place_that_moves_when_its_road_closes():
+    in_range = np.array([[[True, False], [False, True]]])
+    problem = problem_of([[10, 10]], [[1, 1]], 100, budget=5, in_range=in_range)
+    assert upper_bound(problem, seconds=60) == 20
+
+
+def test_hindsight_keeps_the_least_share_on_every_day():
+    people, km = [[0, 10, 10], [0, 0, 100]], [[1, np.inf], [np.inf, 1]]
+    problem = problem_of(people, km, 100, budget=3, least_served=(0, 5, 0))
+    assert search(problem, None, 0, Steps(2000)).layout.opening_day.tolist() == [1, NONE]
+
+
+def test_the_papers_rule_raises_promises_and_then_serves_the_largest_from_the_nearest():
+    problem = problem_of(
+        [[80], [50], [60]], [[1, 1, 1], [1, 2, 3], [1, 3, 2]], 100, budget=2,
+        committed_day=np.array([0, NONE, NONE]),
+        promised_site=np.array([0, NONE, NONE]), promised_people=np.array([10, 0, 0]),
+    )  # fmt: skip
+    layout, served = paper_rule(problem, seed=0)
+    assert (layout.site.tolist(), served.tolist()) == ([0, 1, 0], [80, 50, 20])
+
+
+def test_the_papers_rule_opens_a_site_with_the_chance_of_its_cost_over_its_miles():
+    problem = problem_of([[5]], [[8 * 1.609344]], 100, budget=2)
+    opened = [paper_rule(problem, seed)[1][0] > 0 for seed in range(1000)]
+    assert np.mean(opened) == pytest.approx(2 / 8, abs=0.04)

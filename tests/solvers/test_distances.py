@@ -49,6 +49,13 @@ def test_updates_agree_with_plain_dijkstra(tmp_path, seed):
         np.testing.assert_array_equal(trips.connected, np.isfinite(km))
 
 
+def test_minutes_follow_the_quickest_way_and_its_speed_factors(tmp_path):
+    distances = trips_of(valley(tmp_path))  # Every road is 50 km/h.
+    assert distances.minutes(frozenset(), {})[3].tolist() == [12, 0]
+    assert distances.minutes(frozenset(), {"r2": 0.5})[3, 0] == 24
+    assert distances.minutes(frozenset(), {"r2": 0.1})[3, 0] == 42
+
+
 def test_a_matrix_pair_counts_both_ways_and_a_missing_pair_is_unreachable(tmp_path):
     matrix = "from,to,km,minutes\nfar,a,4,5\nb,west,6,5\nmid,a,3,5\na,mid,7,5\neast,b,31,5\n"
     trips = trips_of(valley(tmp_path, files={"roads.csv": None, "matrix.csv": matrix})).trips(

@@ -41,3 +41,9 @@ def test_a_bridge_carries_the_roads_that_name_it_or_else_the_one_it_lies_on(tmp_
     bridges = "id,lat,lon,road\nb1,0,0,\nb2,0,0,r0\nb3,35,-91.05,\nb4,36,-91,\n"
     matcher = Matcher(valley(tmp_path, files={"bridges.csv": bridges}))
     assert matcher.roads_over == {"b1": ("r2",), "b2": ("r0", "r3"), "b3": ("r1",), "b4": ()}
+
+
+def test_a_bridge_under_a_divided_road_carries_both_halves(tmp_path):
+    roads = "id,from_lat,from_lon,to_lat,to_lon\n"
+    roads += "up,35,-91,35,-90.9\ndown,35.0002,-90.9,35.0002,-91\n"
+    assert Matcher(valley(tmp_path, files={"roads.csv": roads})).roads_over["b1"] == ("up", "down")

@@ -48,20 +48,25 @@ def judge_days(incident, events, plans):
 
         spots = {s: (incident.sites[s].lat, incident.sites[s].lon) for s in opened}
         km = {site: road_km(roads, spot) for site, spot in spots.items()}
-        today, load = {row.place: row for row in plan.pods.assignments}, Counter()
+        today = {(row.place, row.site): row.people for row in plan.pods.assignments}
         assert len(today) == len(plan.pods.assignments)
-        for row in today.values():
-            place = incident.places[row.place]
-            assert km[row.site][place.lat, place.lon] <= settings.max_km + 1e-6
-            load[row.site] += row.people
+        load, counted = Counter(), Counter()
+        for (place, site), people in today.items():
+            spot = incident.places[place]
+            assert km[site][spot.lat, spot.lon] <= settings.max_km + 1e-6
+            load[site] += people
+            counted[place] += people
         assert all(load[site] <= incident.sites[site].capacity for site in load)
-        for place, old in yesterday.items():
-            if needed[place]:
-                assert today[place].site == old.site
-                assert today[place].people >= min(old.people, needed[place])
+        capacity = min(site.capacity for site in incident.sites.values())
+        too_large = {e.place for e in known if e.type == "demand" and e.people > capacity}
+        assert {p for p, n in Counter(place for place, _ in today).items() if n > 1} <= too_large
+        for (place, site), people in yesterday.items():
+            if place in too_large:
+                assert today.get((place, site), 0) >= people or counted[place] == needed[place]
+            else:
+                assert today.get((place, site), 0) >= min(people, needed[place])
         yesterday = today
 
-        counted = Counter({place: row.people for place, row in today.items()})
         counted += Counter({row.place: row.people for row in plan.unserved})
         assert counted == +Counter(needed)
         totals += Counter(served=load.total(), demand=sum(needed.values()))

@@ -1,12 +1,12 @@
 """The rules that a POD plan must keep."""
 
 import math
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 
-from schemas.incident import Incident
-from schemas.plan import Plan, PodPlan, Unserved
+from schemas.incident import POD_TYPES, Incident
+from schemas.plan import Plan, PodPlan, PodSite, Unserved
 from stream_app.engine.calendar import Calendar
 from stream_app.engine.check.reach import SLACK_KM, reach_for
 from stream_app.engine.situation import Situation
@@ -21,7 +21,7 @@ class PodCheck:
         self._settings = incident.settings.pods
         self._calendar = Calendar(incident.settings)
         self._pods = {site.id for site in incident.sites.values() if site.kind == "pod"}
-        self.reach = reach_for(incident, self._settings.max_km)
+        self.reach = reach_for(incident, self._settings.range_km)
 
     def faults(
         self, pods: PodPlan, unserved: Sequence[Unserved], situation: Situation, before: Plan | None
@@ -32,7 +32,9 @@ class PodCheck:
             or self.hazards(pods, unserved, situation, before)
             or [
                 *self._miscounted(pods, unserved, situation),
+                *self._needlessly_split(pods, situation, before),
                 *self._overspent(pods),
+                *self._too_many(pods),
                 *self._false_reasons(unserved, situation),
             ]
         )
@@ -53,16 +55,28 @@ class PodCheck:
         barred = site in situation.closed_sites or site in situation.forbidden_sites
         return site in self._pods and not barred
 
+    def in_range(self, place: str, site: str, slack_km: float = SLACK_KM) -> bool:
+        km = self.reach.km(place, site)
+        return math.isfinite(km) and km <= self._settings.range_km + slack_km
+
     def capacity(self, site: str, situation: Situation) -> int:
-        listed = self._incident.sites[site].capacity
-        usual = self._settings.capacity if listed is None else listed
-        return situation.reported_capacity.get(site, usual)
+        row, settings = self._incident.sites[site], self._settings
+        ration = settings.litres_per_person * settings.supply_days
+        figures = (
+            situation.reported_capacity.get(site),
+            row.capacity,
+            None if row.capacity_litres is None else row.capacity_litres / ration,
+            POD_TYPES[row.pod_type].people if row.pod_type else None,
+            None if settings.capacity_litres is None else settings.capacity_litres / ration,
+            settings.capacity,
+        )
+        return int(next(figure for figure in figures if figure is not None) + 1e-6)
 
     def _malformed(self, pods: PodPlan, situation: Situation) -> Iterator[str]:
         for noun, ids in (
-            ("site", [site.site for site in (*pods.sites, *pods.suspended)]),
-            ("place", [row.place for row in pods.assignments]),
-            ("the promise to", [promise.place for promise in pods.promises]),
+            ("site", [site.site for site in pods.sites]),
+            ("the trip", [f"{row.place} to {row.site}" for row in pods.assignments]),
+            ("the promise", [f"{row.place} at {row.site}" for row in pods.promises]),
         ):
             yield from (f"{noun} {key} is listed twice" for key, n in Counter(ids).items() if n > 1)
         for site in pods.sites:
@@ -86,68 +100,94 @@ class PodCheck:
             elif load[site.site] > (capacity := self.capacity(site.site, situation)):
                 yield f"site {site.site} is sent {load[site.site]} people, and holds {capacity}"
         for row in pods.assignments:
-            if self.reach.km(row.place, row.site) > self._settings.max_km + SLACK_KM:
+            if not self.in_range(row.place, row.site):
                 yield f"place {row.place} has no way to site {row.site} and back within range"
 
     def _dropped_sites(
         self, pods: PodPlan, situation: Situation, before: Plan | None
     ) -> Iterator[str]:
-        kept = {(site.site, site.opens_day) for site in (*pods.sites, *pods.suspended)}
-        for site in (*before.pods.sites, *before.pods.suspended) if before and before.pods else ():
+        old = before.pods if before and before.pods else PodPlan()
+        running = {(site.site, site.opens_day) for site in pods.sites}
+        stopped = {(site.site, site.opens_day) for site in pods.suspended}
+        for site in old.sites:
+            listed = running if self.usable(site.site, situation) else stopped
             if (
                 _is_firm(site.commits_at, site.site, situation)
-                and (site.site, site.opens_day) not in kept
+                and (site.site, site.opens_day) not in listed
             ):
                 yield f"site {site.site} was committed for day {site.opens_day}, and is dropped"
-        for site in pods.suspended:
-            if self.usable(site.site, situation):
-                yield f"site {site.site} is suspended, though it can be used"
+        for site in old.suspended:
+            if (site.site, site.opens_day) not in stopped:
+                yield f"the days that site {site.site} ran are left out"
 
     def _broken_promises(
         self, pods: PodPlan, unserved: Sequence[Unserved], situation: Situation, before: Plan | None
     ) -> Iterator[str]:
-        served = {row.place: row for row in pods.assignments}
-        promised_site = {promise.place: promise.site for promise in pods.promises}
-        short = {row.place for row in unserved}
+        served = Counter({(row.place, row.site): row.people for row in pods.assignments})
+        kept = served.keys() | {(promise.place, promise.site) for promise in pods.promises}
         owed = {
-            place: (site, number)
-            for place, (site, number) in self._promises(situation, before).items()
+            (place, site): number
+            for (place, site), number in self._promises(situation, before).items()
             if place in self._incident.places
             and self.usable(site, situation)
-            and self.reach.km(place, site) <= self._settings.max_km - SLACK_KM
+            and self.in_range(place, site, -SLACK_KM)
         }
-        room = {site: self.capacity(site, situation) for site, _ in owed.values()}
-        for place, (site, number) in owed.items():
-            room[site] -= min(number, served[place].people if place in served else 0)
-        for place, (site, number) in owed.items():
-            row = served.get(place)
-            if (row.site if row else promised_site.get(place)) != site:
+        demand, missing, load = Counter[str](), Counter[str](), Counter[str]()
+        for rows in pods.assignments, unserved:
+            for row in rows:
+                demand[row.place] += row.people
+        for (place, site), number in owed.items():
+            load[site] += min(number, demand[place])
+        # A site that has lost capacity cannot keep all its promises.
+        able = {site for site in load if max(load[site], 1) <= self.capacity(site, situation)}
+        owed = {pair: number for pair, number in owed.items() if pair[1] in able}
+        for (place, site), number in owed.items():
+            missing[place] += number - served[place, site]
+        short = {row.place for row in unserved}
+        for (place, site), number in owed.items():
+            if (place, site) not in kept:
                 yield f"place {place} was promised site {site}, and loses it"
-            elif place in short and (row.people if row else 0) < number and room[site] > 0:
+            elif place in short and missing[place] > 0:
                 yield f"place {place} was promised service for {number} people, and gets less"
 
-    def _promises(self, situation: Situation, before: Plan | None) -> dict[str, tuple[str, int]]:
+    def _promises(self, situation: Situation, before: Plan | None) -> dict[tuple[str, str], int]:
         if before is None or before.pods is None:
             return {}
         opened = situation.now >= self._calendar.when_clock_reads(self._settings.opens, before.day)
-        promises = {}
-        for promise in before.pods.promises:
-            renewed = opened or promise.site in situation.approved_sites
-            promises[promise.place] = promise.site, 0 if renewed else promise.people
-        old = {promise.place: promise.people for promise in before.pods.promises}
+        old = {(promise.place, promise.site): promise.people for promise in before.pods.promises}
+        promises = {
+            pair: 0 if opened or pair[1] in situation.approved_sites else number
+            for pair, number in old.items()
+        }
         for row in before.pods.assignments:
-            number = (
-                row.people if _is_firm(row.commits_at, row.site, situation) else old.get(row.place)
-            )
+            pair = row.place, row.site
+            number = row.people if _is_firm(row.commits_at, row.site, situation) else old.get(pair)
             if number is not None:
-                promises[row.place] = row.site, max(number, promises.get(row.place, ("", 0))[1])
+                promises[pair] = max(number, promises.get(pair, 0))
         return promises
+
+    def _needlessly_split(
+        self, pods: PodPlan, situation: Situation, before: Plan | None
+    ) -> Iterator[str]:
+        sites_of = defaultdict[str, set[str]](set)
+        kept = {(promise.place, promise.site) for promise in pods.promises}
+        for place, site in kept.union((row.place, row.site) for row in pods.assignments):
+            sites_of[place].add(site)
+        kept &= self._promises(situation, before).keys()
+        for place, sites in sites_of.items():
+            if len(sites) > 1 and len(old := [s for s in sites if (place, s) in kept]) < len(sites):
+                capacity = {site: self.capacity(site, situation) for site in sites}
+                enough = sum(capacity[site] for site in old) if old else max(capacity.values())
+                if situation.demand["pod"].get(place, 0) <= enough:
+                    yield f"place {place} is sent to {len(sites)} PODs, though fewer could hold it"
 
     def _miscounted(
         self, pods: PodPlan, unserved: Sequence[Unserved], situation: Situation
     ) -> Iterator[str]:
         demand = situation.demand["pod"]
-        counted = Counter({row.place: row.people for row in pods.assignments})
+        counted = Counter[str]()
+        for sent in pods.assignments:
+            counted[sent.place] += sent.people
         if (pods.demand, pods.served) != (sum(demand.values()), counted.total()):
             yield "the totals are not the sums of the rows"
         for row in unserved:
@@ -165,19 +205,34 @@ class PodCheck:
             if abs(sent.km - (km := self.reach.km(sent.place, sent.site))) > _ROUNDED_KM:
                 yield f"the trip from place {sent.place} is {km:.1f} km, not {sent.km}"
 
+    def _cost(self, rows: Iterable[PodSite]) -> float:
+        """A site is set up once, and paid for once on each day that it runs."""
+        days_run = defaultdict[str, set[int]](set)
+        for row in rows:
+            last = self._calendar.days if row.last_day is None else row.last_day
+            days_run[row.site].update(range(row.opens_day, last + 1))
+        total = 0.0
+        for site, days in days_run.items():
+            for name, times in ("open_cost", 1), ("daily_cost", len(days)):
+                own = getattr(self._incident.sites.get(site), name, None)
+                total += times * (getattr(self._settings, name) if own is None else own)
+        return total
+
     def _overspent(self, pods: PodPlan) -> Iterator[str]:
-        settings, spent = self._settings, {"open": 0.0, "proposed": 0.0}
-        for site in (*pods.sites, *pods.suspended):
-            days = max(self._calendar.days - site.opens_day + 1, 0)
-            spent[site.state] += settings.open_cost + settings.daily_cost * days
-        stated = pods.committed_cost, pods.proposed_cost
-        if not all(map(_about_equal, stated, spent.values())):
-            yield f"the costs are {spent['open']:g} and {spent['proposed']:g}, not as stated"
-        total = sum(spent.values())
+        rows, budget = (*pods.sites, *pods.suspended), self._settings.spending_limit
+        total, committed = self._cost(rows), self._cost(row for row in rows if row.state == "open")
+        stated = pods.committed_cost, pods.committed_cost + pods.proposed_cost
+        if not all(map(_about_equal, stated, (committed, total))):
+            yield f"the costs are {committed:g} and {total - committed:g}, not as stated"
         # Lowering the budget cannot undo what is committed, but nothing may be added then.
-        limit = math.inf if settings.budget is None else max(settings.budget, spent["open"])
+        limit = math.inf if budget is None else max(budget, committed)
         if total > limit and not _about_equal(total, limit):
-            yield f"the plan costs {total:g}, and the budget is {settings.budget:g}"
+            yield f"the plan costs {total:g}, and the budget is {budget:g}"
+
+    def _too_many(self, pods: PodPlan) -> Iterator[str]:
+        most = None if self._settings.objective == "coverage" else self._settings.count
+        if most and len(pods.sites) > max(most, sum(site.state == "open" for site in pods.sites)):
+            yield f"the plan has {len(pods.sites)} PODs, and the count is {most}"
 
     def _false_reasons(self, unserved: Sequence[Unserved], situation: Situation) -> Iterator[str]:
         sites = self._pods - situation.closed_sites

@@ -54,7 +54,7 @@ class Reach:
     def within_range(self, places: Iterable[str], sites: Collection[str]) -> set[str]:
         """Places that are surely in range of one of the sites."""
         limit = self._max_km - SLACK_KM
-        return {p for p in places if any(self.km(p, site) <= limit for site in sites)}
+        return {p for p in places if any(self.km(p, site) < limit for site in sites)}
 
 
 class _RoadReach(Reach):
@@ -136,4 +136,4 @@ class _RoadReach(Reach):
             p: site for p in on_roads if (site := site_at.get(source[self._at(of_place[p])]))
         }
         self._measure(set(nearest.values()))
-        return {p for p, site in nearest.items() if self.km(p, site) <= self._max_km - SLACK_KM}
+        return {p for p, site in nearest.items() if self.km(p, site) < self._max_km - SLACK_KM}

@@ -14,38 +14,49 @@ from stream_app.engine.planners.pods.changes import pod_changes
 from stream_app.engine.planners.pods.commitments import Book
 from stream_app.engine.planners.pods.messages import PodAnswer, PodInputs
 from stream_app.engine.planners.pods.salvage import salvage
+from stream_app.engine.planners.pods.terms import Terms
 from stream_app.engine.situation import Situation
 
 if TYPE_CHECKING:
-    from stream_app.engine.planners.pods.solving import PodSolving
+    from stream_app.engine.planners.pods.covering import Covering
+    from stream_app.engine.planners.pods.siting import Siting
+
+_STEPS_A_SITE, _FEWEST_STEPS = 500, 10_000
+_FULL_SEARCH_DAYS = 21  # Each day makes a step of the coverage search slower.
 
 
 class PodPlanner(Planner[PodInputs, PodAnswer]):
     name = "pods"
     needs = frozenset({"pod"})
     reads = frozenset({"demand", "bridge", "road", "site", "override"})
-    search_steps = 60_000
 
     def __init__(self, incident: Incident) -> None:
         super().__init__(incident)
         self._book = Book(incident)
+        terms = Terms(incident)
+        self._is_coverage = terms.settings.objective == "coverage"
+        shorter = min(1, _FULL_SEARCH_DAYS / terms.days) if self._is_coverage else 1
+        self.search_steps = max(int(_STEPS_A_SITE * len(terms.sites) * shorter), _FEWEST_STEPS)
 
     @cached_property
     def _check(self) -> PodCheck:
         return PodCheck(self.incident)
 
     @cached_property
-    def _solving(self) -> "PodSolving":
+    def _solving(self) -> "Covering | Siting":
         # Imported here so that only workers pay for Numba's memory.
-        from stream_app.engine.planners.pods.solving import PodSolving
+        from stream_app.engine.planners.pods.covering import Covering
+        from stream_app.engine.planners.pods.siting import Siting
 
-        return PodSolving(self.incident)
+        return Covering(self.incident) if self._is_coverage else Siting(self.incident)
 
     def observe(self, situation: Situation, plan: Plan | None) -> PodInputs:
         return PodInputs(
             day=situation.day,
             demand=dict(situation.demand["pod"]),
+            earlier_demand=situation.earlier_pod_demand if self._is_coverage else (),
             blocked_roads=situation.blocked_roads,
+            speed_factors={} if self._is_coverage else dict(situation.speed_factors),
             closed_sites=situation.closed_sites,
             forbidden_sites=situation.forbidden_sites,
             reported_capacity=dict(situation.reported_capacity),
@@ -55,10 +66,10 @@ class PodPlanner(Planner[PodInputs, PodAnswer]):
     def recall(self, plan: Plan) -> PodAnswer | None:
         if plan.pods is None:
             return None
-        return PodAnswer(
-            opens_day={site.site: site.opens_day for site in plan.pods.sites},
-            site_of={row.place: row.site for row in plan.pods.assignments},
-        )
+        sites_of: dict[str, list[str]] = {}
+        for row in plan.pods.assignments:
+            sites_of.setdefault(row.place, []).append(row.site)
+        return PodAnswer({site.site: site.opens_day for site in plan.pods.sites}, sites_of)
 
     def warm_up(self) -> None:
         self._solving.warm_up()

@@ -1,9 +1,10 @@
 """How one POD plan differs from the one before, in plain sentences."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 
 from schemas.incident import Incident
-from schemas.plan import Change, Plan, PodPlan, Unserved
+from schemas.plan import Assignment, Change, Plan, PodPlan, Unserved
 from stream_app.engine.wording import count, label, people
 
 
@@ -21,15 +22,17 @@ def _short(plan: Plan | None) -> dict[str, Unserved]:
 
 def _sites(incident: Incident, old: PodPlan, new: PodPlan) -> Iterator[Change]:
     was, now = ({site.site: site for site in pods.sites} for pods in (old, new))
-    was_out, now_out = ({site.site for site in pods.suspended} for pods in (old, new))
+    now_out = {site.site for site in new.suspended}
+    stopped = {site.site for site in new.suspended if site not in old.suspended}
+    stopped |= now_out & {site.site for site in old.sites if site.state == "open"}
     for site in sorted(was.keys() | now.keys()):
         first, second = was.get(site), now.get(site)
-        if second is None and site in now_out:
+        if second is None and site in stopped:
             kind, text = "site_suspended", "can no longer be used"
         elif second is None:
             kind, text = "site_withdrawn", "is no longer proposed"
-        elif site in was_out:
-            kind, text = "site_resumed", "is back in use"
+        elif first is None and site in now_out:
+            kind, text = "site_resumed", f"can be used again, from day {second.opens_day}"
         elif second.state == "open" and (first is None or first.state != "open"):
             kind, text = "site_opened", f"is committed to open on day {second.opens_day}"
         elif first is None or first.opens_day != second.opens_day:
@@ -43,11 +46,15 @@ def _sites(incident: Incident, old: PodPlan, new: PodPlan) -> Iterator[Change]:
 
 
 def _promises(incident: Incident, old: PodPlan, new: PodPlan) -> Iterator[Change]:
-    was, now = ({row.place: row for row in pods.promises} for pods in (old, new))
-    usable = {site.site for site in new.sites}
-    for place, promise in was.items():
-        if place not in now or now[place].site != promise.site:
-            why = "is out of reach" if promise.site in usable else "can no longer be used"
+    was, now = ({(row.place, row.site): row for row in pods.promises} for pods in (old, new))
+    capacity = {site.site: site.capacity for site in new.sites}
+    for (place, site), promise in was.items():
+        if (place, site) not in now:
+            why = "is out of reach"
+            if site not in capacity or place not in incident.places:
+                why = "can no longer serve it"
+            elif capacity[site] < sum(row.people for row in old.promises if row.site == site):
+                why = "has lost capacity, or is out of reach"
             yield Change(
                 kind="promise_released",
                 place=place,
@@ -55,18 +62,34 @@ def _promises(incident: Incident, old: PodPlan, new: PodPlan) -> Iterator[Change
                 text=f"The promise to {label(incident.places, place)} is released: "
                 f"{label(incident.sites, promise.site)} {why}.",
             )
-    if made := [promise for place, promise in now.items() if promise != was.get(place)]:
+    if made := [promise for pair, promise in now.items() if promise != was.get(pair)]:
         number = people(sum(promise.people for promise in made))
+        places = count(len({promise.place for promise in made}), "place")
         yield Change(
-            kind="promises_made", text=f"Promised: {number} in {count(len(made), 'place')}."
+            kind="promises_made",
+            text=f"Promised: {number} in {places}.",
         )
 
 
+def _paired(old: PodPlan, new: PodPlan) -> Iterator[tuple[Assignment | None, Assignment | None]]:
+    """Each assignment with the one before it: at the same site, or else of the same place."""
+    was = {(row.place, row.site): row for row in old.assignments}
+    now = {(row.place, row.site) for row in new.assignments}
+    left = defaultdict[str, list[Assignment]](list)
+    for pair, row in was.items():
+        if pair not in now:
+            left[row.place].append(row)
+    for row in new.assignments:
+        same = was.get((row.place, row.site))
+        yield same or (left[row.place].pop() if left[row.place] else None), row
+    yield from ((row, None) for rows in left.values() for row in rows)
+
+
 def _assignments(incident: Incident, old: PodPlan, new: PodPlan) -> Iterator[Change]:
-    was, now = ({row.place: row for row in pods.assignments} for pods in (old, new))
-    for place in sorted(was.keys() | now.keys()):
-        first, second = was.get(place), now.get(place)
-        site = (second or was[place]).site
+    for first, second in _paired(old, new):
+        row = second or first
+        assert row is not None
+        place, site = row.place, row.site
         if (
             first
             and second

@@ -4,10 +4,10 @@ from collections import Counter
 from datetime import datetime, timedelta
 
 from schemas.incident import Incident
-from schemas.plan import Assignment, Plan, PodPlan, PodSite, Promise, Unserved
+from schemas.plan import Assignment, Notice, Plan, PodPlan, PodSite, Promise, Unserved
 from stream_app.engine.calendar import Calendar
 from stream_app.engine.planner import Part
-from stream_app.engine.planners.pods.messages import Commitments, PodAnswer
+from stream_app.engine.planners.pods.messages import Commitments, PodAnswer, Stint
 from stream_app.engine.planners.pods.terms import Terms
 from stream_app.engine.situation import Situation
 
@@ -19,6 +19,7 @@ class Book:
         self._terms = Terms(incident)
         self._settings = self._terms.settings
         self._calendar = Calendar(incident.settings)
+        self._homebound = sum(place.homebound or 0 for place in incident.places.values())
 
     def opens_at(self, day: int) -> datetime:
         return self._calendar.when_clock_reads(self._settings.opens, day)
@@ -33,87 +34,122 @@ class Book:
 
         # Until the PODs open, yesterday's promise stands whatever the early reports say.
         opened = situation.now >= self.opens_at(plan.day)
-        served = {row.place: row.people for row in pods.assignments}
+        served = {(row.place, row.site): row.people for row in pods.assignments}
         promises = {}
         for promise in pods.promises:
-            number = promise.people
-            if opened or promise.site in approved:
-                number = min(number, served.get(promise.place, 0))
-            promises[promise.place] = promise.site, number
+            pair, renewed = (promise.place, promise.site), opened or promise.site in approved
+            promises[pair] = min(promise.people, served.get(pair, 0)) if renewed else promise.people
         for row in pods.assignments:
             if row.commits_at is not None and due(row):
-                promises[row.place] = row.site, row.people
-        sites = (*pods.sites, *pods.suspended)
-        return Commitments({site.site: site.opens_day for site in sites if due(site)}, promises)
+                promises[row.place, row.site] = row.people
+
+        barred, opens_day = situation.closed_sites | situation.forbidden_sites, {}
+        stints = {Stint(site.opens_day, site.last_day or 0, site.site) for site in pods.suspended}
+        for site in filter(due, pods.sites):
+            if site.site in self._terms.sites and site.site not in barred:
+                opens_day[site.site] = site.opens_day
+            else:
+                stints.add(Stint(site.opens_day, max(situation.day, site.opens_day - 1), site.site))
+        return Commitments(opens_day, tuple(sorted(stints)), promises)
 
     def write(self, answer: PodAnswer, situation: Situation, plan: Plan | None) -> Part:
         firm = self.commitments(situation, plan)
         old = plan.pods if plan and plan.pods else PodPlan()
         sites = self._sites(answer, situation, firm, old)
+        suspended = [
+            self._site(stint.site, situation, stint.opens_day, cost, last_day=stint.last_day)
+            for stint, cost in zip(firm.stints, self._terms.stint_costs(firm.stints), strict=True)
+        ]
         same_day = old if plan and plan.day == situation.day else PodPlan()
         assignments, promises = self._assignments(answer, situation, firm, same_day)
-        demand = situation.demand["pod"]
-        served = {row.place: row.people for row in assignments}
+        demand, served = situation.demand["pod"], Counter[str]()
+        for row in assignments:
+            served[row.place] += row.people
         unserved = [
             Unserved(
                 place=place,
                 need="pod",
-                people=demand[place] - served.get(place, 0),
-                reason=shortfall.reason,
-                detail=shortfall.detail,
+                people=demand[place] - served[place],
+                reason=why,
+                detail=text,
             )
-            for place, shortfall in answer.shortfalls.items()
+            for place, (why, text) in answer.shortfalls.items()
         ]
+        today = [site for site in sites if site.opens_day <= situation.day]
         pods = PodPlan(
-            sites=tuple(site for site in sites if site.site in answer.opens_day),
+            sites=tuple(sites),
             assignments=tuple(assignments),
             promises=tuple(promises),
-            suspended=tuple(site for site in sites if site.site not in answer.opens_day),
+            suspended=tuple(suspended),
             demand=sum(demand.values()),
-            served=sum(served.values()),
-            budget=self._settings.budget,
-            committed_cost=round(sum(s.cost for s in sites if s.state == "open"), 6),
+            served=served.total(),
+            budget=self._settings.spending_limit,
+            committed_cost=round(sum(s.cost for s in sites + suspended if s.state == "open"), 6),
             proposed_cost=round(sum(s.cost for s in sites if s.state == "proposed"), 6),
+            day_staff=sum(site.day_staff for site in today),
+            night_staff=sum(site.night_staff for site in today),
+            homebound=self._homebound,
+            trips=answer.trips,
         )
-        return Part(
-            {"pods": pods}, tuple(sorted(unserved, key=lambda row: (-row.people, row.place)))
-        )
+        unserved.sort(key=lambda row: (-row.people, row.place))
+        notices = answer.notices
+        if pods.budget is not None and pods.committed_cost > pods.budget + 1e-5:
+            text = f"The open PODs cost {pods.committed_cost:,.10g}, which is over the budget."
+            notices += (Notice(kind="over_budget", text=text),)
+        return Part({"pods": pods}, tuple(unserved), notices)
 
     def _commit_time(self, day: int, now: datetime) -> datetime:
         opens, wait = self.opens_at(day), timedelta(minutes=self._settings.commit_minutes)
         return opens if now < opens else self._calendar.local(now + wait)
 
+    def _site(
+        self,
+        site: str,
+        situation: Situation,
+        opens_day: int,
+        cost: float,
+        commits_at: datetime | None = None,
+        people: int = 0,
+        last_day: int | None = None,
+    ) -> PodSite:
+        capacity = self._terms.capacity(site, situation.reported_capacity)
+        pod_type, day_staff, night_staff = self._terms.staffing(site, capacity)
+        return PodSite(
+            site=site,
+            opens_day=opens_day,
+            state="proposed" if commits_at else "open",
+            commits_at=commits_at,
+            last_day=last_day,
+            cost=cost,
+            capacity=capacity,
+            pod_type=pod_type,
+            day_staff=day_staff,
+            night_staff=night_staff,
+            people=people,
+        )
+
     def _sites(
         self, answer: PodAnswer, situation: Situation, firm: Commitments, old: PodPlan
     ) -> list[PodSite]:
         standing = {(site.site, site.opens_day): site.commits_at for site in old.sites}
-        load = Counter[str]()
-        for service in answer.service.values():
-            load[service.site] += service.people
-        sites = []
+        load, sites = Counter[str](), []
+        for (_, site), service in answer.service.items():
+            load[site] += service.people
         for site, day in (firm.opens_day | answer.opens_day).items():
-            commits_at = standing.get((site, day)) or self._commit_time(day, situation.now)
-            committed = site in firm.opens_day
-            sites.append(
-                PodSite(
-                    site=site,
-                    opens_day=day,
-                    state="open" if committed else "proposed",
-                    commits_at=None if committed else commits_at,
-                    cost=self._terms.cost(day),
-                    capacity=self._terms.capacity(site, situation.reported_capacity),
-                    people=load[site],
-                )
-            )
+            commits_at = None
+            if site not in firm.opens_day:
+                commits_at = standing.get((site, day)) or self._commit_time(day, situation.now)
+            cost = self._terms.cost(site, day, firm.stints)
+            sites.append(self._site(site, situation, day, cost, commits_at, load[site]))
         return sorted(sites, key=lambda site: (site.opens_day, site.site))
 
     def _assignments(
         self, answer: PodAnswer, situation: Situation, firm: Commitments, old: PodPlan
     ) -> tuple[list[Assignment], list[Promise]]:
         kept = {
-            place: (site, number)
-            for place, (site, number) in sorted(firm.promises.items())
-            if answer.site_of.get(place) == site
+            (place, site): number
+            for (place, site), number in sorted(firm.promises.items())
+            if (place, site) not in answer.released
         }
         # A change in numbers alone does not restart the wait, or frequent reports would put it off.
         standing = {
@@ -124,14 +160,18 @@ class Book:
             and row.site not in situation.approved_sites
         }
         fresh = self._commit_time(situation.day, situation.now)
-        assignments = []
-        for place, (site, number, km) in sorted(answer.service.items()):
-            promised = place in kept and number <= kept[place][1]
-            commits_at = None if promised else standing.get((place, site), fresh)
-            assignments.append(
-                Assignment(place=place, site=site, people=number, km=km, commits_at=commits_at)
+        assignments = [
+            Assignment(
+                place=pair[0],
+                site=pair[1],
+                commits_at=None
+                if service.people <= kept.get(pair, 0)
+                else standing.get(pair, fresh),
+                **service._asdict(),
             )
+            for pair, service in sorted(answer.service.items())
+        ]
         if situation.now >= self.opens_at(situation.day):
-            served = {row.place: row.people for row in assignments}
-            kept = {place: (s, min(n, served.get(place, 0))) for place, (s, n) in kept.items()}
-        return assignments, [Promise(place=p, site=s, people=n) for p, (s, n) in kept.items()]
+            served = {pair: service.people for pair, service in answer.service.items()}
+            kept = {pair: min(number, served.get(pair, 0)) for pair, number in kept.items()}
+        return assignments, [Promise(place=p, site=s, people=n) for (p, s), n in kept.items()]

@@ -3,22 +3,34 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from schemas.plan import Reason
+from schemas.plan import Notice, Reason, TripFigures
+
+Pair = tuple[str, str]  # A place and a site.
+
+
+class Stint(NamedTuple):
+    """The days that a POD ran before it was lost or forbidden."""
+
+    opens_day: int
+    last_day: int
+    site: str
 
 
 @dataclass(frozen=True)
 class Commitments:
     opens_day: dict[str, int] = field(default_factory=dict)
-    """By site, suspended ones included."""
-    promises: dict[str, tuple[str, int]] = field(default_factory=dict)
-    """By place: its site, and how many people."""
+    """By site, for those that can be used."""
+    stints: tuple[Stint, ...] = ()
+    promises: dict[Pair, int] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class PodInputs:
     day: int
     demand: dict[str, int]
+    earlier_demand: tuple[int, ...]
     blocked_roads: frozenset[str]
+    speed_factors: dict[str, float]
     closed_sites: frozenset[str]
     forbidden_sites: frozenset[str]
     reported_capacity: dict[str, int]
@@ -26,9 +38,10 @@ class PodInputs:
 
 
 class Service(NamedTuple):
-    site: str
     people: int
     km: float
+    minutes: float | None = None
+    transit_minutes: float | None = None
 
 
 class Shortfall(NamedTuple):
@@ -36,13 +49,20 @@ class Shortfall(NamedTuple):
     detail: str
 
 
+CUT_OFF = Shortfall("cut_off", "No road leads to a usable site and back.")
+
+
 @dataclass(frozen=True)
 class PodAnswer:
     opens_day: dict[str, int]
-    """By site, for those that can be used."""
-    site_of: dict[str, str]
-    """By place: the site that serves it, or that it waits for."""
-    service: dict[str, Service] = field(default_factory=dict)
-    """By place, today."""
+    """By site."""
+    sites_of: dict[str, list[str]]
+    """By place: the sites that serve it, or that it waits for."""
+    service: dict[Pair, Service] = field(default_factory=dict)
+    """Today."""
     shortfalls: dict[str, Shortfall] = field(default_factory=dict)
     """By place, for each that is not served in full."""
+    released: frozenset[Pair] = frozenset()
+    """The promises that cannot be kept."""
+    trips: TripFigures | None = None
+    notices: tuple[Notice, ...] = ()

@@ -1,0 +1,40 @@
+"""The online rule of Milburn, Rainwater, Boudhoum and Young (2013), section 6: the baseline."""
+
+import numpy as np
+
+from solvers.pods.problem import NONE, CoverageProblem, Ints, Layout
+from solvers.pods.service import owed_today
+
+_KM_A_MILE = 1.609344
+
+
+def paper_rule(problem: CoverageProblem, seed: int) -> tuple[Layout, Ints]:
+    """Today's layout and people served. It looks no further than today."""
+    demand, site_of = problem.outlook.today, problem.promised_site.copy()
+    opening_day, money = problem.committed_day.copy(), problem.budget
+    served, room = owed_today(problem), problem.capacity_today.copy()
+    np.subtract.at(room, site_of, served)  # A place with no site is owed nothing.
+    draws, largest_first = np.random.default_rng(seed), np.argsort(-demand, kind="stable")
+
+    def serve(place: int, site: int) -> None:
+        extra = min(demand[place] - served[place], room[site])
+        site_of[place] = site
+        served[place] += extra
+        room[site] -= extra
+
+    for place in largest_first[site_of[largest_first] != NONE]:
+        serve(place, site_of[place])
+    for place in largest_first[(site_of[largest_first] == NONE) & (demand[largest_first] > 0)]:
+        in_range = np.flatnonzero(np.isfinite(problem.km[place]) & (room > 0))
+        for site in in_range[np.argsort(problem.km[place, in_range], kind="stable")]:
+            cost, miles = problem.cost[site, 0], problem.km[place, site] / _KM_A_MILE
+            if (
+                opening_day[site] == NONE
+                and cost <= money + 1e-9
+                and draws.random() * miles <= cost
+            ):
+                opening_day[site], money = 0, money - cost
+            if opening_day[site] == 0:
+                serve(place, site)
+                break
+    return Layout(opening_day, site_of), served

@@ -1,0 +1,95 @@
+"""`check`: is a folder sound, and how does somebody's own choice of sites compare with ours?"""
+
+import json
+from collections.abc import Sized
+from dataclasses import replace
+from pathlib import Path
+
+from schemas.events import Override
+from schemas.incident import Incident
+from stream_app.cli.offline import log_in, raise_failures, stop_after
+from stream_app.cli.terminal import show, show_table, working
+from stream_app.drivers.replay import snapshot
+from stream_app.engine.wording import count
+from stream_app.errors import BadInputError
+from stream_app.intake.explain import unknown_id
+from stream_app.reports.summary import plan_figures, readable
+
+
+def describe(incident: Incident, path: Path | None, as_json: bool) -> None:
+    log = log_in(path, incident)
+    tables: dict[str, Sized] = {
+        "place": incident.places,
+        "site": incident.sites,
+        "road": incident.roads,
+    }
+    tables |= {"bridge": incident.bridges, "vehicle": incident.vehicles}
+    counts = {noun: len(table) for noun, table in tables.items()} | {"event": len(log.events)}
+    notices = snapshot(incident, log.events).engine.situation().notices
+    if as_json:
+        figures = {f"{noun}s": number for noun, number in counts.items()}
+        print(json.dumps(figures | {"notices": [notice.model_dump() for notice in notices]}))
+    else:
+        show(f"{incident.id}: {', '.join(count(n, noun) for noun, n in counts.items() if n)}.")
+        for notice in notices:
+            show(f"Note: {notice.text}", style="yellow")
+    if log.rejections:
+        raise BadInputError(f"{path}: {count(len(log.rejections), 'line')} cannot be used")
+
+
+def compare(
+    incident: Incident, path: Path | None, sites: str, seconds: float | None, as_json: bool
+) -> None:
+    """Both sides are assigned by the same planner. For theirs, every other site is forbidden."""
+    pods = {site.id for site in incident.sites.values() if site.kind == "pod"}
+    chosen = {site.strip() for site in sites.split(",")}
+    if unknown := sorted(chosen - pods):
+        raise BadInputError(unknown_id("--sites", unknown[0], pods, "a pod in sites.csv"))
+    events, settings = log_in(path, incident).events, incident.settings
+    assert settings.pods is not None
+    now = events[-1].time if events else settings.start
+    # The last character there is, so that no id in the log outranks these.
+    bans = [
+        Override(
+            id=f"\U0010ffff{number}",
+            incident=incident.id,
+            time=now,
+            action="forbid_site",
+            site=site,
+            by="check",
+        )
+        for number, site in enumerate(sorted(pods - chosen))
+    ]
+    all_of_them = settings.pods.model_copy(update={"count": len(chosen)})
+    theirs = replace(incident, settings=settings.model_copy(update={"pods": all_of_them}))
+    runs = {
+        "yours": snapshot(theirs, [*events, *bans], stop_after(seconds)),
+        "ours": snapshot(incident if settings.pods.count else theirs, events, stop_after(seconds)),
+    }
+    figures, opened = {}, {}
+    for name, run in runs.items():
+        with working(f"Planning {name}..."):
+            run.warm_up()
+            plan = run.from_scratch()
+        raise_failures(run)
+        figures[name] = plan_figures(plan)
+        opened[name] = [site.site for site in plan.pods.sites] if plan.pods else []
+    if as_json:
+        print(json.dumps({name: figures[name] | {"sites": opened[name]} for name in runs}))
+        return
+    rows = [
+        [
+            name.replace("_", " "),
+            readable(name, yours),
+            readable(name, ours),
+            f"{ours / yours - 1:+.1%}" if yours else "",
+        ]
+        for (name, yours), ours in zip(
+            figures["yours"].items(), figures["ours"].values(), strict=True
+        )
+    ]
+    show_table([["", "Yours", "Ours", "Difference"], *rows], (1, 2, 3))
+    for name, listed in opened.items():
+        show(f"{name.capitalize()}: {', '.join(listed)}")
+    if figures["yours"]["served"] != figures["ours"]["served"]:
+        show("The trips are of those served, who are not the same people in both.", style="yellow")

@@ -1,0 +1,100 @@
+"""`sweep`: one result for each value of a setting, or of a grid of two."""
+
+import csv
+import logging
+from collections.abc import Sequence
+from datetime import timedelta
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from schemas.events import Event
+from schemas.incident import Incident
+from stream_app.cli.offline import log_in, planners_under, raise_failures, stop_after
+from stream_app.cli.terminal import WARMING_UP, output_to, say, show_table, working
+from stream_app.drivers.replay import Replay, replay, snapshot
+from stream_app.errors import BadInputError
+from stream_app.intake.changes import parse_change, parse_variation
+from stream_app.intake.folder import read_incident
+from stream_app.reports.summary import Summary, plan_figures, readable
+
+_BURST = timedelta(minutes=10)
+_SHOWN = ("served", "served_share", "pods", "cost", "mean_minutes", "longest_minutes", "gini")
+
+
+def _result(
+    incident: Incident, events: Sequence[Event], policy: str, seconds: float | None
+) -> dict[str, Any]:
+    """Coverage is judged over all the days of a log; siting, and a folder alone, by one plan."""
+    planners, pods = planners_under(policy, incident, events, seed=1), incident.settings.pods
+    over_days = bool(events and pods and pods.objective == "coverage")
+    if over_days:
+        run = Replay(incident, planners, new_stop=stop_after(seconds))
+    else:
+        run = snapshot(incident, events, stop_after(seconds))
+    run.warm_up()
+    if over_days:
+        summary = Summary()
+        for plan in replay(run, events, _BURST):
+            summary.add(plan)
+        whole = summary.figures()
+        figures = {name: whole[name] for name in ("demand", "served", "served_share", "cost")}
+        figures["pods"] = whole["days"][-1]["pods"]
+    else:
+        figures = plan_figures(run.from_scratch())
+    raise_failures(run)
+    return figures
+
+
+def _as_cell(value: Any) -> Any:
+    """A spreadsheet would run text that begins like a formula."""
+    risky = isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r"))
+    return f"'{value}" if risky else value
+
+
+def run(
+    folder: Path,
+    log: Path | None,
+    vary: Sequence[str],
+    changes: Sequence[str],
+    out: Path | None,
+    policy: str,
+    seconds: float | None,
+) -> None:
+    axes, fixed = dict(map(parse_variation, vary)), dict(map(parse_change, changes))
+    if len(axes) != len(vary) or len(axes) > 2:
+        raise BadInputError("--vary: give one setting, or two different ones")
+    if policy != "default" and log is None:
+        raise BadInputError(f"--policy {policy}: needs a log")
+    cells = [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
+    events = log_in(log, read_incident(folder, fixed | cells[0])).events
+    logging.disable(logging.WARNING)  # The first reading has given them.
+    for cell in cells:  # A bad value should not show up only after the good ones have run.
+        read_incident(folder, fixed | cell)
+
+    say(WARMING_UP)
+    rows = []
+    for number, cell in enumerate(cells, start=1):
+        setting = ", ".join(f"{name} = {value}" for name, value in cell.items())
+        with working(f"{number} of {len(cells)}: {setting}"):
+            rows.append(
+                cell | _result(read_incident(folder, fixed | cell), events, policy, seconds)
+            )
+
+    columns = list(dict.fromkeys(name for row in rows for name in row))
+    shown = [name for name in _SHOWN if name in columns]
+    table = [
+        [
+            *(str(row[axis]) for axis in axes),
+            *(readable(n, row[n]) if n in row else "" for n in shown),
+        ]
+        for row in rows
+    ]
+    header = [*axes, *(name.replace("_", " ") for name in shown)]
+    show_table([header, *table], range(len(header)))
+    if out:
+        with output_to(out / "sweep.csv") as file:
+            writer = csv.DictWriter(file, columns, lineterminator="\n")
+            writer.writeheader()
+            writer.writerows({name: _as_cell(value) for name, value in row.items()} for row in rows)
+        say(f"All the figures are in {out / 'sweep.csv'}")

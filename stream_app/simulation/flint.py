@@ -1,0 +1,122 @@
+"""Writes the `flint` example: a generated city of the size of the Flint water crisis study."""
+
+import math
+import random
+from collections.abc import Iterator
+from itertools import product
+from pathlib import Path
+
+from schemas.incident import Bridge, Place, Road, ScenarioStep, Site
+from stream_app.simulation.tables import write_table
+
+_BLOCKS, _SCHOOLS, _ABLE_TO_TRAVEL = 135, 54, 96_429
+_ROWS, _COLUMNS = 20, 16
+_SOUTH_WEST, _SPACING = (42.965, -83.755), (0.0055, 0.0075)  # About 600 m each way.
+_RIVER_ROW = 9  # The river runs just north of this row.
+_MAIN_ROAD_EVERY = 3
+
+_SETTINGS = """\
+# The counts and settings are those of Kim, Kweon and others' study of the Flint water crisis.
+# Every block, school, street and income here is generated, and is not real.
+format = 1
+id = "flint"
+name = "Water distribution, Flint (generated map)"
+start = 2027-01-11T06:00:00-05:00
+timezone = "America/Detroit"
+days = 3
+
+[pods]
+objective = "access"
+count = 9
+max_km = 5
+gamma = 1
+capacity_litres = 1_400_000
+litres_per_person = 10
+supply_days = 7
+"""
+
+Corner = tuple[int, int]
+
+
+def _position(corner: Corner) -> tuple[float, float]:
+    lat, lon = (
+        round(o + n * step, 4) for o, n, step in zip(_SOUTH_WEST, corner, _SPACING, strict=True)
+    )
+    return lat, lon
+
+
+def write_folder(folder: Path) -> None:
+    draws = random.Random(2016)
+    corners = list(product(range(_ROWS), range(_COLUMNS)))
+    roads = list(_streets(corners))
+    bridges = [
+        Bridge(
+            id=road.bridge,
+            name=road.name,
+            lat=round(road.from_lat + _SPACING[0] / 2, 5),
+            lon=road.from_lon,
+        )
+        for road in roads
+        if road.bridge
+    ]
+    scenario = [
+        ScenarioStep(day=1, demand_share=1, bridges_open=1),
+        ScenarioStep(day=2, demand_share=1, bridges_open=0.6),
+        ScenarioStep(day=3, demand_share=0.9, bridges_open=1),
+    ]
+    (folder / "incident.toml").write_text(_SETTINGS, encoding="utf-8")
+    write_table(folder / "places.csv", list(_blocks(draws.sample(corners, _BLOCKS), draws)))
+    write_table(folder / "sites.csv", list(_schools(draws.sample(corners, _SCHOOLS), draws)))
+    write_table(folder / "roads.csv", roads)
+    write_table(folder / "bridges.csv", bridges)
+    write_table(folder / "scenario.csv", scenario)
+
+
+def _blocks(corners: list[Corner], draws: random.Random) -> Iterator[Place]:
+    """Incomes rise towards the south-west."""
+    weights = [draws.lognormvariate(0, 0.4) for _ in corners]
+    able = [int(_ABLE_TO_TRAVEL * weight / sum(weights)) for weight in weights]
+    able[0] += _ABLE_TO_TRAVEL - sum(able)
+    for number, (corner, people) in enumerate(zip(sorted(corners), able, strict=True), start=1):
+        (lat, lon), homebound = _position(corner), round(people * draws.uniform(0.06, 0.2))
+        income = 50_000 * math.exp(-sum(corner) / 25) * draws.lognormvariate(0, 0.3)
+        yield Place(
+            id=f"g{number:03}",
+            name=f"Block group {number}",
+            lat=lat,
+            lon=lon,
+            zone="North" if corner[0] > _RIVER_ROW else "South",
+            population=people + homebound,
+            homebound=homebound,
+            income=round(income, -2),
+        )
+
+
+def _schools(corners: list[Corner], draws: random.Random) -> Iterator[Site]:
+    """Appeal is the hectares of commercial land nearby. Some schools have none."""
+    for number, corner in enumerate(sorted(corners), start=1):
+        lat, lon = _position(corner)
+        appeal = round(draws.lognormvariate(1.8, 0.7), 1) * (draws.random() > 0.1)
+        yield Site(
+            id=f"c{number:02}", name=f"School {number}", kind="pod", lat=lat, lon=lon, appeal=appeal
+        )
+
+
+def _streets(corners: list[Corner]) -> Iterator[Road]:
+    """A grid, in which only the main roads cross the river."""
+    for row, column in corners:
+        for way, end, line in ("e", (row, column + 1), row), ("n", (row + 1, column), column):
+            main, over_river = line % _MAIN_ROAD_EVERY == 0, way == "n" and row == _RIVER_ROW
+            if end[0] == _ROWS or end[1] == _COLUMNS or (over_river and not main):
+                continue
+            (from_lat, from_lon), (to_lat, to_lon) = _position((row, column)), _position(end)
+            yield Road(
+                id=f"{way}{row:02}{column:02}",
+                name=f"Generated {'avenue' if way == 'n' else 'street'} {line + 1}",
+                from_lat=from_lat,
+                from_lon=from_lon,
+                to_lat=to_lat,
+                to_lon=to_lon,
+                kmh=45 if main else 30,
+                bridge=f"b{column // _MAIN_ROAD_EVERY + 1}" if over_river else None,
+            )

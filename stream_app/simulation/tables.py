@@ -1,0 +1,16 @@
+"""Writes the tables of a generated incident."""
+
+import csv
+from collections.abc import Sequence
+from pathlib import Path
+
+from schemas.fields import Model
+
+
+def write_table(path: Path, rows: Sequence[Model]) -> None:
+    records = [row.model_dump(exclude_defaults=True) for row in rows]
+    columns = [name for name in type(rows[0]).model_fields if any(name in each for each in records)]
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.DictWriter(file, columns, lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(records)
