@@ -14,9 +14,9 @@ from datetime import timedelta
 from pathlib import Path
 
 import numpy as np
-import psutil
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 
+from benchmarks.measures import peak_megabytes, print_table
 from schemas.events import EVENT, event_json
 from schemas.plan import Plan
 from solvers.pods import coverage
@@ -25,7 +25,7 @@ from solvers.stop import Steps
 from stream_app.drivers.replay import Replay
 from stream_app.engine.calendar import Calendar
 from stream_app.engine.planners.pods.adapter import PodPlanner
-from stream_app.engine.planners.pods.solving import PodSolving
+from stream_app.engine.planners.pods.covering import Covering
 from stream_app.intake.folder import read_incident
 from stream_app.intake.logs import read_log
 from tests.support.processes import Broker, Server
@@ -88,16 +88,17 @@ class Feed:
         raise TimeoutError(f"no plan reflects {event}")
 
 
-def bridge_in_use(incident, solving, feed, draws):
+def bridge_in_use(incident, covering, feed, draws):
     """A bridge whose closure lengthens or cuts a trip in the standing plan, if any does."""
     plan = feed.plan
     inputs = inputs_for(incident, feed.events, plan)
-    layout = solving.layout(PodPlanner(incident).recall(plan), plan.day)
-    places, roads_over = np.flatnonzero(layout.site >= 0), Matcher(incident).roads_over
+    layout = covering.board.layout(PodPlanner(incident).recall(plan), covering.board.frame(inputs))
+    places = np.flatnonzero(layout.site[: len(incident.places)] >= 0)
+    roads_over = Matcher(incident).roads_over
 
     def trips(roads):
         closed = replace(inputs, blocked_roads=inputs.blocked_roads | set(roads))
-        return solving.problem(closed).km[places, layout.site[places]]
+        return covering.board.frame(closed).km[places, layout.site[places]]
 
     usual, bridges = trips([]), sorted(incident.bridges.keys() - set(plan.closed_bridges))
     draws.shuffle(bridges)
@@ -111,7 +112,7 @@ def made(incident, when, fields):
 
 
 async def measure(incident, log, address, pairs):
-    samples, draws, solving = [], random.Random(1), PodSolving(incident)
+    samples, draws, covering = [], random.Random(1), Covering(incident)
     async with (
         AIOKafkaProducer(bootstrap_servers=address) as producer,
         AIOKafkaConsumer(
@@ -136,7 +137,7 @@ async def measure(incident, log, address, pairs):
             for kind in ["closure", "demand"] * pairs:
                 now += timedelta(seconds=1)
                 if kind == "closure":
-                    fields = bridge_in_use(incident, solving, feed, draws)
+                    fields = bridge_in_use(incident, covering, feed, draws)
                 else:
                     row = draws.choice(feed.plan.pods.assignments)
                     people = 10 + round(row.people * draws.uniform(1.2, 2))
@@ -152,11 +153,12 @@ def from_scratch(incident, sample, seed):
     """Distances, plus the shortest search that matches the live plan. Failed tries are free."""
     inputs = inputs_for(incident, sample.events, sample.before)
     started = time.perf_counter()
-    solving = PodSolving(incident)
-    problem = solving.problem(inputs)
+    covering = Covering(incident)
+    frame = covering.board.frame(inputs)
+    problem = covering.problem(frame)
     set_up = time.perf_counter() - started
     published = coverage.repair(
-        problem, solving.layout(PodPlanner(incident).recall(sample.after), inputs.day)
+        problem, covering.board.layout(PodPlanner(incident).recall(sample.after), frame)
     )
     for steps in LADDER:
         started = time.perf_counter()
@@ -171,21 +173,11 @@ def from_scratch(incident, sample, seed):
     sample.matched = False
 
 
-def peak_megabytes(pid):
-    """The sum of each process's own peak, which is at least the peak of their sum."""
-    family = [psutil.Process(pid), *psutil.Process(pid).children(recursive=True)]
-    lines = [
-        line for p in family for line in Path(f"/proc/{p.pid}/status").read_text().splitlines()
-    ]
-    return sum(int(line.split()[1]) for line in lines if line.startswith("VmHWM")) / 1024
-
-
 def row(name, samples):
     live = 1000 * np.percentile([each.seconds for each in samples], [50, 95])
     scratch = 1000 * np.percentile([each.scratch_seconds for each in samples], [50, 95])
     figures = [f"{ms:,.0f}" for ms in (*live, *scratch)] + [f"{x:.1f}" for x in scratch / live]
-    unmatched = sum(not each.matched for each in samples)
-    print(f"| {name} | {len(samples)} | {' | '.join(figures)} | {unmatched} |")
+    return [name, len(samples), *figures, sum(not each.matched for each in samples)]
 
 
 def main():
@@ -203,20 +195,21 @@ def main():
     ):
         samples = asyncio.run(measure(incident, log, broker.address, arguments.pairs))
         memory = peak_megabytes(server.process.pid)
-    PodSolving(incident).warm_up()
+    Covering(incident).warm_up()
     for seed, sample in enumerate(samples):
         from_scratch(incident, sample, seed)
 
     titles = [
         f"{name} {at}" for name in ("Live ms", "Scratch ms", "Ratio") for at in ("p50", "p95")
     ]
-    print(f"| Events | Count | {' | '.join(titles)} | Never matched |")
-    print("| --- " * 9 + "|")
-    for stage in STAGES:
-        for kind in "closure", "demand":
-            row(f"{stage}: {kind}", [s for s in samples if (s.stage, s.kind) == (stage, kind)])
-    row("all", samples)
-    print(f"\nPeak memory of the service and its workers: {memory:,.0f} MB")
+    rows = [
+        row(f"{stage}: {kind}", [s for s in samples if (s.stage, s.kind) == (stage, kind)])
+        for stage in STAGES
+        for kind in ("closure", "demand")
+    ]
+    print_table(["Events", "Count", *titles, "Never matched"], [*rows, row("all", samples)])
+    print(f"\nSlowest event: {1000 * max(each.seconds for each in samples):,.0f} ms")
+    print(f"Peak memory of the service and its workers: {memory:,.0f} MB")
 
 
 if __name__ == "__main__":

@@ -13,9 +13,11 @@ from statistics import fmean
 
 import numpy as np
 
+from benchmarks.measures import print_table
 from solvers.pods.problem import NONE
 from solvers.siting.problem import SitingProblem
 from solvers.siting.solve import search
+from solvers.stop import Steps
 from stream_app.service.deadline import Seconds
 
 
@@ -111,7 +113,7 @@ def main():
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
     cases, results = list(instances(arguments.folder)), {}
-    ours(cases[0][2], 0.1)  # Compiles, or loads from the cache.
+    search(cases[0][2], None, 1, Steps(500))  # Compiles, or loads from the cache.
     for family, name, problem, best in cases:
         for solver in arguments.solvers:
             started = time.perf_counter()
@@ -120,16 +122,14 @@ def main():
             results.setdefault((family, solver), []).append((gap, took))
             print(f"{family} {name} {solver}: {gap:.2f}% in {took:.1f} s", flush=True)
 
-    print(
-        "\n| Instances | Solver | Solved | Mean gap | Worst gap | Longest run |\n"
-        + "| --- " * 6
-        + "|"
-    )
-    for (family, solver), runs in results.items():
+    rows = []
+    for names, runs in results.items():
         gaps = [gap for gap, _ in runs if math.isfinite(gap)]
-        figures = f"{fmean(gaps):.2f}% | {max(gaps):.2f}%" if gaps else " | "
-        longest = max(took for _, took in runs)
-        print(f"| {family} | {solver} | {len(gaps)} of {len(runs)} | {figures} | {longest:.1f} s |")
+        figures = [f"{fmean(gaps):.2f}%", f"{max(gaps):.2f}%"] if gaps else ["", ""]
+        rows.append(
+            [*names, f"{len(gaps)} of {len(runs)}", *figures, f"{max(t for _, t in runs):.1f} s"]
+        )
+    print_table(["Instances", "Solver", "Solved", "Mean gap", "Worst gap", "Longest run"], rows)
 
 
 if __name__ == "__main__":

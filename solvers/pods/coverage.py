@@ -16,6 +16,8 @@ _TRIPS_FROM = 0.85
 # Starting temperatures, as shares of an average site's people and of its person-km.
 _HEAT, _TRIPS_HEAT = 0.03, 0.5
 _COOLING = 1 / 30
+# The price of money must find its level early; later, its swings would act as heat.
+_PRICE_STEP, _PRICE_CALMING = 0.002, 1 / 200
 # What a new layout must gain for each proposed assignment that it withdraws.
 _PEOPLE_A_WITHDRAWAL = 2.0
 _TRIPS_WORTH_A_CHANGE = 0.02
@@ -55,28 +57,25 @@ def search(
         return start
     random, phases = np.random.default_rng(seed), Phases(stop, _STEPS_AT_ONCE)
 
-    def cooling(end: float, heat: float) -> Iterator[tuple[Floats, float]]:
+    def cooling(end: float, heat: float) -> Iterator[tuple[Floats, float, float]]:
+        """Draws, a temperature, and the share of the phase that is done."""
         moves.remember_if_best(tables)
         heat /= max(int(np.sum(tables.opening_day < tables.days)), 1)
         for done in phases.until(end):
-            yield random.random((_STEPS_AT_ONCE, moves.DRAWS_A_STEP)), heat * _COOLING**done
+            yield random.random((_STEPS_AT_ONCE, moves.DRAWS_A_STEP)), heat * _COOLING**done, done
 
     value = max(float(tables.totals[VALUE]), 1)
     money = max(float(tables.cost.max()), tables.budget, 1e-9)
     tables.totals[PRICE] = max(0.5 * value / money, tables.least_price)
     loose = tables._replace(exact=False)
-    for draws, temperature in cooling(_TRIPS_FROM, _HEAT * value):
-        moves.anneal(loose, draws, temperature)
+    for draws, temperature, done in cooling(_TRIPS_FROM, _HEAT * value):
+        moves.anneal(loose, draws, temperature, 1 + _PRICE_STEP * _PRICE_CALMING**done)
 
     found = _repaired(tables, problem, _layout(tables, tables.best_opening_day, tables.best_site))
-    for draws, temperature in cooling(1, _TRIPS_HEAT * found.person_km):
+    for draws, temperature, _ in cooling(1, _TRIPS_HEAT * found.person_km):
         moves.shorten_trips(tables, draws, float(tables.site_km.max()) + 1, temperature)
     found = _repaired(tables, problem, _layout(tables, tables.best_opening_day, tables.best_site))
-    return max(start, found, key=_rank)
-
-
-def _rank(solution: CoverageSolution) -> tuple[float, ...]:
-    return -solution.shortfall, round(solution.expected_served, 5), -solution.person_km
+    return max(start, found, key=lambda solution: solution.rank)
 
 
 def _worth_it(rival: CoverageSolution, kept: CoverageSolution) -> bool:

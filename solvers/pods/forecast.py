@@ -11,13 +11,15 @@ import numpy as np
 
 from solvers.pods.problem import Floats, Ints, Outlook
 
-_CURVES = 4000
-_LEVELS = 4
-_STEADY_SHARE = 0.2  # Of the curves.
-_SEVERE_PEAKS = 0.35, 0.9  # Shares of the population.
-_SLIGHT_SHARE = 0.1  # Of the curves: those that peak lower than that.
-_MISFIT = 0.4  # The spread, as a natural logarithm, of real days around a curve.
-_MEMORY = 0.7  # What a day's misfit counts for, against that of the day after it.
+_CURVES, _LEVELS = 4000, 4
+_STEADY, _SLIGHT = 0.2, 0.2  # Shares of the curves.
+_SLIGHT_PEAKS, _SEVERE_PEAKS = (0.05, 0.3), (0.3, 0.9)  # Shares of the population.
+_PEAK_TIMING = 3, 4  # A beta distribution over the incident.
+_RISE_A_DAY, _FADE_A_DAY = (2, 4), (1.1, 2.5)  # Factors.
+_FLOOR = 0.07, 0.12  # Shares of the peak.
+# How far real days stray from a curve, as natural logarithms: today's level, and each day's change.
+_LEVEL_MISFIT, _TREND_MISFIT = 0.5, 0.3
+_DAYS_OF_TREND = 7
 _SHARE_WITHOUT_POPULATION = 0.2  # Today's demand is taken to be this share of an unknown one.
 _SMALLEST_SHARE = 1e-3
 
@@ -30,20 +32,21 @@ def _family(days: int) -> Floats:
     def spread(low: float, high: float) -> Floats:
         return draws.uniform(low, high, (_CURVES, 1))
 
-    peak_day = spread(-1, days)
-    rising = np.maximum(peak_day - day, 0) * np.log(spread(1.2, 2.5))
-    fading = np.maximum(day - peak_day - spread(0, 0.4 * days), 0) * np.log(spread(1.1, 2.5))
+    peak_day = -1 + (days + 1) * draws.beta(*_PEAK_TIMING, (_CURVES, 1))
+    rising = np.maximum(peak_day - day, 0) * np.log(spread(*_RISE_A_DAY))
+    fading = np.maximum(day - peak_day - spread(0, 0.4 * days), 0) * np.log(spread(*_FADE_A_DAY))
     pace = min(1, np.sqrt(7 / days))  # A long incident rises and fades more slowly.
-    shape = np.maximum(np.exp(-pace * (rising + fading)), spread(0.05, 0.2))
-    shape[spread(0, 1)[:, 0] < _STEADY_SHARE] = 1
-    slight = np.exp(spread(np.log(_SMALLEST_SHARE), np.log(_SEVERE_PEAKS[0])))
-    curves: Floats = np.where(spread(0, 1) < _SLIGHT_SHARE, slight, spread(*_SEVERE_PEAKS)) * shape
+    shape = np.maximum(np.exp(-pace * (rising + fading)), spread(*_FLOOR))
+    shape[spread(0, 1)[:, 0] < _STEADY] = 1
+    slight = np.exp(spread(*np.log(_SLIGHT_PEAKS)))
+    curves: Floats = np.where(spread(0, 1) < _SLIGHT, slight, spread(*_SEVERE_PEAKS)) * shape
     return curves
 
 
 def _likelihood(curves: Floats, seen: Floats) -> Floats:
-    error = np.log(np.maximum(curves[:, : len(seen)], _SMALLEST_SHARE) / seen) / _MISFIT
-    log_weight = -0.5 * error**2 @ _MEMORY ** np.arange(len(seen))[::-1]
+    error = np.log(np.maximum(curves[:, : len(seen)], _SMALLEST_SHARE) / seen)
+    trend_error = np.diff(error)[:, -_DAYS_OF_TREND:] / _TREND_MISFIT
+    log_weight = -0.5 * ((error[:, -1] / _LEVEL_MISFIT) ** 2 + (trend_error**2).sum(axis=1))
     weight: Floats = np.exp(log_weight - log_weight.max())
     return weight
 
@@ -89,8 +92,8 @@ def forecast(
         curves = _family(days)
         future = np.minimum(curves[:, len(seen) :] * (seen[-1] / curves[:, [len(seen) - 1]]), 1)
     weight = _likelihood(curves, np.maximum(seen, _SMALLEST_SHARE))
-    # Halfway between counting people and counting shares, or large curves would drown small ones.
-    weight /= np.sqrt(np.maximum(seen.sum() + future.sum(axis=1), _SMALLEST_SHARE))
+    # Counts the share served and not the number, or large curves would drown out small ones.
+    weight /= np.maximum(seen.sum() + future.sum(axis=1), _SMALLEST_SHARE)
     weight /= weight.sum()
 
     columns, day, likelihood = [today.astype(np.float64)], [0], [1.0]

@@ -24,7 +24,6 @@ from solvers.pods.tables import (
 TIE = 1e-6
 DRAWS_A_STEP = 7
 _BEFORE_ALL_ELSE = 1e9
-_PRICE_STEP = 1.003
 _TRIPS_WORTH_A_WITHDRAWAL = 0.02
 
 
@@ -286,7 +285,7 @@ def _disturb(s: Search, draws: Floats) -> int:
             _reschedule(s, site, s.opening_day[other])
             _reschedule(s, other, day)
     elif kind < 0.78:
-        _reschedule(s, site, day + step)
+        _reschedule(s, site, day + step if kind < 0.73 else any_day)
     elif kind < 0.82:
         _reschedule(s, site, s.days)
     elif kind < 0.91:
@@ -337,7 +336,7 @@ def remember_if_best(s: Search) -> None:
 
 
 @compiled
-def anneal(s: Search, draws: Floats, temperature: float) -> None:
+def anneal(s: Search, draws: Floats, temperature: float, price_step: float) -> None:
     """Money has a price here, not a limit. The price swings spending to and fro over the budget,
     so that a change at one site needs no matching change at another."""
     for step in range(len(draws)):
@@ -346,7 +345,7 @@ def anneal(s: Search, draws: Floats, temperature: float) -> None:
         remember_if_best(s)
         _finish_trial(s, _energy(s) - before >= temperature * np.log(1 - draws[step, 6]))
         over = s.totals[COST] > s.budget + TIE
-        price = s.totals[PRICE] * _PRICE_STEP if over else s.totals[PRICE] / _PRICE_STEP
+        price = s.totals[PRICE] * price_step if over else s.totals[PRICE] / price_step
         s.totals[PRICE] = min(max(price, s.least_price), 1e15)
 
 

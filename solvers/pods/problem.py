@@ -104,3 +104,8 @@ class CoverageSolution:
     """Over the known days."""
     shortfall: float
     """From `least_served`."""
+
+    @property
+    def rank(self) -> tuple[float, float, float]:
+        """The greatest is best."""
+        return -self.shortfall, round(self.expected_served, 5), -self.person_km

@@ -44,7 +44,7 @@ def _put(s: Siting, place: int, site: int) -> None:
     for end, sign in ((old, -1.0), (site, 1.0)):
         if end < 0:
             s.totals[UNSERVED] += sign * people
-            s.totals[STRANDED] += sign
+            s.totals[STRANDED] += sign * (s.place_start[place] < s.place_start[place + 1])
         else:
             s.totals[UNSERVED] += _overload_added(s, end, sign * people)
             s.totals[COST] += sign * s.cost[place, end] if people else 0.0

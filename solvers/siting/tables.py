@@ -8,7 +8,8 @@ from solvers.pods.problem import NONE, Floats, Ints
 from solvers.pods.tables import Flags, pairs_in_range
 from solvers.siting.problem import SitingProblem
 
-# Cells of `totals`. PRICE is that of one unserved person; STRANDED counts places with no site.
+# Cells of `totals`. PRICE is that of one unserved person; STRANDED counts the places that
+# could have a site and have none.
 COST, UNSERVED, STRANDED, PRICE, BEST_COST, BEST_UNSERVED = range(6)
 QUEUED, PLACES_CHANGED, CLOSED, OPENED = range(4)  # Cells of `counts`.
 
@@ -55,7 +56,7 @@ def new_siting(problem: SitingProblem, cost: Floats) -> Siting:
     typical = np.where(np.isfinite(cost), cost, 0).sum(axis=1) / np.maximum(np.diff(place_start), 1)
     site_start, site_place, _ = pairs_in_range((cost / (typical[:, None] + 1e-12)).T)
     totals = np.zeros(6)
-    totals[[UNSERVED, STRANDED]] = problem.people.sum(), places
+    totals[[UNSERVED, STRANDED]] = problem.people.sum(), np.count_nonzero(np.diff(place_start))
     totals[[BEST_COST, BEST_UNSERVED]] = np.inf
     return Siting(
         neighbourhood=int(10 + 2.5 * places / max(problem.count, 1)),

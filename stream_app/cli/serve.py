@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import gc
 import ipaddress
 import logging
 import os
@@ -123,6 +124,7 @@ async def _serve(
 ) -> None:
     async def work() -> None:
         await asyncio.gather(driver.start(), service.workers.start())
+        gc.freeze()  # Or each full collection walks the incidents' tables, and stalls a plan.
         say(f"Serving {', '.join(service.incidents)} at {address_of(listener)}", style="green")
         await (script or _report_trouble)(service, driver)
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 from typing import Any
 
-from schemas.events import Event
+from schemas.events import Assessment, Event
 from schemas.incident import Incident
 from schemas.journal import Entry, EventEntry
 from schemas.plan import Plan
@@ -99,14 +99,18 @@ def replay(run: Replay, events: Sequence[Event], every: timedelta) -> Iterator[P
     Events within `every` of the first that is waiting make one burst, and so one solve.
     """
     calendar, waiting_since = Calendar(run.engine.incident.settings), None
+    wake = run.engine.next_wake()
     for event in events:
-        wake = run.engine.next_wake()
-        if waiting_since and (event.time - waiting_since > every or (wake and wake <= event.time)):
-            yield from run.settle(search=False)
-            waiting_since = None
-        yield from run.run_until(event.time)
+        woken = wake is not None and wake <= event.time
+        if woken or (waiting_since and event.time - waiting_since > every):
+            if waiting_since:
+                yield from run.settle(search=False)
+            yield from run.run_until(event.time)
+            wake, waiting_since = run.engine.next_wake(), None
         run.receive([event])
         waiting_since = waiting_since or event.time
+        if isinstance(event, Assessment) and event.until:
+            wake = min(wake or event.until, event.until)
     yield from run.settle(search=False)
     last_day = calendar.day_at(events[-1].time) if events else 1
     yield from run.run_until(calendar.last_moment_of(last_day))

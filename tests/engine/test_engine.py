@@ -150,6 +150,16 @@ def test_a_replay_runs_to_the_end_of_its_last_day_and_no_further(tmp_path):
     assert "day_began" in kinds(change for plan in plans for change in plan.changes)
 
 
+def test_a_replay_plans_at_the_moment_that_a_closure_lapses(tmp_path):
+    closure = event("bridge", at("08:00"), bridge="b2", status="closed", until=at("08:05"))
+    events = [demand("mid", 5), closure, demand("mid", 6, at("08:07"))]
+    plans = replay(Replay(valley(tmp_path)), events, timedelta(minutes=10))
+    reopened = [
+        plan.as_of.isoformat() for plan in plans if "bridge_reopened" in kinds(plan.changes)
+    ]
+    assert reopened == [at("08:05")]
+
+
 def random_event(draws):
     site, status = draws.choice("ab"), draws.choice(["open", "open", "closed"])
     action = draws.choice(["forbid_site", "allow_site", "allow_site", "approve_site"])

@@ -21,7 +21,7 @@ from stream_app.engine.planners.pods.covering import Covering
 from stream_app.engine.planners.pods.messages import Commitments, PodAnswer, PodInputs
 from stream_app.engine.state import State
 
-_HINDSIGHT_STEPS_A_SITE = 2500
+_HINDSIGHT_RUNS, _HINDSIGHT_STEPS_A_SITE = 4, 700
 _BOUND_SECONDS = 120
 
 
@@ -94,9 +94,11 @@ class Hindsight(_Policy):
     @cached_property
     def script(self) -> PodAnswer:
         problem, places = _split_by_peak(self.problem)
-        steps = Steps(max(_HINDSIGHT_STEPS_A_SITE * len(problem.capacity), 20_000))
-        layout = coverage.search(problem, None, self._seed, steps).layout
-        return self._covering.board.decisions(layout, places, self._days[0])
+        steps = Steps(max(_HINDSIGHT_STEPS_A_SITE * len(problem.capacity), 10_000))
+        seeds = range(self._seed * _HINDSIGHT_RUNS, (self._seed + 1) * _HINDSIGHT_RUNS)
+        runs = (coverage.search(problem, None, seed, steps) for seed in seeds)
+        best = max(runs, key=lambda solution: solution.rank)
+        return self._covering.board.decisions(best.layout, places, self._days[0])
 
     def upper_bound(self) -> int:
         """No plan serves more person-days."""
