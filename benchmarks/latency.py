@@ -133,6 +133,8 @@ async def measure(incident, log, address, pairs):
                     )
                 ]
             )
+            while feed.plan is None or feed.plan.day < day:
+                assert await feed.next_plan(60)
             await feed.quiet(5)
             for kind in ["closure", "demand"] * pairs:
                 now += timedelta(seconds=1)

@@ -117,7 +117,7 @@ class Assessment(Located):
     topic = "damage"
 
     status: Status
-    speed_factor: Annotated[float, Field(gt=0, le=1), Numeric] | None = None
+    speed_factor: Annotated[float, Field(ge=0.01, le=1), Numeric] | None = None
     max_tonnes: Amount | None = None
     modelled: bool = False
     """True for an estimate, which any report from the field outranks."""

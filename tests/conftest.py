@@ -1,5 +1,6 @@
 import os
 import shutil
+from collections import Counter
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -21,7 +22,6 @@ def require(programs, reason):
     if not all(map(shutil.which, programs)):
         if os.environ.get("CI"):
             pytest.fail(reason)
-        # Reported at this line, so that the summary has one line for all such tests.
         pytest.skip(reason)
 
 
@@ -62,3 +62,10 @@ def arkansas_case():
 @pytest.fixture
 def kcat():
     require(["kcat"], "This test needs kcat.")
+
+
+def pytest_terminal_summary(terminalreporter):
+    """One line for each reason to skip, where pytest would give one for each test."""
+    reasons = Counter(each.longrepr[2] for each in terminalreporter.stats.get("skipped", []))
+    for reason, tests in reasons.items():
+        terminalreporter.write_line(f"{reason} (tests: {tests})", yellow=True)

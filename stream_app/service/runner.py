@@ -18,6 +18,7 @@ from stream_app.service.workers import Workers
 log = logging.getLogger(__name__)
 
 _FIRST_RETRY_SECONDS, _LAST_RETRY_SECONDS = 0.5, 30.0
+_REST_AFTER_LOOKING, _LONGEST_REST_SECONDS = 4, 0.2
 _FOLD_SECONDS = 30.0
 _LONGEST_SLEEP_SECONDS = 5.0  # The wall clock can be set, and a laptop can sleep.
 _LAG_POLL_SECONDS, _LAG_STALLED_SECONDS, _LONGEST_HOLD_SECONDS = 0.05, 1.0, 30.0
@@ -58,11 +59,17 @@ class Runner:
                 while self._answers:
                     job, answer = self._answers.popleft()
                     await self._finish(job, answer)
+                began = time.monotonic()
                 for job in self.engine.due():
                     solves.create_task(self._solve(job))
-                await self._publish(self.engine.restate())
+                outcome, looked = self.engine.restate(), time.monotonic()
+                await self._publish(outcome)
                 with contextlib.suppress(TimeoutError):
                     await asyncio.wait_for(self._stirred.wait(), self._tend_the_clock())
+                # Looking after every event of a burst would leave intake no time.
+                rest = looked + _REST_AFTER_LOOKING * (looked - began) - time.monotonic()
+                if rest > 0 and not self._answers and self._last_event_at > looked:
+                    await asyncio.sleep(min(rest, _LONGEST_REST_SECONDS))
 
     def _stir(self) -> None:
         self.settled.clear()

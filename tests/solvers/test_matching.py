@@ -1,12 +1,14 @@
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from solvers.roads.matching import Matcher
 from tests.support.valley import event, valley
 
 
-@pytest.fixture
-def matcher(tmp_path):
-    return Matcher(valley(tmp_path))
+@pytest.fixture(scope="module")
+def matcher(tmp_path_factory):
+    return Matcher(valley(tmp_path_factory.mktemp("valley")))
 
 
 @pytest.mark.parametrize(
@@ -47,3 +49,27 @@ def test_a_bridge_under_a_divided_road_carries_both_halves(tmp_path):
     roads = "id,from_lat,from_lon,to_lat,to_lon\n"
     roads += "up,35,-91,35,-90.9\ndown,35.0002,-90.9,35.0002,-91\n"
     assert Matcher(valley(tmp_path, files={"roads.csv": roads})).roads_over["b1"] == ("up", "down")
+
+
+# Few values, so that points repeat and rings cross themselves; and the far side of the globe.
+_point = st.tuples(
+    st.sampled_from([-91.1, -91, -90.9, 88.3, 180]), st.sampled_from([35, 34.9, -35, 90])
+)
+_line, _ring = st.lists(_point, min_size=2, max_size=5), st.lists(_point, min_size=4, max_size=6)
+_SHAPES = {
+    "Point": _point,
+    "LineString": _line,
+    "MultiLineString": st.lists(_line, min_size=1, max_size=2),
+    "Polygon": st.lists(_ring, min_size=1, max_size=3),
+    "MultiPolygon": st.lists(st.lists(_ring, min_size=1, max_size=2), min_size=1, max_size=2),
+}
+
+
+@pytest.mark.parametrize("kind", _SHAPES)
+@given(data=st.data())
+def test_any_shape_that_intake_accepts_can_be_matched(matcher, kind, data):
+    """One that could not would stop the service again at every restart."""
+    report = event(
+        "road", status="closed", geometry={"type": kind, "coordinates": data.draw(_SHAPES[kind])}
+    )
+    assert set(matcher.roads_in(report.geometry)) <= {f"r{number}" for number in range(6)}
