@@ -57,27 +57,25 @@ def _model(problem: CoverageProblem, category: str) -> Any:
                 break
             opens = model.add_variable(f"y_{site}_{first}", 0, 1, category)
             openings.append(opens)
-            spending.append((opens, problem.cost[site, first]))
+            spending.append(float(problem.cost[site, first]) * opens)
             uses = [model.add_variable(f"x_{i}_{site}_{first}", 0, 1, category) for i in places]
             for place, use in zip(places, uses, strict=True):
                 uses_of[place].append(use)
                 model += use <= opens
             for day in range(first, days):
-                load = pulp.LpAffineExpression(
-                    zip(uses, brought[places, day].tolist(), strict=True)
-                )
+                load = pulp.lpDot(brought[places, day].tolist(), uses)
                 if brought[:, day].sum() <= capacity[site, day]:
                     served.append(load)
                     continue
                 served.append(model.add_variable(f"z_{site}_{first}_{day}", 0))
-                model += served[-1] <= capacity[site, day] * opens
+                model += served[-1] <= float(capacity[site, day]) * opens
                 model += served[-1] <= load
         if openings:
             model += pulp.lpSum(openings) <= 1
     for uses in uses_of.values():
         model += pulp.lpSum(uses) <= 1
     if spending and math.isfinite(problem.budget):
-        model += pulp.LpAffineExpression(spending) <= problem.budget
+        model += pulp.lpSum(spending) <= float(problem.budget)
     model.setObjective(pulp.lpSum(served))
     return model
 

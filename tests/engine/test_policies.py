@@ -8,7 +8,7 @@ from stream_app.engine.planners.pods.policies import Hindsight, PaperRule
 from stream_app.intake.folder import read_incident
 from stream_app.intake.logs import read_log
 from tests.support.judge import judge_days
-from tests.support.valley import at, demand, event, valley
+from tests.support.valley import at, demand, event, unserved, valley
 
 
 def plans_of(incident, planner, events):
@@ -54,3 +54,19 @@ def test_hindsight_shares_a_place_that_will_outgrow_any_pod(tmp_path):
     planner = Hindsight(incident, 1, events)
     assert plans_of(incident, planner, events)[-1].pods.served == 1800
     assert planner.upper_bound() == 400 + 400 + 1800
+
+
+def test_a_place_that_waits_for_a_road_is_not_told_that_an_empty_pod_is_full(tmp_path):
+    incident = valley(tmp_path, budget=8, min_share=0, max_km=15)
+    events = [
+        demand("west", 500),
+        demand("mid", 1),
+        event("bridge", bridge="b1", status="closed"),
+        event("bridge", at("06:10", 2), bridge="b1", status="open"),
+        demand("west", 1000, at("06:10", 3)),
+        demand("mid", 900, at("06:10", 3)),
+    ]
+    first_day = [
+        p for p in plans_of(incident, Hindsight(incident, 1, events), events) if p.day == 1
+    ]
+    assert unserved(first_day[-1]) == {"mid": ("budget", 1)}

@@ -65,7 +65,7 @@ def exact(problem):
             model += number >= people[i, t] * in_full
         elif problem.promised_site[i] == j:
             model += uses[i, j, 0] == 1
-            model += number >= min(problem.promised_people[i], people[i, 0])
+            model += number >= float(min(problem.promised_people[i], people[i, 0]))
     least = model.add_variable("least", 0, problem.least_served[0])
     model += least <= pulp.lpSum(serves[i, j, 0] for i, j in pairs)
     trips = pulp.lpSum(problem.km[pair] * serves[*pair, 0] for pair in pairs)

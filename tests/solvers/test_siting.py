@@ -59,7 +59,7 @@ def exact(problem):
         model += use <= opens[pair[1]]
         model += longest >= (0 if problem.minutes is None else problem.minutes[pair]) * use
     cost, optima = pulp.lpSum(problem.cost[pair] * uses[pair] for pair in pairs), []
-    for objective in problem.people.sum() - pulp.lpSum(served), longest + 0, cost:
+    for objective in int(problem.people.sum()) - pulp.lpSum(served), longest + 0, cost:
         model.setObjective(objective)
         model.solve(pulp.HiGHS(msg=False, gapRel=0, presolve="off"))
         assert model.solverModel.getModelStatus().name == "kOptimal"

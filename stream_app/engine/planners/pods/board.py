@@ -191,7 +191,7 @@ class Board:
             lengths = float(frame.km[row, site]), *times(place, site)
             service[pair] = Service(number, *(round(length, 1) for length in lengths))
         decided = self.decisions(layout, frame.place, frame.inputs)
-        shortfalls = self._shortfalls(frame, layout, np.flatnonzero(served < frame.people), no_pod)
+        shortfalls = self._shortfalls(frame, layout, served, no_pod)
         return PodAnswer(decided.opens_day, decided.sites_of, service, shortfalls, frame.released)
 
     def _all_but(self, sites: Iterable[str]) -> NDArray[np.bool_]:
@@ -200,8 +200,10 @@ class Board:
         return kept
 
     def _shortfalls(
-        self, frame: Frame, layout: Layout, rows: Ints, no_pod: Shortfall
+        self, frame: Frame, layout: Layout, served: Ints, no_pod: Shortfall
     ) -> dict[str, Shortfall]:
+        rows, spare = np.flatnonzero(served < frame.people), frame.capacity.copy()
+        np.subtract.at(spare, layout.site, served)  # A row with no site is served nothing.
         trips, places = self.distances.trips(frame.inputs.blocked_roads), frame.place[rows]
         standing, near = self._all_but(frame.inputs.closed_sites), np.isfinite(trips.km[places])
         facts = (
@@ -212,12 +214,19 @@ class Board:
                 (near, frame.usable),
                 (near, frame.usable & (frame.capacity > 0)),
                 (near, layout.opening_day == 0),
+                (near, (layout.opening_day == 0) & (spare > 0)),
             )
         )
         within = "in reach" if self.settings.objective == "longest_trip" else self.within
 
         def shortfall(
-            site: int, connected: int, near: int, allowed: int, roomy: int, running: int
+            site: int,
+            connected: int,
+            near: int,
+            allowed: int,
+            roomy: int,
+            running: int,
+            unfilled: int,
         ) -> Shortfall:
             if not connected:
                 return CUT_OFF
@@ -234,6 +243,8 @@ class Board:
                 )
             if site != NONE:
                 return Shortfall("capacity", f"{self.sites[site].label} is full.")
+            if unfilled:  # Hindsight does this when it knows that a road will reopen.
+                return Shortfall("budget", "Waits for a POD that it can reach on a later day.")
             if running or not roomy:
                 other = ", and no more can be opened" if roomy > running else ""
                 return Shortfall("capacity", f"Every open POD {within} is full{other}.")
