@@ -3,6 +3,7 @@
 import re
 from datetime import UTC, datetime, tzinfo
 from typing import Annotated, Any
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import (
     AfterValidator,
@@ -54,7 +55,15 @@ def _lower(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
 
-def _in_zone(moment: datetime, zone: tzinfo | None) -> datetime:
+def _known_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise ValueError("must be an IANA time zone, such as America/Chicago") from None
+    return name
+
+
+def in_zone(moment: datetime, zone: tzinfo | None) -> datetime:
     if zone is None:
         raise ValueError("must have a UTC offset, such as -06:00 or Z")
     local = moment.replace(tzinfo=zone)
@@ -76,7 +85,7 @@ def _instant(value: Any, info: ValidationInfo) -> datetime:
         raise ValueError("must be an ISO 8601 date and time, such as 2027-02-01T06:30:00-06:00")
     if not 1900 <= value.year <= 9000:
         raise ValueError("must be between the years 1900 and 9000")
-    moment = value if value.tzinfo else _in_zone(value, (info.context or {}).get("timezone"))
+    moment = value if value.tzinfo else in_zone(value, (info.context or {}).get("timezone"))
     offset = moment.utcoffset()
     if offset is not None and offset.total_seconds() % 60:
         return moment.astimezone(UTC)  # RFC 3339 has no seconds in an offset.
@@ -89,6 +98,7 @@ Whole = BeforeValidator(_unambiguous_count)
 
 Id = Annotated[str, Field(min_length=1, max_length=200), AfterValidator(_printable)]
 Text = Annotated[str, Field(max_length=1000)]
+ZoneName = Annotated[str, AfterValidator(_known_zone)]
 Instant = Annotated[datetime, BeforeValidator(_instant)]
 People = Annotated[int, Field(ge=0, le=MAX_PEOPLE), Whole]
 Latitude = Annotated[float, Field(ge=-90, le=90), Numeric]

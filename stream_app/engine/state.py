@@ -5,27 +5,25 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
-from operator import attrgetter, itemgetter
+from operator import itemgetter
 
 from schemas.events import Event, Position, Subject, event_json
 from schemas.journal import Entry, EventEntry, PlanEntry
 from schemas.plan import Plan
+from stream_app.engine.history import History, Report
+
+__all__ = ["Effect", "Ledger", "Report", "State", "fingerprint"]
 
 # A plan must have been checked against every report of these types that precedes it.
 _SAFETY_TYPES = frozenset({"bridge", "road", "site", "override"})
 
 
+def _digest(text: bytes) -> str:
+    return hashlib.blake2b(text, digest_size=16).hexdigest()
+
+
 def fingerprint(event: Event) -> str:
-    return hashlib.blake2b(event_json(event).encode(), digest_size=16).hexdigest()
-
-
-@dataclass(frozen=True, slots=True, eq=False)
-class Report:
-    event: Event
-    position: int
-    received: datetime
-    rank: tuple[bool, datetime, str, int, str]
-    """The greatest stands. The fingerprint settles the case of one id with two contents."""
+    return _digest(event_json(event).encode())
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,21 +45,18 @@ class State:
         self.demand_times: list[datetime] = []
         """Of each demand report, as they came, to tell when the past changes."""
         self._safety_position = -1
-        self._fingerprints: set[str] = set()
-        # Outranked reports are kept: an edit may withdraw the one that outranks them.
-        self._by_subject: defaultdict[Subject, list[Report]] = defaultdict(list)
-        self._by_id: defaultdict[tuple[str, str], list[Report]] = defaultdict(list)
+        self._history = History()
 
     def standing_before(self, horizon: datetime | None) -> dict[Subject, Report]:
         """The reports that would stand if none from `horizon` on had arrived yet."""
         if horizon is None or self.latest_time is None or self.latest_time < horizon:
             return dict(self.standing)
-        positions = ((s, r) for s, r in self.standing.items() if s not in self._by_subject)
-        reports = {subject: report for subject, report in positions if report.event.time < horizon}
-        for subject in self._by_subject:
-            if report := self._highest(subject, horizon):
-                reports[subject] = report
-        return reports
+        reports = {
+            subject: report
+            for subject, report in self.standing.items()
+            if isinstance(report.event, Position) and report.event.time < horizon
+        }
+        return reports | self._history.all_highest(horizon)
 
     def fold(self, position: int, entry: Entry) -> Effect | None:
         if isinstance(entry, EventEntry):
@@ -90,36 +85,29 @@ class State:
         return Effect(f"{rows}{version + 1}", f"{rows}{version}" if version else None)
 
     def _fold_event(self, position: int, entry: EventEntry) -> Effect | None:
-        event, mark = entry.event, fingerprint(entry.event)
-        if mark in self._fingerprints:
-            return None
-        from_field = not getattr(event, "modelled", False)
-        rank = (from_field, event.time, event.id, event.revision, mark)
-        report = Report(event, position, entry.received, rank)
+        event, text = entry.event, event_json(entry.event).encode()
+        mark = _digest(text)
+        report = Report.of(event, position, entry.received, mark)
         self.latest_time = max(self.latest_time or event.time, event.time)
         if isinstance(event, Position):  # Too many to keep, and only the latest matters.
             newest = self._let_stand(report)
             return Effect(f"{event.incident}/position/{event.vehicle}") if newest else None
-        self._fingerprints.add(mark)
-        self._add_revision(report)
-        if event.type in _SAFETY_TYPES:
-            self._safety_position = position
-        return Effect(f"{event.incident}/report/{mark}")
-
-    def _add_revision(self, report: Report) -> None:
-        same_id = self._by_id[report.event.type, report.event.id]
-        same_id.append(report)
-        self._by_subject[report.event.subject].append(report)
-        if report.event.type == "demand":
-            self.demand_times.append(report.event.time)
-        if len(same_id) == 1:
+        touched = self._history.add(report, text)
+        if touched is None:
+            return None
+        if not touched:
             self._let_stand(report)
-            return
-        for subject in dict.fromkeys(each.event.subject for each in same_id):
-            if highest := self._highest(subject, None):
+        for subject in touched:
+            if highest := self._history.highest(subject):
                 self.standing[subject] = highest
             else:
                 self.standing.pop(subject, None)
+        types = {event.type, *touched.values()}
+        if "demand" in types:
+            self.demand_times.append(event.time)
+        if not _SAFETY_TYPES.isdisjoint(types):
+            self._safety_position = position
+        return Effect(f"{event.incident}/report/{mark}")
 
     def _let_stand(self, report: Report) -> bool:
         rival = self.standing.get(report.event.subject)
@@ -127,22 +115,6 @@ class State:
             return False
         self.standing[report.event.subject] = report
         return True
-
-    def _highest(self, subject: Subject, horizon: datetime | None) -> Report | None:
-        """Among the reports before the horizon that no edit before it has withdrawn."""
-
-        def reached(report: Report) -> bool:
-            return horizon is None or report.event.time < horizon
-
-        for report in sorted(
-            filter(reached, self._by_subject[subject]), key=attrgetter("rank"), reverse=True
-        ):
-            edits = self._by_id[report.event.type, report.event.id]
-            if not any(
-                edit.event.revision > report.event.revision and reached(edit) for edit in edits
-            ):
-                return report
-        return None
 
 
 class Ledger:

@@ -1,0 +1,148 @@
+"""The parts of `incident.toml` that say how to read other people's files and feeds."""
+
+import difflib
+import io
+from collections.abc import Collection
+from datetime import datetime
+from typing import Annotated, Any, Literal, Self, get_args
+
+from pydantic import BeforeValidator, ConfigDict, Field, field_validator, model_validator
+
+from schemas.events import EVENT_MODELS
+from schemas.fields import AnyCase, Model, Positive, ZoneName
+
+Format = Literal[
+    "table",
+    "kobo",
+    "odk",
+    "survey123",
+    "ushahidi",
+    "osmand",
+    "traccar",
+    "owntracks",
+    "gpx",
+    "cot",
+    "wzdx",
+    "cifs",
+    "cap",
+    "shakemap",
+    "cloudevents",
+]
+FORMATS: tuple[Format, ...] = get_args(Format)
+EVENT_FIELDS = frozenset(name for model in EVENT_MODELS.values() for name in model.model_fields)
+
+_MAPPED_FIELDS = EVENT_FIELDS | {"location", "withdrawn", "exercise"}
+_OWN_SETTINGS = {"closes": "cap", "closed_g": "shakemap", "origins": "survey123"}
+_TRACKERS = ("osmand", "traccar", "owntracks", "gpx", "cot")
+_FIXED_LAYOUTS = (*_TRACKERS, "wzdx", "cifs", "cap", "shakemap")
+
+
+def _one_or_more(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+OneOrMore = BeforeValidator(_one_or_more)
+Word = bool | int | float | str
+Names = Annotated[tuple[str, ...], OneOrMore]
+
+
+class FileSettings(Model):
+    """Settles what a file leaves ambiguous."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    encoding: str | None = None
+    """Of a file that is neither UTF-8 nor marked, such as cp1251."""
+    decimal: Literal["point", "comma"] | None = None
+    date_order: Literal["day_first", "month_first"] | None = None
+    timezone: ZoneName | None = None
+    """Of times with no offset. Defaults to the incident's."""
+    sheet: str | None = None
+    """Of a workbook."""
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str) -> str:
+        try:
+            io.TextIOWrapper(io.BytesIO(), name)
+        except (LookupError, ValueError):
+            raise ValueError("must be a text encoding, such as cp1252") from None
+        return name
+
+
+class Mapping(FileSettings):
+    """From somebody's own columns or questions, and their words, to ours."""
+
+    fields: dict[str, Annotated[Names, Field(min_length=1)]] = Field(default_factory=dict)
+    """For each of our fields, the column or question that holds it, or several to join."""
+    values: dict[str, dict[str, Word]] = Field(default_factory=dict)
+    """For each of our fields, their words and ours."""
+    defaults: dict[str, Word | datetime] = Field(default_factory=dict)
+    """For a field that is not in `fields`, or is empty."""
+    scale: dict[str, Positive] = Field(default_factory=dict)
+    """Multiplies a field, as from households to people."""
+    only: dict[str, Annotated[tuple[Word, ...], OneOrMore]] = Field(default_factory=dict)
+    """A record is used only if each of these columns holds one of its words."""
+    skip: dict[str, Annotated[tuple[Word, ...], OneOrMore]] = Field(default_factory=dict)
+    """A record is not used if any of these columns holds one of its words."""
+
+    def check_fields(self, known: Collection[str]) -> None:
+        for part in "fields", "values", "defaults", "scale":
+            for name in getattr(self, part):
+                if name not in known:
+                    close = difflib.get_close_matches(name.lower(), known, n=1)
+                    hint = f"did you mean {close[0]}?" if close else "our name goes on the left"
+                    raise ValueError(f"{part}.{name} is not one of our fields; {hint}")
+
+
+class TableSource(Mapping):
+    """A file that gives rows of one of the incident's tables."""
+
+    file: str
+    """From the incident folder."""
+    id_prefix: str | None = None
+    """Goes before each id, or before the row's number if the file has no ids."""
+
+
+class Feed(Mapping):
+    """A source of events, at `/v1/incidents/{id}/feeds/{name}` or in files."""
+
+    format: Annotated[Format, AnyCase] = "table"
+    """Defaults to the feed's name, if that is a format."""
+    files: Names = ()
+    """Logs whose names match one of these patterns, such as `calls*.csv`, belong to this feed."""
+    closes: Names = ()
+    """For `cap`: the events, such as Flash Flood Warning, that close the roads in their area."""
+    closed_g: Positive = 0.45
+    """For `shakemap`: the spectral acceleration at 1 s from which a bridge counts as closed."""
+    origins: Names = ("https://survey123.arcgis.com",)
+    """For `survey123`: the web apps that may post from a browser."""
+
+    @model_validator(mode="after")
+    def _settings_apply(self) -> Self:
+        self.check_fields(_MAPPED_FIELDS)
+        idle = [n for n, own in _OWN_SETTINGS.items() if own != self.format]
+        if self.format in _FIXED_LAYOUTS:
+            idle += ["fields", "scale", "only", "skip"]
+            for part in "values", "defaults":
+                if any(n != "vehicle" or self.format not in _TRACKERS for n in getattr(self, part)):
+                    idle.append(part)
+        if given := [name for name in idle if name in self.model_fields_set]:
+            raise ValueError(f"the {self.format} format cannot use this {given[0]} setting")
+        return self
+
+
+def _formats_from_names(feeds: Any) -> Any:
+    if not isinstance(feeds, dict):
+        return feeds
+    return {
+        name: {"format": name} | feed if name in FORMATS and isinstance(feed, dict) else feed
+        for name, feed in feeds.items()
+    }
+
+
+Feeds = Annotated[
+    dict[Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9._-]{0,39}$")], Feed],
+    BeforeValidator(_formats_from_names),
+]
+Tables = dict[str, Annotated[tuple[TableSource, ...], OneOrMore]]

@@ -1,0 +1,142 @@
+"""Every report that an incident has had, since an edit may withdraw the one that outranks it.
+
+Most are outranked and never read again, so they are kept as bytes, at a quarter of the memory.
+"""
+
+import math
+import struct
+from bisect import bisect_left, insort
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from operator import attrgetter
+from typing import NamedTuple
+from weakref import WeakValueDictionary
+
+from schemas.events import EVENT, Event, Subject
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_TICK = timedelta(microseconds=1)
+_HEADER = struct.Struct("16sqq")  # The fingerprint, the position and the time of receipt.
+_WITHDRAWAL = "withdrawal"
+_revision = attrgetter("revision")
+
+
+@dataclass(frozen=True, slots=True, weakref_slot=True, eq=False)
+class Report:
+    event: Event
+    position: int
+    received: datetime
+    rank: tuple[bool, datetime, str, int, str]
+    """The greatest stands. The fingerprint settles the case of one id with two contents."""
+
+    @classmethod
+    def of(cls, event: Event, position: int, received: datetime, fingerprint: str) -> "Report":
+        from_field = not getattr(event, "modelled", False)
+        rank = (from_field, event.time, event.id, event.revision, fingerprint)
+        return cls(event, position, received, rank)
+
+
+class _Kept(NamedTuple):
+    """Sorts as its report ranks."""
+
+    from_field: bool
+    ticks: int
+    id: str
+    revision: int
+    packed: bytes
+    type: str
+    subject: Subject
+
+
+def _ticks(moment: datetime) -> int:
+    return (moment - _EPOCH) // _TICK
+
+
+def _withdraws(edit_type: str, report_type: str) -> bool:
+    """An operator's decision is not undone by a message from the field."""
+    return edit_type == report_type or (edit_type == _WITHDRAWAL and report_type != "override")
+
+
+class History:
+    def __init__(self) -> None:
+        self._by_subject: dict[Subject, list[_Kept]] = {}  # Each by rank.
+        self._by_id: dict[str, list[_Kept]] = {}  # Each by revision.
+        self._parts: dict[str, list[str]] = {}
+        # Readers tell news by identity, so a report that is still in use is never made twice.
+        self._in_use: WeakValueDictionary[bytes, Report] = WeakValueDictionary()
+
+    def add(self, report: Report, text: bytes) -> dict[Subject, str] | None:
+        """None for a repeat. If edits bear on it, the subjects to judge again, with their types."""
+        event, mark = report.event, bytes.fromhex(report.rank[-1])
+        subject = event.subject
+        rivals = self._by_subject.setdefault(subject, [])
+        rank = (report.rank[0], _ticks(event.time), event.id, event.revision)
+        index = bisect_left(rivals, (*rank, mark))
+        if index < len(rivals) and rivals[index].packed.startswith(mark):
+            return None
+        packed = _HEADER.pack(mark, report.position, _ticks(report.received)) + text
+        kept = _Kept(*rank, packed, event.type, rivals[0].subject if rivals else subject)
+        rivals.insert(index, kept)
+        self._in_use[packed] = report
+
+        touched = {each.subject: each.type for each in self._withdrawn_by(kept)}
+        if event.id in self._by_id:
+            insort(self._by_id[event.id], kept, key=_revision)
+        else:
+            self._by_id[event.id] = [kept]
+            whole, is_part, _ = event.id.rpartition("#")
+            if is_part:
+                self._parts.setdefault(whole, []).append(event.id)
+        if touched or self._is_withdrawn(kept, math.inf):
+            touched[subject] = event.type
+        return touched
+
+    def highest(self, subject: Subject) -> Report | None:
+        return self._highest(self._by_subject[subject], math.inf)
+
+    def all_highest(self, horizon: datetime) -> dict[Subject, Report]:
+        """Among the reports before the horizon that no edit before it has withdrawn."""
+        ticks = _ticks(horizon)
+        return {
+            subject: report
+            for subject, rivals in self._by_subject.items()
+            if (report := self._highest(rivals, ticks))
+        }
+
+    def _highest(self, rivals: Sequence[_Kept], horizon: float) -> Report | None:
+        for kept in reversed(rivals):
+            if kept.ticks < horizon and not self._is_withdrawn(kept, horizon):
+                return self._in_use.get(kept.packed) or self._unpacked(kept)
+        return None
+
+    def _unpacked(self, kept: _Kept) -> Report:
+        mark, position, received = _HEADER.unpack_from(kept.packed)
+        event = EVENT.validate_json(kept.packed[_HEADER.size :])
+        report = Report.of(event, position, _EPOCH + received * _TICK, mark.hex())
+        self._in_use[kept.packed] = report
+        return report
+
+    def _is_withdrawn(self, kept: _Kept, horizon: float) -> bool:
+        whole = kept.id.rpartition("#")[0]
+        for name in (kept.id, whole) if whole else (kept.id,):
+            for edit in reversed(self._by_id.get(name, ())):
+                if edit.revision <= kept.revision:
+                    break
+                applies = name == kept.id or edit.type == _WITHDRAWAL
+                if applies and edit.ticks < horizon and _withdraws(edit.type, kept.type):
+                    return True
+        return False
+
+    def _withdrawn_by(self, edit: _Kept) -> Iterator[_Kept]:
+        if not edit.revision:
+            return
+        for name in (edit.id, *(self._parts.get(edit.id, ()) if edit.type == _WITHDRAWAL else ())):
+            gone_below = 0  # An earlier edit has withdrawn these already.
+            for kept in reversed(self._by_id.get(name, ())):
+                if kept.revision < gone_below or edit.revision <= gone_below:
+                    break
+                if kept.type == edit.type:
+                    gone_below = kept.revision
+                if kept.revision < edit.revision and _withdraws(edit.type, kept.type):
+                    yield kept
