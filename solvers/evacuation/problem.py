@@ -1,0 +1,98 @@
+"""What the evacuation solvers take and give. Times are minutes from now."""
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from solvers.evacuation.deprivation import SERIOUS, SLIGHT, Curve
+from solvers.evacuation.objective import Prices
+from solvers.evacuation.speeds import Speeds, speeds_from
+
+
+class Group(NamedTuple):
+    """The casualties of one severity in one request."""
+
+    request: int
+    node: int
+    serious: bool
+    people: int
+    since: float = 0.0
+    reach_by: float = math.inf
+    ride_minutes: float = math.inf
+    divisible: bool = True
+    """False keeps them in one vehicle, as the paper does."""
+
+
+class Riders(NamedTuple):
+    group: Group
+    people: int
+    reached: float
+    boarded: float
+    """When the last of them was aboard, which starts their ride clock."""
+
+
+class Pickup(NamedTuple):
+    group: int
+    people: int
+
+
+class Vehicle(NamedTuple):
+    node: int
+    seats: int
+    ready: float = 0.0
+    cost_per_km: float = 1.0
+    weight_class: int = 0
+    aboard: tuple[Riders, ...] = ()
+    """A vehicle with people aboard must have a road to some hospital."""
+    pinned_pickups: tuple[Pickup, ...] = ()
+    """Its next stop, if it is committed to one: one request, the serious first."""
+    pinned_hospital: int | None = None
+    hire: float = 0.0
+    """The price of using it at all."""
+
+    @property
+    def load(self) -> int:
+        return sum(riders.people for riders in self.aboard)
+
+
+class Hospital(NamedTuple):
+    node: int
+    beds: float = math.inf
+
+
+class Trip(NamedTuple):
+    """Ends with everyone unloaded. Those already aboard ride on a vehicle's first trip."""
+
+    pickups: tuple[Pickup, ...]
+    hospital: int
+
+
+# The trips of each vehicle.
+Routes = list[list[Trip]]
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    groups: tuple[Group, ...]
+    vehicles: tuple[Vehicle, ...]
+    hospitals: tuple[Hospital, ...]
+    minutes: NDArray[np.float64]
+    """At normal speed, by weight class, from node, to node. Infinite where there is no way."""
+    km: NDArray[np.float64]
+    prices: Prices
+    hybrid: bool = True
+    load_minutes: float = 9.0
+    unload_minutes: float = 0.0
+    leg_cost: float = 0.0
+    change_minutes: float = 0.0
+    """The person-minutes that a change to a published pickup must save."""
+    speeds: Speeds = field(default_factory=speeds_from)
+    curves: tuple[Curve, Curve] = (SLIGHT, SERIOUS)
+    """Indexed by `Group.serious`."""
+
+    def minutes_to_hospitals(self, weight_class: int, node: int) -> list[float]:
+        row = self.minutes[weight_class, node]
+        return [float(row[hospital.node]) for hospital in self.hospitals]

@@ -1,0 +1,90 @@
+"""How many more vehicles would clear a plan's breaches.
+
+The answer comes with routes that prove it, so it is always enough. It may not be the fewest.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from solvers.evacuation.objective import GRACE_MINUTES, HARM_PRICE
+from solvers.evacuation.problem import Group, Problem, Routes, Trip, Vehicle
+from solvers.evacuation.solve import Method, solve
+from solvers.evacuation.speeds import arrival
+from solvers.evacuation.timetable import drive, figures, timetable
+
+# Dearer than any gain in the objectives, and cheaper than the least breach.
+_HIRE = HARM_PRICE / 3
+_MOST_SPARES = 2000
+
+
+class Reinforcements(NamedTuple):
+    kinds: tuple[int, ...]
+    """For each extra vehicle, which of the kinds on offer it is."""
+    still_late: int
+    """The people who are late even so."""
+    routes: Routes
+    """Of the fleet, and then of the extra vehicles."""
+
+
+def reinforcements(
+    problem: Problem, routes: Routes, kinds: Sequence[Vehicle], method: Method
+) -> Reinforcements:
+    late_now = figures(problem, timetable(problem, routes)).late_people
+    groups, spares, start = list(problem.groups), list[int](), []
+    for vehicle, trips in zip(problem.vehicles, routes, strict=True):
+        kept = []
+        pinned = len(vehicle.pinned_pickups)
+        for trip, timed in zip(trips, drive(problem, vehicle, trips), strict=True):
+            pickups = []
+            lateness = list(timed.lateness())[len(timed.aboard) :]
+            for pickup, (_, reach, ride) in list(zip(trip.pickups, lateness, strict=True))[pinned:]:
+                group, can_help = problem.groups[pickup.group], False
+                if max(reach, ride) > GRACE_MINUTES:
+                    kind, in_reach, in_ride = _best_kind(problem, group, kinds)
+                    # What nothing can clear must get no worse, and is no reason to send more.
+                    eased = groups[pickup.group]
+                    if not in_reach:
+                        by = max(eased.reach_by, group.reach_by + reach)
+                        eased = eased._replace(reach_by=by)
+                    if not in_ride:
+                        limit = max(eased.ride_minutes, group.ride_minutes + ride)
+                        eased = eased._replace(ride_minutes=limit)
+                    groups[pickup.group] = eased
+                    can_help = (in_reach and reach > 0) or (in_ride and ride > 0)
+                    if can_help:
+                        spares += [kind] * math.ceil(pickup.people / kinds[kind].seats)
+                if not can_help:
+                    pickups.append(pickup)
+            kept.append(Trip(tuple(pickups), trip.hospital))
+            pinned = 0
+        start.append(kept)
+    if not spares:
+        return Reinforcements((), late_now, routes)
+
+    spares = spares[:_MOST_SPARES]
+    fleet = (*problem.vehicles, *(kinds[kind]._replace(hire=_HIRE) for kind in spares))
+    eased_problem = replace(problem, groups=tuple(groups), vehicles=fleet, change_minutes=0.0)
+    found = solve(eased_problem, method, [start + [[] for _ in spares]])
+    larger = replace(problem, vehicles=fleet)
+    own, extra = found[: len(routes)], found[len(routes) :]
+    used = tuple(kind for kind, trips in zip(spares, extra, strict=True) if trips)
+    still_late = figures(larger, timetable(larger, found)).late_people
+    return Reinforcements(used, still_late, own + [trips for trips in extra if trips])
+
+
+def _best_kind(problem: Problem, group: Group, kinds: Sequence[Vehicle]) -> tuple[int, bool, bool]:
+    """The kind to send for a group alone, and whether it would meet each of the two limits."""
+    options = [(True, True, 0, math.inf, -1)]
+    for number, kind in enumerate(kinds):
+        there = float(problem.minutes[kind.weight_class, kind.node, group.node])
+        back = min(problem.minutes_to_hospitals(kind.weight_class, group.node))
+        if kind.seats and there + back < math.inf:
+            reached = arrival(problem.speeds, kind.ready, there)
+            boarded = reached + problem.load_minutes * min(group.people, kind.seats)
+            ride = arrival(problem.speeds, boarded, back) - boarded
+            late = (reached > group.reach_by, ride > group.ride_minutes)
+            options.append((*late, -kind.seats, reached, number))
+    late_reach, late_ride, *_, number = min(options)
+    return number, not late_reach, not late_ride

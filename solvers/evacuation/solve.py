@@ -1,0 +1,195 @@
+"""Plans the serious cases as if there were no slight ones, and then the slight in what is left.
+
+So no slight case can take a serious one's seat, bed or turn. Only under the hybrid strategy does
+one cost a serious case anything: a longer ride, within its limit.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from solvers.evacuation.problem import Pickup, Problem, Routes, Trip, Vehicle
+from solvers.evacuation.timetable import drive
+from solvers.evacuation.wave import Loads, Start, Wave
+
+# Given a wave, routes to start from, the published routes, and the share of its allowance that it
+# may have used by the end.
+Method = Callable[[Wave, Sequence[Routes], Routes | None, float], Routes]
+
+
+def solve(
+    problem: Problem,
+    method: Method,
+    starts: Sequence[Routes] = (),
+    published: Routes | None = None,
+    serious_only: bool = False,
+) -> Routes:
+    """`starts` and `published` may be out of date. They leave out the pinned pickups.
+
+    Whoever is in no trip of the answer has no road, no vehicle or no bed.
+    """
+    no_routes: Routes = [[] for _ in problem.vehicles]
+    if not problem.vehicles or not problem.hospitals:
+        return no_routes
+    starts = starts or [no_routes]
+    beds = [float(hospital.beds) for hospital in problem.hospitals]
+    fleet, pins = _under_way(problem, published or starts[0], beds)
+    waiting = [group.people for group in problem.groups]
+    for group, people in (pickup for pickups in pins for pickup in pickups):
+        waiting[group] -= people
+
+    def planned(serious: bool, fleet: Sequence[Start], until: float) -> Routes:
+        wave = Wave(problem, serious, fleet, _with_beds(problem, serious, waiting, beds), beds[:])
+        adopted = [wave.adopt(wave.share_of(routes)) for routes in starts]
+        if not any(wave.waiting) and not (serious and any(s.vehicle.aboard for s in fleet)):
+            return adopted[0]
+        return method(wave, adopted, published and wave.share_of(published), until)
+
+    sizes = Counter(g.serious for g, people in zip(problem.groups, waiting, strict=True) if people)
+    share = 1.0 if serious_only else max(sizes[True] / max(sizes.total(), 1), 0.1)
+    first = planned(True, fleet, share)
+    for start, trips in zip(fleet, first, strict=True):
+        if start.vehicle.aboard:
+            beds[start.hospital] += start.vehicle.load
+            beds[trips[0].hospital] -= start.vehicle.load
+        for trip in trips:
+            beds[trip.hospital] -= sum(pickup.people for pickup in trip.pickups)
+    routes = [_joined([Trip(p, -1)] if p else [], t) for p, t in zip(pins, first, strict=True)]
+    if serious_only:
+        return routes
+    after = [_after(problem, *each) for each in zip(problem.vehicles, fleet, routes, strict=True)]
+    return [_joined(*pair) for pair in zip(routes, planned(False, after, 1.0), strict=True)]
+
+
+def _joined(before: list[Trip], after: list[Trip]) -> list[Trip]:
+    """The first trip of `after` carries on with the last of `before`."""
+    if not before:
+        return after
+    pickups = list(before[-1].pickups)
+    for pickup in after[0].pickups:
+        if pickups and pickups[-1].group == pickup.group:
+            pickup = Pickup(pickup.group, pickups.pop().people + pickup.people)
+        pickups.append(pickup)
+    return [*before[:-1], Trip(tuple(pickups), after[0].hospital), *after[1:]]
+
+
+def _loaded(problem: Problem, vehicle: Vehicle, trips: list[Trip]) -> Vehicle:
+    """A vehicle as it leaves the last pickup of some trips."""
+    last = drive(problem, vehicle, trips)[-1]
+    if not last.collected:
+        return vehicle
+    riders = last.collected[-1]
+    return vehicle._replace(
+        node=riders.group.node, ready=riders.boarded, aboard=last.riders, hire=0
+    )
+
+
+def _hospital_for(
+    problem: Problem, weight_class: int, node: int, people: int, beds: list[float], liked: int
+) -> int:
+    """The one that it overfills least; then `liked`; then the nearest. -1 if none has a road."""
+    options = [
+        (max(people - beds[hospital], 0), hospital != liked, minutes, hospital)
+        for hospital, minutes in enumerate(problem.minutes_to_hospitals(weight_class, node))
+        if minutes < math.inf
+    ]
+    return min(options)[-1] if options else -1
+
+
+def _under_way(
+    problem: Problem, before: Routes, beds: list[float]
+) -> tuple[list[Start], list[tuple[Pickup, ...]]]:
+    """Gives beds to those aboard, and then to pinned pickups, which shrink if there are few."""
+    vehicles = problem.vehicles
+    liked = [trips[0].hospital if trips else -1 for trips in before]
+    fleet, pins = [Start(vehicle) for vehicle in vehicles], [tuple[Pickup, ...]()] * len(vehicles)
+
+    def slight_last(v: int) -> bool:
+        groups = [riders.group for riders in vehicles[v].aboard]
+        groups += [problem.groups[pickup.group] for pickup in vehicles[v].pinned_pickups]
+        return not any(group.serious for group in groups)
+
+    order = sorted(range(len(vehicles)), key=slight_last)
+    for v in (v for v in order if vehicles[v].aboard):
+        vehicle, pinned = vehicles[v], vehicles[v].pinned_hospital
+        wish = liked[v] if pinned is None else pinned
+        hospital = _hospital_for(
+            problem, vehicle.weight_class, vehicle.node, vehicle.load, beds, wish
+        )
+        beds[hospital] -= vehicle.load
+        kept = hospital == pinned
+        fleet[v] = Start(vehicle, hospital, kept, Loads.NOWHERE if kept else Loads.ANYWHERE)
+
+    unclaimed = [group.people for group in problem.groups]
+    for v in (v for v in order if vehicles[v].pinned_pickups):
+        vehicle, load, old = vehicles[v], vehicles[v].load, fleet[v].hospital
+        node = problem.groups[vehicle.pinned_pickups[0].group].node
+        free = [count + load * (hospital == old) for hospital, count in enumerate(beds)]
+        wanted = load + sum(pickup.people for pickup in vehicle.pinned_pickups)
+        hospital = _hospital_for(problem, vehicle.weight_class, node, wanted, free, liked[v])
+        if hospital < 0 or problem.minutes[vehicle.weight_class, vehicle.node, node] == math.inf:
+            continue
+        room = int(min(vehicle.seats, free[hospital])) - load
+        for group, people in vehicle.pinned_pickups:
+            if (people := min(people, room, unclaimed[group])) > 0:
+                pins[v] += (Pickup(group, people),)
+                room, unclaimed[group] = room - people, unclaimed[group] - people
+        if pins[v]:
+            loaded = _loaded(problem, vehicle, [Trip(pins[v], hospital)])
+            fleet[v] = Start(loaded, hospital, at_stop=True)
+            free[hospital] -= loaded.load
+            beds[:] = free
+
+    for v, start in enumerate(fleet):
+        has_slight = any(not riders.group.serious for riders in start.vehicle.aboard)
+        if has_slight and not problem.hybrid:
+            fleet[v] = start._replace(loads=Loads.NOWHERE)
+    return fleet, pins
+
+
+def _after(problem: Problem, vehicle: Vehicle, start: Start, trips: list[Trip]) -> Start:
+    """Where the second wave finds a vehicle: at its last pickup of the first."""
+    if not trips:
+        return start
+    loaded, hospital = _loaded(problem, vehicle, trips), trips[-1].hospital
+    at_stop, is_bound = bool(trips[-1].pickups), start.keeps_hospital and len(trips) == 1
+    limits = [r.boarded + r.group.ride_minutes for r in loaded.aboard if r.group.serious]
+    if is_bound or (limits and not problem.hybrid):
+        return Start(loaded, hospital, True, Loads.NOWHERE, at_stop=at_stop)
+    if limits:
+        return Start(loaded, hospital, True, Loads.HERE, min(limits), at_stop)
+    return Start(loaded, hospital, at_stop=at_stop)
+
+
+def _with_beds(
+    problem: Problem, serious: bool, waiting: Sequence[int], free_beds: Sequence[float]
+) -> list[int]:
+    """Those of a severity who can be fetched and given a bed. Beds go to the earliest deadlines.
+
+    Left to itself, a search would leave out whoever costs most: those who have waited longest.
+    """
+    groups, beds = problem.groups, [max(count, 0) for count in free_beds]
+    starts: dict[int, list[int]] = {}
+    for vehicle in problem.vehicles:
+        if vehicle.seats:
+            starts.setdefault(vehicle.weight_class, []).append(vehicle.node)
+    hospital_nodes = [hospital.node for hospital in problem.hospitals]
+    nodes = [group.node for group in groups]
+    usable = np.zeros((len(groups), len(beds)), bool)
+    for weight_class, origins in starts.items():
+        has_way = np.isfinite(problem.minutes[weight_class])
+        # In a table of trips, the only way to a place may be from a hospital.
+        bases = [node for node in hospital_nodes if has_way[origins, node].any()]
+        fetched = has_way[origins + bases].any(axis=0)[nodes]
+        usable |= has_way[np.ix_(nodes, hospital_nodes)] & fetched[:, None]
+
+    planned, scarce_first = [0] * len(groups), np.argsort(usable.sum(axis=0), kind="stable")
+    own = [index for index, group in enumerate(groups) if group.serious == serious]
+    for index in sorted(own, key=lambda index: (groups[index].reach_by, groups[index].since)):
+        for hospital in scarce_first[usable[index, scarce_first]].tolist():
+            people = int(min(waiting[index] - planned[index], beds[hospital]))
+            planned[index] += people
+            beds[hospital] -= people
+    return planned

@@ -1,0 +1,29 @@
+"""Travel at a speed that changes over time. `moves` compiles `arrival`, so it must stand alone."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import NDArray
+
+# Rows of the minute from which a share of the normal speed holds, and that share.
+Speeds = NDArray[np.float64]
+
+
+def speeds_from(changes: Iterable[tuple[float, float]] = ()) -> Speeds:
+    """Speed is normal until the first change."""
+    return np.array([(-np.inf, 1.0), *sorted(changes)])
+
+
+def arrival(speeds: Speeds, leave: float, normal_minutes: float) -> float:
+    """Integrates the speed, so that leaving later never arrives earlier."""
+    period, last = 0, len(speeds) - 1
+    while period < last and speeds[period + 1, 0] <= leave:
+        period += 1
+    while period < last:
+        covered = (speeds[period + 1, 0] - leave) * speeds[period, 1]
+        if covered >= normal_minutes:
+            break
+        normal_minutes -= covered
+        period += 1
+        leave = speeds[period, 0]
+    return float(leave + normal_minutes / speeds[period, 1])

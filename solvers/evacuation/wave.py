@@ -1,0 +1,111 @@
+"""A wave: the casualties of one severity, and the vehicles as the work before it leaves them."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import NamedTuple
+
+from solvers.evacuation.problem import Pickup, Problem, Routes, Trip, Vehicle
+from solvers.evacuation.timetable import drive
+
+
+class Loads(IntEnum):
+    """Where a vehicle with people aboard may take on more, before it unloads."""
+
+    ANYWHERE = 0
+    HERE = 1
+    NOWHERE = 2
+
+
+class Start(NamedTuple):
+    vehicle: Vehicle
+    hospital: int = -1
+    """For those aboard."""
+    keeps_hospital: bool = False
+    loads: Loads = Loads.ANYWHERE
+    arrive_by: float = math.inf
+    """It may take on more only if it still unloads by then."""
+    at_stop: bool = False
+    """Whether it has just loaded its last riders, so that more of their request share the stop."""
+
+
+@dataclass(frozen=True, eq=False)
+class Wave:
+    problem: Problem
+    serious: bool
+    starts: Sequence[Start]
+    waiting: Sequence[int]
+    """By group; 0 for those of the other severity."""
+    beds: Sequence[float]
+    """Free, once those aboard have theirs. Below 0 where they have had to overfill a hospital."""
+
+    def share_of(self, routes: Routes) -> Routes:
+        """This wave's pickups in whole routes, starting with a trip for anyone who is aboard."""
+        groups, share = self.problem.groups, []
+        for start, first, trips in zip(self.starts, self.problem.vehicles, routes, strict=True):
+            own: list[Trip] = []
+            for number, trip in enumerate(trips):
+                pickups = tuple(p for p in trip.pickups if groups[p.group].serious == self.serious)
+                under_way = number == 0 and bool(first.aboard or first.pinned_pickups)
+                shared = under_way or (not self.serious and len(pickups) < len(trip.pickups))
+                if pickups and start.vehicle.aboard and not own and not shared:
+                    own.append(Trip((), start.hospital))
+                if pickups:
+                    own.append(Trip(pickups, trip.hospital))
+            share.append(own)
+        return share
+
+    def adopt(self, routes: Routes) -> Routes:
+        """As much of a wave's routes as is still wanted and possible."""
+        waiting, beds, adopted = list(self.waiting), list(self.beds), []
+        for start, trips in zip(self.starts, routes, strict=True):
+            vehicle, kept, later = start.vehicle, [], trips
+            if vehicle.aboard:
+                wanted, later = trips[0].pickups if trips else (), trips[1:]
+                kept.append(self._trim(start, Trip(wanted, start.hospital), waiting, beds))
+            for trip in later:
+                node = self.problem.hospitals[kept[-1].hospital].node if kept else vehicle.node
+                empty = vehicle._replace(node=node, aboard=())
+                if trip.hospital >= 0:
+                    trimmed = self._trim(Start(empty), trip, waiting, beds)
+                    kept += [trimmed] if trimmed.pickups else []
+            adopted.append(kept)
+        return adopted
+
+    def _trim(self, start: Start, trip: Trip, waiting: list[int], beds: list[float]) -> Trip:
+        """Takes what it keeps from `waiting` and `beds`."""
+        trimmed = Trip(tuple(self._possible(start, trip, waiting, beds)), trip.hospital)
+        is_timed = start.arrive_by < math.inf and trimmed.pickups
+        if is_timed and drive(self.problem, start.vehicle, [trimmed])[0].arrive > start.arrive_by:
+            return Trip((), trip.hospital)
+        for group, people in trimmed.pickups:
+            waiting[group] -= people
+            beds[trip.hospital] -= people
+        return trimmed
+
+    def _possible(
+        self, start: Start, trip: Trip, waiting: list[int], beds: list[float]
+    ) -> Iterator[Pickup]:
+        vehicle, problem = start.vehicle, self.problem
+        minutes, end = problem.minutes[vehicle.weight_class], problem.hospitals[trip.hospital].node
+        node, room, seen = (
+            vehicle.node,
+            min(vehicle.seats - vehicle.load, beds[trip.hospital]),
+            set(),
+        )
+        for index, wanted in trip.pickups:
+            group = problem.groups[index]
+            people = int(min(wanted, waiting[index], room))
+            whole = group.divisible or people == waiting[index]
+            allowed = may_load(start, group.node) and index not in seen
+            has_road = minutes[node, group.node] + minutes[group.node, end] < math.inf
+            if people > 0 and whole and allowed and has_road:
+                yield Pickup(index, people)
+                node, room = group.node, room - people
+                seen.add(index)
+
+
+def may_load(start: Start, node: int) -> bool:
+    here = start.loads == Loads.HERE and node == start.vehicle.node
+    return here or start.loads == Loads.ANYWHERE
