@@ -20,6 +20,7 @@ from benchmarks.measures import peak_megabytes, print_table
 from schemas.events import EVENT, event_json
 from schemas.plan import Plan
 from solvers.pods import coverage
+from schemas.road_map import Barrier, Conditions
 from solvers.roads.matching import Matcher
 from solvers.stop import Steps
 from stream_app.drivers.replay import Replay
@@ -97,7 +98,8 @@ def bridge_in_use(incident, covering, feed, draws):
     roads_over = Matcher(incident).roads_over
 
     def trips(roads):
-        closed = replace(inputs, blocked_roads=inputs.blocked_roads | set(roads))
+        barriers = inputs.roads.barriers | {each.road: (Barrier(0, 1, 0),) for each in roads}
+        closed = replace(inputs, roads=Conditions(barriers))
         return covering.board.frame(closed).km[places, layout.site[places]]
 
     usual, bridges = trips([]), sorted(incident.bridges.keys() - set(plan.closed_bridges))

@@ -15,6 +15,7 @@ from statistics import median
 from benchmarks.measures import peak_megabytes, print_table
 from schemas.incident import Road
 from stream_app.engine.calendar import Calendar
+from stream_app.intake.files import read_table
 from stream_app.intake.folder import read_incident
 from stream_app.intake.logs import read_log
 from stream_app.simulation.tables import write_table
@@ -42,9 +43,11 @@ def write_copies(incident, source, folder, copies):
         settings.replace(f"budget = {budget:g}", f"budget = {budget * copies:g}")
     )
     for name in "places", "sites", "bridges", "roads":
-        rows = [
-            copied(row, copy) for copy in range(copies) for row in getattr(incident, name).values()
-        ]
+        if name == "roads":
+            table = [row for _, row in read_table(source / "roads.csv", Road)]
+        else:
+            table = getattr(incident, name).values()
+        rows = [copied(row, copy) for copy in range(copies) for row in table]
         if name == "roads":
             ends = rows[:: len(incident.roads)]
             rows += [

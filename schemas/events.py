@@ -21,6 +21,7 @@ from schemas.fields import (
 
 Need = Literal["pod", "delivery", "shelter"]
 Status = Annotated[Literal["open", "restricted", "closed"], AnyCase]
+Priority = Literal["normal", "high", "urgent"]
 Action = Literal["start", "load", "deliver", "pickup", "dropoff", "return"]
 
 # What a report is about. The last part is an id; a report replaces others with the same subject.
@@ -76,6 +77,18 @@ class Demand(Located):
     need: Annotated[Need, AnyCase] = "pod"
     request: Id | None = None
     """Makes this one request among others. A report by position is one, named by its `id`."""
+    priority: Annotated[Priority, AnyCase] | None = None
+    """For a delivery. Without it, `normal`."""
+    earliest: Instant | None = None
+    """A delivery is not made before this."""
+    latest: Instant | None = None
+    """A delivery should arrive by this."""
+
+    @model_validator(mode="after")
+    def _window_is_open(self) -> Self:
+        if self.earliest and self.latest and self.latest < self.earliest:
+            raise ValueError("latest must not be before earliest")
+        return self
 
     @property
     def subject(self) -> Subject:
@@ -242,15 +255,26 @@ class VehicleReport(BaseEvent):
 
 
 class Visit(BaseEvent):
-    """Work that a vehicle has done."""
+    """Work that a vehicle has done. Its `time` is when that was finished."""
 
     topic = "operations"
 
     type: Literal["visit"] = "visit"
     vehicle: Id
     at: Id
+    """The `at` of the route's stop: a site, a place or a request."""
     action: Annotated[Action, AnyCase]
     people: People
+    serious: People | None = None
+    """How many of `people` are serious cases."""
+    pallets: Annotated[dict[Id, People], Field(max_length=100)] | None = None
+    """By commodity."""
+
+    @model_validator(mode="after")
+    def _serious_are_among_them(self) -> Self:
+        if (self.serious or 0) > self.people:
+            raise ValueError("serious must not be more than people")
+        return self
 
 
 class Override(BaseEvent):

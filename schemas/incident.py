@@ -18,9 +18,11 @@ from schemas.fields import (
     Text,
     Whole,
 )
+from schemas.road_map import Piece, RoadMap
 from schemas.settings import Settings
 
 PodType = Literal["I", "II", "III"]
+VehicleJob = Literal["delivery", "evacuation", "shelters", "supply"]
 
 
 class PodSize(NamedTuple):
@@ -105,13 +107,17 @@ class Vehicle(Model):
     """A row of vehicles.csv."""
 
     id: Id
-    job: Annotated[Literal["delivery", "evacuation", "shelters", "supply"], AnyCase]
+    job: Annotated[VehicleJob, AnyCase]
     home: Id
     capacity: People
     shift_hours: Positive | None = None
     daily_cost: Amount | None = None
     cost_per_km: Amount | None = None
     tonnes: Positive | None = None
+
+
+class PodTruck(Vehicle):
+    """A truck that comes with its home POD, and works only while that runs."""
 
 
 class Zone(Model):
@@ -135,7 +141,14 @@ class Road(Model):
     """Defaults to the straight line."""
     kmh: Positive | None = None
     oneway: bool = False
+    max_tonnes: Amount | None = None
     bridge: Id | None = None
+
+    @property
+    def piece(self) -> Piece:
+        start, end = (self.from_lat, self.from_lon), (self.to_lat, self.to_lon)
+        details = self.name, self.km, self.kmh, self.oneway, self.max_tonnes, self.bridge
+        return Piece(self.id, start, end, (start, end), *details)
 
 
 class Trip(Model):
@@ -168,7 +181,7 @@ class Incident:
     places: dict[str, Place]
     sites: dict[str, Site]
     bridges: dict[str, Bridge] = field(default_factory=dict)
-    roads: dict[str, Road] = field(default_factory=dict)
+    roads: RoadMap = field(default_factory=RoadMap.of)
     matrix: tuple[Trip, ...] = ()
     vehicles: dict[str, Vehicle] = field(default_factory=dict)
     zones: dict[str, Zone] = field(default_factory=dict)

@@ -1,12 +1,13 @@
 """A plan: a whole snapshot of what to do. Readers should ignore fields that they do not know."""
 
-from typing import Literal
+from typing import Any, Literal, get_args
 
 from pydantic import AwareDatetime
 
-from schemas.events import Need
+from schemas.delivery import DeliveryPlan
 from schemas.fields import Model
-from schemas.incident import PodType
+from schemas.incident import PodType, VehicleJob
+from schemas.routes import Route
 
 Reason = Literal["cut_off", "too_far", "capacity", "budget", "no_vehicle", "deadline", "override"]
 
@@ -91,7 +92,8 @@ class PodPlan(Model):
 
 class Unserved(Model):
     place: str
-    need: Need
+    """A place or a request."""
+    need: Literal["pod", "delivery", "shelter", "evacuation", "supply"]
     people: int
     reason: Reason
     detail: str
@@ -105,6 +107,7 @@ class Change(Model):
     text: str
     site: str | None = None
     place: str | None = None
+    vehicle: str | None = None
     events: tuple[str, ...] = ()
     """The ids of up to ten events behind it. Empty when the clock or a longer search caused it."""
 
@@ -114,6 +117,14 @@ class Notice(Model):
 
     kind: str
     text: str
+
+
+class Repair(Model):
+    """A closed bridge, and whom reopening it alone would bring back within reach."""
+
+    bridge: str
+    people: int
+    places: int
 
 
 class Plan(Model):
@@ -129,11 +140,21 @@ class Plan(Model):
     cause: str = ""
     """What led to this version, as a sentence."""
     pods: PodPlan | None = None
+    delivery: DeliveryPlan | None = None
+    routes: tuple[Route, ...] = ()
     unserved: tuple[Unserved, ...] = ()
     closed_bridges: tuple[str, ...] = ()
     closed_roads: tuple[str, ...] = ()
+    repairs: tuple[Repair, ...] = ()
+    """The closed bridges to repair first."""
     notices: tuple[Notice, ...] = ()
     changes: tuple[Change, ...] = ()
+
+    @property
+    def fleet_sections(self) -> dict[str, Any]:
+        """Those of the planners of vehicles. Each has `demand`, `served` and a `headline()`."""
+        sections = {job: getattr(self, job, None) for job in get_args(VehicleJob)}
+        return {job: section for job, section in sections.items() if section is not None}
 
 
 def plan_json(plan: Plan) -> str:

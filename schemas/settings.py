@@ -5,13 +5,12 @@ from datetime import time
 from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import ConfigDict, Field, field_validator
+from pydantic import Field, field_validator
 
-from schemas.fields import Amount, Instant, Model, Numeric, People, Positive, Share, Text, Whole
-
-
-class Section(Model):
-    model_config = ConfigDict(extra="forbid")
+from schemas.delivery import DeliverySettings
+from schemas.feeds import Feeds, FileSettings, Tables
+from schemas.fields import Amount, Instant, Numeric, People, Positive, Share, Text, Whole
+from schemas.section import Section
 
 
 class PodSettings(Section):
@@ -96,12 +95,30 @@ class RoadSettings(Section):
     """Road km for each straight km, wherever no road is known."""
     kmh: Positive = 50
     """The speed by car, wherever none is given."""
-    access_km: Positive = 5
-    """A place or site farther than this from every junction has no road."""
+    access_km: Positive | None = None
+    """What is farther than this from the roads has none: 0.5 on a street map, or else 5."""
     match_km: Positive = 0.25
     """A bridge or road report must lie this close to what it is about."""
     place_km: Positive = 25
     """Demand given by position counts at the nearest place, if that is this close."""
+
+    def access_limit(self, drawn: bool) -> float:
+        return self.access_km or (0.5 if drawn else 5)
+
+
+class FleetSettings(Section):
+    """How vehicles are followed, whatever their job."""
+
+    tonnes: Positive = 7.5
+    """The laden weight of a vehicle whose row gives none."""
+    off_route_km: Positive = 0.15
+    """A vehicle this far from its leg is routed afresh."""
+    late_minutes: Positive = 10
+    """A delay of this much causes a re-plan."""
+    eta_minutes: Positive = 2
+    """Arrival times are published again once they have moved by this much."""
+    silent_minutes: Positive = 20
+    """A vehicle under way that has not reported for this long is flagged."""
 
 
 class Settings(Section):
@@ -115,8 +132,16 @@ class Settings(Section):
     start: Instant
     """When day 1 begins. Later days begin at the same local time."""
     days: Annotated[int, Field(ge=1, le=366), Whole]
+    exercise: bool = False
+    """Lets in the messages that a feed marks as an exercise."""
+    files: FileSettings = FileSettings()
+    tables: Tables = Field(default_factory=dict)
+    """By table, such as `places`: files with columns of their own."""
+    feeds: Feeds = Field(default_factory=dict)
     roads: RoadSettings = RoadSettings()
+    fleet: FleetSettings = FleetSettings()
     pods: PodSettings | None = None
+    delivery: DeliverySettings | None = None
 
     @field_validator("timezone")
     @classmethod

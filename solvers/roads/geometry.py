@@ -5,22 +5,15 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
-from schemas.incident import Road, Spot
-
-EARTH_RADIUS_KM = 6371.0088
+from schemas.incident import Spot
+from schemas.road_map import EARTH_RADIUS_KM, Point
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
 
-def positions(spots: Iterable[Spot]) -> Floats:
+def positions(spots: Iterable[Spot | Point]) -> Floats:
     return np.array([(spot.lat, spot.lon) for spot in spots], dtype=np.float64).reshape(-1, 2)
-
-
-def road_ends(roads: Iterable[Road]) -> Floats:
-    """Indexed by road, then start or end, then lat or lon."""
-    ends = [(road.from_lat, road.from_lon, road.to_lat, road.to_lon) for road in roads]
-    return np.array(ends, dtype=np.float64).reshape(-1, 2, 2)
 
 
 def unit_vectors(points: Floats) -> Floats:
@@ -32,3 +25,21 @@ def straight_km(start: Floats, end: Floats) -> Floats:
     chord = np.linalg.norm(unit_vectors(start) - unit_vectors(end), axis=-1)
     km: Floats = 2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(chord / 2, 1))
     return km
+
+
+def km_between(start: Point | Spot, end: Point | Spot) -> float:
+    return float(straight_km(*positions([start, end])))
+
+
+class Plane:
+    """Stereographic km around a centre: true locally, and whole across the date line."""
+
+    def __init__(self, lat: float, lon: float) -> None:
+        self._up = unit_vectors(np.array([lat, lon]))
+        self._east = unit_vectors(np.array([0.0, lon + 90]))
+        self._north = np.cross(self._up, self._east)
+
+    def flatten(self, points: Floats) -> Floats:
+        vectors = unit_vectors(points)
+        scale = 2 * EARTH_RADIUS_KM / np.maximum(1 + vectors @ self._up, 1e-9)
+        return np.stack([scale * (vectors @ self._east), scale * (vectors @ self._north)], axis=-1)

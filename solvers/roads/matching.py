@@ -1,48 +1,35 @@
 """Finds the place, bridge or roads that a position or a shape is about."""
 
-from collections.abc import Sequence
+from collections import defaultdict
 from functools import cached_property
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import shapely
 from shapely.geometry import shape
 
-from schemas.events import Geometry, Point
-from schemas.incident import Incident
-from solvers.roads.geometry import (
-    EARTH_RADIUS_KM,
-    Floats,
-    positions,
-    road_ends,
-    straight_km,
-    unit_vectors,
-)
+from schemas.events import Geometry
+from schemas.events import Point as PointGeometry
+from schemas.incident import Bridge, Incident
+from schemas.road_map import Stretch
+from schemas.road_map import Point
+from solvers.roads.geometry import positions, straight_km
+from solvers.roads.lines import LINE_WIDTH_KM, stretches_along
+from solvers.roads.locating import locator_for
 
 _FIX_ERROR_KM = 0.01  # Two candidates this close in distance cannot be told apart.
-_LINE_WIDTH_KM = 0.03
-_PARALLEL_COSINE = 0.87  # Within 30 degrees, a road runs along a line and not across it.
-
-
-def _clearly_nearest(km: Floats, limit_km: float) -> int | None:
-    order = np.argsort(km)[:2]
-    if len(order) == 0 or km[order[0]] > limit_km:
-        return None
-    if len(order) == 2 and km[order[1]] - km[order[0]] < _FIX_ERROR_KM:
-        return None
-    return int(order[0])
+_DECK_BONUS_KM = 0.05  # A bridge's listed position is often that of the road below it.
 
 
 class Matcher:
     """An answer of nothing means that nothing is near, or that two things are equally near."""
 
     def __init__(self, incident: Incident) -> None:
-        self._incident = incident
+        self._roads = incident.roads
         self._settings = incident.settings.roads
+        self._locator = locator_for(incident.roads, incident.settings.roads)
         self._places = list(incident.places.values())
         self._bridges = list(incident.bridges.values())
-        self._road_ids = list(incident.roads)
         self._place_positions = positions(self._places)
         self._bridge_positions = positions(self._bridges)
 
@@ -50,97 +37,127 @@ class Matcher:
         km = straight_km(self._place_positions, np.array([lat, lon]))
         return self._places[int(km.argmin())].id, float(km.min())
 
-    def bridge_at(self, lat: float, lon: float) -> str | None:
+    def bridges_at(self, lat: float, lon: float) -> tuple[str, ...]:
+        """One bridge, or the several rows of bridges.csv that stand for one structure."""
         km = straight_km(self._bridge_positions, np.array([lat, lon]))
-        index = _clearly_nearest(km, self._settings.match_km)
-        return None if index is None else self._bridges[index].id
+        if len(km) and self._roads.raised.any():  # A long bridge's ends are far from its middle.
+            for road, gap in self._near(self._flat(lat, lon)).items():
+                for bridge in self._bridges_with_deck.get(road, ()):
+                    km[bridge] = min(km[bridge], gap)
+        if len(km) == 0 or km.min() > self._settings.match_km:
+            return ()
+        rivals = np.flatnonzero(km < km.min() + _FIX_ERROR_KM).tolist()
+        deck = next(iter(self.roads_over[self._bridges[rivals[0]].id]), None)
+        same = self._bridges_with_deck.get(deck.road if deck else -1, rivals[:1])
+        return tuple(self._bridges[each].id for each in same) if set(rivals) <= set(same) else ()
 
-    def road_at(self, lat: float, lon: float) -> tuple[str, ...]:
-        return self.roads_in(Point(type="Point", coordinates=(lon, lat)))
+    def road_at(self, lat: float, lon: float, name: str | None = None) -> tuple[Stretch, ...]:
+        """`name` chooses among the roads that are near, if any of them bears it."""
+        if not self._roads:
+            return ()
+        flat = self._flat(lat, lon)
+        near = self._near(flat)
+        wanted = (name or "").casefold()
+        called = [r for r in near if wanted and wanted in self._names_of(r)]
+        roads = sorted(called or near, key=near.__getitem__)
+        if not roads or (len(roads) > 1 and near[roads[1]] - near[roads[0]] < _FIX_ERROR_KM):
+            return ()
+        return (self._spot_on(roads[0], flat),)
 
-    def roads_in(self, geometry: Geometry) -> tuple[str, ...]:
-        """The road at a point, the roads along a line, or the roads that enter an area."""
-        if not self._road_ids:
+    def roads_in(self, geometry: Geometry, name: str | None = None) -> tuple[Stretch, ...]:
+        """The road at a point, the roads along a line, or the roads in an area."""
+        if isinstance(geometry, PointGeometry):
+            return self.road_at(geometry.coordinates[1], geometry.coordinates[0], name)
+        if not self._roads:
             return ()
         flat = shapely.transform(
-            shape(_without_heights(geometry)), lambda lon_lat: self._flatten(lon_lat[:, ::-1])
+            shape(_without_heights(geometry)), lambda xy: self._locator.flatten(xy[:, ::-1])
         )
-        found: Sequence[int]
-        if isinstance(geometry, Point):
-            index = _clearly_nearest(shapely.distance(self._lines, flat), self._settings.match_km)
-            found = [] if index is None else [index]
-        elif geometry.type.endswith("Polygon"):
-            found = self._tree.query(shapely.make_valid(flat), predicate="intersects")
-        else:
-            found = self._along(flat)
-        return tuple(self._road_ids[index] for index in sorted(set(found)))
+        if geometry.type.endswith("Polygon"):
+            return self._within(shapely.make_valid(flat))
+        return stretches_along(flat, self._locator)
 
     @cached_property
-    def roads_over(self) -> dict[str, tuple[str, ...]]:
-        """The roads that each bridge carries: those that the tables name, or those it lies on."""
-        named: dict[str, list[str]] = {b.id: [b.road] if b.road else [] for b in self._bridges}
-        for road in self._incident.roads.values():
-            if road.bridge:
-                named[road.bridge].append(road.id)
-        return {
-            bridge.id: tuple(named[bridge.id]) or self._under(bridge.lat, bridge.lon)
-            for bridge in self._bridges
-        }
+    def roads_over(self) -> dict[str, tuple[Stretch, ...]]:
+        """What each bridge carries: the roads that the tables name, or those it lies on."""
+        return {bridge.id: self._carried_by(bridge) for bridge in self._bridges}
 
-    def _under(self, lat: float, lon: float) -> tuple[str, ...]:
-        """All that are about as near as the nearest, such as both halves of a divided road."""
-        if not self._road_ids:
+    def _carried_by(self, bridge: Bridge) -> tuple[Stretch, ...]:
+        if not self._roads:
             return ()
-        km = shapely.distance(self._lines, shapely.Point(self._flatten(np.array([lat, lon]))))
-        near = km <= min(km.min() + _LINE_WIDTH_KM, self._settings.match_km)
-        return tuple(self._road_ids[index] for index in np.flatnonzero(near))
+        roads, flat = self._roads, self._flat(bridge.lat, bridge.lon)
+        named = [*roads.named.get(bridge.road or "", ()), *self._labelled.get(bridge.id, ())]
+        carried = named or self._under(flat)
+        if decks := {roads.bridges[road] for road in carried if roads.raised[road]}:
+            return tuple(Stretch(r, 0, 1) for deck in sorted(decks) for r in self._labelled[deck])
+        near = self._settings.match_km
+        return tuple(
+            self._spot_on(road, flat)
+            if self._locator.lines[road].distance(flat) <= near
+            else Stretch(road, 0, 1)
+            for road in sorted(set(carried))
+        )
 
-    def _along(self, line: Any) -> list[int]:
-        found: list[int] = []
-        for part in shapely.get_parts(line):
-            points = shapely.get_coordinates(part)
-            for start, end in pairwise(points):
-                found += self._along_segment(start, end)
-        return found
+    def _under(self, flat: Any) -> list[int]:
+        """The nearest deck, or else all that are about as near, like a divided road's halves."""
+        near = self._near(flat)
+        least = min(near.values(), default=0)
+        decks = [r for r in near if self._roads.raised[r] and near[r] <= least + _DECK_BONUS_KM]
+        if decks:
+            return [min(decks, key=near.__getitem__)]
+        return [road for road in near if near[road] <= least + LINE_WIDTH_KM]
 
-    def _along_segment(self, start: Floats, end: Floats) -> list[int]:
-        length = float(np.linalg.norm(end - start))
-        if length == 0:
-            return []
-        band = shapely.LineString([start, end]).buffer(_LINE_WIDTH_KM, cap_style="flat")
-        found = []
-        for index in self._tree.query(band, predicate="intersects"):
-            road = self._lines[index]
-            ends = shapely.get_coordinates(road)
-            alignment = abs(np.dot(ends[1] - ends[0], end - start))
-            parallel = alignment >= _PARALLEL_COSINE * length * road.length
-            # A line that overshoots a junction by a little must not close the next road.
-            least = min(_LINE_WIDTH_KM, road.length / 2, length / 2)
-            if parallel and road.intersection(band).length >= least:
-                found.append(index)
-        return found
+    def _within(self, area: Any) -> tuple[Stretch, ...]:
+        """A bridge stands above a flood, and is meant only if the area holds no other road."""
+        found = sorted(self._locator.tree.query(area, predicate="intersects").tolist())
+        roads = [road for road in found if not self._roads.raised[road]] or found
+        shapely.prepare(area)
+        stretches = []
+        for road, inside in zip(
+            roads, shapely.covers(area, self._locator.lines[roads]), strict=True
+        ):
+            line = self._locator.lines[road]
+            if inside or line.is_closed:
+                stretches.append(Stretch(road, 0, 1))
+                continue
+            for part in shapely.get_parts(line.intersection(area)):
+                corners = shapely.points(shapely.get_coordinates(part))
+                if along := [self._locator.along(road, corner) for corner in corners]:
+                    stretches.append(Stretch(road, min(along), max(along)))
+        return tuple(stretches)
+
+    def _flat(self, lat: float, lon: float) -> Any:
+        return self._locator.flat_points([Point("", lat, lon)])[0]
+
+    def _near(self, flat: Any) -> dict[int, float]:
+        locator, limit = self._locator, self._settings.match_km
+        roads = np.sort(locator.tree.query(flat, predicate="dwithin", distance=limit))
+        km = shapely.distance(locator.lines[roads], flat)
+        return dict(zip(roads.tolist(), km.tolist(), strict=True))
+
+    def _spot_on(self, road: int, flat: Any) -> Stretch:
+        along = self._locator.along(road, flat)
+        return Stretch(road, along, along)
+
+    def _names_of(self, road: int) -> list[str]:
+        return [name.strip() for name in self._roads.names[road].casefold().split(";")]
 
     @cached_property
-    def _axes(self) -> tuple[Floats, Floats, Floats]:
-        lat, lon = self._place_positions[0]
-        up = unit_vectors(np.array([lat, lon]))
-        east = unit_vectors(np.array([0.0, lon + 90]))
-        return east, np.cross(up, east), up
-
-    def _flatten(self, points: Floats) -> Floats:
-        """Stereographic km around the incident: true locally, and whole across the date line."""
-        east, north, up = self._axes
-        vectors = unit_vectors(points)
-        scale = 2 * EARTH_RADIUS_KM / np.maximum(1 + vectors @ up, 1e-9)
-        return np.stack([scale * (vectors @ east), scale * (vectors @ north)], axis=-1)
+    def _labelled(self) -> dict[str, list[int]]:
+        roads = defaultdict(list)
+        for road, bridge in enumerate(self._roads.bridges):
+            if bridge:
+                roads[bridge].append(road)
+        return dict(roads)
 
     @cached_property
-    def _lines(self) -> Any:
-        return shapely.linestrings(self._flatten(road_ends(self._incident.roads.values())))
-
-    @cached_property
-    def _tree(self) -> Any:
-        return shapely.STRtree(self._lines)
+    def _bridges_with_deck(self) -> dict[int, list[int]]:
+        bridges = defaultdict(list)
+        for index, bridge in enumerate(self._bridges):
+            for stretch in self.roads_over[bridge.id]:
+                if self._roads.raised[stretch.road]:
+                    bridges[stretch.road].append(index)
+        return dict(bridges)
 
 
 def _without_heights(geometry: Geometry) -> dict[str, Any]:

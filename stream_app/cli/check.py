@@ -46,7 +46,8 @@ def compare(
     if unknown := sorted(chosen - pods):
         raise BadInputError(unknown_id("--sites", unknown[0], pods, "a pod in sites.csv"))
     events, settings = log_in(path, incident).events, incident.settings
-    assert settings.pods is not None
+    if settings.pods is None:
+        raise BadInputError("--sites: is for an incident with a [pods] section")
     now = events[-1].time if events else settings.start
     # The last character there is, so that no id in the log outranks these.
     bans = [

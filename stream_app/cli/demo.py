@@ -3,22 +3,27 @@
 import asyncio
 import shlex
 import tempfile
-from collections.abc import Sequence
+from collections.abc import AsyncIterator, Sequence
+from datetime import timedelta
 from pathlib import Path
 
+from schemas.events import Event
 from schemas.journal import EventEntry
 from stream_app.cli.plan_view import show_update
 from stream_app.cli.serve import address_of, listen, run_service
+from stream_app.cli.simulate import has_crews
 from stream_app.cli.terminal import say
 from stream_app.intake.folder import read_incident
 from stream_app.intake.logs import read_log
 from stream_app.service.driver import Driver
 from stream_app.service.service import Options, Service, wall_time
 from stream_app.simulation.examples import LOG_NAME, write_example
+from stream_app.simulation.exercise import Exercise
 from stream_app.simulation.pacing import paced
 
 _NIGHT_SECONDS = 3
 _TICK_SECONDS = 1.5  # Slow enough to read each plan.
+_LONGEST_TICK_SECONDS = 900  # Of the incident's time, between two reports from a crew.
 
 
 def save(name: str, folder: Path) -> None:
@@ -27,17 +32,36 @@ def save(name: str, folder: Path) -> None:
     say(f"Wrote the example to {folder}. Try: {shlex.join(command)}")
 
 
+async def _driven(
+    exercise: Exercise, service: Service, incident: str, speed: float
+) -> AsyncIterator[list[Event]]:
+    tick = timedelta(seconds=min(max(speed * _TICK_SECONDS, 1), _LONGEST_TICK_SECONDS))
+    tick = tick if speed else timedelta(seconds=_LONGEST_TICK_SECONDS)
+    while True:
+        await asyncio.sleep(tick.total_seconds() / speed if speed else 0)
+        await service.runners[incident].caught_up.wait()
+        if (events := exercise.step(service.plan(incident), tick)) is None:
+            return
+        if events:
+            yield events
+
+
 def run(name: str, host: str, ports: Sequence[int], speed: float, once: bool) -> None:
     with tempfile.TemporaryDirectory(prefix="relief-demo-") as scratch:
         folder = Path(scratch)
         write_example(name, folder)
         incident = read_incident(folder)
-        timed = [(event.time, event) for event in read_log(folder / LOG_NAME, incident).events]
+        script = list(read_log(folder / LOG_NAME, incident).events)
         listener = listen(host, ports)
-        say(f"{incident.settings.name}: {len(timed):,} generated reports.", style="bold")
+        say(f"{incident.settings.name}: {len(script):,} generated reports.", style="bold")
 
         async def play(service: Service, driver: Driver) -> None:
-            async for events in paced(timed, speed, _NIGHT_SECONDS, _TICK_SECONDS if speed else 0):
+            if has_crews(incident):
+                batches = _driven(Exercise(incident, script, seed=1), service, incident.id, speed)
+            else:
+                timed = [(event.time, event) for event in script]
+                batches = paced(timed, speed, _NIGHT_SECONDS, _TICK_SECONDS if speed else 0)
+            async for events in batches:
                 await driver.append([EventEntry(received=wall_time(), event=e) for e in events])
             await service.runners[incident.id].settled.wait()
             say("All the reports have been played.", style="green")

@@ -243,13 +243,16 @@ def record(
 @app.command()
 def simulate(
     folder: Folder,
+    log: Annotated[
+        Path | None, Argument(help="Reports to use instead of drawn ones.", metavar="[LOG]")
+    ] = None,
     seed: Annotated[int, Option(help="The same seed gives the same log.")] = 1,
     out: OutFile = None,
 ) -> None:
-    """Generate a log of demand and bridge reports for an incident."""
-    from stream_app.cli import offline
+    """Generate a log of reports, with crews that drive the planned routes."""
+    from stream_app.cli import simulate
 
-    offline.simulate(folder, seed, out)
+    simulate.run(folder, log, seed, out)
 
 
 def _print_version(wanted: bool) -> None:

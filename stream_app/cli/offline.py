@@ -6,7 +6,7 @@ from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
-from schemas.events import Event, event_json
+from schemas.events import Event
 from schemas.incident import Incident
 from schemas.plan import Plan, plan_json
 from solvers.stop import Stop
@@ -32,7 +32,6 @@ from stream_app.intake.logs import Log, read_log
 from stream_app.reports.page import report_page
 from stream_app.reports.summary import Summary, day_rows, headline
 from stream_app.service.deadline import Seconds
-from stream_app.simulation.scenario import draw_events, read_scenario
 
 _MOST_REJECTIONS_SHOWN = 10
 
@@ -138,10 +137,3 @@ def replay_log(
     show(headline(figures), style="bold")
     say(f"The plans, the summary and report.html are in {out}")
     raise_failures(run)
-
-
-def simulate(folder: Path, seed: int, out: Path | None) -> None:
-    events = list(draw_events(read_incident(folder), read_scenario(folder), seed))
-    with output_to(out) as file:
-        file.writelines(event_json(event) + "\n" for event in events)
-    say(f"Generated {count(len(events), 'event')}.")

@@ -1,11 +1,13 @@
 """Plans as a person reads them in a terminal."""
 
 from collections import Counter
+from collections.abc import Sequence
 
 from schemas.incident import Incident
 from schemas.plan import Plan, PodPlan
+from schemas.routes import Route, RouteStop
 from stream_app.cli.terminal import show, show_table
-from stream_app.engine.wording import count, label
+from stream_app.engine.wording import count, label, people
 
 _MOST_CHANGES = 3
 _MOST_PLACES = 10
@@ -16,11 +18,15 @@ _URGENT_FIRST = (
     "cut_off",
     "site_opened",
     "site_resumed",
+    "route_withdrawn",
+    "route_changed",
+    "route_diverted",
 )
 
 
 def _headline(plan: Plan) -> str:
-    pods = plan.pods or PodPlan()
+    if (pods := plan.pods) is None:
+        return f"day {plan.day} {plan.as_of:%H:%M}"
     share = f" ({pods.served / pods.demand:.0%})" if pods.demand else ""
     today = Counter(site.state for site in pods.sites if site.opens_day <= plan.day)
     proposed = f" + {today['proposed']} proposed" if today["proposed"] else ""
@@ -33,6 +39,8 @@ def _headline(plan: Plan) -> str:
 def show_update(plan: Plan) -> None:
     """A new version, its cause, and its most urgent changes."""
     show(f"{plan.incident} v{plan.version}  {_headline(plan)}", style="bold")
+    for section in plan.fleet_sections.values():
+        show(f"  {section.headline()}")
     show(f"  Cause: {plan.cause}")
     urgent = [change for kind in _URGENT_FIRST for change in plan.changes if change.kind == kind]
     shown = (plan.changes if len(plan.changes) <= _MOST_CHANGES else urgent)[:_MOST_CHANGES]
@@ -42,10 +50,7 @@ def show_update(plan: Plan) -> None:
         show(f"    and {count(more, 'more change')}", style="dim")
 
 
-def show_plan(incident: Incident, plan: Plan) -> None:
-    pods = plan.pods or PodPlan()
-    show(f"{incident.settings.name or incident.id}, {plan.as_of:%Y-%m-%d}", style="bold")
-    show(_headline(plan).capitalize().replace(" pod", " POD"))
+def _show_pods(incident: Incident, pods: PodPlan) -> None:
     limit = "no limit" if pods.budget is None else f"a budget of {pods.budget:,.10g}"
     show(f"Cost {pods.committed_cost + pods.proposed_cost:,.10g}, with {limit}")
     show(f"Staff today: {pods.day_staff:,} by day, {pods.night_staff:,} by night")
@@ -58,8 +63,6 @@ def show_plan(incident: Incident, plan: Plan) -> None:
             mean, longest = times.mean_minutes, times.longest_minutes
             show(f"{name}: trips of {mean:.1f} minutes on average, {longest:.1f} at most")
         show(f"Inequality of trips (Gini): {trips.gini:.2f}")
-    for notice in plan.notices:
-        show(f"Note: {notice.text}", style="yellow")
     if pods.sites:
         places = Counter(row.site for row in pods.assignments)
         rows = [
@@ -76,6 +79,39 @@ def show_plan(incident: Incident, plan: Plan) -> None:
         show_table(
             [["POD", "State", "From day", "Places", "Today", "Capacity"], *rows], (2, 3, 4, 5)
         )
+
+
+def _show_routes(routes: Sequence[Route]) -> None:
+    rows = [
+        [
+            route.vehicle,
+            f"{route.km:,.1f}",
+            f"{route.stops[0].leave:%a %H:%M}",
+            f"{route.stops[-1].leave:%a %H:%M}",
+            ", ".join(map(_stop_text, route.stops[1:])) or "waits",
+        ]
+        for route in routes
+    ]
+    show_table([["Vehicle", "km", "From", "To", "Stops"], *rows], (1,))
+
+
+def _stop_text(stop: RouteStop) -> str:
+    verb = "" if stop.action == "deliver" else f"{stop.action} "
+    late = f", {stop.late_minutes:,.0f} min late" if stop.late_minutes else ""
+    return f"{verb}{stop.at}" + (f" ({stop.people:,}{late})" if stop.people else "")
+
+
+def show_plan(incident: Incident, plan: Plan) -> None:
+    show(f"{incident.settings.name or incident.id}, {plan.as_of:%Y-%m-%d}", style="bold")
+    show(_headline(plan).capitalize().replace(" pod", " POD"))
+    for notice in plan.notices:
+        show(f"Note: {notice.text}", style="yellow")
+    if plan.pods:
+        _show_pods(incident, plan.pods)
+    for section in plan.fleet_sections.values():
+        show(section.headline(), style="bold")
+    if plan.routes:
+        _show_routes(plan.routes)
     if plan.unserved:
         reasons = Counter[str]()
         for row in plan.unserved:
@@ -85,9 +121,12 @@ def show_plan(incident: Incident, plan: Plan) -> None:
             "bold",
         )
         rows = [
-            [label(incident.places, row.place), f"{row.people:,}", row.detail]
+            [label(incident.places, row.place), row.need, f"{row.people:,}", row.detail]
             for row in plan.unserved[:_MOST_PLACES]
         ]
-        show_table([["Place", "People", "Why"], *rows], (1,))
+        show_table([["Place", "Need", "People", "Why"], *rows], (2,))
         if (more := len(plan.unserved) - _MOST_PLACES) > 0:
             show(f"and {count(more, 'more place')}; --json lists them all.")
+    for repair in plan.repairs:
+        regained = f"{people(repair.people)} at {count(repair.places, 'place')}"
+        show(f"Reopening {label(incident.bridges, repair.bridge)} would reach {regained}.")

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from datetime import timedelta
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from schemas.events import Event
-from schemas.incident import Incident
+from schemas.incident import Incident, VehicleJob
 from stream_app.cli.offline import log_in, planners_under, raise_failures, stop_after
 from stream_app.cli.terminal import WARMING_UP, output_to, say, show_table, working
 from stream_app.drivers.replay import Replay, replay, snapshot
@@ -20,6 +20,7 @@ from stream_app.reports.summary import Summary, plan_figures, readable
 
 _BURST = timedelta(minutes=10)
 _SHOWN = ("served", "served_share", "pods", "cost", "mean_minutes", "longest_minutes", "gini")
+_JOBS, _MOST_COLUMNS = set(get_args(VehicleJob)), 6
 
 
 def _result(
@@ -39,7 +40,8 @@ def _result(
             summary.add(plan)
         whole = summary.figures()
         figures = {name: whole[name] for name in ("demand", "served", "served_share", "cost")}
-        figures["pods"] = whole["days"][-1]["pods"]
+        last = whole["days"][-1]
+        figures |= {n: last[n] for n in last if n == "pods" or n.partition("_")[0] in _JOBS}
     else:
         figures = plan_figures(run.from_scratch())
     raise_failures(run)
@@ -83,6 +85,10 @@ def run(
 
     columns = list(dict.fromkeys(name for row in rows for name in row))
     shown = [name for name in _SHOWN if name in columns]
+    asked = {axis.partition(".")[0] for axis in axes} & _JOBS or _JOBS
+    own = [name for name in columns if name.partition("_")[0] in asked and name not in axes]
+    varying = [name for name in own if len({row.get(name) for row in rows}) > 1]
+    shown = (shown[:2] if varying else shown) + (varying or own)[:_MOST_COLUMNS]
     table = [
         [
             *(str(row[axis]) for axis in axes),

@@ -12,7 +12,7 @@ from schemas.plan import Plan
 from solvers.stop import Stop
 from stream_app.engine.calendar import Calendar
 from stream_app.engine.engine import Engine, Outcome
-from stream_app.engine.jobs import Failure, Job
+from stream_app.engine.jobs import Effort, Failure, Job
 from stream_app.engine.planner import Planner
 from stream_app.engine.planners import planners_for
 from stream_app.engine.state import State
@@ -57,15 +57,21 @@ class Replay:
     def settle(self, search: bool) -> Iterator[Plan]:
         """Solves until the plan reflects all that has been received."""
         while jobs := self.engine.due(search):
-            for job in jobs:
-                yield from self._publish(self.engine.finish(job, self.solve(job)))
+            yield from self._publish(self.engine.finish(*[(job, self.solve(job)) for job in jobs]))
         yield from self._publish(self.engine.restate())
 
     def from_scratch(self) -> Plan:
-        """One plan, straight from a full search."""
-        for job in self.engine.due():
-            answer = self.solve(replace(job, task=replace(job.task, effort="search")))
-            list(self._publish(self.engine.finish(job, answer)))
+        """One plan, with each part straight from a full search."""
+        unsearched = set(self._planners)
+        while unsearched and (jobs := self.engine.due(search=False)):
+            answers = []
+            for job in jobs:
+                effort: Effort = "search" if job.task.planner in unsearched else "repair"
+                unsearched.discard(job.task.planner)
+                answers.append(
+                    (job, self.solve(replace(job, task=replace(job.task, effort=effort))))
+                )
+            list(self._publish(self.engine.finish(*answers)))
         assert self.state.plan is not None
         return self.state.plan
 
@@ -77,8 +83,7 @@ class Replay:
             yield from self.settle(search=False)
 
     def _publish(self, outcome: Outcome) -> Iterator[Plan]:
-        if outcome.failure:
-            self.failures.append(outcome.failure)
+        self.failures += [failure for _, failure in outcome.failures]
         if outcome.entry and self.append(outcome.entry):
             yield outcome.entry.plan
 

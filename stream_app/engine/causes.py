@@ -4,14 +4,15 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from operator import attrgetter
 
-from schemas.events import BridgeReport, Demand, Event, Override, SiteReport
+from schemas.events import BridgeReport, Demand, Event, Override, SiteReport, VehicleReport, Visit
 from schemas.incident import Incident
 from schemas.plan import Change, Plan
 from stream_app.engine.situation import Situation
 from stream_app.engine.state import Report
-from stream_app.engine.wording import count, label, people
+from stream_app.engine.wording import count, label, listed, people
 
 _MOST_EVENTS = 10
+_MOST_ROADS = 20
 _ROAD_TYPES = ("bridge", "road")
 _OVERRIDE_VERBS = {"forbid_site": "forbade", "allow_site": "allowed", "approve_site": "approved"}
 
@@ -24,6 +25,7 @@ def cause(
     prompts: list[str],
 ) -> str:
     parts = [f"Day {situation.day} began."] if before and before.day != situation.day else []
+    news = [report for report in news if report.event.type != "position"] or news
     if len(news) == 1:
         parts.append(f"{_describe(incident, news[0].event)} (event {news[0].event.id}).")
     elif news:
@@ -41,6 +43,10 @@ def _describe(incident: Incident, event: Event) -> str:
             return f"{label(incident.places, place)} reported {people(event.people)} in need"
         case BridgeReport(bridge=str(bridge)):
             return f"Bridge {label(incident.bridges, bridge)} was reported {event.status}"
+        case VehicleReport():
+            return f"{event.vehicle} was reported {event.status}"
+        case Visit():
+            return f"{event.vehicle} reported its {event.action} stop at {event.at}"
         case SiteReport():
             return f"{label(incident.sites, event.site)} was reported {event.status}"
         case Override():
@@ -60,14 +66,15 @@ def general_changes(
         reports = [report.event for report in news if report.event.type == noun]
         by_id = {getattr(event, noun): (event.id,) for event in reports}
         by_position = tuple(event.id for event in reports if getattr(event, noun) is None)
-        for subject in sorted(was ^ now):
-            verb = "closed" if subject in now else "reopened"
-            name = label(incident.bridges, subject) if noun == "bridge" else subject
-            yield Change(
-                kind=f"{noun}_{verb}",
-                text=f"{noun.capitalize()} {name} {verb}.",
-                events=by_id.get(subject, by_position[:_MOST_EVENTS]),
-            )
+        for verb, subjects in ("closed", now - was), ("reopened", was - now):
+            kind, unnamed = f"{noun}_{verb}", by_position[:_MOST_EVENTS]
+            if noun == "road" and len(subjects) > _MOST_ROADS:  # A flood can close thousands.
+                text = f"{count(len(subjects), 'road')} {verb}: {listed(subjects)}."
+                yield Change(kind=kind, text=text, events=unnamed)
+                continue
+            for subject in sorted(subjects):
+                text = f"{noun.capitalize()} {_name(incident, noun, subject)} {verb}."
+                yield Change(kind=kind, text=text, events=by_id.get(subject, unnamed))
     old_notices = before.notices if before else ()
     for notice in after.notices:
         if notice not in old_notices:
@@ -77,18 +84,29 @@ def general_changes(
             yield Change(kind="notice_cleared", text=f"Cleared: {notice.text}")
 
 
+def _name(incident: Incident, noun: str, subject: str) -> str:
+    if noun == "bridge":
+        return label(incident.bridges, subject)
+    roads = incident.roads.named.get(subject)
+    return incident.roads.label(roads[0]) if roads else subject
+
+
 def with_events(changes: Iterable[Change], news: Sequence[Report]) -> Iterator[Change]:
     """Names the events about a change's own place or site, or failing those the latest of all."""
     events = [report.event for report in sorted(news, key=attrgetter("rank"), reverse=True)]
     about: defaultdict[tuple[str, str | None], list[str]] = defaultdict(list)
     for event in events:
-        for field in "place", "site":
+        for field in "place", "site", "vehicle":
+            if event.type == "position":
+                break
             if subject := getattr(event, field, None):
                 about[field, subject].append(event.id)
     damage = [event.id for event in events if event.type in _ROAD_TYPES][:_MOST_EVENTS]
+    events.sort(key=lambda event: event.type == "position")
     latest = [event.id for event in events[:_MOST_EVENTS]]
     for change in changes:
         own = about["site", change.site] + about["place", change.place]
+        own += about["vehicle", change.vehicle]
         if change.kind in ("promise_released", "cut_off", "too_far"):
             own = about["site", change.site] or damage or own
         ids = tuple((own or latest)[:_MOST_EVENTS])

@@ -1,6 +1,6 @@
 """Decides when each planner runs, and turns checked answers into plans for the journal.
 
-A driver folds the journal into the state, runs the jobs that `due` returns, hands each answer to
+A driver folds the journal into the state, runs the jobs that `due` returns, hands the answers to
 `finish`, and appends the entry that it gets back. It must see that entry folded before it calls
 the engine again.
 """
@@ -8,17 +8,19 @@ the engine again.
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
-from typing import Any, Literal
+from typing import Any
 
 from schemas.events import Assessment, Subject
 from schemas.incident import Incident
 from schemas.journal import PlanEntry
 from schemas.plan import Change, Notice, Plan
+from solvers.roads.matching import Matcher
 from stream_app.engine import causes
 from stream_app.engine.calendar import Calendar
-from stream_app.engine.jobs import Failure, Job, Task
+from stream_app.engine.jobs import Effort, Failure, Job, Task
 from stream_app.engine.observer import Observer, is_news_to
 from stream_app.engine.planner import Part, Planner
+from stream_app.engine.repairs import RepairRanker
 from stream_app.engine.situation import Situation
 from stream_app.engine.state import Report, State
 
@@ -34,20 +36,39 @@ class Outcome:
     """To append; None when the standing plan needs no change."""
     reflected: Sequence[Report] = ()
     """The reports that the plan reflects for the first time, once `entry` stands."""
-    failure: Failure | None = None
+    failures: Sequence[tuple[str, Failure]] = ()
+    """Each with its planner's name."""
 
 
 @dataclass
 class _Track:
     planner: Planner[Any, Any]
+    seen: Mapping[Subject, Report]
+    """The reports that its part was solved from."""
     answer: Any = None
     candidate: Any = None
     part: Part | None = None
     part_inputs: Any = None
+    unpublished: Job | None = None
+    """The job behind a part that is in no plan yet."""
     failed: bool = False
+    overtaken: bool = False
+    """Its last answer had become unsafe by the time it came."""
     done_for: dict[str, Any] = field(default_factory=dict)
     """By effort: the inputs last solved."""
     running: set[str] = field(default_factory=set)
+
+    def is_outdated(self, inputs: Any, solved: Any) -> bool:
+        return solved is None or self.planner.outdates(inputs, solved)
+
+    def news(self, situation: Situation) -> list[Report]:
+        return [
+            report
+            for kind in sorted(self.planner.reads)
+            for report in situation.by_type[kind]
+            if self.seen.get(report.event.subject) is not report
+            and self.planner.concerns(report.event)
+        ]
 
 
 class Engine:
@@ -58,17 +79,22 @@ class Engine:
         self.state = state
         self._clock = clock
         self._calendar = Calendar(incident.settings)
-        self._observer = Observer(incident, {need for p in planners for need in p.needs})
+        matcher = Matcher(incident)
+        self._observer = Observer(incident, matcher, {need for p in planners for need in p.needs})
+        self._repairs = RepairRanker(incident, matcher)
         plan = state.plan
-        self._tracks = {p.name: _Track(p, answer=plan and p.recall(plan)) for p in planners}
-        self._read_types = {"casualty", "demand"}.union(*(p.reads for p in planners))
-        self._now = plan.as_of if plan else clock() if clock else incident.settings.start
-        self._restored_plan = plan
-        self._seen: Mapping[Subject, Report] = {
+        self._reflected = {
             subject: report
             for subject, report in state.standing.items()
             if not is_news_to(plan, report)
         }
+        self._tracks = {
+            p.name: _Track(p, dict(self._reflected), answer=plan and p.recall(plan))
+            for p in planners
+        }
+        self._read_types = {"casualty", "demand", "withdrawal"}.union(*(p.reads for p in planners))
+        self._now = plan.as_of if plan else clock() if clock else incident.settings.start
+        self._restored_plan = plan
 
     def next_wake(self) -> datetime | None:
         """When the clock alone next changes something."""
@@ -98,40 +124,73 @@ class Engine:
     def is_stirred_by(self, event_type: str) -> bool:
         return self._clock is None or event_type in self._read_types
 
+    @property
+    def repairing(self) -> bool:
+        return any("repair" in track.running for track in self._tracks.values())
+
+    @property
+    def has_failed(self) -> bool:
+        return any(track.failed for track in self._tracks.values())
+
+    def is_quick(self, job: Job) -> bool:
+        return job.task.effort == "repair" and not self._tracks[job.task.planner].planner.slow
+
     def due(self, search: bool = True) -> list[Job]:
         if all("repair" in track.running for track in self._tracks.values()):
             return []
         situation, plan, jobs = self.situation(), self.state.plan, []
+        unplanned = {name for name, track in self._tracks.items() if track.part is None}
         for name, track in self._tracks.items():
-            if "repair" in track.running:
+            if "repair" in track.running or track.planner.follows & unplanned:
                 continue
             inputs = track.planner.observe(situation, plan)
-            effort: Literal["repair", "search"]
-            if inputs != track.done_for.get("repair") or track.candidate is not None:
+            effort: Effort
+            if (
+                track.is_outdated(inputs, track.done_for.get("repair"))
+                or track.candidate is not None
+            ):
                 effort = "repair"
             elif search and not (track.running or track.failed):
                 effort = "search"
-                if inputs == track.done_for.get("search"):
+                if not track.is_outdated(inputs, track.done_for.get("search")):
                     continue
             else:
                 continue
             seed = plan.version if plan else 0
             task = Task(self.incident.id, name, effort, inputs, track.answer, track.candidate, seed)
-            jobs.append(Job(task, situation, plan, self._news(situation)))
+            jobs.append(Job(task, situation, plan, track.news(situation)))
             track.running.add(effort)
             track.done_for[effort], track.candidate = inputs, None
         return jobs
 
-    def finish(self, job: Job, answer: Any) -> Outcome:
+    def finish(self, *answers: tuple[Job, Any]) -> Outcome:
+        """Answers that are handed in together make one plan."""
+        current, failures = self.situation(), []
+        for job, answer in answers:
+            if failure := self._take(job, answer, current):
+                failures.append((job.task.planner, failure))
+        if not (fresh := [t.unpublished for t in self._tracks.values() if t.unpublished]):
+            return Outcome(failures=failures)
+        # A plan speaks for one moment. If the parts cannot share their own, they are carried on.
+        basis = fresh[0].situation
+        if len(fresh) < len(self._tracks) or any(
+            job.situation is not basis or job.plan is not self.state.plan for job in fresh
+        ):
+            basis = current
+        news = list(dict.fromkeys(report for job in fresh for report in job.news))
+        searched = any(job.task.candidate is not None for job in fresh)
+        entry = self._entry(basis, current, news, searched)
+        return Outcome(entry, [] if failures else self._first_reflected(news), failures)
+
+    def _take(self, job: Job, answer: Any, current: Situation) -> Failure | None:
         task, track = job.task, self._tracks[job.task.planner]
         track.running.discard(task.effort)
         if task.effort == "search":
             if isinstance(answer, Failure):
-                return Outcome(failure=answer)
+                return answer
             track.candidate = answer
-            return Outcome()
+            return None
 
-        current = self.situation()
         part = answer if isinstance(answer, Failure) else self._checked_part(track, job, answer)
         track.failed, track.part_inputs = isinstance(part, Failure), None
         if isinstance(part, Failure):
@@ -143,39 +202,56 @@ class Engine:
             salvaged = track.planner.salvage(current, self.state.plan)
             track.part = replace(salvaged, notices=(*salvaged.notices, notice))
             track.part_inputs = task.inputs
-            return Outcome(self._entry(current, current, self._news(current), track), failure=part)
+            track.unpublished = Job(task, current, self.state.plan, track.news(current))
+            return part
 
         track.answer = answer
-        if job.situation.day != current.day or track.planner.hazards(
-            part, current, self.state.plan
-        ):
+        unsafe = job.situation.day != current.day or (
+            _differ(job.situation, current)
+            and track.planner.hazards(part, current, self.state.plan)
+        )
+        if unsafe:
             track.done_for.pop("repair", None)
-            return Outcome()
-        track.part, track.part_inputs = part, task.inputs
-        self._seen = job.situation.reports
-        # Another planner may have published from a later situation while this one was solving.
-        basis = job.situation if job.plan is self.state.plan else current
-        entry = self._entry(basis, current, job.news, track, searched=task.candidate is not None)
-        return Outcome(entry, job.news)
+            track.overtaken = not track.overtaken
+            if track.overtaken:
+                return None
+            # Twice running: a stream of closures must not starve a slow planner for good.
+            part = track.planner.salvage(current, self._plan_with(track, part, job))
+            job = replace(job, situation=current, plan=self.state.plan)
+        else:
+            track.overtaken, track.part_inputs, track.seen = (
+                False,
+                task.inputs,
+                job.situation.reports,
+            )
+        track.part, track.unpublished = part, job
+        return None
 
     def restate(self) -> Outcome:
         """Publishes what changed without changing any planner's inputs, such as a notice."""
-        tracks = self._tracks.values()
-        if any("repair" in track.running for track in tracks):
+        tracks = [t for t in self._tracks.values() if not (t.planner.slow and t.running)]
+        if not tracks or any("repair" in track.running or not track.part for track in tracks):
             return Outcome()
         situation, plan = self.situation(), self.state.plan
-        if any(track.planner.observe(situation, plan) != track.part_inputs for track in tracks):
+        if any(t.is_outdated(t.planner.observe(situation, plan), t.part_inputs) for t in tracks):
             return Outcome()
-        news, self._seen = self._news(situation), situation.reports
-        entry, self._restored_plan = self._entry(situation, situation, news, None), None
+        for track in tracks:
+            track.seen = situation.reports
+        kinds = sorted(self._read_types)
+        news = self._first_reflected([r for kind in kinds for r in situation.by_type[kind]])
+        entry, self._restored_plan = self._entry(situation, situation, news), None
         return Outcome(entry, news)
 
     def solve_again(self) -> None:
         """For when an entry did not stand, or a failed planner is to be given another try."""
+
+        def published(reports: Mapping[Subject, Report]) -> dict[Subject, Report]:
+            return {s: r for s, r in reports.items() if not is_news_to(self.state.plan, r)}
+
         for track in self._tracks.values():
             track.done_for.pop("repair", None)
-            track.part_inputs = None
-        self._seen = {s: r for s, r in self._seen.items() if not is_news_to(self.state.plan, r)}
+            track.part_inputs, track.seen = None, published(track.seen)
+        self._reflected = published(self._reflected)
 
     def situation(self) -> Situation:
         if self._clock:
@@ -186,12 +262,10 @@ class Engine:
             self._now = max([self._now, *(report.event.time for report in reports.values())])
         return self._observer.situation(self.state, reports, self._now)
 
-    def _news(self, situation: Situation) -> list[Report]:
-        return [
-            report
-            for subject, report in situation.reports.items()
-            if self._seen.get(subject) is not report and report.event.type in self._read_types
-        ]
+    def _first_reflected(self, news: Sequence[Report]) -> list[Report]:
+        first = [r for r in news if self._reflected.get(r.event.subject) is not r]
+        self._reflected.update((report.event.subject, report) for report in first)
+        return first
 
     @staticmethod
     def _checked_part(track: _Track, job: Job, answer: Any) -> Part | Failure:
@@ -203,48 +277,81 @@ class Engine:
         return Failure(f"The check refused its answer: {faults[0]}") if faults else part
 
     def _entry(
-        self,
-        basis: Situation,
-        current: Situation,
-        news: Sequence[Report],
-        fresh: _Track | None,
-        searched: bool = False,
+        self, basis: Situation, current: Situation, news: Sequence[Report], searched: bool = False
     ) -> PlanEntry | None:
-        before = self.state.plan
-        parts = [
-            track.part if track is fresh and track.part else self._carried(track, current)
-            for track in self._tracks.values()
-        ]
+        before, tracks = self.state.plan, self._tracks.values()
+        parts = [self._part_for(track, basis) for track in tracks]
         prompts = ["A longer search finished."] if searched else []
         if before and before is self._restored_plan and not news:
             prompts.append("The service restarted.")
-        plan = Plan(
+        plan = self._assembled(parts, basis)
+        left_out = [
+            (track.planner.name, reach, part.unserved)
+            for track, part in zip(tracks, parts, strict=True)
+            if part.unserved and (reach := track.planner.reach(basis, plan))
+        ]
+        plan = plan.model_copy(update={"repairs": self._repairs.rank(basis, left_out)})
+        content = Plan.model_fields.keys() - _BOOKKEEPING
+        if before and all(getattr(before, name) == getattr(plan, name) for name in content):
+            return None
+        changes = list(causes.general_changes(self.incident, before, plan, news))
+        for track in tracks:
+            changes += causes.with_events(track.planner.changes(before, plan), news)
+        if before and not changes:
+            changes = [Change(kind="figures", text="Figures changed, and no decision did.")]
+        cause = causes.cause(self.incident, news, before, basis, prompts)
+        plan = plan.model_copy(update={"cause": cause, "changes": tuple(changes)})
+        return PlanEntry(checked_position=current.position, plan=plan)
+
+    def _assembled(self, parts: Sequence[Part], basis: Situation) -> Plan:
+        unserved = [row for part in parts for row in part.unserved]
+        return Plan(
             incident=self.incident.id,
-            version=before.version + 1 if before else 1,
+            version=self.state.plan.version + 1 if self.state.plan else 1,
             as_of=basis.now,
             day=basis.day,
             journal_position=basis.position,
-            cause=causes.cause(self.incident, news, before, basis, prompts),
-            unserved=tuple(row for part in parts for row in part.unserved),
+            routes=tuple(route for part in parts for route in part.routes),
+            unserved=tuple(sorted(unserved, key=lambda row: row.need != "evacuation")),
             closed_bridges=tuple(sorted(basis.closed_bridges)),
             closed_roads=tuple(sorted(basis.closed_roads)),
             notices=(*(notice for part in parts for notice in part.notices), *basis.notices),
             **{name: section for part in parts for name, section in part.sections.items()},
         )
-        content = Plan.model_fields.keys() - _BOOKKEEPING
-        if before and all(getattr(before, name) == getattr(plan, name) for name in content):
-            return None
-        changes = list(causes.general_changes(self.incident, before, plan, news))
-        for track in self._tracks.values():
-            changes += causes.with_events(track.planner.changes(before, plan), news)
-        if before and not changes:
-            changes = [Change(kind="figures", text="Figures changed, and no decision did.")]
-        plan = plan.model_copy(update={"changes": tuple(changes)})
-        return PlanEntry(checked_position=current.position, plan=plan)
 
-    def _carried(self, track: _Track, current: Situation) -> Part:
-        """A planner's last part, for a plan that something else has caused."""
-        part, plan = track.part, self.state.plan
-        if part is not None and track.planner.observe(current, plan) == track.part_inputs:
+    def _plan_with(self, track: _Track, part: Part, job: Job) -> Plan:
+        """The plan that would stand if the part had gone out at once."""
+        others = [t.part for t in self._tracks.values() if t is not track and t.part]
+        return self._assembled([part, *others], job.situation)
+
+    def _part_for(self, track: _Track, basis: Situation) -> Part:
+        """A planner's latest part, carried on to a later situation if need be."""
+        planner, part, plan = track.planner, track.part, self.state.plan
+        job, track.unpublished = track.unpublished, None
+        if part is None:
+            return (
+                planner.salvage(basis, plan) if plan and getattr(plan, planner.name) else Part({})
+            )
+        if job and (job.situation is basis or not _differ(job.situation, basis)):
             return part
-        return replace(track.planner.salvage(current, plan), notices=part.notices if part else ())
+        if job:
+            inputs, plan = planner.observe(basis, job.plan), self._plan_with(track, part, job)
+        else:
+            inputs = planner.observe(basis, plan)
+        if track.is_outdated(inputs, track.part_inputs):
+            track.part = replace(planner.salvage(basis, plan), notices=part.notices)
+            track.part_inputs = None
+            if not track.failed and "repair" not in track.running:
+                track.done_for.pop("repair", None)  # Its inputs may yet change back.
+        else:
+            track.part = planner.refresh(part, basis)
+        return track.part
+
+
+def _differ(earlier: Situation, later: Situation) -> bool:
+    """False when only the clock has moved, and not past anything."""
+    return (
+        earlier.position != later.position
+        or earlier.roads is not later.roads
+        or earlier.reports != later.reports
+    )

@@ -9,6 +9,8 @@ from stream_app.engine.planner import Planner
 from stream_app.engine.situation import Situation
 from stream_app.engine.state import Report
 
+Effort = Literal["repair", "search"]
+
 
 @dataclass(frozen=True)
 class Task:
@@ -16,7 +18,7 @@ class Task:
 
     incident: str
     planner: str
-    effort: Literal["repair", "search"]
+    effort: Effort
     inputs: Any
     previous: Any
     candidate: Any

@@ -1,48 +1,62 @@
 """Reads the standing reports into a situation."""
 
-import math
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from datetime import datetime
+from functools import partial
+from typing import TypeVar
 
-from schemas.events import Casualty, Need, Override, SiteReport, Subject
+from schemas.events import (
+    EVENT_MODELS,
+    Assessment,
+    Casualty,
+    Event,
+    Need,
+    Override,
+    Position,
+    SiteReport,
+    Subject,
+    VehicleReport,
+    Visit,
+)
 from schemas.incident import Incident, Spot
 from schemas.plan import Notice, Plan
-from solvers.roads.junctions import Junctions
+from schemas.road_map import Anchor
+from schemas.road_map import Point
+from solvers.roads.locating import locator_for
 from solvers.roads.matching import Matcher
 from stream_app.engine.calendar import Calendar
 from stream_app.engine.demand import DemandReader
+from stream_app.engine.requests import point_of
 from stream_app.engine.road_state import RoadReader, RoadState
-from stream_app.engine.situation import Access, Situation
+from stream_app.engine.situation import Situation
 from stream_app.engine.state import Report, State
 from stream_app.engine.wording import count, listed, people
 
+Kind = TypeVar("Kind", bound=Event | Assessment)
 
-def _access(junctions: Junctions | None, spots: Mapping[str, Spot]) -> dict[str, Access]:
-    if junctions is None:
-        return {}
-    junction, leg = junctions.access(spots.values())
-    return {
-        spot: Access(lat, lon, km)
-        for spot, (lat, lon), km in zip(
-            spots, junctions.positions[junction].tolist(), leg.tolist(), strict=True
-        )
-        if math.isfinite(km)
-    }
+# A truck that loads and sets off within one second of its clock must still load first.
+_ORDER_OF_WORK = {"start": 0, "load": 1, "pickup": 1, "deliver": 2, "dropoff": 2, "return": 3}
+
+
+def events_in(reports: Sequence[Report], kind: type[Kind]) -> list[Kind]:
+    return [report.event for report in reports if isinstance(report.event, kind)]
 
 
 class Observer:
     """`planned_needs` are those that some planner meets; the plan warns of any other."""
 
-    def __init__(self, incident: Incident, planned_needs: Collection[str]) -> None:
+    def __init__(
+        self, incident: Incident, matcher: Matcher, planned_needs: Collection[str]
+    ) -> None:
         self._incident = incident
         self._planned_needs = planned_needs
         self._calendar = Calendar(incident.settings)
-        self._matcher = Matcher(incident)
-        self._roads = RoadReader(incident, self._matcher)
-        junctions = Junctions(incident) if incident.roads else None
-        self._place_access = _access(junctions, incident.places)
-        self._site_access = _access(junctions, incident.sites)
+        self._matcher = matcher
+        self._roads = RoadReader(incident, matcher)
+        self._locator = locator_for(incident.roads, incident.settings.roads)
+        self._place_anchors = self._anchors(incident.places)
+        self._site_anchors = self._anchors(incident.sites)
         self._map_notices = tuple(self._about_the_map())
         self._demand = DemandReader(incident, self._matcher)
 
@@ -50,28 +64,37 @@ class Observer:
         self, state: State, reports: Mapping[Subject, Report], now: datetime
     ) -> Situation:
         """`reports` are those of the state that the clock has reached."""
-        by_type: defaultdict[str, list[Report]] = defaultdict(list)
+        by_type: dict[str, list[Report]] = {kind: [] for kind in EVENT_MODELS}
         for report in reports.values():
             by_type[report.event.type].append(report)
-        roads = self._roads.read(by_type["bridge"] + by_type["road"], now)
-        over = self._matcher.roads_over
+        damage = by_type["bridge"] + by_type["road"]
+        roads, lapses = (
+            self._roads.read(damage, now),
+            {e.until for e in events_in(damage, Assessment)},
+        )
         day, needs = self._calendar.day_at(now), self._demand.read(by_type["demand"])
-        roads.unmatched_events += needs.unmatched_events
-        sites = [r.event for r in by_type["site"] if isinstance(r.event, SiteReport)]
+        sites = events_in(by_type["site"], SiteReport)
+        visits = defaultdict(list)
+        for visit in sorted(
+            events_in(by_type["visit"], Visit),
+            key=lambda v: (v.time, _ORDER_OF_WORK[v.action], v.id),
+        ):
+            visits[visit.vehicle].append(visit)
         overrides = [(r, r.event) for r in by_type["override"] if isinstance(r.event, Override)]
         return Situation(
             now=self._calendar.local(now),
             day=day,
             position=state.position,
             reports=reports,
+            by_type=by_type,
             demand=needs.people,
             earlier_pod_demand=self._demand.earlier_totals(state, day),
-            closed_bridges=frozenset(roads.closed_bridges),
-            closed_roads=frozenset(roads.closed_roads),
-            blocked_roads=frozenset(roads.closed_roads).union(
-                *(over[bridge] for bridge in roads.closed_bridges)
-            ),
-            speed_factors=self._speed_factors(roads),
+            closed_bridges=roads.closed_bridges,
+            closed_roads=roads.closed_roads,
+            bridge_limits=roads.bridge_limits,
+            roads=roads.conditions,
+            roads_at=lambda moment: self._roads.read(damage, max(moment, now)).conditions,
+            road_lapses=tuple(sorted(until for until in lapses if until and until > now)),
             closed_sites=frozenset(site.site for site in sites if site.status == "closed"),
             forbidden_sites=frozenset(o.site for _, o in overrides if o.action == "forbid_site"),
             approved_sites=frozenset(
@@ -80,24 +103,32 @@ class Observer:
                 if override.action == "approve_site" and is_news_to(state.plan, report)
             ),
             reported_capacity={s.site: s.capacity for s in sites if s.capacity is not None},
-            place_access=self._place_access,
-            site_access=self._site_access,
+            positions={fix.vehicle: fix for fix in events_in(by_type["position"], Position)},
+            visits=dict(visits),
+            out_vehicles=frozenset(
+                each.vehicle
+                for each in events_in(by_type["vehicle"], VehicleReport)
+                if each.status == "out"
+            ),
+            place_anchors=self._place_anchors,
+            site_anchors=self._site_anchors,
+            point_of=partial(point_of, self._incident, reports),
+            anchor_of=self._anchor_of,
             notices=(
                 *self._map_notices,
-                *self._about_roads(roads),
+                *self._about_roads(roads, needs.unmatched_events),
                 *self._about_assumptions(needs.assumed_places),
                 *self._about_unplanned(needs.people, by_type["casualty"]),
                 *self._about_time(now),
             ),
         )
 
-    def _speed_factors(self, roads: RoadState) -> dict[str, float]:
-        factors: dict[str, float] = {}
-        for (kind, subject), factor in roads.speed_factors.items():
-            if factor < 1:
-                for road in self._matcher.roads_over[subject] if kind == "bridge" else [subject]:
-                    factors[road] = min(factor, factors.get(road, 1))
-        return factors
+    def _anchor_of(self, point: Point) -> Anchor | None:
+        return self._locator.anchors([point])[0] if self._incident.roads else None
+
+    def _anchors(self, spots: Mapping[str, Spot]) -> dict[str, Anchor]:
+        anchors = self._locator.anchors(spots.values()) if self._incident.roads else ()
+        return {spot: anchor for spot, anchor in zip(spots, anchors, strict=False) if anchor}
 
     def _about_the_map(self) -> Iterator[Notice]:
         incident, settings = self._incident, self._incident.settings.roads
@@ -106,18 +137,19 @@ class Observer:
                 f"With no road file, distances are straight lines times {settings.detour_factor}."
             )
             yield Notice(kind="straight_lines", text=text)
-        stranded = incident.places.keys() - self._place_access.keys()
-        stranded |= incident.sites.keys() - self._site_access.keys()
+        stranded = incident.places.keys() - self._place_anchors.keys()
+        stranded |= incident.sites.keys() - self._site_anchors.keys()
         if incident.roads and stranded:
-            text = f"No junction lies within {settings.access_km:g} km of: {listed(stranded)}."
+            way = "road" if incident.roads.drawn else "junction"
+            text = f"No {way} lies within {self._locator.access_km:g} km of: {listed(stranded)}."
             yield Notice(kind="off_the_roads", text=text)
 
-    def _about_roads(self, roads: RoadState) -> Iterator[Notice]:
-        if roads.unmatched_events:
+    def _about_roads(self, roads: RoadState, unmatched_needs: list[str]) -> Iterator[Notice]:
+        if unmatched := [*roads.unmatched_events, *unmatched_needs]:
             yield Notice(
                 kind="unmatched_reports",
                 text="These reports match nothing on the map, or two things equally, and are not "
-                f"in this plan: {listed(roads.unmatched_events)}. Send each again, with an id "
+                f"in this plan: {listed(unmatched)}. Send each again, with an id "
                 "from the incident folder and a higher revision.",
             )
         if adrift := [b for b in roads.closed_bridges if not self._matcher.roads_over[b]]:

@@ -6,10 +6,13 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, ClassVar, Generic, TypeVar
 
+from schemas.events import Demand, Event
 from schemas.incident import Incident
 from schemas.plan import Change, Notice, Plan, Unserved
+from schemas.routes import Route
 from solvers.stop import Stop
 from stream_app.engine.calendar import Calendar
+from stream_app.engine.repairs import Reach
 from stream_app.engine.situation import Situation
 
 Inputs = TypeVar("Inputs")
@@ -24,6 +27,7 @@ class Part:
     """By the name of the plan's field."""
     unserved: tuple[Unserved, ...] = ()
     notices: tuple[Notice, ...] = ()
+    routes: tuple[Route, ...] = ()
 
 
 class Planner(ABC, Generic[Inputs, Answer]):
@@ -38,6 +42,10 @@ class Planner(ABC, Generic[Inputs, Answer]):
     needs: ClassVar[frozenset[str]]
     reads: ClassVar[frozenset[str]]
     """The event types that bear on it."""
+    follows: ClassVar[frozenset[str]] = frozenset()
+    """The planners whose sections it reads. It makes no first plan before they have."""
+    slow: ClassVar[bool] = False
+    """Its solves take seconds, so they get processes of their own, at low priority."""
     search_steps: int
     """The length of one background search."""
 
@@ -47,7 +55,15 @@ class Planner(ABC, Generic[Inputs, Answer]):
 
     @abstractmethod
     def observe(self, situation: Situation, plan: Plan | None) -> Inputs:
-        """All that a solve depends on. The planner runs only when this compares unequal."""
+        """All that a solve depends on. The planner runs only when this outdates the last."""
+
+    def outdates(self, inputs: Inputs, solved: Inputs) -> bool:
+        return inputs != solved
+
+    def concerns(self, event: Event) -> bool:
+        return event.type in self.reads and (
+            not isinstance(event, Demand) or event.need in self.needs
+        )
 
     @abstractmethod
     def recall(self, plan: Plan) -> Answer | None:
@@ -68,6 +84,10 @@ class Planner(ABC, Generic[Inputs, Answer]):
     @abstractmethod
     def write(self, answer: Answer, situation: Situation, plan: Plan | None) -> Part: ...
 
+    def refresh(self, part: Part, situation: Situation) -> Part:
+        """A part whose inputs still hold, with what needs no solve brought up to date."""
+        return part
+
     @abstractmethod
     def salvage(self, situation: Situation, plan: Plan | None) -> Part:
         """The plan's part without what has become unsafe, made with no help from the solver."""
@@ -79,6 +99,10 @@ class Planner(ABC, Generic[Inputs, Answer]):
     @abstractmethod
     def hazards(self, part: Part, situation: Situation, plan: Plan | None) -> list[str]:
         """What makes a part unsafe to publish in a later situation."""
+
+    def reach(self, situation: Situation, plan: Plan | None) -> Reach | None:
+        """For ranking the repairs of bridges by this planner's people who are out of reach."""
+        return None
 
     @abstractmethod
     def changes(self, before: Plan | None, after: Plan) -> Iterable[Change]: ...

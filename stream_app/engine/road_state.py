@@ -1,65 +1,138 @@
-"""Which bridges and roads the standing reports close."""
+"""What the standing reports do to the bridges and roads."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from datetime import datetime
 from operator import attrgetter
 
-from schemas.events import BridgeReport, RoadReport
+from schemas.events import BridgeReport, Point, RoadReport
 from schemas.incident import Incident
+from schemas.road_map import Barrier, Conditions, Stretch
 from solvers.roads.matching import Matcher
+from solvers.roads.passage import CAR_TONNES
 from stream_app.engine.state import Report
 
-CAR_TONNES = 2.5
+_SAME_SPOT_KM = 0.03
+_STATES_KEPT = 8
 
 
-@dataclass
+@dataclass(frozen=True)
 class RoadState:
-    closed_bridges: set[str] = field(default_factory=set)
-    closed_roads: set[str] = field(default_factory=set)
-    speed_factors: dict[tuple[str, str], float] = field(default_factory=dict)
-    """By type of report, and id."""
-    unmatched_events: list[str] = field(default_factory=list)
+    conditions: Conditions
+    closed_bridges: frozenset[str]
+    closed_roads: frozenset[str]
+    unmatched_events: tuple[str, ...]
+    bridge_limits: dict[str, float]
+    """In tonnes, for each bridge that is closed or restricted."""
+
+
+def _max_tonnes(event: BridgeReport | RoadReport) -> float:
+    if event.status == "closed":
+        return 0
+    return math.inf if event.max_tonnes is None else event.max_tonnes
 
 
 class RoadReader:
     def __init__(self, incident: Incident, matcher: Matcher) -> None:
         self._incident = incident
         self._matcher = matcher
-        self._matches: dict[Report, tuple[str, ...]] = {}
+        self._bridges_of: dict[Report, tuple[str, ...]] = {}
+        self._roads_of: dict[Report, tuple[Stretch, ...]] = {}
+        self._states: dict[frozenset[Report], RoadState] = {}
 
     def read(self, reports: Iterable[Report], now: datetime) -> RoadState:
         """Reports by id, by position and by shape can all bear on one road; the highest stands."""
-        state, matches = RoadState(), {}
-        for report in sorted(reports, key=attrgetter("rank")):
-            event = report.event
-            assert isinstance(event, BridgeReport | RoadReport)
-            if event.until and event.until <= now:
-                continue
-            known = self._matches.get(report)
-            matches[report] = ids = self._match(event) if known is None else known
-            closed = state.closed_bridges if event.type == "bridge" else state.closed_roads
-            state.speed_factors |= {(event.type, each): event.speed_factor or 1 for each in ids}
-            too_weak = event.max_tonnes is not None and event.max_tonnes < CAR_TONNES
-            if not ids:
-                state.unmatched_events.append(event.id)
-            elif event.status == "closed" or too_weak:
-                closed.update(ids)
-            else:
-                closed.difference_update(ids)
-        self._matches = matches
+        live = frozenset(r for r in reports if not _lapsed(r, now))
+        state = self._states.pop(live, None) or self._state(sorted(live, key=attrgetter("rank")))
+        self._states[live] = state
+        if len(self._states) > _STATES_KEPT:
+            del self._states[next(iter(self._states))]
         return state
 
-    def _match(self, event: BridgeReport | RoadReport) -> tuple[str, ...]:
-        if isinstance(event, BridgeReport) and event.bridge:
+    def _state(self, reports: Sequence[Report]) -> RoadState:
+        bridges: dict[str, BridgeReport] = {}
+        barriers: defaultdict[int, list[Barrier]] = defaultdict(list)
+        factors: dict[int, float] = {}
+        unmatched = []
+        for report in reports:
+            event = report.event
+            if isinstance(event, BridgeReport):
+                if report not in self._bridges_of:
+                    self._bridges_of[report] = self._match_bridges(event)
+                bridges |= dict.fromkeys(self._bridges_of[report], event)
+            elif isinstance(event, RoadReport):
+                if report not in self._roads_of:
+                    self._roads_of[report] = self._match_roads(event)
+                for stretch in self._roads_of[report]:
+                    barriers[stretch.road] = list(
+                        self._after(barriers[stretch.road], stretch, event)
+                    )
+                    factors[stretch.road] = event.speed_factor or 1
+            if not (self._bridges_of.get(report) or self._roads_of.get(report)):
+                unmatched.append(event.id)
+
+        closed_roads = frozenset(
+            self._incident.roads.ids[road]
+            for road, row in barriers.items()
+            if any(barrier.max_tonnes < CAR_TONNES for barrier in row)
+        )
+        limits = {b: _max_tonnes(e) for b, e in bridges.items() if _max_tonnes(e) < math.inf}
+        for bridge, event in bridges.items():
+            for road, start, end in self._matcher.roads_over[bridge]:
+                factors[road] = min(factors.get(road, 1), event.speed_factor or 1)
+                if bridge in limits:
+                    barriers[road].append(Barrier(start, end, limits[bridge]))
+        return RoadState(
+            Conditions(
+                {road: tuple(sorted(row)) for road, row in barriers.items() if row},
+                {road: factor for road, factor in factors.items() if factor < 1},
+            ),
+            frozenset(bridge for bridge, tonnes in limits.items() if tonnes < CAR_TONNES),
+            closed_roads,
+            tuple(unmatched),
+            limits,
+        )
+
+    def _after(
+        self, earlier: Iterable[Barrier], stretch: Stretch, event: RoadReport
+    ) -> Iterator[Barrier]:
+        """A shape speaks for the part that it covers, and a point for a whole barrier there."""
+        roads, limit = self._incident.roads, _max_tonnes(event)
+        margin = _SAME_SPOT_KM / max(roads.km.item(stretch.road), _SAME_SPOT_KM)
+        low, high = stretch.start - margin, stretch.end + margin
+        is_shape = event.geometry is not None and not isinstance(event.geometry, Point)
+        if not roads.drawn:  # Its lines are too rough to tell one part of a road from another.
+            low, high = 0, 1
+        for barrier in earlier:
+            if limit == 0 or barrier.end < low or high < barrier.start:
+                yield barrier
+            elif is_shape:
+                if barrier.start < low:
+                    yield barrier._replace(end=stretch.start)
+                if high < barrier.end:
+                    yield barrier._replace(start=stretch.end)
+        if limit < math.inf:
+            yield Barrier(stretch.start, stretch.end, limit)
+
+    def _match_bridges(self, event: BridgeReport) -> tuple[str, ...]:
+        if event.bridge:
             return (event.bridge,) if event.bridge in self._incident.bridges else ()
-        if isinstance(event, RoadReport) and event.road:
-            return (event.road,) if event.road in self._incident.roads else ()
-        if isinstance(event, RoadReport) and event.geometry:
-            return self._matcher.roads_in(event.geometry)
         assert event.lat is not None
         assert event.lon is not None
-        if isinstance(event, RoadReport):
-            return self._matcher.road_at(event.lat, event.lon)
-        bridge = self._matcher.bridge_at(event.lat, event.lon)
-        return (bridge,) if bridge else ()
+        return self._matcher.bridges_at(event.lat, event.lon)
+
+    def _match_roads(self, event: RoadReport) -> tuple[Stretch, ...]:
+        if event.road:
+            return tuple(Stretch(r, 0, 1) for r in self._incident.roads.named.get(event.road, ()))
+        if event.geometry:
+            return self._matcher.roads_in(event.geometry, event.name)
+        assert event.lat is not None
+        assert event.lon is not None
+        return self._matcher.road_at(event.lat, event.lon, event.name)
+
+
+def _lapsed(report: Report, now: datetime) -> bool:
+    until = getattr(report.event, "until", None)
+    return until is not None and until <= now

@@ -1,21 +1,14 @@
 """What is known at one moment, in the incident's own ids. Planners and the check both read it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from typing import NamedTuple
 
-from schemas.events import Need, Subject
+from schemas.events import Need, Position, Subject, Visit
 from schemas.plan import Notice
+from schemas.road_map import Anchor, Conditions
+from schemas.road_map import Point
 from stream_app.engine.state import Report
-
-
-class Access(NamedTuple):
-    """The junction at which a place or a site joins the roads, and the km to it."""
-
-    lat: float
-    lon: float
-    km: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,21 +17,32 @@ class Situation:
     day: int
     position: int
     reports: Mapping[Subject, Report]
+    by_type: Mapping[str, Sequence[Report]]
+    """The same reports; every type of event is a key."""
     demand: Mapping[Need, Mapping[str, int]]
-    """People by place; places with none are left out."""
+    """People by place, as reported; places with none are left out."""
     earlier_pod_demand: tuple[int, ...]
     """The total at the end of each day before today."""
     closed_bridges: frozenset[str]
     closed_roads: frozenset[str]
-    blocked_roads: frozenset[str]
-    """Those that a car cannot use: the closed roads, and the roads over closed bridges."""
-    speed_factors: Mapping[str, float]
-    """By road, for those that are slowed."""
+    bridge_limits: Mapping[str, float]
+    roads: Conditions
+    roads_at: Callable[[datetime], Conditions]
+    """As they will be once the closures that lapse by then have gone."""
+    road_lapses: tuple[datetime, ...]
     closed_sites: frozenset[str]
     forbidden_sites: frozenset[str]
     approved_sites: frozenset[str]
     """Approvals that no plan has acted on yet."""
     reported_capacity: Mapping[str, int]
-    place_access: Mapping[str, Access]
-    site_access: Mapping[str, Access]
+    positions: Mapping[str, Position]
+    visits: Mapping[str, Sequence[Visit]]
+    """By vehicle, in order of time."""
+    out_vehicles: frozenset[str]
+    place_anchors: Mapping[str, Anchor]
+    site_anchors: Mapping[str, Anchor]
+    point_of: Callable[[str], Point | None]
+    """Where a place, a site or a request is."""
+    anchor_of: Callable[[Point], Anchor | None]
+    """Where a vehicle stops for a point, on a map that has roads."""
     notices: tuple[Notice, ...]

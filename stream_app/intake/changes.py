@@ -2,9 +2,9 @@
 
 import tomllib
 from decimal import Decimal, InvalidOperation
-from typing import Any
+from typing import Any, get_args
 
-from schemas.settings import PodSettings, Settings
+from schemas.settings import Settings
 from stream_app.errors import BadInputError
 
 MOST_VALUES = 200
@@ -18,12 +18,21 @@ def _value(text: str) -> Any:
         return text.strip()
 
 
+def _sections_with(name: str) -> list[str]:
+    return [
+        f"{section}.{name}"
+        for section, field in Settings.model_fields.items()
+        for model in (field.annotation, *get_args(field.annotation))
+        if name in getattr(model, "model_fields", ())
+    ]
+
+
 def _split(option: str) -> tuple[str, str]:
     name, _, text = (part.strip() for part in option.partition("="))
     if not name or not text:
         raise BadInputError(f"{option}: must be NAME=VALUE, such as pods.budget=200")
-    if name in PodSettings.model_fields and name not in Settings.model_fields:
-        raise BadInputError(f"{option}: name its section too: pods.{name}")
+    if name not in Settings.model_fields and (homes := _sections_with(name)):
+        raise BadInputError(f"{option}: name its section too: {' or '.join(homes)}")
     return name, text
 
 

@@ -1,10 +1,8 @@
 """Reads an incident folder, and checks its files against each other."""
 
-import logging
 import tomllib
 from collections.abc import Collection, Mapping
 from contextlib import suppress
-from datetime import timedelta
 from pathlib import Path
 from typing import Any, TypeVar
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
@@ -12,17 +10,15 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from pydantic import BaseModel, ValidationError
 
 from schemas.incident import Bridge, Incident, Place, Road, Site, Trip, Vehicle, Zone
-from schemas.settings import PodSettings, Settings
-from stream_app.engine.calendar import Calendar
+from schemas.road_map import RoadMap
+from schemas.settings import Settings
 from stream_app.errors import BadInputError
 from stream_app.intake.explain import explain, quote, unknown_id
 from stream_app.intake.files import read_table, read_text
+from stream_app.intake.readiness import made_ready
+from stream_app.intake.roads.street_map import MAP_FILES, read_street_map, with_map_bridges
 
 Keyed = TypeVar("Keyed", Place, Site, Bridge, Road, Vehicle, Zone)
-
-log = logging.getLogger(__name__)
-
-_OTHER_ROAD_FILES = ("roads.osm.pbf", "roads.osm", "roads.osm.gz", "roads.geojson")
 
 
 def read_incident(folder: Path, changes: Mapping[str, Any] | None = None) -> Incident:
@@ -30,7 +26,7 @@ def read_incident(folder: Path, changes: Mapping[str, Any] | None = None) -> Inc
     if not (folder / "incident.toml").is_file():
         raise BadInputError(f"{folder}: is not an incident folder: it has no incident.toml")
     settings = _read_settings(folder / "incident.toml", changes or {})
-    _check_one_road_file(folder)
+    street_map = _street_map_in(folder)
     tables = _Tables(folder)
     places = tables.read("places.csv", Place, required=True)
     sites = tables.read("sites.csv", Site, required=True)
@@ -40,25 +36,24 @@ def read_incident(folder: Path, changes: Mapping[str, Any] | None = None) -> Inc
 
     tables.check_references("roads.csv", "bridge", bridges, "bridges.csv")
     tables.check_references("vehicles.csv", "home", sites, "sites.csv")
-    if roads:
-        tables.check_references("bridges.csv", "road", roads, "roads.csv")
-    if settings.pods and not any(site.kind == "pod" for site in sites.values()):
-        raise BadInputError(f"{folder / 'sites.csv'}, column kind: no site is a pod")
-    if settings.pods and settings.pods.forecast and not any(p.mobile for p in places.values()):
-        raise BadInputError(
-            f"{folder / 'places.csv'}, column population: the forecast is in shares of it, "
-            "but it is empty"
-        )
-    return Incident(
+    if street_map:
+        road_map = read_street_map(street_map)
+    else:
+        road_map = RoadMap.of(road.piece for road in roads.values())
+    if road_map:
+        source = street_map.name if street_map else "roads.csv"
+        tables.check_references("bridges.csv", "road", road_map.named, source)
+    incident = Incident(
         settings=settings,
         places=places,
         sites=sites,
         bridges=bridges,
-        roads=roads,
+        roads=road_map,
         matrix=_read_matrix(folder / "matrix.csv", places, sites),
         vehicles=vehicles,
         zones=tables.read("zones.csv", Zone),
     )
+    return made_ready(with_map_bridges(incident) if street_map else incident, folder)
 
 
 def _read_settings(path: Path, changes: Mapping[str, Any]) -> Settings:
@@ -68,9 +63,10 @@ def _read_settings(path: Path, changes: Mapping[str, Any]) -> Settings:
         raise BadInputError(f"{path}: {error}") from None
     for name, value in changes.items():
         section, _, key = name.rpartition(".")
-        table = fields.setdefault(section, {}) if section else fields
-        if not isinstance(table, dict):
-            raise BadInputError(f"{name}: {section} is not a section of the settings")
+        table = fields
+        for part in section.split(".") if section else ():
+            if not isinstance(table := table.setdefault(part, {}), dict):
+                raise BadInputError(f"{name}: {section} is not a section of the settings")
         table[key] = value
     context = {}
     with suppress(ZoneInfoNotFoundError, ValueError, OSError):  # Validation reports it.
@@ -80,35 +76,14 @@ def _read_settings(path: Path, changes: Mapping[str, Any]) -> Settings:
     except ValidationError as error:
         source = f"{path}, with {', '.join(changes)} changed" if changes else path
         raise BadInputError(f"{source}: {explain(error, 'setting ')}") from None
-    if settings.pods is None:
-        raise BadInputError(f"{path}: no planner is set to run; add a [pods] section")
-    _warn_of_surprises(path, settings, settings.pods)
     return settings
 
 
-def _warn_of_surprises(path: Path, settings: Settings, pods: PodSettings) -> None:
-    coverage = {"budget", "min_share", "forecast"}
-    siting = {"count", "gamma", "appeal_floor"}
-    unused = {"coverage": siting, "access": coverage, "longest_trip": coverage | {"max_km"}}
-    if idle := sorted(pods.model_fields_set & unused[pods.objective]):
-        log.warning("%s: the %s objective does not use %s", path, pods.objective, ", ".join(idle))
-    calendar = Calendar(settings)
-    wait = calendar.when_clock_reads(pods.opens, 1) - settings.start
-    if wait > timedelta(hours=12):
-        log.warning(
-            "%s: each day's proposals commit at %s, %d hours after the day begins; "
-            "set opens to soon after the time of start",
-            *(path, f"{pods.opens:%H:%M}", wait // timedelta(hours=1)),
-        )
-
-
-def _check_one_road_file(folder: Path) -> None:
-    given = [name for name in ("roads.csv", "matrix.csv") if (folder / name).exists()]
+def _street_map_in(folder: Path) -> Path | None:
+    given = [name for name in ("roads.csv", "matrix.csv", *MAP_FILES) if (folder / name).exists()]
     if len(given) > 1:
-        raise BadInputError(f"{folder}: has both roads.csv and matrix.csv; keep one")
-    for name in () if given else _OTHER_ROAD_FILES:
-        if (folder / name).exists():
-            raise BadInputError(f"{folder / name}: this version reads roads.csv or matrix.csv")
+        raise BadInputError(f"{folder}: has both {given[0]} and {given[1]}; keep one")
+    return folder / given[0] if given and given[0] in MAP_FILES else None
 
 
 class _Tables:

@@ -73,7 +73,7 @@ class _Rules:
             "place": (incident.places, "places.csv"),
             "site": (incident.sites, "sites.csv"),
             "bridge": (incident.bridges, "bridges.csv"),
-            "road": (incident.roads, "roads.csv"),
+            "road": (incident.roads.named, "the road file"),
             "vehicle": (incident.vehicles, "vehicles.csv"),
         }
 
@@ -120,9 +120,15 @@ class _Rules:
                 raise BadInputError(f"{until} is for a closure or a restriction, not for open")
             if event.until <= event.time:
                 raise BadInputError(f"{until} must be after time")
-        elif isinstance(event, Override) and self._incident.sites[event.site].kind != "pod":
+        elif (
+            isinstance(event, Override)
+            and event.action == "approve_site"
+            and self._incident.sites[event.site].kind != "pod"
+        ):
             raise BadInputError(f"site: {quote(event.site)} is not a pod")
-        elif event.type == "visit" and not (
-            event.at in self._incident.places or event.at in self._incident.sites
+        elif (
+            event.type == "visit"
+            and event.action not in ("start", "deliver", "pickup")  # These may be at a request.
+            and not (event.at in self._incident.places or event.at in self._incident.sites)
         ):
             raise BadInputError(f"at: {quote(event.at)} is not in places.csv or sites.csv")

@@ -12,6 +12,13 @@ def _share(served: int, demand: int) -> float:
 
 def plan_figures(plan: Plan) -> dict[str, Any]:
     """One plan's figures for today, to set beside another's."""
+    figures = _pod_figures(plan) if plan.pods else {}
+    for job, section in plan.fleet_sections.items():
+        figures |= {f"{job}_{name}": n for name, n in section if type(n) in (int, float)}
+    return figures
+
+
+def _pod_figures(plan: Plan) -> dict[str, Any]:
     pods = plan.pods or PodPlan()
     person_km = sum(row.people * row.km for row in pods.assignments)
     figures = {
@@ -60,10 +67,11 @@ class Summary:
     def _day(plan: Plan) -> dict[str, Any]:
         pods, unserved = plan.pods or PodPlan(), Counter[str]()
         for row in plan.unserved:
-            unserved[row.reason] += row.people
+            if row.need == "pod":
+                unserved[row.reason] += row.people
         return {
             "day": plan.day,
-            **plan_figures(plan),
+            **(_pod_figures(plan) | plan_figures(plan)),
             "cost": pods.committed_cost,
             "unserved": dict(unserved.most_common()),
         }

@@ -63,6 +63,11 @@ class Metrics:
                 self._demand.labels(plan.incident, "pod").set(plan.pods.demand)
                 self._served.labels(plan.incident, "pod").set(plan.pods.served)
                 unserved.update({("pod", reason): 0 for reason in get_args(Reason)})
+            for job, section in plan.fleet_sections.items():
+                need = job.removesuffix("s")
+                self._demand.labels(plan.incident, need).set(section.demand)
+                self._served.labels(plan.incident, need).set(section.served)
+                unserved.update({(need, reason): 0 for reason in get_args(Reason)})
             for row in plan.unserved:
                 unserved[row.need, row.reason] += row.people
             for labels, number in unserved.items():

@@ -4,7 +4,6 @@ import asyncio
 import contextlib
 import logging
 import time
-from collections import deque
 from datetime import UTC, datetime
 from typing import Any
 
@@ -19,7 +18,7 @@ log = logging.getLogger(__name__)
 
 _FIRST_RETRY_SECONDS, _LAST_RETRY_SECONDS = 0.5, 30.0
 _REST_AFTER_LOOKING, _LONGEST_REST_SECONDS = 4, 0.2
-_FOLD_SECONDS = 30.0
+_FOLD_SECONDS, _SIBLING_SECONDS = 30.0, 0.1
 _LONGEST_SLEEP_SECONDS = 5.0  # The wall clock can be set, and a laptop can sleep.
 _LAG_POLL_SECONDS, _LAG_STALLED_SECONDS, _LONGEST_HOLD_SECONDS = 0.05, 1.0, 30.0
 
@@ -31,10 +30,13 @@ class Runner:
         self.engine = engine
         self.settled = asyncio.Event()
         """Set while the plan reflects all that is folded, with no solve under way."""
+        self.caught_up = asyncio.Event()
+        """Like `settled`, but a search may be under way."""
         self._clock, self._driver, self._workers, self._metrics = clock, driver, workers, metrics
         self._restored_position = engine.state.position
         self._stirred = asyncio.Event()
-        self._answers: deque[tuple[Job, Any]] = deque()
+        self._answers: list[tuple[Job, Any]] = []
+        self._quick_repairs: set[asyncio.Task[None]] = set()
         self._offer: tuple[PlanEntry, asyncio.Future[bool]] | None = None
         self._retry: asyncio.TimerHandle | None = None
         self._retry_seconds = _FIRST_RETRY_SECONDS
@@ -56,12 +58,16 @@ class Runner:
         async with asyncio.TaskGroup() as solves:
             while True:
                 self._stirred.clear()
-                while self._answers:
-                    job, answer = self._answers.popleft()
-                    await self._finish(job, answer)
+                if self._answers:
+                    await self._gather_siblings()
+                    answers, self._answers = self._answers, []
+                    await self._finish(answers)
                 began = time.monotonic()
                 for job in self.engine.due():
-                    solves.create_task(self._solve(job))
+                    solving = solves.create_task(self._solve(job))
+                    if self.engine.is_quick(job):
+                        self._quick_repairs.add(solving)
+                        solving.add_done_callback(self._quick_repairs.discard)
                 outcome, looked = self.engine.restate(), time.monotonic()
                 await self._publish(outcome)
                 with contextlib.suppress(TimeoutError):
@@ -73,6 +79,7 @@ class Runner:
 
     def _stir(self) -> None:
         self.settled.clear()
+        self.caught_up.clear()
         self._stirred.set()
 
     def _solve_again(self) -> None:
@@ -85,19 +92,25 @@ class Runner:
         self._answers.append((job, answer))
         self._stir()
 
-    async def _finish(self, job: Job, answer: Any) -> None:
-        outcome, task = self.engine.finish(job, answer), job.task
-        if outcome.failure:
-            log.error(
-                "%s: the %s planner failed. %s", task.incident, task.planner, outcome.failure.text
-            )
-            self._metrics.failures.labels(task.incident, task.planner).inc()
+    async def _gather_siblings(self) -> None:
+        """One event stirs several planners, and drivers should get one plan from it, not two."""
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(_SIBLING_SECONDS):
+                if self._quick_repairs:
+                    await asyncio.wait(self._quick_repairs)
+
+    async def _finish(self, answers: list[tuple[Job, Any]]) -> None:
+        outcome, incident = self.engine.finish(*answers), self.engine.incident.id
+        for planner, failure in outcome.failures:
+            log.error("%s: the %s planner failed. %s", incident, planner, failure.text)
+            self._metrics.failures.labels(incident, planner).inc()
+        if outcome.failures:
             if self._retry:
                 self._retry.cancel()
             loop = asyncio.get_running_loop()
             self._retry = loop.call_later(self._retry_seconds, self._solve_again)
             self._retry_seconds = min(2 * self._retry_seconds, _LAST_RETRY_SECONDS)
-        elif task.effort == "repair":
+        elif not self.engine.has_failed:
             self._retry_seconds = _FIRST_RETRY_SECONDS
         await self._publish(outcome)
 
@@ -141,6 +154,9 @@ class Runner:
             self._stir()
         elif idle:
             self.settled.set()
+        behind = self._clock is None and wake and latest and wake <= latest
+        if not (behind or self.engine.repairing or self._stirred.is_set()):
+            self.caught_up.set()
         if self._clock and wake:
             return min(max((wake - self._clock()).total_seconds(), 0.001), _LONGEST_SLEEP_SECONDS)
         return _LONGEST_SLEEP_SECONDS

@@ -1,7 +1,7 @@
 """Worker processes for solves.
 
-Each planner has a worker for its repairs, so that no other planner can delay them. Searches
-share one worker of low priority.
+Each planner has a worker for its repairs, so that no other planner can delay them. The quick
+planners' searches share one worker of low priority, and the slow planners' another.
 """
 
 import asyncio
@@ -20,6 +20,8 @@ from stream_app.engine.jobs import Failure, Task
 from stream_app.engine.planner import Planner
 
 PlannersFor = Callable[[Incident], Sequence[Planner[Any, Any]]]
+
+_SLOW_NICENESS, _SEARCH_NICENESS = 10, 15
 
 _planners: dict[tuple[str, str], Planner[Any, Any]] = {}  # Filled in worker processes only.
 
@@ -100,23 +102,31 @@ class Workers:
     def __init__(
         self, incidents: Sequence[Incident], planners_for: PlannersFor, timeout_seconds: float
     ) -> None:
-        names = sorted({planner.name for each in incidents for planner in planners_for(each)})
-        self._repairers = {name: _Worker(incidents, planners_for, [name], 0) for name in names}
-        self._searcher = _Worker(incidents, planners_for, names, 15)
+        slow = {planner.name: planner.slow for each in incidents for planner in planners_for(each)}
+        self._repairers = {
+            name: _Worker(incidents, planners_for, [name], _SLOW_NICENESS if slow[name] else 0)
+            for name in slow
+        }
+        self._searchers: dict[str, _Worker] = {}
+        for group in True, False:
+            names = [name for name in slow if slow[name] == group]
+            searcher = _Worker(incidents, planners_for, names, _SEARCH_NICENESS)
+            self._searchers |= dict.fromkeys(names, searcher)
         self._timeout_seconds = timeout_seconds
         self.warm = asyncio.Event()
 
     async def start(self) -> None:
-        await asyncio.gather(*(worker.start() for worker in self._repairers.values()))
-        await self._searcher.start()  # Last, so that it finds the compiled code in the cache.
+        # Searchers come last, so that they find the compiled code in the cache.
+        for workers in self._repairers, self._searchers:
+            await asyncio.gather(*(worker.start() for worker in set(workers.values())))
         self.warm.set()
 
     def stop(self) -> None:
-        for worker in (*self._repairers.values(), self._searcher):
+        for worker in (*self._repairers.values(), *self._searchers.values()):
             worker.stop()
 
     async def run(self, task: Task) -> Any:
         """The planner's answer, or a `Failure`."""
         if task.effort == "repair":
             return await self._repairers[task.planner].run(task, self._timeout_seconds)
-        return await self._searcher.run(task, 10 * self._timeout_seconds)
+        return await self._searchers[task.planner].run(task, 10 * self._timeout_seconds)

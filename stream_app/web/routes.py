@@ -1,6 +1,7 @@
 """Events in, plans out, health and metrics."""
 
 import asyncio
+import json
 from collections.abc import Awaitable, Callable
 from contextlib import aclosing, suppress
 from typing import Any
@@ -11,6 +12,7 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from schemas.events import event_json
 from schemas.journal import EventEntry, Rejection
 from schemas.plan import plan_json
+from stream_app.engine.fleet.geojson import routes_geojson
 from stream_app.errors import ReliefError
 from stream_app.intake.batches import items_in
 from stream_app.intake.explain import unknown_id
@@ -53,6 +55,7 @@ def web_app(service: Service, driver: Driver) -> web.Application:
     app.router.add_post("/v1/incidents/{incident}/events", routes.take_events)
     app.router.add_get("/v1/incidents/{incident}/events", routes.events, allow_head=False)
     app.router.add_get("/v1/incidents/{incident}/plan", routes.plan)
+    app.router.add_get("/v1/incidents/{incident}/routes.geojson", routes.route_shapes)
     app.router.add_get("/healthz", routes.health)
     app.router.add_get("/readyz", routes.readiness)
     app.router.add_get("/metrics", routes.metrics)
@@ -125,6 +128,17 @@ class _Routes:
         if plan := self._service.plan(incident):
             return web.json_response(text=plan_json(plan))
         return _error(503, await self._trouble() or f"another worker plans {incident}")
+
+    async def route_shapes(self, request: web.Request) -> web.Response:
+        name, vehicle = self._known(request), request.query.get("vehicle")
+        incident = self._service.incidents[name]
+        if vehicle is not None and vehicle not in incident.vehicles:
+            raise web.HTTPNotFound(text=unknown_id("vehicle", vehicle, incident.vehicles, "known"))
+        if (plan := self._service.plan(name)) is None:
+            return await self.plan(request)
+        routes = [route for route in plan.routes if vehicle in (None, route.vehicle)]
+        text = await asyncio.to_thread(lambda: json.dumps(routes_geojson(incident, plan, routes)))
+        return web.Response(text=text, content_type="application/geo+json")
 
     async def health(self, request: web.Request) -> web.Response:
         return web.json_response({"status": "alive"})

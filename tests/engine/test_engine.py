@@ -50,7 +50,7 @@ def test_a_burst_makes_one_solve_and_irrelevant_events_make_none(desk):
     (job,) = run.engine.due(search=False)
     run.receive([demand("mid", 49)])
     assert run.engine.due(search=False) == []
-    run.append(run.engine.finish(job, run.solve(job)).entry)
+    run.append(run.engine.finish((job, run.solve(job))).entry)
     run.receive([event("position", vehicle="t1", lat=35, lon=-91)])
     assert run.engine.due(search=False) == []
     assert run.engine.restate().entry is None
@@ -73,7 +73,7 @@ def test_an_answer_made_unsafe_during_its_solve_never_goes_out(desk, news):
     answer = run.solve(job)
     assert list(answer.service) == [("007", "b")]
     run.receive([news])
-    assert run.engine.finish(job, answer).entry is None
+    assert run.engine.finish((job, answer)).entry is None
     assert served(run.step("06:30")).get("007") != ("b", 50)
 
 
@@ -85,7 +85,7 @@ def test_an_answer_that_drops_what_was_committed_during_its_solve_never_goes_out
     answer = run.solve(job)
     assert answer.opens_day == {}
     run.set_clock("07:00")
-    assert run.engine.finish(job, answer).entry is None
+    assert run.engine.finish((job, answer)).entry is None
     assert states(run.step("07:01")) == {"a": "open"}
 
 
@@ -94,7 +94,7 @@ def test_new_demand_during_a_solve_does_not_hold_its_plan_back(desk):
     run.receive([demand("mid", 50)])
     (job,) = run.engine.due()
     run.receive([demand("mid", 70)])
-    plan = run.engine.finish(job, run.solve(job)).entry.plan
+    plan = run.engine.finish((job, run.solve(job))).entry.plan
     assert (served(plan), plan.journal_position) == ({"mid": ("a", 50)}, 0)
 
 
@@ -132,7 +132,7 @@ def test_a_slow_planner_does_not_delay_another_and_each_runs_only_for_its_own_in
     assert slow.task.planner == "headcount"
     plan = run.step("06:20", demand("mid", 50))
     assert (served(plan), plan.notices[0].text) == ({"mid": ("a", 50)}, "0")
-    plan = run.engine.finish(slow, run.solve(slow)).entry.plan
+    plan = run.engine.finish((slow, run.solve(slow))).entry.plan
     assert (served(plan), [n.text for n in plan.notices]) == ({"mid": ("a", 50)}, ["7"])
 
 

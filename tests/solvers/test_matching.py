@@ -6,6 +6,10 @@ from solvers.roads.matching import Matcher
 from tests.support.valley import event, valley
 
 
+def ids(stretches):
+    return tuple(f"r{each.road}" for each in stretches)
+
+
 @pytest.fixture(scope="module")
 def matcher(tmp_path_factory):
     return Matcher(valley(tmp_path_factory.mktemp("valley")))
@@ -31,24 +35,25 @@ def matcher(tmp_path_factory):
 )
 def test_shapes_find_their_roads(matcher, kind, coordinates, roads):
     report = event("road", status="closed", geometry={"type": kind, "coordinates": coordinates})
-    assert matcher.roads_in(report.geometry) == roads
+    assert ids(matcher.roads_in(report.geometry)) == roads
 
 
 def test_a_position_finds_a_bridge_only_if_one_is_near(matcher):
-    assert matcher.bridge_at(35.001, -90.95) == "b1"
-    assert matcher.bridge_at(35.02, -90.95) is None
+    assert matcher.bridges_at(35.001, -90.95) == ("b1",)
+    assert matcher.bridges_at(35.02, -90.95) == ()
 
 
 def test_a_bridge_carries_the_roads_that_name_it_or_else_the_one_it_lies_on(tmp_path):
     bridges = "id,lat,lon,road\nb1,0,0,\nb2,0,0,r0\nb3,35,-91.05,\nb4,36,-91,\n"
     matcher = Matcher(valley(tmp_path, files={"bridges.csv": bridges}))
-    assert matcher.roads_over == {"b1": ("r2",), "b2": ("r0", "r3"), "b3": ("r1",), "b4": ()}
+    carried = {bridge: ids(roads) for bridge, roads in matcher.roads_over.items()}
+    assert carried == {"b1": ("r2",), "b2": ("r0", "r3"), "b3": ("r1",), "b4": ()}
 
 
 def test_a_bridge_under_a_divided_road_carries_both_halves(tmp_path):
     roads = "id,from_lat,from_lon,to_lat,to_lon\n"
     roads += "up,35,-91,35,-90.9\ndown,35.0002,-90.9,35.0002,-91\n"
-    assert Matcher(valley(tmp_path, files={"roads.csv": roads})).roads_over["b1"] == ("up", "down")
+    assert len(Matcher(valley(tmp_path, files={"roads.csv": roads})).roads_over["b1"]) == 2
 
 
 # Few values, so that points repeat and rings cross themselves; and the far side of the globe.
@@ -72,4 +77,4 @@ def test_any_shape_that_intake_accepts_can_be_matched(matcher, kind, data):
     report = event(
         "road", status="closed", geometry={"type": kind, "coordinates": data.draw(_SHAPES[kind])}
     )
-    assert set(matcher.roads_in(report.geometry)) <= {f"r{number}" for number in range(6)}
+    assert set(ids(matcher.roads_in(report.geometry))) <= {f"r{number}" for number in range(6)}

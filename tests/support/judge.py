@@ -4,6 +4,20 @@ import heapq
 import math
 from collections import Counter, defaultdict
 
+from schemas.incident import Road
+
+
+def straight_roads(incident):
+    """The rows of roads.csv again."""
+    roads = incident.roads
+    return [
+        Road(
+            id=roads.ids[n], from_lat=a[0], from_lon=a[1], to_lat=b[0], to_lon=b[1],
+            km=roads.km[n], oneway=bool(roads.oneway[n]), bridge=roads.bridges[n] or None,
+        )
+        for n, (a, b) in enumerate(roads.junctions[roads.ends].tolist())
+    ]  # fmt: skip
+
 
 def road_km(roads, start, backwards=False):
     """Plain Dijkstra from one junction."""
@@ -38,7 +52,7 @@ def judge_days(incident, events, plans):
         status = {e.bridge: e.status for e in known if e.type == "bridge"}
         closed = {bridge for bridge, state in status.items() if state == "closed"}
         cut = {incident.bridges[bridge].road for bridge in closed}
-        roads = [r for r in incident.roads.values() if r.bridge not in closed and r.id not in cut]
+        roads = [r for r in straight_roads(incident) if r.bridge not in closed and r.id not in cut]
 
         running = {s.site: s.opens_day for s in plan.pods.sites if s.opens_day <= day}
         assert running == opened | dict.fromkeys(running.keys() - opened.keys(), day)

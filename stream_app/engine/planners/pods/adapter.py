@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING
 
 from schemas.incident import Incident
 from schemas.plan import Change, Plan
+from schemas.road_map import Conditions
+from solvers.roads.passage import CAR_TONNES
 from solvers.stop import Stop
 from stream_app.engine.check.pods import PodCheck
 from stream_app.engine.planner import Part, Planner
@@ -15,6 +17,7 @@ from stream_app.engine.planners.pods.commitments import Book
 from stream_app.engine.planners.pods.messages import PodAnswer, PodInputs
 from stream_app.engine.planners.pods.salvage import salvage
 from stream_app.engine.planners.pods.terms import Terms
+from stream_app.engine.repairs import Reach
 from stream_app.engine.situation import Situation
 
 if TYPE_CHECKING:
@@ -33,7 +36,7 @@ class PodPlanner(Planner[PodInputs, PodAnswer]):
     def __init__(self, incident: Incident) -> None:
         super().__init__(incident)
         self._book = Book(incident)
-        terms = Terms(incident)
+        self._terms = terms = Terms(incident)
         self._is_coverage = terms.settings.objective == "coverage"
         shorter = min(1, _FULL_SEARCH_DAYS / terms.days) if self._is_coverage else 1
         self.search_steps = max(int(_STEPS_A_SITE * len(terms.sites) * shorter), _FEWEST_STEPS)
@@ -55,8 +58,7 @@ class PodPlanner(Planner[PodInputs, PodAnswer]):
             day=situation.day,
             demand=dict(situation.demand["pod"]),
             earlier_demand=situation.earlier_pod_demand if self._is_coverage else (),
-            blocked_roads=situation.blocked_roads,
-            speed_factors={} if self._is_coverage else dict(situation.speed_factors),
+            roads=Conditions(situation.roads.barriers) if self._is_coverage else situation.roads,
             closed_sites=situation.closed_sites,
             forbidden_sites=situation.forbidden_sites,
             reported_capacity=dict(situation.reported_capacity),
@@ -98,6 +100,10 @@ class PodPlanner(Planner[PodInputs, PodAnswer]):
 
     def hazards(self, part: Part, situation: Situation, plan: Plan | None) -> list[str]:
         return self._check.hazards(part.sections["pods"], part.unserved, situation, plan)
+
+    def reach(self, situation: Situation, plan: Plan | None) -> Reach:
+        sites = self._terms.sites.keys() - situation.closed_sites - situation.forbidden_sites
+        return Reach(sites, CAR_TONNES, self._terms.settings.range_km)
 
     def changes(self, before: Plan | None, after: Plan) -> Iterable[Change]:
         return pod_changes(self.incident, before, after)

@@ -81,9 +81,7 @@ class Board:
         capacity = np.array(
             [self.terms.capacity(s.id, inputs.reported_capacity) for s in self.sites]
         )
-        km = np.where(
-            usable & (capacity > 0), self.distances.trips(inputs.blocked_roads).km, np.inf
-        )
+        km = np.where(usable & (capacity > 0), self.distances.trips(inputs.roads).km, np.inf)
         committed_day = np.full(len(self.sites), NONE)
         for site_id, day in inputs.commitments.opens_day.items():
             committed_day[self._site_index[site_id]] = max(
@@ -204,7 +202,7 @@ class Board:
     ) -> dict[str, Shortfall]:
         rows, spare = np.flatnonzero(served < frame.people), frame.capacity.copy()
         np.subtract.at(spare, layout.site, served)  # A row with no site is served nothing.
-        trips, places = self.distances.trips(frame.inputs.blocked_roads), frame.place[rows]
+        trips, places = self.distances.trips(frame.inputs.roads), frame.place[rows]
         standing, near = self._all_but(frame.inputs.closed_sites), np.isfinite(trips.km[places])
         facts = (
             np.count_nonzero(pairs & sites, axis=1).tolist()

@@ -6,8 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from schemas.incident import Incident
+from schemas.road_map import Conditions
 from solvers.pods import coverage
+from schemas.road_map import Conditions
 from solvers.pods.forecast import forecast
+from schemas.road_map import Conditions
 from solvers.pods.problem import NONE, CoverageProblem, Floats, Ints, Layout, Outlook
 from solvers.stop import Steps, Stop
 from stream_app.engine.planners.pods.board import Board, Frame
@@ -20,7 +23,7 @@ class Covering:
         self._population = np.array([place.mobile for place in self.board.places], dtype=np.float64)
 
     def warm_up(self) -> None:
-        self.board.distances.trips(frozenset())
+        self.board.distances.trips(Conditions())
         one, none = np.ones((1, 1)), np.array([NONE])
         tiny = CoverageProblem(Outlook.known(one), one, np.array([1]), one, 1, none, none, none + 1)
         coverage.search(tiny, None, 0, Steps(1000))

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from schemas.plan import Notice, Reason, TripFigures
+from schemas.road_map import Conditions
 
 Pair = tuple[str, str]  # A place and a site.
 
@@ -29,8 +30,7 @@ class PodInputs:
     day: int
     demand: dict[str, int]
     earlier_demand: tuple[int, ...]
-    blocked_roads: frozenset[str]
-    speed_factors: dict[str, float]
+    roads: Conditions
     closed_sites: frozenset[str]
     forbidden_sites: frozenset[str]
     reported_capacity: dict[str, int]

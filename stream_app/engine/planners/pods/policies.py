@@ -13,6 +13,7 @@ from solvers.pods import coverage
 from solvers.pods.exact import upper_bound
 from solvers.pods.paper_rule import paper_rule
 from solvers.pods.problem import NONE, CoverageProblem, Ints, Outlook
+from solvers.roads.matching import Matcher
 from solvers.stop import Steps, Stop
 from stream_app.engine.observer import Observer
 from stream_app.engine.planners.pods.adapter import PodPlanner
@@ -64,7 +65,7 @@ class Hindsight(_Policy):
 
     def __init__(self, incident: Incident, seed: int, events: Sequence[Event]) -> None:
         super().__init__(incident, seed)
-        state, observer, self._days = State(), Observer(incident, self.needs), list[PodInputs]()
+        state, observer, self._days = State(), Observer(incident, Matcher(incident), self.needs), list[PodInputs]()
         for position, event in enumerate(events):
             state.fold(position, EventEntry(received=event.time, event=event))
         for day in range(1, self.calendar.day_at(state.latest_time or incident.settings.start) + 1):

@@ -10,6 +10,7 @@ from schemas.plan import Notice
 from solvers.pods.problem import NONE, Floats, Ints, Layout
 from solvers.pods.service import served_today
 from solvers.roads.distances import matrix_column
+from schemas.road_map import Conditions
 from solvers.siting import solve
 from solvers.siting.figures import trip_figures
 from solvers.siting.problem import SitingProblem
@@ -40,7 +41,7 @@ class Siting:
         return max((band for band in bands if band[0] <= place.income), default=bands[0])[1]
 
     def warm_up(self) -> None:
-        self.board.distances.trips(frozenset())
+        self.board.distances.trips(Conditions())
         one, yes = np.array([1]), np.array([True])
         tiny = SitingProblem(one, np.ones((1, 1)), one, 1, yes, ~yes, np.array([NONE]))
         solve.search(tiny, None, 0, Steps(500))
@@ -62,7 +63,7 @@ class Siting:
     def _minutes(self, frame: Frame) -> tuple[Floats, Floats]:
         """By car and by transit, for each row and site; 0 where the pair cannot be used."""
         inputs, settings, given = frame.inputs, self._settings, self._given_transit[frame.place]
-        car = self.board.distances.minutes(inputs.blocked_roads, inputs.speed_factors)[frame.place]
+        car = self.board.distances.minutes(inputs.roads)[frame.place]
         car = np.where(np.isfinite(frame.km), car, 0)
         estimate = settings.transit_wait_minutes + settings.transit_factor * car
         return car, np.where(np.isfinite(given), given, estimate)

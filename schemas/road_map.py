@@ -1,0 +1,202 @@
+"""An incident's roads, as arrays: a city has too many for an object each."""
+
+import hashlib
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    from schemas.incident import Spot
+
+EARTH_RADIUS_KM = 6371.0088
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+
+class Anchor(NamedTuple):
+    """Where something joins the roads."""
+
+    road: int
+    along: float
+    """From 0 at the road's start to 1 at its end."""
+    km: float = 0.0
+    """From the thing itself to here, off the known roads."""
+
+
+class Point(NamedTuple):
+    """Somewhere that a vehicle can be."""
+
+    id: str
+    """What matrix.csv knows it by, if anything."""
+    lat: float
+    lon: float
+    anchor: Anchor | None = None
+    """Given for a vehicle that is known to be on one road. Others join the nearest."""
+
+    @classmethod
+    def of(cls, spot: "Spot") -> "Point":
+        return cls(spot.id, spot.lat, spot.lon)
+
+
+class Stretch(NamedTuple):
+    """A part of a road. It runs against the road's direction when `end` is below `start`."""
+
+    road: int
+    start: float
+    end: float
+
+
+class Barrier(NamedTuple):
+    """A part of a road that no heavier vehicle may enter. A closure is a limit of 0."""
+
+    start: float
+    end: float
+    max_tonnes: float
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """What reports have changed on the map. Both tables are keyed by a road's index."""
+
+    barriers: dict[int, tuple[Barrier, ...]] = field(default_factory=dict)
+    speed_factors: dict[int, float] = field(default_factory=dict)
+
+
+class Piece(NamedTuple):
+    """One road from junction to junction, as a reader of a map file finds it."""
+
+    id: str
+    first_junction: object
+    last_junction: object
+    points: Sequence[tuple[float, float]]
+    name: str | None = None
+    km: float | None = None
+    kmh: float | None = None
+    oneway: bool = False
+    max_tonnes: float | None = None
+    bridge: str | None = None
+    raised: bool = False
+    no_stopping: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class RoadMap:
+    """Each sequence has an entry for each road, except `points` and `junctions`."""
+
+    ids: Sequence[str]
+    names: Sequence[str]
+    bridges: Sequence[str]
+    """The bridge that carries the road, or an empty text."""
+    ends: Ints
+    km: Floats
+    kmh: Floats
+    """Not a number where the map gives no speed."""
+    oneway: Flags
+    max_tonnes: Floats
+    raised: Flags
+    """The whole road is a bridge's deck."""
+    no_stopping: Flags
+    first_point: Ints
+    """Into `points`, with one more entry for the end of the last road."""
+    points: Floats
+    junctions: Floats
+    drawn: bool
+    """The shapes are the roads' true ones, so a place can join a road anywhere along it."""
+
+    @classmethod
+    def of(cls, pieces: Iterable[Piece] = (), drawn: bool = False) -> "RoadMap":
+        rows = list(pieces)
+        number: dict[object, int] = {}
+        keys = (key for row in rows for key in (row.first_junction, row.last_junction))
+        ends = np.array([number.setdefault(key, len(number)) for key in keys], np.int64)
+        points = np.array([point for row in rows for point in row.points], float).reshape(-1, 2)
+        first_point = np.cumsum([0, *(len(row.points) for row in rows)])
+        junctions = np.empty((len(number), 2))
+        junctions[ends[0::2]] = points[first_point[:-1]]
+        junctions[ends[1::2]] = points[first_point[1:] - 1]
+        run = _run_km(points)
+        km, kmh, max_tonnes = (
+            np.array([getattr(row, name) for row in rows], float)
+            for name in ("km", "kmh", "max_tonnes")
+        )
+        return cls(
+            ids=[row.id for row in rows],
+            names=[row.name or "" for row in rows],
+            bridges=[row.bridge or "" for row in rows],
+            ends=ends.reshape(-1, 2),
+            km=np.where(np.isnan(km), run[first_point[1:] - 1] - run[first_point[:-1]], km),
+            kmh=kmh,
+            oneway=np.array([row.oneway for row in rows], bool),
+            max_tonnes=np.where(np.isnan(max_tonnes), np.inf, max_tonnes),
+            raised=np.array([row.raised for row in rows], bool),
+            no_stopping=np.array([row.no_stopping for row in rows], bool),
+            first_point=first_point,
+            points=points,
+            junctions=junctions,
+            drawn=drawn,
+        )
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    @cached_property
+    def named(self) -> dict[str, list[int]]:
+        """The roads of each id. A line that junctions cut into `w7-1` and `w7-2` is also `w7`."""
+        roads: dict[str, list[int]] = {}
+        if self.drawn:
+            for road, road_id in enumerate(self.ids):
+                roads.setdefault(road_id.rpartition("-")[0], []).append(road)
+        return roads | {road_id: [road] for road, road_id in enumerate(self.ids)}
+
+    @cached_property
+    def edition(self) -> str:
+        """Tells this map's layout from another's."""
+        layout = self.ends.astype("<i8").tobytes() + self.junctions.astype("<f8").tobytes()
+        return hashlib.blake2b(layout, digest_size=3).hexdigest()
+
+    def label(self, road: int) -> str:
+        return f"{self.names[road]} ({self.ids[road]})" if self.names[road] else self.ids[road]
+
+    def shape(self, road: int) -> tuple[Floats, Floats]:
+        """The road's points, and how far along it each is."""
+        rows = slice(self.first_point[road], self.first_point[road + 1])
+        run = self._run[rows] - self._run[rows.start]
+        return self.points[rows], run / run[-1] if run[-1] else np.linspace(0, 1, len(run))
+
+    def position(self, road: int, along: float) -> tuple[float, float]:
+        points, shares = self.shape(road)
+        lat, lon = points[0 if along == 0 else -1]
+        if 0 < along < 1:
+            lat = np.interp(along, shares, points[:, 0])
+            lon = np.interp(along, shares, np.unwrap(points[:, 1], period=360))
+            lon -= 360 * round(lon / 360)
+        return float(lat), float(lon)
+
+    def line(self, stretch: Stretch) -> Floats:
+        road, start, end = stretch
+        if abs(end - start) == 1:
+            points = self.points[self.first_point[road] : self.first_point[road + 1]]
+            return points if end else points[::-1]
+        points, shares = self.shape(road)
+        inner = points[(shares > min(start, end)) & (shares < max(start, end))]
+        inner = inner if start <= end else inner[::-1]
+        return np.vstack([self.position(road, start), inner, self.position(road, end)])
+
+    @cached_property
+    def _run(self) -> Floats:
+        return _run_km(self.points)
+
+
+def _run_km(points: Floats) -> Floats:
+    """The km along all the points from the first, by the haversine formula."""
+    lat, lon = np.radians(points).T
+    square = np.sin(np.diff(lat) / 2) ** 2
+    square += np.cos(lat[:-1]) * np.cos(lat[1:]) * np.sin(np.diff(lon) / 2) ** 2
+    steps = 2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(square, 1)))
+    return np.concatenate([[0.0], np.cumsum(steps)])

@@ -1,0 +1,167 @@
+"""How vehicles get from point to point: by road, by matrix.csv, or by straight line."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from schemas.incident import Incident
+from schemas.road_map import Anchor, Conditions
+from schemas.road_map import Point
+from solvers.roads.geometry import Floats, positions, straight_km
+from solvers.roads.locating import locator_for
+from solvers.roads.router import Router, Way
+
+_ROUTERS_KEPT = 6
+NO_WAY = Way(math.inf, math.inf, None)
+
+
+class Matrix(NamedTuple):
+    """Of the quickest ways, by start and then end. Infinite where there is none."""
+
+    km: Floats
+    minutes: Floats
+
+
+class Travel(ABC):
+    @abstractmethod
+    def matrix(self, points: Sequence[Point], conditions: Conditions, tonnes: float) -> Matrix: ...
+
+    def legs(
+        self, pairs: Sequence[tuple[Point, Point]], conditions: Conditions, tonnes: float
+    ) -> list[Way]:
+        """The same figures as the matrix has, with the roads to take."""
+        tables = (self.matrix(pair, conditions, tonnes) for pair in pairs)
+        return [Way(km.item(0, 1), minutes.item(0, 1), None) for km, minutes in tables]
+
+    def weight_class(self, conditions: Conditions, tonnes: float) -> float:
+        """Vehicles of one class share their matrix. The class is itself a weight to ask for."""
+        return 1.0
+
+    def warm_up(self) -> None:  # noqa: B027
+        """Compiles and builds whatever would delay the first answer."""
+
+
+def travel_for(incident: Incident) -> Travel:
+    if incident.roads:
+        return _ByRoad(incident)
+    return _ByMatrix(incident) if incident.matrix else _Straight(incident)
+
+
+class _Straight(Travel):
+    def __init__(self, incident: Incident) -> None:
+        self._settings = incident.settings.roads
+
+    def matrix(self, points: Sequence[Point], conditions: Conditions, tonnes: float) -> Matrix:
+        here = positions(points)
+        km = straight_km(here[:, None], here[None]) * self._settings.detour_factor
+        return Matrix(km, 60 * km / self._settings.kmh)
+
+
+class _ByMatrix(Travel):
+    """A point that the matrix does not know goes straight to the nearest that it does."""
+
+    def __init__(self, incident: Incident) -> None:
+        self._settings = incident.settings.roads
+        spots = incident.places | incident.sites
+        ids = dict.fromkeys(end for t in incident.matrix for end in (t.origin, t.destination))
+        self._index = {spot: index for index, spot in enumerate(ids)}
+        self._listed = spots.keys()
+        self._positions = positions(spots[spot] for spot in ids)
+        self._tables = np.full((2, len(ids), len(ids)), np.inf)
+        starts = [self._index[trip.origin] for trip in incident.matrix]
+        ends = [self._index[trip.destination] for trip in incident.matrix]
+        figures = np.array([(trip.km, trip.minutes) for trip in incident.matrix]).T
+        self._tables[:, ends, starts] = figures
+        self._tables[:, starts, ends] = figures
+        self._tables[:, range(len(ids)), range(len(ids))] = 0
+
+    def matrix(self, points: Sequence[Point], conditions: Conditions, tonnes: float) -> Matrix:
+        joins = [self._join(point) for point in points]
+        rows, gaps = [row for row, _ in joins], np.array([gap for _, gap in joins])
+        km, minutes = self._tables[:, rows][:, :, rows]
+        ids = np.array([point.id for point in points], dtype=object)
+        off = gaps[:, None] + gaps
+        same = ids[:, None] == ids
+        minutes = minutes + 60 * off / self._settings.kmh
+        return Matrix(np.where(same, 0, km + off), np.where(same, 0, minutes))
+
+    def _join(self, point: Point) -> tuple[int, float]:
+        if point.id in self._index:
+            return self._index[point.id], 0
+        km = straight_km(self._positions, positions([point]))
+        if point.id in self._listed or km.min() > self._settings.access_limit(drawn=False):
+            return 0, math.inf
+        return int(km.argmin()), km.min() * self._settings.detour_factor
+
+
+class _ByRoad(Travel):
+    """Two points with one anchor are a straight line apart, and need not go to the road."""
+
+    def __init__(self, incident: Incident) -> None:
+        self._roads, self._settings = incident.roads, incident.settings.roads
+        self._spots = [Point.of(s) for s in (*incident.places.values(), *incident.sites.values())]
+        self._locator = locator_for(self._roads, self._settings)
+        self._straight = _Straight(incident)
+        self._listed_limits = set(self._roads.max_tonnes.tolist()) | {math.inf}
+        self._routers: list[tuple[Conditions, float, Router]] = []
+
+    def warm_up(self) -> None:
+        self._locator.anchors(self._spots)
+        ends = [Point("", *self._roads.position(0, end), Anchor(0, end)) for end in (0, 1)]
+        self.matrix(ends, Conditions(), 1)
+        self.legs([(ends[0], ends[1])], Conditions(), 1)
+
+    def weight_class(self, conditions: Conditions, tonnes: float) -> float:
+        reported = {each.max_tonnes for row in conditions.barriers.values() for each in row}
+        return min(limit for limit in self._listed_limits | reported if limit >= tonnes)
+
+    def matrix(self, points: Sequence[Point], conditions: Conditions, tonnes: float) -> Matrix:
+        anchors = self._locator.anchors(points)
+        km, minutes = self._router(conditions, tonnes).table(anchors, anchors)
+        gaps = np.array([anchor.km if anchor else 0 for anchor in anchors])
+        km += gaps[:, None] + gaps
+        minutes += 60 * (gaps[:, None] + gaps) / self._settings.kmh
+        together: dict[object, list[int]] = {}
+        for index, (point, anchor) in enumerate(zip(points, anchors, strict=True)):
+            together.setdefault(self._spot(point, anchor), []).append(index)
+        for group in together.values():
+            if len(group) > 1:
+                near = self._straight.matrix([points[each] for each in group], conditions, tonnes)
+                km[np.ix_(group, group)], minutes[np.ix_(group, group)] = near
+        np.fill_diagonal(km, 0)
+        np.fill_diagonal(minutes, 0)
+        return Matrix(km, minutes)
+
+    def legs(
+        self, pairs: Sequence[tuple[Point, Point]], conditions: Conditions, tonnes: float
+    ) -> list[Way]:
+        router, legs = self._router(conditions, tonnes), []
+        for start, end in pairs:
+            source, target = self._locator.anchors([start, end])
+            if self._spot(start, source) == self._spot(end, target):
+                legs += self._straight.legs([(start, end)], conditions, tonnes)
+            elif source and target:
+                km, minutes, path = router.way(source, target)
+                off = source.km + target.km
+                legs.append(Way(km + off, minutes + 60 * off / self._settings.kmh, path))
+            else:
+                legs.append(NO_WAY)
+        return legs
+
+    def _spot(self, point: Point, anchor: Anchor | None) -> object:
+        if anchor is None:
+            return "off the roads", point.lat, point.lon
+        at_junction = anchor.along in (0, 1)
+        return self._roads.ends.item(anchor.road, int(anchor.along)) if at_junction else anchor[:2]
+
+    def _router(self, conditions: Conditions, tonnes: float) -> Router:
+        weight = self.weight_class(conditions, tonnes)
+        for known, known_weight, router in self._routers:
+            if known_weight == weight and known == conditions:
+                return router
+        router = Router(self._roads, self._settings.kmh, conditions, weight)
+        self._routers = [(conditions, weight, router), *self._routers[: _ROUTERS_KEPT - 1]]
+        return router

@@ -1,0 +1,63 @@
+"""`simulate`: a generated log, with crews that drive the routes planned for it."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import datetime, timedelta
+from pathlib import Path
+
+from schemas.events import Event, event_json
+from schemas.incident import Incident
+from schemas.plan import Plan
+from stream_app.cli.offline import log_in, raise_failures
+from stream_app.cli.terminal import WARMING_UP, output_to, say, working
+from stream_app.drivers.replay import Replay
+from stream_app.engine.planners import planners_for
+from stream_app.engine.wording import count
+from stream_app.intake.folder import read_incident
+from stream_app.simulation.exercise import TICK, Exercise
+from stream_app.simulation.scenario import draw_events, read_scenario
+
+_SEARCH_EVERY = timedelta(hours=1)
+
+
+def has_crews(incident: Incident) -> bool:
+    return any(getattr(incident.settings, v.job, None) for v in incident.vehicles.values())
+
+
+class Rehearsal:
+    """An exercise against the engine in this process. Searches are rare, to save time."""
+
+    def __init__(self, incident: Incident, script: Sequence[Event], seed: int) -> None:
+        self.exercise = Exercise(incident, script, seed)
+        self.run = Replay(incident, planners_for(incident), clock=lambda: self.exercise.now)
+        self.plans: list[Plan] = []
+        """Those of the last step."""
+        self._searched: datetime | None = None
+
+    def events(self, tick: timedelta = TICK) -> Iterator[Event]:
+        return self.exercise.play(self._plan_after, tick)
+
+    def _plan_after(self, events: Iterable[Event], now: datetime) -> Plan | None:
+        self.run.receive(events)
+        search = not self._searched or now - self._searched >= _SEARCH_EVERY
+        self._searched = now if search else self._searched
+        self.plans = list(self.run.settle(search))
+        return self.run.state.plan
+
+
+def run(folder: Path, log: Path | None, seed: int, out: Path | None) -> None:
+    incident, rehearsal = read_incident(folder), None
+    if log:
+        script = list(log_in(log, incident).events)
+    else:
+        script = list(draw_events(incident, read_scenario(folder), seed))
+    if has_crews(incident):
+        rehearsal = Rehearsal(incident, script, seed)
+        with working(WARMING_UP):
+            rehearsal.run.warm_up()
+        with working("Driving the routes..."):
+            script = list(rehearsal.events())
+    with output_to(out) as file:
+        file.writelines(event_json(event) + "\n" for event in script)
+    say(f"Generated {count(len(script), 'event')}.")
+    if rehearsal:
+        raise_failures(rehearsal.run)

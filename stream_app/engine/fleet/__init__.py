@@ -1,0 +1,1 @@
+"""What all planners of vehicles share: where each vehicle is, and how its route goes on."""

@@ -1,0 +1,1 @@
+"""Reads street maps: OpenStreetMap extracts and GeoJSON lines."""

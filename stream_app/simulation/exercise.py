@@ -1,0 +1,53 @@
+"""Closes the loop: scripted reports go in, and crews report on the routes that come out."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from datetime import datetime, timedelta
+from operator import attrgetter
+
+from schemas.events import Event
+from schemas.incident import Incident
+from schemas.plan import Plan
+from stream_app.engine.calendar import Calendar
+from stream_app.simulation.crews import Crews
+
+TICK = timedelta(minutes=2)
+
+
+class Exercise:
+    """Ask for each `step` with the plan that reflects the steps before."""
+
+    def __init__(self, incident: Incident, script: Sequence[Event], seed: int) -> None:
+        self.crews = Crews(incident, seed)
+        self._script = deque(script)
+        self._end = Calendar(incident.settings).end
+        self.now = min(script[0].time, incident.settings.start) if script else incident.settings.start
+
+    def step(self, plan: Plan | None, tick: timedelta = TICK) -> list[Event] | None:
+        """The events of the next tick in which anybody has work. None when all is over."""
+        if plan:
+            self.crews.follow(plan)
+        if not (self.crews.busy and self.now < self._end):
+            if not self._script:
+                return None
+            self.now = max(self.now, self._script[0].time - tick)
+        start, self.now = self.now, self.now + tick
+        # Crews learn of a report with the next plan, so a tick ends at a closure.
+        for event in self._script if self.crews.busy else ():
+            if event.time > self.now:
+                break
+            if event.time > start and event.type in ("bridge", "road", "vehicle"):
+                self.now = event.time
+        events = self.crews.work(start, self.now)
+        while self._script and self._script[0].time <= self.now:
+            events.append(self._script.popleft())
+        return sorted(events, key=attrgetter("time"))
+
+    def play(
+        self, plan_after: Callable[[Iterable[Event], datetime], Plan | None], tick: timedelta = TICK
+    ) -> Iterator[Event]:
+        """All the events. `plan_after` takes a step's events and the time, and plans."""
+        plan = plan_after([], self.now)
+        while (events := self.step(plan, tick)) is not None:
+            yield from events
+            plan = plan_after(events, self.now)
