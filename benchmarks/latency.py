@@ -19,8 +19,8 @@ from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 from benchmarks.measures import peak_megabytes, print_table
 from schemas.events import EVENT, event_json
 from schemas.plan import Plan
-from solvers.pods import coverage
 from schemas.road_map import Barrier, Conditions
+from solvers.pods import coverage
 from solvers.roads.matching import Matcher
 from solvers.stop import Steps
 from stream_app.drivers.replay import Replay

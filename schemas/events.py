@@ -293,6 +293,15 @@ class Override(BaseEvent):
         return ("approval" if self.action == "approve_site" else "permission", self.site)
 
 
+class Withdrawal(BaseEvent):
+    """Takes back the lower revisions of the report with this `id`, and of its parts, `id#...`."""
+
+    topic = "operations"
+
+    type: Literal["withdrawal"] = "withdrawal"
+    revision: Annotated[int, Field(ge=1, lt=2**63), Whole] = 1
+
+
 Event = Annotated[
     Demand
     | Casualty
@@ -302,7 +311,8 @@ Event = Annotated[
     | Position
     | VehicleReport
     | Visit
-    | Override,
+    | Override
+    | Withdrawal,
     Field(discriminator="type"),
 ]
 
@@ -317,6 +327,7 @@ EVENT_MODELS: dict[str, type[Event]] = {
     "vehicle": VehicleReport,
     "visit": Visit,
     "override": Override,
+    "withdrawal": Withdrawal,
 }
 INPUT_TOPICS = tuple(dict.fromkeys(model.topic for model in EVENT_MODELS.values()))
 

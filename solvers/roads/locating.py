@@ -9,9 +9,8 @@ import shapely
 from scipy.spatial import KDTree
 
 from schemas.incident import Spot
-from schemas.road_map import Anchor, RoadMap
+from schemas.road_map import Anchor, Point, RoadMap
 from schemas.settings import RoadSettings
-from schemas.road_map import Point
 from solvers.roads.geometry import Floats, Plane, positions, straight_km, unit_vectors
 
 ALONG_DIGITS = 5  # A path's text holds this many, and must give back the very same anchor.

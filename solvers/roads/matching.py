@@ -11,8 +11,7 @@ from shapely.geometry import shape
 from schemas.events import Geometry
 from schemas.events import Point as PointGeometry
 from schemas.incident import Bridge, Incident
-from schemas.road_map import Stretch
-from schemas.road_map import Point
+from schemas.road_map import Point, Stretch
 from solvers.roads.geometry import positions, straight_km
 from solvers.roads.lines import LINE_WIDTH_KM, stretches_along
 from solvers.roads.locating import locator_for

@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from schemas.incident import Incident
-from schemas.road_map import Anchor, Conditions
-from schemas.road_map import Point
+from schemas.road_map import Anchor, Conditions, Point
 from solvers.roads.geometry import Floats, positions, straight_km
 from solvers.roads.locating import locator_for
 from solvers.roads.router import Router, Way

@@ -206,11 +206,8 @@ class Engine:
             return part
 
         track.answer = answer
-        unsafe = job.situation.day != current.day or (
-            _differ(job.situation, current)
-            and track.planner.hazards(part, current, self.state.plan)
-        )
-        if unsafe:
+        plan = self.state.plan
+        if job.situation.day != current.day or track.planner.hazards(part, current, plan):
             track.done_for.pop("repair", None)
             track.overtaken = not track.overtaken
             if track.overtaken:
@@ -332,7 +329,7 @@ class Engine:
             return (
                 planner.salvage(basis, plan) if plan and getattr(plan, planner.name) else Part({})
             )
-        if job and (job.situation is basis or not _differ(job.situation, basis)):
+        if job and job.situation is basis:
             return part
         if job:
             inputs, plan = planner.observe(basis, job.plan), self._plan_with(track, part, job)
@@ -346,12 +343,3 @@ class Engine:
         else:
             track.part = planner.refresh(part, basis)
         return track.part
-
-
-def _differ(earlier: Situation, later: Situation) -> bool:
-    """False when only the clock has moved, and not past anything."""
-    return (
-        earlier.position != later.position
-        or earlier.roads is not later.roads
-        or earlier.reports != later.reports
-    )

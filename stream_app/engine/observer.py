@@ -21,8 +21,7 @@ from schemas.events import (
 )
 from schemas.incident import Incident, Spot
 from schemas.plan import Notice, Plan
-from schemas.road_map import Anchor
-from schemas.road_map import Point
+from schemas.road_map import Anchor, Point
 from solvers.roads.locating import locator_for
 from solvers.roads.matching import Matcher
 from stream_app.engine.calendar import Calendar

@@ -6,8 +6,7 @@ from datetime import datetime
 
 from schemas.events import Need, Position, Subject, Visit
 from schemas.plan import Notice
-from schemas.road_map import Anchor, Conditions
-from schemas.road_map import Point
+from schemas.road_map import Anchor, Conditions, Point
 from stream_app.engine.state import Report
 
 

@@ -70,7 +70,7 @@ class Crews:
         if route is None or len(route.stops) == 1:
             crew.arrived = None
             return
-        work = [(stop.at, stop.action) for stop in route.stops]
+        work = [(stop.at, str(stop.action)) for stop in route.stops]
         for time, at, action in crew.visits:  # The plan may not know of the latest.
             is_new = route.last_visit is None or time > route.last_visit
             if is_new and (at, action) in work[crew.next_stop :]:

@@ -21,7 +21,9 @@ class Exercise:
         self.crews = Crews(incident, seed)
         self._script = deque(script)
         self._end = Calendar(incident.settings).end
-        self.now = min(script[0].time, incident.settings.start) if script else incident.settings.start
+        self.now = (
+            min(script[0].time, incident.settings.start) if script else incident.settings.start
+        )
 
     def step(self, plan: Plan | None, tick: timedelta = TICK) -> list[Event] | None:
         """The events of the next tick in which anybody has work. None when all is over."""

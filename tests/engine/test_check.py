@@ -94,9 +94,8 @@ def test_a_closed_bridge_or_site_is_refused(judge):
 
 
 def test_a_way_there_with_no_way_back_is_refused(judge, tmp_path):
-    roads = "id,from_lat,from_lon,to_lat,to_lon,km,oneway\n"
-    roads += "r1,35,-91.1,35,-91,10,no\nr3,35,-90.9,35,-90.8,10,yes\n"
-    one_way = valley(tmp_path / "v", files={"roads.csv": roads})
+    one_way = valley(tmp_path / "v")
+    one_way.roads.oneway[3] = True
     assert judge(incident=one_way) == "place 007 has no way to site b and back within range"
 
 

@@ -75,7 +75,7 @@ def test_a_refusal_names_the_field_and_the_value(gate, change, words):
         (fields("position", vehicle="t9", lat=35, lon=-91), 'vehicle: "t9"'),
         (fields("visit", vehicle="t1", at="moon", action="load", people=1), 'at: "moon"'),
         (fields("casualty", place="mid"), "both missing"),
-        (fields("override", action="forbid_site", site="yard", by="chief"), "is not a pod"),
+        (fields("override", action="approve_site", site="yard", by="chief"), "is not a pod"),
     ],
 )
 def test_each_type_is_checked_against_the_folder(gate, event, words):

@@ -9,22 +9,22 @@ from itertools import pairwise
 
 from schemas.incident import Incident
 from schemas.paths import paths_on
-from schemas.road_map import Anchor, Stretch
+from schemas.road_map import Anchor, Conditions, Stretch
 from schemas.routes import Route, RouteStop
 from stream_app.engine.check.graph import Graph, haversine_km, obstacle
 from stream_app.engine.situation import Situation
 
 _SLACK_KM, _SLACK_MINUTES, _SLACK_SHARE = 0.02, 0.1, 0.001
+_MOST_REMEMBERED = 50_000
 _SITE_ACTIONS = ("load", "dropoff")
 
 
 class RouteCheck:
-    """`fastest` is how many times the roads' speed the job's vehicles may drive."""
-
-    def __init__(self, incident: Incident, fastest: float = 1) -> None:
+    def __init__(self, incident: Incident) -> None:
         self._incident = incident
         self._roads, self._settings = incident.roads, incident.settings.roads
-        self._fastest = fastest
+        self._conditions: Conditions | None = None
+        self._obstacles: dict[tuple[str, float], str | None] = {}
 
     def faults(self, routes: Sequence[Route], situation: Situation) -> list[str]:
         twice = [v for v, n in Counter(route.vehicle for route in routes).items() if n > 1]
@@ -53,15 +53,25 @@ class RouteCheck:
         for index, stop in enumerate(route.stops):
             if stop.action in _SITE_ACTIONS and stop.at in lost:
                 return index, f"{stop.at} cannot be used"
-            if stop.path and not paths_on(self._roads).fits(stop.path):
-                return index, f"the way to {stop.at} is on another map"
-            for stretch in self._stretches(stop):
-                if why := obstacle(self._roads, situation.roads, tonnes, stretch):
-                    return (
-                        index,
-                        f"on the way to {stop.at}, {self._roads.label(stretch.road)} {why}",
-                    )
+            if stop.path and (why := self._obstacle(stop.path, tonnes, situation)):
+                return index, f"on the way to {stop.at}, {why}"
         return None
+
+    def _obstacle(self, path: str, tonnes: float, situation: Situation) -> str | None:
+        if situation.roads is not self._conditions or len(self._obstacles) > _MOST_REMEMBERED:
+            self._conditions, self._obstacles = situation.roads, {}
+        if not paths_on(self._roads).fits(path):
+            return "the map has changed"
+        if (path, tonnes) not in self._obstacles:
+            self._obstacles[path, tonnes] = next(
+                (
+                    f"{self._roads.label(stretch.road)} {why}"
+                    for stretch in paths_on(self._roads).decode(path)
+                    if (why := obstacle(self._roads, situation.roads, tonnes, stretch))
+                ),
+                None,
+            )
+        return self._obstacles[path, tonnes]
 
     def connected(
         self, situation: Situation, tonnes: float, asked: Collection[str], bases: Collection[str]
@@ -133,7 +143,7 @@ class RouteCheck:
         if not abs(km - stop.km) <= _SLACK_KM + _SLACK_SHARE * stop.km:
             yield f"{leg} is {km:.2f} km, not {stop.km:.2f}"
         allowed = (stop.arrive - before.leave) / timedelta(minutes=1)
-        if allowed < minutes / self._fastest * (1 - _SLACK_SHARE) - _SLACK_MINUTES:
+        if allowed < minutes * (1 - _SLACK_SHARE) - _SLACK_MINUTES:
             yield f"{leg} takes {minutes:.1f} minutes, not {allowed:.1f}"
 
     def _stretches(self, stop: RouteStop) -> Sequence[Stretch]:

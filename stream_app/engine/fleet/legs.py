@@ -8,9 +8,8 @@ import numpy as np
 
 from schemas.incident import Incident
 from schemas.paths import paths_on
-from schemas.road_map import Anchor, Stretch
+from schemas.road_map import Anchor, Point, Stretch
 from schemas.routes import RouteStop
-from schemas.road_map import Point
 from solvers.roads.geometry import Floats, Plane, km_between, straight_km
 from solvers.roads.locating import ALONG_DIGITS, locator_for
 

@@ -25,9 +25,9 @@ def late_minutes(arrive: datetime, latest: datetime | None) -> float | None:
 class Fleet:
     """The vehicles of one job."""
 
-    def __init__(self, incident: Incident, job: VehicleJob, fastest: float = 1) -> None:
+    def __init__(self, incident: Incident, job: VehicleJob) -> None:
         self.vehicles = {v.id: v for v in incident.vehicles.values() if v.job == job}
-        self.check = RouteCheck(incident, fastest)
+        self.check = RouteCheck(incident)
         self._job = job
         self._settings = incident.settings.fleet
         self._calendar = Calendar(incident.settings)

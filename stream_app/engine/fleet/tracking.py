@@ -7,8 +7,8 @@ from functools import lru_cache, partial
 
 from schemas.events import Position, Visit
 from schemas.incident import Incident
-from schemas.routes import Route, RouteStop
 from schemas.road_map import Point
+from schemas.routes import Route, RouteStop
 from solvers.roads.geometry import km_between
 from solvers.roads.locating import locator_for
 from stream_app.engine.fleet.legs import Leg, Rest, point_at

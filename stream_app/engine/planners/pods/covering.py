@@ -8,9 +8,7 @@ import numpy as np
 from schemas.incident import Incident
 from schemas.road_map import Conditions
 from solvers.pods import coverage
-from schemas.road_map import Conditions
 from solvers.pods.forecast import forecast
-from schemas.road_map import Conditions
 from solvers.pods.problem import NONE, CoverageProblem, Floats, Ints, Layout, Outlook
 from solvers.stop import Steps, Stop
 from stream_app.engine.planners.pods.board import Board, Frame

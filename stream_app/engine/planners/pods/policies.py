@@ -65,7 +65,11 @@ class Hindsight(_Policy):
 
     def __init__(self, incident: Incident, seed: int, events: Sequence[Event]) -> None:
         super().__init__(incident, seed)
-        state, observer, self._days = State(), Observer(incident, Matcher(incident), self.needs), list[PodInputs]()
+        state, observer, self._days = (
+            State(),
+            Observer(incident, Matcher(incident), self.needs),
+            list[PodInputs](),
+        )
         for position, event in enumerate(events):
             state.fold(position, EventEntry(received=event.time, event=event))
         for day in range(1, self.calendar.day_at(state.latest_time or incident.settings.start) + 1):

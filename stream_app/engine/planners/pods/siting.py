@@ -7,10 +7,10 @@ import numpy as np
 
 from schemas.incident import Incident, Place
 from schemas.plan import Notice
+from schemas.road_map import Conditions
 from solvers.pods.problem import NONE, Floats, Ints, Layout
 from solvers.pods.service import served_today
 from solvers.roads.distances import matrix_column
-from schemas.road_map import Conditions
 from solvers.siting import solve
 from solvers.siting.figures import trip_figures
 from solvers.siting.problem import SitingProblem
