@@ -86,6 +86,8 @@ class State:
 
     def _fold_event(self, position: int, entry: EventEntry) -> Effect | None:
         event, text = entry.event, event_json(entry.event).encode()
+        if isinstance(event, Position) and event.lat == event.lon == 0:  # A tracker with no fix.
+            return None
         mark = _digest(text)
         report = Report.of(event, position, entry.received, mark)
         self.latest_time = max(self.latest_time or event.time, event.time)
