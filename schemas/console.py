@@ -1,0 +1,31 @@
+"""How the console and the reports show an incident."""
+
+import re
+from typing import Literal
+
+from pydantic import field_validator
+
+from schemas.fields import Text
+from schemas.section import Section
+
+_TILE_ADDRESS = re.compile(r"https?://(\{s\}\.)?[A-Za-z0-9.-]+(:\d+)?/\S*")
+_UNKNOWN_BLANK = re.compile(r"\{(?!(?:[sxyzr]|-y)\})")
+
+
+class ConsoleSettings(Section):
+    """What a console shows until its user chooses otherwise."""
+
+    units: Literal["km", "miles"] = "km"
+    tiles: Text | None = None
+    """A map tile address with {z}, {x} and {y}. Without it, no other host is asked for anything."""
+    tiles_credit: Text | None = None
+
+    @field_validator("tiles")
+    @classmethod
+    def _tile_address(cls, address: str | None) -> str | None:
+        if address is not None and (
+            not (_TILE_ADDRESS.fullmatch(address) and "{z}" in address and "{x}" in address)
+            or _UNKNOWN_BLANK.search(address)
+        ):
+            raise ValueError("must be an address such as http://tiles.local/{z}/{x}/{y}.png")
+        return address
