@@ -7,3 +7,11 @@ class ReliefError(Exception):
 
 class BadInputError(ReliefError):
     """The input is at fault. The command line exits with 2, and HTTP answers 422."""
+
+
+class TooLargeError(BadInputError):
+    """The input is over a stated limit. HTTP answers 413."""
+
+
+class AmbiguousError(BadInputError):
+    """A value could be read in two ways, and a setting can say which."""

@@ -3,7 +3,7 @@
 import asyncio
 import json
 import re
-from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator, Sequence
 from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
@@ -16,9 +16,11 @@ from stream_app.drivers.kafka import client as kafka
 from stream_app.drivers.kafka.topics import Cluster
 from stream_app.engine.wording import count
 from stream_app.errors import BadInputError
-from stream_app.intake.batches import items_in
-from stream_app.intake.files import read_text
+from stream_app.intake.batches import Item
 from stream_app.intake.gate import model_for
+from stream_app.intake.reading.grids import Expected
+from stream_app.intake.reading.records import records
+from stream_app.intake.reading.source import Source
 from stream_app.simulation.pacing import paced
 from stream_app.web import client as http
 
@@ -50,10 +52,20 @@ def _comparable(time: datetime) -> datetime:
     return time if time.tzinfo else time.replace(tzinfo=UTC)
 
 
+def _items(path: Path) -> Iterator[Item]:
+    with Source(path) as source:
+        for record in records(source, Expected()):
+            if not record.text:
+                raise BadInputError(
+                    f"{path}: is not events as JSON; relief convert writes them from other files"
+                )
+            yield Item(record.number, " ".join(record.text.split("\n")))
+
+
 def _read(path: Path) -> list[tuple[datetime, _Line]]:
     """In order of time. A line with none stays behind the line before it."""
     lines = []
-    for item in items_in(read_text(path)):
+    for item in _items(path):
         lines.append(line := _Line(item.number, item.text))
         try:
             line.fields = item.fields()

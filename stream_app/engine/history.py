@@ -95,6 +95,12 @@ class History:
     def highest(self, subject: Subject) -> Report | None:
         return self._highest(self._by_subject[subject], math.inf)
 
+    def first_time(self, subject: Subject) -> datetime | None:
+        rivals = self._by_subject.get(subject, ())
+        in_force = {kept.id for kept in rivals if not self._is_withdrawn(kept, math.inf)}
+        ticks = min((kept.ticks for kept in rivals if kept.id in in_force), default=None)
+        return None if ticks is None else _EPOCH + ticks * _TICK
+
     def all_highest(self, horizon: datetime) -> dict[Subject, Report]:
         """Among the reports before the horizon that no edit before it has withdrawn."""
         ticks = _ticks(horizon)

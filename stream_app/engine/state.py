@@ -58,6 +58,10 @@ class State:
         }
         return reports | self._history.all_highest(horizon)
 
+    def first_time(self, subject: Subject) -> datetime | None:
+        """When a subject was first reported. An edit that keeps the subject keeps that time."""
+        return self._history.first_time(subject)
+
     def fold(self, position: int, entry: Entry) -> Effect | None:
         if isinstance(entry, EventEntry):
             effect = self._fold_event(position, entry)

@@ -1,15 +1,15 @@
-"""Splits a request body or a log into its events."""
+"""Splits a request body into events in our own JSON."""
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from stream_app.errors import BadInputError
-from stream_app.intake.explain import quote
+from stream_app.intake.limits import MAX_EVENT_BYTES
+from stream_app.intake.reading.json_text import parse_object
 
-MAX_EVENT_BYTES = 256 * 1024
 _NEXT_ITEM = re.compile(r"[^\s,]")
 
 
@@ -20,37 +20,20 @@ class Item:
     number: int
     """Its line, or its place in an array, from 1."""
     text: str
+    envelope: Mapping[str, str] | None = None
+    """The attributes of a CloudEvent in binary mode, whose data this is."""
 
     @classmethod
-    def from_bytes(cls, content: bytes) -> "Item":
-        return cls(1, content.decode("utf-8-sig", errors="surrogateescape"))
+    def from_bytes(cls, content: bytes, envelope: Mapping[str, str] | None = None) -> "Item":
+        return cls(1, content.decode("utf-8-sig", errors="surrogateescape"), envelope)
 
     def fields(self) -> dict[str, Any]:
-        try:
-            size = len(self.text.encode())
-        except UnicodeEncodeError:
-            raise BadInputError("the event is not UTF-8 text") from None
-        if size > MAX_EVENT_BYTES:
+        if (size := len(self.text.encode(errors="replace"))) > MAX_EVENT_BYTES:
             raise BadInputError(f"the event has {size:,} bytes; the limit is {MAX_EVENT_BYTES:,}")
         try:
-            fields = json.loads(self.text, object_pairs_hook=_without_repeats)
-        except json.JSONDecodeError as error:
-            raise BadInputError(f"the event is not JSON: {error}") from None
-        except (RecursionError, ValueError):
-            raise BadInputError(
-                "the event is nested too deeply, or has too long a number"
-            ) from None
-        if not isinstance(fields, dict):
-            raise BadInputError(f"an event must be a JSON object, not a {type(fields).__name__}")
-        return fields
-
-
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    fields: dict[str, Any] = {}
-    for name, value in pairs:
-        if fields.setdefault(name, value) is not value and fields[name] != value:
-            raise BadInputError(f"the field {quote(name)} is given twice, with different values")
-    return fields
+            return parse_object(self.text)
+        except BadInputError as error:
+            raise BadInputError(f"the event {error}") from None
 
 
 def items_in(text: str) -> Iterator[Item]:

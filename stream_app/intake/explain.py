@@ -4,12 +4,17 @@ import difflib
 import json
 import re
 from collections.abc import Collection
+from decimal import Decimal
+from functools import lru_cache
 from typing import Any
 
 from pydantic import ValidationError
 
+from stream_app.errors import BadInputError
+
 _LONGEST_QUOTE = 80
 _MOST_PROBLEMS = 5
+_COORDINATE = re.compile(r"(\b|_)(lat|lon)$|\.coordinates\.")
 _DANGEROUS_TO_MISS = {"capacity", "homebound", "need", "oneway", "population", "until"}
 
 
@@ -22,8 +27,12 @@ def quote(value: Any) -> str:
     return text.encode(errors="backslashreplace").decode()
 
 
-def explain(error: ValidationError, noun: str = "") -> str:
-    """`noun` is what the reader calls a field, such as "column "."""
+def located(where: str, error: BadInputError) -> str:
+    return f"{where}{',' if str(error).startswith('column ') else ':'} {error}"
+
+
+def explain(error: ValidationError, noun: str = "", known: Collection[str] = ()) -> str:
+    """`noun` is what the reader calls a field, such as "column "; `known` are names to suggest."""
     problems = []
     for problem in error.errors(include_url=False)[:_MOST_PROBLEMS]:
         field = noun + ".".join(str(part) for part in problem["loc"] if "[" not in str(part))
@@ -33,10 +42,29 @@ def explain(error: ValidationError, noun: str = "") -> str:
         elif problem["type"] == "missing":
             problems += [] if isinstance(problem["loc"][-1], int) else [f"{field} is missing"]
         elif problem["type"] == "extra_forbidden":
-            problems.append(f"{field} is not known to this version")
+            name = str(problem["loc"][-1])
+            close = difflib.get_close_matches(name.lower(), known, n=1, cutoff=0.7)
+            hint = f"; did you mean {close[0]}?" if close else ""
+            if close == [name]:
+                hint = " in this section; move it to its own"
+            problems.append(f"{field} is not known to this version{hint}")
+        elif isinstance(problem["input"], dict) and problem["type"] == "value_error":
+            problems.append(f"{field}: {message}")
         else:
-            problems.append(f"{field}: {quote(problem['input'])} {_as_predicate(message)}")
+            advice = _advice(field, problem["input"]) if "_than" in problem["type"] else ""
+            problems.append(f"{field}: {quote(problem['input'])} {_as_predicate(message)}{advice}")
     return "; ".join(dict.fromkeys(problems)) or f"{field} has too few values"
+
+
+def _advice(field: str, value: Any) -> str:
+    """For a number that is out of range."""
+    if not _COORDINATE.search(field):
+        return ""
+    if abs(Decimal(str(value).strip())) > 360:
+        return ": it looks projected, as in metres, so convert it to WGS 84 degrees"
+    if field.endswith("lon"):
+        return ": give a longitude to the west as a negative number"
+    return ": latitude and longitude may be swapped"
 
 
 def _as_predicate(message: str) -> str:
@@ -45,6 +73,11 @@ def _as_predicate(message: str) -> str:
 
 def misspelling_of(name: str, known: Collection[str]) -> str | None:
     """The known name that this was probably meant to be."""
+    return _misspelling_of(name, frozenset(known)) if len(name) < 100 else None
+
+
+@lru_cache(maxsize=1024)  # A long log has the same few names on every line.
+def _misspelling_of(name: str, known: frozenset[str]) -> str | None:
     words = set[str](re.findall("[a-z]+", name.lower()))
     if telling := sorted(words & _DANGEROUS_TO_MISS.intersection(known)):
         return telling[0]

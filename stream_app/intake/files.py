@@ -1,116 +1,170 @@
-"""Reads text files and tables as people save them."""
+"""Reads an incident's tables, as people save them."""
 
-import codecs
-import csv
-import io
 import logging
-import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from datetime import UTC
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
+from schemas.feeds import FileSettings, Mapping, TableSource
 from stream_app.errors import BadInputError
-from stream_app.intake.explain import explain, misspelling_of, quote
+from stream_app.intake.explain import explain, located, misspelling_of, quote
+from stream_app.intake.mapping import Mapper, kinds_of, merged
+from stream_app.intake.reading import nbi
+from stream_app.intake.reading.grids import Expected
+from stream_app.intake.reading.json_text import rows_of
+from stream_app.intake.reading.names import key
+from stream_app.intake.reading.record import Record
+from stream_app.intake.reading.records import records
+from stream_app.intake.reading.source import Source, cannot_read, check_text
+
+__all__ = ["cannot_read", "find_table", "read_table", "read_text"]
 
 Row = TypeVar("Row", bound=BaseModel)
 
 log = logging.getLogger(__name__)
 
-_ENCODINGS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-_SEPARATORS = ",;\t|"
-
-
-def marked_encoding(start: bytes) -> str:
-    return next((name for mark, name in _ENCODINGS.items() if start.startswith(mark)), "utf-8-sig")
-
-
-def cannot_read(path: Path, error: OSError) -> BadInputError:
-    return BadInputError(f"{path}: cannot be read: {error.strerror}")
+_SUFFIXES = ("csv", "tsv", "txt", "xlsx", "json", "jsonl", "ndjson", "parquet", "geojson")
 
 
 def read_text(path: Path) -> str:
-    try:
-        content = path.read_bytes()
-    except OSError as error:
-        raise cannot_read(path, error) from None
-    try:
-        text = content.decode(marked_encoding(content))
-    except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
-        raise BadInputError(f"{path}, line {line}: is not UTF-8; save the file as UTF-8") from None
-    if "\0" in text:
-        raise BadInputError(f"{path}: is not UTF-8 text; save the file as UTF-8")
+    with Source(path) as source, source.text() as stream:
+        text = stream.read()
+    for number, line in enumerate([] if text.isascii() else text.split("\n"), start=1):
+        try:
+            check_text(line)
+        except BadInputError as error:
+            raise BadInputError(f"{path}, line {number}: {error}") from None
     return text
 
 
-def read_table(path: Path, model: type[Row]) -> Iterator[tuple[int, Row]]:
+def find_table(folder: Path, table: str) -> Path | None:
+    """The one file that is named for a table, such as `Places.xlsx` or `places.csv.gz`."""
+    names = {f"{table}.{suffix}" for suffix in _SUFFIXES} - {"roads.geojson"}  # That is a map.
+    found = sorted(p for p in folder.iterdir() if p.name.lower().removesuffix(".gz") in names)
+    if len(found) > 1:
+        raise BadInputError(f"{folder}: has both {found[0].name} and {found[1].name}; keep one")
+    return found[0] if found else None
+
+
+def read_table(
+    path: Path,
+    model: type[Row],
+    files: FileSettings | None = None,
+    mapping: TableSource | None = None,
+) -> Iterator[tuple[int, Row]]:
     """Each row with its number, as a spreadsheet shows it. Unknown columns are ignored."""
-    rows = _cells(path)
-    number, titles = next(rows, (1, []))
-    if not titles:
-        raise BadInputError(f"{path}: is empty")
-    header = _header(f"{path}, row {number}", titles, model)
-    named = header[: max(index for index, name in enumerate(header, start=1) if name)]
-    known = {field.alias or name for name, field in model.model_fields.items()}
-    if ignored := [name for name in named if name and name not in known]:
-        log.warning("%s: these columns are not used: %s", path, ", ".join(ignored))
-    for number, cells in rows:
-        where = f"{path}, row {number}"
-        if stray := [cell for cell in cells[len(header) :] if cell]:
-            raise BadInputError(
-                f"{where}, column {len(header) + 1}: {quote(stray[0])} lies beyond the header's "
-                f"{len(header)} columns; put quotes around a value that holds the separator"
-            )
-        if len(cells) < len(named):
-            raise BadInputError(
-                f"{where}, column {named[len(cells)]}: the row ends early, so a cell may have "
-                "been left out; give each row as many separators as the header"
-            )
+    files = merged(files or FileSettings(), mapping or FileSettings())
+    with Source(path, files.encoding) as source:
+        yield from _Table(source, model, files, mapping).rows()
+
+
+class _Table:
+    def __init__(
+        self,
+        source: Source,
+        model: type[BaseModel],
+        files: FileSettings,
+        mapping: TableSource | None,
+    ) -> None:
+        self._source, self._model, self._files, self._mapping = source, model, files, mapping
+        self._columns = {field.alias or name: field for name, field in model.model_fields.items()}
+        self._checked: set[tuple[str, ...]] = set()
+        self._unused: dict[str, None] = {}
+        kinds, noun = kinds_of(model), model.__name__.lower()
         try:
-            yield (
-                number,
-                model.model_validate({k: v for k, v in zip(header, cells, strict=False) if v}),
-            )
-        except ValidationError as error:
-            raise BadInputError(f"{where}, {explain(error, 'column ')}") from None
-
-
-def _cells(path: Path) -> Iterator[tuple[int, list[str]]]:
-    text = read_text(path)
-    first_line = next((line for line in text.splitlines() if line.strip()), "")
-    separator = max(_SEPARATORS, key=first_line.count)
-    reader = csv.reader(
-        io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True, strict=True
-    )
-    number = 0
-    try:
-        for number, cells in enumerate(reader, start=1):
-            if any(trimmed := [cell.strip() for cell in cells]):
-                yield number, trimmed
-    except csv.Error as error:
-        raise BadInputError(f"{path}, row {number + 1}: {error}; check its quotes") from None
-
-
-def _header(where: str, titles: list[str], model: type[BaseModel]) -> list[str]:
-    header = [re.sub(r"[\s-]+", "_", title.lower()) for title in titles]
-    columns = {field.alias or name: field for name, field in model.model_fields.items()}
-    absent = [name for name in columns if name not in header]
-    for name in header:
-        if name in columns and header.count(name) > 1:
-            raise BadInputError(f"{where}, column {name} appears twice")
-        if name not in columns and (meant := misspelling_of(name, absent)):
+            (mapping or Mapping()).check_fields(kinds)
+        except ValueError as error:
             raise BadInputError(
-                f"{where}, column {quote(name)} looks like a misspelling of {meant}; rename it"
-            )
-    if missing := [name for name in absent if columns[name].is_required()]:
-        raise BadInputError(
-            f"{where}, column {', '.join(missing)} is missing; the header is {quote(titles)}"
+                f"{source.name}: in its mapping in incident.toml, {error}"
+            ) from None
+        self._mapper = Mapper(
+            mapping or Mapping(),
+            kinds,
+            files,
+            UTC,
+            lambda: self._records(Expected(self._keys)),
+            by_name=kinds if "lat" in kinds else self._columns,
+            noun=noun,
         )
-    return header
+        self._takes_inventory = noun == "bridge"
+        self._keys = self._mapper.keys | set(map(key, nbi.COLUMNS))
+
+    def rows(self) -> Iterator[tuple[int, Any]]:
+        name = self._source.name
+        for record in self._records(Expected(self._keys, self._check_header)):
+            where = f"{name}, {record.place}"
+            if isinstance(record.content, dict) and record.unit != "row":
+                self._check_names(where, [(label,) for label in record.content])
+            try:
+                if (row := self._row(record)) is not None:
+                    yield record.number, row
+            except BadInputError as error:
+                raise BadInputError(located(where, error)) from None
+        if not self._checked and not self._source.start.strip():
+            raise BadInputError(f"{name}: is empty")
+        if self._checked:
+            self._mapper.refuse_absent(name, [(label,) for label in max(self._checked, key=len)])
+        if self._unused:
+            log.warning("%s: these columns are not used: %s", name, ", ".join(self._unused))
+
+    def _records(self, expected: Expected) -> Iterator[Record]:
+        if self._takes_inventory and nbi.is_original(self._source):
+            found = nbi.original_records(self._source)
+        else:
+            whole = records(self._source, expected, self._files.sheet)
+            found = (row for record in whole for row in rows_of(record))
+        return nbi.as_bridges(found, self._source.name) if self._takes_inventory else found
+
+    def _row(self, record: Record) -> BaseModel | None:
+        if isinstance(record.content, BadInputError):
+            raise record.content
+        if not isinstance(record.content, dict):
+            raise BadInputError("is XML, and no table; save it as CSV, xlsx or GeoJSON")
+        if self._mapping and self._mapper.reason_to_skip(record.content):
+            return None
+        fields = self._mapper.fields(record.content, "column ")
+        if "geometry" in fields and "lat" not in fields:
+            raise BadInputError("its geometry is not a point; export the centres of its shapes")
+        if self._mapping and self._mapping.id_prefix is not None:
+            fields["id"] = f"{self._mapping.id_prefix}{fields.get('id', record.number)}"
+        try:
+            return self._model.model_validate(fields)
+        except ValidationError as error:
+            raise BadInputError(explain(error, "column ")) from None
+
+    def _check_header(self, where: str, columns: Sequence[tuple[str, ...]]) -> None:
+        if self._takes_inventory and (nbi.NUMBER,) in columns:
+            return
+        self._check_names(where, columns)
+        self._mapper.refuse_absent(where, columns)
+        given = set(self._mapper.check_header(where, columns).columns)
+        given |= {"lat", "lon"} if given & {"location", "geometry"} else set()
+        if self._mapping:
+            given |= self._mapping.defaults.keys()
+            given |= set() if self._mapping.id_prefix is None else {"id"}
+        if missing := [n for n, f in self._columns.items() if f.is_required() and n not in given]:
+            raise BadInputError(
+                f"{where}, column {', '.join(missing)} is missing; the header is "
+                f"{quote([column[0] for column in columns])}. Rename a column, or map it in "
+                "incident.toml"
+            )
+
+    def _check_names(self, where: str, columns: Sequence[tuple[str, ...]]) -> None:
+        labels = tuple(label for column in columns for label in column)
+        if labels in self._checked or nbi.NUMBER in labels:
+            return
+        self._checked.add(labels)
+        layout = self._mapper.check_header(where, columns)
+        absent = self._columns.keys() - layout.columns.keys()
+        # Whoever wrote a mapping has chosen the columns, and may have no right to rename others.
+        for title, *tag in () if self._mapping else columns:
+            if {title, *tag}.issubset(layout.unused):
+                if meant := misspelling_of("_".join(title.split()), absent):
+                    raise BadInputError(
+                        f"{where}, column {quote(title)} looks like a misspelling of {meant}; "
+                        "rename it"
+                    )
+                self._unused[title] = None

@@ -1,33 +1,31 @@
 """Reads an incident folder, and checks its files against each other."""
 
+import re
 import tomllib
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import BaseModel, ValidationError
+from pydantic import ValidationError
 
 from schemas.incident import Bridge, Incident, Place, Road, Site, Trip, Vehicle, Zone
 from schemas.road_map import RoadMap
 from schemas.settings import Settings
 from stream_app.errors import BadInputError
 from stream_app.intake.explain import explain, quote, unknown_id
-from stream_app.intake.files import read_table, read_text
+from stream_app.intake.files import read_text
 from stream_app.intake.readiness import made_ready
 from stream_app.intake.roads.street_map import MAP_FILES, read_street_map, with_map_bridges
-
-Keyed = TypeVar("Keyed", Place, Site, Bridge, Road, Vehicle, Zone)
+from stream_app.intake.tables import Tables
 
 
 def read_incident(folder: Path, changes: Mapping[str, Any] | None = None) -> Incident:
     """`changes` replace settings, by their dotted names."""
-    if not (folder / "incident.toml").is_file():
-        raise BadInputError(f"{folder}: is not an incident folder: it has no incident.toml")
-    settings = _read_settings(folder / "incident.toml", changes or {})
-    street_map = _street_map_in(folder)
-    tables = _Tables(folder)
+    settings = read_settings(folder, changes)
+    tables = Tables(folder, settings)
+    street_map = _street_map_in(folder, tables)
     places = tables.read("places.csv", Place, required=True)
     sites = tables.read("sites.csv", Site, required=True)
     bridges = tables.read("bridges.csv", Bridge)
@@ -49,16 +47,21 @@ def read_incident(folder: Path, changes: Mapping[str, Any] | None = None) -> Inc
         sites=sites,
         bridges=bridges,
         roads=road_map,
-        matrix=_read_matrix(folder / "matrix.csv", places, sites),
+        matrix=_read_matrix(tables, places, sites),
         vehicles=vehicles,
         zones=tables.read("zones.csv", Zone),
     )
+    tables.check_positions(places.values())
+    tables.check_mappings()
     return made_ready(with_map_bridges(incident) if street_map else incident, folder)
 
 
-def _read_settings(path: Path, changes: Mapping[str, Any]) -> Settings:
+def read_settings(folder: Path, changes: Mapping[str, Any] | None = None) -> Settings:
+    path, changes = folder / "incident.toml", changes or {}
+    if not path.is_file():
+        raise BadInputError(f"{folder}: is not an incident folder: it has no incident.toml")
     try:
-        fields = tomllib.loads(read_text(path))
+        fields = tomllib.loads(text := read_text(path))
     except tomllib.TOMLDecodeError as error:
         raise BadInputError(f"{path}: {error}") from None
     for name, value in changes.items():
@@ -74,56 +77,39 @@ def _read_settings(path: Path, changes: Mapping[str, Any]) -> Settings:
     try:
         settings = Settings.model_validate(fields, context=context)
     except ValidationError as error:
-        source = f"{path}, with {', '.join(changes)} changed" if changes else path
-        raise BadInputError(f"{source}: {explain(error, 'setting ')}") from None
+        source = f"{path}, with {', '.join(changes)} changed" if changes else str(path)
+        source += "" if changes else _line_of(str((error.errors()[0]["loc"] or [""])[-1]), text)
+        known = _names_in(Settings.model_json_schema())
+        raise BadInputError(f"{source}: {explain(error, 'setting ', known)}") from None
     return settings
 
 
-def _street_map_in(folder: Path) -> Path | None:
-    given = [name for name in ("roads.csv", "matrix.csv", *MAP_FILES) if (folder / name).exists()]
+def _line_of(name: str, text: str) -> str:
+    """Empty unless the name is set just once."""
+    setting = re.compile(rf"^[^#]*(?<![\w-]){re.escape(name)}\s*[=\]]")
+    numbers = [n for n, line in enumerate(text.split("\n"), start=1) if setting.search(line)]
+    return f", line {numbers[0]}" if name and len(numbers) == 1 else ""
+
+
+def _names_in(schema: Any) -> set[str]:
+    parts = [schema, *schema.get("$defs", {}).values()]
+    return {name for part in parts for name in part.get("properties", ())}
+
+
+def _street_map_in(folder: Path, tables: Tables) -> Path | None:
+    given = [path.name for name in ("roads.csv", "matrix.csv") for path in tables.files(name)[:1]]
+    given += [name for name in MAP_FILES if (folder / name).exists()]
     if len(given) > 1:
         raise BadInputError(f"{folder}: has both {given[0]} and {given[1]}; keep one")
     return folder / given[0] if given and given[0] in MAP_FILES else None
 
 
-class _Tables:
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
-        self._rows: dict[str, list[tuple[int, BaseModel]]] = {}
-
-    def read(self, name: str, model: type[Keyed], required: bool = False) -> dict[str, Keyed]:
-        path = self._folder / name
-        if not required and not path.exists():
-            return {}
-        rows = list(read_table(path, model))
-        if not rows and (required or name == "roads.csv"):
-            raise BadInputError(f"{path}: has no rows")
-        first_row: dict[str, int] = {}
-        for number, row in rows:
-            if first_row.setdefault(row.id, number) != number:
-                raise BadInputError(
-                    f"{path}, row {number}, column id: {quote(row.id)} "
-                    f"is also on row {first_row[row.id]}"
-                )
-        self._rows[name] = list(rows)
-        return {row.id: row for _, row in rows}
-
-    def check_references(self, name: str, column: str, known: Collection[str], table: str) -> None:
-        for number, row in self._rows.get(name, []):
-            if (value := getattr(row, column)) is not None and value not in known:
-                problem = unknown_id(f"column {column}", value, known, f"in {table}")
-                raise BadInputError(f"{self._folder / name}, row {number}, {problem}")
-
-
 def _read_matrix(
-    path: Path, places: Mapping[str, Place], sites: Mapping[str, Site]
+    tables: Tables, places: Mapping[str, Place], sites: Mapping[str, Site]
 ) -> tuple[Trip, ...]:
-    if not path.exists():
-        return ()
     known = places.keys() | sites.keys()
     trips: dict[tuple[str, str], Trip] = {}
-    for number, trip in read_table(path, Trip):
-        where = f"{path}, row {number}"
+    for where, trip in tables.rows("matrix.csv", Trip):
         for column, value in ("column from", trip.origin), ("column to", trip.destination):
             if value not in known:
                 problem = unknown_id(column, value, known, "in places.csv or sites.csv")
@@ -137,6 +123,4 @@ def _read_matrix(
                 f"{where}, column to: the trip from {quote(trip.origin)} to "
                 f"{quote(trip.destination)} is given twice, with different figures"
             )
-    if not trips:
-        raise BadInputError(f"{path}: has no rows")
     return tuple(trips.values())

@@ -13,6 +13,7 @@ from stream_app.engine.calendar import Calendar
 from stream_app.engine.engine import Clock
 from stream_app.errors import BadInputError
 from stream_app.intake.explain import explain, misspelling_of, quote, unknown_id
+from stream_app.intake.swaps import Centre
 
 _AFTER_THE_END = timedelta(days=1)
 _YEARS_BEFORE = 10
@@ -51,24 +52,38 @@ class Gate:
         given = {name: value for name, value in fields.items() if value is not None}
         del given["type"]
         _refuse_misspellings(given, model)
+        if given.get("exercise") in (True, "true") and not self._rules[named].is_exercise:
+            raise BadInputError("it is marked as exercise, and incident.toml does not say so")
         return self._rules[named].admit(model, given | {"incident": named})
 
 
 def _refuse_misspellings(fields: dict[str, Any], model: type[Event]) -> None:
     """Other fields are dropped, but a misspelt one would change the meaning unnoticed."""
-    absent = model.model_fields.keys() - fields.keys() - {"type"}
-    for name in fields.keys() - model.model_fields.keys():
-        if meant := misspelling_of(name, absent):
+    known = model.model_fields.keys()
+    for name in fields.keys() - known:
+        if meant := misspelling_of(name, known - fields.keys() - {"type"}):
             raise BadInputError(f"the field {quote(name)} looks like a misspelling of {meant}")
+
+
+def _a_point_of(event: Event) -> tuple[float, float] | None:
+    fields = vars(event)
+    if shape := fields.get("geometry"):
+        point = shape.coordinates
+        while isinstance(point, list):
+            point = point[0]
+        return point[1], point[0]
+    return None if fields.get("lat") is None else (fields["lat"], fields["lon"])
 
 
 class _Rules:
     def __init__(self, incident: Incident, clock: Clock, ahead_minutes: float) -> None:
         self._incident = incident
+        self.is_exercise = incident.settings.exercise
         self._clock = clock
         self._ahead_minutes = ahead_minutes
         self._calendar = Calendar(incident.settings)
         self._matcher = Matcher(incident)
+        self._centre = Centre(incident.places.values())
         self._tables: dict[str, tuple[Collection[str], str]] = {
             "place": (incident.places, "places.csv"),
             "site": (incident.sites, "sites.csv"),
@@ -83,23 +98,27 @@ class _Rules:
         except ValidationError as error:
             raise BadInputError(explain(error)) from None
         for field, (known, table) in self._tables.items():
-            if (value := getattr(event, field, None)) is not None and value not in known:
+            if (value := vars(event).get(field)) is not None and value not in known:
                 raise BadInputError(unknown_id(field, value, known, f"in {table}"))
         self._check_time(event)
+        if (point := _a_point_of(event)) and (swap := self._centre.swap_in(*point)):
+            raise BadInputError(swap)
         self._check_sense(event)
         return event
 
     def _check_time(self, event: Event) -> None:
-        time = f"time: {quote(event.time.isoformat())}"
+        def refusal(predicate: str) -> BadInputError:
+            return BadInputError(f"time: {quote(event.time.isoformat())} {predicate}")
+
         if event.time.year < self._incident.settings.start.year - _YEARS_BEFORE:
-            raise BadInputError(f"{time} is years before the incident; check the sender's clock")
+            raise refusal("is years before the incident; check the sender's clock")
         if self._clock is None:
             if event.time > self._calendar.end + _AFTER_THE_END:
                 end = self._calendar.end.isoformat()
-                raise BadInputError(f"{time} is more than a day after the incident ends, at {end}")
+                raise refusal(f"is more than a day after the incident ends, at {end}")
         elif event.time > (now := self._clock()) + timedelta(minutes=self._ahead_minutes):
-            raise BadInputError(
-                f"{time} is more than {self._ahead_minutes:g} minutes ahead of the service's "
+            raise refusal(
+                f"is more than {self._ahead_minutes:g} minutes ahead of the service's "
                 f"clock, {self._calendar.local(now).isoformat(timespec='seconds')}. Check the "
                 "sender's clock; for an exercise, serve with --clock events"
             )

@@ -1,36 +1,140 @@
-"""Reads a log of events for one incident."""
+"""Reads logs of events for one incident."""
 
+import logging
+from array import array
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
+from itertools import groupby
 from pathlib import Path
 
-from schemas.events import Event
+import numpy as np
+
+from schemas.events import EVENT, Event, event_json
 from schemas.incident import Incident
 from schemas.journal import Rejection
-from stream_app.engine.state import fingerprint
-from stream_app.errors import BadInputError
-from stream_app.intake.batches import items_in
-from stream_app.intake.files import read_text
+from stream_app.errors import AmbiguousError, BadInputError
+from stream_app.intake.feeds.context import Arrival, Ignored
+from stream_app.intake.feeds.reader import Reader, Refused, Verdict, feed_for, feed_named, files_of
 from stream_app.intake.gate import Gate
-from stream_app.intake.rejections import rejection
+from stream_app.intake.packed import Packed
+from stream_app.intake.reading.source import Source
+
+log = logging.getLogger(__name__)
+
+# Gets the file, the records read from it, and the share of it that they make, if that is known.
+Progress = Callable[[Path, int, float | None], None]
+
+_FIRST_MOMENT = datetime.min.replace(tzinfo=UTC)
+_MOST_UNPACKED_EVENTS = 50_000
+_PROGRESS_EVERY = 5_000
+_MOST_CLASHES_NAMED = 5
 
 
 @dataclass
 class Log:
-    events: list[Event] = field(default_factory=list)
-    """In order of time, whatever the order of the file, and without repeats."""
-    rejections: list[Rejection] = field(default_factory=list)
+    events: Sequence[Event] = ()
+    """In order of time, whatever the order of the files, and without repeats."""
+    rejections: Sequence[Rejection] = ()
+    ignored: Counter[str] = field(default_factory=Counter)
+    """How many sound messages gave no event, by reason."""
 
 
 def read_log(path: Path, incident: Incident) -> Log:
-    """Bad lines are set aside. A log with nothing else in it is refused."""
-    gate, events, rejections = Gate([incident], clock=None), {}, []
-    for item in items_in(read_text(path)):
-        try:
-            event = gate.admit(item.fields(), incident=incident.id)
-            events[event.time, event.id, fingerprint(event)] = event
-        except BadInputError as error:
-            rejections.append(rejection(item, error, f"{path}, line {item.number}"))
-    if rejections and not events:
-        first = rejections[0]
-        raise BadInputError(f"{first.source}: {first.reason}. No event in the log can be used")
-    return Log([events[key] for key in sorted(events)], rejections)
+    return read_logs([path], incident)
+
+
+def read_logs(
+    paths: Sequence[Path],
+    incident: Incident,
+    feed: str | None = None,
+    progress: Progress | None = None,
+) -> Log:
+    """Bad records are set aside. A file with nothing else in it is refused."""
+    gate, ignored = Gate([incident], clock=None), Counter[str]()
+    lines, rejections = list[bytes](), Packed(Rejection.model_validate_json)
+    for path in paths:
+        tally = _Tally(path)
+        for verdict in _verdicts(path, incident, gate, feed or feed_for(incident, path), progress):
+            if isinstance(result := verdict.result, Refused):
+                rejections.add(result.rejection.model_dump_json().encode())
+                tally.refuse(result)
+            elif isinstance(result, Ignored):
+                ignored[result.reason] += 1
+                tally.sound += 1
+            else:
+                text = event_json(result).encode()
+                ticks = (result.time - _FIRST_MOMENT) // timedelta(microseconds=1)
+                lines.append(b"%016x%s\0%s" % (ticks, result.id.encode(), text))
+                tally.accept(verdict, result, text)
+        tally.conclude()
+    lines.sort()  # As bytes, since a million models would take a gigabyte.
+    events = Packed(_event_in, (line.partition(b"\0")[2] for line, _ in groupby(lines)))
+    return Log(
+        list(events) if len(events) <= _MOST_UNPACKED_EVENTS else events, rejections, ignored
+    )
+
+
+def _event_in(line: bytes) -> Event:
+    return EVENT.validate_json(line)
+
+
+def _verdicts(
+    path: Path, incident: Incident, gate: Gate, feed: str | None, progress: Progress | None
+) -> Iterator[Verdict]:
+    files = files_of(incident, feed_named(incident, feed)) if feed else incident.settings.files
+    with Source(path, files.encoding) as source:
+        saved = datetime.fromtimestamp(path.stat().st_mtime, UTC) if source.start else _FIRST_MOMENT
+        arrival = Arrival(saved, hints={"file": path.name.partition(".")[0]})
+        for count, verdict in enumerate(
+            Reader(incident, gate, source, arrival, feed).verdicts(), 1
+        ):
+            yield verdict
+            if progress and count % _PROGRESS_EVERY == 0:
+                progress(path, count, source.share_read())
+
+
+class _Tally:
+    """What can be told of a file only once it has all been read."""
+
+    def __init__(self, path: Path) -> None:
+        self.sound = 0
+        self._path, self._unit = path, ""
+        self._first: Rejection | None = None
+        self._first_ambiguous: Rejection | None = None
+        self._ambiguous = 0
+        self._marks = array("q")
+
+    def accept(self, verdict: Verdict, event: Event, text: bytes) -> None:
+        self.sound += 1
+        if event.type not in ("position", "withdrawal"):  # Their ids replace nothing.
+            self._unit = verdict.record.unit
+            identity = hash((event.type, event.id, event.revision))
+            self._marks.extend((identity, hash(text), verdict.record.number))
+
+    def refuse(self, refused: Refused) -> None:
+        self._first = self._first or refused.rejection
+        if isinstance(refused.error, AmbiguousError):
+            self._first_ambiguous = self._first_ambiguous or refused.rejection
+            self._ambiguous += 1
+
+    def conclude(self) -> None:
+        if (first := self._first_ambiguous) and self._ambiguous >= self.sound:
+            raise BadInputError(f"{first.source}: {first.reason}")  # The rest would mislead.
+        if (first := self._first) and not self.sound:
+            raise BadInputError(f"{first.source}: {first.reason}. No event in the log can be used")
+        marks = np.frombuffer(self._marks, np.int64).reshape(-1, 3)
+        marks = marks[np.argsort(marks[:, 0], kind="stable")]
+        clash = (marks[1:, 0] == marks[:-1, 0]) & (marks[1:, 1] != marks[:-1, 1])
+        pairs = sorted(
+            zip(marks[:-1, 2][clash].tolist(), marks[1:, 2][clash].tolist(), strict=True)
+        )
+        for earlier, later in pairs[:_MOST_CLASHES_NAMED]:
+            log.warning(
+                "%s, %s %d: has the id of %s %d, and other values. Both are read as reports; "
+                "give it an id of its own, or a higher revision if it is a correction",
+                *(self._path, self._unit, later, self._unit, earlier),
+            )
+        if len(pairs) > _MOST_CLASHES_NAMED:
+            log.warning("%s: %d ids in all are used again", self._path, len(pairs))

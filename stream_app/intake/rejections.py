@@ -2,9 +2,11 @@
 
 import json
 import re
+from collections.abc import Mapping
 from datetime import UTC, datetime
+from typing import Any
 
-from schemas.events import EVENT_MODELS
+from schemas.feeds import EVENT_FIELDS
 from schemas.journal import Rejection
 from stream_app.errors import BadInputError
 from stream_app.intake.batches import Item
@@ -12,34 +14,65 @@ from stream_app.intake.batches import Item
 _REMOVED = "[removed]"
 _LONGEST_PAYLOAD = 16_000
 # `name` is a road's in an event, but more often a person's in whatever else arrives.
-_EVENT_FIELDS = {name for model in EVENT_MODELS.values() for name in model.model_fields} - {"name"}
+_KEPT_FIELDS = EVENT_FIELDS - {"name"}
 _NAMED_VALUE = re.compile(
-    r"""(?P<lead>(?<![\w-])(?P<name>[\w-]{1,64})["']?\s{0,8}[:=]\s{0,8})"""
-    r"""(?P<value>"(?:[^"\\]|\\.)*"?|'[^']*'?|[^,&{}\[\]"\n]*)"""
+    r"""(?<![\w-])(?P<name>[\w-]{1,64})["']?\s{0,8}[:=]\s{0,8}"""
+    r"""(?P<value>"(?:[^"\\\n]|\\.)*"?|'[^'\n]*'?|[^\s,&{}\[\]"<>]*)"""
+)
+_QUOTED_VALUE = re.compile(r'(?<!\btype): ("(?:[^"\\]|\\.)*"?|\d+\b|[\[{].*(?= (?:must|is) ))')
+_PERSONAL = re.compile(
+    r"[^\W\d]{2}\s+\S|\S\s+[^\W\d]{3}|@\D|^[\[{]"  # Several words, an address, or a whole group.
+    r'|^"?\+?\d{9,}"?$|\b\d{3}[ )-]+\d{3,4}\b|\+\d{1,3}[ (-]\d'
 )
 
 
 def rejection(item: Item, error: BadInputError, source: str) -> Rejection:
-    payload = _redacted(item)[:_LONGEST_PAYLOAD].encode(errors="backslashreplace").decode()
-    return Rejection(reason=str(error), source=source, payload=payload, received=datetime.now(UTC))
+    return _rejection(str(error), source, _redacted(item))
+
+
+def feed_rejection(fields: Mapping[str, Any], error: BadInputError, source: str) -> Rejection:
+    """Of what a feed's message was mapped to. The message itself is never kept.
+
+    An answer can hold anything, so a sentence, an address or a phone number is not quoted either.
+    """
+    reason = _QUOTED_VALUE.sub(
+        lambda found: f": {_REMOVED}" if _PERSONAL.search(found[1]) else found[0], str(error)
+    )
+    kept = {
+        name: _REMOVED
+        if name not in ("type", "id", "revision", "geometry") and _PERSONAL.search(str(value))
+        else value
+        for name, value in _kept(fields).items()
+    }
+    return _rejection(reason, source, json.dumps(kept, ensure_ascii=False, default=str))
+
+
+def _rejection(reason: str, source: str, payload: str) -> Rejection:
+    reason, source, payload = (
+        text[:_LONGEST_PAYLOAD].encode(errors="backslashreplace").decode()
+        for text in (reason, source, payload)
+    )
+    return Rejection(reason=reason, source=source, payload=payload, received=datetime.now(UTC))
 
 
 def _redacted(item: Item) -> str:
     try:
         fields = item.fields()
-    except BadInputError:
-        return _NAMED_VALUE.sub(_redact_match, item.text[:_LONGEST_PAYLOAD])
-    kept = {
+    except BadInputError:  # Only what can be recognised is kept: the rest could be anything.
+        pairs = _NAMED_VALUE.finditer(item.text[:_LONGEST_PAYLOAD])
+        kept = [
+            f"{pair['name']}: {pair['value']}" for pair in pairs if pair["name"] in _KEPT_FIELDS
+        ]
+        return ", ".join([*kept, _REMOVED])
+    whole = _kept(fields)
+    return item.text.strip() if whole == fields else json.dumps(whole, ensure_ascii=False)
+
+
+def _kept(fields: Mapping[str, Any]) -> dict[str, Any]:
+    return {
         name: value
-        if name in _EVENT_FIELDS
+        if name in _KEPT_FIELDS
         and (name in ("geometry", "stock") or not isinstance(value, dict | list))
         else _REMOVED
         for name, value in fields.items()
     }
-    return item.text.strip() if kept == fields else json.dumps(kept, ensure_ascii=False)
-
-
-def _redact_match(match: re.Match[str]) -> str:
-    if match["name"] in _EVENT_FIELDS or not match["value"]:
-        return match[0]
-    return f'{match["lead"]}"{_REMOVED}"'

@@ -1,28 +1,23 @@
 """What drivers and web routes share: the intake gate, the owned incidents and the metrics."""
 
 import asyncio
-import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
-from schemas.events import EVENT_MODELS
 from schemas.incident import Incident
-from schemas.journal import Entry, EventEntry, Rejection
+from schemas.journal import Entry, EventEntry
 from schemas.plan import Plan
 from stream_app.engine.engine import Engine
 from stream_app.engine.planners import planners_for
 from stream_app.engine.state import State
-from stream_app.errors import BadInputError, ReliefError
-from stream_app.intake.batches import Item
+from stream_app.errors import ReliefError
 from stream_app.intake.gate import Gate
-from stream_app.intake.rejections import rejection
+from stream_app.service.admission import Admission
 from stream_app.service.driver import Driver
 from stream_app.service.metrics import Metrics
 from stream_app.service.runner import Runner
 from stream_app.service.workers import PlannersFor, Workers
-
-log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -48,27 +43,14 @@ class Service:
         """Raises when the process must end, because carrying on could lose something."""
         self._options = options
         self._clock = None if options.follow_events else wall_time
-        self._gate = Gate(incidents, self._clock, options.ahead_minutes)
+        self.admission = Admission(
+            self.incidents,
+            Gate(incidents, self._clock, options.ahead_minutes),
+            self.metrics,
+            self._events_time if options.follow_events else None,
+        )
         self._clock_slack = timedelta(hours=1, minutes=options.ahead_minutes)
         self._tasks: list[asyncio.Task[None]] = []
-
-    def admit(
-        self, item: Item, source: str, topic: str | None = None, incident: str | None = None
-    ) -> EventEntry | Rejection:
-        fields = {}
-        try:
-            fields = item.fields()
-            return EventEntry(received=wall_time(), event=self._gate.admit(fields, topic, incident))
-        except BadInputError as error:
-            # Labels come from fixed sets, or bad input could make new series without limit.
-            named, kind = str(incident or fields.get("incident")), str(fields.get("type"))
-            self.metrics.events.labels(
-                named if named in self.incidents else "unknown",
-                kind if kind in EVENT_MODELS else "unknown",
-                "rejected",
-            ).inc()
-            log.warning("Rejected from %s: %s", source, error)
-            return rejection(item, error, source)
 
     def own(self, incident_id: str, state: State, driver: Driver) -> None:
         incident = self.incidents[incident_id]
@@ -102,6 +84,10 @@ class Service:
 
     def plan(self, incident: str) -> Plan | None:
         return self.runners[incident].engine.state.plan if incident in self.runners else None
+
+    def _events_time(self, incident: str) -> datetime:
+        runner, start = self.runners.get(incident), self.incidents[incident].settings.start
+        return max(start, (runner and runner.engine.state.latest_time) or start)
 
     def trouble(self) -> str | None:
         if not self.workers.warm.is_set():

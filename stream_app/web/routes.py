@@ -2,9 +2,8 @@
 
 import asyncio
 import json
-from collections.abc import Awaitable, Callable
 from contextlib import aclosing, suppress
-from typing import Any
+from itertools import islice
 
 from aiohttp import web
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
@@ -14,48 +13,30 @@ from schemas.journal import EventEntry, Rejection
 from schemas.plan import plan_json
 from stream_app.engine.fleet.geojson import routes_geojson
 from stream_app.errors import ReliefError
-from stream_app.intake.batches import items_in
+from stream_app.intake.batches import Item, items_in
 from stream_app.intake.explain import unknown_id
-from stream_app.intake.files import marked_encoding
+from stream_app.intake.feeds import cloudevents
+from stream_app.intake.limits import MAX_BATCH_EVENTS, MAX_BODY_BYTES
+from stream_app.intake.reading.source import marked_encoding
 from stream_app.service.driver import Driver, StorageError
 from stream_app.service.service import Service
+from stream_app.web import openapi
+from stream_app.web.answers import error_answer, errors_as_json, known_incident
+from stream_app.web.feeds import add_feed_routes
 
-MAX_BODY_BYTES = 8 * 1024 * 1024
-MAX_BATCH_EVENTS = 20_000
 _EVENTS_A_TURN = 200
-
-
-def _error(status: int, text: str, **more: Any) -> web.Response:
-    headers = {"Retry-After": "2"} if status == 503 else None
-    return web.json_response({"error": text, **more}, status=status, headers=headers)
-
-
-@web.middleware
-async def _errors_as_json(
-    request: web.Request, handler: Callable[[web.Request], Awaitable[web.StreamResponse]]
-) -> web.StreamResponse:
-    try:
-        return await handler(request)
-    except web.HTTPRequestEntityTooLarge:
-        return _error(413, f"the body is over {MAX_BODY_BYTES:,} bytes; send it in parts")
-    except web.HTTPClientError as error:
-        response = _error(error.status, error.text or error.reason)
-        response.headers.update({k: v for k, v in error.headers.items() if k == "Allow"})
-        return response
-    except web.RequestPayloadError:
-        return _error(422, "the body does not match its Content-Encoding")
-    except ReliefError as error:
-        return _error(503, str(error))
 
 
 def web_app(service: Service, driver: Driver) -> web.Application:
     routes = _Routes(service, driver)
-    app = web.Application(client_max_size=MAX_BODY_BYTES, middlewares=[_errors_as_json])
+    app = web.Application(client_max_size=MAX_BODY_BYTES, middlewares=[errors_as_json])
     app.router.add_get("/", routes.index)
     app.router.add_post("/v1/incidents/{incident}/events", routes.take_events)
     app.router.add_get("/v1/incidents/{incident}/events", routes.events, allow_head=False)
     app.router.add_get("/v1/incidents/{incident}/plan", routes.plan)
     app.router.add_get("/v1/incidents/{incident}/routes.geojson", routes.route_shapes)
+    add_feed_routes(app, service, driver)
+    app.router.add_get("/openapi.json", routes.openapi)
     app.router.add_get("/healthz", routes.health)
     app.router.add_get("/readyz", routes.readiness)
     app.router.add_get("/metrics", routes.metrics)
@@ -68,6 +49,7 @@ class _Routes:
         self._driver = driver
 
     async def index(self, request: web.Request) -> web.Response:
+        """The incidents and their routes."""
         incidents = [
             {"id": name} | {route: f"/v1/incidents/{name}/{route}" for route in ("plan", "events")}
             for name in self._service.incidents
@@ -75,23 +57,27 @@ class _Routes:
         return web.json_response({"incidents": incidents})
 
     async def take_events(self, request: web.Request) -> web.Response:
-        """The good events of a batch are stored even when others are refused."""
+        """Takes events. The good ones of a batch are stored even when others are refused."""
         incident, body = request.match_info["incident"], await request.read()
         try:
             text = body.decode(marked_encoding(body), errors="surrogateescape")
         except UnicodeDecodeError:
             text = body.decode(errors="surrogateescape")
-        items = list(items_in(text))
+        items = list(islice(items_in(text), MAX_BATCH_EVENTS + 1))
+        if envelope := cloudevents.attributes_in(request.headers.items()):
+            items = [Item(1, text, envelope)]
         if len(items) > MAX_BATCH_EVENTS:
-            return _error(413, f"the batch is over {MAX_BATCH_EVENTS:,} events; send it in parts")
+            return error_answer(
+                413, f"the batch is over {MAX_BATCH_EVENTS:,} events; send it in parts"
+            )
         if not text.strip():
-            return _error(422, "the body is empty", accepted=0, rejected=[])
+            return error_answer(422, "the body is empty", accepted=0, rejected=[])
 
         entries: list[EventEntry] = []
         refused: dict[int, Rejection] = {}
         for turn, item in enumerate(items, start=1):
             source = f"POST {request.rel_url.raw_path[:200]}, item {item.number}"
-            verdict = self._service.admit(item, source, incident=incident)
+            verdict = self._service.admission.event(item, source, incident=incident)
             if isinstance(verdict, Rejection):
                 refused[item.number] = verdict
             else:
@@ -105,11 +91,12 @@ class _Routes:
         with suppress(StorageError):  # The sender is told either way.
             await self._driver.keep_rejections(list(refused.values()))
         reasons = [{"item": number, "reason": each.reason} for number, each in refused.items()]
-        return _error(
+        return error_answer(
             422, next(iter(refused.values())).reason, accepted=len(entries), rejected=reasons
         )
 
     async def events(self, request: web.Request) -> web.StreamResponse:
+        """The accepted events, each once."""
         response = web.StreamResponse(headers={"Content-Type": "application/x-ndjson"})
         async with aclosing(self._driver.events(self._known(request))) as events:
             event = await anext(events, None)  # A failure here can still become a 503.
@@ -124,12 +111,18 @@ class _Routes:
         return response
 
     async def plan(self, request: web.Request) -> web.Response:
+        """The standing plan."""
         incident = self._known(request)
         if plan := self._service.plan(incident):
             return web.json_response(text=plan_json(plan))
-        return _error(503, await self._trouble() or f"another worker plans {incident}")
+        return error_answer(503, await self._trouble() or f"another worker plans {incident}")
+
+    async def openapi(self, request: web.Request) -> web.Response:
+        """This document."""
+        return web.json_response(openapi.document(request.app.router))
 
     async def route_shapes(self, request: web.Request) -> web.Response:
+        """The plan's routes as GeoJSON: a line for each leg, and a point for each stop."""
         name, vehicle = self._known(request), request.query.get("vehicle")
         incident = self._service.incidents[name]
         if vehicle is not None and vehicle not in incident.vehicles:
@@ -141,13 +134,16 @@ class _Routes:
         return web.Response(text=text, content_type="application/geo+json")
 
     async def health(self, request: web.Request) -> web.Response:
+        """Answers while the process runs."""
         return web.json_response({"status": "alive"})
 
     async def readiness(self, request: web.Request) -> web.Response:
+        """Whether the state is restored, the planners are warm and the journal answers."""
         trouble = await self._trouble()
-        return _error(503, trouble) if trouble else web.json_response({"status": "ready"})
+        return error_answer(503, trouble) if trouble else web.json_response({"status": "ready"})
 
     async def metrics(self, request: web.Request) -> web.Response:
+        """Prometheus metrics."""
         service = self._service
         service.metrics.show_plans(
             [plan for name in service.runners if (plan := service.plan(name))]
@@ -161,7 +157,4 @@ class _Routes:
         return await self._driver.trouble() or self._service.trouble()
 
     def _known(self, request: web.Request) -> str:
-        incident, known = request.match_info["incident"], self._service.incidents
-        if incident not in known:
-            raise web.HTTPNotFound(text=unknown_id("incident", incident, known, "served here"))
-        return incident
+        return known_incident(request, self._service.incidents)

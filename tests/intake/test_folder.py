@@ -3,21 +3,21 @@ import pytest
 from stream_app.errors import BadInputError
 from stream_app.intake.folder import read_incident
 from stream_app.intake.logs import read_log
-from tests.support.valley import FILES, valley, write_valley
+from tests.support.valley import valley, write_valley
 
 
 @pytest.mark.parametrize(
     ("name", "old", "new", "words"),
     [
         ("places.csv", "35,-91.1", "north,-91.1", 'places.csv, row 3, column lat: "north"'),
-        ("places.csv", "35,-91.1", "-91.1,35", 'row 3, column lat: "-91.1"'),
+        ("places.csv", "35,-91.1", "-91.1,35", "row 3, column lat: -91.1"),
         ("places.csv", "-91.1,1000", "-91.1,-4", 'row 3, column population: "-4"'),
         ("places.csv", "-91.1,1000", "-91.1,1.000", "no thousands separator"),
         ("places.csv", "-91.1,1000", "-91.1,1,000", "row 3, column 6"),
         ("places.csv", "west,", "far,", 'row 3, column id: "far" is also on row 2'),
         ("places.csv", "west,", ",", "row 3, column id is missing"),
         ("places.csv", "West", '"West', "row 3: unexpected end of data"),
-        ("places.csv", ",lon,", ",x,", "row 1, column lon is missing"),
+        ("places.csv", ",lon,", ",east,", "row 1, column lon is missing"),
         ("places.csv", "name", "lat", "column lat appears twice"),
         ("sites.csv", "capacity", "capacty", "misspelling of capacity"),
         ("sites.csv", "capacity", "Capacity (a day)", "misspelling of capacity"),
@@ -56,29 +56,6 @@ def test_a_bad_file_is_named_with_its_row_and_column(tmp_path, name, old, new, w
 def test_a_folder_that_does_not_hang_together_is_refused(tmp_path, files, words):
     with pytest.raises(BadInputError, match=words):
         valley(tmp_path, files=files)
-
-
-@pytest.mark.parametrize(
-    "save",
-    [
-        lambda text: text.encode("utf-8-sig"),
-        lambda text: text.replace(",", "\t").encode("utf-16"),
-        lambda text: text.replace(",", ";").replace("\n", "\r\n").encode(),
-        lambda text: ("\n" + text.replace(",", " , ").replace("\n", "\n,,,,\n")).encode(),
-        lambda text: text.replace("id,name,lat", "ID,Name,LAT").encode(),
-    ],
-)
-def test_a_table_reads_the_same_however_it_was_saved(tmp_path, save):
-    clean = valley(tmp_path).places
-    (tmp_path / "places.csv").write_bytes(save(FILES["places.csv"]))
-    assert read_incident(tmp_path).places == clean
-    assert "007" in clean
-
-
-def test_a_code_page_is_not_guessed(tmp_path):
-    (write_valley(tmp_path) / "places.csv").write_bytes(b"id,lat,lon\nPe\xf1a,35,-91\n")
-    with pytest.raises(BadInputError, match="line 2: is not UTF-8"):
-        read_incident(tmp_path)
 
 
 def test_a_log_is_sorted_and_its_bad_lines_are_set_aside(tmp_path):

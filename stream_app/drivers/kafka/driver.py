@@ -23,6 +23,7 @@ from stream_app.drivers.kafka.topics import MAX_RECORD_BYTES, Cluster, named_err
 from stream_app.engine.state import Ledger
 from stream_app.errors import BadInputError, ReliefError
 from stream_app.intake.batches import Item
+from stream_app.intake.feeds import cloudevents
 from stream_app.intake.rejections import rejection
 from stream_app.service.driver import StorageError
 from stream_app.service.service import Service
@@ -145,12 +146,19 @@ class KafkaDriver:
 
     async def _take_in(self, message: Any) -> list[Sent]:
         topic = message.topic.removeprefix(self._cluster.topic(""))
-        verdict = self._service.admit(
-            Item.from_bytes(message.value or b""), _source(message), topic
+        headers = dict(message.headers or ()).items()
+        envelope = cloudevents.attributes_in(
+            (name, (value or b"").decode(errors="replace")) for name, value in headers
         )
-        if isinstance(verdict, Rejection):
-            return [await self._send_rejection(verdict)]
-        return [await self._send_entry(verdict)]
+        item = Item.from_bytes(message.value or b"", envelope)
+        return [
+            await (
+                self._send_rejection(each)
+                if isinstance(each, Rejection)
+                else self._send_entry(each)
+            )
+            for each in await self._service.admission.record(item, _source(message), topic)
+        ]
 
     async def _take_entry(self, message: Any) -> list[Sent]:
         ledger = self._ledgers.get(message.partition)

@@ -1,0 +1,1 @@
+"""Adapters from other systems' messages to events."""

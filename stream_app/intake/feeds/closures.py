@@ -1,0 +1,139 @@
+"""Road agencies' lists of closures: WZDx and Waze CIFS."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Any
+from xml.etree.ElementTree import Element
+
+from stream_app.errors import BadInputError
+from stream_app.intake.feeds.context import (
+    Context,
+    Fields,
+    Ignored,
+    Message,
+    Outcome,
+    each,
+    json_of,
+    one_by_one,
+    part,
+    withdrawal,
+)
+from stream_app.intake.reading.xml_text import as_fields
+
+_TONNES = {"pounds": 0.00045359237, "tons": 0.90718474, "kilograms": 0.001}
+
+
+@dataclass(frozen=True)
+class _Entry:
+    id: str
+    start: datetime | None
+    end: datetime | None
+    created: datetime | None
+    updated: datetime | None
+    published: datetime | None
+    """Of the whole list."""
+
+
+def _outcomes(entry: _Entry, effect: Fields | Ignored, context: Context) -> Iterator[Outcome]:
+    """Each list repeats its entries, so one that closes nothing lifts what it closed before."""
+    revision = context.revision_at(entry.updated or entry.published)
+    known = [time for time in (entry.start, entry.updated) if time]
+    time = max(known) if known else context.time_or_now(entry.published)
+    if isinstance(effect, dict):
+        if entry.end and entry.end <= max(time, context.incident.settings.start):
+            effect = Ignored("it has ended")
+        elif entry.start and entry.start > context.latest:
+            effect = Ignored("it has not begun; send the list again once it has")
+        else:
+            header = {"type": "road", "id": entry.id, "revision": revision, "time": time}
+            yield header | {"until": entry.end} | effect
+            return
+    yield effect
+    if entry.updated is None or entry.updated != entry.created:
+        lifted = entry.updated or entry.published or context.arrival.now or time
+        start = context.incident.settings.start
+        yield withdrawal(entry.id, revision, min(max(lifted, start), context.latest))
+
+
+def wzdx(message: Message, context: Context) -> Iterator[Outcome]:
+    feed = json_of(message, "a WZDx feed")
+    if not isinstance(features := feed.get("features"), list):
+        raise BadInputError("is not a WZDx feed: it has no features")
+    about = feed.get("feed_info") or feed.get("road_event_feed_info")
+    published = context.time(part(about, "update_date"), "update_date", UTC)
+    return one_by_one(features, lambda feature: _work_zone(feature, published, context))
+
+
+def _work_zone(feature: Any, published: datetime | None, context: Context) -> Iterator[Outcome]:
+    zone = part(feature, "properties")
+    core = part(zone, "core_details") or zone  # Before version 4, they stood with the rest.
+    report = context.own_id(part(feature, "id") or part(zone, "road_event_id"))
+    start, end = (context.time(part(zone, n), n, UTC) for n in ("start_date", "end_date"))
+    made, updated = (context.time(part(core, n), n, UTC) for n in ("creation_date", "update_date"))
+    shape = part(feature, "geometry")
+    kind, points = part(shape, "type"), part(shape, "coordinates")
+    road: Fields = {
+        "geometry": {"type": "LineString" if kind == "MultiPoint" else kind, "coordinates": points},
+        "name": next(iter(each(part(core, "road_names"))), None),
+    }
+    effect: Fields | Ignored = Ignored("it leaves a lane open, with no weight limit")
+    if part(core, "event_type") == "detour":
+        yield Ignored("it is a detour, the way round a closure")
+        return
+    if part(zone, "vehicle_impact") == "all-lanes-closed":
+        effect = road | {"status": "closed"}
+    elif limits := list(_weight_limits(zone)):
+        effect = road | {"status": "restricted", "max_tonnes": min(limits)}
+    yield from _outcomes(_Entry(report, start, end, made, updated, published), effect, context)
+
+
+def _weight_limits(zone: Any) -> Iterator[float]:
+    for limit in each(part(zone, "restrictions")):
+        if part(limit, "type") == "gross-weight-limit":
+            value, unit = limit.get("value"), str(limit.get("unit"))
+            if not isinstance(value, int | float) or abs(value) > 1e9 or unit not in _TONNES:
+                raise BadInputError("a weight limit needs a value in pounds, tons or kilograms")
+            yield round(value * _TONNES[unit], 3)
+
+
+def cifs(message: Message, context: Context) -> Iterator[Outcome]:
+    if isinstance(message, Element):
+        if message.tag not in ("incidents", "events"):
+            raise BadInputError("is not a CIFS feed, which begins with <incidents>")
+        entries = [as_fields(entry) | entry.attrib for entry in message]
+        stamp = message.get("timestamp")
+    else:
+        entries, stamp = each(message.get("incidents", message)), message.get("timestamp")
+    published = context.time(stamp, "timestamp")
+    return one_by_one(entries, lambda entry: _incident(entry, published, context))
+
+
+def _incident(entry: Any, published: datetime | None, context: Context) -> Iterator[Outcome]:
+    entry = part(entry, "incident") or entry
+
+    def field(*names: str) -> Any:
+        holders = entry, part(entry, "location")
+        return next(filter(None, (part(one, name) for one in holders for name in names)), None)
+
+    report = context.own_id(part(entry, "id"))
+    start, end, made, updated = (
+        context.time(field(f"{name}time", f"{name}_date", f"{name}_time"), f"{name}time")
+        for name in ("start", "end", "creation", "update")
+    )
+    effect: Fields | Ignored = Ignored("it is not a closure")
+    if str(field("type")).upper() == "ROAD_CLOSED":
+        line = field("polyline") or f"{field('latitude')} {field('longitude')}"
+        effect = {"status": "closed", "geometry": _polyline(line), "name": field("street")}
+    return _outcomes(_Entry(report, start, end, made, updated, published), effect, context)
+
+
+def _polyline(text: Any) -> Fields:
+    try:
+        degrees = [float(number) for number in str(text).replace(",", " ").split()]
+        points = [[lon, lat] for lat, lon in zip(degrees[::2], degrees[1::2], strict=True)]
+    except ValueError:
+        raise BadInputError("polyline must be pairs of latitude and longitude") from None
+    if len(points) == 1:
+        return {"type": "Point", "coordinates": points[0]}
+    return {"type": "LineString", "coordinates": points}

@@ -1,0 +1,153 @@
+"""What an adapter is given, and what it gives back."""
+
+import hashlib
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from datetime import datetime, tzinfo
+from functools import cached_property
+from typing import Any, NamedTuple
+from xml.etree.ElementTree import Element
+
+from schemas.feeds import Feed
+from schemas.fields import with_fixed_offset
+from schemas.incident import Incident
+from stream_app.engine.calendar import Calendar
+from stream_app.errors import BadInputError
+from stream_app.intake.mapping import Mapper
+
+Fields = dict[str, Any]
+Message = Fields | Element
+
+_LONGEST_ID = 160  # Leaves room for a part's suffix.
+
+
+class Ignored(NamedTuple):
+    """A sound message that tells the planners nothing. The reason quotes nothing from it."""
+
+    reason: str
+
+
+class Edit(NamedTuple):
+    """The withdrawals count only if none of the rest is refused, so a slip erases nothing."""
+
+    outcomes: "list[Outcome]"
+    withdrawals: list[Fields]
+
+
+Outcome = Fields | Ignored | Edit | BadInputError
+Adapter = Callable[[Message, "Context"], Iterator[Outcome]]
+
+
+class UnknownDeviceError(BadInputError):
+    """Sending again will succeed once the device is named in the incident folder."""
+
+
+@dataclass(frozen=True)
+class Arrival:
+    at: datetime
+    """Wall time: of the request, or when the file was saved. It orders edits that have no time."""
+    now: datetime | None = None
+    """The incident's time, for a message that gives none. A file has no now."""
+    live: bool = False
+    """Whether events from the future are refused."""
+    hints: Mapping[str, str] = field(default_factory=dict)
+    """What came beside the message: headers and query parameters, by lower-case name."""
+
+
+@dataclass
+class Context:
+    name: str
+    feed: Feed
+    incident: Incident
+    mapper: Mapper
+    arrival: Arrival
+    number: int = 0
+    """Of the message, in its file or request."""
+    repeats: dict[int, int] = field(default_factory=dict)
+    """How often each record with no id has come, by its digest."""
+
+    @cached_property
+    def latest(self) -> datetime:
+        """What happens after this cannot be an event yet."""
+        return self.arrival.at if self.arrival.live else Calendar(self.incident.settings).end
+
+    def time(self, value: Any, name: str, zone: tzinfo | None = None) -> datetime | None:
+        """With the incident's offset, so that a webhook and an export give the same event."""
+        if value in (None, ""):
+            return None
+        time = self.mapper.spelling.time(value, name, zone)
+        return with_fixed_offset(time.astimezone(self.incident.settings.zone))
+
+    def time_or_now(self, time: datetime | None) -> datetime:
+        if time := time or self.arrival.now:
+            return time
+        raise BadInputError("it gives no time, and a file has no time of receipt to stand in")
+
+    def revision_at(self, edited: datetime | None) -> int:
+        if edited is None:
+            return milliseconds(self.arrival.at) + self.number
+        return milliseconds(edited)
+
+    def own_id(self, theirs: Any, name: str = "id") -> str:
+        """For an id that is unique only in its own system."""
+        if not isinstance(theirs, str | int) or theirs == "":
+            raise BadInputError(f"{name} is missing")
+        return short_id(f"{self.name}:{theirs}")
+
+    def drill(self, kind: str = "exercise") -> Ignored | None:
+        if self.incident.settings.exercise:
+            return None
+        return Ignored(f"it is marked as {kind}, and incident.toml does not say exercise = true")
+
+
+def milliseconds(time: datetime) -> int:
+    return max(round(time.timestamp() * 1000), 1)
+
+
+def digest(value: Any) -> str:
+    return hashlib.blake2b(ascii(value).encode(), digest_size=8).hexdigest()
+
+
+def short_id(text: str) -> str:
+    return text if len(text) <= _LONGEST_ID else f"{text[: _LONGEST_ID - 17]}~{digest(text)}"
+
+
+def withdrawal(report: str, revision: int, time: datetime) -> Fields:
+    return {"type": "withdrawal", "id": report, "revision": revision, "time": time}
+
+
+def part(value: Any, *path: str) -> Any:
+    """None wherever the path does not lead."""
+    for name in path:
+        value = value.get(name) if isinstance(value, dict) else None
+    return value
+
+
+def each(value: Any) -> list[Any]:
+    """Senders give a list, its one item, or nothing."""
+    return value if isinstance(value, list) else [] if value in (None, "") else [value]
+
+
+def is_yes(value: Any) -> bool:
+    return str(value).strip().lower() in ("true", "yes", "y", "1")
+
+
+def json_of(message: Message, what: str) -> Fields:
+    if not isinstance(message, dict):
+        raise BadInputError(f"is XML, and not {what}")
+    return message
+
+
+def xml_of(message: Message, root: str, what: str) -> Element:
+    if not isinstance(message, Element) or message.tag != root:
+        raise BadInputError(f"is not {what}, which is XML that begins with <{root}>")
+    return message
+
+
+def one_by_one(items: list[Any], read: Callable[[Any], Iterator[Outcome]]) -> Iterator[Outcome]:
+    """So that one bad entry does not cost the others."""
+    for number, item in enumerate(items, start=1):
+        try:
+            yield from read(item)
+        except BadInputError as error:
+            yield type(error)(f"entry {number}: {error}") if len(items) > 1 else error

@@ -1,0 +1,89 @@
+"""The adapter for each format, and how a message shows which format it has."""
+
+from collections.abc import Iterator
+from functools import lru_cache
+from xml.etree.ElementTree import Element
+
+from schemas.feeds import Format
+from stream_app.intake.feeds import alerts, closures, cloudevents, forms, shakemap, trackers
+from stream_app.intake.feeds.context import Adapter, Context, Message, Outcome, json_of
+from stream_app.intake.feeds.submissions import Submission, events_of
+from stream_app.intake.reading.names import key
+
+
+def _mapped_cloudevent(message: Message, context: Context) -> Iterator[Outcome]:
+    envelope = json_of(message, "a CloudEvent")
+    answers, repeats = forms.flattened(cloudevents.data_of(envelope))
+    time = context.time(envelope.get("time"), "time")
+    answers["ce_type"] = envelope["type"]
+    submission = Submission(answers, cloudevents.id_of(envelope), time, repeats=tuple(repeats))
+    return events_of(submission, context)
+
+
+ADAPTERS: dict[Format, Adapter] = {
+    "table": forms.table,
+    "kobo": forms.xform,
+    "odk": forms.xform,
+    "survey123": forms.survey123,
+    "ushahidi": forms.ushahidi,
+    "osmand": trackers.traccar,
+    "traccar": trackers.traccar,
+    "owntracks": trackers.owntracks,
+    "gpx": trackers.gpx,
+    "cot": trackers.cot,
+    "wzdx": closures.wzdx,
+    "cifs": closures.cifs,
+    "cap": alerts.cap,
+    "shakemap": shakemap.shakemap,
+    "cloudevents": _mapped_cloudevent,
+}
+
+_BY_ROOT: dict[str, Format] = {
+    "gpx": "gpx",
+    "event": "cot",
+    "incidents": "cifs",
+    "alert": "cap",
+    "shakemap_grid": "shakemap",
+}
+_BY_KEYS: dict[str, Format] = {
+    "specversion": "cloudevents",
+    "_uuid": "kobo",
+    "metainstanceid": "odk",
+    "__id __system": "odk",
+    "feature eventtype": "survey123",
+    "changesurl": "survey123",
+    "globalid creationdate": "survey123",
+    "postdate": "ushahidi",
+    "postcontent": "ushahidi",
+    "postdateutc": "ushahidi",
+    "incidenttitle incidentdate": "ushahidi",
+    "position device": "traccar",
+    "deviceid location": "osmand",
+    "_type": "owntracks",
+    "feedinfo features": "wzdx",
+    "roadeventfeedinfo features": "wzdx",
+    "incidents": "cifs",
+}
+
+
+def format_of(message: Message, is_query: bool = False) -> Format:
+    if isinstance(message, Element):
+        if message.tag in _BY_ROOT:
+            return _BY_ROOT[message.tag]
+        if message.find("meta/instanceID") is not None:
+            return "odk"
+        if message.find(".//alert/identifier") is not None:
+            return "cap"
+        if message.tag == "events":
+            return "cifs" if message.find("event/point") is None else "cot"
+        return "table"
+    page = message.get("results") or message.get("value") or [message.get("result")]
+    if isinstance(page, list) and isinstance(page[0], dict) and len(message) < 12:
+        message = page[0]
+    return "osmand" if is_query and "type" not in message else _by_keys(tuple(message))
+
+
+@lru_cache(maxsize=256)
+def _by_keys(names: tuple[str, ...]) -> Format:
+    keys = set(map(key, names))
+    return next((f for telling, f in _BY_KEYS.items() if keys.issuperset(telling.split())), "table")

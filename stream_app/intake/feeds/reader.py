@@ -1,0 +1,249 @@
+"""The one path from a log or a feed's request, through an adapter, to the gate."""
+
+import json
+import logging
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from fnmatch import fnmatch
+from functools import cache
+from pathlib import PurePath
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+from schemas.events import EVENT_MODELS, Event, event_json
+from schemas.feeds import FORMATS, Feed, FileSettings, Format
+from schemas.incident import Incident
+from schemas.journal import Rejection
+from stream_app.errors import BadInputError
+from stream_app.intake import limits
+from stream_app.intake.batches import Item
+from stream_app.intake.explain import quote
+from stream_app.intake.feeds import cloudevents
+from stream_app.intake.feeds.context import Arrival, Context, Edit, Fields, Ignored, Outcome, is_yes
+from stream_app.intake.feeds.formats import ADAPTERS, format_of
+from stream_app.intake.feeds.forms import EXPORT_COLUMNS
+from stream_app.intake.feeds.submissions import event_kinds
+from stream_app.intake.gate import Gate, model_for
+from stream_app.intake.mapping import Mapper, merged
+from stream_app.intake.reading.grids import Expected
+from stream_app.intake.reading.json_text import rows_of
+from stream_app.intake.reading.record import Record
+from stream_app.intake.reading.records import records
+from stream_app.intake.reading.source import Source
+from stream_app.intake.rejections import feed_rejection, rejection
+
+log = logging.getLogger(__name__)
+
+# In other people's records these names mean other things, such as who is calling.
+_OURS_ALONE = {"incident", "name", "by", "reason", "withdrawn"}
+_FROM_THE_APP = {"id", "revision", "time"}
+_TWINS = {"kobo": "odk", "odk": "kobo", "osmand": "traccar", "traccar": "osmand"}
+
+
+class Refused(NamedTuple):
+    rejection: Rejection
+    error: BadInputError
+
+
+class Verdict(NamedTuple):
+    record: Record
+    result: Event | Ignored | Refused
+
+
+def feed_named(incident: Incident, name: str) -> Feed:
+    feeds = incident.settings.feeds
+    if name not in feeds and name not in FORMATS:
+        known = ", ".join(dict.fromkeys([*feeds, *FORMATS]))
+        raise BadInputError(f"the feed {quote(name)} is not one of {known}")
+    return feeds.get(name) or Feed.model_validate({"format": name})
+
+
+def feed_for(incident: Incident, path: PurePath) -> str | None:
+    """The feed that claims a file by its name."""
+    name = path.name.lower()
+    claims = [
+        feed_name
+        for feed_name, feed in incident.settings.feeds.items()
+        if any(fnmatch(n, p.lower()) for p in feed.files for n in (name, name.removesuffix(".gz")))
+    ]
+    if len(claims) > 1:
+        raise BadInputError(f"{path}: the feeds {' and '.join(claims)} both claim it; use --feed")
+    return claims[0] if claims else None
+
+
+class Reader:
+    """With no feed named, each message is read as the format that it looks like."""
+
+    def __init__(
+        self,
+        incident: Incident,
+        gate: Gate,
+        content: Source,
+        arrival: Arrival,
+        feed: str | None = None,
+        origin: str | None = None,
+    ) -> None:
+        self._incident, self._gate, self._arrival = incident, gate, arrival
+        self._source, self._origin = content, origin or content.name
+        self._contexts: dict[Format, Context] = {}
+        self._named = self._context(feed, feed_named(incident, feed)) if feed else None
+        self._own = self._context("table", Feed(), ours=True)
+        self._main = self._named or self._own
+        self._keys = self._main.mapper.keys | EXPORT_COLUMNS
+
+    def verdicts(self, given: Iterable[Record] | None = None) -> Iterator[Verdict]:
+        """Of the source's records, unless others are given."""
+        for record in self._records(check=True) if given is None else given:
+            yield from self._judge(record)
+        for context in self._contexts.values() if self._named is None else [self._named]:
+            if self._source.is_file and (absent := context.mapper.never_seen):
+                log.warning(
+                    "%s: no record has %s, which [feeds.%s] names",
+                    *(self._origin, quote(list(absent)), context.name),
+                )
+
+    def _records(self, check: bool = False) -> Iterator[Record]:
+        expected = Expected(self._keys, self._check_header) if check else Expected(self._keys)
+        return records(self._source, expected, files_of(self._incident, self._main.feed).sheet)
+
+    def _check_header(self, where: str, columns: Sequence[tuple[str, ...]]) -> None:
+        if self._main.feed.format == "table":
+            self._main.mapper.check_header(where, columns)
+            self._main.mapper.refuse_absent(where, columns)
+
+    def _context(self, name: str, feed: Feed, ours: bool = False) -> Context:
+        kinds, is_form = event_kinds(), feed.format != "table"
+        files = files_of(self._incident, feed)
+        mapper = Mapper(
+            feed,
+            kinds,
+            files,
+            ZoneInfo(files.timezone or self._incident.settings.timezone),
+            lambda: (row for record in self._records() for row in rows_of(record)),
+            by_name=kinds.keys()
+            - ({"withdrawn"} if ours else _OURS_ALONE)
+            - (_FROM_THE_APP if is_form else set()),
+            noun="event",
+            in_groups=is_form,
+        )
+        return Context(name, feed, self._incident, mapper, self._arrival)
+
+    def _context_of(self, kind: Format) -> Context:
+        """The one feed that is set up for a format, or else the format as it comes."""
+        if kind not in self._contexts:
+            feeds = self._incident.settings.feeds
+            alike = [n for n, feed in feeds.items() if feed.format in (kind, _TWINS.get(kind))]
+            if len(alike) > 1 and kind not in alike:
+                raise BadInputError(f"it could be of {' or '.join(alike)}; say which with --feed")
+            name = alike[0] if len(alike) == 1 else kind
+            self._contexts[kind] = self._context(name, feed_named(self._incident, name))
+        return self._contexts[kind]
+
+    def _judge(self, record: Record) -> Iterator[Verdict]:
+        message, context = record.content, self._named
+        try:
+            if isinstance(message, BadInputError):
+                raise message
+            kind = context.feed.format if context else format_of(message, record.unit == "query")
+            context = context or (self._own if kind == "table" else self._context_of(kind))
+            if kind == "table":
+                for row in rows_of(record):
+                    yield from self._judge_row(row, context)
+            elif kind == "cloudevents" and isinstance(message, dict) and _is_bare(context.feed):
+                yield Verdict(record, self._as_ours(cloudevents.unwrapped(message), record))
+            else:
+                yield from self._adapted(record, context)
+        except BadInputError as error:
+            ours = context in (None, self._own) and record.text
+            yield Verdict(record, self._refused(record, error, None if ours else {}))
+
+    def _judge_row(self, row: Record, context: Context) -> Iterator[Verdict]:
+        if isinstance(row.content, BadInputError):
+            yield Verdict(row, self._refused(row, row.content, {}))
+        elif isinstance(row.content, dict) and _is_bare(context.feed):
+            yield Verdict(row, self._as_ours(row.content, row))
+        else:
+            yield from self._adapted(row, context)
+
+    def _adapted(self, record: Record, context: Context) -> Iterator[Verdict]:
+        assert not isinstance(record.content, BadInputError)
+        context.number += 1
+        try:
+            for outcome in ADAPTERS[context.feed.format](record.content, context):
+                yield from (Verdict(record, each) for each in self._admitted(outcome, record))
+        except BadInputError as error:
+            yield Verdict(record, self._refused(record, error, {}))
+
+    def _admitted(self, outcome: Outcome, record: Record) -> list[Event | Ignored | Refused]:
+        if isinstance(outcome, Edit):
+            results = [each for new in outcome.outcomes for each in self._admitted(new, record)]
+            if not any(isinstance(result, Refused) for result in results):
+                results += [
+                    each for old in outcome.withdrawals for each in self._admitted(old, record)
+                ]
+            return results
+        if isinstance(outcome, Ignored):
+            return [outcome]
+        if isinstance(outcome, BadInputError):
+            return [self._refused(record, outcome, {})]
+        try:
+            return [self._admit(outcome)]
+        except BadInputError as error:
+            return [self._refused(record, error, outcome)]
+
+    def _admit(self, fields: Fields) -> Event:
+        event = self._gate.admit(fields, incident=self._incident.id)
+        if "geometry" in fields and len(event_json(event)) > limits.MAX_EVENT_BYTES:
+            raise BadInputError(f"geometry: takes over {limits.MAX_EVENT_BYTES:,} bytes")
+        return event
+
+    def _as_ours(self, row: Fields, record: Record) -> Event | Ignored | Refused:
+        """Our own fields, however they are spelt. Most logs are exact, and that is quicker."""
+        if record.text and _is_exact(row):
+            with suppress(BadInputError):
+                return self._admit(row)
+        mapper = self._own.mapper
+        try:
+            fields = mapper.fields(row)
+            if is_yes(fields.pop("exercise", None)) and (ignored := self._own.drill()):
+                return ignored
+            if "type" not in fields:
+                raise BadInputError(
+                    "type is missing; a log with columns of its own needs a mapping in "
+                    "incident.toml, and a field app's file may need --feed"
+                )
+            # The gate must see the other names, to catch a misspelling.
+            others = [n for n in mapper.layout(tuple(row)).unused if row[n] not in (None, "")]
+            model = model_for(fields)
+            fields = {n: v for n, v in fields.items() if n in model.model_fields}
+            return self._admit(dict.fromkeys(others, "") | fields)
+        except BadInputError as error:
+            text = record.text if row is record.content else ""
+            text = text or json.dumps(row, default=str)
+            return self._refused(record._replace(text=text), error, None)
+
+    def _refused(self, record: Record, error: BadInputError, fields: Fields | None) -> Refused:
+        """`fields` are what a feed's message was mapped to; None for our own JSON."""
+        where = f"{self._origin}, {record.place}"
+        if fields is None:
+            return Refused(rejection(Item(record.number, record.text), error, where), error)
+        return Refused(feed_rejection(fields, error, where), error)
+
+
+def files_of(incident: Incident, feed: Feed) -> FileSettings:
+    return merged(incident.settings.files, feed)
+
+
+def _is_bare(feed: Feed) -> bool:
+    return not (feed.fields or feed.values or feed.defaults or feed.scale or feed.only or feed.skip)
+
+
+def _is_exact(row: Fields) -> bool:
+    """Whether a mapper would find nothing more in it."""
+    model = EVENT_MODELS.get(str(row.get("type")))
+    return model is not None and row.keys() <= _names_of(model)
+
+
+@cache
+def _names_of(model: type[Event]) -> frozenset[str]:
+    return frozenset(model.model_fields)

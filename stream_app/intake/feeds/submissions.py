@@ -1,0 +1,119 @@
+"""Turns a form's answers, or a row of a log, into an event by the feed's mapping."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cache
+
+from schemas.events import EVENT_MODELS
+from stream_app.errors import BadInputError
+from stream_app.intake.feeds.context import (
+    Context,
+    Edit,
+    Fields,
+    Ignored,
+    Outcome,
+    digest,
+    is_yes,
+    withdrawal,
+)
+from stream_app.intake.gate import model_for
+from stream_app.intake.mapping import Kind, kinds_of
+
+
+@cache
+def event_kinds() -> dict[str, Kind]:
+    kinds = {name: kind for m in EVENT_MODELS.values() for name, kind in kinds_of(m).items()}
+    return kinds | {"withdrawn": "time", "exercise": "text"}
+
+
+@dataclass
+class Submission:
+    answers: Fields
+    id: str | None = None
+    time: datetime | None = None
+    revision: int = 0
+    replaces: str | None = None
+    """The id of an earlier version, where an edit gets a new one."""
+    void: str | None = None
+    """Why its own system says that it is not to be used."""
+    repeats: tuple[Fields, ...] = ()
+    """The entries of repeated groups. Each that the mapping reads is an event of its own."""
+
+
+def events_of(submission: Submission, context: Context) -> Iterator[Outcome]:
+    mapper, answers = context.mapper, submission.answers
+    entries = [
+        entry
+        for entry in submission.repeats
+        if len(mapper.layout(tuple(entry)).unused) < len(entry)
+    ]
+    results: list[Outcome] = []
+    for number, entry in enumerate(entries or [{}], start=1):
+        try:
+            part = f"#{number}" if entries else ""
+            results.append(_event(answers | entry, part, submission, context))
+        except BadInputError as error:
+            results.append(error)
+    times = [result["time"] for result in results if isinstance(result, dict)]
+    withdrawals = []
+    if time := min(times, default=submission.time or context.arrival.now):
+        if submission.replaces:
+            withdrawals.append(withdrawal(submission.replaces, 1, time))
+        if submission.id and (submission.revision or submission.void):
+            withdrawals.append(withdrawal(submission.id, submission.revision or 1, time))
+        for result in results:
+            if isinstance(result, dict) and (ended := result.pop("withdrawn", None)):
+                withdrawals.append(withdrawal(result["id"], int(result["revision"]) + 1, ended))
+    yield Edit(results, withdrawals)
+
+
+def _event(answers: Fields, part: str, submission: Submission, context: Context) -> Outcome:
+    if reason := submission.void or context.mapper.reason_to_skip(answers):
+        return Ignored(reason)
+    fields = context.mapper.fields(answers)
+    if is_yes(fields.pop("exercise", None)) and (ignored := context.drill()):
+        return ignored
+    if "type" not in fields:
+        raise BadInputError(
+            f"type is missing: map it in incident.toml, as in [feeds.{context.name}] "
+            'defaults.type = "demand"'
+        )
+    model = model_for(fields)
+    if model is EVENT_MODELS["override"]:
+        raise BadInputError("an override cannot come through a feed")
+    ended = fields.pop("withdrawn", None)
+    if "geometry" in fields and "geometry" not in model.model_fields and "lat" not in fields:
+        raise BadInputError("location must be a point: only a road report can have a shape")
+    fields = {name: value for name, value in fields.items() if name in model.model_fields}
+    if "id" in fields:
+        fields["id"] = context.own_id(fields["id"]) + part
+        submission.id = fields["id"].removesuffix(part)
+    else:
+        fields["id"] = (submission.id or _id_from_content(answers, fields, context)) + part
+    if not (time := fields.get("time") or submission.time or context.arrival.now):
+        raise BadInputError("time is missing: map it, or give defaults.time, in incident.toml")
+    fields = {"revision": submission.revision} | fields | {"time": time}
+    if ended and re.fullmatch(r"\d{1,18}", str(fields["revision"])) and ended <= context.latest:
+        fields["withdrawn"] = ended
+    return fields
+
+
+def _id_from_content(answers: Fields, fields: Fields, context: Context) -> str:
+    """The same for a retry, or for a later export. Equal rows of one file count as several."""
+    if "time" not in fields:  # Only the other answers can tell two calls apart.
+        mark = digest(sorted(answers.items()))
+    else:
+        stamp = fields["time"].timestamp()
+        mark = digest([stamp, *sorted((n, _plain(v)) for n, v in fields.items() if n != "time")])
+    context.repeats[int(mark, 16)] = count = context.repeats.get(int(mark, 16), 0) + 1
+    return context.own_id(mark if count == 1 else f"{mark}-{count}")
+
+
+def _plain(value: object) -> str:
+    """The same whether a file holds a number or its text."""
+    try:
+        return repr(float(str(value)))
+    except ValueError:
+        return str(value).lower()

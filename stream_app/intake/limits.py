@@ -1,0 +1,16 @@
+"""What intake refuses for its size. docs/files.md and docs/http.md state these."""
+
+_MIB = 1024 * 1024
+
+MAX_EVENT_BYTES = 256 * 1024
+MAX_BODY_BYTES = 8 * _MIB
+MAX_UPLOAD_BYTES = 100 * _MIB
+"""A form with its photos, which are read past and dropped."""
+MAX_BATCH_EVENTS = 20_000
+MAX_DEPTH = 64
+MAX_COLUMNS = 16_384
+MAX_DOCUMENT_BYTES = 64 * _MIB
+"""What must be parsed whole: a line, a JSON value or an XML document."""
+MAX_UNPACKED_BODY_BYTES = 32 * _MIB
+MAX_UNPACKED_FILE_BYTES = 2048 * _MIB
+MAX_ROWS = 20_000_000

@@ -1,0 +1,274 @@
+"""From somebody's own columns and words to our fields: the same for tables, logs and forms."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import date, tzinfo
+from functools import cache, lru_cache
+from typing import Any, Literal
+
+from pydantic import BaseModel
+
+from schemas.feeds import FileSettings, Mapping
+from stream_app.errors import BadInputError
+from stream_app.intake.explain import quote
+from stream_app.intake.reading import names, numbers
+from stream_app.intake.reading.locations import geometry_of
+from stream_app.intake.reading.names import key
+from stream_app.intake.reading.record import Record
+from stream_app.intake.reading.spelling import Spelling
+
+Kind = Literal["text", "whole", "number", "degrees", "time", "as_given"]
+Row = dict[str, Any]
+
+_EMPTY: tuple[object, ...] = (None, "", [])
+_NOT_AVAILABLE = {"na", "n/a", "null"}
+_CLOCK_ALONE = re.compile(r"\d\d?:\d\d")
+_DATE_COLUMN = re.compile("date|time|^start$|^end$", re.IGNORECASE)
+
+
+@cache
+def kinds_of(model: type[BaseModel]) -> dict[str, Kind]:
+    kinds: dict[str, Kind] = {"location": "as_given", "geometry": "as_given"}
+    for name, schema in model.model_json_schema()["properties"].items():
+        types = {each.get("format", each.get("type")) for each in schema.get("anyOf", [schema])}
+        if name.rpartition("_")[2] in ("lat", "lon"):
+            kinds[name] = "degrees"
+        elif "date-time" in types:
+            kinds[name] = "time"
+        elif types & {"integer", "number"}:
+            kinds[name] = "number" if "number" in types else "whole"
+        else:
+            kinds[name] = "text" if "string" in types else "as_given"
+    return kinds
+
+
+def merged(general: FileSettings, own: FileSettings) -> FileSettings:
+    given = own.model_fields_set.intersection(FileSettings.model_fields)
+    return general.model_copy(update={name: getattr(own, name) for name in given})
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where the fields are, among one set of columns."""
+
+    columns: dict[str, list[list[str]]]
+    """For each field, the parts to join; for each part, the columns that may hold it."""
+    filters: dict[str, list[str]]
+    date: str | None
+    unused: tuple[str, ...]
+
+
+class Mapper:
+    """`by_name` are the fields that a column can fill just by having their name.
+
+    With `in_groups`, `group/question` also goes by `question`. `reread` gives all the records
+    again, for when one of them is ambiguous.
+    """
+
+    def __init__(
+        self,
+        mapping: Mapping,
+        kinds: dict[str, Kind],
+        files: FileSettings,
+        zone: tzinfo,
+        reread: Callable[[], Iterable[Record]],
+        by_name: Collection[str],
+        noun: str = "",
+        in_groups: bool = False,
+    ) -> None:
+        self._mapping, self._kinds, self._in_groups = mapping, kinds, in_groups
+        self._standings = names.standings(
+            [f for f in by_name if f not in mapping.fields and f not in mapping.defaults], noun
+        )
+        self._words = {
+            field: {_word(theirs): ours for theirs, ours in words.items()}
+            for field, words in mapping.values.items()
+        }
+        self._named = [*(n for parts in mapping.fields.values() for n in parts), *mapping.only]
+        self._named += mapping.skip
+        self.never_seen = dict.fromkeys(self._named)
+        self.keys = self._standings.keys() | set(map(key, self._named))
+        self.spelling = Spelling(files, zone, lambda: self._survey(reread()))
+        self.layout = lru_cache(maxsize=256)(self._layout)
+
+    def check_header(self, where: str, columns: Sequence[tuple[str, ...]]) -> Layout:
+        labels = tuple(label for column in columns for label in column)
+        layout = self.layout(labels)
+        for label in labels:
+            if labels.count(label) > 1 and label not in layout.unused:
+                raise BadInputError(f"{where}, column {label} appears twice; rename one")
+        return layout
+
+    def refuse_absent(self, where: str, columns: Sequence[tuple[str, ...]]) -> None:
+        for name in self.never_seen:
+            titles = [column[0] for column in columns]
+            raise BadInputError(
+                f"{where}, column {quote(name)} is in the mapping in incident.toml, but not in the "
+                f"header, {quote(titles)}"
+            )
+
+    def reason_to_skip(self, row: Row) -> str | None:
+        filters = self.layout(tuple(row)).filters
+        for rules, wanted in (self._mapping.only, True), (self._mapping.skip, False):
+            for name, words in rules.items():
+                given = {w for c in filters[name] for w in _words_in(row[c], self._in_groups)} or {
+                    ""
+                }
+                if given.isdisjoint(map(_word, words)) == wanted:
+                    return f"the mapping leaves it out by its {name}"
+        return None
+
+    def fields(self, row: Row, label: str = "") -> Row:
+        """`label` is what the reader calls a field, such as "column "."""
+        layout, fields = self.layout(tuple(row)), {}
+        for field, parts in layout.columns.items():
+            values = [_agreed(row, columns, label + field) for columns in parts]
+            if None in values:
+                continue
+            kind, value = self._kinds[field], values[0]
+            if kind == "time" and layout.date and _CLOCK_ALONE.match(str(value)):
+                values = [row[layout.date], value]
+            if len(values) > 1:
+                value = ("-" if field == "id" else " ").join(map(_as_text, values))
+            if field in self._words:
+                value = self._translated(field, value)
+            if (value := self._typed(value, kind, label + field)) not in _EMPTY:
+                fields[field] = self._scaled(field, value)
+        self._locate(fields)
+        for field, value in self._mapping.defaults.items():
+            if field not in fields:
+                fields[field] = self._typed(value, self._kinds[field], f"defaults.{field}")
+        if "location" in fields:
+            self._locate(fields)
+        return fields
+
+    def _layout(self, labels: tuple[str, ...]) -> Layout:
+        found = {name: self._columns_called(name, labels) for name in self._named}
+        for name, columns in found.items():
+            if columns:
+                self.never_seen.pop(name, None)
+        given = self._mapping.fields
+        used = {column for parts in given.values() for name in parts for column in found[name]}
+        claims: dict[str, dict[int, list[str]]] = {}
+        for label in labels:
+            leaf = label.rpartition("/")[2] if self._in_groups else label
+            if label not in used and (claim := self._standings.get(key(leaf))):
+                claims.setdefault(claim[1], {}).setdefault(claim[0], []).append(label)
+        columns_of = {field: [by_rank[min(by_rank)]] for field, by_rank in claims.items()}
+        columns_of |= {field: [found[name] for name in parts] for field, parts in given.items()}
+        day = next((label for label in labels if key(label) == "date"), None)
+        used |= {c for parts in (*columns_of.values(), found.values()) for p in parts for c in p}
+        return Layout(columns_of, found, day, tuple(n for n in labels if n not in used))
+
+    def _columns_called(self, name: str, labels: Sequence[str]) -> list[str]:
+        if name in labels:
+            return [name]
+        whole = [label for label in labels if key(label) == key(name)]
+        if whole or not self._in_groups:
+            return whole
+        return [label for label in labels if key(label.rpartition("/")[2]) == key(name)]
+
+    def _translated(self, field: str, value: Any) -> Any:
+        """Of several categories, the one that the mapping lists first."""
+        words = self._words[field]
+        if _word(value) in words:
+            return words[_word(value)]
+        given = _words_in(value, self._in_groups)
+        return next((words[word] for word in words if word in given), words.get("*", value))
+
+    def _typed(self, value: Any, kind: Kind, name: str) -> Any:
+        if kind == "as_given":
+            return value
+        if isinstance(value, list) and len(value) == 1:
+            value = value[0]
+        if kind == "text":
+            return value if isinstance(value, dict | list | bool) else _as_text(value)
+        if isinstance(value, str) and (not value or value.lower() in _NOT_AVAILABLE):
+            return None
+        if kind == "time":
+            return self.spelling.time(value, name)
+        if not isinstance(value, str):
+            return value
+        if kind == "degrees":
+            return numbers.degrees(value, "NS" if name.endswith("lat") else "EW")
+        return self.spelling.number(value, name, whole=kind == "whole")
+
+    def _scaled(self, field: str, value: Any) -> Any:
+        if factor := self._mapping.scale.get(field):
+            with suppress(TypeError, ValueError, OverflowError):  # Validation names the value.
+                scaled = round(float(value) * factor, 9)
+                return math.ceil(scaled) if self._kinds[field] == "whole" else scaled
+        return value
+
+    def _locate(self, fields: Row) -> None:
+        """Leaves a point as `lat` and `lon`, and any other shape as `geometry`."""
+        given = self._mapping.fields
+        for name, value in [(n, fields.pop(n)) for n in ("location", "geometry") if n in fields]:
+            by_name = name not in given and name not in self._mapping.defaults
+            if by_name and given.keys() & {"lat", "location"}:
+                continue
+            try:
+                shape = geometry_of(value)
+            except BadInputError:
+                if by_name and name == "location":  # Such a column often holds an address.
+                    continue
+                raise
+            point = shape["coordinates"] if shape and shape["type"] == "Point" else None
+            if isinstance(point, list) and len(point) >= 2:
+                if not (by_name and name == "location" and "lat" in fields):
+                    fields |= {"lon": point[0], "lat": point[1]}
+            elif shape:
+                fields["geometry"] = shape
+
+    def _survey(self, records: Iterable[Record]) -> Iterator[tuple[str, str]]:
+        @lru_cache(maxsize=256)
+        def kinds_in(labels: tuple[str, ...]) -> dict[str, str]:
+            dates = dict.fromkeys(filter(_DATE_COLUMN.search, labels), "time")
+            return dates | {
+                column: kind
+                for field, parts in self.layout(labels).columns.items()
+                if (kind := self._kinds[field]) not in ("text", "as_given")
+                for column in parts[0]
+            }
+
+        for record in records:
+            if isinstance(row := record.content, dict):
+                for column, kind in kinds_in(tuple(row)).items():
+                    if isinstance(row[column], str):
+                        yield kind, row[column]
+
+
+def _agreed(row: Row, columns: Sequence[str], name: str) -> Any:
+    values = [v.strip() if isinstance(v := row[column], str) else v for column in columns]
+    values = [value for value in values if value not in _EMPTY]
+    if any(value != values[0] for value in values[1:]):
+        raise BadInputError(
+            f"{name} could be in any of {quote(columns)}, and they differ; rename one, or name "
+            "the right one in a mapping"
+        )
+    return values[0] if values else None
+
+
+def _as_text(value: Any) -> str:
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    if isinstance(value, date):  # A workbook's date, to be joined to a time of day.
+        return value.isoformat().removesuffix("T00:00:00")
+    return unicodedata.normalize("NFC", str(value))
+
+
+def _word(value: Any) -> str:
+    return "" if value is None else " ".join(_as_text(value).casefold().split())
+
+
+def _words_in(value: Any, spaced: bool) -> set[str]:
+    """The value, and each choice if it holds several. An XForm puts spaces between choices."""
+    if isinstance(value, list):
+        return set(map(_word, value))
+    whole = _word(value)
+    choices = whole.split() if spaced and "," not in whole else re.split("[,;]", whole)
+    return {whole, *filter(None, map(str.strip, choices))}

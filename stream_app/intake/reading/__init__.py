@@ -1,0 +1,1 @@
+"""One reader for every table, log and request body, however it was saved."""

@@ -1,0 +1,65 @@
+"""CSV and its relatives."""
+
+import csv
+import re
+from collections import deque
+from collections.abc import Iterator
+from itertools import chain, count, islice
+
+from stream_app.errors import BadInputError
+from stream_app.intake.reading.grids import HEAD_ROWS, Expected, Row, likeness, records_in
+from stream_app.intake.reading.record import Record
+from stream_app.intake.reading.source import Source, check_text, lines_of
+
+_SEPARATORS = ",;\t|"
+_EXCEL_HINT = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
+
+
+def delimited_records(source: Source, expected: Expected) -> Iterator[Record]:
+    with source.text() as text:
+        lines = lines_of(text, source.name)
+        head = list(islice(lines, 2 * HEAD_ROWS))
+        if head and (hint := _EXCEL_HINT.fullmatch(head[0])) and hint[1] in _SEPARATORS:
+            separator, head[0] = hint[1], "\n"
+        else:
+            separator = max(_SEPARATORS, key=lambda each: _fit(head, each, expected))
+        yield from records_in(_rows(chain(head, lines), separator), source.name, expected)
+
+
+def _fit(head: list[str], separator: str, expected: Expected) -> tuple[int, int]:
+    rows = [cells for _, cells in _rows(iter(head), separator) if isinstance(cells, list)]
+    known = max((likeness(cells, expected)[0] for cells in rows), default=0)
+    return known, sum(len(cells) > 1 for cells in rows)
+
+
+def _rows(lines: Iterator[str], separator: str) -> Iterator[Row]:
+    """After a quote that never closes, it reads on from the next line, so that one row is lost."""
+    taken: list[str] = []
+    again: deque[str] = deque()
+
+    def feed() -> Iterator[str]:
+        while line := again.popleft() if again else next(lines, ""):
+            taken.append(line)
+            if not line.startswith("```"):
+                yield line
+
+    reader = None
+    for number in count(1):
+        reader = reader or csv.reader(
+            feed(), delimiter=separator, skipinitialspace=True, strict=True
+        )
+        taken.clear()
+        try:
+            if (cells := next(reader, None)) is None:
+                return
+            for line in taken:
+                check_text(line)
+            yield number, [cell.strip().strip("\0\x1a\ufeff") for cell in cells]
+        except BadInputError as error:
+            if type(error) is not BadInputError:
+                raise
+            yield number, error
+        except csv.Error as error:
+            again.extendleft(reversed(taken[1:]))
+            reader = None
+            yield number, BadInputError(f"{error}; check its quotes")

@@ -1,0 +1,73 @@
+"""A position or a shape in one cell or answer."""
+
+import json
+import math
+import re
+from contextlib import suppress
+from typing import Any
+
+from stream_app.errors import BadInputError
+from stream_app.intake.explain import quote
+
+_WKT = re.compile(r"(?:MULTI)?(?:POINT|LINESTRING|POLYGON)[\sZ]*\([-+\d\s.,()eE]*\)", re.IGNORECASE)
+_POINT = re.compile(r"\(?\s*(-?\d+(?:\.\d+)?)(?:\s*,\s*|\s+)(-?\d+(?:\.\d+)?)(?:\s+\S+){0,2}\s*\)?")
+_WEB_MERCATOR = (3857, 102100, 102113)
+_MERCATOR_RADIUS_M = 6_378_137
+
+
+def geometry_of(value: Any) -> dict[str, Any] | None:
+    """As GeoJSON; None if there is no fix. Pairs are latitude first, save in WKT and GeoJSON."""
+    if isinstance(value, str) and value.startswith("{"):
+        with suppress(ValueError, RecursionError):
+            value = json.loads(value)
+    if isinstance(value, list) and len(value) == 2:
+        return None if None in value else _point(*value)
+    if isinstance(value, dict):
+        if "coordinates" in value:
+            return {"type": value.get("type"), "coordinates": value["coordinates"]}
+        if "x" in value:
+            return _from_esri(value)
+        for lat, lon in ("lat", "lon"), ("lat", "lng"), ("latitude", "longitude"):
+            if lat in value and lon in value:
+                return _point(value[lat], value[lon])
+    if isinstance(value, str) and (geometry := _from_text(value)):
+        return geometry
+    raise BadInputError("location is not a position: give its latitude, then its longitude")
+
+
+def _point(lat: Any, lon: Any) -> dict[str, Any]:
+    return {"type": "Point", "coordinates": [lon, lat]}
+
+
+def _from_text(text: str) -> dict[str, Any] | None:
+    if _WKT.fullmatch(text):
+        import shapely
+
+        shape = shapely.from_wkt(text, on_invalid="ignore")
+        with suppress(ValueError, shapely.errors.ShapelyError):
+            return None if shape is None else dict(json.loads(shapely.to_geojson(shape)))
+        return None
+    matches = [_POINT.fullmatch(part.strip()) for part in text.strip("; ").split(";")]
+    points = [[float(match[2]), float(match[1])] for match in matches if match]
+    if len(points) < len(matches):
+        return None
+    if len(points) == 1:
+        return {"type": "Point", "coordinates": points[0]}
+    if len(points) > 3 and points[0] == points[-1]:
+        return {"type": "Polygon", "coordinates": [points]}
+    return {"type": "LineString", "coordinates": points}
+
+
+def _from_esri(point: dict[str, Any]) -> dict[str, Any] | None:
+    x, y, system = point["x"], point.get("y"), point.get("spatialReference")
+    wkid = system.get("wkid", "none") if isinstance(system, dict) else 4326
+    if not x and not y:
+        return None
+    if wkid in (4326, 4269):
+        return _point(y, x)
+    if wkid in _WEB_MERCATOR and all(isinstance(v, int | float) and abs(v) < 1e8 for v in (x, y)):
+        lat = math.degrees(math.atan(math.sinh(y / _MERCATOR_RADIUS_M)))  # type: ignore[operator]
+        return _point(round(lat, 7), round(math.degrees(x / _MERCATOR_RADIUS_M), 7))
+    raise BadInputError(
+        f"location: its coordinates are projected (wkid {quote(wkid)}); send WGS 84 (4326)"
+    )

@@ -1,0 +1,55 @@
+"""Tells a file's kind by its content, whatever its name."""
+
+import re
+from collections.abc import Iterator
+from urllib.parse import parse_qsl
+
+from stream_app.errors import BadInputError
+from stream_app.intake.reading.delimited import delimited_records
+from stream_app.intake.reading.grids import Expected
+from stream_app.intake.reading.json_text import json_records
+from stream_app.intake.reading.record import Record
+from stream_app.intake.reading.source import Source, lines_of
+from stream_app.intake.reading.xml_text import xml_records
+
+_START = 1 << 14
+_PREAMBLE = re.compile(r"(?:[\s\x1e]++|(?://|```).*+)*+")
+_JSON = re.compile(r'\{|\[\s*+(?:[\[\]{"\d]|$)')
+_JSON_LINE = re.compile(r'^\{\s*"', re.MULTILINE)
+_XML = re.compile(r"<[?!A-Za-z_]")
+_QUERY = re.compile(r"(?:[^\s?]*+\?)?\w++=[^\s&]*+&\w++=")
+
+
+def records(source: Source, expected: Expected, sheet: str | None = None) -> Iterator[Record]:
+    """A bad record comes with its error. An error is raised only if the rest cannot be read."""
+    if source.start.startswith(b"PK\x03\x04"):
+        from stream_app.intake.reading.workbooks import workbook_records
+
+        return workbook_records(source, expected, sheet)
+    if source.start.startswith(b"PAR1"):
+        from stream_app.intake.reading.parquet import parquet_records
+
+        return parquet_records(source, expected)
+    if source.start.startswith(b"\xd0\xcf\x11\xe0"):
+        raise BadInputError(
+            f"{source.name}: is an old or a locked workbook; save it as xlsx, with no password"
+        )
+    with source.text() as text:
+        start = text.read(_START)
+    preamble = _PREAMBLE.match(start)
+    start = start[preamble.end() if preamble else 0 :]
+    if _XML.match(start):
+        return xml_records(source)
+    if _JSON.match(start) or _JSON_LINE.search(start):
+        return json_records(source)
+    if _QUERY.match(start):
+        return _query_records(source)
+    return delimited_records(source, expected)
+
+
+def _query_records(source: Source) -> Iterator[Record]:
+    """A URL or its query on each line, as trackers send and web servers log."""
+    with source.text() as text:
+        for number, line in enumerate(lines_of(text, source.name), start=1):
+            if query := line.strip().split("?", 1)[-1]:
+                yield Record("query", number, dict(parse_qsl(query)))

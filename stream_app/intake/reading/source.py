@@ -1,0 +1,196 @@
+"""A file or a request body, as bytes or as text."""
+
+import codecs
+import gzip
+import io
+import logging
+import re
+import shutil
+import tempfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+from typing import IO, TextIO
+
+from stream_app.errors import BadInputError, TooLargeError
+from stream_app.intake import limits
+from stream_app.intake.explain import quote
+
+log = logging.getLogger(__name__)
+
+_CHUNK_BYTES = 1 << 20
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_UNMARKED_UTF16 = {
+    "utf-16-le": re.compile(rb"(?:[^\0]\0){4}"),
+    "utf-16-be": re.compile(rb"(?:\0[^\0]){4}"),
+}
+_DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w-]{1,40})["']""")
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
+_UTF8_LETTER = re.compile("[^\0-\x7f\udc80-\udcff]")
+# Western text has an accent here and there. Other scripts fill whole words with high bytes.
+_NOT_WESTERN = re.compile("[\udc80-\udcff]{4}|[\udc81\udc8d\udc8f\udc90\udc9d]")
+_SET_ENCODING = 'save it as UTF-8, or name its code page in incident.toml: [files] encoding = "..."'
+
+
+def marked_encoding(start: bytes) -> str:
+    return next((name for mark, name in _MARKS.items() if start.startswith(mark)), "utf-8-sig")
+
+
+def cannot_read(path: Path, error: OSError) -> BadInputError:
+    return BadInputError(f"{path}: cannot be read: {error.strerror}")
+
+
+def check_text(text: str) -> None:
+    """Bytes that do not decode are carried along, so that they spoil one row and no more."""
+    if not text.isascii() and _STRAY_BYTE.search(text):
+        raise BadInputError("is not UTF-8 text; type its accents again, and save it as UTF-8")
+
+
+class Source:
+    """It can be read more than once. Gzip is undone, and a pipe is copied, on first use."""
+
+    def __init__(self, content: Path | bytes, encoding: str | None = None) -> None:
+        self.is_file = isinstance(content, Path)
+        self.name = str(content) if self.is_file else "the body"
+        self.most_bytes = (
+            limits.MAX_UNPACKED_FILE_BYTES if self.is_file else limits.MAX_UNPACKED_BODY_BYTES
+        )
+        self._content = content
+        self._stated_encoding = encoding
+        self._scratch: tempfile.TemporaryDirectory[str] | None = None
+        self._reading: IO[bytes] | None = None
+
+    def __enter__(self) -> "Source":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._scratch:
+            self._scratch.cleanup()
+
+    @cached_property
+    def plain(self) -> Path | bytes:
+        content = self._content
+        try:
+            if isinstance(content, Path) and not content.is_file():
+                with content.open("rb") as pipe, self._new_file("piped").open("wb") as copy:
+                    shutil.copyfileobj(pipe, copy)
+                content = Path(copy.name)
+            with _opened(content) as stream:
+                return self._unzipped(stream) if stream.read(2) == b"\x1f\x8b" else content
+        except (gzip.BadGzipFile, EOFError, zlib.error):
+            raise BadInputError(f"{self.name}: its gzip data is damaged or cut short") from None
+        except OSError as error:
+            raise cannot_read(Path(self.name), error) from None
+
+    @cached_property
+    def start(self) -> bytes:
+        with self.binary() as stream:
+            return stream.read(512)
+
+    def binary(self) -> IO[bytes]:
+        return _opened(self.plain)
+
+    @contextmanager
+    def text(self) -> Iterator[TextIO]:
+        """Every kind of line end reads as a line feed."""
+        encoding = self._encoding
+        with io.TextIOWrapper(self.binary(), encoding, "surrogateescape") as text:
+            outermost = self._reading is None
+            if outermost:
+                self._reading = text.buffer
+            try:
+                yield text
+            except UnicodeError:
+                raise BadInputError(f"{self.name}: is not {encoding}; {_SET_ENCODING}") from None
+            finally:
+                if outermost:
+                    self._reading = None
+
+    def share_read(self) -> float | None:
+        if self._reading is None:
+            return None
+        size = self.plain.stat().st_size if isinstance(self.plain, Path) else len(self.plain)
+        return self._reading.tell() / max(size, 1)
+
+    def too_large(self) -> TooLargeError:
+        return TooLargeError(f"{self.name}: unpacks to over {self.most_bytes:,} bytes; split it")
+
+    def _new_file(self, name: str) -> Path:
+        self._scratch = self._scratch or tempfile.TemporaryDirectory(prefix="relief-")
+        return Path(self._scratch.name, name)
+
+    def _unzipped(self, packed: IO[bytes]) -> Path | bytes:
+        packed.seek(0)
+        with gzip.open(packed) as stream:
+            size = 0  # Measured first, so that a refusal costs neither memory nor disk.
+            while chunk := stream.read(_CHUNK_BYTES):
+                if (size := size + len(chunk)) > self.most_bytes:
+                    raise self.too_large()
+            stream.seek(0)
+            if size <= limits.MAX_UNPACKED_BODY_BYTES:
+                return stream.read()
+            with (path := self._new_file("unpacked")).open("wb") as copy:
+                shutil.copyfileobj(stream, copy)
+            return path
+
+    @cached_property
+    def _encoding(self) -> str:
+        if (marked := marked_encoding(self.start)) != "utf-8-sig":
+            return marked
+        for name, pattern in _UNMARKED_UTF16.items():
+            if pattern.match(self.start):
+                return name
+        return self._code_page() or "utf-8-sig"
+
+    def _code_page(self) -> str | None:
+        """None for UTF-8, with or without a few stray bytes."""
+        first_line, lines, strays, letters, western = 0, 1, 0, 0, True
+        with io.TextIOWrapper(self.binary(), "utf-8", "surrogateescape") as text:
+            while chunk := text.read(_CHUNK_BYTES):
+                if not chunk.isascii():
+                    if not first_line and (stray := _STRAY_BYTE.search(chunk)):
+                        first_line = lines + chunk.count("\n", 0, stray.start())
+                    strays += _STRAY_BYTE.subn("", chunk)[1]
+                    letters += _UTF8_LETTER.subn("", chunk)[1]
+                    western = western and not _NOT_WESTERN.search(chunk)
+                lines += chunk.count("\n")
+        if not strays or self.start.startswith(codecs.BOM_UTF8):
+            return None
+        if declared := _DECLARED.match(self.start):
+            return self._checked(declared[1].decode())
+        if self._stated_encoding or letters >= strays:
+            return self._stated_encoding
+        where = f"{self.name}, line {first_line}: is not UTF-8"
+        if letters or not western:
+            raise BadInputError(f"{where}; {_SET_ENCODING}")
+        log.warning("%s, so it is read as Western (cp1252). If wrongly, %s", where, _SET_ENCODING)
+        return "cp1252"
+
+    def _checked(self, encoding: str) -> str:
+        try:
+            io.TextIOWrapper(io.BytesIO(), encoding)
+        except LookupError:
+            raise BadInputError(f"{self.name}: the encoding {quote(encoding)} is unknown") from None
+        return encoding
+
+
+def _opened(content: Path | bytes) -> IO[bytes]:
+    return content.open("rb") if isinstance(content, Path) else io.BytesIO(content)
+
+
+def lines_of(text: TextIO, name: str) -> Iterator[str]:
+    while line := text.readline(limits.MAX_DOCUMENT_BYTES + 1):
+        if len(line) > limits.MAX_DOCUMENT_BYTES:
+            raise too_long(name, "a line")
+        yield line
+
+
+def too_long(name: str, what: str) -> TooLargeError:
+    return TooLargeError(f"{name}: has {what} of over {limits.MAX_DOCUMENT_BYTES:,} characters")

@@ -1,0 +1,95 @@
+"""Excel workbooks."""
+
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import time
+from itertools import islice
+from typing import Any
+
+import openpyxl
+
+from stream_app.errors import AmbiguousError, BadInputError, TooLargeError
+from stream_app.intake import limits
+from stream_app.intake.explain import quote
+from stream_app.intake.reading.grids import HEAD_ROWS, Expected, Row, likeness, records_in
+from stream_app.intake.reading.record import Record
+from stream_app.intake.reading.source import Source
+
+_LAST_ROW = 1_048_576
+_PADDED = re.compile("0{2,20}")
+
+
+def workbook_records(source: Source, expected: Expected, sheet: str | None) -> Iterator[Record]:
+    with source.binary() as stream:
+        with _faults_named(source):
+            if (
+                sum(part.file_size for part in zipfile.ZipFile(stream).infolist())
+                > source.most_bytes
+            ):
+                raise source.too_large()
+            book = openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False)
+        rows = _rows(source, _chosen(source, book.worksheets, expected, sheet))
+        yield from records_in(rows, source.name, expected, ragged=True)
+
+
+@contextmanager
+def _faults_named(source: Source) -> Iterator[None]:
+    try:
+        with warnings.catch_warnings(action="ignore"):  # Of styles and extensions that it skips.
+            yield
+    except BadInputError:
+        raise
+    except Exception:  # A damaged workbook makes openpyxl raise errors of a dozen kinds.
+        raise BadInputError(
+            f"{source.name}: is a zip file, but not a sound xlsx workbook; save it as xlsx or CSV"
+        ) from None
+
+
+def _chosen(source: Source, sheets: list[Any], expected: Expected, wanted: str | None) -> Any:
+    if wanted is not None:
+        fitting = [each for each in sheets if each.title.casefold() == wanted.casefold()]
+    else:
+        fits = {each: _fit(source, each, expected) for each in sheets}
+        fitting = [each for each, fit in fits.items() if fit == max(fits.values())]
+    if len(fitting) != 1:
+        problem = f"has no sheet {quote(wanted)}" if wanted else "has no one sheet that fits best"
+        raise AmbiguousError(
+            f"{source.name}: {problem}; keep one of {quote([each.title for each in sheets])}, "
+            'or name it in incident.toml: sheet = "..."'
+        )
+    return fitting[0]
+
+
+def _fit(source: Source, sheet: Any, expected: Expected) -> tuple[int, bool, bool]:
+    head = islice(_rows(source, sheet), 2 * HEAD_ROWS)
+    scores = [likeness(cells, expected) for _, cells in head if isinstance(cells, list)]
+    known, filled = max(scores, default=(0, 0))
+    return known, filled > 0, sheet.sheet_state == "visible"
+
+
+def _rows(source: Source, sheet: Any) -> Iterator[Row]:
+    sheet.reset_dimensions()  # Some programs write wrong ones, which would cut the table short.
+    rows, number = sheet.iter_rows(), 0
+    while True:
+        with _faults_named(source):
+            batch = [[_value(cell) for cell in row] for row in islice(rows, 100)]
+        if not batch:
+            return
+        if number > _LAST_ROW or max(map(len, batch)) > limits.MAX_COLUMNS:
+            raise TooLargeError(f"{source.name}: has more rows or columns than a sheet can hold")
+        yield from enumerate(batch, start=number + 1)
+        number += len(batch)
+
+
+def _value(cell: Any) -> Any:
+    value = cell.value
+    if isinstance(value, str):
+        return value.strip()
+    if isinstance(value, time):
+        return value.isoformat()
+    if type(value) is int and _PADDED.fullmatch(cell.number_format):
+        return str(value).zfill(len(cell.number_format))  # An id, as the sheet shows it.
+    return "" if value is None else value

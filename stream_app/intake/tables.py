@@ -1,0 +1,92 @@
+"""Finds and reads the tables of one incident folder. A table goes by its usual file's name."""
+
+from collections.abc import Collection, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
+
+from pydantic import BaseModel
+
+from schemas.feeds import TableSource
+from schemas.incident import Spot
+from schemas.settings import Settings
+from stream_app.errors import BadInputError
+from stream_app.intake.explain import quote, unknown_id
+from stream_app.intake.files import find_table, read_table
+from stream_app.intake.swaps import Centre
+
+Row = TypeVar("Row", bound=BaseModel)
+
+_NEVER_EMPTY = ("roads.csv", "matrix.csv")
+_POSITIONS = (("lat", "lon"), ("from_lat", "from_lon"), ("to_lat", "to_lon"))
+
+
+class Where(NamedTuple):
+    path: Path
+    number: int
+
+    def __str__(self) -> str:
+        return f"{self.path}, row {self.number}"
+
+
+class Tables:
+    def __init__(self, folder: Path, settings: Settings) -> None:
+        self._folder, self._settings = folder, settings
+        self._rows: dict[str, list[tuple[Where, Any]]] = {}
+        self._asked = {"scenario"}
+
+    def files(self, name: str) -> list[Path]:
+        return [path for path, _ in self._sources(name)]
+
+    def rows(
+        self, name: str, model: type[Row], required: bool = False
+    ) -> Iterator[tuple[Where, Row]]:
+        sources, empty = self._sources(name), True
+        if required and not sources:
+            sources = [(self._folder / name, None)]  # Reading it says what is missing.
+        for path, mapping in sources:
+            for number, row in read_table(path, model, self._settings.files, mapping):
+                empty = False
+                yield Where(path, number), row
+        if sources and empty and (required or name in _NEVER_EMPTY):
+            raise BadInputError(f"{sources[0][0]}: has no rows")
+
+    def read(self, name: str, model: type[Row], required: bool = False) -> dict[str, Row]:
+        """By id."""
+        rows = self._rows[name] = list(self.rows(name, model, required))
+        first: dict[str, Where] = {}
+        for where, row in self._rows[name]:
+            if (earlier := first.setdefault(row.id, where)) is not where:
+                other = "" if earlier.path == where.path else f" of {earlier.path.name}"
+                raise BadInputError(
+                    f"{where}, column id: {quote(row.id)} is also on row {earlier.number}{other}; "
+                    "delete one, or give each its own id"
+                )
+        return dict(zip(first, (row for _, row in rows), strict=True))
+
+    def check_references(self, name: str, column: str, known: Collection[str], table: str) -> None:
+        for where, row in self._rows.get(name, []):
+            if (value := getattr(row, column)) is not None and value not in known:
+                problem = unknown_id(f"column {column}", value, known, f"in {table}")
+                raise BadInputError(f"{where}, {problem}")
+
+    def check_positions(self, places: Collection[Spot]) -> None:
+        centre = Centre(places)
+        for where, row in (pair for rows in self._rows.values() for pair in rows):
+            fields = vars(row)
+            for lat, lon in _POSITIONS:
+                if lat in fields and (swap := centre.swap_in(fields[lat], fields[lon])):
+                    raise BadInputError(f"{where}, column {lat}: {swap}")
+
+    def check_mappings(self) -> None:
+        """Once all the tables have been asked for."""
+        for table in self._settings.tables.keys() - self._asked:
+            raise BadInputError(
+                f"{self._folder / 'incident.toml'}: setting tables.{table} is not one of "
+                f"{', '.join(sorted(self._asked))}"
+            )
+
+    def _sources(self, name: str) -> list[tuple[Path, TableSource | None]]:
+        self._asked.add(table := name.removesuffix(".csv"))
+        mapped = [(self._folder / each.file, each) for each in self._settings.tables.get(table, ())]
+        own = find_table(self._folder, table)
+        return [*([(own, None)] if own and own not in dict(mapped) else []), *mapped]

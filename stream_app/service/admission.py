@@ -1,0 +1,146 @@
+"""Judges what is sent to the service, and counts and logs what it does not take."""
+
+import asyncio
+import json
+import logging
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from itertools import islice
+from typing import Any
+
+from schemas.events import EVENT_MODELS
+from schemas.incident import Incident
+from schemas.journal import EventEntry, Rejection
+from stream_app.errors import BadInputError, TooLargeError
+from stream_app.intake.batches import Item
+from stream_app.intake.feeds import cloudevents
+from stream_app.intake.feeds.context import Arrival, Ignored
+from stream_app.intake.feeds.reader import Reader, Refused, Verdict, feed_named, files_of
+from stream_app.intake.gate import Gate
+from stream_app.intake.limits import MAX_BATCH_EVENTS
+from stream_app.intake.reading.record import Record
+from stream_app.intake.reading.source import Source
+from stream_app.intake.rejections import feed_rejection, rejection
+from stream_app.service.metrics import Metrics
+
+log = logging.getLogger(__name__)
+
+_SMALL_BODY_BYTES = 4096
+
+
+@dataclass(frozen=True)
+class Parcel:
+    """What was sent to a feed."""
+
+    incident: str
+    feed: str
+    origin: str
+    body: bytes = b""
+    parameters: dict[str, str] | None = None
+    """Of a query or a form, where they are the message."""
+    hints: Mapping[str, str] = field(default_factory=dict)
+
+
+@dataclass
+class Receipt:
+    entries: list[EventEntry] = field(default_factory=list)
+    refused: list[tuple[int, Refused]] = field(default_factory=list)
+    """Each with the number of its row, line or item."""
+    ignored: Counter[str] = field(default_factory=Counter)
+
+    @property
+    def rejections(self) -> list[Rejection]:
+        return [refused.rejection for _, refused in self.refused]
+
+
+class Admission:
+    """`events_time` gives an incident's time on the events clock, and is None on the wall clock."""
+
+    def __init__(
+        self,
+        incidents: Mapping[str, Incident],
+        gate: Gate,
+        metrics: Metrics,
+        events_time: Callable[[str], datetime] | None,
+    ) -> None:
+        self._incidents, self._gate, self._metrics = incidents, gate, metrics
+        self._events_time = events_time
+
+    def event(
+        self, item: Item, source: str, topic: str | None = None, incident: str | None = None
+    ) -> EventEntry | Rejection:
+        """One of our own, bare or in a CloudEvent."""
+        fields: dict[str, Any] = {}
+        try:
+            if item.envelope:
+                cloudevents.check_envelope(item.envelope)
+            fields = item.fields()
+            if item.envelope or "specversion" in fields:
+                envelope = {**item.envelope, "data": fields} if item.envelope else fields
+                fields = cloudevents.unwrapped(envelope)
+                item = Item(item.number, json.dumps(fields))
+            event = self._gate.admit(fields, topic, incident)
+            return EventEntry(received=datetime.now(UTC), event=event)
+        except BadInputError as error:
+            refused = rejection(item, error, source)
+            self._note(refused, str(incident or fields.get("incident")), str(fields.get("type")))
+            return refused
+
+    async def record(self, item: Item, source: str, topic: str) -> Sequence[EventEntry | Rejection]:
+        """From Kafka. A Traccar server cannot name an incident, so each looks for its vehicles."""
+        if topic != "positions" or '"uniqueId"' not in item.text or '"fixTime"' not in item.text:
+            return [self.event(item, source, topic)]
+        results: list[EventEntry | Rejection] = []
+        body = item.text.encode(errors="surrogateescape")
+        for incident in self._incidents:
+            receipt = await self.parcel(Parcel(incident, "traccar", source, body))
+            results += [*receipt.entries, *receipt.rejections]
+        return results
+
+    async def parcel(self, parcel: Parcel) -> Receipt:
+        wall, receipt = datetime.now(UTC), Receipt()
+        now = self._events_time(parcel.incident) if self._events_time else wall
+        arrival = Arrival(wall, now, live=self._events_time is None, hints=parcel.hints)
+        if len(parcel.body) < _SMALL_BODY_BYTES and parcel.body.isascii():  # So not packed.
+            verdicts = self._verdicts(parcel, arrival)
+        else:
+            verdicts = await asyncio.to_thread(self._verdicts, parcel, arrival)
+        for record, result in verdicts:
+            if isinstance(result, Refused):
+                receipt.refused.append((record.number, result))
+                self._note(result.rejection, parcel.incident)
+            elif isinstance(result, Ignored):
+                receipt.ignored[result.reason] += 1
+                self._metrics.events.labels(parcel.incident, "unknown", "ignored").inc()
+            else:
+                receipt.entries.append(EventEntry(received=wall, event=result))
+        return receipt
+
+    def _verdicts(self, parcel: Parcel, arrival: Arrival) -> list[Verdict]:
+        """If the body cannot be read to its end, none of it is taken."""
+        incident = self._incidents[parcel.incident]
+        encoding = files_of(incident, feed_named(incident, parcel.feed)).encoding
+        given = None if parcel.parameters is None else [Record("query", 1, parcel.parameters)]
+        try:
+            with Source(parcel.body, encoding) as source:
+                reader = Reader(incident, self._gate, source, arrival, parcel.feed, parcel.origin)
+                verdicts = list(islice(reader.verdicts(given), MAX_BATCH_EVENTS + 1))
+            if len(verdicts) > MAX_BATCH_EVENTS:
+                raise TooLargeError(f"the batch is over {MAX_BATCH_EVENTS:,} events; split it")
+            if not verdicts and parcel.body.strip(b"[] \t\r\n"):
+                raise BadInputError("the body holds no message of this feed's format")
+        except BadInputError as error:
+            refused = Refused(feed_rejection({}, error, parcel.origin), error)
+            return [Verdict(Record("item", 1, error), refused)]
+        return verdicts
+
+    def _note(self, refused: Rejection, incident: str, kind: str = "unknown") -> None:
+        # Labels come from fixed sets, or bad input could make new series without limit.
+        self._metrics.events.labels(
+            incident if incident in self._incidents else "unknown",
+            kind if kind in EVENT_MODELS else "unknown",
+            "rejected",
+        ).inc()
+        log.warning("Rejected from %s: %s", refused.source, refused.reason)

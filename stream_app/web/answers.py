@@ -1,0 +1,41 @@
+"""What all the routes' answers have in common."""
+
+from collections.abc import Awaitable, Callable, Collection
+from typing import Any
+
+from aiohttp import web
+
+from stream_app.errors import ReliefError, TooLargeError
+from stream_app.intake.explain import unknown_id
+from stream_app.intake.limits import MAX_BODY_BYTES
+
+
+def error_answer(status: int, text: str, **more: Any) -> web.Response:
+    headers = {"Retry-After": "2"} if status == 503 else None
+    return web.json_response({"error": text, **more}, status=status, headers=headers)
+
+
+def known_incident(request: web.Request, known: Collection[str]) -> str:
+    if (incident := request.match_info["incident"]) not in known:
+        raise web.HTTPNotFound(text=unknown_id("incident", incident, known, "served here"))
+    return incident
+
+
+@web.middleware
+async def errors_as_json(
+    request: web.Request, handler: Callable[[web.Request], Awaitable[web.StreamResponse]]
+) -> web.StreamResponse:
+    try:
+        return await handler(request)
+    except web.HTTPRequestEntityTooLarge:
+        return error_answer(413, f"the body is over {MAX_BODY_BYTES:,} bytes; send it in parts")
+    except web.HTTPClientError as error:
+        response = error_answer(error.status, error.text or error.reason)
+        response.headers.update({k: v for k, v in error.headers.items() if k == "Allow"})
+        return response
+    except web.RequestPayloadError:
+        return error_answer(422, "the body does not match its Content-Encoding")
+    except TooLargeError as error:
+        return error_answer(413, str(error))
+    except ReliefError as error:
+        return error_answer(503, str(error))

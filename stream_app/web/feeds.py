@@ -1,0 +1,184 @@
+"""Field apps' webhooks. Each sender is answered so that it sends again only what could succeed."""
+
+import json
+from contextlib import suppress
+from dataclasses import replace
+from urllib.parse import parse_qsl
+from xml.sax.saxutils import escape
+
+from aiohttp import BodyPartReader, web
+from aiohttp.http_exceptions import HttpProcessingError
+
+from schemas.feeds import Feed
+from stream_app.errors import BadInputError, TooLargeError
+from stream_app.intake.feeds import cloudevents
+from stream_app.intake.feeds.context import UnknownDeviceError
+from stream_app.intake.feeds.reader import feed_named
+from stream_app.intake.limits import MAX_BODY_BYTES, MAX_UPLOAD_BYTES
+from stream_app.service.admission import Parcel, Receipt
+from stream_app.service.driver import Driver, StorageError
+from stream_app.service.service import Service
+from stream_app.web.answers import error_answer, known_incident
+
+_OSMAND = ("osmand", "traccar")
+_XFORMS = ("odk", "kobo")
+_OPENROSA = {"X-OpenRosa-Version": "1.0", "X-OpenRosa-Accept-Content-Length": str(MAX_BODY_BYTES)}
+_MOST_PARTS = 1000
+_FEED = web.RequestKey("feed", Feed)
+
+
+def add_feed_routes(app: web.Application, service: Service, driver: Driver) -> None:
+    routes, path = _FeedRoutes(service, driver), "/v1/incidents/{incident}/feeds/{name}"
+    app.router.add_post(path, routes.take)
+    app.router.add_get(path, routes.take_query, allow_head=False)
+    app.router.add_head(path, routes.greet)
+    app.router.add_options(path, routes.preflight)
+    app.router.add_post(f"{path}/submission", routes.take)
+    app.router.add_head(f"{path}/submission", routes.greet)
+    app.on_response_prepare.append(routes.add_headers)
+
+
+class _FeedRoutes:
+    def __init__(self, service: Service, driver: Driver) -> None:
+        self._service = service
+        self._driver = driver
+
+    async def take(self, request: web.Request) -> web.Response:
+        """Takes a field app's message, or a file, in the feed's format."""
+        feed = self._feed(request)
+        upload = request.content_type == "multipart/form-data"
+        body = await _uploaded_file(request) if upload else await request.read()
+        parcel = _parcel(request, feed, body)
+        receipt = await self._service.admission.parcel(parcel)
+        if receipt.entries:
+            await self._driver.append(receipt.entries)
+        if receipt.refused:
+            with suppress(StorageError):  # It is in the log either way.
+                await self._driver.keep_rejections(receipt.rejections)
+        for _, refused in receipt.refused:
+            if isinstance(refused.error, TooLargeError):
+                raise refused.error
+        if feed.format in _OSMAND:
+            return _to_traccar(receipt, as_json=parcel.parameters is None)
+        if feed.format == "owntracks":
+            return web.json_response([], headers=_reason_header(receipt))
+        if not body.strip():
+            return error_answer(422, "the body is empty", accepted=0, rejected=[])
+        if upload and feed.format in _XFORMS:
+            return _to_collect(receipt)
+        return _in_full(receipt, 200 if feed.format == "survey123" else 202)
+
+    async def take_query(self, request: web.Request) -> web.Response:
+        """Takes a position in the OsmAnd protocol."""
+        if self._feed(request).format not in _OSMAND:
+            raise web.HTTPMethodNotAllowed("GET", ["POST"], text="this feed takes POST")
+        return await self.take(request)
+
+    async def greet(self, request: web.Request) -> web.Response:
+        """Tells ODK Collect that it may submit."""
+        self._feed(request)
+        return web.Response(status=204)
+
+    async def preflight(self, request: web.Request) -> web.Response:
+        """Tells a browser whether Survey123's web app may post."""
+        self._feed(request)
+        return web.Response(status=204)
+
+    async def add_headers(self, request: web.Request, response: web.StreamResponse) -> None:
+        """Errors need them too."""
+        feed: Feed | None = request.get(_FEED)
+        origin = request.headers.get("Origin")
+        if feed and feed.format in _XFORMS:
+            response.headers.update(_OPENROSA)
+        elif feed and feed.format == "survey123" and origin and origin in feed.origins:
+            response.headers["Access-Control-Allow-Origin"] = origin
+            response.headers["Access-Control-Allow-Methods"] = "POST"
+            response.headers["Access-Control-Allow-Headers"] = "Content-Type"
+            response.headers["Vary"] = "Origin"
+
+    def _feed(self, request: web.Request) -> Feed:
+        incidents = self._service.incidents
+        incident = incidents[known_incident(request, incidents)]
+        try:
+            feed = request[_FEED] = feed_named(incident, request.match_info["name"])
+        except BadInputError as error:
+            raise web.HTTPNotFound(text=str(error)) from None
+        return feed
+
+
+def _parcel(request: web.Request, feed: Feed, body: bytes) -> Parcel:
+    origin = f"{request.method} {request.rel_url.raw_path[:200]}"  # A query may hold a secret.
+    parcel = Parcel(request.match_info["incident"], request.match_info["name"], origin, body)
+    text = body.decode(errors="replace").strip() if len(body) < 100_000 else "{"
+    if feed.format in _OSMAND and "\n" not in text and (not text or text[0].isalpha()):
+        return replace(parcel, parameters=dict(request.query) | dict(parse_qsl(text)))
+    if feed.format == "survey123" and text.startswith("payload="):
+        return replace(parcel, parameters=dict(parse_qsl(text)))
+    headers = request.headers.items()
+    if feed.format == "cloudevents" and (envelope := cloudevents.attributes_in(headers)):
+        data = body.decode(errors="surrogateescape")
+        return replace(parcel, body=json.dumps(envelope | {"data": data}).encode())
+    hints = {name.lower(): value for name, value in [*headers, *request.query.items()]}
+    return replace(parcel, hints=hints)
+
+
+async def _uploaded_file(request: web.Request) -> bytes:
+    """An OpenRosa submission, or else the first file. Photos are read past, and never kept."""
+    kept, size = bytearray(), 0
+    try:
+        parts = await request.multipart()
+        for _ in range(_MOST_PARTS):
+            if not isinstance(part := await parts.next(), BodyPartReader):
+                return bytes(kept)
+            if part.name == "xml_submission_file":
+                kept.clear()
+            media = part.headers.get("Content-Type", "").startswith(("image", "audio", "video"))
+            wanted = part.name == "xml_submission_file" or (part.filename and not (kept or media))
+            while chunk := await part.read_chunk(1 << 16):
+                kept += chunk if wanted else b""
+                if (size := size + len(chunk)) > MAX_UPLOAD_BYTES:
+                    raise TooLargeError(f"the upload is over {MAX_UPLOAD_BYTES:,} bytes")
+                if len(kept) > MAX_BODY_BYTES:
+                    raise TooLargeError(f"the file is over {MAX_BODY_BYTES:,} bytes; split it")
+    except (ValueError, AssertionError, RuntimeError, HttpProcessingError):
+        raise web.HTTPUnprocessableEntity(text="the multipart body is malformed") from None
+    raise TooLargeError(f"the upload has over {_MOST_PARTS:,} parts")
+
+
+def _first_reason(receipt: Receipt) -> str | None:
+    return next(iter([*(each.reason for each in receipt.rejections), *receipt.ignored]), None)
+
+
+def _reason_header(receipt: Receipt) -> dict[str, str]:
+    reason = _first_reason(receipt)
+    return {"Relief-Reason": reason[:500].encode("unicode_escape").decode()} if reason else {}
+
+
+def _to_traccar(receipt: Receipt, as_json: bool) -> web.Response:
+    """A body would be taken for a command, and a refusal would hold up every later fix."""
+    unknown = any(isinstance(each.error, UnknownDeviceError) for _, each in receipt.refused)
+    status = (404 if as_json else 400) if unknown else 200
+    return web.Response(status=status, headers=_reason_header(receipt))
+
+
+def _to_collect(receipt: Receipt) -> web.Response:
+    """After a refusal, the phone shows the reason and keeps the form."""
+    reason = _first_reason(receipt)
+    message = f"Not used: {reason}" if reason else "Received."
+    printable = "".join(each if each.isprintable() else " " for each in message)
+    return web.Response(
+        status=400 if receipt.refused else 201,
+        content_type="text/xml",
+        text='<OpenRosaResponse xmlns="http://openrosa.org/http/response">'
+        f"<message>{escape(printable)}</message></OpenRosaResponse>",
+    )
+
+
+def _in_full(receipt: Receipt, success: int) -> web.Response:
+    answer: dict[str, object] = {"accepted": len(receipt.entries)}
+    if receipt.ignored:
+        answer["ignored"] = [{"reason": r, "count": n} for r, n in receipt.ignored.items()]
+    if not receipt.refused:
+        return web.json_response(answer, status=success)
+    reasons = [{"item": n, "reason": each.rejection.reason} for n, each in receipt.refused]
+    return error_answer(422, receipt.rejections[0].reason, **answer, rejected=reasons)

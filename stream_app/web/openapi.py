@@ -1,0 +1,170 @@
+"""The OpenAPI document. It is made from the router, so that no route can be left out."""
+
+import inspect
+import re
+from importlib.metadata import version
+from typing import Any
+
+from aiohttp import web
+from pydantic.json_schema import models_json_schema
+
+from schemas.events import EVENT_MODELS
+from schemas.feeds import FORMATS
+from schemas.plan import Plan
+
+Json = dict[str, Any]
+
+_INCIDENT = "/v1/incidents/{incident}"
+
+
+def _ref(name: str) -> Json:
+    return {"$ref": f"#/components/schemas/{name}"}
+
+
+def _object(*required: str, **properties: Json) -> Json:
+    return {"type": "object", "required": list(required), "properties": properties}
+
+
+def _list(item: Json) -> Json:
+    return {"type": "array", "items": item}
+
+
+def _content(schema: Json, *media: str) -> Json:
+    return {"content": {name: {"schema": schema} for name in media or ["application/json"]}}
+
+
+def _answer(description: str, schema: Json | None = None, *media: str) -> Json:
+    return {"description": description} | ({} if schema is None else _content(schema, *media))
+
+
+_TEXT, _COUNT = {"type": "string"}, {"type": "integer", "minimum": 0}
+_ERROR = _ref("Error")
+_RECEIPT = {
+    "accepted": _COUNT,
+    "ignored": _list(_object("reason", "count", reason=_TEXT, count=_COUNT)),
+}
+_SCHEMAS = {
+    "Event": {"oneOf": [_ref(model.__name__) for model in EVENT_MODELS.values()]},
+    "CloudEvent": _object(
+        *("specversion", "id", "source", "type"),
+        specversion={"const": "1.0"},
+        **dict.fromkeys(("id", "source", "type", "time", "incident"), _TEXT),
+        data={"type": "object"},
+    ),
+    "Receipt": _object("accepted", **_RECEIPT),
+    "Error": _object(
+        "error",
+        error=_TEXT,
+        rejected=_list(_object("item", "reason", item=_COUNT, reason=_TEXT)),
+        **_RECEIPT,
+    ),
+}
+_STORING = {
+    "202": _answer("All that could be used is in the journal.", _ref("Receipt")),
+    "413": _answer("Over a limit. Nothing is stored.", _ERROR),
+    "422": _answer("Some were refused, and the rest are in the journal.", _ERROR),
+    "503": _answer("The journal did not confirm the write. Send it again.", _ERROR),
+}
+_TO_TRACKERS = {
+    "200": _answer("To a tracker or Survey123. A tracker gets any reason in Relief-Reason."),
+    "400": _answer("To an OsmAnd query, an unknown device. To ODK Collect, a refusal."),
+}
+_TAKE_FEED = {
+    "requestBody": _content(
+        {},
+        *("application/json", "application/xml", "text/csv", "application/octet-stream"),
+        *("application/x-www-form-urlencoded", "multipart/form-data"),
+    ),
+    "responses": _STORING
+    | _TO_TRACKERS
+    | {"201": _answer("To ODK Collect: it is stored.", _TEXT, "text/xml")},
+}
+_NO_CONTENT = {"responses": {"204": _answer("The headers are the answer.")}}
+_DETAILS: dict[tuple[str, str], Json] = {
+    ("post", f"{_INCIDENT}/events"): {
+        "description": "`incident` may be left out. A binary CloudEvent has ce- headers.",
+        "requestBody": {
+            "required": True,
+            "content": {
+                "application/json": {"schema": {"oneOf": [_ref("Event"), _list(_ref("Event"))]}},
+                "application/x-ndjson": {"schema": _ref("Event")},
+                "application/cloudevents+json": {"schema": _ref("CloudEvent")},
+                "application/cloudevents-batch+json": {"schema": _list(_ref("CloudEvent"))},
+            },
+        },
+        "responses": _STORING,
+    },
+    ("get", f"{_INCIDENT}/events"): {
+        "responses": {
+            "200": _answer("An event on each line.", _ref("Event"), "application/x-ndjson"),
+            "503": _answer("The journal cannot be read.", _ERROR),
+        }
+    },
+    ("get", f"{_INCIDENT}/plan"): {
+        "responses": {
+            "200": _answer("The standing plan.", _ref("Plan")),
+            "503": _answer("There is none yet, or another worker plans the incident.", _ERROR),
+        }
+    },
+    ("get", f"{_INCIDENT}/routes.geojson"): {
+        "parameters": [{"name": "vehicle", "in": "query", "schema": _TEXT}],
+        "responses": {
+            "200": _answer("A FeatureCollection.", {"type": "object"}, "application/geo+json"),
+            "503": _answer("There is no plan here.", _ERROR),
+        },
+    },
+    ("post", f"{_INCIDENT}/feeds/{{name}}"): _TAKE_FEED,
+    ("post", f"{_INCIDENT}/feeds/{{name}}/submission"): _TAKE_FEED,
+    ("head", f"{_INCIDENT}/feeds/{{name}}"): _NO_CONTENT,
+    ("head", f"{_INCIDENT}/feeds/{{name}}/submission"): _NO_CONTENT,
+    ("options", f"{_INCIDENT}/feeds/{{name}}"): _NO_CONTENT,
+    ("get", f"{_INCIDENT}/feeds/{{name}}"): {
+        "parameters": [
+            {"name": name, "in": "query", "schema": _TEXT}
+            for name in ("id", "deviceid", "lat", "lon", "location", "timestamp", "valid")
+        ],
+        "responses": _TO_TRACKERS
+        | {"405": _answer("The feed is of another format.", _ERROR), "503": _STORING["503"]},
+    },
+    ("get", "/readyz"): {
+        "responses": {"200": _answer("Ready."), "503": _answer("Not ready, and why.", _ERROR)}
+    },
+    ("get", "/metrics"): {"responses": {"200": _answer("The metrics.", _TEXT, "text/plain")}},
+}
+_PARAMETERS = {
+    "incident": "The incident's id.",
+    "name": f"A feed of incident.toml, or one of {', '.join(FORMATS)}.",
+}
+
+
+def document(router: web.UrlDispatcher) -> Json:
+    paths: dict[str, Json] = {}
+    for route in router.routes():
+        assert route.resource is not None
+        method, path = route.method.lower(), route.resource.canonical
+        if method == "head" and (method, path) not in _DETAILS:  # It comes with each GET.
+            continue
+        operation = {"responses": {"200": _answer("Done.")}} | _DETAILS.get((method, path), {})
+        operation["summary"] = (inspect.getdoc(route.handler) or path).partition("\n")[0]
+        if "{incident}" in path:
+            missing = _answer("There is no such incident, feed or device.", _ERROR)
+            operation["responses"] = operation["responses"] | {"404": missing}
+        paths.setdefault(path, {"parameters": _parameters_of(path)})[method] = operation
+    _, schemas = models_json_schema(
+        [(model, "validation") for model in (*EVENT_MODELS.values(), Plan)],
+        ref_template="#/components/schemas/{model}",
+    )
+    return {
+        "openapi": "3.1.0",
+        "info": {"title": "reliefstream", "version": version("reliefstream")},
+        "paths": paths,
+        "components": {"schemas": schemas["$defs"] | _SCHEMAS},
+    }
+
+
+def _parameters_of(path: str) -> list[Json]:
+    return [
+        {"name": name, "in": "path", "required": True, "schema": _TEXT}
+        | {"description": _PARAMETERS.get(name, name)}
+        for name in re.findall(r"\{(\w+)\}", path)
+    ]
