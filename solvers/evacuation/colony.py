@@ -107,7 +107,7 @@ class _Ant:
 
     def _trip(self, start: Start) -> Trip | None:
         vehicle = start.vehicle
-        due = min((r.boarded + r.group.ride_minutes for r in vehicle.aboard), default=math.inf)
+        due = min((r.unload_by for r in vehicle.aboard), default=math.inf)
         state = _State(vehicle.node, vehicle.ready, vehicle.load, due, start.hospital, ())
         while start.loads != Loads.NOWHERE and (after := self._next(start, state)):
             state = after
@@ -162,7 +162,7 @@ class _Ant:
             in_time = arrival(problem.speeds, boarded, back) <= state.due
             if in_time or start.loads != Loads.HERE:
                 break
-        due, pickups = min(state.due, boarded + group.ride_minutes), state.pickups
+        due, pickups = min(state.due, boarded + group.ride_minutes, group.unload_by), state.pickups
         after = _State(
             group.node,
             boarded,

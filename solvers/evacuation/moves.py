@@ -115,7 +115,8 @@ def _drive(
         curve, since = s.curves[group.serious], group.since
         each, rate = _until_aboard(curve, max(reached - since, 0.0) / 60, (boarded - reached) / 60)
         each += _while_riding(curve, rate, (boarded - since) / 60, (time - since) / 60)
-        late, late_ride = reached - group.reach_by, time - boarded - group.ride_minutes
+        late = reached - group.reach_by
+        late_ride = time - min(boarded + group.ride_minutes, group.unload_by)
         harm = group.harm_weight * (_harm(late) + _harm(late_ride))
         cost += people * (s.prices.deprivation * each + HARM_PRICE * harm)
         if group.request != request:

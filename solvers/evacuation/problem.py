@@ -24,6 +24,8 @@ class Group(NamedTuple):
     ride_minutes: float = math.inf
     divisible: bool = True
     """False keeps them in one vehicle, as the paper does."""
+    unload_by: float = math.inf
+    """For those whose ride clock started in another vehicle."""
 
 
 class Riders(NamedTuple):
@@ -32,6 +34,10 @@ class Riders(NamedTuple):
     reached: float
     boarded: float
     """When the last of them was aboard, which starts their ride clock."""
+
+    @property
+    def unload_by(self) -> float:
+        return min(self.boarded + self.group.ride_minutes, self.group.unload_by)
 
 
 class Pickup(NamedTuple):

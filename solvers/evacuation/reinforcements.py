@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from solvers.evacuation.objective import GRACE_MINUTES, HARM_PRICE
-from solvers.evacuation.problem import Group, Problem, Routes, Trip, Vehicle
+from solvers.evacuation.problem import Group, Problem, Riders, Routes, Trip, Vehicle
 from solvers.evacuation.solve import Method, solve
 from solvers.evacuation.speeds import arrival
 from solvers.evacuation.timetable import drive, figures, timetable
@@ -50,7 +50,8 @@ def reinforcements(
                         eased = eased._replace(reach_by=by)
                     if not in_ride:
                         limit = max(eased.ride_minutes, group.ride_minutes + ride)
-                        eased = eased._replace(ride_minutes=limit)
+                        by = max(eased.unload_by, group.unload_by + ride)
+                        eased = eased._replace(ride_minutes=limit, unload_by=by)
                     groups[pickup.group] = eased
                     can_help = (in_reach and reach > 0) or (in_ride and ride > 0)
                     if can_help:
@@ -83,8 +84,8 @@ def _best_kind(problem: Problem, group: Group, kinds: Sequence[Vehicle]) -> tupl
         if kind.seats and there + back < math.inf:
             reached = arrival(problem.speeds, kind.ready, there)
             boarded = reached + problem.load_minutes * min(group.people, kind.seats)
-            ride = arrival(problem.speeds, boarded, back) - boarded
-            late = (reached > group.reach_by, ride > group.ride_minutes)
+            unload_by = Riders(group, group.people, reached, boarded).unload_by
+            late = (reached > group.reach_by, arrival(problem.speeds, boarded, back) > unload_by)
             options.append((*late, -kind.seats, reached, number))
     late_reach, late_ride, *_, number = min(options)
     return number, not late_reach, not late_ride

@@ -7,6 +7,7 @@ one cost a serious case anything: a longer ride, within its limit.
 import math
 from collections import Counter
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -24,7 +25,6 @@ def solve(
     method: Method,
     starts: Sequence[Routes] = (),
     published: Routes | None = None,
-    serious_only: bool = False,
 ) -> Routes:
     """`starts` and `published` may be out of date. They leave out the pinned pickups.
 
@@ -41,24 +41,26 @@ def solve(
         waiting[group] -= people
 
     def planned(serious: bool, fleet: Sequence[Start], until: float) -> Routes:
+        """Also takes the wave's beds."""
         wave = Wave(problem, serious, fleet, _with_beds(problem, serious, waiting, beds), beds[:])
         adopted = [wave.adopt(wave.share_of(routes)) for routes in starts]
         if not any(wave.waiting) and not (serious and any(s.vehicle.aboard for s in fleet)):
             return adopted[0]
-        return method(wave, adopted, published and wave.share_of(published), until)
+        own = published and wave.share_of(published)
+        routes = method(wave, adopted, own, until)
+        seated, beds[:] = wave.taken(routes)
+        # Where not every hospital can take everyone, beds may be left for those who were denied.
+        left = [people - taken for people, taken in zip(waiting, seated, strict=True)]
+        if any(more := _with_beds(problem, serious, left, beds)):
+            wave = replace(wave, waiting=[sum(pair) for pair in zip(seated, more, strict=True)])
+            routes = method(wave, [routes], own, until)
+            _, beds[:] = wave.taken(routes)
+        return routes
 
     sizes = Counter(g.serious for g, people in zip(problem.groups, waiting, strict=True) if people)
-    share = 1.0 if serious_only else max(sizes[True] / max(sizes.total(), 1), 0.1)
+    share = max(sizes[True] / max(sizes.total(), 1), 0.1)
     first = planned(True, fleet, share)
-    for start, trips in zip(fleet, first, strict=True):
-        if start.vehicle.aboard:
-            beds[start.hospital] += start.vehicle.load
-            beds[trips[0].hospital] -= start.vehicle.load
-        for trip in trips:
-            beds[trip.hospital] -= sum(pickup.people for pickup in trip.pickups)
     routes = [_joined([Trip(p, -1)] if p else [], t) for p, t in zip(pins, first, strict=True)]
-    if serious_only:
-        return routes
     after = [_after(problem, *each) for each in zip(problem.vehicles, fleet, routes, strict=True)]
     return [_joined(*pair) for pair in zip(routes, planned(False, after, 1.0), strict=True)]
 
@@ -155,7 +157,7 @@ def _after(problem: Problem, vehicle: Vehicle, start: Start, trips: list[Trip]) 
         return start
     loaded, hospital = _loaded(problem, vehicle, trips), trips[-1].hospital
     at_stop, is_bound = bool(trips[-1].pickups), start.keeps_hospital and len(trips) == 1
-    limits = [r.boarded + r.group.ride_minutes for r in loaded.aboard if r.group.serious]
+    limits = [r.unload_by for r in loaded.aboard if r.group.serious]
     if is_bound or (limits and not problem.hybrid):
         return Start(loaded, hospital, True, Loads.NOWHERE, at_stop=at_stop)
     if limits:

@@ -31,7 +31,7 @@ def _record(whole: str, real: str) -> np.dtype[np.void]:
 # After the problem's groups come those who are aboard, who alone have `reached` and `boarded`.
 _GROUP = _record(
     "request node serious divisible published people",
-    "since reach_by ride_minutes harm_weight reached boarded",
+    "since reach_by ride_minutes unload_by harm_weight reached boarded",
 )
 _VEHICLE = _record(
     "node seats weight_class load first_rider riders request keeps_hospital loads touched unsaved",
@@ -80,7 +80,7 @@ def build(wave: Wave, published: Routes | None, seed: int) -> Search:
 
     rows = []
     for g, known in zip(problem.groups, ranks.max(axis=0) > 0, strict=True):
-        limits = (g.since, g.reach_by, g.ride_minutes, 1.0, 0.0, 0.0)
+        limits = (g.since, g.reach_by, g.ride_minutes, g.unload_by, 1.0, 0.0, 0.0)
         rows.append((g.request, g.node, g.serious, g.divisible, known, 0, *limits))
     vehicles = []
     for start in wave.starts:
@@ -92,7 +92,7 @@ def build(wave: Wave, published: Routes | None, seed: int) -> Search:
         vehicles.append((*place, start.keeps_hospital, start.loads, 0, 0, *times))
         for g, people, reached, boarded in v.aboard:
             weight = _SLIGHT_HARM_IN_FIRST_WAVE if wave.serious and not g.serious else 1.0
-            limits = (g.since, math.inf, g.ride_minutes, weight, reached, boarded)
+            limits = (g.since, math.inf, g.ride_minutes, g.unload_by, weight, reached, boarded)
             rows.append((g.request, g.node, g.serious, False, False, people, *limits))
 
     width = min(2 * sum(wave.waiting) + 4, MAX_STOPS)

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby, pairwise
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
-from solvers.evacuation.deprivation import until_aboard, while_riding
-from solvers.evacuation.objective import harm
+from solvers.evacuation.deprivation import Curve, until_aboard, while_riding
+from solvers.evacuation.objective import Prices, harm
 from solvers.evacuation.problem import Problem, Riders, Routes, Trip, Vehicle
 from solvers.evacuation.speeds import arrival
 
@@ -28,7 +28,15 @@ class TimedTrip(NamedTuple):
         """Minutes past the limit to reach them, and past the limit on their ride."""
         for number, riders in enumerate(self.riders):
             reach = riders.reached - riders.group.reach_by if number >= len(self.aboard) else 0.0
-            yield riders, reach, self.arrive - riders.boarded - riders.group.ride_minutes
+            yield riders, reach, self.arrive - riders.unload_by
+
+
+class Valuation(Protocol):
+    @property
+    def curves(self) -> tuple[Curve, Curve]: ...
+
+    @property
+    def prices(self) -> Prices: ...
 
 
 class Figures(NamedTuple):
@@ -78,19 +86,19 @@ def timetable(problem: Problem, routes: Routes) -> list[TimedTrip]:
     return [trip for vehicle, trips in pairs for trip in drive(problem, vehicle, trips)]
 
 
-def _deprivation(problem: Problem, riders: Riders, arrive: float) -> float:
-    curve, since = problem.curves[riders.group.serious], riders.group.since
+def _deprivation(curves: Sequence[Curve], riders: Riders, arrive: float) -> float:
+    curve, since = curves[riders.group.serious], riders.group.since
     waited, loading = max(riders.reached - since, 0) / 60, (riders.boarded - riders.reached) / 60
     before, rate = until_aboard(curve, waited, loading)
     ride = while_riding(curve, rate, (riders.boarded - since) / 60, (arrive - since) / 60)
     return riders.people * (before + ride)
 
 
-def figures(problem: Problem, trips: Sequence[TimedTrip]) -> Figures:
+def figures(problem: Valuation, trips: Sequence[TimedTrip]) -> Figures:
     deprivation, relative, harms, carried, late_people = 0.0, 0.0, [0.0, 0.0], 0, 0
     for trip in trips:
         by_stop = [
-            sum(_deprivation(problem, riders, trip.arrive) for riders in stop)
+            sum(_deprivation(problem.curves, riders, trip.arrive) for riders in stop)
             for _, stop in groupby(trip.riders, key=lambda riders: riders.group.request)
         ]
         deprivation += sum(by_stop)

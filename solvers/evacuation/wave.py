@@ -56,6 +56,19 @@ class Wave:
             share.append(own)
         return share
 
+    def taken(self, routes: Routes) -> tuple[list[int], list[float]]:
+        """The people of each group that a wave's routes fetch, and the beds that they leave."""
+        seated, beds = [0] * len(self.waiting), list(self.beds)
+        for start, trips in zip(self.starts, routes, strict=True):
+            if start.vehicle.aboard:
+                beds[start.hospital] += start.vehicle.load
+                beds[trips[0].hospital] -= start.vehicle.load
+            for pickups, hospital in trips:
+                for group, people in pickups:
+                    seated[group] += people
+                    beds[hospital] -= people
+        return seated, beds
+
     def adopt(self, routes: Routes) -> Routes:
         """As much of a wave's routes as is still wanted and possible."""
         waiting, beds, adopted = list(self.waiting), list(self.beds), []

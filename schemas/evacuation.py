@@ -1,0 +1,164 @@
+"""Casualty evacuation: its settings, and its section of a plan."""
+
+from itertools import pairwise
+from typing import Annotated, Literal, Self
+
+from pydantic import AwareDatetime, Field, model_validator
+
+from schemas.fields import Amount, Model, Numeric, Positive
+from schemas.section import Section
+
+Minutes = Annotated[float, Field(ge=0, le=1440), Numeric]
+Growth = Annotated[float, Field(ge=0.001, le=100), Numeric]
+Base = Annotated[float, Field(ge=-10, le=10), Numeric]
+Factor = Annotated[float, Field(ge=0.01, le=100), Numeric]
+SpeedFactor = Annotated[float, Field(ge=0.01, le=1), Numeric]
+
+
+class SeriousSettings(Section):
+    """The limits of a request that gives none, and the rate of deprivation, with time in hours."""
+
+    reach_minutes: Positive = 90
+    ride_minutes: Positive = 30
+    wait_growth: Growth = 1.2
+    """While waiting, the rate is exp(wait_growth * hours) + exp(base)."""
+    base: Base = 3.5
+    relief: Positive = 20
+    """How fast the rate falls during loading."""
+    ride_growth: Growth = 0.5
+    """While riding, the rate rises as exp(ride_growth * hours) does."""
+
+
+class SlightSettings(SeriousSettings):
+    """The same, for slight cases."""
+
+    reach_minutes: Positive = 570
+    ride_minutes: Positive = 120
+    wait_growth: Growth = 0.4
+    base: Base = 3.2
+    ride_growth: Growth = 0.1
+
+
+class EvacuationSettings(Section):
+    """How casualties are taken to hospital."""
+
+    strategy: Literal["hybrid", "separated"] = "hybrid"
+    """Whether slight cases may share a trip with serious ones."""
+    method: Literal["search", "ant_colony"] = "search"
+    load_minutes: Minutes = 9
+    """A person."""
+    unload_minutes: Minutes = 0
+    """A person."""
+    speeds: Annotated[tuple[tuple[Amount, SpeedFactor], ...], Field(max_length=1000)] = ()
+    """Pairs of the hours after `start`, and the share of the roads' speed that holds from then."""
+
+    transport_weight: Amount = 1
+    deprivation_weight: Amount = 1
+    relative_weight: Amount = 1
+    cost_per_km: Amount = 1
+    """For a vehicle whose row gives none."""
+    leg_cost: Amount = 0
+    typical_km: Positive | None = None
+    """Scales the transport cost. Defaults to the mean way from a place to its nearest hospital."""
+    rate_cap: Annotated[float, Field(ge=1, le=1e6), Numeric] = 1000
+    """The value at which an exponential in the rate of deprivation stops growing."""
+    change_minutes: Minutes = 5
+    """The person-minutes that moving a published pickup must save."""
+
+    reach_factor: Factor = 1
+    """Multiplies every limit on the time to reach a casualty."""
+    ride_factor: Factor = 1
+    ride_limits: bool = True
+    serious: SeriousSettings = SeriousSettings()
+    slight: SlightSettings = SlightSettings()
+
+    @property
+    def weights(self) -> tuple[float, float, float]:
+        return self.transport_weight, self.deprivation_weight, self.relative_weight
+
+    @model_validator(mode="after")
+    def _makes_sense(self) -> Self:
+        if not any(self.weights):
+            raise ValueError("at least one of the three weights must be above 0")
+        if any(earlier[0] >= later[0] for earlier, later in pairwise(self.speeds)):
+            raise ValueError("the hours in speeds must rise, as in [[0, 0.5], [6, 0.8]]")
+        return self
+
+
+class Breach(Model):
+    """A limit that the plan does not meet."""
+
+    at: str
+    """The request, as the routes call it."""
+    vehicle: str
+    severity: Literal["serious", "slight"]
+    limit: Literal["reach", "ride"]
+    people: int
+    minutes: float
+    """Past the limit."""
+
+
+class HospitalLoad(Model):
+    """An open hospital."""
+
+    site: str
+    beds: int | None = None
+    """Free now; absent if there is no limit."""
+    planned: int = 0
+    """People whom the routes will bring."""
+
+
+class ExtraVehicles(Model):
+    home: str
+    capacity: int
+    count: int
+
+
+class EvacuationPlan(Model):
+    """Totals of the work that remains. The routes themselves are in the plan's `routes`."""
+
+    demand: int = 0
+    """Casualties who are not yet in hospital: those who wait, and those aboard."""
+    served: int = 0
+    """Those of them whom a route takes there."""
+    waiting_serious: int = 0
+    waiting_slight: int = 0
+    aboard: int = 0
+    evacuated: int = 0
+    """By all the visits so far."""
+    waiting_since: AwareDatetime | None = None
+    """When the casualty who has waited longest was reported."""
+    longest_wait_minutes: float = 0
+    """From a report to the planned arrival of a vehicle."""
+
+    breaches: tuple[Breach, ...] = ()
+    """The serious first, and then the longest."""
+    late_people: int = 0
+    extra_vehicles: int = 0
+    """So many more, ready now, would leave only `late_with_extra` people late."""
+    extra_vehicles_at: tuple[ExtraVehicles, ...] = ()
+    late_with_extra: int = 0
+    hospitals: tuple[HospitalLoad, ...] = ()
+
+    vehicles: int = 0
+    trips: int = 0
+    km: float = 0
+    longest_trip_km: float = 0
+    transport_cost: float = 0
+    deprivation: float = 0
+    relative_deprivation: float = 0
+    objective: float = 0
+    """The weighted sum of the last three, each scaled, for each person served."""
+    first_wave_trips: int = 0
+    """Those with a serious case aboard."""
+    first_wave_km: float = 0
+    first_wave_longest_trip_km: float = 0
+    first_wave_deprivation: float = 0
+    first_wave_relative_deprivation: float = 0
+
+    def headline(self) -> str:
+        late = f"; {self.late_people:,} late" if self.late_people else ""
+        return (
+            f"Evacuation: {self.served:,} of {self.demand:,} casualties are on a route, "
+            f"{self.evacuated:,} in hospital; vehicles {self.vehicles:,}, {self.km:,.1f} km{late}"
+        )
