@@ -34,6 +34,8 @@ class DeliverySettings(Section):
     """How trucks take supplies from the depots and the open PODs to people's homes."""
 
     objective: Literal["distance", "cost", "farthest_stop"] = "distance"
+    unreported: Literal["homebound", "nobody"] = "homebound"
+    """Who waits at a place with no report."""
     daily_cost: Amount = 174
     """For a truck whose row gives none. The default is the Flint study's 16-foot truck."""
     cost_per_km: Amount = 0.2

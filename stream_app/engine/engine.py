@@ -277,7 +277,10 @@ class Engine:
         self, basis: Situation, current: Situation, news: Sequence[Report], searched: bool = False
     ) -> PlanEntry | None:
         before, tracks = self.state.plan, self._tracks.values()
-        parts = [self._part_for(track, basis) for track in tracks]
+        parts: list[Part] = []
+        for track in tracks:
+            upstream = {n: s for p in parts for n, s in p.sections.items() if n in track.planner.follows}
+            parts.append(self._part_for(track, basis, upstream))
         prompts = ["A longer search finished."] if searched else []
         if before and before is self._restored_plan and not news:
             prompts.append("The service restarted.")
@@ -321,21 +324,21 @@ class Engine:
         others = [t.part for t in self._tracks.values() if t is not track and t.part]
         return self._assembled([part, *others], job.situation)
 
-    def _part_for(self, track: _Track, basis: Situation) -> Part:
-        """A planner's latest part, carried on to a later situation if need be."""
-        planner, part, plan = track.planner, track.part, self.state.plan
+    def _part_for(self, track: _Track, basis: Situation, upstream: dict[str, Any]) -> Part:
+        """A planner's latest part, carried on to a later situation or to new `upstream` sections."""
+
+        def with_upstream(plan: Plan | None) -> Plan | None:
+            return plan.model_copy(update=upstream) if plan and upstream else plan
+
+        planner, part, plan = track.planner, track.part, with_upstream(self.state.plan)
         job, track.unpublished = track.unpublished, None
         if part is None:
-            return (
-                planner.salvage(basis, plan) if plan and getattr(plan, planner.name) else Part({})
-            )
-        if job and job.situation is basis:
+            return planner.salvage(basis, plan) if getattr(plan, planner.name, None) else Part({})
+        if job and job.situation is basis and not upstream:
             return part
-        if job:
-            inputs, plan = planner.observe(basis, job.plan), self._plan_with(track, part, job)
-        else:
-            inputs = planner.observe(basis, plan)
+        inputs = planner.observe(basis, with_upstream(job.plan) if job else plan)
         if track.is_outdated(inputs, track.part_inputs):
+            plan = with_upstream(self._plan_with(track, part, job)) if job else plan
             track.part = replace(planner.salvage(basis, plan), notices=part.notices)
             track.part_inputs = None
             if not track.failed and "repair" not in track.running:

@@ -33,6 +33,21 @@ gamma = 1
 capacity_litres = 1_400_000
 litres_per_person = 10
 supply_days = 7
+
+[delivery]
+objective = "distance"
+trucks_per_pod = 5
+pod_truck = "16-foot"
+shift_hours = 8
+
+# The costs are the study's. It gives no usable capacities: the 16-foot truck holds the largest
+# load of its routes, 322 people, and the others are guesses in proportion to their size.
+[delivery.truck_types]
+van = { capacity_litres = 11_200, daily_cost = 165, cost_per_km = 0.20 }
+12-foot = { capacity_litres = 14_000, daily_cost = 165, cost_per_km = 0.20 }
+16-foot = { capacity_litres = 22_540, daily_cost = 174, cost_per_km = 0.20 }
+22-foot = { capacity_litres = 35_000, daily_cost = 1_014, cost_per_km = 0.21 }
+26-foot = { capacity_litres = 47_600, daily_cost = 1_014, cost_per_km = 0.21 }
 """
 
 Corner = tuple[int, int]

@@ -53,11 +53,11 @@ class RouteCheck:
         for index, stop in enumerate(route.stops):
             if stop.action in _SITE_ACTIONS and stop.at in lost:
                 return index, f"{stop.at} cannot be used"
-            if stop.path and (why := self._obstacle(stop.path, tonnes, situation)):
+            if stop.path and (why := self.obstacle_on(stop.path, tonnes, situation)):
                 return index, f"on the way to {stop.at}, {why}"
         return None
 
-    def _obstacle(self, path: str, tonnes: float, situation: Situation) -> str | None:
+    def obstacle_on(self, path: str, tonnes: float, situation: Situation) -> str | None:
         if situation.roads is not self._conditions or len(self._obstacles) > _MOST_REMEMBERED:
             self._conditions, self._obstacles = situation.roads, {}
         if not paths_on(self._roads).fits(path):

@@ -58,6 +58,13 @@ class Fleet:
             if self._tracker.has_strayed(here, routes.get(vehicle))
         )
 
+    def safely_bound_for(self, here: Whereabouts, situation: Situation) -> RouteStop | None:
+        """Its next stop, unless the rest of the way there has become unsafe."""
+        path = here.rest.path if here.rest else None
+        if here.bound_for and path and self.check.obstacle_on(path, self.tonnes(here.vehicle), situation):
+            return None
+        return here.bound_for
+
     def time(self, moment: datetime) -> datetime:
         """To the second, in the incident's zone."""
         return self._calendar.local((moment + timedelta(seconds=0.5)).replace(microsecond=0))

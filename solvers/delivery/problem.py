@@ -1,0 +1,92 @@
+"""A delivery problem, and its solution. Times are in minutes from any one moment."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+LEVELS = 3
+
+
+class Order(NamedTuple):
+    """What one stop needs. Order `i` is at point `i`."""
+
+    people: int
+    level: int = 0
+    """Everybody of a higher level is served before anybody of a lower."""
+    earliest: float = -math.inf
+    latest: float = math.inf
+    may_be_late: bool = False
+    """If it cannot be on time. Otherwise it then goes unserved."""
+    packed: float = -math.inf
+    """When its goods can leave a depot."""
+    truck: int | None = None
+    """The only truck that may serve it."""
+
+
+class Depot(NamedTuple):
+    point: int
+    opens: float = -math.inf
+
+
+class Call(NamedTuple):
+    """A delivery, or a load if the point is a depot's."""
+
+    point: int
+    people: int = 0
+
+
+class Truck(NamedTuple):
+    start: int
+    end: int
+    capacity: int
+    ready: float = 0
+    deadline: float = math.inf
+    """For being at its end."""
+    aboard: int = 0
+    loads: int = 1_000
+    """How many more times it may load."""
+    fixed_cost: float = 0
+    """If it makes any delivery."""
+    cost_per_km: float = 1
+    profile: int = 0
+    """Which table of distances holds for it."""
+    bound_for: Call | None = None
+    """Its first call, which cannot be changed."""
+
+
+@dataclass(frozen=True, eq=False)
+class DeliveryProblem:
+    """Serve the most, level by level. Then be least late. Then cost least.
+
+    The cost is `sum over used trucks of fixed_cost + cost_per_km * km`. With `farthest`, the
+    longest distance that a truck drives to its last delivery comes before it.
+    """
+
+    km: Floats
+    """By profile, start and end. Infinite where there is no way."""
+    minutes: Floats
+    orders: Sequence[Order]
+    depots: Sequence[Depot]
+    trucks: Sequence[Truck]
+    load_minutes: float = 0
+    stop_minutes: float = 0
+    minutes_per_person: float = 0
+    split: Literal["when_needed", "freely"] = "when_needed"
+    farthest: bool = False
+
+
+Routes = Sequence[Sequence[Call]]
+"""By truck: the calls between its start and its end. Loads carry no number."""
+
+
+class Solution(NamedTuple):
+    routes: list[list[Call]]
+    unserved: tuple[int, ...]
+    """People by level, from the highest down."""
+    value: float
+    """The cost, with the prices of lateness, of splits and of the farthest stop."""

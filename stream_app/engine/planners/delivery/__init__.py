@@ -1,0 +1,1 @@
+"""The delivery planner's adapter."""

@@ -1,0 +1,183 @@
+"""The delivery planner, as the engine sees it."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from datetime import datetime, timedelta
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from schemas.delivery import DeliveryPlan
+from schemas.incident import Incident, PodTruck
+from schemas.plan import Change, Notice, Plan, Unserved
+from schemas.routes import Route
+from solvers.stop import Stop
+from stream_app.engine.check.delivery import DeliveryCheck
+from stream_app.engine.fleet.changes import route_changes
+from stream_app.engine.fleet.routes import Fleet, assumed_load
+from stream_app.engine.planner import Part, Planner
+from stream_app.engine.planners.delivery import facts
+from stream_app.engine.planners.delivery.messages import Course, DeliveryAnswer, DeliveryInputs
+from stream_app.engine.planners.delivery.salvage import salvage
+from stream_app.engine.repairs import Reach
+from stream_app.engine.situation import Situation
+from stream_app.engine.wording import label, listed, people
+
+if TYPE_CHECKING:
+    from solvers.roads.travel import Travel
+    from stream_app.engine.planners.delivery.routing import Routing
+
+_STEPS_A_PLACE, _FEWEST_STEPS, _MOST_STEPS = 500, 20_000, 400_000
+_LIVE_NOTICES = ("silent_vehicles", "unmatched_visits")
+
+
+class DeliveryPlanner(Planner[DeliveryInputs, DeliveryAnswer]):
+    name = "delivery"
+    needs = frozenset({"delivery"})
+    reads = frozenset(
+        {"demand", "bridge", "road", "site", "override", "position", "vehicle", "visit"}
+    )
+    follows = frozenset({"pods"})
+
+    def __init__(self, incident: Incident, travel: "Travel | None" = None) -> None:
+        super().__init__(incident)
+        assert incident.settings.delivery is not None
+        self._settings, self._travel = incident.settings.delivery, travel
+        self._fleet = Fleet(incident, "delivery")
+        self._check = DeliveryCheck(incident, self._fleet.check)
+        size = max(len(incident.places), len(self._fleet.vehicles))
+        self.search_steps = min(max(_STEPS_A_PLACE * size, _FEWEST_STEPS), _MOST_STEPS)
+
+    @cached_property
+    def _routing(self) -> "Routing":
+        # Imported here so that only workers pay for Numba's memory.
+        from stream_app.engine.planners.delivery.routing import Routing
+
+        return Routing(self.incident, self._fleet, self._travel)
+
+    def observe(self, situation: Situation, plan: Plan | None) -> DeliveryInputs:
+        fleet, routes = self._fleet, self._fleet.routes_in(plan)
+        needs = facts.needs_in(self.incident, situation)
+        depots = facts.depots_in(self.incident, situation, plan)
+        day_began, trucks, courses = self.calendar.start_of(situation.day), {}, {}
+        for name, here in fleet.whereabouts(situation, plan).items():
+            vehicle, route = fleet.vehicles[name], routes.get(name)
+            if isinstance(vehicle, PodTruck) and vehicle.home not in depots:
+                if not (route and (here.under_way or here.at not in self.incident.sites)):
+                    continue
+            assumed, visits = assumed_load(route, here), situation.visits.get(name, ())
+            trucks[name] = facts.work_of(visits, assumed, vehicle.capacity, day_began)
+            courses[name] = Course(here, fleet.safely_bound_for(here, situation), assumed)
+        soon = situation.now + timedelta(hours=min(self._settings.shift_hours / 2, 24))
+        return DeliveryInputs(
+            day=situation.day,
+            needs=needs,
+            depots=depots,
+            lost_sites=situation.closed_sites,
+            forbidden_sites=situation.forbidden_sites.intersection(self.incident.sites),
+            roads=situation.roads,
+            trucks=trucks,
+            pinned={at: v for at, v in situation.pinned_stops.items() if v in fleet.vehicles},
+            windows_near=sum(bool(n.earliest and n.earliest <= soon) for n in needs.values()),
+            now=situation.now,
+            courses=courses,
+            strays=fleet.strays(situation, plan),
+        )
+
+    def outdates(self, inputs: DeliveryInputs, solved: DeliveryInputs) -> bool:
+        return inputs != solved or not inputs.strays <= solved.strays
+
+    def recall(self, plan: Plan) -> None:
+        """Every solve starts from the published routes, which are among its inputs."""
+
+    def warm_up(self) -> None:
+        self._routing.warm_up()
+
+    def repair(
+        self,
+        inputs: DeliveryInputs,
+        previous: DeliveryAnswer | None,
+        candidate: DeliveryAnswer | None,
+    ) -> DeliveryAnswer:
+        return self._routing.repair(inputs, candidate)
+
+    def search(
+        self, inputs: DeliveryInputs, previous: DeliveryAnswer | None, seed: int, stop: Stop
+    ) -> DeliveryAnswer:
+        return self._routing.search(inputs, seed, stop)
+
+    def write(self, answer: DeliveryAnswer, situation: Situation, plan: Plan | None) -> Part:
+        unserved = sorted(answer.unserved, key=lambda row: -row.people)
+        part = Part({}, tuple(unserved), answer.notices, answer.routes)
+        return self._completed(part, situation)
+
+    def refresh(self, part: Part, situation: Situation) -> Part:
+        routes = self._fleet.retimed(part.routes, situation)
+        return self._completed(replace(part, routes=routes), situation)
+
+    def salvage(self, situation: Situation, plan: Plan | None) -> Part:
+        answer = salvage(self.incident, self._fleet, situation, plan)
+        return self.write(answer, situation, plan)
+
+    def faults(self, part: Part, situation: Situation, plan: Plan | None) -> list[str]:
+        return self._check.faults(part.routes, part.unserved, situation, plan)
+
+    def hazards(self, part: Part, situation: Situation, plan: Plan | None) -> list[str]:
+        return self._fleet.check.hazards(part.routes, situation)
+
+    def reach(self, situation: Situation, plan: Plan | None) -> Reach:
+        tonnes = map(self._fleet.tonnes, self._fleet.vehicles.keys() - situation.out_vehicles)
+        depots = set(facts.depots_in(self.incident, situation, plan))
+        return Reach(depots, min(tonnes, default=self.incident.settings.fleet.tonnes))
+
+    def changes(self, before: Plan | None, after: Plan) -> Iterator[Change]:
+        known = {(row.place, row.reason) for row in _own(before)}
+        for row in _own(after):
+            if row.reason in ("cut_off", "deadline") and (row.place, row.reason) not in known:
+                name = label(self.incident.places, row.place)
+                text = f"{name}: no delivery for {people(row.people)}. {row.detail}"
+                yield Change(kind=row.reason, text=text, place=row.place)
+        yield from route_changes(self.incident, "delivery", before, after)
+
+    def wake_times(self, day: int, plan: Plan | None) -> Iterable[datetime]:
+        return ()
+
+    def _completed(self, part: Part, situation: Situation) -> Part:
+        """With its totals, and the notices that follow the reports and not a solve."""
+        made = facts.deliveries_made(situation)
+        notices = [notice for notice in part.notices if notice.kind not in _LIVE_NOTICES]
+        notices += self._fleet.notices(part.routes, situation)
+        if adrift := [v.id for at in made if not situation.point_of(at) for v in made[at]]:
+            text = f"These deliveries name no known place or request: {listed(adrift)}."
+            notices.append(Notice(kind="unmatched_visits", text=text))
+        delivered = sum(visit.people for visits in made.values() for visit in visits)
+        section = _totals(part.routes, part.unserved, delivered)
+        return replace(part, sections={"delivery": section}, notices=tuple(notices))
+
+
+def _own(plan: Plan | None) -> list[Unserved]:
+    return [row for row in (plan.unserved if plan else ()) if row.need == "delivery"]
+
+
+def _totals(routes: Sequence[Route], unserved: Sequence[Unserved], delivered: int) -> DeliveryPlan:
+    sums, farthest = Counter[str](), [0.0]
+    late = [stop.late_minutes for route in routes for stop in route.stops if stop.late_minutes]
+    for route in routes:
+        km = reach = 0.0
+        for stop in route.stops:
+            km += stop.km
+            if stop.action == "deliver":
+                sums["served"], reach = sums["served"] + stop.people, km
+        sums["trucks"] += any(stop.action == "deliver" for stop in route.stops)
+        farthest.append(reach)
+    return DeliveryPlan(
+        demand=sums["served"] + sum(row.people for row in unserved),
+        served=sums["served"],
+        delivered=delivered,
+        trucks=sums["trucks"],
+        km=round(sum(route.km for route in routes), 2),
+        cost=round(sum(route.cost or 0 for route in routes), 2),
+        farthest_km=round(max(farthest), 2),
+        late_stops=len(late),
+        late_minutes=round(sum(late), 1),
+    )
