@@ -47,13 +47,21 @@ DEFAULT_URL = f"http://127.0.0.1:{DEFAULT_PORT}"
 
 Folder = Annotated[Path, Argument(help="An incident folder.", metavar="FOLDER")]
 Log = Annotated[Path, Argument(help="Events, as JSON Lines.", metavar="LOG")]
+Logs = Annotated[
+    list[Path], Argument(help="Events, tables or field apps' files.", metavar="LOG...")
+]
+FeedName = Annotated[
+    str | None, Option(help="Read them as this feed of incident.toml, or format.", metavar="NAME")
+]
 Broker = Annotated[str | None, Option(help="A Kafka broker, or several.", metavar="HOST:PORT,...")]
 Prefix = Annotated[str, Option(help="The first part of the topics' names.", metavar="NAME")]
 Url = Annotated[
     str | None, Option("--url", help=f"The service.  [default: {DEFAULT_URL}]", metavar="URL")
 ]
 OutFile = Annotated[Path | None, Option(help="Write here, not to standard output.", metavar="FILE")]
-MaybeLog = Annotated[Path | None, Argument(help="Events, as JSON Lines.", metavar="[LOG]")]
+MaybeLog = Annotated[
+    Path | None, Argument(help="Events, a table or a field app's file.", metavar="[LOG]")
+]
 Seconds = Annotated[
     float | None, _amount("Search for this long, not for a fixed amount of work.", "S")
 ]
@@ -138,17 +146,19 @@ def plan(
 @app.command()
 def replay(
     folder: Folder,
-    log: Log,
+    logs: Logs,
     out: Annotated[Path, Option(help="The folder for the results.", metavar="DIR")],
+    feed: FeedName = None,
     policy: PolicyOption = Policy.default,
     seed: Annotated[int, Option(help="For the paper and hindsight policies.", min=0)] = 1,
     burst_minutes: Annotated[float, _amount("Events this close together make one plan.", "M")] = 10,
     changes: Changes = None,
 ) -> None:
-    """Re-plan through a recorded log, and report how many were served."""
+    """Re-plan through recorded logs, and report how many were served."""
     from stream_app.cli import offline
 
-    offline.replay_log(offline.incident_in(folder, changes), log, out, policy, seed, burst_minutes)
+    incident = offline.incident_in(folder, changes)
+    offline.replay_log(incident, logs, feed, out, policy, seed, burst_minutes)
 
 
 @app.command()
@@ -238,6 +248,27 @@ def record(
     record.run(
         incident, cluster_at(broker, topic_prefix) if broker else data or url or DEFAULT_URL, out
     )
+
+
+@app.command()
+def convert(folder: Folder, logs: Logs, feed: FeedName = None, out: OutFile = None) -> None:
+    """Write the events that a table or a field app's file holds, as JSON Lines."""
+    from stream_app.cli import logs as work
+
+    work.convert(folder, logs, feed, out)
+
+
+@app.command()
+def form(
+    folder: Annotated[
+        Path | None, Argument(help="Offer its places and bridges as choices.", metavar="[FOLDER]")
+    ] = None,
+    out: Annotated[Path, Option(help="The workbook.", metavar="FILE")] = Path("relief-form.xlsx"),
+) -> None:
+    """Write an XLSForm for field reports, which needs no mapping."""
+    from stream_app.cli import form
+
+    form.write(folder, out)
 
 
 @app.command()

@@ -1,4 +1,4 @@
-"""`plan`, `replay` and `simulate`, which need no running service."""
+"""`plan` and `replay`, which need no running service."""
 
 import json
 from collections.abc import Callable, Iterator, Sequence
@@ -10,6 +10,7 @@ from schemas.events import Event
 from schemas.incident import Incident
 from schemas.plan import Plan, plan_json
 from solvers.stop import Stop
+from stream_app.cli.logs import logs_in
 from stream_app.cli.plan_view import show_plan
 from stream_app.cli.terminal import (
     WARMING_UP,
@@ -28,12 +29,10 @@ from stream_app.engine.wording import count
 from stream_app.errors import BadInputError, ReliefError
 from stream_app.intake.changes import parse_change
 from stream_app.intake.folder import read_incident
-from stream_app.intake.logs import Log, read_log
+from stream_app.intake.logs import Log
 from stream_app.reports.page import report_page
 from stream_app.reports.summary import Summary, day_rows, headline
 from stream_app.service.deadline import Seconds
-
-_MOST_REJECTIONS_SHOWN = 10
 
 
 def incident_in(folder: Path, changes: Sequence[str] | None) -> Incident:
@@ -41,12 +40,7 @@ def incident_in(folder: Path, changes: Sequence[str] | None) -> Incident:
 
 
 def log_in(path: Path | None, incident: Incident) -> Log:
-    log = read_log(path, incident) if path else Log()
-    for refused in log.rejections[:_MOST_REJECTIONS_SHOWN]:
-        say(f"{refused.source}: {refused.reason}", style="yellow")
-    if log.rejections:
-        say(f"Set aside: {count(len(log.rejections), 'line')} of the log.", style="yellow")
-    return log
+    return logs_in([path], incident) if path else Log()
 
 
 def raise_failures(run: Replay) -> None:
@@ -99,11 +93,17 @@ def _shown_by_day(plans: Iterator[Plan], days: int) -> Iterator[Plan]:
 
 
 def replay_log(
-    incident: Incident, path: Path, out: Path, policy: str, seed: int, burst_minutes: float
+    incident: Incident,
+    paths: Sequence[Path],
+    feed: str | None,
+    out: Path,
+    policy: str,
+    seed: int,
+    burst_minutes: float,
 ) -> None:
-    log, summary = log_in(path, incident), Summary()
+    log, summary = logs_in(paths, incident, feed), Summary()
     if not log.events:
-        raise BadInputError(f"{path}: has no events")
+        raise BadInputError(f"{', '.join(map(str, paths))}: has no events")
     planners = planners_under(policy, incident, log.events, seed)
     run, days = Replay(incident, planners), Calendar(incident.settings).day_at(log.events[-1].time)
     with output_to(out / "plans.jsonl") as file:
@@ -119,6 +119,7 @@ def replay_log(
         "policy": policy,
         "events": len(log.events),
         "rejected": len(log.rejections),
+        "ignored": log.ignored.total(),
         "planner_failures": len(run.failures),
     } | summary.figures()
     for planner in planners:
@@ -128,11 +129,12 @@ def replay_log(
     files = {
         "summary.json": json.dumps(figures, indent=2) + "\n",
         "report.html": report_page(incident.settings.name or incident.id, figures),
-        "rejected.jsonl": "".join(each.model_dump_json() + "\n" for each in log.rejections),
     }
     for name, text in files.items():
         with output_to(out / name) as file:
             file.write(text)
+    with output_to(out / "rejected.jsonl") as file:
+        file.writelines(each.model_dump_json() + "\n" for each in log.rejections)
     show_table(day_rows(figures), range(6))
     show(headline(figures), style="bold")
     say(f"The plans, the summary and report.html are in {out}")

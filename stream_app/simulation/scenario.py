@@ -11,7 +11,8 @@ from schemas.events import EVENT, Event
 from schemas.incident import Incident, ScenarioStep
 from stream_app.engine.calendar import Calendar
 from stream_app.errors import BadInputError
-from stream_app.intake.files import read_table
+from stream_app.intake.folder import read_settings
+from stream_app.intake.tables import Tables
 from stream_app.simulation import new_madrid
 
 _REPORTING_TIME = timedelta(minutes=55)
@@ -20,12 +21,10 @@ _QUIET = ScenarioStep(day=1, demand_share=0, bridges_open=1)
 
 def read_scenario(folder: Path) -> list[ScenarioStep]:
     """The folder's scenario.csv, or the New Madrid scenario if it has none."""
-    path = folder / "scenario.csv"
-    return (
-        [step for _, step in read_table(path, ScenarioStep)]
-        if path.exists()
-        else new_madrid.scenario()
-    )
+    tables = Tables(folder, read_settings(folder))
+    if not tables.files("scenario.csv"):
+        return new_madrid.scenario()
+    return [step for _, step in tables.rows("scenario.csv", ScenarioStep)]
 
 
 def draw_events(incident: Incident, scenario: Sequence[ScenarioStep], seed: int) -> Iterator[Event]:
