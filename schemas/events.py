@@ -4,6 +4,8 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, TypeAdapter, model_validator
 
+from schemas.event_base import BaseEvent as BaseEvent
+from schemas.event_base import Subject as Subject
 from schemas.fields import (
     Amount,
     AnyCase,
@@ -18,30 +20,12 @@ from schemas.fields import (
     Text,
     Whole,
 )
+from schemas.overrides import Override as Override
 
 Need = Literal["pod", "delivery", "shelter"]
 Status = Annotated[Literal["open", "restricted", "closed"], AnyCase]
 Priority = Literal["normal", "high", "urgent"]
 Action = Literal["start", "load", "deliver", "pickup", "dropoff", "return"]
-
-# What a report is about. The last part is an id; a report replaces others with the same subject.
-Subject = tuple[str, ...]
-
-
-class BaseEvent(Model):
-    topic: ClassVar[str]
-
-    id: Id
-    """Chosen by the sender. A retry or an edit repeats it."""
-    incident: Id
-    time: Instant
-    """When this was true. With no UTC offset, it is in the incident's time zone."""
-    revision: Annotated[int, Field(ge=0, lt=2**63), Whole] = 0
-    """An edit has a higher revision than the report that it withdraws."""
-
-    @property
-    def subject(self) -> Subject:
-        return (type(self).__name__, self.id)
 
 
 class Located(BaseEvent):
@@ -275,22 +259,6 @@ class Visit(BaseEvent):
         if (self.serious or 0) > self.people:
             raise ValueError("serious must not be more than people")
         return self
-
-
-class Override(BaseEvent):
-    """An operator's decision. `allow_site` undoes `forbid_site`."""
-
-    topic = "overrides"
-
-    type: Literal["override"] = "override"
-    action: Annotated[Literal["forbid_site", "allow_site", "approve_site"], AnyCase]
-    site: Id
-    by: Id
-    reason: Text | None = None
-
-    @property
-    def subject(self) -> Subject:
-        return ("approval" if self.action == "approve_site" else "permission", self.site)
 
 
 class Withdrawal(BaseEvent):

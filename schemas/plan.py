@@ -19,6 +19,8 @@ class PodSite(Model):
     """`open` is a commitment to run from `opens_day` to the last day."""
     commits_at: AwareDatetime | None = None
     """When a proposal becomes a commitment, if it still stands."""
+    approved_until: AwareDatetime | None = None
+    """For a POD that is `open` by an approval: until when that can be taken back."""
     last_day: int | None = None
     """For a suspended POD: the last day that is paid for."""
     cost: float
@@ -117,6 +119,8 @@ class Notice(Model):
 
     kind: str
     text: str
+    event: str | None = None
+    """For `override_refused`: the id of the override."""
 
 
 class Repair(Model):

@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import Field, field_validator
 
+from schemas.console import ConsoleSettings
 from schemas.delivery import DeliverySettings
 from schemas.feeds import Feeds, FileSettings, Tables
 from schemas.fields import Amount, Instant, Numeric, People, Positive, Share, Text, Whole
@@ -138,6 +139,7 @@ class Settings(Section):
     tables: Tables = Field(default_factory=dict)
     """By table, such as `places`: files with columns of their own."""
     feeds: Feeds = Field(default_factory=dict)
+    console: ConsoleSettings = ConsoleSettings()
     roads: RoadSettings = RoadSettings()
     fleet: FleetSettings = FleetSettings()
     pods: PodSettings | None = None

@@ -7,6 +7,7 @@ from operator import attrgetter
 from schemas.events import BridgeReport, Demand, Event, Override, SiteReport, VehicleReport, Visit
 from schemas.incident import Incident
 from schemas.plan import Change, Plan
+from stream_app.engine.overrides import describe
 from stream_app.engine.situation import Situation
 from stream_app.engine.state import Report
 from stream_app.engine.wording import count, label, listed, people
@@ -14,7 +15,6 @@ from stream_app.engine.wording import count, label, listed, people
 _MOST_EVENTS = 10
 _MOST_ROADS = 20
 _ROAD_TYPES = ("bridge", "road")
-_OVERRIDE_VERBS = {"forbid_site": "forbade", "allow_site": "allowed", "approve_site": "approved"}
 
 
 def cause(
@@ -50,7 +50,7 @@ def _describe(incident: Incident, event: Event) -> str:
         case SiteReport():
             return f"{label(incident.sites, event.site)} was reported {event.status}"
         case Override():
-            return f"{event.by} {_OVERRIDE_VERBS[event.action]} {label(incident.sites, event.site)}"
+            return describe(incident, event)
     return f"A {event.type} report arrived"
 
 

@@ -12,7 +12,6 @@ from schemas.events import (
     Casualty,
     Event,
     Need,
-    Override,
     Position,
     SiteReport,
     Subject,
@@ -26,6 +25,7 @@ from solvers.roads.locating import locator_for
 from solvers.roads.matching import Matcher
 from stream_app.engine.calendar import Calendar
 from stream_app.engine.demand import DemandReader
+from stream_app.engine.overrides import Overrides
 from stream_app.engine.requests import point_of
 from stream_app.engine.road_state import RoadReader, RoadState
 from stream_app.engine.situation import Situation
@@ -79,7 +79,8 @@ class Observer:
             key=lambda v: (v.time, _ORDER_OF_WORK[v.action], v.id),
         ):
             visits[visit.vehicle].append(visit)
-        overrides = [(r, r.event) for r in by_type["override"] if isinstance(r.event, Override)]
+        overrides = Overrides.among(by_type["override"])
+        new_overrides = Overrides.among(r for r in by_type["override"] if is_news_to(state.plan, r))
         return Situation(
             now=self._calendar.local(now),
             day=day,
@@ -95,12 +96,10 @@ class Observer:
             roads_at=lambda moment: self._roads.read(damage, max(moment, now)).conditions,
             road_lapses=tuple(sorted(until for until in lapses if until and until > now)),
             closed_sites=frozenset(site.site for site in sites if site.status == "closed"),
-            forbidden_sites=frozenset(o.site for _, o in overrides if o.action == "forbid_site"),
-            approved_sites=frozenset(
-                override.site
-                for report, override in overrides
-                if override.action == "approve_site" and is_news_to(state.plan, report)
-            ),
+            forbidden_sites=frozenset(overrides.of("forbid_site")),
+            approved_sites=frozenset(new_overrides.of("approve_site")),
+            overrides=overrides,
+            pinned_stops=overrides.pinned_stops(self._incident),
             reported_capacity={s.site: s.capacity for s in sites if s.capacity is not None},
             positions={fix.vehicle: fix for fix in events_in(by_type["position"], Position)},
             visits=dict(visits),
@@ -108,7 +107,7 @@ class Observer:
                 each.vehicle
                 for each in events_in(by_type["vehicle"], VehicleReport)
                 if each.status == "out"
-            ),
+            ).union(overrides.of("take_out_vehicle")),
             place_anchors=self._place_anchors,
             site_anchors=self._site_anchors,
             point_of=partial(point_of, self._incident, reports),
@@ -119,6 +118,7 @@ class Observer:
                 *self._about_assumptions(needs.assumed_places),
                 *self._about_unplanned(needs.people, by_type["casualty"]),
                 *self._about_time(now),
+                *overrides.for_no_planner(self._incident),
             ),
         )
 

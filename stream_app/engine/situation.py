@@ -7,6 +7,7 @@ from datetime import datetime
 from schemas.events import Need, Position, Subject, Visit
 from schemas.plan import Notice
 from schemas.road_map import Anchor, Conditions, Point
+from stream_app.engine.overrides import Overrides
 from stream_app.engine.state import Report
 
 
@@ -33,6 +34,9 @@ class Situation:
     forbidden_sites: frozenset[str]
     approved_sites: frozenset[str]
     """Approvals that no plan has acted on yet."""
+    overrides: Overrides
+    pinned_stops: Mapping[str, str]
+    """The delivery vehicle that an operator has chosen, by a stop's `at`."""
     reported_capacity: Mapping[str, int]
     positions: Mapping[str, Position]
     visits: Mapping[str, Sequence[Visit]]

@@ -11,6 +11,7 @@ from schemas.incident import Incident
 from solvers.roads.matching import Matcher
 from stream_app.engine.calendar import Calendar
 from stream_app.engine.engine import Clock
+from stream_app.engine.overrides import POD_ACTIONS
 from stream_app.errors import BadInputError
 from stream_app.intake.explain import explain, misspelling_of, quote, unknown_id
 from stream_app.intake.swaps import Centre
@@ -141,7 +142,8 @@ class _Rules:
                 raise BadInputError(f"{until} must be after time")
         elif (
             isinstance(event, Override)
-            and event.action == "approve_site"
+            and event.action in POD_ACTIONS
+            and event.site
             and self._incident.sites[event.site].kind != "pod"
         ):
             raise BadInputError(f"site: {quote(event.site)} is not a pod")
