@@ -5,6 +5,7 @@ from typing import Any, Literal, get_args
 from pydantic import AwareDatetime
 
 from schemas.delivery import DeliveryPlan
+from schemas.evacuation import EvacuationPlan
 from schemas.fields import Model
 from schemas.incident import PodType, VehicleJob
 from schemas.routes import Route
@@ -145,6 +146,7 @@ class Plan(Model):
     """What led to this version, as a sentence."""
     pods: PodPlan | None = None
     delivery: DeliveryPlan | None = None
+    evacuation: EvacuationPlan | None = None
     routes: tuple[Route, ...] = ()
     unserved: tuple[Unserved, ...] = ()
     closed_bridges: tuple[str, ...] = ()

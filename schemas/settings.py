@@ -9,6 +9,7 @@ from pydantic import Field, field_validator
 
 from schemas.console import ConsoleSettings
 from schemas.delivery import DeliverySettings
+from schemas.evacuation import EvacuationSettings
 from schemas.feeds import Feeds, FileSettings, Tables
 from schemas.fields import Amount, Instant, Numeric, People, Positive, Share, Text, Whole
 from schemas.section import Section
@@ -144,6 +145,7 @@ class Settings(Section):
     fleet: FleetSettings = FleetSettings()
     pods: PodSettings | None = None
     delivery: DeliverySettings | None = None
+    evacuation: EvacuationSettings | None = None
 
     @field_validator("timezone")
     @classmethod

@@ -278,7 +278,9 @@ def _insert(fixed: Fixed, moving: Moving, order: int, least: int, rate: float) -
                     cost += _reach_price(rules, truck, at, added, onward)
                 if rules.timed:
                     minutes = fixed.minutes[truck.profile]
-                    begin = max(slot.leave + minutes[slot.point, depot], fixed.points[depot].earliest)
+                    begin = max(
+                        slot.leave + minutes[slot.point, depot], fixed.points[depot].earliest
+                    )
                     arrive = max(begin + rules.load_minutes, packed) + minutes[depot, order]
                     cost += _delay_price(fixed, rules, truck, after, order, people, arrive)
                     cost += rules.reload_price * begin / 1000  # Of equals, the soonest.

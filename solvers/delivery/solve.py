@@ -87,7 +87,8 @@ def _trivial(problem: DeliveryProblem) -> Solution | None:
 def _start_afresh(tables: Tables) -> None:
     """Savings are far ahead where capacity binds, and insertion where anything else does."""
     starts, problem = [], tables.problem
-    for routes in [[] for _ in problem.trucks], savings_routes(problem, tables.fixed.neighbours):
+    idle: list[list[Call]] = [[] for _ in problem.trucks]
+    for routes in idle, savings_routes(problem, tables.fixed.neighbours):
         tables.start_from(_feasible(tables, routes))
         starts.append(tables.best())
     tables.start_from(min(starts, key=lambda each: (each.unserved, each.value)).routes)

@@ -21,7 +21,9 @@ def _record(floats: str, integers: str, *more: tuple[object, ...]) -> np.dtype[n
 
 
 _POINT = _record("earliest latest packed late_price", "")
-_ORDER = _record("depot_km price_each key", "people waiting kept_waiting level only truck queued is_split")
+_ORDER = _record(
+    "depot_km price_each key", "people waiting kept_waiting level only truck queued is_split"
+)
 # `km` is to the next slot, `room` is that of the trip, `limit` the latest arrival that harms
 # nothing after it, and `busy` the time since the start less the waiting.
 _SLOT = _record("km leave limit busy", "point people room")
@@ -82,7 +84,9 @@ class Tables:
         rules["seed"] = np.random.default_rng(seed).integers(1, 2**63)
         rules["reload_price"] = _RELOAD_PRICE * self.unit
         dearest = max(truck.fixed_cost for truck in trucks)
-        rules["visit_price"] = (_SPLIT_PRICE * self.unit + 2 * dearest) * (problem.split != "freely")
+        rules["visit_price"] = (_SPLIT_PRICE * self.unit + 2 * dearest) * (
+            problem.split != "freely"
+        )
         if problem.farthest:
             rules["reach_price"] = _REACH_PRICE * self._per_km
             rules["farthest_price"] = _FARTHEST_PRICE * self._per_km
@@ -135,9 +139,16 @@ class Tables:
         problem = self.problem
         points = np.zeros(problem.km.shape[1], _POINT)
         points["earliest"], points["latest"], points["packed"] = -math.inf, math.inf, -math.inf
-        price = _LATE_MINUTE_PRICE * self.unit + max(truck.fixed_cost for truck in problem.trucks) / 10
+        price = (
+            _LATE_MINUTE_PRICE * self.unit + max(truck.fixed_cost for truck in problem.trucks) / 10
+        )
         points[: len(problem.orders)] = [
-            (o.earliest, o.latest, o.packed, price * _LEVEL_STEP**o.level if o.may_be_late else math.inf)
+            (
+                o.earliest,
+                o.latest,
+                o.packed,
+                price * _LEVEL_STEP**o.level if o.may_be_late else math.inf,
+            )
             for o in problem.orders
         ]
         for depot in problem.depots:

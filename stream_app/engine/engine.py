@@ -118,6 +118,10 @@ class Engine:
         return True
 
     @property
+    def now(self) -> datetime:
+        return max(self._now, self._clock()) if self._clock else self._now
+
+    @property
     def busy(self) -> bool:
         return any(track.running for track in self._tracks.values())
 
@@ -279,7 +283,9 @@ class Engine:
         before, tracks = self.state.plan, self._tracks.values()
         parts: list[Part] = []
         for track in tracks:
-            upstream = {n: s for p in parts for n, s in p.sections.items() if n in track.planner.follows}
+            upstream = {
+                n: s for p in parts for n, s in p.sections.items() if n in track.planner.follows
+            }
             parts.append(self._part_for(track, basis, upstream))
         prompts = ["A longer search finished."] if searched else []
         if before and before is self._restored_plan and not news:
@@ -325,7 +331,7 @@ class Engine:
         return self._assembled([part, *others], job.situation)
 
     def _part_for(self, track: _Track, basis: Situation, upstream: dict[str, Any]) -> Part:
-        """A planner's latest part, carried on to a later situation or to new `upstream` sections."""
+        """A planner's latest part, carried on to a later situation or `upstream` sections."""
 
         def with_upstream(plan: Plan | None) -> Plan | None:
             return plan.model_copy(update=upstream) if plan and upstream else plan

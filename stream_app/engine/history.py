@@ -9,6 +9,7 @@ from bisect import bisect_left, insort
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from itertools import takewhile
 from operator import attrgetter
 from typing import NamedTuple
 from weakref import WeakValueDictionary
@@ -95,11 +96,16 @@ class History:
     def highest(self, subject: Subject) -> Report | None:
         return self._highest(self._by_subject[subject], math.inf)
 
-    def first_time(self, subject: Subject) -> datetime | None:
-        rivals = self._by_subject.get(subject, ())
+    def up_to(self, report: Report) -> list[Event]:
+        """The reports that one outranks, less any that are wholly withdrawn, and then itself."""
+        rivals, mark = self._by_subject[report.event.subject], bytes.fromhex(report.rank[-1])
+        earlier = takewhile(lambda kept: not kept.packed.startswith(mark), rivals)
         in_force = {kept.id for kept in rivals if not self._is_withdrawn(kept, math.inf)}
-        ticks = min((kept.ticks for kept in rivals if kept.id in in_force), default=None)
-        return None if ticks is None else _EPOCH + ticks * _TICK
+        return [*(self._unpacked_event(k) for k in earlier if k.id in in_force), report.event]
+
+    @staticmethod
+    def _unpacked_event(kept: _Kept) -> Event:
+        return EVENT.validate_json(kept.packed[_HEADER.size :])
 
     def all_highest(self, horizon: datetime) -> dict[Subject, Report]:
         """Among the reports before the horizon that no edit before it has withdrawn."""
@@ -118,7 +124,7 @@ class History:
 
     def _unpacked(self, kept: _Kept) -> Report:
         mark, position, received = _HEADER.unpack_from(kept.packed)
-        event = EVENT.validate_json(kept.packed[_HEADER.size :])
+        event = self._unpacked_event(kept)
         report = Report.of(event, position, _EPOCH + received * _TICK, mark.hex())
         self._in_use[kept.packed] = report
         return report

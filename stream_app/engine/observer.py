@@ -24,6 +24,7 @@ from schemas.road_map import Anchor, Point
 from solvers.roads.locating import locator_for
 from solvers.roads.matching import Matcher
 from stream_app.engine.calendar import Calendar
+from stream_app.engine.casualties import CasualtyReader
 from stream_app.engine.demand import DemandReader
 from stream_app.engine.overrides import Overrides
 from stream_app.engine.requests import point_of
@@ -58,6 +59,7 @@ class Observer:
         self._site_anchors = self._anchors(incident.sites)
         self._map_notices = tuple(self._about_the_map())
         self._demand = DemandReader(incident, self._matcher)
+        self._casualties = CasualtyReader(incident)
 
     def situation(
         self, state: State, reports: Mapping[Subject, Report], now: datetime
@@ -81,6 +83,12 @@ class Observer:
             visits[visit.vehicle].append(visit)
         overrides = Overrides.among(by_type["override"])
         new_overrides = Overrides.among(r for r in by_type["override"] if is_news_to(state.plan, r))
+        closed = frozenset(site.site for site in sites if site.status == "closed")
+        forbidden = frozenset(overrides.of("forbid_site"))
+        vehicles = events_in(by_type["vehicle"], VehicleReport)
+        out = frozenset(overrides.of("take_out_vehicle")).union(
+            each.vehicle for each in vehicles if each.status == "out"
+        )
         return Situation(
             now=self._calendar.local(now),
             day=day,
@@ -95,19 +103,16 @@ class Observer:
             roads=roads.conditions,
             roads_at=lambda moment: self._roads.read(damage, max(moment, now)).conditions,
             road_lapses=tuple(sorted(until for until in lapses if until and until > now)),
-            closed_sites=frozenset(site.site for site in sites if site.status == "closed"),
-            forbidden_sites=frozenset(overrides.of("forbid_site")),
+            closed_sites=closed,
+            forbidden_sites=forbidden,
             approved_sites=frozenset(new_overrides.of("approve_site")),
             overrides=overrides,
             pinned_stops=overrides.pinned_stops(self._incident),
             reported_capacity={s.site: s.capacity for s in sites if s.capacity is not None},
             positions={fix.vehicle: fix for fix in events_in(by_type["position"], Position)},
             visits=dict(visits),
-            out_vehicles=frozenset(
-                each.vehicle
-                for each in events_in(by_type["vehicle"], VehicleReport)
-                if each.status == "out"
-            ).union(overrides.of("take_out_vehicle")),
+            out_vehicles=out,
+            casualties=self._casualties.read(state, by_type, visits, out, closed | forbidden),
             place_anchors=self._place_anchors,
             site_anchors=self._site_anchors,
             point_of=partial(point_of, self._incident, reports),

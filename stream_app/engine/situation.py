@@ -7,6 +7,7 @@ from datetime import datetime
 from schemas.events import Need, Position, Subject, Visit
 from schemas.plan import Notice
 from schemas.road_map import Anchor, Conditions, Point
+from stream_app.engine.casualties import Casualties
 from stream_app.engine.overrides import Overrides
 from stream_app.engine.state import Report
 
@@ -42,6 +43,7 @@ class Situation:
     visits: Mapping[str, Sequence[Visit]]
     """By vehicle, in order of time."""
     out_vehicles: frozenset[str]
+    casualties: Casualties
     place_anchors: Mapping[str, Anchor]
     site_anchors: Mapping[str, Anchor]
     point_of: Callable[[str], Point | None]

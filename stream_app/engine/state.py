@@ -44,6 +44,8 @@ class State:
         self.standing: dict[Subject, Report] = {}
         self.demand_times: list[datetime] = []
         """Of each demand report, as they came, to tell when the past changes."""
+        self.casualty_position = -1
+        """Of the last casualty report, for even one that is outranked can start a clock."""
         self._safety_position = -1
         self._history = History()
 
@@ -58,9 +60,9 @@ class State:
         }
         return reports | self._history.all_highest(horizon)
 
-    def first_time(self, subject: Subject) -> datetime | None:
-        """When a subject was first reported. An edit that keeps the subject keeps that time."""
-        return self._history.first_time(subject)
+    def history_of(self, report: Report) -> list[Event]:
+        """The reports that a standing one has replaced, and then itself."""
+        return self._history.up_to(report)
 
     def fold(self, position: int, entry: Entry) -> Effect | None:
         if isinstance(entry, EventEntry):
@@ -109,6 +111,8 @@ class State:
             else:
                 self.standing.pop(subject, None)
         types = {event.type, *touched.values()}
+        if "casualty" in types:
+            self.casualty_position = position
         if "demand" in types:
             self.demand_times.append(event.time)
         if not _SAFETY_TYPES.isdisjoint(types):

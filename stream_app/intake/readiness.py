@@ -28,6 +28,8 @@ def made_ready(incident: Incident, folder: Path) -> Incident:
     if settings.delivery:
         incident = _with_pod_trucks(incident, settings.delivery, folder)
         _check_delivery(incident, folder)
+    if settings.evacuation:
+        _check_evacuation(incident, folder)
     return incident
 
 
@@ -77,6 +79,13 @@ def _with_pod_trucks(incident: Incident, delivery: DeliverySettings, folder: Pat
             "the trucks_per_pod; rename it"
         )
     return replace(incident, vehicles=incident.vehicles | {truck.id: truck for truck in trucks})
+
+
+def _check_evacuation(incident: Incident, folder: Path) -> None:
+    if not any(site.kind == "hospital" for site in incident.sites.values()):
+        raise BadInputError(f"{folder / 'sites.csv'}, column kind: [evacuation] needs a hospital")
+    if not any(vehicle.job == "evacuation" for vehicle in incident.vehicles.values()):
+        log.warning("%s: has no vehicle for evacuation, so nobody can be fetched", folder)
 
 
 def _check_delivery(incident: Incident, folder: Path) -> None:

@@ -1,10 +1,13 @@
 """Prometheus metrics. Their names and labels are public: see docs/http.md."""
 
 from collections import Counter as Tally
+from collections.abc import Mapping
+from datetime import datetime
 from typing import get_args
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 
+from schemas.evacuation import EvacuationPlan
 from schemas.plan import Plan, Reason
 
 _SECONDS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60)
@@ -51,13 +54,26 @@ class Metrics:
         self._unserved = gauge(
             "unserved_people", "People left unserved today.", "incident", "need", "reason"
         )
+        self._waiting = gauge(
+            "casualties_waiting", "Casualties who wait for a vehicle.", "incident", "severity"
+        )
+        self._longest_wait = gauge(
+            "casualty_longest_wait_seconds", "The longest that any has waited so far.", "incident"
+        )
+        self._breaches = gauge(
+            "evacuation_breaches", "Time limits that the plan misses.", "incident", "severity"
+        )
 
-    def show_plans(self, plans: list[Plan]) -> None:
+    def show_plans(self, plans: list[Plan], clocks: Mapping[str, datetime]) -> None:
         """Replaces the plan gauges, so that an incident that has moved away leaves none behind."""
         for gauge in self._version, self._demand, self._served, self._unserved:
             gauge.clear()
+        for gauge in self._waiting, self._longest_wait, self._breaches:
+            gauge.clear()
         for plan in plans:
             self._version.labels(plan.incident).set(plan.version)
+            if plan.evacuation:
+                self._show_evacuation(plan.incident, plan.evacuation, clocks[plan.incident])
             unserved = Tally[tuple[str, str]]()
             if plan.pods:
                 self._demand.labels(plan.incident, "pod").set(plan.pods.demand)
@@ -72,3 +88,12 @@ class Metrics:
                 unserved[row.need, row.reason] += row.people
             for labels, number in unserved.items():
                 self._unserved.labels(plan.incident, *labels).set(number)
+
+    def _show_evacuation(self, incident: str, section: EvacuationPlan, now: datetime) -> None:
+        waited = now - (section.waiting_since or now)
+        self._longest_wait.labels(incident).set(max(waited.total_seconds(), 0))
+        waiting = {"serious": section.waiting_serious, "slight": section.waiting_slight}
+        for severity, people in waiting.items():
+            self._waiting.labels(incident, severity).set(people)
+            breaches = sum(breach.severity == severity for breach in section.breaches)
+            self._breaches.labels(incident, severity).set(breaches)

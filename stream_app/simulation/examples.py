@@ -7,13 +7,14 @@ from schemas.events import event_json
 from stream_app.errors import BadInputError
 from stream_app.intake.explain import quote
 from stream_app.intake.folder import read_incident
-from stream_app.simulation import arkansas, flint
+from stream_app.simulation import arkansas, flint, houston
 from stream_app.simulation.scenario import draw_events, read_scenario
 
 LOG_NAME = "log.jsonl"
 _WRITERS: dict[str, Callable[[Path], None]] = {
     "arkansas": arkansas.write_folder,
     "flint": flint.write_folder,
+    "houston": houston.write_folder,
 }
 
 
@@ -25,5 +26,10 @@ def write_example(name: str, folder: Path) -> None:
     if any(folder.iterdir()):
         raise BadInputError(f"{folder}: is not empty")
     _WRITERS[name](folder)
-    events = draw_events(read_incident(folder), read_scenario(folder), seed=1)
+    incident = read_incident(folder)
+    events = (
+        houston.calls(incident)
+        if name == "houston"
+        else draw_events(incident, read_scenario(folder), seed=1)
+    )
     (folder / LOG_NAME).write_text("".join(event_json(e) + "\n" for e in events), encoding="utf-8")

@@ -146,7 +146,8 @@ class _Routes:
         """Prometheus metrics."""
         service = self._service
         service.metrics.show_plans(
-            [plan for name in service.runners if (plan := service.plan(name))]
+            [plan for name in service.runners if (plan := service.plan(name))],
+            {name: runner.engine.now for name, runner in service.runners.items()},
         )
         for topic, lag in self._driver.lag().items():
             service.metrics.lag.labels(topic).set(lag)

@@ -69,7 +69,9 @@ class DeliveryCheck:
 
     def _depots(self, situation: Situation, before: Plan | None) -> set[str]:
         running = {
-            pod.site for pod in (before.pods.sites if before and before.pods else ()) if pod.opens_day <= situation.day
+            pod.site
+            for pod in (before.pods.sites if before and before.pods else ())
+            if pod.opens_day <= situation.day
         }
         return {
             site.id
@@ -94,7 +96,9 @@ class DeliveryCheck:
             if not 0 <= aboard <= capacity:
                 yield f"would carry {aboard} from {stop.at}, and holds {capacity}"
 
-    def _times(self, route: Route, reports: dict[str, Demand], situation: Situation) -> Iterator[str]:
+    def _times(
+        self, route: Route, reports: dict[str, Demand], situation: Situation
+    ) -> Iterator[str]:
         settings, vehicle = self._settings, self._incident.vehicles[route.vehicle]
         free = [s for s in route.stops[1 + route.under_way :] if s.action == "deliver"]
         for stop in route.stops:
@@ -158,7 +162,11 @@ class DeliveryCheck:
     ) -> Iterator[str]:
         cut_off = [row.place for row in unserved if row.reason == "cut_off"]
         fleet = self._incident.settings.fleet
-        weights = [v.tonnes or fleet.tonnes for v in self._incident.vehicles.values() if v.job == "delivery"]
+        weights = [
+            v.tonnes or fleet.tonnes
+            for v in self._incident.vehicles.values()
+            if v.job == "delivery"
+        ]
         reported = {report.event.subject[-1] for report in situation.by_type["site"]}
         sound = depots - reported - situation.forbidden_sites
         heaviest = max([fleet.tonnes, *weights])

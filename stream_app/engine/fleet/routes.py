@@ -61,7 +61,11 @@ class Fleet:
     def safely_bound_for(self, here: Whereabouts, situation: Situation) -> RouteStop | None:
         """Its next stop, unless the rest of the way there has become unsafe."""
         path = here.rest.path if here.rest else None
-        if here.bound_for and path and self.check.obstacle_on(path, self.tonnes(here.vehicle), situation):
+        if (
+            here.bound_for
+            and path
+            and self.check.obstacle_on(path, self.tonnes(here.vehicle), situation)
+        ):
             return None
         return here.bound_for
 

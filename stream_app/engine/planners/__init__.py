@@ -4,9 +4,15 @@ from typing import Any
 
 from schemas.incident import Incident
 from stream_app.engine.planner import Planner
+from stream_app.engine.planners.delivery.adapter import DeliveryPlanner
+from stream_app.engine.planners.evacuation.adapter import EvacuationPlanner
 from stream_app.engine.planners.pods.adapter import PodPlanner
 
-PLANNERS: tuple[type[Planner[Any, Any]], ...] = (PodPlanner,)
+PLANNERS: tuple[type[Planner[Any, Any]], ...] = (
+    EvacuationPlanner,
+    PodPlanner,
+    DeliveryPlanner,
+)
 
 
 def planners_for(incident: Incident) -> list[Planner[Any, Any]]:

@@ -15,6 +15,7 @@ from solvers.stop import Stop
 from stream_app.engine.check.delivery import DeliveryCheck
 from stream_app.engine.fleet.changes import route_changes
 from stream_app.engine.fleet.routes import Fleet, assumed_load
+from stream_app.engine.overrides import refusal
 from stream_app.engine.planner import Part, Planner
 from stream_app.engine.planners.delivery import facts
 from stream_app.engine.planners.delivery.messages import Course, DeliveryAnswer, DeliveryInputs
@@ -62,9 +63,9 @@ class DeliveryPlanner(Planner[DeliveryInputs, DeliveryAnswer]):
         day_began, trucks, courses = self.calendar.start_of(situation.day), {}, {}
         for name, here in fleet.whereabouts(situation, plan).items():
             vehicle, route = fleet.vehicles[name], routes.get(name)
-            if isinstance(vehicle, PodTruck) and vehicle.home not in depots:
-                if not (route and (here.under_way or here.at not in self.incident.sites)):
-                    continue
+            is_out = route and (here.under_way or here.at not in self.incident.sites)
+            if isinstance(vehicle, PodTruck) and vehicle.home not in depots and not is_out:
+                continue
             assumed, visits = assumed_load(route, here), situation.visits.get(name, ())
             trucks[name] = facts.work_of(visits, assumed, vehicle.capacity, day_began)
             courses[name] = Course(here, fleet.safely_bound_for(here, situation), assumed)
@@ -108,7 +109,9 @@ class DeliveryPlanner(Planner[DeliveryInputs, DeliveryAnswer]):
 
     def write(self, answer: DeliveryAnswer, situation: Situation, plan: Plan | None) -> Part:
         unserved = sorted(answer.unserved, key=lambda row: -row.people)
-        part = Part({}, tuple(unserved), answer.notices, answer.routes)
+        pins = situation.overrides.of("pin_stop")
+        refusals = (refusal(self.incident, pins[at], why) for at, why in answer.refused_pins)
+        part = Part({}, tuple(unserved), (*refusals, *answer.notices), answer.routes)
         return self._completed(part, situation)
 
     def refresh(self, part: Part, situation: Situation) -> Part:

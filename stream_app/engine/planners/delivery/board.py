@@ -42,7 +42,9 @@ class Board:
 
         self._pinned_people = dict.fromkeys(inputs.needs, 0)
         trucks = [
-            self._truck(index, homes[index], returns[index], self.classes.index(class_of[weights[index]]))
+            self._truck(
+                index, homes[index], returns[index], self.classes.index(class_of[weights[index]])
+            )
             for index in range(len(self.vehicles))
         ]
         self.problem = DeliveryProblem(
@@ -64,7 +66,9 @@ class Board:
     def calls(self, stops: Sequence[RouteStop]) -> list[Call]:
         """Less those whose need or depot has gone."""
         return [
-            Call(self._needs[stop.at], stop.people) if stop.action == "deliver" else Call(self._depots[stop.at])
+            Call(self._needs[stop.at], stop.people)
+            if stop.action == "deliver"
+            else Call(self._depots[stop.at])
             for stop in stops
             if stop.at in {"deliver": self._needs, "load": self._depots}.get(stop.action, ())
         ]

@@ -32,13 +32,19 @@ def needs_in(incident: Incident, situation: Situation) -> dict[str, Need]:
     assert settings is not None
     due_minutes = {"urgent": settings.urgent_minutes, "high": settings.high_minutes}
     needs = {
-        place.id: Need(Point.of(place), place.homebound - sum(v.people for v in made.get(place.id, ())))
+        place.id: Need(
+            Point.of(place), place.homebound - sum(v.people for v in made.get(place.id, ()))
+        )
         for place in incident.places.values()
         if place.homebound and settings.unreported == "homebound"
     }
     for event in events_in(situation.by_type["demand"], Demand):
         if event.need == "delivery" and (point := point_of_event(incident, event)):
-            at, priority, latest = stop_id(incident, event), event.priority or "normal", event.latest
+            at, priority, latest = (
+                stop_id(incident, event),
+                event.priority or "normal",
+                event.latest,
+            )
             if latest is None and priority in due_minutes:
                 latest = (event.earliest or event.time) + timedelta(minutes=due_minutes[priority])
             people = event.people - sum(v.people for v in made.get(at, ()) if v.time >= event.time)
@@ -47,7 +53,9 @@ def needs_in(incident: Incident, situation: Situation) -> dict[str, Need]:
     return {at: needs[at] for at in sorted(needs) if needs[at].people > 0}
 
 
-def depots_in(incident: Incident, situation: Situation, plan: Plan | None) -> dict[str, datetime | None]:
+def depots_in(
+    incident: Incident, situation: Situation, plan: Plan | None
+) -> dict[str, datetime | None]:
     """Where no planner chooses the PODs, all of them count as open."""
     kinds = ("depot",) if incident.settings.pods else ("depot", "pod")
     depots: dict[str, datetime | None] = {
@@ -84,6 +92,10 @@ def work_of(
     return Work(
         min(aboard, capacity),
         today[0].time if today else None,
-        max(loads, any(visit.action == "deliver" for visit in today), assumed is not None and aboard > 0),
+        max(
+            loads,
+            any(visit.action == "deliver" for visit in today),
+            assumed is not None and aboard > 0,
+        ),
         visits[-1].time if visits else None,
     )

@@ -63,3 +63,5 @@ class DeliveryAnswer(NamedTuple):
     routes: tuple[Route, ...]
     unserved: tuple[Unserved, ...]
     notices: tuple[Notice, ...] = ()
+    refused_pins: tuple[tuple[str, str], ...] = ()
+    """Each stop, and why its truck cannot serve it."""

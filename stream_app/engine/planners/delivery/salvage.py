@@ -28,7 +28,9 @@ def salvage(
                 people = min(stop.people, aboard, waiting.get(stop.at, 0))
                 waiting[stop.at] = waiting.get(stop.at, 0) - people
             aboard += {"deliver": -people, "return": -aboard}.get(stop.action, people)
-            stops.append(stop if people == stop.people else stop.model_copy(update={"people": people}))
+            stops.append(
+                stop if people == stop.people else stop.model_copy(update={"people": people})
+            )
         while stops[-1].action == "load":
             stops.pop()
         if len(stops) > 1 or stops[0].at not in incident.sites:
@@ -39,7 +41,9 @@ def salvage(
     unserved = [
         known[at].model_copy(update={"people": people})
         if at in known
-        else Unserved(place=at, need="delivery", people=people, reason="no_vehicle", detail=_UNPLANNED)
+        else Unserved(
+            place=at, need="delivery", people=people, reason="no_vehicle", detail=_UNPLANNED
+        )
         for at, people in waiting.items()
         if people
     ]

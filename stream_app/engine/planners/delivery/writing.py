@@ -29,7 +29,8 @@ class _Step(NamedTuple):
 def answer_of(board: Board, fleet: Fleet, travel: Travel, routes: Routes) -> DeliveryAnswer:
     written = [_route(board, fleet, travel, index, calls) for index, calls in enumerate(routes)]
     kept = tuple(route for route in written if route)
-    return DeliveryAnswer(kept, tuple(_unserved(board, routes)), tuple(_notices(board, kept)))
+    unserved, notices = tuple(_unserved(board, routes)), tuple(_notices(board, kept))
+    return DeliveryAnswer(kept, unserved, notices, tuple(_refused_pins(board)))
 
 
 def _steps(board: Board, index: int, calls: Sequence[Call]) -> list[_Step]:
@@ -147,7 +148,9 @@ def _reason(board: Board, point: int) -> tuple[Reason, str]:
     arrivals = []
     for truck in problem.trucks:
         minutes = board.minutes[truck.profile]
-        loaded = np.maximum(truck.ready + minutes[truck.start, depots], opens) + problem.load_minutes
+        loaded = (
+            np.maximum(truck.ready + minutes[truck.start, depots], opens) + problem.load_minutes
+        )
         soonest = float((loaded + minutes[depots, point]).min())
         if truck.aboard:
             soonest = min(soonest, truck.ready + minutes[truck.start, point])
@@ -169,8 +172,10 @@ def _notices(board: Board, routes: Sequence[Route]) -> Iterator[Notice]:
     if stranded := [route.vehicle for route in routes if route.stops[-1].action != "return"]:
         text = f"These trucks have no open road to a depot or to their home: {listed(stranded)}."
         yield Notice(kind="stranded_vehicles", text=text)
+
+
+def _refused_pins(board: Board) -> Iterator[tuple[str, str]]:
     for order, at in zip(board.problem.orders, board.inputs.needs, strict=True):
         if (vehicle := board.inputs.pinned.get(at)) and order.truck is None:
             why = "has no way there and back" if vehicle in board.inputs.trucks else "cannot work"
-            text = f"{at} is pinned to {vehicle}, which {why}, so any truck may serve it."
-            yield Notice(kind="override_refused", text=text)
+            yield at, f"{vehicle} {why}, so any truck may serve it"

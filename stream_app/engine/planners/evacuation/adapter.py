@@ -1,0 +1,157 @@
+"""The evacuation planner, as the engine sees it."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from datetime import datetime, timedelta
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from schemas.evacuation import EvacuationPlan
+from schemas.incident import Incident
+from schemas.plan import Change, Plan, Unserved
+from schemas.routes import Route
+from solvers.stop import Stop
+from stream_app.engine.check.evacuation import EvacuationCheck
+from stream_app.engine.fleet.changes import route_changes
+from stream_app.engine.fleet.routes import Fleet
+from stream_app.engine.planner import Part, Planner
+from stream_app.engine.planners.evacuation.changes import evacuation_changes
+from stream_app.engine.planners.evacuation.messages import EvacuationAnswer, EvacuationInputs
+from stream_app.engine.planners.evacuation.salvage import fitted
+from stream_app.engine.planners.evacuation.summary import PENDING, Summary
+from stream_app.engine.planners.evacuation.terms import Terms
+from stream_app.engine.repairs import Reach
+from stream_app.engine.situation import Situation
+
+if TYPE_CHECKING:
+    from stream_app.engine.planners.evacuation.solving import Solving
+
+
+class EvacuationPlanner(Planner[EvacuationInputs, EvacuationAnswer]):
+    """It starts from the published routes, which its inputs hold, and so needs no last answer."""
+
+    name = "evacuation"
+    needs = frozenset({"evacuation"})
+    reads = frozenset(
+        {"casualty", "bridge", "road", "site", "override", "position", "vehicle", "visit"}
+    )
+    search_steps = 20_000
+
+    def __init__(self, incident: Incident) -> None:
+        super().__init__(incident)
+        self._terms = Terms(incident)
+
+    @cached_property
+    def _fleet(self) -> Fleet:
+        return Fleet(self.incident, "evacuation")
+
+    @cached_property
+    def _check(self) -> EvacuationCheck:
+        return EvacuationCheck(self.incident, self._fleet.check)
+
+    @cached_property
+    def _solving(self) -> "Solving":
+        # Imported here so that only workers pay for Numba's memory.
+        from stream_app.engine.planners.evacuation.solving import Solving
+
+        return Solving(self.incident)
+
+    def observe(self, situation: Situation, plan: Plan | None) -> EvacuationInputs:
+        whereabouts, casualties = self._fleet.whereabouts(situation, plan), situation.casualties
+        # Spare seats are filled up to the serious cases' limit, so a small delay can break it.
+        notable = timedelta(minutes=self.incident.settings.fleet.eta_minutes)
+        squeezed = {
+            (vehicle, here.seen)
+            for vehicle, here in whereabouts.items()
+            if here.delay >= notable and any(0 < (s.serious or 0) < s.people for s in here.ahead)
+        }
+        return EvacuationInputs(
+            waiting=casualties.waiting,
+            aboard=casualties.aboard,
+            beds=casualties.beds,
+            roads=situation.roads,
+            last_visits={vehicle: here.last_visit for vehicle, here in whereabouts.items()},
+            now=situation.now,
+            whereabouts=whereabouts,
+            strays=self._fleet.strays(situation, plan) | squeezed,
+        )
+
+    def outdates(self, inputs: EvacuationInputs, solved: EvacuationInputs) -> bool:
+        return inputs != solved or not inputs.strays <= solved.strays
+
+    def recall(self, plan: Plan) -> EvacuationAnswer | None:
+        return None
+
+    def warm_up(self) -> None:
+        self._solving.warm_up()
+
+    def repair(
+        self,
+        inputs: EvacuationInputs,
+        previous: EvacuationAnswer | None,
+        candidate: EvacuationAnswer | None,
+    ) -> EvacuationAnswer:
+        return self._solving.repair(inputs, candidate)
+
+    def search(
+        self, inputs: EvacuationInputs, previous: EvacuationAnswer | None, seed: int, stop: Stop
+    ) -> EvacuationAnswer:
+        return self._solving.search(inputs, seed, stop)
+
+    def write(self, answer: EvacuationAnswer, situation: Situation, plan: Plan | None) -> Part:
+        part = Summary(self.incident, self._terms, situation.casualties, answer).part()
+        return replace(part, notices=(*part.notices, *self._fleet.notices(part.routes, situation)))
+
+    def refresh(self, part: Part, situation: Situation) -> Part:
+        routes = self._fleet.retimed(part.routes, situation)
+        if routes == part.routes:
+            own = [notice for notice in part.notices if notice.kind != "silent_vehicles"]
+            return replace(part, notices=(*own, *self._fleet.notices(routes, situation)))
+        return self._rewritten(routes, part.sections["evacuation"], part.unserved, situation)
+
+    def salvage(self, situation: Situation, plan: Plan | None) -> Part:
+        routes = self._fleet.salvaged(situation, plan)
+        section, unserved = (plan.evacuation, plan.unserved) if plan else (None, ())
+        return self._rewritten(routes, section, unserved, situation)
+
+    def _rewritten(
+        self,
+        routes: Iterable[Route],
+        section: EvacuationPlan | None,
+        unserved: Iterable[Unserved],
+        situation: Situation,
+    ) -> Part:
+        answer = EvacuationAnswer(
+            tuple(fitted(self.incident, routes, situation.casualties)),
+            {
+                row.place: row.reason
+                for row in unserved
+                if row.need == "evacuation" and not row.detail.endswith(PENDING)
+            },
+            section.extra_vehicles_at if section else (),
+            section.late_with_extra if section else None,
+        )
+        return self.write(answer, situation, None)
+
+    def faults(self, part: Part, situation: Situation, plan: Plan | None) -> list[str]:
+        bound_for = {
+            vehicle: here.ahead
+            for vehicle, here in self._fleet.whereabouts(situation, plan).items()
+            if here.bound_for
+        }
+        section = part.sections["evacuation"]
+        return self._check.faults(section, part.routes, part.unserved, situation, bound_for)
+
+    def hazards(self, part: Part, situation: Situation, plan: Plan | None) -> list[str]:
+        return self._check.hazards(part.routes, situation)
+
+    def reach(self, situation: Situation, plan: Plan | None) -> Reach | None:
+        weights = [self._fleet.tonnes(vehicle) for vehicle in self._fleet.vehicles]
+        return Reach(tuple(situation.casualties.beds), min(weights)) if weights else None
+
+    def changes(self, before: Plan | None, after: Plan) -> Iterable[Change]:
+        yield from evacuation_changes(before, after)
+        yield from route_changes(self.incident, "evacuation", before, after)
+
+    def wake_times(self, day: int, plan: Plan | None) -> Iterable[datetime]:
+        return ()
