@@ -45,7 +45,7 @@ def generated(seed, sites, model):
             limits = 60 * area.slight_reach_hours, 60 * area.slight_ride_hours
             groups.append(Group(node, node, False, area.slight, 0, *limits))
     return Problem(
-        tuple(groups),
+        tuple(sorted(groups, key=lambda group: not group.serious)),
         (Vehicle(0, SEATS),) * round(sites * AMBULANCES / len(AREAS)),
         (Hospital(0),),
         minutes[None],
@@ -56,11 +56,21 @@ def generated(seed, sites, model):
     )
 
 
-def measured(problem, method):
+class Timed:
+    """A method that keeps each wave's routes, and the seconds until it had them."""
+
+    def __init__(self, method):
+        self._method, self._started, self.waves = method, time.perf_counter(), []
+
+    def __call__(self, *arguments):
+        routes = self._method(*arguments)
+        self.waves.append((routes, time.perf_counter() - self._started))
+        return routes
+
+
+def measured(problem, routes, seconds):
     """The objective comes from the tests' own judge, so that no solver marks its own work."""
-    started = time.perf_counter()
-    routes = solve(problem, method)
-    seconds, trips = time.perf_counter() - started, timetable(problem, routes)
+    trips = timetable(problem, routes)
     serious = [(r, trip) for trip in trips for r in trip.riders if r.group.serious]
     minutes = np.average([t.arrive for _, t in serious], weights=[r.people for r, _ in serious])
     return figures(problem, trips)._asdict() | {
@@ -83,12 +93,16 @@ def main():
     ours, ants = defaultdict(list), defaultdict(list)
     for sites in 19, 40:
         for seed in range(arguments.maps):
-            for model in MODELS:
-                problem = generated(seed, sites, model)
-                search = Annealer(seed, Seconds(arguments.seconds))
-                ours[sites, model].append(measured(problem, search))
-                if model != "II separated":
-                    ants[sites, model].append(measured(problem, Colony(seed)))
+            problems = {model: generated(seed, sites, model) for model in MODELS}
+            for model, problem in problems.items():
+                search = Timed(Annealer(seed, Seconds(arguments.seconds)))
+                routes = solve(problem, search)
+                ours[sites, model].append(measured(problem, routes, search.waves[-1][1]))
+            # The first wave of Model II is Model I, so one run of the colony serves for both.
+            routes = solve(problems["II hybrid"], colony := Timed(Colony(seed)))
+            ants[sites, "I"].append(measured(problems["I"], *colony.waves[0]))
+            whole = measured(problems["II hybrid"], routes, colony.waves[-1][1])
+            ants[sites, "II hybrid"].append(whole)
 
     rows, met = [], True
     for case, theirs in ants.items():

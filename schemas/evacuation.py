@@ -62,7 +62,7 @@ class EvacuationSettings(Section):
     """Scales the transport cost. Defaults to the mean way from a place to its nearest hospital."""
     rate_cap: Annotated[float, Field(ge=1, le=1e6), Numeric] = 1000
     """The value at which an exponential in the rate of deprivation stops growing."""
-    change_minutes: Minutes = 5
+    change_minutes: Minutes = 10
     """The person-minutes that moving a published pickup must save."""
 
     reach_factor: Factor = 1

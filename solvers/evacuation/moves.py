@@ -251,6 +251,20 @@ def _splice(s: Search, v: int, begin: int, resume: int, drafted: int) -> None:
     s.lengths[LIVE, v] = length + shift
 
 
+@inlined
+def _detour(s: Search, v: int, at: int, last: int, node: int, via: int, people: int) -> float:
+    """Roughly the least that going from `last` by `node` and `via` adds to the rest of a route."""
+    roads, delay_cost = s.vehicles[v].weight_class, 0.0
+    km = s.km[roads, last, node] + s.km[roads, node, via]
+    if at < s.lengths[LIVE, v]:
+        following = s.stops[LIVE, v, at]
+        km += s.km[roads, via, following.node] - s.km[roads, last, following.node]
+        delay = s.minutes[roads, last, node] + s.minutes[roads, node, via]
+        delay += s.minutes[roads, via, following.node] - s.minutes[roads, last, following.node]
+        delay_cost = (delay + s.load_minutes * people) * following.slope
+    return float(s.prices.transport * s.vehicles[v].cost_per_km * km + delay_cost)
+
+
 @called
 def _insert(s: Search, index: int, wanted: int, blink: float, prefer_whole: float) -> bool:
     """Gives up to `wanted` of a group the seats that cost least for each of them.
@@ -288,7 +302,7 @@ def _insert(s: Search, index: int, wanted: int, blink: float, prefer_whole: floa
             reached = time + there
             if at == 0 and vehicle.request == group.request:
                 reached = vehicle.reached
-            own = _SURE_SHARE * s.prices.deprivation * (suffered + rate * reached / 60)
+            own = s.prices.deprivation * (suffered + rate * reached / 60)
             own += HARM_PRICE * _harm(reached - group.reach_by)
             if there == math.inf or own > best:
                 continue
@@ -318,13 +332,9 @@ def _insert(s: Search, index: int, wanted: int, blink: float, prefer_whole: floa
                 people = int(room)
                 if people < fewest or (blink and _chance(s) < blink):
                     continue
-                if at < length and way != 1:
-                    following = s.stops[LIVE, v, at]
-                    delay = there + s.load_minutes * people - s.minutes[roads, last, following.node]
-                    via = s.hospital_nodes[hospital] if way == 2 else node
-                    delay += s.minutes[roads, node, via] + s.minutes[roads, via, following.node]
-                    if own + delay * following.slope / people > best:
-                        continue
+                via = s.hospital_nodes[hospital] if way == 2 else node
+                if way != 1 and own + _detour(s, v, at, last, node, via, people) / people > best:
+                    continue
                 while people >= fewest:
                     weight = (1 + prefer_whole * (1 - people / wanted)) / people
                     _draft(s, v, begin, until, at, index, people, hospital)
@@ -404,12 +414,12 @@ def _ruin(s: Search) -> bool:
     """Removes pickups that are close in place and time. False if a route becomes impossible."""
     fleet, width, stops = len(s.vehicles), s.stops.shape[2], 0
     for v in range(fleet):
-        stops += s.lengths[LIVE, v]
+        stops += s.lengths[LIVE, v] * s.vehicles[v].in_focus
     if not stops:
         return True
     chosen, position = 0, _below(s, stops)
-    while position >= s.lengths[LIVE, chosen]:
-        position -= s.lengths[LIVE, chosen]
+    while position >= s.lengths[LIVE, chosen] * s.vehicles[chosen].in_focus:
+        position -= s.lengths[LIVE, chosen] * s.vehicles[chosen].in_focus
         chosen += 1
     node, time = s.stops[LIVE, chosen, position].node, s.stops[LIVE, chosen, position].leave
     most = 1 + int(MOST_REMOVED * _chance(s) ** 1.5)

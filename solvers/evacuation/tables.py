@@ -33,8 +33,10 @@ _GROUP = _record(
     "request node serious divisible published people",
     "since reach_by ride_minutes unload_by harm_weight reached boarded",
 )
+# A ruin begins on a vehicle that is `in_focus`.
 _VEHICLE = _record(
-    "node seats weight_class load first_rider riders request keeps_hospital loads touched unsaved",
+    "node seats weight_class load first_rider riders request keeps_hospital loads "
+    "in_focus touched unsaved",
     "ready reached cost_per_km hire arrive_by",
 )
 # At a hospital `group` is -1, `people` all who are unloaded, and `cost` that of the route so far.
@@ -89,7 +91,7 @@ def build(wave: Wave, published: Routes | None, seed: int) -> Search:
         request, reached = (last.group.request, last.reached) if last else (-1, 0.0)
         place = (v.node, v.seats, v.weight_class, v.load, len(rows), len(v.aboard), request)
         times = (v.ready, reached, v.cost_per_km, v.hire, start.arrive_by)
-        vehicles.append((*place, start.keeps_hospital, start.loads, 0, 0, *times))
+        vehicles.append((*place, start.keeps_hospital, start.loads, 1, 0, 0, *times))
         for g, people, reached, boarded in v.aboard:
             weight = _SLIGHT_HARM_IN_FIRST_WAVE if wave.serious and not g.serious else 1.0
             limits = (g.since, math.inf, g.ride_minutes, g.unload_by, weight, reached, boarded)

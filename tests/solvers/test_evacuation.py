@@ -190,12 +190,12 @@ def test_the_same_seed_gives_the_same_routes():
 
 @pytest.mark.parametrize("seed", range(4))
 def test_a_new_case_moves_few_of_the_published_pickups(seed):
-    problem = replace(random_problem(seed, 30, 10, divisible=True), change_minutes=5)
+    problem = replace(random_problem(seed, 30, 10, divisible=True), change_minutes=10)
     earlier = replace(problem, groups=problem.groups[:-1])
     published = searched(earlier, 20_000)
-    repaired = solve(problem, Annealer(1, Steps(1000), "repair"), [published], published)
+    repaired = solve(problem, Annealer(1, Steps(1000), cool=True), [published], published)
     assert cost_of(problem, repaired) < math.inf
-    assert sum(old != new for old, new in zip(published, repaired, strict=True)) <= 4
+    assert sum(old != new for old, new in zip(published, repaired, strict=True)) <= 2
 
 
 def test_routes_that_are_out_of_date_are_mended():

@@ -257,6 +257,8 @@ class EvacuationCheck:
             end = next((n for n, each in enumerate(ahead) if each.action == "dropoff"), None)
             if end is None or (route and [s.at for s in route.stops[1:2]] == [stop.at]):
                 continue
+            if route and _may_have_no_way(route, situation):
+                continue
             aboard = head_count(situation.casualties.aboard.get(vehicle, ()))
             seats = self._incident.vehicles[vehicle].capacity
             if stop.action == "dropoff":
@@ -322,6 +324,13 @@ class EvacuationCheck:
             if (vehicle := incident.vehicles[name]).capacity:
                 sites[vehicle.tonnes or incident.settings.fleet.tonnes].add(site)
         return sites
+
+
+def _may_have_no_way(route: Route, situation: Situation) -> bool:
+    """It is told to wait, or starts at a request that has since been moved."""
+    start = route.stops[0]
+    point = situation.point_of(start.at)
+    return len(route.stops) == 1 or bool(point and point[1:3] != (start.lat, start.lon))
 
 
 def _left_waiting(trips: Sequence[_Trip], situation: Situation) -> Counter[tuple[str, bool]]:

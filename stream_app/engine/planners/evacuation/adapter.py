@@ -26,6 +26,9 @@ from stream_app.engine.situation import Situation
 if TYPE_CHECKING:
     from stream_app.engine.planners.evacuation.solving import Solving
 
+# Each vehicle makes a step slower.
+_SEARCH_WORK, _FEWEST_STEPS, _MOST_STEPS = 1_000_000, 4_000, 20_000
+
 
 class EvacuationPlanner(Planner[EvacuationInputs, EvacuationAnswer]):
     """It starts from the published routes, which its inputs hold, and so needs no last answer."""
@@ -35,11 +38,12 @@ class EvacuationPlanner(Planner[EvacuationInputs, EvacuationAnswer]):
     reads = frozenset(
         {"casualty", "bridge", "road", "site", "override", "position", "vehicle", "visit"}
     )
-    search_steps = 20_000
 
     def __init__(self, incident: Incident) -> None:
         super().__init__(incident)
         self._terms = Terms(incident)
+        fleet = sum(vehicle.job == "evacuation" for vehicle in incident.vehicles.values())
+        self.search_steps = min(max(_SEARCH_WORK // max(fleet, 1), _FEWEST_STEPS), _MOST_STEPS)
 
     @cached_property
     def _fleet(self) -> Fleet:

@@ -62,7 +62,7 @@ class Solving:
     def _quick(self, board: Board) -> Method:
         if self._has_ants:
             return Colony(0, iterations=1, ants=_REPAIR_ANTS)
-        return Annealer(0, _quick_steps(board), "repair")
+        return Annealer(0, _quick_steps(board), cool=True)
 
     def _answer(self, board: Board, method: Method, others: Sequence[Routes]) -> EvacuationAnswer:
         whereabouts = board.inputs.whereabouts
