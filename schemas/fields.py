@@ -1,7 +1,7 @@
 """Field types that events, incident files and plans share."""
 
 import re
-from datetime import UTC, datetime, tzinfo
+from datetime import UTC, datetime, timezone, tzinfo
 from typing import Annotated, Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
@@ -89,7 +89,7 @@ def _instant(value: Any, info: ValidationInfo) -> datetime:
     offset = moment.utcoffset()
     if offset is not None and offset.total_seconds() % 60:
         return moment.astimezone(UTC)  # RFC 3339 has no seconds in an offset.
-    return with_fixed_offset(moment)
+    return moment if isinstance(moment.tzinfo, timezone) else with_fixed_offset(moment)
 
 
 AnyCase = BeforeValidator(_lower)

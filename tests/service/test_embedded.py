@@ -5,6 +5,7 @@ import pytest
 
 from stream_app.drivers.sqlite_journal import SqliteJournal
 from stream_app.errors import ReliefError
+from tests.support.feeds import ONE_OF_EACH, as_bytes
 from tests.support.processes import relief
 from tests.support.valley import fields, served, write_valley
 
@@ -34,6 +35,10 @@ def test_an_event_that_cannot_be_stored_gets_503_and_can_be_sent_again(serve):
             503,
             {"error": "the journal cannot be written: no room"},
         )
+        for feed, message, _ in ONE_OF_EACH:
+            if feed != "cap":  # It closes nothing here.
+                path = f"/v1/incidents/valley/feeds/{feed}"
+                assert server.request(path, as_bytes(message))[0] == 503
         assert server.request("/readyz")[0] == 503
         database.execute("DROP TRIGGER no_room")
     assert server.post("valley", report)[0] == 202

@@ -12,6 +12,7 @@ from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 from schemas.plan import Plan
 from stream_app.intake.folder import read_incident
 from stream_app.intake.logs import read_log
+from tests.support import feeds
 from tests.support.judge import judge_days
 from tests.support.processes import Broker, eventually, relief
 from tests.support.valley import at, fields, served, states, unserved, write_valley
@@ -38,12 +39,14 @@ def settings_of(broker, topic):
     return {name: value for name, value, *_ in answer.resources[0][4]}
 
 
-def produce(broker, topic, *values):
+def produce(broker, topic, *values, headers=None):
     async def send():
         async with AIOKafkaProducer(bootstrap_servers=broker) as producer:
             for value in values:
                 content = json.dumps(value).encode() if isinstance(value, dict) else value
-                await producer.send_and_wait(topic, content, b"any key", partition=0)
+                await producer.send_and_wait(
+                    topic, content, b"any key", partition=0, headers=headers
+                )
 
     asyncio.run(send())
 
@@ -123,6 +126,32 @@ def test_bad_records_go_to_the_rejected_topic_and_the_stream_carries_on(broker, 
     expected = ["not UTF-8", "not JSON", "the damage topic", "people: -2", "only the service"]
     assert [words in reason for words, reason in zip(expected, reasons, strict=True)] == [True] * 5
     assert "s3cret" not in json.dumps(rejected) + server.output
+
+
+def test_cloudevents_and_traccar_on_kafka_and_nothing_personal_on_any_topic(broker, serve):
+    server = serve(broker).start()
+    envelope = feeds.cloudevent(incident="valley")
+    binary = [(f"ce_{n}", v.encode()) for n, v in envelope.items() if isinstance(v, str)]
+    demand = f"{server.prefix}.demand"
+    produce(broker, demand, envelope, headers=[("Content-Type", b"Application/CloudEvents+json")])
+    produce(broker, demand, envelope["data"], headers=[*binary, ("trace", None)])
+    produce(
+        broker, demand, envelope["data"] | {"place": "west"}, headers=[*binary, ("ce_id", b"2")]
+    )
+    produce(broker, demand, b"\x02Wilhelmina", headers=[*binary, ("content-type", b"avro/binary")])
+    produce(broker, demand, feeds.odk().encode(), feeds.survey123())
+    produce(broker, f"{server.prefix}.positions", feeds.forwarded(), feeds.forwarded(latitude=99))
+    refused = feeds.as_bytes(feeds.survey123(people="ask Wilhelmina"))
+    assert server.request("/v1/incidents/valley/feeds/survey123", refused)[0] == 422
+
+    rejected = eventually(
+        lambda: len(found := consume(broker, f"{server.prefix}.rejected")) == 5 and found
+    )
+    eventually(lambda: len(server.events("valley")) == 3)
+    assert {each["id"] for each in server.events("valley")} > {"/calls c1", "/calls 2"}
+    assert any("it must be JSON" in each["reason"] for each in rejected)
+    stored = json.dumps([rejected, consume(broker, f"{server.prefix}.journal")]) + server.output
+    assert not any(secret in stored for secret in feeds.SECRETS)
 
 
 def test_the_latest_plan_goes_out_again_and_a_lost_table_is_rebuilt_from_the_journal(broker, serve):
