@@ -1,0 +1,32 @@
+"""Kits, pallets and truck loads, from the commodity table."""
+
+import math
+from bisect import bisect_right
+from collections.abc import Iterable
+
+from schemas.supply import Commodity
+
+_ROUNDING = 1e-9
+
+
+def pallets_per_person(commodity: Commodity, need: str) -> float:
+    units = commodity.shelter_units if need == "shelter" else commodity.pod_units
+    return units / commodity.units_per_pallet
+
+
+def whole_pallets(commodity: Commodity, kits: float, need: str = "shelter") -> int:
+    return math.ceil(kits * pallets_per_person(commodity, need) - _ROUNDING)
+
+
+def truck_share(commodities: Iterable[Commodity], kits: int, need: str = "shelter") -> float:
+    """How much of a full-size truck some kits take, on whole pallets."""
+    return sum(whole_pallets(each, kits, need) / each.pallets_per_truck for each in commodities)
+
+
+def kits_per_truck(commodities: Iterable[Commodity]) -> int:
+    """Shelter kits in a full-size truck, or POD kits if shelters take nothing. It may be 0."""
+    table = list(commodities)
+    need = "shelter" if any(each.shelter_units for each in table) else "pod"
+    space = sum(pallets_per_person(each, need) / each.pallets_per_truck for each in table)
+    loads = range(1, int(min(1 / space, 1e15) + _ROUNDING) + 1 if space else 1)
+    return bisect_right(loads, 1 + _ROUNDING, key=lambda kits: truck_share(table, kits, need))

@@ -1,0 +1,85 @@
+"""The supply planner's tables and settings."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from schemas.fields import Amount, Id, Model, Numeric, People, Positive
+from schemas.storm import Hours, TruckSettings
+
+_MOST_PERIODS = 200
+
+
+class Commodity(Model):
+    """A row of commodities.csv."""
+
+    id: Id
+    units_per_pallet: Positive
+    pallets_per_truck: Positive
+    """In a full-size truck that carries nothing else."""
+    shelter_units: Amount = 0
+    """In the kit of one person at a shelter."""
+    pod_units: Amount = 0
+    """In the kit of one person at a POD."""
+    price: Amount = 0
+    """Of a pallet, at a supplier."""
+
+
+# Three days' needs, from Simon (2024). Water is in litres.
+DEFAULT_COMMODITIES = tuple(
+    Commodity(
+        id=name,
+        units_per_pallet=units,
+        pallets_per_truck=pallets,
+        shelter_units=shelter,
+        pod_units=pod,
+        price=price,
+    )
+    for name, units, pallets, shelter, pod, price in (
+        ("water", 1008, 26, 9, 9, 361),
+        ("meals", 576, 48, 6, 6, 1800),
+        ("blankets", 120, 52, 2, 0, 0),
+        ("cots", 48, 52, 1, 0, 0),
+    )
+)
+
+
+class Stock(Model):
+    """A row of stock.csv: what a site has at the start."""
+
+    site: Id
+    commodity: Id
+    pallets: People | None = None
+    """Empty at a supplier that has no limit."""
+    price: Amount | None = None
+    """Of a pallet. Defaults to the commodity's price at a supplier, and to 0 elsewhere."""
+
+
+class SupplySettings(TruckSettings):
+    """Pallets from suppliers and warehouses to shelters and PODs."""
+
+    period_hours: Annotated[float, Field(ge=0.25, le=24), Numeric] = 4
+    horizon_hours: Annotated[Hours, Field(gt=0)] = 144
+    """How far ahead each plan looks."""
+    loads: Literal["mixed", "single"] = "mixed"
+    """`single` puts one commodity on a truck."""
+    cost_weight: Amount = 0.01
+    """What a unit of money counts for, against one person's hour of waiting at an SVI of 1."""
+    handling_hours: Hours | None = None
+    """For which a call at a site holds a truck. Defaults to one period."""
+    cluster_km: Amount = 15
+    """Shelters of one zone that are this close by road are served in one call."""
+    kit_days: Positive = 3
+    """How long a kit lasts someone who comes to a POD."""
+    shelters: Literal["planned", "all"] = "planned"
+    """`all` supplies every shelter in full, whatever the shelter planner does."""
+
+    @model_validator(mode="after")
+    def _few_enough_periods(self) -> Self:
+        if not 2 <= self.horizon_hours / self.period_hours <= _MOST_PERIODS:
+            raise ValueError(f"horizon_hours must be from 2 to {_MOST_PERIODS} times period_hours")
+        return self
+
+    @property
+    def handling(self) -> float:
+        return self.period_hours if self.handling_hours is None else self.handling_hours

@@ -1,0 +1,1 @@
+"""Which shelters to open before landfall, and the loops that stock them."""

@@ -1,0 +1,64 @@
+"""What the stock would allow with any number of trucks, each as early as the first can be."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from schemas.road_map import Floats
+from solvers.supply.flows import worst_share
+from solvers.supply.problem import SupplyProblem
+from solvers.supply.program import INFINITY, Program
+
+_TIE = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Ceiling:
+    served: Floats
+    """[node] People, by the end."""
+    penalty: float
+    """With no floor, no plan has less."""
+    worst_share: float
+    too_dear: float
+    """The penalty of the people whose cheapest kit costs more than their wait does."""
+    exhausted: tuple[int, ...]
+    """The commodities that are used up while someone who needs them is left without."""
+
+
+def ceiling(problem: SupplyProblem) -> Ceiling:
+    program, periods = Program(), np.arange(problem.periods)
+    stock = problem.supply.sum(axis=(0, 2)) + problem.for_sale.sum(axis=0)
+    stocks = program.rows(-INFINITY, stock)
+    shares, scale = problem.zone_shares, max(problem.demand[:, -1].sum(), 1.0)
+    floors = program.rows(scale * (problem.floor - problem.shares_before), INFINITY)
+    program.columns([problem.floor_price / scale], [(-1, 0), *((row, 1) for row in floors)])
+    periods_saved = (problem.periods - np.maximum(periods, problem.first_service[:, None])).clip(0)
+    saving = problem.period_hours * problem.weight[:, None] * periods_saved
+    helped = program.columns(
+        -saving - _TIE,
+        [
+            *zip(stocks, problem.kit.T[:, :, None], strict=True),
+            *zip(floors, scale * shares[:, :, None], strict=True),
+        ],
+        problem.arriving,
+        (periods_saved > 0) & (problem.arriving > 0),
+    )
+    if not program.solve():
+        raise ArithmeticError("HiGHS could not share out the stock")
+    people = program.values()[helped]
+    served = people.sum(axis=1)
+    wanted = (problem.demand[:, -1] - served > 0.5) @ (problem.kit > 0)
+    waiting = problem.period_hours * problem.weight @ problem.demand.sum(axis=1)
+    has = (problem.for_sale > 0) | problem.supply.any(axis=2)
+    cheapest = np.where(has, problem.price, problem.price.max()).min(axis=0)
+    trip = np.where(problem.travel[-1] > 0, problem.trip_cost[-1], problem.trip_cost.max()).min(
+        axis=0
+    )
+    kit_cost = problem.kit @ cheapest + 2 * trip * (problem.kit @ problem.space)
+    return Ceiling(
+        too_dear=float((saving * people)[saving < problem.cost_weight * kit_cost[:, None]].sum()),
+        served=served,
+        penalty=max(float(waiting - (saving * people).sum()), 0.0),
+        worst_share=worst_share(problem, served[:, None]),
+        exhausted=tuple(np.flatnonzero(wanted & (served @ problem.kit > stock - _TIE)).tolist()),
+    )

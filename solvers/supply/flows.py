@@ -1,0 +1,88 @@
+"""The best use of given truck routes: what each move carries, and who is served."""
+
+import numpy as np
+
+from schemas.road_map import Floats, Ints
+from solvers.supply.goods import Goods
+from solvers.supply.problem import ANY, Routes, Solution, SupplyProblem
+from solvers.supply.program import INFINITY, Program
+
+_CRUMB = 1e-6
+_CARRYING_COST = 1e-4  # So that no pallet rides for nothing.
+
+
+def worst_share(problem: SupplyProblem, served: Floats) -> float:
+    return float((problem.shares_before + problem.zone_shares @ served[:, -1]).min(initial=1.0))
+
+
+def _make_whole(
+    program: Program, problem: SupplyProblem, moves: Ints, sizes: Floats, carried: Ints
+) -> None:
+    """Rounds the loads one period at a time, and lets the later ones adjust."""
+    at_hand = problem.supply.cumsum(axis=2) + problem.for_sale[:, :, None]
+    for period in np.unique(moves[:, 0]).tolist():
+        values, leaving = program.values(), np.flatnonzero(moves[:, 0] == period)
+        wanted = values[carried[leaving]]
+        loads = np.zeros_like(wanted)
+        for pallets, best, (_, origin, _, _) in zip(loads, wanted, moves[leaving], strict=True):
+            pallets[:] = np.floor(np.minimum(best + _CRUMB / 10, at_hand[origin, :, period] + 1e-9))
+            at_hand[origin] -= pallets[:, None]
+        for pallets, best, move in zip(loads, wanted, leaving, strict=True):
+            _, origin, to, _ = moves[move]
+            # Rounding up at a sink takes from its own people.
+            least = 0.5 if problem.demand[origin, -1] else 0.02
+            for r in np.argsort(pallets - best, kind="stable"):
+                fits = pallets @ problem.space + problem.space[r] <= sizes[move] + 1e-9
+                if best[r] - pallets[r] > least and fits and at_hand[origin, r, period] > 1 - 1e-9:
+                    pallets[r] += 1
+                    at_hand[origin, r] -= 1
+            at_hand[to, :, period + problem.travel[period, origin, to] :] += pallets[:, None]
+        made = carried[leaving] >= 0
+        program.highs.changeColsBounds(made.sum(), carried[leaving][made], loads[made], loads[made])
+        if not program.solve():
+            raise ArithmeticError("HiGHS could not round the loads")
+
+
+def load(problem: SupplyProblem, routes: Routes, whole_pallets: bool = False) -> Solution:
+    """Empty moves at the end of a route are dropped."""
+    program = Program()
+    goods = Goods(program, problem)
+    moves = np.array([move for route in routes for move in route], dtype=np.int64).reshape(-1, 4)
+    period, origin, to, cargo = moves.T
+    lengths = [len(route) for route in routes]
+    sizes = np.repeat([truck.size for truck in problem.trucks], np.array(lengths, dtype=np.int64))
+    room = program.rows(-INFINITY, sizes)
+    arrival = period + problem.travel[period, origin, to]
+    carried = program.columns(
+        _CARRYING_COST,
+        [
+            (goods.balance[origin, :, period], 1),
+            (goods.balance[to, :, arrival], -1),
+            (room[:, None], problem.space),
+        ],
+        where=(cargo[:, None] == ANY) | (cargo[:, None] == np.arange(len(problem.space))),
+    )
+    if not program.solve():
+        raise ArithmeticError("HiGHS could not load the trucks")
+    if whole_pallets:
+        _make_whole(program, problem, moves, sizes, carried)
+    values = program.values()
+    values[values < _CRUMB] = 0
+    loads = np.split(values[carried], np.cumsum(lengths, dtype=np.int64))[:-1]
+    ends = [int(np.flatnonzero(each.any(axis=1)).max(initial=-1)) + 1 for each in loads]
+    routes = tuple(route[:end] for route, end in zip(routes, ends, strict=True))
+
+    served, bought = goods.served(values), values[goods.bought]
+    penalty = float(problem.period_hours * problem.weight @ (problem.demand - served).sum(axis=1))
+    driving = sum(problem.trip_cost[move[:3]] for route in routes for move in route)
+    money, worst = float(driving + (problem.price * bought).sum()), worst_share(problem, served)
+    unfairness = problem.floor_price * max(problem.floor - worst - _CRUMB / 100, 0)
+    return Solution(
+        routes=routes,
+        pallets=tuple(each[:end] for each, end in zip(loads, ends, strict=True)),
+        served=served,
+        penalty=penalty,
+        money=money,
+        worst_share=worst,
+        objective=penalty + problem.cost_weight * money + unfairness,
+    )

@@ -1,0 +1,126 @@
+"""Searches for truck routes, and loads them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from operator import attrgetter
+
+import numpy as np
+
+from solvers.stop import Phases, Steps, Stop
+from solvers.supply import moves
+from solvers.supply.ceiling import ceiling
+from solvers.supply.flows import load
+from solvers.supply.problem import ANY, Move, Routes, Solution, SupplyProblem
+from solvers.supply.tables import BEST, NODE_MASK, PARTS_CREDIT, Tables, tables_for
+
+Itineraries = Sequence[Sequence[int]]
+"""By truck, the nodes that it calls at."""
+
+_REPAIR_STEPS = 30_000
+_POLISH_SHARE = 0.05
+_STEPS_AT_ONCE = 250
+_HOT, _COLD = 1.3, 0.05  # In the penalty of a truckload that is one period late.
+_WARM = 0.15
+_QUENCH = 0.1  # The last part of a run is cold enough for the cost of a detour to tell.
+_MIXED_CREDIT, _SINGLE_CREDIT, _CREDIT_ENDS = 0.1, 0.9, 0.95
+_SMALL = 300  # Nodes times commodities times periods.
+_objective = attrgetter("objective")
+_NO_DRAWS = np.empty((0, moves.DRAWS_A_STEP))
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    plan: Solution
+    plain: Solution
+    """The plan that ignores fairness."""
+    floor: float = 0.0
+
+
+def _routes(s: Tables, problem: SupplyProblem) -> Routes:
+    moves.anneal(s, _NO_DRAWS, 0.0)
+    routes = []
+    for index, truck in enumerate(problem.trucks):
+        route, at = [], truck.node
+        for stop, to in enumerate((s.stops[index, : s.length[index]] & NODE_MASK).tolist()):
+            cargo = max(s.cargo.item(index, stop), 0) if problem.single_loads else ANY
+            route += [Move(s.departs.item(index, stop), at, to, cargo)] * (to != at)
+            at = to
+        routes.append(tuple(route))
+    return tuple(routes)
+
+
+def _drop_idle_stops(s: Tables) -> None:
+    """Annealing leaves a few detours whose cost is lost in its noise. A driver would notice."""
+    for truck in range(len(s.length)):
+        for count in 2, 1:
+            for index in reversed(range(s.best_length[truck])):
+                if (length := s.best_length[truck]) >= index + count:
+                    s.stops[:], s.length[:] = s.best_stops, s.best_length
+                    s.stops[truck, index : length - count] = s.best_stops[
+                        truck, index + count : length
+                    ]
+                    s.length[truck] -= count
+                    moves.anneal(s, _NO_DRAWS, 0.0)
+
+
+def _anneal(
+    problem: SupplyProblem, start: Itineraries | None, seed: int, phases: Phases, end: float
+) -> Solution:
+    targets = ceiling(problem).served
+    if not problem.trucks or not targets.any():
+        return load(problem, ((),) * len(problem.trucks))
+    s, draws = tables_for(problem, targets), np.random.default_rng(seed)
+    for truck, nodes in enumerate(start or ()):
+        s.length[truck] = count = min(len(nodes), problem.periods)
+        s.stops[truck, :count] = nodes[:count]
+    s.totals[BEST] = np.inf
+    moves.anneal(s, _NO_DRAWS, 0.0)
+
+    room = np.mean([truck.size for truck in problem.trucks]) * targets.sum()
+    people = min(room / (targets @ problem.kit @ problem.space), targets.max())
+    late_load = people * problem.period_hours * max(problem.weight @ targets / targets.sum(), 1e-3)
+    hot = _WARM if start and any(start) else _HOT
+    credit = (_SINGLE_CREDIT if problem.single_loads else _MIXED_CREDIT) * hot / _HOT
+    # The loading rule misjudges some routes, so the linear program looks too, as time allows.
+    plans: list[Solution] = []
+    looks_every = 1 + (problem.supply.size // _SMALL) ** 2
+    for batch, done in enumerate(phases.until(end), start=1):
+        s.totals[PARTS_CREDIT] = credit * max(1 - done / _CREDIT_ENDS, 0)
+        temperature = late_load * hot * (_COLD / hot) ** done * min(1, (1 - done) / _QUENCH) ** 3
+        moves.anneal(s, draws.random((_STEPS_AT_ONCE, moves.DRAWS_A_STEP)), temperature)
+        if batch % looks_every == 0:
+            plans = [min([*plans, load(problem, _routes(s, problem))], key=_objective)]
+    _drop_idle_stops(s)
+    s.stops[:], s.length[:] = s.best_stops, s.best_length
+    return min([load(problem, _routes(s, problem)), *plans], key=_objective)
+
+
+def repair(problem: SupplyProblem, previous: Itineraries | None = None) -> Solution:
+    """A usable plan in about a second, close to the previous one if there is one."""
+    return _anneal(problem, previous, 0, Phases(Steps(_REPAIR_STEPS), _STEPS_AT_ONCE), 1)
+
+
+def polish(problem: SupplyProblem, previous: Itineraries, seed: int, stop: Stop) -> Solution:
+    """For a plan that a search has made, and little has upset. It uses a part of the allowance."""
+    return _anneal(problem, previous, seed, Phases(stop, _STEPS_AT_ONCE), _POLISH_SHARE)
+
+
+def search(problem: SupplyProblem, fairness: float, seed: int, stop: Stop) -> Result:
+    """The floor lies `fairness` of the way from the plain plan's worst share to the best found."""
+    phases = Phases(stop, _STEPS_AT_ONCE)
+    plain = _anneal(replace(problem, floor=0), None, seed, phases, 0.35 if fairness else 1)
+    if not fairness or plain.worst_share >= 1 - 1e-6:
+        return Result(plain, plain)
+    end = 0.65 if fairness < 1 else 1
+    fairest = _anneal(replace(problem, floor=1), None, seed, phases, end)
+    if fairest.worst_share <= plain.worst_share:
+        return Result(plain, plain)
+    floor = plain.worst_share + fairness * (fairest.worst_share - plain.worst_share)
+    problem = replace(problem, floor=floor)
+    plans = [load(problem, plain.routes), load(problem, fairest.routes)]
+    if fairness < 1:
+        plans.append(_anneal(problem, None, seed, phases, 1))
+    plan = min(plans, key=_objective)
+    return Result(
+        plan, min(plain, plan, key=lambda p: p.penalty + problem.cost_weight * p.money), floor
+    )
