@@ -14,7 +14,7 @@ from solvers.compiling import called, compiled, inlined
 
 NONE = -1
 _MEAN_REMOVED, _LONGEST_STRING, _MOST_RETRIED = 10, 10, 6
-_BLINK, _KEEP_MIDDLE, _LONGER_MIDDLE = 0.01, 0.5, 0.9
+_BLINK, _KEEP_MIDDLE, _LONGER_MIDDLE, _NEEDLESS_TRIP = 0.01, 0.5, 0.9, 0.05
 _SLACK_MINUTES = 1e-6
 
 
@@ -214,6 +214,12 @@ def _reach_price(rules: Any, truck: Any, at: int, added: float, onward: float) -
     return float(rules.reach_price * over)
 
 
+@inlined
+def _price_of_using(rules: Any, truck: Any) -> float:
+    change = rules.change_price * (truck.mark == truck.published)
+    return float(change + truck.fixed_cost * (truck.deliveries == 0))
+
+
 @called
 def _insert(fixed: Fixed, moving: Moving, order: int, least: int, rate: float) -> bool:
     """Puts at least `least` of the order where it costs least. Each one left over costs `rate`."""
@@ -223,21 +229,11 @@ def _insert(fixed: Fixed, moving: Moving, order: int, least: int, rate: float) -
     rules.turn += 1
     for index in range(len(moving.trucks)):
         truck = moving.trucks[index]
-        may_load = truck.loaded < truck.loads and truck.capacity >= least
-        if truck.most_room < least and not may_load:
+        if truck.most_room < least or truck.size == most_slots or only not in (NONE, index):
             continue
-        if (only != NONE and only != index) or truck.size + 2 > most_slots:
-            continue
-        if truck.size == 2:  # Of idle trucks that are alike, one is tried.
-            if moving.trucks[truck.twin].turn == rules.turn:
-                continue
-            moving.trucks[truck.twin].turn = rules.turn
-        slots, last = moving.slots[index], truck.size - 1
+        slots, last, base = moving.slots[index], truck.size - 1, _price_of_using(rules, truck)
         out, back = fixed.km[truck.profile, order], fixed.km_back[truck.profile, order]
-        base = truck.fixed_cost * (truck.deliveries == 0)
-        base += rules.change_price * (truck.mark == truck.published)
-
-        for at in range(truck.pinned, last if truck.most_room >= least else 0):
+        for at in range(truck.pinned, last):
             slot, after = slots[at], slots[at + 1]
             if slot.room < least:
                 continue
@@ -260,9 +256,23 @@ def _insert(fixed: Fixed, moving: Moving, order: int, least: int, rate: float) -
             if cost < best:
                 best, best_truck, best_at, best_depot, best_people = cost, index, at, NONE, people
 
-        people = min(wanted, truck.capacity)
-        base += rate * (wanted - people) + rules.reload_price * (truck.loaded > 0)
-        for at in range(truck.pinned, last if may_load else 0):
+    # A new trip seldom costs less than the way from a depot, and takes long to try.
+    worth_trying = best > moving.orders[order].depot_cost or _random(rules) < _NEEDLESS_TRIP
+    for index in range(len(moving.trucks) if worth_trying else 0):
+        truck = moving.trucks[index]
+        if truck.loaded >= truck.loads or truck.capacity < least:
+            continue
+        if truck.size + 2 > most_slots or only not in (NONE, index):
+            continue
+        if truck.size == 2:  # Of idle trucks that are alike, one is tried.
+            if moving.trucks[truck.twin].turn == rules.turn:
+                continue
+            moving.trucks[truck.twin].turn = rules.turn
+        slots, last, people = moving.slots[index], truck.size - 1, min(wanted, truck.capacity)
+        out, back = fixed.km[truck.profile, order], fixed.km_back[truck.profile, order]
+        base = _price_of_using(rules, truck) + rate * (wanted - people)
+        base += rules.reload_price * (truck.loaded > 0)
+        for at in range(truck.pinned, last):
             slot, after = slots[at], slots[at + 1]
             if after.point < rules.orders and at + 1 < last:
                 continue
@@ -349,7 +359,7 @@ def _sort_queue(moving: Moving) -> None:
         order = queue[place]
         row = orders[order]
         key = _random(rules) if rule < 4 else float(row.waiting)
-        row.key = key if rule < 8 else row.depot_km if rule < 10 else -row.depot_km
+        row.key = key if rule < 8 else row.depot_cost if rule < 10 else -row.depot_cost
         while place and (orders[queue[place - 1]].level, orders[queue[place - 1]].key) < (
             row.level,
             row.key,

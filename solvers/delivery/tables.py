@@ -22,7 +22,7 @@ def _record(floats: str, integers: str, *more: tuple[object, ...]) -> np.dtype[n
 
 _POINT = _record("earliest latest packed late_price", "")
 _ORDER = _record(
-    "depot_km price_each key", "people waiting kept_waiting level only truck queued is_split"
+    "depot_cost price_each key", "people waiting kept_waiting level only truck queued is_split"
 )
 # `km` is to the next slot, `room` is that of the trip, `limit` the latest arrival that harms
 # nothing after it, and `busy` the time since the start less the waiting.
@@ -158,9 +158,9 @@ class Tables:
     def _orders(self) -> NDArray[np.void]:
         given, trucks = self.problem.orders, self.problem.trucks
         orders = np.zeros(len(given), _ORDER)
-        orders["depot_km"] = np.nan_to_num(self.depot_km, posinf=0)
+        orders["depot_cost"] = self._per_km * np.nan_to_num(self.depot_km, posinf=0)
         largest = max(1, *(truck.capacity for truck in trucks))
-        orders["price_each"] = 2 * orders["depot_km"] * self._per_km / largest
+        orders["price_each"] = 2 * orders["depot_cost"] / largest
         orders["people"] = [order.people for order in given]
         orders["level"], orders["truck"] = [order.level for order in given], NONE
         orders["only"] = [NONE if order.truck is None else order.truck for order in given]

@@ -96,6 +96,22 @@ def demo(
 
 
 @app.command()
+def init(
+    folder: Annotated[Path, Argument(help="The incident folder to make.", metavar="FOLDER")],
+    extract: Annotated[
+        Path, Argument(help="An OpenStreetMap extract, or GeoJSON lines.", metavar="MAP")
+    ],
+    timezone: Annotated[
+        str | None, Option(help="Such as America/Chicago.  [default: UTC]", metavar="ZONE")
+    ] = None,
+) -> None:
+    """Make an incident folder from a street map."""
+    from stream_app.cli import init
+
+    init.run(folder, extract, timezone)
+
+
+@app.command()
 def serve(
     folders: Annotated[list[Path], Argument(help="Incident folders.", metavar="FOLDER...")],
     broker: Broker = None,

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime, timedelta
 from pathlib import Path
+from typing import Any
 
 from schemas.events import Event, event_json
 from schemas.incident import Incident
@@ -10,7 +11,7 @@ from schemas.plan import Plan
 from stream_app.cli.offline import log_in, raise_failures
 from stream_app.cli.terminal import WARMING_UP, output_to, say, working
 from stream_app.drivers.replay import Replay
-from stream_app.engine.planners import planners_for
+from stream_app.engine.planner import Planner
 from stream_app.engine.wording import count
 from stream_app.intake.folder import read_incident
 from stream_app.simulation.exercise import TICK, Exercise
@@ -26,9 +27,15 @@ def has_crews(incident: Incident) -> bool:
 class Rehearsal:
     """An exercise against the engine in this process. Searches are rare, to save time."""
 
-    def __init__(self, incident: Incident, script: Sequence[Event], seed: int) -> None:
+    def __init__(
+        self,
+        incident: Incident,
+        script: Sequence[Event],
+        seed: int,
+        planners: Sequence[Planner[Any, Any]] | None = None,
+    ) -> None:
         self.exercise = Exercise(incident, script, seed)
-        self.run = Replay(incident, planners_for(incident), clock=lambda: self.exercise.now)
+        self.run = Replay(incident, planners, clock=lambda: self.exercise.now)
         self.plans: list[Plan] = []
         """Those of the last step."""
         self._searched: datetime | None = None

@@ -7,7 +7,7 @@ the engine again.
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 
 from schemas.events import Assessment, Subject
@@ -27,6 +27,7 @@ from stream_app.engine.state import Report, State
 # Wall time, or None to follow the events.
 Clock = Callable[[], datetime] | None
 
+_MOMENT = timedelta(seconds=10)
 _BOOKKEEPING = {"version", "as_of", "journal_position", "cause", "changes"}
 
 
@@ -183,7 +184,12 @@ class Engine:
             basis = current
         news = list(dict.fromkeys(report for job in fresh for report in job.news))
         searched = any(job.task.candidate is not None for job in fresh)
-        entry = self._entry(basis, current, news, searched)
+        prompts = ["A longer search finished."] if searched else []
+        if not (news or searched) and (plan := self.state.plan) and plan is not self._restored_plan:
+            followers = all(self._tracks[job.task.planner].planner.follows for job in fresh)
+            if followers and basis.now - plan.as_of < _MOMENT:
+                prompts.append("It follows from the last version.")
+        entry = self._entry(basis, current, news, prompts)
         return Outcome(entry, [] if failures else self._first_reflected(news), failures)
 
     def _take(self, job: Job, answer: Any, current: Situation) -> Failure | None:
@@ -240,7 +246,7 @@ class Engine:
             track.seen = situation.reports
         kinds = sorted(self._read_types)
         news = self._first_reflected([r for kind in kinds for r in situation.by_type[kind]])
-        entry, self._restored_plan = self._entry(situation, situation, news), None
+        entry, self._restored_plan = self._entry(situation, situation, news, []), None
         return Outcome(entry, news)
 
     def solve_again(self) -> None:
@@ -278,7 +284,7 @@ class Engine:
         return Failure(f"The check refused its answer: {faults[0]}") if faults else part
 
     def _entry(
-        self, basis: Situation, current: Situation, news: Sequence[Report], searched: bool = False
+        self, basis: Situation, current: Situation, news: Sequence[Report], prompts: list[str]
     ) -> PlanEntry | None:
         before, tracks = self.state.plan, self._tracks.values()
         parts: list[Part] = []
@@ -287,7 +293,6 @@ class Engine:
                 n: s for p in parts for n, s in p.sections.items() if n in track.planner.follows
             }
             parts.append(self._part_for(track, basis, upstream))
-        prompts = ["A longer search finished."] if searched else []
         if before and before is self._restored_plan and not news:
             prompts.append("The service restarted.")
         plan = self._assembled(parts, basis)

@@ -28,7 +28,6 @@ if TYPE_CHECKING:
     from solvers.roads.travel import Travel
     from stream_app.engine.planners.delivery.routing import Routing
 
-_STEPS_A_PLACE, _FEWEST_STEPS, _MOST_STEPS = 500, 20_000, 400_000
 _LIVE_NOTICES = ("silent_vehicles", "unmatched_visits")
 
 
@@ -39,6 +38,7 @@ class DeliveryPlanner(Planner[DeliveryInputs, DeliveryAnswer]):
         {"demand", "bridge", "road", "site", "override", "position", "vehicle", "visit"}
     )
     follows = frozenset({"pods"})
+    search_steps = 400_000
 
     def __init__(self, incident: Incident, travel: "Travel | None" = None) -> None:
         super().__init__(incident)
@@ -46,8 +46,6 @@ class DeliveryPlanner(Planner[DeliveryInputs, DeliveryAnswer]):
         self._settings, self._travel = incident.settings.delivery, travel
         self._fleet = Fleet(incident, "delivery")
         self._check = DeliveryCheck(incident, self._fleet.check)
-        size = max(len(incident.places), len(self._fleet.vehicles))
-        self.search_steps = min(max(_STEPS_A_PLACE * size, _FEWEST_STEPS), _MOST_STEPS)
 
     @cached_property
     def _routing(self) -> "Routing":

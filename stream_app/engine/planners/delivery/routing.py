@@ -13,6 +13,8 @@ from stream_app.engine.planners.delivery.board import Board
 from stream_app.engine.planners.delivery.messages import DeliveryAnswer, DeliveryInputs
 from stream_app.engine.planners.delivery.writing import answer_of
 
+_STEPS_A_STOP, _FEWEST_STEPS = 500, 2_000
+
 
 class Routing:
     def __init__(self, incident: Incident, fleet: Fleet, travel: Travel | None) -> None:
@@ -35,6 +37,8 @@ class Routing:
 
     def search(self, inputs: DeliveryInputs, seed: int, stop: Stop) -> DeliveryAnswer:
         board = Board(self._incident, self._travel, inputs)
+        if isinstance(stop, Steps):
+            stop = Steps(min(stop.limit, _STEPS_A_STOP * len(inputs.needs) + _FEWEST_STEPS))
         found = solve.search(board.problem, _published(board), seed, stop)
         return answer_of(board, self._fleet, self._travel, found.routes)
 

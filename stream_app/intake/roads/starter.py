@@ -1,0 +1,83 @@
+"""Works out the places and sites of a new incident folder from a street map alone."""
+
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+
+from schemas.incident import Place, Site
+from schemas.road_map import Conditions, Point, RoadMap
+from solvers.roads.geometry import Plane, km_between
+from stream_app.engine.check.graph import Graph
+
+_MOST_PLACES, _SMALLEST_CELL_KM = 300, 0.5
+_SAME_AMENITY_KM = 0.3
+_STAND_IN_PODS = 12
+_TRUCK_TONNES = 7.5
+_SITE_KINDS = {"school": "pod", "hospital": "hospital", "fire_station": "depot"}
+
+
+def places_on(roads: RoadMap) -> list[Place]:
+    """One in each square of a grid, at a junction with a way to the rest of the map and back."""
+    island = Graph(roads, Conditions(), _TRUCK_TONNES, ()).islands()
+    usable = np.flatnonzero(~roads.no_stopping | roads.no_stopping.all())
+    street = {j: road for road in usable.tolist() for j in roads.ends[road].tolist()}
+    junctions = np.array(sorted(street))
+    junctions = junctions[island[junctions] == np.bincount(island[junctions]).argmax()]
+    flat, cell_km = (
+        Plane(*roads.junctions[0]).flatten(roads.junctions[junctions]),
+        _SMALLEST_CELL_KM,
+    )
+    while len(np.unique(flat // cell_km, axis=0)) > _MOST_PLACES:
+        cell_km *= 1.25
+    cells = defaultdict(list)
+    for index, (east, north) in enumerate((flat // cell_km).tolist()):
+        cells[-north, east].append(index)
+    places = []
+    for number, cell in enumerate(sorted(cells), start=1):
+        members = flat[cells[cell]]
+        central = int(np.linalg.norm(members - members.mean(axis=0), axis=1).argmin())
+        junction = int(junctions[cells[cell][central]])
+        lat, lon = roads.junctions[junction].tolist()
+        name = roads.names[street[junction]].partition(";")[0][:200]
+        places.append(
+            Place(id=f"p{number:03}", name=f"Near {name}" if name else None, lat=lat, lon=lon)
+        )
+    return places
+
+
+def sites_in(path: Path) -> list[Site]:
+    """A school that is drawn both as a point and as an area counts once."""
+    if path.suffix.lower() in (".geojson", ".json"):
+        return []
+    from stream_app.intake.roads.osm import read_amenities
+
+    sites: list[Site] = []
+    named = defaultdict[tuple[str, str], list[Site]](list)
+    for each in sorted(read_amenities(path, set(_SITE_KINDS)), key=lambda a: not a.is_area):
+        fields = {"id": each.id, "kind": _SITE_KINDS[each.kind], "lat": each.lat, "lon": each.lon}
+        site = Site.model_validate(
+            fields | {"name": (each.name or each.kind.replace("_", " "))[:200]}
+        )
+        alike = named[site.kind, each.name or each.id]
+        if all(km_between(Point.of(site), other) > _SAME_AMENITY_KM for other in alike):
+            alike.append(site)
+            sites.append(site)
+    return sorted(sites, key=lambda site: (site.kind, site.name or "", site.id))
+
+
+def stand_ins(places: list[Place], sites: list[Site]) -> list[Site]:
+    """What the folder needs in order to run, where the map shows no school or fire station."""
+    kinds, spots = {site.kind for site in sites}, []
+    if "pod" not in kinds:
+        spots += [("pod", place) for place in places[:: -(-len(places) // _STAND_IN_PODS)]]
+    if "depot" not in kinds:
+        middle = Point("", *np.mean([(place.lat, place.lon) for place in places], axis=0))
+        spots.append(("depot", min(places, key=lambda place: km_between(place, middle))))
+    return [
+        Site.model_validate(
+            {"id": f"{kind}-{place.id}", "name": f"Stand-in {kind}", "kind": kind}
+            | {"lat": place.lat, "lon": place.lon}
+        )
+        for kind, place in spots
+    ]
