@@ -34,7 +34,7 @@ class Unrevised(DeliveryPlanner):
 
     def repair(self, inputs, previous, candidate):
         if not self.searched:
-            self.searched = candidate is not None
+            self.searched = bool(candidate and candidate.routes)
             return super().repair(inputs, previous, candidate)
         travel = self._routing._travel
         board, routes = Board(self.incident, travel, inputs), []

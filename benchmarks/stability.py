@@ -51,7 +51,7 @@ def main():
             ),
             key=lambda routes: sum(route.km for route in routes),
         )
-        first = list(run.settle(search=False))[0].routes
+        first, *_ = (plan.routes for plan in run.settle(search=False))
         list(run.settle(search=True))
         assert not run.failures + list(run.state.plan.unserved)
         for row, routes in zip(figures.values(), (first, run.state.plan.routes, free), strict=True):

@@ -40,16 +40,21 @@ class Exercise:
                 break
             if event.time > start and event.type in ("bridge", "road", "vehicle"):
                 self.now = event.time
-        events = self.crews.work(start, self.now)
+        return sorted([*self.crews.work(start, self.now), *self._due()], key=attrgetter("time"))
+
+    def _due(self) -> list[Event]:
+        events = []
         while self._script and self._script[0].time <= self.now:
             events.append(self._script.popleft())
-        return sorted(events, key=attrgetter("time"))
+        return events
 
     def play(
         self, plan_after: Callable[[Iterable[Event], datetime], Plan | None], tick: timedelta = TICK
     ) -> Iterator[Event]:
         """All the events. `plan_after` takes a step's events and the time, and plans."""
-        plan = plan_after([], self.now)
+        opening = self._due()
+        yield from opening
+        plan = plan_after(opening, self.now)
         while (events := self.step(plan, tick)) is not None:
             yield from events
             plan = plan_after(events, self.now)
