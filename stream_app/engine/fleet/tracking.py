@@ -102,7 +102,11 @@ class Tracker:
         known = None if on_the_road else situation.point_of(start.at)
         point = Point(known.id if known else start.at, start.lat, start.lon)
         if on_the_road and self._incident.roads:
-            point = self._leg_to(start, ahead[0]).first_point() if ahead else point
+            if ahead and (leg := self._leg_to(start, ahead[0])).goes_nowhere():
+                # It has arrived, so it shares the stop's kerb, whatever road lies under it.
+                point = point._replace(anchor=situation.anchor_of(point_at(ahead[0])))
+            elif ahead:
+                point = leg.first_point()
             point = point._replace(anchor=point.anchor or self._locator.under(point))
         here = Whereabouts(route.vehicle, start.at, point, route.reported, ahead=tuple(ahead))
         return self._setting_out(replace(here, under_way=route.under_way), start)
