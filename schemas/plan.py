@@ -46,6 +46,8 @@ class Assignment(Model):
     transit_minutes: float | None = None
     commits_at: AwareDatetime | None = None
     """Set while this is more than has been promised: when it becomes a promise."""
+    pinned: bool | None = None
+    """True where an operator chose the site."""
 
 
 class Promise(Model):

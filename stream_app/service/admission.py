@@ -67,6 +67,8 @@ class Admission:
     ) -> None:
         self._incidents, self._gate, self._metrics = incidents, gate, metrics
         self._events_time = events_time
+        self.on_rejection: Callable[[str, Rejection], None] = lambda incident, refused: None
+        """The incident is the one that was named, which may not exist."""
 
     def event(
         self, item: Item, source: str, topic: str | None = None, incident: str | None = None
@@ -144,3 +146,4 @@ class Admission:
             "rejected",
         ).inc()
         log.warning("Rejected from %s: %s", refused.source, refused.reason)
+        self.on_rejection(incident, refused)
