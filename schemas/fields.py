@@ -1,6 +1,7 @@
 """Field types that events, incident files and plans share."""
 
 import re
+import unicodedata
 from datetime import UTC, datetime, timezone, tzinfo
 from typing import Annotated, Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
@@ -33,10 +34,15 @@ class Model(BaseModel):
     )
 
 
+def _composed(text: str) -> str:
+    """An accent can be stored as a character of its own, which would make two ids of one."""
+    return unicodedata.normalize("NFC", text)
+
+
 def _printable(text: str) -> str:
     if _CONTROL_CHARACTER.search(text):
         raise ValueError("must not hold control characters")
-    return text
+    return _composed(text)
 
 
 def _not_boolean(value: Any) -> Any:
@@ -97,7 +103,7 @@ Numeric = BeforeValidator(_not_boolean)
 Whole = BeforeValidator(_unambiguous_count)
 
 Id = Annotated[str, Field(min_length=1, max_length=200), AfterValidator(_printable)]
-Text = Annotated[str, Field(max_length=1000)]
+Text = Annotated[str, Field(max_length=1000), AfterValidator(_composed)]
 ZoneName = Annotated[str, AfterValidator(_known_zone)]
 Instant = Annotated[datetime, BeforeValidator(_instant)]
 People = Annotated[int, Field(ge=0, le=MAX_PEOPLE), Whole]

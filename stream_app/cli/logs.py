@@ -12,7 +12,7 @@ from stream_app.intake.folder import read_incident
 from stream_app.intake.logs import Log, read_logs
 
 _MOST_REASONS_SHOWN = 10
-_PLAIN_PROGRESS_EVERY = 100_000
+PLAIN_PROGRESS_EVERY = 100_000
 
 
 def logs_in(paths: Sequence[Path], incident: Incident, feed: str | None = None) -> Log:
@@ -22,7 +22,7 @@ def logs_in(paths: Sequence[Path], incident: Incident, feed: str | None = None) 
         def show_progress(path: Path, records: int, share: float | None) -> None:
             total = None if share is None else 1
             bar.update(task, total=total, completed=share, visible=True)
-            if bar.disable and records % _PLAIN_PROGRESS_EVERY == 0:
+            if bar.disable and records % PLAIN_PROGRESS_EVERY == 0:
                 say(
                     f"Read {records:,} records of {path.name}{f', {share:.0%}' if share else ''}..."
                 )

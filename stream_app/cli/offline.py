@@ -8,9 +8,9 @@ from typing import Any
 
 from schemas.events import Event
 from schemas.incident import Incident
-from schemas.plan import Plan, plan_json
+from schemas.plan import plan_json
 from solvers.stop import Stop
-from stream_app.cli.logs import logs_in
+from stream_app.cli.logs import PLAIN_PROGRESS_EVERY, logs_in
 from stream_app.cli.plan_view import show_plan
 from stream_app.cli.terminal import (
     WARMING_UP,
@@ -80,16 +80,17 @@ def planners_under(
     return [pods if each.name == pods.name else each for each in planners_for(incident)]
 
 
-def _shown_by_day(plans: Iterator[Plan], days: int) -> Iterator[Plan]:
+def _with_progress(events: Sequence[Event], calendar: Calendar) -> Iterator[Event]:
+    day, days = 0, calendar.day_at(events[-1].time)
     with progress_bar() as bar:
-        task, day = bar.add_task("Replaying", total=days), 0
-        for result in plans:
-            yield result
-            if result.day != day:
-                day = result.day
-                bar.update(task, completed=day - 1, description=f"Day {day} of {days}")
-                if bar.disable:
-                    say(f"Replaying day {day} of {days}...")
+        task = bar.add_task("Replaying", total=len(events))
+        for done, event in enumerate(events):
+            new_day = day != (day := calendar.day_at(event.time))
+            if new_day or done % 50 == 0:
+                bar.update(task, completed=done, description=f"Day {day} of {days}")
+            if bar.disable and (new_day or done % PLAIN_PROGRESS_EVERY == 0):
+                say(f"Replaying day {day} of {days}, from event {done + 1:,} of {len(events):,}...")
+            yield event
 
 
 def replay_log(
@@ -105,13 +106,14 @@ def replay_log(
     if not log.events:
         raise BadInputError(f"{', '.join(map(str, paths))}: has no events")
     planners = planners_under(policy, incident, log.events, seed)
-    run, days = Replay(incident, planners), Calendar(incident.settings).day_at(log.events[-1].time)
+    run, events = (
+        Replay(incident, planners),
+        _with_progress(log.events, Calendar(incident.settings)),
+    )
     with output_to(out / "plans.jsonl") as file:
         with working(WARMING_UP):
             run.warm_up()
-        for result in _shown_by_day(
-            replay(run, log.events, timedelta(minutes=burst_minutes)), days
-        ):
+        for result in replay(run, events, timedelta(minutes=burst_minutes)):
             file.write(plan_json(result) + "\n")
             summary.add(result)
     figures = {

@@ -98,13 +98,13 @@ def snapshot(
     return run
 
 
-def replay(run: Replay, events: Sequence[Event], every: timedelta) -> Iterator[Plan]:
+def replay(run: Replay, events: Iterable[Event], every: timedelta) -> Iterator[Plan]:
     """Every plan, to the end of the last event's day. `events` are in order of time.
 
     Events within `every` of the first that is waiting make one burst, and so one solve.
     """
     calendar, waiting_since = Calendar(run.engine.incident.settings), None
-    wake = run.engine.next_wake()
+    wake, last_time = run.engine.next_wake(), None
     for event in events:
         woken = wake is not None and wake <= event.time
         if woken or (waiting_since and event.time - waiting_since > every):
@@ -113,10 +113,10 @@ def replay(run: Replay, events: Sequence[Event], every: timedelta) -> Iterator[P
             yield from run.run_until(event.time)
             wake, waiting_since = run.engine.next_wake(), None
         run.receive([event])
-        waiting_since = waiting_since or event.time
+        waiting_since, last_time = waiting_since or event.time, event.time
         if isinstance(event, Assessment) and event.until:
             wake = min(wake or event.until, event.until)
     yield from run.settle(search=False)
-    last_day = calendar.day_at(events[-1].time) if events else 1
+    last_day = calendar.day_at(last_time) if last_time else 1
     yield from run.run_until(calendar.last_moment_of(last_day))
     yield from run.settle(search=True)

@@ -18,7 +18,7 @@ from stream_app.intake.reading.json_text import rows_of
 from stream_app.intake.reading.names import key
 from stream_app.intake.reading.record import Record
 from stream_app.intake.reading.records import records
-from stream_app.intake.reading.source import Source, cannot_read, check_text
+from stream_app.intake.reading.source import Source, cannot_read, check_lines
 
 __all__ = ["cannot_read", "find_table", "read_table", "read_text"]
 
@@ -32,11 +32,7 @@ _SUFFIXES = ("csv", "tsv", "txt", "xlsx", "json", "jsonl", "ndjson", "parquet", 
 def read_text(path: Path) -> str:
     with Source(path) as source, source.text() as stream:
         text = stream.read()
-    for number, line in enumerate([] if text.isascii() else text.split("\n"), start=1):
-        try:
-            check_text(line)
-        except BadInputError as error:
-            raise BadInputError(f"{path}, line {number}: {error}") from None
+    check_lines(text, str(path))
     return text
 
 

@@ -235,8 +235,8 @@ class Mapper:
                 for column in parts[0]
             }
 
-        for record in records:
-            if isinstance(row := record.content, dict):
+        with suppress(BadInputError):  # The reading proper reports it.
+            for row in (each.content for each in records if isinstance(each.content, dict)):
                 for column, kind in kinds_in(tuple(row)).items():
                     if isinstance(row[column], str):
                         yield kind, row[column]

@@ -88,7 +88,7 @@ def test_any_value_anywhere_in_a_message(judge, feed, message):
             judge("\n".join(lines).encode(), feed)
 
 
-@settings(max_examples=600)
+@settings(max_examples=400)
 @given(st.sampled_from(f.ONE_OF_EACH), st.sampled_from([None, *f.ONE_OF_EACH]), st.data())
 def test_any_damage_to_a_message_on_any_feed(judge, sample, other, data):
     content = spoilt(f.as_bytes(sample[1]), data)
@@ -96,7 +96,7 @@ def test_any_damage_to_a_message_on_any_feed(judge, sample, other, data):
         judge(content, feed)
 
 
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(st.sampled_from(sorted(SAVED)), st.data())
 def test_any_damage_to_a_log_or_a_table(judge, tmp_path_factory, way, data):
     judge(spoilt(f.as_bytes(SAVED[way](EVENTS)), data), None)

@@ -142,9 +142,15 @@ def test_an_export_gives_the_same_event_as_the_webhook(events, export):
     assert events(export, f.kobo()) == events(f.kobo()) == events(export)
 
 
-def test_a_submission_that_a_reviewer_rejects_is_withdrawn(incident, events):
-    rejected = f.kobo(_validation_status={"uid": "validation_status_not_approved"})
+def test_a_submission_that_a_reviewer_rejects_is_withdrawn_until_approved(incident, events):
+    rejected = f.kobo(
+        _validation_status={"uid": "validation_status_not_approved", "timestamp": f.NOON_SECONDS}
+    )
     assert standing(incident, events(f.kobo(), rejected)) == []
+    approved = f.kobo(
+        _validation_status={"uid": "validation_status_approved", "timestamp": f.NOON_SECONDS + 9}
+    )
+    assert len(standing(incident, events(f.kobo(), rejected, approved))) == 1
 
 
 def test_a_trace_closes_the_road_along_it(incident, events):

@@ -384,6 +384,8 @@ def test_the_national_bridge_inventory_is_a_table_of_bridges(tmp_path, caplog):
         ("66-00015", "BAY", 13.5, 144.75),
     ]
     assert "2 left out" in caplog.text
+    in_utf16 = saved(tmp_path, INVENTORY.encode("utf-16"))
+    assert [row for _, row in read_table(in_utf16, rows.Bridge)] == found
     columns = ["STATE_CODE_001", "STRUCTURE_NUMBER_008", "LAT_016", "LONG_017"]
     again = workbook([columns, [5, "00012", 35073000, 91150000]])
     ((_, bridge),) = read_table(saved(tmp_path, again), rows.Bridge)

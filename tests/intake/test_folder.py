@@ -1,9 +1,14 @@
+import gzip
+import json
+
 import pytest
 
 from stream_app.errors import BadInputError
 from stream_app.intake.folder import read_incident
+from stream_app.intake.gate import Gate
 from stream_app.intake.logs import read_log
-from tests.support.valley import valley, write_valley
+from tests.support.feeds import valley_with
+from tests.support.valley import fields, valley, write_valley
 
 
 @pytest.mark.parametrize(
@@ -25,7 +30,12 @@ from tests.support.valley import valley, write_valley
         ("sites.csv", ",pod,", ",depot,", "no site is a pod"),
         ("roads.csv", ",b2", ",b9", 'roads.csv, row 5, column bridge: "b9" is not in bridges.csv'),
         ("vehicles.csv", "yard", "moon", 'row 2, column home: "moon"'),
-        ("incident.toml", "budget", "buget", "setting pods.buget is not known"),
+        (
+            "incident.toml",
+            "budget",
+            "buget",
+            "line 7: setting pods.buget is not known to this version; did you mean budget?",
+        ),
         ("incident.toml", "budget = 8", "budget = -1", "setting pods.budget: -1"),
         ("incident.toml", "budget = 8", "opens = 7", "setting pods.opens: 7"),
         ("incident.toml", "days = 3", "days =", "line 5"),
@@ -77,3 +87,69 @@ def test_what_is_given_and_not_used_draws_a_warning(tmp_path, caplog):
         "23 hours after the day begins",
     ):
         assert words in caplog.text
+
+
+def test_a_table_can_be_any_kind_of_file_but_only_one(tmp_path):
+    clean = valley(tmp_path).places
+    rows = [place.model_dump() for place in clean.values()]
+    (tmp_path / "Places.JSON.gz").write_bytes(gzip.compress(json.dumps(rows).encode()))
+    with pytest.raises(BadInputError, match=r"has both Places\.JSON\.gz and places\.csv"):
+        read_incident(tmp_path)
+    (tmp_path / "places.csv").unlink()
+    assert read_incident(tmp_path).places == clean
+
+
+CLINICS = """[[tables.sites]]
+file = "clinics.txt"
+id_prefix = "c"
+encoding = "cp1251"
+fields = { name = "Clinic", capacity = "Beds" }
+defaults.kind = "hospital"
+only.Open = true
+"""
+
+
+def test_other_peoples_files_add_to_a_table(tmp_path):
+    clinics = "Clinic|Y|X|Beds|Open\nПиджи|35|-91|40.0|TRUE\nShut|||0|FALSE\n"
+    (tmp_path / "clinics.txt").write_bytes(clinics.encode("cp1251"))
+    sites = valley_with(tmp_path, CLINICS).sites
+    assert list(sites) == ["a", "b", "yard", "c2"]
+    assert (sites["c2"].name, sites["c2"].kind, sites["c2"].capacity) == ("Пиджи", "hospital", 40)
+    for old, new, words in [
+        ("tables.sites", "tables.site", "tables.site is not one of"),
+        ("capacity =", "capcity =", "did you mean capacity"),
+        ('"Beds"', '"Cots"', 'row 1, column "Cots" is in the mapping'),
+        ('id_prefix = "c"', 'defaults.id = "a"', "also on row 2 of sites.csv"),
+    ]:
+        with pytest.raises(BadInputError, match=words):
+            valley_with(tmp_path, CLINICS.replace(old, new))
+
+
+NAIROBI = {
+    "places.csv": "id,lat,lon\nx,-1.3,36.8\ny,-1.2,36.9\nz,-1.4,36.7\n",
+    "sites.csv": "id,kind,lat,lon\nyard,pod,-1.3,36.8\nport,supplier,-4.05,39.67\n",
+    "roads.csv": None,
+    "bridges.csv": None,
+}
+
+
+def test_a_swap_is_noticed_though_both_numbers_are_in_range(tmp_path):
+    gate = Gate([valley(tmp_path, files=NAIROBI)], clock=None)
+    line = {"type": "LineString", "coordinates": [[-1.3, 36.8], [-1.2, 36.8]]}
+    for event in (
+        fields("position", vehicle="t1", lat=36.8, lon=-1.3),
+        fields("road", status="closed", geometry=line),
+    ):
+        with pytest.raises(BadInputError, match="look swapped"):
+            gate.admit(event)
+    for name in "places.csv", "sites.csv":
+        swapped = {name: NAIROBI[name].replace("-1.3,36.8", "36.8,-1.3")}
+        with pytest.raises(BadInputError, match=rf"{name}, row 2, column lat: .* look swapped"):
+            valley(tmp_path, files=NAIROBI | swapped)
+
+
+def test_an_id_is_the_same_however_its_accent_is_stored(tmp_path):
+    incident = valley(tmp_path, files={"places.csv": "id,lat,lon\nPen\u0303a,35,-91\n"})
+    for name in "Pen\u0303a", "Pe\u00f1a":
+        event = Gate([incident], clock=None).admit(fields("demand", place=name, people=1))
+        assert event.place == "Pe\u00f1a"

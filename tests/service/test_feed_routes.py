@@ -16,7 +16,8 @@ from tests.support import feeds as f
 from tests.support.processes import ROOT, Server
 from tests.support.valley import served
 
-INCIDENTS = ["each", "edits", "cloud", "refusals"]
+INCIDENTS = ["each", "edits", "cloud", "refusals", "sheet"]
+SHEET = '[feeds.calls]\nfields.id = "Case"\ndefaults = { type = "demand", place = "mid" }'
 FORM = {"Content-Type": "application/x-www-form-urlencoded"}
 BODIES = {"osmand": "", "traccar": "", "owntracks": "[]"}
 SUCCESS = {"osmand": 200, "traccar": 200, "owntracks": 200, "survey123": 200}
@@ -26,7 +27,7 @@ SUCCESS = {"osmand": 200, "traccar": 200, "owntracks": 200, "survey123": 200}
 def server(any_broker, tmp_path_factory):
     scratch = tmp_path_factory.mktemp("feeds")
     for name in INCIDENTS:
-        f.valley_with(scratch / name, f.CLOSES, name=name)
+        f.valley_with(scratch / name, f.CLOSES + SHEET, name=name)
     with Server([scratch / n for n in INCIDENTS], scratch, any_broker, prefix="feeds") as running:
         yield running
     assert not any(word in running.output for word in (*f.SECRETS, "Traceback"))
@@ -85,6 +86,12 @@ def test_odk_collect_submits_directly_and_its_edit_changes_the_plan(server):
     assert (status, 'people: "<b"' in ElementTree.fromstring(text)[0].text) == (400, True)
     assert ask(server, "edits/feeds/odk", *upload(f.odk(8, "v2", "v1")))[0] == 201
     server.plan_where("edits", lambda plan: served(plan) == {"mid": ("a", 8)})
+
+
+def test_the_latest_upload_of_a_row_stands(server):
+    for people in 7, 3, 5:
+        assert ask(server, "sheet/feeds/calls", f"Case;Time;People\n1;{f.NOON};{people}")[0] == 202
+        server.plan_where("sheet", lambda plan, n=people: plan.pods.demand == n)
 
 
 def test_trackers_are_refused_only_where_sending_again_could_help(server):

@@ -22,7 +22,7 @@ _LONGEST_ID = 160  # Leaves room for a part's suffix.
 
 
 class Ignored(NamedTuple):
-    """A sound message that tells the planners nothing. The reason quotes nothing from it."""
+    """A sound message that tells the planners nothing."""
 
     reason: str
 
@@ -90,6 +90,8 @@ class Context:
 
     def own_id(self, theirs: Any, name: str = "id") -> str:
         """For an id that is unique only in its own system."""
+        if isinstance(theirs, float) and theirs.is_integer():
+            theirs = int(theirs)
         if not isinstance(theirs, str | int) or theirs == "":
             raise BadInputError(f"{name} is missing")
         return short_id(f"{self.name}:{theirs}")

@@ -13,6 +13,7 @@ from stream_app.intake.feeds.context import (
     Outcome,
     each,
     json_of,
+    milliseconds,
     one_by_one,
     part,
     short_id,
@@ -32,10 +33,19 @@ EXPORT_COLUMNS = frozenset(
         ),
     )
 )
+_REVIEW_STATES = (
+    "_validation_status/uid",
+    "_validation_status",
+    "ReviewState",
+    "__system/reviewState",
+)
 
 
 def table(message: Message, context: Context) -> Iterator[Outcome]:
-    return events_of(Submission(json_of(message, "any format that is known here")), context)
+    row = Submission(json_of(message, "any format that is known here"))
+    if context.arrival.now and context.mapper.layout(tuple(row.answers)).columns.get("id"):
+        row.revision = milliseconds(context.arrival.at)  # The latest upload of a row stands.
+    return events_of(row, context)
 
 
 def flattened(fields: Fields, prefix: str = "") -> tuple[Fields, list[Fields]]:
@@ -95,14 +105,16 @@ def _xform(fields: Any, context: Context) -> Iterator[Outcome]:
         revision = int(edits)
     elif root and version and root != version:  # A web edit moves `end`, and nothing else.
         revision = context.revision_at(ended if ended and (not sent or ended > sent) else None)
-    review = _first(answers, "_validation_status/uid", "_validation_status", "ReviewState")
-    review = key(str(review or _first(answers, "__system/reviewState")))
-    rejected = review.endswith(("notapproved", "rejected"))
+    review = _first(answers, *_REVIEW_STATES)
+    if review:  # A reviewer can change their mind, so each verdict is an edit.
+        reviewed = context.time(_first(answers, "_validation_status/timestamp"), "the review time")
+        revision = max(revision, context.revision_at(reviewed))
+    rejected = key(str(review)).endswith(("notapproved", "rejected"))
     submission = Submission(
         {n: v for n, v in answers.items() if not n.startswith(("__", "_validation", "meta/"))},
         id=report,
         time=min(filter(None, (sent, ended)), default=None),
-        revision=revision + rejected,
+        revision=revision,
         replaces=None if root or previous == version else previous,
         void="a reviewer has rejected it" if rejected else None,
         repeats=tuple(repeats),

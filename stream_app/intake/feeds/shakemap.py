@@ -64,6 +64,8 @@ def _shaking_at(grid: Element, spots: Floats) -> Floats:
     try:
         size = grid.findall("grid_specification")[0].attrib
         nodes = np.array((grid.findtext("grid_data") or "").split(), dtype=float)
+        if not np.isfinite(nodes).all():
+            raise ValueError
         nodes = nodes.reshape(int(size["nlat"]), int(size["nlon"]), len(fields))
         lat, lon, psa = (
             nodes[::-1, :, int(fields[name].attrib["index"]) - 1]  # Its rows run from the north.

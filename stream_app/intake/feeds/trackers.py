@@ -103,9 +103,10 @@ def _forwarded(body: Fields, context: Context) -> Iterator[Outcome]:
 
 def owntracks(message: Message, context: Context) -> Iterator[Outcome]:
     body, hints = json_of(message, "an OwnTracks message"), context.arrival.hints
-    if body.get("_type") == "encrypted":
+    kind = str(body.get("_type")).strip().lower()
+    if kind == "encrypted":
         raise BadInputError("the message is encrypted; clear the app's encryption key")
-    if body.get("_type") != "location":
+    if kind != "location":
         yield Ignored("it is not a location")
     elif body.get("t") == "p":
         yield Ignored("it is a ping, which gives an old fix a new time")

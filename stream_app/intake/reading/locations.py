@@ -11,7 +11,7 @@ from stream_app.intake.explain import quote
 
 _WKT = re.compile(r"(?:MULTI)?(?:POINT|LINESTRING|POLYGON)[\sZ]*\([-+\d\s.,()eE]*\)", re.IGNORECASE)
 _POINT = re.compile(r"\(?\s*(-?\d+(?:\.\d+)?)(?:\s*,\s*|\s+)(-?\d+(?:\.\d+)?)(?:\s+\S+){0,2}\s*\)?")
-_WEB_MERCATOR = (3857, 102100, 102113)
+_WEB_MERCATOR = ("3857", "102100", "102113")
 _MERCATOR_RADIUS_M = 6_378_137
 
 
@@ -25,7 +25,7 @@ def geometry_of(value: Any) -> dict[str, Any] | None:
     if isinstance(value, dict):
         if "coordinates" in value:
             return {"type": value.get("type"), "coordinates": value["coordinates"]}
-        if "x" in value:
+        if "x" in value and "y" in value:
             return _from_esri(value)
         for lat, lon in ("lat", "lon"), ("lat", "lng"), ("latitude", "longitude"):
             if lat in value and lon in value:
@@ -59,14 +59,15 @@ def _from_text(text: str) -> dict[str, Any] | None:
 
 
 def _from_esri(point: dict[str, Any]) -> dict[str, Any] | None:
-    x, y, system = point["x"], point.get("y"), point.get("spatialReference")
-    wkid = system.get("wkid", "none") if isinstance(system, dict) else 4326
+    x, y, system = point["x"], point["y"], point.get("spatialReference")
+    wkid = str(system.get("wkid")) if isinstance(system, dict) else "4326"
     if not x and not y:
         return None
-    if wkid in (4326, 4269):
+    if wkid in ("4326", "4269"):
         return _point(y, x)
-    if wkid in _WEB_MERCATOR and all(isinstance(v, int | float) and abs(v) < 1e8 for v in (x, y)):
-        lat = math.degrees(math.atan(math.sinh(y / _MERCATOR_RADIUS_M)))  # type: ignore[operator]
+    numeric = isinstance(x, int | float) and isinstance(y, int | float)
+    if wkid in _WEB_MERCATOR and numeric and max(abs(x), abs(y)) < 1e8:
+        lat = math.degrees(math.atan(math.sinh(y / _MERCATOR_RADIUS_M)))
         return _point(round(lat, 7), round(math.degrees(x / _MERCATOR_RADIUS_M), 7))
     raise BadInputError(
         f"location: its coordinates are projected (wkid {quote(wkid)}); send WGS 84 (4326)"

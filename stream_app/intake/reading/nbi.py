@@ -23,9 +23,10 @@ _SOUTH, _EAST = {"60"}, {"66", "69"}  # American Samoa; Guam and the Northern Ma
 
 def is_original(source: Source) -> bool:
     """As published, and not saved again by a spreadsheet."""
-    return (
-        re.match(rb"(\xef\xbb\xbf)?STATE_CODE_001,STRUCTURE_NUMBER_008,", source.start) is not None
-    )
+    if source.start.startswith((b"PK", b"PAR1", b"\xd0\xcf")):
+        return False
+    with source.text() as text:
+        return text.read(100).startswith(f"STATE_CODE_001,{NUMBER},")
 
 
 def original_records(source: Source) -> Iterator[Record]:

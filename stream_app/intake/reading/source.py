@@ -36,6 +36,7 @@ _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _UTF8_LETTER = re.compile("[^\0-\x7f\udc80-\udcff]")
 # Western text has an accent here and there. Other scripts fill whole words with high bytes.
 _NOT_WESTERN = re.compile("[\udc80-\udcff]{4}|[\udc81\udc8d\udc8f\udc90\udc9d]")
+_NOT_UTF8 = "is not UTF-8 text; type its accents again, and save it as UTF-8"
 _SET_ENCODING = 'save it as UTF-8, or name its code page in incident.toml: [files] encoding = "..."'
 
 
@@ -50,7 +51,13 @@ def cannot_read(path: Path, error: OSError) -> BadInputError:
 def check_text(text: str) -> None:
     """Bytes that do not decode are carried along, so that they spoil one row and no more."""
     if not text.isascii() and _STRAY_BYTE.search(text):
-        raise BadInputError("is not UTF-8 text; type its accents again, and save it as UTF-8")
+        raise BadInputError(_NOT_UTF8)
+
+
+def check_lines(text: str, name: str, first_line: int = 1) -> None:
+    if not text.isascii() and (stray := _STRAY_BYTE.search(text)):
+        line = first_line + text.count("\n", 0, stray.start())
+        raise BadInputError(f"{name}, line {line}: {_NOT_UTF8}")
 
 
 class Source:

@@ -9,7 +9,7 @@ from xml.parsers.expat import ErrorString
 from stream_app.errors import BadInputError
 from stream_app.intake import limits
 from stream_app.intake.reading.record import Record
-from stream_app.intake.reading.source import Source, check_text, too_long
+from stream_app.intake.reading.source import Source, check_lines, too_long
 
 _CHUNK = 1 << 16
 _DECLARATION = re.compile(r"<\?xml\s[^<>]*\?>|\ufeff")
@@ -53,15 +53,14 @@ def xml_records(source: Source) -> Iterator[Record]:
 
 
 def _chunks(text: TextIO, name: str) -> Iterator[str]:
+    line = 1
     while chunk := text.read(_CHUNK):
         for _ in range(200):  # So as not to cut a declaration in two.
             if chunk.endswith(">"):
                 break
             chunk += text.read(1)
-        try:
-            check_text(chunk)
-        except BadInputError as error:
-            raise BadInputError(f"{name}: {error}") from None
+        check_lines(chunk, name, line)
+        line += chunk.count("\n")
         yield _DECLARATION.sub("", chunk)
     yield "</all>"
 
