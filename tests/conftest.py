@@ -69,3 +69,8 @@ def pytest_terminal_summary(terminalreporter):
     reasons = Counter(each.longrepr[2] for each in terminalreporter.stats.get("skipped", []))
     for reason, tests in reasons.items():
         terminalreporter.write_line(f"{reason} (tests: {tests})", yellow=True)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def own_cache(tmp_path_factory):
+    os.environ["RELIEF_CACHE"] = str(tmp_path_factory.mktemp("cache"))

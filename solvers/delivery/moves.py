@@ -15,6 +15,8 @@ from solvers.compiling import called, compiled, inlined
 NONE = -1
 _MEAN_REMOVED, _LONGEST_STRING, _MOST_RETRIED = 10, 10, 6
 _BLINK, _KEEP_MIDDLE, _LONGER_MIDDLE, _NEEDLESS_TRIP = 0.01, 0.5, 0.9, 0.05
+# Greedy insertion never finds a reload that pays only with its second stop; a careless step can.
+_WILD_STEPS, _WILD_BLINK = 0.03, 0.5
 _SLACK_MINUTES = 1e-6
 
 
@@ -282,7 +284,7 @@ def _insert(fixed: Fixed, moving: Moving, order: int, least: int, rate: float) -
                 onward = fixed.km[truck.profile, slot.point, depot] + back[depot]
                 added = onward + out[after.point] - slot.km
                 cost = base + truck.cost_per_km * added
-                if not cost < best:
+                if not cost < best or _random(rules) < rules.blink:
                     continue
                 if rules.reach_price:
                     cost += _reach_price(rules, truck, at, added, onward)
@@ -343,7 +345,8 @@ def _recreate(fixed: Fixed, moving: Moving) -> None:
             for choice in range(near.shape[1] + 1 if slot.point >= rules.orders else 0):
                 depot = near[after, choice - 1] if choice else near[before, 0]
                 gain = km[before, slot.point] + km[slot.point, after] - km[before, depot]
-                in_time = fixed.points[depot].earliest <= fixed.points[slot.point].earliest
+                begins = slot.leave - rules.load_minutes
+                in_time = not rules.timed or fixed.points[depot].earliest <= begins
                 if gain - km[depot, after] > 1e-9 and in_time:
                     slot.point, moved = depot, True
         if moved:
@@ -435,8 +438,8 @@ def run(fixed: Fixed, moving: Moving, seeds: Any, steps: int, temperature: float
     rules.blink = 0.0
     _recreate(fixed, moving)
     _settle(fixed, moving, True)
-    rules.blink = _BLINK
     for _ in range(steps):
+        rules.blink = _WILD_BLINK if _random(rules) < _WILD_STEPS else _BLINK
         seed = seeds[int(_random(rules) * len(seeds))]
         _ruin(fixed, moving, seed)
         if rules.unserved[0] or rules.unserved[1] or rules.unserved[2]:

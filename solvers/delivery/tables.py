@@ -182,7 +182,7 @@ class Tables:
     def _time_can_bind(self, calls: int) -> bool:
         """If not, the search can skip all its clock work."""
         problem, points = self.problem, self.fixed.points
-        if np.isfinite(points["latest"]).any():
+        if np.isfinite(points["latest"]).any() or any(d.opens > -math.inf for d in problem.depots):
             return True
         drive = problem.minutes.max(initial=0, where=np.isfinite(problem.minutes))
         longest = (calls + 1) * (2 * drive + problem.load_minutes + problem.stop_minutes)

@@ -93,7 +93,11 @@ class Tracker:
             here = self._as_planned(route, situation)
             visits = [v for v in visits if not route.last_visit or v.time > route.last_visit]
         for visit in visits:
-            here = self._after_visit(here, visit, situation)
+            next_work = [(stop.at, stop.action) for stop in here.ahead[:1]]
+            is_past = route and route.reported and visit.time < route.reported
+            # The late report of a load that was assumed must not pass for the next load.
+            if not (is_past and visit.action == "load" and next_work != [(visit.at, "load")]):
+                here = self._after_visit(here, visit, situation)
         return replace(here, last_visit=last)
 
     def _as_planned(self, route: Route, situation: Situation) -> Whereabouts:

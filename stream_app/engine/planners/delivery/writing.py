@@ -107,8 +107,10 @@ def _route(
         stops = timed(ready + wait)  # Better spent at home than at somebody's door.
     daily = settings.daily_cost if vehicle.daily_cost is None else vehicle.daily_cost
     per_km = settings.cost_per_km if vehicle.cost_per_km is None else vehicle.cost_per_km
-    cost = daily * bool(calls) + per_km * sum(stop.km for stop in stops)
-    return fleet.route(here, stops, cost=round(cost, 2), assumed_load=course.assumed_load)
+    cost = daily * any(step.action == "deliver" for step in steps) + per_km * sum(
+        stop.km for stop in stops
+    )
+    return fleet.route(here, stops, cost=round(cost, 3), assumed_load=course.assumed_load)
 
 
 def _first_wait(stops: Sequence[RouteStop]) -> timedelta:
