@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
-from schemas import incident
+from schemas import incident, supply
 from schemas.events import EVENT, EVENT_MODELS, INPUT_TOPICS
 from schemas.journal import ENTRY, EventEntry, PlanEntry, Rejection
 from schemas.plan import Plan
@@ -25,6 +25,8 @@ _MODELS: dict[str, type[BaseModel]] = {
     "matrix.csv": incident.Trip,
     "vehicles.csv": incident.Vehicle,
     "zones.csv": incident.Zone,
+    "commodities.csv": supply.Commodity,
+    "stock.csv": supply.Stock,
     "scenario.csv": incident.ScenarioStep,
 }
 

@@ -20,6 +20,8 @@ from schemas.fields import (
 )
 from schemas.road_map import Piece, RoadMap
 from schemas.settings import Settings
+from schemas.storm import Category
+from schemas.supply import DEFAULT_COMMODITIES, Commodity, Stock
 
 PodType = Literal["I", "II", "III"]
 VehicleJob = Literal["delivery", "evacuation", "shelters", "supply"]
@@ -126,6 +128,10 @@ class Zone(Model):
     id: Id
     svi: Share | None = None
     population: People | None = None
+    category: Category | None = None
+    evacuating: Share | None = None
+    to_shelters: Share | None = None
+    """Like the two before it, it stands in for the setting of that name under [storm]."""
 
 
 class Road(Model):
@@ -185,6 +191,10 @@ class Incident:
     matrix: tuple[Trip, ...] = ()
     vehicles: dict[str, Vehicle] = field(default_factory=dict)
     zones: dict[str, Zone] = field(default_factory=dict)
+    commodities: dict[str, Commodity] = field(
+        default_factory=lambda: {each.id: each for each in DEFAULT_COMMODITIES}
+    )
+    stock: tuple[Stock, ...] = ()
 
     @property
     def id(self) -> str:

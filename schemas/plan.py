@@ -9,6 +9,8 @@ from schemas.evacuation import EvacuationPlan
 from schemas.fields import Model
 from schemas.incident import PodType, VehicleJob
 from schemas.routes import Route
+from schemas.shelters import ShelterPlan
+from schemas.supply_plan import SupplyPlan
 
 Reason = Literal["cut_off", "too_far", "capacity", "budget", "no_vehicle", "deadline", "override"]
 
@@ -97,7 +99,7 @@ class PodPlan(Model):
 
 class Unserved(Model):
     place: str
-    """A place or a request."""
+    """A place or a request; a zone for `shelter`, and a site for `supply`."""
     need: Literal["pod", "delivery", "shelter", "evacuation", "supply"]
     people: int
     reason: Reason
@@ -149,6 +151,8 @@ class Plan(Model):
     pods: PodPlan | None = None
     delivery: DeliveryPlan | None = None
     evacuation: EvacuationPlan | None = None
+    shelters: ShelterPlan | None = None
+    supply: SupplyPlan | None = None
     routes: tuple[Route, ...] = ()
     unserved: tuple[Unserved, ...] = ()
     closed_bridges: tuple[str, ...] = ()

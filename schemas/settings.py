@@ -13,6 +13,9 @@ from schemas.evacuation import EvacuationSettings
 from schemas.feeds import Feeds, FileSettings, Tables
 from schemas.fields import Amount, Instant, Numeric, People, Positive, Share, Text, Whole
 from schemas.section import Section
+from schemas.shelters import ShelterSettings
+from schemas.storm import StormSettings
+from schemas.supply import SupplySettings
 
 
 class PodSettings(Section):
@@ -146,6 +149,9 @@ class Settings(Section):
     pods: PodSettings | None = None
     delivery: DeliverySettings | None = None
     evacuation: EvacuationSettings | None = None
+    storm: StormSettings = StormSettings()
+    shelters: ShelterSettings | None = None
+    supply: SupplySettings | None = None
 
     @field_validator("timezone")
     @classmethod

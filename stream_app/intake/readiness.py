@@ -12,6 +12,7 @@ from stream_app.engine.calendar import Calendar
 from stream_app.engine.planners import PLANNERS
 from stream_app.errors import BadInputError
 from stream_app.intake.explain import quote
+from stream_app.intake.supplies import with_supplies
 
 log = logging.getLogger(__name__)
 
@@ -30,6 +31,8 @@ def made_ready(incident: Incident, folder: Path) -> Incident:
         _check_delivery(incident, folder)
     if settings.evacuation:
         _check_evacuation(incident, folder)
+    if settings.shelters or settings.supply:
+        incident = with_supplies(incident, folder)
     return incident
 
 

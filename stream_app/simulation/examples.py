@@ -7,15 +7,17 @@ from schemas.events import event_json
 from stream_app.errors import BadInputError
 from stream_app.intake.explain import quote
 from stream_app.intake.folder import read_incident
-from stream_app.simulation import arkansas, flint, houston
+from stream_app.simulation import arkansas, carolina, flint, houston
 from stream_app.simulation.scenario import draw_events, read_scenario
 
 LOG_NAME = "log.jsonl"
 _WRITERS: dict[str, Callable[[Path], None]] = {
     "arkansas": arkansas.write_folder,
+    "carolina": carolina.write_folder,
     "flint": flint.write_folder,
     "houston": houston.write_folder,
 }
+_SCRIPTS = {"carolina": carolina.reports, "houston": houston.calls}
 
 
 def write_example(name: str, folder: Path) -> None:
@@ -28,8 +30,8 @@ def write_example(name: str, folder: Path) -> None:
     _WRITERS[name](folder)
     incident = read_incident(folder)
     events = (
-        houston.calls(incident)
-        if name == "houston"
+        _SCRIPTS[name](incident)
+        if name in _SCRIPTS
         else draw_events(incident, read_scenario(folder), seed=1)
     )
     (folder / LOG_NAME).write_text("".join(event_json(e) + "\n" for e in events), encoding="utf-8")

@@ -7,11 +7,15 @@ from stream_app.engine.planner import Planner
 from stream_app.engine.planners.delivery.adapter import DeliveryPlanner
 from stream_app.engine.planners.evacuation.adapter import EvacuationPlanner
 from stream_app.engine.planners.pods.adapter import PodPlanner
+from stream_app.engine.planners.shelters.adapter import ShelterPlanner
+from stream_app.engine.planners.supply.adapter import SupplyPlanner
 
 PLANNERS: tuple[type[Planner[Any, Any]], ...] = (
     EvacuationPlanner,
     PodPlanner,
     DeliveryPlanner,
+    ShelterPlanner,
+    SupplyPlanner,
 )
 
 

@@ -1,0 +1,1 @@
+"""The shelter planner: which shelters open, and the loops that stock them."""

@@ -1,0 +1,1 @@
+"""The supply planner: pallets from suppliers and warehouses to shelters and PODs."""
