@@ -184,7 +184,7 @@ def _ruin(fixed: Fixed, moving: Moving, seed: int) -> None:
             first, end = row.truck, row.truck + 1
         for index in range(first, end):
             truck = moving.trucks[index]
-            if truck.touched and truck.loaded < 2 and not row.is_split:
+            if truck.touched and truck.loaded + (truck.aboard > 0) < 2 and not row.is_split:
                 continue
             for at in range(truck.pinned + 1, truck.size - 1):
                 if moving.slots[index, at].point == order:
