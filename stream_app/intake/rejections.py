@@ -13,8 +13,9 @@ from stream_app.intake.batches import Item
 
 _REMOVED = "[removed]"
 _LONGEST_PAYLOAD = 16_000
+_OVERRIDES_ALONE = {"by", "reason"}
 # `name` is a road's in an event, but more often a person's in whatever else arrives.
-_KEPT_FIELDS = EVENT_FIELDS - {"name"}
+_KEPT_FIELDS = EVENT_FIELDS - {"name"} - _OVERRIDES_ALONE
 _NAMED_VALUE = re.compile(
     r"""(?<![\w-])(?P<name>[\w-]{1,64})["']?\s{0,8}[:=]\s{0,8}"""
     r"""(?P<value>"(?:[^"\\\n]|\\.)*"?|'[^'\n]*'?|[^\s,&{}\[\]"<>]*)"""
@@ -69,10 +70,10 @@ def _redacted(item: Item) -> str:
 
 
 def _kept(fields: Mapping[str, Any]) -> dict[str, Any]:
+    kept = _KEPT_FIELDS | _OVERRIDES_ALONE if fields.get("type") == "override" else _KEPT_FIELDS
     return {
         name: value
-        if name in _KEPT_FIELDS
-        and (name in ("geometry", "stock") or not isinstance(value, dict | list))
+        if name in kept and (name in ("geometry", "stock") or not isinstance(value, dict | list))
         else _REMOVED
         for name, value in fields.items()
     }

@@ -78,6 +78,12 @@ def test_a_few_lines_map_a_form(events, tmp_path):
     ]
 
 
+def test_a_wrapped_submission_is_the_same_and_a_question_called_request_joins_nothing(events):
+    assert events({"from": "kobo", "data": f.kobo(request="water")}, feed="kobo") == events(
+        f.kobo()
+    )
+
+
 def test_a_kobo_edit_replaces_its_original_even_as_another_type(incident, events):
     edit = {"meta/instanceID": "uuid:bbbb", "_uuid": "bbbb", "end": at("15:00")}
     second = f.kobo(**edit, people="20")

@@ -221,8 +221,9 @@ def test_day_or_month_first_is_settled_by_the_file_or_a_setting_and_never_guesse
     unclear = text(grid(log_of("02/02/2027 12:00", "02/01/2027 12:00")))
     with pytest.raises(BadInputError, match=r"message, row 3: time: .* set \[files\] date_order"):
         read(incident, tmp_path, unclear)
-    settled = valley_with(tmp_path / "settled", '[files]\ndate_order = "month_first"')
-    assert gist(read(settled, tmp_path, unclear).events, "time")[0] == (NOON,)
+    for section in "[files]", '[feeds.ours]\nfiles = "mess*"':
+        settled = valley_with(tmp_path / "settled", f'{section}\ndate_order = "month_first"')
+        assert gist(read(settled, tmp_path, unclear).events, "time")[0] == (NOON,)
 
 
 @pytest.mark.parametrize(

@@ -58,6 +58,7 @@ def reason(gate, content, **where):
         ({"need_type": "shelter"}, "misspelling of need"),
         ({"time": "1970-01-01T00:00:00Z"}, "years before the incident"),
         ({"Need": "shelter"}, "misspelling of need"),
+        ({"exercise": True}, "marked as exercise"),
     ],
 )
 def test_a_refusal_names_the_field_and_the_value(gate, change, words):
@@ -151,6 +152,8 @@ def test_unreadable_bytes_are_refused(content, words):
         '{"people": -3, "token": "s3cret", "name": "s3cret", "by": {"phone": "s3cret"}}',
         '{"people": -3, "token": "s3cret", "user": {"phone": "s3cret"',
         "people=-3&password=s3cret",
+        '{"people": -3, "reason": "s3cret"}',
+        '<a people="-3"><name>s3cret</name></a>',
     ],
 )
 def test_a_rejection_keeps_the_events_fields_and_no_others(text):

@@ -14,7 +14,7 @@ from openapi_spec_validator import validate
 from stream_app.intake.limits import MAX_BODY_BYTES
 from tests.support import feeds as f
 from tests.support.processes import ROOT, Server
-from tests.support.valley import served
+from tests.support.valley import fields, served
 
 INCIDENTS = ["each", "edits", "cloud", "refusals", "sheet"]
 SHEET = '[feeds.calls]\nfields.id = "Case"\ndefaults = { type = "demand", place = "mid" }'
@@ -139,6 +139,7 @@ def test_cloudevents_in_both_modes_and_in_batches(server):
     assert [each["id"] for each in server.events("cloud")] == ["/calls c1", "/calls c 2"]
 
 
+BAN = {"incident": "each", "action": "forbid_site", "site": "a", "by": "anyone"}
 BOMB = '<!DOCTYPE a [<!ENTITY b "cc"><!ENTITY d "&b;&b;">]><alert>&d;</alert>'
 
 
@@ -152,6 +153,7 @@ BOMB = '<!DOCTYPE a [<!ENTITY b "cc"><!ENTITY d "&b;&b;">]><alert>&d;</alert>'
         ("cap", lambda: "<a>" * 100_000, 422, "the limit is 64 levels"),
         ("cap", lambda: BOMB, 422, "DOCTYPE"),
         ("kobo", lambda: f.kobo(people="ask Wilhelmina"), 422, "people"),
+        ("table", lambda: fields("override", **BAN), 422, "cannot come through a feed"),
         ("kobo", lambda: "", 422, "empty"),
         ("kobo", lambda: "hello", 422, "no message"),
         ("cobo", lambda: "{}", 404, "is not one of"),

@@ -89,6 +89,8 @@ def xform(message: Message, context: Context) -> Iterator[Outcome]:
 def _xform(fields: Any, context: Context) -> Iterator[Outcome]:
     if not isinstance(fields, dict):
         raise BadInputError("is not a submission")
+    if "_uuid" not in fields:  # A form's owner can have Kobo wrap it in JSON of their own.
+        fields = next((inner for inner in fields.values() if part(inner, "_uuid")), fields)
     if "base64EncryptedKey" in fields:
         raise BadInputError("the submission is encrypted; send the server's decrypted export")
     answers, repeats = flattened(_as_central_sent_it(fields) if "KEY" in fields else fields)

@@ -22,7 +22,7 @@ from stream_app.intake.feeds import cloudevents
 from stream_app.intake.feeds.context import Arrival, Context, Edit, Fields, Ignored, Outcome, is_yes
 from stream_app.intake.feeds.formats import ADAPTERS, format_of
 from stream_app.intake.feeds.forms import EXPORT_COLUMNS
-from stream_app.intake.feeds.submissions import event_kinds
+from stream_app.intake.feeds.submissions import NO_OVERRIDES, event_kinds
 from stream_app.intake.gate import Gate, model_for
 from stream_app.intake.mapping import Mapper, merged
 from stream_app.intake.reading.grids import Expected
@@ -34,8 +34,8 @@ from stream_app.intake.rejections import feed_rejection, rejection
 
 log = logging.getLogger(__name__)
 
-# In other people's records these names mean other things, such as who is calling.
-_OURS_ALONE = {"incident", "name", "by", "reason", "withdrawn"}
+# In other people's records these names mean other things, such as who calls, and what for.
+_OURS_ALONE = {"incident", "name", "request", "by", "reason", "withdrawn"}
 _FROM_THE_APP = {"id", "revision", "time"}
 _TWINS = {"kobo": "odk", "odk": "kobo", "osmand": "traccar", "traccar": "osmand"}
 
@@ -87,7 +87,9 @@ class Reader:
         self._source, self._origin = content, origin or content.name
         self._contexts: dict[Format, Context] = {}
         self._named = self._context(feed, feed_named(incident, feed)) if feed else None
-        self._own = self._context("table", Feed(), ours=True)
+        files = files_of(incident, self._named.feed if self._named else Feed())
+        self._sheet = files.sheet
+        self._own = self._context("table", Feed(**files.model_dump(exclude_none=True)), ours=True)
         self._main = self._named or self._own
         self._keys = self._main.mapper.keys | EXPORT_COLUMNS
 
@@ -104,7 +106,7 @@ class Reader:
 
     def _records(self, check: bool = False) -> Iterator[Record]:
         expected = Expected(self._keys, self._check_header) if check else Expected(self._keys)
-        return records(self._source, expected, files_of(self._incident, self._main.feed).sheet)
+        return records(self._source, expected, self._sheet)
 
     def _check_header(self, where: str, columns: Sequence[tuple[str, ...]]) -> None:
         if self._main.feed.format == "table":
@@ -193,6 +195,8 @@ class Reader:
 
     def _admit(self, fields: Fields) -> Event:
         event = self._gate.admit(fields, incident=self._incident.id)
+        if event.type == "override" and not self._source.is_file:
+            raise BadInputError(NO_OVERRIDES)
         if "geometry" in fields and len(event_json(event)) > limits.MAX_EVENT_BYTES:
             raise BadInputError(f"geometry: takes over {limits.MAX_EVENT_BYTES:,} bytes")
         return event
@@ -209,8 +213,8 @@ class Reader:
                 return ignored
             if "type" not in fields:
                 raise BadInputError(
-                    "type is missing; a log with columns of its own needs a mapping in "
-                    "incident.toml, and a field app's file may need --feed"
+                    "type is missing; for a log with columns of its own, write a mapping in "
+                    "incident.toml, and name that with --feed"
                 )
             # The gate must see the other names, to catch a misspelling.
             others = [n for n in mapper.layout(tuple(row)).unused if row[n] not in (None, "")]

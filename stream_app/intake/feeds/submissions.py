@@ -21,6 +21,8 @@ from stream_app.intake.feeds.context import (
 from stream_app.intake.gate import model_for
 from stream_app.intake.mapping import Kind, kinds_of
 
+NO_OVERRIDES = "an override cannot come through a feed"
+
 
 @cache
 def event_kinds() -> dict[str, Kind]:
@@ -82,7 +84,7 @@ def _event(answers: Fields, part: str, submission: Submission, context: Context)
         )
     model = model_for(fields)
     if model is EVENT_MODELS["override"]:
-        raise BadInputError("an override cannot come through a feed")
+        raise BadInputError(NO_OVERRIDES)
     ended = fields.pop("withdrawn", None)
     if "geometry" in fields and "geometry" not in model.model_fields and "lat" not in fields:
         raise BadInputError("location must be a point: only a road report can have a shape")

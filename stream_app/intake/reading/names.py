@@ -12,7 +12,7 @@ _USUAL_NAMES = {
     "lon": _LONGITUDE,
     "location": ("gps", "geopoint", "wkt", "lat_lon", "lat_lng"),
     "time": ("timestamp", "date_time", "date", "reported_at"),
-    "until": ("end_time", "expires"),
+    "until": ("expires",),
     "population": ("pop",),
     "km": ("length_km", "distance_km"),
     "kmh": ("kph", "speed_kmh", "speed_kph"),
