@@ -91,7 +91,7 @@ class _Ant:
         while free:
             v = min(free, key=lambda v: free[v].vehicle.ready)
             start, vehicle = free[v], free[v].vehicle
-            trip = self._trip(start)
+            trip = self._trip(v, start)
             if trip is None:
                 del free[v]
                 continue
@@ -105,11 +105,11 @@ class _Ant:
                 del free[v]
         return routes
 
-    def _trip(self, start: Start) -> Trip | None:
+    def _trip(self, v: int, start: Start) -> Trip | None:
         vehicle = start.vehicle
         due = min((r.unload_by for r in vehicle.aboard), default=math.inf)
         state = _State(vehicle.node, vehicle.ready, vehicle.load, due, start.hospital, ())
-        while start.loads != Loads.NOWHERE and (after := self._next(start, state)):
+        while start.loads != Loads.NOWHERE and (after := self._next(v, start, state)):
             state = after
             group, people = state.pickups[-1]
             self._waiting[group] -= people
@@ -120,10 +120,10 @@ class _Ant:
         self._beds[state.hospital] -= state.load - vehicle.load
         return Trip(state.pickups, state.hospital)
 
-    def _next(self, start: Start, state: _State) -> _State | None:
+    def _next(self, v: int, start: Start, state: _State) -> _State | None:
         """Draws until it has a stop that meets the limits, or has drawn the hospital."""
         problem, vehicle = self._problem, start.vehicle
-        groups = list(self._waiting)
+        groups = [group for group in self._waiting if problem.groups[group].allows(v)]
         if start.loads == Loads.HERE:
             groups = [group for group in groups if problem.groups[group].node == state.node]
         targets = [problem.groups[group].node for group in groups]

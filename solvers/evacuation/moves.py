@@ -283,7 +283,8 @@ def _insert(s: Search, index: int, wanted: int, blink: float, prefer_whole: floa
         v = (first_vehicle + turn) % fleet
         vehicle, length = s.vehicles[v], s.lengths[LIVE, v]
         roads, most = vehicle.weight_class, min(wanted, vehicle.seats)
-        if most < fewest or length + 2 > s.stops.shape[2]:
+        is_barred = group.vehicle >= 0 and group.vehicle != v
+        if is_barred or most < fewest or length + 2 > s.stops.shape[2]:
             continue
         near = _nearest_hospital(s, roads, node, most, group.divisible != 0)
         if any_hospital >= 0 and s.beds[any_hospital] >= fewest:

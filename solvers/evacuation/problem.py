@@ -11,6 +11,8 @@ from solvers.evacuation.deprivation import SERIOUS, SLIGHT, Curve
 from solvers.evacuation.objective import Prices
 from solvers.evacuation.speeds import Speeds, speeds_from
 
+ANY_VEHICLE = -1
+
 
 class Group(NamedTuple):
     """The casualties of one severity in one request."""
@@ -26,6 +28,11 @@ class Group(NamedTuple):
     """False keeps them in one vehicle, as the paper does."""
     unload_by: float = math.inf
     """For those whose ride clock started in another vehicle."""
+    vehicle: int = ANY_VEHICLE
+    """The only one that may fetch them."""
+
+    def allows(self, vehicle: int) -> bool:
+        return self.vehicle in (ANY_VEHICLE, vehicle)
 
 
 class Riders(NamedTuple):

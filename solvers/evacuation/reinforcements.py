@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from solvers.evacuation.objective import GRACE_MINUTES, HARM_PRICE
-from solvers.evacuation.problem import Group, Problem, Riders, Routes, Trip, Vehicle
+from solvers.evacuation.problem import ANY_VEHICLE, Group, Problem, Riders, Routes, Trip, Vehicle
 from solvers.evacuation.solve import Method, solve
 from solvers.evacuation.speeds import arrival
 from solvers.evacuation.timetable import drive, figures, timetable
@@ -81,7 +81,7 @@ def _best_kind(problem: Problem, group: Group, kinds: Sequence[Vehicle]) -> tupl
     for number, kind in enumerate(kinds):
         there = float(problem.minutes[kind.weight_class, kind.node, group.node])
         back = min(problem.minutes_to_hospitals(kind.weight_class, group.node))
-        if kind.seats and there + back < math.inf:
+        if group.vehicle == ANY_VEHICLE and kind.seats and there + back < math.inf:
             reached = arrival(problem.speeds, kind.ready, there)
             boarded = reached + problem.load_minutes * min(group.people, kind.seats)
             unload_by = Riders(group, group.people, reached, boarded).unload_by

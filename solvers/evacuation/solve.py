@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from solvers.evacuation.problem import Pickup, Problem, Routes, Trip, Vehicle
+from solvers.evacuation.problem import Group, Pickup, Problem, Routes, Trip, Vehicle
 from solvers.evacuation.timetable import drive
 from solvers.evacuation.wave import Loads, Start, Wave
 
@@ -165,6 +165,10 @@ def _after(problem: Problem, vehicle: Vehicle, start: Start, trips: list[Trip]) 
     return Start(loaded, hospital, at_stop=at_stop)
 
 
+def _urgency(group: Group) -> tuple[float, float]:
+    return min(group.reach_by, group.unload_by), group.since
+
+
 def _with_beds(
     problem: Problem, serious: bool, waiting: Sequence[int], free_beds: Sequence[float]
 ) -> list[int]:
@@ -189,7 +193,7 @@ def _with_beds(
 
     planned, scarce_first = [0] * len(groups), np.argsort(usable.sum(axis=0), kind="stable")
     own = [index for index, group in enumerate(groups) if group.serious == serious]
-    for index in sorted(own, key=lambda index: (groups[index].reach_by, groups[index].since)):
+    for index in sorted(own, key=lambda index: _urgency(groups[index])):
         for hospital in scarce_first[usable[index, scarce_first]].tolist():
             people = int(min(waiting[index] - planned[index], beds[hospital]))
             planned[index] += people

@@ -30,7 +30,7 @@ def _record(whole: str, real: str) -> np.dtype[np.void]:
 
 # After the problem's groups come those who are aboard, who alone have `reached` and `boarded`.
 _GROUP = _record(
-    "request node serious divisible published people",
+    "request node serious divisible published vehicle people",
     "since reach_by ride_minutes unload_by harm_weight reached boarded",
 )
 # A ruin begins on a vehicle that is `in_focus`.
@@ -83,7 +83,7 @@ def build(wave: Wave, published: Routes | None, seed: int) -> Search:
     rows = []
     for g, known in zip(problem.groups, ranks.max(axis=0) > 0, strict=True):
         limits = (g.since, g.reach_by, g.ride_minutes, g.unload_by, 1.0, 0.0, 0.0)
-        rows.append((g.request, g.node, g.serious, g.divisible, known, 0, *limits))
+        rows.append((g.request, g.node, g.serious, g.divisible, known, g.vehicle, 0, *limits))
     vehicles = []
     for start in wave.starts:
         v = start.vehicle
@@ -95,7 +95,7 @@ def build(wave: Wave, published: Routes | None, seed: int) -> Search:
         for g, people, reached, boarded in v.aboard:
             weight = _SLIGHT_HARM_IN_FIRST_WAVE if wave.serious and not g.serious else 1.0
             limits = (g.since, math.inf, g.ride_minutes, g.unload_by, weight, reached, boarded)
-            rows.append((g.request, g.node, g.serious, False, False, people, *limits))
+            rows.append((g.request, g.node, g.serious, False, False, -1, people, *limits))
 
     width = min(2 * sum(wave.waiting) + 4, MAX_STOPS)
     scratch = len(problem.groups) + width + MOST_REMOVED

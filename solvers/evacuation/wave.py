@@ -43,12 +43,14 @@ class Wave:
     def share_of(self, routes: Routes) -> Routes:
         """This wave's pickups in whole routes, starting with a trip for anyone who is aboard."""
         groups, share = self.problem.groups, []
-        for start, first, trips in zip(self.starts, self.problem.vehicles, routes, strict=True):
+        for v, (start, trips) in enumerate(zip(self.starts, routes, strict=True)):
+            first = self.problem.vehicles[v]
             own: list[Trip] = []
             for number, trip in enumerate(trips):
                 pickups = tuple(p for p in trip.pickups if groups[p.group].serious == self.serious)
                 under_way = number == 0 and bool(first.aboard or first.pinned_pickups)
                 shared = under_way or (not self.serious and len(pickups) < len(trip.pickups))
+                pickups = tuple(pickup for pickup in pickups if groups[pickup.group].allows(v))
                 if pickups and start.vehicle.aboard and not own and not shared:
                     own.append(Trip((), start.hospital))
                 if pickups:

@@ -56,6 +56,13 @@ def flooded_houston(folder, seed):
         )
     for road in draws.sample(list(incident.roads.ids), 25):
         trouble("road", "closed", "open", road=road)
+    for _ in range(2):
+        pin = {
+            "at": f"r{draws.randrange(14)}",
+            "vehicle": f"m{draws.randrange(4)}",
+            "by": "Dispatch",
+        }
+        add(draws.uniform(0, 80), "override", action="pin_stop", **pin)
     trouble("site", "closed", "open", site="h1")
     trouble("vehicle", "out", "available", vehicle="m0")
     add(draws.uniform(10, 60), "vehicle", vehicle="m1", status="out")

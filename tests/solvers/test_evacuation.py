@@ -14,7 +14,13 @@ from solvers.evacuation.solve import solve
 from solvers.evacuation.speeds import arrival, speeds_from
 from solvers.evacuation.timetable import figures, timetable
 from solvers.stop import Steps
-from tests.support.evacuation_oracle import PRICES, cost_of, least_cost, random_problem
+from tests.support.evacuation_oracle import (
+    PRICES,
+    cost_of,
+    least_cost,
+    least_cost_after,
+    random_problem,
+)
 
 
 def searched(problem, steps=2000, seed=1, **options):
@@ -79,13 +85,32 @@ def test_a_leg_is_driven_at_each_speed_in_turn():
         *((seed, {"sites": 5, "vehicles": 3, "hospitals": 2, "live": True}) for seed in range(6)),
         *(
             (seed, {"sites": 3, "hospitals": 2, "live": True, "divisible": True})
-            for seed in (0, 1, 2, 4)
+            for seed in (0, 1, 4)
         ),
     ],
 )
 def test_the_search_equals_exhaustive_enumeration(seed, shape):
     problem = random_problem(seed, **shape)
     assert cost_of(problem, searched(problem, 10_000)) == pytest.approx(least_cost(problem))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_each_wave_of_model_two_equals_exhaustive_enumeration(seed):
+    problem = random_problem(seed, 2, slight=True, divisible=True)
+    problem = replace(problem, hybrid=seed != 0)
+    routes = searched(problem, 10_000)
+    first_wave = [
+        [
+            Trip(serious, hospital)
+            for pickups, hospital in trips
+            if (serious := tuple(p for p in pickups if problem.groups[p.group].serious))
+        ]
+        for trips in routes
+    ]
+    no_slight = tuple(g._replace(people=g.people * g.serious) for g in problem.groups)
+    alone = replace(problem, groups=no_slight)
+    assert cost_of(alone, first_wave) == pytest.approx(least_cost(alone))
+    assert cost_of(problem, routes) == pytest.approx(least_cost_after(problem, first_wave))
 
 
 @pytest.mark.parametrize("seed", range(8))

@@ -1,6 +1,7 @@
 """Judges evacuation routes from the model's definition, and finds the best by trying them all."""
 
 import math
+from dataclasses import replace
 from functools import cache
 from itertools import pairwise, permutations, product
 
@@ -150,3 +151,38 @@ def least_cost(problem):
 
     people = tuple(group.people for group in problem.groups)
     return from_vehicle(0, people, tuple(hospital.beds for hospital in problem.hospitals))
+
+
+def least_cost_after(problem, first_wave):
+    """Over every way to fill the spare seats of the first wave, and every second wave."""
+
+    def endings(vehicle, trips):
+        """The cost of the first wave, the slight cases that it takes, and the vehicle after it."""
+        if not trips:
+            yield 0, {}, vehicle
+            return
+        *earlier, (pickups, hospital) = trips
+        total, node, time = 0, vehicle.node, vehicle.ready
+        for trip in earlier:
+            cost, time, _ = trip_cost(problem, vehicle, node, time, (), *trip)
+            total, node = total + cost, problem.hospitals[trip.hospital].node
+        slight = pickups[-1].group + 1
+        for people in range(1 + problem.hybrid * (vehicle.seats - sum(n for _, n in pickups))):
+            filled = [*pickups, (slight, people)] if people else pickups
+            cost, free, over = trip_cost(problem, vehicle, node, time, (), filled, hospital)
+            if not (people and over > 0):
+                after = vehicle._replace(node=problem.hospitals[hospital].node, ready=free)
+                yield total + cost, {slight: people}, after
+
+    best = math.inf
+    for choice in product(*map(endings, problem.vehicles, first_wave)):
+        costs, taken, vehicles = zip(*choice, strict=True)
+        left = [
+            group._replace(people=group.people - sum(each.get(index, 0) for each in taken))
+            for index, group in enumerate(problem.groups)
+            if not group.serious
+        ]
+        if min(group.people for group in left) >= 0:
+            rest = replace(problem, groups=tuple(left), vehicles=vehicles)
+            best = min(best, sum(costs) + least_cost(rest))
+    return best

@@ -89,6 +89,7 @@ class EvacuationCheck:
         faults += self._breach_faults(section, trips, waiting)
         faults += self._count_faults(section, trips, unserved, situation)
         faults += self._commitment_faults(routes, trips, situation, under_way)
+        faults += self._override_faults(trips, situation)
         return faults + list(self._neglect(routes, trips, unserved, situation, under_way))
 
     def _load_faults(
@@ -257,7 +258,7 @@ class EvacuationCheck:
             end = next((n for n, each in enumerate(ahead) if each.action == "dropoff"), None)
             if end is None or (route and [s.at for s in route.stops[1:2]] == [stop.at]):
                 continue
-            if route and _may_have_no_way(route, situation):
+            if stop.at in situation.pinned_stops or (route and _may_have_no_way(route, situation)):
                 continue
             aboard = head_count(situation.casualties.aboard.get(vehicle, ()))
             seats = self._incident.vehicles[vehicle].capacity
@@ -276,6 +277,17 @@ class EvacuationCheck:
                 old = Route(vehicle=vehicle, job="evacuation", km=0, stops=tuple(ahead[: end + 1]))
                 if not self._routes.first_hazard(old, situation):
                     yield f"{vehicle} is turned away from {stop.at}, for which it had set out"
+
+    def _override_faults(self, trips: Sequence[_Trip], situation: Situation) -> Iterator[str]:
+        """A matrix need not join up, so it cannot show that the chosen vehicle has a way."""
+        fetched = {(stop.at, trip.vehicle) for trip in trips for stop in trip.pickups}
+        for at, vehicle in sorted(fetched) if not self._incident.matrix else ():
+            chosen = situation.pinned_stops.get(at, vehicle)
+            if chosen == vehicle:
+                continue
+            for tonnes, sites in self._hospitals_in_use(trips, situation, chosen).items():
+                if self._routes.connected(situation, tonnes, [at], sites):
+                    yield f"{vehicle} is sent to {at}, which is pinned to {chosen}"
 
     def _neglect(
         self,
@@ -299,6 +311,7 @@ class EvacuationCheck:
                 case.point.id: case.at
                 for case in situation.casualties.waiting
                 if case.serious == serious and left[case.at, serious] > 0 and case.point
+                if case.at not in situation.pinned_stops
             }
             for tonnes, sites in self._hospitals_in_use(trips, situation).items():
                 bases = [site for site in sites if beds.get(site, 0) > 0]
@@ -306,7 +319,7 @@ class EvacuationCheck:
                     yield f"{asked[at]} is left, though it has a road, a vehicle and a bed"
 
     def _hospitals_in_use(
-        self, trips: Sequence[_Trip], situation: Situation
+        self, trips: Sequence[_Trip], situation: Situation, only: str | None = None
     ) -> dict[float, set[str]]:
         """By weight: where some vehicle will unload, or has never left."""
         incident, sites = self._incident, defaultdict(set)
@@ -321,7 +334,8 @@ class EvacuationCheck:
             )
         }
         for name, site in places:
-            if (vehicle := incident.vehicles[name]).capacity:
+            vehicle = incident.vehicles[name]
+            if vehicle.capacity and only in (None, name) and site in situation.casualties.beds:
                 sites[vehicle.tonnes or incident.settings.fleet.tonnes].add(site)
         return sites
 

@@ -14,6 +14,7 @@ from solvers.stop import Stop
 from stream_app.engine.check.evacuation import EvacuationCheck
 from stream_app.engine.fleet.changes import route_changes
 from stream_app.engine.fleet.routes import Fleet
+from stream_app.engine.overrides import REFUSED, refusal
 from stream_app.engine.planner import Part, Planner
 from stream_app.engine.planners.evacuation.changes import evacuation_changes
 from stream_app.engine.planners.evacuation.messages import EvacuationAnswer, EvacuationInputs
@@ -75,6 +76,7 @@ class EvacuationPlanner(Planner[EvacuationInputs, EvacuationAnswer]):
             beds=casualties.beds,
             roads=situation.roads,
             last_visits={vehicle: here.last_visit for vehicle, here in whereabouts.items()},
+            pinned=self._pinned(situation),
             now=situation.now,
             whereabouts=whereabouts,
             strays=self._fleet.strays(situation, plan) | squeezed,
@@ -104,13 +106,27 @@ class EvacuationPlanner(Planner[EvacuationInputs, EvacuationAnswer]):
 
     def write(self, answer: EvacuationAnswer, situation: Situation, plan: Plan | None) -> Part:
         part = Summary(self.incident, self._terms, situation.casualties, answer).part()
-        return replace(part, notices=(*part.notices, *self._fleet.notices(part.routes, situation)))
+        return self._with_live_notices(part, situation)
+
+    def _pinned(self, situation: Situation) -> dict[str, str]:
+        return {at: v for at, v in situation.pinned_stops.items() if v in self._fleet.vehicles}
+
+    def _with_live_notices(self, part: Part, situation: Situation) -> Part:
+        """Those that follow the reports and the clock, and not a solve."""
+        notices = [n for n in part.notices if n.kind not in ("silent_vehicles", REFUSED)]
+        notices += self._fleet.notices(part.routes, situation)
+        pins = situation.overrides.of("pin_stop")
+        for at, vehicle in self._pinned(situation).items():
+            others = (route for route in part.routes if route.vehicle != vehicle)
+            if any(stop.at == at for route in others for stop in route.stops[1:]):
+                why = "it is out of service or has no way there, so another vehicle goes"
+                notices.append(refusal(self.incident, pins[at], why))
+        return replace(part, notices=tuple(notices))
 
     def refresh(self, part: Part, situation: Situation) -> Part:
         routes = self._fleet.retimed(part.routes, situation)
         if routes == part.routes:
-            own = [notice for notice in part.notices if notice.kind != "silent_vehicles"]
-            return replace(part, notices=(*own, *self._fleet.notices(routes, situation)))
+            return self._with_live_notices(part, situation)
         return self._rewritten(routes, part.sections["evacuation"], part.unserved, situation)
 
     def salvage(self, situation: Situation, plan: Plan | None) -> Part:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from itertools import groupby
 
 import numpy as np
@@ -10,8 +11,10 @@ from schemas.incident import Incident
 from schemas.plan import Reason
 from schemas.road_map import Point
 from schemas.routes import RouteStop
-from solvers.evacuation.problem import Hospital, Pickup, Problem, Routes, Trip, Vehicle
+from solvers.evacuation.problem import Group, Hospital, Pickup, Problem, Routes, Trip, Vehicle
+from solvers.roads.geometry import Floats
 from solvers.roads.travel import Travel
+from stream_app.engine.casualties import Case
 from stream_app.engine.fleet.routes import Fleet
 from stream_app.engine.fleet.tracking import Whereabouts
 from stream_app.engine.planners.evacuation.messages import EvacuationInputs
@@ -68,6 +71,11 @@ class Board:
             if not v.aboard or np.isfinite(minutes[v.weight_class, v.node, ends]).any()
         }
         """Leaves out any that cannot get those aboard to a hospital."""
+        groups = tuple(map(partial(self._with_choice, minutes, ends), self.cases, groups))
+        for number, (name, vehicle) in enumerate(self.vehicles.items()):
+            # An operator outranks a commitment.
+            if not all(groups[pickup.group].allows(number) for pickup in vehicle.pinned_pickups):
+                self.vehicles[name] = released(vehicle)
         settings = terms.settings
         self.problem = Problem(
             groups,
@@ -143,6 +151,15 @@ class Board:
             else:
                 yield case.at, "no_vehicle" if max(room) > 0 else "capacity"
 
+    def _with_choice(self, minutes: Floats, ends: list[int], case: Case, group: Group) -> Group:
+        """Nobody waits for a chosen vehicle that cannot take them."""
+        name = self.inputs.pinned.get(case.at, "")
+        if (vehicle := self.vehicles.get(name)) and vehicle.seats:
+            own = minutes[vehicle.weight_class]
+            if np.isfinite(own[vehicle.node, group.node] + own[group.node, ends]).any():
+                return group._replace(vehicle=list(self.vehicles).index(name))
+        return group
+
     def _node(self, point: Point) -> int:
         key = point if self._by_id else point[1:]
         if key not in self._nodes:
@@ -186,6 +203,10 @@ class Board:
             group = self._groups.get((stop.at, severity))
             if people and group is not None:
                 yield Pickup(group, people)
+
+
+def released(vehicle: Vehicle) -> Vehicle:
+    return vehicle._replace(pinned_pickups=(), ready=max(vehicle.ready, 0))
 
 
 def has_arrived(here: Whereabouts) -> bool:

@@ -25,6 +25,8 @@ class EvacuationInputs:
     roads: Conditions
     last_visits: Mapping[str, datetime | None]
     """Of each vehicle that can work."""
+    pinned: Mapping[str, str]
+    """The vehicle that an operator has chosen for a request."""
     now: datetime = field(compare=False)
     whereabouts: Mapping[str, Whereabouts] = field(compare=False)
     strays: frozenset[tuple[str, Any]] = field(compare=False)

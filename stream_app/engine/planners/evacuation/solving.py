@@ -17,7 +17,7 @@ from solvers.evacuation.timetable import figures, timetable
 from solvers.roads.travel import travel_for
 from solvers.stop import Steps, Stop
 from stream_app.engine.fleet.routes import Fleet
-from stream_app.engine.planners.evacuation.board import Board, has_arrived
+from stream_app.engine.planners.evacuation.board import Board, has_arrived, released
 from stream_app.engine.planners.evacuation.messages import EvacuationAnswer, EvacuationInputs
 from stream_app.engine.planners.evacuation.terms import Terms
 from stream_app.engine.planners.evacuation.writing import RouteWriter
@@ -108,11 +108,7 @@ class Solving:
             return sum(people for group, people in left if group.serious), harm
 
         def freeing(numbers: Sequence[int]) -> Problem:
-            vehicles = list(problem.vehicles)
-            for v in numbers:
-                vehicles[v] = vehicles[v]._replace(
-                    pinned_pickups=(), ready=max(vehicles[v].ready, 0)
-                )
+            vehicles = (released(v) if n in numbers else v for n, v in enumerate(problem.vehicles))
             return replace(problem, vehicles=tuple(vehicles))
 
         free = [
