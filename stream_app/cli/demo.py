@@ -66,8 +66,7 @@ def run(name: str, host: str, ports: Sequence[int], speed: float, once: bool) ->
             await service.runners[incident.id].settled.wait()
             say("All the reports have been played.", style="green")
             if not once:
-                plan = f"{address_of(listener)}/v1/incidents/{incident.id}/plan"
-                say(f"The plan is at {plan}. Press Ctrl-C to stop.")
+                say(f"The console is at {address_of(listener)}. Press Ctrl-C to stop.")
                 await asyncio.Event().wait()
 
         options = Options(follow_events=True, on_plan=show_update)

@@ -18,8 +18,10 @@ from aiohttp import web
 from schemas.incident import Incident
 from stream_app.cli.plan_view import show_update
 from stream_app.cli.terminal import WARMING_UP, say
+from stream_app.console.routes import add_console
 from stream_app.drivers.embedded import EmbeddedDriver
 from stream_app.drivers.kafka.topics import Cluster
+from stream_app.drivers.readers import reader_of
 from stream_app.errors import BadInputError, ReliefError
 from stream_app.intake.folder import read_incident
 from stream_app.service.driver import Driver
@@ -85,7 +87,9 @@ def run_service(
             driver = KafkaDriver(service, store, worker_id or f"{socket.gethostname()}-{port}")
         else:
             driver = EmbeddedDriver(service, store)
-        await _serve(service, driver, listener, script)
+        app = web_app(service, driver)
+        add_console(app, service, driver, reader_of(store), options)
+        await _serve(service, driver, app, listener, script)
 
     _run_to_an_end(main())
 
@@ -120,15 +124,20 @@ async def _report_trouble(service: Service, driver: Driver) -> None:
 
 
 async def _serve(
-    service: Service, driver: Driver, listener: socket.socket, script: Script | None
+    service: Service,
+    driver: Driver,
+    app: web.Application,
+    listener: socket.socket,
+    script: Script | None,
 ) -> None:
     async def work() -> None:
         await asyncio.gather(driver.start(), service.workers.start())
         gc.freeze()  # Or each full collection walks the incidents' tables, and stalls a plan.
         say(f"Serving {', '.join(service.incidents)} at {address_of(listener)}", style="green")
+        say("Open that address in a browser for the operations console.")
         await (script or _report_trouble)(service, driver)
 
-    http = web.AppRunner(web_app(service, driver), access_log=None, shutdown_timeout=2)
+    http = web.AppRunner(app, access_log=None, shutdown_timeout=2)
     await http.setup()
     await web.SockSite(http, listener).start()
     say(WARMING_UP)

@@ -12,11 +12,14 @@ from schemas.events import Event
 from schemas.incident import Incident, VehicleJob
 from stream_app.cli.offline import log_in, planners_under, raise_failures, stop_after
 from stream_app.cli.terminal import WARMING_UP, output_to, say, show_table, working
+from stream_app.console.exports import as_cell
+from stream_app.console.scene import Scene, scene_of
 from stream_app.drivers.replay import Replay, replay, snapshot
 from stream_app.errors import BadInputError
 from stream_app.intake.changes import parse_change, parse_variation
 from stream_app.intake.folder import read_incident
 from stream_app.reports.summary import Summary, plan_figures, readable
+from stream_app.reports.sweep import sweep_page
 
 _BURST = timedelta(minutes=10)
 _SHOWN = ("served", "served_share", "pods", "cost", "mean_minutes", "longest_minutes", "gini")
@@ -25,8 +28,11 @@ _JOBS, _MOST_COLUMNS = set(get_args(VehicleJob)), 6
 
 def _result(
     incident: Incident, events: Sequence[Event], policy: str, seconds: float | None
-) -> dict[str, Any]:
-    """Coverage is judged over all the days of a log; siting, and a folder alone, by one plan."""
+) -> tuple[dict[str, Any], Scene]:
+    """Coverage is judged over all the days of a log; siting, and a folder alone, by one plan.
+
+    The scene is of that plan, or of the last plan with the greatest need.
+    """
     planners, pods = planners_under(policy, incident, events, seed=1), incident.settings.pods
     over_days = bool(events and pods and pods.objective == "coverage")
     if over_days:
@@ -35,23 +41,20 @@ def _result(
         run = snapshot(incident, events, stop_after(seconds))
     run.warm_up()
     if over_days:
-        summary = Summary()
+        summary, peak = Summary(), -1
         for plan in replay(run, events, _BURST):
             summary.add(plan)
+            if plan.pods and plan.pods.demand >= peak:
+                peak, scene = plan.pods.demand, scene_of(incident, plan, run.state.standing)
         whole = summary.figures()
         figures = {name: whole[name] for name in ("demand", "served", "served_share", "cost")}
         last = whole["days"][-1]
         figures |= {n: last[n] for n in last if n == "pods" or n.partition("_")[0] in _JOBS}
     else:
-        figures = plan_figures(run.from_scratch())
+        plan = run.from_scratch()
+        figures, scene = plan_figures(plan), scene_of(incident, plan, run.state.standing)
     raise_failures(run)
-    return figures
-
-
-def _as_cell(value: Any) -> Any:
-    """A spreadsheet would run text that begins like a formula."""
-    risky = isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r"))
-    return f"'{value}" if risky else value
+    return figures, scene
 
 
 def run(
@@ -75,13 +78,14 @@ def run(
         read_incident(folder, fixed | cell)
 
     say(WARMING_UP)
-    rows = []
+    rows, scenes = [], []
     for number, cell in enumerate(cells, start=1):
         setting = ", ".join(f"{name} = {value}" for name, value in cell.items())
         with working(f"{number} of {len(cells)}: {setting}"):
-            rows.append(
-                cell | _result(read_incident(folder, fixed | cell), events, policy, seconds)
-            )
+            incident = read_incident(folder, fixed | cell)
+            figures, scene = _result(incident, events, policy, seconds)
+        rows.append(cell | figures)
+        scenes.append(scene)
 
     columns = list(dict.fromkeys(name for row in rows for name in row))
     shown = [name for name in _SHOWN if name in columns]
@@ -102,5 +106,7 @@ def run(
         with output_to(out / "sweep.csv") as file:
             writer = csv.DictWriter(file, columns, lineterminator="\n")
             writer.writeheader()
-            writer.writerows({name: _as_cell(value) for name, value in row.items()} for row in rows)
-        say(f"All the figures are in {out / 'sweep.csv'}")
+            writer.writerows({name: as_cell(value) for name, value in row.items()} for row in rows)
+        with output_to(out / "sweep.html") as file:
+            file.write(sweep_page(incident, axes, rows, shown, scenes))
+        say(f"All the figures are in {out / 'sweep.csv'}, and the curves and maps in sweep.html")

@@ -1,1 +1,1 @@
-"""Summaries of a replay, as data and as a page."""
+"""Summaries of a replay or a sweep, as data and as a page."""

@@ -78,7 +78,7 @@ class Summary:
 
 
 def day_rows(figures: dict[str, Any]) -> list[list[str]]:
-    """A header, then a row for each day, for the terminal and the page alike."""
+    """A header, then a row for each day."""
     return [["Day", "In need", "Served", "Share", "PODs", "Mean km", "Unserved"]] + [
         [
             str(day["day"]),

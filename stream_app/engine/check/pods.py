@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 
 from schemas.incident import POD_TYPES, Incident
+from schemas.overrides import Override
 from schemas.plan import Plan, PodPlan, PodSite, Unserved
 from stream_app.engine.calendar import Calendar
 from stream_app.engine.check.reach import SLACK_KM, reach_for
@@ -35,6 +36,7 @@ class PodCheck:
                 *self._needlessly_split(pods, situation, before),
                 *self._overspent(pods),
                 *self._too_many(pods),
+                *self._ignored_orders(pods, situation),
                 *self._false_reasons(unserved, situation),
             ]
         )
@@ -109,10 +111,14 @@ class PodCheck:
         old = before.pods if before and before.pods else PodPlan()
         running = {(site.site, site.opens_day) for site in pods.sites}
         stopped = {(site.site, site.opens_day) for site in pods.suspended}
+        ordered = {order.site for order in _orders(situation)}
+        forward = {site for site, day in running if site in ordered and day == situation.day}
         for site in old.sites:
             listed = running if self.usable(site.site, situation) else stopped
             if (
                 _is_firm(site.commits_at, site.site, situation)
+                and not _is_unapproved(site, situation)
+                and not (site.site in forward and site.opens_day > situation.day)
                 and (site.site, site.opens_day) not in listed
             ):
                 yield f"site {site.site} was committed for day {site.opens_day}, and is dropped"
@@ -125,10 +131,12 @@ class PodCheck:
     ) -> Iterator[str]:
         served = Counter({(row.place, row.site): row.people for row in pods.assignments})
         kept = served.keys() | {(promise.place, promise.site) for promise in pods.promises}
+        pins = self._pins(pods, situation)
         owed = {
             (place, site): number
             for (place, site), number in self._promises(situation, before).items()
             if place in self._incident.places
+            and place not in pins
             and self.usable(site, situation)
             and self.in_range(place, site, -SLACK_KM)
         }
@@ -138,7 +146,9 @@ class PodCheck:
                 demand[row.place] += row.people
         for (place, site), number in owed.items():
             load[site] += min(number, demand[place])
-        # A site that has lost capacity cannot keep all its promises.
+        for place, site in pins.items():
+            load[site] += demand[place]
+        # A site that has lost capacity, or room to a pin, cannot keep all its promises.
         able = {site for site in load if max(load[site], 1) <= self.capacity(site, situation)}
         owed = {pair: number for pair, number in owed.items() if pair[1] in able}
         for (place, site), number in owed.items():
@@ -164,7 +174,44 @@ class PodCheck:
             number = row.people if _is_firm(row.commits_at, row.site, situation) else old.get(pair)
             if number is not None:
                 promises[pair] = max(number, promises.get(pair, 0))
-        return promises
+        undone = {site.site for site in before.pods.sites if _is_unapproved(site, situation)}
+        return {pair: number for pair, number in promises.items() if pair[1] not in undone}
+
+    def _can_follow(self, order: Override, situation: Situation) -> bool:
+        site = order.site or ""
+        if not (self.usable(site, situation) and self.capacity(site, situation)):
+            return False
+        if order.action == "force_site":
+            return True
+        self.reach.look(situation, [site])
+        return order.target in self._incident.places and self.in_range(order.target, site, 0)
+
+    def _pins(self, pods: PodPlan, situation: Situation) -> dict[str, str]:
+        """Those that bind, since the site runs today and is in range."""
+        running = {site.site for site in pods.sites if site.opens_day <= situation.day}
+        return {
+            place: pin.site
+            for place, pin in situation.overrides.of("pin_place").items()
+            if pin.site and pin.site in running and self._can_follow(pin, situation)
+        }
+
+    def _ignored_orders(self, pods: PodPlan, situation: Situation) -> Iterator[str]:
+        pins, orders = self._pins(pods, situation), _orders(situation)
+        for row in pods.assignments:
+            if pins.get(row.place, row.site) != row.site:
+                yield f"place {row.place} is pinned to site {pins[row.place]}, not {row.site}"
+        running = {site.site for site in pods.sites if site.opens_day <= situation.day}
+        ordered = running & {order.site for order in orders}
+        fixed = [site for site in pods.sites if site.state == "open" or site.site in ordered]
+        most = None if self._settings.objective == "coverage" else self._settings.count
+        budget = self._settings.spending_limit
+        for order in orders:
+            if order.site and order.site not in running and self._can_follow(order, situation):
+                cost = self._cost([*fixed, *pods.suspended], {order.site: situation.day})
+                if (budget is None or cost <= budget) and (
+                    most is None or len({order.site, *(row.site for row in fixed)}) <= most
+                ):
+                    yield f"site {order.site} is ordered open, could open today, and does not"
 
     def _needlessly_split(
         self, pods: PodPlan, situation: Situation, before: Plan | None
@@ -205,9 +252,11 @@ class PodCheck:
             if abs(sent.km - (km := self.reach.km(sent.place, sent.site))) > _ROUNDED_KM:
                 yield f"the trip from place {sent.place} is {km:.1f} km, not {sent.km}"
 
-    def _cost(self, rows: Iterable[PodSite]) -> float:
+    def _cost(self, rows: Iterable[PodSite], also_from: dict[str, int] | None = None) -> float:
         """A site is set up once, and paid for once on each day that it runs."""
         days_run = defaultdict[str, set[int]](set)
+        for site, day in (also_from or {}).items():
+            days_run[site].update(range(day, self._calendar.days + 1))
         for row in rows:
             last = self._calendar.days if row.last_day is None else row.last_day
             days_run[row.site].update(range(row.opens_day, last + 1))
@@ -246,6 +295,16 @@ class PodCheck:
 
 def _is_firm(commits_at: datetime | None, site: str, situation: Situation) -> bool:
     return commits_at is None or commits_at <= situation.now or site in situation.approved_sites
+
+
+def _is_unapproved(site: PodSite, situation: Situation) -> bool:
+    in_time = site.approved_until is not None and situation.now < site.approved_until
+    return in_time and site.site in situation.overrides.of("unapprove_site")
+
+
+def _orders(situation: Situation) -> list[Override]:
+    overrides = situation.overrides
+    return [*overrides.of("force_site").values(), *overrides.of("pin_place").values()]
 
 
 def _about_equal(first: float, second: float) -> bool:

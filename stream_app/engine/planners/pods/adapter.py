@@ -12,6 +12,7 @@ from solvers.roads.passage import CAR_TONNES
 from solvers.stop import Stop
 from stream_app.engine.check.pods import PodCheck
 from stream_app.engine.planner import Part, Planner
+from stream_app.engine.planners.pods.approvals import refused_approvals
 from stream_app.engine.planners.pods.changes import pod_changes
 from stream_app.engine.planners.pods.commitments import Book
 from stream_app.engine.planners.pods.messages import PodAnswer, PodInputs
@@ -54,6 +55,8 @@ class PodPlanner(Planner[PodInputs, PodAnswer]):
         return Covering(self.incident) if self._is_coverage else Siting(self.incident)
 
     def observe(self, situation: Situation, plan: Plan | None) -> PodInputs:
+        overrides = situation.overrides
+        orders = *overrides.of("force_site").values(), *overrides.of("pin_place").values()
         return PodInputs(
             day=situation.day,
             demand=dict(situation.demand["pod"]),
@@ -63,6 +66,8 @@ class PodPlanner(Planner[PodInputs, PodAnswer]):
             forbidden_sites=situation.forbidden_sites,
             reported_capacity=dict(situation.reported_capacity),
             commitments=self._book.commitments(situation, plan),
+            orders=tuple(sorted(orders, key=lambda order: (order.time, order.id))),
+            refused_approvals=frozenset(refused_approvals(self.incident, situation, plan)),
         )
 
     def recall(self, plan: Plan) -> PodAnswer | None:

@@ -4,7 +4,7 @@ import math
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +20,7 @@ from stream_app.engine.planners.pods.messages import (
     Service,
     Shortfall,
 )
+from stream_app.engine.planners.pods.orders import Orders, honoured
 from stream_app.engine.planners.pods.terms import Terms
 
 
@@ -38,6 +39,7 @@ class Frame:
     usable: NDArray[np.bool_]
     committed_day: Ints
     released: frozenset[Pair]
+    orders: Orders
 
 
 def even_parts(people: int, least: list[int], most: list[int]) -> list[int]:
@@ -67,6 +69,7 @@ class Board:
     """Lives in a worker, where it keeps the distances from one solve to the next."""
 
     def __init__(self, incident: Incident) -> None:
+        self._incident = incident
         self.terms = Terms(incident)
         self.settings = self.terms.settings
         self.places, self.sites = list(incident.places.values()), list(self.terms.sites.values())
@@ -82,13 +85,23 @@ class Board:
             [self.terms.capacity(s.id, inputs.reported_capacity) for s in self.sites]
         )
         km = np.where(usable & (capacity > 0), self.distances.trips(inputs.roads).km, np.inf)
+        orders = honoured(
+            self._incident,
+            self.terms,
+            inputs,
+            lambda place, site: km[self._place_index[place], self._site_index[site]],
+        )
+        inputs = replace(inputs, commitments=orders.firm)
+        pins = {self._place_index[p]: self._site_index[s] for p, s in orders.pins.items()}
+        for place, site in pins.items():
+            km[place, np.arange(len(self.sites)) != site] = np.inf
         committed_day = np.full(len(self.sites), NONE)
         for site_id, day in inputs.commitments.opens_day.items():
             committed_day[self._site_index[site_id]] = max(
                 min(day, self.terms.days + 1) - inputs.day, 0
             )
 
-        promised, released = self._promises(inputs, people, km, capacity)
+        promised, released = self._promises(inputs, pins, people, km, capacity)
         firsts, extras = [], []
         for place, (total, count) in enumerate(
             zip(people.tolist(), parts_needed(people, km, capacity).tolist(), strict=True)
@@ -118,14 +131,15 @@ class Board:
             usable,
             committed_day,
             released,
+            orders,
         )
 
     def _promises(
-        self, inputs: PodInputs, people: Ints, km: Floats, capacity: Ints
+        self, inputs: PodInputs, pins: dict[int, int], people: Ints, km: Floats, capacity: Ints
     ) -> tuple[dict[int, list[tuple[int, int]]], frozenset[Pair]]:
         """The people and the site of those that can be kept, by place; then those that cannot.
 
-        A site that has lost capacity keeps its nearest promises.
+        Pinned places get room first. A site that has too little left keeps its nearest promises.
         """
         in_range = []
         for pair, number in inputs.commitments.promises.items():
@@ -134,8 +148,14 @@ class Board:
                 in_range.append((km[place, site], place, site, number, pair))
         kept, room = defaultdict[int, list[tuple[int, int]]](list), capacity.tolist()
         released = set(inputs.commitments.promises)
+        for place, site in pins.items():
+            owed = min(int(people[place]), room[site])
+            room[site] -= owed
+            kept[place].append((owed, site))
         for _, place, site, number, pair in sorted(in_range):
-            if (owed := min(number, int(people[place]))) <= room[site]:
+            if place in pins:
+                released.remove(pair)
+            elif (owed := min(number, int(people[place]))) <= room[site]:
                 room[site] -= owed
                 kept[place].append((owed, site))
                 released.remove(pair)
@@ -146,12 +166,14 @@ class Board:
             return None
         opening_day = np.full(len(self.sites), NONE)
         for site, day in answer.opens_day.items():
-            if site in self._site_index and day <= self.terms.days:
+            if site in self._site_index and day <= self.terms.days and site not in answer.forced:
                 opening_day[self._site_index[site]] = max(day - frame.inputs.day, 0)
         free = [
             [self._site_index.get(site, NONE) for site in answer.sites_of.get(place.id, ())]
             for place in self.places
         ]
+        for pinned in answer.pinned:
+            free[self._place_index[pinned]] = []
         rows = list(zip(frame.place.tolist(), frame.promised_site.tolist(), strict=True))
         for place, promised in rows:
             if promised in free[place]:
@@ -190,7 +212,15 @@ class Board:
             service[pair] = Service(number, *(round(length, 1) for length in lengths))
         decided = self.decisions(layout, frame.place, frame.inputs)
         shortfalls = self._shortfalls(frame, layout, served, no_pod)
-        return PodAnswer(decided.opens_day, decided.sites_of, service, shortfalls, frame.released)
+        return replace(
+            decided,
+            service=service,
+            shortfalls=shortfalls,
+            released=frame.released,
+            notices=tuple(frame.orders.refusals),
+            forced=frozenset(frame.orders.forced),
+            pinned=frozenset(frame.orders.pins),
+        )
 
     def _all_but(self, sites: Iterable[str]) -> NDArray[np.bool_]:
         kept = np.ones(len(self.sites), dtype=bool)

@@ -35,6 +35,10 @@ def _sites(incident: Incident, old: PodPlan, new: PodPlan) -> Iterator[Change]:
             kind, text = "site_resumed", f"can be used again, from day {second.opens_day}"
         elif second.state == "open" and (first is None or first.state != "open"):
             kind, text = "site_opened", f"is committed to open on day {second.opens_day}"
+        elif first and first.state == "open" and second.state == "proposed":
+            kind, text = "site_unapproved", "is a proposal again"
+        elif first and second.state == "open" and first.opens_day != second.opens_day:
+            kind, text = "site_opened", f"opens on day {second.opens_day}, not {first.opens_day}"
         elif first is None or first.opens_day != second.opens_day:
             kind, text = "site_proposed", f"is proposed for day {second.opens_day}"
             text += f", not day {first.opens_day}" if first else ""
@@ -46,13 +50,21 @@ def _sites(incident: Incident, old: PodPlan, new: PodPlan) -> Iterator[Change]:
 
 
 def _promises(incident: Incident, old: PodPlan, new: PodPlan) -> Iterator[Change]:
+    pins = [row for row in new.assignments if row.pinned]
+    pinned_to = {row.site for row in pins}
+    displaced = {row.place for row in pins} | {p.place for p in old.promises if p.site in pinned_to}
     was, now = ({(row.place, row.site): row for row in pods.promises} for pods in (old, new))
     capacity = {site.site: site.capacity for site in new.sites}
+    proposed = {site.site for site in new.sites if site.state == "proposed"}
     for (place, site), promise in was.items():
         if (place, site) not in now:
             why = "is out of reach"
             if site not in capacity or place not in incident.places:
                 why = "can no longer serve it"
+            elif site in proposed:
+                why = "is a proposal again"
+            elif place in displaced:
+                why = "gives way to an operator's pin"
             elif capacity[site] < sum(row.people for row in old.promises if row.site == site):
                 why = "has lost capacity, or is out of reach"
             yield Change(

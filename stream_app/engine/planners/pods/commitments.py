@@ -7,6 +7,7 @@ from schemas.incident import Incident
 from schemas.plan import Assignment, Notice, Plan, PodPlan, PodSite, Promise, Unserved
 from stream_app.engine.calendar import Calendar
 from stream_app.engine.planner import Part
+from stream_app.engine.planners.pods.approvals import refused_approvals, standing_pods
 from stream_app.engine.planners.pods.messages import Commitments, PodAnswer, Stint
 from stream_app.engine.planners.pods.terms import Terms
 from stream_app.engine.situation import Situation
@@ -16,6 +17,7 @@ class Book:
     """Commitments follow from the last plan and the clock, so a crash cannot lose one."""
 
     def __init__(self, incident: Incident) -> None:
+        self._incident = incident
         self._terms = Terms(incident)
         self._settings = self._terms.settings
         self._calendar = Calendar(incident.settings)
@@ -27,7 +29,7 @@ class Book:
     def commitments(self, situation: Situation, plan: Plan | None) -> Commitments:
         if plan is None or plan.pods is None:
             return Commitments()
-        pods, approved = plan.pods, situation.approved_sites
+        pods, approved = standing_pods(situation, plan), situation.approved_sites
 
         def due(row: PodSite | Assignment) -> bool:
             return row.commits_at is None or row.commits_at <= situation.now or row.site in approved
@@ -54,7 +56,7 @@ class Book:
 
     def write(self, answer: PodAnswer, situation: Situation, plan: Plan | None) -> Part:
         firm = self.commitments(situation, plan)
-        old = plan.pods if plan and plan.pods else PodPlan()
+        old = standing_pods(situation, plan)
         sites = self._sites(answer, situation, firm, old)
         suspended = [
             self._site(stint.site, situation, stint.opens_day, cost, last_day=stint.last_day)
@@ -92,7 +94,7 @@ class Book:
             trips=answer.trips,
         )
         unserved.sort(key=lambda row: (-row.people, row.place))
-        notices = answer.notices
+        notices = (*answer.notices, *refused_approvals(self._incident, situation, plan))
         if pods.budget is not None and pods.committed_cost > pods.budget + 1e-5:
             text = f"The open PODs cost {pods.committed_cost:,.10g}, which is over the budget."
             notices += (Notice(kind="over_budget", text=text),)
@@ -111,6 +113,7 @@ class Book:
         commits_at: datetime | None = None,
         people: int = 0,
         last_day: int | None = None,
+        approved_until: datetime | None = None,
     ) -> PodSite:
         capacity = self._terms.capacity(site, situation.reported_capacity)
         pod_type, day_staff, night_staff = self._terms.staffing(site, capacity)
@@ -119,6 +122,7 @@ class Book:
             opens_day=opens_day,
             state="proposed" if commits_at else "open",
             commits_at=commits_at,
+            approved_until=approved_until,
             last_day=last_day,
             cost=cost,
             capacity=capacity,
@@ -132,15 +136,21 @@ class Book:
         self, answer: PodAnswer, situation: Situation, firm: Commitments, old: PodPlan
     ) -> list[PodSite]:
         standing = {(site.site, site.opens_day): site.commits_at for site in old.sites}
+        would_commit = {site.site: site.approved_until or site.commits_at for site in old.sites}
         load, sites = Counter[str](), []
         for (_, site), service in answer.service.items():
             load[site] += service.people
         for site, day in (firm.opens_day | answer.opens_day).items():
-            commits_at = None
+            commits_at = until = None
             if site not in firm.opens_day:
                 commits_at = standing.get((site, day)) or self._commit_time(day, situation.now)
+            elif (natural := would_commit.get(site)) and situation.now < natural:
+                # A site that an order has brought forward has no proposal to go back to.
+                until = natural if day == firm.opens_day[site] else None
             cost = self._terms.cost(site, day, firm.stints)
-            sites.append(self._site(site, situation, day, cost, commits_at, load[site]))
+            sites.append(
+                self._site(site, situation, day, cost, commits_at, load[site], approved_until=until)
+            )
         return sorted(sites, key=lambda site: (site.opens_day, site.site))
 
     def _assignments(
@@ -164,6 +174,7 @@ class Book:
             Assignment(
                 place=pair[0],
                 site=pair[1],
+                pinned=pair[0] in answer.pinned or None,
                 commits_at=None
                 if service.people <= kept.get(pair, 0)
                 else standing.get(pair, fresh),

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from schemas.overrides import Override
 from schemas.plan import Notice, Reason, TripFigures
 from schemas.road_map import Conditions
 
@@ -35,6 +36,10 @@ class PodInputs:
     forbidden_sites: frozenset[str]
     reported_capacity: dict[str, int]
     commitments: Commitments
+    orders: tuple[Override, ...] = ()
+    """Those that force a site or pin a place, oldest first."""
+    refused_approvals: frozenset[Notice] = frozenset()
+    """No solver reads these, but a new one needs a new plan."""
 
 
 class Service(NamedTuple):
@@ -66,3 +71,7 @@ class PodAnswer:
     """The promises that cannot be kept."""
     trips: TripFigures | None = None
     notices: tuple[Notice, ...] = ()
+    forced: frozenset[str] = frozenset()
+    """The sites that open only by an order. A later solve does not start from them."""
+    pinned: frozenset[str] = frozenset()
+    """Likewise, the places."""

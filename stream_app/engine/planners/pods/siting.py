@@ -105,7 +105,8 @@ class Siting:
         trips = trip_figures(
             served[rows], share[rows], car[pairs], transit[pairs], self._site_weight[pairs[1]]
         )
-        return replace(answer, trips=trips, notices=tuple(self._what_binds(frame, layout, served)))
+        notices = (*answer.notices, *self._what_binds(frame, layout, served))
+        return replace(answer, trips=trips, notices=notices)
 
     def _what_binds(self, frame: Frame, layout: Layout, served: Ints) -> Iterator[Notice]:
         demand, is_open = int(frame.people.sum()), layout.opening_day == 0

@@ -1,0 +1,86 @@
+"""Earlier plans, read from the journal. This runs in a back room."""
+
+import asyncio
+import time
+from collections.abc import Mapping
+from contextlib import aclosing
+from typing import Any
+
+from schemas.events import Subject
+from schemas.incident import Incident
+from schemas.journal import Entry, PlanEntry
+from stream_app.console.exports import Selection, export
+from stream_app.console.parcels import Parcel
+from stream_app.console.scene import Scene, brief_of, closed_sites, scene_of
+from stream_app.drivers.readers import JournalReader
+from stream_app.engine.state import Report, State
+
+_READING_SECONDS = 1.0  # At one go, so that a long journal cannot hold up a sheet.
+# Only these can make the fold refuse a plan, so the others need not be kept.
+_FOLDED = {"bridge", "road", "site", "override", "withdrawal"}
+
+
+class _Index:
+    """The journal also holds plans that did not stand, and only a fold can tell which."""
+
+    def __init__(self, incident: Incident) -> None:
+        self.incident = incident
+        self.position = -1
+        self.briefs: list[dict[str, Any]] = []
+        self.plans: list[tuple[int, list[str]]] = []
+        """For each version: its position, and the sites that were closed then."""
+        self.requests: dict[Subject, Report] = {}
+        self._state = State()
+
+    def read(self, position: int, entry: Entry) -> None:
+        self.position = position
+        if isinstance(entry, PlanEntry):
+            if self._state.fold(position, entry):
+                self.briefs.append(brief_of(entry.plan))
+                self.plans.append((position, closed_sites(self.incident, self._state.standing)))
+        elif entry.event.type in _FOLDED:
+            self._state.fold(position, entry)
+        elif (subject := entry.event.subject)[0] in ("casualty", "demand request"):
+            self.requests[subject] = Report.of(entry.event, position, entry.received, "")
+
+
+class Archive:
+    def __init__(self, incidents: Mapping[str, Incident], reader: JournalReader) -> None:
+        self._reader = reader
+        self._indexes = {name: _Index(incident) for name, incident in incidents.items()}
+
+    def briefs(self, incident: str, after: int) -> list[dict[str, Any]]:
+        """Of the versions after one, as far as a short spell of reading gets."""
+        index = self._indexes[incident]
+        asyncio.run(self._read_on(index, None))
+        return index.briefs[after:]
+
+    def scene(self, incident: str, version: int) -> Parcel | None:
+        index = self._indexes[incident]
+        if version > len(index.plans):
+            asyncio.run(self._read_on(index, version))
+        if not 1 <= version <= len(index.plans):
+            return None
+        position, closed = index.plans[version - 1]
+        entry = asyncio.run(self._entry_at(incident, position))
+        assert isinstance(entry, PlanEntry)
+        scene = scene_of(index.incident, entry.plan, index.requests)
+        return Parcel.of(scene.model_copy(update={"closed_sites": closed}).encoded())
+
+    def export(self, incident: str, scene: Parcel, name: str, selection: Selection) -> Parcel:
+        whole = Scene.model_validate_json(scene.content)
+        return export(self._indexes[incident].incident, whole, name, selection)
+
+    async def _read_on(self, index: _Index, version: int | None) -> None:
+        """Until it has that version, or with none for a short spell."""
+        deadline = None
+        async with aclosing(self._reader.entries(index.incident.id, index.position)) as entries:
+            async for position, entry in entries:
+                index.read(position, entry)
+                deadline = deadline or time.monotonic() + _READING_SECONDS
+                if len(index.plans) >= version if version else time.monotonic() > deadline:
+                    return
+
+    async def _entry_at(self, incident: str, position: int) -> Entry:
+        async with aclosing(self._reader.entries(incident, position - 1)) as entries:
+            return (await anext(entries))[1]

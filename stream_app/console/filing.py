@@ -1,0 +1,81 @@
+"""What operators do at a console: each act becomes an event, and so does its undoing."""
+
+import secrets
+from collections.abc import Iterable
+from datetime import datetime, timedelta
+from operator import attrgetter
+from typing import Any
+
+from schemas.events import Assessment, Casualty, Demand, Event, SiteReport
+from schemas.incident import Incident
+from schemas.overrides import FORMS, Override
+from stream_app.engine.calendar import Calendar
+from stream_app.engine.overrides import describe
+from stream_app.engine.state import Report, State
+from stream_app.engine.wording import label, people
+from stream_app.errors import BadInputError
+from stream_app.intake.gate import Gate
+
+_TICK = timedelta(milliseconds=1)
+_MOST_LISTED = 200
+
+
+def stamped(gate: Gate, incident: Incident, fields: Any, now: datetime, state: State) -> Event:
+    """The service gives the id and the time, since a tablet's clock cannot be trusted."""
+    if not isinstance(fields, dict):
+        raise BadInputError("an event must be a JSON object")
+    # On the events clock, `now` is the time of a report that this one must outrank.
+    time = Calendar(incident.settings).local(now + _TICK)
+    stamp = {"id": f"console-{secrets.token_hex(6)}", "time": time.isoformat()}
+    given = {"id": fields.get("id")} if fields.get("type") == "withdrawal" else {}
+    event = gate.admit(fields | stamp | given, incident=incident.id)
+    if (rival := state.standing.get(event.subject)) and rival.event.time >= event.time:
+        return event.model_copy(update={"time": rival.event.time + _TICK})
+    return event
+
+
+def standing_actions(incident: Incident, reports: Iterable[Report]) -> list[dict[str, Any]]:
+    """Operators' overrides and reports, newest first, each with the event that undoes it."""
+    own = [report for report in reports if report.event.by and report.event.type != "withdrawal"]
+    own.sort(key=attrgetter("position"), reverse=True)
+    # However many reports are filed, every override must stay within reach of its undo.
+    return [
+        {"event": event.model_dump(mode="json", exclude_none=True, exclude={"geometry"})}
+        | {"text": _sentence(incident, event), "undo": _undoing(event)}
+        for number, event in enumerate(report.event for report in own)
+        if number < _MOST_LISTED or (isinstance(event, Override) and FORMS[event.action].undone_by)
+    ]
+
+
+def _undoing(event: Event) -> dict[str, Any] | None:
+    if not isinstance(event, Override):
+        return {"type": "withdrawal", "id": event.id, "revision": event.revision + 1}
+    form = FORMS[event.action]
+    return form.undone_by and {
+        "type": "override",
+        "action": form.undone_by,
+        form.fields[0]: event.target,
+    }
+
+
+def _sentence(incident: Incident, event: Event) -> str:
+    if isinstance(event, Override):
+        return describe(incident, event)
+    if isinstance(event, SiteReport):
+        return f"{event.by} reported {label(incident.sites, event.site)} {event.status}"
+    if not isinstance(event, Assessment | Demand | Casualty):
+        return f"{event.by} filed a {event.type} report"
+    named = getattr(event, event.id_field)
+    where = named or ("a drawn shape" if event.lat is None else f"{event.lat:.4f}, {event.lon:.4f}")
+    if isinstance(event, Assessment):
+        what = (
+            f"{event.type} {label(incident.bridges, named)}"
+            if named
+            else f"the {event.type} at {where}"
+        )
+        return f"{event.by} reported {what} {event.status}"
+    if isinstance(event, Demand):
+        need = f"{people(event.people)} in need of {'a POD' if event.need == 'pod' else event.need}"
+    else:
+        need = f"{event.serious:,} serious and {event.slight:,} slight casualties"
+    return f"{event.by} reported {need} at {label(incident.places, where)}"

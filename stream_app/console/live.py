@@ -1,0 +1,179 @@
+"""What open consoles poll for. It is worked out once for all of them, and only while they ask."""
+
+import asyncio
+import time
+from collections import deque
+from collections.abc import Awaitable, Callable
+from datetime import datetime
+from typing import Any
+
+from pydantic_core import to_json
+
+from schemas.events import Position
+from schemas.incident import Incident
+from schemas.journal import Rejection
+from stream_app.console.archive import Archive
+from stream_app.console.atlas import atlas_json
+from stream_app.console.back_room import BackRoom
+from stream_app.console.filing import standing_actions
+from stream_app.console.parcels import Parcel
+from stream_app.console.scene import scene_of
+from stream_app.engine.state import State
+from stream_app.service.driver import Driver
+from stream_app.service.service import Service, wall_time
+
+_SHORTEST_REST_SECONDS, _LONGEST_REST_SECONDS = 0.4, 3.0
+_REST_AFTER_WORK = 60  # So the consoles take under 2% of the event loop's time.
+_TROUBLE_SECONDS, _UNWATCHED_SECONDS, _ARCHIVE_SECONDS = 5, 10, 120
+_SCENES_KEPT, _REJECTIONS_KEPT = 4, 20
+_BRIEFS_A_PAGE, _BRIEFS_IN_WORDS = 2000, 50
+
+
+class Feed:
+    """One incident's."""
+
+    def __init__(
+        self,
+        incident: Incident,
+        service: Service,
+        driver: Driver,
+        archive: BackRoom,
+        follows_events: bool,
+    ) -> None:
+        self.incident, self.follows_events = incident, follows_events
+        self._service, self._driver, self._archive = service, driver, archive
+        self._started = wall_time().isoformat()
+        self._shared: dict[object, asyncio.Future[Any]] = {}
+        self._atlas: Parcel | None = None
+        self._status: Parcel | None = None
+        self._scenes: dict[int, Parcel] = {}
+        self._briefs: list[dict[str, Any]] = []
+        self._rejections: deque[Rejection] = deque(maxlen=_REJECTIONS_KEPT)
+        self._rejected = 0
+        self._trouble: str | None = None
+        self._asking: asyncio.Future[None] | None = None
+        self._next_status = self._next_trouble = self._last_look = self._up_to_date = 0.0
+
+    @property
+    def state(self) -> State | None:
+        """None while another worker plans the incident, or none does yet."""
+        runner = self._service.runners.get(self.incident.id)
+        return runner.engine.state if runner else None
+
+    def now(self) -> datetime:
+        if not self.follows_events:
+            return wall_time()
+        state = self.state
+        times = (state.latest_time, state.plan.as_of if state.plan else None) if state else ()
+        return max([self.incident.settings.start, *filter(None, times)])
+
+    def note_rejection(self, rejection: Rejection) -> None:
+        self._rejections.appendleft(rejection)
+        self._rejected += 1
+
+    def look_again(self) -> None:
+        self._next_status = 0
+
+    async def atlas(self) -> Parcel:
+        async def make() -> Parcel:
+            return await asyncio.to_thread(lambda: Parcel.of(atlas_json(self.incident)))
+
+        self._atlas = parcel = self._atlas or await self._once("atlas", make)
+        return parcel
+
+    async def status(self) -> Parcel:
+        if self._status is None or time.monotonic() >= self._next_status:
+            await self._once("status", self._look)
+        assert self._status is not None
+        return self._status
+
+    async def scene(self, version: int) -> Parcel | None:
+        """The last few are at hand, and the others come from the journal."""
+        if version in self._scenes:
+            return self._scenes[version]
+        if (plan := self._service.plan(self.incident.id)) is None or version > plan.version:
+            return None
+        if version == plan.version and self.state:
+            content = scene_of(self.incident, plan, self.state.standing).encoded()
+            return await asyncio.to_thread(Parcel.of, content)
+        scene: Parcel | None = await self._once(
+            ("scene", version), lambda: self._from_archive(Archive.scene, version)
+        )
+        return scene
+
+    async def briefs(self, after: int) -> list[dict[str, Any]]:
+        if after >= len(self._briefs) and len(self._briefs) < max(self._scenes, default=0):
+            await self._once("briefs", self._read_briefs)
+        return self._briefs[after : after + _BRIEFS_A_PAGE]
+
+    async def _once(self, key: object, work: Callable[[], Awaitable[Any]]) -> Any:
+        """Those who ask for the same thing at the same time share one answer."""
+        if key not in self._shared:
+            self._shared[key] = task = asyncio.ensure_future(work())
+            task.add_done_callback(lambda _: self._shared.pop(key))
+        return await asyncio.shield(self._shared[key])
+
+    async def _from_archive(self, method: Callable[..., Any], argument: int) -> Any:
+        return await self._archive.call(_ARCHIVE_SECONDS, method, self.incident.id, argument)
+
+    async def _read_briefs(self) -> None:
+        known = len(self._briefs)
+        self._briefs += await self._from_archive(Archive.briefs, known)
+        for brief in self._briefs[max(known - _BRIEFS_IN_WORDS, 0) : -_BRIEFS_IN_WORDS]:
+            brief.pop("texts", None)
+            brief.pop("cause", None)
+
+    def _remember(self, version: int, scene: Parcel) -> None:
+        self._scenes[version] = scene
+        if len(self._scenes) > _SCENES_KEPT:
+            del self._scenes[next(iter(self._scenes))]
+
+    async def _ask_the_driver(self) -> None:
+        try:
+            self._trouble = await self._driver.trouble()
+        finally:
+            self._asking = None
+
+    async def _look(self) -> None:
+        began, spent = time.monotonic(), time.thread_time()
+        if (began >= self._next_trouble or self._trouble) and not self._asking:
+            self._next_trouble = began + _TROUBLE_SECONDS
+            # Not awaited: a broker that does not answer takes seconds to find out.
+            self._asking = asyncio.ensure_future(self._ask_the_driver())
+        runner, state = self._service.runners.get(self.incident.id), self.state
+        plan = state.plan if state else None
+        is_new = plan is not None and plan.version not in self._scenes
+        unwatched = began - self._last_look > _UNWATCHED_SECONDS
+        if is_new or unwatched or (runner and runner.caught_up.is_set()):
+            self._up_to_date = began
+        self._last_look = began
+        content = to_json(self._facts(state, began - self._up_to_date))
+        scene = None
+        if state and plan and is_new:
+            scene = scene_of(self.incident, plan, state.standing).encoded()
+        rest = _REST_AFTER_WORK * (time.thread_time() - spent)
+        if plan and scene:
+            self._remember(plan.version, await asyncio.to_thread(Parcel.of, scene))
+        self._status = await asyncio.to_thread(Parcel.of, content)
+        self._next_status = began + min(max(rest, _SHORTEST_REST_SECONDS), _LONGEST_REST_SECONDS)
+
+    def _facts(self, state: State | None, behind_seconds: float) -> dict[str, Any]:
+        standing, plan = (state.standing, state.plan) if state else ({}, None)
+        fixes = (standing.get(("position", vehicle)) for vehicle in self.incident.vehicles)
+        elsewhere = None if state else f"another worker plans {self.incident.id}"
+        return {
+            "started": self._started,
+            "now": self.now(),
+            "follows_events": self.follows_events,
+            "version": plan.version if plan else 0,
+            "trouble": self._trouble or (None if plan else self._service.trouble()) or elsewhere,
+            "behind_seconds": round(behind_seconds),
+            "positions": {
+                fix.vehicle: (round(fix.lat, 5), round(fix.lon, 5), int(fix.time.timestamp()))
+                for report in fixes
+                if report and isinstance(fix := report.event, Position)
+            },
+            "actions": standing_actions(self.incident, standing.values()),
+            "rejected": self._rejected,
+            "rejections": [each.model_dump(exclude={"payload"}) for each in self._rejections],
+        }

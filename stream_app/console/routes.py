@@ -1,0 +1,216 @@
+"""The console's routes. Those that change or try anything take a POST of JSON."""
+
+import asyncio
+import json
+from collections.abc import Awaitable, Callable
+from functools import partial
+from typing import Any
+
+from aiohttp import web
+from pydantic import ValidationError
+
+from schemas.journal import EventEntry, Rejection
+from stream_app.console import assets, exports
+from stream_app.console.archive import Archive
+from stream_app.console.back_room import BackRoom
+from stream_app.console.filing import stamped
+from stream_app.console.live import Feed
+from stream_app.console.parcels import Parcel
+from stream_app.console.what_if import Moment, Question, Sandbox
+from stream_app.drivers.readers import JournalReader
+from stream_app.engine.state import State
+from stream_app.errors import BadInputError, ReliefError
+from stream_app.intake.explain import explain, unknown_id
+from stream_app.intake.gate import Gate
+from stream_app.service.driver import Driver
+from stream_app.service.service import Options, Service, wall_time
+
+Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
+
+_WHAT_IF_SECONDS, _EXPORT_SECONDS = 90, 120
+_SANDBOX_IDLE_SECONDS = 600  # It holds as much memory as a planner's worker.
+_LARGEST_BODY_BYTES = 256 * 1024
+_POLICY = "default-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'self'"
+_SHEETS_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
+
+
+def add_console(
+    app: web.Application, service: Service, driver: Driver, reader: JournalReader, options: Options
+) -> None:
+    console = _Console(service, driver, reader, options)
+    own = web.Application(middlewares=[_bad_input_as_422])
+    own.router.add_get("/static/{name}", console.asset)
+    own.router.add_get("/incidents/{incident}/atlas", console.atlas)
+    own.router.add_get("/incidents/{incident}/status", console.status)
+    own.router.add_get("/incidents/{incident}/plans", console.briefs)
+    own.router.add_get(r"/incidents/{incident}/plans/{version:\d{1,9}}", console.scene)
+    own.router.add_get(r"/incidents/{incident}/plans/{version:\d{1,9}}/{name}", console.export)
+    own.router.add_post("/incidents/{incident}/actions", console.act)
+    own.router.add_post("/incidents/{incident}/what-if", console.what_if)
+    app.add_subapp("/console", own)
+    app.middlewares.append(console.page_for_browsers)
+    app.on_shutdown.append(console.close)
+
+
+@web.middleware
+async def _bad_input_as_422(request: web.Request, handler: Handler) -> web.StreamResponse:
+    try:
+        return await handler(request)
+    except BadInputError as error:
+        raise web.HTTPUnprocessableEntity(text=str(error)) from None
+
+
+async def _json_in(request: web.Request) -> Any:
+    # A page of another site can send a form or plain text here, but not this type.
+    if request.content_type != "application/json":
+        raise web.HTTPUnsupportedMediaType(text="Content-Type must be application/json")
+    if len(body := await request.read()) > _LARGEST_BODY_BYTES:
+        raise BadInputError(f"the body is over {_LARGEST_BODY_BYTES:,} bytes")
+    try:
+        return json.loads(body)
+    except (ValueError, RecursionError):
+        raise BadInputError("the body is not JSON") from None
+
+
+class _Console:
+    def __init__(
+        self, service: Service, driver: Driver, reader: JournalReader, options: Options
+    ) -> None:
+        self._service, self._driver, incidents = service, driver, service.incidents
+        self._archive = BackRoom(partial(Archive, incidents, reader))
+        self._sandbox = BackRoom(partial(Sandbox, incidents), _SANDBOX_IDLE_SECONDS)
+        self._is_trying = False
+        self._feeds = {
+            name: Feed(incident, service, driver, self._archive, options.follow_events)
+            for name, incident in incidents.items()
+        }
+        clock = None if options.follow_events else wall_time
+        self._gate = Gate(incidents.values(), clock, max(options.ahead_minutes, 1))
+        service.admission.on_rejection = self._note_rejection
+        self._assets: dict[str, Parcel] = {}
+        self._policy = f"{_POLICY}; img-src 'self' data: {assets.tile_origins(incidents.values())}"
+
+    async def close(self, _: web.Application) -> None:
+        self._archive.close()
+        self._sandbox.close()
+
+    @web.middleware
+    async def page_for_browsers(self, request: web.Request, handler: Handler) -> web.StreamResponse:
+        if request.path != "/" or request.method not in ("GET", "HEAD"):
+            return await handler(request)
+        if "text/html" in request.headers.get("Accept", ""):
+            page = await self._asset("console.html")
+            return page.response(request, {"Content-Security-Policy": self._policy.strip()})
+        index = await handler(request)
+        index.headers["Vary"] = "Accept"
+        return index
+
+    async def asset(self, request: web.Request) -> web.Response:
+        """A script or a style sheet of the console."""
+        if (name := request.match_info["name"]) not in assets.files() or name.endswith(".html"):
+            raise web.HTTPNotFound
+        return (await self._asset(name)).response(request)
+
+    async def atlas(self, request: web.Request) -> web.Response:
+        """For the console: the incident's places, sites and roads."""
+        return (await self._feed(request).atlas()).response(request)
+
+    async def status(self, request: web.Request) -> web.Response:
+        """For the console: the plan's version, positions, and operators' standing actions."""
+        return (await self._feed(request).status()).response(request)
+
+    async def briefs(self, request: web.Request) -> web.Response:
+        """For the console: a line for each plan after a version."""
+        after = request.query.get("after", "0")
+        if not (after.isdecimal() and len(after) < 10):
+            raise BadInputError("after: must be a plan's version")
+        return web.json_response(await self._feed(request).briefs(int(after)))
+
+    async def scene(self, request: web.Request) -> web.Response:
+        """For the console: one plan, ready to draw."""
+        return (await self._scene(request)).response(request)
+
+    async def export(self, request: web.Request) -> web.Response:
+        """One plan as CSV, GeoJSON, GPX, or sheets to print."""
+        incident, name = self._feed(request).incident, request.match_info["name"]
+        if name not in exports.NAMES:
+            raise web.HTTPNotFound(text=f"the exports are {', '.join(exports.NAMES)}")
+        vehicle, site = request.query.get("vehicle"), request.query.get("site")
+        for field, value, known in (
+            ("vehicle", vehicle, incident.vehicles),
+            ("site", site, incident.sites),
+        ):
+            if value is not None and value not in known:
+                raise web.HTTPNotFound(text=unknown_id(field, value, known, "known"))
+        miles = request.query.get("units", incident.settings.console.units) == "miles"
+        arguments = await self._scene(request), name, exports.Selection(vehicle, site, miles)
+        file: Parcel = await self._archive.call(
+            _EXPORT_SECONDS, Archive.export, incident.id, *arguments
+        )
+        if name == "sheets.html":
+            return file.response(request, {"Content-Security-Policy": _SHEETS_POLICY})
+        saved_as = f"{incident.id}-{int(request.match_info['version'])}-{name}"
+        return file.response(request, {"Content-Disposition": f'attachment; filename="{saved_as}"'})
+
+    async def act(self, request: web.Request) -> web.Response:
+        """For the console: an operator's override, report or withdrawal, with no id or time."""
+        feed, fields = self._feed(request), await _json_in(request)
+        event = stamped(self._gate, feed.incident, fields, feed.now(), _planned_here(feed))
+        if event.by is None:
+            raise BadInputError("by is missing: give the operator's name")
+        await self._driver.append([EventEntry(received=wall_time(), event=event)])
+        feed.look_again()
+        return web.json_response({"id": event.id}, status=202)
+
+    async def what_if(self, request: web.Request) -> web.Response:
+        """For the console: the plan that would follow from changed facts. Nothing is stored."""
+        feed = self._feed(request)
+        try:
+            question = Question.model_validate(await _json_in(request))
+        except ValidationError as error:
+            raise BadInputError(explain(error)) from None
+        state, name = _planned_here(feed), feed.incident.id
+        if self._is_trying:
+            raise web.HTTPTooManyRequests(text="another what-if is running; try again shortly")
+        self._is_trying = True
+        try:
+            moment = await Moment.of(self._service.runners[name].engine)
+            events = [
+                stamped(self._gate, feed.incident, fields, moment.now, state)
+                for fields in question.events
+            ]
+            answer: Parcel = await self._sandbox.call(
+                _WHAT_IF_SECONDS, Sandbox.answer, name, moment, question, events
+            )
+        finally:
+            self._is_trying = False
+        return answer.response(request)
+
+    def _note_rejection(self, incident: str, refused: Rejection) -> None:
+        """One that names no incident could have been meant for any."""
+        for feed in [self._feeds[incident]] if incident in self._feeds else self._feeds.values():
+            feed.note_rejection(refused)
+
+    async def _asset(self, name: str) -> Parcel:
+        if name not in self._assets:
+            path = assets.files()[name]
+            kind = f"{assets.CONTENT_TYPES[path.suffix]}; charset=utf-8"
+            self._assets[name] = await asyncio.to_thread(lambda: Parcel.of(path.read_bytes(), kind))
+        return self._assets[name]
+
+    async def _scene(self, request: web.Request) -> Parcel:
+        version = int(request.match_info["version"])
+        if not (scene := await self._feed(request).scene(version)):
+            raise web.HTTPNotFound(text=f"this worker has no plan {version}")
+        return scene
+
+    def _feed(self, request: web.Request) -> Feed:
+        if (name := request.match_info["incident"]) not in self._feeds:
+            raise web.HTTPNotFound(text=unknown_id("incident", name, self._feeds, "served here"))
+        return self._feeds[name]
+
+
+def _planned_here(feed: Feed) -> State:
+    if (state := feed.state) is None or state.plan is None:
+        raise ReliefError(f"this worker has no plan for {feed.incident.id}")
+    return state

@@ -1,0 +1,94 @@
+"""A scene is a plan, with the little else that it takes to draw it."""
+
+from collections.abc import Iterable, Mapping
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel
+from scipy.spatial import KDTree
+
+from schemas.events import SiteReport, Subject
+from schemas.incident import Incident
+from schemas.plan import Change, Plan
+from solvers.roads.geometry import unit_vectors
+from stream_app.engine.requests import point_of
+from stream_app.engine.state import Report
+
+_MOST_CHANGES, _CHANGES_IN_BRIEF = 200, 4
+# These come by the hundred, and would bury the closure or the new POD that caused them.
+_ROUTINE = {"assigned", "unassigned", "served", "trip", "unserved", "unserved_cleared", "figures"}
+
+
+class Scene(BaseModel):
+    plan: Plan
+    """Without its promises, and with only its first changes, the weightiest first."""
+    changes: int
+    points: dict[str, tuple[float, float]]
+    """Of the unserved requests, which no route and no table places."""
+    zones: dict[str, str]
+    """Of the requests that are routed or unserved: the zone of the nearest place."""
+    closed_sites: list[str]
+
+    def encoded(self) -> bytes:
+        return self.model_dump_json(exclude_none=True).encode()
+
+
+def weightiest_first(changes: Iterable[Change]) -> list[Change]:
+    return sorted(changes, key=lambda change: change.kind in _ROUTINE)
+
+
+def closed_sites(incident: Incident, reports: Mapping[Subject, Report]) -> list[str]:
+    events = (report.event for site in incident.sites if (report := reports.get(("site", site))))
+    return [e.site for e in events if isinstance(e, SiteReport) and e.status == "closed"]
+
+
+@lru_cache(maxsize=16)
+def _zoned_places(incident: Incident) -> tuple[Any, list[str]]:
+    places = [place for place in incident.places.values() if place.zone]
+    positions = np.array([(place.lat, place.lon) for place in places]).reshape(-1, 2)
+    return KDTree(unit_vectors(positions)), [place.zone or "" for place in places]
+
+
+def zones_of(incident: Incident, points: Mapping[str, tuple[float, float]]) -> dict[str, str]:
+    tree, zones = _zoned_places(incident)
+    if not (points and zones):
+        return {}
+    _, nearest = tree.query(unit_vectors(np.array(list(points.values()))))
+    return {at: zones[place] for at, place in zip(points, nearest.tolist(), strict=True)}
+
+
+def scene_of(incident: Incident, plan: Plan, reports: Mapping[Subject, Report]) -> Scene:
+    lighter = {
+        "changes": tuple(weightiest_first(plan.changes)[:_MOST_CHANGES]),
+        "pods": plan.pods and plan.pods.model_copy(update={"promises": ()}),
+    }
+    requests = {row.place for row in plan.unserved} - incident.places.keys()
+    points = {at: (p.lat, p.lon) for at in requests if (p := point_of(incident, reports, at))}
+    stops = (stop for route in plan.routes for stop in route.stops[1:])
+    routed = {
+        s.at: (s.lat, s.lon)
+        for s in stops
+        if s.at not in incident.places and s.at not in incident.sites
+    }
+    return Scene.model_construct(
+        plan=plan.model_copy(update=lighter),
+        changes=len(plan.changes),
+        points=points,
+        zones=zones_of(incident, points | routed),
+        closed_sites=closed_sites(incident, reports),
+    )
+
+
+def brief_of(plan: Plan) -> dict[str, Any]:
+    """A plan's line in the time slider, the chart and the list of changes."""
+    sections = ({"pods": plan.pods} if plan.pods else {}) | plan.fleet_sections
+    return {
+        "version": plan.version,
+        "as_of": plan.as_of.isoformat(),
+        "day": plan.day,
+        "needs": {name: (section.demand, section.served) for name, section in sections.items()},
+        "cause": plan.cause,
+        "changes": len(plan.changes),
+        "texts": [change.text for change in weightiest_first(plan.changes)[:_CHANGES_IN_BRIEF]],
+    }

@@ -1,0 +1,53 @@
+// Forms in a modal dialog, and the line that confirms what was done.
+
+import { button, byId, fill, h } from "./dom.js";
+import { capital } from "./format.js";
+import { Refusal } from "./service.js";
+
+const TOAST_SECONDS = 12;
+let toastTimer;
+
+export const field = (label, name, attributes = {}) => h("label.field", null, label, h("input", { name, ...attributes }));
+
+export const numberField = (label, name, attributes = {}) =>
+  field(label, name, { type: "number", min: 0, required: true, ...attributes });
+
+/** `options` are pairs of a value and its words. */
+export const choice = (label, name, options, attributes = {}) =>
+  h("label.field", null, label, h("select", { name, ...attributes }, options.map(([value, words]) => h("option", { value }, words))));
+
+export const explain = (error) =>
+  error instanceof Refusal
+    ? `${capital(error.message)}.`.replace("..", ".")
+    : "The service did not answer. Look under Actions before you try again.";
+
+export function openDialog(title, ...content) {
+  const dialog = h("dialog", { "aria-labelledby": "dialog-title", onclose: () => dialog.remove() }, h("h2", { id: "dialog-title" }, title), content);
+  document.body.append(dialog);
+  dialog.showModal();
+  return dialog;
+}
+
+/** The dialog stays open, with the reason, if `submit` fails. `submit` can ask if it still is. */
+export function openForm(title, content, verb, submit, working = "Sending…") {
+  const [problem, go] = [h("p.problem", { role: "alert" }), h("button.primary", null, verb)];
+  const onsubmit = async (event) => {
+    event.preventDefault();
+    const values = Object.fromEntries(new FormData(event.target));
+    [go.disabled, go.textContent, problem.textContent] = [true, working, ""];
+    try {
+      await submit(values, () => dialog.open);
+      dialog.close();
+    } catch (error) {
+      [go.disabled, go.textContent, problem.textContent] = [false, verb, explain(error)];
+    }
+  };
+  const buttons = h("div.buttons", null, button("Cancel", () => dialog.close()), go);
+  const dialog = openDialog(title, h("form", { onsubmit }, content, problem, buttons));
+}
+
+export function toast(...content) {
+  fill(byId("toast"), content);
+  clearTimeout(toastTimer);
+  toastTimer = setTimeout(() => fill(byId("toast")), 1000 * TOAST_SECONDS);
+}

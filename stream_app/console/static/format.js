@@ -1,0 +1,60 @@
+// Numbers, times in the incident's zone, and distances in the reader's units.
+
+const KM_A_MILE = 1.609344;
+const whole = new Intl.NumberFormat("en-US", { maximumFractionDigits: 0 });
+const fine = new Intl.NumberFormat("en-US", { maximumFractionDigits: 1 });
+const brief = new Intl.NumberFormat("en-US", { notation: "compact", maximumFractionDigits: 1 });
+const precise = new Intl.NumberFormat("en-US", { maximumSignificantDigits: 3 });
+let clocks;
+
+export const preferences = { units: "km" };
+
+export function useZone(timeZone) {
+  const clock = (options) => new Intl.DateTimeFormat("en-GB", { timeZone, ...options });
+  const hours = { hour: "2-digit", minute: "2-digit", hourCycle: "h23" };
+  clocks = {
+    time: clock(hours),
+    date: clock({ weekday: "short", day: "numeric", month: "short" }),
+    zone: new Intl.DateTimeFormat("en-US", { timeZone, timeZoneName: "short" }),
+  };
+}
+
+export const number = (value) => whole.format(value);
+export const amount = (value) => (Math.abs(value) >= 1000 ? whole : precise).format(value);
+export const compact = (value) => (Math.abs(value) < 10 ? precise : brief).format(value);
+export const count = (n, one, many = `${one}s`) => `${number(n)} ${n === 1 ? one : many}`;
+export const people = (n) => count(n, "person", "people");
+export const capital = (text) => text[0].toUpperCase() + text.slice(1);
+export const time = (moment) => clocks.time.format(new Date(moment));
+export const date = (moment) => clocks.date.format(new Date(moment));
+export const dateTime = (moment) => `${date(moment)} ${time(moment)}`;
+export const when = (moment, now) => (date(moment) === date(now) ? time : dateTime)(moment);
+export const zone = (moment) => clocks.zone.formatToParts(new Date(moment)).at(-1).value;
+
+/** Never 100% while anyone is left out, nor 0% while anyone is served. */
+export function percent(part, total) {
+  const share = total ? Math.round((100 * part) / total) : 100;
+  return `${Math.min(Math.max(share, part > 0 ? 1 : 0), part < total ? 99 : Infinity)}%`;
+}
+
+export function span(minutes) {
+  const rounded = Math.max(Math.round(minutes), 0);
+  if (rounded < 60) return `${rounded} min`;
+  if (rounded >= 2880) return `${Math.floor(rounded / 1440)} days`;
+  return `${Math.floor(rounded / 60)} h${rounded % 60 ? ` ${rounded % 60} min` : ""}`;
+}
+
+export const minutesBetween = (from, to) => (new Date(to) - new Date(from)) / 60000;
+
+export const distance = (km) =>
+  preferences.units === "miles" ? `${fine.format(km / KM_A_MILE)} mi` : `${fine.format(km)} km`;
+
+/** A sentence from a plan, in the reader's units and without the id of its event. */
+export function prose(text) {
+  const plain = text.replace(/ \(event .*\)\./, ".");
+  if (preferences.units !== "miles") return plain;
+  const converted = (digits) => distance(Number(digits.replaceAll(",", "")));
+  return plain.replace(/(\d[\d,]*(?:\.\d+)?) km\b(?:, not (\d+(?:\.\d+)?))?/g, (_, km, before) =>
+    before ? `${converted(km)}, not ${converted(before)}` : converted(km),
+  );
+}

@@ -1,0 +1,134 @@
+// The headline figures, the zones, the changes, and the tabs that hold them.
+
+import { bar, button, fill, folded, h, table } from "./dom.js";
+import { amount, count, number, percent, prose, when } from "./format.js";
+import { PLANNERS } from "./planners.js";
+
+export function figuresOf(picture) {
+  const { plan } = picture;
+  const sum = (rows) => rows.reduce((total, row) => total + row.people, 0);
+  const cutOff = sum(plan.unserved.filter((row) => row.reason === "cut_off"));
+  const places = new Set(plan.unserved.map((row) => row.place)).size;
+  const own = picture.planners.map((name) => PLANNERS[name].figures(plan[name], picture).filter(Boolean));
+  const unserved = {
+    label: "Unserved",
+    value: sum(plan.unserved),
+    note: cutOff ? `${number(cutOff)} cut off` : places ? `in ${count(places, "place")}` : "nobody is left out",
+    alarming: places > 0,
+  };
+  const [first, ...others] = own.map((figures) => figures[0]);
+  return [first, unserved, ...others, ...own.flatMap((figures) => figures.slice(1))].filter(Boolean);
+}
+
+/** With `baseline`, each figure also says how it differs from that. */
+export function showFigures(parent, figures, baseline) {
+  const tile = ({ label, value, unit, note, share, alarming }) => {
+    const gain = value - baseline?.find((each) => each.label === label)?.value;
+    const difference = Math.abs(gain) < 1e-6 ? "same" : `${gain > 0 ? "+" : "−"}${amount(Math.abs(gain))}`;
+    return h(
+      alarming ? "div.figure.alarming" : "div.figure",
+      null,
+      h("dt", null, label),
+      h(
+        "dd.value",
+        null,
+        typeof value === "number" ? amount(value) : value,
+        unit && h("small", null, ` ${unit}`),
+        !Number.isNaN(gain) && h("span.difference", null, difference),
+      ),
+      h("dd.note", null, share !== undefined && bar(share), note),
+    );
+  };
+  fill(parent, figures.map(tile));
+}
+
+export function showZones(parent, picture, showZone) {
+  const sections = picture.planners.map((name) => {
+    const zones = picture.zones(name).filter(({ demand }) => demand > 0);
+    zones.sort((a, b) => a.served / a.demand - b.served / b.demand || b.demand - a.demand);
+    const rows = zones.map(({ zone, demand, served }) => [
+      button(zone, () => showZone(zone), "link", `${name} ${zone}`),
+      number(demand),
+      h("span.share", null, bar(served / demand), percent(served, demand)),
+    ]);
+    return rows.length > 0 && [h("h2", null, `${PLANNERS[name].served}, worst first`), table(["Zone", "In need", "Share"], rows)];
+  });
+  const none = "No zone has anyone in need. Zones come from the zone column of places.csv.";
+  fill(parent, sections.some(Boolean) ? sections : h("p.empty", null, none));
+}
+
+function targetOf({ vehicle, place, site }, picture) {
+  if (vehicle) return { kind: "vehicle", id: vehicle };
+  return (place && picture.targetOf(place)) || (picture.sites.has(site) && { kind: "site", id: site });
+}
+
+/** The plan on show in full, and then the plans before it in brief. */
+export function showChanges(parent, picture, { heading, earlier = [], select, showVersion }) {
+  const { plan, scene } = picture;
+  const rows = plan.changes.map((change) => {
+    const [target, text] = [targetOf(change, picture), prose(change.text)];
+    return h("li", null, target ? button(text, () => select(target), "sentence") : text);
+  });
+  const unlisted = (number_) => number_ > 0 && h("p.aside", null, `And ${count(number_, "smaller change")}.`);
+  const before = (brief) =>
+    h(
+      "li.item",
+      null,
+      h("h2", null, button(`Plan ${brief.version}`, () => showVersion(brief.version), "link"), ` at ${when(brief.as_of, plan.as_of)}`),
+      h("p.cause", null, prose(brief.cause)),
+      h("ul.rows", null, brief.texts.map((text) => h("li", null, prose(text)))),
+      unlisted(brief.changes - brief.texts.length),
+    );
+  const own = h(
+    "li.item",
+    null,
+    h("h2", null, heading ?? `Plan ${plan.version} at ${when(plan.as_of, plan.as_of)}`),
+    plan.cause && h("p.cause", null, prose(plan.cause)),
+    rows.length ? folded("changes", rows, 8, rows.length) : h("p", null, "Nothing differs."),
+    unlisted(scene.changes - rows.length),
+  );
+  fill(parent, h("ol.items", null, own, earlier.map(before)));
+}
+
+/** Only the open tab is drawn. `panels` maps each title to the function that draws it. */
+export class Tabs {
+  constructor(parent, panels) {
+    this.panels = panels;
+    const titles = Object.keys(panels);
+    const onkeydown = ({ key }) => {
+      const step = { ArrowRight: 1, ArrowLeft: titles.length - 1 }[key];
+      if (step) this.open(titles[(titles.indexOf(this.current) + step) % titles.length], true);
+    };
+    const id = `panel-${titles[0]}`;
+    const tab = (title) =>
+      h("button", { role: "tab", id: `tab-${title}`, "aria-controls": id, onclick: () => this.open(title), onkeydown }, title, h("span.badge"));
+    this.tabs = new Map(titles.map((title) => [title, tab(title)]));
+    this.panel = h("div.panel", { role: "tabpanel", id, tabindex: 0 });
+    parent.append(h("div.pane", null, h("div.tabs", { role: "tablist" }, [...this.tabs.values()]), this.panel));
+    this.#mark(titles[0]);
+  }
+
+  open(title, focus = false) {
+    this.#mark(title);
+    if (focus) this.tabs.get(title).focus();
+    this.draw();
+    this.panel.scrollTop = 0;
+  }
+
+  draw() {
+    this.panels[this.current](this.panel);
+  }
+
+  badge(title, total) {
+    this.tabs.get(title).lastChild.textContent = total || "";
+  }
+
+  #mark(title) {
+    this.current = title;
+    this.panel.setAttribute("aria-labelledby", `tab-${title}`);
+    for (const [name, tab] of this.tabs) {
+      tab.setAttribute("aria-selected", name === title);
+      tab.tabIndex = name === title ? 0 : -1;
+    }
+  }
+}

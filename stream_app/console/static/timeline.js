@@ -1,0 +1,155 @@
+// Served against demand over time, and the slider over earlier plans.
+
+import { MARGIN, axes, cursor, whenResized } from "./chart.js";
+import { button, h } from "./dom.js";
+import { dateTime, time } from "./format.js";
+import { PLANNERS } from "./planners.js";
+
+const HOUR = 3600000;
+const instant = (brief) => (brief.instant ??= Date.parse(brief.as_of));
+
+export class Timeline {
+  /** Every plan, for the chart. */
+  briefs = [];
+  /** Those that the slider stops at; all of them, unless a report holds only some. */
+  stops = this.briefs;
+  #shown = null;
+
+  /** `choose` gets a version, or null for the slider's end. */
+  constructor(parent, atlas, choose) {
+    Object.assign(this, { atlas, choose, need: atlas.planners[0] });
+    const options = atlas.planners.map((name) => h("option", { value: name }, PLANNERS[name].served));
+    const onchange = ({ target }) => {
+      this.need = target.value;
+      this.draw();
+    };
+    this.frame = h("div.chart", { onclick: (event) => this.#pick(event) });
+    this.caption = h("span.caption");
+    this.slider = h("input", {
+      type: "range", min: 0, step: "any", "aria-label": "Earlier plans",
+      oninput: () => this.#go(this.#stopAt(Number(this.slider.value))),
+      onkeydown: (event) => this.#key(event),
+      style: { margin: `0 ${MARGIN.right - 8}px 0 ${MARGIN.left - 8}px` },
+    });
+    const step = (sign, label, by) => h("button.plain.step", { "aria-label": label, title: label, onclick: () => this.step(by) }, sign);
+    parent.append(
+      h(
+        "div.heading",
+        null,
+        h("span.swatch.served"),
+        options.length > 1 ? h("select", { "aria-label": "Need to chart", onchange }, options) : PLANNERS[this.need].served,
+        h("span.swatch.unserved"),
+        "Unserved",
+        this.caption,
+        step("‹", "The plan before", -1),
+        step("›", "The plan after", 1),
+      ),
+      this.frame,
+      this.slider,
+    );
+    whenResized(this.frame, () => this.draw());
+  }
+
+  /** `plan` is the one on show, and `now` the end of the axis. */
+  show(plan, now) {
+    this.#shown = plan;
+    this.now = Date.parse(now);
+    this.caption.textContent = `Plan ${plan.version} · ${dateTime(plan.as_of)}`;
+    this.slider.setAttribute("aria-valuetext", this.caption.textContent);
+    this.draw();
+  }
+
+  /** False at the end. */
+  step(by) {
+    const version = this.#shown?.version;
+    const at = this.stops.findLastIndex((stop) => stop.version <= version);
+    if (at < 0 || (by > 0 && at === this.stops.length - 1)) return false;
+    this.#go(Math.min(Math.max(at + by, 0), this.stops.length - 1));
+    return true;
+  }
+
+  draw() {
+    const { briefs, need } = this;
+    if (!briefs.length || !this.#shown) return;
+    const first = instant(briefs[0]);
+    const last = Math.max(this.now, instant(briefs.at(-1)), first + 60000);
+    const points = this.#thinned(first, last);
+    const chart = axes(this.frame, {
+      label: `${PLANNERS[need].served}, against the people in need, over time`,
+      xDomain: [first, last],
+      yDomain: [0, Math.max(d3.max(points, (point) => point.demand), 2)],
+      ...this.#ticks(first, last),
+    });
+    const { svg, x, y } = chart;
+    const area = d3.svg.area().interpolate("step-after").x((point) => x(point.at));
+    svg.append("path").attr({ class: "unserved", d: area.y0((p) => y(p.served)).y1((p) => y(p.demand))(points) });
+    svg.append("path").attr({ class: "served", d: area.y0(y(0)).y1((p) => y(p.served))(points) });
+    const isLast = this.#shown.version >= this.stops.at(-1).version;
+    const at = isLast ? last : Date.parse(this.#shown.as_of);
+    if (!isLast) cursor(chart, at);
+    this.origin = first;
+    this.slider.max = last - first;
+    if (!this.slider.matches(":active")) this.slider.value = at - first;
+  }
+
+  /** The last plan of each pixel. */
+  #thinned(first, last) {
+    const pixels = new Map();
+    for (const brief of this.briefs) {
+      const [demand, served] = brief.needs[this.need] ?? [0, 0];
+      const at = instant(brief);
+      pixels.set(Math.round((this.frame.clientWidth * (at - first)) / (last - first)), { at, demand, served });
+    }
+    const points = [...pixels.values()];
+    return [...points, { ...points.at(-1), at: last }];
+  }
+
+  #ticks(first, last) {
+    const starts = this.atlas.day_starts.map(Date.parse);
+    const within = (at) => first <= at && at <= last;
+    const minutes = [1, 5, 15, 60, 180, 360].find((each) => last - first <= each * 60000 * 9);
+    const xFormat = (at) => (starts.includes(at) && last - first > 12 * HOUR ? `Day ${starts.indexOf(at) + 1}` : time(at));
+    if (!minutes) return { xTicks: starts.slice(0, -1).filter(within), xFormat };
+    const step = minutes * 60000;
+    return { xTicks: d3.range(starts[0] + Math.ceil((first - starts[0]) / step) * step, last + 1, step), xFormat };
+  }
+
+  #stopAt(offset) {
+    return Math.max(this.stops.findLastIndex((stop) => instant(stop) <= this.origin + offset), 0);
+  }
+
+  #go(at) {
+    if (!this.stops[at]) return;
+    this.#shown = this.stops[at]; // At once, so that quick steps add up.
+    this.choose(at === this.stops.length - 1 ? null : this.stops[at].version);
+  }
+
+  #pick({ clientX }) {
+    const { left, width } = this.frame.getBoundingClientRect();
+    const share = (clientX - left - MARGIN.left) / (width - MARGIN.left - MARGIN.right);
+    this.#go(this.#stopAt(share * this.slider.max));
+  }
+
+  #key(event) {
+    const by = { ArrowLeft: -1, ArrowDown: -1, ArrowRight: 1, ArrowUp: 1, PageDown: -10, PageUp: 10, Home: -Infinity, End: Infinity }[event.key];
+    if (!by) return;
+    event.preventDefault();
+    this.step(by);
+  }
+}
+
+export function playButton(timeline) {
+  let timer = null;
+  const control = button("Play", () => {
+    if (timer) return stop();
+    if (!timeline.step(1)) timeline.step(-Infinity);
+    timer = setInterval(() => timeline.step(1) || stop(), 600);
+    control.textContent = "Pause";
+    return null;
+  });
+  function stop() {
+    timer = clearInterval(timer);
+    control.textContent = "Play";
+  }
+  return control;
+}

@@ -1,0 +1,160 @@
+"""Plans on from the live plan under changed facts, and publishes nothing."""
+
+import asyncio
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
+from itertools import cycle
+from typing import Annotated, Any
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from schemas.events import EVENT, Event, event_json
+from schemas.incident import Incident, PodTruck, Vehicle, VehicleJob
+from schemas.journal import EventEntry
+from schemas.plan import Plan, plan_json
+from solvers.stop import Steps
+from stream_app.console.atlas import levers
+from stream_app.console.parcels import Parcel
+from stream_app.console.scene import scene_of
+from stream_app.drivers.replay import Replay
+from stream_app.engine.causes import general_changes
+from stream_app.engine.engine import Engine
+from stream_app.engine.jobs import Failure, Job
+from stream_app.engine.planners import planners_for
+from stream_app.engine.situation import Situation
+from stream_app.errors import BadInputError, ReliefError
+from stream_app.intake.explain import explain, unknown_id
+from stream_app.service.deadline import Seconds
+
+_SEARCH_SECONDS = 4
+_REPORTS_A_TURN = 100
+
+
+class Question(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+    events: Annotated[list[dict[str, Any]], Field(max_length=50)] = []
+    settings: dict[str, float] = {}
+    """New values for budgets and counts, by dotted name."""
+    vehicles: dict[VehicleJob, Annotated[int, Field(ge=0, le=50)]] = {}
+    """How many more, by job."""
+
+
+@dataclass(frozen=True)
+class Moment:
+    """The live state, as text: pickling so many models would stall the event loop."""
+
+    now: datetime
+    plan: str
+    reports: list[tuple[int, str]]
+    earlier_pod_demand: tuple[int, ...]
+
+    @classmethod
+    async def of(cls, engine: Engine) -> "Moment":
+        situation, plan = engine.situation(), engine.state.plan
+        assert plan is not None
+        reports: list[tuple[int, str]] = []
+        for turn, report in enumerate(list(situation.reports.values())):
+            if turn % _REPORTS_A_TURN == 0:
+                await asyncio.sleep(0.001)
+            # A casualty's limits run from the first report, whatever has replaced it.
+            is_casualty = report.event.type == "casualty"
+            told = engine.state.history_of(report) if is_casualty else [report.event]
+            reports += [(report.position, event_json(event)) for event in told]
+        return cls(situation.now, plan_json(plan), reports, situation.earlier_pod_demand)
+
+
+class Sandbox:
+    """Lives in a back room."""
+
+    def __init__(self, incidents: Mapping[str, Incident]) -> None:
+        self._incidents = incidents
+
+    def answer(
+        self, name: str, moment: Moment, question: Question, events: Sequence[Event]
+    ) -> Parcel:
+        live = Plan.model_validate_json(moment.plan)
+        incident = _changed(self._incidents[name], question, live)
+        run = _Trial(incident, moment, live, events)
+        list(run.settle(search=True))
+        if run.failures:
+            raise ReliefError(f"a planner failed. {run.failures[0].text}")
+        plan = run.state.plan or live
+        changes = [*general_changes(incident, live, plan, ())]
+        changes += [c for planner in planners_for(incident) for c in planner.changes(live, plan)]
+        update = {"version": live.version, "cause": "", "changes": tuple(changes)}
+        scene = scene_of(incident, plan.model_copy(update=update), run.state.standing)
+        return Parcel.of(scene.encoded())
+
+
+def _changed(incident: Incident, question: Question, live: Plan) -> Incident:
+    settings, allowed = incident.settings, levers(incident)
+    for name, value in question.settings.items():
+        if name not in allowed:
+            raise BadInputError(unknown_id("settings", name, allowed, "open to a what-if"))
+        planner, _, key = name.partition(".")
+        section = getattr(settings, planner)
+        try:
+            checked = getattr(type(section).model_validate({key: value}), key)
+        except ValidationError as error:
+            raise BadInputError(explain(error, f"{planner}.")) from None
+        settings = settings.model_copy(update={planner: section.model_copy(update={key: checked})})
+    vehicles = dict(incident.vehicles)
+    for job, more in question.vehicles.items():
+        models = _to_copy(incident, job, live)
+        if more and not models:
+            raise BadInputError(f"vehicles: there is no {job} vehicle to add more of")
+        for number, model in zip(range(1, more + 1), cycle(models)):
+            name = f"extra {job} {number}"
+            vehicles[name] = model.model_copy(update={"id": name})
+    return replace(incident, settings=settings, vehicles=vehicles)
+
+
+def _to_copy(incident: Incident, job: VehicleJob, live: Plan) -> list[Vehicle]:
+    """The largest first. A POD's truck counts only if its POD runs."""
+    running = {s.site for s in (live.pods.sites if live.pods else ()) if s.opens_day <= live.day}
+    fleet = [vehicle for vehicle in incident.vehicles.values() if vehicle.job == job]
+    working = [v for v in fleet if not isinstance(v, PodTruck) or v.home in running]
+    return sorted(working or fleet, key=lambda vehicle: -vehicle.capacity)
+
+
+class _Allowance:
+    """A search's usual steps, or a few seconds, whichever runs out first."""
+
+    def __init__(self, steps: int) -> None:
+        self._limits = Steps(steps), Seconds(_SEARCH_SECONDS)
+
+    def progress(self, steps: int) -> float:
+        return max(limit.progress(steps) for limit in self._limits)
+
+
+class _Remembering(Engine):
+    """Only the standing reports are copied, so what it needs of the past is given to it."""
+
+    earlier_pod_demand: tuple[int, ...] = ()
+
+    def situation(self) -> Situation:
+        return replace(super().situation(), earlier_pod_demand=self.earlier_pod_demand)
+
+
+class _Trial(Replay):
+    def __init__(
+        self, incident: Incident, moment: Moment, live: Plan, events: Sequence[Event]
+    ) -> None:
+        now = max([moment.now, *(event.time for event in events)])
+        super().__init__(incident)
+        for position, text in sorted(moment.reports):
+            self.state.restore(position, EventEntry(received=now, event=EVENT.validate_json(text)))
+        self.state.plan = live
+        self._position = max(self.state.position, live.journal_position)
+        self.receive(events)
+        self.engine = _Remembering(incident, list(self._planners.values()), self.state, lambda: now)
+        self.engine.earlier_pod_demand = moment.earlier_pod_demand
+
+    def solve(self, job: Job) -> Any:
+        planner = self._planners[job.task.planner]
+        try:
+            return job.task.run(planner, _Allowance(planner.search_steps))
+        except Exception as error:
+            return Failure(f"It raised {error!r}.")

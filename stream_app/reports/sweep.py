@@ -1,0 +1,28 @@
+"""A sweep's report: the trade-off curves, and each value's plan on the map."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from schemas.incident import Incident
+from stream_app.console.scene import Scene
+from stream_app.engine.wording import count
+from stream_app.reports.bundle import report_page
+
+
+def sweep_page(
+    incident: Incident,
+    axes: Mapping[str, Sequence[Any]],
+    rows: Sequence[dict[str, Any]],
+    shown: Sequence[str],
+    scenes: Sequence[Scene],
+) -> str:
+    """There is a scene for each row. `shown` names the figures that get a curve."""
+    day = scenes[0].plan.day
+    data = {
+        "axes": [{"name": name, "values": values} for name, values in axes.items()],
+        "rows": rows,
+        "shown": shown,
+        "note": f"On day {day} of {incident.settings.days}." if day > 1 else None,
+    }
+    summary = f"{count(len(rows), 'plan')}, by {' and '.join(axes)}."
+    return report_page(incident, [summary], "sweep.js", data, scenes)
