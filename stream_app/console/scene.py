@@ -17,7 +17,7 @@ from stream_app.engine.state import Report
 
 _MOST_CHANGES, _CHANGES_IN_BRIEF = 200, 4
 # These come by the hundred, and would bury the closure or the new POD that caused them.
-_ROUTINE = {"assigned", "unassigned", "served", "trip", "unserved", "unserved_cleared", "figures"}
+_ROUTINE = {"assigned", "unassigned", "served", "trip", "unserved", "unserved_cleared", "notice"}
 
 
 class Scene(BaseModel):

@@ -51,7 +51,9 @@ class Incident:
         self.server, self.name, self.url = server, name, f"{server.url}/?incident={name}"
         self.base = f"/console/incidents/{name}"
         assert server.post(name, first_reports(name))[0] == 202
-        self.first = self.plan_where(lambda plan: states(plan) == {"b": "proposed"} and plan.delivery.served)
+        self.first = self.plan_where(
+            lambda plan: states(plan) == {"b": "proposed"} and plan.delivery.served
+        )
 
     def send(self, kind, time=None, **more):
         return self.server.post(self.name, fields(kind, time, incident=self.name, **more))[0]

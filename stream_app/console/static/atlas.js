@@ -138,7 +138,10 @@ export function cut(line, from, to) {
     return [between(2 * next), between(2 * next + 1)];
   };
   const [low, high] = [from * run.at(-1), to * run.at(-1)];
-  const inner = run.flatMap((each, at) => (low < each && each < high ? [line[2 * at], line[2 * at + 1]] : []));
+  const inner = run.flatMap((
+    each,
+    at,
+  ) => (low < each && each < high ? [line[2 * at], line[2 * at + 1]] : []));
   return [...pointAt(low), ...inner, ...pointAt(high)];
 }
 

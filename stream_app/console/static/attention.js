@@ -6,13 +6,30 @@ import { plannerOf } from "./picture.js";
 import { PLANNERS } from "./planners.js";
 
 const RANKS = {
-  urgent: ["planner_failed", "stranded_casualties", "breaches", "cut_off", "stock_outs"],
-  warning: ["override_refused", "repairs", "unserved", "late", "unmatched_reports", "rejected", "silent_vehicles", "other"],
+  urgent: [
+    "planner_failed",
+    "stranded_casualties",
+    "breaches",
+    "cut_off",
+    "stock_outs",
+    "stranded_vehicles",
+  ],
+  warning: [
+    "override_refused",
+    "repairs",
+    "unserved",
+    "late",
+    "unmatched_reports",
+    "rejected",
+    "silent_vehicles",
+    "other",
+  ],
   note: ["proposals", "background"],
 };
 const ORDER = Object.values(RANKS).flat();
 const LEVELS = { urgent: "Urgent", warning: "Warning", note: "Note" };
 const BACKGROUND = new Set(["assumed_demand", "straight_lines", "not_all_served"]);
+const SAID_ALREADY = new Set(["limits_breached", "supply_cut_off"]);
 const NOTICE_TITLES = {
   planner_failed: "A planner has failed",
   override_refused: "An override cannot be honoured",
@@ -22,6 +39,8 @@ const NOTICE_TITLES = {
   assumed_demand: "Demand is assumed",
   straight_lines: "There is no road map",
   off_the_roads: "Too far from any road",
+  stranded_vehicles: "Vehicles are stranded",
+  unmatched_visits: "Visits that match no stop",
   no_planner: "A need that nothing plans for",
 };
 const REASONS = {
@@ -94,11 +113,14 @@ export function attentionItems(picture, status) {
     ...picture.planners.flatMap((name) => PLANNERS[name].alarms?.(plan[name], picture) ?? []),
     ...unserved(picture),
     repairs(picture),
-    ...plan.notices.map(notice),
+    ...plan.notices.filter(({ kind }) => !SAID_ALREADY.has(kind)).map(notice),
     ...(status ? [rejected(status)] : []),
   ]
     .filter((item) => item.rows?.length !== 0)
-    .map((item) => ({ ...item, level: Object.keys(RANKS).find((level) => RANKS[level].includes(item.rank)) }))
+    .map((item) => ({
+      ...item,
+      level: Object.keys(RANKS).find((level) => RANKS[level].includes(item.rank)),
+    }))
     .sort((a, b) => ORDER.indexOf(a.rank) - ORDER.indexOf(b.rank));
 }
 
@@ -107,7 +129,15 @@ export function showAttention(parent, items, { select, approve }) {
   const entry = (item) => {
     const key = item.key ?? item.title.replace(/[\d,]+/, "");
     const row = ({ name, text, target }) =>
-      h("li", null, target ? button(name, () => select(target), "link", `${key} ${target.id}`) : h("b", null, name), " ", h("span", null, text));
+      h(
+        "li",
+        null,
+        target
+          ? button(name, () => select(target), "link", `${key} ${target.id}`)
+          : h("b", null, name),
+        " ",
+        h("span", null, text),
+      );
     return h(
       `li.item.${item.level}`,
       null,
@@ -115,8 +145,19 @@ export function showAttention(parent, items, { select, approve }) {
       h("h2", null, item.title),
       item.text && h("p", null, item.text),
       item.rows && folded(key, item.rows.slice(0, MOST_ROWS).map(row), 3),
-      approve && item.approve && button(`Approve ${item.approve.length > 1 ? "all" : "it"}`, () => approve(), "plain", "approve"),
+      approve && item.approve &&
+        button(
+          `Approve ${item.approve.length > 1 ? "all" : "it"}`,
+          () => approve(),
+          "plain",
+          "approve",
+        ),
     );
   };
-  fill(parent, items.length ? h("ol.items", null, items.map(entry)) : h("p.empty", null, "Nothing needs attention."));
+  fill(
+    parent,
+    items.length
+      ? h("ol.items", null, items.map(entry))
+      : h("p.empty", null, "Nothing needs attention."),
+  );
 }

@@ -21,7 +21,10 @@ class Sheet {
       const nextX = xy[at] * scale - left;
       const nextY = xy[at + 1] * scale - top;
       if (at < to - 2 && Math.abs(nextX - x) + Math.abs(nextY - y) < 3) continue;
-      if ((x < 0 && nextX < 0) || (y < 0 && nextY < 0) || (x > width && nextX > width) || (y > height && nextY > height)) {
+      if (
+        (x < 0 && nextX < 0) || (y < 0 && nextY < 0) || (x > width && nextX > width) ||
+        (y > height && nextY > height)
+      ) {
         isDown = false;
       } else {
         if (!isDown) pen.moveTo(x, y);

@@ -9,20 +9,37 @@ const WORK = { pickup: "Pick up", dropoff: "Drop off" };
 
 function work(stop) {
   const pallets = Object.entries(stop.pallets ?? {}).map(([name, n]) => `${n} ${name}`);
-  const load = pallets.length ? `pallets: ${pallets.join(", ")}` : stop.people ? number(stop.people) : "";
+  const load = pallets.length
+    ? `pallets: ${pallets.join(", ")}`
+    : stop.people
+    ? number(stop.people)
+    : "";
   const serious = stop.serious ? ` (${stop.serious} serious)` : "";
   const late = stop.late_minutes ? `, ${span(stop.late_minutes)} late` : "";
   return `${WORK[stop.action] ?? capital(stop.action)} ${load}${serious}${late}`;
 }
 
 function needLine({ need, people: total, assignment, vehicle, stop, unserved }, picture, link) {
-  if (unserved) return [h("b", null, `${people(total)} without ${PLANNERS[need].need}. `), prose(unserved.detail)];
-  if (vehicle) {
-    return [`${when(stop.arrive, picture.plan.as_of)} ${work(stop)}, by `, link(vehicle, { kind: "vehicle", id: vehicle })];
+  if (unserved) {
+    return [
+      h("b", null, `${people(total)} without ${PLANNERS[need].need}. `),
+      prose(unserved.detail),
+    ];
   }
+  if (vehicle) {
+    return [
+      `${when(stop.arrive, picture.plan.as_of)} ${work(stop)}, by `,
+      link(vehicle, { kind: "vehicle", id: vehicle }),
+    ];
+  }
+  if (!assignment) return `${people(total)} will have ${PLANNERS[need].need}.`;
   const { site, km, pinned, commits_at: isProposed } = assignment;
   const state = pinned ? "pinned" : isProposed ? "proposed" : "promised";
-  return [`${people(total)} to `, link(picture.nameOf(site, "site"), { kind: "site", id: site }), `, ${distance(km)} (${state})`];
+  return [
+    `${people(total)} to `,
+    link(picture.nameOf(site, "site"), { kind: "site", id: site }),
+    `, ${distance(km)} (${state})`,
+  ];
 }
 
 const CARDS = {
@@ -31,9 +48,12 @@ const CARDS = {
     if (!place) return { kind: "Request", title: id, lines: ["It needs nothing in this plan."] };
     const lines = (place.needs ?? []).map((need) => needLine(need, picture, link));
     return {
-      kind: place.isRequest ? "Request" : "Place",
+      kind: place.isRequest ? "Request" : place.isZone ? "Zone" : "Place",
       title: place.name,
-      facts: [place.zone && ["Zone", place.zone], place.population && ["Population", number(place.population)]],
+      facts: [
+        place.zone && ["Zone", place.zone],
+        place.population && ["Population", number(place.population)],
+      ],
       lines: lines.length ? lines : ["Nobody here is in need in this plan."],
     };
   },
@@ -46,7 +66,9 @@ const CARDS = {
       .flatMap(({ vehicle, stops }) => stops.slice(1).map((stop) => ({ vehicle, stop })))
       .filter(({ stop }) => stop.at === id && stop.action !== "return")
       .sort((a, b) => new Date(a.stop.arrive) - new Date(b.stop.arrive));
-    const unused = site.kind === "pod" || site.kind === "shelter" ? [["State", "Not in the plan"]] : [];
+    const unused = site.kind === "pod" || site.kind === "shelter"
+      ? [["State", "Not in the plan"]]
+      : [];
     return {
       kind: site.kind === "pod" ? "POD site" : capital(site.kind ?? "site"),
       title: site.name,
@@ -59,26 +81,43 @@ const CARDS = {
         ...[...site.needs, ...calls].map((need) => needLine(need, picture, link)),
         ...served
           .sort((a, b) => b.people - a.people)
-          .map((row) => [link(picture.nameOf(row.place), picture.targetOf(row.place)), ` ${people(row.people)}, ${distance(row.km)}`]),
+          .map((
+            row,
+          ) => [
+            link(picture.nameOf(row.place), picture.targetOf(row.place)),
+            ` ${people(row.people)}, ${distance(row.km)}`,
+          ]),
       ],
     };
   },
 
   vehicle({ id }, picture, link, positions) {
-    const [route, vehicle, now] = [picture.routes.get(id), picture.atlas.vehicles.get(id), picture.plan.as_of];
-    const [stops, seen] = [route?.stops.slice(1) ?? [], positions[id] ? 1000 * positions[id][2] : route?.reported];
+    const [route, vehicle, now] = [
+      picture.routes.get(id),
+      picture.atlas.vehicles.get(id),
+      picture.plan.as_of,
+    ];
+    const [stops, seen] = [
+      route?.stops.slice(1) ?? [],
+      positions[id] ? 1000 * positions[id][2] : route?.reported,
+    ];
     return {
       kind: `${capital(vehicle?.job ?? route?.job ?? "extra")} vehicle`,
       title: id,
       facts: [
         ["Route", stops.length ? `${count(stops.length, "stop")}, ${distance(route.km)}` : "None"],
-        vehicle && ["Aboard", `${number(route?.stops[0].people ?? 0)} of ${number(vehicle.capacity)}`],
+        vehicle &&
+        ["Aboard", `${number(route?.stops[0].people ?? 0)} of ${number(vehicle.capacity)}`],
         ["Last seen", seen ? when(seen, now) : "Never"],
         route?.delay_minutes > 0 && ["Delay", span(route.delay_minutes)],
       ],
       lines: stops.map((stop, at) => {
         const target = picture.stopTarget(stop);
-        return [`${at + 1}. ${when(stop.arrive, now)} `, link(picture.nameOf(stop.at, target?.kind), target), ` ${work(stop)}`];
+        return [
+          `${at + 1}. ${when(stop.arrive, now)} `,
+          link(picture.nameOf(stop.at, target?.kind), target),
+          ` ${work(stop)}`,
+        ];
       }),
     };
   },
@@ -89,7 +128,8 @@ const CARDS = {
       kind: "Bridge",
       title: atlas.bridges.get(id).name,
       facts: [["State", closedBridges.has(id) ? "Closed" : "Not reported closed"]],
-      lines: repair && [`Reopening it would reach ${people(repair.people)} in ${count(repair.places, "place")}.`],
+      lines: repair &&
+        [`Reopening it would reach ${people(repair.people)} in ${count(repair.places, "place")}.`],
     };
   },
 
@@ -109,15 +149,31 @@ const CARDS = {
 export function showDetails(parent, target, picture, { positions, select, extras }) {
   parent.hidden = !target;
   if (!target) return fill(parent);
-  const link = (name, to) => (to ? button(name, () => select(to), "link", `${to.kind} ${to.id}`) : name);
-  const { kind, title, facts = [], lines = [] } = CARDS[target.kind](target, picture, link, positions);
-  const close = h("button.close", { "aria-label": "Close the details", "data-key": "close", onclick: () => select(null) }, "×");
+  const link = (
+    name,
+    to,
+  ) => (to ? button(name, () => select(to), "link", `${to.kind} ${to.id}`) : name);
+  const { kind, title, facts = [], lines = [] } = CARDS[target.kind](
+    target,
+    picture,
+    link,
+    positions,
+  );
+  const close = h("button.close", {
+    "aria-label": "Close the details",
+    "data-key": "close",
+    onclick: () => select(null),
+  }, "×");
   return fill(
     parent,
     h("p.kind", null, kind, target.id && target.id !== title && ` · ${target.id}`),
     h("h2", null, title),
     close,
-    h("dl.facts", null, facts.filter(Boolean).map(([name, value]) => [h("dt", null, name), h("dd", null, value)])),
+    h(
+      "dl.facts",
+      null,
+      facts.filter(Boolean).map(([name, value]) => [h("dt", null, name), h("dd", null, value)]),
+    ),
     folded(`lines ${target.id}`, lines.slice(0, 100).map((line) => h("li", null, line)), 4),
     extras,
   );

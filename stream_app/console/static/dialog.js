@@ -7,14 +7,24 @@ import { Refusal } from "./service.js";
 const TOAST_SECONDS = 12;
 let toastTimer;
 
-export const field = (label, name, attributes = {}) => h("label.field", null, label, h("input", { name, ...attributes }));
+export const field = (label, name, attributes = {}) =>
+  h("label.field", null, label, h("input", { name, ...attributes }));
 
 export const numberField = (label, name, attributes = {}) =>
   field(label, name, { type: "number", min: 0, required: true, ...attributes });
 
 /** `options` are pairs of a value and its words. */
 export const choice = (label, name, options, attributes = {}) =>
-  h("label.field", null, label, h("select", { name, ...attributes }, options.map(([value, words]) => h("option", { value }, words))));
+  h(
+    "label.field",
+    null,
+    label,
+    h(
+      "select",
+      { name, ...attributes },
+      options.map(([value, words]) => h("option", { value }, words)),
+    ),
+  );
 
 export const explain = (error) =>
   error instanceof Refusal
@@ -22,7 +32,12 @@ export const explain = (error) =>
     : "The service did not answer. Look under Actions before you try again.";
 
 export function openDialog(title, ...content) {
-  const dialog = h("dialog", { "aria-labelledby": "dialog-title", onclose: () => dialog.remove() }, h("h2", { id: "dialog-title" }, title), content);
+  const dialog = h(
+    "dialog",
+    { "aria-labelledby": "dialog-title", onclose: () => dialog.remove() },
+    h("h2", { id: "dialog-title" }, title),
+    content,
+  );
   document.body.append(dialog);
   dialog.showModal();
   return dialog;

@@ -57,7 +57,8 @@ export function bar(share) {
 
 /** The first cell of each row is its heading. */
 export function table(header, rows) {
-  const cell = (content, column) => h(column ? "td" : "th", column ? null : { scope: "row" }, content);
+  const cell = (content, column) =>
+    h(column ? "td" : "th", column ? null : { scope: "row" }, content);
   return h(
     "table",
     null,

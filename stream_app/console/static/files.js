@@ -6,14 +6,19 @@ import { preferences } from "./format.js";
 
 function link(service, plan, name, words, query = {}, kind = "plain") {
   const href = service.fileAddress(plan.version, name, { ...query, units: preferences.units });
-  return h(`a.${kind}`, { href, "data-key": name, ...(name.endsWith(".html") ? { target: "_blank" } : { download: true }) }, words);
+  return h(`a.${kind}`, {
+    href,
+    "data-key": name,
+    ...(name.endsWith(".html") ? { target: "_blank" } : { download: true }),
+  }, words);
 }
 
 export function filesFor(service, picture, { kind, id }) {
   const { plan } = picture;
   const drives = kind === "vehicle" && picture.routes.get(id)?.stops.length > 1;
   return [
-    (drives || (kind === "site" && picture.site(id).pod)) && link(service, plan, "sheets.html", "Sheet to print", { [kind]: id }),
+    (drives || (kind === "site" && picture.site(id).pod)) &&
+    link(service, plan, "sheets.html", "Sheet to print", { [kind]: id }),
     drives && link(service, plan, "routes.gpx", "GPX", { vehicle: id }),
   ];
 }
@@ -31,7 +36,13 @@ export function offerFiles(service, { plan }) {
   ].filter((file) => file[3]);
   const dialog = openDialog(
     `Print or export plan ${plan.version}`,
-    h("ul.files", null, files.map(([name, words, note]) => h("li", null, link(service, plan, name, words, {}, "link"), h("span", null, note)))),
+    h(
+      "ul.files",
+      null,
+      files.map(([name, words, note]) =>
+        h("li", null, link(service, plan, name, words, {}, "link"), h("span", null, note))
+      ),
+    ),
     h("div.buttons", null, button("Close", () => dialog.close())),
   );
 }

@@ -24,20 +24,44 @@ export class Finder {
   /** An input and its list of offers. */
   input(name, kinds, attributes = {}) {
     const offers = h("datalist", { id: `offers-${name}` });
-    const offer = ({ target }) => offers.replaceChildren(...this.#matches(target.value, kinds).map(({ words }) => h("option", { value: words })));
-    return [h("input", { name, type: "search", list: offers.id, autocomplete: "off", oninput: offer, onfocus: offer, ...attributes }), offers];
+    const offer = ({ target }) =>
+      offers.replaceChildren(
+        ...this.#matches(target.value, kinds).map(({ words }) => h("option", { value: words })),
+      );
+    return [
+      h("input", {
+        name,
+        type: "search",
+        list: offers.id,
+        autocomplete: "off",
+        oninput: offer,
+        onfocus: offer,
+        ...attributes,
+      }),
+      offers,
+    ];
   }
 
   #matches(text, kinds) {
     const { places, sites, vehicles, bridges } = this.atlas;
-    this.#entries ??= Object.entries({ site: sites, place: places, vehicle: vehicles, bridge: bridges }).flatMap(([kind, table]) =>
+    this.#entries ??= Object.entries({
+      site: sites,
+      place: places,
+      vehicle: vehicles,
+      bridge: bridges,
+    }).flatMap(([kind, table]) =>
       [...table.values()].map(({ id, name = id }) => {
         const words = name === id ? `${id} (${kind})` : `${name} (${kind} ${id})`;
         return { kind, id, name, words, keys: [words, name, id].map(folded) };
-      }),
+      })
     );
     const wanted = folded(text);
-    const entries = this.#entries.filter(({ kind, keys }) => (!kinds || kinds.includes(kind)) && keys[0].includes(wanted));
-    return entries.sort((a, b) => b.keys.includes(wanted) - a.keys.includes(wanted)).slice(0, MOST_OFFERED);
+    const entries = this.#entries.filter(({ kind, keys }) =>
+      (!kinds || kinds.includes(kind)) && keys[0].includes(wanted)
+    );
+    return entries.sort((a, b) => b.keys.includes(wanted) - a.keys.includes(wanted)).slice(
+      0,
+      MOST_OFFERED,
+    );
   }
 }

@@ -54,7 +54,8 @@ export function prose(text) {
   const plain = text.replace(/ \(event .*\)\./, ".");
   if (preferences.units !== "miles") return plain;
   const converted = (digits) => distance(Number(digits.replaceAll(",", "")));
-  return plain.replace(/(\d[\d,]*(?:\.\d+)?) km\b(?:, not (\d+(?:\.\d+)?))?/g, (_, km, before) =>
-    before ? `${converted(km)}, not ${converted(before)}` : converted(km),
+  return plain.replace(
+    /(\d[\d,]*(?:\.\d+)?) km\b(?:, not (\d+(?:\.\d+)?))?/g,
+    (_, km, before) => before ? `${converted(km)}, not ${converted(before)}` : converted(km),
   );
 }

@@ -1,11 +1,16 @@
 // The map's symbols. Each differs from the others in shape, and no meaning rests on red or green.
 
 export const INK = "#16222f";
-export const SERVED = "#3f8fd2";
+export const SERVED = "#5aa2dc";
 export const UNSERVED = "#f59a23";
 export const DEEP = "#123f70";
 export const ALARM = "#a3123f";
-export const JOBS = { delivery: "#6b3fb8", evacuation: "#0a6e75", shelters: "#0a6e75", supply: "#6b3fb8" };
+export const JOBS = {
+  delivery: "#6b3fb8",
+  evacuation: "#0a6e75",
+  shelters: "#0a6e75",
+  supply: "#6b3fb8",
+};
 
 export const FONT = "-apple-system, 'Segoe UI', Roboto, Arial, sans-serif";
 
@@ -13,7 +18,20 @@ const TURN = 2 * Math.PI;
 const OUTLINES = {
   pod: [[-1, -1], [1, -1], [1, 1], [-1, 1]],
   shelter: [[0, -1.25], [1.05, -0.25], [1.05, 1], [-1.05, 1], [-1.05, -0.25]],
-  hospital: [[-0.45, -1.2], [0.45, -1.2], [0.45, -0.45], [1.2, -0.45], [1.2, 0.45], [0.45, 0.45], [0.45, 1.2], [-0.45, 1.2], [-0.45, 0.45], [-1.2, 0.45], [-1.2, -0.45], [-0.45, -0.45]],
+  hospital: [
+    [-0.45, -1.2],
+    [0.45, -1.2],
+    [0.45, -0.45],
+    [1.2, -0.45],
+    [1.2, 0.45],
+    [0.45, 0.45],
+    [0.45, 1.2],
+    [-0.45, 1.2],
+    [-0.45, 0.45],
+    [-1.2, 0.45],
+    [-1.2, -0.45],
+    [-0.45, -0.45],
+  ],
   store: [[0, -1.2], [1.2, 0], [0, 1.2], [-1.2, 0]],
   casualty: [[0, -1.2], [1.15, 0.85], [-1.15, 0.85]],
   arrow: [[1.25, 0], [-0.95, 0.9], [-0.45, 0], [-0.95, -0.9]],
@@ -22,7 +40,9 @@ const OUTLINES = {
 function trace(pen, outline, x, y, size, angle = 0) {
   const [cos, sin] = [size * Math.cos(angle), size * Math.sin(angle)];
   pen.beginPath();
-  for (const [across, down] of outline) pen.lineTo(x + across * cos - down * sin, y + across * sin + down * cos);
+  for (const [across, down] of outline) {
+    pen.lineTo(x + across * cos - down * sin, y + across * sin + down * cos);
+  }
   pen.closePath();
 }
 
@@ -70,7 +90,7 @@ export function cutOff(pen, x, y, radius) {
 }
 
 /** Filled from below, like a tank, to its load. */
-export function site(pen, x, y, size, { kind, use, load, short }) {
+export function site(pen, x, y, size, { kind, use, load }) {
   trace(pen, OUTLINES[kind] ?? OUTLINES.store, x, y, size);
   if (use === "unused") {
     paint(pen, "#fff");
@@ -82,13 +102,22 @@ export function site(pen, x, y, size, { kind, use, load, short }) {
     const [top, bottom] = kind === "pod" ? [-size, size - 1.5] : [-1.2 * size, size - 1];
     pen.save();
     pen.clip();
-    pen.fillStyle = short ? UNSERVED : DEEP;
+    pen.fillStyle = DEEP;
     pen.fillRect(x - 2 * size, y + bottom + Math.min(load, 1) * (top - bottom), 4 * size, 4 * size);
     pen.restore();
   }
   if (use === "proposed") trace(pen, OUTLINES[kind] ?? OUTLINES.store, x, y, size + 2.5);
   const isFirm = use === "open";
   return stroke(pen, use === "later" ? "#5d7fa6" : DEEP, isFirm ? 2 : 1.5, isFirm ? [] : [3, 2.5]);
+}
+
+/** A warning sign, for a site's corner. */
+export function shortage(pen, x, y, size) {
+  disc(pen, x, y, size, UNSERVED);
+  stroke(pen, "#fff", 1);
+  pen.fillStyle = INK;
+  pen.fillRect(x - 0.75, y - 0.65 * size, 1.5, 0.8 * size);
+  pen.fillRect(x - 0.75, y + 0.35 * size, 1.5, 1.5);
 }
 
 export function closure(pen, x, y, size) {

@@ -9,7 +9,8 @@ import { legend } from "./legend.js";
 import { paintPlan, paintRoads, paintVehicles } from "./painters.js";
 
 const REACH_PIXELS = matchMedia("(pointer: coarse)").matches ? 14 : 7;
-const HELP = "Map. Arrow keys move it, plus and minus zoom, and Enter selects what is at its centre.";
+const HELP =
+  "Map. Arrow keys move it, plus and minus zoom, and Enter selects what is at its centre.";
 
 const boundsOf = (spots) => L.latLngBounds(spots.map(({ lat, lon }) => [lat, lon]));
 
@@ -20,6 +21,7 @@ export class MapView {
   forbidden = new Set();
   /** The greatest need so far, so that a circle's size means the same from plan to plan. */
   peak = 1;
+  peakTotal = 1;
   #marks = { plan: [], vehicles: [] };
   #hidden = new Set(["bridges"]);
   #isUntouched = true;
@@ -28,22 +30,37 @@ export class MapView {
   constructor(parent, atlas, { extras = () => null, tiles = true } = {}) {
     Object.assign(this, { atlas, extras });
     const spots = [...atlas.places.values(), ...atlas.sites.values()];
-    const side = (axis) => d3.max(spots, (spot) => spot[axis]) - d3.min(spots, (spot) => spot[axis]);
+    const side = (axis) =>
+      d3.max(spots, (spot) => spot[axis]) - d3.min(spots, (spot) => spot[axis]);
     this.extent = Math.max(Math.sqrt(side("x") * side("y")), (side("x") + side("y")) / 4, 1e-5);
     this.shows = (layer) => !this.#hidden.has(layer);
-    if (atlas.places.size > 1500) this.#hidden.add("trips");
+    if (atlas.places.size > 1500 || atlas.planners.length > 1) this.#hidden.add("trips");
 
     this.frame = h("div.map", { role: "application", "aria-label": HELP });
     this.card = h("section.card", { "aria-label": "Details", tabindex: -1, hidden: true });
-    this.key = legend(atlas, this.#hidden, (name) => (name === "roads" ? this.roads.redraw() : this.redraw()));
+    this.key = legend(
+      atlas,
+      this.#hidden,
+      (name) => (name === "roads" ? this.roads.redraw() : this.redraw()),
+    );
     parent.append(this.frame, this.card, this.key);
-    this.map = L.map(this.frame, { zoomControl: false, attributionControl: false, zoomSnap: 0, maxZoom: 18 });
+    this.map = L.map(this.frame, {
+      zoomControl: false,
+      attributionControl: false,
+      zoomSnap: 0,
+      maxZoom: 18,
+    });
     this.home = boundsOf(spots);
     this.#fit(this.home);
     if (tiles && atlas.tiles) this.#addTiles();
-    this.roads = new CanvasLayer((sheet) => this.shows("roads") && paintRoads(sheet, atlas.roads, this.extent)).addTo(this.map);
-    this.layers = Object.entries({ plan: paintPlan, vehicles: paintVehicles }).map(([name, paint]) =>
-      new CanvasLayer((sheet) => (this.#marks[name] = this.picture ? paint(sheet, this) : [])).addTo(this.map),
+    this.roads = new CanvasLayer((sheet) =>
+      this.shows("roads") && paintRoads(sheet, atlas.roads, this.extent)
+    ).addTo(this.map);
+    this.layers = Object.entries({ plan: paintPlan, vehicles: paintVehicles }).map((
+      [name, paint],
+    ) =>
+      new CanvasLayer((sheet) => (this.#marks[name] = this.picture ? paint(sheet, this) : []))
+        .addTo(this.map)
     );
     this.#addControls(parent);
   }
@@ -51,6 +68,8 @@ export class MapView {
   show(picture) {
     this.picture = picture;
     for (const { demand } of picture.places.values()) this.peak = Math.max(this.peak, demand);
+    const total = d3.sum([...picture.places.values()], ({ demand }) => demand);
+    this.peakTotal = Math.max(this.peakTotal, total);
     this.redraw();
   }
 
@@ -68,7 +87,11 @@ export class MapView {
   showCard() {
     const { selected, picture, positions } = this;
     const extras = selected && this.extras(selected);
-    showDetails(this.card, selected, picture, { positions, extras, select: (to) => this.select(to) });
+    showDetails(this.card, selected, picture, {
+      positions,
+      extras,
+      select: (to) => this.select(to),
+    });
   }
 
   select(target) {
@@ -83,11 +106,18 @@ export class MapView {
     }
     this.card.focus({ preventScroll: true });
     const spot = this.picture.locate(target, this.positions);
-    if (spot) this.map.panInside(latLonOf(spot), { paddingTopLeft: [this.#covered() + 30, 30], paddingBottomRight: [60, 30] });
+    if (spot) {
+      this.map.panInside(latLonOf(spot), {
+        paddingTopLeft: [this.#covered() + 30, 30],
+        paddingBottomRight: [60, 30],
+      });
+    }
   }
 
   showZone(zone) {
-    const spots = [...this.atlas.places.values(), ...this.atlas.sites.values()].filter((spot) => spot.zone === zone);
+    const spots = [...this.atlas.places.values(), ...this.atlas.sites.values()].filter((spot) =>
+      spot.zone === zone
+    );
     this.#isUntouched = false;
     if (spots.length) this.#fit(boundsOf(spots));
   }
@@ -100,12 +130,16 @@ export class MapView {
   showUnits() {
     const imperial = preferences.units === "miles";
     this.scale?.remove();
-    this.scale = L.control.scale({ position: "bottomright", imperial, metric: !imperial }).addTo(this.map);
+    this.scale = L.control.scale({ position: "bottomright", imperial, metric: !imperial }).addTo(
+      this.map,
+    );
   }
 
   /** Pixels at the left that the card or the key hides. */
   #covered() {
-    const width = this.card.hidden ? (this.key.open ? this.key.offsetWidth : 0) : this.card.offsetWidth;
+    const width = this.card.hidden
+      ? (this.key.open ? this.key.offsetWidth : 0)
+      : this.card.offsetWidth;
     return width < 0.6 * this.frame.offsetWidth ? width : 0;
   }
 
@@ -124,16 +158,39 @@ export class MapView {
 
   #addControls(parent) {
     const { map, frame } = this;
-    const tool = (sign, label, onclick) => h("button", { "aria-label": label, title: label, onclick }, sign);
-    const tools = h("div.zoom", null, tool("+", "Zoom in", () => map.zoomIn()), tool("−", "Zoom out", () => map.zoomOut()), tool("⤢", "Show the whole incident", () => this.#fit(this.home)));
+    const tool = (sign, label, onclick) =>
+      h("button", { "aria-label": label, title: label, onclick }, sign);
+    const tools = h(
+      "div.zoom",
+      null,
+      tool("+", "Zoom in", () => map.zoomIn()),
+      tool("−", "Zoom out", () => map.zoomOut()),
+      tool("⤢", "Show the whole incident", () => this.#fit(this.home)),
+    );
     parent.append(tools);
     this.showUnits();
-    map.on("click", ({ latlng }) => this.select(this.#targetAt(this.atlas.spot(latlng.lat, latlng.lng))));
-    map.on("mousemove", ({ latlng }) => frame.classList.toggle("over", this.#marksAt(this.atlas.spot(latlng.lat, latlng.lng)).length > 0));
-    frame.addEventListener("keydown", ({ key }) => key === "Enter" && this.select(this.#targetAt(this.centre())));
+    map.on(
+      "click",
+      ({ latlng }) => this.select(this.#targetAt(this.atlas.spot(latlng.lat, latlng.lng))),
+    );
+    map.on(
+      "mousemove",
+      ({ latlng }) =>
+        frame.classList.toggle(
+          "over",
+          this.#marksAt(this.atlas.spot(latlng.lat, latlng.lng)).length > 0,
+        ),
+    );
+    frame.addEventListener(
+      "keydown",
+      ({ key }) => key === "Enter" && this.select(this.#targetAt(this.centre())),
+    );
     parent.addEventListener("keydown", ({ key }) => key === "Escape" && this.select(null));
     for (const type of ["pointerdown", "wheel", "keydown"]) {
-      parent.addEventListener(type, () => (this.#isUntouched = false), { passive: true, capture: true });
+      parent.addEventListener(type, () => (this.#isUntouched = false), {
+        passive: true,
+        capture: true,
+      });
     }
     new ResizeObserver(() => {
       if (map.getSize().equals([frame.clientWidth, frame.clientHeight])) return;
@@ -146,19 +203,28 @@ export class MapView {
   #marksAt({ x, y }) {
     const scale = 256 * 2 ** this.map.getZoom();
     const near = [...this.#marks.plan, ...this.#marks.vehicles]
-      .map(({ target, spot, radius }) => ({ target, gap: scale * Math.hypot(spot.x - x, spot.y - y) - radius }))
+      .map(({ target, spot, radius }) => ({
+        target,
+        gap: scale * Math.hypot(spot.x - x, spot.y - y) - radius,
+      }))
       .filter(({ gap }) => gap < REACH_PIXELS);
     const under = near.filter(({ gap }) => gap <= 0).reverse();
-    return (under.length ? under : near.sort((a, b) => a.gap - b.gap).slice(0, 1)).map(({ target }) => target);
+    return (under.length ? under : near.sort((a, b) => a.gap - b.gap).slice(0, 1)).map((
+      { target },
+    ) => target);
   }
 
   /** Clicking again goes on to the next of those that lie on one another. */
   #targetAt(at) {
     const targets = this.#marksAt(at).sort((a, b) => (b.kind === "site") - (a.kind === "site"));
-    const last = targets.findIndex(({ kind, id }) => kind === this.selected?.kind && id === this.selected.id);
+    const last = targets.findIndex(({ kind, id }) =>
+      kind === this.selected?.kind && id === this.selected.id
+    );
     if (targets.length) return targets[(last + 1) % targets.length];
     const { roads } = this.atlas;
     const onRoad = roads.nearest(at.x, at.y, REACH_PIXELS / (256 * 2 ** this.map.getZoom()));
-    return onRoad ? { kind: "road", id: roads.ids[onRoad.road], at: onRoad } : { kind: "point", at };
+    return onRoad
+      ? { kind: "road", id: roads.ids[onRoad.road], at: onRoad }
+      : { kind: "point", at };
   }
 }

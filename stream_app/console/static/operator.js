@@ -1,14 +1,18 @@
 // What an operator can do: overrides, reports, and the undoing of each.
 
 import { latLonOf } from "./atlas.js";
-import { choice, explain, field, numberField, openForm, toast } from "./dialog.js";
+import { choice, explain, field, openForm, toast } from "./dialog.js";
 import { button, fill, h, remembered } from "./dom.js";
-import { capital, count, distance, prose, when } from "./format.js";
+import { reportKinds } from "./field_reports.js";
+import { count, distance, prose, when } from "./format.js";
 
-const NEEDS = { pods: ["pod", "People who need a POD"], delivery: ["delivery", "People who need a delivery"], shelters: ["shelter", "People who need shelter"] };
-const STATUSES = [["closed", "Closed"], ["open", "Open"]];
-
-const nameField = () => field("Your name", "by", { required: true, maxlength: 200, value: remembered("operator"), autocomplete: "name" });
+const nameField = () =>
+  field("Your name", "by", {
+    required: true,
+    maxlength: 200,
+    value: remembered("operator"),
+    autocomplete: "name",
+  });
 
 export class Operator {
   /** Ids of this console's overrides whose refusal, if one comes, has not been announced. */
@@ -23,9 +27,12 @@ export class Operator {
   controls(target) {
     const { kind, id } = target;
     const about = ({ event }) => event[kind] === id || (kind === "place" && event.at === id);
-    const standing = id ? this.desk.status.actions.filter((action) => action.undo && about(action)) : [];
+    const standing = id
+      ? this.desk.status.actions.filter((action) => action.undo && about(action))
+      : [];
     const has = (name) => standing.some(({ event }) => event.action === name);
-    const buttons = { site: this.#forSite, place: this.#forPlace, vehicle: this.#forVehicle }[kind]?.call(this, id, has);
+    const buttons = { site: this.#forSite, place: this.#forPlace, vehicle: this.#forVehicle }[kind]
+      ?.call(this, id, has);
     return {
       standing: standing.map((action) => h("p.standing", null, this.#summary(action))),
       buttons: [buttons, kind !== "vehicle" && button("File a report", () => this.report(target))],
@@ -34,8 +41,15 @@ export class Operator {
 
   showActions(parent) {
     const { actions, now } = this.desk.status;
-    const row = (action) => h("li.item", null, h("h2", null, when(action.event.time, now)), h("p", null, this.#summary(action)));
-    const none = "No overrides or reports from operators yet. Select something on the map to act on it.";
+    const row = (action) =>
+      h(
+        "li.item",
+        null,
+        h("h2", null, when(action.event.time, now)),
+        h("p", null, this.#summary(action)),
+      );
+    const none =
+      "No overrides or reports from operators yet. Select something on the map to act on it.";
     fill(parent, actions.length ? h("ol.items", null, actions.map(row)) : h("p.empty", null, none));
   }
 
@@ -49,18 +63,33 @@ export class Operator {
     const { plan } = this.desk.live;
     const sites = plan.pods.sites.filter((site) => site.commits_at && site.opens_day <= plan.day);
     const events = () => sites.map(({ site }) => ({ action: "approve_site", site }));
-    this.#decide(`Approve ${count(sites.length, "POD")}`, "They are committed at once, with their assignments.", "Approve", events);
+    this.#decide(
+      `Approve ${count(sites.length, "POD")}`,
+      "They are committed at once, with their assignments.",
+      "Approve",
+      events,
+    );
   }
 
   report(target) {
     const { live: picture } = this.desk;
     const { lat, lon } = latLonOf(picture.locate(target));
-    const position = { lat: Number(lat.toFixed(6)), lon: Number((lon - 360 * Math.round(lon / 360)).toFixed(6)) };
+    const position = {
+      lat: Number(lat.toFixed(6)),
+      lon: Number((lon - 360 * Math.round(lon / 360)).toFixed(6)),
+    };
     const kinds = reportKinds(target, picture, position);
     const own = h("div", null, kinds[0].fields());
     const onchange = (event) => own.replaceChildren(...kinds[event.target.value].fields());
-    const where = target.kind === "place" || target.kind === "site" ? picture.nameOf(target.id, target.kind) : `${position.lat}, ${position.lon}`;
-    const content = [h("p", null, `At ${where}.`), choice("What", "kind", kinds.map(({ words }, at) => [at, words]), { onchange }), own, nameField()];
+    const where = target.kind === "place" || target.kind === "site"
+      ? picture.nameOf(target.id, target.kind)
+      : `${position.lat}, ${position.lon}`;
+    const content = [
+      h("p", null, `At ${where}.`),
+      choice("What", "kind", kinds.map(({ words }, at) => [at, words]), { onchange }),
+      own,
+      nameField(),
+    ];
     openForm("File a report", content, "File it", async ({ kind, by, ...values }) => {
       const given = Object.fromEntries(Object.entries(values).filter(([, value]) => value !== ""));
       await this.#send([{ ...kinds[kind].event, ...given }], by);
@@ -71,12 +100,28 @@ export class Operator {
     const { live: picture } = this.desk;
     const { name, kind, pod } = picture.site(site);
     const isPod = kind === "pod" && picture.plan.pods;
-    const decision = (verb, action, effect) => button(verb, () => this.#decide(`${verb} ${name}`, effect, verb, () => [{ action, site }]));
+    const decision = (verb, action, effect) =>
+      button(verb, () => this.#decide(`${verb} ${name}`, effect, verb, () => [{ action, site }]));
     return [
-      pod?.state === "proposed" && decision("Approve", "approve_site", `It is committed at once to open on day ${pod.opens_day}.`),
-      isPod && !has("force_site") && !(pod?.state === "open" && pod.opens_day <= picture.plan.day) &&
-        decision("Force open", "force_site", "It opens today, and the rest of the plan makes room for its cost."),
-      !has("forbid_site") && decision("Forbid", "forbid_site", "No plan uses it until this is undone, whatever has been promised."),
+      pod?.state === "proposed" &&
+      decision(
+        "Approve",
+        "approve_site",
+        `It is committed at once to open on day ${pod.opens_day}.`,
+      ),
+      isPod && !has("force_site") &&
+      !(pod?.state === "open" && pod.opens_day <= picture.plan.day) &&
+      decision(
+        "Force open",
+        "force_site",
+        "It opens today, and the rest of the plan makes room for its cost.",
+      ),
+      !has("forbid_site") &&
+      decision(
+        "Forbid",
+        "forbid_site",
+        "No plan uses it until this is undone, whatever has been promised.",
+      ),
     ];
   }
 
@@ -86,41 +131,85 @@ export class Operator {
     if (!place) return [];
     const toPod = () => {
       const km = (site) => L.latLng(place.lat, place.lon).distanceTo([site.lat, site.lon]) / 1000;
-      const sites = [...picture.sites.values()].filter(({ kind }) => kind === "pod").sort((a, b) => km(a) - km(b));
-      const options = sites.slice(0, 40).map((site) => [site.id, `${site.name}, ${distance(km(site))} direct, ${site.use ?? "unused"}`]);
-      const effect = "It goes to this POD and no other, and gets room there first. An unused site opens for it.";
-      this.#decide(`Pin ${place.name} to a POD`, effect, "Pin", ({ site }) => [{ action: "pin_place", place: id, site }], choice("POD", "site", options));
+      const sites = [...picture.sites.values()].filter(({ kind }) => kind === "pod").sort((a, b) =>
+        km(a) - km(b)
+      );
+      const options = sites.slice(0, 40).map((
+        site,
+      ) => [site.id, `${site.name}, ${distance(km(site))} direct, ${site.use ?? "unused"}`]);
+      const effect =
+        "It goes to this POD and no other, and gets room there first. An unused site opens for it.";
+      this.#decide(
+        `Pin ${place.name} to a POD`,
+        effect,
+        "Pin",
+        ({ site }) => [{ action: "pin_place", place: id, site }],
+        choice("POD", "site", options),
+      );
     };
     const toVehicle = () => {
       const trucks = [...picture.atlas.vehicles.values()].filter(({ job }) => job === "delivery");
       trucks.sort((a, b) => picture.routes.has(b.id) - picture.routes.has(a.id));
-      const options = trucks.map((truck) => [truck.id, picture.routes.has(truck.id) ? truck.id : `${truck.id}, with no route`]);
-      this.#decide(`Pin the delivery to ${place.name}`, "Only this vehicle makes it.", "Pin", ({ vehicle }) => [{ action: "pin_stop", at: id, vehicle }], choice("Vehicle", "vehicle", options));
+      const options = trucks.map((
+        truck,
+      ) => [truck.id, picture.routes.has(truck.id) ? truck.id : `${truck.id}, with no route`]);
+      this.#decide(
+        `Pin the delivery to ${place.name}`,
+        "Only this vehicle makes it.",
+        "Pin",
+        ({ vehicle }) => [{ action: "pin_stop", at: id, vehicle }],
+        choice("Vehicle", "vehicle", options),
+      );
     };
     return [
-      picture.plan.pods && !place.isRequest && button("Pin to a POD", toPod),
+      picture.plan.pods && picture.atlas.places.has(id) && button("Pin to a POD", toPod),
       place.needs?.some(({ need }) => need === "delivery") && button("Pin to a vehicle", toVehicle),
     ];
   }
 
   #forVehicle(vehicle, has) {
-    const takeOut = () => this.#decide(`Take ${vehicle} out`, "Its work goes to other vehicles until this is undone.", "Take out", () => [{ action: "take_out_vehicle", vehicle }]);
+    const takeOut = () =>
+      this.#decide(
+        `Take ${vehicle} out`,
+        "Its work goes to other vehicles until this is undone.",
+        "Take out",
+        () => [{ action: "take_out_vehicle", vehicle }],
+      );
     return !has("take_out_vehicle") && button("Take out", takeOut);
   }
 
   #decide(title, effect, verb, eventsFor, ...more) {
-    const content = [h("p", null, effect), more, nameField(), field("Reason, if any", "reason", { maxlength: 1000 })];
-    openForm(title, content, verb, (values) =>
-      this.#send(eventsFor(values).map((event) => ({ type: "override", ...event, reason: values.reason || null })), values.by),
+    const content = [
+      h("p", null, effect),
+      more,
+      nameField(),
+      field("Reason, if any", "reason", { maxlength: 1000 }),
+    ];
+    openForm(
+      title,
+      content,
+      verb,
+      (values) =>
+        this.#send(
+          eventsFor(values).map((event) => ({
+            type: "override",
+            ...event,
+            reason: values.reason || null,
+          })),
+          values.by,
+        ),
     );
   }
 
   async #send(events, by, isUndoing = false) {
     remembered("operator", by);
     const ids = [];
-    for (const event of events) ids.push((await this.desk.service.post("actions", { ...event, by })).id);
+    for (const event of events) {
+      ids.push((await this.desk.service.post("actions", { ...event, by })).id);
+    }
     for (const id of ids) this.#awaited.add(id);
-    const undo = () => this.#undo(this.desk.status.actions.filter(({ event }) => ids.includes(event.id)));
+    const undo = () =>
+      this.#undo(this.desk.status.actions.filter(({ event }) => ids.includes(event.id)));
     toast("Recorded. The plan will follow. ", !isUndoing && button("Undo", undo, "link"));
     await this.desk.refresh();
   }
@@ -130,7 +219,8 @@ export class Operator {
     if (!events.length) return;
     const name = remembered("operator");
     if (name) this.#send(events, name, true).catch((error) => toast(explain(error)));
-    else openForm("Undo", [h("p", null, `${actions[0].text}.`), nameField()], "Undo", ({ by }) => this.#send(events, by, true));
+    else {openForm("Undo", [h("p", null, `${actions[0].text}.`), nameField()], "Undo", ({ by }) =>
+        this.#send(events, by, true));}
   }
 
   #summary(action) {
@@ -139,39 +229,15 @@ export class Operator {
     return [
       refusal ? [h("b.refused", null, "Not honoured: "), prose(refusal.text)] : `${text}.`,
       event.reason && h("q", null, event.reason),
-      undo && [" ", h("button.link", { "data-key": event.id, "aria-label": `Undo: ${text}`, onclick: () => this.#undo([action]) }, "Undo")],
+      undo &&
+      [
+        " ",
+        h("button.link", {
+          "data-key": event.id,
+          "aria-label": `Undo: ${text}`,
+          onclick: () => this.#undo([action]),
+        }, "Undo"),
+      ],
     ];
   }
-}
-
-/** What can be reported of a target, the likeliest first. */
-function reportKinds(target, picture, position) {
-  const { atlas } = picture;
-  const { kind, id } = target;
-  const isClosed = { bridge: picture.closedBridges.has(id), road: picture.closedRoads.has(id), site: picture.site(id).closed }[kind];
-  const status = () => [choice("State", "status", isClosed ? STATUSES.toReversed() : STATUSES)];
-  const where = kind === "place" && atlas.places.has(id) ? { place: id } : position;
-  const damage = (type, event, words = `${capital(type)} closed or open`) => ({ words, event: { type, ...event }, fields: status });
-  const needs = atlas.planners.filter((name) => NEEDS[name]).map((name) => ({
-    words: NEEDS[name][1],
-    event: { type: "demand", need: NEEDS[name][0], ...where },
-    fields: () => [
-      numberField(where.place ? "People in need now, in all" : "People", "people"),
-      ...(name === "delivery" ? [choice("Priority", "priority", ["normal", "high", "urgent"].map((each) => [each, capital(each)]))] : []),
-    ],
-  }));
-  const casualties = {
-    words: "Casualties",
-    event: { type: "casualty", ...where },
-    fields: () => [numberField("Serious", "serious", { value: 0 }), numberField("Slight", "slight", { value: 0 })],
-  };
-  return [
-    kind === "site" && { ...damage("site", { site: id }), fields: () => [...status(), numberField("Capacity, if it has changed", "capacity", { required: false })] },
-    kind === "bridge" && damage("bridge", { bridge: id }),
-    kind === "road" && damage("road", { road: id }),
-    atlas.planners.includes("evacuation") && casualties,
-    ...needs,
-    kind === "point" && atlas.roads.ids.length > 0 && damage("road", position, "The nearest road closed or open"),
-    !atlas.planners.includes("evacuation") && casualties,
-  ].filter(Boolean);
 }

@@ -3,6 +3,7 @@
 import * as glyph from "./glyphs.js";
 
 const ROADS_A_STROKE = 400; // One huge path is far slower to fill than many small ones.
+const NEED_INK = 0.12;
 const MOST_LABELS = 28;
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 
@@ -16,7 +17,9 @@ export function paintRoads(sheet, roads, extent) {
     for (let first = 0; first < speeds.length; first += ROADS_A_STROKE) {
       pen.beginPath();
       for (let road = first; road < Math.min(first + ROADS_A_STROKE, speeds.length); road++) {
-        if (roads.kmh[road] > mainKmh === isMain) sheet.line(roads.xy, 2 * roads.first[road], 2 * roads.first[road + 1]);
+        if (roads.kmh[road] > mainKmh === isMain) {
+          sheet.line(roads.xy, 2 * roads.first[road], 2 * roads.first[road + 1]);
+        }
       }
       glyph.stroke(pen, colour, isMain ? Math.max(width * 1.5, 1) : width);
     }
@@ -24,7 +27,9 @@ export function paintRoads(sheet, roads, extent) {
 }
 
 export const siteLayer = ({ kind, use }) => {
-  if (kind === "pod" || kind === "shelter") return use ? (use === "later" ? "later" : kind) : "unused";
+  if (kind === "pod" || kind === "shelter") {
+    return use ? (use === "later" ? "later" : kind) : "unused";
+  }
   return kind === "hospital" ? kind : "store";
 };
 
@@ -81,17 +86,28 @@ function paintUnused(sheet, { picture, shows }, mark, room) {
   }
 }
 
-function paintPlaces(sheet, { picture, shows, peak }, mark, room) {
+function paintPlaces(sheet, { picture, shows, peak, peakTotal }, mark, room) {
   const { pen } = sheet;
   const { atlas, places } = picture;
-  const largest = clamp(0.75 * room(Math.max(atlas.places.size, places.size)), 5, 24);
+  // Area stands for people. At the greatest need so far, the circles cover a set share of the map.
+  const byInk = Math.sqrt((NEED_INK * room(1) ** 2 * peak) / (Math.PI * peakTotal));
+  const largest = clamp(
+    Math.min(byInk, 0.9 * room(Math.max(atlas.places.size, places.size))),
+    4,
+    22,
+  );
   for (const place of shows("places") ? atlas.places.values() : []) {
     const at = !places.has(place.id) && sheet.at(place);
     if (!at) continue;
     glyph.disc(pen, ...at, 1.8, "#9aa5b1");
-    mark({ kind: "place", id: place.id }, place, 1.8, { name: place.name, weight: (place.population ?? 0) / 1e9 });
+    mark({ kind: "place", id: place.id }, place, 1.8, {
+      name: place.name,
+      weight: (place.population ?? 0) / 1e9,
+    });
   }
-  const inOrder = [...places.values()].sort((a, b) => a.casualties - b.casualties || b.demand - a.demand);
+  const inOrder = [...places.values()].sort((a, b) =>
+    a.casualties - b.casualties || b.demand - a.demand
+  );
   for (const place of inOrder) {
     const isCutOff = place.cutOff && shows("cutOff");
     const at = (isCutOff || shows(place.casualties ? "casualties" : "places")) && sheet.at(place);
@@ -132,18 +148,29 @@ function paintClosures(sheet, { picture, shows }, mark, room) {
 
 function paintSites(sheet, { picture, shows, forbidden }, mark, room) {
   const used = [...picture.sites.values()].filter((site) => siteLayer(site) !== "unused");
+  const cutOff = [];
   const fullSize = clamp(room(used.length) / 13, 3.5, 8.5);
   for (const site of picture.sites.values()) {
     const [layer, at] = [siteLayer(site), sheet.at(site)];
     const isBarred = site.closed || forbidden.has(site.id);
+    if (at && site.cutOff && shows("cutOff")) cutOff.push(at);
     if (!at || !(layer === "unused" ? isBarred && shows("closures") : shows(layer))) continue;
     const size = layer === "later" || layer === "unused" ? 0.7 * fullSize : fullSize;
-    glyph.site(sheet.pen, ...at, size, { ...site, use: isBarred ? "unused" : (site.use ?? "open") });
+    glyph.site(sheet.pen, ...at, size, {
+      ...site,
+      use: isBarred ? "unused" : (site.use ?? "open"),
+    });
     if (isBarred) glyph.closure(sheet.pen, ...at, 0.65 * size);
+    if (site.short && shows("short")) glyph.shortage(sheet.pen, at[0] + size, at[1] - size, 5);
     const isNamed = layer !== "later" && layer !== "unused";
     const weight = 1e9 + (site.pod?.people ?? site.capacity ?? 0);
-    mark({ kind: "site", id: site.id }, site, size + 2, { name: isNamed && site.name, weight, isSite: true });
+    mark({ kind: "site", id: site.id }, site, size + 2, {
+      name: isNamed && site.name,
+      weight,
+      isSite: true,
+    });
   }
+  for (const at of cutOff) glyph.cutOff(sheet.pen, ...at, fullSize + 5);
 }
 
 /** The weightiest names first, each on the first side where it hides no site and no name. */
@@ -154,7 +181,10 @@ function paintNames(sheet, marks) {
     return [x - radius, y - radius, x + radius, y + radius];
   };
   const taken = marks.filter(({ isSite, radius }) => isSite || radius > 9).map(around);
-  const isFree = (box) => !taken.some((other) => box[0] < other[2] && other[0] < box[2] && box[1] < other[3] && other[1] < box[3]);
+  const isFree = (box) =>
+    !taken.some((other) =>
+      box[0] < other[2] && other[0] < box[2] && box[1] < other[3] && other[1] < box[3]
+    );
   const named = marks.filter(({ name }) => name).sort((a, b) => b.weight - a.weight);
   let left = Math.min(MOST_LABELS, (sheet.width * sheet.height) / 45000);
   pen.textBaseline = "middle";
@@ -181,7 +211,8 @@ export function paintVehicles(sheet, { picture, shows, selected, positions }) {
   const size = ids.size > 150 ? 5 : 7.5;
   for (const id of ids) {
     const route = picture.routes.get(id);
-    const [job, spot] = [route?.job ?? picture.atlas.vehicles.get(id)?.job, picture.vehicleAt(id, positions)];
+    const job = route?.job ?? picture.atlas.vehicles.get(id)?.job;
+    const spot = beside(picture, route, picture.vehicleAt(id, positions), sheet.scale);
     const at = shows(job) && sheet.at(spot);
     if (!at) continue;
     glyph.vehicle(pen, ...at, size, glyph.JOBS[job], headingOf(picture.atlas, route, spot));
@@ -197,6 +228,15 @@ export function paintVehicles(sheet, { picture, shows, selected, positions }) {
   return marks;
 }
 
+/** A vehicle that stands at a site is drawn at its corner, so as not to hide it. */
+function beside({ sites }, route, spot, scale) {
+  const [start, next] = (route?.stops ?? []).slice(0, 2).map(({ at }) => sites.get(at));
+  const site = [start, next].find((each) =>
+    each && scale * Math.hypot(each.x - spot.x, each.y - spot.y) < 2
+  );
+  return site ? { x: site.x - 13 / scale, y: site.y - 13 / scale } : spot;
+}
+
 function headingOf(atlas, route, from) {
   const next = route?.stops.find((stop, at) => at > 0 && stop.km > 0);
   if (!next) return null;
@@ -210,7 +250,11 @@ function paintRoute(sheet, picture, route) {
   for (const leg of picture.legs(route)) sheet.line(leg);
   glyph.stroke(pen, "#fff", 7);
   glyph.stroke(pen, glyph.JOBS[route.job], 3.5);
-  Object.assign(pen, { font: `700 11px ${glyph.FONT}`, textAlign: "center", textBaseline: "middle" });
+  Object.assign(pen, {
+    font: `700 11px ${glyph.FONT}`,
+    textAlign: "center",
+    textBaseline: "middle",
+  });
   for (let number = route.stops.length - 1; number > 0; number--) {
     const at = sheet.at(picture.atlas.spot(route.stops[number].lat, route.stops[number].lon));
     if (!at) continue;

@@ -9,22 +9,32 @@ export function figuresOf(picture) {
   const sum = (rows) => rows.reduce((total, row) => total + row.people, 0);
   const cutOff = sum(plan.unserved.filter((row) => row.reason === "cut_off"));
   const places = new Set(plan.unserved.map((row) => row.place)).size;
-  const own = picture.planners.map((name) => PLANNERS[name].figures(plan[name], picture).filter(Boolean));
+  const own = picture.planners.map((name) =>
+    PLANNERS[name].figures(plan[name], picture).filter(Boolean)
+  );
   const unserved = {
     label: "Unserved",
     value: sum(plan.unserved),
-    note: cutOff ? `${number(cutOff)} cut off` : places ? `in ${count(places, "place")}` : "nobody is left out",
+    note: cutOff
+      ? `${number(cutOff)} cut off`
+      : places
+      ? `in ${count(places, "place")}`
+      : "nobody is left out",
     alarming: places > 0,
   };
   const [first, ...others] = own.map((figures) => figures[0]);
-  return [first, unserved, ...others, ...own.flatMap((figures) => figures.slice(1))].filter(Boolean);
+  return [first, unserved, ...others, ...own.flatMap((figures) => figures.slice(1))].filter(
+    Boolean,
+  );
 }
 
 /** With `baseline`, each figure also says how it differs from that. */
 export function showFigures(parent, figures, baseline) {
   const tile = ({ label, value, unit, note, share, alarming }) => {
     const gain = value - baseline?.find((each) => each.label === label)?.value;
-    const difference = Math.abs(gain) < 1e-6 ? "same" : `${gain > 0 ? "+" : "−"}${amount(Math.abs(gain))}`;
+    const difference = Math.abs(gain) < 1e-6
+      ? "same"
+      : `${gain > 0 ? "+" : "−"}${amount(Math.abs(gain))}`;
     return h(
       alarming ? "div.figure.alarming" : "div.figure",
       null,
@@ -51,7 +61,11 @@ export function showZones(parent, picture, showZone) {
       number(demand),
       h("span.share", null, bar(served / demand), percent(served, demand)),
     ]);
-    return rows.length > 0 && [h("h2", null, `${PLANNERS[name].served}, worst first`), table(["Zone", "In need", "Share"], rows)];
+    return rows.length > 0 &&
+      [
+        h("h2", null, `${PLANNERS[name].served}, worst first`),
+        table(["Zone", "In need", "Share"], rows),
+      ];
   });
   const none = "No zone has anyone in need. Zones come from the zone column of places.csv.";
   fill(parent, sections.some(Boolean) ? sections : h("p.empty", null, none));
@@ -59,7 +73,8 @@ export function showZones(parent, picture, showZone) {
 
 function targetOf({ vehicle, place, site }, picture) {
   if (vehicle) return { kind: "vehicle", id: vehicle };
-  return (place && picture.targetOf(place)) || (picture.sites.has(site) && { kind: "site", id: site });
+  return (place && picture.targetOf(place)) ||
+    (picture.sites.has(site) && { kind: "site", id: site });
 }
 
 /** The plan on show in full, and then the plans before it in brief. */
@@ -69,12 +84,18 @@ export function showChanges(parent, picture, { heading, earlier = [], select, sh
     const [target, text] = [targetOf(change, picture), prose(change.text)];
     return h("li", null, target ? button(text, () => select(target), "sentence") : text);
   });
-  const unlisted = (number_) => number_ > 0 && h("p.aside", null, `And ${count(number_, "smaller change")}.`);
+  const unlisted = (number_) =>
+    number_ > 0 && h("p.aside", null, `And ${count(number_, "smaller change")}.`);
   const before = (brief) =>
     h(
       "li.item",
       null,
-      h("h2", null, button(`Plan ${brief.version}`, () => showVersion(brief.version), "link"), ` at ${when(brief.as_of, plan.as_of)}`),
+      h(
+        "h2",
+        null,
+        button(`Plan ${brief.version}`, () => showVersion(brief.version), "link"),
+        ` at ${when(brief.as_of, plan.as_of)}`,
+      ),
       h("p.cause", null, prose(brief.cause)),
       h("ul.rows", null, brief.texts.map((text) => h("li", null, prose(text)))),
       unlisted(brief.changes - brief.texts.length),
@@ -101,10 +122,23 @@ export class Tabs {
     };
     const id = `panel-${titles[0]}`;
     const tab = (title) =>
-      h("button", { role: "tab", id: `tab-${title}`, "aria-controls": id, onclick: () => this.open(title), onkeydown }, title, h("span.badge"));
+      h(
+        "button",
+        {
+          role: "tab",
+          id: `tab-${title}`,
+          "aria-controls": id,
+          onclick: () => this.open(title),
+          onkeydown,
+        },
+        title,
+        h("span.badge"),
+      );
     this.tabs = new Map(titles.map((title) => [title, tab(title)]));
     this.panel = h("div.panel", { role: "tabpanel", id, tabindex: 0 });
-    parent.append(h("div.pane", null, h("div.tabs", { role: "tablist" }, [...this.tabs.values()]), this.panel));
+    parent.append(
+      h("div.pane", null, h("div.tabs", { role: "tablist" }, [...this.tabs.values()]), this.panel),
+    );
     this.#mark(titles[0]);
   }
 

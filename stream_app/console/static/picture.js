@@ -29,10 +29,13 @@ export class Picture {
         this.#addNeed(stop.at, need, [stop.lat, stop.lon]);
       }
     }
+    for (const { zone, served } of plan.shelters?.zones ?? []) {
+      if (served) this.#addToZone(zone, { need: "shelters", people: served });
+    }
     for (const row of plan.unserved) {
       const need = { need: plannerOf(row.need), people: row.people, unserved: row };
-      const atSite = !AT_HOMES.has(need.need) && need.need !== "pods" && this.sites.get(row.place);
-      if (atSite) atSite.needs.push(need);
+      if (need.need === "supply") this.site(row.place).needs.push(need);
+      else if (need.need === "shelters") this.#addToZone(row.place, need);
       else this.#addNeed(row.place, need, scene.points[row.place]);
     }
     for (const name of this.planners) PLANNERS[name].markSites?.(plan[name], this);
@@ -46,7 +49,7 @@ export class Picture {
   nameOf(id, kind = "place") {
     const { places, sites } = this.atlas;
     const [first, second] = kind === "site" ? [sites, places] : [places, sites];
-    return (first.get(id) ?? second.get(id))?.name ?? id;
+    return (first.get(id) ?? second.get(id))?.name ?? (id || "No zone");
   }
 
   /** What a click on an id should select, if it is on the map. */
@@ -56,7 +59,8 @@ export class Picture {
   }
 
   stopTarget(stop) {
-    const isSite = this.sites.has(stop.at) && !(AT_PEOPLE.has(stop.action) && this.places.has(stop.at));
+    const isSite = this.sites.has(stop.at) &&
+      !(AT_PEOPLE.has(stop.action) && this.places.has(stop.at));
     return isSite ? { kind: "site", id: stop.at } : this.targetOf(stop.at);
   }
 
@@ -89,7 +93,8 @@ export class Picture {
       case "bridge":
         return atlas.bridges.get(target.id);
       case "vehicle":
-        return this.vehicleAt(target.id, positions) ?? atlas.sites.get(atlas.vehicles.get(target.id)?.home);
+        return this.vehicleAt(target.id, positions) ??
+          atlas.sites.get(atlas.vehicles.get(target.id)?.home);
       case "road": {
         const [x, y] = cut(atlas.roads.line(atlas.roads.indexOf(target.id)), 0.5, 0.5);
         return target.at ?? { x, y };
@@ -115,12 +120,32 @@ export class Picture {
     return [...zones.values()];
   }
 
+  /** Shelters are planned by zone, so that need is drawn amid the zone's places. */
+  #addToZone(zone, need) {
+    const own = (table) => [...table.values()].filter((spot) => (spot.zone ?? "") === zone);
+    if (!this.places.has(zone)) {
+      const spots = [own(this.atlas.places), own(this.atlas.sites)].find((each) => each.length);
+      if (!spots) return;
+      const [lat, lon] = ["lat", "lon"].map((axis) => d3.mean(spots, (spot) => spot[axis]));
+      const about = { id: zone, name: zone || "No zone", isZone: !this.atlas.places.has(zone) };
+      this.places.set(zone, {
+        ...about,
+        ...this.atlas.spot(lat, lon),
+        needs: [],
+        demand: 0,
+        served: 0,
+      });
+    }
+    this.#addNeed(zone, need);
+  }
+
   #addNeed(id, need, position) {
     if (!this.places.has(id)) {
       const known = this.atlas.places.get(id);
       if (!known && !position) return;
       const zone = this.scene.zones[id];
-      const spot = known ?? { id, name: id, zone, isRequest: true, ...this.atlas.spot(...position) };
+      const spot = known ??
+        { id, name: id, zone, isRequest: true, ...this.atlas.spot(...position) };
       this.places.set(id, { ...spot, needs: [], demand: 0, served: 0 });
     }
     const place = this.places.get(id);

@@ -86,7 +86,7 @@ const delivery = {
       note: `${number(section.served)} on a route, ${number(section.delivered)} done`,
     },
   ],
-  alarms(section, picture) {
+  alarms(_, picture) {
     const late = picture.plan.routes
       .filter(({ job }) => job === "delivery")
       .flatMap(({ vehicle, stops }) => stops.map((stop) => ({ vehicle, stop })))
@@ -120,8 +120,17 @@ const evacuation = {
         note: `${number(serious)} serious${longest}`,
         alarming: serious > 0,
       },
-      { label: "Past a time limit", value: section.late_people, note: "if this plan is followed", alarming: section.late_people > 0 },
-      { label: "In hospital", value: section.evacuated, note: `${number(section.aboard)} on the way` },
+      {
+        label: "Past a time limit",
+        value: section.late_people,
+        note: "if this plan is followed",
+        alarming: section.late_people > 0,
+      },
+      {
+        label: "In hospital",
+        value: section.evacuated,
+        note: `${number(section.aboard)} on the way`,
+      },
     ];
   },
   markSites(section, picture) {
@@ -143,7 +152,8 @@ const evacuation = {
       {
         rank: "breaches",
         title: `${count(section.late_people, "casualty", "casualties")} past a time limit`,
-        text: extra && `With ${count(extra, "more vehicle")}, ${stillLate || "none"} would be late.`,
+        text: extra &&
+          `With ${count(extra, "more vehicle")}, ${stillLate || "none"} would be late.`,
         rows: section.breaches.map((breach) => ({
           name: picture.nameOf(breach.at),
           text: `${breach.people} ${breach.severity}, ${
@@ -165,21 +175,89 @@ const evacuation = {
   },
 };
 
+const byZone = ({ zones }) => zones.map((row) => ({ ...row, zone: row.zone || "No zone" }));
+
 const shelters = {
   title: "Shelters",
-  need: "shelter",
-  served: "Sheltered",
+  need: "a shelter place",
+  served: "Given a shelter place",
+  zones: byZone,
   figures(section) {
-    return [reached(this.served, section)];
+    const stocked = section.sites.filter(({ kits, delivered }) => delivered >= kits).length;
+    const limit = section.budget === undefined ? "no limit" : `of ${amount(section.budget)}`;
+    return [
+      reached(this.served, section),
+      { label: "Shelters", value: section.open.length, note: `${number(stocked)} stocked so far` },
+      { label: "Shelter budget used", value: section.cost, note: limit },
+    ];
+  },
+  markSites(section, picture) {
+    for (const { site, capacity, delivered, kits, stocked_at: due } of section.sites) {
+      Object.assign(picture.site(site), {
+        use: delivered ? "open" : "proposed",
+        load: capacity ? kits / capacity : 0,
+        facts: [
+          ["Kits", `${number(kits)} for ${count(capacity, "place")}`],
+          ["Delivered", number(delivered)],
+          due && ["Stocked by", when(due, picture.plan.as_of)],
+        ],
+      });
+    }
+    for (const site of section.cut_off) picture.site(site).cutOff = true;
   },
 };
+
+const pallets = (stock) =>
+  Object.entries(stock).filter(([, n]) => n > 0).map(([name, n]) => `${amount(n)} ${name}`);
 
 const supply = {
   title: "Supply",
   need: "supplies",
   served: "Supplied",
+  zones: byZone,
   figures(section) {
-    return [reached(this.served, section)];
+    const short = section.sites.filter((site) => site.runs_out).length;
+    const limit = section.bottleneck ? `held back by ${section.bottleneck.kind}` : "nobody waits";
+    return [
+      reached(this.served, section),
+      { label: "Sites that run out", value: short, note: limit, alarming: short > 0 },
+    ];
+  },
+  markSites(section, picture) {
+    for (const row of section.sites) {
+      const site = picture.site(row.site);
+      site.use ??= "open";
+      site.load ??= row.demand ? row.served / row.demand : 0;
+      site.short = Boolean(row.runs_out);
+      site.cutOff ||= site.needs.some(({ unserved }) => unserved.reason === "cut_off");
+      site.facts = [
+        ...(site.facts ?? []),
+        ["Supplied", `${number(row.served)} of ${people(row.demand)}`],
+        ["Pallets", pallets(row.stock).join(", ") || "None"],
+        row.runs_out &&
+        ["Runs out", `${when(row.runs_out, picture.plan.as_of)}: ${row.lacks.join(", ")}`],
+      ];
+    }
+  },
+  alarms(section, picture) {
+    const now = picture.plan.as_of;
+    const short = section.sites.filter((site) => site.runs_out);
+    short.sort((a, b) => new Date(a.runs_out) - new Date(b.runs_out));
+    const from = (
+      moment,
+    ) => (new Date(moment) <= new Date(now) ? "now" : `from ${when(moment, now)}`);
+    return [
+      {
+        rank: "stock_outs",
+        title: `${count(short.length, "site")} will run out of stock`,
+        text: section.bottleneck?.text,
+        rows: short.map(({ site, runs_out: moment, lacks }) => ({
+          name: picture.nameOf(site, "site"),
+          text: `no ${lacks.join(" or ") || "kits"} ${from(moment)}`,
+          target: { kind: "site", id: site },
+        })),
+      },
+    ];
   },
 };
 

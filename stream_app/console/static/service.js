@@ -5,13 +5,17 @@ const READ_SECONDS = 8;
 export class Refusal extends Error {}
 
 async function request(address, options, seconds) {
-  const response = await fetch(address, { ...options, signal: AbortSignal.timeout(1000 * seconds) });
+  const response = await fetch(address, {
+    ...options,
+    signal: AbortSignal.timeout(1000 * seconds),
+  });
   const body = await response.json();
   if (!response.ok) throw new Refusal(body.error);
   return body;
 }
 
-export const incidents = async () => (await request(".", {}, READ_SECONDS)).incidents.map(({ id }) => id);
+export const incidents = async () =>
+  (await request(".", {}, READ_SECONDS)).incidents.map(({ id }) => id);
 
 export class Service {
   constructor(incident) {
@@ -23,7 +27,11 @@ export class Service {
   }
 
   post(path, body, seconds = 20) {
-    const options = { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) };
+    const options = {
+      method: "POST",
+      headers: { "Content-Type": "application/json" },
+      body: JSON.stringify(body),
+    };
     return request(`${this.base}/${path}`, options, seconds);
   }
 

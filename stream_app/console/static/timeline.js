@@ -1,6 +1,6 @@
 // Served against demand over time, and the slider over earlier plans.
 
-import { MARGIN, axes, cursor, whenResized } from "./chart.js";
+import { axes, cursor, MARGIN, whenResized } from "./chart.js";
 import { button, h } from "./dom.js";
 import { dateTime, time } from "./format.js";
 import { PLANNERS } from "./planners.js";
@@ -18,7 +18,9 @@ export class Timeline {
   /** `choose` gets a version, or null for the slider's end. */
   constructor(parent, atlas, choose) {
     Object.assign(this, { atlas, choose, need: atlas.planners[0] });
-    const options = atlas.planners.map((name) => h("option", { value: name }, PLANNERS[name].served));
+    const options = atlas.planners.map((name) =>
+      h("option", { value: name }, PLANNERS[name].served)
+    );
     const onchange = ({ target }) => {
       this.need = target.value;
       this.draw();
@@ -26,18 +28,28 @@ export class Timeline {
     this.frame = h("div.chart", { onclick: (event) => this.#pick(event) });
     this.caption = h("span.caption");
     this.slider = h("input", {
-      type: "range", min: 0, step: "any", "aria-label": "Earlier plans",
+      type: "range",
+      min: 0,
+      step: "any",
+      "aria-label": "Earlier plans",
       oninput: () => this.#go(this.#stopAt(Number(this.slider.value))),
       onkeydown: (event) => this.#key(event),
       style: { margin: `0 ${MARGIN.right - 8}px 0 ${MARGIN.left - 8}px` },
     });
-    const step = (sign, label, by) => h("button.plain.step", { "aria-label": label, title: label, onclick: () => this.step(by) }, sign);
+    const step = (sign, label, by) =>
+      h(
+        "button.plain.step",
+        { "aria-label": label, title: label, onclick: () => this.step(by) },
+        sign,
+      );
     parent.append(
       h(
         "div.heading",
         null,
         h("span.swatch.served"),
-        options.length > 1 ? h("select", { "aria-label": "Need to chart", onchange }, options) : PLANNERS[this.need].served,
+        options.length > 1
+          ? h("select", { "aria-label": "Need to chart", onchange }, options)
+          : PLANNERS[this.need].served,
         h("span.swatch.unserved"),
         "Unserved",
         this.caption,
@@ -82,7 +94,10 @@ export class Timeline {
     });
     const { svg, x, y } = chart;
     const area = d3.svg.area().interpolate("step-after").x((point) => x(point.at));
-    svg.append("path").attr({ class: "unserved", d: area.y0((p) => y(p.served)).y1((p) => y(p.demand))(points) });
+    svg.append("path").attr({
+      class: "unserved",
+      d: area.y0((p) => y(p.served)).y1((p) => y(p.demand))(points),
+    });
     svg.append("path").attr({ class: "served", d: area.y0(y(0)).y1((p) => y(p.served))(points) });
     const isLast = this.#shown.version >= this.stops.at(-1).version;
     const at = isLast ? last : Date.parse(this.#shown.as_of);
@@ -98,7 +113,11 @@ export class Timeline {
     for (const brief of this.briefs) {
       const [demand, served] = brief.needs[this.need] ?? [0, 0];
       const at = instant(brief);
-      pixels.set(Math.round((this.frame.clientWidth * (at - first)) / (last - first)), { at, demand, served });
+      pixels.set(Math.round((this.frame.clientWidth * (at - first)) / (last - first)), {
+        at,
+        demand,
+        served,
+      });
     }
     const points = [...pixels.values()];
     return [...points, { ...points.at(-1), at: last }];
@@ -108,10 +127,17 @@ export class Timeline {
     const starts = this.atlas.day_starts.map(Date.parse);
     const within = (at) => first <= at && at <= last;
     const minutes = [1, 5, 15, 60, 180, 360].find((each) => last - first <= each * 60000 * 9);
-    const xFormat = (at) => (starts.includes(at) && last - first > 12 * HOUR ? `Day ${starts.indexOf(at) + 1}` : time(at));
+    const xFormat = (
+      at,
+    ) => (starts.includes(at) && last - first > 12 * HOUR
+      ? `Day ${starts.indexOf(at) + 1}`
+      : time(at));
     if (!minutes) return { xTicks: starts.slice(0, -1).filter(within), xFormat };
     const step = minutes * 60000;
-    return { xTicks: d3.range(starts[0] + Math.ceil((first - starts[0]) / step) * step, last + 1, step), xFormat };
+    return {
+      xTicks: d3.range(starts[0] + Math.ceil((first - starts[0]) / step) * step, last + 1, step),
+      xFormat,
+    };
   }
 
   #stopAt(offset) {
@@ -131,7 +157,16 @@ export class Timeline {
   }
 
   #key(event) {
-    const by = { ArrowLeft: -1, ArrowDown: -1, ArrowRight: 1, ArrowUp: 1, PageDown: -10, PageUp: 10, Home: -Infinity, End: Infinity }[event.key];
+    const by = {
+      ArrowLeft: -1,
+      ArrowDown: -1,
+      ArrowRight: 1,
+      ArrowUp: 1,
+      PageDown: -10,
+      PageUp: 10,
+      Home: -Infinity,
+      End: Infinity,
+    }[event.key];
     if (!by) return;
     event.preventDefault();
     this.step(by);

@@ -18,15 +18,37 @@ const leverName = (name) => {
  * `show` gets the scene, the question as it now is, and that question in words.
  */
 export function askWhatIf({ service, atlas, finder }, { closures = [], values = {} }, show) {
-  const jobs = atlas.planners.filter((name) => [...atlas.vehicles.values()].some(({ job }) => job === name));
+  const jobs = atlas.planners.filter((name) =>
+    [...atlas.vehicles.values()].some(({ job }) => job === name)
+  );
   const content = [
     h("p", null, "See what the plan would be. Nothing is stored or published."),
-    closures.map(({ kind, name }, at) => h("label.tick", null, h("input", { type: "checkbox", name: `closure ${at}`, checked: true }), `Close the ${kind} ${name}`)),
-    finder.field("Close a bridge or a site (for a road, click it on the map)", "another", ["bridge", "site"]),
-    Object.entries(atlas.levers).map(([name, now]) =>
-      numberField(`${leverName(name)} (now ${now === null ? "no limit" : amount(now)})`, name, { required: false, step: "any", value: values[name] }),
+    closures.map(({ kind, name }, at) =>
+      h(
+        "label.tick",
+        null,
+        h("input", { type: "checkbox", name: `closure ${at}`, checked: true }),
+        `Close the ${kind} ${name}`,
+      )
     ),
-    jobs.map((job) => numberField(`More vehicles for ${PLANNERS[job].title.toLowerCase()}`, job, { required: false, max: 50, value: values[job] })),
+    finder.field("Close a bridge or a site (for a road, click it on the map)", "another", [
+      "bridge",
+      "site",
+    ]),
+    Object.entries(atlas.levers).map(([name, now]) =>
+      numberField(`${leverName(name)} (now ${now === null ? "no limit" : amount(now)})`, name, {
+        required: false,
+        step: "any",
+        value: values[name],
+      })
+    ),
+    jobs.map((job) =>
+      numberField(`More vehicles for ${PLANNERS[job].title.toLowerCase()}`, job, {
+        required: false,
+        max: 50,
+        value: values[job],
+      })
+    ),
   ];
 
   async function submit(given, isWanted) {
@@ -36,11 +58,17 @@ export function askWhatIf({ service, atlas, finder }, { closures = [], values = 
       if (!found) throw new Refusal(`no bridge or site is called ${given.another}`);
       closed.push(found);
     }
-    const numbers = (names) => names.filter((name) => given[name] !== "").map((name) => [name, Number(given[name])]);
-    const [settings, vehicles] = [numbers(Object.keys(atlas.levers)), numbers(jobs).filter(([, more]) => more)];
+    const numbers = (names) =>
+      names.filter((name) => given[name] !== "").map((name) => [name, Number(given[name])]);
+    const [settings, vehicles] = [
+      numbers(Object.keys(atlas.levers)),
+      numbers(jobs).filter(([, more]) => more),
+    ];
     const words = [
       ...closed.map(({ kind, name }) => `${kind} ${name} closed`),
-      ...settings.map(([name, value]) => `${leverName(name).replace(/^./, (first) => first.toLowerCase())} ${amount(value)}`),
+      ...settings.map(([name, value]) =>
+        `${leverName(name).replace(/^./, (first) => first.toLowerCase())} ${amount(value)}`
+      ),
       ...vehicles.map(([job, more]) => count(more, `more ${job} vehicle`)),
     ];
     if (!words.length) throw new Refusal("change at least one thing");

@@ -6,18 +6,34 @@ import { h } from "./dom.js";
 const COLOURS = ["#123f70", "#d97a00", "#3f8fd2", "#a3123f", "#5b6877", "#6b3fb8"];
 const DASHES = ["", "7 4", "2 4", "10 3 2 3", "4 4"];
 
-const look = (at) => ({ stroke: COLOURS[at % COLOURS.length], "stroke-dasharray": DASHES[at % DASHES.length] });
-const marker = (at, size) => d3.svg.symbol().type(d3.svg.symbolTypes[[0, 3, 5, 2, 1, 4][at % 6]]).size(size)();
+const look = (at) => ({
+  stroke: COLOURS[at % COLOURS.length],
+  "stroke-dasharray": DASHES[at % DASHES.length],
+});
+const marker = (at, size) =>
+  d3.svg.symbol().type(d3.svg.symbolTypes[[0, 3, 5, 2, 1, 4][at % 6]]).size(size)();
 
 export function key(names) {
-  return h("p.key", null, names.map((name, at) => {
-    const entry = h("span", null);
-    const svg = d3.select(entry).append("svg").attr({ width: 34, height: 12, "aria-hidden": true });
-    svg.append("path").attr({ class: "curve", d: "M0,6H34", ...look(at) });
-    svg.append("path").attr({ d: marker(at, 40), transform: "translate(17,6)", fill: look(at).stroke });
-    entry.append(name);
-    return entry;
-  }));
+  return h(
+    "p.key",
+    null,
+    names.map((name, at) => {
+      const entry = h("span", null);
+      const svg = d3.select(entry).append("svg").attr({
+        width: 34,
+        height: 12,
+        "aria-hidden": true,
+      });
+      svg.append("path").attr({ class: "curve", d: "M0,6H34", ...look(at) });
+      svg.append("path").attr({
+        d: marker(at, 40),
+        transform: "translate(17,6)",
+        fill: look(at).stroke,
+      });
+      entry.append(name);
+      return entry;
+    }),
+  );
 }
 
 /** `describe` gives the `lines` of points with x, y and perhaps `isChosen`, and the axes' options. */
@@ -29,10 +45,17 @@ export function curves(title, describe) {
     const [low, high] = d3.extent(points, (point) => point.x);
     const xDomain = [low - 0.04 * (high - low || 1), high + 0.04 * (high - low || 1)];
     const xTicks = d3.scale.linear().domain(xDomain).ticks(6);
-    const yDomain = [Math.min(0, d3.min(points, (point) => point.y)), d3.max(points, (point) => point.y) || 1];
+    const yDomain = [
+      Math.min(0, d3.min(points, (point) => point.y)),
+      d3.max(points, (point) => point.y) || 1,
+    ];
     const { svg, x, y } = axes(frame, { xDomain, yDomain, xTicks, ...options });
     lines.forEach((line, at) => {
-      svg.append("path").attr({ class: "curve", d: d3.svg.line()(line.map((point) => [x(point.x), y(point.y)])), ...look(at) });
+      svg.append("path").attr({
+        class: "curve",
+        d: d3.svg.line()(line.map((point) => [x(point.x), y(point.y)])),
+        ...look(at),
+      });
       for (const point of line) {
         const transform = `translate(${x(point.x)},${y(point.y)})`;
         svg.append("path").attr({ d: marker(at, 40), transform, fill: look(at).stroke });

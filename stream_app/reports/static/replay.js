@@ -5,8 +5,8 @@ import { bar, h, table } from "./dom.js";
 import { amount, capital, number, percent } from "./format.js";
 import { figuresOf } from "./panels.js";
 import { PLANNERS } from "./planners.js";
-import { Board, atlas, data, pictureOf, scrolling, section } from "./report.js";
-import { Timeline, playButton } from "./timeline.js";
+import { atlas, Board, data, pictureOf, scrolling, section } from "./report.js";
+import { playButton, Timeline } from "./timeline.js";
 
 const POLICIES = {
   default: "Hedges against a forecast",
@@ -26,13 +26,20 @@ function showMap() {
     timeline.show(data.briefs[version - 1], end);
     return board.show(data.versions.indexOf(version));
   };
-  const timeline = new Timeline(controls, atlas, (version) => show(version ?? data.versions.at(-1)));
+  const timeline = new Timeline(
+    controls,
+    atlas,
+    (version) => show(version ?? data.versions.at(-1)),
+  );
   controls.firstChild.append(playButton(timeline));
   timeline.briefs = data.briefs;
   timeline.stops = data.versions.map((version) => data.briefs[version - 1]);
   const need = ({ needs }) => Object.values(needs).reduce((total, [demand]) => total + demand, 0);
   const dayEnds = Object.values(data.last_of_day).map((version) => data.briefs[version - 1]);
-  const peak = [...dayEnds, ...timeline.stops].reduce((best, stop) => (need(stop) > need(best) ? stop : best));
+  const peak = [...dayEnds, ...timeline.stops].reduce((
+    best,
+    stop,
+  ) => (need(stop) > need(best) ? stop : best));
   return show(peak.version);
 }
 
@@ -61,45 +68,91 @@ function showPolicies() {
   }));
   chart.append(key([...names.map(capital), "In need"]));
   const header = ["Policy", "Person-days", "Of need", "Of hindsight", "Worst day", "Cost"];
-  section("The policies side by side", "The same log and the same budget.", h("div.pair", null, scrolling("Policies", table(header, rows)), chart));
+  section(
+    "The policies side by side",
+    "The same log and the same budget.",
+    h("div.pair", null, scrolling("Policies", table(header, rows)), chart),
+  );
 }
 
 function showDays(pictures) {
   const figures = pictures.map(figuresOf);
   const labels = [...new Set(figures.flat().map(({ label }) => label))];
-  const cell = (figure) => figure && [amount(figure.value), figure.unit && ` ${figure.unit}`, h("small", null, figure.note)];
-  const rows = figures.map((day, at) => [`Day ${pictures[at].plan.day}`, ...labels.map((label) => cell(day.find((each) => each.label === label)))]);
-  section("By day", "A day counts as its last plan.", scrolling("Results by day", table(["Day", ...labels], rows)));
+  const cell = (figure) =>
+    figure &&
+    [amount(figure.value), figure.unit && ` ${figure.unit}`, h("small", null, figure.note)];
+  const rows = figures.map((
+    day,
+    at,
+  ) => [
+    `Day ${pictures[at].plan.day}`,
+    ...labels.map((label) => cell(day.find((each) => each.label === label))),
+  ]);
+  section(
+    "By day",
+    "A day counts as its last plan.",
+    scrolling("Results by day", table(["Day", ...labels], rows)),
+  );
 }
 
 function showShares(name, pictures) {
-  const byDay = pictures.map((picture) => new Map(picture.zones(name).map((row) => [row.zone, row])));
+  const byDay = pictures.map((picture) =>
+    new Map(picture.zones(name).map((row) => [row.zone, row]))
+  );
   const zones = [...new Set(byDay.flatMap((day) => [...day.keys()]))]
     .map((zone) => ({ zone, days: byDay.map((day) => day.get(zone)) }))
     .map((row) => ({ ...row, demand: sum(row.days, "demand"), served: sum(row.days, "served") }))
     .filter(({ demand }) => demand > 0)
     .sort((a, b) => a.served / a.demand - b.served / b.demand);
   if (!zones.length) return;
-  const cell = (row) => row?.demand > 0 && h("span.gauge", { title: `${number(row.served)} of ${number(row.demand)}` }, percent(row.served, row.demand), bar(row.served / row.demand));
+  const cell = (row) =>
+    row?.demand > 0 &&
+    h(
+      "span.gauge",
+      { title: `${number(row.served)} of ${number(row.demand)}` },
+      percent(row.served, row.demand),
+      bar(row.served / row.demand),
+    );
   const header = ["Zone", ...pictures.map(({ plan }) => `Day ${plan.day}`), "All days"];
   const title = `${PLANNERS[name].served}, by zone`;
-  section(title, "The share of those in need, worst first.", scrolling(title, table(header, zones.map((row) => [row.zone, ...row.days.map(cell), cell(row)]))));
+  section(
+    title,
+    "The share of those in need, worst first.",
+    scrolling(
+      title,
+      table(header, zones.map((row) => [row.zone, ...row.days.map(cell), cell(row)])),
+    ),
+  );
 }
 
 function showWorkDone(job, days) {
-  const done = data.done.filter((row) => row[0] === job).map(([, zone, day, people]) => ({ zone, day, people }));
+  const done = data.done.filter((row) => row[0] === job).map(([, zone, day, people]) => ({
+    zone,
+    day,
+    people,
+  }));
   if (!done.length) return;
   const rows = [...new Set(done.map(({ zone }) => zone))].sort().map((zone) => {
     const own = done.filter((row) => row.zone === zone);
-    return [zone || "No zone", ...days.map((day) => number(sum(own.filter((row) => row.day === day), "people"))), number(sum(own, "people"))];
+    return [
+      zone || "No zone",
+      ...days.map((day) => number(sum(own.filter((row) => row.day === day), "people"))),
+      number(sum(own, "people")),
+    ];
   });
   const title = `${DONE[job]}, by zone`;
-  section(title, "As the crews reported.", scrolling(title, table(["Zone", ...days.map((day) => `Day ${day}`), "All days"], rows)));
+  section(
+    title,
+    "As the crews reported.",
+    scrolling(title, table(["Zone", ...days.map((day) => `Day ${day}`), "All days"], rows)),
+  );
 }
 
 const shown = showMap();
 showPolicies();
-const lastOfDay = await Promise.all(Object.values(data.last_of_day).map((version) => pictureOf(data.versions.indexOf(version))));
+const lastOfDay = await Promise.all(
+  Object.values(data.last_of_day).map((version) => pictureOf(data.versions.indexOf(version))),
+);
 showDays(lastOfDay);
 for (const name of atlas.planners) {
   if (DONE[name]) showWorkDone(name, lastOfDay.map(({ plan }) => plan.day));

@@ -4,12 +4,13 @@ import { Atlas } from "./atlas.js";
 import { attentionItems, showAttention } from "./attention.js";
 import { byId, h } from "./dom.js";
 import { MapView } from "./map.js";
-import { Tabs, figuresOf, showChanges, showFigures, showZones } from "./panels.js";
+import { figuresOf, showChanges, showFigures, showZones, Tabs } from "./panels.js";
 import { Picture } from "./picture.js";
 
 function unpacked(id) {
   const bytes = Uint8Array.from(atob(byId(id).textContent), (letter) => letter.charCodeAt(0));
-  return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"))).json();
+  return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip")))
+    .json();
 }
 
 export const atlas = new Atlas(await unpacked("atlas"));
@@ -17,12 +18,19 @@ export const data = await unpacked("data");
 export const pictureOf = async (number) => new Picture(atlas, await unpacked(`scene-${number}`));
 
 export function section(title, note, ...content) {
-  const element = h("section.part", null, h("h2", null, title), note && h("p.aside", null, note), content);
+  const element = h(
+    "section.part",
+    null,
+    h("h2", null, title),
+    note && h("p.aside", null, note),
+    content,
+  );
   byId("report").append(element);
   return element;
 }
 
-export const scrolling = (label, content) => h("div.scrolling", { role: "region", "aria-label": label, tabindex: 0 }, content);
+export const scrolling = (label, content) =>
+  h("div.scrolling", { role: "region", "aria-label": label, tabindex: 0 }, content);
 
 export class Board {
   #wanted;
@@ -31,7 +39,11 @@ export class Board {
   constructor(title, note, controls, { withChanges }) {
     const [frame, side] = [h("div.map-frame"), h("div.side")];
     this.figures = h("dl.figures");
-    section(title, note, h("div.boxed", null, this.figures, h("div.board", null, frame, controls, side)));
+    section(
+      title,
+      note,
+      h("div.boxed", null, this.figures, h("div.board", null, frame, controls, side)),
+    );
     this.map = new MapView(frame, atlas, { tiles: false });
     const select = (target) => this.map.select(target);
     this.tabs = new Tabs(side, {

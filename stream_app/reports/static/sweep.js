@@ -12,41 +12,74 @@ const chosen = axes.map(({ values }) => Math.floor((values.length - 1) / 2));
 const chosenRow = () => chosen[0] * width + (chosen[1] ?? 0);
 
 const words = (name) => capital(name.replaceAll("_", " "));
-const value = (given) => (typeof given === "number" ? given.toLocaleString("en-US", { maximumFractionDigits: 6 }) : JSON.stringify(given).replaceAll('"', ""));
+const value = (
+  given,
+) => (typeof given === "number"
+  ? given.toLocaleString("en-US", { maximumFractionDigits: 6 })
+  : JSON.stringify(given).replaceAll('"', ""));
 const isShare = (name) => name.endsWith("share");
-const figure = (name, given) => (given === undefined ? "" : isShare(name) ? `${(100 * given).toFixed(1)}%` : amount(given));
+const figure = (
+  name,
+  given,
+) => (given === undefined ? "" : isShare(name) ? `${(100 * given).toFixed(1)}%` : amount(given));
 const tick = (name) => (isShare(name) ? (share) => `${+(100 * share).toFixed(1)}%` : compact);
 
-const all = [...new Set(rows.flatMap(Object.keys))].filter((name) => axes.every((axis) => axis.name !== name));
+const all = [...new Set(rows.flatMap(Object.keys))].filter((name) =>
+  axes.every((axis) => axis.name !== name)
+);
 const varying = all.filter((name) => new Set(rows.map((row) => row[name])).size > 1);
 const isNumeric = first.values.every((each) => typeof each === "number");
 
 /** A line for each value of the second setting. */
 function lines(xOf, name) {
-  const points = rows.map((row, at) => ({ x: xOf(row, Math.floor(at / width)), y: row[name], isChosen: at === chosenRow() }));
-  return d3.range(width).map((line) => points.filter(({ x, y }, at) => at % width === line && x !== undefined && y !== undefined));
+  const points = rows.map((row, at) => ({
+    x: xOf(row, Math.floor(at / width)),
+    y: row[name],
+    isChosen: at === chosenRow(),
+  }));
+  return d3.range(width).map((line) =>
+    points.filter(({ x, y }, at) => at % width === line && x !== undefined && y !== undefined)
+  );
 }
 
 const against = (name) =>
   curves(words(name), () => ({
     label: `${words(name)} against ${first.name}`,
-    lines: lines((row, at) => (isNumeric ? row[first.name] : at), name).map((line) => line.sort((a, b) => a.x - b.x)),
+    lines: lines((row, at) => (isNumeric ? row[first.name] : at), name).map((line) =>
+      line.sort((a, b) => a.x - b.x)
+    ),
     yFormat: tick(name),
     ...(isNumeric
-      ? { xTicks: first.values.toSorted((a, b) => a - b), xFormat: (x) => (Math.abs(x) < 1e4 ? value(x) : compact(x)) }
+      ? {
+        xTicks: first.values.toSorted((a, b) => a - b),
+        xFormat: (x) => (Math.abs(x) < 1e4 ? value(x) : compact(x)),
+      }
       : { xTicks: d3.range(first.values.length), xFormat: (at) => value(first.values[at]) }),
   }));
 
 function tradeOff() {
-  const across = varying.find((name) => name.endsWith("cost") && !name.includes("fairness")) ?? varying[1];
-  const picked = { y: [...shown, ...varying].find((name) => varying.includes(name) && name !== across), x: across };
+  const across = varying.find((name) => name.endsWith("cost") && !name.includes("fairness")) ??
+    varying[1];
+  const picked = {
+    y: [...shown, ...varying].find((name) => varying.includes(name) && name !== across),
+    x: across,
+  };
   const picker = (axis, label) =>
     h(
       "select",
-      { "aria-label": label, onchange: ({ target }) => Object.assign(picked, { [axis]: target.value }) && chart.draw() },
-      varying.map((name) => h("option", { value: name, selected: name === picked[axis] }, words(name))),
+      {
+        "aria-label": label,
+        onchange: ({ target }) => Object.assign(picked, { [axis]: target.value }) && chart.draw(),
+      },
+      varying.map((name) =>
+        h("option", { value: name, selected: name === picked[axis] }, words(name))
+      ),
     );
-  const chart = curves([picker("y", "Figure up the side"), " against ", picker("x", "Figure along the foot")], () => ({
+  const chart = curves([
+    picker("y", "Figure up the side"),
+    " against ",
+    picker("x", "Figure along the foot"),
+  ], () => ({
     label: `${words(picked.y)} against ${words(picked.x)}`,
     lines: lines((row) => row[picked.x], picked.y),
     xFormat: tick(picked.x),
@@ -57,7 +90,10 @@ function tradeOff() {
 }
 
 const plotted = shown.filter((name) => varying.includes(name));
-const charts = [...(plotted.length ? plotted : shown).map(against), ...(varying.length > 1 ? [tradeOff()] : [])];
+const charts = [
+  ...(plotted.length ? plotted : shown).map(against),
+  ...(varying.length > 1 ? [tradeOff()] : []),
+];
 section(
   "The trade-off",
   `Each figure against ${first.name}. The ring marks the plan on the map.`,
@@ -67,8 +103,14 @@ section(
 
 function slider({ name, values }, at) {
   const output = h("b");
-  const input = h("input", { type: "range", max: values.length - 1, value: chosen[at], oninput: () => choose() });
-  const label = () => input.setAttribute("aria-valuetext", (output.textContent = value(values[chosen[at]])));
+  const input = h("input", {
+    type: "range",
+    max: values.length - 1,
+    value: chosen[at],
+    oninput: () => choose(),
+  });
+  const label = () =>
+    input.setAttribute("aria-valuetext", output.textContent = value(values[chosen[at]]));
   function choose() {
     chosen[at] = Number(input.value);
     label();
@@ -79,8 +121,22 @@ function slider({ name, values }, at) {
   return h("label.sweep", null, h("span", null, `${name} = `, output), input);
 }
 
-const board = new Board("The plan for each value", note, h("div.timeline", null, axes.map(slider)), { withChanges: false });
+const board = new Board(
+  "The plan for each value",
+  note,
+  h("div.timeline", null, axes.map(slider)),
+  { withChanges: false },
+);
 const header = [...axes.map(({ name }) => name), ...shown.map(words)];
-const body = rows.map((row) => [...axes.map(({ name }) => value(row[name])), ...shown.map((name) => figure(name, row[name]))]);
-section("The figures", "sweep.csv has these and all the others.", scrolling("Figures for each value", table(header, body)));
+const body = rows.map((
+  row,
+) => [
+  ...axes.map(({ name }) => value(row[name])),
+  ...shown.map((name) => figure(name, row[name])),
+]);
+section(
+  "The figures",
+  "sweep.csv has these and all the others.",
+  scrolling("Figures for each value", table(header, body)),
+);
 await board.show(chosenRow());

@@ -1,0 +1,55 @@
+// Says whether what is on show can be trusted: live, stale, offline, earlier, or a what-if.
+
+import { button, byId, fill, h } from "./dom.js";
+import { dateTime, time, zone } from "./format.js";
+
+const STALE_SECONDS = 30;
+const HOUR = 3600000;
+
+function whyStale({ atlas, live: { plan }, status }) {
+  if (status.trouble) return status.trouble;
+  if (plan.notices.some(({ kind }) => kind === "planner_failed")) {
+    return "a planner has failed, so this is its last good plan, less what has become unsafe";
+  }
+  if (status.behind_seconds >= STALE_SECONDS) {
+    return "new reports have waited over half a minute to be planned";
+  }
+  // On the events clock, a log can arrive faster than its days can be planned.
+  const isADayBehind = atlas.dayAt(Date.parse(status.now) - HOUR) > plan.day;
+  return isADayBehind && "the service has not yet caught up with the reports";
+}
+
+function stateOf(desk) {
+  if (desk.lostSince) {
+    const since = `The connection was lost at ${time(desk.lostSince)}.`;
+    return ["Offline", `${since} What you see may be out of date. Trying again…`];
+  }
+  if (!desk.live) return ["Starting", `There is no plan yet: ${desk.status.trouble}.`];
+  const why = whyStale(desk);
+  return why ? ["Stale", `The plan is stale: ${why}.`] : ["Live"];
+}
+
+function modeOf({ picture: { plan }, words }) {
+  const differences = `Nothing is published; differences are from plan ${plan.version}.`;
+  return words
+    ? [h("b", null, "What if: "), `${words}. ${differences}`]
+    : [h("b", null, "Earlier plan: "), `no. ${plan.version}, as of ${dateTime(plan.as_of)}.`];
+}
+
+export function showBanners(desk) {
+  const { atlas, status, other } = desk;
+  const [state, warning] = stateOf(desk);
+  fill(byId("state"), state);
+  byId("state").className = `state ${state.toLowerCase()}`;
+  fill(byId("warning"), warning);
+  if (status) {
+    const day = `Day ${atlas.dayAt(status.now)} of ${atlas.days}`;
+    const clock = status.follows_events ? " · exercise clock" : "";
+    fill(byId("clock"), `${day} · ${dateTime(status.now)} ${zone(status.now)}${clock}`);
+  }
+  const change = other?.question && button("Change", () => desk.whatIf());
+  const back = button("Back to live", () => desk.showVersion(null));
+  fill(byId("mode"), other && [h("span", null, modeOf(other)), change, back]);
+  document.body.classList.toggle("not-live", Boolean(other));
+  for (const tool of byId("tools").querySelectorAll("button")) tool.disabled = !desk.live;
+}
