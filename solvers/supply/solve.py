@@ -16,14 +16,14 @@ from solvers.supply.tables import BEST, NODE_MASK, PARTS_CREDIT, Tables, tables_
 Itineraries = Sequence[Sequence[int]]
 """By truck, the nodes that it calls at."""
 
-_REPAIR_STEPS = 30_000
+_REPAIR_STEPS, _REPAIR_STEPS_A_PAIR = 30_000, 400  # A pair is a truck and a node.
 _POLISH_SHARE = 0.05
 _STEPS_AT_ONCE = 250
-_HOT, _COLD = 1.3, 0.05  # In the penalty of a truckload that is one period late.
+_HOT, _COLD = 1.2, 0.06  # In the penalty of a truckload that is one period late.
 _WARM = 0.15
 _QUENCH = 0.1  # The last part of a run is cold enough for the cost of a detour to tell.
 _MIXED_CREDIT, _SINGLE_CREDIT, _CREDIT_ENDS = 0.1, 0.9, 0.95
-_SMALL = 300  # Nodes times commodities times periods.
+_SMALL = 100  # Nodes times commodities times periods.
 _objective = attrgetter("objective")
 _NO_DRAWS = np.empty((0, moves.DRAWS_A_STEP))
 
@@ -83,7 +83,7 @@ def _anneal(
     credit = (_SINGLE_CREDIT if problem.single_loads else _MIXED_CREDIT) * hot / _HOT
     # The loading rule misjudges some routes, so the linear program looks too, as time allows.
     plans: list[Solution] = []
-    looks_every = 1 + (problem.supply.size // _SMALL) ** 2
+    looks_every = min(1 + (problem.supply.size // _SMALL) ** 2, 400)
     for batch, done in enumerate(phases.until(end), start=1):
         s.totals[PARTS_CREDIT] = credit * max(1 - done / _CREDIT_ENDS, 0)
         temperature = late_load * hot * (_COLD / hot) ** done * min(1, (1 - done) / _QUENCH) ** 3
@@ -97,7 +97,8 @@ def _anneal(
 
 def repair(problem: SupplyProblem, previous: Itineraries | None = None) -> Solution:
     """A usable plan in about a second, close to the previous one if there is one."""
-    return _anneal(problem, previous, 0, Phases(Steps(_REPAIR_STEPS), _STEPS_AT_ONCE), 1)
+    steps = min(_REPAIR_STEPS, _REPAIR_STEPS_A_PAIR * len(problem.trucks) * len(problem.weight))
+    return _anneal(problem, previous, 0, Phases(Steps(steps), _STEPS_AT_ONCE), 1)
 
 
 def polish(problem: SupplyProblem, previous: Itineraries, seed: int, stop: Stop) -> Solution:

@@ -50,7 +50,9 @@ class Network:
             travel.matrix(self._points, roads, terms.trucks.heaviest)
             for _, roads in inputs.facts.roads
         ]
-        self.problem = self._problem()
+        self._exact = self._problem()
+        self._ceiling = ceiling(self._exact)
+        self.problem = replace(self._exact, kit=self._kits_on_whole_pallets())
 
     def _nodes(self) -> list[list[str]]:
         terms, facts, sites = self._terms, self._inputs.facts, self._terms.incident.sites
@@ -145,8 +147,25 @@ class Network:
             served_before=served,
         )
 
+    def _kits_on_whole_pallets(self) -> Floats:
+        """Kits grown just enough that serving everyone takes whole pallets to each site.
+
+        Where the stock runs out part of the way, the other goods get a pallet to spare, so that
+        rounding wastes none of the scarce ones.
+        """
+        served, spare = self._ceiling.served, np.ones(len(self._terms.space))
+        in_part = (served > 0.5) & (served < self._exact.demand[:, -1] - 0.5)
+        spare[list(self._ceiling.exhausted)] = 0
+        pallets, kit = np.zeros_like(self._exact.kit), self._exact.kit
+        for site in self._inputs.facts.wants:
+            node, stock = self._node[site], self._stock[site]
+            needed = self._ledger.unserved(site, self._ends[-1:])[0] * kit[node]
+            lacking = np.ceil(needed - stock - kit[node] / 2)
+            pallets[node] += np.where(lacking > 0, stock + lacking + spare * in_part[node], needed)
+        return np.asarray(np.maximum(kit, pallets / self._exact.demand[:, -1:].clip(1)))
+
     def limits(self) -> Limits:
-        problem, km = self.problem, self._matrices[-1].km
+        problem, km = self._exact, self._matrices[-1].km
         has = (problem.supply.sum(axis=2) + problem.for_sale) >= 1
         is_site = np.array([bool(members) for members in self._members])
         linked = (
@@ -155,7 +174,7 @@ class Network:
         own = problem.supply.sum(axis=2) >= problem.kit * problem.demand[:, -1:] - 1e-6
         elsewhere = has.sum(axis=0) - has > 0
         cut_off = (~own & elsewhere & ~(linked.T @ has)).any(axis=1)
-        best = ceiling(replace(problem, floor=0))
+        best = self._ceiling
         return Limits(
             frozenset(site for node in np.flatnonzero(cut_off) for site in self._members[node]),
             tuple(self._terms.commodities[commodity] for commodity in best.exhausted),
