@@ -88,7 +88,7 @@ def main():
         write_incident(folder := Path(scratch), draws)
         write_log(log := folder / "log.jsonl", 10, 0, draws)
         replay(folder, log, 10)  # So that compiling is not counted.
-        for events, share in (FEWEST_EVENTS, 0), (most // 4, 0), (most, 0), (most, 0.8):
+        for events, share in (FEWEST_EVENTS, 0), (most // 4, 0), (most, 0), (most // 4, 0.8):
             write_log(log, events, share, draws)
             rows.append((events, share, parse_seconds(log), *replay(folder, log, events)))
     print_table(

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from datetime import UTC, datetime
 
 from schemas.events import Demand, Need
 from schemas.incident import Incident
@@ -57,7 +58,8 @@ class DemandReader:
     def earlier_totals(self, state: State, today: int) -> tuple[int, ...]:
         """The demand for PODs at the end of each day before today."""
         if changed := state.demand_times[self._times_read :]:
-            del self._totals[self._calendar.day_at(min(changed)) - 1 :]
+            earliest = datetime.fromtimestamp(min(changed), UTC)
+            del self._totals[self._calendar.day_at(earliest) - 1 :]
             self._times_read += len(changed)
         for day in range(len(self._totals) + 1, today):
             reports = state.standing_before(self._calendar.start_of(day + 1))

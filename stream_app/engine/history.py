@@ -62,7 +62,7 @@ def _withdraws(edit_type: str, report_type: str) -> bool:
 class History:
     def __init__(self) -> None:
         self._by_subject: dict[Subject, list[_Kept]] = {}  # Each by rank.
-        self._by_id: dict[str, list[_Kept]] = {}  # Each by revision.
+        self._by_id: dict[str, _Kept | list[_Kept]] = {}  # A list, by revision, if there are two.
         self._parts: dict[str, list[str]] = {}
         # Readers tell news by identity, so a report that is still in use is never made twice.
         self._in_use: WeakValueDictionary[bytes, Report] = WeakValueDictionary()
@@ -82,10 +82,11 @@ class History:
         self._in_use[packed] = report
 
         touched = {each.subject: each.type for each in self._withdrawn_by(kept)}
-        if event.id in self._by_id:
-            insort(self._by_id[event.id], kept, key=_revision)
+        if versions := self._versions(event.id):
+            insort(versions, kept, key=_revision)
+            self._by_id[event.id] = versions
         else:
-            self._by_id[event.id] = [kept]
+            self._by_id[event.id] = kept
             whole, is_part, _ = event.id.rpartition("#")
             if is_part:
                 self._parts.setdefault(whole, []).append(event.id)
@@ -129,10 +130,14 @@ class History:
         self._in_use[kept.packed] = report
         return report
 
+    def _versions(self, report_id: str) -> list[_Kept]:
+        versions = self._by_id.get(report_id, [])
+        return versions if isinstance(versions, list) else [versions]
+
     def _is_withdrawn(self, kept: _Kept, horizon: float) -> bool:
         whole = kept.id.rpartition("#")[0]
         for name in (kept.id, whole) if whole else (kept.id,):
-            for edit in reversed(self._by_id.get(name, ())):
+            for edit in reversed(self._versions(name)):
                 if edit.revision <= kept.revision:
                     break
                 applies = name == kept.id or edit.type == _WITHDRAWAL
@@ -145,7 +150,7 @@ class History:
             return
         for name in (edit.id, *(self._parts.get(edit.id, ()) if edit.type == _WITHDRAWAL else ())):
             gone_below = 0  # An earlier edit has withdrawn these already.
-            for kept in reversed(self._by_id.get(name, ())):
+            for kept in reversed(self._versions(name)):
                 if kept.revision < gone_below or edit.revision <= gone_below:
                     break
                 if kept.type == edit.type:

@@ -1,6 +1,7 @@
 """State as a pure fold of the journal. Reports merge in any order, and repeats change nothing."""
 
 import hashlib
+from array import array
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -42,8 +43,8 @@ class State:
         self.plan: Plan | None = None
         self.latest_time: datetime | None = None
         self.standing: dict[Subject, Report] = {}
-        self.demand_times: list[datetime] = []
-        """Of each demand report, as they came, to tell when the past changes."""
+        self.demand_times = array("q")
+        """In epoch seconds, of each demand report as they came, to tell when the past changes."""
         self.casualty_position = -1
         """Of the last casualty report, for even one that is outranked can start a clock."""
         self._safety_position = -1
@@ -114,7 +115,7 @@ class State:
         if "casualty" in types:
             self.casualty_position = position
         if "demand" in types:
-            self.demand_times.append(event.time)
+            self.demand_times.append(int(event.time.timestamp()))
         if not _SAFETY_TYPES.isdisjoint(types):
             self._safety_position = position
         return Effect(f"{event.incident}/report/{mark}")

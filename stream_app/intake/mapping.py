@@ -61,6 +61,9 @@ class Layout:
     date: str | None
     unused: tuple[str, ...]
 
+    def has(self, field: str) -> bool:
+        return any(self.columns.get(field, ()))
+
 
 class Mapper:
     """`by_name` are the fields that a column can fill just by having their name.

@@ -120,6 +120,8 @@ def test_each_entry_of_a_repeat_counts_and_an_edit_can_drop_one(incident, events
         return {name: value for name, value in answers.items() if name != "people"}
 
     assert gist(standing(incident, events(visit(3, 4))), "people") == [(3,), (4,)]
+    members = [{"members/status": "ill"}, {"members/status": "well"}]
+    assert gist(events(f.kobo(members=members)), "people") == [(12,)]
     edited = visit(5, **{"meta/instanceID": "uuid:bbbb"})
     assert gist(standing(incident, events(visit(3, 4), edited)), "people") == [(5,)]
 

@@ -43,7 +43,7 @@ _REVIEW_STATES = (
 
 def table(message: Message, context: Context) -> Iterator[Outcome]:
     row = Submission(json_of(message, "any format that is known here"))
-    if context.arrival.now and context.mapper.layout(tuple(row.answers)).columns.get("id"):
+    if context.arrival.now and context.mapper.layout(tuple(row.answers)).has("id"):
         row.revision = milliseconds(context.arrival.at)  # The latest upload of a row stands.
     return events_of(row, context)
 

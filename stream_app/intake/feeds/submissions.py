@@ -22,6 +22,8 @@ from stream_app.intake.gate import model_for
 from stream_app.intake.mapping import Kind, kinds_of
 
 NO_OVERRIDES = "an override cannot come through a feed"
+# A repeat that only shares a name such as `status` must not multiply the form's own count.
+_TELLING = frozenset({"people", "serious", "slight", "bridge", "road", "site"})
 
 
 @cache
@@ -45,11 +47,11 @@ class Submission:
 
 
 def events_of(submission: Submission, context: Context) -> Iterator[Outcome]:
-    mapper, answers = context.mapper, submission.answers
+    answers, telling = submission.answers, _TELLING.union(context.feed.fields)
     entries = [
         entry
         for entry in submission.repeats
-        if len(mapper.layout(tuple(entry)).unused) < len(entry)
+        if any(context.mapper.layout(tuple(entry)).has(field) for field in telling)
     ]
     results: list[Outcome] = []
     for number, entry in enumerate(entries or [{}], start=1):
