@@ -32,7 +32,7 @@ class Tables:
     def __init__(self, folder: Path, settings: Settings) -> None:
         self._folder, self._settings = folder, settings
         self._rows: dict[str, list[tuple[Where, Any]]] = {}
-        self._asked = {"scenario"}
+        self._asked = {"scenario", "commodities", "stock"}  # These are read later.
 
     def files(self, name: str) -> list[Path]:
         return [path for path, _ in self._sources(name)]

@@ -12,6 +12,7 @@ import polars as pl
 import pytest
 
 from schemas import incident as rows
+from schemas import supply
 from schemas.feeds import FileSettings
 from stream_app.errors import BadInputError
 from stream_app.intake.files import read_table
@@ -34,6 +35,11 @@ TABLES = {
         {"id": "03", "job": "delivery", "home": "01", "capacity": 2000, "tonnes": 7.5},
     ),
     "zones": (rows.Zone, {"id": "05001", "svi": 0.25, "population": 1250000}),
+    "commodities": (
+        supply.Commodity,
+        {"id": "01", "units_per_pallet": 1500, "pallets_per_truck": 20, "price": 0.125},
+    ),
+    "stock": (supply.Stock, {"site": "01", "commodity": "02", "pallets": 1200, "price": 2.5}),
     "scenario": (rows.ScenarioStep, {"day": 2, "demand_share": 0.5, "bridges_open": 0.75}),
 }
 _ROAD = {"type": "road", "status": "restricted", "name": "Peña", "max_tonnes": 7.5}
