@@ -168,13 +168,14 @@ def replay(
     policy: PolicyOption = Policy.default,
     seed: Annotated[int, Option(help="For the paper and hindsight policies.", min=0)] = 1,
     burst_minutes: Annotated[float, _amount("Events this close together make one plan.", "M")] = 10,
+    compare: Annotated[bool, Option(help="Also replay the other policies, for the report.")] = True,
     changes: Changes = None,
 ) -> None:
     """Re-plan through recorded logs, and report how many were served."""
     from stream_app.cli import offline
 
     incident = offline.incident_in(folder, changes)
-    offline.replay_log(incident, logs, feed, out, policy, seed, burst_minutes)
+    offline.replay_log(incident, logs, feed, out, policy, seed, burst_minutes, compare)
 
 
 @app.command()
@@ -210,7 +211,9 @@ def sweep(
         ),
     ],
     log: MaybeLog = None,
-    out: Annotated[Path | None, Option(help="Also write sweep.csv here.", metavar="DIR")] = None,
+    out: Annotated[
+        Path | None, Option(help="Also write sweep.csv and sweep.html here.", metavar="DIR")
+    ] = None,
     policy: PolicyOption = Policy.default,
     seconds: Seconds = None,
     changes: Changes = None,

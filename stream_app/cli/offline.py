@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable, Iterator, Sequence
 from datetime import timedelta
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ from schemas.events import Event
 from schemas.incident import Incident
 from schemas.plan import plan_json
 from solvers.stop import Stop
+from stream_app.cli.compare import other_policies
 from stream_app.cli.logs import PLAIN_PROGRESS_EVERY, logs_in
 from stream_app.cli.plan_view import show_plan
 from stream_app.cli.terminal import (
@@ -30,8 +32,8 @@ from stream_app.errors import BadInputError, ReliefError
 from stream_app.intake.changes import parse_change
 from stream_app.intake.folder import read_incident
 from stream_app.intake.logs import Log
-from stream_app.reports.page import report_page
-from stream_app.reports.summary import Summary, day_rows, headline
+from stream_app.reports.replay import ReplayReport
+from stream_app.reports.summary import Summary, day_rows
 from stream_app.service.deadline import Seconds
 
 
@@ -101,6 +103,7 @@ def replay_log(
     policy: str,
     seed: int,
     burst_minutes: float,
+    compare: bool,
 ) -> None:
     log, summary = logs_in(paths, incident, feed), Summary()
     if not log.events:
@@ -110,12 +113,14 @@ def replay_log(
         Replay(incident, planners),
         _with_progress(log.events, Calendar(incident.settings)),
     )
+    report, burst = ReplayReport(incident, run.state.standing), timedelta(minutes=burst_minutes)
     with output_to(out / "plans.jsonl") as file:
         with working(WARMING_UP):
             run.warm_up()
-        for result in replay(run, events, timedelta(minutes=burst_minutes)):
+        for result in replay(run, events, burst):
             file.write(plan_json(result) + "\n")
             summary.add(result)
+            report.add(result)
     figures = {
         "incident": incident.id,
         "policy": policy,
@@ -128,16 +133,20 @@ def replay_log(
         if hasattr(planner, "upper_bound"):
             with working("Working out an upper bound..."):
                 figures["upper_bound"] = planner.upper_bound()
+    under = partial(planners_under, incident=incident, events=log.events, seed=seed)
+    others = other_policies(incident, log.events, burst, policy, under) if compare else {}
     files = {
         "summary.json": json.dumps(figures, indent=2) + "\n",
-        "report.html": report_page(incident.settings.name or incident.id, figures),
+        "report.html": report.page(figures, others),
     }
     for name, text in files.items():
         with output_to(out / name) as file:
             file.write(text)
     with output_to(out / "rejected.jsonl") as file:
         file.writelines(each.model_dump_json() + "\n" for each in log.rejections)
-    show_table(day_rows(figures), range(6))
-    show(headline(figures), style="bold")
+    if incident.settings.pods:
+        show_table(day_rows(figures), range(6))
+    for line in report.headlines(figures):
+        show(line, style="bold")
     say(f"The plans, the summary and report.html are in {out}")
     raise_failures(run)

@@ -19,7 +19,7 @@ def write_log(path, *events):
 
 def replayed(folder, log, out, *options):
     """The share served, by the independent judge, and the plans as written."""
-    result = relief("replay", folder, log, "--out", out, *options)
+    result = relief("replay", folder, log, "--out", out, "--no-compare", *options)
     assert result.returncode == 0, result.stderr
     incident, text = read_incident(folder), (out / "plans.jsonl").read_text()
     plans = [Plan.model_validate_json(line) for line in text.splitlines()]
