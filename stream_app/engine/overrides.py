@@ -60,20 +60,22 @@ class Overrides:
         return self._by_action.get(action, {})
 
     def pinned_stops(self, incident: Incident) -> dict[str, str]:
-        """The vehicle for each stop, where that is a delivery planner's to honour."""
+        """The vehicle for each stop, where some planner will honour that."""
         pins = self.of("pin_stop").items()
-        return {at: pin.vehicle for at, pin in pins if pin.vehicle and _delivers(incident, pin)}
+        return {at: pin.vehicle for at, pin in pins if pin.vehicle and _can_pin(incident, pin)}
 
     def for_no_planner(self, incident: Incident) -> Iterator[Notice]:
         for pin in self.of("pin_stop").values():
-            if not _delivers(incident, pin):
-                yield refusal(incident, pin, "only the delivery planner's stops can be pinned")
+            if not _can_pin(incident, pin):
+                yield refusal(incident, pin, "only stops of delivery and evacuation can be pinned")
         for action, overrides in self._by_action.items():
             if action in POD_ACTIONS and incident.settings.pods is None:
                 for override in overrides.values():
                     yield refusal(incident, override, "no planner runs for PODs")
 
 
-def _delivers(incident: Incident, pin: Override) -> bool:
+def _can_pin(incident: Incident, pin: Override) -> bool:
     vehicle = incident.vehicles.get(pin.vehicle or "")
-    return bool(incident.settings.delivery and vehicle and vehicle.job == "delivery")
+    if vehicle is None or vehicle.job not in ("delivery", "evacuation"):
+        return False
+    return getattr(incident.settings, vehicle.job) is not None

@@ -120,3 +120,9 @@ def test_salvage_fits_the_routes_to_what_has_been_reported_since(desk):
     assert work(part) == [("r", 1, 1), ("a", 1, 1)]
     assert [(row.place, row.people) for row in part.unserved] == [("s", 2)]
     assert planner.faults(part, situation, plan) == []
+
+
+def test_an_operators_choice_of_vehicle_must_be_followed(judge):
+    calls = [call("r", "west", 1)]
+    pin = event("override", action="pin_stop", at="r", vehicle="m2", by="Dispatch")
+    assert "pinned to m2" in judge({"vehicles": (4, 4)}, calls, judged_calls=[*calls, pin])

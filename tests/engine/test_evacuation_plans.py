@@ -234,3 +234,14 @@ def test_metrics_show_who_waits_for_how_long_and_the_breaches(centre):
 def test_bad_settings_are_refused_by_name(centre, settings, words):
     with pytest.raises(BadInputError, match=words):
         centre(**settings)
+
+
+def test_an_operator_chooses_the_vehicle_unless_it_cannot_go(centre):
+    desk = centre(vehicles=(4, 4))
+    assert work(desk.step("06:00", call("r", "west", 1)), "m1")
+    desk.step("06:02", position(-91.02))
+    pin = event("override", action="pin_stop", at="r", vehicle="m2", by="Dispatch")
+    plan = desk.step("06:02", pin)
+    assert (work(plan), work(plan, "m2")[0], plan.notices) == ([], ("r", 1, 1), ())
+    plan = desk.step("06:03", event("vehicle", vehicle="m2", status="out"))
+    assert (work(plan)[0], kinds(plan.notices)) == (("r", 1, 1), {"override_refused"})
