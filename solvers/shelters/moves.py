@@ -39,7 +39,7 @@ from solvers.shelters.tables import (
 DRAWS_A_STEP = 12
 _MOST_REMOVED = 8
 _THRIFT = 1e-4  # Penalty for each unit of money, so that slack is not wasted.
-_PRICE_STEP = 1.002
+_PRICE_STEP = 1.0005
 _NEVER = 1e30
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from schemas.road_map import Floats, Ints
+from solvers.layout import one_layout
 from solvers.shelters.problem import BASE, Drop, Journeys, ShelterProblem
 
 NO_LOOP = -1
@@ -97,7 +98,7 @@ def tables_for(problem: ShelterProblem) -> Tables:
     home = [problem.loop_figures((), truck)[0] for truck in trucks]
     loops = np.zeros((len(begun) + len(drops), FIRST + _MOST_DROPS), dtype=np.int64)
     loops[: len(begun), TRUCK] = [i for i, truck in enumerate(trucks) if truck.is_under_way]
-    return Tables(
+    tables = Tables(
         hours=hours * moves,
         cost=cost * moves,
         kit_hours=float(problem.kit_hours),
@@ -141,6 +142,7 @@ def tables_for(problem: ShelterProblem) -> Tables:
         busy=np.zeros(len(trucks)),
         served=np.zeros(len(problem.demand)),
     )
+    return one_layout(tables)
 
 
 def place(s: Tables, problem: ShelterProblem, journeys: Journeys) -> None:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from schemas.road_map import Floats, Ints
+from solvers.layout import one_layout
 from solvers.supply.problem import SupplyProblem
 
 # A stop is one number. From its low bits up: its node, the eighths of the truck's room that are to
@@ -119,26 +120,26 @@ def tables_for(problem: SupplyProblem, targets: Floats) -> Tables:
     totals[FLOOR_PRICE] = problem.floor_price
     most_at_stake = problem.period_hours * periods * max(problem.weight.max(), 0.01)
     totals[FLOOR_PULL] = _FLOOR_PULL * most_at_stake * targets.sum()
-    return Tables(
+    tables = Tables(
         single_loads=bool(problem.single_loads),
-        travel=np.ascontiguousarray(problem.travel, dtype=np.int64),
-        trip_cost=np.ascontiguousarray(problem.cost_weight * problem.trip_cost, dtype=float),
+        travel=problem.travel.astype(np.int64),
+        trip_cost=problem.cost_weight * problem.trip_cost.astype(float),
         handling=problem.handling.astype(np.int64),
         space=problem.space.astype(float),
         kit=kit,
         per_pallet=per_pallet,
-        demand=np.ascontiguousarray(problem.demand, dtype=float),
+        demand=problem.demand.astype(float),
         weight=problem.period_hours * problem.weight.astype(float),
         target=targets.astype(float),
         hub_level=float(_HUB_TRUCKLOADS / (kit[-1] @ problem.space)),
-        sinks=np.ascontiguousarray(sinks),
-        zone_shares=np.ascontiguousarray(problem.zone_shares[: None if problem.floor else 0]),
+        sinks=sinks,
+        zone_shares=problem.zone_shares[: None if problem.floor else 0],
         floors=problem.floor - problem.shares_before,
-        first_stock=np.ascontiguousarray(stock),
+        first_stock=stock,
         first_price=problem.cost_weight * problem.price * for_sale / stock.clip(1e-9),
         first_covered=np.where(problem.kit > 0, covered.sum(axis=1), _PLENTY),
-        first_delivered=np.ascontiguousarray(covered + unneeded),
-        landings=np.ascontiguousarray(landings),
+        first_delivered=covered + unneeded,
+        landings=landings,
         landing_pallets=spare[tuple(landings.T)],
         truck_node=np.array([truck.node for truck in trucks], dtype=np.int64),
         truck_ready=np.array([truck.ready for truck in trucks], dtype=np.int64),
@@ -166,8 +167,9 @@ def tables_for(problem: SupplyProblem, targets: Floats) -> Tables:
         price=np.zeros((nodes, commodities)),
         stocked=ints(nodes),
         covered=np.zeros((nodes, commodities)),
-        delivered=np.ascontiguousarray(covered + unneeded),
+        delivered=covered + unneeded,
         served=np.zeros(nodes),
         level=np.zeros(commodities),
         most=np.zeros(commodities),
     )
+    return one_layout(tables)

@@ -99,6 +99,15 @@ def test_a_loaded_truck_keeps_its_stop_until_that_is_lost(tmp_path):
     assert bound.at not in plan.shelters.open
 
 
+def test_the_check_refuses_to_turn_a_loaded_truck_away(tmp_path):
+    run = storm(tmp_path, trucks=1)
+    run.finish("k1")
+    route = run.route("k1")
+    home = route.stops[0].model_copy(update={"action": "return", "people": 0})
+    turned = route.model_copy(update={"stops": (route.stops[0], home), "km": 0})
+    assert "is turned away" in run.faults("shelters", [turned])
+
+
 def test_a_restart_keeps_the_routes(tmp_path):
     run = storm(tmp_path)
     before = run.finish("k1", 2)

@@ -4,8 +4,12 @@ from datetime import timedelta
 
 import pytest
 
+from solvers.supply.moves import anneal
 from stream_app.cli.simulate import Rehearsal
+from stream_app.drivers.replay import snapshot
 from stream_app.errors import BadInputError
+from stream_app.intake.folder import read_incident
+from stream_app.simulation.examples import write_example
 from tests.support.coast import FILES, START, Storm, altered, coast, reasons
 from tests.support.valley import event
 
@@ -213,3 +217,16 @@ def test_crews_drive_it_through_mishaps_and_no_pallet_is_made_up(tmp_path, seed)
             assert aboard[visit.vehicle, commodity] >= 0
     assert sum(visit.action == "deliver" for visit in visits) >= 3
     assert run.state.plan.supply.served > 0
+
+
+def test_the_example_has_the_thesis_size_and_its_bottleneck(tmp_path):
+    write_example("carolina", tmp_path)
+    incident = read_incident(tmp_path, {"shelters.trucks": 0, "supply.shelters": "all"})
+    assert Counter(site.kind for site in incident.sites.values())["shelter"] == 47
+    run = snapshot(incident, [])
+    run.warm_up()
+    compiled = len(anneal.signatures)
+    *_, plan = run.settle(search=False)
+    assert (run.failures, len(anneal.signatures)) == ([], compiled)
+    assert "cots" in plan.supply.bottleneck.commodities
+    assert 10_000 < sum(row.served for row in plan.supply.sites if row.need == "shelter") <= 12_000

@@ -11,24 +11,21 @@ from schemas.plan import Unserved
 from schemas.routes import Route, RouteStop
 from schemas.shelters import ShelterPlan, ShelterSettings
 from stream_app.engine.check.routes import RouteCheck
-from stream_app.engine.check.trucks import delivery_hazards, left_commitments, share_faults
+from stream_app.engine.check.trucks import TruckCheck, share_faults
 from stream_app.engine.situation import Situation
 
 _HOUR, _SLACK = timedelta(hours=1), timedelta(seconds=2)
 
 
-class ShelterCheck:
+class ShelterCheck(TruckCheck):
     def __init__(self, incident: Incident, routes: RouteCheck) -> None:
-        self._incident, self._routes = incident, routes
+        super().__init__(incident, routes)
         self._settings = settings = incident.settings.shelters or ShelterSettings()
         self._shelters = {s.id: s for s in incident.sites.values() if s.kind == "shelter"}
         self._trucks = [v for v in incident.vehicles.values() if v.job == "shelters"]
         self._base = settings.base or (self._trucks[0].home if self._trucks else None)
         hours = incident.settings.storm.landfall_hours if settings.hours is None else settings.hours
         self._deadline = incident.settings.start + hours * _HOUR
-
-    def hazards(self, routes: Sequence[Route], situation: Situation) -> list[str]:
-        return [*self._routes.hazards(routes, situation), *delivery_hazards(routes, situation)]
 
     def faults(
         self,
@@ -38,10 +35,7 @@ class ShelterCheck:
         bound_for: Mapping[str, RouteStop | None],
         situation: Situation,
     ) -> list[str]:
-        if faults := [
-            *self._routes.faults(routes, situation),
-            *delivery_hazards(routes, situation),
-        ]:
+        if faults := self._road_faults(routes, situation):
             return faults
         committed, chosen = Counter[str](), Counter[str]()
         for route in routes:
@@ -60,12 +54,9 @@ class ShelterCheck:
             row.site for row in section.sites if row.delivered + committed[row.site] >= row.capacity
         }
         full |= {site for site, places in situation.reported_capacity.items() if not places}
-        homes = [self._base] if self._base else []
         return [
             *faults,
-            *left_commitments(
-                self._incident, self._routes, routes, bound_for, situation, homes, full
-            ),
+            *self._left_commitments(routes, bound_for, situation, full),
             *self._site_faults(section, committed, chosen, situation),
             *self._tier_faults(section, committed, chosen, situation),
             *self._limit_faults(section, routes, committed, chosen, situation),
@@ -120,12 +111,9 @@ class ShelterCheck:
         for zone in section.zones:
             if zone.served != min(zone.demand, places[zone.zone]):
                 yield f"{zone.zone} has {places[zone.zone]} places, and serves {zone.served}"
-        tonnes = max(
-            (v.tonnes or self._incident.settings.fleet.tonnes for v in self._trucks), default=0
-        )
-        for site in self._routes.connected(situation, tonnes, section.cut_off, [self._base or ""]):
-            if self._trucks:
-                yield f"{site} is said to be cut off, and is not"
+        bases, tonnes = [self._base] if self._base else [], self._heaviest("shelters")
+        for site in self._routes.connected(situation, tonnes, section.cut_off, bases):
+            yield f"{site} is said to be cut off, and is not"
 
     def _tier_faults(
         self,

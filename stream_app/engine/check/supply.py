@@ -13,21 +13,18 @@ from schemas.routes import Route, RouteStop
 from schemas.supply import SupplySettings
 from schemas.supply_plan import SupplyPlan
 from stream_app.engine.check.routes import RouteCheck
-from stream_app.engine.check.trucks import delivery_hazards, left_commitments, share_faults
+from stream_app.engine.check.trucks import TruckCheck, share_faults
 from stream_app.engine.situation import Situation
 
 _SIGN = {"load": 1, "deliver": -1}
 _SLACK = 1e-6
 
 
-class SupplyCheck:
+class SupplyCheck(TruckCheck):
     def __init__(self, incident: Incident, routes: RouteCheck) -> None:
-        self._incident, self._routes = incident, routes
+        super().__init__(incident, routes)
         self._settings = incident.settings.supply or SupplySettings()
         self._full_truck = kits_per_truck(incident.commodities.values())
-
-    def hazards(self, routes: Sequence[Route], situation: Situation) -> list[str]:
-        return [*self._routes.hazards(routes, situation), *delivery_hazards(routes, situation)]
 
     def faults(
         self,
@@ -37,10 +34,7 @@ class SupplyCheck:
         bound_for: Mapping[str, RouteStop | None],
         situation: Situation,
     ) -> list[str]:
-        if faults := [
-            *self._routes.faults(routes, situation),
-            *delivery_hazards(routes, situation),
-        ]:
+        if faults := self._road_faults(routes, situation):
             return faults
         stops = [stop for route in routes for stop in route.stops[1:]]
         held = [stop for rest in section.held for stop in rest.stops]
@@ -51,7 +45,7 @@ class SupplyCheck:
                 for route in routes
                 for fault in self._load_faults(route)
             ),
-            *left_commitments(self._incident, self._routes, routes, bound_for, situation),
+            *self._left_commitments(routes, bound_for, situation),
             *self._stock_faults(stops, at_hand),
             *self._service_faults(section, stops + held, at_hand, situation),
             *share_faults(section, unserved),

@@ -11,34 +11,44 @@ from stream_app.engine.check.routes import RouteCheck
 from stream_app.engine.situation import Situation
 
 
-def delivery_hazards(routes: Sequence[Route], situation: Situation) -> Iterator[str]:
-    lost = situation.closed_sites | situation.forbidden_sites
-    for route in routes:
-        for stop in route.stops:
-            if stop.action == "deliver" and stop.at in lost:
-                yield f"{route.vehicle}: {stop.at} cannot be used"
+class TruckCheck:
+    def __init__(self, incident: Incident, routes: RouteCheck) -> None:
+        self._incident, self._routes = incident, routes
 
+    def hazards(self, routes: Sequence[Route], situation: Situation) -> list[str]:
+        lost = situation.closed_sites | situation.forbidden_sites
+        return self._routes.hazards(routes, situation) + [
+            f"{route.vehicle}: {stop.at} cannot be used"
+            for route in routes
+            for stop in route.stops
+            if stop.action == "deliver" and stop.at in lost
+        ]
 
-def left_commitments(
-    incident: Incident,
-    roads: RouteCheck,
-    routes: Sequence[Route],
-    bound_for: Mapping[str, RouteStop | None],
-    situation: Situation,
-    homes: Sequence[str] = (),
-    full: Collection[str] = (),
-) -> Iterator[str]:
-    """A loaded truck keeps the delivery that it is bound for, if that is still safe and wanted."""
-    lost = situation.closed_sites | situation.forbidden_sites | set(full)
-    for route in routes:
-        stop, start = bound_for.get(route.vehicle), route.stops[0]
-        if stop is None or stop.action != "deliver" or stop.at in lost or len(route.stops) == 1:
-            continue
-        has_it = (start.pallets or {}).keys() & (stop.pallets or {}).keys() or start.people
-        if has_it and route.stops[1].at != stop.at:
-            fleet = [v for v in incident.vehicles.values() if v.job == route.job]
-            tonnes = max(vehicle.tonnes or incident.settings.fleet.tonnes for vehicle in fleet)
-            if roads.connected(situation, tonnes, [stop.at], homes or [route.stops[1].at]):
+    def _road_faults(self, routes: Sequence[Route], situation: Situation) -> list[str]:
+        return self.hazards(routes, situation) or self._routes.faults(routes, situation)
+
+    def _heaviest(self, job: str) -> float:
+        usual = self._incident.settings.fleet.tonnes
+        fleet = self._incident.vehicles.values()
+        return max((each.tonnes or usual for each in fleet if each.job == job), default=usual)
+
+    def _left_commitments(
+        self,
+        routes: Sequence[Route],
+        bound_for: Mapping[str, RouteStop | None],
+        situation: Situation,
+        full: Collection[str] = (),
+    ) -> Iterator[str]:
+        """A loaded truck keeps the delivery that it is bound for, if it is safe and wanted."""
+        lost = situation.closed_sites | situation.forbidden_sites | set(full)
+        for route in routes:
+            stop, start = bound_for.get(route.vehicle), route.stops[0]
+            if not stop or stop.action != "deliver" or stop.at in lost or len(route.stops) == 1:
+                continue
+            has_it = (start.pallets or {}).keys() & (stop.pallets or {}).keys() or start.people
+            instead, tonnes = route.stops[1].at, self._heaviest(route.job)
+            is_turned = has_it and instead != stop.at
+            if is_turned and self._routes.connected(situation, tonnes, [stop.at], [instead]):
                 yield f"{route.vehicle}: is turned away from {stop.at}"
 
 

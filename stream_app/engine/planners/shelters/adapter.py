@@ -23,7 +23,7 @@ from stream_app.engine.wording import label, people
 if TYPE_CHECKING:
     from stream_app.engine.planners.shelters.stocking import Stocker
 
-SEARCH_STEPS = 600_000
+SEARCH_STEPS = 500_000
 _STEPS_A_SHELTER = 15_000
 
 
