@@ -123,7 +123,7 @@ class _Tally:
         if (first := self._first_ambiguous) and self._ambiguous >= self.sound:
             raise BadInputError(f"{first.source}: {first.reason}")  # The rest would mislead.
         if (first := self._first) and not self.sound:
-            raise BadInputError(f"no event in the log can be used. {first.source}: {first.reason}")
+            raise BadInputError(f"No event in the log can be used. {first.source}: {first.reason}")
         marks = np.frombuffer(self._marks, np.int64).reshape(-1, 3)
         marks = marks[np.argsort(marks[:, 0], kind="stable")]
         clash = (marks[1:, 0] == marks[:-1, 0]) & (marks[1:, 1] != marks[:-1, 1])

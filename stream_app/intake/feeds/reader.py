@@ -145,7 +145,8 @@ class Reader:
         message, context = record.content, self._named
         try:
             if isinstance(message, BadInputError):
-                raise message
+                subject = "the message" if context else "the event"
+                raise BadInputError(f"{subject} {message}") if record.text else message
             kind = context.feed.format if context else format_of(message, record.unit == "query")
             context = context or (self._own if kind == "table" else self._context_of(kind))
             if kind == "table":
