@@ -4,9 +4,10 @@ import json
 from collections.abc import Sized
 from dataclasses import replace
 from pathlib import Path
+from typing import get_args
 
 from schemas.events import Override
-from schemas.incident import Incident
+from schemas.incident import Incident, VehicleJob
 from stream_app.cli.offline import log_in, raise_failures, stop_after
 from stream_app.cli.terminal import show, show_table, working
 from stream_app.drivers.replay import snapshot
@@ -45,7 +46,12 @@ def compare(
     chosen = {site.strip() for site in sites.split(",")}
     if unknown := sorted(chosen - pods):
         raise BadInputError(unknown_id("--sites", unknown[0], pods, "a pod in sites.csv"))
-    events, settings = log_in(path, incident).events, incident.settings
+    no_vehicles = dict.fromkeys(get_args(VehicleJob))
+    events, settings = (
+        log_in(path, incident).events,
+        incident.settings.model_copy(update=no_vehicles),
+    )
+    incident = replace(incident, settings=settings)
     if settings.pods is None:
         raise BadInputError("--sites: is for an incident with a [pods] section")
     now = events[-1].time if events else settings.start

@@ -21,6 +21,7 @@ def test_the_flint_example_has_the_papers_size_and_its_demo_serves_everyone(flin
     assert (len(incident.places), len(incident.sites), able) == (135, 54, 96_429)
     result = relief("demo", "flint", "--once", "--speed", 0, "--port", 0)
     assert "96,429 of 96,429 served (100%)  9 PODs open" in result.stdout
+    assert "Delivery: 0 of 0 waiting are on a route, 12,544 done" in result.stdout
     assert "failed" not in result.stdout + result.stderr
 
 
@@ -44,7 +45,14 @@ def test_check_alone_describes_a_folder_and_refuses_a_bad_log(tmp_path):
 
 def test_a_grid_of_two_settings(flint, tmp_path):
     rows = swept(
-        flint, tmp_path, "--vary", "pods.count=4,9", "--vary", "pods.objective=access,longest_trip"
+        flint,
+        tmp_path,
+        "--vary",
+        "pods.count=4,9",
+        "--vary",
+        "pods.objective=access,longest_trip",
+        "--seconds",
+        0.5,
     )
     cells = [(row["pods.count"], row["pods.objective"], row["served"]) for row in rows]
     assert cells == [
@@ -52,6 +60,7 @@ def test_a_grid_of_two_settings(flint, tmp_path):
         for count, served in (("4", "80000"), ("9", "96429"))
         for objective in ("access", "longest_trip")
     ]
+    assert float(rows[2]["delivery_km"]) < float(rows[0]["delivery_km"])
     assert float(rows[3]["longest_minutes"]) < float(rows[2]["longest_minutes"])
 
 

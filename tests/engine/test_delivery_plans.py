@@ -185,6 +185,13 @@ def test_positions_move_the_times_and_cause_a_solve_only_when_off_route_or_late(
     assert astray.routes[0].stops[1].km == pytest.approx(3.03, abs=0.01)
 
 
+def test_a_route_that_nobody_has_begun_does_not_keep_times_in_the_past(open_office):
+    office = open_office()
+    planned = office.step("06:00", need("south", 5, latest=at("06:40")))
+    assert office.step("06:24") is planned
+    assert office.step("06:25").routes[0].stops[2].late_minutes == 2.5
+
+
 def test_a_truck_that_falls_silent_is_flagged(open_office):
     office = open_office()
     set_out(office, need("corner", 40))

@@ -100,6 +100,14 @@ def test_a_bollard_and_a_missing_point_each_break_a_road(tmp_path):
     assert len(roads.junctions) == 6
 
 
+def test_ways_may_come_before_their_nodes_and_ids_may_be_negative(tmp_path):
+    text = osm_xml(WAYS)
+    head, opening, *body, closing = text.splitlines()
+    ways_first = "\n".join([head, opening, *sorted(body, key=lambda row: row[1] == "n"), closing])
+    edited = text.replace('<node id="', '<node id="-').replace('ref="', 'ref="-')
+    assert len({read(tmp_path, each).edition for each in (text, ways_first, edited)}) == 1
+
+
 def test_twin_decks_are_one_bridge_and_a_listed_bridge_takes_its_place(tmp_path):
     assert list(town(tmp_path / "a").bridges) == ["w11", "w21", "w31"]
     listed = "id,lat,lon\n0042,{lat},{lon}\n".format(**where(1020, 500))

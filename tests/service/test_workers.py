@@ -6,7 +6,7 @@ from tests.support.valley import valley
 
 
 class Sleeper:
-    name = "sleeper"
+    name, slow = "sleeper", False
 
     def warm_up(self):
         pass

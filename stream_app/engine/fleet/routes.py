@@ -58,6 +58,15 @@ class Fleet:
             if self._tracker.has_strayed(here, routes.get(vehicle))
         )
 
+    def non_starters(self, situation: Situation, plan: Plan | None) -> frozenset[tuple[str, Any]]:
+        """Like `strays`, for vehicles whose first stop is overdue with no sign of their leaving."""
+        overdue = situation.now - timedelta(minutes=self._settings.late_minutes)
+        return frozenset(
+            (vehicle, here.ahead[0].leave)
+            for vehicle, here in self.whereabouts(situation, plan).items()
+            if here.ahead and not here.under_way and here.ahead[0].leave <= overdue
+        )
+
     def safely_bound_for(self, here: Whereabouts, situation: Situation) -> RouteStop | None:
         """Its next stop, unless the rest of the way there has become unsafe."""
         path = here.rest.path if here.rest else None

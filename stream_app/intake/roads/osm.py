@@ -1,6 +1,7 @@
 """Reads OpenStreetMap extracts."""
 
 from collections.abc import Iterator
+from itertools import groupby
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,6 +11,8 @@ from schemas.road_map import RoadMap
 from stream_app.errors import BadInputError
 from stream_app.intake.roads.assembly import Line, assemble
 from stream_app.intake.roads.tags import is_drivable, rules_of, stops_vehicles
+
+_NODES_AND_WAYS = osmium.osm.NODE | osmium.osm.WAY
 
 
 class Amenity(NamedTuple):
@@ -21,41 +24,65 @@ class Amenity(NamedTuple):
     is_area: bool
 
 
-def _objects(path: Path, *keys: str) -> Iterator[Any]:
-    """The nodes and ways that have one of the keys. Each is valid only until the next."""
+def _objects(path: Path, kinds: Any, *filters: Any) -> Iterator[Any]:
+    """Each is valid only until the next."""
     try:
-        yield from (
-            osmium.FileProcessor(path, osmium.osm.NODE | osmium.osm.WAY)
-            .with_locations()
-            .with_filter(osmium.filter.KeyFilter(*keys))
-        )
+        processor = osmium.FileProcessor(path, kinds)
+        for each in filters:
+            processor.with_filter(each)
+        yield from processor
     except (RuntimeError, ValueError, osmium.InvalidLocationError) as error:
         raise BadInputError(f"{path}: cannot be read as OpenStreetMap: {error}") from None
 
 
+def _positions(path: Path, wanted: set[int]) -> dict[int, tuple[float, float]]:
+    """In a pass of its own, since Overpass writes ways before their nodes."""
+    # An editor gives new nodes negative ids, which the library's filter cannot hold.
+    filters = [osmium.filter.IdFilter(wanted)] if min(wanted, default=0) >= 0 else []
+    return {
+        node.id: (at.lat, at.lon)
+        for node in _objects(path, osmium.osm.NODE, *filters)
+        if (at := node.location).valid()
+    }
+
+
+def _node_ids(way: Any) -> list[int]:
+    return [node for node, _ in groupby(each.ref for each in way.nodes)]
+
+
 def read_osm(path: Path) -> RoadMap:
-    lines, solid = [], set()
-    for each in _objects(path, "highway", "barrier"):
+    ways, solid = {}, set()
+    for each in _objects(path, _NODES_AND_WAYS, osmium.filter.KeyFilter("highway", "barrier")):
         if each.is_node():
             if "barrier" in each.tags and stops_vehicles(dict(each.tags)):
                 solid.add(each.id)
         elif is_drivable(tags := dict(each.tags)):
-            nodes: list[int | None] = []
-            points = []
-            for node in each.nodes:
-                if not nodes or node.ref != nodes[-1]:
-                    at = node.location
-                    nodes.append(node.ref if (known := at.valid()) else None)
-                    points.append((at.lat, at.lon) if known else (0.0, 0.0))
-            lines.append(Line(f"w{each.id}", nodes, points, rules_of(tags)))
+            ways[each.id] = _node_ids(each), rules_of(tags)
+    at = _positions(path, {node for nodes, _ in ways.values() for node in nodes})
+    lines = [
+        Line(
+            f"w{way}",
+            [n if n in at else None for n in nodes],
+            [at.get(n, (0, 0)) for n in nodes],
+            rules,
+        )
+        for way, (nodes, rules) in ways.items()
+    ]
     return assemble(lines, solid)
 
 
 def read_amenities(path: Path, kinds: set[str]) -> Iterator[Amenity]:
-    for each in _objects(path, "amenity"):
-        if each.tags["amenity"] in kinds:
-            spots = [each] if each.is_node() else list(each.nodes)
-            if known := [(s.location.lat, s.location.lon) for s in spots if s.location.valid()]:
-                lat, lon = (round((min(x) + max(x)) / 2, 6) for x in zip(*known, strict=True))
-                name, kind = each.tags.get("name"), each.tags["amenity"]
-                yield Amenity(f"{each.type_str()}{each.id}", kind, name, lat, lon, each.is_way())
+    found = [
+        (
+            f"{each.type_str()}{each.id}",
+            dict(each.tags),
+            _node_ids(each) if each.is_way() else [each.id],
+        )
+        for each in _objects(path, _NODES_AND_WAYS, osmium.filter.KeyFilter("amenity"))
+        if each.tags["amenity"] in kinds
+    ]
+    at = _positions(path, {node for *_, nodes in found for node in nodes})
+    for name, tags, nodes in found:
+        if known := [at[node] for node in nodes if node in at]:
+            lat, lon = (round((min(x) + max(x)) / 2, 6) for x in zip(*known, strict=True))
+            yield Amenity(name, tags["amenity"], tags.get("name"), lat, lon, len(nodes) > 1)

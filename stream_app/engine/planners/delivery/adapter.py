@@ -80,7 +80,7 @@ class DeliveryPlanner(Planner[DeliveryInputs, DeliveryAnswer]):
             windows_near=sum(bool(n.earliest and n.earliest <= soon) for n in needs.values()),
             now=situation.now,
             courses=courses,
-            strays=fleet.strays(situation, plan),
+            strays=fleet.strays(situation, plan) | fleet.non_starters(situation, plan),
         )
 
     def outdates(self, inputs: DeliveryInputs, solved: DeliveryInputs) -> bool:
