@@ -6,6 +6,9 @@ import re
 from contextlib import suppress
 from typing import Any
 
+import numpy as np
+import shapely
+
 from stream_app.errors import BadInputError
 from stream_app.intake.explain import quote
 
@@ -41,9 +44,8 @@ def _point(lat: Any, lon: Any) -> dict[str, Any]:
 
 def _from_text(text: str) -> dict[str, Any] | None:
     if _WKT.fullmatch(text):
-        import shapely
-
-        shape = shapely.from_wkt(text, on_invalid="ignore")
+        with np.errstate(all="ignore"):
+            shape = shapely.from_wkt(text, on_invalid="ignore")
         with suppress(ValueError, shapely.errors.ShapelyError):
             return None if shape is None else dict(json.loads(shapely.to_geojson(shape)))
         return None
