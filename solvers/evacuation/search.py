@@ -11,7 +11,7 @@ from solvers.evacuation.timetable import TimedTrip, drive, figures
 from solvers.evacuation.wave import Wave
 from solvers.stop import Phases, Stop
 
-_STEPS_AT_ONCE = 20
+_STEPS_AT_ONCE, _SHORT_ROUTE_STOPS = 20, 25
 _FIRST_HEAT = 0.1  # A share of the cost of one stop.
 _LAST_TEMPERATURE = 0.002
 _ROUTES_WORTH_ONE_PERSON_ON_TIME = 3
@@ -55,11 +55,14 @@ class Annealer:
                 for v, trips in enumerate(best.routes)
             ]
         stops = int(s.lengths[BEST] @ s.vehicles["in_focus"])
+        # A step is slower on long routes, so it counts as several.
+        longest = max(int(s.lengths[BEST].max()), _SHORT_ROUTE_STOPS)
+        steps = max(_STEPS_AT_ONCE * _SHORT_ROUTE_STOPS // longest, 1)
         for progress in self._phases.until(until) if stops else ():
             # As breaches are cleared the cost falls by orders of magnitude, and so must this.
             first = _LAST_TEMPERATURE if self._cool else _FIRST_HEAT * s.scores[BEST, 1] / stops
             temperature = first ** (1 - progress) * min(first, _LAST_TEMPERATURE) ** progress
-            moves.run(s, False, False, _STEPS_AT_ONCE, float(temperature))
+            moves.run(s, False, False, steps, float(temperature))
         return better(best, _best_in(s)).routes
 
 

@@ -15,6 +15,9 @@ from solvers.evacuation.problem import Group, Pickup, Problem, Routes, Trip, Veh
 from solvers.evacuation.timetable import drive
 from solvers.evacuation.wave import Loads, Start, Wave
 
+# Of one group. It bounds the work that a mistyped head count can cause.
+_MOST_LOADS = 200
+
 # Given a wave, routes to start from, the published routes, and the share of its allowance that it
 # may have used by the end.
 Method = Callable[[Wave, Sequence[Routes], Routes | None, float], Routes]
@@ -28,7 +31,8 @@ def solve(
 ) -> Routes:
     """`starts` and `published` may be out of date. They leave out the pinned pickups.
 
-    Whoever is in no trip of the answer has no road, no vehicle or no bed.
+    Whoever is in no trip of the answer has no road, no vehicle or no bed, or is beyond the
+    loads and stops that are planned at a time.
     """
     no_routes: Routes = [[] for _ in problem.vehicles]
     if not problem.vehicles or not problem.hospitals:
@@ -36,9 +40,11 @@ def solve(
     starts = starts or [no_routes]
     beds = [float(hospital.beds) for hospital in problem.hospitals]
     fleet, pins = _under_way(problem, published or starts[0], beds)
-    waiting = [group.people for group in problem.groups]
+    seats = [vehicle.seats for vehicle in problem.vehicles if vehicle.seats]
+    most = max([_MOST_LOADS * sum(seats) // max(len(seats), 1), *seats])
+    waiting = [min(group.people, most) for group in problem.groups]
     for group, people in (pickup for pickups in pins for pickup in pickups):
-        waiting[group] -= people
+        waiting[group] = max(waiting[group] - people, 0)
 
     def planned(serious: bool, fleet: Sequence[Start], until: float) -> Routes:
         """Also takes the wave's beds."""

@@ -17,7 +17,7 @@ Records = Any
 
 # Three copies of the routes: those being changed, those last accepted, and the best.
 LIVE, KEPT, BEST = range(3)
-# For one vehicle in one wave. It bounds the work that a mistyped head count can cause.
+# For one vehicle in one wave.
 MAX_STOPS = 500
 MOST_REMOVED = 10
 # Slight cases who are already aboard ride in the first wave, where they must count for less.

@@ -243,5 +243,6 @@ def test_extra_vehicles_clear_what_can_be_cleared():
 
 
 def test_a_mistyped_head_count_is_planned_only_so_far():
-    routes = searched(on_a_line([0, 10], [Group(0, 1, True, 10**8)], [Vehicle(0, 2)]), 20)
-    assert carried(routes, 0) == 500
+    groups = [Group(0, 1, True, 10**8), Group(1, 1, True, 1)]
+    routes = searched(on_a_line([0, 10], groups, [Vehicle(0, 2)] * 30), 20)
+    assert (carried(routes, 0), carried(routes, 1)) == (400, 1)

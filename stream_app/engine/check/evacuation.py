@@ -17,8 +17,8 @@ from stream_app.engine.situation import Situation
 
 _MINUTE = timedelta(minutes=1)
 _SLACK_MINUTES = 0.15
-# A route this long may be all that the planner would write.
-_FULL_ROUTE_STOPS = 490
+# A route this long, or so many loads from one request, may be all that the planner would write.
+_FULL_ROUTE_STOPS, _MOST_LOADS = 490, 200
 
 
 class _Trip(NamedTuple):
@@ -301,6 +301,8 @@ class EvacuationCheck:
         if not unserved or any(len(route.stops) >= _FULL_ROUTE_STOPS for route in routes):
             return
         left, spare = _left_waiting(trips, situation), _spare_beds(trips, situation)
+        fleet = (v for v in self._incident.vehicles.values() if v.job == "evacuation")
+        enough = _MOST_LOADS * min((v.capacity for v in fleet if v.capacity), default=0)
         for_serious = dict(spare)
         for trip in trips:
             ahead = under_way.get(trip.vehicle)
@@ -312,6 +314,7 @@ class EvacuationCheck:
                 for case in situation.casualties.waiting
                 if case.serious == serious and left[case.at, serious] > 0 and case.point
                 if case.at not in situation.pinned_stops
+                if case.people - left[case.at, serious] < enough
             }
             for tonnes, sites in self._hospitals_in_use(trips, situation).items():
                 bases = [site for site in sites if beds.get(site, 0) > 0]

@@ -147,7 +147,7 @@ class Board:
                 if minutes < math.inf
             ]
             if not room:
-                yield case.at, no_way if fleet else "no_vehicle"
+                yield case.at, no_way if fleet or not problem.hospitals else "no_vehicle"
             else:
                 yield case.at, "no_vehicle" if max(room) > 0 else "capacity"
 

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -79,9 +80,9 @@ class Solving:
             found = reinforcements(problem, routes, kinds, method)
             if found.still_late < late_people and found.kinds:
                 extra, late_with_extra = Counter(found.kinds), found.still_late
-            elif not found.kinds and not found.still_late and not self._has_ants:
+            elif found.still_late < late_people and not self._has_ants:
                 # It has found a way with no more vehicles, which the price of change had hidden.
-                routes = min(found.routes, routes, key=lambda each: sum(board.left_out(each)))
+                routes = min(routes, found.routes, key=partial(_plight, board, problem))
         homes = list(board.kinds)
         return EvacuationAnswer(
             self._writer.routes(board, problem, routes),
@@ -103,9 +104,7 @@ class Solving:
         problem = board.problem
 
         def plight(problem: Problem, routes: Routes) -> tuple[int, float]:
-            left = zip(problem.groups, board.left_out(routes), strict=True)
-            harm = figures(problem, timetable(problem, routes)).serious_harm
-            return sum(people for group, people in left if group.serious), harm
+            return _plight(board, problem, routes)[:2]
 
         def freeing(numbers: Sequence[int]) -> Problem:
             vehicles = (released(v) if n in numbers else v for n, v in enumerate(problem.vehicles))
@@ -133,6 +132,14 @@ class Solving:
                 other = solved(freed, self._quick(board), [other]) if needed else routes
         left, harm = plight(freed, other)
         return (freed, other) if (left, harm + 1) <= before else (problem, routes)
+
+
+def _plight(board: Board, problem: Problem, routes: Routes) -> tuple[int, float, int, float]:
+    """The people left out and the harm of breaches, for the serious and then for the slight."""
+    left, result = Counter[bool](), figures(problem, timetable(problem, routes))
+    for group, people in zip(problem.groups, board.left_out(routes), strict=True):
+        left[group.serious] += people
+    return left[True], result.serious_harm, left[False], result.slight_harm
 
 
 def _quick_steps(board: Board) -> Steps:

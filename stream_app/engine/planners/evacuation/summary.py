@@ -22,7 +22,7 @@ PENDING = "They have no route until the next plan."
 _DETAILS: dict[Reason | None, str] = {
     "cut_off": "No open road lets a vehicle take them to a hospital.",
     "capacity": "No open hospital that they can reach has a bed left.",
-    "no_vehicle": "No vehicle is in service, or every route is as long as a plan can hold.",
+    "no_vehicle": "No vehicle can go, or they are more than one plan can hold.",
     None: PENDING,
 }
 _LIMITS: tuple[Literal["reach", "ride"], ...] = ("reach", "ride")
