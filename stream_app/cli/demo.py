@@ -1,8 +1,12 @@
 """`demo`: an embedded service on a generated example, with its log played into it."""
 
 import asyncio
+import os
 import shlex
+import sys
 import tempfile
+import threading
+import webbrowser
 from collections.abc import AsyncIterator, Sequence
 from datetime import timedelta
 from pathlib import Path
@@ -32,6 +36,12 @@ def save(name: str, folder: Path) -> None:
     say(f"Wrote the example to {folder}. Try: {shlex.join(command)}")
 
 
+def _has_a_desktop() -> bool:
+    """Without one, Python would start a text browser in the demo's own terminal."""
+    is_graphical = sys.platform != "linux" or bool({"DISPLAY", "WAYLAND_DISPLAY"} & set(os.environ))
+    return is_graphical and sys.stdout.isatty()
+
+
 async def _driven(
     exercise: Exercise, service: Service, incident: str, speed: float
 ) -> AsyncIterator[list[Event]]:
@@ -56,6 +66,10 @@ def run(name: str, host: str, ports: Sequence[int], speed: float, once: bool) ->
         say(f"{incident.settings.name}: {len(script):,} generated reports.", style="bold")
 
         async def play(service: Service, driver: Driver) -> None:
+            if not once and _has_a_desktop():
+                threading.Thread(
+                    target=webbrowser.open, args=[address_of(listener)], daemon=True
+                ).start()
             if has_crews(incident):
                 batches = _driven(Exercise(incident, script, seed=1), service, incident.id, speed)
             else:

@@ -9,7 +9,6 @@ from typing import Any
 
 from pydantic_core import to_json
 
-from schemas.events import Position
 from schemas.incident import Incident
 from schemas.journal import Rejection
 from stream_app.console.archive import Archive
@@ -18,6 +17,7 @@ from stream_app.console.back_room import BackRoom
 from stream_app.console.filing import standing_actions
 from stream_app.console.parcels import Parcel
 from stream_app.console.scene import scene_of
+from stream_app.console.sightings import sightings
 from stream_app.engine.state import State
 from stream_app.service.driver import Driver
 from stream_app.service.service import Service, wall_time
@@ -48,6 +48,7 @@ class Feed:
         self._status: Parcel | None = None
         self._scenes: dict[int, Parcel] = {}
         self._briefs: list[dict[str, Any]] = []
+        self._worded: list[dict[str, Any]] = []
         self._rejections: deque[Rejection] = deque(maxlen=_REJECTIONS_KEPT)
         self._rejected = 0
         self._trouble: str | None = None
@@ -117,11 +118,13 @@ class Feed:
         return await self._archive.call(_ARCHIVE_SECONDS, method, self.incident.id, argument)
 
     async def _read_briefs(self) -> None:
-        known = len(self._briefs)
-        self._briefs += await self._from_archive(Archive.briefs, known)
-        for brief in self._briefs[max(known - _BRIEFS_IN_WORDS, 0) : -_BRIEFS_IN_WORDS]:
-            brief.pop("texts", None)
-            brief.pop("cause", None)
+        more = await self._from_archive(Archive.briefs, len(self._briefs))
+        self._briefs += more
+        # Only the latest that changed a decision are listed, so the others need no words.
+        worded = self._worded + [brief for brief in more if brief["texts"]]
+        self._worded = worded[-_BRIEFS_IN_WORDS:]
+        for brief in worded[:-_BRIEFS_IN_WORDS] + [brief for brief in more if not brief["texts"]]:
+            del brief["texts"], brief["cause"]
 
     def _remember(self, version: int, scene: Parcel) -> None:
         self._scenes[version] = scene
@@ -159,7 +162,6 @@ class Feed:
 
     def _facts(self, state: State | None, behind_seconds: float) -> dict[str, Any]:
         standing, plan = (state.standing, state.plan) if state else ({}, None)
-        fixes = (standing.get(("position", vehicle)) for vehicle in self.incident.vehicles)
         elsewhere = None if state else f"another worker plans {self.incident.id}"
         return {
             "started": self._started,
@@ -168,11 +170,7 @@ class Feed:
             "version": plan.version if plan else 0,
             "trouble": self._trouble or (None if plan else self._service.trouble()) or elsewhere,
             "behind_seconds": round(behind_seconds),
-            "positions": {
-                fix.vehicle: (round(fix.lat, 5), round(fix.lon, 5), int(fix.time.timestamp()))
-                for report in fixes
-                if report and isinstance(fix := report.event, Position)
-            },
+            "positions": sightings(self.incident, standing),
             "actions": standing_actions(self.incident, standing.values()),
             "rejected": self._rejected,
             "rejections": [each.model_dump(exclude={"payload"}) for each in self._rejections],

@@ -18,6 +18,7 @@ from stream_app.engine.state import Report
 _MOST_CHANGES, _CHANGES_IN_BRIEF = 200, 4
 # These come by the hundred, and would bury the closure or the new POD that caused them.
 _ROUTINE = {"assigned", "unassigned", "served", "trip", "unserved", "unserved_cleared", "notice"}
+_NO_DECISION = {"figures", "routes_retimed"}
 
 
 class Scene(BaseModel):
@@ -82,6 +83,7 @@ def scene_of(incident: Incident, plan: Plan, reports: Mapping[Subject, Report]) 
 
 def brief_of(plan: Plan) -> dict[str, Any]:
     """A plan's line in the time slider, the chart and the list of changes."""
+    changes = weightiest_first(c for c in plan.changes if c.kind not in _NO_DECISION)
     sections = ({"pods": plan.pods} if plan.pods else {}) | plan.fleet_sections
     return {
         "version": plan.version,
@@ -89,6 +91,6 @@ def brief_of(plan: Plan) -> dict[str, Any]:
         "day": plan.day,
         "needs": {name: (section.demand, section.served) for name, section in sections.items()},
         "cause": plan.cause,
-        "changes": len(plan.changes),
-        "texts": [change.text for change in weightiest_first(plan.changes)[:_CHANGES_IN_BRIEF]],
+        "changes": len(changes),
+        "texts": [change.text for change in changes[:_CHANGES_IN_BRIEF]],
     }

@@ -143,3 +143,13 @@ def test_a_tile_address_lets_in_its_own_host_alone(tmp_path):
 def test_a_bad_tile_address_is_refused(address):
     with pytest.raises(ValueError, match="must be an address such as"):
         ConsoleSettings(tiles=address)
+
+
+def test_a_vehicle_is_shown_at_its_last_visit_if_that_came_after_its_last_position(incident):
+    def where():
+        return json.loads(incident.get("status"))["positions"].get("t1", [])[:2]
+
+    incident.send("position", at("06:20"), vehicle="t1", lat=35, lon=-90.95)
+    eventually(lambda: where() == [35, -90.95])
+    incident.send("visit", at("06:30"), vehicle="t1", at="007", action="deliver", people=20)
+    eventually(lambda: where() == [35, -90.8])

@@ -1,5 +1,7 @@
 // A canvas that Leaflet moves and scales. Thousands of its own markers would be too slow.
 
+const SPARE = 0.1; // Drawn beyond each edge, to show while the map is dragged.
+
 /** One drawing's pen, and its way from the atlas's x and y to pixels. */
 class Sheet {
   constructor(pen, scale, left, top, size) {
@@ -11,6 +13,15 @@ class Sheet {
     const [across, down] = [x * this.scale - this.left, y * this.scale - this.top];
     const seen = across > -40 && down > -40 && across < this.width + 40 && down < this.height + 40;
     return seen ? [across, down] : null;
+  }
+
+  /** Whether a box of pixels is wholly within the frame. */
+  shows([west, north, east, south]) {
+    const [across, down] = [this.width, this.height].map((side) =>
+      (side * SPARE) / (1 + 2 * SPARE)
+    );
+    return west > across && north > down && east < this.width - across &&
+      south < this.height - down;
   }
 
   /** Adds to the path the segments that may be in sight, without points that would not show. */
@@ -39,7 +50,7 @@ class Sheet {
 
 export const CanvasLayer = L.Renderer.extend({
   initialize(draw) {
-    L.Renderer.prototype.initialize.call(this, { padding: 0.1 });
+    L.Renderer.prototype.initialize.call(this, { padding: SPARE });
     this._draw = draw;
   },
 

@@ -8,7 +8,7 @@ export const MARGIN = { top: 8, right: 14, bottom: 20, left: 46 };
 export function axes(frame, { label, xDomain, yDomain, xTicks, xFormat, yFormat = compact }) {
   const [width, height] = [frame.clientWidth, frame.clientHeight];
   const x = d3.scale.linear().domain(xDomain).range([MARGIN.left, width - MARGIN.right]);
-  const ticks = Math.max(Math.round(height / 45), 2);
+  const ticks = Math.max(Math.round(height / 45), 3);
   const y = d3.scale.linear().domain(yDomain).range([height - MARGIN.bottom, MARGIN.top]).nice(
     ticks,
   );

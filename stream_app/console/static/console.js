@@ -209,8 +209,8 @@ class Desk {
     if (other?.question) {
       return showChanges(panel, shown, { heading: "How it differs from the live plan", select });
     }
-    const before = this.timeline.briefs.slice(0, shown.plan.version - 1).slice(-EARLIER_LISTED);
-    const earlier = before.filter(({ texts }) => texts).reverse();
+    const before = this.timeline.briefs.slice(0, shown.plan.version - 1);
+    const earlier = before.filter(({ texts }) => texts).slice(-EARLIER_LISTED).reverse();
     return showChanges(panel, shown, {
       earlier,
       select,

@@ -21,7 +21,7 @@ function layersOf(atlas) {
   const stores = ["depot", "warehouse", "supplier", "staging"].some((kind) => kinds.has(kind));
   const fleets = Object.entries(glyph.JOBS).map(([job, colour]) => [
     job,
-    `${PLANNERS[job].title.replace(/s$/, "")} vehicles and routes`,
+    `${PLANNERS[job].title.replace(/s$/, "")} vehicles; a ring if idle`,
     (pen, x, y) => [line(colour, 2)(pen, x, y), glyph.vehicle(pen, x, y, 6, colour, 0)],
     runs(job),
   ]);
@@ -53,7 +53,7 @@ function layersOf(atlas) {
     ["later", "PODs for later days", site("pod", "later", 0, 5), "pods.budget" in atlas.levers],
     [
       "shelter",
-      "Shelters by load; dashed until stocked",
+      "Shelters by load; dashed if no kits yet",
       site("shelter", "open", 0.6),
       kinds.has("shelter"),
     ],

@@ -6,7 +6,7 @@ import { showDetails } from "./details.js";
 import { h } from "./dom.js";
 import { preferences } from "./format.js";
 import { legend } from "./legend.js";
-import { paintPlan, paintRoads, paintVehicles } from "./painters.js";
+import { paintPlan, paintRoads, paintVehicles, siteLayer } from "./painters.js";
 
 const REACH_PIXELS = matchMedia("(pointer: coarse)").matches ? 14 : 7;
 const HELP =
@@ -29,7 +29,14 @@ export class MapView {
   /** `extras` gives more for a target's card. */
   constructor(parent, atlas, { extras = () => null, tiles = true } = {}) {
     Object.assign(this, { atlas, extras });
-    const spots = [...atlas.places.values(), ...atlas.sites.values()];
+    const everything = [...atlas.places.values(), ...atlas.sites.values()];
+    // A far-off warehouse would shrink the stricken area to a corner.
+    const around = boundsOf([...atlas.places.values()]).pad(0.35);
+    const isStore = (spot) => spot.kind && siteLayer(spot) === "store";
+    const spots = everything.filter((spot) =>
+      !isStore(spot) || around.contains([spot.lat, spot.lon])
+    );
+    this.whole = boundsOf(everything);
     const side = (axis) =>
       d3.max(spots, (spot) => spot[axis]) - d3.min(spots, (spot) => spot[axis]);
     this.extent = Math.max(Math.sqrt(side("x") * side("y")), (side("x") + side("y")) / 4, 1e-5);
@@ -165,7 +172,7 @@ export class MapView {
       null,
       tool("+", "Zoom in", () => map.zoomIn()),
       tool("−", "Zoom out", () => map.zoomOut()),
-      tool("⤢", "Show the whole incident", () => this.#fit(this.home)),
+      tool("⤢", "Show the whole incident", () => this.#fit(this.whole)),
     );
     parent.append(tools);
     this.showUnits();

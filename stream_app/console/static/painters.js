@@ -3,6 +3,7 @@
 import * as glyph from "./glyphs.js";
 
 const ROADS_A_STROKE = 400; // One huge path is far slower to fill than many small ones.
+const ROUTES_A_STROKE = 40;
 const NEED_INK = 0.12;
 const MOST_LABELS = 28;
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
@@ -60,11 +61,17 @@ function paintLines(sheet, { picture, shows, selected }) {
     glyph.stroke(pen, chosen ? glyph.DEEP : "#3f8fd266", chosen ? 1.8 : 1);
   }
   const isCrowded = plan.routes.length > 60;
-  pen.globalAlpha = selected?.kind === "vehicle" ? 0.18 : isCrowded ? 0.3 : 0.6;
-  for (const route of plan.routes.filter(({ job }) => shows(job))) {
-    pen.beginPath();
-    for (const leg of picture.legs(route)) sheet.line(leg);
-    glyph.stroke(pen, glyph.JOBS[route.job], isCrowded ? 1 : 2);
+  pen.globalAlpha = selected?.kind === "vehicle" ? 0.2 : isCrowded ? 0.3 : 0.5;
+  for (const [job, colour] of Object.entries(glyph.JOBS).filter(([job]) => shows(job))) {
+    // Within one stroke, routes that share a road do not darken it.
+    const routes = plan.routes.filter((route) => route.job === job);
+    for (let first = 0; first < routes.length; first += ROUTES_A_STROKE) {
+      pen.beginPath();
+      for (const route of routes.slice(first, first + ROUTES_A_STROKE)) {
+        for (const leg of picture.legs(route)) sheet.line(leg);
+      }
+      glyph.stroke(pen, colour, isCrowded ? 1 : 2);
+    }
   }
   pen.globalAlpha = 1;
 }
@@ -113,13 +120,17 @@ function paintPlaces(sheet, { picture, shows, peak, peakTotal }, mark, room) {
     const at = (isCutOff || shows(place.casualties ? "casualties" : "places")) && sheet.at(place);
     if (!at) continue;
     const radius = place.casualties
-      ? clamp(3.5 + 1.3 * Math.sqrt(place.demand), 5, 11)
+      ? clamp(4 + 1.6 * Math.sqrt(place.demand), 5, 12)
       : clamp(largest * Math.sqrt(place.demand / peak), Math.min(largest / 3, 3.2), largest);
     if (place.casualties) glyph.casualty(pen, ...at, radius, place.served === place.demand);
     else glyph.place(pen, ...at, radius, place.served / (place.demand || 1));
     if (isCutOff) glyph.cutOff(pen, ...at, radius + (place.casualties ? 4 : 1.5));
     const name = !place.isRequest && place.name;
-    mark({ kind: "place", id: place.id }, place, radius, { name, weight: place.demand });
+    mark({ kind: "place", id: place.id }, place, radius, {
+      name,
+      weight: place.demand,
+      isVital: place.casualties,
+    });
   }
 }
 
@@ -146,10 +157,21 @@ function paintClosures(sheet, { picture, shows }, mark, room) {
   }
 }
 
+/** The median way from one of them to the next. */
+function usualGap(spots) {
+  const gap = (spot) =>
+    d3.min(spots, (other) => Math.hypot(other.x - spot.x, other.y - spot.y) || undefined);
+  return d3.median(spots.slice(0, 100), gap) ?? Infinity;
+}
+
 function paintSites(sheet, { picture, shows, forbidden }, mark, room) {
   const used = [...picture.sites.values()].filter((site) => siteLayer(site) !== "unused");
   const cutOff = [];
-  const fullSize = clamp(room(used.length) / 13, 3.5, 8.5);
+  const fullSize = clamp(
+    Math.min(room(used.length) / 12, 0.33 * usualGap(used) * sheet.scale),
+    3.5,
+    8.5,
+  );
   for (const site of picture.sites.values()) {
     const [layer, at] = [siteLayer(site), sheet.at(site)];
     const isBarred = site.closed || forbidden.has(site.id);
@@ -161,7 +183,9 @@ function paintSites(sheet, { picture, shows, forbidden }, mark, room) {
       use: isBarred ? "unused" : (site.use ?? "open"),
     });
     if (isBarred) glyph.closure(sheet.pen, ...at, 0.65 * size);
-    if (site.short && shows("short")) glyph.shortage(sheet.pen, at[0] + size, at[1] - size, 5);
+    if (site.short && shows("short")) {
+      glyph.shortage(sheet.pen, at[0] + size, at[1] - size, clamp(0.7 * size, 4, 5.5));
+    }
     const isNamed = layer !== "later" && layer !== "unused";
     const weight = 1e9 + (site.pod?.people ?? site.capacity ?? 0);
     mark({ kind: "site", id: site.id }, site, size + 2, {
@@ -180,7 +204,9 @@ function paintNames(sheet, marks) {
     const [x, y] = sheet.at(spot);
     return [x - radius, y - radius, x + radius, y + radius];
   };
-  const taken = marks.filter(({ isSite, radius }) => isSite || radius > 9).map(around);
+  const taken = marks.filter(({ isSite, isVital, radius }) => isSite || isVital || radius > 9).map(
+    around,
+  );
   const isFree = (box) =>
     !taken.some((other) =>
       box[0] < other[2] && other[0] < box[2] && box[1] < other[3] && other[1] < box[3]
@@ -194,7 +220,7 @@ function paintNames(sheet, marks) {
     const [[west, north, east, south], { width }] = [around(each), pen.measureText(words)];
     const y = (north + south) / 2;
     const boxes = [east + 3, west - 3 - width].map((x) => [x, y - 7, x + width, y + 7]);
-    const box = boxes.find(isFree);
+    const box = boxes.find((each) => sheet.shows(each) && isFree(each));
     if (!box) continue;
     glyph.text(pen, words, box[0], y, each.isSite ? glyph.DEEP : "#4a5664");
     taken.push([box[0] - 24, box[1] - 16, box[2] + 24, box[3] + 16]);
@@ -228,9 +254,11 @@ export function paintVehicles(sheet, { picture, shows, selected, positions }) {
   return marks;
 }
 
-/** A vehicle that stands at a site is drawn at its corner, so as not to hide it. */
-function beside({ sites }, route, spot, scale) {
-  const [start, next] = (route?.stops ?? []).slice(0, 2).map(({ at }) => sites.get(at));
+/** A vehicle that stands at a site or a stop is drawn at its corner, so as not to hide it. */
+function beside({ sites, places }, route, spot, scale) {
+  const [start, next] = (route?.stops ?? []).slice(0, 2).map(({ at }) =>
+    sites.get(at) ?? places.get(at)
+  );
   const site = [start, next].find((each) =>
     each && scale * Math.hypot(each.x - spot.x, each.y - spot.y) < 2
   );

@@ -2,6 +2,7 @@
 
 import { bar, button, fill, folded, h, table } from "./dom.js";
 import { amount, count, number, percent, prose, when } from "./format.js";
+import { plannerOf } from "./picture.js";
 import { PLANNERS } from "./planners.js";
 
 export function figuresOf(picture) {
@@ -12,16 +13,17 @@ export function figuresOf(picture) {
   const own = picture.planners.map((name) =>
     PLANNERS[name].figures(plan[name], picture).filter(Boolean)
   );
-  const unserved = {
-    label: "Unserved",
-    value: sum(plan.unserved),
-    note: cutOff
-      ? `${number(cutOff)} cut off`
-      : places
-      ? `in ${count(places, "place")}`
-      : "nobody is left out",
-    alarming: places > 0,
-  };
+  const byNeed = picture.planners
+    .map((name) => [sum(plan.unserved.filter(({ need }) => plannerOf(need) === name)), name])
+    .filter(([total]) => total > 0)
+    .map(([total, name]) => `${PLANNERS[name].title} ${number(total)}`);
+  const note = [
+    cutOff > 0 && `${number(cutOff)} cut off`,
+    byNeed.length > 1 && byNeed.join(", "),
+    places > 0 && `in ${count(places, "place")}`,
+    "nobody is left out",
+  ].find(Boolean);
+  const unserved = { label: "Unserved", value: sum(plan.unserved), note, alarming: places > 0 };
   const [first, ...others] = own.map((figures) => figures[0]);
   return [first, unserved, ...others, ...own.flatMap((figures) => figures.slice(1))].filter(
     Boolean,

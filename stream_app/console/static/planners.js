@@ -180,7 +180,7 @@ const byZone = ({ zones }) => zones.map((row) => ({ ...row, zone: row.zone || "N
 const shelters = {
   title: "Shelters",
   need: "a shelter place",
-  served: "Given a shelter place",
+  served: "Shelter places",
   zones: byZone,
   figures(section) {
     const stocked = section.sites.filter(({ kits, delivered }) => delivered >= kits).length;
@@ -188,7 +188,7 @@ const shelters = {
     return [
       reached(this.served, section),
       { label: "Shelters", value: section.open.length, note: `${number(stocked)} stocked so far` },
-      { label: "Shelter budget used", value: section.cost, note: limit },
+      { label: "Shelter cost", value: section.cost, note: limit },
     ];
   },
   markSites(section, picture) {
@@ -220,7 +220,7 @@ const supply = {
     const limit = section.bottleneck ? `held back by ${section.bottleneck.kind}` : "nobody waits";
     return [
       reached(this.served, section),
-      { label: "Sites that run out", value: short, note: limit, alarming: short > 0 },
+      { label: "Stock-outs", value: short, note: limit, alarming: short > 0 },
     ];
   },
   markSites(section, picture) {
@@ -253,7 +253,9 @@ const supply = {
         text: section.bottleneck?.text,
         rows: short.map(({ site, runs_out: moment, lacks }) => ({
           name: picture.nameOf(site, "site"),
-          text: `no ${lacks.join(" or ") || "kits"} ${from(moment)}`,
+          text: `no ${new Intl.ListFormat("en", { type: "disjunction" }).format(lacks) || "kits"} ${
+            from(moment)
+          }`,
           target: { kind: "site", id: site },
         })),
       },

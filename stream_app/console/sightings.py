@@ -1,0 +1,30 @@
+"""Where each vehicle was last known to be, which a plan says only of those that have a route."""
+
+from collections.abc import Mapping
+
+from schemas.events import Position, Subject, Visit
+from schemas.incident import Incident
+from stream_app.engine.requests import point_of
+from stream_app.engine.state import Report
+
+
+def sightings(
+    incident: Incident, reports: Mapping[Subject, Report]
+) -> dict[str, tuple[float, float, int]]:
+    """A latitude, a longitude and a Unix time, from a position or from a later visit."""
+    latest: dict[str, Position | Visit] = {}
+    for report in reports.values():
+        event = report.event
+        if (event.type == "position" or event.type == "visit") and (
+            event.vehicle not in latest or latest[event.vehicle].time <= event.time
+        ):
+            latest[event.vehicle] = event
+    points = (
+        (event, event if event.type == "position" else point_of(incident, reports, event.at))
+        for event in latest.values()
+    )
+    return {
+        event.vehicle: (round(point.lat, 5), round(point.lon, 5), int(event.time.timestamp()))
+        for event, point in points
+        if point and event.vehicle in incident.vehicles
+    }
