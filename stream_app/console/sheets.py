@@ -11,6 +11,7 @@ from schemas.incident import Incident
 from schemas.paths import paths_on
 from schemas.plan import Plan, PodPlan, PodSite
 from schemas.routes import Route, RouteStop
+from schemas.supply_plan import SupplySite
 from stream_app.engine.calendar import Calendar
 from stream_app.engine.wording import label, listed, people
 
@@ -35,6 +36,15 @@ class Selection:
             return [site for site in sites if site.site == self.site]
         return [site for site in sites if site.opens_day <= plan.day]
 
+    def supplied(self, plan: Plan) -> list[SupplySite]:
+        """Those that have no sheet as a POD of the POD planner."""
+        sites, others = plan.supply.sites if plan.supply else (), {s.site for s in self.pods(plan)}
+        return [
+            s
+            for s in sites
+            if s.site not in others and (s.site == self.site or not self._is_narrow)
+        ]
+
     @property
     def _is_narrow(self) -> bool:
         return self.vehicle is not None or self.site is not None
@@ -43,6 +53,7 @@ class Selection:
 def sheets_page(incident: Incident, plan: Plan, selection: Selection) -> str:
     writer = _Writer(incident, plan, selection.miles)
     sheets = [writer.pod(site) for site in selection.pods(plan)]
+    sheets += [writer.supplied(site) for site in selection.supplied(plan)]
     sheets += [writer.driver(route) for route in selection.routes(plan) if route.stops[1:]]
     style = (Path(__file__).parent / "static/sheets.css").read_text(encoding="utf-8")
     body = "".join(sheets) or f"<p>Plan {plan.version} has no assignment to print here.</p>"
@@ -87,7 +98,7 @@ class _Writer:
                 self._time(stop.arrive),
                 f"{self._name(stop)}\n{stop.lat:.5f}, {stop.lon:.5f}",
                 self._work(stop),
-                f"{self._distance(stop.km)}{self._roads(stop)}" if number else "",
+                f"{self._distance(stop.km)}{self._roads(stop)}" if stop.km else "",
                 "",
             )
             for number, stop in enumerate(route.stops)
@@ -114,21 +125,37 @@ class _Writer:
             (label(incident.places, row.place), f"{row.people:,}", self._distance(row.km), "")
             for row in sorted(assigned, key=lambda row: -row.people)
         ]
-        calls = sorted(
-            (stop.arrive, route.vehicle, self._work(stop))
-            for route in plan.routes
-            for stop in route.stops
-            if stop.at == site.site and stop.action not in ("start", "return")
-        )
-        work = _table("Places to serve", ("Place", "People", "By road", "Served"), places) + _table(
-            "Vehicles to expect",
-            ("Arrive", "Vehicle", "To do", "Came at"),
-            [(self._time(arrive), vehicle, task, "") for arrive, vehicle, task in calls],
-        )
+        work = _table("Places to serve", ("Place", "People", "By road", "Served"), places)
+        work += self._calls(site.site)
         proposal = ""
         if site.commits_at:
             proposal = f"This is a proposal until {self._time(site.commits_at)}, and may change."
         return self._sheet(f"POD {label(incident.sites, site.site)}", resources + work, proposal)
+
+    def supplied(self, site: SupplySite) -> str:
+        """For a POD or a shelter that the supply planner stocks."""
+        stock = ", ".join(f"{n:g} {name}" for name, n in site.stock.items() if n)
+        resources = _boxes(
+            ("Expect in all", people(site.demand)),
+            ("Supplies are planned for", people(site.served)),
+            ("Pallets now", stock or "None"),
+        )
+        warning = ""
+        if site.runs_out:
+            warning = f"From {self._time(site.runs_out)}, short of: {listed(site.lacks)}."
+        kind = "POD" if site.need == "pod" else "Shelter"
+        title = f"{kind} {label(self._incident.sites, site.site)}"
+        return self._sheet(title, resources + self._calls(site.site), warning)
+
+    def _calls(self, site: str) -> str:
+        calls = sorted(
+            (stop.arrive, route.vehicle, self._work(stop))
+            for route in self._plan.routes
+            for stop in route.stops
+            if stop.at == site and stop.action not in ("start", "return")
+        )
+        rows = [(self._time(arrive), vehicle, task, "") for arrive, vehicle, task in calls]
+        return _table("Vehicles to expect", ("Arrive", "Vehicle", "To do", "Came at"), rows)
 
     def _sheet(self, title: str, work: str, instructions: str) -> str:
         plan, settings = self._plan, self._incident.settings

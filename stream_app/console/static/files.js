@@ -15,9 +15,10 @@ function link(service, plan, name, words, query = {}, kind = "plain") {
 
 export function filesFor(service, picture, { kind, id }) {
   const { plan } = picture;
+  const hasSheet = picture.site(id).pod || plan.supply?.sites.some(({ site }) => site === id);
   const drives = kind === "vehicle" && picture.routes.get(id)?.stops.length > 1;
   return [
-    (drives || (kind === "site" && picture.site(id).pod)) &&
+    (drives || (kind === "site" && hasSheet)) &&
     link(service, plan, "sheets.html", "Sheet to print", { [kind]: id }),
     drives && link(service, plan, "routes.gpx", "GPX", { vehicle: id }),
   ];
