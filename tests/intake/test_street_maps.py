@@ -27,6 +27,7 @@ def line(points, **properties):
 
 
 def test_every_format_gives_the_same_map(tmp_path):
+    assert read(tmp_path, osm_xml({1: WAYS[1]}), "TOWN.OSM").ids == ["w1-1"]
     plain = read(tmp_path, osm_xml(WAYS))
     (tmp_path / "roads.osm.gz").write_bytes(gzip.compress(osm_xml(WAYS).encode()))
     with osmium.SimpleWriter(tmp_path / "roads.osm.pbf") as writer:

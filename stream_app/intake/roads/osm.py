@@ -27,7 +27,9 @@ class Amenity(NamedTuple):
 def _objects(path: Path, kinds: Any, *filters: Any) -> Iterator[Any]:
     """Each is valid only until the next."""
     try:
-        processor = osmium.FileProcessor(path, kinds)
+        *_, inner, outer = ["", *path.name.lower().split(".")]
+        form = f"{inner}.{outer}" if outer in ("gz", "bz2") else outer
+        processor = osmium.FileProcessor(osmium.io.File(path.resolve(), form), kinds)
         for each in filters:
             processor.with_filter(each)
         yield from processor
