@@ -4,7 +4,16 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from operator import attrgetter
 
-from schemas.events import BridgeReport, Demand, Event, Override, SiteReport, VehicleReport, Visit
+from schemas.events import (
+    BridgeReport,
+    Demand,
+    Event,
+    Override,
+    SiteReport,
+    VehicleReport,
+    Visit,
+    Withdrawal,
+)
 from schemas.incident import Incident
 from schemas.plan import Change, Plan
 from stream_app.engine.overrides import describe
@@ -51,6 +60,8 @@ def _describe(incident: Incident, event: Event) -> str:
             return f"{label(incident.sites, event.site)} was reported {event.status}"
         case Override():
             return describe(incident, event)
+        case Withdrawal():
+            return "A report was withdrawn"
     return f"A {event.type} report arrived"
 
 

@@ -65,10 +65,10 @@ class _Track:
     def news(self, situation: Situation) -> list[Report]:
         return [
             report
-            for kind in sorted(self.planner.reads)
+            for kind in sorted({*self.planner.reads, "withdrawal"})
             for report in situation.by_type[kind]
             if self.seen.get(report.event.subject) is not report
-            and self.planner.concerns(report.event)
+            and (kind == "withdrawal" or self.planner.concerns(report.event))
         ]
 
 

@@ -10,7 +10,7 @@ from schemas.storm import TruckSettings
 from schemas.supply import Commodity, Stock
 from stream_app.errors import BadInputError
 from stream_app.intake.explain import quote, unknown_id
-from stream_app.intake.files import read_table
+from stream_app.intake.tables import Tables
 
 log = logging.getLogger(__name__)
 
@@ -19,10 +19,11 @@ _MOST_COMMODITIES = 20
 
 def with_supplies(incident: Incident, folder: Path) -> Incident:
     settings = incident.settings
-    if (path := folder / "commodities.csv").exists():
-        incident = replace(incident, commodities=_commodities(path, incident))
-    if (path := folder / "stock.csv").exists():
-        incident = replace(incident, stock=_stock(path, incident))
+    tables = Tables(folder, settings)
+    if files := tables.files("commodities.csv"):
+        incident = replace(incident, commodities=_commodities(tables, files[0]))
+    if tables.files("stock.csv"):
+        incident = replace(incident, stock=_stock(tables, incident))
     if settings.shelters:
         _check_trucks(incident, "shelters", settings.shelters, folder)
         _check_shelters(incident, settings.shelters.base, folder)
@@ -38,11 +39,8 @@ def with_supplies(incident: Incident, folder: Path) -> Incident:
     return incident
 
 
-def _commodities(path: Path, incident: Incident) -> dict[str, Commodity]:
-    table: dict[str, Commodity] = {}
-    for number, row in read_table(path, Commodity, incident.settings.files):
-        if table.setdefault(row.id, row) is not row:
-            raise BadInputError(f"{path}, row {number}, column id: {quote(row.id)} is given twice")
+def _commodities(tables: Tables, path: Path) -> dict[str, Commodity]:
+    table = tables.read("commodities.csv", Commodity)
     if not 0 < len(table) <= _MOST_COMMODITIES:
         raise BadInputError(f"{path}: must have from 1 to {_MOST_COMMODITIES} rows")
     if not any(row.shelter_units or row.pod_units for row in table.values()):
@@ -54,10 +52,9 @@ def _commodities(path: Path, incident: Incident) -> dict[str, Commodity]:
     return table
 
 
-def _stock(path: Path, incident: Incident) -> tuple[Stock, ...]:
+def _stock(tables: Tables, incident: Incident) -> tuple[Stock, ...]:
     rows: dict[tuple[str, str], Stock] = {}
-    for number, row in read_table(path, Stock, incident.settings.files):
-        where = f"{path}, row {number}"
+    for where, row in tables.rows("stock.csv", Stock):
         for column, value, known, table in (
             ("column site", row.site, incident.sites, "in sites.csv"),
             ("column commodity", row.commodity, incident.commodities, "among the commodities"),

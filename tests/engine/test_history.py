@@ -6,9 +6,10 @@ from datetime import datetime
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from stream_app.drivers.replay import Replay
 from stream_app.engine.state import fingerprint
 from tests.engine.test_state import fold
-from tests.support.valley import at, demand, event
+from tests.support.valley import at, demand, event, valley
 
 _header = {
     "id": st.sampled_from(["a", "b", "a#1", "a#2"]),
@@ -56,6 +57,14 @@ def test_an_outranked_report_comes_back_whole_and_as_one_object():
     (report,) = state.standing_before(horizon).values()
     assert (report.event, report.position) == (first, 0)
     assert state.standing_before(horizon)[first.subject] is report
+
+
+def test_a_plan_names_the_withdrawal_that_caused_it(tmp_path):
+    run = Replay(valley(tmp_path))
+    for each in demand("mid", 5, id="call"), event("withdrawal", at("06:20"), id="call"):
+        run.receive([each])
+        *_, plan = run.settle(search=False)
+    assert (plan.pods.demand, plan.cause) == (0, "A report was withdrawn (event call).")
 
 
 def test_a_reports_history_keeps_what_was_edited_and_not_what_was_withdrawn():
