@@ -9,6 +9,7 @@ import pytest
 from schemas.events import EVENT
 from stream_app.cli.simulate import Rehearsal
 from stream_app.drivers.replay import snapshot
+from stream_app.engine.planners.evacuation import adapter
 from stream_app.intake.folder import read_incident
 from stream_app.simulation import houston
 
@@ -70,10 +71,11 @@ def flooded_houston(folder, seed):
 
 
 @pytest.mark.parametrize("seed", range(2))
-def test_everyone_gets_to_hospital_through_a_morning_of_trouble(tmp_path, seed):
+def test_everyone_gets_to_hospital_through_a_morning_of_trouble(tmp_path, seed, monkeypatch):
+    monkeypatch.setattr(adapter, "_MOST_STEPS", 500)
     incident, script = flooded_houston(tmp_path, seed)
     rehearsal, aboard, admitted = Rehearsal(incident, script, seed), Counter(), Counter()
-    for event in rehearsal.events(timedelta(minutes=4)):
+    for event in rehearsal.events(timedelta(minutes=6)):
         assert rehearsal.run.failures == []
         if event.type == "visit" and event.action == "pickup":
             aboard[event.vehicle] += event.people

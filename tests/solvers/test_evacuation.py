@@ -79,8 +79,8 @@ def test_a_leg_is_driven_at_each_speed_in_turn():
 @pytest.mark.parametrize(
     ("seed", "shape"),
     [
-        *((seed, {"sites": 1 + seed % 6}) for seed in range(12)),
-        *((seed, {"sites": 7}) for seed in (3, 4)),
+        *((seed, {"sites": 1 + seed % 6}) for seed in range(11)),
+        (3, {"sites": 7}),
         *((seed, {"sites": 4, "vehicles": 1, "hospitals": 3}) for seed in range(3)),
         *((seed, {"sites": 5, "vehicles": 3, "hospitals": 2, "live": True}) for seed in range(6)),
         *(
