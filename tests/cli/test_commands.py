@@ -72,7 +72,7 @@ def test_a_replay_sets_bad_lines_aside_and_keeps_markup_as_text(tmp_path):
     settings.write_text('name = "<script>x</script>"\n' + settings.read_text())
     log = write_log(tmp_path / "log", "{oops", fields("demand", place="mid", people=5))
     result = relief("replay", folder, log, "--out", tmp_path / "out")
-    assert (result.returncode, "line 1: is not JSON" in result.stderr) == (0, True)
+    assert (result.returncode, "line 1: the event is not JSON" in result.stderr) == (0, True)
     summary = json.loads((tmp_path / "out/summary.json").read_text())
     assert (summary["events"], summary["rejected"], summary["served"]) == (1, 1, 5)
     assert "<h1>&lt;script&gt;" in (tmp_path / "out/report.html").read_text()
@@ -111,7 +111,7 @@ def test_simulate_follows_the_scenario_and_its_seed(example):
         ("serve {good} --broker nowhere", 2, "must be HOST:PORT"),
         ("serve {good} --port 0 --broker 127.0.0.1:{port}", 1, "Kafka at 127.0.0.1"),
         ("replay {good} {good}/missing --out {good}/out", 2, "missing: cannot be read"),
-        ("replay {good} {good}/places.csv --out {good}/out", 2, "no event in the log can be used"),
+        ("replay {good} {good}/places.csv --out {good}/out", 2, "No event in the log can be used"),
         ("send {log} --url http://127.0.0.1:{port}", 1, "the service at"),
         ("send {log} --url http://127.0.0.1:{port} --shift soon", 2, "--shift soon"),
         ("record valley --data {good}", 2, "has no journal.sqlite"),
