@@ -168,7 +168,9 @@ def replay(
     policy: PolicyOption = Policy.default,
     seed: Annotated[int, Option(help="For the paper and hindsight policies.", min=0)] = 1,
     burst_minutes: Annotated[float, _amount("Events this close together make one plan.", "M")] = 10,
-    compare: Annotated[bool, Option(help="Also replay the other policies, for the report.")] = True,
+    compare: Annotated[
+        bool | None, Option(help="Also replay the other policies, for the report.")
+    ] = None,
     changes: Changes = None,
 ) -> None:
     """Re-plan through recorded logs, and report how many were served."""

@@ -36,6 +36,8 @@ from stream_app.reports.replay import ReplayReport
 from stream_app.reports.summary import Summary, day_rows
 from stream_app.service.deadline import Seconds
 
+_MOST_EVENTS_COMPARED = 50_000
+
 
 def incident_in(folder: Path, changes: Sequence[str] | None) -> Incident:
     return read_incident(folder, dict(map(parse_change, changes or ())))
@@ -103,7 +105,7 @@ def replay_log(
     policy: str,
     seed: int,
     burst_minutes: float,
-    compare: bool,
+    compare: bool | None,
 ) -> None:
     log, summary = logs_in(paths, incident, feed), Summary()
     if not log.events:
@@ -134,6 +136,8 @@ def replay_log(
             with working("Working out an upper bound..."):
                 figures["upper_bound"] = planner.upper_bound()
     under = partial(planners_under, incident=incident, events=log.events, seed=seed)
+    if compare is None and not (compare := len(log.events) <= _MOST_EVENTS_COMPARED):
+        say("The log is long, so other policies are not replayed; --compare asks for them.")
     others = other_policies(incident, log.events, burst, policy, under) if compare else {}
     files = {
         "summary.json": json.dumps(figures, indent=2) + "\n",

@@ -2,7 +2,7 @@
 
 import csv
 import logging
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from datetime import timedelta
 from itertools import product
 from pathlib import Path
@@ -11,7 +11,7 @@ from typing import Any, get_args
 from schemas.events import Event
 from schemas.incident import Incident, VehicleJob
 from stream_app.cli.offline import log_in, planners_under, raise_failures, stop_after
-from stream_app.cli.terminal import WARMING_UP, output_to, say, show_table, working
+from stream_app.cli.terminal import WARMING_UP, output_to, say, show, show_table, working
 from stream_app.console.exports import as_cell
 from stream_app.console.scene import Scene, scene_of
 from stream_app.drivers.replay import Replay, replay, snapshot
@@ -23,7 +23,7 @@ from stream_app.reports.sweep import sweep_page
 
 _BURST = timedelta(minutes=10)
 _SHOWN = ("served", "served_share", "pods", "cost", "mean_minutes", "longest_minutes", "gini")
-_JOBS, _MOST_COLUMNS = set(get_args(VehicleJob)), 6
+_JOBS, _MOST_COLUMNS = set(get_args(VehicleJob)), 7
 
 
 def _result(
@@ -57,6 +57,22 @@ def _result(
     return figures, scene
 
 
+def _worth_showing(
+    rows: Sequence[dict[str, Any]], columns: Sequence[str], axes: Collection[str]
+) -> dict[str, list[str]]:
+    """By planner, the figures that the sweep moves; or all, if it moves none."""
+    own = {"pods": [name for name in _SHOWN if name in columns]}
+    own |= {job: [n for n in columns if n.startswith(f"{job}_")] for job in get_args(VehicleJob)}
+    moved = {
+        section: [name for name in names if len({row.get(name) for row in rows}) > 1]
+        for section, names in own.items()
+    }
+    if any(axis.startswith("pods.") for axis in axes):
+        moved["pods"] = own["pods"]
+    chosen = moved if any(moved.values()) else own
+    return {section: names[:_MOST_COLUMNS] for section, names in chosen.items() if names}
+
+
 def run(
     folder: Path,
     log: Path | None,
@@ -88,20 +104,19 @@ def run(
         scenes.append(scene)
 
     columns = list(dict.fromkeys(name for row in rows for name in row))
-    shown = [name for name in _SHOWN if name in columns]
-    asked = {axis.partition(".")[0] for axis in axes} & _JOBS or _JOBS
-    own = [name for name in columns if name.partition("_")[0] in asked and name not in axes]
-    varying = [name for name in own if len({row.get(name) for row in rows}) > 1]
-    shown = (shown[:2] if varying else shown) + (varying or own)[:_MOST_COLUMNS]
-    table = [
-        [
-            *(str(row[axis]) for axis in axes),
-            *(readable(n, row[n]) if n in row else "" for n in shown),
+    shown = []
+    for section, names in _worth_showing(rows, columns, axes).items():
+        shown += names
+        header = [*axes, *(name.removeprefix(f"{section}_").replace("_", " ") for name in names)]
+        table = [
+            [
+                *(str(row[axis]) for axis in axes),
+                *(readable(name, row[name]) if name in row else "" for name in names),
+            ]
+            for row in rows
         ]
-        for row in rows
-    ]
-    header = [*axes, *(name.replace("_", " ") for name in shown)]
-    show_table([header, *table], range(len(header)))
+        show(section.capitalize().replace("Pods", "PODs"), style="bold")
+        show_table([header, *table], range(len(header)))
     if out:
         with output_to(out / "sweep.csv") as file:
             writer = csv.DictWriter(file, columns, lineterminator="\n")

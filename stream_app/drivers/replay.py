@@ -62,7 +62,7 @@ class Replay:
 
     def from_scratch(self) -> Plan:
         """One plan, with each part straight from a full search."""
-        unsearched = set(self._planners)
+        unsearched, plans = set(self._planners), list[Plan]()
         while unsearched and (jobs := self.engine.due(search=False)):
             answers = []
             for job in jobs:
@@ -71,9 +71,11 @@ class Replay:
                 answers.append(
                     (job, self.solve(replace(job, task=replace(job.task, effort=effort))))
                 )
-            list(self._publish(self.engine.finish(*answers)))
-        assert self.state.plan is not None
-        return self.state.plan
+            plans += self._publish(self.engine.finish(*answers))
+        # Planners that follow others take a version each, and nobody sees those before the last.
+        changes = tuple(change for plan in plans for change in plan.changes)
+        first = {"version": plans[0].version, "cause": plans[0].cause, "changes": changes}
+        return plans[-1].model_copy(update=first)
 
     def run_until(self, moment: datetime) -> Iterator[Plan]:
         """Passes each wake up to `moment`, with a full search before anything commits."""
