@@ -64,19 +64,19 @@ class SupplyPlan(Model):
     """The end of the horizon."""
     demand: int = 0
     served: int = 0
-    objective: float = 0
+    objective: int = 0
     """`penalty`, plus `cost` times `cost_weight`."""
-    penalty: float = 0
+    penalty: int = 0
     """Hours of waiting from now on, each weighted by the SVI of its zone."""
-    cost: float = 0
+    cost: int = 0
     """Of the work that remains."""
     worst_share: float = 1
-    fairness_cost: float = 0
+    fairness_cost: int = 0
     """What `fairness` adds to the objective, as of the last search."""
     fair_share: float = 0
     """To which `fairness` raises every zone."""
-    trucking_cost: float = 0
-    purchase_cost: float = 0
+    trucking_cost: int = 0
+    purchase_cost: int = 0
 
     def headline(self) -> str:
         line = f"Supply: {self.served:,} of {self.demand:,} people, at a cost of {self.cost:,.0f}."

@@ -27,6 +27,7 @@ _REPAIR_STEPS = 20_000
 _WORTH_A_CHANGE = 0.002  # Of the penalty, or of a share.
 _GOAL_PULL = 3
 _COOLING = 100
+_TIDYING_SHARE = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +43,8 @@ class _Search:
     def __init__(self, problem: ShelterProblem, seed: int, stop: Stop) -> None:
         self._problem, self._seed, self._phases = problem, seed, Phases(stop, _STEPS_AT_ONCE)
         self.idle = stocking_of(problem, tuple(((),) * t.is_under_way for t in problem.trucks))
+        self.reached = 0.0
+        """The share of the allowance that is used."""
         self.budget = max(problem.budget, self.idle.money)  # Trucks come home whatever it costs.
         self._drop_worth = max(problem.weight.mean(), 0.01) * np.mean(
             [d.kits for d in problem.drops]
@@ -73,6 +76,7 @@ class _Search:
         hot = heat * (0.2 if tidying else 0.3 * self._drop_worth + 0.02 * pull)
         cooling = _COOLING * (10 if goal and not tidying else 1)
         draws = np.random.default_rng(self._seed)
+        self.reached = max(self.reached, end)
         for done in self._phases.until(end):
             moves.anneal(s, draws.random((_STEPS_AT_ONCE, moves.DRAWS_A_STEP)), hot / cooling**done)
         return stocking_of(problem, best_journeys(s, problem))
@@ -114,7 +118,7 @@ def search(problem: ShelterProblem, fairness: float, seed: int, stop: Stop) -> R
         fairest = min(plain, runs.best(1, 0.3, 0.7), key=lambda each: _rank(each, 1))
         goal = plain.level + fairness * (fairest.level - plain.level)
         plan = min(plain, runs.run(fairest.journeys, goal, 0.95), key=lambda p: _rank(p, goal))
-    plan = runs.run(plan.journeys, goal, 1, tidying=True)
+    plan = runs.run(plan.journeys, goal, min(runs.reached + _TIDYING_SHARE, 1), tidying=True)
     return Result(plan, min(plan, plain, key=lambda each: each.penalty), goal)
 
 

@@ -41,6 +41,9 @@ def with_supplies(incident: Incident, folder: Path) -> Incident:
 
 def _commodities(tables: Tables, path: Path) -> dict[str, Commodity]:
     table = tables.read("commodities.csv", Commodity)
+    for name in table:
+        if name.lower() in ("total", "totals", "sum"):  # It would be part of every kit.
+            raise BadInputError(f"{path}: {quote(name)} looks like a row of totals; remove it")
     if not 0 < len(table) <= _MOST_COMMODITIES:
         raise BadInputError(f"{path}: must have from 1 to {_MOST_COMMODITIES} rows")
     if not any(row.shelter_units or row.pod_units for row in table.values()):

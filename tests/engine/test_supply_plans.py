@@ -149,6 +149,10 @@ def test_an_edited_commodity_table_sets_the_kit(tmp_path):
         (stock("cots,50", "cots,"), "only a supplier's"),
         (stock("blankets", "cots"), "given twice"),
         (
+            {"commodities.csv": "id,units_per_pallet,pallets_per_truck\nTotal,1,1\n"},
+            "row of totals",
+        ),
+        (
             {"commodities.csv": "id,units_per_pallet,pallets_per_truck\nrice,1,1\n"},
             "kits are empty",
         ),

@@ -140,7 +140,7 @@ class Dispatcher:
         else:
             problem = case.network.problem
             found = solve.search(problem, self._terms.settings.fairness, seed, stop)
-            best, cost = case.schedule(replace(problem, floor=found.floor), found.plan), 0.0
+            best, cost = case.schedule(replace(problem, floor=found.floor), found.plan), 0
             if found.plain is not found.plan:
                 plain = case.outlook(case.schedule(problem, found.plain))
                 cost = max(round(case.outlook(best).objective - plain.objective), 0)

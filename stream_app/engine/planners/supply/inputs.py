@@ -69,7 +69,7 @@ class SupplyAnswer:
     limits: Limits = Limits()
     floor: float | None = None
     """The share that fairness raises every zone to; None until a search has found it."""
-    fairness_cost: float = 0
+    fairness_cost: int = 0
     repaired: Facts | None = None
     polished: Facts | None = None
     searched: Facts | None = None
