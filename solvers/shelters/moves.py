@@ -240,9 +240,9 @@ def _judge(s: Tables, threshold: float) -> bool:
         return False
 
     s.totals[ENERGY], s.totals[OVERSPENT], s.totals[OVERTIME] = energy, overspent, overtime
-    s.score[NOW, UNFAIRNESS] = (unfairness)
-    s.score[NOW, PENALTY] = (penalty)
-    s.score[NOW, MONEY] = (money)
+    s.score[NOW, UNFAIRNESS] = unfairness
+    s.score[NOW, PENALTY] = penalty
+    s.score[NOW, MONEY] = money
     rank = 0
     while rank < MONEY and abs(s.score[NOW, rank] - s.score[BEST, rank]) < 1e-9:
         rank += 1

@@ -21,8 +21,8 @@ from solvers.supply.problem import SupplyProblem
 
 def flow_model(problem: SupplyProblem) -> Any:
     model, periods = pulp.LpProblem("supply", pulp.LpMinimize), problem.periods
-    commodities = (range(len(problem.space)))
-    space = ((problem.space / problem.trucks[0].size).tolist())
+    commodities = range(len(problem.space))
+    space = (problem.space / problem.trucks[0].size).tolist()
     # What leaves a node, less what reaches it.
     goods: defaultdict[tuple[int, int, int], list[tuple[Any, float]]] = defaultdict(list)
     trucks: defaultdict[tuple[int, int], list[tuple[Any, float]]] = defaultdict(list)

@@ -55,8 +55,8 @@ class SupplyPlanner(TruckPlanner[SupplyInputs, SupplyAnswer]):
     def recall(self, plan: Plan) -> SupplyAnswer | None:
         if (standing := plan.supply) is None:
             return None
-        rows = ([row for row in plan.unserved if row.need == "supply"])
-        bottleneck = (standing.bottleneck)
+        rows = [row for row in plan.unserved if row.need == "supply"]
+        bottleneck = standing.bottleneck
         kind = bottleneck.kind if bottleneck else None
         limits = Limits(
             cut_off=frozenset(row.place for row in rows if row.reason == "cut_off"),

@@ -68,11 +68,11 @@ class Ledger:
 
     def _hand_out(self, site: str, account: Account, hour: float) -> None:
         if want := self._inputs.facts.wants.get(site):
-            kit = (self._terms.kit(site))
-            waiting = (self.unserved(site, np.array([hour]), account).item())
+            kit = self._terms.kit(site)
+            waiting = self.unserved(site, np.array([hour]), account).item()
             people = min(waiting, float(people_covered(account.stock, kit)))
-            account.stock = ((account.stock - people * kit).clip(0))
-            account.served = (account.served + people)
+            account.stock = (account.stock - people * kit).clip(0)
+            account.served = account.served + people
             if want.regulars:
                 account.lapsed += max(waiting - people - want.regulars - want.estimated, 0)
 

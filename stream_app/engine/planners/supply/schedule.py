@@ -72,8 +72,8 @@ class Scheduler:
     def way(self, start: Point, site: str, stage: int = 0) -> Way:
         """`stage` counts the closures that have lapsed."""
         if (start, site, stage) not in self._ways:
-            pair = ((start, Point.of(self._terms.incident.sites[site])))
-            roads = (self._inputs.facts.roads)
+            pair = (start, Point.of(self._terms.incident.sites[site]))
+            roads = self._inputs.facts.roads
             [self._ways[start, site, stage]] = self._travel.legs(
                 [pair], roads[stage][1], self._terms.trucks.heaviest
             )
@@ -101,11 +101,11 @@ class Scheduler:
             if len(truck.stops) == 1 and terms.trucks.is_on_the_road(here):
                 home = terms.trucks.vehicles[truck.vehicle].home
                 self._make(truck, Call(home, "return", terms.array(None), 0, 0))
-            stops = (truck.stops[: truck.held_from])
-            rest = (truck.stops[truck.held_from or len(truck.stops) :])
+            stops = truck.stops[: truck.held_from]
+            rest = truck.stops[truck.held_from or len(truck.stops) :]
             if len(truck.stops) > 1 or truck.aboard.any() or terms.trucks.is_on_the_road(here):
-                cost = (terms.trucks.cost(truck.vehicle, stops))
-                assumed = (inputs.assumed_loads[truck.vehicle])
+                cost = terms.trucks.cost(truck.vehicle, stops)
+                assumed = inputs.assumed_loads[truck.vehicle]
                 routes.append(terms.trucks.route(here, stops, cost=cost, assumed_load=assumed))
             if rest:
                 rest = [stop.model_copy(update={"path": None}) for stop in rest]
@@ -122,8 +122,8 @@ class Scheduler:
         """The way, when the truck can set out on it, and whether it is closed now."""
         options = []
         for stage, (hour, _) in enumerate(self._inputs.facts.roads):
-            way = (self.way(truck.point, site, stage))
-            leaves = (max(hour, truck.clock) if stage else truck.clock)
+            way = self.way(truck.point, site, stage)
+            leaves = max(hour, truck.clock) if stage else truck.clock
             options.append(
                 (leaves + way.minutes / 60 + _WORTH_WAITING_HOURS * bool(stage), stage, leaves)
             )
@@ -148,8 +148,8 @@ class Scheduler:
         if call.site not in self._left:
             self._is_whole = False
             return
-        pallets = (self._possible(truck, call))
-        (way, leaves, is_held) = (self._best_way(truck, call.site))
+        pallets = self._possible(truck, call)
+        (way, leaves, is_held) = self._best_way(truck, call.site)
         self._is_whole &= bool((pallets == call.pallets).all()) and math.isfinite(way.km)
         if not math.isfinite(way.km) or not (pallets.any() or call.action == "return"):
             return

@@ -99,8 +99,8 @@ def _unserved(row: SupplySite, outlook: Outlook, limits: Limits, inputs: SupplyI
     elif limits.too_dear >= (outlook.penalty - limits.penalty) / 2 > 0:
         reason, detail = "budget", "At this cost_weight, the goods cost more than the wait does."
     else:
-        reason = ("no_vehicle")
-        detail = ("No truck can bring the rest soon enough to be worth its trip.")
+        reason = "no_vehicle"
+        detail = "No truck can bring the rest soon enough to be worth its trip."
     people = row.demand - row.served
     return Unserved(place=row.site, need="supply", people=people, reason=reason, detail=detail)
 

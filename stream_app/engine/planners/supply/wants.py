@@ -41,8 +41,8 @@ class Wants:
 
     def arrived(self, want: Want, hours: Floats) -> Floats:
         """The people who have come by each hour, with those that the shelter planner stocks for."""
-        landfall = (self._incident.settings.storm.landfall_hours)
-        kit_hours = (24 * self._settings.kit_days)
+        landfall = self._incident.settings.storm.landfall_hours
+        kit_hours = 24 * self._settings.kit_days
         if want.need == "shelter":
             return want.present + want.estimated * shelter_arrivals(hours, landfall)
         regulars = want.regulars * np.maximum(hours - want.since, 0) / kit_hours
