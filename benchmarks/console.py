@@ -1,6 +1,6 @@
 """The console on a large generated incident: how soon it is ready, and what 50 of them cost.
 
-Usage: python -m benchmarks.console [--places 3400] [--vehicles 500] [--rounds 6]
+Usage: python -m benchmarks.console [--places 3400] [--vehicles 500] [--rounds 4] [--seconds 16]
 """
 
 import argparse
@@ -29,7 +29,7 @@ from stream_app.intake.folder import read_incident
 from tests.support.browser import Watched, chromium
 from tests.support.processes import Server
 
-CONSOLES, FIX_SECONDS, PHASE_SECONDS = 50, 10, 12
+CONSOLES, FIX_SECONDS = 50, 10
 WATCH_TASKS = """
     window.longest = 0;
     new PerformanceObserver((list) => {
@@ -51,7 +51,9 @@ class Field:
         ]
         self.began = self.moved = time.monotonic()
         self.turn, self.demand = 0, plan.pods.demand
-        self.people = {row.place: row.people for row in plan.pods.assignments}
+        self.people = {
+            r["place"]: r["people"] for r in first_reports(incident) if r["need"] == "pod"
+        }
         self.journal = sqlite3.connect(f"file:{server.data / FILE_NAME}?mode=ro", uri=True)
 
     def event(self, **fields):
@@ -75,14 +77,17 @@ class Field:
         if fixes:
             assert self.server.post(ID, fixes)[0] == 202
 
-    def timed_report(self):
-        """From sending it to the first plan in the journal that counts it."""
+    def report(self):
         place, more = self.draws.choice(list(self.people)), self.draws.randint(5, 50)
         self.people[place] += more
         self.demand += more
+        self.server.post(ID, self.event(type="demand", place=place, people=self.people[place]))
+
+    def timed_report(self):
+        """From sending it to the first plan in the journal that counts it."""
         (position,) = self.journal.execute("SELECT max(position) FROM journal").fetchone()
         began = time.perf_counter()
-        self.server.post(ID, self.event(type="demand", place=place, people=self.people[place]))
+        self.report()
         query = "SELECT position, entry FROM journal WHERE position > ? AND +kind = 'plan'"
         while time.perf_counter() - began < 60:
             rows, seen = self.journal.execute(query, (position,)).fetchall(), time.perf_counter()
@@ -142,9 +147,9 @@ def in_the_browser(server, field):
                 tab.context.close()
         page, answers = tab.page, []
         page.evaluate(WATCH_TASKS)
-        for turn in range(20):
+        for turn in range(16):
             field.move()
-            field.timed_report()
+            field.report()
             began = time.perf_counter()
             page.mouse.click(420 + 15 * turn, 300 + 12 * turn)
             page.evaluate(PAINTED)
@@ -156,7 +161,7 @@ def in_the_browser(server, field):
         return ready, answers, page.evaluate("longest"), moving
 
 
-def beside_consoles(server, field, rounds):
+def beside_consoles(server, field, rounds, seconds):
     spawn = multiprocessing.get_context("spawn")
     are_open, scenes = spawn.Event(), spawn.Value("i")
     crowd = spawn.Process(target=consoles, args=(server.url, are_open, scenes), daemon=True)
@@ -166,7 +171,7 @@ def beside_consoles(server, field, rounds):
         for is_open in (False, True) if number % 2 else (True, False):
             (are_open.set if is_open else are_open.clear)()
             field.latencies(2)
-            samples[is_open] += field.latencies(PHASE_SECONDS)
+            samples[is_open] += field.latencies(seconds)
     assert crowd.is_alive()
     crowd.kill()
     return samples, scenes.value
@@ -176,7 +181,8 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--places", type=int, default=3400)
     parser.add_argument("--vehicles", type=int, default=500)
-    parser.add_argument("--rounds", type=int, default=6)
+    parser.add_argument("--rounds", type=int, default=4)
+    parser.add_argument("--seconds", type=float, default=16, help="of each half of a round")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         folder = write_incident(Path(scratch, "incident"), arguments.places, arguments.vehicles)
@@ -188,7 +194,9 @@ def main():
             with closing(field.journal):
                 field.latencies(FIX_SECONDS + 2)
                 ready, answers, longest, moving = in_the_browser(server, field)
-                samples, scenes = beside_consoles(server, field, arguments.rounds)
+                samples, scenes = beside_consoles(
+                    server, field, arguments.rounds, arguments.seconds
+                )
 
     print(f"{len(incident.places):,} places, {len(incident.roads):,} roads, {moving} vehicles")
     figures = {"mean": mean, "p50": median, "p95": lambda each: np.percentile(each, 95)}

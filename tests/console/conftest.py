@@ -82,7 +82,7 @@ class Incident:
             return error.code, json.load(error)
 
 
-@pytest.fixture(scope="package")
+@pytest.fixture(scope="session")
 def service(tmp_path_factory):
     """One service for all the tests, each of which takes an incident of its own."""
     scratch, names = tmp_path_factory.mktemp("console"), [f"v{number}" for number in range(20)]

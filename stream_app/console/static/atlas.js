@@ -15,14 +15,23 @@ export class Atlas {
     useZone(data.timezone);
     preferences.units = data.units;
     this.meridian = data.places[0].lon;
-    const table = (rows, make) => new Map(rows.map((row) => [row.id, make(row)]));
-    const placed = (row) => ({ ...row, ...this.spot(row.lat, row.lon), name: row.name ?? row.id });
-    this.places = table(data.places, placed);
-    this.sites = table(data.sites, placed);
-    this.bridges = table(data.bridges, placed);
-    this.vehicles = table(data.vehicles, (row) => row);
+    this.places = this.#placed(data.places);
+    this.sites = this.#placed(data.sites);
+    this.bridges = this.#placed(data.bridges);
+    this.vehicles = new Map(data.vehicles.map((row) => [row.id, row]));
     this.roads = new Roads(data.roads, this);
     this.days = data.day_starts.length - 1;
+  }
+
+  /** By id. A name that several share is told apart by the id, except on the map itself. */
+  #placed(rows) {
+    const uses = new Map();
+    for (const { name } of rows) uses.set(name, (uses.get(name) ?? 0) + 1);
+    return new Map(rows.map((row) => {
+      const label = row.name ?? row.id;
+      const name = row.name && uses.get(row.name) > 1 ? `${row.name} (${row.id})` : label;
+      return [row.id, { ...row, ...this.spot(row.lat, row.lon), label, name }];
+    }));
   }
 
   /** Longitudes are kept near the incident's own, so that it can span the date line. */

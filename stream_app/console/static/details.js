@@ -166,7 +166,12 @@ export function showDetails(parent, target, picture, { positions, select, extras
   }, "×");
   return fill(
     parent,
-    h("p.kind", null, kind, target.id && target.id !== title && ` · ${target.id}`),
+    h(
+      "p.kind",
+      null,
+      kind,
+      target.id && target.id !== title && !title.endsWith(`(${target.id})`) && ` · ${target.id}`,
+    ),
     h("h2", null, title),
     close,
     h(

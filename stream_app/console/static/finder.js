@@ -50,7 +50,7 @@ export class Finder {
       vehicle: vehicles,
       bridge: bridges,
     }).flatMap(([kind, table]) =>
-      [...table.values()].map(({ id, name = id }) => {
+      [...table.values()].map(({ id, label: name = id }) => {
         const words = name === id ? `${id} (${kind})` : `${name} (${kind} ${id})`;
         return { kind, id, name, words, keys: [words, name, id].map(folded) };
       })

@@ -108,7 +108,7 @@ function paintPlaces(sheet, { picture, shows, peak, peakTotal }, mark, room) {
     if (!at) continue;
     glyph.disc(pen, ...at, 1.8, "#9aa5b1");
     mark({ kind: "place", id: place.id }, place, 1.8, {
-      name: place.name,
+      name: place.label,
       weight: (place.population ?? 0) / 1e9,
     });
   }
@@ -125,11 +125,11 @@ function paintPlaces(sheet, { picture, shows, peak, peakTotal }, mark, room) {
     if (place.casualties) glyph.casualty(pen, ...at, radius, place.served === place.demand);
     else glyph.place(pen, ...at, radius, place.served / (place.demand || 1));
     if (isCutOff) glyph.cutOff(pen, ...at, radius + (place.casualties ? 4 : 1.5));
-    const name = !place.isRequest && place.name;
+    const name = !place.isRequest && (place.label ?? place.name);
     mark({ kind: "place", id: place.id }, place, radius, {
       name,
       weight: place.demand,
-      isVital: place.casualties,
+      isVital: place.casualties || isCutOff,
     });
   }
 }
@@ -189,7 +189,7 @@ function paintSites(sheet, { picture, shows, forbidden }, mark, room) {
     const isNamed = layer !== "later" && layer !== "unused";
     const weight = 1e9 + (site.pod?.people ?? site.capacity ?? 0);
     mark({ kind: "site", id: site.id }, site, size + 2, {
-      name: isNamed && site.name,
+      name: isNamed && site.label,
       weight,
       isSite: true,
     });

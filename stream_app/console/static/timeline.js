@@ -84,7 +84,9 @@ export class Timeline {
     const { briefs, need } = this;
     if (!briefs.length || !this.#shown) return;
     const first = instant(briefs[0]);
-    const last = Math.max(this.now, instant(briefs.at(-1)), first + 60000);
+    const newest = instant(briefs.at(-1));
+    // The newest plan gets some width, though no time has passed since it.
+    const last = Math.max(this.now, newest + 0.04 * (newest - first), first + 60000);
     const points = this.#thinned(first, last);
     const chart = axes(this.frame, {
       label: `${PLANNERS[need].served}, against the people in need, over time`,

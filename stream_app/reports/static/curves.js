@@ -47,7 +47,7 @@ export function curves(title, describe) {
     const xTicks = d3.scale.linear().domain(xDomain).ticks(6);
     const yDomain = [
       Math.min(0, d3.min(points, (point) => point.y)),
-      1.08 * d3.max(points, (point) => point.y) || 1,
+      d3.max(points, (point) => point.y) || 1,
     ];
     const { svg, x, y } = axes(frame, { xDomain, yDomain, xTicks, ...options });
     lines.forEach((line, at) => {
