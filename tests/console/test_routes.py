@@ -15,7 +15,7 @@ from stream_app.drivers.sqlite_journal import SqliteJournal
 from stream_app.intake.folder import read_incident
 from tests.console.conftest import FORMULA, MARKUP, Incident, write_incident
 from tests.support.processes import Server, eventually
-from tests.support.valley import at, event, valley, write_valley
+from tests.support.valley import at, event, states, valley, write_valley
 
 _FORBID = {"type": "override", "action": "forbid_site", "site": "a", "by": "duty officer"}
 
@@ -94,8 +94,8 @@ def test_exports_hold_the_plan_and_keep_names_as_text(incident):
 def test_earlier_plans_come_from_kafka_after_a_restart(broker, tmp_path):
     with Server([write_incident(tmp_path / "v", "v")], tmp_path, broker, "console") as server:
         incident = Incident(server, "v")
-        assert incident.post("actions", _FORBID)[0] == 202
-        last = incident.plan_where(lambda plan: "forbade" in plan.cause or plan.version > 9)
+        assert incident.post("actions", _FORBID | {"site": "b"})[0] == 202
+        last = incident.plan_where(lambda plan: "b" not in states(plan))
         server.kill()
         server.start()
         eventually(lambda: json.loads(incident.get("status"))["version"] >= last.version)

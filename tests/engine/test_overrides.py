@@ -115,7 +115,7 @@ def test_a_vehicle_is_taken_out_and_put_back(desk):
         pin := order("pin_stop", at="mid", vehicle="t1"),
     )
     assert run.engine.situation().out_vehicles == {"t1"}
-    assert "only the delivery planner's stops" in refusals(plan)[pin.id]
+    assert "can be pinned" in refusals(plan)[pin.id]
     run.step("06:20", order("return_vehicle", vehicle="t1"))
     assert run.engine.situation().out_vehicles == set()
 

@@ -147,14 +147,16 @@ export class Operator {
         choice("POD", "site", options),
       );
     };
+    const fleet = place.needs?.find(({ need }) => need === "delivery" || need === "evacuation")
+      ?.need;
     const toVehicle = () => {
-      const trucks = [...picture.atlas.vehicles.values()].filter(({ job }) => job === "delivery");
+      const trucks = [...picture.atlas.vehicles.values()].filter(({ job }) => job === fleet);
       trucks.sort((a, b) => picture.routes.has(b.id) - picture.routes.has(a.id));
       const options = trucks.map((
         truck,
       ) => [truck.id, picture.routes.has(truck.id) ? truck.id : `${truck.id}, with no route`]);
       this.#decide(
-        `Pin the delivery to ${place.name}`,
+        `Pin the stop at ${place.name}`,
         "Only this vehicle makes it.",
         "Pin",
         ({ vehicle }) => [{ action: "pin_stop", at: id, vehicle }],
@@ -163,7 +165,7 @@ export class Operator {
     };
     return [
       picture.plan.pods && picture.atlas.places.has(id) && button("Pin to a POD", toPod),
-      place.needs?.some(({ need }) => need === "delivery") && button("Pin to a vehicle", toVehicle),
+      fleet && button("Pin to a vehicle", toVehicle),
     ];
   }
 
