@@ -28,7 +28,8 @@ def route_changes(
         old_work, work = work_of(was), work_of(now)
         if not work:
             if len(old_work) > 1 or (now and (old_work or not was)):
-                text = f"{vehicle} has no route now, and should wait for one."
+                # Two plans alone do not tell finished stops from withdrawn ones.
+                text = f"{vehicle} {'should wait where it is' if now else 'has no further stops'}."
                 yield Change(kind="route_withdrawn", text=text, vehicle=vehicle)
             continue
         assert now is not None
