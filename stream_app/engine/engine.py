@@ -236,7 +236,9 @@ class Engine:
 
     def restate(self) -> Outcome:
         """Publishes what changed without changing any planner's inputs, such as a notice."""
-        tracks = [t for t in self._tracks.values() if not (t.planner.slow and t.running)]
+        tracks = [
+            t for t in self._tracks.values() if not (t.planner.slow and "repair" in t.running)
+        ]
         if not tracks or any("repair" in track.running or not track.part for track in tracks):
             return Outcome()
         situation, plan = self.situation(), self.state.plan

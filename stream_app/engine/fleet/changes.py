@@ -47,7 +47,7 @@ def route_changes(
             continue
         yield Change(kind=kind, text=text, vehicle=vehicle)
     if retimed:
-        text = f"Progress and times are updated on {count(retimed, f'{job} route')}."
+        text = f"Progress and times are updated on {count(retimed, 'route')} for {job}."
         yield Change(kind="routes_retimed", text=text)
 
 

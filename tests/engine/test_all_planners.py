@@ -1,0 +1,129 @@
+"""All five planners in one incident, under random reports, with answers that come late."""
+
+import random
+from datetime import timedelta
+
+import pytest
+
+from schemas.plan import Plan, plan_json
+from stream_app.drivers.replay import Replay
+from stream_app.engine.check.routes import RouteCheck
+from stream_app.engine.planners import planners_for
+from stream_app.simulation.exercise import Exercise
+from tests.support.town import PLACES, lon_lat, town, where
+from tests.support.valley import event
+
+SETTINGS = """
+[pods]
+min_share = 1
+opens = "06:05"
+[delivery]
+load_minutes = 2
+stop_minutes = 1
+[evacuation]
+load_minutes = 1
+[storm]
+landfall_hours = 12
+[shelters]
+stop_minutes = 2
+kit_seconds = 1
+[supply]
+period_hours = 2
+horizon_hours = 12
+handling_hours = 0.1
+"""
+SITES = {
+    "yard": ("depot", 0, 0),
+    "school": ("pod", 2000, 1000),
+    "clinic": ("hospital", 2800, 0),
+    "hall": ("shelter", 200, 1000),
+    "store": ("warehouse", 600, 0),
+}
+HOMES = {"d1": "yard", "d2": "yard", "e1": "clinic", "e2": "clinic", "sh": "store", "su": "store"}
+JOBS = {"d": "delivery", "e": "evacuation", "sh": "shelters", "su": "supply"}
+
+
+def whole_town(folder, roads):
+    def rows(spots):
+        return "".join("{},{lat},{lon},{}\n".format(n, more, **where(*at)) for n, at, more in spots)
+
+    files = {
+        "places.csv": "id,lat,lon,zone,population\n"
+        + rows((p, at, "z,100") for p, at in PLACES.items()),
+        "sites.csv": "id,lat,lon,kind,zone,capacity\n"
+        + rows((site, at, f"{kind},z,200") for site, (kind, *at) in SITES.items()),
+        "zones.csv": "id,svi,population\nz,0.5,800\n",
+        "stock.csv": "site,commodity,pallets\n"
+        + "".join(f"store,{good},9\n" for good in ("water", "meals", "blankets", "cots")),
+    }
+    vehicles = "".join(
+        f"{name},{JOBS[name.rstrip('12')]},{home},{4 if name[0] == 'e' else 96},,{3 + 5 * (name < 'd2')}\n"
+        for name, home in HOMES.items()
+    )
+    return town(folder, vehicles=vehicles, settings=SETTINGS, files=files | roads)
+
+
+def random_report(draws, has_roads):
+    place, point = (
+        draws.choice(list(PLACES)),
+        (draws.uniform(-300, 3500), draws.choice([0, 500, 1000])),
+    )
+    somewhere = draws.choice([{"place": place}, where(*point)])
+    status, vehicle = draws.choice(["closed", "open"]), draws.choice(list(HOMES))
+    x, y = point
+    flood = lon_lat((x, y - 99), (x + 300, y - 99), (x + 300, y + 99), (x, y - 99))
+    reports = [
+        event(
+            "demand",
+            people=draws.randrange(120),
+            need=draws.choice(["pod", "delivery", "shelter"]),
+            **somewhere,
+        ),
+        event(
+            "demand", people=draws.randrange(120), need="delivery", priority="urgent", **somewhere
+        ),
+        event("casualty", serious=draws.randrange(3), slight=draws.randrange(5), **somewhere),
+        event("road", status=status, **where(*point)),
+        event("road", status=status, geometry={"type": "Polygon", "coordinates": [flood]}),
+        event("site", site=draws.choice(list(SITES)), status=draws.choice([status, "open"])),
+        event("vehicle", vehicle=vehicle, status=draws.choice(["out", "available", "available"])),
+        event("position", vehicle=vehicle, **where(*point)),
+        event(
+            "visit", vehicle=vehicle, at=place, action=draws.choice(["deliver", "pickup"]), people=2
+        ),
+    ]
+    bridge = event("bridge", bridge=draws.choice(["w11", "w21", "w31"]), status=status)
+    return draws.choice(reports + [bridge] * has_roads)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_no_report_breaks_a_planner_and_no_plan_uses_a_closed_road(tmp_path, seed):
+    draws = random.Random(seed)
+    incident = whole_town(tmp_path, {"roads.osm": None} if seed % 4 == 3 else {})
+    minutes = sorted(draws.uniform(0, 40) for _ in range(40))
+    script = [
+        random_report(draws, bool(incident.roads)).model_copy(
+            update={"time": incident.settings.start + timedelta(seconds=round(60 * minute))}
+        )
+        for minute in minutes
+    ]
+    exercise, planners, under_way = Exercise(incident, script, seed), planners_for(incident), []
+    run, check = Replay(incident, planners, clock=lambda: exercise.now), RouteCheck(incident)
+    jobs_driven = set()
+    while exercise.now < incident.settings.start + timedelta(minutes=50):
+        run.receive(exercise.step(run.state.plan, timedelta(minutes=1)) or [])
+        under_way += run.engine.due(search=False)
+        late = [job for job in under_way if draws.random() < 0.3]
+        answers = [(job, run.solve(job)) for job in under_way if job not in late]
+        under_way = late
+        for outcome_of in lambda: run.engine.finish(*answers), run.engine.restate:  # noqa: B023
+            outcome = outcome_of()
+            assert not outcome.failures
+            if outcome.entry:
+                assert run.append(outcome.entry)
+                plan = Plan.model_validate_json(plan_json(run.state.plan))
+                assert not check.hazards(plan.routes, run.engine.situation())
+                jobs_driven |= {route.job for route in plan.routes if route.km}
+        if not (under_way or exercise.crews.busy or exercise.now < script[-1].time):
+            break
+    assert jobs_driven == set(JOBS.values())
