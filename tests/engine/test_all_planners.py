@@ -28,6 +28,8 @@ landfall_hours = 12
 stop_minutes = 2
 kit_seconds = 1
 [supply]
+shelters = "all"
+cost_weight = 0
 period_hours = 2
 horizon_hours = 12
 handling_hours = 0.1
@@ -41,6 +43,7 @@ SITES = {
 }
 HOMES = {"d1": "yard", "d2": "yard", "e1": "clinic", "e2": "clinic", "sh": "store", "su": "store"}
 JOBS = {"d": "delivery", "e": "evacuation", "sh": "shelters", "su": "supply"}
+SEATS, TONNES = {"e1": 4, "e2": 2}, {"d1": 8}
 
 
 def whole_town(folder, roads):
@@ -57,7 +60,7 @@ def whole_town(folder, roads):
         + "".join(f"store,{good},9\n" for good in ("water", "meals", "blankets", "cots")),
     }
     vehicles = "".join(
-        f"{name},{JOBS[name.rstrip('12')]},{home},{4 if name[0] == 'e' else 96},,{3 + 5 * (name < 'd2')}\n"
+        f"{name},{JOBS[name.rstrip('12')]},{home},{SEATS.get(name, 96)},,{TONNES.get(name, 3)}\n"
         for name, home in HOMES.items()
     )
     return town(folder, vehicles=vehicles, settings=SETTINGS, files=files | roads)
