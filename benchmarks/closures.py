@@ -26,10 +26,11 @@ from solvers.stop import Steps
 from stream_app.drivers.replay import Replay
 from stream_app.engine.check.graph import Graph
 from stream_app.engine.planners.delivery.adapter import DeliveryPlanner
+from stream_app.service.deadline import Seconds
 from stream_app.simulation.crews import Crews
 from tests.support.processes import Broker, Server
 
-STOPS, TRUCKS, DRIVEN_MINUTES, SCRATCH_RUNS = 300, 30, 40, 5
+STOPS, TRUCKS, DRIVEN_MINUTES, SCRATCH_RUNS = 300, 30, 40, 4
 
 
 def distance_updates(roads):
@@ -77,7 +78,7 @@ async def close_bridges(incident, broker, closures):
     return samples
 
 
-def from_scratch(incident, events, before):
+def from_scratch(incident, events, before, seconds=None):
     """A new planner in a warm process that has the map: its hierarchy, distances and search."""
     run = Replay(incident, clock=lambda: events[-1].time)
     run.receive(events)
@@ -87,7 +88,9 @@ def from_scratch(incident, events, before):
         inputs.courses[vehicle] = course._replace(here=replace(course.here, ahead=()))
     hierarchy_of.cache_clear()
     began, planner = time.perf_counter(), DeliveryPlanner(incident)
-    answer = planner.search(inputs, None, 1, Steps(planner.search_steps))
+    answer = planner.search(
+        inputs, None, 1, Seconds(seconds) if seconds else Steps(planner.search_steps)
+    )
     return time.perf_counter() - began, sum(route.km for route in answer.routes)
 
 
@@ -107,22 +110,22 @@ def main():
             samples = asyncio.run(close_bridges(incident, broker.address, options.closures))
             megabytes = peak_megabytes(server.process.pid)
             assert not server.metric("relief_planner_failures_total")
-    live = [seconds for seconds, *_ in samples]
-    afresh = [
-        from_scratch(incident, events, before) for _, events, before, _ in samples[:SCRATCH_RUNS]
-    ]
-    repaired_km = np.mean([after.delivery.km for *_, after in samples[:SCRATCH_RUNS]])
-    (scratch_seconds, scratch_km), p95 = np.mean(afresh, axis=0), np.percentile(live, 95)
+    live, some = [seconds for seconds, *_ in samples], samples[:SCRATCH_RUNS]
+    p95, live_km = np.percentile(live, 95), np.mean([after.delivery.km for *_, after in some])
+    (usual_seconds, usual_km), (longer_seconds, longer_km) = (
+        np.mean([from_scratch(incident, events, before, limit) for _, events, before, _ in some], 0)
+        for limit in (None, 10 * p95)
+    )
     rows = [
-        ["Live, through Kafka", f"{np.median(live):.3f}", f"{p95:.3f}", f"{repaired_km:,.1f}"],
-        ["From scratch, in one process", f"{scratch_seconds:.3f}", "", f"{scratch_km:,.1f}"],
+        ["Live, through Kafka", f"{np.median(live):.3f}", f"{p95:.3f}", f"{live_km:,.1f}"],
+        ["From scratch, the usual search", f"{usual_seconds:.3f}", "", f"{usual_km:,.1f}"],
+        ["From scratch, for ten times the p95", f"{longer_seconds:.3f}", "", f"{longer_km:,.1f}"],
     ]
     print_table([f"{len(live)} closures", "Median or mean s", "p95 s", "km to drive"], rows)
     print(f"Trucks on routes: {samples[0][2].delivery.trucks}. Peak memory: {megabytes:,.0f} MB.")
     print(f"p95 under 1 s: {p95 < 1}. Under 2 GB: {megabytes < 2000}.")
-    print(
-        f"Scratch over p95: {scratch_seconds / p95:.1f}, at least 10: {scratch_seconds >= 10 * p95}"
-    )
+    print(f"The usual search takes {usual_seconds / p95:.1f} times the p95.")
+    print(f"In ten times the p95, scratch has not caught up: {longer_km > live_km}")
     distance_updates(incident.roads)
 
 

@@ -170,13 +170,17 @@ class RoadMap:
         return self.points[rows], run / run[-1] if run[-1] else np.linspace(0, 1, len(run))
 
     def position(self, road: int, along: float) -> tuple[float, float]:
-        points, shares = self.shape(road)
-        lat, lon = points[0 if along == 0 else -1]
-        if 0 < along < 1:
-            lat = np.interp(along, shares, points[:, 0])
-            lon = np.interp(along, shares, np.unwrap(points[:, 1], period=360))
-            lon -= 360 * round(lon / 360)
-        return float(lat), float(lon)
+        first, last = self.first_point.item(road), self.first_point.item(road + 1) - 1
+        if along in (0, 1):
+            lat, lon = self.points[last if along else first].tolist()
+            return lat, lon
+        run = self._run
+        goal = run.item(first) + along * (run.item(last) - run.item(first))
+        after = min(max(int(run[first : last + 1].searchsorted(goal)) + first, first + 1), last)
+        (lat, lon), (next_lat, next_lon) = self.points[after - 1 : after + 1].tolist()
+        share = (goal - run.item(after - 1)) / (run.item(after) - run.item(after - 1) or 1)
+        lon += share * (next_lon - lon - 360 * round((next_lon - lon) / 360))
+        return lat + share * (next_lat - lat), lon - 360 * round(lon / 360)
 
     def line(self, stretch: Stretch) -> Floats:
         road, start, end = stretch

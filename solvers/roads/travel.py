@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ import numpy as np
 from schemas.incident import Incident
 from schemas.road_map import Anchor, Conditions, Point
 from solvers.roads.geometry import Floats, positions, straight_km
+from solvers.roads.known_ways import KnownWays
 from solvers.roads.locating import locator_for
 from solvers.roads.router import Router, Way
 
@@ -106,6 +108,7 @@ class _ByRoad(Travel):
         self._straight = _Straight(incident)
         self._listed_limits = set(self._roads.max_tonnes.tolist()) | {math.inf}
         self._routers: list[tuple[Conditions, float, Router]] = []
+        self._ways = defaultdict[float, KnownWays](lambda: KnownWays(self._roads))
 
     def warm_up(self) -> None:
         self._locator.anchors(self._spots)
@@ -138,12 +141,14 @@ class _ByRoad(Travel):
         self, pairs: Sequence[tuple[Point, Point]], conditions: Conditions, tonnes: float
     ) -> list[Way]:
         router, legs = self._router(conditions, tonnes), []
+        ways = self._ways[self.weight_class(conditions, tonnes)]
+        ways.follow(conditions)
         for start, end in pairs:
             source, target = self._locator.anchors([start, end])
             if self._spot(start, source) == self._spot(end, target):
                 legs += self._straight.legs([(start, end)], conditions, tonnes)
             elif source and target:
-                km, minutes, path = router.way(source, target)
+                km, minutes, path = ways.between(source, target, router)
                 off = source.km + target.km
                 legs.append(Way(km + off, minutes + 60 * off / self._settings.kmh, path))
             else:

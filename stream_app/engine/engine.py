@@ -215,7 +215,7 @@ class Engine:
             track.unpublished = Job(task, current, self.state.plan, track.news(current))
             return part
 
-        track.answer = answer
+        track.answer = answer if track.planner.uses_previous else None
         plan = self.state.plan
         if job.situation.day != current.day or track.planner.hazards(part, current, plan):
             track.done_for.pop("repair", None)

@@ -46,6 +46,8 @@ class Planner(ABC, Generic[Inputs, Answer]):
     """The planners whose sections it reads. It makes no first plan before they have."""
     slow: ClassVar[bool] = False
     """Its solves take seconds, so they get processes of their own, at low priority."""
+    uses_previous: ClassVar[bool] = True
+    """False if its inputs hold all that it starts from, so its last answer need not be sent."""
     search_steps: int
     """The length of one background search."""
 

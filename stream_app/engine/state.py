@@ -16,7 +16,7 @@ from stream_app.engine.history import History, Report
 __all__ = ["Effect", "Ledger", "Report", "State", "fingerprint"]
 
 # A plan must have been checked against every report of these types that precedes it.
-_SAFETY_TYPES = frozenset({"bridge", "road", "site", "override"})
+_SAFETY_TYPES = frozenset({"bridge", "road", "site", "vehicle", "override"})
 
 
 def _digest(text: bytes) -> str:

@@ -6,6 +6,7 @@ planners' searches share one worker of low priority, and the slow planners' anot
 
 import asyncio
 import contextlib
+import gc
 import multiprocessing
 import os
 import signal
@@ -46,6 +47,7 @@ def _load(
             if planner.name in names:
                 planner.warm_up()
                 _planners[incident.id, planner.name] = planner
+    gc.freeze()  # Or each full collection walks the libraries and the map, and stalls a solve.
     if hasattr(os, "nice"):
         os.nice(niceness)
 

@@ -45,6 +45,7 @@ def test_the_planners_own_route_passes(office):
         (1, {"people": 101}, "would carry 101 from yard"),
         (1, {"people": 39}, "would carry -1 from north"),
         (2, {"people": 39}, "north waits for 40 deliveries, and the plan accounts for 39"),
+        (2, {"at": "east"}, "goes somewhere other than east"),
         (2, {"km": 1.0}, "the leg to north is 1.53 km, not 1.00"),
         (2, {"path": None}, "names no roads"),
         (2, {"path": lambda stops: stops[3].path}, "does not meet the roads"),

@@ -103,7 +103,9 @@ class DeliveryCheck:
         free = [s for s in route.stops[1 + route.under_way :] if s.action == "deliver"]
         for stop in route.stops:
             if stop.action == "deliver":
-                report = reports.get(stop.at)
+                report, door = reports.get(stop.at), situation.point_of(stop.at)
+                if door and door[1:3] != (stop.lat, stop.lon):
+                    yield f"goes somewhere other than {stop.at}"
                 work = settings.stop_minutes + settings.minutes_per_person * stop.people
                 begins = max(stop.arrive, (report and report.earliest) or stop.arrive)
                 if stop.leave + _SLACK < begins + timedelta(minutes=work):

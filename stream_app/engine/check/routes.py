@@ -15,7 +15,7 @@ from stream_app.engine.check.graph import Graph, haversine_km, obstacle
 from stream_app.engine.situation import Situation
 
 _SLACK_KM, _SLACK_MINUTES, _SLACK_SHARE = 0.02, 0.1, 0.001
-_MOST_REMEMBERED = 50_000
+_MOST_REMEMBERED = 20_000
 _SITE_ACTIONS = ("load", "dropoff")
 
 
@@ -23,8 +23,10 @@ class RouteCheck:
     def __init__(self, incident: Incident) -> None:
         self._incident = incident
         self._roads, self._settings = incident.roads, incident.settings.roads
-        self._conditions: Conditions | None = None
-        self._obstacles: dict[tuple[str, float], str | None] = {}
+        # Most legs come back in plan after plan, so what the map alone says of them is kept.
+        self._on_map: dict[tuple[str, float], tuple[str | None, frozenset[int]]] = {}
+        self._factors: dict[int, float] = {}
+        self._legs: dict[object, tuple[float, float] | None] = {}
 
     def faults(self, routes: Sequence[Route], situation: Situation) -> list[str]:
         twice = [v for v, n in Counter(route.vehicle for route in routes).items() if n > 1]
@@ -58,20 +60,27 @@ class RouteCheck:
         return None
 
     def obstacle_on(self, path: str, tonnes: float, situation: Situation) -> str | None:
-        if situation.roads is not self._conditions or len(self._obstacles) > _MOST_REMEMBERED:
-            self._conditions, self._obstacles = situation.roads, {}
-        if not paths_on(self._roads).fits(path):
+        paths = paths_on(self._roads)
+        if not paths.fits(path):
             return "the map has changed"
-        if (path, tonnes) not in self._obstacles:
-            self._obstacles[path, tonnes] = next(
-                (
-                    f"{self._roads.label(stretch.road)} {why}"
-                    for stretch in paths_on(self._roads).decode(path)
-                    if (why := obstacle(self._roads, situation.roads, tonnes, stretch))
-                ),
-                None,
-            )
-        return self._obstacles[path, tonnes]
+        if len(self._on_map) > _MOST_REMEMBERED:
+            self._on_map.clear()
+        if (path, tonnes) not in self._on_map:
+            stretches = paths.decode(path)
+            always = self._first_obstacle(stretches, Conditions(), tonnes)
+            self._on_map[path, tonnes] = always, frozenset(each.road for each in stretches)
+        always, roads = self._on_map[path, tonnes]
+        if always or situation.roads.barriers.keys().isdisjoint(roads):
+            return always
+        return self._first_obstacle(paths.decode(path), situation.roads, tonnes)
+
+    def _first_obstacle(
+        self, stretches: Iterable[Stretch], conditions: Conditions, tonnes: float
+    ) -> str | None:
+        for stretch in stretches:
+            if why := obstacle(self._roads, conditions, tonnes, stretch):
+                return f"{self._roads.label(stretch.road)} {why}"
+        return None
 
     def connected(
         self, situation: Situation, tonnes: float, asked: Collection[str], bases: Collection[str]
@@ -113,38 +122,67 @@ class RouteCheck:
     def _leg_faults(
         self, before: RouteStop, stop: RouteStop, situation: Situation
     ) -> Iterator[str]:
+        factors = situation.roads.speed_factors
+        if factors != self._factors or len(self._legs) > _MOST_REMEMBERED:
+            self._factors, self._legs = factors, {}
+        way = (
+            before.at,
+            before.action,
+            before.lat,
+            before.lon,
+            stop.at,
+            stop.lat,
+            stop.lon,
+            stop.path,
+        )
         leg = f"the leg to {stop.at}"
-        if stretches := self._stretches(stop):
-            first, last = stretches[0], stretches[-1]
-            ends = Anchor(first.road, first.start), Anchor(last.road, last.end)
-            gaps = [self._gap_km(s, end) for s, end in zip((before, stop), ends, strict=True)]
-            for each, end, gap in zip((before, stop), ends, gaps, strict=True):
-                if not self._joins(each, end, gap, situation):
-                    yield f"{leg} does not meet the roads at {each.at}"
-            km = sum(gaps) * self._settings.detour_factor
-            minutes = 60 * km / self._settings.kmh
-            for road, start, end_share in stretches:
-                km += (length := abs(end_share - start) * self._roads.km.item(road))
-                kmh = self._roads.kmh.item(road)
-                kmh = self._settings.kmh if math.isnan(kmh) else kmh
-                minutes += 60 * length / (kmh * situation.roads.speed_factors.get(road, 1))
-        elif self._trips:
-            points = [situation.point_of(each.at) for each in (before, stop)]
-            start_id, end_id = (point.id if point else "" for point in points)
-            if start_id == end_id or not {start_id, end_id} <= self._listed:
+        if way not in self._legs:
+            if loose := self._loose_end(before, stop, situation):
+                yield f"{leg} {loose}"
                 return
-            km, minutes = self._trips.get((start_id, end_id), (math.inf, math.inf))
-        else:
-            km = haversine_km(before.lat, before.lon, stop.lat, stop.lon)
-            if self._roads and km > _SLACK_KM and not self._share_a_kerb(before, stop, situation):
-                yield f"{leg} names no roads"
-            km *= self._settings.detour_factor
-            minutes = 60 * km / self._settings.kmh
+            self._legs[way] = self._measure(before, stop, situation)
+        km, minutes = self._legs[way] or (stop.km, 0)
         if not abs(km - stop.km) <= _SLACK_KM + _SLACK_SHARE * stop.km:
             yield f"{leg} is {km:.2f} km, not {stop.km:.2f}"
         allowed = (stop.arrive - before.leave) / timedelta(minutes=1)
         if allowed < minutes * (1 - _SLACK_SHARE) - _SLACK_MINUTES:
             yield f"{leg} takes {minutes:.1f} minutes, not {allowed:.1f}"
+
+    def _ends(self, before: RouteStop, stop: RouteStop) -> list[tuple[RouteStop, Anchor]]:
+        first, last = self._stretches(stop)[0], self._stretches(stop)[-1]
+        return [(before, Anchor(first.road, first.start)), (stop, Anchor(last.road, last.end))]
+
+    def _loose_end(self, before: RouteStop, stop: RouteStop, situation: Situation) -> str | None:
+        if stop.path:
+            for each, end in self._ends(before, stop):
+                if not self._joins(each, end, self._gap_km(each, end), situation):
+                    return f"does not meet the roads at {each.at}"
+        elif self._roads and haversine_km(before.lat, before.lon, stop.lat, stop.lon) > _SLACK_KM:
+            return None if self._share_a_kerb(before, stop, situation) else "names no roads"
+        return None
+
+    def _measure(
+        self, before: RouteStop, stop: RouteStop, situation: Situation
+    ) -> tuple[float, float] | None:
+        """The km and the minutes. None where a matrix cannot say."""
+        if self._trips:
+            points = [situation.point_of(each.at) for each in (before, stop)]
+            start_id, end_id = (point.id if point else "" for point in points)
+            if start_id == end_id or not {start_id, end_id} <= self._listed:
+                return None
+            return self._trips.get((start_id, end_id), (math.inf, math.inf))
+        if stop.path:
+            km = sum(self._gap_km(each, end) for each, end in self._ends(before, stop))
+        else:
+            km = haversine_km(before.lat, before.lon, stop.lat, stop.lon)
+        km *= self._settings.detour_factor
+        minutes = 60 * km / self._settings.kmh
+        for road, start, end in self._stretches(stop):
+            km += (length := abs(end - start) * self._roads.km.item(road))
+            kmh = self._roads.kmh.item(road)
+            kmh = self._settings.kmh if math.isnan(kmh) else kmh
+            minutes += 60 * length / (kmh * situation.roads.speed_factors.get(road, 1))
+        return km, minutes
 
     def _stretches(self, stop: RouteStop) -> Sequence[Stretch]:
         return paths_on(self._roads).decode(stop.path) if stop.path else ()

@@ -1,5 +1,6 @@
 """Where a vehicle is, from its route and what it has reported since."""
 
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
@@ -17,6 +18,7 @@ from stream_app.engine.situation import Situation
 _AT_A_STOP_KM = 0.05  # A parked tracker wanders about this far.
 _MOVED_KM = 0.01
 _NO_TIME = timedelta()
+_READINGS_KEPT = 3  # A route is read as the planner wrote it, and as the journal returned it.
 
 
 @dataclass(frozen=True)
@@ -63,20 +65,21 @@ class Tracker:
         self._incident = incident
         self._settings = incident.settings.fleet
         self._locator = locator_for(incident.roads, incident.settings.roads)
-        self._known: dict[str, tuple[tuple[object, ...], Whereabouts]] = {}
+        self._known: dict[str, deque[tuple[object, object, object, Whereabouts]]] = {}
         self._leg = lru_cache(2 * len(incident.vehicles) + 1)(partial(Leg, incident))
 
     def whereabouts(self, vehicle: str, route: Route | None, situation: Situation) -> Whereabouts:
         visits, fix = situation.visits.get(vehicle, ()), situation.positions.get(vehicle)
-        evidence = route, fix, visits
-        known = self._known.get(vehicle)
-        if known is None or known[0] != evidence:
-            here = self._after_visits(vehicle, route, visits, situation)
-            # A matrix has no shapes to hold a position against.
-            if fix and not self._incident.matrix and not (here.seen and fix.time <= here.seen):
-                here = self._after_fix(here, route, fix, situation)
-            self._known[vehicle] = known = evidence, here
-        return known[1]
+        known = self._known.setdefault(vehicle, deque(maxlen=_READINGS_KEPT))
+        for old_route, old_fix, old_visits, here in known:
+            if old_route is route and old_fix is fix and old_visits == visits:
+                return here
+        here = self._after_visits(vehicle, route, visits, situation)
+        # A matrix has no shapes to hold a position against.
+        if fix and not self._incident.matrix and not (here.seen and fix.time <= here.seen):
+            here = self._after_fix(here, route, fix, situation)
+        known.appendleft((route, fix, visits, here))
+        return here
 
     def has_strayed(self, here: Whereabouts, route: Route | None) -> bool:
         """Whether its positions call for a new route."""

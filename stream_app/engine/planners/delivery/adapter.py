@@ -38,6 +38,7 @@ class DeliveryPlanner(Planner[DeliveryInputs, DeliveryAnswer]):
         {"demand", "bridge", "road", "site", "override", "position", "vehicle", "visit"}
     )
     follows = frozenset({"pods"})
+    uses_previous = False
     search_steps = 400_000
 
     def __init__(self, incident: Incident, travel: "Travel | None" = None) -> None:

@@ -35,6 +35,7 @@ class EvacuationPlanner(Planner[EvacuationInputs, EvacuationAnswer]):
     """It starts from the published routes, which its inputs hold, and so needs no last answer."""
 
     name = "evacuation"
+    uses_previous = False
     needs = frozenset({"evacuation"})
     reads = frozenset(
         {"casualty", "bridge", "road", "site", "override", "position", "vehicle", "visit"}

@@ -26,6 +26,7 @@ from stream_app.engine.planners.evacuation.writing import RouteWriter
 # A step costs in proportion to the groups, so a repair takes about the same time at any size.
 _REPAIR_WORK, _FEWEST_STEPS, _MOST_STEPS = 100_000, 60, 2000
 _REPAIR_ANTS = 3
+_EXTRA_SHARE = 0.25  # Counting extra vehicles is advice, and must not hold up the routes.
 
 
 class Solving:
@@ -76,7 +77,10 @@ class Solving:
         problem, routes = self._giving_way(board, solved(board.problem, method, others), solved)
         extra, late_with_extra = Counter[int](), None
         if late_people := figures(problem, timetable(problem, routes)).late_people:
-            kinds, method = list(board.kinds.values()), Annealer(0, _quick_steps(board))
+            kinds, method = (
+                list(board.kinds.values()),
+                Annealer(0, _quick_steps(board, _EXTRA_SHARE)),
+            )
             found = reinforcements(problem, routes, kinds, method)
             if found.still_late < late_people and found.kinds:
                 extra, late_with_extra = Counter(found.kinds), found.still_late
@@ -142,6 +146,6 @@ def _plight(board: Board, problem: Problem, routes: Routes) -> tuple[int, float,
     return left[True], result.serious_harm, left[False], result.slight_harm
 
 
-def _quick_steps(board: Board) -> Steps:
-    steps = _REPAIR_WORK // max(len(board.cases), 1)
+def _quick_steps(board: Board, share: float = 1) -> Steps:
+    steps = int(share * _REPAIR_WORK) // max(len(board.cases), 1)
     return Steps(min(max(steps, _FEWEST_STEPS), _MOST_STEPS))
