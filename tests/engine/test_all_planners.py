@@ -11,7 +11,7 @@ from stream_app.engine.check.routes import RouteCheck
 from stream_app.engine.planners import planners_for
 from stream_app.simulation.exercise import Exercise
 from tests.support.town import PLACES, lon_lat, town, where
-from tests.support.valley import event
+from tests.support.valley import at, event
 
 SETTINGS = """
 [pods]
@@ -48,13 +48,13 @@ SEATS, TONNES = {"e1": 4, "e2": 2}, {"d1": 8}
 
 def whole_town(folder, roads):
     def rows(spots):
-        return "".join("{},{lat},{lon},{}\n".format(n, more, **where(*at)) for n, at, more in spots)
+        return "".join("{},{lat},{lon},{}\n".format(n, more, **where(*xy)) for n, xy, more in spots)
 
     files = {
         "places.csv": "id,lat,lon,zone,population\n"
-        + rows((p, at, "z,100") for p, at in PLACES.items()),
+        + rows((p, xy, "z,100") for p, xy in PLACES.items()),
         "sites.csv": "id,lat,lon,kind,zone,capacity\n"
-        + rows((site, at, f"{kind},z,200") for site, (kind, *at) in SITES.items()),
+        + rows((site, xy, f"{kind},z,200") for site, (kind, *xy) in SITES.items()),
         "zones.csv": "id,svi,population\nz,0.5,800\n",
         "stock.csv": "site,commodity,pallets\n"
         + "".join(f"store,{good},9\n" for good in ("water", "meals", "blankets", "cots")),
@@ -103,8 +103,12 @@ def random_report(draws, has_roads):
 def test_no_report_breaks_a_planner_and_no_plan_uses_a_closed_road(tmp_path, seed):
     draws = random.Random(seed)
     incident = whole_town(tmp_path, {"roads.osm": None} if seed % 4 == 3 else {})
-    minutes = sorted(draws.uniform(0, 40) for _ in range(40))
+    minutes = sorted(draws.uniform(4, 40) for _ in range(40))
     script = [
+        event("casualty", at("06:00"), place="east", serious=1),
+        event("demand", at("06:00"), place="east", people=9, need="delivery"),
+    ]
+    script += [
         random_report(draws, bool(incident.roads)).model_copy(
             update={"time": incident.settings.start + timedelta(seconds=round(60 * minute))}
         )
@@ -116,7 +120,7 @@ def test_no_report_breaks_a_planner_and_no_plan_uses_a_closed_road(tmp_path, see
     while exercise.now < incident.settings.start + timedelta(minutes=50):
         run.receive(exercise.step(run.state.plan, timedelta(minutes=1)) or [])
         under_way += run.engine.due(search=False)
-        late = [job for job in under_way if draws.random() < 0.3]
+        late = [job for job in under_way if exercise.now > script[2].time and draws.random() < 0.3]
         answers = [(job, run.solve(job)) for job in under_way if job not in late]
         under_way = late
         for outcome_of in lambda: run.engine.finish(*answers), run.engine.restate:  # noqa: B023
