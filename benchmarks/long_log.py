@@ -70,6 +70,7 @@ def parse_seconds(path):
 def replay(folder, log, events):
     """CPU seconds, peak megabytes, and lines of progress."""
     command = [*RELIEF, "replay", folder, log, "--out", folder / "out", "--burst-minutes", "60"]
+    command.append("--no-compare")  # As a long log runs by default; else the short one does more.
     with (folder / "progress").open("w") as progress:
         process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=progress)
         _, status, usage = os.wait4(process.pid, 0)
