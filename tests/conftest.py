@@ -74,3 +74,8 @@ def pytest_terminal_summary(terminalreporter):
 @pytest.fixture(scope="session", autouse=True)
 def own_cache(tmp_path_factory):
     os.environ["RELIEF_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+
+
+def pytest_make_parametrize_id(val):
+    """Packed bytes hold the time, and parallel workers must agree on each test's name."""
+    return "bytes" if isinstance(val, bytes) else None
