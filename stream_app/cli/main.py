@@ -111,7 +111,7 @@ def init(
     init.run(folder, extract, timezone)
 
 
-@app.command()
+@app.command(context_settings={"auto_envvar_prefix": "RELIEF"})
 def serve(
     folders: Annotated[list[Path], Argument(help="Incident folders.", metavar="FOLDER...")],
     broker: Broker = None,
@@ -131,6 +131,14 @@ def serve(
             help="This worker's name in its Kafka group.  [default: HOSTNAME-PORT]", metavar="ID"
         ),
     ] = None,
+    advertise: Annotated[
+        str | None,
+        Option(help="Where other workers reach this one.  [default: its address]", metavar="URL"),
+    ] = None,
+    solve_timeout: Annotated[
+        float,
+        Option(help="Give up a repair after this long.", metavar="S", min=1, callback=_finite),
+    ] = 30,
     verbose: Annotated[bool, Option("--verbose", help="Show Faust's and aiokafka's logs.")] = False,
 ) -> None:
     """Run the service: embedded, unless a broker is named."""
@@ -140,9 +148,9 @@ def serve(
     from stream_app.service.service import Options
 
     start_logging(verbose, timed=True)
-    options = Options(follow_events=clock is ClockKind.events, ahead_minutes=ahead_minutes)
+    options = Options(clock is ClockKind.events, ahead_minutes, solve_timeout)
     store = cluster_at(broker, topic_prefix) if broker else data
-    serve.run(folders, options, store, host, port, worker_id)
+    serve.run(folders, options, store, host, port, worker_id, advertise)
 
 
 @app.command()

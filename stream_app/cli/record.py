@@ -8,7 +8,7 @@ from schemas.events import event_json
 from stream_app.cli.terminal import output_to, say
 from stream_app.drivers import sqlite_journal
 from stream_app.drivers.kafka import client as kafka
-from stream_app.drivers.kafka.topics import Cluster
+from stream_app.drivers.kafka.cluster import Cluster
 from stream_app.engine.wording import count
 from stream_app.errors import BadInputError
 from stream_app.intake.explain import quote

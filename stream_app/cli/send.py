@@ -13,7 +13,7 @@ from typing import Any
 
 from stream_app.cli.terminal import progress_bar, say
 from stream_app.drivers.kafka import client as kafka
-from stream_app.drivers.kafka.topics import Cluster
+from stream_app.drivers.kafka.cluster import Cluster
 from stream_app.engine.wording import count
 from stream_app.errors import BadInputError
 from stream_app.intake.batches import Item

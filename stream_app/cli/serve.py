@@ -20,12 +20,13 @@ from stream_app.cli.plan_view import show_update
 from stream_app.cli.terminal import WARMING_UP, say
 from stream_app.console.routes import add_console
 from stream_app.drivers.embedded import EmbeddedDriver
-from stream_app.drivers.kafka.topics import Cluster
+from stream_app.drivers.kafka.cluster import Cluster
 from stream_app.drivers.readers import reader_of
 from stream_app.errors import BadInputError, ReliefError
 from stream_app.intake.folder import read_incident
 from stream_app.service.driver import Driver
 from stream_app.service.service import Options, Service
+from stream_app.web.forwarding import add_forwarding, own_url
 from stream_app.web.routes import web_app
 
 # Runs once the service is ready. The service stops when it returns.
@@ -55,6 +56,7 @@ def run(
     host: str,
     port: int,
     worker_id: str | None,
+    advertise: str | None,
 ) -> None:
     incidents: dict[str, Incident] = {}
     for folder in folders:
@@ -63,7 +65,7 @@ def run(
             raise BadInputError(f"{folder}: another folder has the id {incident.id} too")
     listener = listen(host, [port])
     options = replace(options, on_plan=show_update)
-    run_service(list(incidents.values()), options, store, listener, worker_id=worker_id)
+    run_service(list(incidents.values()), options, store, listener, None, worker_id, advertise)
 
 
 def run_service(
@@ -73,6 +75,7 @@ def run_service(
     listener: socket.socket,
     script: Script | None = None,
     worker_id: str | None = None,
+    advertise: str | None = None,
 ) -> None:
     host, port = listener.getsockname()[:2]
     if not ipaddress.ip_address(host).is_loopback:
@@ -84,11 +87,14 @@ def run_service(
         if isinstance(store, Cluster):
             from stream_app.drivers.kafka.driver import KafkaDriver
 
-            driver = KafkaDriver(service, store, worker_id or f"{socket.gethostname()}-{port}")
+            member = worker_id or f"{socket.gethostname()}-{port}"
+            driver = KafkaDriver(service, store, member, own_url(advertise, host, port))
         else:
             driver = EmbeddedDriver(service, store)
         app = web_app(service, driver)
         add_console(app, service, driver, reader_of(store), options)
+        if isinstance(store, Cluster):
+            add_forwarding(app, service, driver)  # Last, so that it runs inside every guard.
         await _serve(service, driver, app, listener, script)
 
     _run_to_an_end(main())

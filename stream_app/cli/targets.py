@@ -2,7 +2,7 @@
 
 import re
 
-from stream_app.drivers.kafka.topics import Cluster
+from stream_app.drivers.kafka.cluster import Cluster
 from stream_app.errors import BadInputError
 
 _BROKER = re.compile(r"(\[[0-9a-fA-F:]+\]|[\w.-]+):(?P<port>\d{1,5})", re.ASCII)

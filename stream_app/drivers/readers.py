@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Protocol
 
 from schemas.journal import Entry
-from stream_app.drivers.kafka.topics import Cluster, prepare_topics
+from stream_app.drivers.kafka.cluster import Cluster
+from stream_app.drivers.kafka.topics import prepare_topics
 from stream_app.drivers.sqlite_journal import FILE_NAME
 from stream_app.drivers.stored import parse_entry
 from stream_app.errors import ReliefError

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import logging
 import time
+from collections import deque
 from datetime import UTC, datetime
 from typing import Any
 
@@ -42,12 +43,20 @@ class Runner:
         self._retry_seconds = _FIRST_RETRY_SECONDS
         self._last_event_at = 0.0
         self._held_since: float | None = None
+        self._waiting: deque[tuple[int, float]] = deque()
+        """The reports that no plan reflects yet: their positions, and when they were folded."""
+
+    @property
+    def behind_seconds(self) -> float:
+        """How long the oldest report has waited for a plan. Positions do not count."""
+        return time.monotonic() - self._waiting[0][1] if self._waiting else 0.0
 
     def folded(self, entry: Entry, stands: bool) -> None:
         if isinstance(entry, EventEntry):
             self._last_event_at = time.monotonic()
             if stands and self.engine.is_stirred_by(entry.event.type):
                 self._stir()
+                self._note_waiting(entry)
         elif self._offer and not self._offer[1].done() and entry == self._offer[0]:
             self._offer[1].set_result(stands)
         elif stands:  # From an earlier owner, or an offer that was given up for lost.
@@ -76,6 +85,17 @@ class Runner:
                 rest = looked + _REST_AFTER_LOOKING * (looked - began) - time.monotonic()
                 if rest > 0 and not self._answers and self._last_event_at > looked:
                     await asyncio.sleep(min(rest, _LONGEST_REST_SECONDS))
+
+    def _note_waiting(self, entry: EventEntry) -> None:
+        now = time.monotonic()
+        if entry.event.type != "position" and not (
+            self._waiting and now < self._waiting[-1][1] + 1
+        ):
+            self._waiting.append((self.engine.state.position, now))
+
+    def _forget_waiting(self, position: int) -> None:
+        while self._waiting and self._waiting[0][0] <= position and not self.engine.has_failed:
+            self._waiting.popleft()
 
     def _stir(self) -> None:
         self.settled.clear()
@@ -120,6 +140,7 @@ class Runner:
             self._stir()
             if not stands:
                 return self.engine.solve_again()
+        self._forget_waiting(max((report.position for report in outcome.reflected), default=-1))
         now, latency = (
             datetime.now(UTC),
             self._metrics.event_to_plan.labels(self.engine.incident.id),
@@ -157,6 +178,7 @@ class Runner:
         behind = self._clock is None and wake and latest and wake <= latest
         if not (behind or self.engine.repairing or self._stirred.is_set()):
             self.caught_up.set()
+            self._forget_waiting(self.engine.state.position)
         if self._clock and wake:
             return min(max((wake - self._clock()).total_seconds(), 0.001), _LONGEST_SLEEP_SECONDS)
         return _LONGEST_SLEEP_SECONDS

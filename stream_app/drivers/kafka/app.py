@@ -10,7 +10,7 @@ from faust.sensors.prometheus import FaustMetrics, PrometheusMonitor
 from faust.transport.drivers import aiokafka as transport
 from prometheus_client import CollectorRegistry
 
-from stream_app.drivers.kafka.topics import MAX_RECORD_BYTES, Cluster
+from stream_app.drivers.kafka.cluster import MAX_RECORD_BYTES, Cluster
 
 _FETCH_WAIT_MS = 100
 
@@ -62,11 +62,14 @@ class _App(faust.App):
         return _Transport(self.conf.broker_consumer, self, loop=self.loop)
 
 
-def new_app(cluster: Cluster, member: str, scratch: Path, registry: CollectorRegistry) -> Any:
+def new_app(
+    cluster: Cluster, member: str, url: str, scratch: Path, registry: CollectorRegistry
+) -> Any:
     return _App(
         cluster.prefix,
         loop=asyncio.get_running_loop(),
         broker=[f"kafka://{broker}" for broker in cluster.brokers.split(",")],
+        canonical_url=url,
         datadir=scratch,
         monitor=PrometheusMonitor(metrics=FaustMetrics.create(registry, "faust")),
         # A record that Faust cannot decode restarts its agent, and is skipped without a trace.

@@ -8,8 +8,8 @@ from typing import Any
 from aiokafka import AIOKafkaProducer
 
 from schemas.events import Event
+from stream_app.drivers.kafka.cluster import Cluster, named_errors
 from stream_app.drivers.kafka.journal import read_events
-from stream_app.drivers.kafka.topics import Cluster, named_errors
 from stream_app.errors import ReliefError
 
 _CONFIRM_SECONDS = 30

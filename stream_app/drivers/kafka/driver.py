@@ -17,9 +17,10 @@ from schemas.events import INPUT_TOPICS, Event
 from schemas.journal import Entry, PlanEntry, Rejection, entry_json
 from schemas.plan import Plan, plan_json
 from stream_app.drivers.kafka.app import new_app
+from stream_app.drivers.kafka.cluster import MAX_RECORD_BYTES, Cluster, named_errors
 from stream_app.drivers.kafka.journal import entry_in, partition_of, read_events, read_journal
 from stream_app.drivers.kafka.table import StateTable
-from stream_app.drivers.kafka.topics import MAX_RECORD_BYTES, Cluster, named_errors, prepare_topics
+from stream_app.drivers.kafka.topics import prepare_topics
 from stream_app.engine.state import Ledger
 from stream_app.errors import BadInputError, ReliefError
 from stream_app.intake.batches import Item
@@ -37,7 +38,7 @@ _LARGEST_ENTRY = MAX_RECORD_BYTES - 4096  # Leaves room for the key and the batc
 
 
 class KafkaDriver:
-    def __init__(self, service: Service, cluster: Cluster, member: str) -> None:
+    def __init__(self, service: Service, cluster: Cluster, member: str, url: str) -> None:
         self._service = service
         self._cluster = cluster
         self._journal = cluster.topic("journal")
@@ -49,7 +50,9 @@ class KafkaDriver:
             max_request_size=MAX_RECORD_BYTES,
         )
         self._scratch = tempfile.TemporaryDirectory(prefix="relief-faust-")
-        self._app = new_app(cluster, member, Path(self._scratch.name), service.metrics.registry)
+        self._app = new_app(
+            cluster, member, url, Path(self._scratch.name), service.metrics.registry
+        )
         self._app.on_partitions_revoked.connect(self._on_revoked)
         self._table = StateTable(self._app, self._producer, self._on_recovered)
         self._ledgers: dict[int, Ledger] = {}
@@ -92,6 +95,15 @@ class KafkaDriver:
         if not self._partitions:
             raise StorageError("the service is still connecting to Kafka")
         return read_events(self._cluster, incident, self._partitions)
+
+    def owner(self, incident: str) -> str | None:
+        if not self._partitions or self._app.rebalancing:
+            return None
+        partition, own = partition_of(incident, self._partitions), self._app.conf.canonical_url
+        for url, topics in self._app.assignor.changelog_distribution.items():
+            if partition in topics.get(self._cluster.changelog, ()) and url != str(own):
+                return str(url).rstrip("/")
+        return None
 
     def lag(self) -> dict[str, int]:
         lag = Counter({self._cluster.topic(name): 0 for name in (*INPUT_TOPICS, "journal")})

@@ -8,7 +8,7 @@ from aiokafka.partitioner import DefaultPartitioner
 
 from schemas.events import Event
 from schemas.journal import Entry
-from stream_app.drivers.kafka.topics import MAX_RECORD_BYTES, Cluster, named_errors
+from stream_app.drivers.kafka.cluster import MAX_RECORD_BYTES, Cluster, named_errors
 from stream_app.drivers.stored import distinct_events, parse_entry
 from stream_app.errors import ReliefError
 

@@ -1,50 +1,21 @@
-"""The service's topics: their names, and creating and verifying them."""
+"""Creates and verifies the service's topics."""
 
 import asyncio
 import logging
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
-from dataclasses import dataclass
 from typing import Any
 
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
-from aiokafka.errors import KafkaError, TopicAlreadyExistsError, for_code
+from aiokafka.errors import TopicAlreadyExistsError, for_code
 
 from schemas.events import INPUT_TOPICS
+from stream_app.drivers.kafka.cluster import MAX_RECORD_BYTES, Cluster, named_errors
 from stream_app.errors import ReliefError
 
 log = logging.getLogger(__name__)
 
-MAX_RECORD_BYTES = 8 * 1024 * 1024
 _PARTITIONS = 4
 _SET_ON_THE_TOPIC = 1  # Kafka's code for where a setting comes from.
-
-
-@dataclass(frozen=True)
-class Cluster:
-    brokers: str
-    """HOST:PORT, or several with commas between."""
-    prefix: str = "relief"
-
-    def topic(self, name: str) -> str:
-        return f"{self.prefix}.{name}"
-
-    @property
-    def changelog(self) -> str:
-        return f"{self.prefix}-state-changelog"  # Faust's name for the table `state`.
-
-    @property
-    def connection(self) -> dict[str, Any]:
-        return {"bootstrap_servers": self.brokers.split(","), "client_id": "reliefstream"}
-
-
-@asynccontextmanager
-async def named_errors(cluster: Cluster) -> AsyncIterator[None]:
-    try:
-        yield
-    except (KafkaError, OSError) as error:
-        raise ReliefError(f"Kafka at {cluster.brokers}: {error or 'no answer in time'}") from None
 
 
 def _settings(cluster: Cluster) -> dict[str, dict[str, str]]:

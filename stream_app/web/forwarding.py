@@ -1,0 +1,102 @@
+"""Lets any worker answer for any incident, by passing requests on to the one that plans it."""
+
+import ipaddress
+import socket
+from collections.abc import AsyncIterator, Awaitable, Callable
+from urllib.parse import urlsplit
+
+import aiohttp
+from aiohttp import web
+from yarl import URL
+
+from stream_app.errors import BadInputError
+from stream_app.service.driver import Driver
+from stream_app.service.service import Service
+from stream_app.web.answers import error_answer
+
+_FORWARDED = "Relief-Forwarded"
+_REQUEST_HEADERS = (
+    "Accept",
+    "Accept-Encoding",
+    "Authorization",
+    "Content-Type",
+    "Cookie",
+    "If-None-Match",
+)
+_OF_ONE_HOP = {"connection", "content-length", "date", "keep-alive", "server", "transfer-encoding"}
+# A frozen owner accepts a connection and says nothing. Only the console's work can take long.
+_QUICK = aiohttp.ClientTimeout(total=5, sock_connect=2)
+_PATIENT = aiohttp.ClientTimeout(total=130, sock_connect=2)
+
+
+def own_url(advertised: str | None, host: str, port: int) -> str:
+    if advertised is None:
+        name = socket.getfqdn() if ipaddress.ip_address(host).is_unspecified else host
+        return f"http://[{name}]:{port}" if ":" in name else f"http://{name}:{port}"
+    try:
+        parts = urlsplit(advertised)
+        sound = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+    except ValueError:
+        sound = False
+    if not sound or parts.username or parts.path.strip("/") or parts.query or parts.fragment:
+        raise BadInputError("--advertise must be a scheme, a host and a port: http://worker-1:8000")
+    return advertised.rstrip("/")
+
+
+def add_forwarding(app: web.Application, service: Service, driver: Driver) -> None:
+    forwarder = _Forwarder(service, driver)
+    app.cleanup_ctx.append(forwarder.connections)
+    app.middlewares.append(forwarder.to_the_owner)
+
+
+def _needs_the_state(request: web.Request) -> bool:
+    """Events go into the journal, and are read from it, by whichever worker is asked."""
+    route = request.match_info.route.resource
+    path = route.canonical if route else ""
+    return "{incident}" in path and not (path.endswith("/events") or "/feeds/" in path)
+
+
+class _Forwarder:
+    def __init__(self, service: Service, driver: Driver) -> None:
+        self._service = service
+        self._driver = driver
+
+    async def connections(self, _: web.Application) -> AsyncIterator[None]:
+        async with aiohttp.ClientSession(
+            cookie_jar=aiohttp.DummyCookieJar(),  # Or one user's session would go with the next.
+            auto_decompress=False,
+            skip_auto_headers=_REQUEST_HEADERS,
+        ) as self._session:
+            yield
+
+    @web.middleware
+    async def to_the_owner(
+        self, request: web.Request, handler: Callable[[web.Request], Awaitable[web.StreamResponse]]
+    ) -> web.StreamResponse:
+        incident = request.match_info.get("incident", "")
+        elsewhere = incident in self._service.incidents and incident not in self._service.runners
+        if not (elsewhere and _needs_the_state(request)):
+            return await handler(request)
+        owner = self._driver.owner(incident)
+        if owner is None or _FORWARDED in request.headers:
+            trouble = await self._driver.trouble()
+            return error_answer(503, trouble or f"{incident} is moving to another worker")
+        try:
+            return await self._answer_from(owner, request)
+        except (aiohttp.ClientError, TimeoutError) as error:
+            why = str(error) or "no answer in time"
+            return error_answer(503, f"the worker that plans {incident} is at {owner}: {why}")
+
+    async def _answer_from(self, owner: str, request: web.Request) -> web.Response:
+        headers = {n: request.headers[n] for n in _REQUEST_HEADERS if n in request.headers}
+        quick = request.path.startswith("/v1/") or request.path.endswith("/status")
+        async with self._session.request(
+            request.method,
+            URL(owner + request.rel_url.raw_path_qs, encoded=True),
+            headers=headers | {_FORWARDED: "1"},
+            data=await request.read() or None,
+            allow_redirects=False,
+            timeout=_QUICK if quick else _PATIENT,
+        ) as answer:
+            kept = [(n, v) for n, v in answer.headers.items() if n.lower() not in _OF_ONE_HOP]
+            return web.Response(status=answer.status, body=await answer.read(), headers=kept)
