@@ -1,6 +1,7 @@
 """Real processes on loopback: Apache Kafka and the service. The benchmarks use them too."""
 
 import json
+import os
 import socket
 import subprocess
 import sys
@@ -38,21 +39,26 @@ def relief(*arguments):
 
 
 class _Process:
-    def __init__(self, command, log: Path):
-        self._command, self._log, self.process = command, log, None
+    def __init__(self, command, log: Path, environment=None):
+        self._command, self._log, self.process = list(map(str, command)), log, None
+        self._environment = {name: str(value) for name, value in (environment or {}).items()}
 
     def launch(self):
         self._log.parent.mkdir(parents=True, exist_ok=True)
         with self._log.open("w") as log:
-            self.process = subprocess.Popen(self._command, stdout=log, stderr=log)
+            self.process = subprocess.Popen(
+                self._command, stdout=log, stderr=log, env=os.environ | self._environment
+            )
         return self
 
     def start(self):
+        return self.launch().wait_until_up()
+
+    def wait_until_up(self):
         def up():
             assert self.process.poll() is None, self.output
             return self.is_up()
 
-        self.launch()
         try:
             eventually(up, seconds=240)  # The first start fetches jars, or compiles the search.
         except BaseException:
@@ -83,24 +89,50 @@ class _Process:
 
 
 class Broker(_Process):
-    def __init__(self, folder: Path):
-        port = free_port()
+    """`environment` takes the settings that `run.sh` lists."""
+
+    def __init__(self, folder: Path, environment=None, port=None):
+        port = port or free_port()
         self.address = f"127.0.0.1:{port}"
-        super().__init__([ROOT / "deploy/kafka/run.sh", str(port), folder], folder / "kafka.log")
+        command = [ROOT / "deploy/kafka/run.sh", port, folder]
+        super().__init__(command, folder / "kafka.log", environment)
 
     def is_up(self):
         return "Kafka Server started" in self.output
 
 
+def brokers_of_one_cluster(folder: Path, count):
+    """Launch them all before waiting for any: none is up until most are."""
+    quorum = ",".join(str(free_port()) for _ in range(count))
+    return [
+        Broker(folder / str(node), {"KAFKA_QUORUM": quorum, "KAFKA_NODE": node})
+        for node in range(1, count + 1)
+    ]
+
+
 class Server(_Process):
-    def __init__(self, folders, scratch: Path, broker=None, prefix="relief", clock="events"):
+    """`headers` go with every request, unless it gives its own."""
+
+    def __init__(
+        self,
+        folders,
+        scratch: Path,
+        broker=None,
+        prefix="relief",
+        clock="events",
+        *,
+        arguments=(),
+        environment=None,
+        headers=None,
+    ):
+        self.headers = headers or {}
         port = free_port()
         self.url, self.prefix, self.data = f"http://127.0.0.1:{port}", prefix, scratch / "data"
         self.store = (
             ["--broker", broker, "--topic-prefix", prefix] if broker else ["--data", self.data]
         )
         command = [*RELIEF, "serve", *folders, *self.store, "--port", str(port), "--clock", clock]
-        super().__init__(command, scratch / f"serve-{port}.log")
+        super().__init__([*command, *arguments], scratch / f"serve-{port}.log", environment)
 
     def is_up(self):
         try:
@@ -108,9 +140,11 @@ class Server(_Process):
         except OSError:
             return False
 
-    def request(self, path, body=None):
+    def request(self, path, body=None, headers=None):
+        headers = self.headers if headers is None else headers
+        request = urllib.request.Request(self.url + path, body, headers)
         try:
-            with _DIRECT.open(self.url + path, body, timeout=30) as response:
+            with _DIRECT.open(request, timeout=30) as response:
                 return response.status, response.read().decode()
         except urllib.error.HTTPError as error:
             return error.code, error.read().decode()
