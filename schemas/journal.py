@@ -6,7 +6,11 @@ from pydantic import AwareDatetime, Field, TypeAdapter
 
 from schemas.events import Event
 from schemas.fields import Model
+from schemas.outline import Outline
 from schemas.plan import Plan
+
+FORMAT = 1
+"""The latest that this release reads."""
 
 
 class EventEntry(Model):
@@ -35,7 +39,20 @@ class PlanEntry(Model):
         return self.plan.incident
 
 
-Entry = Annotated[EventEntry | PlanEntry, Field(discriminator="kind")]
+class FolderEntry(Model):
+    """The incident folder that plans are made from, until the next such entry that stands."""
+
+    format: Literal[1] = 1
+    kind: Literal["folder"] = "folder"
+    incident: str
+    edition: int
+    """Starts at 1 and rises by 1. The fold accepts only the next."""
+    outline: Outline
+    changes: tuple[str, ...] = ()
+    """Since the last plan, as sentences for the next."""
+
+
+Entry = Annotated[EventEntry | PlanEntry | FolderEntry, Field(discriminator="kind")]
 ENTRY: TypeAdapter[Entry] = TypeAdapter(Entry)
 
 

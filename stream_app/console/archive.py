@@ -8,16 +8,16 @@ from typing import Any
 
 from schemas.events import Subject
 from schemas.incident import Incident
-from schemas.journal import Entry, PlanEntry
+from schemas.journal import Entry, FolderEntry, PlanEntry
 from stream_app.console.exports import Selection, export
 from stream_app.console.parcels import Parcel
 from stream_app.console.scene import Scene, brief_of, closed_sites, scene_of
 from stream_app.drivers.readers import JournalReader
-from stream_app.engine.state import Report, State
+from stream_app.engine.state import SAFETY_TYPES, Report, State
 
 _READING_SECONDS = 1.0  # At one go, so that a long journal cannot hold up a sheet.
 # Only these can make the fold refuse a plan, so the others need not be kept.
-_FOLDED = {"bridge", "road", "site", "override", "withdrawal"}
+_FOLDED = SAFETY_TYPES | {"withdrawal"}
 
 
 class _Index:
@@ -38,7 +38,7 @@ class _Index:
             if self._state.fold(position, entry):
                 self.briefs.append(brief_of(entry.plan))
                 self.plans.append((position, closed_sites(self.incident, self._state.standing)))
-        elif entry.event.type in _FOLDED:
+        elif isinstance(entry, FolderEntry) or entry.event.type in _FOLDED:
             self._state.fold(position, entry)
         elif (subject := entry.event.subject)[0] in ("casualty", "demand request"):
             self.requests[subject] = Report.of(entry.event, position, entry.received, "")

@@ -1,11 +1,13 @@
 """Reading back what a journal holds."""
 
+import json
 from collections.abc import AsyncGenerator, AsyncIterable
+from contextlib import suppress
 
 from pydantic import ValidationError
 
 from schemas.events import Event
-from schemas.journal import ENTRY, Entry, EventEntry
+from schemas.journal import ENTRY, FORMAT, Entry, EventEntry
 from stream_app.engine.state import fingerprint
 from stream_app.errors import ReliefError
 from stream_app.intake.explain import explain
@@ -15,9 +17,11 @@ def parse_entry(content: bytes, where: str) -> Entry:
     try:
         return ENTRY.validate_json(content)
     except ValidationError as error:
-        raise ReliefError(
-            f"{where}: this journal entry is damaged, or from a newer version: {explain(error)}"
-        ) from None
+        problem = f"is damaged, or from a newer version: {explain(error)}"
+    with suppress(ValueError, LookupError, TypeError):
+        if (written := json.loads(content)["format"]) > FORMAT:
+            problem = f"has format {written}, which needs a newer reliefstream"
+    raise ReliefError(f"{where}: this journal entry {problem}")
 
 
 async def distinct_events(

@@ -9,14 +9,14 @@ from datetime import datetime
 from operator import itemgetter
 
 from schemas.events import Event, Position, Subject, event_json
-from schemas.journal import Entry, EventEntry, PlanEntry
+from schemas.journal import Entry, EventEntry, FolderEntry, PlanEntry
 from schemas.plan import Plan
 from stream_app.engine.history import History, Report
 
-__all__ = ["Effect", "Ledger", "Report", "State", "fingerprint"]
+__all__ = ["SAFETY_TYPES", "Effect", "Ledger", "Report", "State", "fingerprint"]
 
 # A plan must have been checked against every report of these types that precedes it.
-_SAFETY_TYPES = frozenset({"bridge", "road", "site", "vehicle", "override"})
+SAFETY_TYPES = frozenset({"bridge", "road", "site", "vehicle", "override"})
 
 
 def _digest(text: bytes) -> str:
@@ -35,12 +35,20 @@ class Effect:
     obsolete_row: str | None = None
 
 
+def _numbered(rows: str, number: int) -> Effect:
+    """A row for each number, so that a worker that writes late cannot overwrite a newer one."""
+    return Effect(f"{rows}/{number}", f"{rows}/{number - 1}" if number > 1 else None)
+
+
 class State:
-    """One incident's reports and its standing plan."""
+    """One incident's reports, its standing plan, and the folder that plans are made from."""
 
     def __init__(self) -> None:
         self.position = -1
         self.plan: Plan | None = None
+        self.folder: FolderEntry | None = None
+        self.folder_news: tuple[str, ...] = ()
+        """The changes to the folder that no plan has told of yet."""
         self.latest_time: datetime | None = None
         self.standing: dict[Subject, Report] = {}
         self.demand_times = array("q")
@@ -68,8 +76,10 @@ class State:
     def fold(self, position: int, entry: Entry) -> Effect | None:
         if isinstance(entry, EventEntry):
             effect = self._fold_event(position, entry)
-        else:
+        elif isinstance(entry, PlanEntry):
             effect = self._fold_plan(entry)
+        else:
+            effect = self._fold_folder(position, entry)
         if effect:
             self.position = position
         return effect
@@ -78,29 +88,54 @@ class State:
         """Takes back an entry that once had an effect. Its predecessors may be gone."""
         if isinstance(entry, EventEntry):
             self._fold_event(position, entry)
+        elif isinstance(entry, PlanEntry):
+            self._take_plan(entry)
         else:
-            self.plan = entry.plan
+            self._take_folder(position, entry)
         self.position = position
 
     def _fold_plan(self, entry: PlanEntry) -> Effect | None:
         version = self.plan.version if self.plan else 0
         if entry.plan.version != version + 1 or entry.checked_position < self._safety_position:
             return None
-        self.plan = entry.plan
-        # A row for each version: a worker that writes late cannot overwrite a newer plan.
-        rows = f"{entry.incident}/plan/"
-        return Effect(f"{rows}{version + 1}", f"{rows}{version}" if version else None)
+        self._take_plan(entry)
+        return _numbered(f"{entry.incident}/plan", entry.plan.version)
+
+    def _take_plan(self, entry: PlanEntry) -> None:
+        self.plan, self.folder_news = entry.plan, ()
+
+    def _fold_folder(self, position: int, entry: FolderEntry) -> Effect | None:
+        if entry.edition != (self.folder.edition if self.folder else 0) + 1:
+            return None
+        self._take_folder(position, entry)
+        return _numbered(f"{entry.incident}/folder", entry.edition)
+
+    def _take_folder(self, position: int, entry: FolderEntry) -> None:
+        self.folder, self.folder_news = entry, entry.changes
+        self._safety_position = position  # A plan from the folder before must not stand now.
+
+    def _fold_position(self, position: int, received: datetime, fix: Position) -> Effect | None:
+        """There are too many to keep or to fingerprint, and only the latest matters."""
+        if fix.lat == fix.lon == 0:  # A tracker with no fix.
+            return None
+        subject, rank = fix.subject, (True, fix.time, fix.id, fix.revision, "")
+        rival = self.standing.get(subject)
+        if rival and rank < rival.rank:
+            return None
+        if rival and rank == rival.rank and fingerprint(fix) <= fingerprint(rival.event):
+            return None
+        self.standing[subject] = Report(fix, position, received, rank)
+        if self.latest_time is None or fix.time > self.latest_time:
+            self.latest_time = fix.time
+        return Effect(f"{fix.incident}/position/{fix.vehicle}")
 
     def _fold_event(self, position: int, entry: EventEntry) -> Effect | None:
-        event, text = entry.event, event_json(entry.event).encode()
-        if isinstance(event, Position) and event.lat == event.lon == 0:  # A tracker with no fix.
-            return None
+        if isinstance(event := entry.event, Position):
+            return self._fold_position(position, entry.received, event)
+        text = event_json(event).encode()
         mark = _digest(text)
         report = Report.of(event, position, entry.received, mark)
         self.latest_time = max(self.latest_time or event.time, event.time)
-        if isinstance(event, Position):  # Too many to keep, and only the latest matters.
-            newest = self._let_stand(report)
-            return Effect(f"{event.incident}/position/{event.vehicle}") if newest else None
         touched = self._history.add(report, text)
         if touched is None:
             return None
@@ -116,16 +151,14 @@ class State:
             self.casualty_position = position
         if "demand" in types:
             self.demand_times.append(int(event.time.timestamp()))
-        if not _SAFETY_TYPES.isdisjoint(types):
+        if not SAFETY_TYPES.isdisjoint(types):
             self._safety_position = position
         return Effect(f"{event.incident}/report/{mark}")
 
-    def _let_stand(self, report: Report) -> bool:
+    def _let_stand(self, report: Report) -> None:
         rival = self.standing.get(report.event.subject)
-        if rival is not None and report.rank <= rival.rank:
-            return False
-        self.standing[report.event.subject] = report
-        return True
+        if rival is None or report.rank > rival.rank:
+            self.standing[report.event.subject] = report
 
 
 class Ledger:

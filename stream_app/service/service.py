@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
 from schemas.incident import Incident
-from schemas.journal import Entry, EventEntry
+from schemas.journal import Entry, EventEntry, PlanEntry
 from schemas.plan import Plan
 from stream_app.engine.engine import Engine
 from stream_app.engine.planners import planners_for
@@ -78,7 +78,7 @@ class Service:
         if isinstance(entry, EventEntry):
             outcome = "accepted" if stands else "duplicate"
             self.metrics.events.labels(entry.incident, entry.event.type, outcome).inc()
-        elif stands:
+        elif stands and isinstance(entry, PlanEntry):
             self._options.on_plan(entry.plan)
         runner.folded(entry, stands)
 

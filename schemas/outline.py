@@ -1,0 +1,30 @@
+"""What the journal remembers of an incident folder: enough to tell what has changed in it."""
+
+from typing import NamedTuple
+
+from pydantic import AwareDatetime
+
+from schemas.fields import Model
+
+
+class Row(NamedTuple):
+    digest: str
+    role: str = ""
+    """A site's kind, or a vehicle's job."""
+    lat: float | None = None
+    lon: float | None = None
+
+
+class Table(Model):
+    count: int
+    digest: str
+    rows: dict[str, Row] | None = None
+    """By id. Left out where rows have no ids, or are too many for one journal entry."""
+
+
+class Outline(Model):
+    start: AwareDatetime
+    planners: tuple[str, ...]
+    settings: dict[str, str]
+    """As JSON, by dotted name: those that bear on plans, and differ from their defaults."""
+    tables: dict[str, Table]
