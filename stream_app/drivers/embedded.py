@@ -1,63 +1,148 @@
-"""The driver for one machine with no broker."""
+"""The driver for one machine with no broker.
+
+One task writes. Whatever arrives during a write goes into the next, so that many senders share
+one sync of the disk.
+"""
 
 import asyncio
+import contextlib
 import sqlite3
+import time
 from collections.abc import AsyncGenerator, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from schemas.events import Event
-from schemas.journal import Entry, Rejection
-from stream_app.drivers.sqlite_journal import SqliteJournal, read_events
-from stream_app.engine.state import Effect, Ledger
+from schemas.journal import Entry, EventEntry, Rejection
+from stream_app.drivers.sqlite_journal import Checkpoint, Packed, SqliteJournal, packed, read_events
+from stream_app.engine.state import Ledger
 from stream_app.service.driver import StorageError
 from stream_app.service.service import Service
+
+MOST_WAITING_EVENTS = 50_000
+_PACKED_A_TURN = 200
+_CHECKPOINT_SECONDS = _RETRY_SECONDS = 1.0
+_STUCK_SECONDS = 10
+
+
+@dataclass
+class _Group:
+    """The appends that share a transaction."""
+
+    entries: list[Entry] = field(default_factory=list)
+    rows: list[Packed] = field(default_factory=list)
+    settled: asyncio.Event = field(default_factory=asyncio.Event)
+    trouble: str | None = "the service is stopping"
 
 
 class EmbeddedDriver:
     def __init__(self, service: Service, folder: Path) -> None:
         self._service = service
         self._folder = folder
-        self._journal: SqliteJournal | None = None
         self._ledger = Ledger()
-        self._turn = asyncio.Lock()
-        self._unsaved: list[tuple[int, Effect]] = []
+        self._writer: asyncio.Task[None] | None = None
+        self._open = False
+        self._next = _Group()
+        self._called = asyncio.Event()
+        self._packing = self._writing = 0
+        self._write_began = self._saved_at = 0.0
+        self._unsaved: dict[str, int | None] = {}
         self._trouble: str | None = "the journal is not open yet"
 
     async def start(self) -> None:
-        self._journal = SqliteJournal(self._folder)
-        self._ledger = Ledger(self._journal.state_rows())
-        for position, entry in self._journal.after_state():
-            self._fold(position, entry)
+        journal = SqliteJournal(self._folder)
+        try:
+            self._ledger = Ledger(journal.state_rows())
+            for position, entry in journal.after_state():
+                self._fold(position, entry)
+        except BaseException:
+            journal.close()
+            raise
+        self._open = True
+        self._writer = self._service.watched(asyncio.create_task(self._keep_writing(journal)))
         for incident in self._service.incidents:
             self._service.own(incident, self._ledger.states[incident], self)
         self._trouble = None
 
     async def stop(self) -> None:
-        async with self._turn:
-            if self._journal:
-                self._journal.close()
-            self._journal = None
+        self._open = False
+        self._called.set()
+        if self._writer:
+            await asyncio.wait([self._writer], timeout=_STUCK_SECONDS)
 
     async def append(self, entries: Sequence[Entry]) -> None:
-        # What is written must be folded, even if the caller has given up.
-        await asyncio.shield(self._append(entries))
+        waiting = self._packing + len(self._next.entries) + self._writing
+        # Plans always get in: each incident offers one at a time, and a flood must not stop them.
+        crowded = waiting and waiting + len(entries) > MOST_WAITING_EVENTS
+        if crowded and any(isinstance(entry, EventEntry) for entry in entries):
+            raise StorageError(f"{waiting:,} events are waiting for the disk already")
+        rows = await self._packed(entries)
+        if not self._open:
+            raise StorageError("the journal is not open")
+        group = self._next
+        group.entries += entries
+        group.rows += rows
+        self._called.set()
+        await group.settled.wait()
+        if group.trouble:
+            raise StorageError(group.trouble)
 
-    async def _append(self, entries: Sequence[Entry]) -> None:
-        async with self._turn:
-            if self._journal is None:
-                raise StorageError("the journal is not open")
-            try:
-                positions = await asyncio.to_thread(self._journal.append, entries, self._unsaved)
-            except sqlite3.Error as error:
-                self._trouble = f"the journal cannot be written: {error}"
-                raise StorageError(self._trouble) from None
-            self._unsaved, self._trouble = [], None
-            for position, entry in zip(positions, entries, strict=True):
-                self._fold(position, entry)
+    async def _packed(self, entries: Sequence[Entry]) -> list[Packed]:
+        """Not in the writer's thread, which would wait for the event loop after each entry."""
+        rows = []
+        self._packing += len(entries)
+        try:
+            for turn, entry in enumerate(entries, start=1):
+                rows.append(packed(entry))
+                if turn % _PACKED_A_TURN == 0:
+                    await asyncio.sleep(0)
+        finally:
+            self._packing -= len(entries)
+        return rows
+
+    async def _keep_writing(self, journal: SqliteJournal) -> None:
+        """An error in the fold ends the service, which would otherwise pass over an entry."""
+        try:
+            while self._open or self._called.is_set():
+                with contextlib.suppress(TimeoutError):
+                    async with asyncio.timeout(_RETRY_SECONDS if self._trouble else None):
+                        await self._called.wait()
+                self._called.clear()
+                group, self._next = self._next, _Group()
+                try:
+                    await self._write(journal, group)
+                finally:
+                    group.settled.set()
+        finally:
+            self._open = False
+            self._next.settled.set()
+        journal.close()
+
+    async def _write(self, journal: SqliteJournal, group: _Group) -> None:
+        self._writing, self._write_began = len(group.entries), time.monotonic()
+        checkpoint = None
+        if not self._open or self._write_began > self._saved_at + _CHECKPOINT_SECONDS:
+            checkpoint = Checkpoint(self._ledger.position, self._unsaved)
+        try:
+            if self._trouble and not group.entries:  # A service that is not ready may get no calls.
+                await asyncio.to_thread(journal.try_the_disk)
+            first = await asyncio.to_thread(journal.write, group.rows, checkpoint)
+        except (sqlite3.Error, OSError) as error:
+            group.trouble = self._trouble = f"the journal cannot be written: {error}"
+            return
+        finally:
+            self._writing = 0
+        if checkpoint:
+            self._unsaved, self._saved_at = {}, self._write_began
+        for position, entry in enumerate(group.entries, start=first):
+            self._fold(position, entry)
+        group.trouble = self._trouble = None
 
     def _fold(self, position: int, entry: Entry) -> None:
         if effect := self._ledger.fold(position, entry):
-            self._unsaved.append((position, effect))
+            self._unsaved[effect.row] = position
+            if effect.obsolete_row:
+                self._unsaved[effect.obsolete_row] = None
         self._service.folded(entry, effect is not None)
 
     async def keep_rejections(self, rejections: Sequence[Rejection]) -> None:
@@ -73,4 +158,6 @@ class EmbeddedDriver:
         return {"journal": 0}  # The fold is part of the append.
 
     async def trouble(self) -> str | None:
+        if self._writing and time.monotonic() > self._write_began + _STUCK_SECONDS:
+            return f"the disk has not answered for over {_STUCK_SECONDS} s"
         return self._trouble

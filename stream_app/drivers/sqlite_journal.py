@@ -1,21 +1,24 @@
 """The journal as a SQLite file."""
 
 import asyncio
+import os
 import sqlite3
 import zlib
-from collections.abc import AsyncGenerator, AsyncIterator, Iterable, Iterator, Sequence
+from collections.abc import AsyncGenerator, AsyncIterator, Iterator, Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from schemas.events import Event
 from schemas.journal import Entry, entry_json
 from stream_app.drivers.stored import distinct_events, parse_entry
-from stream_app.engine.state import Effect
 from stream_app.errors import BadInputError, ReliefError
 
 FILE_NAME = "journal.sqlite"
 _FORMAT = 1
 _PAGE = 1000
+_MOST_VALUES = 996  # In one statement. Old builds of SQLite take 999.
+_ROOM_BYTES = 2**20
 _TABLES = f"""
 BEGIN;
 CREATE TABLE journal (
@@ -27,10 +30,28 @@ CREATE TABLE journal (
 CREATE INDEX journal_by_incident ON journal (incident, kind);
 -- The entries that make up the state, so that a restart need not read the others.
 CREATE TABLE state (row TEXT PRIMARY KEY, position INTEGER NOT NULL) WITHOUT ROWID;
+-- One row: the state holds all that the journal says up to this position.
+CREATE TABLE folded (position INTEGER NOT NULL);
+INSERT INTO folded VALUES (0);
 PRAGMA user_version = {_FORMAT};
 COMMIT;
 """
-_LAST_IN_STATE = "(SELECT coalesce(max(position), -1) FROM state)"
+
+
+class Packed(NamedTuple):
+    incident: str
+    kind: str
+    content: bytes
+
+
+class Checkpoint(NamedTuple):
+    position: int
+    rows: Mapping[str, int | None]
+    """What has changed since the last one: each row's entry, or None for a row that is gone."""
+
+
+def packed(entry: Entry) -> Packed:
+    return Packed(entry.incident, entry.kind, zlib.compress(entry_json(entry), level=1))
 
 
 def _check_format(database: sqlite3.Connection, path: Path) -> int:
@@ -40,9 +61,9 @@ def _check_format(database: sqlite3.Connection, path: Path) -> int:
     return int(version)
 
 
-def _parse(path: Path, position: int, packed: bytes) -> Entry:
+def _parse(path: Path, position: int, content: bytes) -> Entry:
     try:
-        return parse_entry(zlib.decompress(packed), f"{path}, position {position}")
+        return parse_entry(zlib.decompress(content), f"{path}, position {position}")
     except zlib.error as error:
         raise ReliefError(f"{path}, position {position}: the entry is damaged: {error}") from None
 
@@ -75,27 +96,54 @@ class SqliteJournal:
         return self._entries("position IN (SELECT position FROM state)")
 
     def after_state(self) -> Iterator[tuple[int, Entry]]:
-        return self._entries(f"position > {_LAST_IN_STATE}")
+        return self._entries("position > (SELECT position FROM folded)")
 
     def _entries(self, condition: str) -> Iterator[tuple[int, Entry]]:
         query = f"SELECT position, entry FROM journal WHERE {condition} ORDER BY position"
-        for position, packed in self._database.execute(query):
-            yield position, _parse(self._path, position, packed)
+        try:
+            for position, content in self._database.execute(query):
+                yield position, _parse(self._path, position, content)
+        except sqlite3.Error as error:
+            raise ReliefError(f"{self._path}: cannot be read: {error}") from None
 
-    def append(self, entries: Sequence[Entry], effects: Iterable[tuple[int, Effect]]) -> list[int]:
-        """Stores the entries, and with them the effects of earlier ones. Returns the positions."""
+    def append(self, entries: Sequence[Entry], checkpoint: Checkpoint | None = None) -> int:
+        return self.write([packed(entry) for entry in entries], checkpoint)
+
+    def write(self, entries: Sequence[Packed], checkpoint: Checkpoint | None) -> int:
+        """In one transaction, synced to the disk. Returns the first entry's position."""
         with self._database as database:
-            for position, effect in effects:
-                database.execute("REPLACE INTO state VALUES (?, ?)", (effect.row, position))
-                database.execute("DELETE FROM state WHERE row = ?", (effect.obsolete_row,))
-            return [
+            if checkpoint:
+                rows = checkpoint.rows.items()
+                self._run_on("REPLACE INTO state VALUES {}", [r for r in rows if r[1] is not None])
+                gone = [(row,) for row, position in rows if position is None]
+                self._run_on("DELETE FROM state WHERE row IN (VALUES {})", gone)
                 database.execute(
-                    "INSERT INTO journal (incident, kind, entry) VALUES (?, ?, ?)",
-                    (entry.incident, entry.kind, zlib.compress(entry_json(entry), level=1)),
-                ).lastrowid
-                or 0
-                for entry in entries
-            ]
+                    "UPDATE folded SET position = max(position, ?)", (checkpoint.position,)
+                )
+            last = self._run_on("INSERT INTO journal (incident, kind, entry) VALUES {}", entries)
+            return last - len(entries) + 1
+
+    def _run_on(self, statement: str, rows: Sequence[Sequence[Any]]) -> int:
+        """Not `executemany`, which waits its turn with a busy event loop after every row."""
+        width, last = len(rows[0]) if rows else 1, 0
+        for start in range(0, len(rows), _MOST_VALUES // width):
+            some = rows[start : start + _MOST_VALUES // width]
+            slots = ",".join([f"({','.join('?' * width)})"] * len(some))
+            values = [value for row in some for value in row]
+            last = self._database.execute(statement.format(slots), values).lastrowid or 0
+        return last
+
+    def try_the_disk(self) -> None:
+        """Raises unless there is room. A small write proves nothing: it may fit the log's file."""
+        probe = self._path.with_name("room")
+        try:
+            with probe.open("wb") as file:
+                file.write(os.urandom(_ROOM_BYTES))
+                file.flush()
+                os.fsync(file.fileno())
+        finally:
+            probe.unlink(missing_ok=True)
+        self._database.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
 
 
 def read_events(folder: Path, incident: str) -> AsyncGenerator[Event, None]:
@@ -115,7 +163,7 @@ def read_events(folder: Path, incident: str) -> AsyncGenerator[Event, None]:
                     "AND position > ? ORDER BY position LIMIT ?",
                     (incident, after, _PAGE),
                 )
-                return [(position, _parse(path, position, packed)) for position, packed in rows]
+                return [(position, _parse(path, position, content)) for position, content in rows]
         except sqlite3.Error as error:
             raise ReliefError(f"{path}: cannot be read: {error}") from None
 

@@ -5,38 +5,28 @@ planners' searches share one worker of low priority, and the slow planners' anot
 """
 
 import asyncio
-import contextlib
 import gc
-import multiprocessing
+import logging
 import os
-import signal
-import threading
-from collections.abc import Callable, Collection, Sequence
-from concurrent.futures import ProcessPoolExecutor
-from concurrent.futures.process import BrokenProcessPool
+from collections.abc import Callable, Collection, Coroutine, Sequence
 from typing import Any
 
 from schemas.incident import Incident
 from stream_app.engine.jobs import Failure, Task
 from stream_app.engine.planner import Planner
+from stream_app.errors import ReliefError
+from stream_app.service.solver_process import CallError, LateError, ProcessLostError, SolverProcess
+
+log = logging.getLogger(__name__)
 
 PlannersFor = Callable[[Incident], Sequence[Planner[Any, Any]]]
 
 _SLOW_NICENESS, _SEARCH_NICENESS = 10, 15
+_SEARCH_TIMEOUTS = _LOAD_TIMEOUTS = 10  # In timeouts of a repair.
+_TRIES_AT_START = 5
+_LOOK_SECONDS, _LONGEST_REST_SECONDS = 1.0, 60.0
 
 _planners: dict[tuple[str, str], Planner[Any, Any]] = {}  # Filled in worker processes only.
-
-
-def _follow_the_parent() -> int:
-    def exit_with_it() -> None:
-        parent = multiprocessing.parent_process()
-        assert parent is not None
-        parent.join()
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle.
-    threading.Thread(target=exit_with_it, daemon=True).start()
-    return os.getpid()
 
 
 def _load(
@@ -57,64 +47,110 @@ def _solve(task: Task) -> Any:
 
 
 class _Worker:
-    def __init__(self, *load_arguments: Any) -> None:
-        self._load_arguments = load_arguments
+    """Keeps a process loaded, so that one lost in a quiet hour does not delay the next plan."""
+
+    def __init__(
+        self, name: str, load_arguments: Sequence[Any], solve_seconds: float, load_seconds: float
+    ) -> None:
+        self._name, self._load_arguments = name, load_arguments
+        self._solve_seconds, self._load_seconds = solve_seconds, load_seconds
         self._turn = asyncio.Lock()
-        self._pool: ProcessPoolExecutor | None = None
-        self._pid: int | None = None
+        self._process: SolverProcess | None = None
+        self._tasks: set[asyncio.Task[Any]] = set()
 
     async def start(self) -> None:
-        self._pool = ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn"))
-        try:
-            self._pid = await self._call(_follow_the_parent)
-            await self._call(_load, *self._load_arguments)
-        except BaseException:
-            self.stop()
-            raise
+        for tries_left in reversed(range(_TRIES_AT_START)):
+            try:
+                async with self._turn:
+                    await self._loaded()
+                break
+            except (CallError, ProcessLostError) as error:
+                if isinstance(error, CallError) or not tries_left:
+                    raise ReliefError(f"{self._name} could not be loaded. {error}") from None
+                log.warning("Loading %s again. %s", self._name, error)
+        self._spawn(self._look_after())
 
     def stop(self) -> None:
-        if self._pid is not None:
-            with contextlib.suppress(ProcessLookupError):
-                os.kill(self._pid, getattr(signal, "SIGKILL", signal.SIGTERM))
-        if self._pool is not None:
-            self._pool.shutdown(wait=False, cancel_futures=True)
-        self._pool = self._pid = None
+        for task in self._tasks:
+            task.cancel()
+        if self._process:
+            self._process.end()
 
-    async def run(self, task: Task, timeout_seconds: float) -> Any:
-        async with self._turn:
+    async def run(self, task: Task) -> Any:
+        await self._turn.acquire()
+        # A solve that nobody waits for runs to its end, which is quicker than loading again.
+        solving = self._spawn(self._solve(task))
+        solving.add_done_callback(lambda _: self._turn.release())
+        return await asyncio.shield(solving)
+
+    def _spawn(self, work: Coroutine[None, None, Any]) -> asyncio.Task[Any]:
+        task = asyncio.create_task(work)
+        self._tasks.add(task)
+        task.add_done_callback(self._tasks.discard)
+        return task
+
+    async def _solve(self, task: Task) -> Any:
+        try:
+            return await (await self._loaded()).call(self._solve_seconds, _solve, task)
+        except (CallError, ProcessLostError) as error:
+            return Failure(str(error))
+        except Exception as error:
+            return Failure(f"It raised {error!r}.")
+
+    async def _loaded(self) -> SolverProcess:
+        if self._process and self._process.alive:
+            return self._process
+        if self._process:
+            self._process.end()
+        try:
+            process = self._process = SolverProcess()
+        except OSError as error:
+            raise ProcessLostError(f"Its process could not start: {error}.") from None
+        try:
+            await process.call(self._load_seconds, _load, *self._load_arguments)
+        except BaseException as error:
+            process.end()
+            if isinstance(error, LateError):
+                self._load_seconds *= 2  # It may have been compiling on a slow machine.
+            raise
+        return process
+
+    async def _look_after(self) -> None:
+        rest = _LOOK_SECONDS
+        while True:
+            await asyncio.sleep(rest)
             try:
-                if self._pool is None:
-                    await self.start()
-                return await asyncio.wait_for(self._call(_solve, task), timeout_seconds)
-            except TimeoutError:
-                self.stop()
-                return Failure(f"It gave no answer within {timeout_seconds:g} s.")
-            except BrokenProcessPool:
-                self._pid = None  # It is gone, and its number may be reused.
-                self.stop()
-                return Failure("Its process died.")
-            except Exception as error:
-                return Failure(f"It raised {error!r}.")
-
-    async def _call(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        return await asyncio.get_running_loop().run_in_executor(self._pool, function, *arguments)
+                async with self._turn:
+                    if not (self._process and self._process.alive):
+                        log.warning("Starting a new process for %s", self._name)
+                    await (await self._loaded()).call(self._solve_seconds, os.getpid)
+                rest = _LOOK_SECONDS
+            except (CallError, ProcessLostError) as error:
+                log.warning("The idle process for %s is lost. %s", self._name, error)
+                rest = min(2 * rest, _LONGEST_REST_SECONDS)
 
 
 class Workers:
     def __init__(
         self, incidents: Sequence[Incident], planners_for: PlannersFor, timeout_seconds: float
     ) -> None:
+        def worker(effort: str, names: list[str], niceness: int, timeouts: int) -> _Worker:
+            return _Worker(
+                f"the {' and '.join(names)} {effort}",
+                (incidents, planners_for, names, niceness),
+                timeouts * timeout_seconds,
+                _LOAD_TIMEOUTS * timeout_seconds,
+            )
+
         slow = {planner.name: planner.slow for each in incidents for planner in planners_for(each)}
         self._repairers = {
-            name: _Worker(incidents, planners_for, [name], _SLOW_NICENESS if slow[name] else 0)
-            for name in slow
+            name: worker("repairs", [name], _SLOW_NICENESS if slow[name] else 0, 1) for name in slow
         }
         self._searchers: dict[str, _Worker] = {}
         for group in True, False:
             names = [name for name in slow if slow[name] == group]
-            searcher = _Worker(incidents, planners_for, names, _SEARCH_NICENESS)
+            searcher = worker("searches", names, _SEARCH_NICENESS, _SEARCH_TIMEOUTS)
             self._searchers |= dict.fromkeys(names, searcher)
-        self._timeout_seconds = timeout_seconds
         self.warm = asyncio.Event()
 
     async def start(self) -> None:
@@ -129,6 +165,5 @@ class Workers:
 
     async def run(self, task: Task) -> Any:
         """The planner's answer, or a `Failure`."""
-        if task.effort == "repair":
-            return await self._repairers[task.planner].run(task, self._timeout_seconds)
-        return await self._searchers[task.planner].run(task, 10 * self._timeout_seconds)
+        workers = self._repairers if task.effort == "repair" else self._searchers
+        return await workers[task.planner].run(task)

@@ -11,7 +11,7 @@ import pytest
 from tests.support.processes import Server, eventually, relief
 from tests.support.valley import at, fields, kinds, served, states, unserved, write_valley
 
-INCIDENTS = ["closure", "refusals", "repeats", "logs", "solver"]
+INCIDENTS = ["closure", "refusals", "repeats", "logs"]
 
 
 @pytest.fixture(scope="module")
@@ -97,15 +97,6 @@ def test_a_log_that_is_sent_and_recorded_comes_back_with_its_times_shifted(serve
             (at("06:10", 2), 1),
             (at("06:10", 3), 2),
         ]
-
-
-def test_a_killed_solver_is_replaced(server):
-    for worker in workers(server):
-        worker.kill()
-    server.post("solver", fields("demand", incident="solver", place="mid", people=5))
-    plan = server.plan_where("solver", served)
-    assert (served(plan), plan.notices) == ({"mid": ("a", 5)}, ())
-    assert server.metric("relief_planner_failures_total") >= 1
 
 
 def test_state_and_commitments_come_back_after_kill_9(any_broker, serve):

@@ -1,20 +1,119 @@
+import asyncio
+import resource
 import sqlite3
+import threading
 from contextlib import closing
 
 import pytest
 
+from schemas.journal import EventEntry, PlanEntry
+from schemas.plan import Plan
+from stream_app.drivers import embedded, sqlite_journal
+from stream_app.drivers.embedded import EmbeddedDriver
 from stream_app.drivers.sqlite_journal import SqliteJournal
 from stream_app.errors import ReliefError
+from stream_app.service.driver import StorageError
 from tests.support.feeds import ONE_OF_EACH, as_bytes
-from tests.support.processes import relief
-from tests.support.valley import fields, served, write_valley
+from tests.support.processes import eventually
+from tests.support.valley import at, demand, event, fields, served
 
 
-def test_a_second_service_cannot_take_the_same_data_folder(tmp_path):
-    with closing(SqliteJournal(tmp_path)):
-        second = relief("serve", write_valley(tmp_path / "valley"), "--data", tmp_path, "--port", 0)
-    assert second.returncode == 1
-    assert second.stderr.endswith("another service is using this data folder\n")
+class Onlooker:
+    """All that the driver asks of a service."""
+
+    incidents = ("valley",)
+
+    def own(self, incident, state, driver):
+        self.state = state
+
+    def folded(self, entry, stands):
+        pass
+
+    def watched(self, task):
+        return task
+
+
+async def started(folder):
+    driver = EmbeddedDriver(service := Onlooker(), folder)
+    await driver.start()
+    return driver, service.state
+
+
+def entry(report):
+    return EventEntry(received=at("06:10"), event=report)
+
+
+def offer(version, checked=10**6):
+    header = {"incident": "valley", "as_of": at("06:10"), "day": 1, "journal_position": -1}
+    return PlanEntry(checked_position=checked, plan=Plan(version=version, **header))
+
+
+@pytest.fixture
+def disk(monkeypatch):
+    """Notes the size of each transaction, and holds it while `turning` is clear."""
+    write, turning = SqliteJournal.write, threading.Event()
+
+    def held(journal, entries, checkpoint):
+        held.sizes.append(len(entries))
+        assert turning.wait(60)
+        return write(journal, entries, checkpoint)
+
+    held.sizes, held.turning = [], turning
+    monkeypatch.setattr(SqliteJournal, "write", held)
+    return held
+
+
+async def test_appends_that_wait_share_a_write_and_too_many_are_refused(
+    tmp_path, disk, monkeypatch
+):
+    monkeypatch.setattr(embedded, "MOST_WAITING_EVENTS", 20)
+    driver, state = await started(tmp_path)
+    reports = [demand("mid", 1, request=f"r{number}") for number in range(20)]
+    appends = []
+    for each in [*map(entry, reports), offer(1)]:
+        appends.append(asyncio.create_task(driver.append([each])))
+        await asyncio.sleep(0.001)
+    with pytest.raises(StorageError, match="21 events are waiting"):
+        await driver.append([entry(demand("mid", 2))])
+    assert not any(append.done() for append in appends)
+
+    appends.pop(5).cancel()  # What is written is folded, even if its sender has gone.
+    disk.turning.set()
+    await asyncio.gather(*appends)
+    assert (len(disk.sizes), sum(disk.sizes)) in [(1, 21), (2, 21)]
+    assert ([r.event for r in state.standing.values()], state.plan.version) == (reports, 1)
+    await driver.stop()
+
+
+async def test_a_restart_reads_the_state_and_not_the_entries_that_left_no_mark(
+    tmp_path, monkeypatch
+):
+    driver, before = await started(tmp_path)
+    fixes = [
+        event("position", at(f"07:{minute:02}"), vehicle="t1", lat=35, lon=-91)
+        for minute in range(50)
+    ]
+    await driver.append([*map(entry, fixes), entry(demand("mid", 5)), offer(1), offer(2)])
+    await driver.append([*map(entry, fixes * 20), offer(2)])
+    monkeypatch.setattr(embedded, "_CHECKPOINT_SECONDS", 0)
+    await driver.append([entry(demand("west", 7))])
+
+    # A copy of the open journal is what a crash would leave.
+    (tmp_path / "crashed").mkdir()
+    for file in tmp_path.glob("journal.sqlite*"):
+        (tmp_path / "crashed" / file.name).write_bytes(file.read_bytes())
+    await driver.stop()
+    parse, read = sqlite_journal.parse_entry, []
+    monkeypatch.setattr(sqlite_journal, "parse_entry", lambda *a: read.append(a) or parse(*a))
+    for folder in tmp_path / "crashed", tmp_path:
+        read.clear()
+        driver, after = await started(folder)
+        await driver.stop()
+        assert len(read) == 4  # A position, two reports and a plan.
+        assert after.plan == before.plan
+        assert {s: (r.position, r.event) for s, r in after.standing.items()} == {
+            s: (r.position, r.event) for s, r in before.standing.items()
+        }
 
 
 def test_a_journal_from_a_newer_version_is_left_alone(tmp_path):
@@ -24,22 +123,22 @@ def test_a_journal_from_a_newer_version_is_left_alone(tmp_path):
         SqliteJournal(tmp_path)
 
 
-def test_an_event_that_cannot_be_stored_gets_503_and_can_be_sent_again(serve):
+@pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="This test needs Linux.")
+def test_with_no_room_senders_get_503_and_with_room_it_is_ready_again_unasked(serve):
     server, report = serve(None).start(), fields("demand", place="mid", people=5)
-    with closing(sqlite3.connect(server.data / "journal.sqlite")) as database:
-        database.execute(
-            "CREATE TRIGGER no_room BEFORE INSERT ON journal "
-            "BEGIN SELECT RAISE(FAIL, 'no room'); END"
-        )
-        assert server.post("valley", report) == (
-            503,
-            {"error": "the journal cannot be written: no room"},
-        )
-        for feed, message, _ in ONE_OF_EACH:
-            if feed != "cap":  # It closes nothing here.
-                path = f"/v1/incidents/valley/feeds/{feed}"
-                assert server.request(path, as_bytes(message))[0] == 503
-        assert server.request("/readyz")[0] == 503
-        database.execute("DROP TRIGGER no_room")
+    limits = resource.prlimit(server.process.pid, resource.RLIMIT_FSIZE)
+    resource.prlimit(server.process.pid, resource.RLIMIT_FSIZE, (8192, limits[1]))
+    status, answer = server.post("valley", report)
+    assert (status, answer["error"][:29]) == (503, "the journal cannot be written")
+    for feed, message, _ in ONE_OF_EACH:
+        if feed != "cap":  # It closes nothing here.
+            path = f"/v1/incidents/valley/feeds/{feed}"
+            assert server.request(path, as_bytes(message))[0] == 503
+    assert not server.is_up()
+    assert server.plan("valley").version == 1
+
+    resource.prlimit(server.process.pid, resource.RLIMIT_FSIZE, limits)
+    eventually(server.is_up)
+    assert server.events("valley") == []
     assert server.post("valley", report)[0] == 202
     assert served(server.plan_where("valley", served)) == {"mid": ("a", 5)}

@@ -1,34 +1,102 @@
+import asyncio
+import os
+import signal
 import time
+from functools import partial
+
+import pytest
 
 from stream_app.engine.jobs import Failure, Task
+from stream_app.errors import ReliefError
+from stream_app.service import workers as module
 from stream_app.service.workers import Workers
 from tests.support.valley import valley
 
+ACTS = {
+    "answer": os.getpid,
+    "hang": partial(time.sleep, 600),
+    "dawdle": lambda: time.sleep(0.3) or "late",
+    "die": partial(os._exit, 1),
+    "raise": partial(int, "x"),
+}
 
-class Sleeper:
-    name, slow = "sleeper", False
+
+class Actor:
+    """A solve does what its inputs name. Each load does the next thing in the script."""
+
+    name, slow = "actor", False
+
+    def __init__(self, folder):
+        self._folder = folder
 
     def warm_up(self):
-        pass
+        (self._folder / f"{os.getpid()}.loaded").touch()
+        if script := sorted(self._folder.glob("*.act")):
+            act = script[0].read_text()
+            script[0].unlink()
+            ACTS[act]()
 
-    def repair(self, seconds, *_):
-        time.sleep(seconds)
-        return "awake"
+    def repair(self, act, *_):
+        return ACTS[act]()
 
 
-def sleepers(incident):
-    return [Sleeper()]
+def actors(folder, incident):
+    return [Actor(folder)]
 
 
-async def test_a_solver_that_hangs_or_raises_fails_its_task_and_the_next_one_runs(tmp_path):
-    workers = Workers([valley(tmp_path)], sleepers, timeout_seconds=2)
+@pytest.fixture
+async def hire(tmp_path):
+    hired = []
 
-    async def run(seconds):
-        return await workers.run(Task("valley", "sleeper", "repair", seconds, None, None, 0))
+    def make(*loads, timeout_seconds=2):
+        for number, act in enumerate(loads):
+            (tmp_path / f"{number}.act").write_text(act)
+        hired.append(Workers([valley(tmp_path)], partial(actors, tmp_path), timeout_seconds))
+        return hired[-1]
 
-    try:
-        assert await run(600) == Failure("It gave no answer within 2 s.")
-        assert "ValueError" in (await run(-1)).text
-        assert await run(0) == "awake"
-    finally:
+    yield make
+    for workers in hired:
         workers.stop()
+
+
+async def run(workers, act):
+    return await workers.run(Task("valley", "actor", "repair", act, None, None, 0))
+
+
+async def test_a_solve_that_hangs_dies_or_raises_fails_alone(hire):
+    workers = hire()
+    assert await run(workers, "hang") == Failure("It gave no answer within 2 s.")
+    assert await run(workers, "die") == Failure("Its process died.")
+    process = await run(workers, "answer")
+    assert "ValueError" in (await run(workers, "raise")).text
+
+    abandoned = asyncio.create_task(run(workers, "dawdle"))
+    await asyncio.sleep(0.1)
+    abandoned.cancel()
+    assert await run(workers, "answer") == process
+
+
+async def test_a_process_lost_while_loading_or_idle_is_replaced_unasked(
+    hire, tmp_path, monkeypatch
+):
+    def loads():
+        return len(list(tmp_path.glob("*.loaded")))
+
+    monkeypatch.setattr(module, "_LOAD_TIMEOUTS", 2)
+    workers = hire("die", "hang", timeout_seconds=1.5)
+    await workers.start()
+    assert not list(tmp_path.glob("*.act"))
+    for blow in signal.SIGKILL, signal.SIGSTOP:
+        victim, before = await run(workers, "answer"), loads()
+        os.kill(victim, blow)
+        async with asyncio.timeout(60):
+            while loads() == before:  # noqa: ASYNC110
+                await asyncio.sleep(0.05)
+        assert isinstance(await run(workers, "answer"), int)
+
+
+async def test_a_planner_that_cannot_load_stops_the_start_with_its_error(hire):
+    with pytest.raises(
+        ReliefError, match=r"actor repairs could not be loaded\. It raised ValueError"
+    ):
+        await hire("raise").start()
