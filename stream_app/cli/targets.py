@@ -1,8 +1,10 @@
 """Checks the options that say where a service is."""
 
 import re
+from pathlib import Path
 
 from stream_app.drivers.kafka.cluster import Cluster
+from stream_app.drivers.kafka.security import Security, read_security
 from stream_app.errors import BadInputError
 
 _BROKER = re.compile(r"(\[[0-9a-fA-F:]+\]|[\w.-]+):(?P<port>\d{1,5})", re.ASCII)
@@ -13,11 +15,18 @@ def only_one(**options: object) -> None:
         raise BadInputError(f"give only one of {' and '.join(given)}")
 
 
-def cluster_at(brokers: str, prefix: str) -> Cluster:
+def needs_broker(kafka_config: Path | None, target: object) -> None:
+    """Whoever gives Kafka's credentials, and names no target, does not mean the default one."""
+    if kafka_config and not target:
+        raise BadInputError("--kafka-config (RELIEF_KAFKA_CONFIG) needs --broker")
+
+
+def cluster_at(brokers: str, prefix: str, kafka_config: Path | None = None) -> Cluster:
     addresses = [each.strip().removeprefix("kafka://") for each in brokers.split(",")]
     for address in addresses:
         if not (match := _BROKER.fullmatch(address)) or int(match["port"]) > 65535:
             raise BadInputError(f"--broker {address}: must be HOST:PORT, such as 127.0.0.1:9092")
     if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9._-]{0,99}", prefix):
         raise BadInputError(f"--topic-prefix {prefix}: may hold letters, digits, '.', '_' and '-'")
-    return Cluster(",".join(addresses), prefix)
+    security = read_security(kafka_config) if kafka_config else Security()
+    return Cluster(",".join(addresses), prefix, security)

@@ -2,14 +2,15 @@
 
 import asyncio
 from collections.abc import AsyncGenerator, AsyncIterator, Sequence
-from contextlib import asynccontextmanager
+from contextlib import aclosing, asynccontextmanager
 from typing import Any
 
-from aiokafka import AIOKafkaProducer
+from aiokafka import AIOKafkaClient, AIOKafkaProducer
 
 from schemas.events import Event
 from stream_app.drivers.kafka.cluster import Cluster, named_errors
 from stream_app.drivers.kafka.journal import read_events
+from stream_app.drivers.kafka.permissions import require_on_topics
 from stream_app.errors import ReliefError
 
 _CONFIRM_SECONDS = 30
@@ -17,30 +18,36 @@ _CONFIRM_SECONDS = 30
 
 @asynccontextmanager
 async def connected(cluster: Cluster) -> AsyncIterator["Client"]:
-    producer = AIOKafkaProducer(**cluster.connection, enable_idempotence=True)
+    connection = AIOKafkaClient(**cluster.connection)
+    client = Client(cluster, connection)
     async with named_errors(cluster):
         try:
-            await producer.start()
-            metadata = await producer.client.fetch_all_metadata()
-            if not (partitions := metadata.partitions_for_topic(cluster.topic("journal"))):
-                raise ReliefError(
-                    f"Kafka at {cluster.brokers} has no topic {cluster.topic('journal')}: start "
-                    "relief serve with this broker first, or check --topic-prefix"
-                )
-            yield Client(cluster, producer, len(partitions))
+            await connection.bootstrap()
+            yield client
         finally:
-            await asyncio.wait([asyncio.create_task(producer.stop())], timeout=5)
+            await client.close()
 
 
 class Client:
-    def __init__(self, cluster: Cluster, producer: Any, journal_partitions: int) -> None:
+    """It touches only the topics that its work needs, so that narrow permissions are enough."""
+
+    def __init__(self, cluster: Cluster, connection: Any) -> None:
         self._cluster = cluster
-        self._producer = producer
-        self._journal_partitions = journal_partitions
+        self._connection = connection
+        self._producer: Any = None
+        self._writable: set[str] = set()
 
     async def send(self, incident: str, records: Sequence[tuple[str, str]]) -> None:
         """`records` are pairs of input topic and event. Returns once the broker has them all."""
         async with asyncio.timeout(_CONFIRM_SECONDS):
+            for topic in sorted({topic for topic, _ in records} - self._writable):
+                await self._partitions_to("Write", topic)
+                self._writable.add(topic)
+            if self._producer is None:
+                self._producer = AIOKafkaProducer(
+                    **self._cluster.connection, enable_idempotence=True
+                )
+                await self._producer.start()
             sent = [
                 await self._producer.send(
                     self._cluster.topic(topic), text.encode(), incident.encode()
@@ -49,5 +56,24 @@ class Client:
             ]
             await asyncio.gather(*sent)
 
-    def events(self, incident: str) -> AsyncGenerator[Event, None]:
-        return read_events(self._cluster, incident, self._journal_partitions)
+    async def events(self, incident: str) -> AsyncGenerator[Event, None]:
+        partitions = await self._partitions_to("Read", "journal")
+        async with aclosing(read_events(self._cluster, incident, partitions)) as events:
+            async for event in events:
+                yield event
+
+    async def close(self) -> None:
+        await self._connection.close()
+        if self._producer:
+            await asyncio.wait([asyncio.create_task(self._producer.stop())], timeout=5)
+
+    async def _partitions_to(self, operation: str, name: str) -> int:
+        topic = self._cluster.topic(name)
+        await require_on_topics(self._cluster, self._connection, {topic: [operation]})
+        metadata = await self._connection.fetch_all_metadata()
+        if not (partitions := metadata.partitions_for_topic(topic)):
+            raise ReliefError(
+                f"Kafka at {self._cluster.brokers} has no topic {topic}: start relief serve with "
+                "this broker first, or check --topic-prefix"
+            )
+        return len(partitions)

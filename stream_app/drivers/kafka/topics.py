@@ -2,19 +2,27 @@
 
 import asyncio
 import logging
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
-from aiokafka.errors import TopicAlreadyExistsError, for_code
+from aiokafka.errors import (
+    TopicAlreadyExistsError,
+    TopicAuthorizationFailedError,
+    UnknownTopicOrPartitionError,
+    for_code,
+)
 
 from schemas.events import INPUT_TOPICS
 from stream_app.drivers.kafka.cluster import MAX_RECORD_BYTES, Cluster, named_errors
+from stream_app.drivers.kafka.permissions import require_for_service
 from stream_app.errors import ReliefError
 
 log = logging.getLogger(__name__)
 
 _PARTITIONS = 4
+_HOUR_MS = "3600000"
 _SET_ON_THE_TOPIC = 1  # Kafka's code for where a setting comes from.
 
 
@@ -25,7 +33,9 @@ def _settings(cluster: Cluster) -> dict[str, dict[str, str]]:
         cluster.topic("journal"): roomy
         | {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1"},
         # Kafka compacts closed segments only, and a restart reads all that is not compacted.
-        cluster.changelog: roomy | {"cleanup.policy": "compact", "segment.bytes": str(16 << 20)},
+        cluster.changelog: roomy
+        | {"cleanup.policy": "compact", "segment.bytes": str(16 << 20)}
+        | {"segment.ms": _HOUR_MS, "delete.retention.ms": _HOUR_MS},
         cluster.topic("plans"): roomy | any_client_reads,
         cluster.topic("rejected"): any_client_reads,
     }
@@ -38,6 +48,7 @@ async def prepare_topics(cluster: Cluster) -> int:
     async with named_errors(cluster):
         try:
             await admin.start()
+            await require_for_service(cluster, admin)
             existing = set(await admin.list_topics()) & wanted.keys()
             counts = await _partition_counts(admin, existing)
             await _create(
@@ -52,6 +63,7 @@ async def prepare_topics(cluster: Cluster) -> int:
                 )
             for topic in sorted(existing):
                 await _verify(admin, topic, wanted[topic])
+            await _warn_of_weak_copies(admin, journal)
         finally:
             await admin.close()
     return counts[journal]
@@ -83,15 +95,54 @@ async def _create(admin: Any, topics: dict[str, dict[str, str]], partitions: int
     )
     for topic, code, message in response.topic_errors:
         if code not in (0, TopicAlreadyExistsError.errno):
-            raise ReliefError(f"{topic} cannot be created: {message or for_code(code).__name__}")
+            raise ReliefError(f"{topic} cannot be created: {_reason(code, message, 'Create')}")
+
+
+def _reason(code: int, message: str | None, operation: str) -> str:
+    if code == TopicAuthorizationFailedError.errno:
+        return f"that needs the permission {operation}. See docs/kafka-security.md"
+    return message or str(for_code(code).__name__)
+
+
+async def _settings_of(admin: Any, topic: str) -> list[Any]:
+    for _ in range(100):  # One broker can hear of a new topic later than another.
+        (answer,) = await admin.describe_configs([ConfigResource(ConfigResourceType.TOPIC, topic)])
+        code, message, _type, _name, entries = answer.resources[0]
+        if not code:
+            return list(entries)
+        if code != UnknownTopicOrPartitionError.errno:
+            break
+        await asyncio.sleep(0.1)
+    why = _reason(code, message, "DescribeConfigs")
+    raise ReliefError(f"the settings of {topic} cannot be read: {why}")
+
+
+async def _warn_of_weak_copies(admin: Any, journal: str) -> None:
+    brokers = len((await admin.describe_cluster())["brokers"])
+    (described,) = await admin.describe_topics([journal])
+    copies = min((len(partition["replicas"]) for partition in described["partitions"]), default=3)
+    settings = {name: value for name, value, *_ in await _settings_of(admin, journal)}
+    for weakness in weaknesses(brokers, copies, settings):
+        log.warning("%s %s", journal, weakness)
+
+
+def weaknesses(brokers: int, copies: int, settings: Mapping[str, str]) -> Iterator[str]:
+    """Of a journal. With fewer than three brokers, nothing better can be had."""
+    lose = "the loss of one broker can lose acknowledged events"
+    if brokers >= 3 and copies < 3:
+        harm = lose if copies == 1 else f"{lose} or stop intake"
+        yield f"has a replication factor of {copies}, so {harm}. Give it 3"
+    if max(brokers, copies) >= 3 and int(settings.get("min.insync.replicas", 2)) < 2:
+        yield f"has min.insync.replicas=1, so {lose}. Set it to 2"
+    if settings.get("unclean.leader.election.enable") == "true":
+        yield f"has unclean.leader.election.enable=true, so {lose}. Set it to false"
 
 
 async def _verify(admin: Any, topic: str, wanted: dict[str, str]) -> None:
     """Adds the settings that the topic lacks, and judges those that somebody chose."""
     if not wanted:
         return
-    (response,) = await admin.describe_configs([ConfigResource(ConfigResourceType.TOPIC, topic)])
-    entries = response.resources[0][4]
+    entries = await _settings_of(admin, topic)
     actual = {name: value for name, value, *_ in entries}
     chosen = {name: value for name, value, _, source, *_ in entries if source == _SET_ON_THE_TOPIC}
     for name in sorted(wanted.keys() & chosen.keys()):
@@ -106,4 +157,5 @@ async def _verify(admin: Any, topic: str, wanted: dict[str, str]) -> None:
         (response,) = await admin.alter_configs([resource])
         code, message, *_ = response.resources[0]
         if code:
-            raise ReliefError(f"{topic} needs {lacking}, which cannot be set: {message}")
+            why = _reason(code, message, "AlterConfigs")
+            raise ReliefError(f"{topic} needs {lacking}, which cannot be set: {why}")

@@ -1,0 +1,120 @@
+"""Asks the broker what this client may do, so that a missing ACL shows at start-up.
+
+Otherwise it would show at the first rejection or override, which may be days into an incident.
+"""
+
+import asyncio
+from collections.abc import Mapping, Sequence
+from operator import itemgetter
+from typing import Any
+
+from aiokafka import errors
+from aiokafka.protocol.api import Request, RequestStruct, Response
+from aiokafka.protocol.group import HeartbeatRequest
+from aiokafka.protocol.types import Array, Boolean, Int16, Int32, Schema, String
+
+from schemas.events import INPUT_TOPICS
+from stream_app.drivers.kafka.cluster import Cluster
+from stream_app.errors import ReliefError
+
+_BITS = {"Read": 1 << 3, "Write": 1 << 4}
+_TEXT, _NODES = String("utf-8"), Array(Int32)
+
+
+# Version 8 of Metadata is the first to tell permissions, and aiokafka stops at 5.
+class _Answer(Response):  # type: ignore[misc]
+    API_KEY, API_VERSION = 3, 8
+    _PARTITIONS = Array(
+        ("error_code", Int16),
+        *((name, Int32) for name in ("partition", "leader", "leader_epoch")),
+        *((name, _NODES) for name in ("replicas", "in_sync", "offline")),
+    )
+    SCHEMA = Schema(
+        ("throttle_time_ms", Int32),
+        ("brokers", Array(("node", Int32), ("host", _TEXT), ("port", Int32), ("rack", _TEXT))),
+        ("cluster_id", _TEXT),
+        ("controller_id", Int32),
+        (
+            "topics",
+            Array(
+                ("error_code", Int16),
+                ("topic", _TEXT),
+                ("is_internal", Boolean),
+                ("partitions", _PARTITIONS),
+                ("operations", Int32),
+            ),
+        ),
+        ("cluster_operations", Int32),
+    )
+
+
+class _Question(RequestStruct):  # type: ignore[misc]
+    API_KEY, API_VERSION, RESPONSE_TYPE = 3, 8, _Answer
+    SCHEMA = Schema(
+        ("topics", Array(_TEXT)),
+        *((name, Boolean) for name in ("create", "tell_of_cluster", "tell_of_topics")),
+    )
+
+
+class _TopicPermissions(Request[_Question]):  # type: ignore[misc]
+    API_KEY = 3
+
+    def __init__(self, topics: list[str]) -> None:
+        self._topics = topics
+
+    def build(self, request_struct_class: type[_Question]) -> _Question:
+        return request_struct_class(self._topics, False, False, True)
+
+
+async def require_on_topics(
+    cluster: Cluster, connection: Any, needs: Mapping[str, Sequence[str]]
+) -> None:
+    _refuse(cluster, await _lacking_on_topics(connection, needs))
+
+
+async def require_for_service(cluster: Cluster, admin: Any) -> None:
+    needs = (
+        {cluster.topic(name): ["Read"] for name in INPUT_TOPICS}
+        | {topic: ["Read", "Write"] for topic in (cluster.topic("journal"), cluster.changelog)}
+        | {cluster.topic(name): ["Write"] for name in ("plans", "rejected")}
+    )
+    lacking = await _lacking_on_topics(admin._client, needs)
+    if not await _may_join(admin._client, cluster.prefix):
+        lacking.append(f"Read on the group {cluster.prefix}")
+    _refuse(cluster, lacking)
+
+
+def _refuse(cluster: Cluster, lacking: list[str]) -> None:
+    if lacking:
+        raise ReliefError(f"Kafka at {cluster.brokers}: {cluster.refusal('; '.join(lacking))}")
+
+
+def _allows(operations: int, operation: str) -> bool:
+    return operations < 0 or bool(operations & _BITS[operation])  # Below 0, the broker is silent.
+
+
+async def _ask(connection: Any, request: Any) -> Any:
+    """None if no broker answers. The work that follows will then say what is wrong."""
+    for _ in range(20):
+        try:
+            return await connection.send(connection.get_random_node(), request)
+        except (errors.NodeNotReadyError, errors.KafkaConnectionError):
+            await asyncio.sleep(0.1)  # That broker is down, and another may not be.
+        except NotImplementedError:  # It does not speak this version.
+            break
+    return None
+
+
+async def _lacking_on_topics(connection: Any, needs: Mapping[str, Sequence[str]]) -> list[str]:
+    answer, lacking = await _ask(connection, _TopicPermissions(list(needs))), []
+    for code, topic, *_, operations in sorted(answer.topics if answer else [], key=itemgetter(1)):
+        hidden = code == errors.TopicAuthorizationFailedError.errno
+        if denied := [each for each in needs[topic] if hidden or not _allows(operations, each)]:
+            lacking.append(f"{' and '.join(denied)} on {topic}")
+    return lacking
+
+
+async def _may_join(connection: Any, group: str) -> bool:
+    """Any broker judges the permission first, and a heartbeat from no member changes nothing."""
+    answer = await _ask(connection, HeartbeatRequest(group, -1, ""))
+    return not answer or answer.error_code != errors.GroupAuthorizationFailedError.errno
