@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from schemas.incident import Incident
 from schemas.plan import Plan, PodPlan
 from schemas.routes import Route, RouteStop
-from stream_app.cli.terminal import show, show_table
+from stream_app.cli.terminal import show, show_as_json, show_table
 from stream_app.engine.wording import count, label, people
 
 _MOST_CHANGES = 3
@@ -38,7 +38,10 @@ def _headline(plan: Plan) -> str:
 
 def show_update(plan: Plan) -> None:
     """A new version, its cause, and its most urgent changes."""
-    show(f"{plan.incident} v{plan.version}  {_headline(plan)}", style="bold")
+    headline = f"{plan.incident} v{plan.version}  {_headline(plan)}"
+    if show_as_json(headline, incident=plan.incident, version=plan.version, cause=plan.cause):
+        return
+    show(headline, style="bold")
     for section in plan.fleet_sections.values():
         show(f"  {section.headline()}")
     show(f"  Cause: {plan.cause}")

@@ -6,20 +6,25 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TextIO
+from typing import Any, TextIO
 
 from rich import box
 from rich.console import Console
 from rich.progress import Progress
 from rich.table import Table
 
+from stream_app.cli.service_log import FloodGuard, JsonLog
+
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
+_LEVELS = {"red": logging.ERROR, "yellow": logging.WARNING}
 _LIBRARIES = ("aiokafka", "faust", "mode", "aiohttp.server", "stream_app.drivers.kafka.app")
 
 WARMING_UP = "Loading the planners (about 30 s the first time)..."
 
 results = Console(markup=False, highlight=False, emoji=False)
 progress = Console(markup=False, highlight=False, emoji=False, stderr=True)
+
+_json_log: JsonLog | None = None
 
 
 def printable(text: str) -> str:
@@ -31,7 +36,17 @@ def show(text: str, style: str = "") -> None:
 
 
 def say(text: str, style: str = "") -> None:
-    progress.print(printable(text), style=style, soft_wrap=True)
+    if _json_log:
+        _json_log.tell(text, _LEVELS.get(style, logging.INFO))
+    else:
+        progress.print(printable(text), style=style, soft_wrap=True)
+
+
+def show_as_json(text: str, **fields: Any) -> bool:
+    """False, with nothing shown, unless the log is JSON."""
+    if _json_log:
+        _json_log.result(text, **fields)
+    return _json_log is not None
 
 
 def show_table(rows: Sequence[Sequence[str]], numbers: Sequence[int]) -> None:
@@ -83,8 +98,17 @@ class _Printable(logging.Formatter):
         return printable(super().format(record))
 
 
+def log_as_json() -> None:
+    """For the rest of this process."""
+    global _json_log
+    _json_log = _json_log or JsonLog()
+    start_logging()
+
+
 def start_logging(verbose: bool = False, timed: bool = False) -> None:
-    handler = logging.StreamHandler()
+    """`timed` is for a service. A command that ends shows every warning, however many."""
+    handler = _json_log or logging.StreamHandler()
+    handler.filters = [FloodGuard(handler)] if timed else []
     layout = "%(asctime)s %(levelname)s %(message)s" if timed else "Warning: %(message)s"
     handler.setFormatter(_Printable(layout, "%H:%M:%S"))
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)

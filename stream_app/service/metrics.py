@@ -1,13 +1,15 @@
 """Prometheus metrics. Their names and labels are public: see docs/http.md."""
 
 from collections import Counter as Tally
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from datetime import datetime
+from itertools import product
 from typing import get_args
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 
 from schemas.evacuation import EvacuationPlan
+from schemas.events import EVENT_MODELS
 from schemas.plan import Plan, Reason
 
 _SECONDS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60)
@@ -48,6 +50,11 @@ class Metrics:
             return Gauge(f"relief_{name}", text, labels, registry=registry)
 
         self.lag = gauge("consumer_lag", "Records that wait to be handled.", "topic")
+        self.ready = gauge("ready", "1 while /readyz answers 200.")
+        self.owned = gauge("incident_owned", "1 if this worker plans the incident.", "incident")
+        self.behind = gauge(
+            "plan_behind_seconds", "How long the oldest report has waited for a plan.", "incident"
+        )
         self._version = gauge("plan_version", "The version of the standing plan.", "incident")
         self._demand = gauge("demand_people", "People in need today.", "incident", "need")
         self._served = gauge("served_people", "People served today.", "incident", "need")
@@ -63,6 +70,13 @@ class Metrics:
         self._breaches = gauge(
             "evacuation_breaches", "Time limits that the plan misses.", "incident", "severity"
         )
+
+    def start_at_zero(self, incidents: Collection[str], planners: Iterable[str]) -> None:
+        """Prometheus sees no rise in a counter's first value, so an alert would miss a burst."""
+        for incident, kind in product([*incidents, "unknown"], [*EVENT_MODELS, "unknown"]):
+            self.events.labels(incident, kind, "rejected")
+        for incident, planner in product(incidents, planners):
+            self.failures.labels(incident, planner)
 
     def show_plans(self, plans: list[Plan], clocks: Mapping[str, datetime]) -> None:
         """Replaces the plan gauges, so that an incident that has moved away leaves none behind."""
