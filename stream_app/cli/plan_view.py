@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from schemas.incident import Incident
 from schemas.plan import Plan, PodPlan
 from schemas.routes import Route, RouteStop
-from stream_app.cli.terminal import show, show_as_json, show_table
+from stream_app.cli.terminal import results, show, show_as_json, show_table, unfailing
 from stream_app.engine.wording import count, label, people
 
 _MOST_CHANGES = 3
@@ -39,8 +39,12 @@ def _headline(plan: Plan) -> str:
 def show_update(plan: Plan) -> None:
     """A new version, its cause, and its most urgent changes."""
     headline = f"{plan.incident} v{plan.version}  {_headline(plan)}"
-    if show_as_json(headline, incident=plan.incident, version=plan.version, cause=plan.cause):
-        return
+    if not show_as_json(headline, incident=plan.incident, version=plan.version, cause=plan.cause):
+        with unfailing(results):
+            _show_changes(headline, plan)
+
+
+def _show_changes(headline: str, plan: Plan) -> None:
     show(headline, style="bold")
     for section in plan.fleet_sections.values():
         show(f"  {section.headline()}")

@@ -4,7 +4,7 @@ import logging
 import re
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -39,7 +39,19 @@ def say(text: str, style: str = "") -> None:
     if _json_log:
         _json_log.tell(text, _LEVELS.get(style, logging.INFO))
     else:
-        progress.print(printable(text), style=style, soft_wrap=True)
+        with unfailing(progress):
+            progress.print(printable(text), style=style, soft_wrap=True)
+
+
+@contextmanager
+def unfailing(console: Console) -> Iterator[None]:
+    """For remarks: a full disk or a closed pipe under the log must not stop the work."""
+    with console.capture() as captured:
+        yield
+    text = captured.get().encode(console.encoding, "backslashreplace").decode(console.encoding)
+    with suppress(OSError):
+        console.file.write(text)
+        console.file.flush()
 
 
 def show_as_json(text: str, **fields: Any) -> bool:
