@@ -103,7 +103,7 @@ def test_a_week_sent_to_kafka_gives_valid_plans_and_kcat_can_close_a_bridge(brok
     server.plan_where("arkansas", lambda plan: len(plan.closed_bridges) == closed)
     after = published(broker, server, "arkansas")[-1]
     assert after.pods.served < before.pods.served
-    assert server.metric("faust_messages_received_total") > len(events)
+    assert server.metric("faust_messages_received_total") > len(plans)
     eventually(lambda: server.metric("faust_active_messages") == 0)
 
 
@@ -246,11 +246,18 @@ def test_incidents_spread_over_two_workers_and_come_back_to_the_survivor(broker,
         assert second.post(name, fields("demand", incident=name, place="mid", people=5))[0] == 202
 
     def planned_by(server):
-        return {name for name in names if (plan := server.plan(name)) and served(plan)}
+        return {name for name in names if server.metric("relief_served_people", incident=name)}
 
     eventually(lambda: planned_by(first) ^ planned_by(second) == set(names))
     assert planned_by(first)
     assert planned_by(second)
+    for name in names:
+        assert served(first.plan(name)) == served(second.plan(name)) == {"mid": ("a", 5)}
+    theirs = min(planned_by(second))
+    for path in "status", "plans/1", "plans/1/sheets.html", "plans/99":
+        answers = [each.request(f"/console/incidents/{theirs}/{path}") for each in (first, second)]
+        assert [status for status, _ in answers] == [404 if path == "plans/99" else 200] * 2
+        assert path == "status" or answers[0] == answers[1]
     second.kill()
     eventually(lambda: planned_by(first) == set(names))
 

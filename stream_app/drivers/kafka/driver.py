@@ -6,121 +6,143 @@ A record's offset is committed only after the broker has confirmed every write t
 import asyncio
 import tempfile
 from collections import Counter
-from collections.abc import AsyncGenerator, Awaitable, Callable, Sequence
+from collections.abc import AsyncGenerator, Awaitable, Callable, Coroutine, Sequence
 from pathlib import Path
 from typing import Any
 
-from aiokafka import AIOKafkaProducer
-from aiokafka.errors import KafkaError, KafkaTimeoutError
+from aiokafka.errors import KafkaError
 
 from schemas.events import INPUT_TOPICS, Event
-from schemas.journal import Entry, PlanEntry, Rejection, entry_json
-from schemas.plan import Plan, plan_json
+from schemas.journal import Entry, EventEntry, Rejection
 from stream_app.drivers.kafka.app import new_app
-from stream_app.drivers.kafka.cluster import MAX_RECORD_BYTES, Cluster, named_errors
-from stream_app.drivers.kafka.journal import entry_in, partition_of, read_events, read_journal
+from stream_app.drivers.kafka.cluster import Cluster, named_errors
+from stream_app.drivers.kafka.journal import partition_of, read_events, source_of
+from stream_app.drivers.kafka.owner import Owner
 from stream_app.drivers.kafka.table import StateTable
 from stream_app.drivers.kafka.topics import prepare_topics
-from stream_app.engine.state import Ledger
-from stream_app.errors import BadInputError, ReliefError
+from stream_app.drivers.kafka.writer import Sent, Writer
+from stream_app.errors import ReliefError
 from stream_app.intake.batches import Item
 from stream_app.intake.feeds import cloudevents
-from stream_app.intake.rejections import rejection
 from stream_app.service.driver import StorageError
 from stream_app.service.service import Service
 
-Sent = asyncio.Future[Any]
-
-_UNCONFIRMED_RECORDS = 2000
-_CONFIRM_SECONDS = 10
-_STOP_SECONDS = 5
-_LARGEST_ENTRY = MAX_RECORD_BYTES - 4096  # Leaves room for the key and the batch's header.
+# Intake pauses while this many records are on their way to the fold. Positions pause first, so
+# that a flood of them delays a closure, or a plan, by no more than it takes to fold these.
+_ROOM_FOR_POSITIONS, _ROOM_FOR_REPORTS = 600, 5000
+_MOST_IN_HAND = 1000
+_CHECKPOINT_SECONDS, _CONFIRM_SECONDS, _STOP_SECONDS = 5, 10, 5
+_ROOM_POLL_SECONDS = 0.01
 
 
 class KafkaDriver:
     def __init__(self, service: Service, cluster: Cluster, member: str, url: str) -> None:
         self._service = service
         self._cluster = cluster
-        self._journal = cluster.topic("journal")
-        self._partitions = 0
-        self._producer = AIOKafkaProducer(
-            **cluster.connection,
-            enable_idempotence=True,
-            compression_type="lz4",
-            max_request_size=MAX_RECORD_BYTES,
-        )
+        self._journal, self._positions = cluster.topic("journal"), cluster.topic("positions")
+        self._inputs = {cluster.topic(name): name for name in INPUT_TOPICS}
+        self._writer = Writer(cluster)
         self._scratch = tempfile.TemporaryDirectory(prefix="relief-faust-")
-        self._app = new_app(
-            cluster, member, url, Path(self._scratch.name), service.metrics.registry
-        )
+        scratch, registry = Path(self._scratch.name), service.metrics.registry
+        self._app = new_app(cluster, member, url, scratch, registry)
         self._app.on_partitions_revoked.connect(self._on_revoked)
-        self._table = StateTable(self._app, self._producer, self._on_recovered)
-        self._ledgers: dict[int, Ledger] = {}
-        self._unconfirmed: asyncio.Queue[tuple[Any, list[Sent]]] = asyncio.Queue(
-            _UNCONFIRMED_RECORDS
-        )
-        self._next_offset: dict[Any, int] = {}
+        table = StateTable(self._app, self._writer, self._on_recovered)
+        self._owner = Owner(service, cluster, self._writer, table)
+        self._unconfirmed: asyncio.Queue[tuple[Any, Any, list[Sent]]] = asyncio.Queue()
+        """Bounded by `_is_held`."""
+        self._appending = 0
         self._tasks: list[asyncio.Task[None]] = []
         self._takeover: asyncio.Task[None] | None = None
         self._owning = asyncio.Event()
-        self._add_agent("intake", [cluster.topic(name) for name in INPUT_TOPICS], self._take_in)
-        self._add_agent("fold", [self._journal], self._take_entry)
+        self._add_agent("intake", list(self._inputs), self._take_in)
+        self._add_agent("fold", [self._journal], self._owner.fold)
+        self._app.consumer.is_held = self._is_held
 
     async def start(self) -> None:
-        self._partitions = await prepare_topics(self._cluster)
+        partitions = await prepare_topics(self._cluster)
         async with named_errors(self._cluster):
-            await self._producer.start()
-            self._tasks.append(self._spawn(self._acknowledge_in_order()))
-            self._tasks.append(self._spawn(self._end_with_faust()))
+            await self._writer.start(partitions)
+            for work in self._confirm_in_order, self._keep_checkpoints, self._end_with_faust:
+                self._tasks.append(self._spawn(work()))
             await self._app.start()
         await self._owning.wait()
 
     async def stop(self) -> None:
-        self._release()
         self._app.conf.stream_wait_empty = False
         # With the broker gone these would wait for ever. What is not committed is read again.
-        for part in (self._app, self._producer) if self._app.started else (self._producer,):
-            await asyncio.wait([asyncio.create_task(part.stop())], timeout=_STOP_SECONDS)
+        await _within_a_deadline(self._owner.save())
+        self._release()
+        if self._app.started:
+            await _within_a_deadline(self._app.stop())
+        await _within_a_deadline(self._writer.stop())
         for task in self._tasks:
             task.cancel()
         self._scratch.cleanup()
 
     async def append(self, entries: Sequence[Entry]) -> None:
-        await self._confirmed(self._send_entry, entries)
+        if events := [entry.event for entry in entries if isinstance(entry, EventEntry)]:
+            urgent = any(event.type != "position" for event in events)
+            await self._wait_for_room(_ROOM_FOR_REPORTS if urgent else _ROOM_FOR_POSITIONS)
+        self._appending += len(entries)
+        try:
+            await self._confirmed(self._writer.entry, entries)
+        finally:
+            self._appending -= len(entries)
 
     async def keep_rejections(self, rejections: Sequence[Rejection]) -> None:
-        await self._confirmed(self._send_rejection, rejections)
+        await self._confirmed(self._writer.rejection, rejections)
 
     def events(self, incident: str) -> AsyncGenerator[Event, None]:
-        if not self._partitions:
+        if not self._writer.partitions:
             raise StorageError("the service is still connecting to Kafka")
-        return read_events(self._cluster, incident, self._partitions)
+        return read_events(self._cluster, incident, self._writer.partitions)
 
     def owner(self, incident: str) -> str | None:
-        if not self._partitions or self._app.rebalancing:
+        if not self._writer.partitions or self._app.rebalancing:
             return None
-        partition, own = partition_of(incident, self._partitions), self._app.conf.canonical_url
+        partition = partition_of(incident, self._writer.partitions)
+        own = str(self._app.conf.canonical_url)
         for url, topics in self._app.assignor.changelog_distribution.items():
-            if partition in topics.get(self._cluster.changelog, ()) and url != str(own):
+            if partition in topics.get(self._cluster.changelog, ()) and url != own:
                 return str(url).rstrip("/")
         return None
 
     def lag(self) -> dict[str, int]:
-        lag = Counter({self._cluster.topic(name): 0 for name in (*INPUT_TOPICS, "journal")})
-        if self._owning.is_set() and not self._app.rebalancing:
-            for place in self._app.consumer.assignment() & self._next_offset.keys():
-                end = self._app.consumer.highwater(place) or 0
-                lag[place.topic] += max(end - self._next_offset[place], 0)
-        return lag
+        known = self._app.consumer.lag() if self._is_streaming() else Counter()
+        return {topic: known[topic] for topic in (*self._inputs, self._journal)}
 
     async def trouble(self) -> str | None:
         if not self._owning.is_set():
             return "waiting for partitions, or restoring their state"
-        try:
-            await asyncio.wait_for(self._producer.client.fetch_all_metadata(), 2)
-        except (KafkaError, TimeoutError):
+        if not await self._writer.is_answered():
             return f"Kafka at {self._cluster.brokers} does not answer"
         return None
+
+    def _is_streaming(self) -> bool:
+        return self._owning.is_set() and not self._app.rebalancing
+
+    def _on_the_way(self) -> int:
+        """The records that this worker has taken in, or must fold, and has not folded yet."""
+        if not self._is_streaming():
+            return self._appending
+        in_hand, behind = self._app.consumer.in_hand(), self.lag()[self._journal]
+        return self._appending + behind + sum(in_hand[topic] for topic in self._inputs)
+
+    def _is_held(self, topic: str) -> bool:
+        if topic == self._positions:
+            return self._on_the_way() >= _ROOM_FOR_POSITIONS
+        if topic in self._inputs and self._on_the_way() >= _ROOM_FOR_REPORTS:
+            return True
+        return bool(self._app.consumer.in_hand()[topic] >= _MOST_IN_HAND)
+
+    async def _wait_for_room(self, room: int) -> None:
+        try:
+            async with asyncio.timeout(_CONFIRM_SECONDS):
+                # Past the limit of the topics, which would otherwise take all the room.
+                while self._on_the_way() >= room + _MOST_IN_HAND:  # noqa: ASYNC110
+                    await asyncio.sleep(_ROOM_POLL_SECONDS)
+        except TimeoutError:
+            raise StorageError("the service is behind with what it has; send it again") from None
 
     def _spawn(self, work: Any) -> asyncio.Task[None]:
         return self._service.watched(asyncio.create_task(work))
@@ -131,66 +153,49 @@ class KafkaDriver:
         raise ReliefError(f"Faust stopped: {self._app.crash_reason!r}")
 
     def _add_agent(
-        self, name: str, topics: list[str], handle: Callable[[Any], Awaitable[list[Sent]]]
+        self, name: str, topics: list[str], handle: Callable[[list[Any]], Awaitable[list[Sent]]]
     ) -> None:
         async def agent(stream: Any) -> None:
             async for event in stream.noack().events():
-                self._next_offset.setdefault(event.message.tp, event.message.offset)
                 try:
-                    await self._unconfirmed.put(((stream, event), await handle(event.message)))
-                except Exception as error:  # Faust would restart the agent, and skip the record.
+                    if self._app.consumer.take(batch := event.message.value, event.message.tp):
+                        self._unconfirmed.put_nowait((stream, event, await handle(batch.records)))
+                    else:
+                        await stream.ack(event)
+                except Exception as error:  # Faust would restart the agent, and skip the batch.
                     self._service.fail(error)
                     await asyncio.Event().wait()
 
         self._app.agent(self._app.topic(*topics, allow_empty=True), name=name)(agent)
 
-    async def _acknowledge_in_order(self) -> None:
-        """Faust can commit past an unacknowledged record if a later one is acknowledged first."""
+    async def _confirm_in_order(self) -> None:
         async with named_errors(self._cluster):
             while True:
-                record, writes = await self._unconfirmed.get()
+                stream, event, writes = await self._unconfirmed.get()
                 for write in writes:
                     await write
-                if record is not None:
-                    stream, event = record
-                    self._next_offset[event.message.tp] = event.message.offset + 1
-                    await stream.ack(event)
+                event.message.value.confirm()
+                await stream.ack(event)
 
-    async def _take_in(self, message: Any) -> list[Sent]:
-        topic = message.topic.removeprefix(self._cluster.topic(""))
-        headers = dict(message.headers or ()).items()
-        envelope = cloudevents.attributes_in(
-            (name, (value or b"").decode(errors="replace")) for name, value in headers
-        )
-        item = Item.from_bytes(message.value or b"", envelope)
-        return [
-            await (
-                self._send_rejection(each)
-                if isinstance(each, Rejection)
-                else self._send_entry(each)
+    async def _keep_checkpoints(self) -> None:
+        async with named_errors(self._cluster):
+            while True:
+                await asyncio.sleep(_CHECKPOINT_SECONDS)
+                await self._owner.save()
+
+    async def _take_in(self, records: list[Any]) -> list[Sent]:
+        topic, writes = self._inputs[records[0].topic], []
+        for record in records:
+            envelope = record.headers and cloudevents.attributes_in(
+                (name, (value or b"").decode(errors="replace"))
+                for name, value in dict(record.headers).items()
             )
-            for each in await self._service.admission.record(item, _source(message), topic)
-        ]
-
-    async def _take_entry(self, message: Any) -> list[Sent]:
-        ledger = self._ledgers.get(message.partition)
-        if ledger is None or message.offset <= ledger.position:
-            return []  # Folded already, or left to the partition's next owner.
-        if entry := entry_in(message.value, _source(message)):
-            return await self._fold(ledger, message.partition, message.offset, entry)
-        error = BadInputError(f"only the service writes to {self._journal}; use an input topic")
-        refused = rejection(Item.from_bytes(message.value or b""), error, _source(message))
-        return [await self._send_rejection(refused)]
-
-    async def _fold(
-        self, ledger: Ledger, partition: int, position: int, entry: Entry
-    ) -> list[Sent]:
-        effect, writes = ledger.fold(position, entry), []
-        if effect and isinstance(entry, PlanEntry):
-            writes.append(await self._send_plan(entry.plan))
-        if effect:
-            writes += await self._table.write(partition, position, entry, effect)
-        self._service.folded(entry, effect is not None)
+            item = Item.from_bytes(record.value or b"", envelope or None)
+            for each in await self._service.admission.record(item, source_of(record), topic):
+                if isinstance(each, Rejection):
+                    writes.append(await self._writer.rejection(each))
+                else:
+                    writes.append(await self._writer.entry(each))
         return writes
 
     async def _on_revoked(self, *_: Any, **__: Any) -> None:
@@ -201,8 +206,7 @@ class KafkaDriver:
             self._takeover.cancel()
         self._owning.clear()
         self._service.disown_all()
-        self._ledgers = {}
-        self._next_offset.clear()
+        self._owner.shards = {}
 
     async def _on_recovered(self) -> None:
         self._release()
@@ -210,23 +214,17 @@ class KafkaDriver:
         await self._takeover  # Faust holds its streams until this returns.
 
     async def _take_over(self) -> None:
-        """Folds on from where the table ends, so that committed offsets need not be trusted."""
-        ledgers = {}
-        for place in self._app.consumer.assignment():
-            if place.topic == self._journal:
-                ledger = ledgers[place.partition] = Ledger(self._table.rows(place.partition))
-                async for position, entry in read_journal(
-                    self._cluster, place.partition, ledger.position
-                ):
-                    writes = await self._fold(ledger, place.partition, position, entry)
-                    await self._unconfirmed.put((None, writes))
-        self._ledgers = ledgers
-        for incident in self._service.incidents:
-            if owned := ledgers.get(partition_of(incident, self._partitions)):
-                state = owned.states[incident]
-                self._service.own(incident, state, self)
-                if state.plan:
-                    await self._unconfirmed.put((None, [await self._send_plan(state.plan)]))
+        assigned = self._app.consumer.assignment()
+        async with named_errors(self._cluster):
+            await self._owner.take_over(
+                tp.partition for tp in assigned if tp.topic == self._journal
+            )
+            for incident in self._service.incidents:
+                if shard := self._owner.shards.get(partition_of(incident, self._writer.partitions)):
+                    state = shard.ledger.states[incident]
+                    if state.plan:
+                        await asyncio.shield(await self._writer.plan(state.plan))
+                    self._service.own(incident, state, self)
         self._owning.set()
 
     async def _confirmed(
@@ -237,32 +235,13 @@ class KafkaDriver:
         try:
             async with asyncio.timeout(_CONFIRM_SECONDS):
                 await asyncio.shield(asyncio.gather(*[await send(item) for item in items]))
-        except (KafkaTimeoutError, TimeoutError):
+        except TimeoutError:
             raise StorageError(f"Kafka has not confirmed it in {_CONFIRM_SECONDS} s") from None
         except KafkaError as error:
             # The refusal leaves a gap in the producer's sequence, so no later write can succeed.
             self._service.fail(refusal := StorageError(f"Kafka refused a write: {error}"))
             raise refusal from None
 
-    async def _send_entry(self, entry: Entry) -> Sent:
-        if len(value := entry_json(entry)) > _LARGEST_ENTRY:
-            raise StorageError(f"it has {len(value):,} bytes; the limit is {_LARGEST_ENTRY:,}")
-        partition = partition_of(entry.incident, self._partitions)
-        sent: Sent = await self._producer.send(
-            self._journal, value, entry.incident.encode(), partition
-        )
-        return sent
 
-    async def _send_plan(self, plan: Plan) -> Sent:
-        value, key = plan_json(plan).encode(), plan.incident.encode()
-        sent: Sent = await self._producer.send(self._cluster.topic("plans"), value, key)
-        return sent
-
-    async def _send_rejection(self, refused: Rejection) -> Sent:
-        value = refused.model_dump_json().encode()
-        sent: Sent = await self._producer.send(self._cluster.topic("rejected"), value)
-        return sent
-
-
-def _source(message: Any) -> str:
-    return f"{message.topic}[{message.partition}]@{message.offset}"
+async def _within_a_deadline(work: Coroutine[Any, Any, None]) -> None:
+    await asyncio.wait([asyncio.create_task(work)], timeout=_STOP_SECONDS)

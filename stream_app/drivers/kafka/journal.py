@@ -2,6 +2,9 @@
 
 import asyncio
 from collections.abc import AsyncGenerator, AsyncIterator
+from contextlib import aclosing
+from functools import cache
+from typing import Any
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.partitioner import DefaultPartitioner
@@ -12,23 +15,40 @@ from stream_app.drivers.kafka.cluster import MAX_RECORD_BYTES, Cluster, named_er
 from stream_app.drivers.stored import distinct_events, parse_entry
 from stream_app.errors import ReliefError
 
-_SILENCE_SECONDS = 30
+_SILENCE_MS, _BATCH_RECORDS = 30_000, 200
 
 
+@cache
 def partition_of(incident: str, partitions: int) -> int:
     choices = list(range(partitions))
     return int(DefaultPartitioner()(incident.encode(), choices, choices))
 
 
-def entry_in(value: bytes | None, where: str) -> Entry | None:
+def source_of(record: Any) -> str:
+    return f"{record.topic}[{record.partition}]@{record.offset}"
+
+
+def entry_in(record: Any) -> Entry | None:
     """None for a record that is no entry at all, such as an event sent to the wrong topic."""
-    return parse_entry(value, where) if value and value.startswith(b'{"format":') else None
+    if record.value and record.value.startswith(b'{"format":'):
+        return parse_entry(record.value, source_of(record))
+    return None
 
 
 async def read_journal(
     cluster: Cluster, partition: int, after: int
 ) -> AsyncIterator[tuple[int, Entry]]:
     """The entries past a position, up to the end as it is now."""
+    async with aclosing(read_records(cluster, partition, after)) as batches:
+        async for records in batches:
+            for record in records:
+                if entry := entry_in(record):
+                    yield record.offset, entry
+
+
+async def read_records(
+    cluster: Cluster, partition: int, after: int
+) -> AsyncGenerator[list[Any], None]:
     place = TopicPartition(cluster.topic("journal"), partition)
     consumer = AIOKafkaConsumer(
         **cluster.connection, max_partition_fetch_bytes=MAX_RECORD_BYTES, fetch_max_wait_ms=20
@@ -45,9 +65,11 @@ async def read_journal(
                 )
             consumer.seek(place, max(after + 1, (await consumer.beginning_offsets([place]))[place]))
             while await consumer.position(place) < end:
-                record = await asyncio.wait_for(consumer.getone(), _SILENCE_SECONDS)
-                if entry := entry_in(record.value, f"{place.topic}[{partition}]@{record.offset}"):
-                    yield record.offset, entry
+                fetched = await consumer.getmany(timeout_ms=_SILENCE_MS, max_records=_BATCH_RECORDS)
+                if not fetched:
+                    raise TimeoutError
+                yield fetched[place]
+                await asyncio.sleep(0)  # Fetched records come with no wait, and others need a turn.
         finally:
             await consumer.stop()
 

@@ -1,43 +1,142 @@
-"""The Faust table that holds the state: one row for each journal entry that still matters."""
+"""The Faust table that holds the state, as of a checkpoint. The journal has all that came later.
+
+A value is `PARTITION POSITION CONTENT`. A row holds one journal entry that still matters, or a
+checkpoint: "the rows are whole up to this position", with the vehicles' positions at that time.
+No key ever has two values, so a worker that writes after it has lost a partition does no harm.
+"""
 
 import asyncio
-from collections.abc import Iterator
+import zlib
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
-from schemas.journal import Entry, entry_json
+from schemas.journal import Entry, EventEntry
+from stream_app.drivers.kafka.writer import Sent, Writer
 from stream_app.drivers.stored import parse_entry
-from stream_app.engine.state import Effect
+from stream_app.engine.state import Effect, Ledger
+from stream_app.errors import ReliefError
+
+_CHECKPOINT = b"/checkpoint/"  # Any other key starts with an incident's id.
+_FORMAT = b"1"
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    partition: int
+    after: Sequence[Sent]
+    steps: Sequence[Mapping[bytes, bytes | None]]
+    """Each waits for the last, so that a crash between two leaves a whole checkpoint."""
+
+
+@dataclass
+class Shard:
+    """The state of one journal partition, and what of it the table lacks."""
+
+    partition: int
+    ledger: Ledger
+    saved_position: int = -1
+    fixes: dict[tuple[str, str], bytes] = field(default_factory=dict)
+    """The last position, by incident and vehicle."""
+    unsaved: dict[bytes, bytes] = field(default_factory=dict)
+    obsolete: list[bytes] = field(default_factory=list)
+    announcements: list[Sent] = field(default_factory=list)
+    """Plans on their way out. After a checkpoint, nobody would send them again."""
+
+    def fold(self, position: int, entry: Entry, content: bytes) -> Effect | None:
+        if (effect := self.ledger.fold(position, entry)) is None:
+            return None
+        if not self.keep_fix(position, entry, content):
+            self.unsaved[effect.row.encode()] = b"%d %d %b" % (self.partition, position, content)
+        if effect.obsolete_row and not self.unsaved.pop(effect.obsolete_row.encode(), None):
+            self.obsolete.append(effect.obsolete_row.encode())
+        return effect
+
+    def keep_fix(self, position: int, entry: Entry, content: bytes) -> bool:
+        if not (isinstance(entry, EventEntry) and entry.event.type == "position"):
+            return False
+        line = b"%d %b" % (position, content.replace(b"\n", b" "))
+        self.fixes[entry.incident, entry.event.vehicle] = line
+        return True
+
+    def checkpoint(self) -> Checkpoint | None:
+        """What to write to bring the table up to now. It must then be written."""
+        if (position := self.ledger.position) == self.saved_position:
+            return None
+        key = b"%b%d/%d" % (_CHECKPOINT, self.partition, position)
+        fixes = zlib.compress(b"\n".join(self.fixes.values()), level=1)
+        value = b"%d %d %b %b" % (self.partition, position, _FORMAT, fixes)
+        steps = self.unsaved, {key: value}, dict.fromkeys(self.obsolete)
+        checkpoint = Checkpoint(self.partition, self.announcements, steps)
+        self.unsaved, self.obsolete, self.announcements = {}, [key], []
+        self.saved_position = position
+        return checkpoint
 
 
 class StateTable:
-    """A value is `PARTITION POSITION ENTRY`. Faust restores the rows from the changelog.
+    """Faust restores the rows from the changelog, but only warns if the broker refuses a write.
 
-    Faust's own changelog writer only warns when the broker refuses a write. So `write` uses the
-    driver's producer, and returns the sends for it to confirm before it commits the offset.
+    So the rows are written through our own producer, and each is confirmed. Faust reads them in
+    at the next rebalance, which is when they are needed.
     """
 
-    def __init__(self, app: Any, producer: Any, on_recover: Any) -> None:
+    def __init__(self, app: Any, writer: Writer, on_recover: Any) -> None:
         self._sensors = app.sensors
-        self._producer = producer
+        self._writer = writer
         self._table = app.Table("state", key_type=bytes, value_type=bytes, on_recover=on_recover)
 
-    async def write(
-        self, partition: int, position: int, entry: Entry, effect: Effect
-    ) -> list[asyncio.Future[Any]]:
-        changelog = self._table.changelog_topic_name
-        key, value = effect.row.encode(), b"%d %d %b" % (partition, position, entry_json(entry))
-        sent = [await self._producer.send(changelog, value, key, partition)]
-        self._table.data[key] = value
-        self._sensors.on_table_set(self._table, key, value)
-        if effect.obsolete_row:
-            key = effect.obsolete_row.encode()
-            sent.append(await self._producer.send(changelog, None, key, partition))
-            self._table.data.pop(key, None)
-            self._sensors.on_table_del(self._table, key)
-        return sent
+    def restored(self, partition: int) -> Shard:
+        rows = list(self._rows(partition))
+        checkpoints = sorted((at, key, text) for key, at, text in rows if _is_checkpoint(key))
+        if not checkpoints:
+            return Shard(partition, Ledger())
+        reached, key, content = checkpoints[-1]
+        shard = Shard(partition, Ledger(), reached, obsolete=[key for _, key, _ in checkpoints])
+        entries = [
+            (position, parse_entry(content, f"the state table's row {key.decode()}"))
+            for key, position, content in rows
+            if position <= reached and not _is_checkpoint(key)
+        ]
+        for line in _fixes_in(key, content):
+            position, text = line.split(b" ", 1)
+            entries.append((int(position), fix := parse_entry(text, f"the row {key.decode()}")))
+            shard.keep_fix(int(position), fix, text)
+        shard.ledger = Ledger(entries)
+        shard.ledger.position = reached
+        return shard
 
-    def rows(self, partition: int) -> Iterator[tuple[int, Entry]]:
+    async def save(self, checkpoint: Checkpoint) -> None:
+        for sent in checkpoint.after:
+            await asyncio.shield(sent)
+        for rows in checkpoint.steps:
+            await self._write(checkpoint.partition, rows)
+
+    async def _write(self, partition: int, rows: Mapping[bytes, bytes | None]) -> None:
+        for sent in [await self._writer.row(partition, *row) for row in rows.items()]:
+            await sent
+        for key, value in rows.items():
+            if value is None:
+                self._sensors.on_table_del(self._table, key)
+            else:
+                self._sensors.on_table_set(self._table, key, value)
+
+    def _rows(self, partition: int) -> Iterator[tuple[bytes, int, bytes]]:
         for key, value in self._table.data.items():
             if value and value.startswith(b"%d " % partition):
-                _, position, entry = value.split(b" ", 2)
-                yield int(position), parse_entry(entry, f"the state table's row {key.decode()}")
+                _, position, content = value.split(b" ", 2)
+                yield key, int(position), content
+
+
+def _is_checkpoint(key: bytes) -> bool:
+    return key.startswith(_CHECKPOINT)
+
+
+def _fixes_in(key: bytes, content: bytes) -> list[bytes]:
+    version, _, packed = content.partition(b" ")
+    where = f"the state table's row {key.decode()}"
+    if version != _FORMAT:
+        raise ReliefError(f"{where} has a format that needs a newer reliefstream")
+    try:
+        return [line for line in zlib.decompress(packed).split(b"\n") if line]
+    except zlib.error:
+        raise ReliefError(f"{where} is damaged. Delete the changelog: see docs/kafka.md") from None

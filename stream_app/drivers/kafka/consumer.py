@@ -1,0 +1,155 @@
+"""Faust's consumer, changed to hand its agents batches, and to commit only what they confirm.
+
+Faust spends longer on a message than the service does on an event, so a message here is a batch.
+Its own count of acknowledgements is not used, for it acknowledges what it skips in a rebalance.
+"""
+
+import asyncio
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+from aiokafka import TopicPartition
+from faust.transport.drivers import aiokafka as transport
+
+from stream_app.errors import ReliefError
+
+_FETCH_WAIT_SECONDS, _HELD_WAIT_SECONDS = 0.1, 0.01
+_BATCH_RECORDS = 200  # One batch holds the event loop for some 10 ms.
+
+
+@dataclass(slots=True)
+class Batch:
+    records: list[Any]
+    cursor: "Cursor"
+    follows: int
+    """The records that were fetched before it."""
+
+    def confirm(self) -> None:
+        """Batches must be confirmed in the order in which they were taken."""
+        self.cursor.confirmed += len(self.records)
+        self.cursor.next_offset = self.records[-1].offset + 1
+
+
+@dataclass(slots=True)
+class Cursor:
+    """How far one partition has got since the consumer last sought its committed offset."""
+
+    fetched: int = 0
+    taken: int = 0
+    confirmed: int = 0
+    first_offset: int | None = None
+    next_offset: int | None = None
+    """The one to commit."""
+
+
+class _Thread(transport.AIOKafkaConsumerThread):
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.cursors: dict[Any, Cursor] = {}
+        self._turn = asyncio.Lock()  # So a batch is wholly from before a seek, or from after.
+
+    def _create_worker_consumer(self, transport: Any) -> Any:
+        consumer = super()._create_worker_consumer(transport)
+        # Faust fixes this at 1.5 s. A partition that is busy when a fetch is sent is left out of
+        # it, and so can wait that long for the next.
+        consumer._fetch_max_wait_ms = round(1000 * _FETCH_WAIT_SECONDS)
+        return consumer
+
+    async def _fetch_records(
+        self,
+        consumer: Any,
+        active_partitions: Any,
+        timeout: Any = None,  # noqa: ASYNC109 - the signature is Faust's.
+        max_records: Any = None,
+    ) -> Any:
+        # Faust drops what it fetches during a rebalance, except from the changelog.
+        changelogs, rebalancing = self.app.tables.changelog_topics, self.app.rebalancing
+        wanted = {tp for tp in active_partitions if tp.topic in changelogs or not rebalancing}
+        if not wanted:  # To aiokafka, none means all.
+            await asyncio.sleep(timeout)
+            return {}
+        fetch: Any = super()._fetch_records
+        fetched: dict[Any, list[Any]] = {}
+        consumer._fetcher._prefetch_backoff = _HELD_WAIT_SECONDS  # Or a held topic delays all.
+        async with self._turn:
+            # aiokafka drains one partition before the next, and a flood would starve the others.
+            for tp in wanted.intersection(consumer._fetcher._records):
+                fetched |= await fetch(consumer, {tp}, 0, _BATCH_RECORDS)
+            fetched = fetched or await fetch(consumer, wanted, timeout, _BATCH_RECORDS)
+            return {
+                tp: records if tp.topic in changelogs else [self._as_one(tp, records)]
+                for tp, records in fetched.items()
+            }
+
+    def _as_one(self, tp: Any, records: list[Any]) -> Any:
+        cursor = self.cursors.get(tp) or self.cursors.setdefault(tp, Cursor())
+        if cursor.first_offset is None:
+            cursor.first_offset = records[0].offset
+        batch = Batch(records, cursor, cursor.fetched)
+        cursor.fetched += len(records)
+        return replace(records[-1], key=None, value=batch, headers=[])
+
+    async def seek_to_committed(self) -> Any:
+        return await self.call_thread(self._seek_back, self._ensure_consumer())
+
+    async def _seek_back(self, consumer: Any) -> Any:
+        async with self._turn:
+            self.cursors = {}
+            committed = await consumer.seek_to_committed()
+            changelogs = self.app.tables.changelog_topics
+            # With no offset committed, aiokafka stays where it is, past what Faust has dropped.
+            unread = [tp for tp in consumer.assignment() if (committed.get(tp) or 0) <= 0]
+            if unread := [TopicPartition(*tp) for tp in unread if tp.topic not in changelogs]:
+                await consumer.seek_to_beginning(*unread)
+            return committed
+
+
+class Consumer(transport.Consumer):
+    _thread: _Thread
+    is_held: Callable[[str], bool] = staticmethod(lambda topic: False)
+    """A topic that is held is not fetched, so its backlog stays on the broker."""
+
+    def _new_consumer_thread(self) -> _Thread:
+        return _Thread(self, loop=self.loop, beacon=self.beacon)
+
+    def take(self, batch: Batch, tp: Any) -> bool:
+        """False for a batch that will be fetched again."""
+        if batch.cursor is not self._thread.cursors.get(tp):
+            return False
+        if batch.follows != batch.cursor.taken:
+            if self.app.rebalancing:
+                return False
+            raise ReliefError(f"Faust skipped records of {tp.topic}; a restart reads them again")
+        batch.cursor.taken += len(batch.records)
+        return True
+
+    def in_hand(self) -> Counter[str]:
+        """By topic: the records that are fetched and not confirmed."""
+        counts = Counter[str]()
+        for tp, cursor in self._thread.cursors.copy().items():
+            counts[tp.topic] += cursor.fetched - cursor.confirmed
+        return counts
+
+    def lag(self) -> Counter[str]:
+        """By topic: the records that the broker is known to have, and that are not confirmed."""
+        counts, cursors = Counter[str](), self._thread.cursors.copy()
+        for tp in self.assignment() & cursors.keys():
+            reached = cursors[tp].next_offset or cursors[tp].first_offset or 0
+            counts[tp.topic] += max((self.highwater(tp) or 0) - reached, 0)
+        return counts
+
+    async def _getmany(self, active_partitions: Any, timeout: float) -> Any:  # noqa: ASYNC109
+        held = set(filter(self.is_held, {tp.topic for tp in active_partitions}))
+        wanted = {tp for tp in active_partitions if tp.topic not in held}
+        return await super()._getmany(wanted, _HELD_WAIT_SECONDS if held else _FETCH_WAIT_SECONDS)
+
+    async def _add_gap(self, tp: Any, offset_from: int, offset_to: int) -> None:
+        """A batch has one offset, so to Faust all the others are gaps."""
+
+    def _new_offset(self, tp: Any) -> int | None:
+        self._acked[tp].clear()
+        self._acked_index[tp].clear()
+        cursor = self._thread.cursors.get(tp)
+        return cursor.next_offset if cursor else None

@@ -1,0 +1,69 @@
+"""Folds the journal partitions that this worker owns, and keeps their checkpoints."""
+
+import asyncio
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from schemas.journal import PlanEntry
+from stream_app.drivers.kafka.cluster import Cluster
+from stream_app.drivers.kafka.journal import entry_in, read_records, source_of
+from stream_app.drivers.kafka.table import Shard, StateTable
+from stream_app.drivers.kafka.writer import Sent, Writer
+from stream_app.errors import BadInputError
+from stream_app.intake.batches import Item
+from stream_app.intake.rejections import rejection
+from stream_app.service.service import Service
+
+
+class Owner:
+    def __init__(
+        self, service: Service, cluster: Cluster, writer: Writer, table: StateTable
+    ) -> None:
+        self.shards: dict[int, Shard] = {}
+        self._service, self._cluster, self._writer, self._table = service, cluster, writer, table
+        self._folding, self._saving = asyncio.Lock(), asyncio.Lock()
+
+    async def take_over(self, partitions: Iterable[int]) -> None:
+        """Folds on from each checkpoint, so that committed offsets need not be trusted."""
+        shards = {partition: self._table.restored(partition) for partition in partitions}
+
+        async def catch_up(shard: Shard) -> None:
+            async for records in read_records(
+                self._cluster, shard.partition, shard.ledger.position
+            ):
+                for sent in await self._fold(shard, records):
+                    await asyncio.shield(sent)
+
+        await asyncio.gather(*map(catch_up, shards.values()))
+        self.shards = shards
+
+    async def fold(self, records: Sequence[Any]) -> list[Sent]:
+        """Records of a partition that is not ours are left to its next owner."""
+        async with self._folding:
+            shard = self.shards.get(records[0].partition)
+            return await self._fold(shard, records) if shard else []
+
+    async def save(self) -> None:
+        async with self._saving:
+            async with self._folding:  # Never between a plan's fold and its announcement.
+                checkpoints = [shard.checkpoint() for shard in self.shards.values()]
+            for checkpoint in filter(None, checkpoints):
+                await self._table.save(checkpoint)
+
+    async def _fold(self, shard: Shard, records: Sequence[Any]) -> list[Sent]:
+        writes = []
+        for record in records:
+            if record.offset <= shard.ledger.position:
+                continue
+            if (entry := entry_in(record)) is None:
+                error = f"only the service writes to {record.topic}; use an input topic"
+                item = Item.from_bytes(record.value or b"")
+                refused = rejection(item, BadInputError(error), source_of(record))
+                writes.append(await self._writer.rejection(refused))
+                continue
+            stands = shard.fold(record.offset, entry, record.value) is not None
+            self._service.folded(entry, stands)
+            if stands and isinstance(entry, PlanEntry):
+                shard.announcements.append(sent := await self._writer.plan(entry.plan))
+                writes.append(sent)
+        return writes
