@@ -7,14 +7,15 @@ import sys
 import tempfile
 import threading
 import webbrowser
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator
 from datetime import timedelta
 from pathlib import Path
 
 from schemas.events import Event
 from schemas.journal import EventEntry
+from stream_app.cli.listening import Listener, Terms
 from stream_app.cli.plan_view import show_update
-from stream_app.cli.serve import address_of, listen, run_service
+from stream_app.cli.serve import run_service
 from stream_app.cli.simulate import has_crews
 from stream_app.cli.terminal import say
 from stream_app.intake.folder import read_incident
@@ -56,20 +57,18 @@ async def _driven(
             yield events
 
 
-def run(name: str, host: str, ports: Sequence[int], speed: float, once: bool) -> None:
+def run(name: str, terms: Terms, speed: float, once: bool) -> None:
+    listener = Listener(terms)
     with tempfile.TemporaryDirectory(prefix="relief-demo-") as scratch:
         folder = Path(scratch)
         write_example(name, folder)
         incident = read_incident(folder)
         script = list(read_log(folder / LOG_NAME, incident).events)
-        listener = listen(host, ports)
         say(f"{incident.settings.name}: {len(script):,} generated reports.", style="bold")
 
         async def play(service: Service, driver: Driver) -> None:
             if not once and _has_a_desktop():
-                threading.Thread(
-                    target=webbrowser.open, args=[address_of(listener)], daemon=True
-                ).start()
+                threading.Thread(target=webbrowser.open, args=[listener.url], daemon=True).start()
             if has_crews(incident):
                 batches = _driven(Exercise(incident, script, seed=1), service, incident.id, speed)
             else:
@@ -80,7 +79,7 @@ def run(name: str, host: str, ports: Sequence[int], speed: float, once: bool) ->
             await service.runners[incident.id].settled.wait()
             say("All the reports have been played.", style="green")
             if not once:
-                say(f"The console is at {address_of(listener)}. Press Ctrl-C to stop.")
+                say(f"The console is at {listener.url}. Press Ctrl-C to stop.")
                 await asyncio.Event().wait()
 
         options = Options(follow_events=True, on_plan=show_update)

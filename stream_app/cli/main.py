@@ -32,6 +32,12 @@ class Policy(StrEnum):
     hindsight = "hindsight"
 
 
+class Role(StrEnum):
+    reporter = "reporter"
+    viewer = "viewer"
+    operator = "operator"
+
+
 def _finite(number: float | None) -> float | None:
     if number is not None and not (math.isfinite(number) and number <= 1e9):
         raise typer.BadParameter(f"{number} is not a usable number")
@@ -43,6 +49,7 @@ def _amount(text: str, metavar: str) -> object:
 
 
 DEFAULT_PORT = 8000
+DEFAULT_RATE_LIMIT = 500
 DEFAULT_URL = f"http://127.0.0.1:{DEFAULT_PORT}"
 
 Folder = Annotated[Path, Argument(help="An incident folder.", metavar="FOLDER")]
@@ -70,7 +77,23 @@ Changes = Annotated[
     list[str] | None,
     Option("--set", help="Change a setting, such as pods.budget=200.", metavar="NAME=VALUE"),
 ]
-Host = Annotated[str, Option(help="The address to serve HTTP on.", metavar="ADDRESS")]
+Host = Annotated[
+    str, Option(help="The address to serve on. Beyond loopback, give --tokens.", metavar="ADDRESS")
+]
+MaybeTokens = Annotated[
+    Path | None,
+    Option(help="Require the tokens of this file.", metavar="FILE", envvar="RELIEF_TOKENS"),
+]
+TokensFile = Annotated[
+    Path, Option("--tokens", help="The tokens file.", metavar="FILE", envvar="RELIEF_TOKENS")
+]
+TokenName = Annotated[str, Argument(help="A person, a device or a program.", metavar="NAME")]
+TlsCert = Annotated[
+    Path | None, Option(help="Serve HTTPS with this PEM certificate chain.", metavar="FILE")
+]
+TlsKey = Annotated[
+    Path | None, Option(help="Its private key, if that is in another file.", metavar="FILE")
+]
 
 
 @app.command()
@@ -85,14 +108,20 @@ def demo(
     save: Annotated[
         Path | None, Option(help="Only write the example's folder and log here.", metavar="DIR")
     ] = None,
+    tokens: MaybeTokens = None,
+    tls_cert: TlsCert = None,
+    tls_key: TlsKey = None,
 ) -> None:
     """Serve a bundled example and play its events."""
     from stream_app.cli import demo
+    from stream_app.cli.listening import Terms
 
     if save:
         demo.save(name, save)
     else:
-        demo.run(name, host, [DEFAULT_PORT, 0] if port is None else [port], speed, once)
+        ports = [DEFAULT_PORT, 0] if port is None else [port]
+        terms = Terms(host, ports, tokens, tls_cert, tls_key, DEFAULT_RATE_LIMIT)
+        demo.run(name, terms, speed, once)
 
 
 @app.command()
@@ -117,6 +146,12 @@ def serve(
     broker: Broker = None,
     host: Host = "127.0.0.1",
     port: Annotated[int, Option(help="The HTTP port.", min=0, max=65535)] = DEFAULT_PORT,
+    tokens: MaybeTokens = None,
+    tls_cert: TlsCert = None,
+    tls_key: TlsKey = None,
+    rate_limit: Annotated[
+        float, _amount("Requests a second for each token, or address; 0 for no limit.", "N")
+    ] = DEFAULT_RATE_LIMIT,
     data: Annotated[
         Path, Option(help="Where the journal is kept when there is no broker.", metavar="DIR")
     ] = Path("relief-data"),
@@ -143,6 +178,7 @@ def serve(
 ) -> None:
     """Run the service: embedded, unless a broker is named."""
     from stream_app.cli import serve
+    from stream_app.cli.listening import Terms
     from stream_app.cli.targets import cluster_at
     from stream_app.cli.terminal import start_logging
     from stream_app.service.service import Options
@@ -150,7 +186,45 @@ def serve(
     start_logging(verbose, timed=True)
     options = Options(clock is ClockKind.events, ahead_minutes, solve_timeout)
     store = cluster_at(broker, topic_prefix) if broker else data
-    serve.run(folders, options, store, host, port, worker_id, advertise)
+    terms = Terms(host, [port], tokens, tls_cert, tls_key, rate_limit, advertise)
+    serve.run(folders, options, store, terms, worker_id)
+
+
+token = typer.Typer(
+    help="Give, list and revoke the service's tokens.", no_args_is_help=True, rich_markup_mode=None
+)
+app.add_typer(token, name="token")
+
+
+@token.command("add")
+def add_token(
+    name: TokenName,
+    role: Annotated[Role, Option(help="A reporter sends, a viewer reads, an operator does all.")],
+    path: TokensFile,
+    incident: Annotated[
+        list[str] | None, Option(help="Limit it to this incident, or several.", metavar="ID")
+    ] = None,
+) -> None:
+    """Print a new token, and add its hash to the file."""
+    from stream_app.cli import tokens
+
+    tokens.add(path, name, role.value, incident or [])
+
+
+@token.command("revoke")
+def revoke_token(name: TokenName, path: TokensFile) -> None:
+    """End a token and its sessions. The service needs no restart."""
+    from stream_app.cli import tokens
+
+    tokens.revoke(path, name)
+
+
+@token.command("list")
+def list_tokens(path: TokensFile) -> None:
+    """Show each token's name, role and incidents."""
+    from stream_app.cli import tokens
+
+    tokens.show(path)
 
 
 @app.command()

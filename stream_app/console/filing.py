@@ -15,6 +15,7 @@ from stream_app.engine.state import Report, State
 from stream_app.engine.wording import label, people
 from stream_app.errors import BadInputError
 from stream_app.intake.gate import Gate
+from stream_app.web.access import OPERATORS_IDS
 
 _TICK = timedelta(milliseconds=1)
 _MOST_LISTED = 200
@@ -26,7 +27,7 @@ def stamped(gate: Gate, incident: Incident, fields: Any, now: datetime, state: S
         raise BadInputError("an event must be a JSON object")
     # On the events clock, `now` is the time of a report that this one must outrank.
     time = Calendar(incident.settings).local(now + _TICK)
-    stamp = {"id": f"console-{secrets.token_hex(6)}", "time": time.isoformat()}
+    stamp = {"id": OPERATORS_IDS + secrets.token_hex(6), "time": time.isoformat()}
     given = {"id": fields.get("id")} if fields.get("type") == "withdrawal" else {}
     event = gate.admit(fields | stamp | given, incident=incident.id)
     if (rival := state.standing.get(event.subject)) and rival.event.time >= event.time:

@@ -25,10 +25,9 @@ class Parcel:
     def response(self, request: web.Request, headers: dict[str, str] | None = None) -> web.Response:
         headers = {
             "Content-Type": self.content_type,
-            "Cache-Control": "no-cache",
+            "Cache-Control": "private, no-cache",
             "ETag": self.tag,
             "Vary": "Accept, Accept-Encoding",
-            "X-Content-Type-Options": "nosniff",
             **(headers or {}),
         }
         if request.headers.get("If-None-Match") == self.tag:

@@ -1,35 +1,35 @@
 """The console's routes. Those that change or try anything take a POST of JSON."""
 
 import asyncio
-import json
 from collections.abc import Awaitable, Callable
 from functools import partial
-from typing import Any
 
 from aiohttp import web
 from pydantic import ValidationError
 
 from schemas.journal import EventEntry, Rejection
-from stream_app.console import assets, exports
+from stream_app.console import assets, exports, sign_in
 from stream_app.console.archive import Archive
 from stream_app.console.back_room import BackRoom
 from stream_app.console.filing import stamped
 from stream_app.console.live import Feed
 from stream_app.console.parcels import Parcel
+from stream_app.console.posts import json_in
 from stream_app.console.what_if import Moment, Question, Sandbox
 from stream_app.drivers.readers import JournalReader
 from stream_app.engine.state import State
-from stream_app.errors import BadInputError, ReliefError
+from stream_app.errors import BadInputError, ReliefError, TooLargeError
 from stream_app.intake.explain import explain, unknown_id
 from stream_app.intake.gate import Gate
 from stream_app.service.driver import Driver
 from stream_app.service.service import Options, Service, wall_time
+from stream_app.web.access import HOLDER, Need, as_filed, needs, wants_the_page
+from stream_app.web.answers import too_many
 
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 
 _WHAT_IF_SECONDS, _EXPORT_SECONDS = 90, 120
 _SANDBOX_IDLE_SECONDS = 600  # It holds as much memory as a planner's worker.
-_LARGEST_BODY_BYTES = 256 * 1024
 _POLICY = "default-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'self'"
 _SHEETS_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 
@@ -40,6 +40,9 @@ def add_console(
     console = _Console(service, driver, reader, options)
     own = web.Application(middlewares=[_bad_input_as_422])
     own.router.add_get("/static/{name}", console.asset)
+    own.router.add_get("/session", sign_in.who)
+    own.router.add_post("/session", sign_in.sign_in)
+    own.router.add_delete("/session", sign_in.sign_out)
     own.router.add_get("/incidents/{incident}/atlas", console.atlas)
     own.router.add_get("/incidents/{incident}/status", console.status)
     own.router.add_get("/incidents/{incident}/plans", console.briefs)
@@ -56,20 +59,10 @@ def add_console(
 async def _bad_input_as_422(request: web.Request, handler: Handler) -> web.StreamResponse:
     try:
         return await handler(request)
+    except TooLargeError:
+        raise
     except BadInputError as error:
         raise web.HTTPUnprocessableEntity(text=str(error)) from None
-
-
-async def _json_in(request: web.Request) -> Any:
-    # A page of another site can send a form or plain text here, but not this type.
-    if request.content_type != "application/json":
-        raise web.HTTPUnsupportedMediaType(text="Content-Type must be application/json")
-    if len(body := await request.read()) > _LARGEST_BODY_BYTES:
-        raise BadInputError(f"the body is over {_LARGEST_BODY_BYTES:,} bytes")
-    try:
-        return json.loads(body)
-    except (ValueError, RecursionError):
-        raise BadInputError("the body is not JSON") from None
 
 
 class _Console:
@@ -96,29 +89,32 @@ class _Console:
 
     @web.middleware
     async def page_for_browsers(self, request: web.Request, handler: Handler) -> web.StreamResponse:
-        if request.path != "/" or request.method not in ("GET", "HEAD"):
-            return await handler(request)
-        if "text/html" in request.headers.get("Accept", ""):
+        if wants_the_page(request):
             page = await self._asset("console.html")
             return page.response(request, {"Content-Security-Policy": self._policy.strip()})
-        index = await handler(request)
-        index.headers["Vary"] = "Accept"
-        return index
+        response = await handler(request)
+        if request.path == "/":
+            response.headers["Vary"] = "Accept"
+        return response
 
+    @needs(Need.NOTHING)
     async def asset(self, request: web.Request) -> web.Response:
         """A script or a style sheet of the console."""
         if (name := request.match_info["name"]) not in assets.files() or name.endswith(".html"):
             raise web.HTTPNotFound
         return (await self._asset(name)).response(request)
 
+    @needs(Need.READ)
     async def atlas(self, request: web.Request) -> web.Response:
         """For the console: the incident's places, sites and roads."""
         return (await self._feed(request).atlas()).response(request)
 
+    @needs(Need.READ)
     async def status(self, request: web.Request) -> web.Response:
         """For the console: the plan's version, positions, and operators' standing actions."""
         return (await self._feed(request).status()).response(request)
 
+    @needs(Need.READ)
     async def briefs(self, request: web.Request) -> web.Response:
         """For the console: a line for each plan after a version."""
         after = request.query.get("after", "0")
@@ -126,10 +122,12 @@ class _Console:
             raise BadInputError("after: must be a plan's version")
         return web.json_response(await self._feed(request).briefs(int(after)))
 
+    @needs(Need.READ)
     async def scene(self, request: web.Request) -> web.Response:
         """For the console: one plan, ready to draw."""
         return (await self._scene(request)).response(request)
 
+    @needs(Need.READ)
     async def export(self, request: web.Request) -> web.Response:
         """One plan as CSV, GeoJSON, GPX, or sheets to print."""
         incident, name = self._feed(request).incident, request.match_info["name"]
@@ -152,26 +150,32 @@ class _Console:
         saved_as = f"{incident.id}-{int(request.match_info['version'])}-{name}"
         return file.response(request, {"Content-Disposition": f'attachment; filename="{saved_as}"'})
 
+    @needs(Need.ACT)
     async def act(self, request: web.Request) -> web.Response:
         """For the console: an operator's override, report or withdrawal, with no id or time."""
-        feed, fields = self._feed(request), await _json_in(request)
+        feed, fields = self._feed(request), await json_in(request)
+        if (holder := request.get(HOLDER)) and isinstance(fields, dict):
+            fields["by"] = holder.name
         event = stamped(self._gate, feed.incident, fields, feed.now(), _planned_here(feed))
         if event.by is None:
             raise BadInputError("by is missing: give the operator's name")
-        await self._driver.append([EventEntry(received=wall_time(), event=event)])
+        await self._driver.append(
+            as_filed(request, [EventEntry(received=wall_time(), event=event)])
+        )
         feed.look_again()
         return web.json_response({"id": event.id}, status=202)
 
+    @needs(Need.ACT)
     async def what_if(self, request: web.Request) -> web.Response:
         """For the console: the plan that would follow from changed facts. Nothing is stored."""
         feed = self._feed(request)
         try:
-            question = Question.model_validate(await _json_in(request))
+            question = Question.model_validate(await json_in(request))
         except ValidationError as error:
             raise BadInputError(explain(error)) from None
         state, name = _planned_here(feed), feed.incident.id
         if self._is_trying:
-            raise web.HTTPTooManyRequests(text="another what-if is running; try again shortly")
+            raise too_many("another what-if is running", 5)
         self._is_trying = True
         try:
             moment = await Moment.of(self._service.runners[name].engine)

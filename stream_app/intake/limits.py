@@ -1,4 +1,4 @@
-"""What intake refuses for its size. docs/files.md and docs/http.md state these."""
+"""What intake refuses for its size or its slowness. docs/files.md and docs/http.md state these."""
 
 _MIB = 1024 * 1024
 
@@ -6,6 +6,15 @@ MAX_EVENT_BYTES = 256 * 1024
 MAX_BODY_BYTES = 8 * _MIB
 MAX_UPLOAD_BYTES = 100 * _MIB
 """A form with its photos, which are read past and dropped."""
+MAX_HELD_BYTES = 64 * _MIB
+"""Of all the requests that are being read or judged."""
+MAX_HELD_BYTES_EACH = 24 * _MIB
+"""Of those of one token, or address."""
+MAX_STALL_SECONDS = 30
+"""How far a body may fall behind the least speed."""
+MIN_BYTES_A_SECOND = 250
+MAX_IDLE_SECONDS = 75
+"""For a connection to finish a request's headers."""
 MAX_BATCH_EVENTS = 20_000
 MAX_DEPTH = 64
 MAX_COLUMNS = 16_384

@@ -10,8 +10,8 @@ from schemas.feeds import EVENT_FIELDS
 from schemas.journal import Rejection
 from stream_app.errors import BadInputError
 from stream_app.intake.batches import Item
+from stream_app.intake.secrets import REMOVED, without_tokens
 
-_REMOVED = "[removed]"
 _LONGEST_PAYLOAD = 16_000
 _OVERRIDES_ALONE = {"by", "reason"}
 # `name` is a road's in an event, but more often a person's in whatever else arrives.
@@ -37,10 +37,10 @@ def feed_rejection(fields: Mapping[str, Any], error: BadInputError, source: str)
     An answer can hold anything, so a sentence, an address or a phone number is not quoted either.
     """
     reason = _QUOTED_VALUE.sub(
-        lambda found: f": {_REMOVED}" if _PERSONAL.search(found[1]) else found[0], str(error)
+        lambda found: f": {REMOVED}" if _PERSONAL.search(found[1]) else found[0], str(error)
     )
     kept = {
-        name: _REMOVED
+        name: REMOVED
         if name not in ("type", "id", "revision", "geometry") and _PERSONAL.search(str(value))
         else value
         for name, value in _kept(fields).items()
@@ -50,7 +50,7 @@ def feed_rejection(fields: Mapping[str, Any], error: BadInputError, source: str)
 
 def _rejection(reason: str, source: str, payload: str) -> Rejection:
     reason, source, payload = (
-        text[:_LONGEST_PAYLOAD].encode(errors="backslashreplace").decode()
+        without_tokens(text)[:_LONGEST_PAYLOAD].encode(errors="backslashreplace").decode()
         for text in (reason, source, payload)
     )
     return Rejection(reason=reason, source=source, payload=payload, received=datetime.now(UTC))
@@ -64,7 +64,7 @@ def _redacted(item: Item) -> str:
         kept = [
             f"{pair['name']}: {pair['value']}" for pair in pairs if pair["name"] in _KEPT_FIELDS
         ]
-        return ", ".join([*kept, _REMOVED])
+        return ", ".join([*kept, REMOVED])
     whole = _kept(fields)
     return item.text.strip() if whole == fields else json.dumps(whole, ensure_ascii=False)
 
@@ -74,6 +74,6 @@ def _kept(fields: Mapping[str, Any]) -> dict[str, Any]:
     return {
         name: value
         if name in kept and (name in ("geometry", "stock") or not isinstance(value, dict | list))
-        else _REMOVED
+        else REMOVED
         for name, value in fields.items()
     }

@@ -1,5 +1,6 @@
 """What all the routes' answers have in common."""
 
+import math
 from collections.abc import Awaitable, Callable, Collection
 from typing import Any
 
@@ -9,10 +10,26 @@ from stream_app.errors import ReliefError, TooLargeError
 from stream_app.intake.explain import unknown_id
 from stream_app.intake.limits import MAX_BODY_BYTES
 
+_KEPT_HEADERS = ("Allow", "Retry-After", "WWW-Authenticate")
+
 
 def error_answer(status: int, text: str, **more: Any) -> web.Response:
     headers = {"Retry-After": "2"} if status == 503 else None
     return web.json_response({"error": text, **more}, status=status, headers=headers)
+
+
+def too_many(reason: str, wait_seconds: float) -> web.HTTPTooManyRequests:
+    wait = math.ceil(wait_seconds)
+    return web.HTTPTooManyRequests(
+        text=f"{reason}; try again in {wait} s", headers={"Retry-After": str(wait)}
+    )
+
+
+async def add_cautions(_: web.Request, response: web.StreamResponse) -> None:
+    """No proxy keeps an answer for the next caller, and no page embeds one."""
+    response.headers.setdefault("Cache-Control", "no-store")
+    response.headers["X-Content-Type-Options"] = "nosniff"
+    response.headers["Cross-Origin-Resource-Policy"] = "same-origin"
 
 
 def known_incident(request: web.Request, known: Collection[str]) -> str:
@@ -29,9 +46,9 @@ async def errors_as_json(
         return await handler(request)
     except web.HTTPRequestEntityTooLarge:
         return error_answer(413, f"the body is over {MAX_BODY_BYTES:,} bytes; send it in parts")
-    except web.HTTPClientError as error:
+    except web.HTTPError as error:
         response = error_answer(error.status, error.text or error.reason)
-        response.headers.update({k: v for k, v in error.headers.items() if k == "Allow"})
+        response.headers.update({k: v for k, v in error.headers.items() if k in _KEPT_HEADERS})
         return response
     except web.RequestPayloadError:
         return error_answer(422, "the body does not match its Content-Encoding")

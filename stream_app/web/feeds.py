@@ -1,6 +1,7 @@
 """Field apps' webhooks. Each sender is answered so that it sends again only what could succeed."""
 
 import json
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from urllib.parse import parse_qsl
@@ -10,6 +11,7 @@ from aiohttp import BodyPartReader, web
 from aiohttp.http_exceptions import HttpProcessingError
 
 from schemas.feeds import Feed
+from schemas.incident import Incident
 from stream_app.errors import BadInputError, TooLargeError
 from stream_app.intake.feeds import cloudevents
 from stream_app.intake.feeds.context import UnknownDeviceError
@@ -18,24 +20,46 @@ from stream_app.intake.limits import MAX_BODY_BYTES, MAX_UPLOAD_BYTES
 from stream_app.service.admission import Parcel, Receipt
 from stream_app.service.driver import Driver, StorageError
 from stream_app.service.service import Service
+from stream_app.web.access import Need, as_filed, needs
 from stream_app.web.answers import error_answer, known_incident
+from stream_app.web.bodies import CLAIM, arriving, read_body
 
 _OSMAND = ("osmand", "traccar")
 _XFORMS = ("odk", "kobo")
 _OPENROSA = {"X-OpenRosa-Version": "1.0", "X-OpenRosa-Accept-Content-Length": str(MAX_BODY_BYTES)}
 _MOST_PARTS = 1000
+_CHUNK_BYTES = 1 << 16
+_CREDENTIALS = ("authorization", "cookie", "token")
 _FEED = web.RequestKey("feed", Feed)
 
 
 def add_feed_routes(app: web.Application, service: Service, driver: Driver) -> None:
-    routes, path = _FeedRoutes(service, driver), "/v1/incidents/{incident}/feeds/{name}"
-    app.router.add_post(path, routes.take)
-    app.router.add_get(path, routes.take_query, allow_head=False)
-    app.router.add_head(path, routes.greet)
-    app.router.add_options(path, routes.preflight)
-    app.router.add_post(f"{path}/submission", routes.take)
-    app.router.add_head(f"{path}/submission", routes.greet)
+    routes, plain = _FeedRoutes(service, driver), "/v1/incidents/{incident}/feeds/{name}"
+    for path in plain, f"{plain}/token/{{token}}":  # For an app that replaces the query.
+        app.router.add_post(path, routes.take)
+        app.router.add_get(path, routes.take_query, allow_head=False)
+        app.router.add_head(path, routes.greet)
+        app.router.add_options(path, routes.preflight)
+        app.router.add_post(f"{path}/submission", routes.take)
+        app.router.add_head(f"{path}/submission", routes.greet)
     app.on_response_prepare.append(routes.add_headers)
+
+
+def feed_of(request: web.Request, incidents: Mapping[str, Incident]) -> Feed | None:
+    """The feed that a request is addressed to, if there is one."""
+    found = request.match_info
+    if request.path.startswith("/v1/") and "name" in found and found["incident"] in incidents:
+        with suppress(BadInputError):
+            return feed_named(incidents[found["incident"]], found["name"])
+    return None
+
+
+def is_from_its_web_app(request: web.Request, incidents: Mapping[str, Incident]) -> bool:
+    """Survey123's web app posts from the browser, so its feed names origins that may."""
+    if (origin := request.headers.get("Origin")) is None:
+        return False
+    feed = feed_of(request, incidents)
+    return feed is not None and feed.format == "survey123" and origin in feed.origins
 
 
 class _FeedRoutes:
@@ -43,15 +67,20 @@ class _FeedRoutes:
         self._service = service
         self._driver = driver
 
+    @needs(Need.REPORT)
     async def take(self, request: web.Request) -> web.Response:
         """Takes a field app's message, or a file, in the feed's format."""
         feed = self._feed(request)
         upload = request.content_type == "multipart/form-data"
-        body = await _uploaded_file(request) if upload else await request.read()
+        if upload:
+            async with arriving() as arrived:
+                body = await _uploaded_file(request, arrived)
+        else:
+            body = await read_body(request)
         parcel = _parcel(request, feed, body)
         receipt = await self._service.admission.parcel(parcel)
         if receipt.entries:
-            await self._driver.append(receipt.entries)
+            await self._driver.append(as_filed(request, receipt.entries))
         if receipt.refused:
             with suppress(StorageError):  # It is in the log either way.
                 await self._driver.keep_rejections(receipt.rejections)
@@ -68,32 +97,33 @@ class _FeedRoutes:
             return _to_collect(receipt)
         return _in_full(receipt, 200 if feed.format == "survey123" else 202)
 
+    @needs(Need.REPORT)
     async def take_query(self, request: web.Request) -> web.Response:
         """Takes a position in the OsmAnd protocol."""
         if self._feed(request).format not in _OSMAND:
             raise web.HTTPMethodNotAllowed("GET", ["POST"], text="this feed takes POST")
         return await self.take(request)
 
+    @needs(Need.REPORT)
     async def greet(self, request: web.Request) -> web.Response:
         """Tells ODK Collect that it may submit."""
         self._feed(request)
         return web.Response(status=204)
 
+    @needs(Need.NOTHING)
     async def preflight(self, request: web.Request) -> web.Response:
         """Tells a browser whether Survey123's web app may post."""
-        self._feed(request)
         return web.Response(status=204)
 
     async def add_headers(self, request: web.Request, response: web.StreamResponse) -> None:
         """Errors need them too."""
         feed: Feed | None = request.get(_FEED)
-        origin = request.headers.get("Origin")
         if feed and feed.format in _XFORMS:
             response.headers.update(_OPENROSA)
-        elif feed and feed.format == "survey123" and origin and origin in feed.origins:
-            response.headers["Access-Control-Allow-Origin"] = origin
+        elif is_from_its_web_app(request, self._service.incidents):
+            response.headers["Access-Control-Allow-Origin"] = request.headers["Origin"]
             response.headers["Access-Control-Allow-Methods"] = "POST"
-            response.headers["Access-Control-Allow-Headers"] = "Content-Type"
+            response.headers["Access-Control-Allow-Headers"] = "Authorization, Content-Type"
             response.headers["Vary"] = "Origin"
 
     def _feed(self, request: web.Request) -> Feed:
@@ -107,22 +137,24 @@ class _FeedRoutes:
 
 
 def _parcel(request: web.Request, feed: Feed, body: bytes) -> Parcel:
-    origin = f"{request.method} {request.rel_url.raw_path[:200]}"  # A query may hold a secret.
-    parcel = Parcel(request.match_info["incident"], request.match_info["name"], origin, body)
+    incident, name = request.match_info["incident"], request.match_info["name"]
+    origin = f"{request.method} /v1/incidents/{incident}/feeds/{name}"  # The rest may be secret.
+    parcel = Parcel(incident, name, origin, body)
+    query = {key: value for key, value in request.query.items() if key not in _CREDENTIALS}
     text = body.decode(errors="replace").strip() if len(body) < 100_000 else "{"
     if feed.format in _OSMAND and "\n" not in text and (not text or text[0].isalpha()):
-        return replace(parcel, parameters=dict(request.query) | dict(parse_qsl(text)))
+        return replace(parcel, parameters=query | dict(parse_qsl(text)))
     if feed.format == "survey123" and text.startswith("payload="):
         return replace(parcel, parameters=dict(parse_qsl(text)))
     headers = request.headers.items()
     if feed.format == "cloudevents" and (envelope := cloudevents.attributes_in(headers)):
         data = body.decode(errors="surrogateescape")
         return replace(parcel, body=json.dumps(envelope | {"data": data}).encode())
-    hints = {name.lower(): value for name, value in [*headers, *request.query.items()]}
-    return replace(parcel, hints=hints)
+    hints = {key.lower(): value for key, value in headers if key.lower() not in _CREDENTIALS}
+    return replace(parcel, hints=hints | {key.lower(): value for key, value in query.items()})
 
 
-async def _uploaded_file(request: web.Request) -> bytes:
+async def _uploaded_file(request: web.Request, arrived: Callable[[int], None]) -> bytes:
     """An OpenRosa submission, or else the first file. Photos are read past, and never kept."""
     kept, size = bytearray(), 0
     try:
@@ -134,8 +166,11 @@ async def _uploaded_file(request: web.Request) -> bytes:
                 kept.clear()
             media = part.headers.get("Content-Type", "").startswith(("image", "audio", "video"))
             wanted = part.name == "xml_submission_file" or (part.filename and not (kept or media))
-            while chunk := await part.read_chunk(1 << 16):
-                kept += chunk if wanted else b""
+            while chunk := await part.read_chunk(_CHUNK_BYTES):
+                arrived(len(chunk))
+                if wanted:
+                    request[CLAIM].grow(len(chunk))
+                    kept += chunk
                 if (size := size + len(chunk)) > MAX_UPLOAD_BYTES:
                     raise TooLargeError(f"the upload is over {MAX_UPLOAD_BYTES:,} bytes")
                 if len(kept) > MAX_BODY_BYTES:

@@ -11,6 +11,9 @@ from pydantic.json_schema import models_json_schema
 from schemas.events import EVENT_MODELS
 from schemas.feeds import FORMATS
 from schemas.plan import Plan
+from stream_app.web.access import ROLES, Need, need_of
+from stream_app.web.guard import PROBES
+from stream_app.web.sessions import COOKIE
 
 Json = dict[str, Any]
 
@@ -61,9 +64,10 @@ _SCHEMAS = {
 }
 _STORING = {
     "202": _answer("All that could be used is in the journal.", _ref("Receipt")),
+    "408": _answer("The body came too slowly. Send it again.", _ERROR),
     "413": _answer("Over a limit. Nothing is stored.", _ERROR),
     "422": _answer("Some were refused, and the rest are in the journal.", _ERROR),
-    "503": _answer("The journal did not confirm the write. Send it again.", _ERROR),
+    "503": _answer("It is busy, or the journal did not confirm. Send it again.", _ERROR),
 }
 _TO_TRACKERS = {
     "200": _answer("To a tracker or Survey123. A tracker gets any reason in Relief-Reason."),
@@ -79,6 +83,7 @@ _TAKE_FEED = {
     | _TO_TRACKERS
     | {"201": _answer("To ODK Collect: it is stored.", _TEXT, "text/xml")},
 }
+_NO_TOKEN = {"401": _answer("The token is missing, unknown or revoked.", _ERROR)}
 _NO_CONTENT = {"responses": {"204": _answer("The headers are the answer.")}}
 _DETAILS: dict[tuple[str, str], Json] = {
     ("post", f"{_INCIDENT}/events"): {
@@ -126,6 +131,9 @@ _DETAILS: dict[tuple[str, str], Json] = {
         "responses": _TO_TRACKERS
         | {"405": _answer("The feed is of another format.", _ERROR), "503": _STORING["503"]},
     },
+    ("post", "/console/session"): {
+        "responses": {"200": _answer("The session is in the cookie.")} | _NO_TOKEN
+    },
     ("get", "/readyz"): {
         "responses": {"200": _answer("Ready."), "503": _answer("Not ready, and why.", _ERROR)}
     },
@@ -134,19 +142,35 @@ _DETAILS: dict[tuple[str, str], Json] = {
 _PARAMETERS = {
     "incident": "The incident's id.",
     "name": f"A feed of incident.toml, or one of {', '.join(FORMATS)}.",
+    "token": "A reporter's token.",
 }
+_SCHEMES = {
+    "bearer": {"type": "http", "scheme": "bearer"},
+    "basic": {"type": "http", "scheme": "basic", "description": "The token is the password."},
+    "query": {"type": "apiKey", "in": "query", "name": "token", "description": "A reporter's."},
+    "session": {"type": "apiKey", "in": "cookie", "name": COOKIE, "description": "The console's."},
+}
+_FORBIDDEN = {"403": _answer("Not with this token, or not from this page or host.", _ERROR)}
+_TOO_MANY = {"429": _answer("Over the rate limit. Wait for Retry-After seconds.", _ERROR)}
 
 
-def document(router: web.UrlDispatcher) -> Json:
+def document(router: web.UrlDispatcher, with_tokens: bool) -> Json:
     paths: dict[str, Json] = {}
     for route in router.routes():
         assert route.resource is not None
         method, path = route.method.lower(), route.resource.canonical
-        if method == "head" and (method, path) not in _DETAILS:  # It comes with each GET.
+        details = _DETAILS.get((method, path.replace("/token/{token}", "")), {})
+        if method == "head" and not details:  # It comes with each GET.
             continue
-        operation = {"responses": {"200": _answer("Done.")}} | _DETAILS.get((method, path), {})
+        operation = {"responses": {"200": _answer("Done.")}} | details
         operation["summary"] = (inspect.getdoc(route.handler) or path).partition("\n")[0]
-        if "{incident}" in path:
+        operation["responses"] = operation["responses"] | _FORBIDDEN
+        if path not in PROBES:
+            operation["responses"] |= _TOO_MANY
+        if with_tokens and (need := need_of(route.handler)) is not Need.NOTHING:
+            operation["responses"] |= _NO_TOKEN
+            operation |= _security(need, path)
+        if "{incident}" in path and method != "options":
             missing = _answer("There is no such incident, feed or device.", _ERROR)
             operation["responses"] = operation["responses"] | {"404": missing}
         paths.setdefault(path, {"parameters": _parameters_of(path)})[method] = operation
@@ -158,8 +182,18 @@ def document(router: web.UrlDispatcher) -> Json:
         "openapi": "3.1.0",
         "info": {"title": "reliefstream", "version": version("reliefstream")},
         "paths": paths,
-        "components": {"schemas": schemas["$defs"] | _SCHEMAS},
+        "components": {"schemas": schemas["$defs"] | _SCHEMAS, "securitySchemes": _SCHEMES},
     }
+
+
+def _security(need: Need, path: str) -> Json:
+    if "{token}" in path:  # OpenAPI has no scheme for a token in the path.
+        return {}
+    roles = ROLES[need]
+    ways = [{scheme: [role]} for scheme in ("bearer", "basic") for role in roles]
+    if need is Need.REPORT:
+        return {"security": [*ways, {"query": ["reporter"]}]}
+    return {"security": ways + [{"session": [role]} for role in roles if role != "reporter"]}
 
 
 def _parameters_of(path: str) -> list[Json]:

@@ -21,15 +21,20 @@ from stream_app.intake.reading.source import marked_encoding
 from stream_app.service.driver import Driver, StorageError
 from stream_app.service.service import Service
 from stream_app.web import openapi
-from stream_app.web.answers import error_answer, errors_as_json, known_incident
+from stream_app.web.access import HOLDER, Need, as_filed, needs, why_not
+from stream_app.web.answers import add_cautions, error_answer, errors_as_json, known_incident
+from stream_app.web.bodies import read_body
 from stream_app.web.feeds import add_feed_routes
+from stream_app.web.guard import GUARD, Guard, Policy
 
 _EVENTS_A_TURN = 200
 
 
-def web_app(service: Service, driver: Driver) -> web.Application:
-    routes = _Routes(service, driver)
-    app = web.Application(client_max_size=MAX_BODY_BYTES, middlewares=[errors_as_json])
+def web_app(service: Service, driver: Driver, policy: Policy) -> web.Application:
+    routes, guard = _Routes(service, driver), Guard(policy, service.incidents)
+    app = web.Application(client_max_size=MAX_BODY_BYTES, middlewares=[errors_as_json, guard.check])
+    app[GUARD] = guard
+    app.on_response_prepare.append(add_cautions)
     app.router.add_get("/", routes.index)
     app.router.add_post("/v1/incidents/{incident}/events", routes.take_events)
     app.router.add_get("/v1/incidents/{incident}/events", routes.events, allow_head=False)
@@ -47,18 +52,24 @@ class _Routes:
     def __init__(self, service: Service, driver: Driver) -> None:
         self._service = service
         self._driver = driver
+        self._document: str | None = None
+        self._asking: asyncio.Task[str | None] | None = None
 
+    @needs(Need.READ)
     async def index(self, request: web.Request) -> web.Response:
         """The incidents and their routes."""
+        holder = request.get(HOLDER)
         incidents = [
             {"id": name} | {route: f"/v1/incidents/{name}/{route}" for route in ("plan", "events")}
             for name in self._service.incidents
+            if holder is None or holder.covers(name)
         ]
         return web.json_response({"incidents": incidents})
 
+    @needs(Need.REPORT)
     async def take_events(self, request: web.Request) -> web.Response:
         """Takes events. The good ones of a batch are stored even when others are refused."""
-        incident, body = request.match_info["incident"], await request.read()
+        incident, body = request.match_info["incident"], await read_body(request)
         try:
             text = body.decode(marked_encoding(body), errors="surrogateescape")
         except UnicodeDecodeError:
@@ -85,7 +96,7 @@ class _Routes:
             if turn % _EVENTS_A_TURN == 0:
                 await asyncio.sleep(0)
         if entries:
-            await self._driver.append(entries)
+            await self._driver.append(as_filed(request, entries))
         if not refused:
             return web.json_response({"accepted": len(entries)}, status=202)
         with suppress(StorageError):  # The sender is told either way.
@@ -95,6 +106,7 @@ class _Routes:
             422, next(iter(refused.values())).reason, accepted=len(entries), rejected=reasons
         )
 
+    @needs(Need.READ)
     async def events(self, request: web.Request) -> web.StreamResponse:
         """The accepted events, each once."""
         response = web.StreamResponse(headers={"Content-Type": "application/x-ndjson"})
@@ -110,6 +122,7 @@ class _Routes:
                     request.transport.abort()
         return response
 
+    @needs(Need.READ)
     async def plan(self, request: web.Request) -> web.Response:
         """The standing plan."""
         incident = self._known(request)
@@ -117,10 +130,15 @@ class _Routes:
             return web.json_response(text=plan_json(plan))
         return error_answer(503, await self._trouble() or f"another worker plans {incident}")
 
+    @needs(Need.A_TOKEN)
     async def openapi(self, request: web.Request) -> web.Response:
         """This document."""
-        return web.json_response(openapi.document(request.app.router))
+        if self._document is None:
+            with_tokens = request.app[GUARD].tokens is not None
+            self._document = json.dumps(openapi.document(request.app.router, with_tokens))
+        return web.json_response(text=self._document)
 
+    @needs(Need.READ)
     async def route_shapes(self, request: web.Request) -> web.Response:
         """The plan's routes as GeoJSON: a line for each leg, and a point for each stop."""
         name, vehicle = self._known(request), request.query.get("vehicle")
@@ -133,15 +151,24 @@ class _Routes:
         text = await asyncio.to_thread(lambda: json.dumps(routes_geojson(incident, plan, routes)))
         return web.Response(text=text, content_type="application/geo+json")
 
+    @needs(Need.NOTHING)
     async def health(self, request: web.Request) -> web.Response:
         """Answers while the process runs."""
         return web.json_response({"status": "alive"})
 
+    @needs(Need.NOTHING)
     async def readiness(self, request: web.Request) -> web.Response:
         """Whether the state is restored, the planners are warm and the journal answers."""
-        trouble = await self._trouble()
-        return error_answer(503, trouble) if trouble else web.json_response({"status": "ready"})
+        if self._asking is None or self._asking.done():  # Strangers cannot flood the broker.
+            self._asking = asyncio.create_task(self._trouble())
+        if not (trouble := await asyncio.shield(self._asking)):
+            return web.json_response({"status": "ready"})
+        holder = request.get(HOLDER)
+        if request.app[GUARD].tokens and (holder is None or why_not(holder, Need.READ, None)):
+            trouble = "not ready; a viewer's token shows why"  # It may name a broker or a path.
+        return error_answer(503, trouble)
 
+    @needs(Need.READ_ALL)
     async def metrics(self, request: web.Request) -> web.Response:
         """Prometheus metrics."""
         service = self._service

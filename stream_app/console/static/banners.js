@@ -51,5 +51,5 @@ export function showBanners(desk) {
   const back = button("Back to live", () => desk.showVersion(null));
   fill(byId("mode"), other && [h("span", null, modeOf(other)), change, back]);
   document.body.classList.toggle("not-live", Boolean(other));
-  for (const tool of byId("tools").querySelectorAll("button")) tool.disabled = !desk.live;
+  for (const tool of byId("tools").querySelectorAll(":scope > button")) tool.disabled = !desk.live;
 }

@@ -13,8 +13,9 @@ import { Operator } from "./operator.js";
 import { figuresOf, showChanges, showFigures, showZones, Tabs } from "./panels.js";
 import { Picture } from "./picture.js";
 import { incidents, Refusal, Service } from "./service.js";
+import { signedIn } from "./sign_in.js";
 import { Timeline } from "./timeline.js";
-import { toolbar } from "./toolbar.js";
+import { account, toolbar } from "./toolbar.js";
 import { askWhatIf } from "./what_if.js";
 
 const POLL_SECONDS = 1;
@@ -36,12 +37,13 @@ class Desk {
   #looking = Promise.resolve();
   #atlasText;
 
-  constructor(service, data, incidentIds) {
+  constructor(service, data, incidentIds, user) {
     const atlas = new Atlas(data);
     this.#atlasText = JSON.stringify(data);
     Object.assign(this, {
       service,
       atlas,
+      user,
       finder: new Finder(atlas),
       operator: new Operator(this),
     });
@@ -55,7 +57,7 @@ class Desk {
         this.shown &&
         showAttention(panel, this.attention, {
           select,
-          approve: !this.other && (() => this.operator.approveAll()),
+          approve: user.may_act && !this.other && (() => this.operator.approveAll()),
         }),
       Actions: (panel) => this.live && this.operator.showActions(panel),
     });
@@ -227,7 +229,7 @@ class Desk {
       site: !shown.site(id).closed,
     }[kind];
     const { standing, buttons } = other ? {} : this.operator.controls(target);
-    const whatIf = isOpen && this.#isNow() &&
+    const whatIf = this.user.may_act && isOpen && this.#isNow() &&
       button("What if it closed?", () => this.whatIf(target));
     return [
       standing,
@@ -260,13 +262,16 @@ class Desk {
 }
 
 async function start() {
+  const user = await signedIn();
   const ids = await incidents();
+  fill(byId("tools"), account(user));
   const asked = new URLSearchParams(location.search).get("incident");
   if (asked && !ids.includes(asked)) {
     throw new Refusal(`This service has no incident ${asked}. It has: ${ids.join(", ")}.`);
   }
+  if (!ids.length) throw new Refusal("Your token is for none of this service's incidents.");
   const service = new Service(asked ?? ids[0]);
-  return { ids, service, data: await service.get("atlas", LONG_READ_SECONDS) };
+  return { ids, user, service, data: await service.get("atlas", LONG_READ_SECONDS) };
 }
 
 for (;;) {
@@ -277,8 +282,8 @@ for (;;) {
     );
   });
   if (started) {
-    const { ids, service, data } = started;
-    window.desk = new Desk(service, data, ids);
+    const { ids, user, service, data } = started;
+    window.desk = new Desk(service, data, ids, user);
     window.desk.watch();
     break;
   }

@@ -6,8 +6,9 @@ import { button, fill, h, remembered } from "./dom.js";
 import { reportKinds } from "./field_reports.js";
 import { count, distance, prose, when } from "./format.js";
 
-const nameField = () =>
-  field("Your name", "by", {
+/** With tokens, the service knows who acts. */
+const nameField = (user) =>
+  !user.name && field("Your name", "by", {
     required: true,
     maxlength: 200,
     value: remembered("operator"),
@@ -35,7 +36,8 @@ export class Operator {
       ?.call(this, id, has);
     return {
       standing: standing.map((action) => h("p.standing", null, this.#summary(action))),
-      buttons: [buttons, kind !== "vehicle" && button("File a report", () => this.report(target))],
+      buttons: this.desk.user.may_act &&
+        [buttons, kind !== "vehicle" && button("File a report", () => this.report(target))],
     };
   }
 
@@ -48,8 +50,10 @@ export class Operator {
         h("h2", null, when(action.event.time, now)),
         h("p", null, this.#summary(action)),
       );
-    const none =
-      "No overrides or reports from operators yet. Select something on the map to act on it.";
+    const none = [
+      "No overrides or reports from operators yet.",
+      this.desk.user.may_act && " Select something on the map to act on it.",
+    ];
     fill(parent, actions.length ? h("ol.items", null, actions.map(row)) : h("p.empty", null, none));
   }
 
@@ -88,7 +92,7 @@ export class Operator {
       h("p", null, `At ${where}.`),
       choice("What", "kind", kinds.map(({ words }, at) => [at, words]), { onchange }),
       own,
-      nameField(),
+      nameField(this.desk.user),
     ];
     openForm("File a report", content, "File it", async ({ kind, by, ...values }) => {
       const given = Object.fromEntries(Object.entries(values).filter(([, value]) => value !== ""));
@@ -184,7 +188,7 @@ export class Operator {
     const content = [
       h("p", null, effect),
       more,
-      nameField(),
+      nameField(this.desk.user),
       field("Reason, if any", "reason", { maxlength: 1000 }),
     ];
     openForm(
@@ -219,10 +223,14 @@ export class Operator {
   #undo(actions) {
     const events = actions.filter(({ undo }) => undo).map(({ undo }) => undo);
     if (!events.length) return;
-    const name = remembered("operator");
-    if (name) this.#send(events, name, true).catch((error) => toast(explain(error)));
-    else {openForm("Undo", [h("p", null, `${actions[0].text}.`), nameField()], "Undo", ({ by }) =>
-        this.#send(events, by, true));}
+    const { user } = this.desk;
+    const name = user.name ?? remembered("operator");
+    if (name) {
+      this.#send(events, name, true).catch((error) => toast(explain(error)));
+    } else {
+      const content = [h("p", null, `${actions[0].text}.`), nameField(user)];
+      openForm("Undo", content, "Undo", ({ by }) => this.#send(events, by, true));
+    }
   }
 
   #summary(action) {
@@ -231,7 +239,7 @@ export class Operator {
     return [
       refusal ? [h("b.refused", null, "Not honoured: "), prose(refusal.text)] : `${text}.`,
       event.reason && h("q", null, event.reason),
-      undo &&
+      undo && this.desk.user.may_act &&
       [
         " ",
         h("button.link", {

@@ -1,6 +1,7 @@
 // Talks to the service. Addresses are relative, so that the console also works behind a proxy.
 
 const READ_SECONDS = 8;
+const SESSION = "console/session";
 
 export class Refusal extends Error {}
 
@@ -10,9 +11,26 @@ async function request(address, options, seconds) {
     signal: AbortSignal.timeout(1000 * seconds),
   });
   const body = await response.json();
+  // The session has run out, or its token is revoked: take the plan off the screen.
+  if (response.status === 401 && address !== SESSION && !(await session.user()).may_read) {
+    location.reload();
+  }
   if (!response.ok) throw new Refusal(body.error);
   return body;
 }
+
+const posting = (body) => ({
+  method: "POST",
+  headers: { "Content-Type": "application/json" },
+  body: JSON.stringify(body),
+});
+
+/** Each gives the user: a `name`, if the service has tokens, `may_read` and `may_act`. */
+export const session = {
+  user: () => request(SESSION, {}, READ_SECONDS),
+  begin: (token) => request(SESSION, posting({ token }), READ_SECONDS),
+  end: () => request(SESSION, { method: "DELETE" }, READ_SECONDS),
+};
 
 export const incidents = async () =>
   (await request(".", {}, READ_SECONDS)).incidents.map(({ id }) => id);
@@ -27,12 +45,7 @@ export class Service {
   }
 
   post(path, body, seconds = 20) {
-    const options = {
-      method: "POST",
-      headers: { "Content-Type": "application/json" },
-      body: JSON.stringify(body),
-    };
-    return request(`${this.base}/${path}`, options, seconds);
+    return request(`${this.base}/${path}`, posting(body), seconds);
   }
 
   fileAddress(version, name, query) {

@@ -4,6 +4,7 @@ import { toast } from "./dialog.js";
 import { button, h, remembered } from "./dom.js";
 import { offerFiles } from "./files.js";
 import { preferences } from "./format.js";
+import { session } from "./service.js";
 
 const HOW_TO_REPORT =
   "Click the map where it happened, or find the place, and choose “File a report”.";
@@ -41,6 +42,16 @@ function picker(label, values, chosen, choose) {
   return h("select", { "aria-label": label, onchange }, options);
 }
 
+export function account({ name, may_act }) {
+  const signOut = () =>
+    session.end().then(
+      () => location.reload(),
+      () => toast("The service did not answer, so you are still signed in."),
+    );
+  const who = h("span", null, may_act ? name : `${name} (viewer)`);
+  return name && h("span.account", null, who, button("Sign out", signOut));
+}
+
 export function toolbar(desk, incidents) {
   const useUnits = (units) => {
     preferences.units = remembered("units", units);
@@ -50,10 +61,13 @@ export function toolbar(desk, incidents) {
   const openIncident = (incident) => location.assign(`?${new URLSearchParams({ incident })}`);
   return [
     search(desk),
-    button("Report", () => report(desk)),
-    button("What if…", () => desk.whatIf()),
+    desk.user.may_act && [
+      button("Report", () => report(desk)),
+      button("What if…", () => desk.whatIf()),
+    ],
     button("Print or export", () => offerFiles(desk.service, desk.published)),
     picker("Units", ["km", "miles"], preferences.units, useUnits),
     incidents.length > 1 && picker("Incident", incidents, desk.atlas.id, openIncident),
+    account(desk.user),
   ];
 }

@@ -1,0 +1,121 @@
+"""Where the service listens, and on what terms. Nothing is bound until the terms are sound."""
+
+import logging
+import socket
+import ssl
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from aiohttp import web
+from aiohttp.http_exceptions import HttpProcessingError
+
+from stream_app.cli.terminal import say
+from stream_app.errors import BadInputError, ReliefError
+from stream_app.intake.limits import MAX_IDLE_SECONDS
+from stream_app.web.forwarding import own_url
+from stream_app.web.guard import Policy
+from stream_app.web.origins import is_loopback
+from stream_app.web.tokens import Tokens
+
+
+@dataclass(frozen=True)
+class Terms:
+    """As the command line gives them."""
+
+    host: str
+    ports: Sequence[int]
+    """The first that is free is used."""
+    tokens: Path | None
+    tls_cert: Path | None
+    tls_key: Path | None
+    rate_limit: float
+    advertise: str | None = None
+
+
+class Listener:
+    def __init__(self, terms: Terms) -> None:
+        family, address = _resolved(terms.host)
+        if terms.tokens is None and not is_loopback(address):
+            raise BadInputError(
+                f"--host {terms.host} lets other machines in, so it needs --tokens FILE. "
+                "Make one with: relief token add NAME --role operator --tokens FILE"
+            )
+        tokens = Tokens(terms.tokens) if terms.tokens else None
+        self._tls = _tls_context(terms.tls_cert, terms.tls_key)
+        self._socket = _bound(family, address, terms.ports)
+        self.port: int = self._socket.getsockname()[1]
+        scheme, host = (
+            "https" if self._tls else "http",
+            f"[{address}]" if ":" in address else address,
+        )
+        self.url = f"{scheme}://{host}:{self.port}"
+        self._address, self._advertise = address, terms.advertise
+        names = {terms.host.lower(), terms.advertise and urlsplit(self.advertised()).hostname}
+        self.policy = Policy(tokens, terms.rate_limit, frozenset(filter(None, names)))
+        if not (self._tls or is_loopback(address)):
+            say(
+                "Warning: without --tls-cert, or a proxy that speaks TLS, tokens and plans "
+                "cross the network unencrypted.",
+                style="yellow",
+            )
+
+    def advertised(self) -> str:
+        """Where other workers reach this one."""
+        url = own_url(self._advertise, self._address, self.port)
+        return url.replace("http:", "https:", 1) if self._tls and not self._advertise else url
+
+    async def serve(self, app: web.Application) -> web.AppRunner:
+        logging.getLogger("aiohttp.server").addFilter(_without_the_request)
+        runner = web.AppRunner(
+            app, access_log=None, shutdown_timeout=2, keepalive_timeout=MAX_IDLE_SECONDS
+        )
+        await runner.setup()
+        await web.SockSite(runner, self._socket, ssl_context=self._tls).start()
+        return runner
+
+
+def _without_the_request(record: logging.LogRecord) -> bool:
+    """The parser's errors quote the line that they could not read, with any token in it."""
+    if record.exc_info and isinstance(error := record.exc_info[1], HttpProcessingError):
+        record.msg, record.args = f"{record.getMessage()}: {type(error).__name__}", ()
+        record.exc_info = None
+    return True
+
+
+def _resolved(host: str) -> tuple[socket.AddressFamily, str]:
+    """The address is judged, and then bound, so that a name cannot mean one and then another."""
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    try:
+        found = socket.getaddrinfo(host or None, 0, family, flags=socket.AI_PASSIVE)
+    except (OSError, UnicodeError):
+        raise BadInputError(f"--host {host}: is not an address, or a name that has one") from None
+    return family, str(found[0][4][0])
+
+
+def _bound(family: socket.AddressFamily, address: str, ports: Sequence[int]) -> socket.socket:
+    for port in ports:
+        try:
+            return socket.create_server((address, port), family=family, backlog=512)
+        except OSError as error:
+            problem = error.strerror
+    raise ReliefError(f"cannot listen on {address}, port {ports[0]}: {problem}")
+
+
+def _tls_context(certificate: Path | None, key: Path | None) -> ssl.SSLContext | None:
+    if certificate is None:
+        if key:
+            raise BadInputError("--tls-key needs --tls-cert")
+        return None
+    for path in filter(None, (certificate, key)):
+        path.open("rb").close()  # OpenSSL would not say which one it cannot open.
+    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    try:
+        context.load_cert_chain(certificate, key, password=b"")  # Or it would wait at a prompt.
+    except ssl.SSLError:
+        raise BadInputError(
+            "--tls-cert and --tls-key must be a certificate and its own key, in PEM, "
+            "with no passphrase"
+        ) from None
+    return context

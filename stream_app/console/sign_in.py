@@ -1,0 +1,61 @@
+"""Signing in and out. The session is a cookie that the page's scripts cannot read."""
+
+import time
+
+from aiohttp import web
+
+from stream_app.console.posts import json_in
+from stream_app.errors import BadInputError
+from stream_app.web.access import HOLDER, ROLES, Need, needs
+from stream_app.web.guard import GUARD
+from stream_app.web.sessions import COOKIE, SESSION_SECONDS, session_for
+from stream_app.web.tokens import Holder
+
+_LARGEST_BODY_BYTES = 1024
+
+
+def _standing(request: web.Request, holder: Holder | None) -> web.Response:
+    if request.config_dict[GUARD].tokens is None:
+        return web.json_response({"name": None, "may_read": True, "may_act": True})
+    role = holder and holder.role
+    rights = {"may_read": role in ROLES[Need.READ], "may_act": role in ROLES[Need.ACT]}
+    return web.json_response({"name": holder and holder.name} | rights)
+
+
+@needs(Need.NOTHING)
+async def who(request: web.Request) -> web.Response:
+    """For the console: who is signed in, and what they may do."""
+    return _standing(request, request.get(HOLDER))
+
+
+@needs(Need.NOTHING)
+async def sign_in(request: web.Request) -> web.Response:
+    """For the console: takes a viewer's or an operator's token, and begins a session."""
+    guard, fields = request.config_dict[GUARD], await json_in(request, _LARGEST_BODY_BYTES)
+    if guard.tokens is None:
+        raise BadInputError("this service has no tokens, and needs no sign-in")
+    if not isinstance(fields, dict) or not isinstance(token := fields.get("token"), str):
+        raise BadInputError("token is missing")
+    if (holder := guard.tokens.holder_of(token := token.strip())) is None:
+        raise guard.failure(request, Need.READ)
+    if holder.role not in ROLES[Need.READ]:
+        raise web.HTTPForbidden(text="this token can only send reports; the console needs another")
+    response = _standing(request, holder)
+    response.set_cookie(
+        COOKIE,
+        session_for(token, holder, time.time()),
+        max_age=SESSION_SECONDS,
+        httponly=True,
+        samesite="Strict",
+        # Behind a proxy, only the browser knows that it speaks TLS.
+        secure=request.secure or request.headers.get("Origin", "").startswith("https:"),
+    )
+    return response
+
+
+@needs(Need.NOTHING)
+async def sign_out(request: web.Request) -> web.Response:
+    """For the console: ends this browser's session."""
+    response = _standing(request, None)
+    response.del_cookie(COOKIE)
+    return response

@@ -1,0 +1,148 @@
+"""Every request passes here first: where it is from, whose it is, what it may do, and how often."""
+
+import base64
+import logging
+import time
+from collections.abc import Awaitable, Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+from aiohttp import web
+
+from schemas.incident import Incident
+from stream_app.web import origins
+from stream_app.web.access import HOLDER, Need, need_of, wants_the_page, why_not
+from stream_app.web.answers import too_many
+from stream_app.web.bodies import CLAIM, Claim, Held
+from stream_app.web.feeds import feed_of, is_from_its_web_app
+from stream_app.web.rates import Buckets, network_of
+from stream_app.web.sessions import COOKIE, holder_of_session
+from stream_app.web.tokens import Holder, Tokens
+
+log = logging.getLogger(__name__)
+
+_BURST_SECONDS = 10
+_BYTES_A_REQUEST = 16 * 1024  # So that a large batch does not count as one small request.
+_FAILURES_AT_ONCE, _FAILURES_A_SECOND = 10, 0.2
+PROBES = ("/healthz", "/readyz")
+
+
+@dataclass(frozen=True)
+class Policy:
+    tokens: Tokens | None = None
+    """Without them anyone may do anything, so the service must be on loopback."""
+    rate_limit: float = 0
+    host_names: frozenset[str] = frozenset()
+    """What a service with no tokens answers to, besides localhost and its addresses."""
+
+
+class Guard:
+    def __init__(self, policy: Policy, incidents: Mapping[str, Incident]) -> None:
+        self.tokens = policy.tokens
+        self._policy, self._incidents = policy, incidents
+        rate = policy.rate_limit
+        # Apart, so that a crowd of addresses cannot push a token's debt out of memory.
+        self._by_token = Buckets(rate, rate * _BURST_SECONDS)
+        self._by_address = Buckets(rate, rate * _BURST_SECONDS)
+        self._failures = Buckets(_FAILURES_A_SECOND, _FAILURES_AT_ONCE)
+        self._held = Held()
+
+    @web.middleware
+    async def check(
+        self, request: web.Request, handler: Callable[[web.Request], Awaitable[web.StreamResponse]]
+    ) -> web.StreamResponse:
+        is_open = request.match_info.http_exception is not None or wants_the_page(request)
+        need = Need.NOTHING if is_open else need_of(request.match_info.handler)
+        self._check_origin(request, need)
+        offered = _tokens_in(request, need)
+        holder = self._holder(request, offered, need)
+        buckets = self._by_token if holder else self._by_address
+        caller = holder.sha256 if holder else network_of(request.remote)
+        claim = request[CLAIM] = Claim(self._held, caller)
+        try:
+            if request.path not in PROBES and (wait := buckets.take(caller)):
+                raise too_many(f"over {self._policy.rate_limit:g} requests a second", wait)
+            if self.tokens and need is not Need.NOTHING:
+                self._check_role(request, holder, offered, need)
+            if holder:
+                request[HOLDER] = holder
+            return await handler(request)
+        except web.HTTPTooManyRequests as error:
+            feed = feed_of(request, self._incidents)
+            if feed and feed.format == "kobo":  # It sends again after a 503, but never after a 429.
+                wait_for = {"Retry-After": error.headers["Retry-After"]}
+                raise web.HTTPServiceUnavailable(text=error.text, headers=wait_for) from None
+            raise
+        finally:
+            claim.release()
+            buckets.charge(caller, claim.size // _BYTES_A_REQUEST)
+
+    def failure(self, request: web.Request, need: Need) -> web.HTTPException:
+        """The answer to a wrong token. Others' failures never keep a right one out."""
+        if wait := self._failures.take(address := network_of(request.remote)):
+            return too_many("too many wrong tokens from this address", wait)
+        log.warning("Refused an unknown or revoked token from %s", address)
+        return _unauthorized("the token is unknown or revoked", need)
+
+    def _check_origin(self, request: web.Request, need: Need) -> None:
+        # With tokens, a page under another name gains nothing: the browser has no session for it.
+        host, names = request.headers.get("Host", "localhost"), self._policy.host_names
+        if not self.tokens and not origins.names_this_machine(host, names):
+            raise web.HTTPForbidden(
+                text="without --tokens, the service answers only to localhost and its addresses"
+            )
+        if not origins.is_from_another_origin(request, writes=need is Need.REPORT):
+            return
+        is_a_link_to_the_page = wants_the_page(request) and origins.is_a_followed_link(request)
+        if not (is_a_link_to_the_page or is_from_its_web_app(request, self._incidents)):
+            raise web.HTTPForbidden(text="a page of another origin may not use this service")
+
+    def _holder(self, request: web.Request, offered: Sequence[str], need: Need) -> Holder | None:
+        if self.tokens is None:
+            return None
+        if holder := next(filter(None, map(self.tokens.holder_of, offered)), None):
+            return holder
+        # A browser adds its cookie unasked, and one of the routes that take reports is a GET.
+        if need is not Need.REPORT and (session := request.cookies.get(COOKIE)):
+            return holder_of_session(session, self.tokens, time.time())
+        return None
+
+    def _check_role(
+        self, request: web.Request, holder: Holder | None, offered: Sequence[str], need: Need
+    ) -> None:
+        if holder is None:
+            if offered:
+                raise self.failure(request, need)
+            raise _unauthorized("this needs a token: Authorization: Bearer TOKEN", need)
+        if holder.role != "reporter" and _tokens_in_the_address(request):
+            raise web.HTTPForbidden(
+                text="only a reporter's token may go in an address, since proxies log those"
+            )
+        if reason := why_not(holder, need, request.match_info.get("incident")):
+            raise web.HTTPForbidden(text=reason)
+
+
+GUARD = web.AppKey("guard", Guard)
+
+
+def _unauthorized(text: str, need: Need) -> web.HTTPException:
+    # A field app may wait to be asked for Basic. Elsewhere that would open a browser's own prompt.
+    scheme = "Basic" if need is Need.REPORT else "Bearer"
+    return web.HTTPUnauthorized(
+        text=text, headers={"WWW-Authenticate": f'{scheme} realm="reliefstream"'}
+    )
+
+
+def _tokens_in_the_address(request: web.Request) -> list[str]:
+    return [each for each in (request.match_info.get("token"), request.query.get("token")) if each]
+
+
+def _tokens_in(request: web.Request, need: Need) -> list[str]:
+    offered = _tokens_in_the_address(request) if need is Need.REPORT else []
+    scheme, _, value = request.headers.get("Authorization", "").partition(" ")
+    if scheme.lower() == "basic":
+        try:
+            user, _, password = base64.b64decode(value).decode("latin-1").partition(":")
+        except ValueError:
+            return [*offered, value]
+        return [*offered, password.strip(), user]
+    return [*offered, value.strip()] if scheme else offered

@@ -1,0 +1,45 @@
+"""Keeps other sites' pages from using a browser to reach the service."""
+
+import ipaddress
+from collections.abc import Collection
+from urllib.parse import urlsplit
+
+from aiohttp import web
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        address = ipaddress.ip_address(host)
+    except ValueError:
+        return False
+    # A browser does not count ::ffff:127.0.0.1 as loopback, and sends it no Sec-Fetch-Site.
+    return address.is_loopback and not getattr(address, "ipv4_mapped", None)
+
+
+def names_this_machine(host_header: str, names: Collection[str]) -> bool:
+    """Any other name could be a stranger's, which their DNS has pointed here."""
+    try:
+        host = urlsplit(f"//{host_header}").hostname or ""
+    except ValueError:
+        return False
+    return host == "localhost" or host in names or is_loopback(host)
+
+
+def is_from_another_origin(request: web.Request, writes: bool) -> bool:
+    headers = request.headers
+    if writes and "Sec-Purpose" in headers:  # A page's prefetch passes for the user's own request.
+        return True
+    if site := headers.get("Sec-Fetch-Site"):  # The browser's own verdict holds behind any proxy.
+        return site not in ("same-origin", "none")
+    # Browsers give none over plain HTTP to another machine. An image's request has no Origin.
+    page = headers.get("Origin")
+    if page is None and writes and request.method == "GET":
+        page = headers.get("Referer")
+    if page is None:
+        return False
+    own = (headers.get("Host", ""), headers.get("X-Forwarded-Host", "").partition(",")[0])
+    return page.partition("://")[2].partition("/")[0].lower() not in {h.lower() for h in own if h}
+
+
+def is_a_followed_link(request: web.Request) -> bool:
+    return request.headers.get("Sec-Fetch-Dest") == "document"
