@@ -139,6 +139,8 @@ class Settings(Section):
     days: Annotated[int, Field(ge=1, le=366), Whole]
     exercise: bool = False
     """Lets in the messages that a feed marks as an exercise."""
+    accept_changes: str | None = None
+    """The code from a refusal of this folder, to serve it although it contradicts the journal."""
     files: FileSettings = FileSettings()
     tables: Tables = Field(default_factory=dict)
     """By table, such as `places`: files with columns of their own."""
@@ -152,6 +154,13 @@ class Settings(Section):
     storm: StormSettings = StormSettings()
     shelters: ShelterSettings | None = None
     supply: SupplySettings | None = None
+
+    @field_validator("format", mode="before")
+    @classmethod
+    def _not_from_a_later_release(cls, value: Any) -> Any:
+        if isinstance(value, int) and value > 1:
+            raise ValueError("needs a newer reliefstream")
+        return value
 
     @field_validator("timezone")
     @classmethod

@@ -2,6 +2,7 @@
 
 import json
 import re
+from codecs import BOM_UTF8
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -25,7 +26,7 @@ class Item:
 
     @classmethod
     def from_bytes(cls, content: bytes, envelope: Mapping[str, str] | None = None) -> "Item":
-        return cls(1, content.decode("utf-8-sig", errors="surrogateescape"), envelope)
+        return cls(1, content.removeprefix(BOM_UTF8).decode(errors="surrogateescape"), envelope)
 
     def fields(self) -> dict[str, Any]:
         if (size := len(self.text.encode(errors="replace"))) > MAX_EVENT_BYTES:

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable
 from datetime import timedelta
+from functools import lru_cache
 from typing import Any
 
 from pydantic import ValidationError
@@ -52,17 +53,19 @@ class Gate:
             raise BadInputError(unknown_id("incident", named, self._rules, "served here"))
         given = {name: value for name, value in fields.items() if value is not None}
         del given["type"]
-        _refuse_misspellings(given, model)
+        _refuse_misspellings(frozenset(given), model)
         if given.get("exercise") in (True, "true") and not self._rules[named].is_exercise:
             raise BadInputError("it is marked as exercise, and incident.toml does not say so")
-        return self._rules[named].admit(model, given | {"incident": named})
+        given["incident"] = named
+        return self._rules[named].admit(model, given)
 
 
-def _refuse_misspellings(fields: dict[str, Any], model: type[Event]) -> None:
+@lru_cache(maxsize=64)  # A sender gives the same fields each time.
+def _refuse_misspellings(fields: frozenset[str], model: type[Event]) -> None:
     """Other fields are dropped, but a misspelt one would change the meaning unnoticed."""
     known = model.model_fields.keys()
-    for name in fields.keys() - known:
-        if meant := misspelling_of(name, known - fields.keys() - {"type"}):
+    for name in sorted(fields - known):
+        if meant := misspelling_of(name, known - fields - {"type"}):
             raise BadInputError(f"the field {quote(name)} looks like a misspelling of {meant}")
 
 
@@ -81,7 +84,8 @@ class _Rules:
         self._incident = incident
         self.is_exercise = incident.settings.exercise
         self._clock = clock
-        self._ahead_minutes = ahead_minutes
+        self._ahead_minutes, self._ahead = ahead_minutes, timedelta(minutes=ahead_minutes)
+        self._context = {"timezone": incident.settings.zone}
         self._calendar = Calendar(incident.settings)
         self._matcher = Matcher(incident)
         self._centre = Centre(incident.places.values())
@@ -95,11 +99,12 @@ class _Rules:
 
     def admit(self, model: type[Event], fields: dict[str, Any]) -> Event:
         try:
-            event = model.model_validate(fields, context={"timezone": self._incident.settings.zone})
+            event = model.model_validate(fields, context=self._context)
         except ValidationError as error:
             raise BadInputError(explain(error)) from None
+        values = vars(event)
         for field, (known, table) in self._tables.items():
-            if (value := vars(event).get(field)) is not None and value not in known:
+            if (value := values.get(field)) is not None and value not in known:
                 raise BadInputError(unknown_id(field, value, known, f"in {table}"))
         self._check_time(event)
         if (point := _a_point_of(event)) and (swap := self._centre.swap_in(*point)):
@@ -117,7 +122,7 @@ class _Rules:
             if event.time > self._calendar.end + _AFTER_THE_END:
                 end = self._calendar.end.isoformat()
                 raise refusal(f"is more than a day after the incident ends, at {end}")
-        elif event.time > (now := self._clock()) + timedelta(minutes=self._ahead_minutes):
+        elif event.time > (now := self._clock()) + self._ahead:
             raise refusal(
                 f"is more than {self._ahead_minutes:g} minutes ahead of the service's "
                 f"clock, {self._calendar.local(now).isoformat(timespec='seconds')}. Check the "

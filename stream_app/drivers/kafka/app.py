@@ -30,6 +30,7 @@ def new_app(
         loop=asyncio.get_running_loop(),
         broker=[f"kafka://{broker}" for broker in cluster.brokers.split(",")],
         canonical_url=url,
+        broker_credentials=cluster.security.for_faust(),
         datadir=scratch,
         monitor=PrometheusMonitor(metrics=FaustMetrics.create(registry, "faust")),
         # A record that Faust cannot decode restarts its agent, and is skipped without a trace.

@@ -85,12 +85,12 @@ class KafkaDriver:
             await self._wait_for_room(_ROOM_FOR_REPORTS if urgent else _ROOM_FOR_POSITIONS)
         self._appending += len(entries)
         try:
-            await self._confirmed(self._writer.entry, entries)
+            await self._confirmed(self._writer.entries, entries)
         finally:
             self._appending -= len(entries)
 
     async def keep_rejections(self, rejections: Sequence[Rejection]) -> None:
-        await self._confirmed(self._writer.rejection, rejections)
+        await self._confirmed(self._writer.rejections, rejections)
 
     def events(self, incident: str) -> AsyncGenerator[Event, None]:
         if not self._writer.partitions:
@@ -184,19 +184,18 @@ class KafkaDriver:
                 await self._owner.save()
 
     async def _take_in(self, records: list[Any]) -> list[Sent]:
-        topic, writes = self._inputs[records[0].topic], []
+        topic = self._inputs[records[0].topic]
+        verdicts: list[EventEntry | Rejection] = []
         for record in records:
             envelope = record.headers and cloudevents.attributes_in(
                 (name, (value or b"").decode(errors="replace"))
                 for name, value in dict(record.headers).items()
             )
             item = Item.from_bytes(record.value or b"", envelope or None)
-            for each in await self._service.admission.record(item, source_of(record), topic):
-                if isinstance(each, Rejection):
-                    writes.append(await self._writer.rejection(each))
-                else:
-                    writes.append(await self._writer.entry(each))
-        return writes
+            verdicts += await self._service.admission.record(item, source_of(record), topic)
+        entries = [each for each in verdicts if type(each) is EventEntry]
+        refused = [each for each in verdicts if type(each) is Rejection]
+        return await self._writer.entries(entries) + await self._writer.rejections(refused)
 
     async def _on_revoked(self, *_: Any, **__: Any) -> None:
         self._release()
@@ -228,13 +227,13 @@ class KafkaDriver:
         self._owning.set()
 
     async def _confirmed(
-        self, send: Callable[[Any], Awaitable[Sent]], items: Sequence[Any]
+        self, send: Callable[[Any], Awaitable[list[Sent]]], items: Sequence[Any]
     ) -> None:
         if not self._tasks:
             raise StorageError("the service is still connecting to Kafka")
         try:
             async with asyncio.timeout(_CONFIRM_SECONDS):
-                await asyncio.shield(asyncio.gather(*[await send(item) for item in items]))
+                await asyncio.shield(asyncio.gather(*await send(items)))
         except TimeoutError:
             raise StorageError(f"Kafka has not confirmed it in {_CONFIRM_SECONDS} s") from None
         except KafkaError as error:

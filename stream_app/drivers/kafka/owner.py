@@ -51,15 +51,16 @@ class Owner:
                 await self._table.save(checkpoint)
 
     async def _fold(self, shard: Shard, records: Sequence[Any]) -> list[Sent]:
-        writes = []
+        writes: list[Sent] = []
         for record in records:
             if record.offset <= shard.ledger.position:
                 continue
-            if (entry := entry_in(record)) is None:
+            entry = self._writer.recent_fixes.pop(record.value, None) or entry_in(record)
+            if entry is None:
                 error = f"only the service writes to {record.topic}; use an input topic"
                 item = Item.from_bytes(record.value or b"")
                 refused = rejection(item, BadInputError(error), source_of(record))
-                writes.append(await self._writer.rejection(refused))
+                writes += await self._writer.rejections([refused])
                 continue
             stands = shard.fold(record.offset, entry, record.value) is not None
             self._service.folded(entry, stands)

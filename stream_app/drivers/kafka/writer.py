@@ -1,6 +1,8 @@
 """The one producer through which a worker writes. Each send gives a future to confirm."""
 
 import asyncio
+from collections import defaultdict
+from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -16,12 +18,15 @@ from stream_app.service.driver import StorageError
 Sent = asyncio.Future[Any]
 
 _LARGEST_ENTRY = MAX_RECORD_BYTES - 4096  # Leaves room for the key and the batch's header.
+_WORTH_A_BATCH, _RECENT_FIXES = 20, 5000
 
 
 class Writer:
     def __init__(self, cluster: Cluster) -> None:
         self.partitions = 0
         """The journal's, once it has started."""
+        self.recent_fixes: dict[bytes, Entry] = {}
+        """Positions by what was sent, so that the fold need not parse them again."""
         self._cluster = cluster
         self._journal = cluster.topic("journal")
         self._producer = AIOKafkaProducer(
@@ -46,18 +51,38 @@ class Writer:
             return False
         return True
 
-    async def entry(self, entry: Entry) -> Sent:
-        if len(value := entry_json(entry)) > _LARGEST_ENTRY:
-            raise StorageError(f"it has {len(value):,} bytes; the limit is {_LARGEST_ENTRY:,}")
-        partition = partition_of(incident := entry.incident, self.partitions)
-        return await self._send(self._journal, value, incident.encode(), partition)
+    async def entries(self, entries: Sequence[Entry]) -> list[Sent]:
+        by_incident: defaultdict[str, list[bytes]] = defaultdict(list)
+        if len(self.recent_fixes) > _RECENT_FIXES:  # They went to another worker.
+            self.recent_fixes.clear()
+        for entry in entries:
+            if len(value := entry_json(entry)) > _LARGEST_ENTRY:
+                raise StorageError(f"it has {len(value):,} bytes; the limit is {_LARGEST_ENTRY:,}")
+            by_incident[entry.incident].append(value)
+            if entry.kind == "event" and entry.event.type == "position":
+                self.recent_fixes[value] = entry
+        return [sent for each in by_incident.items() for sent in await self._to_journal(*each)]
+
+    async def _to_journal(self, incident: str, values: list[bytes]) -> list[Sent]:
+        key, partition = incident.encode(), partition_of(incident, self.partitions)
+        if len(values) < _WORTH_A_BATCH:
+            return [await self._send(self._journal, value, key, partition) for value in values]
+        batches = [self._producer.create_batch()]
+        for value in values:
+            while batches[-1].append(key=key, value=value, timestamp=None) is None:
+                batches.append(self._producer.create_batch())
+        send = self._producer.send_batch
+        return [
+            await _patiently(send, each, self._journal, partition=partition) for each in batches
+        ]
+
+    async def rejections(self, rejections: Sequence[Rejection]) -> list[Sent]:
+        topic = self._cluster.topic("rejected")
+        return [await self._send(topic, each.model_dump_json().encode()) for each in rejections]
 
     async def plan(self, plan: Plan) -> Sent:
         value = plan_json(plan).encode()
         return await self._send(self._cluster.topic("plans"), value, plan.incident.encode())
-
-    async def rejection(self, refused: Rejection) -> Sent:
-        return await self._send(self._cluster.topic("rejected"), refused.model_dump_json().encode())
 
     async def row(self, partition: int, key: bytes, value: bytes | None) -> Sent:
         return await self._send(self._cluster.changelog, value, key, partition)
@@ -69,7 +94,10 @@ class Writer:
         key: bytes | None = None,
         partition: int | None = None,
     ) -> Sent:
-        while True:
-            with suppress(KafkaTimeoutError):  # The buffer is full, as it is while Kafka is away.
-                sent: Sent = await self._producer.send(topic, value, key, partition)
-                return sent
+        return await _patiently(self._producer.send, topic, value, key, partition)
+
+
+async def _patiently(send: Callable[..., Awaitable[Sent]], *given: Any, **named: Any) -> Sent:
+    while True:
+        with suppress(KafkaTimeoutError):  # The buffer is full, as it is while Kafka is away.
+            return await send(*given, **named)
