@@ -80,7 +80,9 @@ class Runner:
                 outcome, looked = self.engine.restate(), time.monotonic()
                 await self._publish(outcome)
                 with contextlib.suppress(TimeoutError):
-                    await asyncio.wait_for(self._stirred.wait(), self._tend_the_clock())
+                    # Not wait_for, which in Python 3.11 can swallow this task's cancellation.
+                    async with asyncio.timeout(self._tend_the_clock()):
+                        await self._stirred.wait()
                 # Looking after every event of a burst would leave intake no time.
                 rest = looked + _REST_AFTER_LOOKING * (looked - began) - time.monotonic()
                 if rest > 0 and not self._answers and self._last_event_at > looked:
@@ -155,7 +157,8 @@ class Runner:
         self._offer = entry, verdict
         try:
             await self._driver.append([entry])
-            return await asyncio.wait_for(verdict, _FOLD_SECONDS)
+            async with asyncio.timeout(_FOLD_SECONDS):
+                return await verdict
         except (StorageError, TimeoutError) as error:
             why = str(error) or "it has not come back from the journal"
             log.error("%s: plan %d is not published: %s", entry.incident, entry.plan.version, why)

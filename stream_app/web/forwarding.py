@@ -13,6 +13,7 @@ from stream_app.errors import BadInputError
 from stream_app.service.driver import Driver
 from stream_app.service.service import Service
 from stream_app.web.answers import error_answer
+from stream_app.web.bodies import read_body
 
 _FORWARDED = "Relief-Forwarded"
 _REQUEST_HEADERS = (
@@ -94,7 +95,7 @@ class _Forwarder:
             request.method,
             URL(owner + request.rel_url.raw_path_qs, encoded=True),
             headers=headers | {_FORWARDED: "1"},
-            data=await request.read() or None,
+            data=await read_body(request) or None,
             allow_redirects=False,
             timeout=_QUICK if quick else _PATIENT,
         ) as answer:

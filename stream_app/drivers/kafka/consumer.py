@@ -52,8 +52,6 @@ class _Thread(transport.AIOKafkaConsumerThread):
 
     def _create_worker_consumer(self, transport: Any) -> Any:
         consumer = super()._create_worker_consumer(transport)
-        # Faust fixes this at 1.5 s. A partition that is busy when a fetch is sent is left out of
-        # it, and so can wait that long for the next.
         consumer._fetch_max_wait_ms = round(1000 * _FETCH_WAIT_SECONDS)
         return consumer
 
@@ -72,12 +70,17 @@ class _Thread(transport.AIOKafkaConsumerThread):
             return {}
         fetch: Any = super()._fetch_records
         fetched: dict[Any, list[Any]] = {}
-        consumer._fetcher._prefetch_backoff = _HELD_WAIT_SECONDS  # Or a held topic delays all.
+        fetcher = consumer._fetcher
         async with self._turn:
             # aiokafka drains one partition before the next, and a flood would starve the others.
-            for tp in wanted.intersection(consumer._fetcher._records):
+            for tp in wanted.intersection(fetcher._records):
                 fetched |= await fetch(consumer, {tp}, 0, _BATCH_RECORDS)
             fetched = fetched or await fetch(consumer, wanted, timeout, _BATCH_RECORDS)
+            # A partition with records in hand is left out of the next request to its broker, and
+            # must wait for the answer. Faust lets the broker take 1.5 s over it.
+            wait = _HELD_WAIT_SECONDS if fetched or fetcher._records else _FETCH_WAIT_SECONDS
+            fetcher._fetch_max_wait_ms = round(1000 * wait)
+            fetcher._prefetch_backoff = _HELD_WAIT_SECONDS
             return {
                 tp: records if tp.topic in changelogs else [self._as_one(tp, records)]
                 for tp, records in fetched.items()

@@ -46,7 +46,8 @@ class Writer:
 
     async def is_answered(self) -> bool:
         try:
-            await asyncio.wait_for(self._producer.client.fetch_all_metadata(), 2)
+            async with asyncio.timeout(2):
+                await self._producer.client.fetch_all_metadata()
         except (KafkaError, TimeoutError):
             return False
         return True
