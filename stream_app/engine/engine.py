@@ -295,7 +295,9 @@ class Engine:
                 n: s for p in parts for n, s in p.sections.items() if n in track.planner.follows
             }
             parts.append(self._part_for(track, basis, upstream))
-        if before and before is self._restored_plan and not news:
+        if folder_news := self.state.folder_news:
+            prompts = ["The incident folder changed."]
+        elif before and before is self._restored_plan and not news:
             prompts.append("The service restarted.")
         plan = self._assembled(parts, basis)
         left_out = [
@@ -305,9 +307,11 @@ class Engine:
         ]
         plan = plan.model_copy(update={"repairs": self._repairs.rank(basis, left_out)})
         content = Plan.model_fields.keys() - _BOOKKEEPING
-        if before and all(getattr(before, name) == getattr(plan, name) for name in content):
+        same = before and all(getattr(before, name) == getattr(plan, name) for name in content)
+        if same and not folder_news:
             return None
-        changes = list(causes.general_changes(self.incident, before, plan, news))
+        changes = [Change(kind="folder_changed", text=text) for text in folder_news]
+        changes += causes.general_changes(self.incident, before, plan, news)
         for track in tracks:
             changes += causes.with_events(track.planner.changes(before, plan), news)
         if before and not changes:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
 from schemas.incident import Incident
-from schemas.journal import Entry, EventEntry, PlanEntry
+from schemas.journal import Entry, EventEntry, FolderEntry
 from schemas.plan import Plan
 from stream_app.engine.engine import Engine
 from stream_app.engine.planners import planners_for
@@ -15,9 +15,17 @@ from stream_app.errors import ReliefError
 from stream_app.intake.gate import Gate
 from stream_app.service.admission import Admission
 from stream_app.service.driver import Driver
+from stream_app.service.folder import Folder
 from stream_app.service.metrics import Metrics
 from stream_app.service.runner import Runner
 from stream_app.service.workers import PlannersFor, Workers
+
+# Two workers that both take an incident for theirs must not fill its journal with their folders.
+_CONTEST_SECONDS = 1.0
+
+
+def wall_time() -> datetime:
+    return datetime.now(UTC)
 
 
 @dataclass(frozen=True)
@@ -27,10 +35,7 @@ class Options:
     solve_timeout_seconds: float = 30
     planners_for: PlannersFor = planners_for
     on_plan: Callable[[Plan], None] = lambda plan: None
-
-
-def wall_time() -> datetime:
-    return datetime.now(UTC)
+    wall_clock: Callable[[], datetime] = wall_time
 
 
 class Service:
@@ -42,7 +47,7 @@ class Service:
         self.failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         """Raises when the process must end, because carrying on could lose something."""
         self._options = options
-        self._clock = None if options.follow_events else wall_time
+        self._clock = None if options.follow_events else options.wall_clock
         self.admission = Admission(
             self.incidents,
             Gate(incidents, self._clock, options.ahead_minutes),
@@ -50,9 +55,11 @@ class Service:
             self._events_time if options.follow_events else None,
         )
         self._clock_slack = timedelta(hours=1, minutes=options.ahead_minutes)
-        self._tasks: list[asyncio.Task[None]] = []
+        self._folders = {incident.id: Folder(incident, self._clock) for incident in incidents}
+        self._tasks: dict[str, tuple[asyncio.Task[None], Driver]] = {}
 
-    def own(self, incident_id: str, state: State, driver: Driver) -> None:
+    def own(self, incident_id: str, state: State, driver: Driver, delay_seconds: float = 0) -> None:
+        """Raises `BadInputError` if the incident's folder contradicts its journal."""
         incident = self.incidents[incident_id]
         reached = state.plan.as_of if state.plan else state.latest_time
         if self._clock and reached and reached > self._clock() + self._clock_slack:
@@ -61,13 +68,21 @@ class Service:
                 "of this machine's clock. If it is an exercise, add --clock events; to go live, "
                 "use a new --data folder or --topic-prefix"
             )
+        folder = self._folders[incident_id]
+        folder.entry_for(state)  # Refuses before anything is served or written.
         engine = Engine(incident, self._options.planners_for(incident), state, self._clock)
         runner = Runner(engine, self._clock, driver, self.workers, self.metrics)
+
+        async def run() -> None:
+            await asyncio.sleep(delay_seconds)
+            await folder.enter(state, driver)
+            await runner.run()
+
         self.runners[incident_id] = runner
-        self._tasks.append(self.watched(asyncio.create_task(runner.run())))
+        self._tasks[incident_id] = self.watched(asyncio.create_task(run())), driver
 
     def disown_all(self) -> None:
-        for task in self._tasks:
+        for task, _ in self._tasks.values():
             task.cancel()
         self._tasks.clear()
         self.runners.clear()
@@ -78,9 +93,22 @@ class Service:
         if isinstance(entry, EventEntry):
             outcome = "accepted" if stands else "duplicate"
             self.metrics.events.labels(entry.incident, entry.event.type, outcome).inc()
-        elif stands and isinstance(entry, PlanEntry):
+        elif isinstance(entry, FolderEntry):
+            if stands and not self._folders[entry.incident].stood(entry):
+                self._own_again(entry.incident, runner.engine.state)
+            return
+        elif stands:
             self._options.on_plan(entry.plan)
         runner.folded(entry, stands)
+
+    def _own_again(self, incident_id: str, state: State) -> None:
+        """No plan may be offered while the journal names another folder than ours."""
+        task, driver = self._tasks[incident_id]
+        task.cancel()
+        try:
+            self.own(incident_id, state, driver, _CONTEST_SECONDS)
+        except ReliefError as error:
+            self.fail(error)
 
     def plan(self, incident: str) -> Plan | None:
         return self.runners[incident].engine.state.plan if incident in self.runners else None

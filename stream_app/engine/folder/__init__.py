@@ -1,0 +1,1 @@
+"""Notices a changed incident folder, and judges it against the journal."""

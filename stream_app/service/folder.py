@@ -1,0 +1,48 @@
+"""Puts this worker's incident folder in the journal, before any plan is made from it."""
+
+import asyncio
+import logging
+
+from schemas.incident import Incident
+from schemas.journal import FolderEntry
+from stream_app.engine.engine import Clock
+from stream_app.engine.folder.outlining import differences, outline_of
+from stream_app.engine.folder.taking_up import take_up
+from stream_app.engine.state import State
+from stream_app.service.driver import Driver, StorageError
+
+log = logging.getLogger(__name__)
+
+_FOLD_SECONDS, _RETRY_SECONDS = 30.0, 1.0
+
+
+class Folder:
+    def __init__(self, incident: Incident, clock: Clock) -> None:
+        self._incident, self._clock = incident, clock
+        self._outline = outline_of(incident)
+        self._entered = asyncio.Event()
+
+    def entry_for(self, state: State) -> FolderEntry | None:
+        """Raises `BadInputError` if the folder contradicts the journal."""
+        return take_up(self._incident, self._outline, state, self._clock() if self._clock else None)
+
+    async def enter(self, state: State, driver: Driver) -> None:
+        while entry := self.entry_for(state):
+            self._entered.clear()
+            try:
+                await driver.append([entry])
+                await asyncio.wait_for(self._entered.wait(), _FOLD_SECONDS)
+            except (StorageError, TimeoutError) as error:
+                why = str(error) or "it has not come back from the journal"
+                log.error("%s: the folder is not recorded yet: %s", entry.incident, why)
+                await asyncio.sleep(_RETRY_SECONDS)
+
+    def stood(self, entry: FolderEntry) -> bool:
+        """Whether the entry, which the fold has accepted, is of this folder."""
+        if any(differences(entry.outline, self._outline)):
+            log.warning("%s: another worker has a different incident folder", entry.incident)
+            return False
+        for change in entry.changes:
+            log.warning("%s: the folder has changed. %s", entry.incident, change)
+        self._entered.set()
+        return True
