@@ -263,6 +263,8 @@ class Engine:
         self._reflected = published(self._reflected)
 
     def situation(self) -> Situation:
+        if plan := self.state.plan:  # It may be from a worker whose clock is ahead of ours.
+            self._now = max(self._now, plan.as_of)
         if self._clock:
             reports = dict(self.state.standing)
             self._now = max(self._now, self._clock())

@@ -31,7 +31,8 @@ class Folder:
             self._entered.clear()
             try:
                 await driver.append([entry])
-                await asyncio.wait_for(self._entered.wait(), _FOLD_SECONDS)
+                async with asyncio.timeout(_FOLD_SECONDS):
+                    await self._entered.wait()
             except (StorageError, TimeoutError) as error:
                 why = str(error) or "it has not come back from the journal"
                 log.error("%s: the folder is not recorded yet: %s", entry.incident, why)

@@ -40,5 +40,5 @@ def take_up(
         incident=incident.id,
         edition=known.edition + 1,
         outline=outline,
-        changes=(*state.folder_news, *changes),
+        changes=(*(text for text in state.folder_news if text not in changes), *changes),
     )
