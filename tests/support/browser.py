@@ -9,9 +9,9 @@ PROGRAM = next(filter(shutil.which, ["chromium", "chromium-browser", "google-chr
 
 
 @contextmanager
-def chromium():
+def chromium(*arguments):
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=shutil.which(PROGRAM))
+        browser = playwright.chromium.launch(executable_path=shutil.which(PROGRAM), args=arguments)
         try:
             yield browser
         finally:
