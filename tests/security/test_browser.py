@@ -23,7 +23,7 @@ expect.set_options(timeout=30_000)
 
 _ATTEMPTS = """async ([service, incident, event]) => {
     const base = `${service}/v1/incidents/${incident}`;
-    const fix = `${base}/feeds/osmand?id=t1&lat=35&lon=-91`;
+    const fix = `${base}/feeds/osmand?id=t1&lat=35.${event.id.slice(1)}&lon=-91`;
     const added = (tag, fields) => new Promise((done) => document.body.append(
         Object.assign(document.createElement(tag), { onload: done, onerror: done }, fields)));
     const tried = (address, options) =>

@@ -222,7 +222,7 @@ def test_no_token_reaches_the_log_the_metrics_a_rejection_or_the_journal(guarded
         (f"{base}/feeds/osmand?token={token}&id=t1&lat=95&lon=-91", "", 200),
     ]:
         assert ask(guarded, "POST", path, body).status == status, path
-    assert ask(guarded, "POST", f"{base}/feeds/kobo/token/{wrong}", "{}").status in (401, 429)
+    assert ask(guarded, "POST", f"{base}/feeds/odk/token/{wrong}", "{}").status in (401, 429)
     assert ask(guarded, "POST", "/console/session", {"token": wrong}).status in (401, 429)
     for broken in (
         f"GET /?token={token} HTTP/9\r\n\r\n",
