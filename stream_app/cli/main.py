@@ -26,6 +26,11 @@ class ClockKind(StrEnum):
     events = "events"
 
 
+class LogFormat(StrEnum):
+    text = "text"
+    json = "json"
+
+
 class Policy(StrEnum):
     default = "default"
     paper = "paper"
@@ -42,6 +47,15 @@ def _finite(number: float | None) -> float | None:
     if number is not None and not (math.isfinite(number) and number <= 1e9):
         raise typer.BadParameter(f"{number} is not a usable number")
     return number
+
+
+def _start_log(chosen: str) -> str:
+    """Before the other options are read, so that a mistake in them is JSON too."""
+    if chosen == LogFormat.json:
+        from stream_app.cli.terminal import log_as_json
+
+        log_as_json()
+    return chosen
 
 
 def _amount(text: str, metavar: str) -> object:
@@ -61,6 +75,12 @@ FeedName = Annotated[
     str | None, Option(help="Read them as this feed of incident.toml, or format.", metavar="NAME")
 ]
 Broker = Annotated[str | None, Option(help="A Kafka broker, or several.", metavar="HOST:PORT,...")]
+KafkaConfig = Annotated[
+    Path | None,
+    Option(
+        help="TLS and SASL settings for the broker.", metavar="FILE", envvar="RELIEF_KAFKA_CONFIG"
+    ),
+]
 Prefix = Annotated[str, Option(help="The first part of the topics' names.", metavar="NAME")]
 Url = Annotated[
     str | None, Option("--url", help=f"The service.  [default: {DEFAULT_URL}]", metavar="URL")
@@ -160,6 +180,7 @@ def serve(
     ] = ClockKind.wall,
     ahead_minutes: Annotated[float, _amount("Refuse events this far in the future.", "M")] = 5,
     topic_prefix: Prefix = "relief",
+    kafka_config: KafkaConfig = None,
     worker_id: Annotated[
         str | None,
         Option(
@@ -174,18 +195,22 @@ def serve(
         float,
         Option(help="Give up a repair after this long.", metavar="S", min=1, callback=_finite),
     ] = 30,
+    log_format: Annotated[
+        LogFormat, Option(help="How the log is written.", callback=_start_log, is_eager=True)
+    ] = LogFormat.text,
     verbose: Annotated[bool, Option("--verbose", help="Show Faust's and aiokafka's logs.")] = False,
 ) -> None:
     """Run the service: embedded, unless a broker is named."""
     from stream_app.cli import serve
     from stream_app.cli.listening import Terms
-    from stream_app.cli.targets import cluster_at
+    from stream_app.cli.targets import cluster_at, needs_broker
     from stream_app.cli.terminal import start_logging
     from stream_app.service.service import Options
 
     start_logging(verbose, timed=True)
     options = Options(clock is ClockKind.events, ahead_minutes, solve_timeout)
-    store = cluster_at(broker, topic_prefix) if broker else data
+    needs_broker(kafka_config, broker)
+    store = cluster_at(broker, topic_prefix, kafka_config) if broker else data
     terms = Terms(host, [port], tokens, tls_cert, tls_key, rate_limit, advertise)
     serve.run(folders, options, store, terms, worker_id)
 
@@ -322,13 +347,15 @@ def send(
         str | None, Option(help="Send every event to this incident.", metavar="ID")
     ] = None,
     topic_prefix: Prefix = "relief",
+    kafka_config: KafkaConfig = None,
 ) -> None:
     """Play a log into a running service, over HTTP or Kafka."""
     from stream_app.cli import send
-    from stream_app.cli.targets import cluster_at, only_one
+    from stream_app.cli.targets import cluster_at, needs_broker, only_one
 
     only_one(broker=broker, url=url)
-    target = cluster_at(broker, topic_prefix) if broker else url or DEFAULT_URL
+    needs_broker(kafka_config, broker or url)
+    target = cluster_at(broker, topic_prefix, kafka_config) if broker else url or DEFAULT_URL
     send.run(log, target, speed, shift, incident)
 
 
@@ -342,14 +369,18 @@ def record(
     ] = None,
     out: OutFile = None,
     topic_prefix: Prefix = "relief",
+    kafka_config: KafkaConfig = None,
 ) -> None:
     """Write the events of a journal out as a log."""
     from stream_app.cli import record
-    from stream_app.cli.targets import cluster_at, only_one
+    from stream_app.cli.targets import cluster_at, needs_broker, only_one
 
     only_one(broker=broker, url=url, data=data)
+    needs_broker(kafka_config, broker or url or data)
     record.run(
-        incident, cluster_at(broker, topic_prefix) if broker else data or url or DEFAULT_URL, out
+        incident,
+        cluster_at(broker, topic_prefix, kafka_config) if broker else data or url or DEFAULT_URL,
+        out,
     )
 
 

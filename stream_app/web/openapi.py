@@ -108,7 +108,7 @@ _DETAILS: dict[tuple[str, str], Json] = {
     ("get", f"{_INCIDENT}/plan"): {
         "responses": {
             "200": _answer("The standing plan.", _ref("Plan")),
-            "503": _answer("There is none yet, or another worker plans the incident.", _ERROR),
+            "503": _answer("There is none yet, or the incident is changing workers.", _ERROR),
         }
     },
     ("get", f"{_INCIDENT}/routes.geojson"): {

@@ -6,7 +6,7 @@ from contextlib import aclosing, suppress
 from itertools import islice
 
 from aiohttp import web
-from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+from prometheus_client import CONTENT_TYPE_LATEST
 
 from schemas.events import event_json
 from schemas.journal import EventEntry, Rejection
@@ -19,6 +19,7 @@ from stream_app.intake.feeds import cloudevents
 from stream_app.intake.limits import MAX_BATCH_EVENTS, MAX_BODY_BYTES
 from stream_app.intake.reading.source import marked_encoding
 from stream_app.service.driver import Driver, StorageError
+from stream_app.service.scrape import scrape
 from stream_app.service.service import Service
 from stream_app.web import openapi
 from stream_app.web.access import HOLDER, Need, as_filed, needs, why_not
@@ -171,14 +172,7 @@ class _Routes:
     @needs(Need.READ_ALL)
     async def metrics(self, request: web.Request) -> web.Response:
         """Prometheus metrics."""
-        service = self._service
-        service.metrics.show_plans(
-            [plan for name in service.runners if (plan := service.plan(name))],
-            {name: runner.engine.now for name, runner in service.runners.items()},
-        )
-        for topic, lag in self._driver.lag().items():
-            service.metrics.lag.labels(topic).set(lag)
-        body = generate_latest(service.metrics.registry)
+        body = await scrape(self._service, self._driver)
         return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE_LATEST})
 
     async def _trouble(self) -> str | None:

@@ -79,6 +79,45 @@ def filled(path, token):
     return path.format(incident="walk", name="osmand", version=999, token=token or "none")
 
 
+def test_no_token_reaches_the_log_the_metrics_a_rejection_or_the_journal(guarded):
+    """It comes first, since the log leaves out the refusals of a flood."""
+    token, wrong, base = guarded.tokens["reporter"], new_token(), "/v1/incidents/leaks"
+
+    def own(**more):
+        return fields("demand", incident="leaks", **{"place": "mid", "people": 1} | more)
+
+    for path, body, status in [
+        (f"{base}/events?token={token}", own(place=token), 422),
+        (f"{base}/events?token={token}", own(token=token, by=token, request=token), 202),
+        (f"{base}/events?token={token}", f"id: {token}, and no JSON", 422),
+        (f"/v1/incidents/{token}/events?token={token}", own(), 422),
+        (f"{base}/feeds/kobo/token/{token}/submission", f.kobo(people=token), 422),
+        (f"{base}/feeds/osmand/token/{token}?id={token}&lat=35&lon=-91", "", 400),
+        (f"{base}/feeds/osmand?token={token}&id=t1&lat=95&lon=-91", "", 200),
+    ]:
+        assert ask(guarded, "POST", path, body).status == status, path
+    assert ask(guarded, "POST", f"{base}/feeds/odk/token/{wrong}", "{}").status in (401, 429)
+    assert ask(guarded, "POST", "/console/session", {"token": wrong}).status in (401, 429)
+    for broken in (
+        f"GET /?token={token} HTTP/9\r\n\r\n",
+        f"GET / HTTP/1.1\r\nAuthorization: Bearer {token}\x00\r\n\r\n",
+    ):
+        with socket.create_connection(("127.0.0.1", urlsplit(guarded.url).port), 30) as line:
+            line.sendall(broken.encode())
+            assert b" 400 " in line.recv(100)
+
+    def status():
+        text = guarded.request("/console/incidents/leaks/status")[1]
+        return json.loads(text)["rejected"] >= 6 and text
+
+    kept = [eventually(status), guarded.output, guarded.request("/metrics")[1]]
+    kept.append(json.dumps(guarded.events("leaks")))  # The journal's own bytes are compressed.
+    kept += [path.read_bytes().decode("latin-1") for path in guarded.data.iterdir()]
+    assert "Rejected from POST /v1/incidents/leaks/feeds/kobo" in guarded.output
+    assert [each["request"] for each in guarded.events("leaks")] == ["[removed]"]
+    assert not [text for text in kept if token[7:] in text or wrong[7:] in text]
+
+
 def test_every_route_holds_its_role(guarded, routes):
     for (method, path), allowed in routes.items():
         for role in ANYONE:
@@ -204,44 +243,6 @@ def test_apps_that_cannot_set_a_header_have_a_way_in(guarded):
     strong = guarded.tokens["operator"]
     assert ask(guarded, "GET", f"{feeds}/osmand?token={strong}&{fix}35").status == 403
     assert ask(guarded, "GET", f"/v1/incidents/ways/plan?token={strong}").status == 401
-
-
-def test_no_token_reaches_the_log_the_metrics_a_rejection_or_the_journal(guarded):
-    token, wrong, base = guarded.tokens["reporter"], new_token(), "/v1/incidents/leaks"
-
-    def own(**more):
-        return fields("demand", incident="leaks", **{"place": "mid", "people": 1} | more)
-
-    for path, body, status in [
-        (f"{base}/events?token={token}", own(place=token), 422),
-        (f"{base}/events?token={token}", own(token=token, by=token, request=token), 202),
-        (f"{base}/events?token={token}", f"id: {token}, and no JSON", 422),
-        (f"/v1/incidents/{token}/events?token={token}", own(), 422),
-        (f"{base}/feeds/kobo/token/{token}/submission", f.kobo(people=token), 422),
-        (f"{base}/feeds/osmand/token/{token}?id={token}&lat=35&lon=-91", "", 400),
-        (f"{base}/feeds/osmand?token={token}&id=t1&lat=95&lon=-91", "", 200),
-    ]:
-        assert ask(guarded, "POST", path, body).status == status, path
-    assert ask(guarded, "POST", f"{base}/feeds/odk/token/{wrong}", "{}").status in (401, 429)
-    assert ask(guarded, "POST", "/console/session", {"token": wrong}).status in (401, 429)
-    for broken in (
-        f"GET /?token={token} HTTP/9\r\n\r\n",
-        f"GET / HTTP/1.1\r\nAuthorization: Bearer {token}\x00\r\n\r\n",
-    ):
-        with socket.create_connection(("127.0.0.1", urlsplit(guarded.url).port), 30) as line:
-            line.sendall(broken.encode())
-            assert b" 400 " in line.recv(100)
-
-    def status():
-        text = guarded.request("/console/incidents/leaks/status")[1]
-        return json.loads(text)["rejected"] >= 6 and text
-
-    kept = [eventually(status), guarded.output, guarded.request("/metrics")[1]]
-    kept.append(json.dumps(guarded.events("leaks")))  # The journal's own bytes are compressed.
-    kept += [path.read_bytes().decode("latin-1") for path in guarded.data.iterdir()]
-    assert "Rejected from POST /v1/incidents/leaks/feeds/kobo" in guarded.output
-    assert [each["request"] for each in guarded.events("leaks")] == ["[removed]"]
-    assert not [text for text in kept if token[7:] in text or wrong[7:] in text]
 
 
 def test_send_and_record_take_a_token_that_can_be_revoked_with_no_restart(
