@@ -12,6 +12,7 @@ from schemas.journal import Entry, EventEntry, PlanEntry
 from stream_app.engine.engine import Clock, Engine, Outcome
 from stream_app.engine.jobs import Job
 from stream_app.service.driver import Driver, StorageError
+from stream_app.service.lull import Lull
 from stream_app.service.metrics import Metrics
 from stream_app.service.workers import Workers
 
@@ -33,6 +34,7 @@ class Runner:
         """Set while the plan reflects all that is folded, with no solve under way."""
         self.caught_up = asyncio.Event()
         """Like `settled`, but a search may be under way."""
+        self.lull = Lull()
         self._clock, self._driver, self._workers, self._metrics = clock, driver, workers, metrics
         self._restored_position = engine.state.position
         self._stirred = asyncio.Event()
@@ -54,6 +56,7 @@ class Runner:
     def folded(self, entry: Entry, stands: bool) -> None:
         if isinstance(entry, EventEntry):
             self._last_event_at = time.monotonic()
+            self.lull.note(entry)
             if stands and self.engine.is_stirred_by(entry.event.type):
                 self._stir()
                 self._note_waiting(entry)
@@ -69,8 +72,9 @@ class Runner:
                 self._stirred.clear()
                 if self._answers:
                     await self._gather_siblings()
-                    answers, self._answers = self._answers, []
-                    await self._finish(answers)
+                    async with self.lull.if_needed():
+                        answers, self._answers = self._answers, []
+                        await self._finish(answers)
                 began = time.monotonic()
                 for job in self.engine.due():
                     solving = solves.create_task(self._solve(job))
@@ -139,6 +143,7 @@ class Runner:
     async def _publish(self, outcome: Outcome) -> None:
         if outcome.entry:
             stands = await self._stands(outcome.entry)
+            self.lull.refusals = 0 if stands else self.lull.refusals + 1
             self._stir()
             if not stands:
                 return self.engine.solve_again()

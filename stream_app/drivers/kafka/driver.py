@@ -25,6 +25,7 @@ from stream_app.errors import ReliefError
 from stream_app.intake.batches import Item
 from stream_app.intake.feeds import cloudevents
 from stream_app.service.driver import StorageError
+from stream_app.service.lull import HELD_TOPICS, Lull, wait_out
 from stream_app.service.service import Service
 
 # Intake pauses while this many records are on their way to the fold. Positions pause first, so
@@ -80,6 +81,7 @@ class KafkaDriver:
         self._scratch.cleanup()
 
     async def append(self, entries: Sequence[Entry]) -> None:
+        await wait_out(self._lulls(), entries)
         if events := [entry.event for entry in entries if isinstance(entry, EventEntry)]:
             urgent = any(event.type != "position" for event in events)
             await self._wait_for_room(_ROOM_FOR_REPORTS if urgent else _ROOM_FOR_POSITIONS)
@@ -128,9 +130,14 @@ class KafkaDriver:
         in_hand, behind = self._app.consumer.in_hand(), self.lag()[self._journal]
         return self._appending + behind + sum(in_hand[topic] for topic in self._inputs)
 
+    def _lulls(self) -> list[Lull]:
+        return [runner.lull for runner in self._service.runners.values()]
+
     def _is_held(self, topic: str) -> bool:
         if topic == self._positions:
             return self._on_the_way() >= _ROOM_FOR_POSITIONS
+        if self._inputs.get(topic) in HELD_TOPICS and any(lull.is_on for lull in self._lulls()):
+            return True
         if topic in self._inputs and self._on_the_way() >= _ROOM_FOR_REPORTS:
             return True
         return bool(self._app.consumer.in_hand()[topic] >= _MOST_IN_HAND)

@@ -7,19 +7,19 @@ import numpy as np
 
 from schemas.incident import Place, Site
 from schemas.road_map import Conditions, Point, RoadMap
+from schemas.settings import FleetSettings
 from solvers.roads.geometry import Plane, km_between
 from stream_app.engine.check.graph import Graph
 
 _MOST_PLACES, _SMALLEST_CELL_KM = 300, 0.5
 _SAME_AMENITY_KM = 0.3
 _STAND_IN_PODS = 12
-_TRUCK_TONNES = 7.5
 _SITE_KINDS = {"school": "pod", "hospital": "hospital", "fire_station": "depot"}
 
 
 def places_on(roads: RoadMap) -> list[Place]:
     """One in each square of a grid, at a junction with a way to the rest of the map and back."""
-    island = Graph(roads, Conditions(), _TRUCK_TONNES, ()).islands()
+    island = Graph(roads, Conditions(), FleetSettings().tonnes, ()).islands()
     usable = np.flatnonzero(~roads.no_stopping | roads.no_stopping.all())
     street = {j: road for road in usable.tolist() for j in roads.ends[road].tolist()}
     junctions = np.array(sorted(street))
