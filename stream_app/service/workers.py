@@ -59,6 +59,9 @@ class _Worker:
         self._tasks: set[asyncio.Task[Any]] = set()
 
     async def start(self) -> None:
+        await self._spawn(self._start())  # So that `stop` ends its tries.
+
+    async def _start(self) -> None:
         for tries_left in reversed(range(_TRIES_AT_START)):
             try:
                 async with self._turn:

@@ -21,7 +21,8 @@ from tests.support.valley import at, demand, event, fields, served
 class Onlooker:
     """All that the driver asks of a service."""
 
-    incidents = ("valley",)
+    def __init__(self):
+        self.incidents, self.runners = ["valley"], {}
 
     def own(self, incident, state, driver):
         self.state = state

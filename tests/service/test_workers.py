@@ -100,3 +100,12 @@ async def test_a_planner_that_cannot_load_stops_the_start_with_its_error(hire):
         ReliefError, match=r"actor repairs could not be loaded\. It raised ValueError"
     ):
         await hire("raise").start()
+
+
+async def test_a_stop_during_the_start_is_not_taken_for_a_death(hire, caplog):
+    workers = hire("hang")
+    starting = asyncio.create_task(workers.start())
+    await asyncio.sleep(0.1)
+    workers.stop()
+    await asyncio.wait([starting])
+    assert (starting.cancelled(), caplog.messages) == (True, [])
