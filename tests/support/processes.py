@@ -45,7 +45,9 @@ class _Process:
 
     def launch(self):
         self._log.parent.mkdir(parents=True, exist_ok=True)
-        with self._log.open("w") as log:
+        self._log.touch()
+        self._earlier_bytes = self._log.stat().st_size
+        with self._log.open("a") as log:
             self.process = subprocess.Popen(
                 self._command, stdout=log, stderr=log, env=os.environ | self._environment
             )
@@ -68,7 +70,10 @@ class _Process:
 
     @property
     def output(self):
-        return self._log.read_text()
+        """Since the last launch."""
+        with self._log.open("rb") as log:
+            log.seek(self._earlier_bytes)
+            return log.read().decode(errors="replace")
 
     def kill(self):
         self.process.kill()
