@@ -26,9 +26,6 @@ class Driver(Protocol):
     def events(self, incident: str) -> AsyncGenerator[Event, None]:
         """The journal's events up to now, each once."""
 
-    def owner(self, incident: str) -> str | None:
-        """The URL of the worker that plans the incident, if it is known to be another one."""
-
     def lag(self) -> dict[str, int]:
         """By topic: the records that are known to exist and are not handled yet."""
 

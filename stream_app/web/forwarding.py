@@ -3,6 +3,7 @@
 import ipaddress
 import socket
 from collections.abc import AsyncIterator, Awaitable, Callable
+from typing import Protocol, runtime_checkable
 from urllib.parse import urlsplit
 
 import aiohttp
@@ -30,6 +31,17 @@ _QUICK = aiohttp.ClientTimeout(total=5, sock_connect=2)
 _PATIENT = aiohttp.ClientTimeout(total=130, sock_connect=2)
 
 
+@runtime_checkable
+class Ownership(Protocol):
+    def owner(self, incident: str) -> str | None:
+        """The URL of the worker that plans the incident, if it is known to be another one."""
+
+    def is_in_doubt(self) -> bool:
+        """Whether another worker may have taken over, unknown to this one."""
+
+    async def trouble(self) -> str | None: ...
+
+
 def own_url(advertised: str | None, host: str, port: int) -> str:
     if advertised is None:
         name = socket.getfqdn() if ipaddress.ip_address(host).is_unspecified else host
@@ -45,9 +57,11 @@ def own_url(advertised: str | None, host: str, port: int) -> str:
 
 
 def add_forwarding(app: web.Application, service: Service, driver: Driver) -> None:
-    forwarder = _Forwarder(service, driver)
-    app.cleanup_ctx.append(forwarder.connections)
-    app.middlewares.append(forwarder.to_the_owner)
+    """Does nothing for a driver that has no other workers."""
+    if isinstance(driver, Ownership):
+        forwarder = _Forwarder(service, driver)
+        app.cleanup_ctx.append(forwarder.connections)
+        app.middlewares.append(forwarder.to_the_owner)
 
 
 def _needs_the_state(request: web.Request) -> bool:
@@ -58,7 +72,7 @@ def _needs_the_state(request: web.Request) -> bool:
 
 
 class _Forwarder:
-    def __init__(self, service: Service, driver: Driver) -> None:
+    def __init__(self, service: Service, driver: Ownership) -> None:
         self._service = service
         self._driver = driver
 
@@ -75,8 +89,11 @@ class _Forwarder:
         self, request: web.Request, handler: Callable[[web.Request], Awaitable[web.StreamResponse]]
     ) -> web.StreamResponse:
         incident = request.match_info.get("incident", "")
-        elsewhere = incident in self._service.incidents and incident not in self._service.runners
-        if not (elsewhere and _needs_the_state(request)):
+        if incident not in self._service.incidents or not _needs_the_state(request):
+            return await handler(request)
+        if incident in self._service.runners:
+            if self._driver.is_in_doubt():
+                return error_answer(503, "this worker has stood still, and is catching up")
             return await handler(request)
         owner = self._driver.owner(incident)
         if owner is None or _FORWARDED in request.headers:

@@ -2,7 +2,9 @@
 
 import asyncio
 import json
+import signal
 import subprocess
+from concurrent.futures import ThreadPoolExecutor, wait
 
 import pytest
 from aiokafka import AIOKafkaProducer, TopicPartition
@@ -187,7 +189,9 @@ def test_topics_that_would_lose_data_are_refused(broker, serve, topics, words):
     assert words in server.output
 
 
-def test_incidents_spread_over_two_workers_and_come_back_to_the_survivor(broker, serve, tmp_path):
+def test_incidents_spread_over_two_workers_which_both_answer_and_never_with_an_old_plan(
+    broker, serve, tmp_path
+):
     names = [f"valley{number}" for number in range(6)]
     folders = [write_valley(tmp_path / name, name) for name in names]
     first, second = serve(broker, folders).start(), serve(broker, folders).start()
@@ -207,8 +211,17 @@ def test_incidents_spread_over_two_workers_and_come_back_to_the_survivor(broker,
         answers = [each.request(f"/console/incidents/{theirs}/{path}") for each in (first, second)]
         assert [status for status, _ in answers] == [404 if path == "plans/99" else 200] * 2
         assert path == "status" or answers[0] == answers[1]
-    second.kill()
+
+    second.process.send_signal(signal.SIGSTOP)
     eventually(lambda: planned_by(first) == set(names))
+    first.post(theirs, fields("demand", incident=theirs, place="west", people=5))
+    newest = first.plan_where(theirs, lambda plan: "west" in served(plan))
+    with ThreadPoolExecutor() as pool:
+        asked_while_frozen = pool.submit(second.plan, theirs)
+        wait([asked_while_frozen], timeout=0.5)
+        second.process.send_signal(signal.SIGCONT)
+    assert (asked_while_frozen.result() or newest).version >= newest.version
+    assert second.plan_where(theirs, served).version >= newest.version
 
 
 def test_no_event_is_lost_while_workers_join_and_die(broker, serve):

@@ -5,19 +5,22 @@ A record's offset is committed only after the broker has confirmed every write t
 
 import asyncio
 import tempfile
-from collections import Counter
 from collections.abc import AsyncGenerator, Awaitable, Callable, Coroutine, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from aiokafka import TopicPartition
 from aiokafka.errors import KafkaError
 
 from schemas.events import INPUT_TOPICS, Event
 from schemas.journal import Entry, EventEntry, Rejection
 from stream_app.drivers.kafka.app import new_app
 from stream_app.drivers.kafka.cluster import Cluster, named_errors
+from stream_app.drivers.kafka.flow import Flow
 from stream_app.drivers.kafka.journal import partition_of, read_events, source_of
 from stream_app.drivers.kafka.owner import Owner
+from stream_app.drivers.kafka.pulse import Pulse
 from stream_app.drivers.kafka.table import StateTable
 from stream_app.drivers.kafka.topics import prepare_topics
 from stream_app.drivers.kafka.writer import Sent, Writer
@@ -25,22 +28,17 @@ from stream_app.errors import ReliefError
 from stream_app.intake.batches import Item
 from stream_app.intake.feeds import cloudevents
 from stream_app.service.driver import StorageError
-from stream_app.service.lull import HELD_TOPICS, Lull, wait_out
 from stream_app.service.service import Service
 
-# Intake pauses while this many records are on their way to the fold. Positions pause first, so
-# that a flood of them delays a closure, or a plan, by no more than it takes to fold these.
-_ROOM_FOR_POSITIONS, _ROOM_FOR_REPORTS = 600, 5000
-_MOST_IN_HAND = 1000
 _CHECKPOINT_SECONDS, _CONFIRM_SECONDS, _STOP_SECONDS = 5, 10, 5
-_ROOM_POLL_SECONDS = 0.01
+_CONNECTING = "the service is still connecting to Kafka"
 
 
 class KafkaDriver:
     def __init__(self, service: Service, cluster: Cluster, member: str, url: str) -> None:
         self._service = service
         self._cluster = cluster
-        self._journal, self._positions = cluster.topic("journal"), cluster.topic("positions")
+        self._journal = cluster.topic("journal")
         self._inputs = {cluster.topic(name): name for name in INPUT_TOPICS}
         self._writer = Writer(cluster)
         self._scratch = tempfile.TemporaryDirectory(prefix="relief-faust-")
@@ -50,14 +48,14 @@ class KafkaDriver:
         table = StateTable(self._app, self._writer, self._on_recovered)
         self._owner = Owner(service, cluster, self._writer, table)
         self._unconfirmed: asyncio.Queue[tuple[Any, Any, list[Sent]]] = asyncio.Queue()
-        """Bounded by `_is_held`."""
-        self._appending = 0
+        """Bounded by `Flow.is_held`."""
+        self._flow, self._pulse = Flow(self._app, service, cluster), Pulse()
         self._tasks: list[asyncio.Task[None]] = []
         self._takeover: asyncio.Task[None] | None = None
         self._owning = asyncio.Event()
         self._add_agent("intake", list(self._inputs), self._take_in)
         self._add_agent("fold", [self._journal], self._owner.fold)
-        self._app.consumer.is_held = self._is_held
+        self._app.consumer.is_held = self._flow.is_held
 
     async def start(self) -> None:
         partitions = await prepare_topics(self._cluster)
@@ -65,6 +63,7 @@ class KafkaDriver:
             await self._writer.start(partitions)
             for work in self._confirm_in_order, self._keep_checkpoints, self._end_with_faust:
                 self._tasks.append(self._spawn(work()))
+            self._tasks.append(self._spawn(self._pulse.beat(self._catch_up)))
             await self._app.start()
         await self._owning.wait()
 
@@ -81,22 +80,17 @@ class KafkaDriver:
         self._scratch.cleanup()
 
     async def append(self, entries: Sequence[Entry]) -> None:
-        await wait_out(self._lulls(), entries)
-        if events := [entry.event for entry in entries if isinstance(entry, EventEntry)]:
-            urgent = any(event.type != "position" for event in events)
-            await self._wait_for_room(_ROOM_FOR_REPORTS if urgent else _ROOM_FOR_POSITIONS)
-        self._appending += len(entries)
-        try:
+        if not self._tasks:
+            raise StorageError(_CONNECTING)
+        async with self._flow.room_for(entries):
             await self._confirmed(self._writer.entries, entries)
-        finally:
-            self._appending -= len(entries)
 
     async def keep_rejections(self, rejections: Sequence[Rejection]) -> None:
         await self._confirmed(self._writer.rejections, rejections)
 
     def events(self, incident: str) -> AsyncGenerator[Event, None]:
         if not self._writer.partitions:
-            raise StorageError("the service is still connecting to Kafka")
+            raise StorageError(_CONNECTING)
         return read_events(self._cluster, incident, self._writer.partitions)
 
     def owner(self, incident: str) -> str | None:
@@ -110,8 +104,10 @@ class KafkaDriver:
         return None
 
     def lag(self) -> dict[str, int]:
-        known = self._app.consumer.lag() if self._is_streaming() else Counter()
-        return {topic: known[topic] for topic in (*self._inputs, self._journal)}
+        return self._flow.lag()
+
+    def is_in_doubt(self) -> bool:
+        return self._pulse.has_skipped
 
     async def trouble(self) -> str | None:
         if not self._owning.is_set():
@@ -120,36 +116,17 @@ class KafkaDriver:
             return f"Kafka at {self._cluster.brokers} does not answer"
         return None
 
-    def _is_streaming(self) -> bool:
-        return self._owning.is_set() and not self._app.rebalancing
-
-    def _on_the_way(self) -> int:
-        """The records that this worker has taken in, or must fold, and has not folded yet."""
-        if not self._is_streaming():
-            return self._appending
-        in_hand, behind = self._app.consumer.in_hand(), self.lag()[self._journal]
-        return self._appending + behind + sum(in_hand[topic] for topic in self._inputs)
-
-    def _lulls(self) -> list[Lull]:
-        return [runner.lull for runner in self._service.runners.values()]
-
-    def _is_held(self, topic: str) -> bool:
-        if topic == self._positions:
-            return self._on_the_way() >= _ROOM_FOR_POSITIONS
-        if self._inputs.get(topic) in HELD_TOPICS and any(lull.is_on for lull in self._lulls()):
-            return True
-        if topic in self._inputs and self._on_the_way() >= _ROOM_FOR_REPORTS:
-            return True
-        return bool(self._app.consumer.in_hand()[topic] >= _MOST_IN_HAND)
-
-    async def _wait_for_room(self, room: int) -> None:
-        try:
-            async with asyncio.timeout(_CONFIRM_SECONDS):
-                # Past the limit of the topics, which would otherwise take all the room.
-                while self._on_the_way() >= room + _MOST_IN_HAND:  # noqa: ASYNC110
-                    await asyncio.sleep(_ROOM_POLL_SECONDS)
-        except TimeoutError:
-            raise StorageError("the service is behind with what it has; send it again") from None
+    async def _catch_up(self) -> None:
+        """Returns once the state is as new as the journal, or is no longer this worker's."""
+        shards, ends = self._owner.shards, None
+        places = [TopicPartition(self._journal, partition) for partition in shards]
+        while shards and shards is self._owner.shards:
+            with suppress(KafkaError, TimeoutError):
+                async with asyncio.timeout(_STOP_SECONDS):
+                    ends = ends or await self._app.consumer.highwaters(*places)
+            if ends and all(shards[tp.partition].ledger.position >= ends[tp] - 1 for tp in places):
+                return
+            await asyncio.sleep(0.05)
 
     def _spawn(self, work: Any) -> asyncio.Task[None]:
         return self._service.watched(asyncio.create_task(work))
@@ -237,7 +214,7 @@ class KafkaDriver:
         self, send: Callable[[Any], Awaitable[list[Sent]]], items: Sequence[Any]
     ) -> None:
         if not self._tasks:
-            raise StorageError("the service is still connecting to Kafka")
+            raise StorageError(_CONNECTING)
         try:
             async with asyncio.timeout(_CONFIRM_SECONDS):
                 await asyncio.shield(asyncio.gather(*await send(items)))

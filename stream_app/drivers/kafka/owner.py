@@ -61,6 +61,7 @@ class Owner:
                 item = Item.from_bytes(record.value or b"")
                 refused = rejection(item, BadInputError(error), source_of(record))
                 writes += await self._writer.rejections([refused])
+                shard.ledger.position = record.offset
                 continue
             stands = shard.fold(record.offset, entry, record.value) is not None
             self._service.folded(entry, stands)
