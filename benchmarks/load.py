@@ -165,12 +165,13 @@ def main():
     parser.add_argument("--places", type=int, default=400)
     parser.add_argument("--vehicles", type=int, default=50)
     arguments = parser.parse_args()
+    options = {"clock": "wall", "arguments": ["--rate-limit", "0"]}
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch, "incident")
         incident = write_live_incident(folder, arguments.places, arguments.vehicles)
         with (
             nullcontext() if arguments.embedded else Broker(Path(scratch, "kafka")) as broker,
-            Server([folder], Path(scratch), broker and broker.address, clock="wall") as server,
+            Server([folder], Path(scratch), broker and broker.address, **options) as server,
         ):
             asyncio.run(measure(arguments, incident, server, broker))
 

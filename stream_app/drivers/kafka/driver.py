@@ -30,7 +30,8 @@ from stream_app.intake.feeds import cloudevents
 from stream_app.service.driver import StorageError
 from stream_app.service.service import Service
 
-_CHECKPOINT_SECONDS, _CONFIRM_SECONDS, _STOP_SECONDS = 5, 10, 5
+_CHECKPOINT_SECONDS, _CONFIRM_SECONDS = 5, 10
+_STOP_SECONDS = 2.5  # For each of three steps, within the 10 s that Docker allows.
 _CONNECTING = "the service is still connecting to Kafka"
 
 
@@ -122,7 +123,7 @@ class KafkaDriver:
         places = [TopicPartition(self._journal, partition) for partition in shards]
         while shards and shards is self._owner.shards:
             with suppress(KafkaError, TimeoutError):
-                async with asyncio.timeout(_STOP_SECONDS):
+                async with asyncio.timeout(_CONFIRM_SECONDS):
                     ends = ends or await self._app.consumer.highwaters(*places)
             if ends and all(shards[tp.partition].ledger.position >= ends[tp] - 1 for tp in places):
                 return
