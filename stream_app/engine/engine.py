@@ -178,8 +178,10 @@ class Engine:
             return Outcome(failures=failures)
         # A plan speaks for one moment. If the parts cannot share their own, they are carried on.
         basis = fresh[0].situation
-        if len(fresh) < len(self._tracks) or any(
-            job.situation is not basis or job.plan is not self.state.plan for job in fresh
+        if (
+            len(fresh) < len(self._tracks)
+            or basis.roads != current.roads  # Or its km could be those of a road now closed.
+            or any(job.situation is not basis or job.plan is not self.state.plan for job in fresh)
         ):
             basis = current
         news = list(dict.fromkeys(report for job in fresh for report in job.news))
@@ -224,6 +226,8 @@ class Engine:
                 return None
             # Twice running: a stream of closures must not starve a slow planner for good.
             part = track.planner.salvage(current, self._plan_with(track, part, job))
+            if track.planner.hazards(part, current, plan):  # It lacks what has been committed.
+                part = track.planner.salvage(current, plan)
             job = replace(job, situation=current, plan=self.state.plan)
         else:
             track.overtaken, track.part_inputs, track.seen = (

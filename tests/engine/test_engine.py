@@ -6,6 +6,7 @@ from datetime import timedelta
 
 import pytest
 
+from schemas.journal import PlanEntry
 from schemas.plan import Notice
 from stream_app.drivers.replay import Replay, replay
 from stream_app.engine.planner import Part, Planner
@@ -87,6 +88,62 @@ def test_an_answer_that_drops_what_was_committed_during_its_solve_never_goes_out
     run.set_clock("07:00")
     assert run.engine.finish((job, answer)).entry is None
     assert states(run.step("07:01")) == {"a": "open"}
+
+
+@pytest.mark.parametrize("closures", [0, 1])
+def test_an_answer_from_before_an_approval_never_takes_it_back(desk, closures):
+    """Another planner's plan acts on the approval, which is then no longer news."""
+    run = desk(planners=lambda incident: [PodPlanner(incident), Headcount(incident)])
+    run.step("06:10", demand("west", 100))
+
+    def finish(job):
+        if entry := run.engine.finish((job, run.solve(job))).entry:
+            assert run.append(entry)
+
+    run.receive([demand("west", 110), demand("007", 5)])
+    for _ in range(closures):  # The next answer is then the second running to be overtaken.
+        (job,) = run.engine.due(search=False)
+        run.receive([event("bridge", bridge="b2", status="closed")])
+        finish(job)
+    (slow,) = run.engine.due(search=False)
+    run.receive([event("override", action="approve_site", site="a", by="chief")])
+    run.receive([demand("mid", 1, need="shelter")])
+    finish(*run.engine.due(search=False))
+    assert states(run.state.plan)["a"] == "open"
+    run.receive([event("site", site="b", status="closed")] * closures)
+    finish(slow)
+    pods = run.step("06:20").pods
+    assert states(run.state.plan)["a"] == "open"
+    assert [(row.place, row.site, row.people) for row in pods.promises] == [("west", "a", 100)]
+
+
+def test_a_promise_that_is_lost_before_any_plan_has_listed_it_is_still_said_to_be_released(desk):
+    run = desk()
+    run.step("06:30", demand("west", 100))
+    run.set_clock("07:05")
+    run.receive([event("site", at("07:05"), site="a", status="closed")])
+    changes = next(run.settle(search=False)).changes
+    assert [(c.place, c.site) for c in changes if c.kind == "promise_released"] == [("west", "a")]
+
+
+def test_a_plan_from_a_worker_whose_clock_is_ahead_does_not_make_time_go_back(desk):
+    run = desk()
+    plan = run.step("06:30", demand("west", 100))
+    ahead = plan.model_copy(
+        update={"version": plan.version + 1, "as_of": plan.as_of + timedelta(minutes=1)}
+    )
+    assert run.append(PlanEntry(checked_position=run.state.position, plan=ahead))
+    assert run.step("06:30", demand("mid", 5)).as_of == ahead.as_of
+
+
+def test_a_closure_during_a_solve_is_in_the_plan_even_if_the_answer_stays_safe(tmp_path):
+    run = Replay(valley(tmp_path, max_km=50))
+    run.receive([event("site", site="b", status="closed"), demand("east", 50)])
+    (job,) = run.engine.due()
+    answer = run.solve(job)
+    run.receive([event("bridge", bridge="b1", status="closed")])
+    plan = run.engine.finish((job, answer)).entry.plan
+    assert (plan.closed_bridges, [row.km for row in plan.pods.assignments]) == (("b1",), [35])
 
 
 def test_new_demand_during_a_solve_does_not_hold_its_plan_back(desk):

@@ -1,12 +1,13 @@
 """Judges a run by the service's promises, from the journal and from what each worker published."""
 
+import asyncio
 import hashlib
 from collections import Counter
 from contextlib import contextmanager
 
 from schemas.journal import EventEntry, FolderEntry, PlanEntry, entry_json
 from schemas.paths import paths_on
-from schemas.plan import plan_json
+from schemas.plan import PodPlan, plan_json
 from solvers.roads.matching import Matcher
 from stream_app.engine.check.routes import RouteCheck
 from stream_app.engine.observer import Observer
@@ -24,6 +25,7 @@ class Judge:
 
     def __init__(self, clock, follow_events):
         self.violations, self.history, self.seen = [], [], Counter()
+        self.has_failed = asyncio.Event()
         self.plans, self.jobs_driven = [], set()
         self._clock, self._events, self._authors = clock, [], {}
         self._last_version, self._solves, self._checks = {}, 0, {}
@@ -34,6 +36,7 @@ class Judge:
 
     def broken(self, promise, how):
         self.violations.append((promise, how))
+        self.has_failed.set()
         self.note(f"BROKEN: {promise}: {how}")
 
     @contextmanager
@@ -155,12 +158,13 @@ class Judge:
             closes = closes and not (event.until and event.until <= moment)
             if closes and not used.isdisjoint(incident.roads.named[event.bridge]):
                 self.broken(ROADS, f"version {plan.version} crosses {event.bridge}")
+            elif closes and event.bridge not in plan.closed_bridges:  # So its km may cross it.
+                self.broken(ROADS, f"version {plan.version} takes {event.bridge} to be open")
 
     def _judge_commitments(self, before, plan, position):
         if plan.as_of < before.as_of:
             self.broken(VERSIONS, f"version {plan.version} is for an earlier time than the last")
-        if before.pods is None:
-            return
+        old, new = before.pods or PodPlan(), plan.pods or PodPlan()
 
         def due(row):
             return row.commits_at is None or row.commits_at <= plan.as_of
@@ -168,15 +172,15 @@ class Judge:
         events = [entry.event for at, entry in self._events if at < position]
         barred = {e.site for e in events if e.type == "site" and e.status == "closed"}
         barred |= {e.site for e in events if e.type == "override" and e.action == "forbid_site"}
-        kept = [site for site in plan.pods.sites if site.state == "open"]
-        kept += [site for site in plan.pods.suspended if site.site in barred]
-        for site in filter(due, before.pods.sites):
+        kept = [site for site in new.sites if site.state == "open"]
+        kept += [site for site in new.suspended if site.site in barred]
+        for site in filter(due, old.sites):
             self.seen["commitment_checked"] += 1
             if not any(own.site == site.site and own.opens_day <= site.opens_day for own in kept):
                 self.broken(COMMITMENTS, f"version {plan.version} drops the POD {site.site}")
-        promised = {(row.place, row.site) for row in before.pods.promises}
-        promised |= {(row.place, row.site) for row in before.pods.assignments if due(row)}
-        promised -= {(row.place, row.site) for row in plan.pods.promises}
+        promised = {(row.place, row.site) for row in old.promises}
+        promised |= {(row.place, row.site) for row in old.assignments if due(row)}
+        promised -= {(row.place, row.site) for row in new.promises}
         released = {change.place for change in plan.changes if change.kind == "promise_released"}
         for place, site in sorted(promised):
             if place not in released:

@@ -61,7 +61,7 @@ def _editions(has_roads):
         folder = write_whole_town(Path(scratch), None if has_roads else {"roads.osm": None})
         with (folder / "sites.csv").open("a") as sites:
             sites.write("market,{lat},{lon},pod,z,200\n".format(**where(1000, 0)))
-        settings = {"pods.commit_minutes": 2}
+        settings = {"pods.opens": "06:02", "pods.commit_minutes": 2}
         edited = settings | {"pods.budget": 4, "fleet.late_minutes": 3, "roads.kmh": 40}
         return read_incident(folder, settings), read_incident(folder, edited)
 
@@ -86,7 +86,7 @@ class Simulation:
         self._loop = asyncio.get_running_loop()
         self._follow_events = seed % 5 == 4
         self._began = self._incident.settings.start
-        if seed % 3 == 2:  # Day 2 begins under way.
+        if seed % 3 == 2 and not self._follow_events:  # Day 2 begins under way.
             self._began += timedelta(days=1, minutes=-3)
         self.judge = Judge(self._now, self._follow_events)
         self._weather = Weather(seed, self.judge)
@@ -101,6 +101,13 @@ class Simulation:
         return self._began + timedelta(seconds=self._loop.time() + ahead)
 
     async def run(self):
+        """To the end, or to the first violation."""
+        work = [asyncio.create_task(each) for each in (self._run(), self.judge.has_failed.wait())]
+        done, _ = await asyncio.wait(work, return_when=asyncio.FIRST_COMPLETED)
+        for task in done:
+            task.result()
+
+    async def _run(self):
         self._start_worker()
         async with asyncio.TaskGroup() as self._tasks:
             for work in self._report(), self._drive(), self._upset():

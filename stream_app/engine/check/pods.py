@@ -109,10 +109,12 @@ class PodCheck:
         self, pods: PodPlan, situation: Situation, before: Plan | None
     ) -> Iterator[str]:
         old = before.pods if before and before.pods else PodPlan()
-        running = {(site.site, site.opens_day) for site in pods.sites}
+        # An answer from before an approval still has the site, but only as a proposal.
+        firm = [site for site in pods.sites if _is_firm(site.commits_at, site.site, situation)]
+        running = {(site.site, site.opens_day) for site in firm}
         stopped = {(site.site, site.opens_day) for site in pods.suspended}
         ordered = {order.site for order in _orders(situation)}
-        forward = {site for site, day in running if site in ordered and day == situation.day}
+        forward = {s.site for s in pods.sites if s.site in ordered and s.opens_day == situation.day}
         for site in old.sites:
             listed = running if self.usable(site.site, situation) else stopped
             if (
@@ -130,7 +132,8 @@ class PodCheck:
         self, pods: PodPlan, unserved: Sequence[Unserved], situation: Situation, before: Plan | None
     ) -> Iterator[str]:
         served = Counter({(row.place, row.site): row.people for row in pods.assignments})
-        kept = served.keys() | {(promise.place, promise.site) for promise in pods.promises}
+        firm = (row for row in pods.assignments if _is_firm(row.commits_at, row.site, situation))
+        kept = {(row.place, row.site): row.people for rows in (pods.promises, firm) for row in rows}
         pins = self._pins(pods, situation)
         owed = {
             (place, site): number
@@ -159,6 +162,8 @@ class PodCheck:
                 yield f"place {place} was promised site {site}, and loses it"
             elif place in short and missing[place] > 0:
                 yield f"place {place} was promised service for {number} people, and gets less"
+            elif kept[place, site] < min(number, served[place, site]):
+                yield f"place {place} was promised service for {number} people, which is now unsure"
 
     def _promises(self, situation: Situation, before: Plan | None) -> dict[tuple[str, str], int]:
         if before is None or before.pods is None:

@@ -14,9 +14,10 @@ from schemas.routes import Route
 from solvers.stop import Stop
 from stream_app.engine.check.delivery import DeliveryCheck
 from stream_app.engine.fleet.changes import route_changes
+from stream_app.engine.fleet.planner import FleetPlanner
 from stream_app.engine.fleet.routes import Fleet, assumed_load
 from stream_app.engine.overrides import refusal
-from stream_app.engine.planner import Part, Planner
+from stream_app.engine.planner import Part
 from stream_app.engine.planners.delivery import facts
 from stream_app.engine.planners.delivery.messages import Course, DeliveryAnswer, DeliveryInputs
 from stream_app.engine.planners.delivery.salvage import salvage
@@ -31,7 +32,7 @@ if TYPE_CHECKING:
 _LIVE_NOTICES = ("silent_vehicles", "unmatched_visits")
 
 
-class DeliveryPlanner(Planner[DeliveryInputs, DeliveryAnswer]):
+class DeliveryPlanner(FleetPlanner[DeliveryInputs, DeliveryAnswer]):
     name = "delivery"
     needs = frozenset({"delivery"})
     reads = frozenset(
@@ -83,9 +84,6 @@ class DeliveryPlanner(Planner[DeliveryInputs, DeliveryAnswer]):
             courses=courses,
             strays=fleet.strays(situation, plan) | fleet.non_starters(situation, plan),
         )
-
-    def outdates(self, inputs: DeliveryInputs, solved: DeliveryInputs) -> bool:
-        return inputs != solved or not inputs.strays <= solved.strays
 
     def recall(self, plan: Plan) -> None:
         """Every solve starts from the published routes, which are among its inputs."""

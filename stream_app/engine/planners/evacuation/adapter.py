@@ -13,9 +13,10 @@ from schemas.routes import Route
 from solvers.stop import Stop
 from stream_app.engine.check.evacuation import EvacuationCheck
 from stream_app.engine.fleet.changes import route_changes
+from stream_app.engine.fleet.planner import FleetPlanner
 from stream_app.engine.fleet.routes import Fleet
 from stream_app.engine.overrides import REFUSED, refusal
-from stream_app.engine.planner import Part, Planner
+from stream_app.engine.planner import Part
 from stream_app.engine.planners.evacuation.changes import evacuation_changes
 from stream_app.engine.planners.evacuation.messages import EvacuationAnswer, EvacuationInputs
 from stream_app.engine.planners.evacuation.salvage import fitted
@@ -31,7 +32,7 @@ if TYPE_CHECKING:
 _SEARCH_WORK, _FEWEST_STEPS, _MOST_STEPS = 1_000_000, 4_000, 20_000
 
 
-class EvacuationPlanner(Planner[EvacuationInputs, EvacuationAnswer]):
+class EvacuationPlanner(FleetPlanner[EvacuationInputs, EvacuationAnswer]):
     """It starts from the published routes, which its inputs hold, and so needs no last answer."""
 
     name = "evacuation"
@@ -82,9 +83,6 @@ class EvacuationPlanner(Planner[EvacuationInputs, EvacuationAnswer]):
             whereabouts=whereabouts,
             strays=self._fleet.strays(situation, plan) | squeezed,
         )
-
-    def outdates(self, inputs: EvacuationInputs, solved: EvacuationInputs) -> bool:
-        return inputs != solved or not inputs.strays <= solved.strays
 
     def recall(self, plan: Plan) -> EvacuationAnswer | None:
         return None

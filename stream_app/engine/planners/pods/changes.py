@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from datetime import datetime
 
 from schemas.incident import Incident
 from schemas.plan import Assignment, Change, Plan, PodPlan, Unserved
@@ -11,7 +12,7 @@ from stream_app.engine.wording import count, label, people
 def pod_changes(incident: Incident, before: Plan | None, after: Plan) -> Iterator[Change]:
     old, new = (before and before.pods) or PodPlan(), after.pods or PodPlan()
     yield from _sites(incident, old, new)
-    yield from _promises(incident, old, new)
+    yield from _promises(incident, old, new, after.as_of)
     yield from _assignments(incident, old, new)
     yield from _unserved(incident, _short(before), _short(after))
 
@@ -49,14 +50,16 @@ def _sites(incident: Incident, old: PodPlan, new: PodPlan) -> Iterator[Change]:
         yield Change(kind=kind, site=site, text=f"{label(incident.sites, site)} {text}.")
 
 
-def _promises(incident: Incident, old: PodPlan, new: PodPlan) -> Iterator[Change]:
+def _promises(incident: Incident, old: PodPlan, new: PodPlan, as_of: datetime) -> Iterator[Change]:
     pins = [row for row in new.assignments if row.pinned]
     pinned_to = {row.site for row in pins}
     displaced = {row.place for row in pins} | {p.place for p in old.promises if p.site in pinned_to}
     was, now = ({(row.place, row.site): row for row in pods.promises} for pods in (old, new))
     capacity = {site.site: site.capacity for site in new.sites}
     proposed = {site.site for site in new.sites if site.state == "proposed"}
-    for (place, site), promise in was.items():
+    # These have become promises by the clock, though no plan has listed them as such.
+    due = [(r.place, r.site) for r in old.assignments if r.commits_at and r.commits_at <= as_of]
+    for place, site in dict.fromkeys([*was, *due]):
         if (place, site) not in now:
             why = "is out of reach"
             if site not in capacity or place not in incident.places:
@@ -70,9 +73,9 @@ def _promises(incident: Incident, old: PodPlan, new: PodPlan) -> Iterator[Change
             yield Change(
                 kind="promise_released",
                 place=place,
-                site=promise.site,
+                site=site,
                 text=f"The promise to {label(incident.places, place)} is released: "
-                f"{label(incident.sites, promise.site)} {why}.",
+                f"{label(incident.sites, site)} {why}.",
             )
     if made := [promise for pair, promise in now.items() if promise != was.get(pair)]:
         number = people(sum(promise.people for promise in made))
