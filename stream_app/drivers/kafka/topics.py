@@ -2,12 +2,15 @@
 
 import asyncio
 import logging
+import time
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 from aiokafka.errors import (
+    KafkaConnectionError,
+    NodeNotReadyError,
     TopicAlreadyExistsError,
     TopicAuthorizationFailedError,
     UnknownTopicOrPartitionError,
@@ -22,6 +25,7 @@ from stream_app.errors import ReliefError
 log = logging.getLogger(__name__)
 
 _PARTITIONS = 4
+_LOST_BROKER_SECONDS = 30
 _HOUR_MS = "3600000"
 _SET_ON_THE_TOPIC = 1  # Kafka's code for where a setting comes from.
 
@@ -44,28 +48,44 @@ def _settings(cluster: Cluster) -> dict[str, dict[str, str]]:
 async def prepare_topics(cluster: Cluster) -> int:
     """Creates what is missing and verifies the rest. Returns the journal's partition count."""
     admin = AIOKafkaAdminClient(**cluster.connection, request_timeout_ms=15_000)
-    wanted, journal = _settings(cluster), cluster.topic("journal")
     async with named_errors(cluster):
         try:
             await admin.start()
             await require_for_service(cluster, admin)
-            existing = set(await admin.list_topics()) & wanted.keys()
-            counts = await _partition_counts(admin, existing)
-            await _create(
-                admin, {t: wanted[t] for t in wanted.keys() - existing}, counts.get(journal)
-            )
-            counts = await _partition_counts(admin, set(wanted))
-            if counts[journal] != counts[cluster.changelog]:
-                raise ReliefError(
-                    f"{journal} has {counts[journal]} partitions and {cluster.changelog} has "
-                    f"{counts[cluster.changelog]}. They must match, and the journal's count must "
-                    "never change: see docs/kafka.md"
-                )
-            for topic in sorted(existing):
-                await _verify(admin, topic, wanted[topic])
-            await _warn_of_weak_copies(admin, journal)
+            deadline = time.monotonic() + _LOST_BROKER_SECONDS
+            while True:
+                try:
+                    return await _prepare(cluster, admin)
+                except (NodeNotReadyError, KafkaConnectionError):
+                    # A broker that has just died is still listed, and any request may go to it.
+                    if time.monotonic() > deadline:
+                        raise
+                    await asyncio.sleep(0.5)
+                    await admin._client.force_metadata_update()
         finally:
             await admin.close()
+
+
+async def _prepare(cluster: Cluster, admin: Any) -> int:
+    wanted, journal = _settings(cluster), cluster.topic("journal")
+    existing = set(await admin.list_topics()) & wanted.keys()
+    missing = {topic: wanted[topic] for topic in wanted.keys() - existing}
+    # The journal goes first: it may exist with its own count, unknown yet to the broker we asked.
+    if journal in missing and not await _create(
+        admin, {journal: missing.pop(journal)}, _PARTITIONS
+    ):
+        existing.add(journal)
+    await _create(admin, missing, (await _partition_counts(admin, {journal}))[journal])
+    counts = await _partition_counts(admin, set(wanted))
+    if counts[journal] != counts[cluster.changelog]:
+        raise ReliefError(
+            f"{journal} has {counts[journal]} partitions and {cluster.changelog} has "
+            f"{counts[cluster.changelog]}. They must match, and the journal's count must "
+            "never change: see docs/kafka.md"
+        )
+    for topic in sorted(existing):
+        await _verify(admin, topic, wanted[topic])
+    await _warn_of_weak_copies(admin, journal)
     return counts[journal]
 
 
@@ -82,20 +102,22 @@ async def _partition_counts(admin: Any, topics: set[str]) -> dict[str, int]:
     raise ReliefError(f"some of these topics have no leader: {', '.join(sorted(topics))}")
 
 
-async def _create(admin: Any, topics: dict[str, dict[str, str]], partitions: int | None) -> None:
+async def _create(admin: Any, topics: dict[str, dict[str, str]], partitions: int) -> bool:
+    """False if any was there already."""
     if not topics:
-        return
+        return True
     copies = min(3, len((await admin.describe_cluster())["brokers"]))
     safe = {"min.insync.replicas": "2"} if copies == 3 else {}
     response = await admin.create_topics(
         [
-            NewTopic(topic, partitions or _PARTITIONS, copies, topic_configs=settings | safe)
+            NewTopic(topic, partitions, copies, topic_configs=settings | safe)
             for topic, settings in topics.items()
         ]
     )
     for topic, code, message in response.topic_errors:
         if code not in (0, TopicAlreadyExistsError.errno):
             raise ReliefError(f"{topic} cannot be created: {_reason(code, message, 'Create')}")
+    return not any(code for _, code, _ in response.topic_errors)
 
 
 def _reason(code: int, message: str | None, operation: str) -> str:
