@@ -11,6 +11,7 @@ import urllib.parse
 import urllib.request
 from pathlib import Path
 
+import psutil
 import pytest
 import yaml
 
@@ -148,6 +149,19 @@ def test_the_first_refused_casualty_raises_an_alert_and_a_standing_plan_is_not_s
     summary = alerts()["ReliefUrgentReportRejected"]["annotations"]["summary"]
     assert summary == "A casualty report of valley was refused."
     eventually(lambda: prometheus.values("relief_plan_behind_seconds") == [0])
+
+
+def test_a_plan_is_stale_while_a_report_waits_for_a_frozen_solver(image):
+    solvers = psutil.Process(image.process.pid).children()
+    try:
+        for solver in solvers:
+            solver.suspend()
+        image.post("valley", fields("casualty", request="c3", place="west", slight=1))
+        eventually(lambda: image.metric("relief_plan_behind_seconds", incident="valley") > 0.5)
+    finally:
+        for solver in solvers:
+            solver.resume()
+    eventually(lambda: image.metric("relief_plan_behind_seconds", incident="valley") == 0)
 
 
 def test_setting_up_again_keeps_the_token_and_replaces_a_lost_one(image, prometheus):
