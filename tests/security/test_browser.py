@@ -24,10 +24,14 @@ expect.set_options(timeout=30_000)
 _ATTEMPTS = """async ([service, incident, event]) => {
     const base = `${service}/v1/incidents/${incident}`;
     const fix = `${base}/feeds/osmand?id=t1&lat=35.${event.id.slice(1)}&lon=-91`;
-    const added = (tag, fields) => new Promise((done) => document.body.append(
-        Object.assign(document.createElement(tag), { onload: done, onerror: done }, fields)));
+    const added = (tag, fields) => new Promise((done, fail) => {
+        const element = document.createElement(tag);
+        document.body.append(Object.assign(element, { onload: done, onerror: done }, fields));
+        setTimeout(fail, 30000, `the ${tag} hangs, as at a password prompt`);
+    });
     const tried = (address, options) =>
-        fetch(address, { credentials: "include", ...options }).then((r) => r.text(), () => "");
+        fetch(address, { credentials: "include", signal: AbortSignal.timeout(30000), ...options })
+            .then((response) => response.text(), () => "");
     const body = JSON.stringify(event);
     await added("img", { src: fix, referrerPolicy: "no-referrer" });
     await added("script", { src: fix });
@@ -193,6 +197,7 @@ def test_another_origins_page_can_neither_post_nor_read(tab, unguarded, elsewher
     fix = f"{unguarded.url}/v1/incidents/valley/feeds/osmand?id=t1&lat=35&lon=-91"
     with page.expect_response(fix) as followed:
         page.evaluate("(address) => { location = address }", fix)
+    page.wait_for_url(fix)
     assert (followed.value.status, unguarded.events("valley")) == (403, before)
 
     # The same attempts succeed from the service's own origin.
