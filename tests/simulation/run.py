@@ -3,6 +3,8 @@
 import asyncio
 import logging
 import random
+import sys
+import time
 from contextlib import ExitStack
 from datetime import timedelta
 from functools import cache
@@ -28,7 +30,8 @@ from tests.support.town import PLACES, where
 from tests.support.valley import event
 from tests.support.whole_town import HOMES, random_report, write_whole_town
 
-_CALM_SECONDS = 240  # Longer than the latest write, the slowest fold and a retry together.
+_CALM_SECONDS = 150  # Longer than the latest write, the slowest fold and a retry together.
+_SETTLING_SECONDS = 3600
 _SEARCH_STEPS = 300
 
 
@@ -117,6 +120,12 @@ class Simulation:
             self.judge.note("the faults end")
         await asyncio.sleep(_CALM_SECONDS)
         [worker] = self._workers
+        try:  # The events clock waits for the searches at each wake, so it can be far behind.
+            async with asyncio.timeout(_SETTLING_SECONDS):
+                await worker.service.runners[self._incident.id].settled.wait()
+        except TimeoutError:
+            if not worker.service.failure.done():
+                self.judge.broken(RECOVERY, f"it is still busy after {_SETTLING_SECONDS} s")
         self._kill(worker)
         if self.judge.plans:
             self.judge.settled(worker, self._acknowledged)
@@ -230,7 +239,9 @@ def simulate(seed, minutes=10):
     with ExitStack() as stack:
         session = stack.enter_context(asyncio.Runner(loop_factory=VirtualLoop))
         clock = SimpleNamespace(monotonic=session.get_loop().time)
-        stack.enter_context(patch.object(runner, "time", clock))
+        for name, module in list(sys.modules.items()):
+            if name.startswith("stream_app.service.") and getattr(module, "time", None) is time:
+                stack.enter_context(patch.object(module, "time", clock))
         # The fake clock is never set, so an idle runner need not look at it every few seconds.
         stack.enter_context(patch.object(runner, "_LONGEST_SLEEP_SECONDS", 60))
         stack.enter_context(patch.object(Engine, "finish", watched_finish))
