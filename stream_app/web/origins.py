@@ -27,7 +27,7 @@ def names_this_machine(host_header: str, names: Collection[str]) -> bool:
 
 def is_from_another_origin(request: web.Request, writes: bool) -> bool:
     headers = request.headers
-    if writes and "Sec-Purpose" in headers:  # A page's prefetch passes for the user's own request.
+    if "Sec-Purpose" in headers:  # Chromium marks any page's prefetch as the user's own request.
         return True
     if site := headers.get("Sec-Fetch-Site"):  # The browser's own verdict holds behind any proxy.
         return site not in ("same-origin", "none")
