@@ -23,29 +23,29 @@ from tests.faults.verifier import verify
 PROGRAMME = {
     "embedded": {
         faults.kill_worker: 12,
-        faults.terminate_worker: 6,
-        faults.freeze_worker: 6,
+        faults.terminate_worker: 5,
+        faults.freeze_worker: 8,
         faults.kill_solver: 8,
         faults.hang_solver: 6,
-        faults.fill_disk: 8,
-        faults.second_service: 4,
+        faults.fill_disk: 10,
+        faults.second_service: 6,
     },
     "one worker": {
-        faults.kill_worker: 6,
+        faults.kill_worker: 5,
         faults.terminate_worker: 3,
         faults.freeze_worker: 3,
         faults.kill_solver: 5,
         faults.hang_solver: 4,
-        faults.kill_broker: 5,
+        faults.kill_broker: 4,
         faults.long_outage: 1,
     },
     "two workers": {
-        faults.kill_worker: 8,
-        faults.terminate_worker: 3,
+        faults.kill_worker: 7,
+        faults.terminate_worker: 2,
         faults.freeze_worker: 5,
-        faults.kill_broker: 2,
+        faults.kill_broker: 1,
     },
-    "three brokers": {faults.kill_broker: 6},
+    "three brokers": {faults.kill_broker: 5},
 }
 LEAST_FAULTS, MOST_MINUTES, TAKEOVER_SECONDS = 100, 20, 15
 

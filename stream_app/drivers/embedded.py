@@ -153,9 +153,6 @@ class EmbeddedDriver:
     def events(self, incident: str) -> AsyncGenerator[Event, None]:
         return read_events(self._folder, incident)
 
-    def owner(self, incident: str) -> str | None:
-        return None
-
     def lag(self) -> dict[str, int]:
         return {"journal": 0}  # The fold is part of the append.
 

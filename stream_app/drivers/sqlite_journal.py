@@ -77,6 +77,7 @@ class SqliteJournal:
             folder.mkdir(parents=True, exist_ok=True)
             # SQLite's file lock works on every system, and dies with its process.
             self._lock = sqlite3.connect(folder / "lock", timeout=1, check_same_thread=False)
+            self._lock.execute("PRAGMA journal_mode = OFF")  # So that it needs no room on the disk.
             self._lock.execute("BEGIN EXCLUSIVE")
             self._database = sqlite3.connect(self._path, check_same_thread=False)
             version = _check_format(self._database, self._path)

@@ -7,6 +7,7 @@ from the end of the fault where it lasts: a pause, a full disk.
 import asyncio
 import signal
 import time
+from contextlib import suppress
 
 import psutil
 
@@ -14,6 +15,7 @@ from tests.faults.setups import SOLVE_TIMEOUT_SECONDS
 
 _PAST_THE_SESSION_SECONDS = 8
 _PAST_EVERY_TIMEOUT_SECONDS = 50  # The longest of aiokafka's is 40 s.
+_MOST_NICENESS = 19
 
 
 class MisbehaviourError(Exception):
@@ -62,32 +64,42 @@ async def freeze_worker(stage):
     return takeover or waking
 
 
-async def _lose_solver(stage, blow):
-    """One that makes repairs, since plans wait for those. Half the time the searches go too."""
-    worker = psutil.Process(stage.random.choice(stage.setup.workers).process.pid)
-    solvers = [child for child in worker.children() if _is_solver(child)]
-    victim = stage.random.choice([each for each in solvers if each.nice() == worker.nice()])
-    searchers = [each for each in solvers if each.nice() > worker.nice()]
-    for each in [victim, *searchers] if stage.random.random() < 0.5 else [victim]:
-        each.send_signal(blow)
-    began = time.time()
-    await stage.until(lambda: not _is_solver(victim), "the solver was not ended")
+def _solvers(worker):
+    """Each of its solver processes, with its niceness."""
+    found = {}
+    with suppress(psutil.NoSuchProcess):
+        for child in psutil.Process(worker.process.pid).children():
+            if "spawn_main" in " ".join(child.cmdline()):
+                found[child] = child.nice()
+    return found
+
+
+async def _lose_solver(stage, blow, with_searcher):
+    """One that makes repairs, since plans wait for those."""
+    worker, own = stage.random.choice(stage.setup.workers), psutil.Process().nice()
+    # The one that searches cannot be told from the others until it has loaded, and stepped back.
+    await stage.until(
+        lambda: max(_solvers(worker).values(), default=own) >= min(own + 1, _MOST_NICENESS),
+        "no solver was ready to search",
+    )
+    *repairers, searcher = sorted(solvers := _solvers(worker), key=solvers.get)
+    victim, began = stage.random.choice(repairers), time.time()
+    try:
+        for each in [victim, searcher] if with_searcher else [victim]:
+            each.send_signal(blow)
+        await stage.until(lambda: victim not in _solvers(worker), "the solver was not ended")
+    finally:
+        with suppress(psutil.NoSuchProcess):  # A stopped process would outlive its parent.
+            victim.kill()
     return await stage.recovered(began)
 
 
-def _is_solver(process):
-    try:
-        return process.is_running() and "spawn_main" in " ".join(process.cmdline())
-    except psutil.NoSuchProcess:
-        return False
-
-
 async def kill_solver(stage):
-    return await _lose_solver(stage, signal.SIGKILL)
+    return await _lose_solver(stage, signal.SIGKILL, with_searcher=stage.random.random() < 0.5)
 
 
 async def hang_solver(stage):
-    return await _lose_solver(stage, signal.SIGSTOP)
+    return await _lose_solver(stage, signal.SIGSTOP, with_searcher=False)
 
 
 async def fill_disk(stage):
