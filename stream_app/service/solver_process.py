@@ -71,7 +71,8 @@ class SolverProcess:
 
     @property
     def alive(self) -> bool:
-        return not self._ended and self._process.is_alive()
+        # Unlike `is_alive`, this also reaps the children that were ended before.
+        return self._process in multiprocessing.active_children() and not self._ended
 
     def end(self) -> None:
         self._ended = True

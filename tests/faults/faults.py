@@ -67,8 +67,8 @@ async def freeze_worker(stage):
 def _solvers(worker):
     """Each of its solver processes, with its niceness."""
     found = {}
-    with suppress(psutil.NoSuchProcess):
-        for child in psutil.Process(worker.process.pid).children():
+    for child in psutil.Process(worker.process.pid).children():
+        with suppress(psutil.NoSuchProcess):
             if "spawn_main" in " ".join(child.cmdline()):
                 found[child] = child.nice()
     return found
