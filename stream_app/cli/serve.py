@@ -70,8 +70,7 @@ def run_service(
             driver = EmbeddedDriver(service, store)
         app = web_app(service, driver, listener.policy)
         add_console(app, service, driver, reader_of(store), options)
-        if isinstance(store, Cluster):
-            add_forwarding(app, service, driver)  # Last, so that it runs inside every guard.
+        add_forwarding(app, service, driver)  # Last, so that it runs inside every guard.
         await _serve(service, driver, app, listener, script)
 
     _run_to_an_end(main())

@@ -10,9 +10,9 @@ from typing import Any, get_args
 
 from schemas.events import Event
 from schemas.incident import Incident, VehicleJob
+from stream_app.cells import as_cell
 from stream_app.cli.offline import log_in, planners_under, raise_failures, stop_after
 from stream_app.cli.terminal import WARMING_UP, output_to, say, show, show_table, working
-from stream_app.console.exports import as_cell
 from stream_app.console.scene import Scene, scene_of
 from stream_app.drivers.replay import Replay, replay, snapshot
 from stream_app.errors import BadInputError

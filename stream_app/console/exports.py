@@ -11,6 +11,7 @@ from xml.etree import ElementTree
 
 from schemas.incident import Incident
 from schemas.plan import PodPlan
+from stream_app.cells import as_cell
 from stream_app.console.parcels import Parcel
 from stream_app.console.scene import Scene
 from stream_app.console.sheets import Selection as Selection
@@ -22,12 +23,6 @@ Row = dict[str, Any]
 
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _SPOT = ("name", "zone", "lat", "lon")
-
-
-def as_cell(value: Any) -> Any:
-    """A spreadsheet would run text that begins like a formula."""
-    risky = isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r"))
-    return f"'{value}" if risky else value
 
 
 def _spot(incident: Incident, scene: Scene, at: str, sites_first: bool = False) -> Row:
