@@ -296,6 +296,17 @@ def test_days_that_have_been_counted_cannot_be_changed(day_two, tmp_path, change
     assert "accept_changes" not in str(refusal.value)
 
 
+def test_a_proposal_for_a_day_that_is_gone_is_withdrawn(tmp_path):
+    def first_days(plan):
+        return {site.site: site.opens_day for site in plan.pods.sites}
+
+    run = Shift(write_valley(tmp_path / "1", forecast=[0.001, 0.001, 1], daily_cost=2, budget=10))
+    list(run.settle(search=True))
+    assert 3 in first_days(run.state.plan).values()
+    folder = edit(tmp_path / "1", ("incident.toml", "days = 3", "days = 2"))
+    assert 3 not in first_days(Shift(folder, run).tell()[0]).values()
+
+
 def test_a_timezone_that_would_take_the_plans_back_a_day_is_refused(tmp_path):
     start = "2027-03-13T06:00:00-06:00"  # Chicago's clocks go forward that night; Regina's do not.
     run = Shift(write_valley(tmp_path / "1", start=start))
@@ -348,7 +359,7 @@ def test_a_closed_bridge_cannot_be_parted_from_its_road(day_two, tmp_path):
 def test_a_closure_that_has_lapsed_or_never_matched_is_no_obstacle(day_two, tmp_path):
     day_two.tell(
         event("road", road="r0", status="closed", until=at("06:30", day=2)),
-        event("road", lat=36, lon=-91, status="closed"),
+        *(event("road", lat=36, lon=-91, status="closed") for _ in range(12)),
     )
     folder = edit(write_valley(tmp_path / "second"), without_row("roads.csv", "r0"))
     with pytest.raises(BadInputError, match=r"restricted roads.*: r0\."):

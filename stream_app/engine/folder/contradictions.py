@@ -12,7 +12,7 @@ from typing import NamedTuple
 from schemas.events import Assessment, Casualty, Demand, SiteReport, Visit
 from schemas.incident import Incident
 from schemas.outline import Outline, Row
-from schemas.plan import PodSite
+from schemas.plan import Plan, PodSite
 from schemas.road_map import Point
 from solvers.roads.geometry import km_between
 from solvers.roads.matching import Matcher
@@ -41,6 +41,13 @@ def _km(one: Row, other: Row) -> float:
     if one.lat is None or one.lon is None or other.lat is None or other.lon is None:
         return 0
     return km_between(Point("", one.lat, one.lon), Point("", other.lat, other.lon))
+
+
+def _not_warned_of(plan: Plan, kind: str, ids: Collection[str]) -> set[str]:
+    warning = "".join(notice.text for notice in plan.notices if notice.kind == kind)
+    if f": {listed(ids)}." in warning:  # A long list is cut short, but gives its length.
+        return set()
+    return {name for name in ids if not any(f" {name}{end}" in warning for end in ",. ")}
 
 
 class Contradictions:
@@ -201,23 +208,25 @@ class Contradictions:
             list(self._lost_roads(named["road"])),
             again,
         )
-        if not (reports and self._plan and self._matching_changed()):
-            return
+        if reports and self._plan and self._matching_changed():
+            yield from self._of_matches(self._plan, {report.event.id for report in reports})
+
+    def _of_matches(self, plan: Plan, closures: set[str]) -> Iterator[_Finding]:
+        """The old map is gone, so the plan's notices must tell what did not match on it."""
         matcher = Matcher(self._incident)
-        placed = [r for r in reports if r.event.subject[0] not in ("bridge", "road")]
-        planned = [report for report in placed if not is_news_to(self._plan, report)]
-        unmatched = RoadReader(self._incident, matcher).read(planned, self._now).unmatched_events
+        planned = [report for report in self._reports if not is_news_to(plan, report)]
+        damage = [report for report in planned if isinstance(report.event, Assessment)]
+        roads = RoadReader(self._incident, matcher).read(damage, plan.as_of)
+        by_id = {r.event.id for r in damage if r.event.subject[0] in ("bridge", "road")}
         yield (
             "These closures or restrictions no longer match the map, so their roads could be used",
-            self._not_warned_of("unmatched_reports", unmatched),
+            _not_warned_of(plan, "unmatched_reports", roads.unmatched_events) & (closures - by_id),
             "Put the old map and [roads] back, and withdraw each report or send it again by id",
         )
-        closed = self._incident.bridges.keys() & self._plan.closed_bridges
+        adrift = [bridge for bridge in roads.closed_bridges if not matcher.roads_over[bridge]]
         yield (
             "These closed bridges are no longer on any road, so they would close nothing",
-            self._not_warned_of(
-                "bridge_without_road", (b for b in closed if not matcher.roads_over[b])
-            ),
+            _not_warned_of(plan, "bridge_without_road", adrift),
             "Name each one's road in bridges.csv",
         )
 
@@ -277,10 +286,5 @@ class Contradictions:
 
     def _matching_changed(self) -> bool:
         old, new = self._old.settings.items(), self._new.settings.items()
-        settings = any(name.startswith("roads.") for name, _ in old ^ new)
+        settings = any(name in ("roads.match_km", "roads.access_km") for name, _ in old ^ new)
         return settings or self._changed(ROADS) or self._changed("bridges.csv")
-
-    def _not_warned_of(self, kind: str, ids: Iterable[str]) -> list[str]:
-        notices = self._plan.notices if self._plan else ()
-        warning = "".join(notice.text for notice in notices if notice.kind == kind)
-        return [name for name in ids if not any(f" {name}{end}" in warning for end in ",. ")]
