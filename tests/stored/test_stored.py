@@ -141,7 +141,7 @@ async def test_an_entry_of_a_later_format_stops_the_start_and_is_never_skipped(r
 def test_a_folder_of_a_later_format_is_refused(release):
     toml = release / "incident/incident.toml"
     toml.write_text(toml.read_text().replace("format = 1", "format = 2\nforecast = true"))
-    with pytest.raises(BadInputError, match="format: 2 .*needs a newer reliefstream"):
+    with pytest.raises(BadInputError, match=r"format: 2 .*needs a newer reliefstream"):
         read_incident(release / "incident")
 
 

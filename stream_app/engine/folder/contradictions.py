@@ -218,9 +218,10 @@ class Contradictions:
         damage = [report for report in planned if isinstance(report.event, Assessment)]
         roads = RoadReader(self._incident, matcher).read(damage, plan.as_of)
         by_id = {r.event.id for r in damage if r.event.subject[0] in ("bridge", "road")}
+        unmatched = [name for name in roads.unmatched_events if name not in by_id]
         yield (
             "These closures or restrictions no longer match the map, so their roads could be used",
-            _not_warned_of(plan, "unmatched_reports", roads.unmatched_events) & (closures - by_id),
+            _not_warned_of(plan, "unmatched_reports", unmatched) & closures,
             "Put the old map and [roads] back, and withdraw each report or send it again by id",
         )
         adrift = [bridge for bridge in roads.closed_bridges if not matcher.roads_over[bridge]]
