@@ -111,3 +111,17 @@ async def test_no_checkpoint_is_written_before_its_plans_have_gone_out():
 def test_a_checkpoint_that_cannot_be_read_is_refused(value, words):
     with pytest.raises(ReliefError, match=words):
         table_after([(b"/checkpoint/0/7", b"0 7 " + value)]).restored(0)
+
+
+async def test_no_checkpoint_follows_one_that_failed():
+    entries, _ = journal_of([event("bridge", bridge=name, status="closed") for name in "xy"])
+    table = table_after([], writes := [])
+    shard = table.restored(0)
+    shard.fold(0, entries[0], entry_json(entries[0]))
+    shard.announcements.append(sent := asyncio.get_running_loop().create_future())
+    sent.set_exception(ReliefError("refused"))
+    with pytest.raises(ReliefError):
+        await table.save(shard.checkpoint())
+    shard.fold(1, entries[1], entry_json(entries[1]))
+    await table.save(shard.checkpoint())
+    assert writes == []

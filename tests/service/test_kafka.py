@@ -130,7 +130,9 @@ def test_the_latest_plan_goes_out_again_and_a_lost_table_is_rebuilt_from_the_jou
         assert contents.setdefault(plan.version, plan) == plan
 
 
-def test_the_table_alone_restores_the_state_when_old_journal_entries_are_gone(broker, serve):
+def test_the_table_stands_in_for_old_journal_entries_and_with_both_gone_nothing_is_planned(
+    broker, serve
+):
     server = serve(broker).start()
     server.post("valley", fields("demand", place="west", people=5))
     server.plan_where("valley", served)
@@ -142,6 +144,12 @@ def test_the_table_alone_restores_the_state_when_old_journal_entries_are_gone(br
     server.post("valley", fields("demand", place="mid", people=7))
     plan = server.plan_where("valley", lambda plan: "mid" in served(plan))
     assert served(plan) == {"west": ("a", 5), "mid": ("a", 7)}
+
+    assert server.stop() == 0
+    admin(broker, "delete_topics", [changelog := f"{server.prefix}-state-changelog"])
+    eventually(lambda: changelog not in admin(broker, "list_topics"))
+    assert server.launch().process.wait(60) == 1
+    assert "Kafka has deleted offsets 0 to" in server.output
 
 
 @pytest.mark.parametrize("topic", [".journal", "-state-changelog"])
@@ -163,11 +171,15 @@ def test_a_journal_made_by_somebody_else_is_set_to_keep_everything(broker, serve
     server = serve(broker)
     journal = f"{server.prefix}.journal"
     admin(
-        broker, "create_topics", [NewTopic(journal, 2, 1, topic_configs={"segment.ms": "86400000"})]
+        broker, "create_topics", [NewTopic(journal, 1, 1, topic_configs={"segment.ms": "86400000"})]
     )
     server.start()
     settings = settings_of(broker, journal)
     assert (settings["retention.ms"], settings["segment.ms"]) == ("-1", "86400000")
+
+    spare = serve(broker).start()  # There is no partition for it.
+    spare.post("valley", fields("demand", place="mid", people=5))
+    assert served(spare.plan_where("valley", served)) == served(server.plan("valley"))
 
 
 @pytest.mark.parametrize(
@@ -224,32 +236,27 @@ def test_incidents_spread_over_two_workers_which_both_answer_and_never_with_an_o
     assert second.plan_where(theirs, served).version >= newest.version
 
 
-def test_no_event_is_lost_while_workers_join_and_die(broker, serve):
-    first, sent = serve(broker).start(), []
+def test_aborted_reports_are_skipped_and_a_topic_made_anew_is_read_from_its_start(broker, serve):
+    server = serve(broker).start()
+    topic = f"{server.prefix}.demand"
 
-    async def trickle(until):
-        async with AIOKafkaProducer(bootstrap_servers=broker) as producer:
-            while not until.done():
-                for _ in range(5):
-                    sent.append(fields("casualty", place="mid", slight=1))
-                    await producer.send(f"{first.prefix}.demand", json.dumps(sent[-1]).encode())
-                await asyncio.sleep(0.02)
+    async def in_transactions():
+        async with AIOKafkaProducer(bootstrap_servers=broker, transactional_id=topic) as producer:
+            for place, end in ("far", "abort"), ("west", "commit"):
+                await producer.begin_transaction()
+                report = json.dumps(fields("demand", place=place, people=5)).encode()
+                await producer.send_and_wait(topic, report, partition=0)
+                await getattr(producer, f"{end}_transaction")()
 
-    def upheaval():
-        second = serve(broker).start()
-        first.kill()
-        first.start()
-        second.stop()
-
-    async def both():
-        task = asyncio.create_task(asyncio.to_thread(upheaval))
-        await trickle(task)
-        await task
-
-    asyncio.run(both())
-    counted = f"needed by {len(sent):,} people"
-    first.plan_where("valley", lambda plan: any(counted in each.text for each in plan.notices))
-    assert {event["id"] for event in first.events("valley")} == {event["id"] for event in sent}
+    asyncio.run(in_transactions())
+    assert unserved(server.plan_where("valley", served)) == {}
+    admin(broker, "delete_topics", [topic])
+    eventually(lambda: topic not in admin(broker, "list_topics"))
+    admin(broker, "create_topics", [NewTopic(topic, 4, 1)])
+    produce(broker, topic, fields("demand", place="mid", people=7))
+    server.plan_where("valley", lambda plan: "mid" in served(plan))
+    assert [event["place"] for event in server.events("valley")] == ["west", "mid"]
+    eventually(lambda: committed(broker, server.prefix, topic) == 1)
 
 
 @pytest.mark.usefixtures("java")

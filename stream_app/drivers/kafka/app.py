@@ -12,6 +12,8 @@ from prometheus_client import CollectorRegistry
 from stream_app.drivers.kafka.cluster import MAX_RECORD_BYTES, Cluster
 from stream_app.drivers.kafka.consumer import Consumer
 
+_FOR_EVER_SECONDS = 1e9
+
 
 class _Transport(transport.Transport):
     Consumer = Consumer
@@ -25,7 +27,7 @@ class _App(faust.App):
 def new_app(
     cluster: Cluster, member: str, url: str, scratch: Path, registry: CollectorRegistry
 ) -> Any:
-    return _App(
+    app = _App(
         cluster.prefix,
         loop=asyncio.get_running_loop(),
         broker=[f"kafka://{broker}" for broker in cluster.brokers.split(",")],
@@ -45,5 +47,12 @@ def new_app(
         broker_session_timeout=6,
         broker_heartbeat_interval=1,
         broker_commit_interval=1,
+        # A worker with no partitions never fetches, and would leave the group for good.
+        broker_max_poll_interval=_FOR_EVER_SECONDS,
         consumer_max_fetch_size=MAX_RECORD_BYTES,
     )
+    # A step of recovery that times out ends all recovery, with no error.
+    recovery: Any = app.tables.recovery  # type: ignore[attr-defined]
+    wait = recovery._wait
+    recovery._wait = lambda step, timeout=None: wait(step)
+    return app

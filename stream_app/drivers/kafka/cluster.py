@@ -18,6 +18,10 @@ MAX_RECORD_BYTES = 8 * 1024 * 1024
 _PROBE_SECONDS = 3
 
 
+class OutageError(ReliefError):
+    """Trying again later may succeed."""
+
+
 @dataclass(frozen=True)
 class Cluster:
     brokers: str
@@ -47,7 +51,9 @@ async def named_errors(cluster: Cluster) -> AsyncIterator[None]:
     try:
         yield
     except (errors.KafkaError, OSError) as error:
-        raise ReliefError(f"Kafka at {cluster.brokers}: {await _cause(cluster, error)}") from None
+        passing = isinstance(error, OSError | errors.KafkaTimeoutError) or error.retriable
+        kind = OutageError if passing else ReliefError
+        raise kind(f"Kafka at {cluster.brokers}: {await _cause(cluster, error)}") from None
 
 
 async def _cause(cluster: Cluster, error: Exception) -> str:

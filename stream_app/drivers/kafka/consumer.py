@@ -25,6 +25,8 @@ class Batch:
     cursor: "Cursor"
     follows: int
     """The records that were fetched before it."""
+    rewound: bool
+    """Its partition has been cut short or made anew, and is read from the start."""
 
     def confirm(self) -> None:
         """Batches must be confirmed in the order in which they were taken."""
@@ -40,6 +42,7 @@ class Cursor:
     taken: int = 0
     confirmed: int = 0
     first_offset: int | None = None
+    last_offset: int = -1
     next_offset: int | None = None
     """The one to commit."""
 
@@ -53,6 +56,7 @@ class _Thread(transport.AIOKafkaConsumerThread):
     def _create_worker_consumer(self, transport: Any) -> Any:
         consumer = super()._create_worker_consumer(transport)
         consumer._fetch_max_wait_ms = round(1000 * _FETCH_WAIT_SECONDS)
+        consumer._isolation_level = "read_committed"  # A sender's aborted report is no report.
         return consumer
 
     async def _fetch_records(
@@ -90,8 +94,8 @@ class _Thread(transport.AIOKafkaConsumerThread):
         cursor = self.cursors.get(tp) or self.cursors.setdefault(tp, Cursor())
         if cursor.first_offset is None:
             cursor.first_offset = records[0].offset
-        batch = Batch(records, cursor, cursor.fetched)
-        cursor.fetched += len(records)
+        batch = Batch(records, cursor, cursor.fetched, records[0].offset <= cursor.last_offset)
+        cursor.fetched, cursor.last_offset = cursor.fetched + len(records), records[-1].offset
         return replace(records[-1], key=None, value=batch, headers=[])
 
     async def seek_to_committed(self) -> Any:
@@ -138,7 +142,8 @@ class Consumer(transport.Consumer):
     def lag(self) -> Counter[str]:
         """By topic: the records that the broker is known to have, and that are not confirmed."""
         counts, cursors = Counter[str](), self._thread.cursors.copy()
-        for tp in self.assignment() & cursors.keys():
+        # With no cursor the consumer may not have started, and asking it would raise.
+        for tp in self.assignment() & cursors.keys() if cursors else ():
             reached = cursors[tp].next_offset or cursors[tp].first_offset or 0
             counts[tp.topic] += max((self.highwater(tp) or 0) - reached, 0)
         return counts
@@ -146,7 +151,15 @@ class Consumer(transport.Consumer):
     async def _getmany(self, active_partitions: Any, timeout: float) -> Any:  # noqa: ASYNC109
         held = set(filter(self.is_held, {tp.topic for tp in active_partitions}))
         wanted = {tp for tp in active_partitions if tp.topic not in held}
-        return await super()._getmany(wanted, _HELD_WAIT_SECONDS if held else _FETCH_WAIT_SECONDS)
+        fetched = await super()._getmany(
+            wanted, _HELD_WAIT_SECONDS if held else _FETCH_WAIT_SECONDS
+        )
+        for tp, (first, *_) in fetched.items():
+            if isinstance(first.value, Batch):  # Faust would ignore offsets that it has seen.
+                self._read_offset[tp] = None
+                if first.offset < (self._committed_offset[tp] or 0):
+                    self._committed_offset[tp] = None
+        return fetched
 
     async def _add_gap(self, tp: Any, offset_from: int, offset_to: int) -> None:
         """A batch has one offset, so to Faust all the others are gaps."""

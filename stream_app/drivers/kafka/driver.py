@@ -17,6 +17,7 @@ from schemas.events import INPUT_TOPICS, Event
 from schemas.journal import Entry, EventEntry, Rejection
 from stream_app.drivers.kafka.app import new_app
 from stream_app.drivers.kafka.cluster import Cluster, named_errors
+from stream_app.drivers.kafka.consumer import Batch
 from stream_app.drivers.kafka.flow import Flow
 from stream_app.drivers.kafka.journal import partition_of, read_events, source_of
 from stream_app.drivers.kafka.owner import Owner
@@ -55,7 +56,7 @@ class KafkaDriver:
         self._takeover: asyncio.Task[None] | None = None
         self._owning = asyncio.Event()
         self._add_agent("intake", list(self._inputs), self._take_in)
-        self._add_agent("fold", [self._journal], self._owner.fold)
+        self._add_agent("fold", [self._journal], self._fold)
         self._app.consumer.is_held = self._flow.is_held
 
     async def start(self) -> None:
@@ -111,11 +112,9 @@ class KafkaDriver:
         return self._pulse.has_skipped
 
     async def trouble(self) -> str | None:
-        if not self._owning.is_set():
+        if not self._owning.is_set() or self._app.rebalancing:
             return "waiting for partitions, or restoring their state"
-        if not await self._writer.is_answered():
-            return f"Kafka at {self._cluster.brokers} does not answer"
-        return None
+        return await self._writer.trouble()
 
     async def _catch_up(self) -> None:
         """Returns once the state is as new as the journal, or is no longer this worker's."""
@@ -138,13 +137,13 @@ class KafkaDriver:
         raise ReliefError(f"Faust stopped: {self._app.crash_reason!r}")
 
     def _add_agent(
-        self, name: str, topics: list[str], handle: Callable[[list[Any]], Awaitable[list[Sent]]]
+        self, name: str, topics: list[str], handle: Callable[[Batch], Awaitable[list[Sent]]]
     ) -> None:
         async def agent(stream: Any) -> None:
             async for event in stream.noack().events():
                 try:
                     if self._app.consumer.take(batch := event.message.value, event.message.tp):
-                        self._unconfirmed.put_nowait((stream, event, await handle(batch.records)))
+                        self._unconfirmed.put_nowait((stream, event, await handle(batch)))
                     else:
                         await stream.ack(event)
                 except Exception as error:  # Faust would restart the agent, and skip the batch.
@@ -168,10 +167,15 @@ class KafkaDriver:
                 await asyncio.sleep(_CHECKPOINT_SECONDS)
                 await self._owner.save()
 
-    async def _take_in(self, records: list[Any]) -> list[Sent]:
-        topic = self._inputs[records[0].topic]
+    async def _fold(self, batch: Batch) -> list[Sent]:
+        if batch.rewound:
+            raise ReliefError(f"Kafka has lost the end of {self._journal}: see docs/kafka.md")
+        return await self._owner.fold(batch.records)
+
+    async def _take_in(self, batch: Batch) -> list[Sent]:
+        topic = self._inputs[batch.records[0].topic]
         verdicts: list[EventEntry | Rejection] = []
-        for record in records:
+        for record in batch.records:
             envelope = record.headers and cloudevents.attributes_in(
                 (name, (value or b"").decode(errors="replace"))
                 for name, value in dict(record.headers).items()

@@ -47,8 +47,9 @@ async def read_journal(
 
 
 async def read_records(
-    cluster: Cluster, partition: int, after: int
+    cluster: Cluster, partition: int, after: int, whole: bool = False
 ) -> AsyncGenerator[list[Any], None]:
+    """With `whole`, it is an error if Kafka has deleted some of them."""
     place = TopicPartition(cluster.topic("journal"), partition)
     consumer = AIOKafkaConsumer(
         **cluster.connection, max_partition_fetch_bytes=MAX_RECORD_BYTES, fetch_max_wait_ms=20
@@ -63,7 +64,14 @@ async def read_records(
                     f"{place.topic}[{partition}] ends at offset {end}, but {cluster.changelog} "
                     f"has folded it up to {after}. Was the journal deleted? See docs/kafka.md"
                 )
-            consumer.seek(place, max(after + 1, (await consumer.beginning_offsets([place]))[place]))
+            beginning = (await consumer.beginning_offsets([place]))[place]
+            if whole and beginning > after + 1:
+                raise ReliefError(
+                    f"Kafka has deleted offsets {after + 1} to {beginning - 1} of {place.topic}"
+                    f"[{partition}], and {cluster.changelog} does not have them. Plans would "
+                    "forget reports and commitments: see docs/kafka.md"
+                )
+            consumer.seek(place, max(after + 1, beginning))
             while await consumer.position(place) < end:
                 fetched = await consumer.getmany(timeout_ms=_SILENCE_MS, max_records=_BATCH_RECORDS)
                 if not fetched:

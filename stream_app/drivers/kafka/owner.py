@@ -1,11 +1,13 @@
 """Folds the journal partitions that this worker owns, and keeps their checkpoints."""
 
 import asyncio
+import logging
 from collections.abc import Iterable, Sequence
+from contextlib import aclosing
 from typing import Any
 
 from schemas.journal import PlanEntry
-from stream_app.drivers.kafka.cluster import Cluster
+from stream_app.drivers.kafka.cluster import Cluster, OutageError
 from stream_app.drivers.kafka.journal import entry_in, read_records, source_of
 from stream_app.drivers.kafka.table import Shard, StateTable
 from stream_app.drivers.kafka.writer import Sent, Writer
@@ -13,6 +15,8 @@ from stream_app.errors import BadInputError
 from stream_app.intake.batches import Item
 from stream_app.intake.rejections import rejection
 from stream_app.service.service import Service
+
+log = logging.getLogger(__name__)
 
 
 class Owner:
@@ -27,15 +31,22 @@ class Owner:
         """Folds on from each checkpoint, so that committed offsets need not be trusted."""
         shards = {partition: self._table.restored(partition) for partition in partitions}
 
-        async def catch_up(shard: Shard) -> None:
-            async for records in read_records(
-                self._cluster, shard.partition, shard.ledger.position
-            ):
-                for sent in await self._fold(shard, records):
-                    await asyncio.shield(sent)
-
-        await asyncio.gather(*map(catch_up, shards.values()))
+        await asyncio.gather(*map(self._catch_up, shards.values()))
         self.shards = shards
+
+    async def _catch_up(self, shard: Shard) -> None:
+        while True:
+            try:
+                async with aclosing(
+                    read_records(self._cluster, shard.partition, shard.ledger.position, whole=True)
+                ) as batches:
+                    async for records in batches:
+                        for sent in await self._fold(shard, records):
+                            await asyncio.shield(sent)
+                return
+            except OutageError as error:
+                log.warning("The state cannot be restored yet. %s", error)
+                await asyncio.sleep(1)
 
     async def fold(self, records: Sequence[Any]) -> list[Sent]:
         """Records of a partition that is not ours are left to its next owner."""

@@ -83,6 +83,7 @@ class StateTable:
     def __init__(self, app: Any, writer: Writer, on_recover: Any) -> None:
         self._sensors = app.sensors
         self._writer = writer
+        self._unfinished = False
         self._table = app.Table("state", key_type=bytes, value_type=bytes, on_recover=on_recover)
 
     def restored(self, partition: int) -> Shard:
@@ -106,10 +107,15 @@ class StateTable:
         return shard
 
     async def save(self, checkpoint: Checkpoint) -> None:
+        """One at a time. After one has failed, no later one would be whole, so none is written."""
+        if self._unfinished:
+            return
+        self._unfinished = True
         for sent in checkpoint.after:
             await asyncio.shield(sent)
         for rows in checkpoint.steps:
             await self._write(checkpoint.partition, rows)
+        self._unfinished = False
 
     async def _write(self, partition: int, rows: Mapping[bytes, bytes | None]) -> None:
         for sent in [await self._writer.row(partition, *row) for row in rows.items()]:

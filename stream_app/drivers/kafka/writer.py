@@ -1,6 +1,7 @@
 """The one producer through which a worker writes. Each send gives a future to confirm."""
 
 import asyncio
+import math
 from collections import defaultdict
 from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
@@ -36,6 +37,8 @@ class Writer:
             max_batch_size=256 * 1024,
             max_request_size=MAX_RECORD_BYTES,
         )
+        # Or a batch whose partition has no leader for 40 s fails, and with it the service.
+        self._producer._message_accumulator._batch_ttl = math.inf
 
     async def start(self, partitions: int) -> None:
         await self._producer.start()
@@ -44,13 +47,15 @@ class Writer:
     async def stop(self) -> None:
         await self._producer.stop()
 
-    async def is_answered(self) -> bool:
+    async def trouble(self) -> str | None:
         try:
             async with asyncio.timeout(2):
-                await self._producer.client.fetch_all_metadata()
+                metadata = await self._producer.client.fetch_all_metadata()
         except (KafkaError, TimeoutError):
-            return False
-        return True
+            return f"Kafka at {self._cluster.brokers} does not answer"
+        if len(metadata.available_partitions_for_topic(self._journal) or ()) < self.partitions:
+            return f"a partition of {self._journal} has no leader, or is gone"
+        return None
 
     async def entries(self, entries: Sequence[Entry]) -> list[Sent]:
         by_incident: defaultdict[str, list[bytes]] = defaultdict(list)
