@@ -40,9 +40,10 @@ PROGRAMME = {
         faults.long_outage: 1,
     },
     "two workers": {
-        faults.kill_worker: 7,
+        faults.kill_worker: 6,
+        faults.kill_during_takeover: 2,
         faults.terminate_worker: 2,
-        faults.freeze_worker: 5,
+        faults.freeze_worker: 4,
         faults.kill_broker: 1,
     },
     "three brokers": {faults.kill_broker: 5},

@@ -13,7 +13,7 @@ import psutil
 
 from tests.faults.setups import SOLVE_TIMEOUT_SECONDS
 
-_PAST_THE_SESSION_SECONDS = 8
+_SESSION_SECONDS = 6
 _PAST_EVERY_TIMEOUT_SECONDS = 50  # The longest of aiokafka's is 40 s.
 _MOST_NICENESS = 19
 
@@ -53,8 +53,19 @@ async def terminate_worker(stage):
     return await _lose_worker(stage, signal.SIGTERM)
 
 
+async def kill_during_takeover(stage):
+    first, second = stage.random.sample(stage.setup.workers, 2)
+    first.kill()
+    await asyncio.sleep(stage.random.uniform(_SESSION_SECONDS, _SESSION_SECONDS + 1.5))
+    second.kill()
+    began = time.time()
+    first.launch()
+    second.launch()
+    return await stage.recovered(began)
+
+
 async def freeze_worker(stage):
-    pause = _PAST_THE_SESSION_SECONDS if stage.setup.brokers else SOLVE_TIMEOUT_SECONDS + 1
+    pause = _SESSION_SECONDS + 2 if stage.setup.brokers else SOLVE_TIMEOUT_SECONDS + 1
     with stage.without(worker := stage.random.choice(stage.setup.workers)):
         worker.process.send_signal(signal.SIGSTOP)
         takeover = await stage.recovered(time.time()) if stage.present() else None

@@ -9,6 +9,7 @@ final         `content`: the plan once all was sent and the service was left in 
 listed        `incident`, and the `ids` that its events route gave at the end
 journal       `incident`, `position`, and an `event` or a plan's `content`
 fault         `setup`, `fault`, and `recovery_seconds` or a `problem`
+odd           An answer that was neither a success nor a 503: the `problem`
 exit          A worker that ended by itself: its `code` and `last_words`
 """
 

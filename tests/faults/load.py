@@ -80,7 +80,7 @@ class Load:
             with suppress(aiohttp.ClientError, TimeoutError):
                 url = f"{worker.url}/v1/incidents/{name}/events"
                 async with self.http.post(url, json=batch) as answer:
-                    assert answer.status in (202, 503), await answer.text()
+                    await self._note_if_odd(answer)
                     self.refusals += answer.status == 503
                     return answer.status == 202
             return False
@@ -118,10 +118,16 @@ class Load:
                     incident.plan = plan
             await asyncio.sleep(TURN_SECONDS / 2)
 
+    async def _note_if_odd(self, answer):
+        if answer.status not in (200, 202, 503):
+            text = f"{answer.method} {answer.url} gave {answer.status}: {await answer.text()}"
+            self._history.note("odd", problem=text)
+
     async def get(self, worker, path):
         """None unless the answer is 200."""
         with suppress(aiohttp.ClientError, TimeoutError):
             async with self.http.get(worker.url + path) as answer:
+                await self._note_if_odd(answer)
                 text = await answer.text()
                 return text if answer.status == 200 else None
         return None

@@ -26,9 +26,7 @@ def verify(records):
     by_kind = defaultdict(list)
     for record in records:
         by_kind[record["kind"]].append(record)
-    found = [
-        Violation("recovery", r["problem"], r["at"]) for r in by_kind["fault"] if "problem" in r
-    ]
+    found = [Violation("recovery", r["problem"], r["at"]) for r in records if "problem" in r]
     if not by_kind["incident"]:
         found.append(Violation("evidence", "the history has no incident", 0))
     for incident in by_kind["incident"]:
