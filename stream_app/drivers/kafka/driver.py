@@ -199,7 +199,10 @@ class KafkaDriver:
     async def _on_recovered(self) -> None:
         self._release()
         self._takeover = self._spawn(self._take_over())
-        await self._takeover  # Faust holds its streams until this returns.
+        try:
+            await self._takeover  # Faust holds its streams until this returns.
+        except ReliefError:  # The service ends with its message; Faust would add a traceback.
+            await asyncio.Event().wait()
 
     async def _take_over(self) -> None:
         assigned = self._app.consumer.assignment()
