@@ -1,8 +1,9 @@
 """Reading back what a journal holds."""
 
 import json
+import sqlite3
 from collections.abc import AsyncGenerator, AsyncIterable
-from contextlib import suppress
+from contextlib import closing, suppress
 
 from pydantic import ValidationError
 
@@ -24,13 +25,23 @@ def parse_entry(content: bytes, where: str) -> Entry:
     raise ReliefError(f"{where}: this journal entry {problem}")
 
 
+def is_position(content: bytes) -> bool:
+    """Without parsing. Quotes inside a text are escaped, so no text can pass for this."""
+    return content.startswith(b'{"format":1,"kind":"event"') and b'"type":"position"' in content
+
+
 async def distinct_events(
     entries: AsyncIterable[Entry], incident: str
 ) -> AsyncGenerator[Event, None]:
-    seen = set()
-    async for entry in entries:
-        if not isinstance(entry, EventEntry) or entry.incident != incident:
-            continue
-        if (mark := fingerprint(entry.event)) not in seen:
-            seen.add(mark)
-            yield entry.event
+    # A temporary file, since days of positions would not fit in memory.
+    with closing(sqlite3.connect("")) as seen:
+        seen.execute("CREATE TABLE marks (mark BLOB PRIMARY KEY) WITHOUT ROWID")
+        async for entry in entries:
+            if isinstance(entry, EventEntry) and entry.incident == incident:
+                mark = bytes.fromhex(fingerprint(entry.event))
+                try:
+                    added = seen.execute("INSERT OR IGNORE INTO marks VALUES (?)", (mark,))
+                except sqlite3.Error as error:
+                    raise ReliefError(f"a temporary file cannot be written: {error}") from None
+                if added.rowcount:
+                    yield entry.event

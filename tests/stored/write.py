@@ -19,6 +19,7 @@ from schemas.plan import Plan, plan_json
 from stream_app.drivers.sqlite_journal import FILE_NAME, SqliteJournal
 from stream_app.intake.folder import read_incident
 from stream_app.simulation.crews import Crews
+from tests.stored.changelog import write_changelog
 from tests.support.processes import Server, relief
 from tests.support.town import lon_lat, where
 from tests.support.valley import at, event, fields
@@ -113,6 +114,7 @@ def main(version):
     assert plan.pods.promises
     (target / "events.jsonl").write_text(log, encoding="utf-8")
     (target / "plan.json").write_text(plan_json(plan) + "\n", encoding="utf-8")
+    write_changelog(target)
     tokens = target / "tokens.toml"  # It holds a hash. The token itself is thrown away.
     added = relief("token", "add", "desk", "--role", "operator", "--tokens", tokens)
     assert added.returncode == 0, added.stderr
