@@ -22,7 +22,8 @@ log = logging.getLogger(__name__)
 PlannersFor = Callable[[Incident], Sequence[Planner[Any, Any]]]
 
 _SLOW_NICENESS, _SEARCH_NICENESS = 10, 15
-_SEARCH_TIMEOUTS = _LOAD_TIMEOUTS = 10  # In timeouts of a repair.
+_SEARCH_TIMEOUTS = 10  # In timeouts of a repair.
+_LOAD_SECONDS = 300.0  # The first load compiles the solvers.
 _TRIES_AT_START = 5
 _LOOK_SECONDS, _LONGEST_REST_SECONDS = 1.0, 60.0
 
@@ -49,11 +50,9 @@ def _solve(task: Task) -> Any:
 class _Worker:
     """Keeps a process loaded, so that one lost in a quiet hour does not delay the next plan."""
 
-    def __init__(
-        self, name: str, load_arguments: Sequence[Any], solve_seconds: float, load_seconds: float
-    ) -> None:
+    def __init__(self, name: str, load_arguments: Sequence[Any], solve_seconds: float) -> None:
         self._name, self._load_arguments = name, load_arguments
-        self._solve_seconds, self._load_seconds = solve_seconds, load_seconds
+        self._solve_seconds, self._load_seconds = solve_seconds, _LOAD_SECONDS
         self._turn = asyncio.Lock()
         self._process: SolverProcess | None = None
         self._tasks: set[asyncio.Task[Any]] = set()
@@ -142,7 +141,6 @@ class Workers:
                 f"the {' and '.join(names)} {effort}",
                 (incidents, planners_for, names, niceness),
                 timeouts * timeout_seconds,
-                _LOAD_TIMEOUTS * timeout_seconds,
             )
 
         slow = {planner.name: planner.slow for each in incidents for planner in planners_for(each)}

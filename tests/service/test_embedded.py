@@ -77,6 +77,10 @@ async def test_appends_that_wait_share_a_write_and_too_many_are_refused(
     with pytest.raises(StorageError, match="21 events are waiting"):
         await driver.append([entry(demand("mid", 2))])
     assert not any(append.done() for append in appends)
+    assert await driver.trouble() is None
+    with monkeypatch.context() as impatient:
+        impatient.setattr(embedded, "_STUCK_SECONDS", 0)
+        assert "the disk has not answered" in await driver.trouble()
 
     appends.pop(5).cancel()  # What is written is folded, even if its sender has gone.
     disk.turning.set()
@@ -115,6 +119,15 @@ async def test_a_restart_reads_the_state_and_not_the_entries_that_left_no_mark(
         assert {s: (r.position, r.event) for s, r in after.standing.items()} == {
             s: (r.position, r.event) for s, r in before.standing.items()
         }
+
+
+def test_the_lock_needs_no_room_on_the_disk(tmp_path):
+    with closing(SqliteJournal(tmp_path)):
+        assert [(file.name, file.stat().st_size) for file in tmp_path.glob("lock*")] == [
+            ("lock", 0)
+        ]
+        with pytest.raises(ReliefError, match="another service is using this data folder"):
+            SqliteJournal(tmp_path)
 
 
 def test_a_journal_from_a_newer_version_is_left_alone(tmp_path):

@@ -82,7 +82,7 @@ async def test_a_process_lost_while_loading_or_idle_is_replaced_unasked(
     def loads():
         return len(list(tmp_path.glob("*.loaded")))
 
-    monkeypatch.setattr(module, "_LOAD_TIMEOUTS", 2)
+    monkeypatch.setattr(module, "_LOAD_SECONDS", 3)
     workers = hire("die", "hang", timeout_seconds=1.5)
     await workers.start()
     assert not list(tmp_path.glob("*.act"))
