@@ -86,7 +86,7 @@ def main():
     parser.add_argument("folder", type=Path)
     parser.add_argument("--cases", nargs="+", default=CASES)
     parser.add_argument("--seconds", type=float, default=60)
-    parser.add_argument("--bound-seconds", type=float, default=70)
+    parser.add_argument("--bound-seconds", type=float, default=45)
     arguments = parser.parse_args()
     folder, seconds = arguments.folder, arguments.seconds
     with ProcessPoolExecutor(2, get_context("spawn"), max_tasks_per_child=1) as pool:

@@ -28,6 +28,11 @@ class Phases:
         self._steps_at_once = steps_at_once
         self._steps = 0
 
+    @property
+    def progress(self) -> float:
+        """The share of the whole allowance that is used."""
+        return self._stop.progress(self._steps)
+
     def until(self, end: float) -> Iterator[float]:
         """Yields, before each batch of steps, the share of this phase that is done."""
         begin = self._stop.progress(self._steps)

@@ -25,7 +25,7 @@ from solvers.supply.tables import (
 
 DRAWS_A_STEP = 10
 _CRUMB = 1e-7
-_RENAMING = 0.03  # The share of steps that change every route.
+_RENAMING = 0.05  # The share of steps that change every route.
 
 
 @called
@@ -124,6 +124,7 @@ def _depart(s: Tables, truck: int, first: int, origin: int) -> float:
             else:
                 s.covered[node, r] += s.most[r]
                 s.delivered[node, s.arrives[truck, index], r] += s.most[r]
+                s.has_delivery[node, s.arrives[truck, index]] = 1
                 cost += pallets * s.price[origin, r]
         if is_hub:
             s.lands[truck] = s.arrives[truck, index]
@@ -137,6 +138,32 @@ def _land(s: Tables, node: int, r: int, pallets: float, price: float) -> None:
         s.stock[node, r] += pallets
         s.price[node, r] += (price - s.price[node, r]) * pallets / s.stock[node, r]
         s.stocked[node] = 1
+
+
+@inlined
+def _serve(s: Tables, node: int) -> tuple[float, float]:
+    """The penalty that whole kits save, and what the parts of kits would if they counted."""
+    commodities, kits, helped, partly, kit_space = len(s.space), 0.0, 0.0, 0.0, 0.0
+    for r in range(commodities):
+        s.level[r], s.most[r] = 0.0, s.kit[node, r] * s.space[r]
+        kit_space += s.most[r]
+    whole = part = highest = 0.0
+    for period in range(len(s.travel)):
+        if s.has_delivery[node, period]:
+            s.has_delivery[node, period], kits = s.has_first_delivery[node, period], np.inf
+            for r in range(commodities):
+                s.level[r] += s.delivered[node, period, r]
+                s.delivered[node, period, r] = s.first_delivered[node, period, r]
+                kits, highest = min(kits, s.level[r]), max(highest, s.level[r] * (s.most[r] > 0))
+        come = s.demand[node, period]
+        whole, part = min(come, kits), 0.0
+        if highest > whole and come > whole:
+            for r in range(commodities):
+                part += s.most[r] * (min(come, s.level[r]) - whole)
+        helped, partly = helped + whole, partly + part
+    s.served[node] = whole
+    helped, partly = helped + s.periods_after * whole, partly + s.periods_after * part
+    return s.weight[node] * helped, s.weight[node] * partly / kit_space
 
 
 @called
@@ -178,22 +205,8 @@ def _judge(s: Tables) -> float:
 
     parts = 0.0
     for sink in range(len(s.sinks)):
-        node, helped, partly, whole, kit_space = s.sinks[sink], 0.0, 0.0, 0.0, 0.0
-        for r in range(commodities):
-            s.level[r], s.most[r] = 0.0, s.kit[node, r] * s.space[r]
-            kit_space += s.most[r]
-        for period in range(periods):
-            whole = come = s.demand[node, period]
-            part = 0.0
-            for r in range(commodities):
-                s.level[r] += s.delivered[node, period, r]
-                s.delivered[node, period, r] = s.first_delivered[node, period, r]
-                whole = min(whole, s.level[r])
-                part += s.most[r] * min(come, s.level[r])
-            helped, partly = helped + whole, partly + part
-        cost -= s.weight[node] * helped
-        parts += s.weight[node] * (partly / kit_space - helped)
-        s.served[node] = whole
+        whole, partly = _serve(s, s.sinks[sink])
+        cost, parts = cost - whole, parts + partly
 
     worst = squares = 0.0
     for zone in range(len(s.zone_shares)):
@@ -234,16 +247,38 @@ def _save(s: Tables, truck: int) -> None:
 
 @inlined
 def _rename(s: Tables, draws: Floats, step: int) -> None:
-    """Two nodes change places in every route, so that all the parts of a kit move together."""
-    is_sink, periods = draws[step, 3] < 0.8, len(s.travel)
+    """Changes every route that calls at a node, so that all the parts of a kit move together.
+
+    Two nodes change places, or one takes all the other's calls, or one call for each cargo.
+    """
+    is_sink, span, kind = draws[step, 3] < 0.8, len(s.travel) - s.opens, draws[step, 8]
     one, other = _drawn(s, is_sink, draws[step, 4]), _drawn(s, is_sink, draws[step, 5])
-    begin, end = (2 * draws[step, 6] - 1) * periods, 2 * draws[step, 7] * periods
-    for truck in range(len(s.length)):
-        _save(s, truck)
+    begin = s.opens + max(2 * draws[step, 6] - 1, 0) * span
+    end, taken = begin + 2 * draws[step, 7] * span, 0
+    for turn in range(len(s.length)):
+        truck = (turn + int(draws[step, 0] * len(s.length))) % len(s.length)
         for index in range(s.length[truck]):
-            node = s.stops[truck, index] & NODE_MASK
-            if node in (one, other) and begin <= s.departs[truck, index] <= end:
+            node, cargo = s.stops[truck, index] & NODE_MASK, 1 << s.cargo[truck, index] + 1
+            changes = node == other if kind > 0.4 else node in (one, other)
+            if changes and begin <= s.departs[truck, index] <= end and not taken & cargo:
+                if s.saved_length[truck] < 0:
+                    _save(s, truck)
                 s.stops[truck, index] += one + other - 2 * node
+                taken |= cargo * (kind > 0.55)
+
+
+@inlined
+def _first_from(s: Tables, truck: int, period: int) -> int:
+    index = 0
+    while index < s.length[truck] and s.departs[truck, index] < period:
+        index += 1
+    return index
+
+
+@inlined
+def _open_place(s: Tables, truck: int, draw: float) -> int:
+    first = _first_from(s, truck, s.opens)
+    return first + int(draw * (s.length[truck] + 1 - first))
 
 
 @inlined
@@ -252,7 +287,7 @@ def _change(s: Tables, draws: Floats, step: int) -> None:
     new, kind, size, choice = len(s.length), draws[step, 2], draws[step, 3], draws[step, 4]
     one, other = int(draws[step, 0] * new), int(draws[step, 1] * new)
     length, other_length = s.length[one], s.length[other]
-    at = int(draws[step, 5] * (length + 1))
+    at = _open_place(s, one, draws[step, 5])
     old = s.stops[one, at] if at < length else -1
     row, begin, end, removed = new, 0, 1, 1
     _save(s, one)
@@ -286,11 +321,9 @@ def _change(s: Tables, draws: Floats, step: int) -> None:
         return
     else:
         _save(s, other)
-        row, begin = other, int(choice * (other_length + 1))
+        row, begin = other, _open_place(s, other, choice)
         if kind < 0.82 and old >= 0:  # At about the same time.
-            begin, when = 0, s.departs[one, at] + int(choice * 5) - 2
-            while begin < other_length and s.departs[other, begin] < when:
-                begin += 1
+            begin = _first_from(s, other, max(s.departs[one, at] + int(choice * 5) - 2, s.opens))
         if begin < other_length and old >= 0:
             begin += _is_sink(s, old) != _is_sink(s, s.stops[other, begin])
         removed = count = 1 if size < 0.5 else 2 if size < 0.7 else 3

@@ -17,6 +17,14 @@ Entries = Iterable[tuple[ArrayLike, ArrayLike]]
 """Pairs of a row and a coefficient, for each of some columns. `NO_ROW` makes no entry."""
 
 
+def sparse(entries: Entries, height: int) -> csc_array:
+    """The matrix of a flat list of columns."""
+    parts = np.broadcast_arrays(*(part for entry in entries for part in entry))
+    count, rows, values = len(parts[0]), np.concatenate(parts[::2]), np.concatenate(parts[1::2])
+    kept, column = (rows != NO_ROW) & (values != 0), np.tile(np.arange(count), len(parts) // 2)
+    return csc_array((values[kept].astype(float), (rows[kept], column[kept])), (height, count))
+
+
 class Program:
     """Minimises. Rows and columns come in arrays of any shape, and their numbers go back in it."""
 
@@ -41,10 +49,8 @@ class Program:
         parts = [part for entry in entries for part in entry]
         wanted, *arrays = np.broadcast_arrays(where, cost, upper, *parts)
         costs, uppers, *flat = (array[wanted] for array in arrays)
-        count, rows, values = len(costs), np.concatenate(flat[::2]), np.concatenate(flat[1::2])
-        kept, column = (rows != NO_ROW) & (values != 0), np.tile(np.arange(count), len(flat) // 2)
-        shape = self.highs.getNumRow(), count
-        matrix = csc_array((values[kept].astype(float), (rows[kept], column[kept])), shape)
+        count = len(costs)
+        matrix = sparse(zip(flat[::2], flat[1::2], strict=True), self.highs.getNumRow())
         numbers = np.full(wanted.shape, -1)
         numbers[wanted] = self.highs.getNumCol() + np.arange(count)
         self.highs.addCols(
@@ -52,6 +58,19 @@ class Program:
             *(matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data),
         )
         return numbers
+
+    def arrays(self) -> tuple[Floats, Floats, csc_array, Floats]:
+        """The columns' costs and upper limits, the matrix, and the rows' lower limits."""
+        self.highs.ensureColwise()
+        model = self.highs.getLp()
+        parts = model.a_matrix_.value_, model.a_matrix_.index_, model.a_matrix_.start_
+        matrix = csc_array(parts, (model.num_row_, model.num_col_))
+        return (
+            np.array(model.col_cost_),
+            np.array(model.col_upper_),
+            matrix,
+            np.array(model.row_lower_),
+        )
 
     def solve(self) -> bool:
         self.highs.run()

@@ -26,6 +26,10 @@ class Tables(NamedTuple):
     """Sinks are the nodes at which people wait. Any other node is a hub."""
 
     single_loads: bool
+    opens: int
+    """Stops that are left for before this period stay as they are."""
+    periods_after: float
+    """How much longer those who wait in the last period are taken to wait."""
     travel: Ints
     trip_cost: Floats
     """Weighted, as are the prices."""
@@ -49,6 +53,7 @@ class Tables(NamedTuple):
     first_covered: Floats
     """[node, commodity] People covered by what is there, or on its way."""
     first_delivered: Floats
+    has_first_delivery: Ints
     landings: Ints
     """Rows of a period, a node and a commodity, in order, for spare goods that are on their way."""
     landing_pallets: Floats
@@ -85,6 +90,7 @@ class Tables(NamedTuple):
     covered: Floats
     delivered: Floats
     """[node, period, commodity] People covered."""
+    has_delivery: Ints
     served: Floats
     level: Floats
     most: Floats
@@ -92,6 +98,12 @@ class Tables(NamedTuple):
 
 def _draws(nodes: Ints, weights: Floats) -> Ints:
     return np.repeat(nodes, np.ceil(_DRAWS * weights / weights.sum()).astype(np.int64))
+
+
+def sink_draws(sinks: Ints, wanted: Floats) -> Ints:
+    """Small sinks come up more often than their size says, unless they want next to nothing."""
+    people = wanted[sinks].clip(1e-6)
+    return _draws(sinks, people + people.mean() / 10 + np.minimum(10 * people, people.mean()))
 
 
 def tables_for(problem: SupplyProblem, targets: Floats) -> Tables:
@@ -122,6 +134,8 @@ def tables_for(problem: SupplyProblem, targets: Floats) -> Tables:
     totals[FLOOR_PULL] = _FLOOR_PULL * most_at_stake * targets.sum()
     tables = Tables(
         single_loads=bool(problem.single_loads),
+        opens=0,
+        periods_after=0.0,
         travel=problem.travel.astype(np.int64),
         trip_cost=problem.cost_weight * problem.trip_cost.astype(float),
         handling=problem.handling.astype(np.int64),
@@ -139,12 +153,13 @@ def tables_for(problem: SupplyProblem, targets: Floats) -> Tables:
         first_price=problem.cost_weight * problem.price * for_sale / stock.clip(1e-9),
         first_covered=np.where(problem.kit > 0, covered.sum(axis=1), _PLENTY),
         first_delivered=covered + unneeded,
+        has_first_delivery=(covered + unneeded).any(axis=2).astype(np.int64),
         landings=landings,
         landing_pallets=spare[tuple(landings.T)],
         truck_node=np.array([truck.node for truck in trucks], dtype=np.int64),
         truck_ready=np.array([truck.ready for truck in trucks], dtype=np.int64),
         truck_size=np.array([truck.size for truck in trucks], dtype=float),
-        sink_draws=_draws(sinks, targets[sinks] + targets[sinks].mean()),
+        sink_draws=sink_draws(sinks, targets),
         hub_draws=_draws(hubs, truckloads[hubs] + 0.5 / len(hubs)),
         stops=ints(*by_stop),
         length=ints(len(trucks)),
@@ -168,6 +183,7 @@ def tables_for(problem: SupplyProblem, targets: Floats) -> Tables:
         stocked=ints(nodes),
         covered=np.zeros((nodes, commodities)),
         delivered=covered + unneeded,
+        has_delivery=(covered + unneeded).any(axis=2).astype(np.int64),
         served=np.zeros(nodes),
         level=np.zeros(commodities),
         most=np.zeros(commodities),

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pulp
@@ -11,8 +12,10 @@ from solvers.supply import demand
 from solvers.supply.bound import lower_bound
 from solvers.supply.ceiling import ceiling
 from solvers.supply.clusters import clusters, handling_factor
+from solvers.supply.cuts import Cuts
 from solvers.supply.exact import flow_model
 from solvers.supply.flows import load
+from solvers.supply.pricing import best_loads
 from solvers.supply.problem import Move, SupplyProblem, Truck
 from solvers.supply.solve import repair, search
 
@@ -115,7 +118,47 @@ def test_it_agrees_with_the_exact_model(seed, single_loads):
     assert exact * (1 - 1e-6) <= plan.objective <= exact * 1.002
     bound = lower_bound(problem, Steps(20))
     assert ceiling(problem).penalty - 1e-6 <= bound <= exact * (1 + 1e-6)
-    assert bound > 0.6 * exact
+    assert bound > 0.8 * exact
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_bound_holds_with_small_trucks_stock_at_a_shelter_and_a_closed_road(seed):
+    trucks = (Truck(1, 0, 0.6), Truck(3, 1, 0.6))
+    problem = network(seed, periods=7, single_loads=seed % 2, space=np.array([1 / 30, 1 / 12]))
+    problem = replace(problem, trucks=trucks)
+    problem.supply[2, 0, 3], problem.supply[3, 1, 0], problem.for_sale[1, 1] = 5, 2, np.inf
+    problem.travel[:2, 1, 2] = 0
+    exact = optimum(problem)
+    assert 0.6 * exact < lower_bound(problem, Steps(20)) <= exact * (1 + 1e-6)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_no_load_is_worth_more_than_the_one_that_is_priced(seed):
+    draws, kit = np.random.default_rng(seed), np.zeros((4, 3))
+    kit[2:] = draws.uniform(0.0005, 0.002, (2, 3))
+    supply, for_sale = np.zeros((4, 3, 8)), np.zeros((4, 3))
+    supply[0, :2, 0], for_sale[1, 2] = 5, 5
+    cuts = Cuts(network(seed, supply=supply, for_sale=for_sale, kit=kit, space=np.ones(3)))
+    assert cuts.sets.sum(axis=1).tolist() == [1, 1, 1, 3, 2]
+    duals, rise = draws.exponential(0.05, len(cuts.node)), draws.normal(-0.5, 0.5, (1, 3))
+    to, arrival = np.array([2]), np.array([seed + 1])
+    loads, worth = best_loads(cuts, duals, to, arrival, rise)
+
+    grid = [load for load in product(np.linspace(0, 1, 26), repeat=3) if sum(load) <= 1]
+    tried = np.vstack([loads, grid])
+    counts = cuts.counts(np.arange(len(duals)), *np.repeat([to, arrival], len(tried), 1), tried)
+    worths = duals @ counts + tried @ rise[0]
+    assert loads.sum() <= 1 + 1e-9
+    assert worths[0] == pytest.approx(worth[0]) == worths.max()
+
+
+def test_a_long_horizon_serves_both_waves_of_people_on_time():
+    problem = network(0, periods=26)
+    problem.arriving[:] = 0
+    problem.arriving[2, 8], problem.arriving[3, 22] = 500, 900
+    plan = best(problem)
+    assert_conserved(problem, plan)
+    assert plan.penalty == pytest.approx(0, abs=1e-6)
 
 
 @pytest.mark.parametrize("seed", range(6))
