@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from datetime import datetime
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from schemas.incident import Incident
 from schemas.plan import Change, Plan, Reason
@@ -47,9 +47,6 @@ class ShelterPlanner(TruckPlanner[ShelterInputs, ShelterAnswer]):
 
     def observe(self, situation: Situation, plan: Plan | None) -> ShelterInputs:
         return self._depot.observe(situation, plan)
-
-    def _strays(self, inputs: ShelterInputs) -> frozenset[Any]:
-        return inputs.strays
 
     def recall(self, plan: Plan) -> ShelterAnswer | None:
         if (standing := plan.shelters) is None:

@@ -1,6 +1,5 @@
 """What the shelter and supply planners do alike with their trucks."""
 
-from abc import abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
@@ -11,9 +10,10 @@ from schemas.incident import Incident, Site, VehicleJob
 from schemas.plan import Plan
 from schemas.routes import Route, RouteStop
 from schemas.storm import TruckSettings
+from stream_app.engine.fleet.planner import FleetInputs, FleetPlanner
 from stream_app.engine.fleet.routes import Fleet
 from stream_app.engine.fleet.tracking import Whereabouts
-from stream_app.engine.planner import Answer, Inputs, Part, Planner
+from stream_app.engine.planner import Answer, Part
 from stream_app.engine.situation import Situation
 
 HOUR = timedelta(hours=1)
@@ -85,18 +85,12 @@ class Trucks(Fleet):
             yield route.model_copy(update={"stops": stops} | figures)
 
 
-class TruckPlanner(Planner[Inputs, Answer]):
+class TruckPlanner(FleetPlanner[FleetInputs, Answer]):
     reads = frozenset(
         {"demand", "bridge", "road", "site", "override", "position", "visit", "vehicle"}
     )
     slow: ClassVar[bool] = True
     trucks: Trucks
-
-    @abstractmethod
-    def _strays(self, inputs: Inputs) -> frozenset[Any]: ...
-
-    def outdates(self, inputs: Inputs, solved: Inputs) -> bool:
-        return inputs != solved or not self._strays(inputs) <= self._strays(solved)
 
     def refresh(self, part: Part, situation: Situation) -> Part:
         return self._with_routes(part, self.trucks.retimed(part.routes, situation), situation)

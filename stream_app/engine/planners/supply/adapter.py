@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from datetime import datetime
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from schemas.incident import Incident
 from schemas.plan import Change, Plan
@@ -48,9 +48,6 @@ class SupplyPlanner(TruckPlanner[SupplyInputs, SupplyAnswer]):
 
     def observe(self, situation: Situation, plan: Plan | None) -> SupplyInputs:
         return self._terms.observe(situation, plan)
-
-    def _strays(self, inputs: SupplyInputs) -> frozenset[Any]:
-        return inputs.strays
 
     def recall(self, plan: Plan) -> SupplyAnswer | None:
         if (standing := plan.supply) is None:
