@@ -18,7 +18,7 @@ from solvers.supply.first_order import Linear, approach
 from solvers.supply.goods import Goods
 from solvers.supply.pricing import best_loads
 from solvers.supply.problem import SupplyProblem
-from solvers.supply.program import NO_ROW, Program, following, sparse
+from solvers.supply.program import NO_ROW, Entries, Program, following, sparse
 
 _UNIT = 1000
 _STEPS_A_ROUND = 500
@@ -97,7 +97,7 @@ class _Relaxation:
     def improve(self) -> None:
         fixed, columns, balance = self._fixed, self._columns, self._goods.balance
         period, origin, to, arrival = self._trips[:, columns.trips]
-        entries = [
+        entries: Entries = [
             (self._trucks[origin, period], 1),
             (self._trucks[to, self._free[columns.trips]], -1),
             *zip(balance[origin, :, period].T, columns.loads.T, strict=True),

@@ -8,11 +8,19 @@ from solvers.supply.problem import ANY, Routes, Solution, SupplyProblem
 from solvers.supply.program import INFINITY, Program
 
 _CRUMB = 1e-6
+_WORTH_A_PALLET = 0.02
 _CARRYING_COST = 1e-4  # So that no pallet rides for nothing.
 
 
 def worst_share(problem: SupplyProblem, served: Floats) -> float:
     return float((problem.shares_before + problem.zone_shares @ served[:, -1]).min(initial=1.0))
+
+
+def _fix(program: Program, columns: Ints, loads: Floats) -> float:
+    """The best objective with these loads, or infinity if they cannot be carried."""
+    made = columns >= 0
+    program.highs.changeColsBounds(made.sum(), columns[made], loads[made], loads[made])
+    return program.objective if program.solve() else float(INFINITY)
 
 
 def _make_whole(
@@ -28,18 +36,28 @@ def _make_whole(
             pallets[:] = np.floor(np.minimum(best + _CRUMB / 10, at_hand[origin, :, period] + 1e-9))
             at_hand[origin] -= pallets[:, None]
         for pallets, best, move in zip(loads, wanted, leaving, strict=True):
-            _, origin, to, _ = moves[move]
+            origin = moves[move, 1]
             # Rounding up at a sink takes from its own people.
-            least = 0.5 if problem.demand[origin, -1] else 0.02
+            enough = 0.5 if problem.demand[origin, -1] else _WORTH_A_PALLET
             for r in np.argsort(pallets - best, kind="stable"):
                 fits = pallets @ problem.space + problem.space[r] <= sizes[move] + 1e-9
-                if best[r] - pallets[r] > least and fits and at_hand[origin, r, period] > 1 - 1e-9:
+                if best[r] - pallets[r] > enough and fits and at_hand[origin, r, period] > 1 - 1e-9:
                     pallets[r] += 1
                     at_hand[origin, r] -= 1
+        least = _fix(program, carried[leaving], loads)
+        # A pallet more or less can be all that a small site has, so at a sink both are tried.
+        for pallets, best, move in zip(loads, wanted, leaving, strict=True):
+            _, origin, to, _ = moves[move]
+            rivals = np.floor(best + _CRUMB), np.ceil(best - _WORTH_A_PALLET)
+            for rival in rivals if problem.demand[origin, -1] else ():
+                if (rival != pallets).any():
+                    if (objective := _fix(program, carried[move], rival)) < least - _CRUMB:
+                        at_hand[origin] += (pallets - rival)[:, None]
+                        least, pallets[:] = objective, rival
+                    else:
+                        _fix(program, carried[move], pallets)
             at_hand[to, :, period + problem.travel[period, origin, to] :] += pallets[:, None]
-        made = carried[leaving] >= 0
-        program.highs.changeColsBounds(made.sum(), carried[leaving][made], loads[made], loads[made])
-        if not program.solve():
+        if least == INFINITY:
             raise ArithmeticError("HiGHS could not round the loads")
 
 

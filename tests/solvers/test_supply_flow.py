@@ -174,6 +174,16 @@ def test_whole_pallets_are_conserved_from_any_start(seed):
     assert whole.served[:, -1].sum() > 0.9 * plan.served[:, -1].sum() > 0
 
 
+@pytest.mark.parametrize(("small", "large"), [(3, 2), (2, 3)])
+def test_rounding_leaves_a_small_site_its_only_pallet(small, large):
+    problem = network(0, weight=np.full(4, 0.1), kit=np.array([[0, 0.02]] * 4))
+    problem.arriving[:], problem.for_sale[1, 1], problem.weight[small] = 0, 10, 0.9
+    problem.arriving[small, 0], problem.arriving[large, 0] = 15, 900
+    problem = replace(problem, travel=problem.travel.clip(max=1), trucks=(Truck(1),))
+    plan = load(problem, ((Move(0, 1, 2), Move(2, 2, 3)),), whole_pallets=True)
+    assert plan.served[[small, large], -1] == pytest.approx([15, 450])
+
+
 def test_a_backlog_is_cleared_in_one_period():
     problem = network(0, trucks=1)
     problem.arriving[:] = 0
