@@ -1,5 +1,6 @@
 """What all the routes' answers have in common."""
 
+import logging
 import math
 from collections.abc import Awaitable, Callable, Collection
 from typing import Any
@@ -9,6 +10,8 @@ from aiohttp import web
 from stream_app.errors import ReliefError, TooLargeError
 from stream_app.intake.explain import unknown_id
 from stream_app.intake.limits import MAX_BODY_BYTES
+
+log = logging.getLogger(__name__)
 
 _KEPT_HEADERS = ("Allow", "Retry-After", "WWW-Authenticate")
 
@@ -56,3 +59,9 @@ async def errors_as_json(
         return error_answer(413, str(error))
     except ReliefError as error:
         return error_answer(503, str(error))
+    except (web.HTTPException, ConnectionError):
+        raise
+    except Exception:
+        route = request.match_info.route.resource  # Not the path, which may hold a token.
+        log.exception("%s %s failed", request.method, route and route.canonical)
+        return error_answer(500, "the service has a fault, which is in its log")

@@ -5,6 +5,7 @@ A record's offset is committed only after the broker has confirmed every write t
 
 import asyncio
 import tempfile
+import warnings
 from collections.abc import AsyncGenerator, Awaitable, Callable, Coroutine, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -70,7 +71,8 @@ class KafkaDriver:
         await self._owning.wait()
 
     async def stop(self) -> None:
-        self._app.conf.stream_wait_empty = False
+        with warnings.catch_warnings(action="ignore"):  # That the setting has been read already.
+            self._app.conf.stream_wait_empty = False
         # With the broker gone these would wait for ever. What is not committed is read again.
         await _within_a_deadline(self._owner.save())
         self._release()
