@@ -7,8 +7,9 @@ import sys
 import tempfile
 import threading
 import webbrowser
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Sequence
 from datetime import timedelta
+from itertools import groupby
 from pathlib import Path
 
 from schemas.events import Event
@@ -57,6 +58,19 @@ async def _driven(
             yield events
 
 
+async def scripted(
+    script: Sequence[Event], caught_up: asyncio.Event, speed: float
+) -> AsyncIterator[list[Event]]:
+    """Waits for the plans, which on a slow machine would fall days behind the reports."""
+    for index, (_, day) in enumerate(groupby(script, lambda event: event.time.date())):
+        if index and speed:
+            await asyncio.sleep(_NIGHT_SECONDS)
+        timed = [(event.time, event) for event in day]
+        async for events in paced(timed, speed, _NIGHT_SECONDS, _TICK_SECONDS if speed else 0):
+            await caught_up.wait()
+            yield events
+
+
 def run(name: str, terms: Terms, speed: float, once: bool) -> None:
     listener = Listener(terms)
     with tempfile.TemporaryDirectory(prefix="relief-demo-") as scratch:
@@ -72,8 +86,7 @@ def run(name: str, terms: Terms, speed: float, once: bool) -> None:
             if has_crews(incident):
                 batches = _driven(Exercise(incident, script, seed=1), service, incident.id, speed)
             else:
-                timed = [(event.time, event) for event in script]
-                batches = paced(timed, speed, _NIGHT_SECONDS, _TICK_SECONDS if speed else 0)
+                batches = scripted(script, service.runners[incident.id].caught_up, speed)
             async for events in batches:
                 await driver.append([EventEntry(received=wall_time(), event=e) for e in events])
             await service.runners[incident.id].settled.wait()
