@@ -12,7 +12,7 @@ from schemas.events import Event
 from schemas.incident import Incident, VehicleJob
 from stream_app.cells import as_cell
 from stream_app.cli.offline import log_in, planners_under, raise_failures, stop_after
-from stream_app.cli.terminal import WARMING_UP, output_to, say, show, show_table, working
+from stream_app.cli.terminal import WARMING_UP, output_to, say, show, show_figures, working
 from stream_app.console.scene import Scene, scene_of
 from stream_app.drivers.replay import Replay, replay, snapshot
 from stream_app.errors import BadInputError
@@ -116,7 +116,7 @@ def run(
             for row in rows
         ]
         show(section.capitalize().replace("Pods", "PODs"), style="bold")
-        show_table([header, *table], range(len(header)))
+        show_figures([header, *table], keys=len(axes))
     if out:
         with output_to(out / "sweep.csv") as file:
             writer = csv.DictWriter(file, columns, lineterminator="\n")

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.progress import Progress
 from rich.table import Table
@@ -16,6 +17,7 @@ from rich.table import Table
 from stream_app.cli.service_log import FloodGuard, JsonLog
 
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
+_COLUMN_GAP = 3
 _LEVELS = {"red": logging.ERROR, "yellow": logging.WARNING}
 _LIBRARIES = ("aiokafka", "faust", "mode", "aiohttp.server", "stream_app.drivers.kafka.app")
 
@@ -69,6 +71,29 @@ def show_table(rows: Sequence[Sequence[str]], numbers: Sequence[int]) -> None:
     for row in rows[1:]:
         table.add_row(*map(printable, row))
     results.print(table)
+
+
+def show_figures(rows: Sequence[Sequence[str]], keys: int) -> None:
+    """A header and rows of figures. What is too wide goes on in another table, after the first
+    `keys` columns again, since a number that is broken over two lines would be misread."""
+    widths = [
+        max(map(cell_len, [*title.split(), *cells])) for title, *cells in zip(*rows, strict=True)
+    ]
+    parts = [list(range(keys))]
+    for column in range(keys, len(widths)):
+        needed = sum(widths[each] + _COLUMN_GAP for each in [*parts[-1], column])
+        if needed > results.width and len(parts[-1]) > keys:
+            parts.append(list(range(keys)))
+        parts[-1].append(column)
+    for part in parts:
+        table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+        for column in part:
+            table.add_column(
+                rows[0][column], justify="right", overflow="fold", max_width=widths[column]
+            )
+        for row in rows[1:]:
+            table.add_row(*(printable(row[column]) for column in part))
+        results.print(table)
 
 
 @contextmanager
