@@ -24,7 +24,7 @@ from stream_app.service.service import Service, wall_time
 
 _SHORTEST_REST_SECONDS, _LONGEST_REST_SECONDS = 0.4, 3.0
 _REST_AFTER_WORK = 60  # So the consoles take under 2% of the event loop's time.
-_TROUBLE_SECONDS, _UNWATCHED_SECONDS, _ARCHIVE_SECONDS = 5, 10, 120
+_TROUBLE_SECONDS, _ARCHIVE_SECONDS = 5, 120
 _SCENES_KEPT, _REJECTIONS_KEPT = 4, 20
 _BRIEFS_A_PAGE, _BRIEFS_IN_WORDS = 2000, 50
 
@@ -53,7 +53,7 @@ class Feed:
         self._rejected = 0
         self._trouble: str | None = None
         self._asking: asyncio.Future[None] | None = None
-        self._next_status = self._next_trouble = self._last_look = self._up_to_date = 0.0
+        self._next_status = self._next_trouble = 0.0
 
     @property
     def state(self) -> State | None:
@@ -146,11 +146,7 @@ class Feed:
         runner, state = self._service.runners.get(self.incident.id), self.state
         plan = state.plan if state else None
         is_new = plan is not None and plan.version not in self._scenes
-        unwatched = began - self._last_look > _UNWATCHED_SECONDS
-        if is_new or unwatched or (runner and runner.caught_up.is_set()):
-            self._up_to_date = began
-        self._last_look = began
-        content = to_json(self._facts(state, began - self._up_to_date))
+        content = to_json(self._facts(state, runner.behind_seconds if runner else 0))
         scene = None
         if state and plan and is_new:
             scene = scene_of(self.incident, plan, state.standing).encoded()

@@ -3,6 +3,7 @@ import io
 import json
 from xml.etree import ElementTree
 
+import psutil
 import pytest
 
 from schemas.console import ConsoleSettings
@@ -153,3 +154,20 @@ def test_a_vehicle_is_shown_at_its_last_visit_if_that_came_after_its_last_positi
     eventually(lambda: where() == [35, -90.95])
     incident.send("visit", at("06:30"), vehicle="t1", at="007", action="deliver", people=20)
     eventually(lambda: where() == [35, -90.8])
+
+
+def test_a_console_that_opens_late_is_told_how_long_reports_have_waited(incident):
+    def waited():
+        return incident.server.metric("relief_plan_behind_seconds", incident=incident.name)
+
+    solvers = psutil.Process(incident.server.process.pid).children()
+    try:
+        for solver in solvers:
+            solver.suspend()
+        assert incident.send("demand", at("06:20"), place="mid", people=70) == 202
+        eventually(lambda: waited() > 1)
+        assert json.loads(incident.get("status"))["behind_seconds"] >= 1
+    finally:
+        for solver in solvers:
+            solver.resume()
+    eventually(lambda: json.loads(incident.get("status"))["behind_seconds"] == 0)
