@@ -15,8 +15,7 @@ RUN useradd --uid 10001 --user-group --home-dir /var/lib/relief --shell /usr/sbi
 COPY --from=build /opt/reliefstream /opt/reliefstream
 COPY deploy/healthcheck.py /opt/reliefstream/healthcheck.py
 
-# Numba compiles for the processor that it runs on, so its cache is not built into the image. Nor is
-# it in a volume: Numba does not notice every change of the source, and a new image must start clean.
+# Numba compiles for the processor that it runs on, so its cache is not built into the image.
 ENV PATH=/opt/reliefstream/bin:$PATH \
     PYTHONUNBUFFERED=1 \
     NUMBA_CACHE_DIR=/var/cache/relief \

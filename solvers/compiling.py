@@ -1,6 +1,9 @@
 """Numba's settings for search loops that work on tables made in Python, and allocate nothing."""
 
+import hashlib
 from collections.abc import Callable
+from functools import cache
+from importlib.resources import files
 from typing import Any, TypeVar, cast
 
 from numba import njit
@@ -12,8 +15,18 @@ _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wra
 
 
 def compiled(function: Function) -> Function:
-    """Cached on disk. The cache notices changes only in the function's own file."""
-    return cast(Function, njit(cache=True, **_OPTIONS)(function))
+    """Cached on disk, until any module of the function's package changes."""
+    dispatcher: Any = njit(cache=True, **_OPTIONS)(function)
+    # Numba looks only at the function's own file, but compiles in constants from the others.
+    dispatcher._cache._cache_file._source_stamp = _stamp(function.__module__.rpartition(".")[0])
+    return cast(Function, dispatcher)
+
+
+@cache
+def _stamp(package: str) -> str:
+    modules = [each for each in files(package).iterdir() if each.name.endswith(".py")]
+    texts = sorted(each.read_bytes() for each in (*modules, files("solvers") / "compiling.py"))
+    return hashlib.sha256(b"".join(texts)).hexdigest()
 
 
 def inlined(function: Function) -> Function:

@@ -12,7 +12,7 @@ from schemas.journal import Entry
 from stream_app.drivers.kafka.cluster import Cluster
 from stream_app.drivers.kafka.topics import prepare_topics
 from stream_app.drivers.sqlite_journal import FILE_NAME
-from stream_app.drivers.stored import parse_entry
+from stream_app.drivers.stored import is_position, parse_entry
 from stream_app.errors import ReliefError
 
 
@@ -20,7 +20,7 @@ class JournalReader(Protocol):
     """It pickles, and holds no connection between calls."""
 
     def entries(self, incident: str, after: int) -> AsyncGenerator[tuple[int, Entry], None]:
-        """With their positions, up to the end as it is now."""
+        """With their places in it, up to the end as it is now. Vehicles' positions are left out."""
 
 
 def reader_of(store: Cluster | Path) -> JournalReader:
@@ -40,8 +40,8 @@ class _SqliteReader:
         try:
             with closing(self._connect()) as database:
                 for position, packed in database.execute(query, (incident, after)):
-                    where = f"{self.path}, position {position}"
-                    yield position, parse_entry(zlib.decompress(packed), where)
+                    if not is_position(content := zlib.decompress(packed)):
+                        yield position, parse_entry(content, f"{self.path}, position {position}")
         except (sqlite3.Error, zlib.error) as error:
             raise ReliefError(f"{self.path}: cannot be read: {error}") from None
 
@@ -59,6 +59,6 @@ class _KafkaReader:
 
         self.partitions = self.partitions or await prepare_topics(self.cluster)
         partition = partition_of(incident, self.partitions)
-        async for position, entry in read_journal(self.cluster, partition, after):
+        async for position, entry in read_journal(self.cluster, partition, after, positions=False):
             if entry.incident == incident:
                 yield position, entry

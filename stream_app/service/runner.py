@@ -45,7 +45,7 @@ class Runner:
         self._retry_seconds = _FIRST_RETRY_SECONDS
         self._last_event_at = 0.0
         self._held_since: float | None = None
-        self._waiting: deque[tuple[int, float]] = deque()
+        self._waiting = deque([(self._restored_position, time.monotonic())])
         """The reports that no plan reflects yet: their positions, and when they were folded."""
 
     @property
@@ -100,8 +100,16 @@ class Runner:
             self._waiting.append((self.engine.state.position, now))
 
     def _forget_waiting(self, position: int) -> None:
-        while self._waiting and self._waiting[0][0] <= position and not self.engine.has_failed:
+        if self.engine.has_failed or self._trails_the_events():
+            return
+        while self._waiting and self._waiting[0][0] <= position:
             self._waiting.popleft()
+
+    def _trails_the_events(self) -> bool:
+        """Whether a clock that follows the events has a wake to pass before it reaches them."""
+        if self._clock or (latest := self.engine.state.latest_time) is None:
+            return False
+        return (wake := self.engine.next_wake()) is not None and wake <= latest
 
     def _stir(self) -> None:
         self.settled.clear()
@@ -183,8 +191,7 @@ class Runner:
             self._stir()
         elif idle:
             self.settled.set()
-        behind = self._clock is None and wake and latest and wake <= latest
-        if not (behind or self.engine.repairing or self._stirred.is_set()):
+        if not (self._trails_the_events() or self.engine.repairing or self._stirred.is_set()):
             self.caught_up.set()
             self._forget_waiting(self.engine.state.position)
         if self._clock and wake:

@@ -12,7 +12,7 @@ from aiokafka.partitioner import DefaultPartitioner
 from schemas.events import Event
 from schemas.journal import Entry
 from stream_app.drivers.kafka.cluster import MAX_RECORD_BYTES, Cluster, named_errors
-from stream_app.drivers.stored import distinct_events, parse_entry
+from stream_app.drivers.stored import distinct_events, is_position, parse_entry
 from stream_app.errors import ReliefError
 
 _SILENCE_MS, _BATCH_RECORDS = 30_000, 200
@@ -36,13 +36,15 @@ def entry_in(record: Any) -> Entry | None:
 
 
 async def read_journal(
-    cluster: Cluster, partition: int, after: int
+    cluster: Cluster, partition: int, after: int, positions: bool = True
 ) -> AsyncIterator[tuple[int, Entry]]:
     """The entries past a position, up to the end as it is now."""
     async with aclosing(read_records(cluster, partition, after)) as batches:
         async for records in batches:
             for record in records:
-                if entry := entry_in(record):
+                if (positions or not is_position(record.value or b"")) and (
+                    entry := entry_in(record)
+                ):
                     yield record.offset, entry
 
 
