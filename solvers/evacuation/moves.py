@@ -1,6 +1,5 @@
 """The compiled ruin-and-recreate search of one wave.
 
-Its functions share one file because Numba's cache notices changes only in a function's own file.
 After a change to one of the four formulas that it borrows, touch this file too.
 """
 

@@ -1,7 +1,4 @@
-"""The compiled moves of the coverage search.
-
-They share one file because Numba's cache notices changes only in a function's own file.
-"""
+"""The compiled moves of the coverage search."""
 
 from typing import NamedTuple
 

@@ -14,7 +14,6 @@ from schemas.plan import plan_json
 from stream_app.drivers.embedded import EmbeddedDriver
 from stream_app.drivers.sqlite_journal import read_events
 from stream_app.drivers.stored import parse_entry
-from stream_app.engine.planners import planners_for
 from stream_app.engine.state import Ledger
 from stream_app.errors import BadInputError, ReliefError
 from stream_app.intake.folder import read_incident
@@ -23,6 +22,7 @@ from stream_app.service.service import Options, Service
 from stream_app.web.tokens import read_holders
 from tests.stored.releases import RELEASES, records_of
 from tests.support.processes import relief
+from tests.support.repairs import RepairsInThisProcess
 from tests.support.valley import event, kinds
 
 
@@ -45,17 +45,6 @@ def folded(release):
     for position, record in records_of(release):
         ledger.fold(position, parse_entry(record, f"position {position}"))
     return ledger
-
-
-class RepairsInThisProcess:
-    def __init__(self, incident):
-        self._planners = {planner.name: planner for planner in planners_for(incident)}
-        self.warm = asyncio.Event()
-
-    async def run(self, task):
-        if task.effort == "search":
-            await asyncio.Event().wait()
-        return task.run(self._planners[task.planner])
 
 
 async def started(release):
