@@ -1,7 +1,4 @@
-"""The compiled ruin-and-recreate search of one wave.
-
-After a change to one of the four formulas that it borrows, touch this file too.
-"""
+"""The compiled ruin-and-recreate search of one wave."""
 
 import math
 
