@@ -16,7 +16,15 @@ from stream_app.intake.logs import read_log
 from tests.support import feeds
 from tests.support.judge import judge_days
 from tests.support.processes import Broker, eventually, relief
-from tests.support.topics import admin, committed, consume, produce, settings_of, topic_settings
+from tests.support.topics import (
+    admin,
+    committed,
+    consume,
+    is_empty,
+    produce,
+    settings_of,
+    topic_settings,
+)
 from tests.support.valley import at, fields, served, states, unserved, write_valley
 
 
@@ -251,8 +259,8 @@ def test_aborted_reports_are_skipped_and_a_topic_made_anew_is_read_from_its_star
     asyncio.run(in_transactions())
     assert unserved(server.plan_where("valley", served)) == {}
     admin(broker, "delete_topics", [topic])
-    eventually(lambda: topic not in admin(broker, "list_topics"))
-    admin(broker, "create_topics", [NewTopic(topic, 4, 1)])
+    admin(broker, "create_topics", [NewTopic(topic, 4, 1)])  # Unless the broker has already.
+    eventually(lambda: is_empty(broker, topic))
     produce(broker, topic, fields("demand", place="mid", people=7))
     server.plan_where("valley", lambda plan: "mid" in served(plan))
     assert [event["place"] for event in server.events("valley")] == ["west", "mid"]

@@ -54,6 +54,14 @@ def consume(broker, topic):
     return asyncio.run(read())
 
 
+def is_empty(broker, topic):
+    async def read():
+        async with AIOKafkaConsumer(bootstrap_servers=broker) as consumer:
+            return await consumer.end_offsets([TopicPartition(topic, 0)])
+
+    return not any(asyncio.run(read()).values())
+
+
 def committed(broker, group, topic):
     offsets = admin(broker, "list_consumer_group_offsets", group)
     return sum(mark.offset for place, mark in offsets.items() if place.topic == topic)
