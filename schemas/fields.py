@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from datetime import UTC, datetime, timezone, tzinfo
+from functools import partial
 from typing import Annotated, Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
@@ -13,10 +14,13 @@ from pydantic import (
     ConfigDict,
     Field,
     ValidationInfo,
+    WithJsonSchema,
 )
 
 MAX_PEOPLE = 100_000_000
 
+_LONGEST_ID, _LONGEST_TEXT = 200, 1000
+_MOST_GROWTH_IN_COMPOSING = 3  # Unicode's bound for NFC.
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _DOT_AS_THOUSANDS = re.compile(r"\d{1,3}(\.\d{3})+")
 _HAS_CLOCK_TIME = re.compile(r"\d{4}-?\d\d-?\d\d[T ]\d\d:?\d\d")
@@ -34,15 +38,25 @@ class Model(BaseModel):
     )
 
 
-def _composed(text: str) -> str:
-    """An accent can be stored as a character of its own, which would make two ids of one."""
-    return unicodedata.normalize("NFC", text)
+def _composed(most_characters: int, text: str) -> str:
+    """An accent can be stored as a character of its own, which would make two ids of one.
+
+    Composing also splits some Bengali and Hindi letters into a letter and its marks. So marks do
+    not count, and a text that was short enough when it was sent is short enough when it is read.
+    """
+    text = unicodedata.normalize("NFC", text)
+    if len(text) > most_characters and (
+        len(text) > _MOST_GROWTH_IN_COMPOSING * most_characters
+        or sum(unicodedata.category(each)[0] != "M" for each in text) > most_characters
+    ):
+        raise ValueError(f"must have at most {most_characters:,} characters")
+    return text
 
 
 def _printable(text: str) -> str:
     if _CONTROL_CHARACTER.search(text):
         raise ValueError("must not hold control characters")
-    return _composed(text)
+    return text
 
 
 def _not_boolean(value: Any) -> Any:
@@ -83,18 +97,23 @@ def with_fixed_offset(moment: datetime) -> datetime:
     return datetime.fromisoformat(moment.isoformat())
 
 
+def _check_year(moment: datetime) -> None:
+    if not 1900 <= moment.year <= 9000:
+        raise ValueError("must be between the years 1900 and 9000")
+
+
 def _instant(value: Any, info: ValidationInfo) -> datetime:
     """Takes ISO 8601 alone: a bare number could be seconds, milliseconds or a date."""
     if isinstance(value, str) and _HAS_CLOCK_TIME.match(text := value.strip().upper()):
         value = datetime.fromisoformat(text)
     if not isinstance(value, datetime):
         raise ValueError("must be an ISO 8601 date and time, such as 2027-02-01T06:30:00-06:00")
-    if not 1900 <= value.year <= 9000:
-        raise ValueError("must be between the years 1900 and 9000")
+    _check_year(value)
     moment = value if value.tzinfo else in_zone(value, (info.context or {}).get("timezone"))
     offset = moment.utcoffset()
     if offset is not None and offset.total_seconds() % 60:
-        return moment.astimezone(UTC)  # RFC 3339 has no seconds in an offset.
+        moment = moment.astimezone(UTC)  # RFC 3339 has no seconds in an offset.
+        _check_year(moment)
     return moment if isinstance(moment.tzinfo, timezone) else with_fixed_offset(moment)
 
 
@@ -102,8 +121,18 @@ AnyCase = BeforeValidator(_lower)
 Numeric = BeforeValidator(_not_boolean)
 Whole = BeforeValidator(_unambiguous_count)
 
-Id = Annotated[str, Field(min_length=1, max_length=200), AfterValidator(_printable)]
-Text = Annotated[str, Field(max_length=1000), AfterValidator(_composed)]
+Id = Annotated[
+    str,
+    Field(min_length=1),
+    AfterValidator(_printable),
+    AfterValidator(partial(_composed, _LONGEST_ID)),
+    WithJsonSchema({"maxLength": _LONGEST_ID, "minLength": 1, "type": "string"}),
+]
+Text = Annotated[
+    str,
+    AfterValidator(partial(_composed, _LONGEST_TEXT)),
+    WithJsonSchema({"maxLength": _LONGEST_TEXT, "type": "string"}),
+]
 ZoneName = Annotated[str, AfterValidator(_known_zone)]
 Instant = Annotated[datetime, BeforeValidator(_instant)]
 People = Annotated[int, Field(ge=0, le=MAX_PEOPLE), Whole]

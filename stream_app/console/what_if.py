@@ -9,10 +9,11 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from schemas.events import EVENT, Event, event_json
+from schemas.events import Event, event_json
 from schemas.incident import Incident, PodTruck, Vehicle, VehicleJob
 from schemas.journal import EventEntry
 from schemas.plan import Plan, plan_json
+from schemas.stored import read_event
 from solvers.stop import Steps
 from stream_app.console.atlas import levers
 from stream_app.console.parcels import Parcel
@@ -145,7 +146,9 @@ class _Trial(Replay):
         now = max([moment.now, *(event.time for event in events)])
         super().__init__(incident)
         for position, text in sorted(moment.reports):
-            self.state.restore(position, EventEntry(received=now, event=EVENT.validate_json(text)))
+            self.state.restore(
+                position, EventEntry.model_construct(received=now, event=read_event(text))
+            )
         self.state.plan = live
         self._position = max(self.state.position, live.journal_position)
         self.receive(events)

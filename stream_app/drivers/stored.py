@@ -8,7 +8,8 @@ from contextlib import closing, suppress
 from pydantic import ValidationError
 
 from schemas.events import Event
-from schemas.journal import ENTRY, FORMAT, Entry, EventEntry
+from schemas.journal import FORMAT, Entry, EventEntry
+from schemas.stored import read_entry
 from stream_app.engine.state import fingerprint
 from stream_app.errors import ReliefError
 from stream_app.intake.explain import explain
@@ -16,7 +17,7 @@ from stream_app.intake.explain import explain
 
 def parse_entry(content: bytes, where: str) -> Entry:
     try:
-        return ENTRY.validate_json(content)
+        return read_entry(content)
     except ValidationError as error:
         problem = f"is damaged, or from a newer version: {explain(error)}"
     with suppress(ValueError, LookupError, TypeError):

@@ -14,7 +14,8 @@ from operator import attrgetter
 from typing import NamedTuple
 from weakref import WeakValueDictionary
 
-from schemas.events import EVENT, Event, Subject
+from schemas.events import Event, Subject
+from schemas.stored import read_event
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _TICK = timedelta(microseconds=1)
@@ -106,7 +107,7 @@ class History:
 
     @staticmethod
     def _unpacked_event(kept: _Kept) -> Event:
-        return EVENT.validate_json(kept.packed[_HEADER.size :])
+        return read_event(kept.packed[_HEADER.size :])
 
     def all_highest(self, horizon: datetime) -> dict[Subject, Report]:
         """Among the reports before the horizon that no edit before it has withdrawn."""

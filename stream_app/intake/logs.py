@@ -11,9 +11,10 @@ from pathlib import Path
 
 import numpy as np
 
-from schemas.events import EVENT, Event, event_json
+from schemas.events import Event, event_json
 from schemas.incident import Incident
 from schemas.journal import Rejection
+from schemas.stored import read_event
 from stream_app.errors import AmbiguousError, BadInputError
 from stream_app.intake.feeds.context import Arrival, Ignored
 from stream_app.intake.feeds.reader import Reader, Refused, Verdict, feed_for, feed_named, files_of
@@ -70,14 +71,10 @@ def read_logs(
                 tally.accept(verdict, result, text)
         tally.conclude()
     lines.sort()  # As bytes, since a million models would take a gigabyte.
-    events = Packed(_event_in, (line.partition(b"\0")[2] for line, _ in groupby(lines)))
+    events = Packed(read_event, (line.partition(b"\0")[2] for line, _ in groupby(lines)))
     return Log(
         list(events) if len(events) <= _MOST_UNPACKED_EVENTS else events, rejections, ignored
     )
-
-
-def _event_in(line: bytes) -> Event:
-    return EVENT.validate_json(line)
 
 
 def _verdicts(

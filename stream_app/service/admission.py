@@ -55,6 +55,10 @@ class Receipt:
         return [refused.rejection for _, refused in self.refused]
 
 
+def _own_error(error: Exception) -> BadInputError:
+    return BadInputError(f"reliefstream failed to read it, with {type(error).__name__}")
+
+
 class Admission:
     """`events_time` gives an incident's time on the events clock, and is None on the wall clock."""
 
@@ -87,8 +91,11 @@ class Admission:
             return EventEntry(received=datetime.now(UTC), event=event)
         except BadInputError as error:
             refused = rejection(item, error, source)
-            self._note(refused, str(incident or fields.get("incident")), str(fields.get("type")))
-            return refused
+        except Exception as error:  # Raising would stop the service on this record at every start.
+            log.exception("The event from %s could not be judged", source)
+            refused = rejection(item, _own_error(error), source)
+        self._note(refused, str(incident or fields.get("incident")), str(fields.get("type")))
+        return refused
 
     async def record(self, item: Item, source: str, topic: str) -> Sequence[EventEntry | Rejection]:
         """From Kafka. A Traccar server cannot name an incident, so each looks for its vehicles."""
@@ -97,9 +104,18 @@ class Admission:
         results: list[EventEntry | Rejection] = []
         body = item.text.encode(errors="surrogateescape")
         for incident in self._incidents:
-            receipt = await self.parcel(Parcel(incident, "traccar", source, body))
+            try:
+                receipt = await self.parcel(Parcel(incident, "traccar", source, body))
+            except Exception as error:
+                log.exception("The position from %s could not be judged", source)
+                return [self.refuse(_own_error(error), source)]
             results += [*receipt.entries, *receipt.rejections]
         return results
+
+    def refuse(self, error: BadInputError, source: str) -> Rejection:
+        """For a record of which nothing can be read."""
+        self._note(refused := feed_rejection({}, error, source), "unknown")
+        return refused
 
     async def parcel(self, parcel: Parcel) -> Receipt:
         wall, receipt = datetime.now(UTC), Receipt()

@@ -23,10 +23,11 @@ from stream_app.drivers.kafka.flow import Flow
 from stream_app.drivers.kafka.journal import partition_of, read_events, source_of
 from stream_app.drivers.kafka.owner import Owner
 from stream_app.drivers.kafka.pulse import Pulse
+from stream_app.drivers.kafka.records import UnreadableValue
 from stream_app.drivers.kafka.table import StateTable
 from stream_app.drivers.kafka.topics import prepare_topics
 from stream_app.drivers.kafka.writer import Sent, Writer
-from stream_app.errors import ReliefError
+from stream_app.errors import BadInputError, ReliefError
 from stream_app.intake.batches import Item
 from stream_app.intake.feeds import cloudevents
 from stream_app.service.driver import StorageError
@@ -178,6 +179,10 @@ class KafkaDriver:
         topic = self._inputs[batch.records[0].topic]
         verdicts: list[EventEntry | Rejection] = []
         for record in batch.records:
+            if isinstance(record.value, UnreadableValue):
+                error = BadInputError(f"its batch cannot be unpacked: {record.value.decode()}")
+                verdicts.append(self._service.admission.refuse(error, source_of(record)))
+                continue
             envelope = record.headers and cloudevents.attributes_in(
                 (name, (value or b"").decode(errors="replace"))
                 for name, value in dict(record.headers).items()
