@@ -11,7 +11,7 @@ from schemas.events import EVENT
 from schemas.incident import Place, Site, Vehicle
 from schemas.paths import paths_on
 from schemas.road_map import Conditions
-from stream_app.engine.check.graph import Graph
+from stream_app.checks.graph import Graph
 from stream_app.intake.folder import read_incident
 from stream_app.intake.roads.street_map import read_street_map
 from stream_app.simulation.tables import write_table

@@ -23,9 +23,9 @@ from schemas.road_map import Anchor, Barrier, Conditions
 from solvers.roads.hierarchy import hierarchy_of
 from solvers.roads.router import Router
 from solvers.stop import Steps
+from stream_app.checks.graph import Graph
 from stream_app.drivers.replay import Replay
-from stream_app.engine.check.graph import Graph
-from stream_app.engine.planners.delivery.adapter import DeliveryPlanner
+from stream_app.planners.delivery.planner import DeliveryPlanner
 from stream_app.service.deadline import Seconds
 from stream_app.simulation.crews import Crews
 from tests.support.processes import Broker, Server
@@ -83,12 +83,12 @@ def from_scratch(incident, events, before, seconds=None):
     run = Replay(incident, clock=lambda: events[-1].time)
     run.receive(events)
     run.state.plan = before
-    inputs = run.engine.due()[0].task.inputs
+    inputs = run.engine.start_jobs()[0].task.inputs
     for vehicle, course in inputs.courses.items():
         inputs.courses[vehicle] = course._replace(here=replace(course.here, ahead=()))
     hierarchy_of.cache_clear()
     began, planner = time.perf_counter(), DeliveryPlanner(incident)
-    answer = planner.search(
+    answer = planner.solver.search(
         inputs, None, 1, Seconds(seconds) if seconds else Steps(planner.search_steps)
     )
     return time.perf_counter() - began, sum(route.km for route in answer.routes)
@@ -102,7 +102,7 @@ def main():
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
         incident = write_city(options.extract, scratch / "city", STOPS, TRUCKS, 300, shift_hours=4)
-        DeliveryPlanner(incident).warm_up()
+        DeliveryPlanner(incident).solver.warm_up()
         with (
             Broker(scratch) as broker,
             Server([scratch / "city"], scratch, broker.address) as server,

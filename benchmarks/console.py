@@ -24,8 +24,8 @@ from benchmarks.console_incident import ID, START, first_reports, write_incident
 from benchmarks.measures import print_table
 from schemas.journal import ENTRY
 from stream_app.drivers.sqlite_journal import FILE_NAME
-from stream_app.engine.fleet.legs import Leg, point_at
 from stream_app.intake.folder import read_incident
+from stream_app.state.fleet.legs import Leg, point_at
 from tests.support.browser import Watched, chromium
 from tests.support.processes import Server
 

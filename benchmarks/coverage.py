@@ -14,12 +14,12 @@ from benchmarks.curves import SHAPES, curves
 from benchmarks.measures import print_table
 from solvers.pods.exact import solve_exactly
 from stream_app.drivers.replay import Replay, replay
-from stream_app.engine.calendar import Calendar
-from stream_app.engine.planners.pods.adapter import PodPlanner
-from stream_app.engine.planners.pods.policies import Hindsight, PaperRule
 from stream_app.intake.folder import read_incident
 from stream_app.intake.logs import read_log
+from stream_app.planners.pods.planner import PodPlanner
+from stream_app.planners.pods.policies import Hindsight, PaperRule
 from stream_app.reports.summary import Summary
+from stream_app.state.calendar import Calendar
 
 AS_THE_COMMAND_DOES, ONCE_A_DAY = timedelta(minutes=10), timedelta(hours=1)
 
@@ -119,7 +119,7 @@ def main():
     logs = {
         p.stem: read_log(p, incident).events for p in sorted(arguments.folder.glob("logs/*.jsonl"))
     }
-    PodPlanner(incident).warm_up()
+    PodPlanner(incident).solver.warm_up()
     header = ["Log", "Paper", "Default", "% of hindsight", "Replay", "Hindsight", "Solve"]
     rows = (given_log(incident, *log, arguments.mip_seconds) for log in logs.items())
     print_table([*header, "MIP", "Bound", "Gap"], rows)

@@ -14,9 +14,9 @@ from benchmarks.city import bridges_in_use, demand, report, write_city
 from benchmarks.measures import print_table
 from stream_app.cli.simulate import Rehearsal
 from stream_app.drivers.replay import Replay
-from stream_app.engine.planners.delivery.adapter import DeliveryPlanner
-from stream_app.engine.planners.delivery.board import Board
-from stream_app.engine.planners.delivery.writing import answer_of
+from stream_app.planners.delivery.planner import DeliveryPlanner
+from stream_app.planners.delivery.problem import Board
+from stream_app.planners.delivery.writing import answer_of
 
 STOPS, TRUCKS = 150, 6
 CLOSURE_MINUTES, BREAKDOWN_MINUTE = (40, 70, 100, 160), 90
@@ -46,9 +46,9 @@ class Unrevised(DeliveryPlanner):
             )
         return answer_of(board, self._fleet, travel, routes)
 
-    def faults(self, part, situation, plan):
+    def violations(self, part, situation, plan):
         """It may run over its shifts, but is held to the roads like any other."""
-        return self._fleet.check.faults(part.routes, situation)
+        return self._fleet.check.violations(part.routes, situation)
 
 
 def script_for(incident, seed):

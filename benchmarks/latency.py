@@ -24,11 +24,11 @@ from solvers.pods import coverage
 from solvers.roads.matching import Matcher
 from solvers.stop import Steps
 from stream_app.drivers.replay import Replay
-from stream_app.engine.calendar import Calendar
-from stream_app.engine.planners.pods.adapter import PodPlanner
-from stream_app.engine.planners.pods.covering import Covering
 from stream_app.intake.folder import read_incident
 from stream_app.intake.logs import read_log
+from stream_app.planners.pods.covering import CoverageSolver
+from stream_app.planners.pods.planner import PodPlanner
+from stream_app.state.calendar import Calendar
 from tests.support.processes import Broker, Server
 
 # The day, and the minutes since it began. Its reports are in by minute 57; PODs open at 60.
@@ -53,7 +53,7 @@ def inputs_for(incident, events, plan):
     run = Replay(incident, clock=lambda: events[-1].time)
     run.receive(events)
     run.state.plan = plan
-    return run.engine.due()[0].task.inputs
+    return run.engine.start_jobs()[0].task.inputs
 
 
 class Feed:
@@ -93,7 +93,9 @@ def bridge_in_use(incident, covering, feed, draws):
     """A bridge whose closure lengthens or cuts a trip in the standing plan, if any does."""
     plan = feed.plan
     inputs = inputs_for(incident, feed.events, plan)
-    layout = covering.board.layout(PodPlanner(incident).recall(plan), covering.board.frame(inputs))
+    layout = covering.board.layout(
+        PodPlanner(incident).answer_from_plan(plan), covering.board.frame(inputs)
+    )
     places = np.flatnonzero(layout.site[: len(incident.places)] >= 0)
     roads_over = Matcher(incident).roads_over
 
@@ -114,7 +116,7 @@ def made(incident, when, fields):
 
 
 async def measure(incident, log, address, pairs):
-    samples, draws, covering = [], random.Random(1), Covering(incident)
+    samples, draws, covering = [], random.Random(1), CoverageSolver(incident)
     async with (
         AIOKafkaProducer(bootstrap_servers=address) as producer,
         AIOKafkaConsumer(
@@ -157,12 +159,12 @@ def from_scratch(incident, sample, seed):
     """Distances, plus the shortest search that matches the live plan. Failed tries are free."""
     inputs = inputs_for(incident, sample.events, sample.before)
     started = time.perf_counter()
-    covering = Covering(incident)
+    covering = CoverageSolver(incident)
     frame = covering.board.frame(inputs)
     problem = covering.problem(frame)
     set_up = time.perf_counter() - started
     published = coverage.repair(
-        problem, covering.board.layout(PodPlanner(incident).recall(sample.after), frame)
+        problem, covering.board.layout(PodPlanner(incident).answer_from_plan(sample.after), frame)
     )
     for steps in LADDER:
         started = time.perf_counter()
@@ -199,7 +201,7 @@ def main():
     ):
         samples = asyncio.run(measure(incident, log, broker.address, arguments.pairs))
         memory = peak_megabytes(server.process.pid)
-    Covering(incident).warm_up()
+    CoverageSolver(incident).warm_up()
     for seed, sample in enumerate(samples):
         from_scratch(incident, sample, seed)
 

@@ -26,7 +26,7 @@ from solvers.roads.router import Way
 from solvers.roads.travel import Matrix, Travel
 from solvers.stop import Steps
 from stream_app.drivers.replay import Replay
-from stream_app.engine.planners.delivery.adapter import DeliveryPlanner
+from stream_app.planners.delivery.planner import DeliveryPlanner
 from stream_app.service.deadline import Seconds
 
 SETS = ("cvrp_x", "mdvrp_cordeau", "split_delivery", "multitrip")
@@ -71,10 +71,10 @@ def planner_routes(instance, seconds):
         },
     )
     planner = DeliveryPlanner(incident, PlaneTravel(instance))
-    (job,) = Replay(incident, [planner]).engine.due()
+    (job,) = Replay(incident, [planner]).engine.start_jobs()
     return [
         (int(r.stops[0].at), [[(int(s.at), s.people) for s in r.stops if s.action == "deliver"]])
-        for r in planner.search(job.task.inputs, None, 1, stop).routes
+        for r in planner.solver.search(job.task.inputs, None, 1, stop).routes
     ]
 
 

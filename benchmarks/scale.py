@@ -14,11 +14,11 @@ from statistics import median
 
 from benchmarks.measures import peak_megabytes, print_table
 from schemas.incident import Road
-from stream_app.engine.calendar import Calendar
 from stream_app.intake.files import read_table
 from stream_app.intake.folder import read_incident
 from stream_app.intake.logs import read_log
 from stream_app.simulation.tables import write_table
+from stream_app.state.calendar import Calendar
 from tests.support.processes import Server, eventually
 
 DEGREES_APART = 3

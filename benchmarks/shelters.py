@@ -18,7 +18,7 @@ from benchmarks.highs import gap, loaded, shown, solved, verdict
 from benchmarks.measures import print_table
 from solvers.shelters.exact import four_index_model, loop_model
 from solvers.stop import Steps
-from stream_app.engine.planners.shelters.adapter import SEARCH_STEPS
+from stream_app.planners.shelters.planner import SEARCH_STEPS
 
 BUDGETS, TRUCKS, SECONDS = range(100_000, 350_001, 50_000), range(4, 8), 5
 LOOPS_IN_ALL = 45  # More than the plans with the most loops have.

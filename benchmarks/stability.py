@@ -13,8 +13,8 @@ from benchmarks.city import demand, write_city
 from benchmarks.measures import print_table
 from solvers.stop import Steps
 from stream_app.drivers.replay import Replay
-from stream_app.engine.fleet.changes import work_of
-from stream_app.engine.planners.delivery.adapter import DeliveryPlanner
+from stream_app.planners.delivery.planner import DeliveryPlanner
+from stream_app.planners.fleet.changes import work_of
 
 STOPS, TRUCKS = 300, 30
 
@@ -42,11 +42,11 @@ def main():
     for seed, place in enumerate(places[STOPS:]):
         before = run.state.plan.routes
         run.receive([demand(incident, place, 0, draws)])
-        inputs = planner.observe(run.engine.situation(), run.state.plan)
-        afresh = planner.observe(run.engine.situation(), None)
+        inputs = planner.read_inputs(run.engine.situation(), run.state.plan)
+        afresh = planner.read_inputs(run.engine.situation(), None)
         free = min(
             (
-                planner.search(each, None, seed, Steps(planner.search_steps)).routes
+                planner.solver.search(each, None, seed, Steps(planner.search_steps)).routes
                 for each in (inputs, afresh)
             ),
             key=lambda routes: sum(route.km for route in routes),

@@ -6,7 +6,9 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from stream_app.simulation.examples import write_example
+from tests.support.desk import Desk
 from tests.support.processes import ROOT, Broker
+from tests.support.valley import valley
 
 settings.register_profile(
     "seeded",
@@ -57,6 +59,19 @@ def arkansas_case():
     if not folder.is_dir():
         pytest.skip("The Arkansas case is not here; set RELIEF_CASES to the folder that holds it.")
     return folder
+
+
+@pytest.fixture
+def desk(tmp_path):
+    made = []
+
+    def make(planners=None, may_fail=False, **options):
+        new = Desk(valley(tmp_path / str(len(made)), **options), planners)
+        made.append((new, may_fail))
+        return new
+
+    yield make
+    assert not [each.failures for each, may_fail in made if each.failures and not may_fail]
 
 
 @pytest.fixture

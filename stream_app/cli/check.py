@@ -11,10 +11,10 @@ from schemas.incident import Incident, VehicleJob
 from stream_app.cli.offline import log_in, raise_failures, stop_after
 from stream_app.cli.terminal import show, show_table, working
 from stream_app.drivers.replay import snapshot
-from stream_app.engine.wording import count
 from stream_app.errors import BadInputError
 from stream_app.intake.explain import unknown_id
 from stream_app.reports.summary import plan_figures, readable
+from stream_app.state.wording import count
 
 
 def describe(incident: Incident, path: Path | None, as_json: bool) -> None:

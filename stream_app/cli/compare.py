@@ -8,7 +8,7 @@ from schemas.events import Event
 from schemas.incident import Incident
 from stream_app.cli.terminal import say, working
 from stream_app.drivers.replay import Replay, replay
-from stream_app.engine.planner import Planner
+from stream_app.planners.interface import Planner
 from stream_app.reports.summary import Summary
 
 _POLICIES = ("default", "paper", "hindsight")

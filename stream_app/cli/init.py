@@ -12,13 +12,13 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from schemas.incident import Vehicle
 from stream_app.cli.terminal import show, working
 from stream_app.drivers.replay import snapshot
-from stream_app.engine.wording import count
 from stream_app.errors import BadInputError
 from stream_app.intake.explain import quote
 from stream_app.intake.folder import read_incident
 from stream_app.intake.roads.starter import places_on, sites_in, stand_ins
 from stream_app.intake.roads.street_map import MAP_FILES, read_street_map
 from stream_app.simulation.tables import write_table
+from stream_app.state.wording import count
 
 _TRUCKS, _TRUCK_PEOPLE = 3, 300
 _SETTINGS = """\

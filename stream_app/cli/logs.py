@@ -6,10 +6,10 @@ from pathlib import Path
 from schemas.events import event_json
 from schemas.incident import Incident
 from stream_app.cli.terminal import output_to, progress_bar, say
-from stream_app.engine.wording import count
 from stream_app.errors import BadInputError
 from stream_app.intake.folder import read_incident
 from stream_app.intake.logs import Log, read_logs
+from stream_app.state.wording import count
 
 _MOST_REASONS_SHOWN = 10
 PLAIN_PROGRESS_EVERY = 100_000

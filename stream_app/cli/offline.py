@@ -24,17 +24,17 @@ from stream_app.cli.terminal import (
     working,
 )
 from stream_app.drivers.replay import Replay, replay, snapshot
-from stream_app.engine.calendar import Calendar
-from stream_app.engine.planner import Planner
-from stream_app.engine.planners import planners_for
-from stream_app.engine.wording import count
 from stream_app.errors import BadInputError, ReliefError
 from stream_app.intake.changes import parse_change
 from stream_app.intake.folder import read_incident
 from stream_app.intake.logs import Log
+from stream_app.planners.interface import Planner
+from stream_app.planners.registry import planners_for
 from stream_app.reports.replay import ReplayReport
 from stream_app.reports.summary import Summary, day_rows
 from stream_app.service.deadline import Seconds
+from stream_app.state.calendar import Calendar
+from stream_app.state.wording import count
 
 _MOST_EVENTS_COMPARED = 50_000
 
@@ -78,7 +78,7 @@ def planners_under(
         return planners_for(incident)
     if incident.settings.pods is None or incident.settings.pods.objective != "coverage":
         raise BadInputError(f"--policy {policy}: is for the coverage objective of [pods]")
-    from stream_app.engine.planners.pods.policies import Hindsight, PaperRule
+    from stream_app.planners.pods.policies import Hindsight, PaperRule
 
     pods = PaperRule(incident, seed) if policy == "paper" else Hindsight(incident, seed, events)
     return [pods if each.name == pods.name else each for each in planners_for(incident)]

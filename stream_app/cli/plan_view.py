@@ -7,7 +7,7 @@ from schemas.incident import Incident
 from schemas.plan import Plan, PodPlan
 from schemas.routes import Route, RouteStop
 from stream_app.cli.terminal import results, show, show_as_json, show_table, unfailing
-from stream_app.engine.wording import count, label, people
+from stream_app.state.wording import count, label, people
 
 _MOST_CHANGES = 3
 _MOST_PLACES = 10

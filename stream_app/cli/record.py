@@ -9,9 +9,9 @@ from stream_app.cli.terminal import output_to, say
 from stream_app.drivers import sqlite_journal
 from stream_app.drivers.kafka import client as kafka
 from stream_app.drivers.kafka.cluster import Cluster
-from stream_app.engine.wording import count
 from stream_app.errors import BadInputError
 from stream_app.intake.explain import quote
+from stream_app.state.wording import count
 from stream_app.web import client as http
 
 _PROGRESS_EVERY = 50_000

@@ -14,7 +14,6 @@ from typing import Any
 from stream_app.cli.terminal import progress_bar, say
 from stream_app.drivers.kafka import client as kafka
 from stream_app.drivers.kafka.cluster import Cluster
-from stream_app.engine.wording import count
 from stream_app.errors import BadInputError
 from stream_app.intake.batches import Item
 from stream_app.intake.gate import model_for
@@ -22,6 +21,7 @@ from stream_app.intake.reading.grids import Expected
 from stream_app.intake.reading.records import records
 from stream_app.intake.reading.source import Source
 from stream_app.simulation.pacing import paced
+from stream_app.state.wording import count
 from stream_app.web import client as http
 
 _DURATION = re.compile(r"(?P<amount>[+-]?\d{1,9}(\.\d+)?)(?P<unit>[smhd])")

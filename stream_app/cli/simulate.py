@@ -11,11 +11,11 @@ from schemas.plan import Plan
 from stream_app.cli.offline import log_in, raise_failures
 from stream_app.cli.terminal import WARMING_UP, output_to, say, working
 from stream_app.drivers.replay import Replay
-from stream_app.engine.planner import Planner
-from stream_app.engine.wording import count
 from stream_app.intake.folder import read_incident
+from stream_app.planners.interface import Planner
 from stream_app.simulation.exercise import TICK, Exercise
 from stream_app.simulation.scenario import draw_events, read_scenario
+from stream_app.state.wording import count
 
 _SEARCH_EVERY = timedelta(hours=1)
 

@@ -9,11 +9,11 @@ from typing import Any
 from schemas.events import Subject
 from schemas.incident import Incident
 from schemas.journal import Entry, FolderEntry, PlanEntry
+from stream_app.console.compressed import Compressed
 from stream_app.console.exports import Selection, export
-from stream_app.console.parcels import Parcel
 from stream_app.console.scene import Scene, brief_of, closed_sites, scene_of
 from stream_app.drivers.readers import JournalReader
-from stream_app.engine.state import SAFETY_TYPES, Report, State
+from stream_app.state.fold import SAFETY_TYPES, Report, State
 
 _READING_SECONDS = 1.0  # At one go, so that a long journal cannot hold up a sheet.
 # Only these can make the fold refuse a plan, so the others need not be kept.
@@ -55,7 +55,7 @@ class Archive:
         asyncio.run(self._read_on(index, None))
         return index.briefs[after:]
 
-    def scene(self, incident: str, version: int) -> Parcel | None:
+    def scene(self, incident: str, version: int) -> Compressed | None:
         index = self._indexes[incident]
         if version > len(index.plans):
             asyncio.run(self._read_on(index, version))
@@ -65,9 +65,11 @@ class Archive:
         entry = asyncio.run(self._entry_at(incident, position))
         assert isinstance(entry, PlanEntry)
         scene = scene_of(index.incident, entry.plan, index.requests)
-        return Parcel.of(scene.model_copy(update={"closed_sites": closed}).encoded())
+        return Compressed.of(scene.model_copy(update={"closed_sites": closed}).encoded())
 
-    def export(self, incident: str, scene: Parcel, name: str, selection: Selection) -> Parcel:
+    def export(
+        self, incident: str, scene: Compressed, name: str, selection: Selection
+    ) -> Compressed:
         whole = Scene.model_validate_json(scene.content)
         return export(self._indexes[incident].incident, whole, name, selection)
 

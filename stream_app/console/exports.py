@@ -12,12 +12,12 @@ from xml.etree import ElementTree
 from schemas.incident import Incident
 from schemas.plan import PodPlan
 from stream_app.cells import as_cell
-from stream_app.console.parcels import Parcel
+from stream_app.console.compressed import Compressed
 from stream_app.console.scene import Scene
 from stream_app.console.sheets import Selection as Selection
 from stream_app.console.sheets import sheets_page
-from stream_app.engine.fleet.geojson import routes_geojson
-from stream_app.engine.wording import label
+from stream_app.state.fleet.geojson import routes_geojson
+from stream_app.state.wording import label
 
 Row = dict[str, Any]
 
@@ -73,7 +73,7 @@ _TABLES: dict[str, tuple[Callable[[Incident, Scene, Selection], Iterable[Row]], 
 NAMES = (*_TABLES, "plan.geojson", "routes.gpx", "sheets.html")
 
 
-def export(incident: Incident, scene: Scene, name: str, selection: Selection) -> Parcel:
+def export(incident: Incident, scene: Scene, name: str, selection: Selection) -> Compressed:
     if name in _TABLES:
         rows, columns = _TABLES[name]
         text = io.StringIO()
@@ -82,14 +82,14 @@ def export(incident: Incident, scene: Scene, name: str, selection: Selection) ->
         for row in rows(incident, scene, selection):
             writer.writerow({column: as_cell(value) for column, value in row.items()})
         # Without the mark, Excel reads names in the machine's own code page.
-        return Parcel.of(text.getvalue().encode("utf-8-sig"), "text/csv; charset=utf-8")
+        return Compressed.of(text.getvalue().encode("utf-8-sig"), "text/csv; charset=utf-8")
     if name == "plan.geojson":
         content = json.dumps(_geojson(incident, scene, selection)).encode()
-        return Parcel.of(content, "application/geo+json")
+        return Compressed.of(content, "application/geo+json")
     if name == "routes.gpx":
-        return Parcel.of(_gpx(incident, scene, selection), "application/gpx+xml")
+        return Compressed.of(_gpx(incident, scene, selection), "application/gpx+xml")
     page = sheets_page(incident, scene.plan, selection)
-    return Parcel.of(page.encode(), "text/html; charset=utf-8")
+    return Compressed.of(page.encode(), "text/html; charset=utf-8")
 
 
 def _geojson(incident: Incident, scene: Scene, selection: Selection) -> dict[str, Any]:

@@ -9,12 +9,12 @@ from typing import Any
 from schemas.events import Assessment, Casualty, Demand, Event, SiteReport
 from schemas.incident import Incident
 from schemas.overrides import FORMS, Override
-from stream_app.engine.calendar import Calendar
-from stream_app.engine.overrides import describe
-from stream_app.engine.state import Report, State
-from stream_app.engine.wording import label, people
 from stream_app.errors import BadInputError
 from stream_app.intake.gate import Gate
+from stream_app.state.calendar import Calendar
+from stream_app.state.fold import Report, State
+from stream_app.state.overrides import describe
+from stream_app.state.wording import label, people
 from stream_app.web.access import OPERATORS_IDS
 
 _TICK = timedelta(milliseconds=1)

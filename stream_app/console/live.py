@@ -12,15 +12,15 @@ from pydantic_core import to_json
 from schemas.incident import Incident
 from schemas.journal import Rejection
 from stream_app.console.archive import Archive
-from stream_app.console.atlas import atlas_json
-from stream_app.console.back_room import BackRoom
+from stream_app.console.compressed import Compressed
 from stream_app.console.filing import standing_actions
-from stream_app.console.parcels import Parcel
+from stream_app.console.incident_data import atlas_json
 from stream_app.console.scene import scene_of
 from stream_app.console.sightings import sightings
-from stream_app.engine.state import State
+from stream_app.service.background_process import BackgroundProcess
 from stream_app.service.driver import Driver
 from stream_app.service.service import Service, wall_time
+from stream_app.state.fold import State
 
 _SHORTEST_REST_SECONDS, _LONGEST_REST_SECONDS = 0.4, 3.0
 _REST_AFTER_WORK = 60  # So the consoles take under 2% of the event loop's time.
@@ -37,16 +37,16 @@ class Feed:
         incident: Incident,
         service: Service,
         driver: Driver,
-        archive: BackRoom,
+        archive: BackgroundProcess,
         follows_events: bool,
     ) -> None:
         self.incident, self.follows_events = incident, follows_events
         self._service, self._driver, self._archive = service, driver, archive
         self._started = wall_time().isoformat()
         self._shared: dict[object, asyncio.Future[Any]] = {}
-        self._atlas: Parcel | None = None
-        self._status: Parcel | None = None
-        self._scenes: dict[int, Parcel] = {}
+        self._atlas: Compressed | None = None
+        self._status: Compressed | None = None
+        self._scenes: dict[int, Compressed] = {}
         self._briefs: list[dict[str, Any]] = []
         self._worded: list[dict[str, Any]] = []
         self._rejections: deque[Rejection] = deque(maxlen=_REJECTIONS_KEPT)
@@ -75,20 +75,20 @@ class Feed:
     def look_again(self) -> None:
         self._next_status = 0
 
-    async def atlas(self) -> Parcel:
-        async def make() -> Parcel:
-            return await asyncio.to_thread(lambda: Parcel.of(atlas_json(self.incident)))
+    async def atlas(self) -> Compressed:
+        async def make() -> Compressed:
+            return await asyncio.to_thread(lambda: Compressed.of(atlas_json(self.incident)))
 
         self._atlas = parcel = self._atlas or await self._once("atlas", make)
         return parcel
 
-    async def status(self) -> Parcel:
+    async def status(self) -> Compressed:
         if self._status is None or time.monotonic() >= self._next_status:
             await self._once("status", self._look)
         assert self._status is not None
         return self._status
 
-    async def scene(self, version: int) -> Parcel | None:
+    async def scene(self, version: int) -> Compressed | None:
         """The last few are at hand, and the others come from the journal."""
         if version in self._scenes:
             return self._scenes[version]
@@ -96,8 +96,8 @@ class Feed:
             return None
         if version == plan.version and self.state:
             content = scene_of(self.incident, plan, self.state.standing).encoded()
-            return await asyncio.to_thread(Parcel.of, content)
-        scene: Parcel | None = await self._once(
+            return await asyncio.to_thread(Compressed.of, content)
+        scene: Compressed | None = await self._once(
             ("scene", version), lambda: self._from_archive(Archive.scene, version)
         )
         return scene
@@ -126,7 +126,7 @@ class Feed:
         for brief in worded[:-_BRIEFS_IN_WORDS] + [brief for brief in more if not brief["texts"]]:
             del brief["texts"], brief["cause"]
 
-    def _remember(self, version: int, scene: Parcel) -> None:
+    def _remember(self, version: int, scene: Compressed) -> None:
         self._scenes[version] = scene
         if len(self._scenes) > _SCENES_KEPT:
             del self._scenes[next(iter(self._scenes))]
@@ -152,8 +152,8 @@ class Feed:
             scene = scene_of(self.incident, plan, state.standing).encoded()
         rest = _REST_AFTER_WORK * (time.thread_time() - spent)
         if plan and scene:
-            self._remember(plan.version, await asyncio.to_thread(Parcel.of, scene))
-        self._status = await asyncio.to_thread(Parcel.of, content)
+            self._remember(plan.version, await asyncio.to_thread(Compressed.of, scene))
+        self._status = await asyncio.to_thread(Compressed.of, content)
         self._next_status = began + min(max(rest, _SHORTEST_REST_SECONDS), _LONGEST_REST_SECONDS)
 
     def _facts(self, state: State | None, behind_seconds: float) -> dict[str, Any]:

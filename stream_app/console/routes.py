@@ -10,19 +10,19 @@ from pydantic import ValidationError
 from schemas.journal import EventEntry, Rejection
 from stream_app.console import assets, exports, sign_in
 from stream_app.console.archive import Archive
-from stream_app.console.back_room import BackRoom
+from stream_app.console.compressed import Compressed
 from stream_app.console.filing import stamped
 from stream_app.console.live import Feed
-from stream_app.console.parcels import Parcel
 from stream_app.console.posts import json_in
 from stream_app.console.what_if import Moment, Question, Sandbox
 from stream_app.drivers.readers import JournalReader
-from stream_app.engine.state import State
 from stream_app.errors import BadInputError, ReliefError, TooLargeError
 from stream_app.intake.explain import explain, unknown_id
 from stream_app.intake.gate import Gate
+from stream_app.service.background_process import BackgroundProcess
 from stream_app.service.driver import Driver
 from stream_app.service.service import Options, Service, wall_time
+from stream_app.state.fold import State
 from stream_app.web.access import HOLDER, Need, as_filed, needs, wants_the_page
 from stream_app.web.answers import too_many
 
@@ -70,8 +70,8 @@ class _Console:
         self, service: Service, driver: Driver, reader: JournalReader, options: Options
     ) -> None:
         self._service, self._driver, incidents = service, driver, service.incidents
-        self._archive = BackRoom(partial(Archive, incidents, reader))
-        self._sandbox = BackRoom(partial(Sandbox, incidents), _SANDBOX_IDLE_SECONDS)
+        self._archive = BackgroundProcess(partial(Archive, incidents, reader))
+        self._sandbox = BackgroundProcess(partial(Sandbox, incidents), _SANDBOX_IDLE_SECONDS)
         self._is_trying = False
         self._feeds = {
             name: Feed(incident, service, driver, self._archive, options.follow_events)
@@ -80,7 +80,7 @@ class _Console:
         clock = None if options.follow_events else wall_time
         self._gate = Gate(incidents.values(), clock, max(options.ahead_minutes, 1))
         service.admission.on_rejection = self._note_rejection
-        self._assets: dict[str, Parcel] = {}
+        self._assets: dict[str, Compressed] = {}
         self._policy = f"{_POLICY}; img-src 'self' data: {assets.tile_origins(incidents.values())}"
 
     async def close(self, _: web.Application) -> None:
@@ -142,7 +142,7 @@ class _Console:
                 raise web.HTTPNotFound(text=unknown_id(field, value, known, "known"))
         miles = request.query.get("units", incident.settings.console.units) == "miles"
         arguments = await self._scene(request), name, exports.Selection(vehicle, site, miles)
-        file: Parcel = await self._archive.call(
+        file: Compressed = await self._archive.call(
             _EXPORT_SECONDS, Archive.export, incident.id, *arguments
         )
         if name == "sheets.html":
@@ -183,7 +183,7 @@ class _Console:
                 stamped(self._gate, feed.incident, fields, moment.now, state)
                 for fields in question.events
             ]
-            answer: Parcel = await self._sandbox.call(
+            answer: Compressed = await self._sandbox.call(
                 _WHAT_IF_SECONDS, Sandbox.answer, name, moment, question, events
             )
         finally:
@@ -195,14 +195,16 @@ class _Console:
         for feed in [self._feeds[incident]] if incident in self._feeds else self._feeds.values():
             feed.note_rejection(refused)
 
-    async def _asset(self, name: str) -> Parcel:
+    async def _asset(self, name: str) -> Compressed:
         if name not in self._assets:
             path = assets.files()[name]
             kind = f"{assets.CONTENT_TYPES[path.suffix]}; charset=utf-8"
-            self._assets[name] = await asyncio.to_thread(lambda: Parcel.of(path.read_bytes(), kind))
+            self._assets[name] = await asyncio.to_thread(
+                lambda: Compressed.of(path.read_bytes(), kind)
+            )
         return self._assets[name]
 
-    async def _scene(self, request: web.Request) -> Parcel:
+    async def _scene(self, request: web.Request) -> Compressed:
         version = int(request.match_info["version"])
         if not (scene := await self._feed(request).scene(version)):
             raise web.HTTPNotFound(text=f"this worker has no plan {version}")

@@ -12,8 +12,8 @@ from schemas.events import SiteReport, Subject
 from schemas.incident import Incident
 from schemas.plan import Change, Plan
 from solvers.roads.geometry import unit_vectors
-from stream_app.engine.requests import point_of
-from stream_app.engine.state import Report
+from stream_app.state.fold import Report
+from stream_app.state.requests import point_of
 
 _MOST_CHANGES, _CHANGES_IN_BRIEF = 200, 4
 # These come by the hundred, and would bury the closure or the new POD that caused them.

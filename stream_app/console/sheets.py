@@ -12,8 +12,8 @@ from schemas.paths import paths_on
 from schemas.plan import Plan, PodPlan, PodSite
 from schemas.routes import Route, RouteStop
 from schemas.supply_plan import SupplySite
-from stream_app.engine.calendar import Calendar
-from stream_app.engine.wording import label, listed, people
+from stream_app.state.calendar import Calendar
+from stream_app.state.wording import label, listed, people
 
 _KM_A_MILE = 1.609344
 _WORK = {"pickup": "Pick up", "dropoff": "Drop off"}

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 from schemas.events import Position, Subject, Visit
 from schemas.incident import Incident
-from stream_app.engine.requests import point_of
-from stream_app.engine.state import Report
+from stream_app.state.fold import Report
+from stream_app.state.requests import point_of
 
 
 def sightings(

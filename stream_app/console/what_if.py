@@ -15,18 +15,18 @@ from schemas.journal import EventEntry
 from schemas.plan import Plan, plan_json
 from schemas.stored import read_event
 from solvers.stop import Steps
-from stream_app.console.atlas import levers
-from stream_app.console.parcels import Parcel
+from stream_app.console.compressed import Compressed
+from stream_app.console.incident_data import levers
 from stream_app.console.scene import scene_of
 from stream_app.drivers.replay import Replay
 from stream_app.engine.causes import general_changes
 from stream_app.engine.engine import Engine
 from stream_app.engine.jobs import Failure, Job
-from stream_app.engine.planners import planners_for
-from stream_app.engine.situation import Situation
 from stream_app.errors import BadInputError, ReliefError
 from stream_app.intake.explain import explain, unknown_id
+from stream_app.planners.registry import planners_for
 from stream_app.service.deadline import Seconds
+from stream_app.state.situation import Situation
 
 _SEARCH_SECONDS = 4
 _REPORTS_A_TURN = 100
@@ -74,7 +74,7 @@ class Sandbox:
 
     def answer(
         self, name: str, moment: Moment, question: Question, events: Sequence[Event]
-    ) -> Parcel:
+    ) -> Compressed:
         live = Plan.model_validate_json(moment.plan)
         incident = _changed(self._incidents[name], question, live)
         run = _Trial(incident, moment, live, events)
@@ -86,7 +86,7 @@ class Sandbox:
         changes += [c for planner in planners_for(incident) for c in planner.changes(live, plan)]
         update = {"version": live.version, "cause": "", "changes": tuple(changes)}
         scene = scene_of(incident, plan.model_copy(update=update), run.state.standing)
-        return Parcel.of(scene.encoded())
+        return Compressed.of(scene.encoded())
 
 
 def _changed(incident: Incident, question: Question, live: Plan) -> Incident:

@@ -15,10 +15,10 @@ from pathlib import Path
 from schemas.events import Event
 from schemas.journal import Entry, EventEntry, Rejection
 from stream_app.drivers.sqlite_journal import Checkpoint, Packed, SqliteJournal, packed, read_events
-from stream_app.engine.state import Ledger
 from stream_app.service.driver import StorageError
-from stream_app.service.lull import wait_out
+from stream_app.service.report_hold import wait_out
 from stream_app.service.service import Service
+from stream_app.state.fold import JournalState
 
 MOST_WAITING_EVENTS = 50_000
 _PACKED_A_TURN = 200
@@ -40,7 +40,7 @@ class EmbeddedDriver:
     def __init__(self, service: Service, folder: Path) -> None:
         self._service = service
         self._folder = folder
-        self._ledger = Ledger()
+        self._journal_state = JournalState()
         self._writer: asyncio.Task[None] | None = None
         self._open = False
         self._next = _Group()
@@ -53,7 +53,7 @@ class EmbeddedDriver:
     async def start(self) -> None:
         journal = SqliteJournal(self._folder)
         try:
-            self._ledger = Ledger(journal.state_rows())
+            self._journal_state = JournalState(journal.state_rows())
             for position, entry in journal.after_state():
                 self._fold(position, entry)
         except BaseException:
@@ -62,7 +62,7 @@ class EmbeddedDriver:
         self._open = True
         self._writer = self._service.watched(asyncio.create_task(self._keep_writing(journal)))
         for incident in self._service.incidents:
-            self._service.own(incident, self._ledger.states[incident], self)
+            self._service.own(incident, self._journal_state.states[incident], self)
         self._trouble = None
 
     async def stop(self) -> None:
@@ -124,7 +124,7 @@ class EmbeddedDriver:
         self._writing, self._write_began = len(group.entries), time.monotonic()
         checkpoint = None
         if not self._open or self._write_began > self._saved_at + _CHECKPOINT_SECONDS:
-            checkpoint = Checkpoint(self._ledger.position, self._unsaved)
+            checkpoint = Checkpoint(self._journal_state.position, self._unsaved)
         try:
             if self._trouble and not group.entries:  # A service that is not ready may get no calls.
                 await asyncio.to_thread(journal.try_the_disk)
@@ -141,7 +141,7 @@ class EmbeddedDriver:
         group.trouble = self._trouble = None
 
     def _fold(self, position: int, entry: Entry) -> None:
-        if effect := self._ledger.fold(position, entry):
+        if effect := self._journal_state.fold(position, entry):
             self._unsaved[effect.row] = position
             if effect.obsolete_row:
                 self._unsaved[effect.obsolete_row] = None

@@ -10,12 +10,12 @@ from schemas.incident import Incident
 from schemas.journal import Entry, EventEntry
 from schemas.plan import Plan
 from solvers.stop import Stop
-from stream_app.engine.calendar import Calendar
 from stream_app.engine.engine import Engine, Outcome
 from stream_app.engine.jobs import Effort, Failure, Job
-from stream_app.engine.planner import Planner
-from stream_app.engine.planners import planners_for
-from stream_app.engine.state import State
+from stream_app.planners.interface import Planner
+from stream_app.planners.registry import planners_for
+from stream_app.state.calendar import Calendar
+from stream_app.state.fold import State
 
 
 class Replay:
@@ -37,7 +37,7 @@ class Replay:
 
     def warm_up(self) -> None:
         for planner in self._planners.values():
-            planner.warm_up()
+            planner.solver.warm_up()
 
     def append(self, entry: Entry) -> bool:
         self._position += 1
@@ -56,14 +56,14 @@ class Replay:
 
     def settle(self, search: bool) -> Iterator[Plan]:
         """Solves until the plan reflects all that has been received."""
-        while jobs := self.engine.due(search):
+        while jobs := self.engine.start_jobs(search):
             yield from self._publish(self.engine.finish(*[(job, self.solve(job)) for job in jobs]))
-        yield from self._publish(self.engine.restate())
+        yield from self._publish(self.engine.refresh_plan())
 
     def from_scratch(self) -> Plan:
         """One plan, with each part straight from a full search."""
         unsearched, plans = set(self._planners), list[Plan]()
-        while unsearched and (jobs := self.engine.due(search=False)):
+        while unsearched and (jobs := self.engine.start_jobs(search=False)):
             answers = []
             for job in jobs:
                 effort: Effort = "search" if job.task.planner in unsearched else "repair"

@@ -10,9 +10,9 @@ from pydantic import ValidationError
 from schemas.events import Event
 from schemas.journal import FORMAT, Entry, EventEntry
 from schemas.stored import read_entry
-from stream_app.engine.state import fingerprint
 from stream_app.errors import ReliefError
 from stream_app.intake.explain import explain
+from stream_app.state.fold import fingerprint
 
 
 def parse_entry(content: bytes, where: str) -> Entry:

@@ -1,1 +1,1 @@
-"""The rules of the service. It does no I/O and reads no clock: drivers supply both."""
+"""Decides when to solve, and makes one plan of the answers. It knows no planner by name."""

@@ -16,10 +16,10 @@ from schemas.events import (
 )
 from schemas.incident import Incident
 from schemas.plan import Change, Plan
-from stream_app.engine.overrides import describe
-from stream_app.engine.situation import Situation
-from stream_app.engine.state import Report
-from stream_app.engine.wording import count, label, listed, people
+from stream_app.state.fold import Report
+from stream_app.state.overrides import describe
+from stream_app.state.situation import Situation
+from stream_app.state.wording import count, label, listed, people
 
 _MOST_EVENTS = 10
 _MOST_ROADS = 20

@@ -5,7 +5,7 @@ A driver folds the journal into the state, runs the jobs that `due` returns, han
 the engine again.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from typing import Any
@@ -16,16 +16,13 @@ from schemas.journal import PlanEntry
 from schemas.plan import Change, Notice, Plan
 from solvers.roads.matching import Matcher
 from stream_app.engine import causes
-from stream_app.engine.calendar import Calendar
+from stream_app.engine.bridge_repairs import RepairRanker
 from stream_app.engine.jobs import Effort, Failure, Job, Task
-from stream_app.engine.observer import Observer, is_news_to
-from stream_app.engine.planner import Part, Planner
-from stream_app.engine.repairs import RepairRanker
-from stream_app.engine.situation import Situation
-from stream_app.engine.state import Report, State
-
-# Wall time, or None to follow the events.
-Clock = Callable[[], datetime] | None
+from stream_app.planners.interface import Part, Planner
+from stream_app.state.calendar import Calendar, Clock
+from stream_app.state.fold import Report, State
+from stream_app.state.situation import Situation
+from stream_app.state.situation_reader import SituationReader, is_news_to
 
 _MOMENT = timedelta(seconds=10)
 _BOOKKEEPING = {"version", "as_of", "journal_position", "cause", "changes"}
@@ -60,7 +57,7 @@ class _Track:
     running: set[str] = field(default_factory=set)
 
     def is_outdated(self, inputs: Any, solved: Any) -> bool:
-        return solved is None or self.planner.outdates(inputs, solved)
+        return solved is None or self.planner.needs_new_solve(inputs, solved)
 
     def news(self, situation: Situation) -> list[Report]:
         return [
@@ -68,7 +65,7 @@ class _Track:
             for kind in sorted({*self.planner.reads, "withdrawal"})
             for report in situation.by_type[kind]
             if self.seen.get(report.event.subject) is not report
-            and (kind == "withdrawal" or self.planner.concerns(report.event))
+            and (kind == "withdrawal" or self.planner.reads_event(report.event))
         ]
 
 
@@ -81,7 +78,9 @@ class Engine:
         self._clock = clock
         self._calendar = Calendar(incident.settings)
         matcher = Matcher(incident)
-        self._observer = Observer(incident, matcher, {need for p in planners for need in p.needs})
+        self._reader = SituationReader(
+            incident, matcher, {need for p in planners for need in p.needs}
+        )
         self._repairs = RepairRanker(incident, matcher)
         plan = state.plan
         self._reflected = {
@@ -90,7 +89,7 @@ class Engine:
             if not is_news_to(plan, report)
         }
         self._tracks = {
-            p.name: _Track(p, dict(self._reflected), answer=plan and p.recall(plan))
+            p.name: _Track(p, dict(self._reflected), answer=plan and p.answer_from_plan(plan))
             for p in planners
         }
         self._read_types = {"casualty", "demand", "withdrawal"}.union(*(p.reads for p in planners))
@@ -126,7 +125,7 @@ class Engine:
     def busy(self) -> bool:
         return any(track.running for track in self._tracks.values())
 
-    def is_stirred_by(self, event_type: str) -> bool:
+    def should_replan_after(self, event_type: str) -> bool:
         return self._clock is None or event_type in self._read_types
 
     @property
@@ -140,7 +139,7 @@ class Engine:
     def is_quick(self, job: Job) -> bool:
         return job.task.effort == "repair" and not self._tracks[job.task.planner].planner.slow
 
-    def due(self, search: bool = True) -> list[Job]:
+    def start_jobs(self, search: bool = True) -> list[Job]:
         if all("repair" in track.running for track in self._tracks.values()):
             return []
         situation, plan, jobs = self.situation(), self.state.plan, []
@@ -148,7 +147,7 @@ class Engine:
         for name, track in self._tracks.items():
             if "repair" in track.running or track.planner.follows & unplanned:
                 continue
-            inputs = track.planner.observe(situation, plan)
+            inputs = track.planner.read_inputs(situation, plan)
             effort: Effort
             if (
                 track.is_outdated(inputs, track.done_for.get("repair"))
@@ -211,7 +210,7 @@ class Engine:
                 f"less what has become unsafe. {part.text}"
             )
             notice = Notice(kind="planner_failed", text=text)
-            salvaged = track.planner.salvage(current, self.state.plan)
+            salvaged = track.planner.fallback_section(current, self.state.plan)
             track.part = replace(salvaged, notices=(*salvaged.notices, notice))
             track.part_inputs = task.inputs
             track.unpublished = Job(task, current, self.state.plan, track.news(current))
@@ -219,15 +218,17 @@ class Engine:
 
         track.answer = answer if track.planner.uses_previous else None
         plan = self.state.plan
-        if job.situation.day != current.day or track.planner.hazards(part, current, plan):
+        if job.situation.day != current.day or track.planner.safety_violations(part, current, plan):
             track.done_for.pop("repair", None)
             track.overtaken = not track.overtaken
             if track.overtaken:
                 return None
             # Twice running: a stream of closures must not starve a slow planner for good.
-            part = track.planner.salvage(current, self._plan_with(track, part, job))
-            if track.planner.hazards(part, current, plan):  # It lacks what has been committed.
-                part = track.planner.salvage(current, plan)
+            part = track.planner.fallback_section(current, self._plan_with(track, part, job))
+            if track.planner.safety_violations(
+                part, current, plan
+            ):  # It lacks what has been committed.
+                part = track.planner.fallback_section(current, plan)
             job = replace(job, situation=current, plan=self.state.plan)
         else:
             track.overtaken, track.part_inputs, track.seen = (
@@ -238,7 +239,7 @@ class Engine:
         track.part, track.unpublished = part, job
         return None
 
-    def restate(self) -> Outcome:
+    def refresh_plan(self) -> Outcome:
         """Publishes what changed without changing any planner's inputs, such as a notice."""
         tracks = [
             t for t in self._tracks.values() if not (t.planner.slow and "repair" in t.running)
@@ -246,7 +247,9 @@ class Engine:
         if not tracks or any("repair" in track.running or not track.part for track in tracks):
             return Outcome()
         situation, plan = self.situation(), self.state.plan
-        if any(t.is_outdated(t.planner.observe(situation, plan), t.part_inputs) for t in tracks):
+        if any(
+            t.is_outdated(t.planner.read_inputs(situation, plan), t.part_inputs) for t in tracks
+        ):
             return Outcome()
         for track in tracks:
             track.seen = situation.reports
@@ -275,7 +278,7 @@ class Engine:
         else:
             reports = self.state.standing_before(self.next_wake())
             self._now = max([self._now, *(report.event.time for report in reports.values())])
-        return self._observer.situation(self.state, reports, self._now)
+        return self._reader.situation(self.state, reports, self._now)
 
     def _first_reflected(self, news: Sequence[Report]) -> list[Report]:
         first = [r for r in news if self._reflected.get(r.event.subject) is not r]
@@ -285,11 +288,11 @@ class Engine:
     @staticmethod
     def _checked_part(track: _Track, job: Job, answer: Any) -> Part | Failure:
         try:
-            part = track.planner.write(answer, job.situation, job.plan)
-            faults = track.planner.faults(part, job.situation, job.plan)
+            part = track.planner.section_from_answer(answer, job.situation, job.plan)
+            violations = track.planner.violations(part, job.situation, job.plan)
         except Exception as error:  # An answer can be wrong in any way.
             return Failure(f"Its answer could not be read: {error!r}")
-        return Failure(f"The check refused its answer: {faults[0]}") if faults else part
+        return Failure(f"The check refused its answer: {violations[0]}") if violations else part
 
     def _entry(
         self, basis: Situation, current: Situation, news: Sequence[Report], prompts: list[str]
@@ -356,16 +359,20 @@ class Engine:
         planner, part, plan = track.planner, track.part, with_upstream(self.state.plan)
         job, track.unpublished = track.unpublished, None
         if part is None:
-            return planner.salvage(basis, plan) if getattr(plan, planner.name, None) else Part({})
+            return (
+                planner.fallback_section(basis, plan)
+                if getattr(plan, planner.name, None)
+                else Part({})
+            )
         if job and job.situation is basis and not upstream:
             return part
-        inputs = planner.observe(basis, with_upstream(job.plan) if job else plan)
+        inputs = planner.read_inputs(basis, with_upstream(job.plan) if job else plan)
         if track.is_outdated(inputs, track.part_inputs):
             plan = with_upstream(self._plan_with(track, part, job)) if job else plan
-            track.part = replace(planner.salvage(basis, plan), notices=part.notices)
+            track.part = replace(planner.fallback_section(basis, plan), notices=part.notices)
             track.part_inputs = None
             if not track.failed and "repair" not in track.running:
                 track.done_for.pop("repair", None)  # Its inputs may yet change back.
         else:
-            track.part = planner.refresh(part, basis)
+            track.part = planner.refreshed_section(part, basis)
         return track.part

@@ -5,9 +5,9 @@ from typing import Any, Literal
 
 from schemas.plan import Plan
 from solvers.stop import Steps, Stop
-from stream_app.engine.planner import Planner
-from stream_app.engine.situation import Situation
-from stream_app.engine.state import Report
+from stream_app.planners.interface import Planner
+from stream_app.state.fold import Report
+from stream_app.state.situation import Situation
 
 Effort = Literal["repair", "search"]
 
@@ -26,9 +26,9 @@ class Task:
 
     def run(self, planner: Planner[Any, Any], stop: Stop | None = None) -> Any:
         if self.effort == "repair":
-            return planner.repair(self.inputs, self.previous, self.candidate)
+            return planner.solver.repair(self.inputs, self.previous, self.candidate)
         stop = stop or Steps(planner.search_steps)
-        return planner.search(self.inputs, self.previous, self.seed, stop)
+        return planner.solver.search(self.inputs, self.previous, self.seed, stop)
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,12 +10,11 @@ from pydantic import ValidationError
 from schemas.events import EVENT_MODELS, Assessment, Casualty, Demand, Event, Override
 from schemas.incident import Incident
 from solvers.roads.matching import Matcher
-from stream_app.engine.calendar import Calendar
-from stream_app.engine.engine import Clock
-from stream_app.engine.overrides import POD_ACTIONS
 from stream_app.errors import BadInputError
 from stream_app.intake.explain import explain, misspelling_of, quote, unknown_id
 from stream_app.intake.swaps import Centre
+from stream_app.state.calendar import Calendar, Clock
+from stream_app.state.overrides import POD_ACTIONS
 
 _AFTER_THE_END = timedelta(days=1)
 _YEARS_BEFORE = 10

@@ -8,11 +8,11 @@ from pathlib import Path
 from schemas.delivery import DeliverySettings
 from schemas.incident import Incident, PodTruck
 from schemas.settings import PodSettings
-from stream_app.engine.calendar import Calendar
-from stream_app.engine.planners import PLANNERS
 from stream_app.errors import BadInputError
 from stream_app.intake.explain import quote
 from stream_app.intake.supplies import with_supplies
+from stream_app.planners.registry import PLANNERS
+from stream_app.state.calendar import Calendar
 
 log = logging.getLogger(__name__)
 

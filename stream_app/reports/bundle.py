@@ -12,7 +12,7 @@ from pydantic_core import to_json
 
 from schemas.incident import Incident
 from stream_app.console import assets
-from stream_app.console.atlas import atlas_json
+from stream_app.console.incident_data import atlas_json
 from stream_app.console.scene import Scene
 
 _IMPORT = re.compile(r'(?<=from ")\./([\w.]+)(?=")')

@@ -8,12 +8,12 @@ from schemas.events import Subject, Visit
 from schemas.incident import Incident
 from schemas.plan import Plan
 from stream_app.console.scene import Scene, brief_of, scene_of, zones_of
-from stream_app.engine.calendar import Calendar
-from stream_app.engine.requests import point_of
-from stream_app.engine.state import Report
-from stream_app.engine.wording import count
 from stream_app.reports.bundle import report_page
 from stream_app.reports.summary import headline
+from stream_app.state.calendar import Calendar
+from stream_app.state.fold import Report
+from stream_app.state.requests import point_of
+from stream_app.state.wording import count
 
 _MOST_SCENES = 120
 _FINISHING = {("delivery", "deliver"), ("evacuation", "pickup")}

@@ -5,8 +5,8 @@ from typing import Any
 
 from schemas.incident import Incident
 from stream_app.console.scene import Scene
-from stream_app.engine.wording import count
 from stream_app.reports.bundle import report_page
+from stream_app.state.wording import count
 
 
 def sweep_page(

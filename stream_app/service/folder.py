@@ -5,11 +5,11 @@ import logging
 
 from schemas.incident import Incident
 from schemas.journal import FolderEntry
-from stream_app.engine.engine import Clock
-from stream_app.engine.folder.outlining import differences, outline_of
-from stream_app.engine.folder.taking_up import take_up
-from stream_app.engine.state import State
+from stream_app.folder_changes.acceptance import take_up
+from stream_app.folder_changes.outline import differences, outline_of
 from stream_app.service.driver import Driver, StorageError
+from stream_app.state.calendar import Clock
+from stream_app.state.fold import State
 
 log = logging.getLogger(__name__)
 

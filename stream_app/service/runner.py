@@ -9,12 +9,13 @@ from datetime import UTC, datetime
 from typing import Any
 
 from schemas.journal import Entry, EventEntry, PlanEntry
-from stream_app.engine.engine import Clock, Engine, Outcome
+from stream_app.engine.engine import Engine, Outcome
 from stream_app.engine.jobs import Job
 from stream_app.service.driver import Driver, StorageError
-from stream_app.service.lull import Lull
 from stream_app.service.metrics import Metrics
+from stream_app.service.report_hold import ReportHold
 from stream_app.service.workers import Workers
+from stream_app.state.calendar import Clock
 
 log = logging.getLogger(__name__)
 
@@ -34,7 +35,7 @@ class Runner:
         """Set while the plan reflects all that is folded, with no solve under way."""
         self.caught_up = asyncio.Event()
         """Like `settled`, but a search may be under way."""
-        self.lull = Lull()
+        self.lull = ReportHold()
         self._clock, self._driver, self._workers, self._metrics = clock, driver, workers, metrics
         self._restored_position = engine.state.position
         self._stirred = asyncio.Event()
@@ -57,7 +58,7 @@ class Runner:
         if isinstance(entry, EventEntry):
             self._last_event_at = time.monotonic()
             self.lull.note(entry)
-            if stands and self.engine.is_stirred_by(entry.event.type):
+            if stands and self.engine.should_replan_after(entry.event.type):
                 self._stir()
                 self._note_waiting(entry)
         elif self._offer and not self._offer[1].done() and entry == self._offer[0]:
@@ -76,12 +77,12 @@ class Runner:
                         answers, self._answers = self._answers, []
                         await self._finish(answers)
                 began = time.monotonic()
-                for job in self.engine.due():
+                for job in self.engine.start_jobs():
                     solving = solves.create_task(self._solve(job))
                     if self.engine.is_quick(job):
                         self._quick_repairs.add(solving)
                         solving.add_done_callback(self._quick_repairs.discard)
-                outcome, looked = self.engine.restate(), time.monotonic()
+                outcome, looked = self.engine.refresh_plan(), time.monotonic()
                 await self._publish(outcome)
                 with contextlib.suppress(TimeoutError):
                     # Not wait_for, which in Python 3.11 can swallow this task's cancellation.

@@ -2,7 +2,7 @@
 
 from prometheus_client import generate_latest
 
-from stream_app.engine.planners import PLANNERS
+from stream_app.planners.registry import PLANNERS
 from stream_app.service.driver import Driver
 from stream_app.service.service import Service
 

@@ -9,16 +9,16 @@ from schemas.incident import Incident
 from schemas.journal import Entry, EventEntry, FolderEntry
 from schemas.plan import Plan
 from stream_app.engine.engine import Engine
-from stream_app.engine.planners import planners_for
-from stream_app.engine.state import State
 from stream_app.errors import ReliefError
 from stream_app.intake.gate import Gate
+from stream_app.planners.registry import planners_for
 from stream_app.service.admission import Admission
 from stream_app.service.driver import Driver
 from stream_app.service.folder import Folder
 from stream_app.service.metrics import Metrics
 from stream_app.service.runner import Runner
 from stream_app.service.workers import PlannersFor, Workers
+from stream_app.state.fold import State
 
 # Two workers that both take an incident for theirs must not fill its journal with their folders.
 _CONTEST_SECONDS = 1.0

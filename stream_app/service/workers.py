@@ -13,8 +13,8 @@ from typing import Any
 
 from schemas.incident import Incident
 from stream_app.engine.jobs import Failure, Task
-from stream_app.engine.planner import Planner
 from stream_app.errors import ReliefError
+from stream_app.planners.interface import Planner
 from stream_app.service.solver_process import CallError, LateError, ProcessLostError, SolverProcess
 
 log = logging.getLogger(__name__)
@@ -36,7 +36,7 @@ def _load(
     for incident in incidents:
         for planner in planners_for(incident):
             if planner.name in names:
-                planner.warm_up()
+                planner.solver.warm_up()
                 _planners[incident.id, planner.name] = planner
     gc.freeze()  # Or each full collection walks the libraries and the map, and stalls a solve.
     if hasattr(os, "nice"):

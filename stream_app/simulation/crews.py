@@ -14,7 +14,7 @@ from schemas.events import EVENT, Event
 from schemas.incident import Incident
 from schemas.plan import Plan
 from schemas.routes import Route, RouteStop
-from stream_app.engine.fleet.legs import Leg, point_at
+from stream_app.state.fleet.legs import Leg, point_at
 
 _PACE = (0.9, 1.2)  # Times the planned time of a leg.
 _BACKING_KM = 0.1

@@ -8,8 +8,8 @@ from operator import attrgetter
 from schemas.events import Event
 from schemas.incident import Incident
 from schemas.plan import Plan
-from stream_app.engine.calendar import Calendar
 from stream_app.simulation.crews import Crews
+from stream_app.state.calendar import Calendar
 
 TICK = timedelta(minutes=2)
 

@@ -9,11 +9,11 @@ from typing import Any
 
 from schemas.events import EVENT, Event
 from schemas.incident import Incident, ScenarioStep
-from stream_app.engine.calendar import Calendar
 from stream_app.errors import BadInputError
 from stream_app.intake.folder import read_settings
 from stream_app.intake.tables import Tables
 from stream_app.simulation import new_madrid
+from stream_app.state.calendar import Calendar
 
 _REPORTING_TIME = timedelta(minutes=55)
 _QUIET = ScenarioStep(day=1, demand_share=0, bridges_open=1)

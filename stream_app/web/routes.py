@@ -11,7 +11,6 @@ from prometheus_client import CONTENT_TYPE_LATEST
 from schemas.events import event_json
 from schemas.journal import EventEntry, Rejection
 from schemas.plan import plan_json
-from stream_app.engine.fleet.geojson import routes_geojson
 from stream_app.errors import ReliefError
 from stream_app.intake.batches import Item, items_in
 from stream_app.intake.explain import unknown_id
@@ -21,6 +20,7 @@ from stream_app.intake.reading.source import marked_encoding
 from stream_app.service.driver import Driver, StorageError
 from stream_app.service.scrape import scrape
 from stream_app.service.service import Service
+from stream_app.state.fleet.geojson import routes_geojson
 from stream_app.web import openapi
 from stream_app.web.access import HOLDER, Need, as_filed, needs, why_not
 from stream_app.web.answers import add_cautions, error_answer, errors_as_json, known_incident

@@ -3,7 +3,7 @@ import pytest
 from stream_app.cli import init
 from stream_app.errors import BadInputError
 from stream_app.intake.folder import read_incident
-from tests.engine.conftest import Desk
+from tests.support.desk import Desk
 from tests.support.processes import relief
 from tests.support.town import WAYS, osm_xml
 

@@ -9,52 +9,57 @@ import pytest
 from schemas.journal import PlanEntry
 from schemas.plan import Notice
 from stream_app.drivers.replay import Replay, replay
-from stream_app.engine.planner import Part, Planner
-from stream_app.engine.planners.pods.adapter import PodPlanner
-from stream_app.engine.planners.pods.messages import Service
+from stream_app.planners.interface import Part, Planner, Solver
+from stream_app.planners.pods.inputs import Service
+from stream_app.planners.pods.planner import PodPlanner
 from tests.support.valley import at, demand, event, kinds, served, states, unserved, valley
 
 
 class Unreliable(PodPlanner):
     trouble = None
 
-    def repair(self, *arguments):
-        answer = super().repair(*arguments)
-        return self.trouble(answer) if self.trouble else answer
+    def new_solver(self):
+        solver = super().new_solver()
+        repair = solver.repair
+        solver.repair = lambda *given: (self.trouble or (lambda answer: answer))(repair(*given))
+        return solver
 
 
-class Headcount(Planner):
+class Headcount(Planner, Solver):
     """The least that a second planner has to write."""
 
     name, needs, reads, search_steps = "headcount", frozenset({"shelter"}), frozenset({"demand"}), 0
 
-    def observe(self, situation, plan):
+    def read_inputs(self, situation, plan):
         return sum(situation.demand["shelter"].values())
+
+    def new_solver(self):
+        return self
 
     def repair(self, inputs, *_):
         return inputs
 
-    def write(self, answer, situation, plan):
+    def section_from_answer(self, answer, situation, plan):
         return Part({}, notices=(Notice(kind="headcount", text=str(answer)),))
 
-    def salvage(self, situation, plan):
+    def fallback_section(self, situation, plan):
         return Part({})
 
     search = repair
-    recall = warm_up = faults = hazards = changes = wake_times = lambda *_: []
+    violations = safety_violations = changes = lambda *_: []
 
 
 def test_a_burst_makes_one_solve_and_irrelevant_events_make_none(desk):
     run = desk()
     run.step("06:00")
     run.receive([demand("mid", people) for people in range(1, 50)])
-    (job,) = run.engine.due(search=False)
+    (job,) = run.engine.start_jobs(search=False)
     run.receive([demand("mid", 49)])
-    assert run.engine.due(search=False) == []
+    assert run.engine.start_jobs(search=False) == []
     run.append(run.engine.finish((job, run.solve(job))).entry)
     run.receive([event("position", vehicle="t1", lat=35, lon=-91)])
-    assert run.engine.due(search=False) == []
-    assert run.engine.restate().entry is None
+    assert run.engine.start_jobs(search=False) == []
+    assert run.engine.refresh_plan().entry is None
     assert served(run.state.plan) == {"mid": ("a", 49)}
 
 
@@ -70,7 +75,7 @@ def test_a_burst_makes_one_solve_and_irrelevant_events_make_none(desk):
 def test_an_answer_made_unsafe_during_its_solve_never_goes_out(desk, news):
     run = desk()
     run.receive([demand("007", 50)])
-    (job,) = run.engine.due()
+    (job,) = run.engine.start_jobs()
     answer = run.solve(job)
     assert list(answer.service) == [("007", "b")]
     run.receive([news])
@@ -82,7 +87,7 @@ def test_an_answer_that_drops_what_was_committed_during_its_solve_never_goes_out
     run = desk()
     run.step("06:30", demand("west", 100))
     run.receive([demand("west", 0, at("06:59"))])
-    (job,) = run.engine.due()
+    (job,) = run.engine.start_jobs()
     answer = run.solve(job)
     assert answer.opens_day == {}
     run.set_clock("07:00")
@@ -102,13 +107,13 @@ def test_an_answer_from_before_an_approval_never_takes_it_back(desk, closures):
 
     run.receive([demand("west", 110), demand("007", 5)])
     for _ in range(closures):  # The next answer is then the second running to be overtaken.
-        (job,) = run.engine.due(search=False)
+        (job,) = run.engine.start_jobs(search=False)
         run.receive([event("bridge", bridge="b2", status="closed")])
         finish(job)
-    (slow,) = run.engine.due(search=False)
+    (slow,) = run.engine.start_jobs(search=False)
     run.receive([event("override", action="approve_site", site="a", by="chief")])
     run.receive([demand("mid", 1, need="shelter")])
-    finish(*run.engine.due(search=False))
+    finish(*run.engine.start_jobs(search=False))
     assert states(run.state.plan)["a"] == "open"
     run.receive([event("site", site="b", status="closed")] * closures)
     finish(slow)
@@ -139,7 +144,7 @@ def test_a_plan_from_a_worker_whose_clock_is_ahead_does_not_make_time_go_back(de
 def test_a_closure_during_a_solve_is_in_the_plan_even_if_the_answer_stays_safe(tmp_path):
     run = Replay(valley(tmp_path, max_km=50))
     run.receive([event("site", site="b", status="closed"), demand("east", 50)])
-    (job,) = run.engine.due()
+    (job,) = run.engine.start_jobs()
     answer = run.solve(job)
     run.receive([event("bridge", bridge="b1", status="closed")])
     plan = run.engine.finish((job, answer)).entry.plan
@@ -149,7 +154,7 @@ def test_a_closure_during_a_solve_is_in_the_plan_even_if_the_answer_stays_safe(t
 def test_new_demand_during_a_solve_does_not_hold_its_plan_back(desk):
     run = desk()
     run.receive([demand("mid", 50)])
-    (job,) = run.engine.due()
+    (job,) = run.engine.start_jobs()
     run.receive([demand("mid", 70)])
     plan = run.engine.finish((job, run.solve(job))).entry.plan
     assert (served(plan), plan.journal_position) == ({"mid": ("a", 50)}, 0)
@@ -185,7 +190,7 @@ def test_a_slow_planner_does_not_delay_another_and_each_runs_only_for_its_own_in
     run = desk(lambda incident: [PodPlanner(incident), Headcount(incident)])
     run.step("06:00")
     run.receive([demand("mid", 7, need="shelter")])
-    (slow,) = run.engine.due(search=False)
+    (slow,) = run.engine.start_jobs(search=False)
     assert slow.task.planner == "headcount"
     plan = run.step("06:20", demand("mid", 50))
     assert (served(plan), plan.notices[0].text) == ({"mid": ("a", 50)}, "0")
@@ -232,7 +237,7 @@ def random_event(draws):
 
 
 @pytest.mark.parametrize("seed", range(60))
-def test_every_answer_and_every_salvage_passes_the_check_whatever_happens(desk, seed):
+def test_every_answer_and_every_fallback_passes_the_check_whatever_happens(desk, seed):
     draws = random.Random(seed)
     run = desk(
         budget=draws.choice([None, 3, 5, 8]),
@@ -248,7 +253,10 @@ def test_every_answer_and_every_salvage_passes_the_check_whatever_happens(desk, 
             news = [random_event(draws) for _ in range(draws.randrange(3))]
             run.receive(each.model_copy(update={"time": run.now}) for each in news)
             situation, before = run.engine.situation(), run.state.plan
-            assert planner.faults(planner.salvage(situation, before), situation, before) == []
+            assert (
+                planner.violations(planner.fallback_section(situation, before), situation, before)
+                == []
+            )
             pods = run.step(clock, day=day).pods
             assert run.failures == []
             committed = {s.site for s in (*pods.sites, *pods.suspended) if s.state == "open"}

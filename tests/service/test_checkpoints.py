@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from schemas.journal import EventEntry, PlanEntry, entry_json
 from schemas.plan import Plan
 from stream_app.drivers.kafka.table import StateTable
-from stream_app.engine.state import Ledger
 from stream_app.errors import ReliefError
+from stream_app.state.fold import JournalState
 from tests.support.valley import at, event
 
 NOW = datetime(2027, 2, 1, tzinfo=UTC)
@@ -29,17 +29,17 @@ _journals = st.lists(_events | st.integers(1, 3), min_size=1, max_size=30)
 
 
 def journal_of(items):
-    ledger, entries = Ledger(), []
+    journal_state, entries = JournalState(), []
     for position, item in enumerate(items):
         if isinstance(item, int):
-            standing = ledger.states["valley"].plan
+            standing = journal_state.states["valley"].plan
             version = standing.version + 1 if standing else 1
             plan = Plan(incident="valley", version=version, as_of=NOW, day=1, journal_position=0)
             entries.append(PlanEntry(checked_position=position - item, plan=plan))
         else:
             entries.append(EventEntry(received=NOW, event=item))
-        ledger.fold(position, entries[-1])
-    return entries, ledger
+        journal_state.fold(position, entries[-1])
+    return entries, journal_state
 
 
 def table_after(writes, into=None):
@@ -63,8 +63,8 @@ def work(changelog, entries, saves):
     return shard, writes
 
 
-def content(ledger):
-    state = ledger.states["valley"]
+def content(journal_state):
+    state = journal_state.states["valley"]
     standing = {subject: (r.event, r.position) for subject, r in state.standing.items()}
     return standing, state.plan, state.position, state.latest_time
 
@@ -81,7 +81,7 @@ def test_a_crash_and_a_late_writer_leave_a_table_that_restores_the_state(items, 
     for woken in data.draw(st.lists(st.booleans(), min_size=10, max_size=80)):
         if writer := late if woken else second:
             changelog.append(writer.pop(0))
-        assert content(work(changelog, entries, ())[0].ledger) == content(truth)
+        assert content(work(changelog, entries, ())[0].journal_state) == content(truth)
 
 
 def test_the_table_keeps_one_plan_and_one_checkpoint_however_long_the_journal():
@@ -90,7 +90,7 @@ def test_the_table_keeps_one_plan_and_one_checkpoint_however_long_the_journal():
     _, writes = work([], entries, range(9, 100, 10))
     kept = sorted(key for key, value in dict(writes).items() if value)
     assert kept == [b"/checkpoint/0/99", b"valley/plan/50"]
-    assert content(table_after(writes).restored(0).ledger) == content(truth)
+    assert content(table_after(writes).restored(0).journal_state) == content(truth)
 
 
 async def test_no_checkpoint_is_written_before_its_plans_have_gone_out():

@@ -27,7 +27,7 @@ class Actor:
     name, slow = "actor", False
 
     def __init__(self, folder):
-        self._folder = folder
+        self._folder, self.solver = folder, self
 
     def warm_up(self):
         (self._folder / f"{os.getpid()}.loaded").touch()

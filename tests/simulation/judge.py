@@ -9,9 +9,9 @@ from schemas.journal import EventEntry, FolderEntry, PlanEntry, entry_json
 from schemas.paths import paths_on
 from schemas.plan import PodPlan, plan_json
 from solvers.roads.matching import Matcher
-from stream_app.engine.check.routes import RouteCheck
-from stream_app.engine.observer import Observer
-from stream_app.engine.state import State
+from stream_app.checks.routes import RouteCheck
+from stream_app.state.fold import State
+from stream_app.state.situation_reader import SituationReader
 
 EVENTS = "an acknowledged event is never lost, and never counted twice"
 VERSIONS = "versions only rise, and one version has one content"
@@ -93,13 +93,13 @@ class Judge:
 
     def settled(self, worker, acknowledged):
         """Once the faults have ended, and the worker has had time to plan."""
-        self._compare_reports(worker.name, worker.state, worker.ledger.position)
+        self._compare_reports(worker.name, worker.state, worker.journal_state.position)
         plan, events = self.plans[-1], {entry.event.id: entry.event for _, entry in self._events}
         if lost := acknowledged - events.keys():
             self.broken(EVENTS, f"{min(lost)} is not in the journal")
         if failed := [notice.text for notice in plan.notices if notice.kind == "planner_failed"]:
             self.broken(RECOVERY, failed[0])
-        standing = self._standing(worker.ledger.position).values()
+        standing = self._standing(worker.journal_state.position).values()
 
         def work(action):
             return sum(e.people for e in standing if e.type == "visit" and e.action == action)
@@ -139,15 +139,15 @@ class Judge:
         now = self._clock(ahead=60)
         self._judge_bridges(incident, plan, self._standing(position), now)
         if incident not in self._checks:
-            observer = Observer(incident, Matcher(incident), ())
+            observer = SituationReader(incident, Matcher(incident), ())
             self._checks[incident] = State(), observer, RouteCheck(incident)
         state, observer, check = self._checks[incident]
         for at, entry in self._events:
             if state.position < at < position:
                 state.fold(at, entry)
         situation = observer.situation(state, state.standing, now)
-        for hazard in check.hazards(plan.routes, situation):
-            self.broken(ROADS, f"in version {plan.version}, {hazard}")
+        for violation in check.safety_violations(plan.routes, situation):
+            self.broken(ROADS, f"in version {plan.version}, {violation}")
 
     def _judge_bridges(self, incident, plan, standing, moment):
         paths = paths_on(incident.roads)

@@ -7,8 +7,8 @@ from collections import defaultdict
 from schemas.journal import PlanEntry, entry_json
 from stream_app.drivers.stored import parse_entry
 from stream_app.engine.jobs import Failure
-from stream_app.engine.state import Ledger
 from stream_app.service.driver import StorageError
+from stream_app.state.fold import JournalState
 
 INJECTED = "It was made to fail."
 _CONFIRM_SECONDS, _SOLVE_SECONDS = 10, 30
@@ -91,11 +91,11 @@ class Worker:
         self.name, self.service, [self.incident] = name, service, service.incidents.values()
         self._journal, self._weather, self._judge = journal, weather, judge
         rows = [(position, journal.entry(position)) for position in journal.rows.values()]
-        self.ledger = Ledger(rows)
-        self.state = self.ledger.states[self.incident.id]
+        self.journal_state = JournalState(rows)
+        self.state = self.journal_state.states[self.incident.id]
         self._unsaved, self._news, self._deaf_until = [], asyncio.Event(), 0
         self._fold_on()
-        judge.restored(name, self.state, self.ledger.position)
+        judge.restored(name, self.state, self.journal_state.position)
         self.service.own(self.incident.id, self.state, self)
         journal.readers.append(self._news)
         self._following = self.service.watched(asyncio.create_task(self._follow()))
@@ -113,7 +113,7 @@ class Worker:
         await self._journal.append(entries, self)
 
     def lag(self):
-        return {"journal": len(self._journal.records) - 1 - self.ledger.position}
+        return {"journal": len(self._journal.records) - 1 - self.journal_state.position}
 
     async def _follow(self):
         while True:
@@ -126,9 +126,9 @@ class Worker:
             self._save_some()
 
     def _fold_on(self):
-        for position in range(self.ledger.position + 1, len(self._journal.records)):
+        for position in range(self.journal_state.position + 1, len(self._journal.records)):
             entry = self._journal.entry(position)
-            if effect := self.ledger.fold(position, entry):
+            if effect := self.journal_state.fold(position, entry):
                 self._unsaved.append((position, effect))
                 if isinstance(entry, PlanEntry):
                     self._judge.published(self.name, entry.plan, position)

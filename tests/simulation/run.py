@@ -17,8 +17,8 @@ from unittest.mock import patch
 from schemas.journal import EventEntry
 from schemas.overrides import FORMS
 from stream_app.engine.engine import Engine
-from stream_app.engine.planners import planners_for
 from stream_app.intake.folder import read_incident
+from stream_app.planners.registry import planners_for
 from stream_app.service import runner
 from stream_app.service.driver import StorageError
 from stream_app.service.service import Options, Service

@@ -2,9 +2,9 @@
 
 import pytest
 
-from stream_app.engine.check.routes import RouteCheck
+from stream_app.checks.routes import RouteCheck
 from stream_app.engine.engine import Engine
-from stream_app.engine.state import Effect, State
+from stream_app.state.fold import Effect, State
 from tests.simulation.judge import COMMITMENTS, EVENTS, ROADS, VERSIONS
 from tests.simulation.run import simulate, verdict
 

@@ -8,7 +8,7 @@ from unittest.mock import Mock
 
 from stream_app.drivers.kafka.table import Shard, StateTable
 from stream_app.drivers.stored import parse_entry
-from stream_app.engine.state import Ledger
+from stream_app.state.fold import JournalState
 from tests.stored.releases import records_of
 
 
@@ -18,7 +18,7 @@ def write_changelog(release):
         return asyncio.sleep(0)
 
     lines, records = [], records_of(release)[:-2]
-    shard, table = Shard(0, Ledger()), StateTable(Mock(), SimpleNamespace(row=row), None)
+    shard, table = Shard(0, JournalState()), StateTable(Mock(), SimpleNamespace(row=row), None)
     for position, record in records:
         shard.fold(position, parse_entry(record, f"position {position}"), record)
         if position in (2, records[-1][0]):

@@ -14,11 +14,11 @@ from schemas.plan import plan_json
 from stream_app.drivers.embedded import EmbeddedDriver
 from stream_app.drivers.sqlite_journal import read_events
 from stream_app.drivers.stored import parse_entry
-from stream_app.engine.state import Ledger
 from stream_app.errors import BadInputError, ReliefError
 from stream_app.intake.folder import read_incident
 from stream_app.intake.logs import read_log
 from stream_app.service.service import Options, Service
+from stream_app.state.fold import JournalState
 from stream_app.web.tokens import read_holders
 from tests.stored.releases import RELEASES, records_of
 from tests.support.processes import relief
@@ -41,7 +41,7 @@ def holds(whole, part):
 
 
 def folded(release):
-    ledger = Ledger()
+    ledger = JournalState()
     for position, record in records_of(release):
         ledger.fold(position, parse_entry(record, f"position {position}"))
     return ledger

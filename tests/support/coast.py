@@ -10,8 +10,8 @@ from datetime import datetime, timedelta
 
 from stream_app.drivers.replay import Replay
 from stream_app.engine.engine import Engine
-from stream_app.engine.planner import Part
-from stream_app.engine.planners import planners_for
+from stream_app.planners.interface import Part
+from stream_app.planners.registry import planners_for
 from tests.support.valley import event, valley
 
 START = datetime.fromisoformat("2027-02-01T06:00:00-06:00")
@@ -99,7 +99,7 @@ class Storm:
     def route(self, vehicle):
         return next(route for route in self.plan.routes if route.vehicle == vehicle)
 
-    def faults(self, planner, routes=None, **changes):
+    def violations(self, planner, routes=None, **changes):
         """What the check says of the standing plan, once it has been tampered with."""
         [adapter] = [each for each in planners_for(self.incident) if each.name == planner]
         part = Part(
@@ -107,7 +107,7 @@ class Storm:
             tuple(row for row in self.plan.unserved if planner.startswith(row.need)),
             routes=tuple(routes or (r for r in self.plan.routes if r.job == planner)),
         )
-        return " ".join(adapter.faults(part, self.run.engine.situation(), self.plan))
+        return " ".join(adapter.violations(part, self.run.engine.situation(), self.plan))
 
 
 def reasons(plan):

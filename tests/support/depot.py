@@ -1,6 +1,6 @@
 """Helpers for tests of delivery."""
 
-from tests.engine.conftest import Desk
+from tests.support.desk import Desk
 from tests.support.town import town
 from tests.support.valley import event
 

@@ -2,7 +2,7 @@
 
 import asyncio
 
-from stream_app.engine.planners import planners_for
+from stream_app.planners.registry import planners_for
 
 
 class RepairsInThisProcess:

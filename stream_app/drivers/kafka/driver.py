@@ -127,7 +127,9 @@ class KafkaDriver:
             with suppress(KafkaError, TimeoutError):
                 async with asyncio.timeout(_CONFIRM_SECONDS):
                     ends = ends or await self._app.consumer.highwaters(*places)
-            if ends and all(shards[tp.partition].ledger.position >= ends[tp] - 1 for tp in places):
+            if ends and all(
+                shards[tp.partition].journal_state.position >= ends[tp] - 1 for tp in places
+            ):
                 return
             await asyncio.sleep(0.05)
 
@@ -219,7 +221,7 @@ class KafkaDriver:
             )
             for incident in self._service.incidents:
                 if shard := self._owner.shards.get(partition_of(incident, self._writer.partitions)):
-                    state = shard.ledger.states[incident]
+                    state = shard.journal_state.states[incident]
                     if state.plan:
                         await asyncio.shield(await self._writer.plan(state.plan))
                     self._service.own(incident, state, self)

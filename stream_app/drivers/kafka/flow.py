@@ -10,7 +10,7 @@ from schemas.events import INPUT_TOPICS
 from schemas.journal import Entry, EventEntry
 from stream_app.drivers.kafka.cluster import Cluster
 from stream_app.service.driver import StorageError
-from stream_app.service.lull import HELD_TOPICS, Lull, wait_out
+from stream_app.service.report_hold import HELD_TOPICS, ReportHold, wait_out
 from stream_app.service.service import Service
 
 # Intake pauses while this many records are on their way to the fold. Positions pause first, so
@@ -64,7 +64,7 @@ class Flow:
         in_hand, behind = self._app.consumer.in_hand(), self.lag()[self._journal]
         return int(self._appending + behind + sum(in_hand[topic] for topic in self._inputs))
 
-    def _lulls(self) -> list[Lull]:
+    def _lulls(self) -> list[ReportHold]:
         return [runner.lull for runner in self._service.runners.values()]
 
 

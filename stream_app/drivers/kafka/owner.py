@@ -38,7 +38,9 @@ class Owner:
         while True:
             try:
                 async with aclosing(
-                    read_records(self._cluster, shard.partition, shard.ledger.position, whole=True)
+                    read_records(
+                        self._cluster, shard.partition, shard.journal_state.position, whole=True
+                    )
                 ) as batches:
                     async for records in batches:
                         for sent in await self._fold(shard, records):
@@ -64,7 +66,7 @@ class Owner:
     async def _fold(self, shard: Shard, records: Sequence[Any]) -> list[Sent]:
         writes: list[Sent] = []
         for record in records:
-            if record.offset <= shard.ledger.position:
+            if record.offset <= shard.journal_state.position:
                 continue
             entry = self._writer.recent_fixes.pop(record.value, None) or entry_in(record)
             if entry is None:
@@ -72,7 +74,7 @@ class Owner:
                 item = Item.from_bytes(record.value or b"")
                 refused = rejection(item, BadInputError(error), source_of(record))
                 writes += await self._writer.rejections([refused])
-                shard.ledger.position = record.offset
+                shard.journal_state.position = record.offset
                 continue
             stands = shard.fold(record.offset, entry, record.value) is not None
             self._service.folded(entry, stands)

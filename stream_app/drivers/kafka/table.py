@@ -14,8 +14,8 @@ from typing import Any
 from schemas.journal import Entry, EventEntry
 from stream_app.drivers.kafka.writer import Sent, Writer
 from stream_app.drivers.stored import parse_entry
-from stream_app.engine.state import Effect, Ledger
 from stream_app.errors import ReliefError
+from stream_app.state.fold import Effect, JournalState
 
 _CHECKPOINT = b"/checkpoint/"  # Any other key starts with an incident's id.
 _FORMAT = b"1"
@@ -34,7 +34,7 @@ class Shard:
     """The state of one journal partition, and what of it the table lacks."""
 
     partition: int
-    ledger: Ledger
+    journal_state: JournalState
     saved_position: int = -1
     fixes: dict[tuple[str, str], bytes] = field(default_factory=dict)
     """The last position, by incident and vehicle."""
@@ -44,7 +44,7 @@ class Shard:
     """Plans on their way out. After a checkpoint, nobody would send them again."""
 
     def fold(self, position: int, entry: Entry, content: bytes) -> Effect | None:
-        if (effect := self.ledger.fold(position, entry)) is None:
+        if (effect := self.journal_state.fold(position, entry)) is None:
             return None
         if not self.keep_fix(position, entry, content):
             self.unsaved[effect.row.encode()] = b"%d %d %b" % (self.partition, position, content)
@@ -61,7 +61,7 @@ class Shard:
 
     def checkpoint(self) -> Checkpoint | None:
         """What to write to bring the table up to now. It must then be written."""
-        if (position := self.ledger.position) == self.saved_position:
+        if (position := self.journal_state.position) == self.saved_position:
             return None
         key = b"%b%d/%d" % (_CHECKPOINT, self.partition, position)
         fixes = zlib.compress(b"\n".join(self.fixes.values()), level=1)
@@ -90,9 +90,11 @@ class StateTable:
         rows = list(self._rows(partition))
         checkpoints = sorted((at, key, text) for key, at, text in rows if _is_checkpoint(key))
         if not checkpoints:
-            return Shard(partition, Ledger())
+            return Shard(partition, JournalState())
         reached, key, content = checkpoints[-1]
-        shard = Shard(partition, Ledger(), reached, obsolete=[key for _, key, _ in checkpoints])
+        shard = Shard(
+            partition, JournalState(), reached, obsolete=[key for _, key, _ in checkpoints]
+        )
         entries = [
             (position, parse_entry(content, f"the state table's row {key.decode()}"))
             for key, position, content in rows
@@ -102,8 +104,8 @@ class StateTable:
             position, text = line.split(b" ", 1)
             entries.append((int(position), fix := parse_entry(text, f"the row {key.decode()}")))
             shard.keep_fix(int(position), fix, text)
-        shard.ledger = Ledger(entries)
-        shard.ledger.position = reached
+        shard.journal_state = JournalState(entries)
+        shard.journal_state.position = reached
         return shard
 
     async def save(self, checkpoint: Checkpoint) -> None:

@@ -11,9 +11,9 @@ from xml.etree.ElementTree import Element
 from schemas.feeds import Feed
 from schemas.fields import with_fixed_offset
 from schemas.incident import Incident
-from stream_app.engine.calendar import Calendar
 from stream_app.errors import BadInputError
 from stream_app.intake.mapping import Mapper
+from stream_app.state.calendar import Calendar
 
 Fields = dict[str, Any]
 Message = Fields | Element

@@ -9,7 +9,7 @@ from schemas.incident import Place, Site
 from schemas.road_map import Conditions, Point, RoadMap
 from schemas.settings import FleetSettings
 from solvers.roads.geometry import Plane, km_between
-from stream_app.engine.check.graph import Graph
+from stream_app.checks.graph import Graph
 
 _MOST_PLACES, _SMALLEST_CELL_KM = 300, 0.5
 _SAME_AMENITY_KM = 0.3

@@ -1,0 +1,176 @@
+"""The rules of delivery, worked out again from the reports."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from datetime import timedelta
+
+from schemas.events import Demand, Visit
+from schemas.incident import Incident
+from schemas.plan import Plan, Unserved
+from schemas.routes import Route
+from stream_app.checks.routes import RouteCheck
+from stream_app.state.calendar import Calendar
+from stream_app.state.requests import stop_id
+from stream_app.state.situation import Situation
+
+_SLACK = timedelta(seconds=10)
+
+
+class DeliveryCheck:
+    def __init__(self, incident: Incident, route_check: RouteCheck) -> None:
+        assert incident.settings.delivery is not None
+        self._incident, self._settings = incident, incident.settings.delivery
+        self._calendar = Calendar(incident.settings)
+        self._routes = route_check
+
+    def violations(
+        self,
+        routes: Sequence[Route],
+        unserved: Sequence[Unserved],
+        situation: Situation,
+        before: Plan | None,
+    ) -> list[str]:
+        if violations := self._routes.violations(routes, situation):
+            return violations
+        waiting, reports = self._waiting(situation)
+        depots = self._depots(situation, before)
+        for route in routes:
+            found = [*self._cargo(route, depots), *self._times(route, reports, situation)]
+            violations += (f"{route.vehicle}: {violation}" for violation in found)
+        planned = Counter[str]()
+        for row in unserved:
+            planned[row.place] += row.people
+        for stop in (s for route in routes for s in route.stops if s.action == "deliver"):
+            planned[stop.at] += stop.people
+        violations += (
+            f"{at} waits for {waiting[at]} deliveries, and the plan accounts for {planned[at]}"
+            for at in sorted(waiting.keys() | planned.keys())
+            if waiting[at] != planned[at]
+        )
+        violations += self._broken_legs(routes, waiting, situation, before)
+        return [*violations, *self._false_cut_offs(unserved, depots, situation)]
+
+    def _waiting(self, situation: Situation) -> tuple[Counter[str], dict[str, Demand]]:
+        waiting, reports, places = Counter[str](), {}, self._incident.places
+        if self._settings.unreported == "homebound":
+            waiting.update({place.id: place.homebound or 0 for place in places.values()})
+        for report in situation.by_type["demand"]:
+            event = report.event
+            if isinstance(event, Demand) and event.need == "delivery":
+                at = stop_id(self._incident, event)
+                if situation.point_of(at):
+                    waiting[at], reports[at] = event.people, event
+        for report in situation.by_type["visit"]:
+            visit = report.event
+            if isinstance(visit, Visit) and visit.action == "deliver":
+                is_older = visit.at in reports and visit.time < reports[visit.at].time
+                waiting[visit.at] -= 0 if is_older else visit.people
+        return +waiting, reports
+
+    def _depots(self, situation: Situation, before: Plan | None) -> set[str]:
+        running = {
+            pod.site
+            for pod in (before.pods.sites if before and before.pods else ())
+            if pod.opens_day <= situation.day
+        }
+        return {
+            site.id
+            for site in self._incident.sites.values()
+            if site.kind == "depot"
+            or (site.kind == "pod" and (site.id in running or not self._incident.settings.pods))
+        }
+
+    def _cargo(self, route: Route, depots: set[str]) -> Iterator[str]:
+        aboard, capacity = 0, self._incident.vehicles[route.vehicle].capacity
+        for stop in route.stops:
+            if stop.action == "load" and stop.at not in depots:
+                yield f"loads at {stop.at}, which is no depot and no POD of today's"
+            if stop.action in ("start", "load"):
+                aboard += stop.people
+            elif stop.action == "deliver" and stop.people > 0:
+                aboard -= stop.people
+            elif stop.action == "return":
+                aboard = 0
+            else:
+                yield f"has a {stop.action} of {stop.people} at {stop.at}"
+            if not 0 <= aboard <= capacity:
+                yield f"would carry {aboard} from {stop.at}, and holds {capacity}"
+
+    def _times(
+        self, route: Route, reports: dict[str, Demand], situation: Situation
+    ) -> Iterator[str]:
+        settings, vehicle = self._settings, self._incident.vehicles[route.vehicle]
+        free = [s for s in route.stops[1 + route.under_way :] if s.action == "deliver"]
+        for stop in route.stops:
+            if stop.action == "deliver":
+                report, door = reports.get(stop.at), situation.point_of(stop.at)
+                if door and door[1:3] != (stop.lat, stop.lon):
+                    yield f"goes somewhere other than {stop.at}"
+                work = settings.stop_minutes + settings.minutes_per_person * stop.people
+                begins = max(stop.arrive, (report and report.earliest) or stop.arrive)
+                if stop.leave + _SLACK < begins + timedelta(minutes=work):
+                    yield f"leaves {stop.at} before its delivery can be done"
+                if report and report.latest and stop.arrive > report.latest + _SLACK:
+                    if not stop.late_minutes:
+                        yield f"is late at {stop.at}, and does not say so"
+                    elif settings.late == "skip" and stop in free:
+                        yield f"is late at {stop.at}, where late deliveries are to be skipped"
+        day_began = self._calendar.start_of(situation.day)
+        today = [v.time for v in situation.visits.get(route.vehicle, ()) if v.time >= day_began]
+        loads = [stop.leave for stop in route.stops if stop.action == "load"]
+        began = today[0] if today else loads[0] if loads else route.stops[0].leave
+        hours = (route.stops[-1].arrive - _SLACK - began) / timedelta(hours=1)
+        if free and hours > (vehicle.shift_hours or settings.shift_hours):
+            yield f"works {hours:.1f} hours, which is over its shift"
+
+    def _broken_legs(
+        self,
+        routes: Sequence[Route],
+        waiting: Counter[str],
+        situation: Situation,
+        before: Plan | None,
+    ) -> Iterator[str]:
+        """A loaded truck on its way to people who wait for no other must still go there first."""
+        now = {route.vehicle: route for route in routes}
+        under_way = [
+            route
+            for route in (before.routes if before else ())
+            if route.job == "delivery" and route.under_way and len(route.stops) > 1
+        ]
+        bound = Counter(route.stops[1].at for route in under_way)
+        for old in under_way:
+            stop, visits = old.stops[1], situation.visits.get(old.vehicle, ())
+            new = now.get(old.vehicle)
+            holds = (
+                new
+                and stop.action == "deliver"
+                and min(stop.people, waiting[stop.at], new.stops[0].people) > 0
+                and waiting[stop.at] >= stop.people
+                and bound[stop.at] == 1
+                and stop.at not in situation.pinned_stops
+                and (visits[-1].time if visits else None) == old.last_visit
+                and new.reported == old.reported
+                and old.stops[-1].action == "return"
+                and old.stops[-1].at not in situation.closed_sites
+                and (point := situation.point_of(stop.at))
+                and point[1:3] == (stop.lat, stop.lon)
+                and not self._routes.first_hazard(old, situation)
+            )
+            if holds and new and [each.at for each in new.stops[1:2]] != [stop.at]:
+                yield f"{old.vehicle} is on its way to {stop.at}, and is turned away"
+
+    def _false_cut_offs(
+        self, unserved: Sequence[Unserved], depots: set[str], situation: Situation
+    ) -> Iterator[str]:
+        cut_off = [row.place for row in unserved if row.reason == "cut_off"]
+        fleet = self._incident.settings.fleet
+        weights = [
+            v.tonnes or fleet.tonnes
+            for v in self._incident.vehicles.values()
+            if v.job == "delivery"
+        ]
+        reported = {report.event.subject[-1] for report in situation.by_type["site"]}
+        sound = depots - reported - situation.forbidden_sites
+        heaviest = max([fleet.tonnes, *weights])
+        for at in sorted(self._routes.connected(situation, heaviest, cut_off, sound)):
+            yield f"{at} is called cut off, but has a way to a depot and back"

@@ -1,0 +1,371 @@
+"""The rules of evacuation, judged from a plan's own stops and times."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from datetime import datetime, timedelta
+from itertools import pairwise
+from typing import NamedTuple
+
+from schemas.evacuation import EvacuationPlan, EvacuationSettings
+from schemas.incident import Incident
+from schemas.plan import Unserved
+from schemas.routes import Route, RouteStop
+from stream_app.checks.routes import RouteCheck
+from stream_app.state.casualties import Case, head_count
+from stream_app.state.situation import Situation
+
+_MINUTE = timedelta(minutes=1)
+_SLACK_MINUTES = 0.15
+# A route this long, or so many loads from one request, may be all that the planner would write.
+_FULL_ROUTE_STOPS, _MOST_LOADS = 490, 200
+
+
+class _Trip(NamedTuple):
+    vehicle: str
+    aboard: Sequence[Case]
+    pickups: Sequence[RouteStop]
+    dropoff: RouteStop
+
+
+class _Late(NamedTuple):
+    at: str
+    vehicle: str
+    severity: str
+    limit: str
+    people: int
+
+
+def _split(stop: RouteStop) -> dict[bool, int]:
+    """By whether they are serious."""
+    numbers = {True: stop.serious or 0, False: stop.people - (stop.serious or 0)}
+    return {serious: number for serious, number in numbers.items() if number}
+
+
+def _trips(route: Route, situation: Situation) -> Iterator[_Trip]:
+    aboard, pickups = situation.casualties.aboard.get(route.vehicle, ()), list[RouteStop]()
+    for stop in route.stops[1:]:
+        if stop.action == "dropoff":
+            yield _Trip(route.vehicle, aboard, pickups, stop)
+            aboard, pickups = (), []
+        else:
+            pickups.append(stop)
+
+
+class EvacuationCheck:
+    def __init__(self, incident: Incident, routes: RouteCheck) -> None:
+        self._incident, self._routes = incident, routes
+        self._settings = incident.settings.evacuation or EvacuationSettings()
+
+    def safety_violations(self, routes: Sequence[Route], situation: Situation) -> list[str]:
+        def is_current(route: Route) -> bool:
+            visits = situation.visits.get(route.vehicle)
+            return not visits or visits[-1].time == route.last_visit
+
+        trips = [trip for route in routes if is_current(route) for trip in _trips(route, situation)]
+        return [
+            *self._routes.safety_violations(routes, situation),
+            *self._bed_violations(trips, situation),
+        ]
+
+    def violations(
+        self,
+        section: EvacuationPlan,
+        routes: Sequence[Route],
+        unserved: Sequence[Unserved],
+        situation: Situation,
+        under_way: Mapping[str, Sequence[RouteStop]],
+    ) -> list[str]:
+        """`under_way` gives the published stops that remain, for each vehicle that has set out."""
+        waiting = {(case.at, case.serious): case for case in situation.casualties.waiting}
+        violations = self._routes.violations(routes, situation)
+        for route in routes if not violations else ():
+            violations += (
+                f"{route.vehicle} {f}" for f in self._load_violations(route, situation, waiting)
+            )
+        if violations:
+            return violations
+        trips = [trip for route in routes for trip in _trips(route, situation)]
+        for route in routes:
+            ahead = under_way.get(route.vehicle)
+            found = self._triage_violations(
+                route, situation, waiting, ahead[0].at if ahead else None
+            )
+            violations += (f"{route.vehicle} {violation}" for violation in found)
+        violations += self._bed_violations(trips, situation)
+        violations += self._breach_violations(section, trips, waiting)
+        violations += self._count_violations(section, trips, unserved, situation)
+        violations += self._commitment_violations(routes, trips, situation, under_way)
+        violations += self._override_violations(trips, situation)
+        return violations + list(self._neglect(routes, trips, unserved, situation, under_way))
+
+    def _load_violations(
+        self, route: Route, situation: Situation, waiting: Mapping[tuple[str, bool], Case]
+    ) -> Iterator[str]:
+        load = Counter[bool]()
+        for rider in situation.casualties.aboard.get(route.vehicle, ()):
+            load[rider.serious] += rider.people
+        if _split(route.stops[0]) != load:
+            yield f"starts with {route.stops[0].people} aboard, not {load.total()}"
+        seats = self._incident.vehicles[route.vehicle].capacity
+        for stop in route.stops[1:]:
+            numbers, minutes = _split(stop), self._settings.load_minutes
+            if stop.action == "pickup":
+                load.update(numbers)
+                if load.total() > seats:
+                    yield f"has {load.total()} aboard after {stop.at}, and {seats} seats"
+                for serious, number in numbers.items():
+                    case = waiting.get((stop.at, serious))
+                    if number < 0 or not (case and case.point):
+                        yield f"fetches people who are not waiting at {stop.at}"
+                    elif (stop.lat, stop.lon) != (case.point.lat, case.point.lon):
+                        yield f"looks for {stop.at} in the wrong place"
+            elif stop.action == "dropoff":
+                site = self._incident.sites.get(stop.at)
+                if (
+                    not site
+                    or site.kind != "hospital"
+                    or (stop.lat, stop.lon) != (site.lat, site.lon)
+                ):
+                    yield f"unloads at {stop.at}, which is no hospital"
+                if numbers != load:
+                    yield f"unloads {stop.people} at {stop.at}, with {load.total()} aboard"
+                load, minutes = Counter(), self._settings.unload_minutes
+            else:
+                yield f"has a {stop.action} stop"
+            if (stop.leave - stop.arrive) / _MINUTE < stop.people * minutes - _SLACK_MINUTES:
+                yield f"has too little time at {stop.at}"
+        if load and len(route.stops) > 1:
+            yield f"ends with {load.total()} aboard"
+
+    def _lateness(
+        self, trip: _Trip, waiting: Mapping[tuple[str, bool], Case]
+    ) -> Iterator[tuple[_Late, float]]:
+        def row(case: Case, limit: str) -> _Late:
+            severity = "serious" if case.serious else "slight"
+            return _Late(case.at, trip.vehicle, severity, limit, case.people)
+
+        riders = list(trip.aboard)
+        for stop in trip.pickups:
+            numbers = _split(stop)
+            for serious, number in numbers.items():
+                after = numbers.get(False, 0) * self._settings.load_minutes if serious else 0
+                case = waiting[stop.at, serious]
+                boarded: datetime = case.boarded or stop.leave - after * _MINUTE
+                riders.append(case := replace(case, people=number, boarded=boarded))
+                if case.reach_by:
+                    yield row(case, "reach"), (stop.arrive - case.reach_by) / _MINUTE
+        for case in riders:
+            ride = (trip.dropoff.arrive - (case.boarded or case.since)) / _MINUTE
+            yield row(case, "ride"), ride - case.ride_minutes
+
+    def _breach_violations(
+        self,
+        section: EvacuationPlan,
+        trips: Sequence[_Trip],
+        waiting: Mapping[tuple[str, bool], Case],
+    ) -> Iterator[str]:
+        flags: defaultdict[_Late, list[float]] = defaultdict(list)
+        for b in section.breaches:
+            flags[_Late(b.at, b.vehicle, b.severity, b.limit, b.people)].append(b.minutes)
+        found = [pair for trip in trips for pair in self._lateness(trip, waiting) if pair[1] > 0]
+        for late, minutes in sorted(found, key=lambda pair: -pair[1]):
+            flag = max(flags[late], default=0)
+            if abs(flag - minutes) > _SLACK_MINUTES:
+                yield (
+                    f"{late.vehicle} breaks the {late.limit} limit of {late.at} by "
+                    f"{minutes:.1f} minutes, and the plan does not say so"
+                )
+            elif flag:
+                flags[late].remove(flag)
+        for late in (late for late, left in flags.items() if left):
+            yield f"the plan flags a breach at {late.at} that its routes do not make"
+
+    def _triage_violations(
+        self,
+        route: Route,
+        situation: Situation,
+        waiting: Mapping[tuple[str, bool], Case],
+        bound_for: str | None,
+    ) -> Iterator[str]:
+        """A stop that the vehicle had set out for is excused."""
+        excused = next((stop for stop in route.stops[1:2] if stop.at == bound_for), None)
+        last_slight = None
+        for trip in _trips(route, situation):
+            seen = {case.serious for case in trip.aboard}
+            for stop in trip.pickups:
+                numbers = _split(stop)
+                seen |= numbers.keys()
+                if stop is excused:
+                    continue
+                if True in numbers and last_slight:
+                    yield f"fetches slight cases at {last_slight} before serious ones at {stop.at}"
+                if len(seen) == 2 and self._settings.strategy == "separated":
+                    yield f"mixes serious and slight cases at {stop.at}"
+                last_slight = stop.at if False in numbers else last_slight
+                if False in numbers and True in seen:
+                    if stop.km > 0 and True not in numbers:
+                        yield f"takes serious cases out of their way, to {stop.at}"
+                    if any(
+                        (late.severity, late.limit) == ("serious", "ride") and over > _SLACK_MINUTES
+                        for late, over in self._lateness(trip, waiting)
+                    ):
+                        yield f"loads slight cases at {stop.at} while serious ones ride too long"
+
+    @staticmethod
+    def _bed_violations(trips: Sequence[_Trip], situation: Situation) -> Iterator[str]:
+        """Only people who are already aboard may overfill a hospital."""
+        admitted = Counter[str]()
+        for trip in trips:
+            admitted[trip.dropoff.at] += trip.dropoff.people
+        for site in dict.fromkeys(trip.dropoff.at for trip in trips if trip.pickups):
+            if admitted[site] > (beds := situation.casualties.beds.get(site, 0)):
+                yield f"{site} has {beds:g} beds, and is sent {admitted[site]}"
+
+    @staticmethod
+    def _count_violations(
+        section: EvacuationPlan,
+        trips: Sequence[_Trip],
+        unserved: Sequence[Unserved],
+        situation: Situation,
+    ) -> Iterator[str]:
+        casualties, left = situation.casualties, Counter[str]()
+        for (at, _), number in _left_waiting(trips, situation).items():
+            left[at] += number
+            if number < 0:
+                yield f"more people are fetched from {at} than wait there"
+        moving = {trip.vehicle for trip in trips}
+        left.update({v: head_count(c) for v, c in casualties.aboard.items() if v not in moving})
+        for row in unserved:
+            left[row.place] -= row.people
+        for at in (at for at, number in left.items() if number):
+            yield f"the served and the unserved at {at} do not add up to its casualties"
+        demand = head_count(casualties.waiting) + sum(map(head_count, casualties.aboard.values()))
+        if (section.demand, section.served) != (demand, sum(t.dropoff.people for t in trips)):
+            yield "the evacuation totals are not those of its routes"
+        if any(b.reason == "cut_off" != a.reason for a, b in pairwise(unserved)):
+            yield "those with no road are not listed first"
+
+    def _commitment_violations(
+        self,
+        routes: Sequence[Route],
+        trips: Sequence[_Trip],
+        situation: Situation,
+        under_way: Mapping[str, Sequence[RouteStop]],
+    ) -> Iterator[str]:
+        """Judges only the plain case: open roads, beds to spare, and work that is still wanted."""
+        by_vehicle, spare = (
+            {route.vehicle: route for route in routes},
+            _spare_beds(trips, situation),
+        )
+        any_serious = any(case.serious for case in situation.casualties.waiting)
+        bound = {(vehicle, ahead[0].at) for vehicle, ahead in under_way.items()}
+        for vehicle, ahead in under_way.items():
+            route, stop = by_vehicle.get(vehicle), ahead[0]
+            end = next((n for n, each in enumerate(ahead) if each.action == "dropoff"), None)
+            if end is None or (route and [s.at for s in route.stops[1:2]] == [stop.at]):
+                continue
+            if stop.at in situation.pinned_stops or (route and _may_have_no_way(route, situation)):
+                continue
+            aboard = head_count(situation.casualties.aboard.get(vehicle, ()))
+            seats = self._incident.vehicles[vehicle].capacity
+            if stop.action == "dropoff":
+                wanted = aboard > 0
+            else:
+                wanted = aboard < seats and bool(stop.serious or (stop.people and not any_serious))
+                wanted = wanted and any(
+                    (other.at, other.lat, other.lon) == (stop.at, stop.lat, stop.lon)
+                    and bool(stop.serious) in _split(other)
+                    and (trip.vehicle == vehicle or (trip.vehicle, stop.at) not in bound)
+                    for trip in trips
+                    for other in trip.pickups
+                )
+            if wanted and spare.get(ahead[end].at, 0) >= max(seats, aboard):
+                old = Route(vehicle=vehicle, job="evacuation", km=0, stops=tuple(ahead[: end + 1]))
+                if not self._routes.first_hazard(old, situation):
+                    yield f"{vehicle} is turned away from {stop.at}, for which it had set out"
+
+    def _override_violations(self, trips: Sequence[_Trip], situation: Situation) -> Iterator[str]:
+        """A matrix need not join up, so it cannot show that the chosen vehicle has a way."""
+        fetched = {(stop.at, trip.vehicle) for trip in trips for stop in trip.pickups}
+        for at, vehicle in sorted(fetched) if not self._incident.matrix else ():
+            chosen = situation.pinned_stops.get(at, vehicle)
+            if chosen == vehicle:
+                continue
+            for tonnes, sites in self._hospitals_in_use(trips, situation, chosen).items():
+                if self._routes.connected(situation, tonnes, [at], sites):
+                    yield f"{vehicle} is sent to {at}, which is pinned to {chosen}"
+
+    def _neglect(
+        self,
+        routes: Sequence[Route],
+        trips: Sequence[_Trip],
+        unserved: Sequence[Unserved],
+        situation: Situation,
+        under_way: Mapping[str, Sequence[RouteStop]],
+    ) -> Iterator[str]:
+        """People who are left, though a vehicle surely has a way to them and on to a bed."""
+        if not unserved or any(len(route.stops) >= _FULL_ROUTE_STOPS for route in routes):
+            return
+        left, spare = _left_waiting(trips, situation), _spare_beds(trips, situation)
+        fleet = (v for v in self._incident.vehicles.values() if v.job == "evacuation")
+        enough = _MOST_LOADS * min((v.capacity for v in fleet if v.capacity), default=0)
+        for_serious = dict(spare)
+        for trip in trips:
+            ahead = under_way.get(trip.vehicle)
+            free_to_go = [s for s in trip.pickups if not (ahead and s.at == ahead[0].at)]
+            for_serious[trip.dropoff.at] += sum(_split(s).get(False, 0) for s in free_to_go)
+        for serious, beds in (True, for_serious), (False, spare):
+            asked = {
+                case.point.id: case.at
+                for case in situation.casualties.waiting
+                if case.serious == serious and left[case.at, serious] > 0 and case.point
+                if case.at not in situation.pinned_stops
+                if case.people - left[case.at, serious] < enough
+            }
+            for tonnes, sites in self._hospitals_in_use(trips, situation).items():
+                bases = [site for site in sites if beds.get(site, 0) > 0]
+                for at in sorted(self._routes.connected(situation, tonnes, asked, bases)):
+                    yield f"{asked[at]} is left, though it has a road, a vehicle and a bed"
+
+    def _hospitals_in_use(
+        self, trips: Sequence[_Trip], situation: Situation, only: str | None = None
+    ) -> dict[float, set[str]]:
+        """By weight: where some vehicle will unload, or has never left."""
+        incident, sites = self._incident, defaultdict(set)
+        places = {(trip.vehicle, trip.dropoff.at) for trip in trips}
+        places |= {
+            (v.id, v.home)
+            for v in incident.vehicles.values()
+            if v.job == "evacuation"
+            and not any(
+                v.id in each
+                for each in (situation.visits, situation.positions, situation.out_vehicles)
+            )
+        }
+        for name, site in places:
+            vehicle = incident.vehicles[name]
+            if vehicle.capacity and only in (None, name) and site in situation.casualties.beds:
+                sites[vehicle.tonnes or incident.settings.fleet.tonnes].add(site)
+        return sites
+
+
+def _may_have_no_way(route: Route, situation: Situation) -> bool:
+    """It is told to wait, or starts at a request that has since been moved."""
+    start = route.stops[0]
+    point = situation.point_of(start.at)
+    return len(route.stops) == 1 or bool(point and point[1:3] != (start.lat, start.lon))
+
+
+def _left_waiting(trips: Sequence[_Trip], situation: Situation) -> Counter[tuple[str, bool]]:
+    left = Counter({(case.at, case.serious): case.people for case in situation.casualties.waiting})
+    for stop in (stop for trip in trips for stop in trip.pickups):
+        left.subtract({(stop.at, serious): number for serious, number in _split(stop).items()})
+    return left
+
+
+def _spare_beds(trips: Sequence[_Trip], situation: Situation) -> dict[str, float]:
+    beds = dict(situation.casualties.beds)
+    for trip in trips:
+        beds[trip.dropoff.at] -= trip.dropoff.people
+    return beds

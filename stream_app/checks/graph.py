@@ -1,0 +1,84 @@
+"""The roads as a plain graph, built afresh, so that an error in the planners' router cannot pass."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+from itertools import pairwise
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
+
+from schemas.road_map import Anchor, Conditions, RoadMap, Stretch
+
+
+def haversine_km(lat: float, lon: float, other_lat: float, other_lon: float) -> float:
+    north, east = math.radians(other_lat - lat), math.radians(other_lon - lon)
+    shrink = math.cos(math.radians(lat)) * math.cos(math.radians(other_lat))
+    half_chord = math.sqrt(math.sin(north / 2) ** 2 + shrink * math.sin(east / 2) ** 2)
+    return 2 * 6371.0088 * math.asin(min(half_chord, 1))
+
+
+def obstacle(roads: RoadMap, conditions: Conditions, tonnes: float, stretch: Stretch) -> str | None:
+    """Why a vehicle may not drive this, if anything forbids it."""
+    road, start, end = stretch
+    limit = roads.max_tonnes.item(road)
+    for barrier in conditions.barriers.get(road, ()):
+        if not (max(start, end) < barrier.start or barrier.end < min(start, end)):
+            limit = min(limit, barrier.max_tonnes)
+    if limit < tonnes:
+        return f"takes only {limit:g} tonnes" if limit else "is closed"
+    return "is one-way" if end < start and roads.oneway.item(road) else None
+
+
+class Graph:
+    """Weighted in km. A road that anchors lie on is cut into pieces at them."""
+
+    def __init__(
+        self, roads: RoadMap, conditions: Conditions, tonnes: float, anchors: Iterable[Anchor]
+    ) -> None:
+        self._roads = roads
+        self._inner: dict[tuple[int, float], int] = {}
+        cuts = defaultdict[int, set[float]](set, {road: set() for road in conditions.barriers})
+        for road, along, _ in anchors:
+            if 0 < along < 1:
+                cuts[road].add(along)
+                self._inner.setdefault((road, along), len(roads.junctions) + len(self._inner))
+        pieces = [
+            (self.node(Anchor(road, a)), self.node(Anchor(road, b)), abs(b - a) * roads.km[road])
+            for road, inner in cuts.items()
+            for ends in pairwise([0, *sorted(inner), 1])
+            for a, b in (ends, ends[::-1])
+            if not obstacle(roads, conditions, tonnes, Stretch(road, a, b))
+        ]
+        plain = roads.max_tonnes >= tonnes
+        plain[list(cuts)] = False
+        whole = np.column_stack([roads.ends, roads.km])
+        arcs = np.vstack(
+            [whole[plain], whole[plain & ~roads.oneway][:, [1, 0, 2]], np.reshape(pieces, (-1, 3))]
+        )
+        # SciPy would add parallel arcs up when it converts a matrix, so each way is built by hand.
+        size = len(roads.junctions) + len(self._inner)
+        self.forward, self._arcs = self._rows(arcs, 0, size), arcs
+
+    @property
+    def backward(self) -> csr_array:
+        return self._rows(self._arcs, 1, self.forward.shape[0])
+
+    @staticmethod
+    def _rows(arcs: np.ndarray, tail: int, size: int) -> csr_array:
+        tails, heads = arcs[:, tail].astype(np.int64), arcs[:, 1 - tail].astype(np.int64)
+        pairs, pair = np.unique(tails * size + heads, return_inverse=True)
+        km = np.full(len(pairs), np.inf)
+        np.minimum.at(km, pair, arcs[:, 2])
+        first = np.searchsorted(pairs // size, np.arange(size + 1)).astype(np.int32)
+        return csr_array((km, (pairs % size).astype(np.int32), first), shape=(size, size))
+
+    def node(self, anchor: Anchor) -> int:
+        if anchor.along in (0, 1):
+            return int(self._roads.ends[anchor.road, int(anchor.along)])
+        return self._inner[anchor.road, anchor.along]
+
+    def islands(self) -> np.ndarray:
+        """By node. Two nodes share a number if there is a way there and back."""
+        return np.asarray(connected_components(self.forward, connection="strong")[1])

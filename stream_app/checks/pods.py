@@ -1,0 +1,323 @@
+"""The rules that a POD plan must keep."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import datetime
+
+from schemas.incident import POD_TYPES, Incident
+from schemas.overrides import Override
+from schemas.plan import Plan, PodPlan, PodSite, Unserved
+from stream_app.checks.reach import SLACK_KM, reach_for
+from stream_app.state.calendar import Calendar
+from stream_app.state.situation import Situation
+
+_ROUNDED_KM = 0.051
+
+
+class PodCheck:
+    def __init__(self, incident: Incident) -> None:
+        assert incident.settings.pods is not None
+        self._incident = incident
+        self._settings = incident.settings.pods
+        self._calendar = Calendar(incident.settings)
+        self._pods = {site.id for site in incident.sites.values() if site.kind == "pod"}
+        self.reach = reach_for(incident, self._settings.range_km)
+
+    def violations(
+        self, pods: PodPlan, unserved: Sequence[Unserved], situation: Situation, before: Plan | None
+    ) -> list[str]:
+        """All that is wrong with a plan, in the situation that it was made for."""
+        return (
+            list(self._malformed(pods, situation))
+            or self.safety_violations(pods, unserved, situation, before)
+            or [
+                *self._miscounted(pods, unserved, situation),
+                *self._needlessly_split(pods, situation, before),
+                *self._overspent(pods),
+                *self._too_many(pods),
+                *self._ignored_orders(pods, situation),
+                *self._false_reasons(unserved, situation),
+            ]
+        )
+
+    def safety_violations(
+        self, pods: PodPlan, unserved: Sequence[Unserved], situation: Situation, before: Plan | None
+    ) -> list[str]:
+        """What rules a plan out even if demand has moved on since it was made."""
+        old_sites = before.pods.sites if before and before.pods else ()
+        self.reach.look(situation, {site.site for site in (*pods.sites, *old_sites)})
+        return [
+            *self._unsafe(pods, situation),
+            *self._dropped_sites(pods, situation, before),
+            *self._broken_promises(pods, unserved, situation, before),
+        ]
+
+    def usable(self, site: str, situation: Situation) -> bool:
+        barred = site in situation.closed_sites or site in situation.forbidden_sites
+        return site in self._pods and not barred
+
+    def in_range(self, place: str, site: str, slack_km: float = SLACK_KM) -> bool:
+        km = self.reach.km(place, site)
+        return math.isfinite(km) and km <= self._settings.range_km + slack_km
+
+    def capacity(self, site: str, situation: Situation) -> int:
+        row, settings = self._incident.sites[site], self._settings
+        ration = settings.litres_per_person * settings.supply_days
+        figures = (
+            situation.reported_capacity.get(site),
+            row.capacity,
+            None if row.capacity_litres is None else row.capacity_litres / ration,
+            POD_TYPES[row.pod_type].people if row.pod_type else None,
+            None if settings.capacity_litres is None else settings.capacity_litres / ration,
+            settings.capacity,
+        )
+        return int(next(figure for figure in figures if figure is not None) + 1e-6)
+
+    def _malformed(self, pods: PodPlan, situation: Situation) -> Iterator[str]:
+        for noun, ids in (
+            ("site", [site.site for site in pods.sites]),
+            ("the trip", [f"{row.place} to {row.site}" for row in pods.assignments]),
+            ("the promise", [f"{row.place} at {row.site}" for row in pods.promises]),
+        ):
+            yield from (f"{noun} {key} is listed twice" for key, n in Counter(ids).items() if n > 1)
+        for site in pods.sites:
+            if (
+                site.state == "proposed"
+                and not situation.day <= site.opens_day <= self._calendar.days
+            ):
+                yield f"site {site.site} is proposed for day {site.opens_day}"
+        running = {site.site for site in pods.sites if site.opens_day <= situation.day}
+        for row in pods.assignments:
+            if row.place not in self._incident.places or row.people <= 0:
+                yield f"place {row.place} is unknown, or is assigned nobody"
+            if row.site not in running:
+                yield f"place {row.place} is sent to site {row.site}, which does not run today"
+
+    def _unsafe(self, pods: PodPlan, situation: Situation) -> Iterator[str]:
+        load = _load(pods)
+        for site in pods.sites:
+            if not self.usable(site.site, situation):
+                yield f"site {site.site} is closed, forbidden or not a POD"
+            elif load[site.site] > (capacity := self.capacity(site.site, situation)):
+                yield f"site {site.site} is sent {load[site.site]} people, and holds {capacity}"
+        for row in pods.assignments:
+            if not self.in_range(row.place, row.site):
+                yield f"place {row.place} has no way to site {row.site} and back within range"
+
+    def _dropped_sites(
+        self, pods: PodPlan, situation: Situation, before: Plan | None
+    ) -> Iterator[str]:
+        old = before.pods if before and before.pods else PodPlan()
+        # An answer from before an approval still has the site, but only as a proposal.
+        firm = [site for site in pods.sites if _is_firm(site.commits_at, site.site, situation)]
+        running = {(site.site, site.opens_day) for site in firm}
+        stopped = {(site.site, site.opens_day) for site in pods.suspended}
+        ordered = {order.site for order in _orders(situation)}
+        forward = {s.site for s in pods.sites if s.site in ordered and s.opens_day == situation.day}
+        for site in old.sites:
+            listed = running if self.usable(site.site, situation) else stopped
+            if (
+                _is_firm(site.commits_at, site.site, situation)
+                and not _is_unapproved(site, situation)
+                and not (site.site in forward and site.opens_day > situation.day)
+                and (site.site, site.opens_day) not in listed
+            ):
+                yield f"site {site.site} was committed for day {site.opens_day}, and is dropped"
+        for site in old.suspended:
+            if (site.site, site.opens_day) not in stopped:
+                yield f"the days that site {site.site} ran are left out"
+
+    def _broken_promises(
+        self, pods: PodPlan, unserved: Sequence[Unserved], situation: Situation, before: Plan | None
+    ) -> Iterator[str]:
+        served = Counter({(row.place, row.site): row.people for row in pods.assignments})
+        firm = (row for row in pods.assignments if _is_firm(row.commits_at, row.site, situation))
+        kept = {(row.place, row.site): row.people for rows in (pods.promises, firm) for row in rows}
+        pins = self._pins(pods, situation)
+        owed = {
+            (place, site): number
+            for (place, site), number in self._promises(situation, before).items()
+            if place in self._incident.places
+            and place not in pins
+            and self.usable(site, situation)
+            and self.in_range(place, site, -SLACK_KM)
+        }
+        demand, missing, load = Counter[str](), Counter[str](), Counter[str]()
+        for rows in pods.assignments, unserved:
+            for row in rows:
+                demand[row.place] += row.people
+        for (place, site), number in owed.items():
+            load[site] += min(number, demand[place])
+        for place, site in pins.items():
+            load[site] += demand[place]
+        # A site that has lost capacity, or room to a pin, cannot keep all its promises.
+        able = {site for site in load if max(load[site], 1) <= self.capacity(site, situation)}
+        owed = {pair: number for pair, number in owed.items() if pair[1] in able}
+        for (place, site), number in owed.items():
+            missing[place] += number - served[place, site]
+        short = {row.place for row in unserved}
+        for (place, site), number in owed.items():
+            if (place, site) not in kept:
+                yield f"place {place} was promised site {site}, and loses it"
+            elif place in short and missing[place] > 0:
+                yield f"place {place} was promised service for {number} people, and gets less"
+            elif kept[place, site] < min(number, served[place, site]):
+                yield f"place {place} was promised service for {number} people, which is now unsure"
+
+    def _promises(self, situation: Situation, before: Plan | None) -> dict[tuple[str, str], int]:
+        if before is None or before.pods is None:
+            return {}
+        opened = situation.now >= self._calendar.when_clock_reads(self._settings.opens, before.day)
+        old = {(promise.place, promise.site): promise.people for promise in before.pods.promises}
+        promises = {
+            pair: 0 if opened or pair[1] in situation.approved_sites else number
+            for pair, number in old.items()
+        }
+        for row in before.pods.assignments:
+            pair = row.place, row.site
+            number = row.people if _is_firm(row.commits_at, row.site, situation) else old.get(pair)
+            if number is not None:
+                promises[pair] = max(number, promises.get(pair, 0))
+        undone = {site.site for site in before.pods.sites if _is_unapproved(site, situation)}
+        return {pair: number for pair, number in promises.items() if pair[1] not in undone}
+
+    def _can_follow(self, order: Override, situation: Situation) -> bool:
+        site = order.site or ""
+        if not (self.usable(site, situation) and self.capacity(site, situation)):
+            return False
+        if order.action == "force_site":
+            return True
+        self.reach.look(situation, [site])
+        return order.target in self._incident.places and self.in_range(order.target, site, 0)
+
+    def _pins(self, pods: PodPlan, situation: Situation) -> dict[str, str]:
+        """Those that bind, since the site runs today and is in range."""
+        running = {site.site for site in pods.sites if site.opens_day <= situation.day}
+        return {
+            place: pin.site
+            for place, pin in situation.overrides.of("pin_place").items()
+            if pin.site and pin.site in running and self._can_follow(pin, situation)
+        }
+
+    def _ignored_orders(self, pods: PodPlan, situation: Situation) -> Iterator[str]:
+        pins, orders = self._pins(pods, situation), _orders(situation)
+        for row in pods.assignments:
+            if pins.get(row.place, row.site) != row.site:
+                yield f"place {row.place} is pinned to site {pins[row.place]}, not {row.site}"
+        running = {site.site for site in pods.sites if site.opens_day <= situation.day}
+        ordered = running & {order.site for order in orders}
+        fixed = [site for site in pods.sites if site.state == "open" or site.site in ordered]
+        most = None if self._settings.objective == "coverage" else self._settings.count
+        budget = self._settings.spending_limit
+        for order in orders:
+            if order.site and order.site not in running and self._can_follow(order, situation):
+                cost = self._cost([*fixed, *pods.suspended], {order.site: situation.day})
+                if (budget is None or cost <= budget) and (
+                    most is None or len({order.site, *(row.site for row in fixed)}) <= most
+                ):
+                    yield f"site {order.site} is ordered open, could open today, and does not"
+
+    def _needlessly_split(
+        self, pods: PodPlan, situation: Situation, before: Plan | None
+    ) -> Iterator[str]:
+        sites_of = defaultdict[str, set[str]](set)
+        kept = {(promise.place, promise.site) for promise in pods.promises}
+        for place, site in kept.union((row.place, row.site) for row in pods.assignments):
+            sites_of[place].add(site)
+        kept &= self._promises(situation, before).keys()
+        for place, sites in sites_of.items():
+            if len(sites) > 1 and len(old := [s for s in sites if (place, s) in kept]) < len(sites):
+                capacity = {site: self.capacity(site, situation) for site in sites}
+                enough = sum(capacity[site] for site in old) if old else max(capacity.values())
+                if situation.demand["pod"].get(place, 0) <= enough:
+                    yield f"place {place} is sent to {len(sites)} PODs, though fewer could hold it"
+
+    def _miscounted(
+        self, pods: PodPlan, unserved: Sequence[Unserved], situation: Situation
+    ) -> Iterator[str]:
+        demand = situation.demand["pod"]
+        counted = Counter[str]()
+        for sent in pods.assignments:
+            counted[sent.place] += sent.people
+        if (pods.demand, pods.served) != (sum(demand.values()), counted.total()):
+            yield "the totals are not the sums of the rows"
+        for row in unserved:
+            counted[row.place] += row.people
+            if row.people <= 0:
+                yield f"place {row.place} has {row.people} people unserved"
+        for place in sorted(counted.keys() | demand.keys()):
+            if counted[place] != (needed := demand.get(place, 0)):
+                yield f"place {place} needs {needed}, but served and unserved are {counted[place]}"
+        load = _load(pods)
+        for site in pods.sites:
+            if site.people != load[site.site]:
+                yield f"site {site.site} shows {site.people} people, and is sent {load[site.site]}"
+        for sent in pods.assignments:
+            if abs(sent.km - (km := self.reach.km(sent.place, sent.site))) > _ROUNDED_KM:
+                yield f"the trip from place {sent.place} is {km:.1f} km, not {sent.km}"
+
+    def _cost(self, rows: Iterable[PodSite], also_from: dict[str, int] | None = None) -> float:
+        """A site is set up once, and paid for once on each day that it runs."""
+        days_run = defaultdict[str, set[int]](set)
+        for site, day in (also_from or {}).items():
+            days_run[site].update(range(day, self._calendar.days + 1))
+        for row in rows:
+            last = self._calendar.days if row.last_day is None else row.last_day
+            days_run[row.site].update(range(row.opens_day, last + 1))
+        total = 0.0
+        for site, days in days_run.items():
+            for name, times in ("open_cost", 1), ("daily_cost", len(days)):
+                own = getattr(self._incident.sites.get(site), name, None)
+                total += times * (getattr(self._settings, name) if own is None else own)
+        return total
+
+    def _overspent(self, pods: PodPlan) -> Iterator[str]:
+        rows, budget = (*pods.sites, *pods.suspended), self._settings.spending_limit
+        total, committed = self._cost(rows), self._cost(row for row in rows if row.state == "open")
+        stated = pods.committed_cost, pods.committed_cost + pods.proposed_cost
+        if not all(map(_about_equal, stated, (committed, total))):
+            yield f"the costs are {committed:g} and {total - committed:g}, not as stated"
+        # Lowering the budget cannot undo what is committed, but nothing may be added then.
+        limit = math.inf if budget is None else max(budget, committed)
+        if total > limit and not _about_equal(total, limit):
+            yield f"the plan costs {total:g}, and the budget is {budget:g}"
+
+    def _too_many(self, pods: PodPlan) -> Iterator[str]:
+        most = None if self._settings.objective == "coverage" else self._settings.count
+        if most and len(pods.sites) > max(most, sum(site.state == "open" for site in pods.sites)):
+            yield f"the plan has {len(pods.sites)} PODs, and the count is {most}"
+
+    def _false_reasons(self, unserved: Sequence[Unserved], situation: Situation) -> Iterator[str]:
+        sites = self._pods - situation.closed_sites
+        cut_off = [row.place for row in unserved if row.reason == "cut_off"]
+        too_far = [row.place for row in unserved if row.reason == "too_far"]
+        for place in sorted(self.reach.connected(cut_off, sites)):
+            yield f"place {place} is called cut off, but has a way to a site"
+        for place in sorted(self.reach.within_range(too_far, sites)):
+            yield f"place {place} is called too far, but has a site in range"
+
+
+def _is_firm(commits_at: datetime | None, site: str, situation: Situation) -> bool:
+    return commits_at is None or commits_at <= situation.now or site in situation.approved_sites
+
+
+def _is_unapproved(site: PodSite, situation: Situation) -> bool:
+    in_time = site.approved_until is not None and situation.now < site.approved_until
+    return in_time and site.site in situation.overrides.of("unapprove_site")
+
+
+def _orders(situation: Situation) -> list[Override]:
+    overrides = situation.overrides
+    return [*overrides.of("force_site").values(), *overrides.of("pin_place").values()]
+
+
+def _about_equal(first: float, second: float) -> bool:
+    return math.isclose(first, second, rel_tol=1e-9, abs_tol=1e-5)
+
+
+def _load(pods: PodPlan) -> Counter[str]:
+    load = Counter[str]()
+    for row in pods.assignments:
+        load[row.site] += row.people
+    return load

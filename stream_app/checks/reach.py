@@ -1,0 +1,106 @@
+"""Road distances worked out afresh, so that a violation in the planners' distances cannot pass."""
+
+import math
+from collections.abc import Collection, Iterable
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse.csgraph import dijkstra
+
+from schemas.incident import Incident
+from stream_app.checks.graph import Graph, haversine_km
+from stream_app.state.situation import Situation
+
+SLACK_KM = 1e-6
+_CAR_TONNES = 2.5
+
+
+def reach_for(incident: Incident, max_km: float) -> "Reach":
+    return _RoadReach(incident, max_km) if incident.roads else Reach(incident, max_km)
+
+
+class Reach:
+    """By matrix, or by straight line. A distance is the longer of there and back."""
+
+    def __init__(self, incident: Incident, max_km: float) -> None:
+        self._incident = incident
+        self._max_km = max_km
+        self._given = {(trip.origin, trip.destination): trip.km for trip in incident.matrix}
+
+    def look(self, situation: Situation, sites: Iterable[str]) -> None:
+        """Sets the situation that later answers hold for, and the sites that `km` is asked of."""
+
+    def km(self, place: str, site: str) -> float:
+        """Exact within range; anything greater beyond it."""
+        if self._given:
+            ways = [
+                self._given[way] for way in ((place, site), (site, place)) if way in self._given
+            ]
+            return max(ways, default=math.inf)
+        start, end = self._incident.places[place], self._incident.sites[site]
+        straight = haversine_km(start.lat, start.lon, end.lat, end.lon)
+        return straight * self._incident.settings.roads.detour_factor
+
+    def connected(self, places: Iterable[str], sites: Collection[str]) -> set[str]:
+        """The places with a way to any of the sites and back."""
+        return {p for p in places if any(math.isfinite(self.km(p, site)) for site in sites)}
+
+    def within_range(self, places: Iterable[str], sites: Collection[str]) -> set[str]:
+        """Places that are surely in range of one of the sites."""
+        limit = self._max_km - SLACK_KM
+        return {p for p in places if any(self.km(p, site) < limit for site in sites)}
+
+
+class _RoadReach(Reach):
+    def __init__(self, incident: Incident, max_km: float) -> None:
+        super().__init__(incident, max_km)
+        self._barriers: object = None
+        self._from_site: dict[str, NDArray[np.float64]] = {}
+
+    def look(self, situation: Situation, sites: Iterable[str]) -> None:
+        if situation.roads.barriers != self._barriers:
+            self._barriers, roads = situation.roads.barriers, self._incident.roads
+            self._places, self._sites = situation.place_anchors, situation.site_anchors
+            anchors = [*self._places.values(), *self._sites.values()]
+            self._graph = graph = Graph(roads, situation.roads, _CAR_TONNES, anchors)
+            self._ways = [graph.forward, graph.backward] if roads.oneway.any() else [graph.forward]
+            self._island = graph.islands()
+            self._from_site.clear()
+        self._measure(sites)
+
+    def _measure(self, sites: Iterable[str]) -> None:
+        if new := [site for site in sites if site in self._sites and site not in self._from_site]:
+            sources = [self._graph.node(self._sites[site]) for site in new]
+            limit = self._max_km + SLACK_KM
+            km = np.max([dijkstra(way, indices=sources, limit=limit) for way in self._ways], 0)
+            self._from_site.update(zip(new, km, strict=True))
+
+    def km(self, place: str, site: str) -> float:
+        start, end = self._places.get(place), self._sites.get(site)
+        if start is None or end is None:
+            return math.inf
+        return start.km + float(self._from_site[site][self._graph.node(start)]) + end.km
+
+    def connected(self, places: Iterable[str], sites: Collection[str]) -> set[str]:
+        node, island = self._graph.node, self._island
+        islands = {island[node(self._sites[site])] for site in sites if site in self._sites}
+        return {p for p in places if p in self._places and island[node(self._places[p])] in islands}
+
+    def within_range(self, places: Iterable[str], sites: Collection[str]) -> set[str]:
+        """Tries each place's nearest site alone, which takes one search for all of them."""
+        node = self._graph.node
+        site_at = {node(self._sites[site]): site for site in sorted(sites) if site in self._sites}
+        if not site_at or not (on_roads := [place for place in places if place in self._places]):
+            return set()
+        _, _, source = dijkstra(
+            self._ways[0],
+            indices=list(site_at),
+            limit=self._max_km,
+            min_only=True,
+            return_predecessors=True,
+        )
+        nearest = {
+            p: site for p in on_roads if (site := site_at.get(source[node(self._places[p])]))
+        }
+        self._measure(set(nearest.values()))
+        return {p for p, site in nearest.items() if self.km(p, site) < self._max_km - SLACK_KM}

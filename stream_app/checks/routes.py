@@ -1,0 +1,226 @@
+"""The rules that every route must keep, whatever its job."""
+
+import math
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from datetime import timedelta
+from functools import cached_property
+from itertools import pairwise
+
+from schemas.incident import Incident
+from schemas.paths import paths_on
+from schemas.road_map import Anchor, Conditions, Stretch
+from schemas.routes import Route, RouteStop
+from stream_app.checks.graph import Graph, haversine_km, obstacle
+from stream_app.state.situation import Situation
+
+_SLACK_KM, _SLACK_MINUTES, _SLACK_SHARE = 0.02, 0.1, 0.001
+_MOST_REMEMBERED = 20_000
+_SITE_ACTIONS = ("load", "dropoff")
+
+
+class RouteCheck:
+    def __init__(self, incident: Incident) -> None:
+        self._incident = incident
+        self._roads, self._settings = incident.roads, incident.settings.roads
+        # Most legs come back in plan after plan, so what the map alone says of them is kept.
+        self._on_map: dict[tuple[str, float], tuple[str | None, frozenset[int]]] = {}
+        self._factors: dict[int, float] = {}
+        self._legs: dict[object, tuple[float, float] | None] = {}
+
+    def violations(self, routes: Sequence[Route], situation: Situation) -> list[str]:
+        twice = [v for v, n in Counter(route.vehicle for route in routes).items() if n > 1]
+        violations = [f"{vehicle} has two routes" for vehicle in twice]
+        violations += self.safety_violations(routes, situation)
+        for route in routes if not violations else ():
+            violations += (
+                f"{route.vehicle}: {violation}" for violation in self._violations(route, situation)
+            )
+        return violations
+
+    def safety_violations(self, routes: Iterable[Route], situation: Situation) -> list[str]:
+        return [
+            f"{route.vehicle}: {found[1]}"
+            for route in routes
+            if (found := self.first_hazard(route, situation))
+        ]
+
+    def first_hazard(self, route: Route, situation: Situation) -> tuple[int, str] | None:
+        """The index of the first stop that the vehicle must not be sent to, and why."""
+        vehicle = self._incident.vehicles.get(route.vehicle)
+        if vehicle is None or vehicle.job != route.job:
+            return 0, f"is not a vehicle for {route.job}"
+        if route.vehicle in situation.out_vehicles:
+            return 0, "is out of service"
+        tonnes = vehicle.tonnes or self._incident.settings.fleet.tonnes
+        lost = situation.closed_sites | situation.forbidden_sites
+        for index, stop in enumerate(route.stops):
+            if stop.action in _SITE_ACTIONS and stop.at in lost:
+                return index, f"{stop.at} cannot be used"
+            if stop.path and (why := self.obstacle_on(stop.path, tonnes, situation)):
+                return index, f"on the way to {stop.at}, {why}"
+        return None
+
+    def obstacle_on(self, path: str, tonnes: float, situation: Situation) -> str | None:
+        paths = paths_on(self._roads)
+        if not paths.fits(path):
+            return "the map has changed"
+        if len(self._on_map) > _MOST_REMEMBERED:
+            self._on_map.clear()
+        if (path, tonnes) not in self._on_map:
+            stretches = paths.decode(path)
+            always = self._first_obstacle(stretches, Conditions(), tonnes)
+            self._on_map[path, tonnes] = always, frozenset(each.road for each in stretches)
+        always, roads = self._on_map[path, tonnes]
+        if always or situation.roads.barriers.keys().isdisjoint(roads):
+            return always
+        return self._first_obstacle(paths.decode(path), situation.roads, tonnes)
+
+    def _first_obstacle(
+        self, stretches: Iterable[Stretch], conditions: Conditions, tonnes: float
+    ) -> str | None:
+        for stretch in stretches:
+            if why := obstacle(self._roads, conditions, tonnes, stretch):
+                return f"{self._roads.label(stretch.road)} {why}"
+        return None
+
+    def connected(
+        self, situation: Situation, tonnes: float, asked: Collection[str], bases: Collection[str]
+    ) -> set[str]:
+        """Those of the ids that surely have a way to one of the bases and back."""
+        if not asked or not bases:
+            return set()
+        if not self._roads:
+            given = self._trips
+            return {a for a in asked if not given or any((a, base) in given for base in bases)}
+        anchors = {
+            at: anchor
+            for at in (*asked, *bases)
+            if (point := situation.point_of(at)) and (anchor := situation.anchor_of(point))
+        }
+        graph = Graph(self._roads, situation.roads, tonnes, anchors.values())
+        islands = graph.islands()
+        island = {at: islands[graph.node(anchor)] for at, anchor in anchors.items()}
+        home = {island[base] for base in bases if base in island}
+        return {at for at in asked if island.get(at) in home}
+
+    def _violations(self, route: Route, situation: Situation) -> Iterator[str]:
+        if [stop.action == "start" for stop in route.stops] != [True] + [False] * (
+            len(route.stops) - 1
+        ):
+            yield "must have one start, as its first stop"
+            return
+        if abs(route.km - sum(stop.km for stop in route.stops)) > _SLACK_KM:
+            yield f"its {route.km} km are not the sum of its legs"
+        for stop in route.stops:
+            if stop.leave < max(stop.arrive, stop.earliest or stop.arrive):
+                yield f"leaves {stop.at} too early"
+            late = (stop.arrive - (stop.latest or stop.arrive)) / timedelta(minutes=1)
+            if abs(max(late, 0) - (stop.late_minutes or 0)) > _SLACK_MINUTES:
+                yield f"is {late:.1f} minutes late at {stop.at}, and says otherwise"
+        for before, stop in pairwise(route.stops):
+            yield from self._leg_violations(before, stop, situation)
+
+    def _leg_violations(
+        self, before: RouteStop, stop: RouteStop, situation: Situation
+    ) -> Iterator[str]:
+        factors = situation.roads.speed_factors
+        if factors != self._factors or len(self._legs) > _MOST_REMEMBERED:
+            self._factors, self._legs = factors, {}
+        way = (
+            before.at,
+            before.action,
+            before.lat,
+            before.lon,
+            stop.at,
+            stop.lat,
+            stop.lon,
+            stop.path,
+        )
+        leg = f"the leg to {stop.at}"
+        if way not in self._legs:
+            if loose := self._loose_end(before, stop, situation):
+                yield f"{leg} {loose}"
+                return
+            self._legs[way] = self._measure(before, stop, situation)
+        km, minutes = self._legs[way] or (stop.km, 0)
+        if not abs(km - stop.km) <= _SLACK_KM + _SLACK_SHARE * stop.km:
+            yield f"{leg} is {km:.2f} km, not {stop.km:.2f}"
+        allowed = (stop.arrive - before.leave) / timedelta(minutes=1)
+        if allowed < minutes * (1 - _SLACK_SHARE) - _SLACK_MINUTES:
+            yield f"{leg} takes {minutes:.1f} minutes, not {allowed:.1f}"
+
+    def _ends(self, before: RouteStop, stop: RouteStop) -> list[tuple[RouteStop, Anchor]]:
+        first, last = self._stretches(stop)[0], self._stretches(stop)[-1]
+        return [(before, Anchor(first.road, first.start)), (stop, Anchor(last.road, last.end))]
+
+    def _loose_end(self, before: RouteStop, stop: RouteStop, situation: Situation) -> str | None:
+        if stop.path:
+            for each, end in self._ends(before, stop):
+                if not self._joins(each, end, self._gap_km(each, end), situation):
+                    return f"does not meet the roads at {each.at}"
+        elif self._roads and haversine_km(before.lat, before.lon, stop.lat, stop.lon) > _SLACK_KM:
+            return None if self._share_a_kerb(before, stop, situation) else "names no roads"
+        return None
+
+    def _measure(
+        self, before: RouteStop, stop: RouteStop, situation: Situation
+    ) -> tuple[float, float] | None:
+        """The km and the minutes. None where a matrix cannot say."""
+        if self._trips:
+            points = [situation.point_of(each.at) for each in (before, stop)]
+            start_id, end_id = (point.id if point else "" for point in points)
+            if start_id == end_id or not {start_id, end_id} <= self._listed:
+                return None
+            return self._trips.get((start_id, end_id), (math.inf, math.inf))
+        if stop.path:
+            km = sum(self._gap_km(each, end) for each, end in self._ends(before, stop))
+        else:
+            km = haversine_km(before.lat, before.lon, stop.lat, stop.lon)
+        km *= self._settings.detour_factor
+        minutes = 60 * km / self._settings.kmh
+        for road, start, end in self._stretches(stop):
+            km += (length := abs(end - start) * self._roads.km.item(road))
+            kmh = self._roads.kmh.item(road)
+            kmh = self._settings.kmh if math.isnan(kmh) else kmh
+            minutes += 60 * length / (kmh * situation.roads.speed_factors.get(road, 1))
+        return km, minutes
+
+    def _stretches(self, stop: RouteStop) -> Sequence[Stretch]:
+        return paths_on(self._roads).decode(stop.path) if stop.path else ()
+
+    def _gap_km(self, stop: RouteStop, anchor: Anchor) -> float:
+        return haversine_km(stop.lat, stop.lon, *self._roads.position(anchor.road, anchor.along))
+
+    def _spot(self, anchor: Anchor) -> object:
+        at_junction = anchor.along in (0, 1)
+        return self._roads.ends.item(anchor.road, int(anchor.along)) if at_junction else anchor[:2]
+
+    def _kerb(self, stop: RouteStop, situation: Situation) -> object:
+        """None for a vehicle on the road, which has no kerb of its own."""
+        point = situation.point_of(stop.at)
+        if point is None or (stop.action == "start" and (stop.lat, stop.lon) != point[1:3]):
+            return None
+        anchor = situation.anchor_of(point._replace(lat=stop.lat, lon=stop.lon))
+        return self._spot(anchor) if anchor else stop.at
+
+    def _joins(self, stop: RouteStop, end: Anchor, gap_km: float, situation: Situation) -> bool:
+        if (kerb := self._kerb(stop, situation)) is not None:
+            return kerb == self._spot(end)
+        return gap_km <= self._settings.access_limit(self._roads.drawn) + _SLACK_KM
+
+    def _share_a_kerb(self, before: RouteStop, stop: RouteStop, situation: Situation) -> bool:
+        kerbs = self._kerb(before, situation), self._kerb(stop, situation)
+        if None not in kerbs:
+            return kerbs[0] == kerbs[1]
+        reach = 2 * self._settings.access_limit(self._roads.drawn) + _SLACK_KM
+        return haversine_km(before.lat, before.lon, stop.lat, stop.lon) <= reach
+
+    @cached_property
+    def _listed(self) -> set[str]:
+        return self._incident.places.keys() | self._incident.sites.keys()
+
+    @cached_property
+    def _trips(self) -> dict[tuple[str, str], tuple[float, float]]:
+        given = {(t.origin, t.destination): (t.km, t.minutes) for t in self._incident.matrix}
+        return {(end, start): figures for (start, end), figures in given.items()} | given

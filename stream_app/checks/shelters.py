@@ -1,0 +1,174 @@
+"""The rules of the shelter model."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import timedelta
+from itertools import pairwise
+
+from schemas.incident import Incident
+from schemas.plan import Unserved
+from schemas.routes import Route, RouteStop
+from schemas.shelters import ShelterPlan, ShelterSettings
+from stream_app.checks.routes import RouteCheck
+from stream_app.checks.trucks import TruckCheck, share_violations
+from stream_app.state.situation import Situation
+
+_HOUR, _SLACK = timedelta(hours=1), timedelta(seconds=2)
+
+
+class ShelterCheck(TruckCheck):
+    def __init__(self, incident: Incident, routes: RouteCheck) -> None:
+        super().__init__(incident, routes)
+        self._settings = settings = incident.settings.shelters or ShelterSettings()
+        self._shelters = {s.id: s for s in incident.sites.values() if s.kind == "shelter"}
+        self._trucks = [v for v in incident.vehicles.values() if v.job == "shelters"]
+        self._base = settings.base or (self._trucks[0].home if self._trucks else None)
+        hours = incident.settings.storm.landfall_hours if settings.hours is None else settings.hours
+        self._deadline = incident.settings.start + hours * _HOUR
+
+    def violations(
+        self,
+        section: ShelterPlan,
+        routes: Sequence[Route],
+        unserved: Sequence[Unserved],
+        bound_for: Mapping[str, RouteStop | None],
+        situation: Situation,
+    ) -> list[str]:
+        if violations := self._road_violations(routes, situation):
+            return violations
+        committed, chosen = Counter[str](), Counter[str]()
+        for route in routes:
+            stop = bound_for.get(route.vehicle)
+            is_bound = stop and [(s.at, s.action) for s in route.stops[1:2]] == [
+                (stop.at, "deliver")
+            ]
+            drops = [stop for stop in route.stops if stop.action == "deliver"]
+            for index, drop in enumerate(drops):
+                (committed if is_bound and not index else chosen)[drop.at] += drop.people
+            violations += (
+                f"{route.vehicle}: {violation}"
+                for violation in self._route_violations(route, len(drops) > bool(is_bound))
+            )
+        full = {
+            row.site for row in section.sites if row.delivered + committed[row.site] >= row.capacity
+        }
+        full |= {site for site, places in situation.reported_capacity.items() if not places}
+        return [
+            *violations,
+            *self._left_commitments(routes, bound_for, situation, full),
+            *self._site_violations(section, committed, chosen, situation),
+            *self._tier_violations(section, committed, chosen, situation),
+            *self._limit_violations(section, routes, committed, chosen, situation),
+            *share_violations(section, unserved),
+        ]
+
+    def _route_violations(self, route: Route, has_a_choice: bool) -> Iterator[str]:
+        """A truck that has no choice but to finish its leg and go home may be late."""
+        settings, vehicle = self._settings, self._incident.vehicles[route.vehicle]
+        aboard = route.stops[0].people
+        for stop in route.stops[1:]:
+            if stop.action == "deliver" and stop.at not in self._shelters:
+                yield f"delivers to {stop.at}, which is no shelter"
+            if stop.action != "deliver" and stop.at != self._base:
+                yield f"has a {stop.action} at {stop.at}, which is not the base"
+            aboard += -stop.people if stop.action == "deliver" else stop.people
+            if aboard < 0 or (stop.action == "load" and stop.people and aboard > vehicle.capacity):
+                yield f"leaves {stop.at} with {aboard} kits"
+            work = timedelta(seconds=stop.people * settings.kit_seconds / settings.crew)
+            work += timedelta(minutes=settings.stop_minutes) * (stop.action == "deliver")
+            if stop.leave - stop.arrive < work - _SLACK:
+                yield f"has too little time at {stop.at}"
+        if len(route.stops) > 1 and route.stops[-1].action != "return":
+            yield "does not end at the base"
+        if has_a_choice and route.stops[-1].arrive > self._deadline + _SLACK:
+            yield "is back after the deadline"
+        shift = (vehicle.shift_hours or settings.shift_hours) * _HOUR
+        for one, other in pairwise(s for s in route.stops if s.action in ("load", "return")):
+            if other.arrive - one.arrive > shift + _SLACK:
+                yield f"has a loop of {(other.arrive - one.arrive) / _HOUR:.2f} hours"
+
+    def _site_violations(
+        self,
+        section: ShelterPlan,
+        committed: Counter[str],
+        chosen: Counter[str],
+        situation: Situation,
+    ) -> Iterator[str]:
+        rows, places = {row.site: row for row in section.sites}, Counter[str]()
+        if list(rows) != list(section.open) or (committed + chosen).keys() - rows.keys():
+            yield "the open shelters are not those that get kits"
+        for site, row in rows.items():
+            shelter = self._shelters[site]
+            capacity = situation.reported_capacity.get(site, shelter.capacity or 0)
+            if site in situation.closed_sites | situation.forbidden_sites:
+                yield f"{site} cannot be used"
+            if row.kits != row.delivered + committed[site] + chosen[site]:
+                yield f"{site} does not get the {row.kits} kits that are stated"
+            if row.kits > capacity or (chosen[site] and row.kits < capacity):
+                yield f"{site} gets {row.kits} kits for {capacity} places"
+            places[shelter.zone or ""] += row.kits
+        for zone in section.zones:
+            if zone.served != min(zone.demand, places[zone.zone]):
+                yield f"{zone.zone} has {places[zone.zone]} places, and serves {zone.served}"
+        bases, tonnes = [self._base] if self._base else [], self._heaviest("shelters")
+        for site in self._routes.connected(situation, tonnes, section.cut_off, bases):
+            yield f"{site} is said to be cut off, and is not"
+
+    def _tier_violations(
+        self,
+        section: ShelterPlan,
+        committed: Counter[str],
+        chosen: Counter[str],
+        situation: Situation,
+    ) -> Iterator[str]:
+        unusable = situation.closed_sites | situation.forbidden_sites
+        unusable |= {*section.cut_off, *section.too_far}.difference(section.open)
+        tiers: defaultdict[str | None, defaultdict[int, list[str]]]
+        tiers = defaultdict(lambda: defaultdict(list))
+        for site, row in self._shelters.items():
+            if site not in unusable and situation.reported_capacity.get(site, row.capacity or 0):
+                tiers[row.zone][1 if row.tier is None else row.tier].append(site)
+        begun = {row.site for row in section.sites if row.delivered or committed[row.site]}
+        for zone in tiers.values():
+            for before, tier in pairwise(sorted(zone)):
+                share = sum(site in section.open for site in zone[before]) / len(zone[before])
+                for site in zone[tier]:
+                    if (
+                        chosen[site]
+                        and site not in begun
+                        and share < self._settings.tier_share - 1e-6
+                    ):
+                        yield f"{site} opens with only {share:.0%} of tier {before} open"
+
+    def _limit_violations(
+        self,
+        section: ShelterPlan,
+        routes: Sequence[Route],
+        committed: Counter[str],
+        chosen: Counter[str],
+        situation: Situation,
+    ) -> Iterator[str]:
+        settings = self._settings
+        staff = settings.staff_per_place * settings.staff_hours * settings.wage
+        cost = section.spent + staff * (committed + chosen).total()
+        for route in routes:
+            rate = self._incident.vehicles[route.vehicle].cost_per_km
+            cost += route.km * (settings.cost_per_km if rate is None else rate)
+            cost += (
+                (route.stops[-1].leave - route.stops[0].leave)
+                / _HOUR
+                * settings.crew
+                * settings.wage
+            )
+        if not math.isclose(cost, section.cost, rel_tol=1e-6, abs_tol=0.01 * (len(routes) + 2)):
+            yield f"the cost is {cost:.2f}, not {section.cost:.2f}"
+        if chosen and settings.budget is not None and cost > settings.budget:
+            yield f"the cost of {cost:.2f} is over the budget"
+        was_counted = ("site", self._base or "") in situation.reports
+        if settings.stock is not None and not was_counted:
+            loaded = sum(s.people for route in routes for s in route.stops if s.action == "load")
+            visits = (v for truck in self._trucks for v in situation.visits.get(truck.id, ()))
+            used = sum(visit.people for visit in visits if visit.action == "deliver")
+            if loaded > max(settings.stock - used, 0):
+                yield f"{loaded} kits are loaded, which the base does not have"

@@ -1,0 +1,73 @@
+"""What a page must know of an incident folder. It does not change while the service runs."""
+
+import base64
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import BaseModel
+from pydantic_core import to_json
+
+from schemas.incident import Incident
+from schemas.road_map import RoadMap
+from stream_app.planners.registry import PLANNERS
+from stream_app.state.calendar import Calendar
+
+_STEPS_A_DEGREE = 100_000  # About a metre.
+_SHOWN = {"id", "name", "lat", "lon", "zone", "population", "kind", "capacity", "job", "home"}
+
+
+def levers(incident: Incident) -> dict[str, float | None]:
+    """The settings that a what-if may change, by dotted name, with their present values."""
+    found = {}
+    for planner in PLANNERS:
+        section = getattr(incident.settings, planner.name)
+        name = "budget"
+        if section and planner.name == "pods" and section.objective != "coverage":
+            name = "count"
+        if hasattr(section, name):
+            found[f"{planner.name}.{name}"] = getattr(section, name)
+    return found
+
+
+def atlas_json(incident: Incident) -> bytes:
+    settings, calendar = incident.settings, Calendar(incident.settings)
+    return to_json(
+        {
+            "id": incident.id,
+            "name": settings.name or incident.id,
+            "timezone": settings.timezone,
+            "day_starts": [calendar.start_of(day) for day in range(1, settings.days + 2)],
+            "planners": [each.name for each in PLANNERS if getattr(settings, each.name)],
+            "levers": levers(incident),
+            **settings.console.model_dump(),
+            "places": _rows(incident.places.values()),
+            "sites": _rows(incident.sites.values()),
+            "bridges": _rows(incident.bridges.values()),
+            "vehicles": _rows(incident.vehicles.values()),
+            "roads": _roads(incident.roads),
+        }
+    )
+
+
+def _rows(table: Iterable[BaseModel]) -> list[dict[str, Any]]:
+    return [row.model_dump(include=_SHOWN, exclude_none=True) for row in table]
+
+
+def _roads(roads: RoadMap) -> dict[str, Any]:
+    steps = np.rint(roads.points * _STEPS_A_DEGREE).astype(np.int64)
+    return {
+        "edition": roads.edition,
+        "ids": list(roads.ids),
+        "names": list(roads.names),
+        "steps_a_degree": _STEPS_A_DEGREE,
+        "points": _packed(np.diff(steps, axis=0, prepend=0)),  # Differences compress well.
+        "first_point": _packed(roads.first_point),
+        "ends": _packed(roads.ends),
+        "kmh": _packed(np.nan_to_num(roads.kmh)),
+    }
+
+
+def _packed(numbers: ArrayLike) -> str:
+    return base64.b64encode(np.asarray(numbers).astype("<i4").tobytes()).decode()

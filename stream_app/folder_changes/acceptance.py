@@ -1,0 +1,44 @@
+"""Decides whether a folder may be served on a journal, and what the journal must be told."""
+
+from datetime import datetime
+
+from schemas.incident import Incident
+from schemas.journal import FolderEntry
+from schemas.outline import Outline
+from stream_app.errors import BadInputError
+from stream_app.folder_changes.contradictions import Contradictions
+from stream_app.folder_changes.outline import code_of, differences
+from stream_app.state.fold import State
+
+
+def take_up(
+    incident: Incident, outline: Outline, state: State, wall: datetime | None
+) -> FolderEntry | None:
+    """The entry that must stand before any plan is made; None if the journal knows this folder.
+
+    Raises if the folder contradicts the journal. `wall` is None on the events clock.
+    """
+    if (known := state.folder) is None:
+        return FolderEntry(incident=incident.id, edition=1, outline=outline)
+    if not (changes := list(differences(known.outline, outline))):
+        return None
+    times = [state.plan.as_of if state.plan else None, wall or state.latest_time]
+    now = max(filter(None, times), default=known.outline.start)
+    found = Contradictions(incident, known.outline, outline, state, now)
+    fixed, losses, code = list(found.of_the_calendar()), list(found.of_the_rest()), code_of(outline)
+    if fixed or (losses and incident.settings.accept_changes != code):
+        lines = [f"the folder of {incident.id} contradicts its journal, which is left as it was."]
+        lines += [f"- {reason}" for reason in (*fixed, *map(" ".join, losses))]
+        if not fixed:
+            lines.append(
+                f'To serve it as it is, and bear that, put accept_changes = "{code}" at the top '
+                "of incident.toml."
+            )
+        raise BadInputError("\n".join(lines))
+    changes += [f"Accepted by the operator: {loss.reason}" for loss in losses]
+    return FolderEntry(
+        incident=incident.id,
+        edition=known.edition + 1,
+        outline=outline,
+        changes=(*(text for text in state.folder_news if text not in changes), *changes),
+    )

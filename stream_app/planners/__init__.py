@@ -1,0 +1,1 @@
+"""One package for each planner, which joins a solver to the engine."""

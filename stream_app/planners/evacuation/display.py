@@ -1,0 +1,3 @@
+from stream_app.planners.display import Display
+
+DISPLAY = Display(title="Evacuation")

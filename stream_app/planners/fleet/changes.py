@@ -1,0 +1,73 @@
+"""How the routes of one job differ from one plan to the next."""
+
+from collections.abc import Iterator, Sequence
+
+from schemas.incident import Incident, VehicleJob
+from schemas.plan import Change, Plan
+from schemas.routes import Route, RouteStop
+from stream_app.state.wording import count, label
+
+_SAME_KM = 0.05
+
+
+def work_of(route: Route | None) -> list[tuple[str, str, int]]:
+    return [(s.at, s.action, s.people) for s in route.stops[1:]] if route else []
+
+
+def route_changes(
+    incident: Incident, job: VehicleJob, before: Plan | None, after: Plan
+) -> Iterator[Change]:
+    """Finishing stops is no change to a route."""
+    old, new = (
+        {route.vehicle: route for route in (plan.routes if plan else ()) if route.job == job}
+        for plan in (before, after)
+    )
+    retimed = 0
+    for vehicle in new | old:
+        was, now = old.get(vehicle), new.get(vehicle)
+        old_work, work = work_of(was), work_of(now)
+        if not work:
+            if len(old_work) > 1 or (now and (old_work or not was)):
+                # Two plans alone do not tell finished stops from withdrawn ones.
+                text = f"{vehicle} {'should wait where it is' if now else 'has no further stops'}."
+                yield Change(kind="route_withdrawn", text=text, vehicle=vehicle)
+            continue
+        assert now is not None
+        figures = f"{count(len(work), 'stop')}, {now.km:,.1f} km"
+        first = f"first {_name(incident, now.stops[1])}"
+        if was is None or not old_work:
+            kind, text = "route_given", f"{vehicle} has a route: {figures}, {first}."
+        elif work != old_work[-len(work) :]:
+            differs = _difference(incident, was.stops[1:], now.stops[1:])
+            kind, text = "route_changed", f"{vehicle}'s route {differs}: {figures}, {first}."
+        elif _takes_other_roads(was.stops[-len(work) :], now.stops[1:]):
+            kind, text = "route_diverted", f"{vehicle} takes other roads: {figures}, {first}."
+        else:
+            retimed += was != now
+            continue
+        yield Change(kind=kind, text=text, vehicle=vehicle)
+    if retimed:
+        text = f"Progress and times are updated on {count(retimed, 'route')} for {job}."
+        yield Change(kind="routes_retimed", text=text)
+
+
+def _name(incident: Incident, stop: RouteStop) -> str:
+    at_site = stop.at in incident.sites and stop.action not in ("deliver", "pickup")
+    at_site = at_site or stop.at not in incident.places
+    return label(incident.sites if at_site else incident.places, stop.at)
+
+
+def _difference(incident: Incident, was: Sequence[RouteStop], now: Sequence[RouteStop]) -> str:
+    parts = []
+    for verb, own, other in ("gains", now, was), ("loses", was, now):
+        others = {stop.at for stop in other}
+        if stops := [s for s in own if s.at not in others and s.action != "return"]:
+            which = _name(incident, stops[0]) if len(stops) == 1 else count(len(stops), "stop")
+            parts.append(f"{verb} {which}")
+    return " and ".join(parts) or "has a new order or new loads"
+
+
+def _takes_other_roads(was: Sequence[RouteStop], now: Sequence[RouteStop]) -> bool:
+    """The first leg shrinks as it is driven, so it counts only if it has grown."""
+    later = zip(was[1:], now[1:], strict=True)
+    return now[0].km > was[0].km + _SAME_KM or any(a.path != b.path for a, b in later)

@@ -1,0 +1,20 @@
+"""What the planners of vehicles have in common."""
+
+from typing import Protocol, TypeVar
+
+from stream_app.planners.interface import Answer, Planner
+
+
+class WithStrays(Protocol):
+    @property
+    def strays(self) -> frozenset[object]:
+        """From `Fleet.strays`. They must play no part in the inputs' equality."""
+
+
+FleetInputs = TypeVar("FleetInputs", bound=WithStrays)
+
+
+class FleetPlanner(Planner[FleetInputs, Answer]):
+    def needs_new_solve(self, inputs: FleetInputs, solved: FleetInputs) -> bool:
+        """A new stray calls for a solve. One that has found its route again does not."""
+        return inputs != solved or not inputs.strays <= solved.strays

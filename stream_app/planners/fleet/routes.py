@@ -1,0 +1,187 @@
+"""Writes routes for a planner, and carries published ones on as their vehicles report."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import datetime, timedelta
+from typing import Any
+
+from schemas.incident import Incident, VehicleJob
+from schemas.plan import Notice, Plan
+from schemas.routes import AssumedLoad, Route, RouteStop
+from stream_app.checks.routes import RouteCheck
+from stream_app.state.calendar import Calendar
+from stream_app.state.fleet.tracking import Tracker, Whereabouts
+from stream_app.state.situation import Situation
+from stream_app.state.wording import listed
+
+_MINUTE = timedelta(minutes=1)
+_ADDS = {"load": 1, "pickup": 1, "deliver": -1, "dropoff": -1}
+
+
+def late_minutes(arrive: datetime, latest: datetime | None) -> float | None:
+    return (round((arrive - latest) / _MINUTE, 1) or None) if latest and arrive > latest else None
+
+
+class Fleet:
+    """The vehicles of one job."""
+
+    def __init__(self, incident: Incident, job: VehicleJob) -> None:
+        self.vehicles = {v.id: v for v in incident.vehicles.values() if v.job == job}
+        self.check = RouteCheck(incident)
+        self._job = job
+        self._settings = incident.settings.fleet
+        self._calendar = Calendar(incident.settings)
+        self._tracker = Tracker(incident)
+
+    def tonnes(self, vehicle: str) -> float:
+        return self.vehicles[vehicle].tonnes or self._settings.tonnes
+
+    def routes_in(self, plan: Plan | None) -> dict[str, Route]:
+        routes = plan.routes if plan else ()
+        return {r.vehicle: r for r in routes if r.job == self._job and r.vehicle in self.vehicles}
+
+    def whereabouts(self, situation: Situation, plan: Plan | None) -> dict[str, Whereabouts]:
+        """Of the vehicles that can work."""
+        routes = self.routes_in(plan)
+        return {
+            vehicle: self._tracker.whereabouts(vehicle, routes.get(vehicle), situation)
+            for vehicle in self.vehicles
+            if vehicle not in situation.out_vehicles
+        }
+
+    def strays(self, situation: Situation, plan: Plan | None) -> frozenset[tuple[str, Any]]:
+        """A mark for each vehicle that is off its route or late. A new mark needs a solve."""
+        routes = self.routes_in(plan)
+        return frozenset(
+            (vehicle, here.seen)
+            for vehicle, here in self.whereabouts(situation, plan).items()
+            if self._tracker.has_strayed(here, routes.get(vehicle))
+        )
+
+    def non_starters(self, situation: Situation, plan: Plan | None) -> frozenset[tuple[str, Any]]:
+        """Like `strays`, for vehicles whose first stop is overdue with no sign of their leaving."""
+        overdue = situation.now - timedelta(minutes=self._settings.late_minutes)
+        return frozenset(
+            (vehicle, here.ahead[0].leave)
+            for vehicle, here in self.whereabouts(situation, plan).items()
+            if here.ahead and not here.under_way and here.ahead[0].leave <= overdue
+        )
+
+    def safely_bound_for(self, here: Whereabouts, situation: Situation) -> RouteStop | None:
+        """Its next stop, unless the rest of the way there has become unsafe."""
+        path = here.rest.path if here.rest else None
+        if (
+            here.bound_for
+            and path
+            and self.check.obstacle_on(path, self.tonnes(here.vehicle), situation)
+        ):
+            return None
+        return here.bound_for
+
+    def time(self, moment: datetime) -> datetime:
+        """To the second, in the incident's zone."""
+        return self._calendar.local((moment + timedelta(seconds=0.5)).replace(microsecond=0))
+
+    def start(self, here: Whereabouts, leave: datetime, **aboard: Any) -> RouteStop:
+        lat, lon, time = here.point.lat, here.point.lon, self.time(leave)
+        return RouteStop(
+            at=here.at, action="start", arrive=time, leave=time, lat=lat, lon=lon, **aboard
+        )
+
+    def route(self, here: Whereabouts, stops: Sequence[RouteStop], **more: Any) -> Route:
+        """`stops` begin with the `start`."""
+        return Route(
+            vehicle=here.vehicle,
+            job=self._job,
+            km=round(sum(stop.km for stop in stops), 3),
+            stops=tuple(stops),
+            under_way=here.under_way and len(stops) > 1,
+            reported=here.seen,
+            last_visit=here.last_visit,
+            **more,
+        )
+
+    def retimed(self, routes: Iterable[Route], situation: Situation) -> tuple[Route, ...]:
+        """The same work, with new times for each vehicle that has gained or lost enough."""
+        retimed = []
+        for route in routes:
+            here = self._tracker.whereabouts(route.vehicle, route, situation)
+            worth_saying = abs(here.delay) / _MINUTE >= self._settings.eta_minutes
+            moved = here.rest and (worth_saying or here.under_way != route.under_way)
+            retimed.append(self._carried_on(route, here) if moved else route)
+        return tuple(retimed)
+
+    def fallback_routes(self, situation: Situation, plan: Plan | None) -> tuple[Route, ...]:
+        """The published routes without finished work, each cut short before its first violation."""
+        salvaged = []
+        for vehicle, route in self.routes_in(plan).items():
+            here = self._tracker.whereabouts(vehicle, route, situation)
+            if here.done and not here.ahead:
+                continue
+            if here.last_visit != route.last_visit or (
+                here.rest and self.check.first_hazard(route, situation)
+            ):
+                route = self._carried_on(route, here)
+            violation = self.check.first_hazard(route, situation)
+            if stops := route.stops[: violation[0] if violation else None]:
+                km = round(sum(stop.km for stop in stops), 3)
+                salvaged.append(route.model_copy(update={"stops": stops, "km": km}))
+        return tuple(salvaged)
+
+    def notices(self, routes: Iterable[Route], situation: Situation) -> Iterator[Notice]:
+        if silent := [
+            r.vehicle
+            for r in routes
+            if (at := self._silent_at(r, situation)) and at <= situation.now
+        ]:
+            yield Notice(
+                kind="silent_vehicles",
+                text=f"These vehicles are {self._settings.silent_minutes:g} minutes overdue, and "
+                f"have not reported since: {listed(silent)}.",
+            )
+
+    def _silent_at(self, route: Route, situation: Situation) -> datetime | None:
+        here = self._tracker.whereabouts(route.vehicle, route, situation)
+        if not (here.seen and here.bound_for):
+            return None
+        due = max(here.seen, here.bound_for.leave + here.delay)
+        return due + timedelta(minutes=self._settings.silent_minutes)
+
+    def _carried_on(self, route: Route, here: Whereabouts) -> Route:
+        old, ahead = route.stops[0], here.ahead if here.rest else ()
+        leave = ahead[0].arrive + here.delay - here.leg_time if ahead else here.seen or old.leave
+        stops, shift = [self.start(here, leave, **_aboard(old, here.done))], here.delay
+        for stop in ahead:
+            work = stop.leave - max(stop.arrive, stop.earliest or stop.arrive)
+            arrive = self.time(stop.arrive + shift)
+            leave = self.time(max(arrive, stop.earliest or arrive) + work)
+            shift = leave - stop.leave
+            update: dict[str, Any] = {"arrive": arrive, "leave": leave}
+            update["late_minutes"] = late_minutes(arrive, stop.latest)
+            if here.rest and len(stops) == 1:
+                update |= {"km": round(here.rest.km, 3), "path": here.rest.path}
+            stops.append(stop.model_copy(update=update))
+        delay = round((route.delay_minutes or 0) + here.delay / _MINUTE, 1) or None
+        kept = {"cost": route.cost, "assumed_load": assumed_load(route, here)}
+        return self.route(here, stops, delay_minutes=delay, **kept)
+
+
+def _aboard(start: RouteStop, done: Sequence[RouteStop]) -> dict[str, Any]:
+    people, serious, pallets = start.people, start.serious, Counter(start.pallets or {})
+    for stop in done:
+        sign = _ADDS.get(stop.action, 0)
+        people = max(people + sign * stop.people, 0)
+        if stop.serious is not None:
+            serious = max((serious or 0) + sign * stop.serious, 0)
+        pallets.update({name: sign * count for name, count in (stop.pallets or {}).items()})
+    return {"people": people, "serious": serious, "pallets": dict(+pallets) or None}
+
+
+def assumed_load(route: Route | None, here: Whereabouts) -> AssumedLoad | None:
+    """What a planner must put in its next route, so that an unreported load is not forgotten."""
+    if route is None or not here.unreported_load:
+        return route.assumed_load if route else None
+    last = max(index for index, stop in enumerate(here.done) if stop.action == "load")
+    after = max([s.leave for s in here.done[:last] if s.action != "load"], default=route.last_visit)
+    aboard = _aboard(route.stops[0], here.done[: last + 1])
+    return AssumedLoad(people=aboard["people"], pallets=aboard["pallets"], after=after)

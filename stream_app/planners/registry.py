@@ -1,0 +1,24 @@
+"""The list of planners. Their parts stand in a plan in this order, so the most urgent is first."""
+
+from typing import Any
+
+from schemas.incident import Incident
+from stream_app.planners.delivery.planner import DeliveryPlanner
+from stream_app.planners.evacuation.planner import EvacuationPlanner
+from stream_app.planners.interface import Planner
+from stream_app.planners.pods.planner import PodPlanner
+from stream_app.planners.shelters.planner import ShelterPlanner
+from stream_app.planners.supply.planner import SupplyPlanner
+
+PLANNERS: tuple[type[Planner[Any, Any]], ...] = (
+    EvacuationPlanner,
+    PodPlanner,
+    DeliveryPlanner,
+    ShelterPlanner,
+    SupplyPlanner,
+)
+
+
+def planners_for(incident: Incident) -> list[Planner[Any, Any]]:
+    """Those that have a section in the incident's settings."""
+    return [kind(incident) for kind in PLANNERS if getattr(incident.settings, kind.name)]

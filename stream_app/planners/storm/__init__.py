@@ -1,0 +1,1 @@
+"""What the shelter and supply planners share: their trucks, and the need in each zone."""

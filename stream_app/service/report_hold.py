@@ -1,0 +1,59 @@
+"""Lets a plan through a steady stream of damage reports.
+
+The fold refuses a plan if such a report comes between its check and its place in the journal. So a
+runner that is refused again and again asks for a lull, in which those reports wait.
+"""
+
+import asyncio
+import time
+from collections.abc import AsyncIterator, Iterable, Sequence
+from contextlib import asynccontextmanager
+
+from schemas.events import EVENT_MODELS
+from schemas.journal import Entry, EventEntry
+from stream_app.state.fold import SAFETY_TYPES
+
+HELD_TOPICS = frozenset(EVENT_MODELS[kind].topic for kind in (*SAFETY_TYPES, "withdrawal"))
+
+_REFUSALS = 2
+_QUIET_SECONDS, _LONGEST_WAIT_SECONDS, _LONGEST_LULL_SECONDS = 0.2, 1.0, 3.0
+_POLL_SECONDS = 0.02
+
+
+class ReportHold:
+    """One incident's."""
+
+    def __init__(self) -> None:
+        self.refusals = 0
+        self._last_report_at = self._ends_at = 0.0
+
+    @property
+    def is_on(self) -> bool:
+        return time.monotonic() < self._ends_at
+
+    def note(self, entry: EventEntry) -> None:
+        if entry.event.topic in HELD_TOPICS:
+            self._last_report_at = time.monotonic()
+
+    @asynccontextmanager
+    async def if_needed(self) -> AsyncIterator[None]:
+        """Waits until the reports that were already on their way have been folded."""
+        began = time.monotonic()
+        try:
+            if self.refusals >= _REFUSALS:
+                self._ends_at = began + _LONGEST_LULL_SECONDS
+                while (now := time.monotonic()) < began + _LONGEST_WAIT_SECONDS:
+                    if now > max(began, self._last_report_at) + _QUIET_SECONDS:
+                        break
+                    await asyncio.sleep(_POLL_SECONDS)
+            yield
+        finally:
+            self._ends_at = 0.0
+
+
+async def wait_out(lulls: Iterable[ReportHold], entries: Sequence[Entry]) -> None:
+    if (on := [lull for lull in lulls if lull.is_on]) and any(
+        isinstance(entry, EventEntry) and entry.event.topic in HELD_TOPICS for entry in entries
+    ):
+        while on := [lull for lull in on if lull.is_on]:  # noqa: ASYNC110 - a lull also lapses.
+            await asyncio.sleep(_POLL_SECONDS)

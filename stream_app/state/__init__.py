@@ -1,0 +1,1 @@
+"""The fold of the journal, and the situation that it gives: need, roads, fleet and calendar."""

@@ -1,0 +1,1 @@
+"""Where each vehicle is along its published route."""

@@ -1,0 +1,218 @@
+"""Where a vehicle is, from its route and what it has reported since."""
+
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+from functools import lru_cache, partial
+
+from schemas.events import Position, Visit
+from schemas.incident import Incident
+from schemas.road_map import Point
+from schemas.routes import Route, RouteStop
+from solvers.roads.geometry import km_between
+from solvers.roads.locating import locator_for
+from stream_app.state.fleet.legs import Leg, Rest, point_at
+from stream_app.state.situation import Situation
+
+_AT_A_STOP_KM = 0.05  # A parked tracker wanders about this far.
+_MOVED_KM = 0.01
+_NO_TIME = timedelta()
+_READINGS_KEPT = 3  # A route is read as the planner wrote it, and as the journal returned it.
+
+
+@dataclass(frozen=True)
+class Whereabouts:
+    vehicle: str
+    at: str
+    """The last stop, or the vehicle's own id once it is on the road."""
+    point: Point
+    seen: datetime | None = None
+    """When it reported being there; None for a vehicle that is taken to be at home."""
+    last_visit: datetime | None = None
+    done: tuple[RouteStop, ...] = ()
+    """The route's stops that have been finished, with the figures that the visits gave."""
+    unreported_load: bool = False
+    """One of those is a load with no visit of its own."""
+    ahead: tuple[RouteStop, ...] = ()
+    rest: Rest | None = None
+    """Of the leg to the first stop ahead, while it is on that leg."""
+    leg_time: timedelta = _NO_TIME
+    """That the rest should take."""
+    under_way: bool = False
+    """It has reported work or movement, so its current leg is a commitment."""
+    off_route: bool = False
+    delay: timedelta = _NO_TIME
+    """Against the route's times; negative when it is early."""
+
+    @property
+    def bound_for(self) -> RouteStop | None:
+        """The stop that a new route must go to first, if that is still safe and wanted."""
+        return self.ahead[0] if self.under_way and self.ahead else None
+
+    def ready(self, now: datetime) -> datetime:
+        """When a new route starts from `point`. A vehicle goes on driving after it reports."""
+        if self.seen is None or not (stop := self.bound_for):
+            return max(now, self.seen or now)
+        if self.leg_time:
+            return max(self.seen, now - self.leg_time)
+        work = stop.leave - max(stop.arrive, stop.earliest or stop.arrive)
+        return max(min(stop.arrive, self.seen), now - work)
+
+
+class Tracker:
+    def __init__(self, incident: Incident) -> None:
+        self._incident = incident
+        self._settings = incident.settings.fleet
+        self._locator = locator_for(incident.roads, incident.settings.roads)
+        self._known: dict[str, deque[tuple[object, object, object, Whereabouts]]] = {}
+        self._leg = lru_cache(2 * len(incident.vehicles) + 1)(partial(Leg, incident))
+
+    def whereabouts(self, vehicle: str, route: Route | None, situation: Situation) -> Whereabouts:
+        visits, fix = situation.visits.get(vehicle, ()), situation.positions.get(vehicle)
+        known = self._known.setdefault(vehicle, deque(maxlen=_READINGS_KEPT))
+        for old_route, old_fix, old_visits, here in known:
+            if old_route is route and old_fix is fix and old_visits == visits:
+                return here
+        here = self._after_visits(vehicle, route, visits, situation)
+        # A matrix has no shapes to hold a position against.
+        if fix and not self._incident.matrix and not (here.seen and fix.time <= here.seen):
+            here = self._after_fix(here, route, fix, situation)
+        known.appendleft((route, fix, visits, here))
+        return here
+
+    def has_strayed(self, here: Whereabouts, route: Route | None) -> bool:
+        """Whether its positions call for a new route."""
+        delay = here.delay / timedelta(minutes=1) + ((route.delay_minutes or 0) if route else 0)
+        return here.off_route or delay >= self._settings.late_minutes
+
+    def _after_visits(
+        self, vehicle: str, route: Route | None, visits: Sequence[Visit], situation: Situation
+    ) -> Whereabouts:
+        home = self._incident.sites[self._incident.vehicles[vehicle].home]
+        here = Whereabouts(vehicle, home.id, Point.of(home))
+        last = visits[-1].time if visits else None
+        if route:
+            here = self._as_planned(route, situation)
+            visits = [v for v in visits if not route.last_visit or v.time > route.last_visit]
+        for visit in visits:
+            next_work = [(stop.at, stop.action) for stop in here.ahead[:1]]
+            is_past = route and route.reported and visit.time < route.reported
+            # The late report of a load that was assumed must not pass for the next load.
+            if not (is_past and visit.action == "load" and next_work != [(visit.at, "load")]):
+                here = self._after_visit(here, visit, situation)
+        return replace(here, last_visit=last)
+
+    def _as_planned(self, route: Route, situation: Situation) -> Whereabouts:
+        start, *ahead = route.stops
+        on_the_road = start.at == route.vehicle
+        known = None if on_the_road else situation.point_of(start.at)
+        point = Point(known.id if known else start.at, start.lat, start.lon)
+        if on_the_road and self._incident.roads:
+            if ahead and (leg := self._leg_to(start, ahead[0])).goes_nowhere():
+                # It has arrived, so it shares the stop's kerb, whatever road lies under it.
+                point = point._replace(anchor=situation.anchor_of(point_at(ahead[0])))
+            elif ahead:
+                point = leg.first_point()
+            point = point._replace(anchor=point.anchor or self._locator.under(point))
+        here = Whereabouts(route.vehicle, start.at, point, route.reported, ahead=tuple(ahead))
+        return self._setting_out(replace(here, under_way=route.under_way), start)
+
+    @staticmethod
+    def _setting_out(here: Whereabouts, before: RouteStop) -> Whereabouts:
+        if not here.ahead:
+            return replace(here, rest=None, leg_time=_NO_TIME, under_way=False)
+        stop = here.ahead[0]
+        rest = Rest(here.point, stop.km, 1, stop.path)
+        return replace(here, rest=rest, leg_time=stop.arrive - before.leave)
+
+    def _after_visit(self, here: Whereabouts, visit: Visit, situation: Situation) -> Whereabouts:
+        if visit.action == "start" and visit.at == here.at:
+            return replace(here, seen=visit.time, under_way=bool(here.ahead))
+        work = [(stop.at, stop.action) for stop in here.ahead]
+        if (visit.at, visit.action) not in work:
+            point = situation.point_of(visit.at)
+            here = replace(here, at=visit.at, point=point) if point else here
+            return replace(here, seen=visit.time, rest=None, off_route=bool(work), under_way=False)
+        index = work.index((visit.at, visit.action))
+        stop, passed = here.ahead[index], here.ahead[:index]
+        figures = visit.model_dump(include={"people", "serious", "pallets"}, exclude_none=True)
+        finished = stop.model_copy(update=figures | {"leave": visit.time})
+        loads = tuple(each for each in passed if each.action == "load")
+        point = situation.point_of(stop.at)
+        here = replace(
+            here,
+            at=stop.at,
+            point=Point(point.id if point else stop.at, stop.lat, stop.lon),
+            seen=visit.time,
+            done=(*here.done, *loads, finished),
+            unreported_load=here.unreported_load or bool(loads),
+            ahead=here.ahead[index + 1 :],
+            under_way=True,
+            off_route=len(loads) < len(passed),
+            delay=visit.time - stop.leave,
+        )
+        return self._setting_out(here, stop)
+
+    def _after_fix(
+        self, here: Whereabouts, route: Route | None, fix: Position, situation: Situation
+    ) -> Whereabouts:
+        point = Point(here.vehicle, fix.lat, fix.lon)
+        parked = km_between(point, here.point) <= (
+            _MOVED_KM if here.at == here.vehicle else _AT_A_STOP_KM
+        )
+        if route and here.rest and not here.off_route:
+            before = route.stops[-len(here.ahead) - 1]
+            if parked:
+                return self._waiting(here, before, fix.time)
+            stop = here.ahead[0]
+            if stop.action == "load" and self._leg_to(before, stop).goes_nowhere():
+                done, ahead = (*here.done, stop), here.ahead[1:]
+                left = replace(here, done=done, ahead=ahead, unreported_load=True)
+                left = self._setting_out(left, stop)
+                if left.ahead and (on_leg := self._on_leg(left, stop, fix, situation)):
+                    return on_leg
+            elif on_leg := self._on_leg(here, before, fix, situation):
+                return on_leg
+        if parked:
+            return here
+        if self._incident.roads:
+            if (anchor := self._locator.under(point)) is None:
+                return here  # Far from every road, so more likely a bad fix than a true one.
+            point = point._replace(anchor=anchor)
+        moved = replace(here, at=here.vehicle, point=point, seen=fix.time)
+        return replace(moved, rest=None, off_route=route is not None, under_way=bool(here.ahead))
+
+    def _waiting(self, here: Whereabouts, before: RouteStop, time: datetime) -> Whereabouts:
+        if not here.under_way:
+            return here
+        stop = here.ahead[0]
+        due_to_move = stop.leave if self._leg_to(before, stop).goes_nowhere() else before.leave
+        return replace(here, seen=time, delay=max(here.delay, time - due_to_move))
+
+    def _on_leg(
+        self, here: Whereabouts, before: RouteStop, fix: Position, situation: Situation
+    ) -> Whereabouts | None:
+        stop = here.ahead[0]
+        leg, end = self._leg_to(before, stop), point_at(stop)
+        point = Point(here.vehicle, fix.lat, fix.lon)
+        here = replace(here, at=here.vehicle, seen=fix.time, under_way=True)
+        gap_km, segment, share = leg.nearest(fix.lat, fix.lon)
+        anchor = situation.anchor_of(end)
+        if not self._incident.roads:  # Real roads leave a straight line, so no gap is too wide.
+            km = km_between(point, end) * self._incident.settings.roads.detour_factor
+            rest = Rest(point, km, km / max(stop.km, 1e-9), None)
+        elif gap_km <= self._settings.off_route_km and leg.is_known:
+            rest = leg.rest(here.vehicle, segment, share, anchor)
+        else:
+            return None
+        if rest.km <= _AT_A_STOP_KM:
+            rest = Rest(end._replace(id=here.vehicle, anchor=anchor), 0, 0, None)
+            delay = max(fix.time - stop.leave, min(fix.time - stop.arrive, _NO_TIME))
+            return replace(here, point=rest.point, rest=rest, leg_time=_NO_TIME, delay=delay)
+        leg_time = rest.share * (stop.arrive - before.leave)
+        delay = fix.time + leg_time - stop.arrive
+        return replace(here, point=rest.point, rest=rest, leg_time=leg_time, delay=delay)
+
+    def _leg_to(self, before: RouteStop, stop: RouteStop) -> Leg:
+        return self._leg(point_at(before), point_at(stop), stop.path)

@@ -1,0 +1,178 @@
+"""State as a pure fold of the journal. Reports merge in any order, and repeats change nothing."""
+
+import hashlib
+from array import array
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import datetime
+from operator import itemgetter
+
+from schemas.events import Event, Position, Subject, event_json
+from schemas.journal import Entry, EventEntry, FolderEntry, PlanEntry
+from schemas.plan import Plan
+from stream_app.state.history import History, Report
+
+__all__ = ["SAFETY_TYPES", "Effect", "JournalState", "Report", "State", "fingerprint"]
+
+# A plan must have been checked against every report of these types that precedes it.
+SAFETY_TYPES = frozenset({"bridge", "road", "site", "vehicle", "override"})
+
+
+def _digest(text: bytes) -> str:
+    return hashlib.blake2b(text, digest_size=16).hexdigest()
+
+
+def fingerprint(event: Event) -> str:
+    return _digest(event_json(event).encode())
+
+
+@dataclass(frozen=True, slots=True)
+class Effect:
+    """What an entry changed. Keeping each entry under its `row` is enough to restore the state."""
+
+    row: str
+    obsolete_row: str | None = None
+
+
+def _numbered(rows: str, number: int) -> Effect:
+    """A row for each number, so that a worker that writes late cannot overwrite a newer one."""
+    return Effect(f"{rows}/{number}", f"{rows}/{number - 1}" if number > 1 else None)
+
+
+class State:
+    """One incident's reports, its standing plan, and the folder that plans are made from."""
+
+    def __init__(self) -> None:
+        self.position = -1
+        self.plan: Plan | None = None
+        self.folder: FolderEntry | None = None
+        self.folder_news: tuple[str, ...] = ()
+        """The changes to the folder that no plan has told of yet."""
+        self.latest_time: datetime | None = None
+        self.standing: dict[Subject, Report] = {}
+        self.demand_times = array("q")
+        """In epoch seconds, of each demand report as they came, to tell when the past changes."""
+        self.casualty_position = -1
+        """Of the last casualty report, for even one that is outranked can start a clock."""
+        self._safety_position = -1
+        self._history = History()
+
+    def standing_before(self, horizon: datetime | None) -> dict[Subject, Report]:
+        """The reports that would stand if none from `horizon` on had arrived yet."""
+        if horizon is None or self.latest_time is None or self.latest_time < horizon:
+            return dict(self.standing)
+        reports = {
+            subject: report
+            for subject, report in self.standing.items()
+            if isinstance(report.event, Position) and report.event.time < horizon
+        }
+        return reports | self._history.all_highest(horizon)
+
+    def history_of(self, report: Report) -> list[Event]:
+        """The reports that a standing one has replaced, and then itself."""
+        return self._history.up_to(report)
+
+    def fold(self, position: int, entry: Entry) -> Effect | None:
+        if isinstance(entry, EventEntry):
+            effect = self._fold_event(position, entry)
+        elif isinstance(entry, PlanEntry):
+            effect = self._fold_plan(entry)
+        else:
+            effect = self._fold_folder(position, entry)
+        if effect:
+            self.position = position
+        return effect
+
+    def restore(self, position: int, entry: Entry) -> None:
+        """Takes back an entry that once had an effect. Its predecessors may be gone."""
+        if isinstance(entry, EventEntry):
+            self._fold_event(position, entry)
+        elif isinstance(entry, PlanEntry):
+            self._take_plan(entry)
+        else:
+            self._take_folder(position, entry)
+        self.position = position
+
+    def _fold_plan(self, entry: PlanEntry) -> Effect | None:
+        version = self.plan.version if self.plan else 0
+        if entry.plan.version != version + 1 or entry.checked_position < self._safety_position:
+            return None
+        self._take_plan(entry)
+        return _numbered(f"{entry.incident}/plan", entry.plan.version)
+
+    def _take_plan(self, entry: PlanEntry) -> None:
+        self.plan, self.folder_news = entry.plan, ()
+
+    def _fold_folder(self, position: int, entry: FolderEntry) -> Effect | None:
+        if entry.edition != (self.folder.edition if self.folder else 0) + 1:
+            return None
+        self._take_folder(position, entry)
+        return _numbered(f"{entry.incident}/folder", entry.edition)
+
+    def _take_folder(self, position: int, entry: FolderEntry) -> None:
+        self.folder, self.folder_news = entry, entry.changes
+        self._safety_position = position  # A plan from the folder before must not stand now.
+
+    def _fold_position(self, position: int, received: datetime, fix: Position) -> Effect | None:
+        """There are too many to keep or to fingerprint, and only the latest matters."""
+        if fix.lat == fix.lon == 0:  # A tracker with no fix.
+            return None
+        subject, rank = fix.subject, (True, fix.time, fix.id, fix.revision, "")
+        rival = self.standing.get(subject)
+        if rival and rank < rival.rank:
+            return None
+        if rival and rank == rival.rank and fingerprint(fix) <= fingerprint(rival.event):
+            return None
+        self.standing[subject] = Report(fix, position, received, rank)
+        if self.latest_time is None or fix.time > self.latest_time:
+            self.latest_time = fix.time
+        return Effect(f"{fix.incident}/position/{fix.vehicle}")
+
+    def _fold_event(self, position: int, entry: EventEntry) -> Effect | None:
+        if isinstance(event := entry.event, Position):
+            return self._fold_position(position, entry.received, event)
+        text = event_json(event).encode()
+        mark = _digest(text)
+        report = Report.of(event, position, entry.received, mark)
+        self.latest_time = max(self.latest_time or event.time, event.time)
+        touched = self._history.add(report, text)
+        if touched is None:
+            return None
+        if not touched:
+            self._let_stand(report)
+        for subject in touched:
+            if highest := self._history.highest(subject):
+                self.standing[subject] = highest
+            else:
+                self.standing.pop(subject, None)
+        types = {event.type, *touched.values()}
+        if "casualty" in types:
+            self.casualty_position = position
+        if "demand" in types:
+            self.demand_times.append(int(event.time.timestamp()))
+        if not SAFETY_TYPES.isdisjoint(types):
+            self._safety_position = position
+        return Effect(f"{event.incident}/report/{mark}")
+
+    def _let_stand(self, report: Report) -> None:
+        rival = self.standing.get(report.event.subject)
+        if rival is None or report.rank > rival.rank:
+            self.standing[report.event.subject] = report
+
+
+class JournalState:
+    """The states of all the incidents that share one ordered log."""
+
+    def __init__(self, rows: Iterable[tuple[int, Entry]] = ()) -> None:
+        self.states: defaultdict[str, State] = defaultdict(State)
+        self.position = -1
+        for position, entry in sorted(rows, key=itemgetter(0)):
+            self.states[entry.incident].restore(position, entry)
+            self.position = position
+
+    def fold(self, position: int, entry: Entry) -> Effect | None:
+        if position <= self.position:
+            return None
+        self.position = position
+        return self.states[entry.incident].fold(position, entry)

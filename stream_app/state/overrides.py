@@ -1,0 +1,81 @@
+"""Reads the standing overrides, and words them and their refusals."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+
+from schemas.incident import Incident
+from schemas.overrides import Override, OverrideAction
+from schemas.plan import Notice
+from stream_app.state.fold import Report
+from stream_app.state.wording import label
+
+REFUSED = "override_refused"
+POD_ACTIONS = frozenset({"approve_site", "unapprove_site", "force_site", "pin_place"})
+
+_SENTENCES: dict[OverrideAction, str] = {
+    "approve_site": "approved {site}",
+    "unapprove_site": "took back the approval of {site}",
+    "force_site": "forced {site} to open",
+    "forbid_site": "forbade {site}",
+    "allow_site": "left {site} to the planner",
+    "pin_place": "pinned {place} to {site}",
+    "unpin_place": "unpinned {place}",
+    "pin_stop": "pinned the stop at {at} to {vehicle}",
+    "unpin_stop": "unpinned the stop at {at}",
+    "take_out_vehicle": "took {vehicle} out of service",
+    "return_vehicle": "put {vehicle} back in service",
+}
+
+
+def describe(incident: Incident, override: Override) -> str:
+    deed = _SENTENCES[override.action].format(
+        site=label(incident.sites, override.site or ""),
+        place=label(incident.places, override.place or ""),
+        at=label(incident.places, override.at or ""),
+        vehicle=override.vehicle,
+    )
+    return f"{override.by} {deed}"
+
+
+def refusal(incident: Incident, override: Override, why: str) -> Notice:
+    """`why` is a clause, with no capital and no full stop."""
+    text = f"{describe(incident, override)}, but {why}."
+    return Notice(kind=REFUSED, text=text, event=override.id)
+
+
+@dataclass(frozen=True)
+class Overrides:
+    _by_action: Mapping[str, Mapping[str, Override]] = field(default_factory=dict)
+
+    @classmethod
+    def among(cls, reports: Iterable[Report]) -> "Overrides":
+        by_action: dict[str, dict[str, Override]] = {}
+        for report in sorted(reports, key=lambda report: report.rank):
+            if isinstance(event := report.event, Override):
+                by_action.setdefault(event.action, {})[event.target] = event
+        return cls(by_action)
+
+    def of(self, action: OverrideAction) -> Mapping[str, Override]:
+        """By target, oldest first."""
+        return self._by_action.get(action, {})
+
+    def pinned_stops(self, incident: Incident) -> dict[str, str]:
+        """The vehicle for each stop, where some planner will honour that."""
+        pins = self.of("pin_stop").items()
+        return {at: pin.vehicle for at, pin in pins if pin.vehicle and _can_pin(incident, pin)}
+
+    def for_no_planner(self, incident: Incident) -> Iterator[Notice]:
+        for pin in self.of("pin_stop").values():
+            if not _can_pin(incident, pin):
+                yield refusal(incident, pin, "only stops of delivery and evacuation can be pinned")
+        for action, overrides in self._by_action.items():
+            if action in POD_ACTIONS and incident.settings.pods is None:
+                for override in overrides.values():
+                    yield refusal(incident, override, "no planner runs for PODs")
+
+
+def _can_pin(incident: Incident, pin: Override) -> bool:
+    vehicle = incident.vehicles.get(pin.vehicle or "")
+    if vehicle is None or vehicle.job not in ("delivery", "evacuation"):
+        return False
+    return getattr(incident.settings, vehicle.job) is not None

@@ -1,0 +1,38 @@
+"""Requests: reports of need that stand for themselves, and not for a whole place."""
+
+from collections.abc import Mapping
+
+from schemas.events import Casualty, Demand, Subject
+from schemas.incident import Incident
+from schemas.road_map import Point
+from stream_app.state.fold import Report
+
+_PREFIX = "request "
+
+
+def stop_id(incident: Incident, event: Demand | Casualty) -> str:
+    """What a route's stop and a visit call it: its request, or the place that it speaks for."""
+    if isinstance(event, Demand) and event.place and not event.request:
+        return event.place
+    request = event.request or event.id
+    taken = request in incident.places or request in incident.sites
+    return _PREFIX + request if taken else request
+
+
+def point_of_event(incident: Incident, event: Demand | Casualty) -> Point | None:
+    """None if its place has left the incident folder."""
+    if event.lat is not None and event.lon is not None and stop_id(incident, event) != event.place:
+        return Point(stop_id(incident, event), event.lat, event.lon)
+    place = incident.places.get(event.place or "")
+    return Point.of(place) if place else None
+
+
+def point_of(incident: Incident, reports: Mapping[Subject, Report], at: str) -> Point | None:
+    if spot := incident.places.get(at) or incident.sites.get(at):
+        return Point.of(spot)
+    for request in at, at.removeprefix(_PREFIX):
+        for kind in "casualty", "demand request":
+            report = reports.get((kind, request))
+            if report and isinstance(report.event, Demand | Casualty):
+                return point_of_event(incident, report.event)
+    return None

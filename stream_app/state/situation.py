@@ -1,0 +1,53 @@
+"""What is known at one moment, in the incident's own ids. Planners and the check both read it."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+from schemas.events import Need, Position, Subject, Visit
+from schemas.plan import Notice
+from schemas.road_map import Anchor, Conditions, Point
+from stream_app.state.casualties import Casualties
+from stream_app.state.fold import Report
+from stream_app.state.overrides import Overrides
+
+
+@dataclass(frozen=True, eq=False)
+class Situation:
+    now: datetime
+    day: int
+    position: int
+    reports: Mapping[Subject, Report]
+    by_type: Mapping[str, Sequence[Report]]
+    """The same reports; every type of event is a key."""
+    demand: Mapping[Need, Mapping[str, int]]
+    """People by place, as reported; places with none are left out."""
+    earlier_pod_demand: tuple[int, ...]
+    """The total at the end of each day before today."""
+    closed_bridges: frozenset[str]
+    closed_roads: frozenset[str]
+    bridge_limits: Mapping[str, float]
+    roads: Conditions
+    roads_at: Callable[[datetime], Conditions]
+    """As they will be once the closures that lapse by then have gone."""
+    road_lapses: tuple[datetime, ...]
+    closed_sites: frozenset[str]
+    forbidden_sites: frozenset[str]
+    approved_sites: frozenset[str]
+    """Approvals that no plan has acted on yet."""
+    overrides: Overrides
+    pinned_stops: Mapping[str, str]
+    """The delivery vehicle that an operator has chosen, by a stop's `at`."""
+    reported_capacity: Mapping[str, int]
+    positions: Mapping[str, Position]
+    visits: Mapping[str, Sequence[Visit]]
+    """By vehicle, in order of time."""
+    out_vehicles: frozenset[str]
+    casualties: Casualties
+    place_anchors: Mapping[str, Anchor]
+    site_anchors: Mapping[str, Anchor]
+    point_of: Callable[[str], Point | None]
+    """Where a place, a site or a request is."""
+    anchor_of: Callable[[Point], Anchor | None]
+    """Where a vehicle stops for a point, on a map that has roads."""
+    notices: tuple[Notice, ...]

@@ -1,0 +1,189 @@
+"""Reads the standing reports into a situation."""
+
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from datetime import datetime
+from functools import partial
+from typing import TypeVar
+
+from schemas.events import (
+    EVENT_MODELS,
+    Assessment,
+    Casualty,
+    Event,
+    Need,
+    Position,
+    SiteReport,
+    Subject,
+    VehicleReport,
+    Visit,
+)
+from schemas.incident import Incident, Spot
+from schemas.plan import Notice, Plan
+from schemas.road_map import Anchor, Point
+from solvers.roads.locating import locator_for
+from solvers.roads.matching import Matcher
+from stream_app.state.calendar import Calendar
+from stream_app.state.casualties import CasualtyReader
+from stream_app.state.demand import DemandReader
+from stream_app.state.fold import Report, State
+from stream_app.state.overrides import Overrides
+from stream_app.state.requests import point_of
+from stream_app.state.roads import RoadReader, RoadState
+from stream_app.state.situation import Situation
+from stream_app.state.wording import count, listed, people
+
+Kind = TypeVar("Kind", bound=Event | Assessment)
+
+# A truck that loads and sets off within one second of its clock must still load first.
+_ORDER_OF_WORK = {"start": 0, "load": 1, "pickup": 1, "deliver": 2, "dropoff": 2, "return": 3}
+
+
+def events_in(reports: Sequence[Report], kind: type[Kind]) -> list[Kind]:
+    return [report.event for report in reports if isinstance(report.event, kind)]
+
+
+class SituationReader:
+    """`planned_needs` are those that some planner meets; the plan warns of any other."""
+
+    def __init__(
+        self, incident: Incident, matcher: Matcher, planned_needs: Collection[str]
+    ) -> None:
+        self._incident = incident
+        self._planned_needs = planned_needs
+        self._calendar = Calendar(incident.settings)
+        self._matcher = matcher
+        self._roads = RoadReader(incident, matcher)
+        self._locator = locator_for(incident.roads, incident.settings.roads)
+        self._place_anchors = self._anchors(incident.places)
+        self._site_anchors = self._anchors(incident.sites)
+        self._map_notices = tuple(self._about_the_map())
+        self._demand = DemandReader(incident, self._matcher)
+        self._casualties = CasualtyReader(incident)
+
+    def situation(
+        self, state: State, reports: Mapping[Subject, Report], now: datetime
+    ) -> Situation:
+        """`reports` are those of the state that the clock has reached."""
+        by_type: dict[str, list[Report]] = {kind: [] for kind in EVENT_MODELS}
+        for report in reports.values():
+            by_type[report.event.type].append(report)
+        damage = by_type["bridge"] + by_type["road"]
+        roads, lapses = (
+            self._roads.read(damage, now),
+            {e.until for e in events_in(damage, Assessment)},
+        )
+        day, needs = self._calendar.day_at(now), self._demand.read(by_type["demand"])
+        sites = events_in(by_type["site"], SiteReport)
+        visits = defaultdict(list)
+        for visit in sorted(
+            events_in(by_type["visit"], Visit),
+            key=lambda v: (v.time, _ORDER_OF_WORK[v.action], v.id),
+        ):
+            visits[visit.vehicle].append(visit)
+        overrides = Overrides.among(by_type["override"])
+        new_overrides = Overrides.among(r for r in by_type["override"] if is_news_to(state.plan, r))
+        closed = frozenset(site.site for site in sites if site.status == "closed")
+        forbidden = frozenset(overrides.of("forbid_site"))
+        vehicles = events_in(by_type["vehicle"], VehicleReport)
+        out = frozenset(overrides.of("take_out_vehicle")).union(
+            each.vehicle for each in vehicles if each.status == "out"
+        )
+        return Situation(
+            now=self._calendar.local(now),
+            day=day,
+            position=state.position,
+            reports=reports,
+            by_type=by_type,
+            demand=needs.people,
+            earlier_pod_demand=self._demand.earlier_totals(state, day),
+            closed_bridges=roads.closed_bridges,
+            closed_roads=roads.closed_roads,
+            bridge_limits=roads.bridge_limits,
+            roads=roads.conditions,
+            roads_at=lambda moment: self._roads.read(damage, max(moment, now)).conditions,
+            road_lapses=tuple(sorted(until for until in lapses if until and until > now)),
+            closed_sites=closed,
+            forbidden_sites=forbidden,
+            approved_sites=frozenset(new_overrides.of("approve_site")),
+            overrides=overrides,
+            pinned_stops=overrides.pinned_stops(self._incident),
+            reported_capacity={s.site: s.capacity for s in sites if s.capacity is not None},
+            positions={fix.vehicle: fix for fix in events_in(by_type["position"], Position)},
+            visits=dict(visits),
+            out_vehicles=out,
+            casualties=self._casualties.read(state, by_type, visits, out, closed | forbidden),
+            place_anchors=self._place_anchors,
+            site_anchors=self._site_anchors,
+            point_of=partial(point_of, self._incident, reports),
+            anchor_of=self._anchor_of,
+            notices=(
+                *self._map_notices,
+                *self._about_roads(roads, needs.unmatched_events),
+                *self._about_assumptions(needs.assumed_places),
+                *self._about_unplanned(needs.people, by_type["casualty"]),
+                *self._about_time(now),
+                *overrides.for_no_planner(self._incident),
+            ),
+        )
+
+    def _anchor_of(self, point: Point) -> Anchor | None:
+        return self._locator.anchors([point])[0] if self._incident.roads else None
+
+    def _anchors(self, spots: Mapping[str, Spot]) -> dict[str, Anchor]:
+        anchors = self._locator.anchors(spots.values()) if self._incident.roads else ()
+        return {spot: anchor for spot, anchor in zip(spots, anchors, strict=False) if anchor}
+
+    def _about_the_map(self) -> Iterator[Notice]:
+        incident, settings = self._incident, self._incident.settings.roads
+        if not incident.roads and not incident.matrix:
+            text = (
+                f"With no road file, distances are straight lines times {settings.detour_factor}."
+            )
+            yield Notice(kind="straight_lines", text=text)
+        stranded = incident.places.keys() - self._place_anchors.keys()
+        stranded |= incident.sites.keys() - self._site_anchors.keys()
+        if incident.roads and stranded:
+            way = "road" if incident.roads.drawn else "junction"
+            text = f"No {way} lies within {self._locator.access_km:g} km of: {listed(stranded)}."
+            yield Notice(kind="off_the_roads", text=text)
+
+    def _about_roads(self, roads: RoadState, unmatched_needs: list[str]) -> Iterator[Notice]:
+        if unmatched := [*roads.unmatched_events, *unmatched_needs]:
+            yield Notice(
+                kind="unmatched_reports",
+                text="These reports match nothing on the map, or two things equally, and are not "
+                f"in this plan: {listed(unmatched)}. Send each again, with an id "
+                "from the incident folder and a higher revision.",
+            )
+        if adrift := [b for b in roads.closed_bridges if not self._matcher.roads_over[b]]:
+            text = f"Distances ignore these closed bridges, which are on no road: {listed(adrift)}."
+            yield Notice(kind="bridge_without_road", text=text)
+
+    def _about_assumptions(self, places: int) -> Iterator[Notice]:
+        if places:
+            text = (
+                f"Demand is taken from the population at {count(places, 'place')} with no report."
+            )
+            yield Notice(kind="assumed_demand", text=text)
+
+    def _about_unplanned(
+        self, demand: Mapping[Need, Mapping[str, int]], casualties: list[Report]
+    ) -> Iterator[Notice]:
+        waiting = Counter[str]({need: sum(places.values()) for need, places in demand.items()})
+        for report in casualties:
+            assert isinstance(report.event, Casualty)
+            waiting["evacuation"] += report.event.serious + report.event.slight
+        for need, number in waiting.items():
+            if number and need not in self._planned_needs:
+                text = f"No planner runs for {need}, which is needed by {people(number)}."
+                yield Notice(kind="no_planner", text=text)
+
+    def _about_time(self, now: datetime) -> Iterator[Notice]:
+        if now >= self._calendar.end:
+            text = "The last day has ended. To plan on, raise days in incident.toml and restart."
+            yield Notice(kind="incident_ended", text=text)
+
+
+def is_news_to(plan: Plan | None, report: Report) -> bool:
+    return plan is None or report.position > plan.journal_position or report.event.time > plan.as_of

@@ -1,0 +1,236 @@
+import random
+from collections import Counter
+from datetime import timedelta
+
+import pytest
+
+from solvers.supply.moves import anneal
+from stream_app.cli.simulate import Rehearsal
+from stream_app.drivers.replay import snapshot
+from stream_app.errors import BadInputError
+from stream_app.intake.folder import read_incident
+from stream_app.simulation.examples import write_example
+from tests.support.coast import FILES, START, Storm, altered, coast, reasons
+from tests.support.valley import event
+
+HOUR = timedelta(hours=1)
+
+
+def storm(folder, files=None, **settings):
+    return Storm(coast(folder, files, supply=settings))
+
+
+def stock(old, new):
+    return {"stock.csv": FILES["stock.csv"].replace(old, new)}
+
+
+def sites(plan):
+    return {row.site: row for row in plan.supply.sites}
+
+
+def work(route):
+    return [(stop.at, stop.action, stop.pallets) for stop in route.stops[1:]]
+
+
+@pytest.mark.parametrize("loads", ["mixed", "single"])
+def test_every_site_gets_whole_kits_on_whole_pallets(tmp_path, loads):
+    plan = storm(tmp_path, loads=loads).plan
+    assert {site: row.demand for site, row in sites(plan).items()} == {
+        "h1": 932,
+        "h2": 280,
+        "h3": 404,
+        "p1": 1000,
+    }
+    assert plan.supply.served == plan.supply.demand
+    for route in plan.routes:
+        aboard = Counter()
+        for _, action, pallets in work(route):
+            (aboard.update if action == "load" else aboard.subtract)(pallets)
+            assert min(aboard.values()) >= 0
+            assert loads == "mixed" or len(+aboard) <= 1
+        assert not +aboard
+    bought = {row.commodity: row.bought for row in plan.supply.commodities}
+    assert plan.supply.purchase_cost == 361 * bought["water"] + 1800 * bought["meals"] > 0
+
+
+def test_scarce_cots_are_the_bottleneck_and_go_by_svi_or_by_fairness(tmp_path):
+    plain, fair = (storm(tmp_path, stock("cots,50", "cots,20"), fairness=f).plan for f in (0, 1))
+    assert (plain.supply.bottleneck.kind, plain.supply.bottleneck.commodities) == (
+        "stock",
+        ("cots",),
+    )
+    assert sites(plain)["h3"].served == 0
+    assert reasons(plain)["h3", "capacity"] == 404
+    assert sites(plain)["h1"].served + sites(plain)["h2"].served == 960
+    assert fair.supply.worst_share > plain.supply.worst_share
+    assert fair.supply.fairness_cost > plain.supply.fairness_cost == 0
+
+
+def test_a_commodity_that_nobody_stocks_says_so(tmp_path):
+    plan = storm(tmp_path, stock("yard,blankets,50\n", "")).plan
+    assert "blankets" in next(n.text for n in plan.notices if n.kind == "not_stocked")
+    assert plan.supply.bottleneck.commodities == ("blankets",)
+    assert [sites(plan)[site].served for site in ("h1", "h2", "h3", "p1")] == [0, 0, 0, 1000]
+
+
+def test_trucks_and_money_can_be_the_bottleneck(tmp_path):
+    assert storm(tmp_path, trucks=1).plan.supply.bottleneck.kind == "trucks"
+    plan = storm(tmp_path, cost_weight=100).plan
+    assert (plan.supply.bottleneck.kind, plan.routes) == ("cost", ())
+    assert reasons(plan)["p1", "budget"] == 1000
+
+
+def test_stock_runs_out_when_the_curve_says(tmp_path):
+    run = storm(tmp_path, trucks=0)
+    assert reasons(run.plan)["p1", "no_vehicle"] == 1000
+    row = sites(run.tell("site", site="p1", status="open", stock={"water": 99, "meals": 500 / 96}))[
+        "p1"
+    ]
+    assert (row.served, row.lacks) == (500, ("meals",))
+    assert abs(row.runs_out - (START + (24 + 36) * HOUR)) <= HOUR / 4
+    row = sites(run.tell("site", 60, site="p1", status="open", stock=1000))["p1"]
+    assert (row.served, row.runs_out) == (1000, None)
+
+
+def test_a_closed_bridge_cuts_off_and_one_that_reopens_is_waited_for(tmp_path):
+    run = storm(tmp_path)
+    plan = run.tell("bridge", bridge="b1", status="closed")
+    assert {("h3", "cut_off"), ("p1", "cut_off")} <= reasons(plan).keys()
+    assert plan.supply.bottleneck.kind == "roads"
+    reopens = START + 30 * HOUR
+    plan = run.tell("bridge", 0.1, bridge="b1", status="closed", until=reopens.isoformat())
+    assert not {"h3", "p1"} & {stop.at for route in plan.routes for stop in route.stops}
+    held = [stop for rest in plan.supply.held for stop in rest.stops if stop.at in ("h3", "p1")]
+    assert min(stop.arrive for stop in held) > reopens
+    assert sites(plan)["p1"].served == 1000
+    plan = run.tell("vehicle", 30, vehicle="t1", status="available")
+    assert plan.supply.held == ()
+    assert "p1" in {stop.at for route in plan.routes for stop in route.stops}
+
+
+def test_progress_and_a_restart_leave_the_schedule_alone(tmp_path):
+    run = storm(tmp_path)
+    first = min(run.plan.routes, key=lambda route: route.stops[1].leave)
+    run.finish(first.vehicle)
+    assert work(run.route(first.vehicle))[0] == work(first)[1]
+    assert run.route(first.vehicle).stops[0].pallets == first.stops[1].pallets
+    before = run.plan.supply
+    run.restart()
+    assert run.settle().supply.objective <= before.objective
+    assert work(run.route(first.vehicle))[0] == work(first)[1]
+
+
+def test_the_other_planners_sites_are_its_demand(tmp_path):
+    run = Storm(coast(tmp_path, shelters={"stock": 1000}, pods={}, supply={}))
+    assert run.plan.shelters.open == ("h1",)
+    assert {site: row.demand for site, row in sites(run.plan).items()} == {"h1": 212}
+    plan = run.tell("demand", place="s1", people=300)
+    assert sites(plan)["p1"].demand == 400  # A kit every three days, for four.
+    assert "p1" not in sites(run.tell("override", action="forbid_site", site="p1", by="chief"))
+
+
+def test_an_edited_commodity_table_sets_the_kit(tmp_path):
+    files = {
+        "commodities.csv": "id,units_per_pallet,pallets_per_truck,pod_units\nrice,500,10,5\n",
+        "stock.csv": "site,commodity,pallets\nyard,rice,6\n",
+    }
+    plan = storm(tmp_path, files).plan
+    assert sites(plan)["p1"].served == 600
+    assert [work(route) for route in plan.routes] == [
+        [("yard", "load", {"rice": 6}), ("p1", "deliver", {"rice": 6})]
+    ]
+
+
+@pytest.mark.parametrize(
+    ("files", "message"),
+    [
+        (stock("yard,cots", "yard,cot"), "row 2, column commodity"),
+        (stock("yard,cots", "yrd,cots"), "row 2, column site"),
+        (stock("cots,50", "cots,"), "only a supplier's"),
+        (stock("blankets", "cots"), "given twice"),
+        (
+            {"commodities.csv": "id,units_per_pallet,pallets_per_truck\nTotal,1,1\n"},
+            "row of totals",
+        ),
+        (
+            {"commodities.csv": "id,units_per_pallet,pallets_per_truck\nrice,1,1\n"},
+            "kits are empty",
+        ),
+        ({"sites.csv": FILES["sites.csv"].replace(",300,", ",,")}, "empty for the shelter"),
+        ({"vehicles.csv": "id,job,home,capacity\nt1,supply,yard,9\n"}, "supply.trucks is 2"),
+    ],
+)
+def test_bad_tables_are_refused_by_name(tmp_path, files, message):
+    with pytest.raises(BadInputError, match=message):
+        coast(tmp_path, files, shelters={}, supply={"trucks": 2})
+
+
+def test_the_check_refuses_broken_rules(tmp_path):
+    run = storm(tmp_path, trucks=1, loads="single")
+    [route] = run.plan.routes
+    assert run.violations("supply") == ""
+    for pallets, violation in (
+        ({"cots": 51}, "than is there"),
+        ({"water": 27}, "overloaded"),
+        ({"cots": 1, "blankets": 1}, "mixes"),
+        ({}, "does not have"),
+    ):
+        assert violation in run.violations("supply", [altered(route, 1, pallets=pallets)])
+    idle = route.model_copy(update={"stops": route.stops[:1], "km": 0})
+    assert "has too little" in run.violations("supply", [idle])
+
+
+def mishaps(seed):
+    draws = random.Random(seed)
+    for hours in sorted(draws.uniform(0, 30) for _ in range(8)):
+        site, later = draws.choice(["h1", "h2", "h3", "p1", "yard"]), START + (hours + 5) * HOUR
+        kind, fields = draws.choice(
+            [
+                ("bridge", {"bridge": "b1", "status": "closed", "until": later}),
+                ("road", {"road": "r1", "status": "restricted", "speed_factor": 0.5}),
+                ("site", {"site": site, "status": draws.choice(["open", "closed"])}),
+                ("site", {"site": site, "status": "open", "capacity": 350, "stock": 200}),
+                ("site", {"site": site, "status": "open", "stock": {"cots": 3.5}}),
+                ("vehicle", {"vehicle": draws.choice(["k1", "t1"]), "status": "out"}),
+                (
+                    "demand",
+                    {"place": "s1", "need": draws.choice(["pod", "shelter"]), "people": 900},
+                ),
+            ]
+        )
+        yield event(kind, START + hours * HOUR, **fields)
+
+
+def rehearse(folder, seed):
+    supply = {"loads": ["mixed", "single"][seed % 2], "fairness": seed % 3 / 2}
+    supply["shelters"] = ["planned", "all"][seed // 2 % 2]
+    incident = coast(folder, shelters={"budget": 20_000, "stock": 1500}, supply=supply)
+    rehearsal = Rehearsal(incident, list(mishaps(seed)), seed)
+    visits = [each for each in rehearsal.events(HOUR / 2) if each.type == "visit"]
+    return rehearsal.run, visits
+
+
+@pytest.mark.parametrize("seed", [3])
+def test_crews_drive_it_through_mishaps_and_no_pallet_is_made_up(tmp_path, seed):
+    run, visits = rehearse(tmp_path, seed)
+    assert run.failures == []
+    aboard = Counter()
+    for visit in visits:
+        for commodity, amount in (visit.pallets or {"kits": visit.people}).items():
+            aboard[visit.vehicle, commodity] += amount if visit.action == "load" else -amount
+            assert aboard[visit.vehicle, commodity] >= 0
+    assert sum(visit.action == "deliver" for visit in visits) >= 3
+    assert run.state.plan.supply.served > 0
+
+
+def test_the_example_has_the_thesis_size_and_its_bottleneck(tmp_path):
+    write_example("carolina", tmp_path)
+    incident = read_incident(tmp_path, {"shelters.trucks": 0, "supply.shelters": "all"})
+    assert Counter(site.kind for site in incident.sites.values())["shelter"] == 47
+    run = snapshot(incident, [])
+    run.warm_up()
+    compiled = len(anneal.signatures)
+    *_, plan = run.settle(search=False)
+    assert (run.failures, len(anneal.signatures)) == ([], compiled)
+    assert "cots" in plan.supply.bottleneck.commodities
+    assert 10_000 < sum(row.served for row in plan.supply.sites if row.need == "shelter") <= 12_000
