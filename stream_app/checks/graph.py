@@ -1,4 +1,4 @@
-"""The roads as a plain graph, built afresh, so that an error in the planners' router cannot pass."""
+"""The roads as a plain graph, built afresh, so that no error of the planners' router passes."""
 
 import math
 from collections import defaultdict

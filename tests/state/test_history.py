@@ -5,10 +5,10 @@ from datetime import datetime
 
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from tests.engine.test_state import fold
 
 from stream_app.drivers.replay import Replay
 from stream_app.state.fold import fingerprint
+from tests.state.test_fold import fold
 from tests.support.valley import at, demand, event, valley
 
 _header = {
