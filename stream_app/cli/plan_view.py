@@ -2,20 +2,21 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from typing import Any
 
 from schemas.incident import Incident
-from schemas.plan import Plan, PodPlan
+from schemas.plan import Plan
 from schemas.routes import Route, RouteStop
 from stream_app.cli.terminal import results, show, show_as_json, show_table, unfailing
+from stream_app.planners.display import Display
+from stream_app.planners.sections import sections_of
 from stream_app.state.wording import count, label, people
 
 _MOST_CHANGES = 3
 _MOST_PLACES = 10
+_WARNINGS = ("notice", "promise_released", "site_suspended", "cut_off")
 _URGENT_FIRST = (
-    "notice",
-    "promise_released",
-    "site_suspended",
-    "cut_off",
+    *_WARNINGS,
     "site_opened",
     "site_resumed",
     "route_withdrawn",
@@ -24,21 +25,26 @@ _URGENT_FIRST = (
 )
 
 
-def _headline(plan: Plan) -> str:
-    if (pods := plan.pods) is None:
-        return f"day {plan.day} {plan.as_of:%H:%M}"
-    share = f" ({pods.served / pods.demand:.0%})" if pods.demand else ""
-    today = Counter(site.state for site in pods.sites if site.opens_day <= plan.day)
-    proposed = f" + {today['proposed']} proposed" if today["proposed"] else ""
-    return (
-        f"day {plan.day} {plan.as_of:%H:%M}  {pods.served:,} of {pods.demand:,} served{share}  "
-        f"{count(today['open'], 'POD')} open{proposed}"
-    )
+def _headline(display: Display, section: Any, plan: Plan) -> str:
+    if display.headline:
+        return display.headline(section, plan)
+    if hasattr(section, "headline"):
+        return str(section.headline())
+    return f"{display.title}: {section.served:,} of {people(section.demand)} served"
+
+
+def _time_line(plan: Plan) -> str:
+    headlines = [
+        _headline(display, section, plan)
+        for _, display, section in sections_of(plan)
+        if display.headline_follows_time
+    ]
+    return "  ".join([f"{plan.day} {plan.as_of:%H:%M}", *headlines])
 
 
 def show_update(plan: Plan) -> None:
     """A new version, its cause, and its most urgent changes."""
-    headline = f"{plan.incident} v{plan.version}  {_headline(plan)}"
+    headline = f"{plan.incident} v{plan.version}  day {_time_line(plan)}"
     if not show_as_json(headline, incident=plan.incident, version=plan.version, cause=plan.cause):
         with unfailing(results):
             _show_changes(headline, plan)
@@ -46,46 +52,27 @@ def show_update(plan: Plan) -> None:
 
 def _show_changes(headline: str, plan: Plan) -> None:
     show(headline, style="bold")
-    for section in plan.fleet_sections.values():
-        show(f"  {section.headline()}")
+    for _, display, section in sections_of(plan):
+        if not display.headline_follows_time:
+            show(f"  {_headline(display, section, plan)}")
     show(f"  Cause: {plan.cause}")
     urgent = [change for kind in _URGENT_FIRST for change in plan.changes if change.kind == kind]
     shown = (plan.changes if len(plan.changes) <= _MOST_CHANGES else urgent)[:_MOST_CHANGES]
     for change in shown:
-        show(f"  - {change.text}", style="yellow" if change.kind in _URGENT_FIRST[:4] else "")
+        show(f"  - {change.text}", style="yellow" if change.kind in _WARNINGS else "")
     if shown and (more := len(plan.changes) - len(shown)):
         show(f"    and {count(more, 'more change')}", style="dim")
 
 
-def _show_pods(incident: Incident, pods: PodPlan) -> None:
-    limit = "no limit" if pods.budget is None else f"a budget of {pods.budget:,.10g}"
-    show(f"Cost {pods.committed_cost + pods.proposed_cost:,.10g}, with {limit}")
-    show(f"Staff today: {pods.day_staff:,} by day, {pods.night_staff:,} by night")
-    if trips := pods.trips:
-        for name, times in (
-            ("All", trips.everyone),
-            ("By car", trips.car),
-            ("By transit", trips.transit),
-        ):
-            mean, longest = times.mean_minutes, times.longest_minutes
-            show(f"{name}: trips of {mean:.1f} minutes on average, {longest:.1f} at most")
-        show(f"Inequality of trips (Gini): {trips.gini:.2f}")
-    if pods.sites:
-        places = Counter(row.site for row in pods.assignments)
-        rows = [
-            [
-                label(incident.sites, s.site),
-                s.state,
-                str(s.opens_day),
-                str(places[s.site]),
-                f"{s.people:,}",
-                f"{s.capacity:,}",
-            ]
-            for s in pods.sites
-        ]
-        show_table(
-            [["POD", "State", "From day", "Places", "Today", "Capacity"], *rows], (2, 3, 4, 5)
-        )
+def _show_sections(incident: Incident, plan: Plan) -> None:
+    for _, display, section in sections_of(plan):
+        if not display.headline_follows_time:
+            show(_headline(display, section, plan), style="bold")
+        for detail in display.details(section, incident):
+            if isinstance(detail, str):
+                show(detail)
+            elif detail.rows:
+                show_table([detail.header, *detail.rows], detail.number_columns)
 
 
 def _show_routes(routes: Sequence[Route]) -> None:
@@ -110,13 +97,10 @@ def _stop_text(stop: RouteStop) -> str:
 
 def show_plan(incident: Incident, plan: Plan) -> None:
     show(f"{incident.settings.name or incident.id}, {plan.as_of:%Y-%m-%d}", style="bold")
-    show(_headline(plan).capitalize().replace(" pod", " POD"))
+    show(f"Day {_time_line(plan)}")
     for notice in plan.notices:
         show(f"Note: {notice.text}", style="yellow")
-    if plan.pods:
-        _show_pods(incident, plan.pods)
-    for section in plan.fleet_sections.values():
-        show(section.headline(), style="bold")
+    _show_sections(incident, plan)
     if plan.routes:
         _show_routes(plan.routes)
     if plan.unserved:

@@ -1,100 +1,65 @@
 """A plan as files for spreadsheets, GIS tools and satellite navigators."""
 
-import csv
-import io
 import json
 import re
-from collections.abc import Callable, Iterable, Iterator
 from datetime import UTC, datetime
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from xml.etree import ElementTree
 
+from pydantic_core import to_jsonable_python
+
 from schemas.incident import Incident
-from schemas.plan import PodPlan
+from schemas.plan import Plan
 from stream_app.cells import as_cell
 from stream_app.console.compressed import Compressed
 from stream_app.console.scene import Scene
 from stream_app.console.sheets import Selection as Selection
 from stream_app.console.sheets import sheets_page
+from stream_app.console.tables import plan_tables, table_names, table_rows
+from stream_app.planners.display import Locations, Row
+from stream_app.planners.sections import sections_of
 from stream_app.state.fleet.geojson import routes_geojson
-from stream_app.state.wording import label
 
-Row = dict[str, Any]
+if TYPE_CHECKING:
+    import polars as pl
+
+NAMES = (*(f"{name}.csv" for name in table_names()), "plan.geojson", "routes.gpx", "sheets.html")
 
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
-_SPOT = ("name", "zone", "lat", "lon")
-
-
-def _spot(incident: Incident, scene: Scene, at: str, sites_first: bool = False) -> Row:
-    tables = (incident.sites, incident.places) if sites_first else (incident.places, incident.sites)
-    if spot := tables[0].get(at) or tables[1].get(at):
-        return {name: getattr(spot, name) for name in _SPOT}
-    return dict(zip(("lat", "lon"), scene.points.get(at, ()), strict=False))
-
-
-def _assignments(incident: Incident, scene: Scene, _: Selection) -> Iterator[Row]:
-    for row in (scene.plan.pods or PodPlan()).assignments:
-        site = _spot(incident, scene, row.site, sites_first=True).get("name")
-        yield row.model_dump(mode="json") | _spot(incident, scene, row.place) | {"site_name": site}
-
-
-def _pods(incident: Incident, scene: Scene, _: Selection) -> Iterator[Row]:
-    for row in (scene.plan.pods or PodPlan()).sites:
-        yield row.model_dump(mode="json") | _spot(incident, scene, row.site, sites_first=True)
-
-
-def _unserved(incident: Incident, scene: Scene, _: Selection) -> Iterator[Row]:
-    for row in scene.plan.unserved:
-        yield row.model_dump(mode="json") | _spot(incident, scene, row.place)
-
-
-def _stops(incident: Incident, scene: Scene, selection: Selection) -> Iterator[Row]:
-    for route in selection.routes(scene.plan):
-        for number, stop in enumerate(route.stops):
-            pallets = "; ".join(f"{n} {name}" for name, n in (stop.pallets or {}).items())
-            own = {"vehicle": route.vehicle, "job": route.job, "stop": number, "pallets": pallets}
-            yield _spot(incident, scene, stop.at) | stop.model_dump(mode="json") | own
-
-
-_TABLES: dict[str, tuple[Callable[[Incident, Scene, Selection], Iterable[Row]], str]] = {
-    "assignments.csv": (_assignments, "place name zone site site_name people km minutes lat lon"),
-    "pods.csv": (
-        _pods,
-        "site name zone state opens_day people capacity pod_type day_staff night_staff cost "
-        "lat lon",
-    ),
-    "unserved.csv": (_unserved, "place name zone need people reason detail lat lon"),
-    "stops.csv": (
-        _stops,
-        "vehicle job stop at name action people serious pallets arrive leave latest late_minutes "
-        "km lat lon",
-    ),
-}
-NAMES = (*_TABLES, "plan.geojson", "routes.gpx", "sheets.html")
 
 
 def export(incident: Incident, scene: Scene, name: str, selection: Selection) -> Compressed:
-    if name in _TABLES:
-        rows, columns = _TABLES[name]
-        text = io.StringIO()
-        writer = csv.DictWriter(text, columns.split(), extrasaction="ignore")
-        writer.writeheader()
-        for row in rows(incident, scene, selection):
-            writer.writerow({column: as_cell(value) for column, value in row.items()})
-        # Without the mark, Excel reads names in the machine's own code page.
-        return Compressed.of(text.getvalue().encode("utf-8-sig"), "text/csv; charset=utf-8")
+    if name == "sheets.html":
+        page = sheets_page(incident, scene.plan, selection)
+        return Compressed.of(page.encode(), "text/html; charset=utf-8")
+    plan = scene.plan.model_copy(update={"routes": selection.routes(scene.plan)})
     if name == "plan.geojson":
-        content = json.dumps(_geojson(incident, scene, selection)).encode()
+        collection = _geojson(incident, plan, Locations(incident, scene.points))
+        content = json.dumps(collection, default=to_jsonable_python).encode()
         return Compressed.of(content, "application/geo+json")
     if name == "routes.gpx":
-        return Compressed.of(_gpx(incident, scene, selection), "application/gpx+xml")
-    page = sheets_page(incident, scene.plan, selection)
-    return Compressed.of(page.encode(), "text/html; charset=utf-8")
+        return Compressed.of(_gpx(incident, plan, selection), "application/gpx+xml")
+    frame = plan_tables(plan, incident, scene.points)[name.removesuffix(".csv")]
+    return Compressed.of(_csv(incident, frame).encode(), "text/csv; charset=utf-8")
 
 
-def _geojson(incident: Incident, scene: Scene, selection: Selection) -> dict[str, Any]:
-    plan = scene.plan
-    collection = routes_geojson(incident, plan, selection.routes(plan))
+def _csv(incident: Incident, frame: "pl.DataFrame") -> str:
+    import polars as pl
+
+    def local_time(moment: datetime) -> Any:
+        return to_jsonable_python(moment.astimezone(incident.settings.zone))
+
+    cells = frame.with_columns(
+        # Polars would put empty text in quotes.
+        pl.col(pl.String).replace("", None).map_elements(as_cell, pl.String),
+        pl.col(pl.Datetime).map_elements(local_time, pl.String),
+    )
+    # Without the byte order mark, Excel reads names in the machine's own code page.
+    return cells.write_csv(include_bom=True, line_terminator="\r\n")
+
+
+def _geojson(incident: Incident, plan: Plan, locations: Locations) -> dict[str, Any]:
+    collection = routes_geojson(incident, plan, plan.routes)
     features = collection["features"]
     for feature in features:
         feature["properties"]["layer"] = "stop" if feature["geometry"]["type"] == "Point" else "leg"
@@ -107,12 +72,8 @@ def _geojson(incident: Incident, scene: Scene, selection: Selection) -> dict[str
     bridges = [
         incident.bridges[b].model_dump() for b in plan.closed_bridges if b in incident.bridges
     ]
-    for layer, rows in (
-        ("pod", _pods(incident, scene, selection)),
-        ("assignment", _assignments(incident, scene, selection)),
-        ("unserved", _unserved(incident, scene, selection)),
-        ("closed_bridge", bridges),
-    ):
+    layers = [(table.layer, rows) for table, rows in table_rows(plan, locations) if table.layer]
+    for layer, rows in (*layers, ("closed_bridge", bridges)):
         for row in rows:
             add(layer, "Point", [row.pop("lon"), row.pop("lat")] if "lat" in row else None, row)
     roads = incident.roads
@@ -122,7 +83,7 @@ def _geojson(incident: Incident, scene: Scene, selection: Selection) -> dict[str
     return collection
 
 
-def _gpx(incident: Incident, scene: Scene, selection: Selection) -> bytes:
+def _gpx(incident: Incident, plan: Plan, selection: Selection) -> bytes:
     """Each vehicle has a route of its stops, and a track of the roads that are open to it."""
 
     def add(parent: ElementTree.Element, tag: str, text: str) -> None:
@@ -134,29 +95,25 @@ def _gpx(incident: Incident, scene: Scene, selection: Selection) -> bytes:
     def utc(moment: datetime) -> str:
         return f"{moment.astimezone(UTC):%Y-%m-%dT%H:%M:%SZ}"
 
-    plan, routes = scene.plan, selection.routes(scene.plan)
+    locations = Locations(incident, {})
     root = ElementTree.Element(
         "gpx", version="1.1", creator="reliefstream", xmlns="http://www.topografix.com/GPX/1/1"
     )
     about = ElementTree.SubElement(root, "metadata")
     add(about, "name", f"{incident.settings.name or incident.id}, plan {plan.version}")
     add(about, "time", utc(plan.as_of))
-    for pod in _pods(incident, scene, selection) if selection.vehicle is None else ():
-        if pod["opens_day"] <= plan.day and "lat" in pod:
-            add(
-                point(root, "wpt", pod["lat"], pod["lon"]),
-                "name",
-                label(incident.sites, pod["site"]),
-            )
-    for route in routes:
+    for _, display, section in sections_of(plan) if selection.vehicle is None else ():
+        for site in filter(None, map(incident.sites.get, display.waypoints(section, plan))):
+            add(point(root, "wpt", site.lat, site.lon), "name", site.label)
+    for route in plan.routes:
         stops = ElementTree.SubElement(root, "rte")
         add(stops, "name", route.vehicle)
         for stop in route.stops:
             waypoint = point(stops, "rtept", stop.lat, stop.lon)
             add(waypoint, "time", utc(stop.arrive))
-            add(waypoint, "name", _spot(incident, scene, stop.at).get("name") or stop.at)
+            add(waypoint, "name", locations.place(stop.at).get("name") or stop.at)
             add(waypoint, "desc", f"{stop.action} {stop.people}")
-    for route in routes:  # The format wants every route before any track.
+    for route in plan.routes:  # The format wants every route before any track.
         track = ElementTree.SubElement(root, "trk")
         add(track, "name", route.vehicle)
         for feature in routes_geojson(incident, plan, [route])["features"]:

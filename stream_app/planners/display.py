@@ -1,8 +1,129 @@
-"""What a planner tells the console, the sheets, the exports and the metrics about itself."""
+"""What a planner declares for the exports, the printed sheets, the metrics and the terminal.
 
+A title is enough. The planner's section of a plan must have `demand` and `served`, which reach the
+metrics and the terminal, and its routes and unserved rows reach the exports and the sheets.
+"""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+from schemas.incident import Incident
+from schemas.plan import Plan
+
+Section = Any
+"""A planner's own section of a plan, such as a `PodPlan`."""
+Row = dict[str, Any]
+GaugeValues = Mapping[tuple[str, ...], float]
+
+_KM_PER_MILE = 1.609344
+
+
+@dataclass(frozen=True)
+class Locations:
+    """Gives `name`, `zone`, `lat` and `lon` for an id, or as many of them as are known."""
+
+    incident: Incident | None
+    requests: Mapping[str, tuple[float, float]]
+
+    def site(self, site: str) -> Row:
+        spot = self.incident and self.incident.sites.get(site)
+        return spot.model_dump(include={"name", "zone", "lat", "lon"}) if spot else {}
+
+    def place(self, place: str) -> Row:
+        """Also for a site or a request, since a stop or an unserved row may be at either."""
+        if spot := self.incident and self.incident.places.get(place):
+            return spot.model_dump(include={"name", "zone", "lat", "lon"})
+        position = self.requests.get(place, ())
+        return self.site(place) or dict(zip(("lat", "lon"), position, strict=False))
+
+
+@dataclass(frozen=True)
+class Table:
+    """The export NAME.csv, and a frame of `reliefstream.tables`. Names and columns are public."""
+
+    name: str
+    columns: Mapping[str, type]
+    """In order. Each is `str`, `int`, `float`, `bool` or `datetime`."""
+    rows: Callable[[Section, Locations], Iterable[Row]]
+    """A column that a row lacks is left empty."""
+    layer: str | None = None
+    """If set, each row is also a point in plan.geojson, with all its keys as properties."""
+
+
+@dataclass(frozen=True)
+class TextTable:
+    """A table for a person to read, on a sheet or in the terminal."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    title: str = ""
+    """Printed above it on a sheet."""
+    number_columns: Sequence[int] = ()
+    """Aligned on the right in the terminal."""
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A page to print. A site's page also gets a table of the vehicles that will call there."""
+
+    id: str
+    """Of the site or vehicle. If two planners have a sheet for one site, the first is printed."""
+    title: str
+    boxes: Mapping[str, str]
+    """Short facts, by their captions."""
+    tables: Sequence[TextTable] = ()
+    instructions: str = ""
+    only_on_request: bool = False
+    """True leaves it out unless its site is asked for."""
+
+
+@dataclass(frozen=True)
+class SheetContext:
+    """What a sheet is about, and the way to write its times and distances."""
+
+    incident: Incident
+    plan: Plan
+    miles: bool
+
+    def distance(self, km: float) -> str:
+        return f"{km / _KM_PER_MILE:,.1f} mi" if self.miles else f"{km:,.1f} km"
+
+    def time(self, moment: datetime) -> str:
+        local = moment.astimezone(self.incident.settings.zone)
+        return local.strftime("%H:%M" if local.date() == self.plan.as_of.date() else "%d %b %H:%M")
+
+
+@dataclass(frozen=True)
+class Gauge:
+    """The Prometheus gauge relief_NAME, labelled by `incident` and then by `labels`."""
+
+    name: str
+    description: str
+    values: Callable[[Section, datetime], GaugeValues]
+    """At the incident's present time: the value for each combination of `labels`."""
+    labels: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
 class Display:
+    """Each function is pure, and takes the planner's section of a plan as its first argument."""
+
     title: str
+    need: str | None = None
+    """The `need` of its unserved rows and its metrics, if that is not the planner's name."""
+    tables: Sequence[Table] = ()
+    sheets: Callable[[Section, SheetContext], Iterable[Sheet]] = lambda *_: ()
+    """Those of its sites. Every driver gets a sheet without this."""
+    waypoints: Callable[[Section, Plan], Iterable[str]] = lambda *_: ()
+    """The sites to mark in routes.gpx."""
+    gauges: Sequence[Gauge] = ()
+    figures: Callable[[Section, Plan], Row] | None = None
+    """For summaries and sweeps. By default, each number of the section, as PLANNER_FIELD."""
+    headline: Callable[[Section, Plan], str] | None = None
+    """Its line in the terminal. By default, the section's `headline()` or the number served."""
+    headline_follows_time: bool = False
+    """True puts the headline on the line that gives the plan's day and time."""
+    details: Callable[[Section, Incident], Iterable[str | TextTable]] = lambda *_: ()
+    """What `relief plan` prints below the headline."""

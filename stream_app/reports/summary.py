@@ -4,35 +4,18 @@ from collections import Counter
 from typing import Any
 
 from schemas.plan import Plan, PodPlan
-
-
-def _share(served: int, demand: int) -> float:
-    return round(served / demand, 6) if demand else 1.0
+from stream_app.planners.pods.display import pod_figures, served_share
+from stream_app.planners.sections import sections_of
 
 
 def plan_figures(plan: Plan) -> dict[str, Any]:
     """One plan's figures for today, to set beside another's."""
-    figures = _pod_figures(plan) if plan.pods else {}
-    for job, section in plan.fleet_sections.items():
-        figures |= {f"{job}_{name}": n for name, n in section if type(n) in (int, float)}
-    return figures
-
-
-def _pod_figures(plan: Plan) -> dict[str, Any]:
-    pods = plan.pods or PodPlan()
-    person_km = sum(row.people * row.km for row in pods.assignments)
-    figures = {
-        "demand": pods.demand,
-        "served": pods.served,
-        "served_share": _share(pods.served, pods.demand),
-        "pods": sum(site.opens_day <= plan.day for site in pods.sites),
-        "mean_km": round(person_km / max(pods.served, 1), 1),
-    }
-    if trips := pods.trips:
-        for prefix, times in ("", trips.everyone), ("car_", trips.car), ("transit_", trips.transit):
-            figures[f"{prefix}mean_minutes"] = times.mean_minutes
-            figures[f"{prefix}longest_minutes"] = times.longest_minutes
-        figures |= {"gini": trips.gini, "access_cost": trips.access_cost}
+    figures: dict[str, Any] = {}
+    for name, display, section in sections_of(plan):
+        if display.figures:
+            figures |= display.figures(section, plan)
+        else:
+            figures |= {f"{name}_{field}": n for field, n in section if type(n) in (int, float)}
     return figures
 
 
@@ -43,6 +26,8 @@ def readable(name: str, value: Any) -> str:
 
 
 class Summary:
+    """The figures of summary.json. Its totals are about PODs, and are zero without them."""
+
     def __init__(self) -> None:
         self._last_of_day: dict[int, Plan] = {}
         self._plans = 0
@@ -58,7 +43,7 @@ class Summary:
             "plans": self._plans,
             "demand": demand,
             "served": served,
-            "served_share": _share(served, demand),
+            "served_share": served_share(served, demand),
             "cost": days[-1]["cost"] if days else 0,
             "days": days,
         }
@@ -71,7 +56,7 @@ class Summary:
                 unserved[row.reason] += row.people
         return {
             "day": plan.day,
-            **(_pod_figures(plan) | plan_figures(plan)),
+            **(pod_figures(pods, plan) | plan_figures(plan)),
             "cost": pods.committed_cost,
             "unserved": dict(unserved.most_common()),
         }

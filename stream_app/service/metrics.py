@@ -1,6 +1,5 @@
 """Prometheus metrics. Their names and labels are public: see docs/http.md."""
 
-from collections import Counter as Tally
 from collections.abc import Collection, Iterable, Mapping
 from datetime import datetime
 from itertools import product
@@ -8,11 +7,11 @@ from typing import get_args
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 
-from schemas.evacuation import EvacuationPlan
 from schemas.events import EVENT_MODELS
 from schemas.plan import Plan, Reason
+from stream_app.planners.sections import displays, sections_of
 
-_SECONDS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60)
+_BUCKET_SECONDS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60)
 
 
 class Metrics:
@@ -29,14 +28,14 @@ class Metrics:
             "relief_event_to_plan_seconds",
             "From the receipt of an event to the first plan that reflects it.",
             ["incident"],
-            buckets=_SECONDS,
+            buckets=_BUCKET_SECONDS,
             registry=registry,
         )
         self.solves = Histogram(
             "relief_solve_seconds",
             "Time for one solve, with any wait for its worker.",
             ["planner", "effort"],
-            buckets=_SECONDS,
+            buckets=_BUCKET_SECONDS,
             registry=registry,
         )
         self.failures = Counter(
@@ -61,15 +60,11 @@ class Metrics:
         self._unserved = gauge(
             "unserved_people", "People left unserved today.", "incident", "need", "reason"
         )
-        self._waiting = gauge(
-            "casualties_waiting", "Casualties who wait for a vehicle.", "incident", "severity"
-        )
-        self._longest_wait = gauge(
-            "casualty_longest_wait_seconds", "The longest that any has waited so far.", "incident"
-        )
-        self._breaches = gauge(
-            "evacuation_breaches", "Time limits that the plan misses.", "incident", "severity"
-        )
+        self._declared = {
+            each.name: gauge(each.name, each.description, "incident", *each.labels)
+            for display in displays().values()
+            for each in display.gauges
+        }
 
     def start_at_zero(self, incidents: Collection[str], planners: Iterable[str]) -> None:
         """Prometheus sees no rise in a counter's first value, so an alert would miss a burst."""
@@ -80,34 +75,23 @@ class Metrics:
 
     def show_plans(self, plans: list[Plan], clocks: Mapping[str, datetime]) -> None:
         """Replaces the plan gauges, so that an incident that has moved away leaves none behind."""
-        for gauge in self._version, self._demand, self._served, self._unserved:
-            gauge.clear()
-        for gauge in self._waiting, self._longest_wait, self._breaches:
+        shared = self._version, self._demand, self._served, self._unserved
+        for gauge in *shared, *self._declared.values():
             gauge.clear()
         for plan in plans:
-            self._version.labels(plan.incident).set(plan.version)
-            if plan.evacuation:
-                self._show_evacuation(plan.incident, plan.evacuation, clocks[plan.incident])
-            unserved = Tally[tuple[str, str]]()
-            if plan.pods:
-                self._demand.labels(plan.incident, "pod").set(plan.pods.demand)
-                self._served.labels(plan.incident, "pod").set(plan.pods.served)
-                unserved.update({("pod", reason): 0 for reason in get_args(Reason)})
-            for job, section in plan.fleet_sections.items():
-                need = job.removesuffix("s")
-                self._demand.labels(plan.incident, need).set(section.demand)
-                self._served.labels(plan.incident, need).set(section.served)
-                unserved.update({(need, reason): 0 for reason in get_args(Reason)})
-            for row in plan.unserved:
-                unserved[row.need, row.reason] += row.people
-            for labels, number in unserved.items():
-                self._unserved.labels(plan.incident, *labels).set(number)
+            self._show_plan(plan, clocks[plan.incident])
 
-    def _show_evacuation(self, incident: str, section: EvacuationPlan, now: datetime) -> None:
-        waited = now - (section.waiting_since or now)
-        self._longest_wait.labels(incident).set(max(waited.total_seconds(), 0))
-        waiting = {"serious": section.waiting_serious, "slight": section.waiting_slight}
-        for severity, people in waiting.items():
-            self._waiting.labels(incident, severity).set(people)
-            breaches = sum(breach.severity == severity for breach in section.breaches)
-            self._breaches.labels(incident, severity).set(breaches)
+    def _show_plan(self, plan: Plan, now: datetime) -> None:
+        incident = plan.incident
+        self._version.labels(incident).set(plan.version)
+        for name, display, section in sections_of(plan):
+            need = display.need or name
+            self._demand.labels(incident, need).inc(section.demand)
+            self._served.labels(incident, need).inc(section.served)
+            for reason in get_args(Reason):
+                self._unserved.labels(incident, need, reason).set(0)
+            for gauge in display.gauges:
+                for labels, value in gauge.values(section, now).items():
+                    self._declared[gauge.name].labels(incident, *labels).set(value)
+        for row in plan.unserved:
+            self._unserved.labels(incident, row.need, row.reason).inc(row.people)

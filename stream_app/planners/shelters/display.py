@@ -1,3 +1,3 @@
 from stream_app.planners.display import Display
 
-DISPLAY = Display(title="Shelters")
+DISPLAY = Display(title="Shelters", need="shelter")

@@ -1,0 +1,98 @@
+"""A plan as tables: those that its planners declare, and the two that all planners share."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from datetime import datetime
+from typing import TYPE_CHECKING
+
+from schemas.incident import Incident
+from schemas.plan import Plan
+from stream_app.planners.display import Locations, Row, Table
+from stream_app.planners.sections import displays
+
+if TYPE_CHECKING:
+    import polars as pl
+
+_UNSERVED_COLUMNS = {
+    "place": str,
+    "name": str,
+    "zone": str,
+    "need": str,
+    "people": int,
+    "reason": str,
+    "detail": str,
+    "lat": float,
+    "lon": float,
+}
+_STOP_COLUMNS = {
+    "vehicle": str,
+    "job": str,
+    "stop": int,
+    "at": str,
+    "name": str,
+    "action": str,
+    "people": int,
+    "serious": int,
+    "pallets": str,
+    "arrive": datetime,
+    "leave": datetime,
+    "latest": datetime,
+    "late_minutes": float,
+    "km": float,
+    "lat": float,
+    "lon": float,
+}
+
+
+def _unserved_rows(plan: Plan, locations: Locations) -> Iterator[Row]:
+    return (row.model_dump() | locations.place(row.place) for row in plan.unserved)
+
+
+def _stop_rows(plan: Plan, locations: Locations) -> Iterator[Row]:
+    for route in plan.routes:
+        for number, stop in enumerate(route.stops):
+            pallets = "; ".join(f"{n} {name}" for name, n in (stop.pallets or {}).items()) or None
+            own = {"vehicle": route.vehicle, "job": route.job, "stop": number, "pallets": pallets}
+            yield locations.place(stop.at) | stop.model_dump() | own
+
+
+_SHARED = (
+    Table("unserved", _UNSERVED_COLUMNS, _unserved_rows, layer="unserved"),
+    Table("stops", _STOP_COLUMNS, _stop_rows),
+)
+
+
+def table_names() -> list[str]:
+    declared = [table for display in displays().values() for table in display.tables]
+    return [table.name for table in (*declared, *_SHARED)]
+
+
+def table_rows(plan: Plan, locations: Locations) -> Iterator[tuple[Table, Iterable[Row]]]:
+    """Every table, with no rows if its planner did not run."""
+    for name, display in displays().items():
+        section = getattr(plan, name)
+        for table in display.tables:
+            yield table, table.rows(section, locations) if section else ()
+    for table in _SHARED:
+        yield table, table.rows(plan, locations)
+
+
+def plan_tables(
+    plan: Plan,
+    incident: Incident | None = None,
+    requests: Mapping[str, tuple[float, float]] | None = None,
+) -> dict[str, "pl.DataFrame"]:
+    """A frame for each table. Times are in UTC, and the types never depend on the rows.
+
+    Names, zones and positions that only `incident` knows are null without it. `requests` gives the
+    latitude and longitude of unserved requests, which neither the plan nor the incident holds.
+    """
+    import polars as pl  # Only here, so that a service that never exports does not load it.
+
+    frames = {}
+    for table, rows in table_rows(plan, Locations(incident, requests or {})):
+        schema = {
+            column: pl.Datetime("us", "UTC") if kind is datetime else kind
+            for column, kind in table.columns.items()
+        }
+        frames[table.name] = pl.DataFrame(list(rows), schema)
+    return frames
