@@ -126,6 +126,9 @@ class Notice(Model):
     text: str
     event: str | None = None
     """For `override_refused`: the id of the override."""
+    ids: tuple[str, ...] | None = None
+    """For `unmatched_reports`, `unreadable_reports` and `bridge_without_road`: all that it is
+    about, where the text lists only the first few."""
 
 
 class Repair(Model):

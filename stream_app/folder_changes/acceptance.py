@@ -14,7 +14,7 @@ from stream_app.state.fold import State
 def take_up(
     incident: Incident, outline: Outline, state: State, wall: datetime | None
 ) -> FolderEntry | None:
-    """The entry that must stand before any plan is made; None if the journal knows this folder.
+    """The entry to append before any plan is made; None if the journal knows this folder.
 
     Raises if the folder contradicts the journal. `wall` is None on the events clock.
     """
@@ -25,11 +25,11 @@ def take_up(
     times = [state.plan.as_of if state.plan else None, wall or state.latest_time]
     now = max(filter(None, times), default=known.outline.start)
     found = Contradictions(incident, known.outline, outline, state, now)
-    fixed, losses, code = list(found.of_the_calendar()), list(found.of_the_rest()), code_of(outline)
-    if fixed or (losses and incident.settings.accept_changes != code):
+    unacceptable, losses, code = list(found.unacceptable()), list(found.losses()), code_of(outline)
+    if unacceptable or (losses and incident.settings.accept_changes != code):
         lines = [f"the folder of {incident.id} contradicts its journal, which is left as it was."]
-        lines += [f"- {reason}" for reason in (*fixed, *map(" ".join, losses))]
-        if not fixed:
+        lines += [f"- {reason}" for reason in (*unacceptable, *map(" ".join, losses))]
+        if not unacceptable:
             lines.append(
                 f'To serve it as it is, and bear that, put accept_changes = "{code}" at the top '
                 "of incident.toml."

@@ -1,7 +1,7 @@
 """The changes to a folder that would lose what the journal holds, or alter its meaning.
 
-Each is a reason, and then the way out. Only what has changed is judged, so a report that matched
-nothing before does not stand in the way now.
+Each has a reason and a remedy. Only what has changed is judged, so a report that matched nothing
+before is no obstacle now.
 """
 
 from collections import Counter, defaultdict
@@ -31,10 +31,10 @@ _SAME_SPOT_KM = 0.05
 
 class Loss(NamedTuple):
     reason: str
-    way_out: str
+    remedy: str
 
 
-_Finding = tuple[str, Collection[str], str]  # The reason, the ids that it is about, the way out.
+_Finding = tuple[str, Collection[str], str]  # The reason, the ids that it is about, the remedy.
 
 
 def _km(one: Row, other: Row) -> float:
@@ -44,10 +44,8 @@ def _km(one: Row, other: Row) -> float:
 
 
 def _not_warned_of(plan: Plan, kind: str, ids: Collection[str]) -> set[str]:
-    warning = "".join(notice.text for notice in plan.notices if notice.kind == kind)
-    if f": {listed(ids)}." in warning:  # A long list is cut short, but gives its length.
-        return set()
-    return {name for name in ids if not any(f" {name}{end}" in warning for end in ",. ")}
+    """A notice from release 0.1.0 has no `ids`, so the operator is asked about them all."""
+    return set(ids).difference(*(each.ids or () for each in plan.notices if each.kind == kind))
 
 
 class Contradictions:
@@ -65,8 +63,8 @@ class Contradictions:
             {r.vehicle for r in state.plan.routes if r.under_way} if state.plan else set()
         )
 
-    def of_the_calendar(self) -> Iterator[str]:
-        """Plans and commitments count in days, so nothing can be planned on from these."""
+    def unacceptable(self) -> Iterator[str]:
+        """Changes to the calendar. Commitments count in days, so nobody can accept these."""
         if self._plan is None:
             return
         settings = self._incident.settings
@@ -88,9 +86,9 @@ class Contradictions:
                 f"last plan. Put {self._old.settings['timezone']} back, and change it later."
             )
 
-    def of_the_rest(self) -> Iterator[Loss]:
+    def losses(self) -> Iterator[Loss]:
         """An operator may accept these, with the loss that each names."""
-        for reason, ids, way_out in (
+        for reason, ids, remedy in (
             *self._of_planners(),
             *self._of_places(),
             *self._of_sites(),
@@ -98,7 +96,7 @@ class Contradictions:
             *self._of_roads(),
         ):
             if ids:
-                yield Loss(f"{reason}: {listed(ids)}.", f"{way_out}.")
+                yield Loss(f"{reason}: {listed(ids)}.", f"{remedy}.")
         if "exercise" in self._old.settings.keys() - self._new.settings.keys() and self._reports:
             yield Loss(
                 "exercise is now false, so the exercise's reports would count as real.",
@@ -224,10 +222,10 @@ class Contradictions:
             _not_warned_of(plan, "unmatched_reports", unmatched) & closures,
             "Put the old map and [roads] back, and withdraw each report or send it again by id",
         )
-        adrift = [bridge for bridge in roads.closed_bridges if not matcher.roads_over[bridge]]
+        off_road = [bridge for bridge in roads.closed_bridges if not matcher.roads_over[bridge]]
         yield (
             "These closed bridges are no longer on any road, so they would close nothing",
-            _not_warned_of(plan, "bridge_without_road", adrift),
+            _not_warned_of(plan, "bridge_without_road", off_road),
             "Name each one's road in bridges.csv",
         )
 

@@ -12,9 +12,8 @@ from stream_app.drivers.replay import Replay
 from stream_app.drivers.stored import parse_entry
 from stream_app.engine.engine import Engine
 from stream_app.errors import BadInputError
-from stream_app.folder_changes import outline as outlining
 from stream_app.folder_changes.acceptance import take_up
-from stream_app.folder_changes.outline import outline_of
+from stream_app.folder_changes.outline import _TABLE_BYTES, code_of, outline_of
 from stream_app.intake.folder import read_incident
 from stream_app.simulation.crews import Crews
 from stream_app.state.fleet.geojson import routes_geojson
@@ -289,7 +288,7 @@ def day_two(tmp_path):
 )
 def test_days_that_have_been_counted_cannot_be_changed(day_two, tmp_path, change, reason):
     folder = write_valley(tmp_path / "second", **change)
-    code = outlining.code_of(outline_of(read_incident(folder)))
+    code = code_of(outline_of(read_incident(folder)))
     edit(folder, ("incident.toml", r"\A", f'accept_changes = "{code}"\n'))
     with pytest.raises(BadInputError, match=reason) as refusal:
         Shift(folder, day_two)
@@ -399,8 +398,8 @@ def test_a_late_worker_can_neither_bring_an_older_folder_back_nor_plan_from_it(d
 
 
 def test_tables_too_large_to_list_are_still_judged_and_fit_in_a_record(tmp_path, monkeypatch):
-    assert 7 * outlining._TABLE_BYTES < MAX_RECORD_BYTES
-    monkeypatch.setattr(outlining, "_TABLE_BYTES", 0)
+    assert 7 * _TABLE_BYTES < MAX_RECORD_BYTES
+    monkeypatch.setattr("stream_app.folder_changes.outline._TABLE_BYTES", 0)
     run = Shift(write_valley(tmp_path / "1"))
     run.tell(demand("west", 100), event("road", road="r0", status="closed"))
     assert run.state.folder.outline.tables["places.csv"].rows is None
