@@ -33,6 +33,9 @@ class PlanEntry(Model):
     checked_position: int
     """The last journal entry that the plan was checked against."""
     plan: Plan
+    safety_types: tuple[str, ...] | None = None
+    """Further types of event, besides damage, breakdowns and overrides, that could make the plan
+    unsafe. The fold refuses it if any came after `checked_position`."""
 
     @property
     def incident(self) -> str:

@@ -31,7 +31,7 @@ def cause(
     news: Sequence[Report],
     before: Plan | None,
     situation: Situation,
-    prompts: list[str],
+    other_reasons: list[str],
 ) -> str:
     parts = [f"Day {situation.day} began."] if before and before.day != situation.day else []
     news = [report for report in news if report.event.type != "position"] or news
@@ -40,7 +40,7 @@ def cause(
     elif news:
         types = Counter(report.event.type for report in news)
         parts.append(", ".join(count(n, f"{kind} event") for kind, n in types.most_common()) + ".")
-    parts += prompts
+    parts += other_reasons
     return " ".join(parts) or (
         f"The clock reached {situation.now:%H:%M}." if before else "The first plan."
     )

@@ -25,6 +25,8 @@ class Task:
     seed: int
 
     def run(self, planner: Planner[Any, Any], stop: Stop | None = None) -> Any:
+        if isinstance(self.inputs, Failure):
+            return self.inputs
         if self.effort == "repair":
             return planner.solver.repair(self.inputs, self.previous, self.candidate)
         stop = stop or Steps(planner.search_steps)

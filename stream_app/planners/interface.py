@@ -19,6 +19,7 @@ from schemas.routes import Route
 from solvers.stop import Stop
 from stream_app.planners.display import Display
 from stream_app.state.calendar import Calendar
+from stream_app.state.fold import SAFETY_TYPES
 from stream_app.state.situation import Situation
 
 Inputs = TypeVar("Inputs")
@@ -71,6 +72,9 @@ class Planner(ABC, Generic[Inputs, Answer]):
     """The needs that it meets. A plan warns of any need that no planner meets."""
     reads: ClassVar[frozenset[str]]
     """The event types that bear on it."""
+    safety_types: ClassVar[frozenset[str]] = SAFETY_TYPES
+    """The event types that `safety_violations` reads. No plan is published until it has been
+    checked against the latest of each. Add to the default; positions come too often to be one."""
     follows: ClassVar[frozenset[str]] = frozenset()
     """The planners whose sections it reads. It makes no first plan before they have."""
     slow: ClassVar[bool] = False

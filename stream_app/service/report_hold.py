@@ -1,7 +1,7 @@
 """Lets a plan through a steady stream of damage reports.
 
 The fold refuses a plan if such a report comes between its check and its place in the journal. So a
-runner that is refused again and again asks for a lull, in which those reports wait.
+runner that is refused again and again puts a hold on those reports, and they wait.
 """
 
 import asyncio
@@ -11,17 +11,18 @@ from contextlib import asynccontextmanager
 
 from schemas.events import EVENT_MODELS
 from schemas.journal import Entry, EventEntry
-from stream_app.state.fold import SAFETY_TYPES
+from stream_app.planners.registry import PLANNERS
 
-HELD_TOPICS = frozenset(EVENT_MODELS[kind].topic for kind in (*SAFETY_TYPES, "withdrawal"))
+_HELD_TYPES = {"withdrawal"}.union(*(planner.safety_types for planner in PLANNERS))
+HELD_TOPICS = frozenset(EVENT_MODELS[kind].topic for kind in _HELD_TYPES)
 
 _REFUSALS = 2
-_QUIET_SECONDS, _LONGEST_WAIT_SECONDS, _LONGEST_LULL_SECONDS = 0.2, 1.0, 3.0
+_QUIET_SECONDS, _LONGEST_WAIT_SECONDS, _LONGEST_HOLD_SECONDS = 0.2, 1.0, 3.0
 _POLL_SECONDS = 0.02
 
 
 class ReportHold:
-    """One incident's."""
+    """The hold of one incident."""
 
     def __init__(self) -> None:
         self.refusals = 0
@@ -41,7 +42,7 @@ class ReportHold:
         began = time.monotonic()
         try:
             if self.refusals >= _REFUSALS:
-                self._ends_at = began + _LONGEST_LULL_SECONDS
+                self._ends_at = began + _LONGEST_HOLD_SECONDS
                 while (now := time.monotonic()) < began + _LONGEST_WAIT_SECONDS:
                     if now > max(began, self._last_report_at) + _QUIET_SECONDS:
                         break
@@ -51,9 +52,9 @@ class ReportHold:
             self._ends_at = 0.0
 
 
-async def wait_out(lulls: Iterable[ReportHold], entries: Sequence[Entry]) -> None:
-    if (on := [lull for lull in lulls if lull.is_on]) and any(
+async def wait_out(holds: Iterable[ReportHold], entries: Sequence[Entry]) -> None:
+    if (on := [hold for hold in holds if hold.is_on]) and any(
         isinstance(entry, EventEntry) and entry.event.topic in HELD_TOPICS for entry in entries
     ):
-        while on := [lull for lull in on if lull.is_on]:  # noqa: ASYNC110 - a lull also lapses.
+        while on := [hold for hold in on if hold.is_on]:  # noqa: ASYNC110 - a hold also lapses.
             await asyncio.sleep(_POLL_SECONDS)

@@ -20,8 +20,8 @@ from stream_app.state.calendar import Clock
 log = logging.getLogger(__name__)
 
 _FIRST_RETRY_SECONDS, _LAST_RETRY_SECONDS = 0.5, 30.0
-_REST_AFTER_LOOKING, _LONGEST_REST_SECONDS = 4, 0.2
-_FOLD_SECONDS, _SIBLING_SECONDS = 30.0, 0.1
+_REST_PER_SECOND_OF_WORK, _LONGEST_REST_SECONDS = 4, 0.2
+_FOLD_SECONDS, _QUICK_REPAIR_SECONDS = 30.0, 0.1
 _LONGEST_SLEEP_SECONDS = 5.0  # The wall clock can be set, and a laptop can sleep.
 _LAG_POLL_SECONDS, _LAG_STALLED_SECONDS, _LONGEST_HOLD_SECONDS = 0.05, 1.0, 30.0
 
@@ -38,7 +38,7 @@ class Runner:
         self.lull = ReportHold()
         self._clock, self._driver, self._workers, self._metrics = clock, driver, workers, metrics
         self._restored_position = engine.state.position
-        self._stirred = asyncio.Event()
+        self._has_work = asyncio.Event()
         self._answers: list[tuple[Job, Any]] = []
         self._quick_repairs: set[asyncio.Task[None]] = set()
         self._offer: tuple[PlanEntry, asyncio.Future[bool]] | None = None
@@ -59,7 +59,7 @@ class Runner:
             self._last_event_at = time.monotonic()
             self.lull.note(entry)
             if stands and self.engine.should_replan_after(entry.event.type):
-                self._stir()
+                self._wake()
                 self._note_waiting(entry)
         elif self._offer and not self._offer[1].done() and entry == self._offer[0]:
             self._offer[1].set_result(stands)
@@ -67,12 +67,31 @@ class Runner:
             self._solve_again()
 
     async def run(self) -> None:
+        """An error here stops this incident's plans until the next try, and no other's."""
         await self._workers.warm.wait()
+        incident = self.engine.incident.id
+        while True:
+            try:
+                await self._keep_planning()
+            except Exception:
+                log.exception("%s: no plan can be made. Trying again.", incident)
+                self._metrics.failures.labels(incident, "engine").inc()
+            self._answers.clear()
+            self._wake()
+            await asyncio.sleep(self._next_retry_seconds())
+            self.engine.restart()
+
+    def _next_retry_seconds(self) -> float:
+        seconds = self._retry_seconds
+        self._retry_seconds = min(2 * seconds, _LAST_RETRY_SECONDS)
+        return seconds
+
+    async def _keep_planning(self) -> None:
         async with asyncio.TaskGroup() as solves:
             while True:
-                self._stirred.clear()
+                self._has_work.clear()
                 if self._answers:
-                    await self._gather_siblings()
+                    await self._wait_for_quick_repairs()
                     async with self.lull.if_needed():
                         answers, self._answers = self._answers, []
                         await self._finish(answers)
@@ -82,15 +101,15 @@ class Runner:
                     if self.engine.is_quick(job):
                         self._quick_repairs.add(solving)
                         solving.add_done_callback(self._quick_repairs.discard)
-                outcome, looked = self.engine.refresh_plan(), time.monotonic()
+                outcome, ended = self.engine.refresh_plan(), time.monotonic()
                 await self._publish(outcome)
                 with contextlib.suppress(TimeoutError):
                     # Not wait_for, which in Python 3.11 can swallow this task's cancellation.
-                    async with asyncio.timeout(self._tend_the_clock()):
-                        await self._stirred.wait()
-                # Looking after every event of a burst would leave intake no time.
-                rest = looked + _REST_AFTER_LOOKING * (looked - began) - time.monotonic()
-                if rest > 0 and not self._answers and self._last_event_at > looked:
+                    async with asyncio.timeout(self._update_progress()):
+                        await self._has_work.wait()
+                # Reading the situation after every event of a burst would leave intake no time.
+                rest = ended + _REST_PER_SECOND_OF_WORK * (ended - began) - time.monotonic()
+                if rest > 0 and not self._answers and self._last_event_at > ended:
                     await asyncio.sleep(min(rest, _LONGEST_REST_SECONDS))
 
     def _note_waiting(self, entry: EventEntry) -> None:
@@ -101,36 +120,36 @@ class Runner:
             self._waiting.append((self.engine.state.position, now))
 
     def _forget_waiting(self, position: int) -> None:
-        if self.engine.has_failed or self._trails_the_events():
+        if self.engine.has_failed or self._clock_is_behind():
             return
         while self._waiting and self._waiting[0][0] <= position:
             self._waiting.popleft()
 
-    def _trails_the_events(self) -> bool:
+    def _clock_is_behind(self) -> bool:
         """Whether a clock that follows the events has a wake to pass before it reaches them."""
         if self._clock or (latest := self.engine.state.latest_time) is None:
             return False
         return (wake := self.engine.next_wake()) is not None and wake <= latest
 
-    def _stir(self) -> None:
+    def _wake(self) -> None:
         self.settled.clear()
         self.caught_up.clear()
-        self._stirred.set()
+        self._has_work.set()
 
     def _solve_again(self) -> None:
         self.engine.solve_again()
-        self._stir()
+        self._wake()
 
     async def _solve(self, job: Job) -> None:
         with self._metrics.solves.labels(job.task.planner, job.task.effort).time():
             answer = await self._workers.run(job.task)
         self._answers.append((job, answer))
-        self._stir()
+        self._wake()
 
-    async def _gather_siblings(self) -> None:
-        """One event stirs several planners, and drivers should get one plan from it, not two."""
+    async def _wait_for_quick_repairs(self) -> None:
+        """One event wakes several planners, and drivers should get one plan from it, not two."""
         with contextlib.suppress(TimeoutError):
-            async with asyncio.timeout(_SIBLING_SECONDS):
+            async with asyncio.timeout(_QUICK_REPAIR_SECONDS):
                 if self._quick_repairs:
                     await asyncio.wait(self._quick_repairs)
 
@@ -143,30 +162,27 @@ class Runner:
             if self._retry:
                 self._retry.cancel()
             loop = asyncio.get_running_loop()
-            self._retry = loop.call_later(self._retry_seconds, self._solve_again)
-            self._retry_seconds = min(2 * self._retry_seconds, _LAST_RETRY_SECONDS)
+            self._retry = loop.call_later(self._next_retry_seconds(), self._solve_again)
         elif not self.engine.has_failed:
             self._retry_seconds = _FIRST_RETRY_SECONDS
         await self._publish(outcome)
 
     async def _publish(self, outcome: Outcome) -> None:
         if outcome.entry:
-            stands = await self._stands(outcome.entry)
+            stands = await self._offer_plan(outcome.entry)
             self.lull.refusals = 0 if stands else self.lull.refusals + 1
-            self._stir()
+            self._wake()
             if not stands:
                 return self.engine.solve_again()
         self._forget_waiting(max((report.position for report in outcome.reflected), default=-1))
-        now, latency = (
-            datetime.now(UTC),
-            self._metrics.event_to_plan.labels(self.engine.incident.id),
-        )
+        now = datetime.now(UTC)
+        latency = self._metrics.event_to_plan.labels(self.engine.incident.id)
         for report in outcome.reflected:
             if report.position > self._restored_position:
                 latency.observe(max((now - report.received).total_seconds(), 0))
         return None
 
-    async def _stands(self, entry: PlanEntry) -> bool:
+    async def _offer_plan(self, entry: PlanEntry) -> bool:
         verdict: asyncio.Future[bool] = asyncio.get_running_loop().create_future()
         self._offer = entry, verdict
         try:
@@ -181,21 +197,23 @@ class Runner:
         finally:
             self._offer = None
 
-    def _tend_the_clock(self) -> float:
-        """Returns how long there is nothing to do, unless something arrives."""
-        idle = not (self.engine.busy or self._stirred.is_set())
-        wake, latest = self.engine.next_wake(), self.engine.state.latest_time
-        if self._clock is None and idle and wake and latest and wake <= latest:
+    def _update_progress(self) -> float:
+        """Moves a clock that follows the events, and says whether the plan has caught up.
+
+        Returns how long there is nothing to do, unless something arrives.
+        """
+        idle = not (self.engine.busy or self._has_work.is_set())
+        if idle and self._clock_is_behind():
             if self._earlier_reports_may_follow():
                 return _LAG_POLL_SECONDS
-            self.engine.advance(latest)
-            self._stir()
+            self.engine.advance(self.engine.state.latest_time)
+            self._wake()
         elif idle:
             self.settled.set()
-        if not (self._trails_the_events() or self.engine.repairing or self._stirred.is_set()):
+        if not (self._clock_is_behind() or self.engine.repairing or self._has_work.is_set()):
             self.caught_up.set()
             self._forget_waiting(self.engine.state.position)
-        if self._clock and wake:
+        if self._clock and (wake := self.engine.next_wake()):
             return min(max((wake - self._clock()).total_seconds(), 0.001), _LONGEST_SLEEP_SECONDS)
         return _LONGEST_SLEEP_SECONDS
 

@@ -15,7 +15,8 @@ from stream_app.state.history import History, Report
 
 __all__ = ["SAFETY_TYPES", "Effect", "JournalState", "Report", "State", "fingerprint"]
 
-# A plan must have been checked against every report of these types that precedes it.
+# Every plan must have been checked against each report of these types that precedes it. Stored
+# journals were folded by this rule, so it never changes; a plan's entry can name further types.
 SAFETY_TYPES = frozenset({"bridge", "road", "site", "vehicle", "override"})
 
 
@@ -53,9 +54,11 @@ class State:
         self.standing: dict[Subject, Report] = {}
         self.demand_times = array("q")
         """In epoch seconds, of each demand report as they came, to tell when the past changes."""
-        self.casualty_position = -1
-        """Of the last casualty report, for even one that is outranked can start a clock."""
-        self._safety_position = -1
+        self.last_position: dict[str, int] = {}
+        """By type of event: where the last one stands in the journal, even if it is outranked."""
+        self.set_aside: dict[str, str] = {}
+        """By event id: the error that a report caused, for which it is left out."""
+        self._folder_position = -1
         self._history = History()
 
     def standing_before(self, horizon: datetime | None) -> dict[Subject, Report]:
@@ -72,6 +75,20 @@ class State:
     def history_of(self, report: Report) -> list[Event]:
         """The reports that a standing one has replaced, and then itself."""
         return self._history.up_to(report)
+
+    def all_reports(self) -> list[Report]:
+        """Outranked ones too, but no positions."""
+        return self._history.all_reports()
+
+    def leave_out(self, report: Report, error: Exception) -> None:
+        """Treats a report as withdrawn. What the fold accepts is not changed by this."""
+        self.set_aside[report.event.id] = repr(error)
+        self._history.leave_out(report)
+        self._choose_standing(report.event.subject)
+
+    @property
+    def casualty_position(self) -> int:
+        return self.last_position.get("casualty", -1)
 
     def fold(self, position: int, entry: Entry) -> Effect | None:
         if isinstance(entry, EventEntry):
@@ -96,7 +113,9 @@ class State:
 
     def _fold_plan(self, entry: PlanEntry) -> Effect | None:
         version = self.plan.version if self.plan else 0
-        if entry.plan.version != version + 1 or entry.checked_position < self._safety_position:
+        types = SAFETY_TYPES.union(entry.safety_types or ())
+        due = max(self._folder_position, *(self.last_position.get(kind, -1) for kind in types))
+        if entry.plan.version != version + 1 or entry.checked_position < due:
             return None
         self._take_plan(entry)
         return _numbered(f"{entry.incident}/plan", entry.plan.version)
@@ -112,7 +131,7 @@ class State:
 
     def _take_folder(self, position: int, entry: FolderEntry) -> None:
         self.folder, self.folder_news = entry, entry.changes
-        self._safety_position = position  # A plan from the folder before must not stand now.
+        self._folder_position = position  # A plan from the folder before must not stand now.
 
     def _fold_position(self, position: int, received: datetime, fix: Position) -> Effect | None:
         """There are too many to keep or to fingerprint, and only the latest matters."""
@@ -130,11 +149,19 @@ class State:
         return Effect(f"{fix.incident}/position/{fix.vehicle}")
 
     def _fold_event(self, position: int, entry: EventEntry) -> Effect | None:
-        if isinstance(event := entry.event, Position):
-            return self._fold_position(position, entry.received, event)
+        event = entry.event
+        try:
+            if isinstance(event, Position):
+                return self._fold_position(position, entry.received, event)
+            return self._fold_report(position, entry.received, event)
+        except Exception as error:  # Or it would end every incident, and again at each start.
+            self.set_aside[event.id] = repr(error)
+            return Effect(f"{event.incident}/set-aside/{event.id}")
+
+    def _fold_report(self, position: int, received: datetime, event: Event) -> Effect | None:
         text = event_json(event).encode()
         mark = _digest(text)
-        report = Report.of(event, position, entry.received, mark)
+        report = Report.of(event, position, received, mark)
         self.latest_time = max(self.latest_time or event.time, event.time)
         touched = self._history.add(report, text)
         if touched is None:
@@ -142,18 +169,20 @@ class State:
         if not touched:
             self._let_stand(report)
         for subject in touched:
-            if highest := self._history.highest(subject):
-                self.standing[subject] = highest
-            else:
-                self.standing.pop(subject, None)
+            self._choose_standing(subject)
         types = {event.type, *touched.values()}
-        if "casualty" in types:
-            self.casualty_position = position
+        self.last_position |= dict.fromkeys(types, position)
         if "demand" in types:
             self.demand_times.append(int(event.time.timestamp()))
-        if not SAFETY_TYPES.isdisjoint(types):
-            self._safety_position = position
+        if event.revision:
+            self.set_aside.pop(event.id, None)
         return Effect(f"{event.incident}/report/{mark}")
+
+    def _choose_standing(self, subject: Subject) -> None:
+        if highest := self._history.highest(subject):
+            self.standing[subject] = highest
+        else:
+            self.standing.pop(subject, None)
 
     def _let_stand(self, report: Report) -> None:
         rival = self.standing.get(report.event.subject)

@@ -65,6 +65,7 @@ class History:
         self._by_subject: dict[Subject, list[_Kept]] = {}  # Each by rank.
         self._by_id: dict[str, _Kept | list[_Kept]] = {}  # A list, by revision, if there are two.
         self._parts: dict[str, list[str]] = {}
+        self._left_out: set[bytes] = set()
         # Readers tell news by identity, so a report that is still in use is never made twice.
         self._in_use: WeakValueDictionary[bytes, Report] = WeakValueDictionary()
 
@@ -95,6 +96,13 @@ class History:
             touched[subject] = event.type
         return touched
 
+    def all_reports(self) -> list[Report]:
+        return [self._report(kept) for rivals in self._by_subject.values() for kept in rivals]
+
+    def leave_out(self, report: Report) -> None:
+        mark, rivals = bytes.fromhex(report.rank[-1]), self._by_subject[report.event.subject]
+        self._left_out.update(kept.packed for kept in rivals if kept.packed.startswith(mark))
+
     def highest(self, subject: Subject) -> Report | None:
         return self._highest(self._by_subject[subject], math.inf)
 
@@ -103,7 +111,8 @@ class History:
         rivals, mark = self._by_subject[report.event.subject], bytes.fromhex(report.rank[-1])
         earlier = takewhile(lambda kept: not kept.packed.startswith(mark), rivals)
         in_force = {kept.id for kept in rivals if not self._is_withdrawn(kept, math.inf)}
-        return [*(self._unpacked_event(k) for k in earlier if k.id in in_force), report.event]
+        counted = (k for k in earlier if k.id in in_force and k.packed not in self._left_out)
+        return [*map(self._unpacked_event, counted), report.event]
 
     @staticmethod
     def _unpacked_event(kept: _Kept) -> Event:
@@ -121,10 +130,12 @@ class History:
     def _highest(self, rivals: Sequence[_Kept], horizon: float) -> Report | None:
         for kept in reversed(rivals):
             if kept.ticks < horizon and not self._is_withdrawn(kept, horizon):
-                return self._in_use.get(kept.packed) or self._unpacked(kept)
+                return self._report(kept)
         return None
 
-    def _unpacked(self, kept: _Kept) -> Report:
+    def _report(self, kept: _Kept) -> Report:
+        if report := self._in_use.get(kept.packed):
+            return report
         mark, position, received = _HEADER.unpack_from(kept.packed)
         event = self._unpacked_event(kept)
         report = Report.of(event, position, _EPOCH + received * _TICK, mark.hex())
@@ -136,6 +147,8 @@ class History:
         return versions if isinstance(versions, list) else [versions]
 
     def _is_withdrawn(self, kept: _Kept, horizon: float) -> bool:
+        if kept.packed in self._left_out:
+            return True
         whole = kept.id.rpartition("#")[0]
         for name in (kept.id, whole) if whole else (kept.id,):
             for edit in reversed(self._versions(name)):

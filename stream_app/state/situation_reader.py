@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from copy import copy
 from datetime import datetime
 from functools import partial
 from typing import TypeVar
@@ -19,6 +20,7 @@ from schemas.events import (
     Visit,
 )
 from schemas.incident import Incident, Spot
+from schemas.journal import EventEntry
 from schemas.plan import Notice, Plan
 from schemas.road_map import Anchor, Point
 from solvers.roads.locating import locator_for
@@ -53,13 +55,42 @@ class SituationReader:
         self._planned_needs = planned_needs
         self._calendar = Calendar(incident.settings)
         self._matcher = matcher
-        self._roads = RoadReader(incident, matcher)
         self._locator = locator_for(incident.roads, incident.settings.roads)
         self._place_anchors = self._anchors(incident.places)
         self._site_anchors = self._anchors(incident.sites)
         self._map_notices = tuple(self._about_the_map())
-        self._demand = DemandReader(incident, self._matcher)
-        self._casualties = CasualtyReader(incident)
+        self._empty_caches()
+
+    def _empty_caches(self) -> None:
+        self._roads = RoadReader(self._incident, self._matcher)
+        self._demand = DemandReader(self._incident, self._matcher)
+        self._casualties = CasualtyReader(self._incident)
+
+    def set_aside_unreadable(self, state: State, now: datetime) -> bool:
+        """Leaves out each report that alone makes `situation` raise, and says if there was any."""
+        if self._error_with([], now):  # No report is at fault.
+            return False
+        groups, found = [state.all_reports()], False
+        while groups:
+            if error := self._error_with(group := groups.pop(), now):
+                if half := len(group) // 2:
+                    groups += group[:half], group[half:]
+                else:
+                    state.leave_out(group[0], error)
+                    found = True
+        return found
+
+    def _error_with(self, reports: Sequence[Report], now: datetime) -> Exception | None:
+        state, reader = State(), copy(self)
+        reader._empty_caches()
+        for position, report in enumerate(reports):
+            entry = EventEntry.model_construct(received=report.received, event=report.event)
+            state.fold(position, entry)
+        try:
+            reader.situation(state, state.standing, now)
+        except Exception as error:
+            return error
+        return None
 
     def situation(
         self, state: State, reports: Mapping[Subject, Report], now: datetime
@@ -119,6 +150,7 @@ class SituationReader:
             anchor_of=self._anchor_of,
             notices=(
                 *self._map_notices,
+                *self._about_set_aside(state.set_aside),
                 *self._about_roads(roads, needs.unmatched_events),
                 *self._about_assumptions(needs.assumed_places),
                 *self._about_unplanned(needs.people, by_type["casualty"]),
@@ -148,6 +180,16 @@ class SituationReader:
             text = f"No {way} lies within {self._locator.access_km:g} km of: {listed(stranded)}."
             yield Notice(kind="off_the_roads", text=text)
 
+    def _about_set_aside(self, errors: Mapping[str, str]) -> Iterator[Notice]:
+        if errors:
+            yield Notice(
+                kind="unreadable_reports",
+                text=f"These reports caused an error, and are not in this plan: {listed(errors)}. "
+                "Send each again in another form, with a higher revision. "
+                f"The first error was {errors[min(errors)]}.",
+                ids=tuple(sorted(errors)),
+            )
+
     def _about_roads(self, roads: RoadState, unmatched_needs: list[str]) -> Iterator[Notice]:
         if unmatched := [*roads.unmatched_events, *unmatched_needs]:
             yield Notice(
@@ -155,10 +197,13 @@ class SituationReader:
                 text="These reports match nothing on the map, or two things equally, and are not "
                 f"in this plan: {listed(unmatched)}. Send each again, with an id "
                 "from the incident folder and a higher revision.",
+                ids=tuple(sorted(unmatched)),
             )
-        if adrift := [b for b in roads.closed_bridges if not self._matcher.roads_over[b]]:
-            text = f"Distances ignore these closed bridges, which are on no road: {listed(adrift)}."
-            yield Notice(kind="bridge_without_road", text=text)
+        if off_road := [b for b in roads.closed_bridges if not self._matcher.roads_over[b]]:
+            text = (
+                f"Distances ignore these closed bridges, which are on no road: {listed(off_road)}."
+            )
+            yield Notice(kind="bridge_without_road", text=text, ids=tuple(sorted(off_road)))
 
     def _about_assumptions(self, places: int) -> Iterator[Notice]:
         if places:

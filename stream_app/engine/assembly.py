@@ -1,0 +1,117 @@
+"""Joins the planners' parts into one plan, and says how it differs from the last."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from schemas.incident import Incident
+from schemas.journal import PlanEntry
+from schemas.plan import Change, Plan
+from solvers.roads.matching import Matcher
+from stream_app.engine import causes
+from stream_app.engine.bridge_repairs import RepairRanker
+from stream_app.engine.jobs import Failure, Job
+from stream_app.engine.planner_state import PlannerState, Status, Trigger
+from stream_app.planners.interface import Part
+from stream_app.state.fold import SAFETY_TYPES, Report, State
+from stream_app.state.situation import Situation
+
+# A new version is published only if one of these fields has changed.
+_CONTENT = Plan.model_fields.keys() - {"version", "as_of", "journal_position", "cause", "changes"}
+
+
+class PlanAssembler:
+    def __init__(self, incident: Incident, matcher: Matcher, state: State) -> None:
+        self._incident, self._state = incident, state
+        self._repairs = RepairRanker(incident, matcher)
+
+    def entry(
+        self,
+        states: Mapping[str, PlannerState],
+        fresh: Mapping[str, Job],
+        basis: Situation,
+        news: Sequence[Report],
+        reasons: list[str],
+    ) -> PlanEntry | None:
+        """The next plan, as of `basis`. `fresh` has the job behind each part that is new."""
+        before, planners = self._state.plan, [each.planner for each in states.values()]
+        parts: list[Part] = []
+        for name, each in states.items():
+            sections = (section for part in parts for section in part.sections.items())
+            upstream = {n: section for n, section in sections if n in each.planner.follows}
+            parts.append(self._carried_on(states, each, fresh.get(name), basis, upstream))
+        plan = self._joined(parts, basis)
+        left_out = [
+            (planner.name, reach, part.unserved)
+            for planner, part in zip(planners, parts, strict=True)
+            if part.unserved and (reach := planner.reach(basis, plan))
+        ]
+        plan = plan.model_copy(update={"repairs": self._repairs.rank(basis, left_out)})
+        if folder_news := self._state.folder_news:
+            reasons = ["The incident folder changed."]
+        elif before and all(getattr(before, name) == getattr(plan, name) for name in _CONTENT):
+            return None
+        changes = [Change(kind="folder_changed", text=text) for text in folder_news]
+        changes += causes.general_changes(self._incident, before, plan, news)
+        for planner in planners:
+            changes += causes.with_events(planner.changes(before, plan), news)
+        if before and not changes:
+            changes = [Change(kind="figures", text="Figures changed, and no decision did.")]
+        cause = causes.cause(self._incident, news, before, basis, reasons)
+        more_types = {kind for planner in planners for kind in planner.safety_types} - SAFETY_TYPES
+        return PlanEntry(
+            checked_position=self._state.position,
+            safety_types=tuple(sorted(more_types)) or None,
+            plan=plan.model_copy(update={"cause": cause, "changes": tuple(changes)}),
+        )
+
+    def plan_with(self, states: Mapping[str, PlannerState], job: Job, part: Part) -> Plan:
+        """The plan that would stand if the job's part had gone out at once."""
+        others = [e.part for name, e in states.items() if name != job.task.planner and e.part]
+        return self._joined([part, *others], job.situation)
+
+    def _joined(self, parts: Sequence[Part], basis: Situation) -> Plan:
+        return Plan(
+            incident=self._incident.id,
+            version=self._state.plan.version + 1 if self._state.plan else 1,
+            as_of=basis.now,
+            day=basis.day,
+            journal_position=basis.position,
+            routes=tuple(route for part in parts for route in part.routes),
+            unserved=tuple(row for part in parts for row in part.unserved),
+            closed_bridges=tuple(sorted(basis.closed_bridges)),
+            closed_roads=tuple(sorted(basis.closed_roads)),
+            notices=(*(notice for part in parts for notice in part.notices), *basis.notices),
+            **{name: section for part in parts for name, section in part.sections.items()},
+        )
+
+    def _carried_on(
+        self,
+        states: Mapping[str, PlannerState],
+        each: PlannerState,
+        job: Job | None,
+        basis: Situation,
+        upstream: dict[str, Any],
+    ) -> Part:
+        """A planner's latest part, brought to a later situation or to new `upstream` sections."""
+
+        def with_upstream(plan: Plan | None) -> Plan | None:
+            return plan.model_copy(update=upstream) if plan and upstream else plan
+
+        planner, part, plan = each.planner, each.part, with_upstream(self._state.plan)
+        if part is None:  # It has not answered since the start.
+            is_published = getattr(plan, planner.name, None)
+            return planner.fallback_section(basis, plan) if is_published else Part({})
+        if job and job.situation is basis and not upstream:
+            return part
+        inputs = each.read_inputs(basis, with_upstream(job.plan) if job else plan)
+        if not each.is_outdated_by(inputs) and not isinstance(inputs, Failure):
+            each.part = planner.refreshed_section(part, basis)
+            return each.part
+        plan = with_upstream(self.plan_with(states, job, part)) if job else plan
+        each.part = replace(planner.fallback_section(basis, plan), notices=part.notices)
+        if each.is_outdated_by(inputs):
+            each.apply(Trigger.OUTDATED)
+            if each.status is not Status.FAILED and not each.repair.running:
+                each.repair.inputs = None  # Even if its inputs change back, the part has been cut.
+        return each.part
