@@ -26,15 +26,15 @@ from solvers.stop import Steps
 from stream_app.drivers.replay import Replay
 from stream_app.intake.folder import read_incident
 from stream_app.intake.logs import read_log
-from stream_app.planners.pods.covering import CoverageSolver
-from stream_app.planners.pods.planner import PodPlanner
+from stream_app.planners.pods.section import answer_from_plan
+from stream_app.planners.pods.solver import PodSolver
 from stream_app.state.calendar import Calendar
 from tests.support.processes import Broker, Server
 
 # The day, and the minutes since it began. Its reports are in by minute 57; PODs open at 60.
 STAGES = {"day 1, proposed": (1, 57), "day 3, proposed": (3, 57), "day 3, committed": (3, 180)}
 QUIET_SECONDS = 1.5
-LADDER = [0, *(round(250 * 2 ** (rung / 2)) for rung in range(21))]
+STEP_LIMITS = [0, *(round(250 * 2 ** (n / 2)) for n in range(21))]
 
 
 @dataclass
@@ -89,20 +89,18 @@ class Feed:
         raise TimeoutError(f"no plan reflects {event}")
 
 
-def bridge_in_use(incident, covering, feed, draws):
+def bridge_in_use(incident, solver, feed, draws):
     """A bridge whose closure lengthens or cuts a trip in the standing plan, if any does."""
     plan = feed.plan
     inputs = inputs_for(incident, feed.events, plan)
-    layout = covering.board.layout(
-        PodPlanner(incident).answer_from_plan(plan), covering.board.frame(inputs)
-    )
+    layout = solver.builder.layout(answer_from_plan(plan), solver.builder.build(inputs))
     places = np.flatnonzero(layout.site[: len(incident.places)] >= 0)
     roads_over = Matcher(incident).roads_over
 
     def trips(roads):
         barriers = inputs.roads.barriers | {each.road: (Barrier(0, 1, 0),) for each in roads}
         closed = replace(inputs, roads=Conditions(barriers))
-        return covering.board.frame(closed).km[places, layout.site[places]]
+        return solver.builder.build(closed).km[places, layout.site[places]]
 
     usual, bridges = trips([]), sorted(incident.bridges.keys() - set(plan.closed_bridges))
     draws.shuffle(bridges)
@@ -110,13 +108,13 @@ def bridge_in_use(incident, covering, feed, draws):
     return {"type": "bridge", "bridge": bridge, "status": "closed"}
 
 
-def made(incident, when, fields):
+def new_event(incident, when, fields):
     header = {"id": f"timed-{when:%d%H%M%S}", "incident": incident.id, "time": when}
     return EVENT.validate_python(header | fields)
 
 
 async def measure(incident, log, address, pairs):
-    samples, draws, covering = [], random.Random(1), CoverageSolver(incident)
+    samples, draws, solver = [], random.Random(1), PodSolver(incident)
     async with (
         AIOKafkaProducer(bootstrap_servers=address) as producer,
         AIOKafkaConsumer(
@@ -130,7 +128,7 @@ async def measure(incident, log, address, pairs):
             waiting = [event for event in waiting if event.time > now]
             await feed.send(
                 [
-                    made(
+                    new_event(
                         incident,
                         now,
                         {"type": "site", "site": next(iter(incident.sites)), "status": "open"},
@@ -143,13 +141,13 @@ async def measure(incident, log, address, pairs):
             for kind in ["closure", "demand"] * pairs:
                 now += timedelta(seconds=1)
                 if kind == "closure":
-                    fields = bridge_in_use(incident, covering, feed, draws)
+                    fields = bridge_in_use(incident, solver, feed, draws)
                 else:
                     row = draws.choice(feed.plan.pods.assignments)
                     people = 10 + round(row.people * draws.uniform(1.2, 2))
                     fields = {"type": "demand", "place": row.place, "people": people}
                 before = feed.plan
-                seconds = await feed.timed(made(incident, now, fields))
+                seconds = await feed.timed(new_event(incident, now, fields))
                 samples.append(Sample(stage, kind, seconds, list(feed.events), before, feed.plan))
                 await feed.quiet()
     return samples
@@ -159,14 +157,14 @@ def from_scratch(incident, sample, seed):
     """Distances, plus the shortest search that matches the live plan. Failed tries are free."""
     inputs = inputs_for(incident, sample.events, sample.before)
     started = time.perf_counter()
-    covering = CoverageSolver(incident)
-    frame = covering.board.frame(inputs)
-    problem = covering.problem(frame)
+    solver = PodSolver(incident)
+    arrays = solver.builder.build(inputs)
+    problem = solver.objective.problem(arrays)
     set_up = time.perf_counter() - started
     published = coverage.repair(
-        problem, covering.board.layout(PodPlanner(incident).answer_from_plan(sample.after), frame)
+        problem, solver.builder.layout(answer_from_plan(sample.after), arrays)
     )
-    for steps in LADDER:
+    for steps in STEP_LIMITS:
         started = time.perf_counter()
         found = (
             coverage.search(problem, None, seed, Steps(steps))
@@ -201,7 +199,7 @@ def main():
     ):
         samples = asyncio.run(measure(incident, log, broker.address, arguments.pairs))
         memory = peak_megabytes(server.process.pid)
-    CoverageSolver(incident).warm_up()
+    PodSolver(incident).warm_up()
     for seed, sample in enumerate(samples):
         from_scratch(incident, sample, seed)
 

@@ -8,7 +8,7 @@ from datetime import datetime
 from schemas.incident import POD_TYPES, Incident
 from schemas.overrides import Override
 from schemas.plan import Plan, PodPlan, PodSite, Unserved
-from stream_app.checks.reach import SLACK_KM, reach_for
+from stream_app.checks.distances import SLACK_KM, new_distances
 from stream_app.state.calendar import Calendar
 from stream_app.state.situation import Situation
 
@@ -22,7 +22,7 @@ class PodCheck:
         self._settings = incident.settings.pods
         self._calendar = Calendar(incident.settings)
         self._pods = {site.id for site in incident.sites.values() if site.kind == "pod"}
-        self.reach = reach_for(incident, self._settings.range_km)
+        self.distances = new_distances(incident, self._settings.range_km)
 
     def violations(
         self, pods: PodPlan, unserved: Sequence[Unserved], situation: Situation, before: Plan | None
@@ -36,7 +36,7 @@ class PodCheck:
                 *self._needlessly_split(pods, situation, before),
                 *self._overspent(pods),
                 *self._too_many(pods),
-                *self._ignored_orders(pods, situation),
+                *self._ignored_overrides(pods, situation),
                 *self._false_reasons(unserved, situation),
             ]
         )
@@ -46,19 +46,19 @@ class PodCheck:
     ) -> list[str]:
         """What rules a plan out even if demand has moved on since it was made."""
         old_sites = before.pods.sites if before and before.pods else ()
-        self.reach.look(situation, {site.site for site in (*pods.sites, *old_sites)})
+        self.distances.prepare(situation, {site.site for site in (*pods.sites, *old_sites)})
         return [
             *self._unsafe(pods, situation),
             *self._dropped_sites(pods, situation, before),
             *self._broken_promises(pods, unserved, situation, before),
         ]
 
-    def usable(self, site: str, situation: Situation) -> bool:
+    def _usable(self, site: str, situation: Situation) -> bool:
         barred = site in situation.closed_sites or site in situation.forbidden_sites
         return site in self._pods and not barred
 
     def in_range(self, place: str, site: str, slack_km: float = SLACK_KM) -> bool:
-        km = self.reach.km(place, site)
+        km = self.distances.km(place, site)
         return math.isfinite(km) and km <= self._settings.range_km + slack_km
 
     def capacity(self, site: str, situation: Situation) -> int:
@@ -97,7 +97,7 @@ class PodCheck:
     def _unsafe(self, pods: PodPlan, situation: Situation) -> Iterator[str]:
         load = _load(pods)
         for site in pods.sites:
-            if not self.usable(site.site, situation):
+            if not self._usable(site.site, situation):
                 yield f"site {site.site} is closed, forbidden or not a POD"
             elif load[site.site] > (capacity := self.capacity(site.site, situation)):
                 yield f"site {site.site} is sent {load[site.site]} people, and holds {capacity}"
@@ -113,14 +113,14 @@ class PodCheck:
         firm = [site for site in pods.sites if _is_firm(site.commits_at, site.site, situation)]
         running = {(site.site, site.opens_day) for site in firm}
         stopped = {(site.site, site.opens_day) for site in pods.suspended}
-        ordered = {order.site for order in _orders(situation)}
-        forward = {s.site for s in pods.sites if s.site in ordered and s.opens_day == situation.day}
+        forced = {override.site for override in _forces_and_pins(situation)}
+        advanced = {s.site for s in pods.sites if s.site in forced and s.opens_day == situation.day}
         for site in old.sites:
-            listed = running if self.usable(site.site, situation) else stopped
+            listed = running if self._usable(site.site, situation) else stopped
             if (
                 _is_firm(site.commits_at, site.site, situation)
                 and not _is_unapproved(site, situation)
-                and not (site.site in forward and site.opens_day > situation.day)
+                and not (site.site in advanced and site.opens_day > situation.day)
                 and (site.site, site.opens_day) not in listed
             ):
                 yield f"site {site.site} was committed for day {site.opens_day}, and is dropped"
@@ -140,7 +140,7 @@ class PodCheck:
             for (place, site), number in self._promises(situation, before).items()
             if place in self._incident.places
             and place not in pins
-            and self.usable(site, situation)
+            and self._usable(site, situation)
             and self.in_range(place, site, -SLACK_KM)
         }
         demand, missing, load = Counter[str](), Counter[str](), Counter[str]()
@@ -182,17 +182,17 @@ class PodCheck:
         undone = {site.site for site in before.pods.sites if _is_unapproved(site, situation)}
         return {pair: number for pair, number in promises.items() if pair[1] not in undone}
 
-    def _can_follow(self, order: Override, situation: Situation) -> bool:
-        site = order.site or ""
-        if not (self.usable(site, situation) and self.capacity(site, situation)):
+    def _can_follow(self, override: Override, situation: Situation) -> bool:
+        site = override.site or ""
+        if not (self._usable(site, situation) and self.capacity(site, situation)):
             return False
-        if order.action == "force_site":
+        if override.action == "force_site":
             return True
-        self.reach.look(situation, [site])
-        return order.target in self._incident.places and self.in_range(order.target, site, 0)
+        self.distances.prepare(situation, [site])
+        return override.target in self._incident.places and self.in_range(override.target, site, 0)
 
     def _pins(self, pods: PodPlan, situation: Situation) -> dict[str, str]:
-        """Those that bind, since the site runs today and is in range."""
+        """The site by place, for the pins that bind: the site runs today and is in range."""
         running = {site.site for site in pods.sites if site.opens_day <= situation.day}
         return {
             place: pin.site
@@ -200,23 +200,23 @@ class PodCheck:
             if pin.site and pin.site in running and self._can_follow(pin, situation)
         }
 
-    def _ignored_orders(self, pods: PodPlan, situation: Situation) -> Iterator[str]:
-        pins, orders = self._pins(pods, situation), _orders(situation)
+    def _ignored_overrides(self, pods: PodPlan, situation: Situation) -> Iterator[str]:
+        pins, overrides = self._pins(pods, situation), _forces_and_pins(situation)
         for row in pods.assignments:
             if pins.get(row.place, row.site) != row.site:
                 yield f"place {row.place} is pinned to site {pins[row.place]}, not {row.site}"
         running = {site.site for site in pods.sites if site.opens_day <= situation.day}
-        ordered = running & {order.site for order in orders}
-        fixed = [site for site in pods.sites if site.state == "open" or site.site in ordered]
+        forced = running & {override.site for override in overrides}
+        fixed = [site for site in pods.sites if site.state == "open" or site.site in forced]
         most = None if self._settings.objective == "coverage" else self._settings.count
         budget = self._settings.spending_limit
-        for order in orders:
-            if order.site and order.site not in running and self._can_follow(order, situation):
-                cost = self._cost([*fixed, *pods.suspended], {order.site: situation.day})
+        for each in overrides:
+            if each.site and each.site not in running and self._can_follow(each, situation):
+                cost = self._cost([*fixed, *pods.suspended], {each.site: situation.day})
                 if (budget is None or cost <= budget) and (
-                    most is None or len({order.site, *(row.site for row in fixed)}) <= most
+                    most is None or len({each.site, *(row.site for row in fixed)}) <= most
                 ):
-                    yield f"site {order.site} is ordered open, could open today, and does not"
+                    yield f"site {each.site} is ordered open, could open today, and does not"
 
     def _needlessly_split(
         self, pods: PodPlan, situation: Situation, before: Plan | None
@@ -254,7 +254,7 @@ class PodCheck:
             if site.people != load[site.site]:
                 yield f"site {site.site} shows {site.people} people, and is sent {load[site.site]}"
         for sent in pods.assignments:
-            if abs(sent.km - (km := self.reach.km(sent.place, sent.site))) > _ROUNDED_KM:
+            if abs(sent.km - (km := self.distances.km(sent.place, sent.site))) > _ROUNDED_KM:
                 yield f"the trip from place {sent.place} is {km:.1f} km, not {sent.km}"
 
     def _cost(self, rows: Iterable[PodSite], also_from: dict[str, int] | None = None) -> float:
@@ -292,13 +292,14 @@ class PodCheck:
         sites = self._pods - situation.closed_sites
         cut_off = [row.place for row in unserved if row.reason == "cut_off"]
         too_far = [row.place for row in unserved if row.reason == "too_far"]
-        for place in sorted(self.reach.connected(cut_off, sites)):
+        for place in sorted(self.distances.connected(cut_off, sites)):
             yield f"place {place} is called cut off, but has a way to a site"
-        for place in sorted(self.reach.within_range(too_far, sites)):
+        for place in sorted(self.distances.within_range(too_far, sites)):
             yield f"place {place} is called too far, but has a site in range"
 
 
 def _is_firm(commits_at: datetime | None, site: str, situation: Situation) -> bool:
+    """Whether a row is a commitment by now, and no longer a proposal."""
     return commits_at is None or commits_at <= situation.now or site in situation.approved_sites
 
 
@@ -307,7 +308,7 @@ def _is_unapproved(site: PodSite, situation: Situation) -> bool:
     return in_time and site.site in situation.overrides.of("unapprove_site")
 
 
-def _orders(situation: Situation) -> list[Override]:
+def _forces_and_pins(situation: Situation) -> list[Override]:
     overrides = situation.overrides
     return [*overrides.of("force_site").values(), *overrides.of("pin_place").values()]
 

@@ -1,1 +1,1 @@
-"""Joins the POD solvers to the engine."""
+"""Decides which sites open as PODs, on which day, and which places each one serves."""

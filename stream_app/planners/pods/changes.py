@@ -6,45 +6,43 @@ from datetime import datetime
 
 from schemas.incident import Incident
 from schemas.plan import Assignment, Change, Plan, PodPlan, Unserved
+from stream_app.planners.pods.commitments import pods_in
+from stream_app.planners.published import unserved_in
 from stream_app.state.wording import count, label, people
 
 
-def pod_changes(incident: Incident, before: Plan | None, after: Plan) -> Iterator[Change]:
-    old, new = (before and before.pods) or PodPlan(), after.pods or PodPlan()
+def changes(incident: Incident, before: Plan | None, after: Plan) -> Iterator[Change]:
+    old, new = pods_in(before), pods_in(after)
     yield from _sites(incident, old, new)
     yield from _promises(incident, old, new, after.as_of)
     yield from _assignments(incident, old, new)
-    yield from _unserved(incident, _short(before), _short(after))
-
-
-def _short(plan: Plan | None) -> dict[str, Unserved]:
-    return {row.place: row for row in (plan.unserved if plan else ()) if row.need == "pod"}
+    yield from _unserved(incident, unserved_in(before, "pod"), unserved_in(after, "pod"))
 
 
 def _sites(incident: Incident, old: PodPlan, new: PodPlan) -> Iterator[Change]:
     was, now = ({site.site: site for site in pods.sites} for pods in (old, new))
-    now_out = {site.site for site in new.suspended}
+    suspended = {site.site for site in new.suspended}
     stopped = {site.site for site in new.suspended if site not in old.suspended}
-    stopped |= now_out & {site.site for site in old.sites if site.state == "open"}
+    stopped |= suspended & {site.site for site in old.sites if site.state == "open"}
     for site in sorted(was.keys() | now.keys()):
-        first, second = was.get(site), now.get(site)
-        if second is None and site in stopped:
+        earlier, later = was.get(site), now.get(site)
+        if later is None and site in stopped:
             kind, text = "site_suspended", "can no longer be used"
-        elif second is None:
+        elif later is None:
             kind, text = "site_withdrawn", "is no longer proposed"
-        elif first is None and site in now_out:
-            kind, text = "site_resumed", f"can be used again, from day {second.opens_day}"
-        elif second.state == "open" and (first is None or first.state != "open"):
-            kind, text = "site_opened", f"is committed to open on day {second.opens_day}"
-        elif first and first.state == "open" and second.state == "proposed":
+        elif earlier is None and site in suspended:
+            kind, text = "site_resumed", f"can be used again, from day {later.opens_day}"
+        elif later.state == "open" and (earlier is None or earlier.state != "open"):
+            kind, text = "site_opened", f"is committed to open on day {later.opens_day}"
+        elif earlier and earlier.state == "open" and later.state == "proposed":
             kind, text = "site_unapproved", "is a proposal again"
-        elif first and second.state == "open" and first.opens_day != second.opens_day:
-            kind, text = "site_opened", f"opens on day {second.opens_day}, not {first.opens_day}"
-        elif first is None or first.opens_day != second.opens_day:
-            kind, text = "site_proposed", f"is proposed for day {second.opens_day}"
-            text += f", not day {first.opens_day}" if first else ""
-        elif first.capacity != second.capacity:
-            kind, text = "site_capacity", f"now takes {people(second.capacity)} a day"
+        elif earlier and later.state == "open" and earlier.opens_day != later.opens_day:
+            kind, text = "site_opened", f"opens on day {later.opens_day}, not {earlier.opens_day}"
+        elif earlier is None or earlier.opens_day != later.opens_day:
+            kind, text = "site_proposed", f"is proposed for day {later.opens_day}"
+            text += f", not day {earlier.opens_day}" if earlier else ""
+        elif earlier.capacity != later.capacity:
+            kind, text = "site_capacity", f"now takes {people(later.capacity)} a day"
         else:
             continue
         yield Change(kind=kind, site=site, text=f"{label(incident.sites, site)} {text}.")
@@ -80,10 +78,7 @@ def _promises(incident: Incident, old: PodPlan, new: PodPlan, as_of: datetime) -
     if made := [promise for pair, promise in now.items() if promise != was.get(pair)]:
         number = people(sum(promise.people for promise in made))
         places = count(len({promise.place for promise in made}), "place")
-        yield Change(
-            kind="promises_made",
-            text=f"Promised: {number} in {places}.",
-        )
+        yield Change(kind="promises_made", text=f"Promised: {number} in {places}.")
 
 
 def _paired(old: PodPlan, new: PodPlan) -> Iterator[tuple[Assignment | None, Assignment | None]]:
@@ -101,28 +96,24 @@ def _paired(old: PodPlan, new: PodPlan) -> Iterator[tuple[Assignment | None, Ass
 
 
 def _assignments(incident: Incident, old: PodPlan, new: PodPlan) -> Iterator[Change]:
-    for first, second in _paired(old, new):
-        row = second or first
+    for earlier, later in _paired(old, new):
+        row = later or earlier
         assert row is not None
         place, site = row.place, row.site
-        if (
-            first
-            and second
-            and (first.site, first.people, first.km) == (site, second.people, second.km)
-        ):
-            continue
         name = label(incident.sites, site)
-        if second is None:
+        if later is None:
             kind, text = "unassigned", f"nobody goes to {name} now"
-        elif first is None:
-            kind, text = "assigned", f"{people(second.people)} to {name}, {second.km:g} km"
-        elif first.site != site:
+        elif earlier is None:
+            kind, text = "assigned", f"{people(later.people)} to {name}, {later.km:g} km"
+        elif earlier.site != site:
             kind = "reassigned"
-            text = f"{people(second.people)} to {name}, not {label(incident.sites, first.site)}"
-        elif first.people != second.people:
-            kind, text = "served", f"{people(second.people)} to {name}, not {first.people:,}"
+            text = f"{people(later.people)} to {name}, not {label(incident.sites, earlier.site)}"
+        elif earlier.people != later.people:
+            kind, text = "served", f"{people(later.people)} to {name}, not {earlier.people:,}"
+        elif earlier.km != later.km:
+            kind, text = "trip", f"the trip to {name} is {later.km:g} km, not {earlier.km:g}"
         else:
-            kind, text = "trip", f"the trip to {name} is {second.km:g} km, not {first.km:g}"
+            continue
         yield Change(
             kind=kind, place=place, site=site, text=f"{label(incident.places, place)}: {text}."
         )
@@ -132,16 +123,12 @@ def _unserved(
     incident: Incident, was: dict[str, Unserved], now: dict[str, Unserved]
 ) -> Iterator[Change]:
     for place, row in now.items():
-        if (old := was.get(place)) is None or row != old:
-            newly_stranded = row.reason in ("cut_off", "too_far") and (
-                not old or old.reason != row.reason
-            )
-            yield Change(
-                kind=row.reason if newly_stranded else "unserved",
-                place=place,
-                text=f"{label(incident.places, place)}: {people(row.people)} unserved. "
-                + row.detail,
-            )
+        if row != (old := was.get(place)):
+            is_new_reason = old is None or old.reason != row.reason
+            is_newly_stranded = is_new_reason and row.reason in ("cut_off", "too_far")
+            text = f"{label(incident.places, place)}: {people(row.people)} unserved. {row.detail}"
+            kind = row.reason if is_newly_stranded else "unserved"
+            yield Change(kind=kind, place=place, text=text)
     for place in sorted(was.keys() - now.keys()):
         text = f"{label(incident.places, place)}: nobody is left unserved."
         yield Change(kind="unserved_cleared", place=place, text=text)

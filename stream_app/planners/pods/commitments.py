@@ -1,188 +1,117 @@
-"""When proposals become commitments, and how both are written into a plan."""
+"""Which proposals have become commitments, by the clock or by an operator's approval.
 
-from collections import Counter
-from datetime import datetime, timedelta
+Commitments follow from the published plan and the situation alone, so a crash cannot lose one.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import datetime
 
 from schemas.incident import Incident
-from schemas.plan import Assignment, Notice, Plan, PodPlan, PodSite, Promise, Unserved
-from stream_app.planners.interface import Part
-from stream_app.planners.pods.approvals import refused_approvals, standing_pods
-from stream_app.planners.pods.inputs import Commitments, PodAnswer, Stint
-from stream_app.planners.pods.terms import Terms
-from stream_app.state.calendar import Calendar
+from schemas.overrides import Override
+from schemas.plan import Assignment, Notice, Plan, PodPlan, PodSite
+from stream_app.planners.pods.catalog import EndedRun, SiteCatalog
+from stream_app.state.overrides import refusal
 from stream_app.state.situation import Situation
+from stream_app.state.situation_reader import is_news_to
+
+PlaceAndSite = tuple[str, str]
+_APPROVAL_ACTIONS = ("approve_site", "unapprove_site")
 
 
-class Book:
-    """Commitments follow from the last plan and the clock, so a crash cannot lose one."""
+@dataclass(frozen=True)
+class Commitments:
+    opens_day: dict[str, int] = field(default_factory=dict)
+    """By site, for the committed sites that can still be used."""
+    ended_runs: tuple[EndedRun, ...] = ()
+    promises: dict[PlaceAndSite, int] = field(default_factory=dict)
+    """The number of people."""
 
-    def __init__(self, incident: Incident) -> None:
-        self._incident = incident
-        self._terms = Terms(incident)
-        self._settings = self._terms.settings
-        self._calendar = Calendar(incident.settings)
-        self._homebound = sum(place.homebound or 0 for place in incident.places.values())
+    def money_left(self, catalog: SiteCatalog) -> float:
+        ended, limit = self.ended_runs, catalog.settings.spending_limit
+        running = sum(catalog.cost(site, day, ended) for site, day in self.opens_day.items())
+        return math.inf if limit is None else limit - running - sum(catalog.run_costs(ended))
 
-    def opens_at(self, day: int) -> datetime:
-        return self._calendar.when_clock_reads(self._settings.opens, day)
 
-    def commitments(self, situation: Situation, plan: Plan | None) -> Commitments:
-        if plan is None or plan.pods is None:
-            return Commitments()
-        pods, approved = standing_pods(situation, plan), situation.approved_sites
+def read_commitments(catalog: SiteCatalog, situation: Situation, plan: Plan | None) -> Commitments:
+    pods, approved = pods_in_force(situation, plan), situation.approved_sites
 
-        def due(row: PodSite | Assignment) -> bool:
-            return row.commits_at is None or row.commits_at <= situation.now or row.site in approved
+    def is_committed(row: PodSite | Assignment) -> bool:
+        return row.commits_at is None or row.commits_at <= situation.now or row.site in approved
 
-        # Until the PODs open, yesterday's promise stands whatever the early reports say.
-        opened = situation.now >= self.opens_at(plan.day)
-        served = {(row.place, row.site): row.people for row in pods.assignments}
-        promises = {}
-        for promise in pods.promises:
-            pair, renewed = (promise.place, promise.site), opened or promise.site in approved
-            promises[pair] = min(promise.people, served.get(pair, 0)) if renewed else promise.people
-        for row in pods.assignments:
-            if row.commits_at is not None and due(row):
-                promises[row.place, row.site] = row.people
+    # Until the PODs open, yesterday's promise holds whatever the early reports say.
+    opened = plan is not None and situation.now >= catalog.opens_at(plan.day)
+    served = {(row.place, row.site): row.people for row in pods.assignments}
+    promises = {}
+    for promise in pods.promises:
+        pair, renewed = (promise.place, promise.site), opened or promise.site in approved
+        promises[pair] = min(promise.people, served.get(pair, 0)) if renewed else promise.people
+    for row in pods.assignments:
+        if row.commits_at is not None and is_committed(row):
+            promises[row.place, row.site] = row.people
 
-        barred, opens_day = situation.closed_sites | situation.forbidden_sites, {}
-        stints = {Stint(site.opens_day, site.last_day or 0, site.site) for site in pods.suspended}
-        for site in filter(due, pods.sites):
-            if site.site in self._terms.sites and site.site not in barred:
-                opens_day[site.site] = site.opens_day
-            else:
-                stints.add(Stint(site.opens_day, max(situation.day, site.opens_day - 1), site.site))
-        return Commitments(opens_day, tuple(sorted(stints)), promises)
+    usable, opens_day = catalog.usable(situation), {}
+    ended = {EndedRun(site.opens_day, site.last_day or 0, site.site) for site in pods.suspended}
+    for site in filter(is_committed, pods.sites):
+        if site.site in usable:
+            opens_day[site.site] = site.opens_day
+        else:
+            ended.add(EndedRun(site.opens_day, max(situation.day, site.opens_day - 1), site.site))
+    return Commitments(opens_day, tuple(sorted(ended)), promises)
 
-    def write(self, answer: PodAnswer, situation: Situation, plan: Plan | None) -> Part:
-        firm = self.commitments(situation, plan)
-        old = standing_pods(situation, plan)
-        sites = self._sites(answer, situation, firm, old)
-        suspended = [
-            self._site(stint.site, situation, stint.opens_day, cost, last_day=stint.last_day)
-            for stint, cost in zip(firm.stints, self._terms.stint_costs(firm.stints), strict=True)
-        ]
-        same_day = old if plan and plan.day == situation.day else PodPlan()
-        assignments, promises = self._assignments(answer, situation, firm, same_day)
-        demand, served = situation.demand["pod"], Counter[str]()
-        for row in assignments:
-            served[row.place] += row.people
-        unserved = [
-            Unserved(
-                place=place,
-                need="pod",
-                people=demand[place] - served[place],
-                reason=why,
-                detail=text,
-            )
-            for place, (why, text) in answer.shortfalls.items()
-        ]
-        today = [site for site in sites if site.opens_day <= situation.day]
-        pods = PodPlan(
-            sites=tuple(sites),
-            assignments=tuple(assignments),
-            promises=tuple(promises),
-            suspended=tuple(suspended),
-            demand=sum(demand.values()),
-            served=served.total(),
-            budget=self._settings.spending_limit,
-            committed_cost=round(sum(s.cost for s in sites + suspended if s.state == "open"), 6),
-            proposed_cost=round(sum(s.cost for s in sites if s.state == "proposed"), 6),
-            day_staff=sum(site.day_staff for site in today),
-            night_staff=sum(site.night_staff for site in today),
-            homebound=self._homebound,
-            trips=answer.trips,
-        )
-        unserved.sort(key=lambda row: (-row.people, row.place))
-        notices = (*answer.notices, *refused_approvals(self._incident, situation, plan))
-        if pods.budget is not None and pods.committed_cost > pods.budget + 1e-5:
-            text = f"The open PODs cost {pods.committed_cost:,.10g}, which is over the budget."
-            notices += (Notice(kind="over_budget", text=text),)
-        return Part({"pods": pods}, tuple(unserved), notices)
 
-    def _commit_time(self, day: int, now: datetime) -> datetime:
-        opens, wait = self.opens_at(day), timedelta(minutes=self._settings.commit_minutes)
-        return opens if now < opens else self._calendar.local(now + wait)
+def commit_times(plan: Plan | None) -> set[datetime]:
+    """When the plan's proposals become commitments, unless a later plan replaces them."""
+    pods = pods_in(plan)
+    return {r.commits_at for rows in (pods.sites, pods.assignments) for r in rows if r.commits_at}
 
-    def _site(
-        self,
-        site: str,
-        situation: Situation,
-        opens_day: int,
-        cost: float,
-        commits_at: datetime | None = None,
-        people: int = 0,
-        last_day: int | None = None,
-        approved_until: datetime | None = None,
-    ) -> PodSite:
-        capacity = self._terms.capacity(site, situation.reported_capacity)
-        pod_type, day_staff, night_staff = self._terms.staffing(site, capacity)
-        return PodSite(
-            site=site,
-            opens_day=opens_day,
-            state="proposed" if commits_at else "open",
-            commits_at=commits_at,
-            approved_until=approved_until,
-            last_day=last_day,
-            cost=cost,
-            capacity=capacity,
-            pod_type=pod_type,
-            day_staff=day_staff,
-            night_staff=night_staff,
-            people=people,
-        )
 
-    def _sites(
-        self, answer: PodAnswer, situation: Situation, firm: Commitments, old: PodPlan
-    ) -> list[PodSite]:
-        standing = {(site.site, site.opens_day): site.commits_at for site in old.sites}
-        would_commit = {site.site: site.approved_until or site.commits_at for site in old.sites}
-        load, sites = Counter[str](), []
-        for (_, site), service in answer.service.items():
-            load[site] += service.people
-        for site, day in (firm.opens_day | answer.opens_day).items():
-            commits_at = until = None
-            if site not in firm.opens_day:
-                commits_at = standing.get((site, day)) or self._commit_time(day, situation.now)
-            elif (natural := would_commit.get(site)) and situation.now < natural:
-                # A site that an order has brought forward has no proposal to go back to.
-                until = natural if day == firm.opens_day[site] else None
-            cost = self._terms.cost(site, day, firm.stints)
-            sites.append(
-                self._site(site, situation, day, cost, commits_at, load[site], approved_until=until)
-            )
-        return sorted(sites, key=lambda site: (site.opens_day, site.site))
+def pods_in(plan: Plan | None) -> PodPlan:
+    return plan.pods if plan and plan.pods else PodPlan()
 
-    def _assignments(
-        self, answer: PodAnswer, situation: Situation, firm: Commitments, old: PodPlan
-    ) -> tuple[list[Assignment], list[Promise]]:
-        kept = {
-            (place, site): number
-            for (place, site), number in sorted(firm.promises.items())
-            if (place, site) not in answer.released
+
+def pods_in_force(situation: Situation, plan: Plan | None) -> PodPlan:
+    """The plan's PODs, in which a site whose approval is taken back in time is a proposal."""
+    pods, undone = pods_in(plan), situation.overrides.of("unapprove_site")
+    due = {
+        site.site: site.approved_until
+        for site in pods.sites
+        if site.site in undone and site.approved_until and situation.now < site.approved_until
+    }
+    if not due:
+        return pods
+    proposed = {"state": "proposed", "approved_until": None}
+    return pods.model_copy(
+        update={
+            "sites": tuple(
+                s.model_copy(update=proposed | {"commits_at": due[s.site]}) if s.site in due else s
+                for s in pods.sites
+            ),
+            "assignments": tuple(
+                row.model_copy(update={"commits_at": due[row.site]}) if row.site in due else row
+                for row in pods.assignments
+            ),
+            "promises": tuple(row for row in pods.promises if row.site not in due),
         }
-        # A change in numbers alone does not restart the wait, or frequent reports would put it off.
-        standing = {
-            (row.place, row.site): row.commits_at
-            for row in old.assignments
-            if row.commits_at
-            and row.commits_at > situation.now
-            and row.site not in situation.approved_sites
-        }
-        fresh = self._commit_time(situation.day, situation.now)
-        assignments = [
-            Assignment(
-                place=pair[0],
-                site=pair[1],
-                pinned=pair[0] in answer.pinned or None,
-                commits_at=None
-                if service.people <= kept.get(pair, 0)
-                else standing.get(pair, fresh),
-                **service._asdict(),
-            )
-            for pair, service in sorted(answer.service.items())
-        ]
-        if situation.now >= self.opens_at(situation.day):
-            served = {pair: service.people for pair, service in answer.service.items()}
-            kept = {pair: min(number, served.get(pair, 0)) for pair, number in kept.items()}
-        return assignments, [Promise(place=p, site=s, people=n) for (p, s), n in kept.items()]
+    )
+
+
+def refused_approvals(
+    incident: Incident, situation: Situation, plan: Plan | None
+) -> Iterator[Notice]:
+    """Each is judged once, against the plan of its time, and a refusal stays for the day."""
+    today = plan.notices if plan and plan.day == situation.day else ()
+    answered = {notice.event: notice for notice in today}
+    states = {site.site: site.state for site in pods_in_force(situation, plan).sites}
+    for report in situation.by_type["override"]:
+        event = report.event
+        if not isinstance(event, Override) or event.action not in _APPROVAL_ACTIONS:
+            continue
+        if not is_news_to(plan, report):
+            if event.id in answered:
+                yield answered[event.id]
+        elif event.action == "approve_site" and event.target not in states:
+            yield refusal(incident, event, "it is not proposed; force it to open it anyway")
+        elif event.action == "unapprove_site" and states.get(event.target) == "open":
+            yield refusal(incident, event, "it is committed by now; forbid it to close it")

@@ -2,44 +2,44 @@
 
 from collections import Counter, defaultdict
 
-from schemas.incident import Incident
-from schemas.plan import Plan, PodPlan
+from schemas.plan import Plan
 from stream_app.checks.pods import PodCheck
-from stream_app.planners.pods.inputs import (
-    CUT_OFF,
-    Commitments,
-    Pair,
-    PodAnswer,
-    Service,
-    Shortfall,
-)
+from stream_app.planners.interface import Part
+from stream_app.planners.pods.catalog import SiteCatalog
+from stream_app.planners.pods.commitments import PlaceAndSite, pods_in, read_commitments
+from stream_app.planners.pods.inputs import CUT_OFF, PodAnswer, Service, Shortfall
+from stream_app.planners.pods.section import section_from_answer
+from stream_app.planners.published import NOT_PLANNED, unserved_in
 from stream_app.state.situation import Situation
 
-_UNPLANNED = Shortfall("capacity", "The last good plan does not provide for these people.")
+_UNPLANNED = Shortfall("capacity", NOT_PLANNED)
 
 
-def fallback_answer(
-    incident: Incident, check: PodCheck, situation: Situation, plan: Plan | None, firm: Commitments
-) -> PodAnswer:
-    old, demand = plan.pods if plan and plan.pods else PodPlan(), situation.demand["pod"]
+def fallback_section(
+    catalog: SiteCatalog, check: PodCheck, situation: Situation, plan: Plan | None
+) -> Part:
+    """Distances come from the check, since the solver's are in the worker that has failed."""
+    old, demand, usable = pods_in(plan), situation.demand["pod"], catalog.usable(situation)
+    committed = read_commitments(catalog, situation, plan)
+    promises, places, distances = committed.promises, catalog.incident.places, check.distances
     proposed = {site.site: max(site.opens_day, situation.day) for site in old.sites}
-    sites = {s: day for s, day in (proposed | firm.opens_day).items() if check.usable(s, situation)}
-    check.reach.look(situation, sites)
+    sites = {s: day for s, day in (proposed | committed.opens_day).items() if s in usable}
+    distances.prepare(situation, sites)
 
     capacity = {site: check.capacity(site, situation) for site in sites}
-    room, waiting, served = dict(capacity), Counter(demand), Counter[Pair]()
+    room, waiting, served = dict(capacity), Counter(demand), Counter[PlaceAndSite]()
     sites_of = defaultdict[str, list[str]](list)
     # Promises come first, so they get the room.
-    wishes = [*firm.promises.items(), *(((r.place, r.site), r.people) for r in old.assignments)]
-    for (place, site), number in wishes:
-        if place not in incident.places or site not in sites or not check.in_range(place, site):
+    wanted = [*promises.items(), *(((r.place, r.site), r.people) for r in old.assignments)]
+    for (place, site), number in wanted:
+        if place not in places or site not in sites or not check.in_range(place, site):
             continue
         if site not in (own := sites_of[place]):
-            if own and (place, site) not in firm.promises:
-                promised = [capacity[each] for each in own if (place, each) in firm.promises]
-                if demand.get(place, 0) <= (
-                    sum(promised) if promised else max(capacity[s] for s in [*own, site])
-                ):
+            # A place is sent to a further POD only if those that it has cannot hold it.
+            if own and (place, site) not in promises:
+                promised = [capacity[each] for each in own if (place, each) in promises]
+                held = sum(promised) if promised else max(capacity[s] for s in [*own, site])
+                if demand.get(place, 0) <= held:
                     continue
             own.append(site)
         if (extra := min(number - served[place, site], waiting[place], room[site])) > 0:
@@ -47,21 +47,19 @@ def fallback_answer(
             waiting[place] -= extra
             room[site] -= extra
 
-    standing = {s.id for s in incident.sites.values() if s.kind == "pod"} - situation.closed_sites
-    connected = check.reach.connected(+waiting, standing)
+    connected = distances.connected(+waiting, catalog.sites.keys() - situation.closed_sites)
     unchanged = {
-        row.place: Shortfall(row.reason, row.detail)
-        for row in (plan.unserved if plan else ())
-        if row.need == "pod"
-        and row.reason in ("budget", "capacity")
-        and row.people == waiting[row.place]
+        place: Shortfall(row.reason, row.detail)
+        for place, row in unserved_in(plan, "pod").items()
+        if row.reason in ("budget", "capacity") and row.people == waiting[place]
     }
-    return PodAnswer(
+    answer = PodAnswer(
         opens_day=sites,
         sites_of=sites_of,
-        service={pair: Service(n, round(check.reach.km(*pair), 1)) for pair, n in served.items()},
-        released=frozenset(pair for pair in firm.promises if pair[1] not in sites_of[pair[0]]),
+        service={pair: Service(n, round(distances.km(*pair), 1)) for pair, n in served.items()},
+        released=frozenset(pair for pair in promises if pair[1] not in sites_of[pair[0]]),
         shortfalls={
             p: unchanged.get(p, _UNPLANNED) if p in connected else CUT_OFF for p in +waiting
         },
     )
+    return section_from_answer(catalog, answer, situation, plan)

@@ -4,26 +4,16 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from schemas.overrides import Override
-from schemas.plan import Notice, Reason, TripFigures
+from schemas.plan import Notice, Plan, Reason, TripFigures
 from schemas.road_map import Conditions
-
-Pair = tuple[str, str]  # A place and a site.
-
-
-class Stint(NamedTuple):
-    """The days that a POD ran before it was lost or forbidden."""
-
-    opens_day: int
-    last_day: int
-    site: str
-
-
-@dataclass(frozen=True)
-class Commitments:
-    opens_day: dict[str, int] = field(default_factory=dict)
-    """By site, for those that can be used."""
-    stints: tuple[Stint, ...] = ()
-    promises: dict[Pair, int] = field(default_factory=dict)
+from stream_app.planners.pods.catalog import SiteCatalog
+from stream_app.planners.pods.commitments import (
+    Commitments,
+    PlaceAndSite,
+    read_commitments,
+    refused_approvals,
+)
+from stream_app.state.situation import Situation
 
 
 @dataclass(frozen=True)
@@ -36,9 +26,9 @@ class PodInputs:
     forbidden_sites: frozenset[str]
     reported_capacity: dict[str, int]
     commitments: Commitments
-    orders: tuple[Override, ...] = ()
+    overrides: tuple[Override, ...]
     """Those that force a site or pin a place, oldest first."""
-    refused_approvals: frozenset[Notice] = frozenset()
+    refused_approvals: frozenset[Notice]
     """No solver reads these, but a new one needs a new plan."""
 
 
@@ -63,15 +53,32 @@ class PodAnswer:
     """By site."""
     sites_of: dict[str, list[str]]
     """By place: the sites that serve it, or that it waits for."""
-    service: dict[Pair, Service] = field(default_factory=dict)
+    service: dict[PlaceAndSite, Service] = field(default_factory=dict)
     """Today."""
     shortfalls: dict[str, Shortfall] = field(default_factory=dict)
     """By place, for each that is not served in full."""
-    released: frozenset[Pair] = frozenset()
+    released: frozenset[PlaceAndSite] = frozenset()
     """The promises that cannot be kept."""
     trips: TripFigures | None = None
     notices: tuple[Notice, ...] = ()
     forced: frozenset[str] = frozenset()
-    """The sites that open only by an order. A later solve does not start from them."""
+    """The sites that open only by an override. A later solve does not start from them."""
     pinned: frozenset[str] = frozenset()
-    """Likewise, the places."""
+    """The places that an override pins. A later solve does not start from their sites."""
+
+
+def read_inputs(catalog: SiteCatalog, situation: Situation, plan: Plan | None) -> PodInputs:
+    forces, pins = situation.overrides.of("force_site"), situation.overrides.of("pin_place")
+    return PodInputs(
+        day=situation.day,
+        demand=dict(situation.demand["pod"]),
+        earlier_demand=situation.earlier_pod_demand if catalog.is_coverage else (),
+        # Coverage goes by distance, so a road that is only slow needs no new solve.
+        roads=Conditions(situation.roads.barriers) if catalog.is_coverage else situation.roads,
+        closed_sites=situation.closed_sites,
+        forbidden_sites=situation.forbidden_sites,
+        reported_capacity=dict(situation.reported_capacity),
+        commitments=read_commitments(catalog, situation, plan),
+        overrides=tuple(sorted([*forces.values(), *pins.values()], key=lambda o: (o.time, o.id))),
+        refused_approvals=frozenset(refused_approvals(catalog.incident, situation, plan)),
+    )

@@ -1,4 +1,7 @@
-"""Policies to compare the default with in a replay: the paper's rule, and hindsight."""
+"""Policies to compare the default with in a replay: the paper's rule, and hindsight.
+
+A replay solves in its own process, so this module may load the solvers at once.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -15,31 +18,27 @@ from solvers.pods.paper_rule import paper_rule
 from solvers.pods.problem import NONE, CoverageProblem, Ints, Outlook
 from solvers.roads.matching import Matcher
 from solvers.stop import Steps, Stop
-from stream_app.planners.interface import Solver
-from stream_app.planners.pods.covering import CoverageSolver
-from stream_app.planners.pods.inputs import Commitments, PodAnswer, PodInputs
+from stream_app.planners.pods.commitments import Commitments
+from stream_app.planners.pods.coverage import CoverageObjective
+from stream_app.planners.pods.inputs import PodAnswer, PodInputs
 from stream_app.planners.pods.planner import PodPlanner
 from stream_app.planners.pods.problem import parts_needed
+from stream_app.planners.pods.solver import PodSolver
 from stream_app.state.fold import State
 from stream_app.state.situation_reader import SituationReader
 
-_HINDSIGHT_RUNS, _HINDSIGHT_STEPS_A_SITE = 4, 700
+_HINDSIGHT_RUNS, _HINDSIGHT_STEPS_PER_SITE, _FEWEST_STEPS = 4, 700, 10_000
 _BOUND_SECONDS = 120
 
 
-class _Policy(PodPlanner, Solver[PodInputs, PodAnswer]):
+class _PolicySolver(PodSolver):
     """Its repair is its whole rule, so a longer search adds nothing."""
+
+    objective: CoverageObjective
 
     def __init__(self, incident: Incident, seed: int) -> None:
         super().__init__(incident)
         self._seed = seed
-        self._covering = CoverageSolver(incident)
-
-    def new_solver(self) -> Solver[PodInputs, PodAnswer]:
-        return self
-
-    def warm_up(self) -> None:
-        self._covering.warm_up()
 
     def search(
         self, inputs: PodInputs, previous: PodAnswer | None, seed: int, stop: Stop
@@ -47,79 +46,107 @@ class _Policy(PodPlanner, Solver[PodInputs, PodAnswer]):
         return self.repair(inputs, previous, None)
 
 
-class PaperRule(_Policy):
+class PaperRuleSolver(_PolicySolver):
     _last: tuple[PodInputs, PodAnswer] | None = None
 
     def repair(
         self, inputs: PodInputs, previous: PodAnswer | None, candidate: PodAnswer | None
     ) -> PodAnswer:
-        # The rule draws once a day. Its own proposals' committing must not give it another go.
+        # The rule draws once a day. It must not draw again because its own proposals commit.
         reports = replace(inputs, commitments=Commitments())
         if self._last is None or self._last[0] != reports:
-            frame = self._covering.board.frame(inputs)
-            layout, served = paper_rule(
-                self._covering.problem(frame), self._seed * 1000 + inputs.day
-            )
-            self._last = reports, self._covering.answer(frame, layout, served)
+            arrays = self.builder.build(inputs)
+            seed = self._seed * 1000 + inputs.day
+            layout, served = paper_rule(self.objective.problem(arrays), seed)
+            self._last = reports, self.objective.answer(arrays, layout, served)
         return self._last[1]
 
 
-class Hindsight(_Policy):
+class HindsightSolver(_PolicySolver):
+    """`days` has the inputs as they will be at the end of each day."""
+
+    def __init__(self, incident: Incident, seed: int, days: Sequence[PodInputs]) -> None:
+        super().__init__(incident, seed)
+        self._days = days
+
+    @cached_property
+    def problem(self) -> CoverageProblem:
+        """With one row for each place, however large."""
+        days = [self.builder.build(inputs) for inputs in self._days]
+        places, sites = len(self.builder.places), len(self.builder.sites)
+        people = np.column_stack([np.bincount(day.place, day.people) for day in days])
+        return CoverageProblem(
+            outlook=Outlook.known(people),
+            km=np.min([day.km[:places] for day in days], axis=0),
+            capacity=np.column_stack([day.capacity for day in days]),
+            cost=self.objective.costs([inputs.day for inputs in self._days], ()),
+            budget=Commitments().money_left(self.builder.catalog),
+            committed_day=np.full(sites, NONE),
+            promised_site=np.full(places, NONE),
+            promised_people=np.zeros(places, dtype=np.int64),
+            least_served=tuple(self.objective.least_served(int(n)) for n in people.sum(axis=0)),
+            in_range=np.stack([np.isfinite(day.km[:places]) for day in days], axis=2),
+        )
+
+    @cached_property
+    def best_answer(self) -> PodAnswer:
+        problem, places = _split_by_peak(self.problem)
+        steps = Steps(max(_HINDSIGHT_STEPS_PER_SITE * len(problem.capacity), _FEWEST_STEPS))
+        seeds = range(self._seed * _HINDSIGHT_RUNS, (self._seed + 1) * _HINDSIGHT_RUNS)
+        runs = (coverage.search(problem, None, seed, steps) for seed in seeds)
+        best = max(runs, key=lambda solution: solution.rank)
+        return self.builder.decisions(best.layout, places, self._days[0])
+
+    def repair(
+        self, inputs: PodInputs, previous: PodAnswer | None, candidate: PodAnswer | None
+    ) -> PodAnswer:
+        arrays = self.builder.build(inputs)
+        layout = self.builder.layout(self.best_answer, arrays)
+        assert layout is not None
+        return self.objective.answer(
+            arrays, *coverage.follow(self.objective.problem(arrays), layout)
+        )
+
+
+class PaperRule(PodPlanner):
+    def __init__(self, incident: Incident, seed: int) -> None:
+        super().__init__(incident)
+        self._seed = seed
+
+    def new_solver(self) -> PaperRuleSolver:
+        return PaperRuleSolver(self.incident, self._seed)
+
+
+class Hindsight(PodPlanner):
     """Knows how each day of the log ends, and follows the best plan for that."""
 
+    solver: HindsightSolver
+
     def __init__(self, incident: Incident, seed: int, events: Sequence[Event]) -> None:
-        super().__init__(incident, seed)
-        state, observer, self._days = (
-            State(),
-            SituationReader(incident, Matcher(incident), self.needs),
-            list[PodInputs](),
-        )
+        super().__init__(incident)
+        self._seed, self._days = seed, list[PodInputs]()
+        state, reader = State(), SituationReader(incident, Matcher(incident), self.needs)
         for position, event in enumerate(events):
             state.fold(position, EventEntry(received=event.time, event=event))
         for day in range(1, self.calendar.day_at(state.latest_time or incident.settings.start) + 1):
             end = self.calendar.last_moment_of(day)
             reports = state.standing_before(self.calendar.start_of(day + 1))
-            self._days.append(self.read_inputs(observer.situation(state, reports, end), None))
+            self._days.append(self.read_inputs(reader.situation(state, reports, end), None))
 
-    @cached_property
+    def new_solver(self) -> HindsightSolver:
+        return HindsightSolver(self.incident, self._seed, self._days)
+
+    @property
     def problem(self) -> CoverageProblem:
-        """With one row for each place, however large."""
-        frames = [self._covering.board.frame(inputs) for inputs in self._days]
-        places, sites = len(self.incident.places), len(frames[0].capacity)
-        people = np.column_stack([np.bincount(frame.place, frame.people) for frame in frames])
-        return CoverageProblem(
-            outlook=Outlook.known(people),
-            km=np.min([frame.km[:places] for frame in frames], axis=0),
-            capacity=np.column_stack([frame.capacity for frame in frames]),
-            cost=self._covering.costs([inputs.day for inputs in self._days], ()),
-            budget=self._covering.board.terms.money_left(Commitments()),
-            committed_day=np.full(sites, NONE),
-            promised_site=np.full(places, NONE),
-            promised_people=np.zeros(places, dtype=np.int64),
-            least_served=tuple(self._covering.least_served(int(n)) for n in people.sum(axis=0)),
-            in_range=np.stack([np.isfinite(frame.km[:places]) for frame in frames], axis=2),
-        )
+        return self.solver.problem
 
-    @cached_property
+    @property
     def script(self) -> PodAnswer:
-        problem, places = _split_by_peak(self.problem)
-        steps = Steps(max(_HINDSIGHT_STEPS_A_SITE * len(problem.capacity), 10_000))
-        seeds = range(self._seed * _HINDSIGHT_RUNS, (self._seed + 1) * _HINDSIGHT_RUNS)
-        runs = (coverage.search(problem, None, seed, steps) for seed in seeds)
-        best = max(runs, key=lambda solution: solution.rank)
-        return self._covering.board.decisions(best.layout, places, self._days[0])
+        return self.solver.best_answer
 
     def upper_bound(self) -> int:
         """No plan serves more person-days."""
-        return round(upper_bound(self.problem, _BOUND_SECONDS))
-
-    def repair(
-        self, inputs: PodInputs, previous: PodAnswer | None, candidate: PodAnswer | None
-    ) -> PodAnswer:
-        frame = self._covering.board.frame(inputs)
-        layout = self._covering.board.layout(self.script, frame)
-        assert layout is not None
-        return self._covering.answer(frame, *coverage.follow(self._covering.problem(frame), layout))
+        return round(upper_bound(self.solver.problem, _BOUND_SECONDS))
 
 
 def _split_by_peak(problem: CoverageProblem) -> tuple[CoverageProblem, Ints]:

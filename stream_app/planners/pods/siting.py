@@ -5,9 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from schemas.incident import Incident, Place
+from schemas.incident import Place
 from schemas.plan import Notice
-from schemas.road_map import Conditions
 from solvers.pods.problem import NONE, Floats, Ints, Layout
 from solvers.pods.service import served_today
 from solvers.roads.distances import matrix_column
@@ -15,21 +14,21 @@ from solvers.siting import solve
 from solvers.siting.figures import trip_figures
 from solvers.siting.problem import SitingProblem
 from solvers.stop import Steps, Stop
-from stream_app.planners.interface import Solver
-from stream_app.planners.pods.inputs import PodAnswer, PodInputs, Shortfall
-from stream_app.planners.pods.problem import Board, Frame
+from stream_app.planners.pods.answer import answer_from_layout
+from stream_app.planners.pods.inputs import PodAnswer, Shortfall
+from stream_app.planners.pods.problem import PodArrays, ProblemBuilder
 from stream_app.state.wording import count, people
 
-_FLOOR_SHARE = 0.01
+_FLOOR_SHARE = 0.01  # Of the greatest appeal, where no floor is set.
 
 
-class SitingSolver(Solver[PodInputs, PodAnswer]):
-    def __init__(self, incident: Incident) -> None:
-        self.board = board = Board(incident)
-        self._settings = board.settings
-        self._car_share = np.array([self._share_by_car(place) for place in board.places])
-        self._given_transit = matrix_column(incident, board.places, board.sites, "transit_minutes")
-        appeal = np.array([site.appeal for site in board.sites], dtype=np.float64)
+class SitingObjective:
+    def __init__(self, builder: ProblemBuilder) -> None:
+        self._builder, self._settings = builder, builder.catalog.settings
+        incident, places, sites = builder.catalog.incident, builder.places, builder.sites
+        self._car_share = np.array([self._share_by_car(place) for place in places])
+        self._given_transit = matrix_column(incident, places, sites, "transit_minutes")
+        appeal = np.array([site.appeal for site in sites], dtype=np.float64)
         given = appeal[np.isfinite(appeal)]
         appeal[np.isnan(appeal)] = given.mean() if len(given) else 1
         floor = self._settings.appeal_floor or _FLOOR_SHARE * appeal.max() or 1
@@ -42,79 +41,71 @@ class SitingSolver(Solver[PodInputs, PodAnswer]):
         return max((band for band in bands if band[0] <= place.income), default=bands[0])[1]
 
     def warm_up(self) -> None:
-        self.board.distances.trips(Conditions())
         one, yes = np.array([1]), np.array([True])
         tiny = SitingProblem(one, np.ones((1, 1)), one, 1, yes, ~yes, np.array([NONE]))
         solve.search(tiny, None, 0, Steps(500))
 
-    def repair(
-        self, inputs: PodInputs, previous: PodAnswer | None, candidate: PodAnswer | None
-    ) -> PodAnswer:
-        frame = self.board.frame(inputs)
-        layouts = self.board.layout(previous, frame), self.board.layout(candidate, frame)
-        return self._answer(frame, solve.repair(self._problem(frame), *layouts).layout)
+    def repair(self, arrays: PodArrays, start: Layout | None, offered: Layout | None) -> PodAnswer:
+        return self._answer(arrays, solve.repair(self._problem(arrays), start, offered).layout)
 
-    def search(
-        self, inputs: PodInputs, previous: PodAnswer | None, seed: int, stop: Stop
-    ) -> PodAnswer:
-        frame = self.board.frame(inputs)
-        start = self.board.layout(previous, frame)
-        return self._answer(frame, solve.search(self._problem(frame), start, seed, stop).layout)
+    def search(self, arrays: PodArrays, start: Layout | None, seed: int, stop: Stop) -> PodAnswer:
+        return self._answer(arrays, solve.search(self._problem(arrays), start, seed, stop).layout)
 
-    def _minutes(self, frame: Frame) -> tuple[Floats, Floats]:
+    def _minutes(self, arrays: PodArrays) -> tuple[Floats, Floats]:
         """By car and by transit, for each row and site; 0 where the pair cannot be used."""
-        inputs, settings, given = frame.inputs, self._settings, self._given_transit[frame.place]
-        car = self.board.distances.minutes(inputs.roads)[frame.place]
-        car = np.where(np.isfinite(frame.km), car, 0)
+        settings, given = self._settings, self._given_transit[arrays.place]
+        car = self._builder.distances.minutes(arrays.inputs.roads)[arrays.place]
+        car = np.where(np.isfinite(arrays.km), car, 0)
         estimate = settings.transit_wait_minutes + settings.transit_factor * car
         return car, np.where(np.isfinite(given), given, estimate)
 
-    def _problem(self, frame: Frame) -> SitingProblem:
-        (car, transit), share = self._minutes(frame), self._car_share[frame.place, None]
-        cost = frame.people[:, None] * (share * car + (1 - share) * transit) * self._site_weight
+    def _problem(self, arrays: PodArrays) -> SitingProblem:
+        (car, transit), share = self._minutes(arrays), self._car_share[arrays.place, None]
+        cost = arrays.people[:, None] * (share * car + (1 - share) * transit) * self._site_weight
         longest = np.maximum(car * (share > 0), transit * (share < 1))
         return SitingProblem(
-            people=frame.people,
-            cost=np.where(np.isfinite(frame.km), cost, np.inf),
-            capacity=frame.capacity,
-            count=self._count(frame),
-            usable=frame.usable,
-            committed=frame.committed_day != NONE,
-            promised_site=frame.promised_site,
+            people=arrays.people,
+            cost=np.where(np.isfinite(arrays.km), cost, np.inf),
+            capacity=arrays.capacity,
+            count=self._count(arrays),
+            usable=arrays.usable,
+            committed=arrays.committed_day != NONE,
+            promised_site=arrays.promised_site,
             minutes=longest if self._settings.objective == "longest_trip" else None,
         )
 
-    def _count(self, frame: Frame) -> int:
-        committed = frame.committed_day != NONE
-        free = np.sort(frame.capacity[frame.usable & ~committed])[::-1]
-        held = np.cumsum([frame.capacity @ committed, *free])
-        enough = int(committed.sum() + np.searchsorted(held, frame.people.sum()))
+    def _count(self, arrays: PodArrays) -> int:
+        """The number that is set, or else the fewest PODs that hold everyone."""
+        committed = arrays.committed_day != NONE
+        free = np.sort(arrays.capacity[arrays.usable & ~committed])[::-1]
+        held = np.cumsum([arrays.capacity @ committed, *free])
+        enough = int(committed.sum() + np.searchsorted(held, arrays.people.sum()))
         return self._settings.count or enough
 
-    def _answer(self, frame: Frame, layout: Layout) -> PodAnswer:
-        later = frame.committed_day > 0  # Approved under another objective, and not open yet.
-        layout = Layout(np.where(later, frame.committed_day, layout.opening_day), layout.site)
-        (car, transit), share = self._minutes(frame), self._car_share[frame.place]
-        served = served_today(layout, frame.people, frame.km, frame.capacity, frame.promised_people)
+    def _answer(self, arrays: PodArrays, layout: Layout) -> PodAnswer:
+        later = arrays.committed_day > 0  # Approved under another objective, and not open yet.
+        layout = Layout(np.where(later, arrays.committed_day, layout.opening_day), layout.site)
+        (car, transit), share = self._minutes(arrays), self._car_share[arrays.place]
+        served = served_today(
+            layout, arrays.people, arrays.km, arrays.capacity, arrays.promised_people
+        )
         sites = int(np.sum(layout.opening_day == 0))
         no_pod = Shortfall("budget", f"None of the {count(sites, 'POD')} allowed is in range.")
-        answer = self.board.answer(
-            frame, layout, served, no_pod, lambda p, s: (float(car[p, s]), float(transit[p, s]))
-        )
+        answer = answer_from_layout(self._builder, arrays, layout, served, no_pod, (car, transit))
         rows = np.flatnonzero(served)
         pairs = rows, layout.site[rows]
         trips = trip_figures(
             served[rows], share[rows], car[pairs], transit[pairs], self._site_weight[pairs[1]]
         )
-        notices = (*answer.notices, *self._what_binds(frame, layout, served))
+        notices = (*answer.notices, *self._why_unserved(arrays, layout, served))
         return replace(answer, trips=trips, notices=notices)
 
-    def _what_binds(self, frame: Frame, layout: Layout, served: Ints) -> Iterator[Notice]:
-        demand, is_open = int(frame.people.sum()), layout.opening_day == 0
+    def _why_unserved(self, arrays: PodArrays, layout: Layout, served: Ints) -> Iterator[Notice]:
+        demand, is_open = int(arrays.people.sum()), layout.opening_day == 0
         if not (unserved := demand - int(served.sum())):
             return
-        room = int(frame.capacity @ is_open)
-        stranded = int(frame.people @ ~(np.isfinite(frame.km) & is_open).any(axis=1))
+        room = int(arrays.capacity @ is_open)
+        stranded = int(arrays.people @ ~(np.isfinite(arrays.km) & is_open).any(axis=1))
         causes = []
         if room < demand:
             causes.append("Capacity binds.")

@@ -1,4 +1,4 @@
-"""Road distances worked out afresh, so that a violation in the planners' distances cannot pass."""
+"""Road distances worked out afresh, so that an error in the planners' distances cannot pass."""
 
 import math
 from collections.abc import Collection, Iterable
@@ -15,11 +15,11 @@ SLACK_KM = 1e-6
 _CAR_TONNES = 2.5
 
 
-def reach_for(incident: Incident, max_km: float) -> "Reach":
-    return _RoadReach(incident, max_km) if incident.roads else Reach(incident, max_km)
+def new_distances(incident: Incident, max_km: float) -> "Distances":
+    return _RoadDistances(incident, max_km) if incident.roads else Distances(incident, max_km)
 
 
-class Reach:
+class Distances:
     """By matrix, or by straight line. A distance is the longer of there and back."""
 
     def __init__(self, incident: Incident, max_km: float) -> None:
@@ -27,7 +27,7 @@ class Reach:
         self._max_km = max_km
         self._given = {(trip.origin, trip.destination): trip.km for trip in incident.matrix}
 
-    def look(self, situation: Situation, sites: Iterable[str]) -> None:
+    def prepare(self, situation: Situation, sites: Iterable[str]) -> None:
         """Sets the situation that later answers hold for, and the sites that `km` is asked of."""
 
     def km(self, place: str, site: str) -> float:
@@ -51,13 +51,13 @@ class Reach:
         return {p for p in places if any(self.km(p, site) < limit for site in sites)}
 
 
-class _RoadReach(Reach):
+class _RoadDistances(Distances):
     def __init__(self, incident: Incident, max_km: float) -> None:
         super().__init__(incident, max_km)
         self._barriers: object = None
         self._from_site: dict[str, NDArray[np.float64]] = {}
 
-    def look(self, situation: Situation, sites: Iterable[str]) -> None:
+    def prepare(self, situation: Situation, sites: Iterable[str]) -> None:
         if situation.roads.barriers != self._barriers:
             self._barriers, roads = situation.roads.barriers, self._incident.roads
             self._places, self._sites = situation.place_anchors, situation.site_anchors

@@ -1,49 +1,55 @@
-"""What a POD costs, holds and needs."""
+"""The sites that may become PODs: what each costs, holds and needs, and when PODs open."""
 
 import math
 from collections.abc import Iterable, Mapping
+from datetime import datetime
+from typing import NamedTuple
 
 from schemas.fields import MAX_PEOPLE
 from schemas.incident import POD_TYPES, Incident, PodType
-from stream_app.planners.pods.inputs import Commitments, Stint
+from stream_app.state.calendar import Calendar
+from stream_app.state.situation import Situation
 
 
-class Terms:
-    """A site that has left the incident folder holds nobody, and has the usual costs."""
+class EndedRun(NamedTuple):
+    """The days that a POD ran before it was closed or forbidden."""
+
+    opens_day: int
+    last_day: int
+    site: str
+
+
+class SiteCatalog:
+    """A site that has left the incident folder holds nobody, and has the default costs."""
 
     def __init__(self, incident: Incident) -> None:
         assert incident.settings.pods is not None
-        self.settings = incident.settings.pods
+        self.incident, self.settings = incident, incident.settings.pods
+        self.calendar = Calendar(incident.settings)
+        self.is_coverage = self.settings.objective == "coverage"
         self.sites = {site.id: site for site in incident.sites.values() if site.kind == "pod"}
         self.days = incident.settings.days
         self._capacity = {site: self._listed_capacity(site) for site in self.sites}
-        self._rates = {
-            site.id: (
-                self.settings.open_cost if site.open_cost is None else site.open_cost,
-                self.settings.daily_cost if site.daily_cost is None else site.daily_cost,
-            )
-            for site in incident.sites.values()
-        }
+
+    def opens_at(self, day: int) -> datetime:
+        return self.calendar.when_clock_reads(self.settings.opens, day)
+
+    def usable(self, situation: Situation) -> set[str]:
+        return self.sites.keys() - situation.closed_sites - situation.forbidden_sites
 
     def cost(
-        self, site: str, first: int, earlier: Iterable[Stint], last: int | None = None
+        self, site: str, first: int, earlier: Iterable[EndedRun], last: int | None = None
     ) -> float:
-        """Of running to `last`, or to the end. What earlier stints paid for is not paid again."""
-        to_open, daily = self._rates.get(site, (self.settings.open_cost, self.settings.daily_cost))
-        if paid := [stint.last_day for stint in earlier if stint.site == site]:
+        """From day `first` to `last`, or to the end, less what its earlier runs have paid for."""
+        row, default = self.incident.sites.get(site), self.settings
+        to_open = default.open_cost if row is None or row.open_cost is None else row.open_cost
+        daily = default.daily_cost if row is None or row.daily_cost is None else row.daily_cost
+        if paid := [run.last_day for run in earlier if run.site == site]:
             to_open, first = 0, max(first, max(paid) + 1)
         return to_open + daily * max((self.days if last is None else last) - first + 1, 0)
 
-    def stint_costs(self, stints: tuple[Stint, ...]) -> list[float]:
-        return [
-            self.cost(stint.site, stint.opens_day, stints[:index], stint.last_day)
-            for index, stint in enumerate(stints)
-        ]
-
-    def money_left(self, firm: Commitments) -> float:
-        running = sum(self.cost(site, day, firm.stints) for site, day in firm.opens_day.items())
-        limit = self.settings.spending_limit
-        return math.inf if limit is None else limit - running - sum(self.stint_costs(firm.stints))
+    def run_costs(self, runs: tuple[EndedRun, ...]) -> list[float]:
+        return [self.cost(r.site, r.opens_day, runs[:i], r.last_day) for i, r in enumerate(runs)]
 
     def capacity(self, site: str, reported: Mapping[str, int]) -> int:
         return reported.get(site, self._capacity.get(site, 0))
