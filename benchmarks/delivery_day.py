@@ -14,15 +14,16 @@ from benchmarks.city import bridges_in_use, demand, report, write_city
 from benchmarks.measures import print_table
 from stream_app.cli.simulate import Rehearsal
 from stream_app.drivers.replay import Replay
+from stream_app.planners.delivery.answer import answer_from_calls
 from stream_app.planners.delivery.planner import DeliveryPlanner
-from stream_app.planners.delivery.problem import Board
-from stream_app.planners.delivery.writing import answer_of
+from stream_app.planners.delivery.problem import ProblemBuilder, can_visit
+from stream_app.planners.delivery.solver import DeliverySolver
 
 STOPS, TRUCKS = 150, 6
 CLOSURE_MINUTES, BREAKDOWN_MINUTE = (40, 70, 100, 160), 90
 
 
-class Unrevised(DeliveryPlanner):
+class UnrevisedSolver(DeliverySolver):
     """After the first search, each crew keeps its list, and only drives around closures."""
 
     searched = False
@@ -36,15 +37,18 @@ class Unrevised(DeliveryPlanner):
         if not self.searched:
             self.searched = bool(candidate and candidate.routes)
             return super().repair(inputs, previous, candidate)
-        travel = self._routing._travel
-        board, routes = Board(self.incident, travel, inputs), []
-        for vehicle, truck in zip(inputs.trucks, board.problem.trucks, strict=True):
-            km = board.km[truck.profile]
-            calls = board.calls(inputs.courses[vehicle].here.ahead)
-            routes.append(
-                [c for c in calls if km[truck.start, c.point] + km[c.point, truck.end] < 1e9]
-            )
-        return answer_of(board, self._fleet, travel, routes)
+        builder = ProblemBuilder(self._fleet, self._travel, inputs)
+        problem = builder.build()
+        routes = [
+            [call for call in calls if can_visit(problem.km, truck, call.point)]
+            for truck, calls in zip(problem.trucks, builder.published_calls(), strict=True)
+        ]
+        return answer_from_calls(builder, problem, routes)
+
+
+class Unrevised(DeliveryPlanner):
+    def new_solver(self):
+        return UnrevisedSolver(self._fleet, None)
 
     def violations(self, part, situation, plan):
         """It may run over its shifts, but is held to the roads like any other."""

@@ -47,7 +47,7 @@ class DeliveryCheck:
             for at in sorted(waiting.keys() | planned.keys())
             if waiting[at] != planned[at]
         )
-        violations += self._broken_legs(routes, waiting, situation, before)
+        violations += self._trucks_turned_away(routes, waiting, situation, before)
         return [*violations, *self._false_cut_offs(unserved, depots, situation)]
 
     def _waiting(self, situation: Situation) -> tuple[Counter[str], dict[str, Demand]]:
@@ -100,7 +100,7 @@ class DeliveryCheck:
         self, route: Route, reports: dict[str, Demand], situation: Situation
     ) -> Iterator[str]:
         settings, vehicle = self._settings, self._incident.vehicles[route.vehicle]
-        free = [s for s in route.stops[1 + route.under_way :] if s.action == "deliver"]
+        movable = [s for s in route.stops[1 + route.under_way :] if s.action == "deliver"]
         for stop in route.stops:
             if stop.action == "deliver":
                 report, door = reports.get(stop.at), situation.point_of(stop.at)
@@ -113,17 +113,17 @@ class DeliveryCheck:
                 if report and report.latest and stop.arrive > report.latest + _SLACK:
                     if not stop.late_minutes:
                         yield f"is late at {stop.at}, and does not say so"
-                    elif settings.late == "skip" and stop in free:
+                    elif settings.late == "skip" and stop in movable:
                         yield f"is late at {stop.at}, where late deliveries are to be skipped"
         day_began = self._calendar.start_of(situation.day)
         today = [v.time for v in situation.visits.get(route.vehicle, ()) if v.time >= day_began]
         loads = [stop.leave for stop in route.stops if stop.action == "load"]
         began = today[0] if today else loads[0] if loads else route.stops[0].leave
         hours = (route.stops[-1].arrive - _SLACK - began) / timedelta(hours=1)
-        if free and hours > (vehicle.shift_hours or settings.shift_hours):
+        if movable and hours > (vehicle.shift_hours or settings.shift_hours):
             yield f"works {hours:.1f} hours, which is over its shift"
 
-    def _broken_legs(
+    def _trucks_turned_away(
         self,
         routes: Sequence[Route],
         waiting: Counter[str],
@@ -141,7 +141,7 @@ class DeliveryCheck:
         for old in under_way:
             stop, visits = old.stops[1], situation.visits.get(old.vehicle, ())
             new = now.get(old.vehicle)
-            holds = (
+            must_go_on = (
                 new
                 and stop.action == "deliver"
                 and min(stop.people, waiting[stop.at], new.stops[0].people) > 0
@@ -156,7 +156,7 @@ class DeliveryCheck:
                 and point[1:3] == (stop.lat, stop.lon)
                 and not self._routes.first_hazard(old, situation)
             )
-            if holds and new and [each.at for each in new.stops[1:2]] != [stop.at]:
+            if must_go_on and new and [each.at for each in new.stops[1:2]] != [stop.at]:
                 yield f"{old.vehicle} is on its way to {stop.at}, and is turned away"
 
     def _false_cut_offs(
@@ -170,7 +170,7 @@ class DeliveryCheck:
             if v.job == "delivery"
         ]
         reported = {report.event.subject[-1] for report in situation.by_type["site"]}
-        sound = depots - reported - situation.forbidden_sites
+        surely_open = depots - reported - situation.forbidden_sites
         heaviest = max([fleet.tonnes, *weights])
-        for at in sorted(self._routes.connected(situation, heaviest, cut_off, sound)):
+        for at in sorted(self._routes.connected(situation, heaviest, cut_off, surely_open)):
             yield f"{at} is called cut off, but has a way to a depot and back"

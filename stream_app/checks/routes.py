@@ -15,7 +15,7 @@ from stream_app.checks.graph import Graph, haversine_km, obstacle
 from stream_app.state.situation import Situation
 
 _SLACK_KM, _SLACK_MINUTES, _SLACK_SHARE = 0.02, 0.1, 0.001
-_MOST_REMEMBERED = 20_000
+_CACHE_SIZE = 20_000
 _SITE_ACTIONS = ("load", "dropoff")
 
 
@@ -65,7 +65,7 @@ class RouteCheck:
         paths = paths_on(self._roads)
         if not paths.fits(path):
             return "the map has changed"
-        if len(self._on_map) > _MOST_REMEMBERED:
+        if len(self._on_map) > _CACHE_SIZE:
             self._on_map.clear()
         if (path, tonnes) not in self._on_map:
             stretches = paths.decode(path)
@@ -91,7 +91,7 @@ class RouteCheck:
         if not asked or not bases:
             return set()
         if not self._roads:
-            given = self._trips
+            given = self._matrix
             return {a for a in asked if not given or any((a, base) in given for base in bases)}
         anchors = {
             at: anchor
@@ -125,7 +125,7 @@ class RouteCheck:
         self, before: RouteStop, stop: RouteStop, situation: Situation
     ) -> Iterator[str]:
         factors = situation.roads.speed_factors
-        if factors != self._factors or len(self._legs) > _MOST_REMEMBERED:
+        if factors != self._factors or len(self._legs) > _CACHE_SIZE:
             self._factors, self._legs = factors, {}
         way = (
             before.at,
@@ -139,8 +139,8 @@ class RouteCheck:
         )
         leg = f"the leg to {stop.at}"
         if way not in self._legs:
-            if loose := self._loose_end(before, stop, situation):
-                yield f"{leg} {loose}"
+            if gap := self._road_gap(before, stop, situation):
+                yield f"{leg} {gap}"
                 return
             self._legs[way] = self._measure(before, stop, situation)
         km, minutes = self._legs[way] or (stop.km, 0)
@@ -154,7 +154,7 @@ class RouteCheck:
         first, last = self._stretches(stop)[0], self._stretches(stop)[-1]
         return [(before, Anchor(first.road, first.start)), (stop, Anchor(last.road, last.end))]
 
-    def _loose_end(self, before: RouteStop, stop: RouteStop, situation: Situation) -> str | None:
+    def _road_gap(self, before: RouteStop, stop: RouteStop, situation: Situation) -> str | None:
         if stop.path:
             for each, end in self._ends(before, stop):
                 if not self._joins(each, end, self._gap_km(each, end), situation):
@@ -167,12 +167,12 @@ class RouteCheck:
         self, before: RouteStop, stop: RouteStop, situation: Situation
     ) -> tuple[float, float] | None:
         """The km and the minutes. None where a matrix cannot say."""
-        if self._trips:
+        if self._matrix:
             points = [situation.point_of(each.at) for each in (before, stop)]
             start_id, end_id = (point.id if point else "" for point in points)
-            if start_id == end_id or not {start_id, end_id} <= self._listed:
+            if start_id == end_id or not {start_id, end_id} <= self._matrix_ids:
                 return None
-            return self._trips.get((start_id, end_id), (math.inf, math.inf))
+            return self._matrix.get((start_id, end_id), (math.inf, math.inf))
         if stop.path:
             km = sum(self._gap_km(each, end) for each, end in self._ends(before, stop))
         else:
@@ -192,7 +192,7 @@ class RouteCheck:
     def _gap_km(self, stop: RouteStop, anchor: Anchor) -> float:
         return haversine_km(stop.lat, stop.lon, *self._roads.position(anchor.road, anchor.along))
 
-    def _spot(self, anchor: Anchor) -> object:
+    def _node(self, anchor: Anchor) -> object:
         at_junction = anchor.along in (0, 1)
         return self._roads.ends.item(anchor.road, int(anchor.along)) if at_junction else anchor[:2]
 
@@ -202,11 +202,11 @@ class RouteCheck:
         if point is None or (stop.action == "start" and (stop.lat, stop.lon) != point[1:3]):
             return None
         anchor = situation.anchor_of(point._replace(lat=stop.lat, lon=stop.lon))
-        return self._spot(anchor) if anchor else stop.at
+        return self._node(anchor) if anchor else stop.at
 
     def _joins(self, stop: RouteStop, end: Anchor, gap_km: float, situation: Situation) -> bool:
         if (kerb := self._kerb(stop, situation)) is not None:
-            return kerb == self._spot(end)
+            return kerb == self._node(end)
         return gap_km <= self._settings.access_limit(self._roads.drawn) + _SLACK_KM
 
     def _share_a_kerb(self, before: RouteStop, stop: RouteStop, situation: Situation) -> bool:
@@ -217,10 +217,10 @@ class RouteCheck:
         return haversine_km(before.lat, before.lon, stop.lat, stop.lon) <= reach
 
     @cached_property
-    def _listed(self) -> set[str]:
+    def _matrix_ids(self) -> set[str]:
         return self._incident.places.keys() | self._incident.sites.keys()
 
     @cached_property
-    def _trips(self) -> dict[tuple[str, str], tuple[float, float]]:
+    def _matrix(self) -> dict[tuple[str, str], tuple[float, float]]:
         given = {(t.origin, t.destination): (t.km, t.minutes) for t in self._incident.matrix}
         return {(end, start): figures for (start, end), figures in given.items()} | given

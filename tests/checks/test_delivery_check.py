@@ -15,28 +15,28 @@ MINUTE = timedelta(minutes=1)
 
 
 @pytest.fixture
-def office(tmp_path):
+def run(tmp_path):
     desk = at_town(tmp_path, vehicles="t1,delivery,yard,100,1,\n")
     desk.step("06:00", need("north", 40, latest=at("06:30")))
     return desk
 
 
-def violations(office, index=0, news=(), unserved=(), routes=None, **changes):
+def violations(run, index=0, news=(), unserved=(), routes=None, **changes):
     """Of the standing route, with one of its stops changed."""
-    plan, planner = office.state.plan, DeliveryPlanner(office.incident)
+    plan, planner = run.state.plan, DeliveryPlanner(run.incident)
     stops = list(plan.routes[0].stops)
     changes = {k: v(stops) if callable(v) else v for k, v in changes.items()}
     stops[index] = stops[index].model_copy(update=changes)
     route = plan.routes[0].model_copy(update={"stops": stops, "km": sum(s.km for s in stops)})
-    office.receive(news)
-    situation = office.engine.situation()
+    run.receive(news)
+    situation = run.engine.situation()
     part = replace(planner.fallback_section(situation, plan), unserved=unserved)
     part = replace(part, routes=[route] if routes is None else routes)
     return " | ".join(planner.violations(part, situation, plan))
 
 
-def test_the_planners_own_route_passes(office):
-    assert violations(office) == ""
+def test_the_planners_own_route_passes(run):
+    assert violations(run) == ""
 
 
 @pytest.mark.parametrize(
@@ -61,8 +61,8 @@ def test_the_planners_own_route_passes(office):
         ),
     ],
 )
-def test_a_broken_route_is_refused(office, index, changes, words):
-    assert words in violations(office, index, **changes)
+def test_a_broken_route_is_refused(run, index, changes, words):
+    assert words in violations(run, index, **changes)
 
 
 @pytest.mark.parametrize(
@@ -77,20 +77,20 @@ def test_a_broken_route_is_refused(office, index, changes, words):
         (need("north", 40, latest=at("06:12")), "is late at north, and does not say so"),
     ],
 )
-def test_a_route_that_a_report_rules_out_is_refused(office, news, words):
-    assert words in violations(office, news=[news])
+def test_a_route_that_a_report_rules_out_is_refused(run, news, words):
+    assert words in violations(run, news=[news])
 
 
-def test_a_false_cut_off_is_refused(office):
+def test_a_false_cut_off_is_refused(run):
     row = Unserved(place="north", need="delivery", people=40, reason="cut_off", detail="")
-    assert "is called cut off" in violations(office, routes=[], unserved=[row])
+    assert "is called cut off" in violations(run, routes=[], unserved=[row])
 
 
-def test_turning_a_truck_away_from_its_current_leg_is_refused(office):
-    (route,) = office.step("06:15", visit("t1", "yard", "load", 40)).routes
+def test_turning_a_truck_away_from_its_current_leg_is_refused(run):
+    (route,) = run.step("06:15", visit("t1", "yard", "load", 40)).routes
     parked = route.model_copy(update={"stops": route.stops[:1], "km": 0})
     row = Unserved(place="north", need="delivery", people=40, reason="no_vehicle", detail="")
     assert (
-        violations(office, routes=[parked], unserved=[row])
+        violations(run, routes=[parked], unserved=[row])
         == "t1 is on its way to north, and is turned away"
     )

@@ -1,1 +1,1 @@
-"""The delivery planner's adapter."""
+"""Decides which truck delivers to which homes, in what order, and where it loads."""

@@ -1,21 +1,18 @@
 """What can be kept of the published deliveries when there is no solver's answer."""
 
-from schemas.incident import Incident
 from schemas.plan import Plan, Unserved
 from schemas.routes import RouteStop
-from stream_app.planners.delivery import facts
-from stream_app.planners.delivery.inputs import DeliveryAnswer
-from stream_app.planners.fleet.routes import Fleet
+from stream_app.planners.delivery.inputs import DeliveryAnswer, depots_in, needs_in
+from stream_app.planners.delivery.section import section_from_answer
+from stream_app.planners.fleet.routes import Fleet, with_stops
+from stream_app.planners.interface import Part
+from stream_app.planners.published import NOT_PLANNED, unserved_in
 from stream_app.state.situation import Situation
 
-_UNPLANNED = "The last good plan does not provide for these people."
 
-
-def fallback_answer(
-    incident: Incident, fleet: Fleet, situation: Situation, plan: Plan | None
-) -> DeliveryAnswer:
-    waiting = {at: need.people for at, need in facts.needs_in(incident, situation).items()}
-    depots, routes = facts.depots_in(incident, situation, plan), []
+def fallback_section(fleet: Fleet, situation: Situation, plan: Plan | None) -> Part:
+    waiting = {at: need.people for at, need in needs_in(fleet.incident, situation).items()}
+    depots, routes = depots_in(fleet.incident, situation, plan), []
     for route in fleet.fallback_routes(situation, plan):
         stops: list[RouteStop] = []
         aboard, capacity = 0, fleet.vehicles[route.vehicle].capacity
@@ -28,23 +25,18 @@ def fallback_answer(
                 people = min(stop.people, aboard, waiting.get(stop.at, 0))
                 waiting[stop.at] = waiting.get(stop.at, 0) - people
             aboard += {"deliver": -people, "return": -aboard}.get(stop.action, people)
-            stops.append(
-                stop if people == stop.people else stop.model_copy(update={"people": people})
-            )
+            stops.append(stop.model_copy(update={"people": people}))
         while stops[-1].action == "load":
             stops.pop()
-        if len(stops) > 1 or stops[0].at not in incident.sites:
-            km = round(sum(stop.km for stop in stops), 3)
-            routes.append(route.model_copy(update={"stops": tuple(stops), "km": km}))
+        if len(stops) > 1 or stops[0].at not in fleet.incident.sites:
+            routes.append(with_stops(route, stops))
 
-    known = {r.place: r for r in (plan.unserved if plan else ()) if r.need == "delivery"}
+    known = unserved_in(plan, "delivery")
     unserved = [
-        known[at].model_copy(update={"people": people})
+        known[at].model_copy(update={"people": n})
         if at in known
-        else Unserved(
-            place=at, need="delivery", people=people, reason="no_vehicle", detail=_UNPLANNED
-        )
-        for at, people in waiting.items()
-        if people
+        else Unserved(place=at, need="delivery", people=n, reason="no_vehicle", detail=NOT_PLANNED)
+        for at, n in waiting.items()
+        if n
     ]
-    return DeliveryAnswer(tuple(routes), tuple(unserved))
+    return section_from_answer(fleet, DeliveryAnswer(tuple(routes), tuple(unserved)), situation)

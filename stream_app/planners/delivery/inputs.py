@@ -1,27 +1,37 @@
-"""What passes between the engine and the delivery planner's worker."""
+"""Who still waits, where trucks can load and what each carries; and the solver's answer."""
 
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from datetime import datetime
-from typing import NamedTuple
+from datetime import datetime, timedelta
+from typing import NamedTuple, get_args
 
-from schemas.plan import Notice, Unserved
+from schemas.events import Demand, Priority, SiteReport, Visit
+from schemas.incident import Incident, PodTruck
+from schemas.plan import Notice, Plan, Unserved
 from schemas.road_map import Conditions, Point
 from schemas.routes import AssumedLoad, Route, RouteStop
+from stream_app.planners.fleet.routes import Fleet, assumed_load
 from stream_app.state.fleet.tracking import Whereabouts
+from stream_app.state.requests import point_of_event, stop_id
+from stream_app.state.situation import Situation
+from stream_app.state.situation_reader import events_in
+
+_LEVELS = {name: level for level, name in enumerate(get_args(Priority))}
 
 
-class Need(NamedTuple):
+class DeliveryNeed(NamedTuple):
     point: Point
     people: int
-    """Who still wait."""
+    """Those who still wait."""
     level: int = 0
     earliest: datetime | None = None
     latest: datetime | None = None
     has_window: bool = False
-    """False if `latest` only stands for its priority, so that it is never given up as late."""
+    """False if `latest` comes only from its priority. Such a need is served even if late."""
 
 
-class Work(NamedTuple):
+class TruckWork(NamedTuple):
     """What a truck's visits say."""
 
     aboard: int
@@ -30,7 +40,7 @@ class Work(NamedTuple):
     last_visit: datetime | None
 
 
-class Course(NamedTuple):
+class TruckProgress(NamedTuple):
     """What a truck's route and positions say."""
 
     here: Whereabouts
@@ -41,21 +51,21 @@ class Course(NamedTuple):
 
 @dataclass(frozen=True)
 class DeliveryInputs:
-    """Neither the clock nor a position on course makes these unequal."""
+    """The clock, and the position of a truck that keeps to its route, do not call for a solve."""
 
     day: int
-    needs: dict[str, Need]
+    needs: dict[str, DeliveryNeed]
     depots: dict[str, datetime | None]
     """With the time at which each that is only proposed will open."""
-    lost_sites: frozenset[str]
+    closed_sites: frozenset[str]
     forbidden_sites: frozenset[str]
     roads: Conditions
-    trucks: dict[str, Work]
+    trucks: dict[str, TruckWork]
     pinned: dict[str, str]
     windows_near: int
     """How many needs have an `earliest` that a shift begun now could meet."""
     now: datetime = field(compare=False)
-    courses: dict[str, Course] = field(compare=False)
+    progress: dict[str, TruckProgress] = field(compare=False)
     strays: frozenset[object] = field(compare=False)
 
 
@@ -65,3 +75,105 @@ class DeliveryAnswer(NamedTuple):
     notices: tuple[Notice, ...] = ()
     refused_pins: tuple[tuple[str, str], ...] = ()
     """Each stop, and why its truck cannot serve it."""
+
+
+def read_inputs(fleet: Fleet, situation: Situation, plan: Plan | None) -> DeliveryInputs:
+    incident, routes = fleet.incident, fleet.routes_in(plan)
+    assert incident.settings.delivery is not None
+    needs, depots = needs_in(incident, situation), depots_in(incident, situation, plan)
+    day_began, trucks, progress = fleet.calendar.start_of(situation.day), {}, {}
+    for name, here in fleet.whereabouts(situation, plan).items():
+        vehicle, route = fleet.vehicles[name], routes.get(name)
+        is_out = route and (here.under_way or here.at not in incident.sites)
+        if isinstance(vehicle, PodTruck) and vehicle.home not in depots and not is_out:
+            continue
+        assumed, visits = assumed_load(route, here), situation.visits.get(name, ())
+        trucks[name] = _work_of(visits, assumed, vehicle.capacity, day_began)
+        progress[name] = TruckProgress(here, fleet.safely_bound_for(here, situation), assumed)
+    soon = situation.now + timedelta(hours=min(incident.settings.delivery.shift_hours / 2, 24))
+    return DeliveryInputs(
+        day=situation.day,
+        needs=needs,
+        depots=depots,
+        closed_sites=situation.closed_sites,
+        forbidden_sites=situation.forbidden_sites.intersection(incident.sites),
+        roads=situation.roads,
+        trucks=trucks,
+        pinned={at: v for at, v in situation.pinned_stops.items() if v in fleet.vehicles},
+        windows_near=sum(bool(n.earliest and n.earliest <= soon) for n in needs.values()),
+        now=situation.now,
+        progress=progress,
+        strays=fleet.strays(situation, plan) | fleet.overdue_to_leave(situation, plan),
+    )
+
+
+def deliveries_made(situation: Situation) -> dict[str, list[Visit]]:
+    made = defaultdict(list)
+    for visit in events_in(situation.by_type["visit"], Visit):
+        if visit.action == "deliver":
+            made[visit.at].append(visit)
+    return dict(made)
+
+
+def needs_in(incident: Incident, situation: Situation) -> dict[str, DeliveryNeed]:
+    """A place with no report needs a delivery for its homebound residents."""
+    settings, made = incident.settings.delivery, deliveries_made(situation)
+    assert settings is not None
+    due_minutes = {"urgent": settings.urgent_minutes, "high": settings.high_minutes}
+    needs = {
+        at: DeliveryNeed(Point.of(place), place.homebound - sum(v.people for v in made.get(at, ())))
+        for at, place in incident.places.items()
+        if place.homebound and settings.unreported == "homebound"
+    }
+    for event in events_in(situation.by_type["demand"], Demand):
+        if event.need == "delivery" and (point := point_of_event(incident, event)):
+            at = stop_id(incident, event)
+            priority, latest = event.priority or "normal", event.latest
+            if latest is None and priority in due_minutes:
+                latest = (event.earliest or event.time) + timedelta(minutes=due_minutes[priority])
+            people = event.people - sum(v.people for v in made.get(at, ()) if v.time >= event.time)
+            window = event.earliest, latest, event.latest is not None
+            needs[at] = DeliveryNeed(point, people, _LEVELS[priority], *window)
+    return {at: needs[at] for at in sorted(needs) if needs[at].people > 0}
+
+
+def depots_in(
+    incident: Incident, situation: Situation, plan: Plan | None
+) -> dict[str, datetime | None]:
+    """Where no planner chooses the PODs, all of them count as open."""
+    kinds = ("depot",) if incident.settings.pods else ("depot", "pod")
+    depots: dict[str, datetime | None] = {
+        site.id: None for site in incident.sites.values() if site.kind in kinds
+    }
+    for pod in plan.pods.sites if plan and plan.pods and incident.settings.pods else ():
+        if pod.opens_day <= situation.day and pod.site in incident.sites:
+            depots[pod.site] = pod.commits_at
+    empty = {
+        report.site
+        for report in events_in(situation.by_type["site"], SiteReport)
+        if report.stock is not None
+        and not any(report.stock.values() if isinstance(report.stock, dict) else [report.stock])
+    }
+    lost = situation.closed_sites | situation.forbidden_sites | empty
+    return {site: opens for site, opens in sorted(depots.items()) if site not in lost}
+
+
+def _work_of(
+    visits: Sequence[Visit], assumed: AssumedLoad | None, capacity: int, day_began: datetime
+) -> TruckWork:
+    """An assumed load gives way to a report of it, however late that comes."""
+    counted, aboard = list(visits), 0
+    if assumed:
+        later = [v for v in visits if not assumed.after or v.time > assumed.after]
+        work = [visit.action for visit in later if visit.action != "start"]
+        if work[:1] != ["load"]:
+            counted, aboard = later, assumed.people
+    for visit in counted:
+        change = {"load": visit.people, "deliver": -visit.people, "return": -aboard}
+        aboard = min(max(aboard + change.get(visit.action, 0), 0), capacity)
+    today = [visit for visit in visits if visit.time >= day_began]
+    loads = sum(visit.action == "load" for visit in today)
+    # A delivery, or an assumed load aboard, shows that it has loaded once.
+    has_loaded = any(v.action == "deliver" for v in today) or (assumed is not None and aboard > 0)
+    began, last_visit = today[0].time if today else None, visits[-1].time if visits else None
+    return TruckWork(min(aboard, capacity), began, max(loads, has_loaded), last_visit)

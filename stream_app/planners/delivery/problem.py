@@ -2,26 +2,33 @@
 
 import math
 from collections.abc import Sequence
-from datetime import datetime, timedelta
+from datetime import datetime
 
 import numpy as np
 
-from schemas.incident import Incident
+from schemas.incident import Vehicle
 from schemas.road_map import Point
 from schemas.routes import RouteStop
-from solvers.delivery.problem import Call, DeliveryProblem, Depot, Order, Truck
+from solvers.delivery.problem import Call, DeliveryProblem, Depot, Floats, Order, Truck
 from solvers.roads.travel import Travel
 from stream_app.planners.delivery.inputs import DeliveryInputs
+from stream_app.planners.fleet.routes import MINUTE, Fleet
 
-MINUTE = timedelta(minutes=1)
+
+def can_visit(km: Floats, truck: Truck, point: int) -> bool:
+    """Whether the truck has a way to the point, and on to the end of its route."""
+    own = km[truck.profile]
+    return math.isfinite(own[truck.start, point] + own[point, truck.end])
 
 
-class Board:
-    """Its points are the needs, then the depots, then wherever else a truck is or belongs."""
+class ProblemBuilder:
+    """For one solve. Its points are the needs, the depots, then wherever a truck is or belongs."""
 
-    def __init__(self, incident: Incident, travel: Travel, inputs: DeliveryInputs) -> None:
+    def __init__(self, fleet: Fleet, travel: Travel, inputs: DeliveryInputs) -> None:
+        self.fleet, self.travel, self.inputs = fleet, travel, inputs
+        self.incident = incident = fleet.incident
         assert incident.settings.delivery is not None
-        self.incident, self.inputs, self.settings = incident, inputs, incident.settings.delivery
+        self.settings = incident.settings.delivery
         self.vehicles = [incident.vehicles[vehicle] for vehicle in inputs.trucks]
         self.ids = [*inputs.needs, *inputs.depots]
         self.points = [need.point for need in inputs.needs.values()]
@@ -29,31 +36,30 @@ class Board:
         self._needs = {at: index for index, at in enumerate(inputs.needs)}
         self._others = {self.points[i]: i for i in range(len(self._needs), len(self.points))}
         self._depots = {self.ids[index]: index for index in self._others.values()}
-        self.places_now = [self._index(inputs.courses[v.id].here.point) for v in self.vehicles]
-        homes = [self._index(Point.of(incident.sites[v.home])) for v in self.vehicles]
-        returns = [self._return_of(vehicle.id) for vehicle in self.vehicles]
+        self.point_now = [self._index(inputs.progress[v.id].here.point) for v in self.vehicles]
+        self._homes = [self._index(Point.of(incident.sites[v.home])) for v in self.vehicles]
+        self._returns = [self._return_of(vehicle.id) for vehicle in self.vehicles]
 
-        weights = [v.tonnes or incident.settings.fleet.tonnes for v in self.vehicles]
-        weights = weights or [incident.settings.fleet.tonnes]
-        class_of = {tonnes: travel.weight_class(inputs.roads, tonnes) for tonnes in set(weights)}
-        self.classes = sorted(set(class_of.values()))
-        tables = [travel.matrix(self.points, inputs.roads, tonnes) for tonnes in self.classes]
-        self.km, self.minutes = (np.stack(each) for each in zip(*tables, strict=True))
+        weights = [fleet.tonnes(vehicle.id) for vehicle in self.vehicles]
+        # Trucks that the same roads can carry share one table of distances.
+        distinct = set(weights or [incident.settings.fleet.tonnes])
+        class_of = {tonnes: travel.weight_class(inputs.roads, tonnes) for tonnes in distinct}
+        classes = sorted(set(class_of.values()))
+        self._profiles = [classes.index(class_of[tonnes]) for tonnes in weights]
+        tables = [travel.matrix(self.points, inputs.roads, tonnes) for tonnes in classes]
+        self._km, self._minutes = (np.stack(each) for each in zip(*tables, strict=True))
 
-        self._pinned_people = dict.fromkeys(inputs.needs, 0)
-        trucks = [
-            self._truck(
-                index, homes[index], returns[index], self.classes.index(class_of[weights[index]])
-            )
-            for index in range(len(self.vehicles))
-        ]
-        self.problem = DeliveryProblem(
-            km=self.km,
-            minutes=self.minutes,
+    def build(self) -> DeliveryProblem:
+        # The people at each stop whom no truck is yet on its way to.
+        unclaimed = {at: need.people for at, need in self.inputs.needs.items()}
+        trucks = [self._truck(index, unclaimed) for index in range(len(self.vehicles))]
+        return DeliveryProblem(
+            km=self._km,
+            minutes=self._minutes,
             orders=self._orders(trucks),
             depots=[
                 Depot(self._depots[site], self._minute(opens, -math.inf))
-                for site, opens in inputs.depots.items()
+                for site, opens in self.inputs.depots.items()
             ],
             trucks=trucks,
             load_minutes=self.settings.load_minutes,
@@ -64,7 +70,7 @@ class Board:
         )
 
     def calls(self, stops: Sequence[RouteStop]) -> list[Call]:
-        """Less those whose need or depot has gone."""
+        """The stops as the solver takes them, less those whose need or depot has gone."""
         return [
             Call(self._needs[stop.at], stop.people)
             if stop.action == "deliver"
@@ -72,6 +78,15 @@ class Board:
             for stop in stops
             if stop.at in {"deliver": self._needs, "load": self._depots}.get(stop.action, ())
         ]
+
+    def published_calls(self) -> list[list[Call]]:
+        return [self.calls(self.inputs.progress[v.id].here.ahead) for v in self.vehicles]
+
+    def rates(self, vehicle: Vehicle) -> tuple[float, float]:
+        """Its cost for a day, and for a km."""
+        daily = self.settings.daily_cost if vehicle.daily_cost is None else vehicle.daily_cost
+        per_km = self.settings.cost_per_km if vehicle.cost_per_km is None else vehicle.cost_per_km
+        return daily, per_km
 
     def _index(self, point: Point) -> int:
         if point not in self._others:
@@ -84,27 +99,28 @@ class Board:
         return (moment - self.inputs.now) / MINUTE if moment else otherwise
 
     def _return_of(self, vehicle: str) -> int | None:
-        stop = self.inputs.courses[vehicle].bound_for
-        if stop and stop.action == "return" and stop.at not in self.inputs.lost_sites:
+        stop = self.inputs.progress[vehicle].bound_for
+        if stop and stop.action == "return" and stop.at not in self.inputs.closed_sites:
             site = self.incident.sites.get(stop.at)
             return self._index(Point.of(site)) if site else None
         return None
 
-    def _truck(self, index: int, home: int, returning_to: int | None, profile: int) -> Truck:
+    def _truck(self, index: int, unclaimed: dict[str, int]) -> Truck:
+        home, returning_to = self._homes[index], self._returns[index]
         vehicle, settings, inputs = self.vehicles[index], self.settings, self.inputs
-        work, course = inputs.trucks[vehicle.id], inputs.courses[vehicle.id]
-        start, km, aboard = self.places_now[index], self.km[profile], work.aboard
-        ready = self._minute(course.here.ready(inputs.now), 0)
+        profile = self._profiles[index]
+        work, progress = inputs.trucks[vehicle.id], inputs.progress[vehicle.id]
+        start, km, aboard = self.point_now[index], self._km[profile], work.aboard
+        ready = self._minute(progress.here.ready(inputs.now), 0)
         if returning_to is not None and math.isfinite(km[start, returning_to]):
             # Its way home is its current leg, so new work begins there.
-            start, ready = returning_to, ready + self.minutes[profile, start, returning_to]
+            start, ready = returning_to, ready + self._minutes[profile, start, returning_to]
             aboard = 0
-        ends = [home] if vehicle.home not in inputs.lost_sites else []
+        ends = [home] if vehicle.home not in inputs.closed_sites else []
         ends += sorted(self._depots.values(), key=lambda depot: km[start, depot])[:1]
         end = next((each for each in (*ends, home) if math.isfinite(km[start, each])), start)
         by_cost = settings.objective == "cost"
-        daily = settings.daily_cost if vehicle.daily_cost is None else vehicle.daily_cost
-        per_km = settings.cost_per_km if vehicle.cost_per_km is None else vehicle.cost_per_km
+        daily, per_km = self.rates(vehicle)
         shift = 60 * (vehicle.shift_hours or settings.shift_hours)
         truck = Truck(
             start=start,
@@ -114,29 +130,28 @@ class Board:
             deadline=self._minute(work.shift_began, max(ready, self._first_opening())) + shift,
             aboard=aboard,
             fixed_cost=daily if by_cost and not work.shift_began else 0,
-            cost_per_km=max(per_km, 1e-6) if by_cost else 1,  # A free km is still not for wasting.
+            cost_per_km=max(per_km, 1e-6) if by_cost else 1,  # Free km must still be kept few.
             profile=profile,
         )
         if not settings.reload:
             truck = truck._replace(loads=0 if work.loads_today else 1)
-        return truck._replace(bound_for=self._first_call(vehicle.id, truck, course.bound_for))
+        return truck._replace(bound_for=self._first_call(vehicle.id, truck, unclaimed))
 
     def _first_opening(self) -> float:
         return min((self._minute(opens, 0) for opens in self.inputs.depots.values()), default=0)
 
-    def _first_call(self, vehicle: str, truck: Truck, stop: RouteStop | None) -> Call | None:
+    def _first_call(self, vehicle: str, truck: Truck, unclaimed: dict[str, int]) -> Call | None:
+        stop = self.inputs.progress[vehicle].bound_for
         if stop is None or not (calls := self.calls([stop])):
             return None
-        point, km = calls[0].point, self.km[truck.profile]
-        if not math.isfinite(km[truck.start, point] + km[point, truck.end]):
+        if not can_visit(self._km, truck, point := calls[0].point):
             return None
         if stop.action == "load":
             return calls[0] if truck.loads else None
-        left = self.inputs.needs[stop.at].people - self._pinned_people[stop.at]
-        people = min(stop.people, left, truck.aboard)
+        people = min(stop.people, unclaimed[stop.at], truck.aboard)
         if people <= 0 or self.inputs.pinned.get(stop.at, vehicle) != vehicle:
             return None
-        self._pinned_people[stop.at] += people
+        unclaimed[stop.at] -= people
         return Call(point, people)
 
     def _orders(self, trucks: Sequence[Truck]) -> list[Order]:
@@ -144,10 +159,8 @@ class Board:
         orders = []
         for point, (at, need) in enumerate(self.inputs.needs.items()):
             only = index_of.get(self.inputs.pinned.get(at, ""))
-            if only is not None:
-                truck, km = trucks[only], self.km[trucks[only].profile]
-                can_go = math.isfinite(km[truck.start, point] + km[point, truck.end])
-                only = only if can_go and truck.capacity else None
+            truck = None if only is None else trucks[only]
+            can_go = truck and truck.capacity and can_visit(self._km, truck, point)
             orders.append(
                 Order(
                     people=need.people,
@@ -155,7 +168,7 @@ class Board:
                     earliest=self._minute(need.earliest, -math.inf),
                     latest=self._minute(need.latest, math.inf),
                     may_be_late=self.settings.late == "deliver" or not need.has_window,
-                    truck=only,
+                    truck=only if can_go else None,
                 )
             )
         return orders

@@ -2,25 +2,23 @@
 
 import numpy as np
 
-from schemas.incident import Incident
 from schemas.routes import Route
 from solvers.delivery import solve
 from solvers.delivery.problem import Call, DeliveryProblem, Depot, Order, Truck
 from solvers.roads.travel import Travel, travel_for
 from solvers.stop import Steps, Stop
+from stream_app.planners.delivery.answer import answer_from_calls
 from stream_app.planners.delivery.inputs import DeliveryAnswer, DeliveryInputs
-from stream_app.planners.delivery.problem import Board
-from stream_app.planners.delivery.writing import answer_of
+from stream_app.planners.delivery.problem import ProblemBuilder
 from stream_app.planners.fleet.routes import Fleet
 from stream_app.planners.interface import Solver
 
-_STEPS_A_STOP, _FEWEST_STEPS = 500, 2_000
+_STEPS_PER_STOP, _FEWEST_STEPS = 500, 2_000
 
 
 class DeliverySolver(Solver[DeliveryInputs, DeliveryAnswer]):
-    def __init__(self, incident: Incident, fleet: Fleet, travel: Travel | None) -> None:
-        self._incident, self._fleet = incident, fleet
-        self._travel = travel or travel_for(incident)
+    def __init__(self, fleet: Fleet, travel: Travel | None) -> None:
+        self._fleet, self._travel = fleet, travel or travel_for(fleet.incident)
 
     def warm_up(self) -> None:
         self._travel.warm_up()
@@ -34,31 +32,28 @@ class DeliverySolver(Solver[DeliveryInputs, DeliveryAnswer]):
         previous: DeliveryAnswer | None,
         candidate: DeliveryAnswer | None,
     ) -> DeliveryAnswer:
-        board, other = Board(self._incident, self._travel, inputs), None
+        builder, offered = ProblemBuilder(self._fleet, self._travel, inputs), None
         if candidate:
-            offered = {route.vehicle: route for route in candidate.routes}
-            other = [_brought_up_to_date(board, offered.get(v), v) for v in inputs.trucks]
-        found = solve.repair(board.problem, _published(board), other, board.settings.stability)
-        return answer_of(board, self._fleet, self._travel, found.routes)
+            routes = (route for route in candidate.routes if route.vehicle in inputs.trucks)
+            calls = {route.vehicle: _calls_left(builder, route) for route in routes}
+            offered = [calls.get(vehicle, []) for vehicle in inputs.trucks]
+        problem, stability = builder.build(), builder.settings.stability
+        found = solve.repair(problem, builder.published_calls(), offered, stability)
+        return answer_from_calls(builder, problem, found.routes)
 
     def search(
         self, inputs: DeliveryInputs, previous: DeliveryAnswer | None, seed: int, stop: Stop
     ) -> DeliveryAnswer:
-        board = Board(self._incident, self._travel, inputs)
+        builder = ProblemBuilder(self._fleet, self._travel, inputs)
         if isinstance(stop, Steps):
-            stop = Steps(min(stop.limit, _STEPS_A_STOP * len(inputs.needs) + _FEWEST_STEPS))
-        found = solve.search(board.problem, _published(board), seed, stop)
-        return answer_of(board, self._fleet, self._travel, found.routes)
+            stop = Steps(min(stop.limit, _STEPS_PER_STOP * len(inputs.needs) + _FEWEST_STEPS))
+        problem = builder.build()
+        found = solve.search(problem, builder.published_calls(), seed, stop)
+        return answer_from_calls(builder, problem, found.routes)
 
 
-def _published(board: Board) -> list[list[Call]]:
-    return [board.calls(board.inputs.courses[v].here.ahead) for v in board.inputs.trucks]
-
-
-def _brought_up_to_date(board: Board, route: Route | None, vehicle: str) -> list[Call]:
-    """A search takes seconds, in which a truck may have loaded."""
-    if route is None:
-        return []
+def _calls_left(builder: ProblemBuilder, route: Route) -> list[Call]:
+    """A search takes seconds, in which a truck may have made its first load."""
     start, *stops = route.stops
-    has_loaded = board.inputs.trucks[vehicle].aboard > start.people
-    return board.calls(stops[has_loaded and bool(stops) and stops[0].action == "load" :])
+    has_loaded = builder.inputs.trucks[route.vehicle].aboard > start.people
+    return builder.calls(stops[has_loaded and bool(stops) and stops[0].action == "load" :])

@@ -1,1 +1,1 @@
-"""What all planners of vehicles share: where each vehicle is, and how its route goes on."""
+"""What all planners of vehicles share: writing routes, and keeping them up to date."""

@@ -16,5 +16,5 @@ FleetInputs = TypeVar("FleetInputs", bound=WithStrays)
 
 class FleetPlanner(Planner[FleetInputs, Answer]):
     def needs_new_solve(self, inputs: FleetInputs, solved: FleetInputs) -> bool:
-        """A new stray calls for a solve. One that has found its route again does not."""
+        """A vehicle that newly strays calls for a solve. One that is back on its route does not."""
         return inputs != solved or not inputs.strays <= solved.strays

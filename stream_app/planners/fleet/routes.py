@@ -10,16 +10,21 @@ from schemas.plan import Notice, Plan
 from schemas.routes import AssumedLoad, Route, RouteStop
 from stream_app.checks.routes import RouteCheck
 from stream_app.state.calendar import Calendar
-from stream_app.state.fleet.tracking import Tracker, Whereabouts
+from stream_app.state.fleet.tracking import Tracker, Whereabouts, work_begins
 from stream_app.state.situation import Situation
 from stream_app.state.wording import listed
 
-_MINUTE = timedelta(minutes=1)
-_ADDS = {"load": 1, "pickup": 1, "deliver": -1, "dropoff": -1}
+MINUTE = timedelta(minutes=1)
+_LOAD_SIGN = {"load": 1, "pickup": 1, "deliver": -1, "dropoff": -1}
 
 
 def late_minutes(arrive: datetime, latest: datetime | None) -> float | None:
-    return (round((arrive - latest) / _MINUTE, 1) or None) if latest and arrive > latest else None
+    return (round((arrive - latest) / MINUTE, 1) or None) if latest and arrive > latest else None
+
+
+def with_stops(route: Route, stops: Sequence[RouteStop]) -> Route:
+    km = round(sum(stop.km for stop in stops), 3)
+    return route.model_copy(update={"stops": tuple(stops), "km": km})
 
 
 class Fleet:
@@ -28,9 +33,8 @@ class Fleet:
     def __init__(self, incident: Incident, job: VehicleJob) -> None:
         self.vehicles = {v.id: v for v in incident.vehicles.values() if v.job == job}
         self.check = RouteCheck(incident)
-        self._job = job
-        self._settings = incident.settings.fleet
-        self._calendar = Calendar(incident.settings)
+        self.incident, self.calendar = incident, Calendar(incident.settings)
+        self._job, self._settings = job, incident.settings.fleet
         self._tracker = Tracker(incident)
 
     def tonnes(self, vehicle: str) -> float:
@@ -50,7 +54,7 @@ class Fleet:
         }
 
     def strays(self, situation: Situation, plan: Plan | None) -> frozenset[tuple[str, Any]]:
-        """A mark for each vehicle that is off its route or late. A new mark needs a solve."""
+        """Each vehicle that is off its route or late, with the time at which it last reported."""
         routes = self.routes_in(plan)
         return frozenset(
             (vehicle, here.seen)
@@ -58,7 +62,7 @@ class Fleet:
             if self._tracker.has_strayed(here, routes.get(vehicle))
         )
 
-    def non_starters(self, situation: Situation, plan: Plan | None) -> frozenset[tuple[str, Any]]:
+    def overdue_to_leave(self, situation: Situation, plan: Plan | None) -> frozenset[object]:
         """Like `strays`, for vehicles whose first stop is overdue with no sign of their leaving."""
         overdue = situation.now - timedelta(minutes=self._settings.late_minutes)
         return frozenset(
@@ -70,17 +74,13 @@ class Fleet:
     def safely_bound_for(self, here: Whereabouts, situation: Situation) -> RouteStop | None:
         """Its next stop, unless the rest of the way there has become unsafe."""
         path = here.rest.path if here.rest else None
-        if (
-            here.bound_for
-            and path
-            and self.check.obstacle_on(path, self.tonnes(here.vehicle), situation)
-        ):
-            return None
-        return here.bound_for
+        tonnes = self.tonnes(here.vehicle)
+        is_blocked = here.bound_for and path and self.check.obstacle_on(path, tonnes, situation)
+        return None if is_blocked else here.bound_for
 
     def time(self, moment: datetime) -> datetime:
         """To the second, in the incident's zone."""
-        return self._calendar.local((moment + timedelta(seconds=0.5)).replace(microsecond=0))
+        return self.calendar.local((moment + timedelta(seconds=0.5)).replace(microsecond=0))
 
     def start(self, here: Whereabouts, leave: datetime, **aboard: Any) -> RouteStop:
         lat, lon, time = here.point.lat, here.point.lon, self.time(leave)
@@ -106,14 +106,14 @@ class Fleet:
         retimed = []
         for route in routes:
             here = self._tracker.whereabouts(route.vehicle, route, situation)
-            worth_saying = abs(here.delay) / _MINUTE >= self._settings.eta_minutes
-            moved = here.rest and (worth_saying or here.under_way != route.under_way)
-            retimed.append(self._carried_on(route, here) if moved else route)
+            is_notable = abs(here.delay) / MINUTE >= self._settings.eta_minutes
+            moved = here.rest and (is_notable or here.under_way != route.under_way)
+            retimed.append(self._rest_of(route, here) if moved else route)
         return tuple(retimed)
 
     def fallback_routes(self, situation: Situation, plan: Plan | None) -> tuple[Route, ...]:
-        """The published routes without finished work, each cut short before its first violation."""
-        salvaged = []
+        """The published routes without finished work, each ending before its first unsafe stop."""
+        kept = []
         for vehicle, route in self.routes_in(plan).items():
             here = self._tracker.whereabouts(vehicle, route, situation)
             if here.done and not here.ahead:
@@ -121,38 +121,34 @@ class Fleet:
             if here.last_visit != route.last_visit or (
                 here.rest and self.check.first_hazard(route, situation)
             ):
-                route = self._carried_on(route, here)
-            violation = self.check.first_hazard(route, situation)
-            if stops := route.stops[: violation[0] if violation else None]:
-                km = round(sum(stop.km for stop in stops), 3)
-                salvaged.append(route.model_copy(update={"stops": stops, "km": km}))
-        return tuple(salvaged)
+                route = self._rest_of(route, here)
+            unsafe = self.check.first_hazard(route, situation)
+            if stops := route.stops[: unsafe[0] if unsafe else None]:
+                kept.append(with_stops(route, stops))
+        return tuple(kept)
 
     def notices(self, routes: Iterable[Route], situation: Situation) -> Iterator[Notice]:
-        if silent := [
-            r.vehicle
-            for r in routes
-            if (at := self._silent_at(r, situation)) and at <= situation.now
-        ]:
+        if silent := [route.vehicle for route in routes if self._is_silent(route, situation)]:
             yield Notice(
                 kind="silent_vehicles",
                 text=f"These vehicles are {self._settings.silent_minutes:g} minutes overdue, and "
                 f"have not reported since: {listed(silent)}.",
             )
 
-    def _silent_at(self, route: Route, situation: Situation) -> datetime | None:
+    def _is_silent(self, route: Route, situation: Situation) -> bool:
         here = self._tracker.whereabouts(route.vehicle, route, situation)
         if not (here.seen and here.bound_for):
-            return None
+            return False
         due = max(here.seen, here.bound_for.leave + here.delay)
-        return due + timedelta(minutes=self._settings.silent_minutes)
+        return due + timedelta(minutes=self._settings.silent_minutes) <= situation.now
 
-    def _carried_on(self, route: Route, here: Whereabouts) -> Route:
+    def _rest_of(self, route: Route, here: Whereabouts) -> Route:
+        """The rest of the route from where the vehicle is, with the times that follow."""
         old, ahead = route.stops[0], here.ahead if here.rest else ()
         leave = ahead[0].arrive + here.delay - here.leg_time if ahead else here.seen or old.leave
         stops, shift = [self.start(here, leave, **_aboard(old, here.done))], here.delay
         for stop in ahead:
-            work = stop.leave - max(stop.arrive, stop.earliest or stop.arrive)
+            work = stop.leave - work_begins(stop)
             arrive = self.time(stop.arrive + shift)
             leave = self.time(max(arrive, stop.earliest or arrive) + work)
             shift = leave - stop.leave
@@ -161,7 +157,7 @@ class Fleet:
             if here.rest and len(stops) == 1:
                 update |= {"km": round(here.rest.km, 3), "path": here.rest.path}
             stops.append(stop.model_copy(update=update))
-        delay = round((route.delay_minutes or 0) + here.delay / _MINUTE, 1) or None
+        delay = round((route.delay_minutes or 0) + here.delay / MINUTE, 1) or None
         kept = {"cost": route.cost, "assumed_load": assumed_load(route, here)}
         return self.route(here, stops, delay_minutes=delay, **kept)
 
@@ -169,7 +165,7 @@ class Fleet:
 def _aboard(start: RouteStop, done: Sequence[RouteStop]) -> dict[str, Any]:
     people, serious, pallets = start.people, start.serious, Counter(start.pallets or {})
     for stop in done:
-        sign = _ADDS.get(stop.action, 0)
+        sign = _LOAD_SIGN.get(stop.action, 0)
         people = max(people + sign * stop.people, 0)
         if stop.serious is not None:
             serious = max((serious or 0) + sign * stop.serious, 0)

@@ -21,7 +21,7 @@ def point_at(stop: RouteStop) -> Point:
     return Point(stop.at, stop.lat, stop.lon)
 
 
-class Rest(NamedTuple):
+class RestOfLeg(NamedTuple):
     """What is left of a leg, from a point on it."""
 
     point: Point
@@ -84,7 +84,7 @@ class Leg:
         lat, lon = (start + share * step).tolist()
         return lat, lon - 360 * round(lon / 360)
 
-    def rest(self, vehicle: str, segment: int, share: float, end: Anchor | None) -> Rest:
+    def rest(self, vehicle: str, segment: int, share: float, end: Anchor | None) -> RestOfLeg:
         """`end` is the anchor of the leg's stop."""
         point = Point(vehicle, *self.position(segment, share))
         index, stretches = self.stretch_of.item(segment), list(self.stretches)
@@ -105,7 +105,7 @@ class Leg:
                 locator = locator_for(self._roads, self._settings)
                 point = point._replace(anchor=locator.joined(end.road, end.along, point))
         ahead = np.append(1 - share, np.ones(len(self._km) - segment - 1))
-        return Rest(
+        return RestOfLeg(
             point,
             float(ahead @ self._km[segment:]),
             float(ahead @ self.usual_minutes[segment:] / max(self.usual_minutes.sum(), 1e-12)),

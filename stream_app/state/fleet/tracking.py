@@ -12,13 +12,17 @@ from schemas.road_map import Point
 from schemas.routes import Route, RouteStop
 from solvers.roads.geometry import km_between
 from solvers.roads.locating import locator_for
-from stream_app.state.fleet.legs import Leg, Rest, point_at
+from stream_app.state.fleet.legs import Leg, RestOfLeg, point_at
 from stream_app.state.situation import Situation
 
 _AT_A_STOP_KM = 0.05  # A parked tracker wanders about this far.
 _MOVED_KM = 0.01
 _NO_TIME = timedelta()
-_READINGS_KEPT = 3  # A route is read as the planner wrote it, and as the journal returned it.
+_CACHED_PER_VEHICLE = 3  # A route comes both from the planner and back from the journal.
+
+
+def work_begins(stop: RouteStop) -> datetime:
+    return max(stop.arrive, stop.earliest or stop.arrive)
 
 
 @dataclass(frozen=True)
@@ -35,10 +39,10 @@ class Whereabouts:
     unreported_load: bool = False
     """One of those is a load with no visit of its own."""
     ahead: tuple[RouteStop, ...] = ()
-    rest: Rest | None = None
-    """Of the leg to the first stop ahead, while it is on that leg."""
+    rest: RestOfLeg | None = None
+    """What is left of the leg to the first stop ahead, while the vehicle is on that leg."""
     leg_time: timedelta = _NO_TIME
-    """That the rest should take."""
+    """How long the rest of the leg should take."""
     under_way: bool = False
     """It has reported work or movement, so its current leg is a commitment."""
     off_route: bool = False
@@ -56,7 +60,7 @@ class Whereabouts:
             return max(now, self.seen or now)
         if self.leg_time:
             return max(self.seen, now - self.leg_time)
-        work = stop.leave - max(stop.arrive, stop.earliest or stop.arrive)
+        work = stop.leave - work_begins(stop)
         return max(min(stop.arrive, self.seen), now - work)
 
 
@@ -65,20 +69,20 @@ class Tracker:
         self._incident = incident
         self._settings = incident.settings.fleet
         self._locator = locator_for(incident.roads, incident.settings.roads)
-        self._known: dict[str, deque[tuple[object, object, object, Whereabouts]]] = {}
+        self._cache: dict[str, deque[tuple[object, object, object, Whereabouts]]] = {}
         self._leg = lru_cache(2 * len(incident.vehicles) + 1)(partial(Leg, incident))
 
     def whereabouts(self, vehicle: str, route: Route | None, situation: Situation) -> Whereabouts:
-        visits, fix = situation.visits.get(vehicle, ()), situation.positions.get(vehicle)
-        known = self._known.setdefault(vehicle, deque(maxlen=_READINGS_KEPT))
-        for old_route, old_fix, old_visits, here in known:
-            if old_route is route and old_fix is fix and old_visits == visits:
+        visits, gps = situation.visits.get(vehicle, ()), situation.positions.get(vehicle)
+        known = self._cache.setdefault(vehicle, deque(maxlen=_CACHED_PER_VEHICLE))
+        for old_route, old_gps, old_visits, here in known:
+            if old_route is route and old_gps is gps and old_visits == visits:
                 return here
         here = self._after_visits(vehicle, route, visits, situation)
-        # A matrix has no shapes to hold a position against.
-        if fix and not self._incident.matrix and not (here.seen and fix.time <= here.seen):
-            here = self._after_fix(here, route, fix, situation)
-        known.appendleft((route, fix, visits, here))
+        # A matrix has no road shapes to compare a position with.
+        if gps and not self._incident.matrix and not (here.seen and gps.time <= here.seen):
+            here = self._after_position(here, route, gps, situation)
+        known.appendleft((route, gps, visits, here))
         return here
 
     def has_strayed(self, here: Whereabouts, route: Route | None) -> bool:
@@ -123,7 +127,7 @@ class Tracker:
         if not here.ahead:
             return replace(here, rest=None, leg_time=_NO_TIME, under_way=False)
         stop = here.ahead[0]
-        rest = Rest(here.point, stop.km, 1, stop.path)
+        rest = RestOfLeg(here.point, stop.km, 1, stop.path)
         return replace(here, rest=rest, leg_time=stop.arrive - before.leave)
 
     def _after_visit(self, here: Whereabouts, visit: Visit, situation: Situation) -> Whereabouts:
@@ -154,33 +158,33 @@ class Tracker:
         )
         return self._setting_out(here, stop)
 
-    def _after_fix(
-        self, here: Whereabouts, route: Route | None, fix: Position, situation: Situation
+    def _after_position(
+        self, here: Whereabouts, route: Route | None, gps: Position, situation: Situation
     ) -> Whereabouts:
-        point = Point(here.vehicle, fix.lat, fix.lon)
+        point = Point(here.vehicle, gps.lat, gps.lon)
         parked = km_between(point, here.point) <= (
             _MOVED_KM if here.at == here.vehicle else _AT_A_STOP_KM
         )
         if route and here.rest and not here.off_route:
             before = route.stops[-len(here.ahead) - 1]
             if parked:
-                return self._waiting(here, before, fix.time)
+                return self._waiting(here, before, gps.time)
             stop = here.ahead[0]
             if stop.action == "load" and self._leg_to(before, stop).goes_nowhere():
                 done, ahead = (*here.done, stop), here.ahead[1:]
                 left = replace(here, done=done, ahead=ahead, unreported_load=True)
                 left = self._setting_out(left, stop)
-                if left.ahead and (on_leg := self._on_leg(left, stop, fix, situation)):
+                if left.ahead and (on_leg := self._on_leg(left, stop, gps, situation)):
                     return on_leg
-            elif on_leg := self._on_leg(here, before, fix, situation):
+            elif on_leg := self._on_leg(here, before, gps, situation):
                 return on_leg
         if parked:
             return here
         if self._incident.roads:
             if (anchor := self._locator.under(point)) is None:
-                return here  # Far from every road, so more likely a bad fix than a true one.
+                return here  # Far from every road, so the position is probably wrong.
             point = point._replace(anchor=anchor)
-        moved = replace(here, at=here.vehicle, point=point, seen=fix.time)
+        moved = replace(here, at=here.vehicle, point=point, seen=gps.time)
         return replace(moved, rest=None, off_route=route is not None, under_way=bool(here.ahead))
 
     def _waiting(self, here: Whereabouts, before: RouteStop, time: datetime) -> Whereabouts:
@@ -191,27 +195,27 @@ class Tracker:
         return replace(here, seen=time, delay=max(here.delay, time - due_to_move))
 
     def _on_leg(
-        self, here: Whereabouts, before: RouteStop, fix: Position, situation: Situation
+        self, here: Whereabouts, before: RouteStop, gps: Position, situation: Situation
     ) -> Whereabouts | None:
         stop = here.ahead[0]
         leg, end = self._leg_to(before, stop), point_at(stop)
-        point = Point(here.vehicle, fix.lat, fix.lon)
-        here = replace(here, at=here.vehicle, seen=fix.time, under_way=True)
-        gap_km, segment, share = leg.nearest(fix.lat, fix.lon)
+        point = Point(here.vehicle, gps.lat, gps.lon)
+        here = replace(here, at=here.vehicle, seen=gps.time, under_way=True)
+        gap_km, segment, share = leg.nearest(gps.lat, gps.lon)
         anchor = situation.anchor_of(end)
         if not self._incident.roads:  # Real roads leave a straight line, so no gap is too wide.
             km = km_between(point, end) * self._incident.settings.roads.detour_factor
-            rest = Rest(point, km, km / max(stop.km, 1e-9), None)
+            rest = RestOfLeg(point, km, km / max(stop.km, 1e-9), None)
         elif gap_km <= self._settings.off_route_km and leg.is_known:
             rest = leg.rest(here.vehicle, segment, share, anchor)
         else:
             return None
         if rest.km <= _AT_A_STOP_KM:
-            rest = Rest(end._replace(id=here.vehicle, anchor=anchor), 0, 0, None)
-            delay = max(fix.time - stop.leave, min(fix.time - stop.arrive, _NO_TIME))
+            rest = RestOfLeg(end._replace(id=here.vehicle, anchor=anchor), 0, 0, None)
+            delay = max(gps.time - stop.leave, min(gps.time - stop.arrive, _NO_TIME))
             return replace(here, point=rest.point, rest=rest, leg_time=_NO_TIME, delay=delay)
         leg_time = rest.share * (stop.arrive - before.leave)
-        delay = fix.time + leg_time - stop.arrive
+        delay = gps.time + leg_time - stop.arrive
         return replace(here, point=rest.point, rest=rest, leg_time=leg_time, delay=delay)
 
     def _leg_to(self, before: RouteStop, stop: RouteStop) -> Leg:
