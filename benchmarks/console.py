@@ -39,7 +39,7 @@ WATCH_TASKS = """
 PAINTED = "new Promise((done) => requestAnimationFrame(() => setTimeout(done)))"
 
 
-class Field:
+class FieldReporters:
     """Vehicles that drive their first legs and report every 10 s, and reports of demand."""
 
     def __init__(self, server, incident, plan):
@@ -106,7 +106,7 @@ class Field:
         return found
 
 
-def consoles(url, are_open, scenes):
+def consoles(url, are_open, plans_fetched):
     """Each asks for just what the page does. They would run on other machines, so they yield."""
 
     async def console(session):
@@ -115,7 +115,7 @@ def consoles(url, are_open, scenes):
                 response.raise_for_status()
                 return await response.read()
 
-        version = briefs = 0
+        version = summaries = 0
         await asyncio.sleep(random.random())
         while True:
             if are_open.is_set():
@@ -123,9 +123,9 @@ def consoles(url, are_open, scenes):
                 latest = int(status.partition(b'"version":')[2].partition(b",")[0])
                 if latest != version:
                     await get(f"plans/{(version := latest)}")
-                    scenes.value += 1
-                if briefs < version:
-                    briefs += (await get(f"plans?after={briefs}")).count(b'"as_of"')
+                    plans_fetched.value += 1
+                if summaries < version:
+                    summaries += (await get(f"plans?after={summaries}")).count(b'"as_of"')
             await asyncio.sleep(1)
 
     async def everyone():
@@ -157,24 +157,26 @@ def in_the_browser(server, field):
             page.mouse.wheel(0, 60 if turn % 2 else -60)
             page.wait_for_timeout(400)
         assert not tab.errors, tab.errors
-        moving = page.evaluate("Object.keys(desk.status.positions).length")
+        moving = page.evaluate("Object.keys(consolePage.status.positions).length")
         return ready, answers, page.evaluate("longest"), moving
 
 
 def beside_consoles(server, field, rounds, seconds):
     spawn = multiprocessing.get_context("spawn")
-    are_open, scenes = spawn.Event(), spawn.Value("i")
-    crowd = spawn.Process(target=consoles, args=(server.url, are_open, scenes), daemon=True)
-    crowd.start()
+    are_open, plans_fetched = spawn.Event(), spawn.Value("i")
+    clients = spawn.Process(
+        target=consoles, args=(server.url, are_open, plans_fetched), daemon=True
+    )
+    clients.start()
     samples = {False: [], True: []}
     for number in range(rounds):  # Each kind goes first in turn, so that drift cancels.
         for is_open in (False, True) if number % 2 else (True, False):
             (are_open.set if is_open else are_open.clear)()
             field.latencies(2)
             samples[is_open] += field.latencies(seconds)
-    assert crowd.is_alive()
-    crowd.kill()
-    return samples, scenes.value
+    assert clients.is_alive()
+    clients.kill()
+    return samples, plans_fetched.value
 
 
 def main():
@@ -190,11 +192,11 @@ def main():
         with Server([folder], Path(scratch)) as server:
             assert server.post(ID, first_reports(incident))[0] == 202
             plan = server.plan_where(ID, lambda p: p.pods.served and p.delivery.served, 120)
-            field = Field(server, incident, plan)
+            field = FieldReporters(server, incident, plan)
             with closing(field.journal):
                 field.latencies(FIX_SECONDS + 2)
                 ready, answers, longest, moving = in_the_browser(server, field)
-                samples, scenes = beside_consoles(
+                samples, plans_fetched = beside_consoles(
                     server, field, arguments.rounds, arguments.seconds
                 )
 
@@ -218,7 +220,7 @@ def main():
         ["Figure", "Measured", "Target", "Met"],
         [[name, f"{n:,.1f}", most, "yes" if n < most else "no"] for name, n, most in rows],
     )
-    print(f"\nThe consoles fetched {scenes:,} plans.")
+    print(f"\nThe consoles fetched {plans_fetched:,} plans.")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Earlier plans, read from the journal. This runs in a back room."""
+"""Earlier plans, read from the journal. This runs in a background process."""
 
 import asyncio
 import time
@@ -50,15 +50,15 @@ class Archive:
         self._indexes = {name: _Index(incident) for name, incident in incidents.items()}
 
     def briefs(self, incident: str, after: int) -> list[dict[str, Any]]:
-        """Of the versions after one, as far as a short spell of reading gets."""
+        """Of the versions after one, as far as a second of reading gets."""
         index = self._indexes[incident]
-        asyncio.run(self._read_on(index, None))
+        asyncio.run(self._read_further(index, None))
         return index.briefs[after:]
 
     def scene(self, incident: str, version: int) -> Compressed | None:
         index = self._indexes[incident]
         if version > len(index.plans):
-            asyncio.run(self._read_on(index, version))
+            asyncio.run(self._read_further(index, version))
         if not 1 <= version <= len(index.plans):
             return None
         position, closed = index.plans[version - 1]
@@ -73,8 +73,8 @@ class Archive:
         whole = Scene.model_validate_json(scene.content)
         return export(self._indexes[incident].incident, whole, name, selection)
 
-    async def _read_on(self, index: _Index, version: int | None) -> None:
-        """Until it has that version, or with none for a short spell."""
+    async def _read_further(self, index: _Index, version: int | None) -> None:
+        """Until it has that version, or with none for a second."""
         deadline = None
         async with aclosing(self._reader.entries(index.incident.id, index.position)) as entries:
             async for position, entry in entries:

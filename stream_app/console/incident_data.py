@@ -18,7 +18,7 @@ _STEPS_A_DEGREE = 100_000  # About a metre.
 _SHOWN = {"id", "name", "lat", "lon", "zone", "population", "kind", "capacity", "job", "home"}
 
 
-def levers(incident: Incident) -> dict[str, float | None]:
+def what_if_settings(incident: Incident) -> dict[str, float | None]:
     """The settings that a what-if may change, by dotted name, with their present values."""
     found = {}
     for planner in PLANNERS:
@@ -31,7 +31,7 @@ def levers(incident: Incident) -> dict[str, float | None]:
     return found
 
 
-def atlas_json(incident: Incident) -> bytes:
+def incident_json(incident: Incident) -> bytes:
     settings, calendar = incident.settings, Calendar(incident.settings)
     return to_json(
         {
@@ -40,7 +40,7 @@ def atlas_json(incident: Incident) -> bytes:
             "timezone": settings.timezone,
             "day_starts": [calendar.start_of(day) for day in range(1, settings.days + 2)],
             "planners": [each.name for each in PLANNERS if getattr(settings, each.name)],
-            "levers": levers(incident),
+            "what_if_settings": what_if_settings(incident),
             **settings.console.model_dump(),
             "places": _rows(incident.places.values()),
             "sites": _rows(incident.sites.values()),

@@ -11,26 +11,26 @@ from pydantic_core import to_json
 
 from schemas.incident import Incident
 from schemas.journal import Rejection
+from stream_app.console.actions import actions_in_force
 from stream_app.console.archive import Archive
 from stream_app.console.compressed import Compressed
-from stream_app.console.filing import standing_actions
-from stream_app.console.incident_data import atlas_json
+from stream_app.console.incident_data import incident_json
+from stream_app.console.positions import last_positions
 from stream_app.console.scene import scene_of
-from stream_app.console.sightings import sightings
 from stream_app.service.background_process import BackgroundProcess
 from stream_app.service.driver import Driver
 from stream_app.service.service import Service, wall_time
 from stream_app.state.fold import State
 
-_SHORTEST_REST_SECONDS, _LONGEST_REST_SECONDS = 0.4, 3.0
-_REST_AFTER_WORK = 60  # So the consoles take under 2% of the event loop's time.
+_SHORTEST_INTERVAL_SECONDS, _LONGEST_INTERVAL_SECONDS = 0.4, 3.0
+_INTERVAL_PER_WORK_SECOND = 60  # So the consoles take under 2% of the event loop's time.
 _TROUBLE_SECONDS, _ARCHIVE_SECONDS = 5, 120
 _SCENES_KEPT, _REJECTIONS_KEPT = 4, 20
-_BRIEFS_A_PAGE, _BRIEFS_IN_WORDS = 2000, 50
+_BRIEFS_A_PAGE, _BRIEFS_WITH_TEXT = 2000, 50
 
 
-class Feed:
-    """One incident's."""
+class LiveIncident:
+    """The cached answers about one incident."""
 
     def __init__(
         self,
@@ -44,15 +44,15 @@ class Feed:
         self._service, self._driver, self._archive = service, driver, archive
         self._started = wall_time().isoformat()
         self._shared: dict[object, asyncio.Future[Any]] = {}
-        self._atlas: Compressed | None = None
+        self._incident_json: Compressed | None = None
         self._status: Compressed | None = None
         self._scenes: dict[int, Compressed] = {}
         self._briefs: list[dict[str, Any]] = []
-        self._worded: list[dict[str, Any]] = []
+        self._briefs_with_text: list[dict[str, Any]] = []
         self._rejections: deque[Rejection] = deque(maxlen=_REJECTIONS_KEPT)
         self._rejected = 0
         self._trouble: str | None = None
-        self._asking: asyncio.Future[None] | None = None
+        self._trouble_check: asyncio.Future[None] | None = None
         self._next_status = self._next_trouble = 0.0
 
     @property
@@ -72,19 +72,19 @@ class Feed:
         self._rejections.appendleft(rejection)
         self._rejected += 1
 
-    def look_again(self) -> None:
+    def expire_status(self) -> None:
         self._next_status = 0
 
-    async def atlas(self) -> Compressed:
+    async def incident_data(self) -> Compressed:
         async def make() -> Compressed:
-            return await asyncio.to_thread(lambda: Compressed.of(atlas_json(self.incident)))
+            return await asyncio.to_thread(lambda: Compressed.of(incident_json(self.incident)))
 
-        self._atlas = parcel = self._atlas or await self._once("atlas", make)
-        return parcel
+        self._incident_json = data = self._incident_json or await self._share("incident", make)
+        return data
 
     async def status(self) -> Compressed:
         if self._status is None or time.monotonic() >= self._next_status:
-            await self._once("status", self._look)
+            await self._share("status", self._refresh_status)
         assert self._status is not None
         return self._status
 
@@ -97,17 +97,17 @@ class Feed:
         if version == plan.version and self.state:
             content = scene_of(self.incident, plan, self.state.standing).encoded()
             return await asyncio.to_thread(Compressed.of, content)
-        scene: Compressed | None = await self._once(
+        scene: Compressed | None = await self._share(
             ("scene", version), lambda: self._from_archive(Archive.scene, version)
         )
         return scene
 
     async def briefs(self, after: int) -> list[dict[str, Any]]:
         if after >= len(self._briefs) and len(self._briefs) < max(self._scenes, default=0):
-            await self._once("briefs", self._read_briefs)
+            await self._share("briefs", self._read_briefs)
         return self._briefs[after : after + _BRIEFS_A_PAGE]
 
-    async def _once(self, key: object, work: Callable[[], Awaitable[Any]]) -> Any:
+    async def _share(self, key: object, work: Callable[[], Awaitable[Any]]) -> Any:
         """Those who ask for the same thing at the same time share one answer."""
         if key not in self._shared:
             self._shared[key] = task = asyncio.ensure_future(work())
@@ -121,42 +121,46 @@ class Feed:
         more = await self._from_archive(Archive.briefs, len(self._briefs))
         self._briefs += more
         # Only the latest that changed a decision are listed, so the others need no words.
-        worded = self._worded + [brief for brief in more if brief["texts"]]
-        self._worded = worded[-_BRIEFS_IN_WORDS:]
-        for brief in worded[:-_BRIEFS_IN_WORDS] + [brief for brief in more if not brief["texts"]]:
+        with_text = self._briefs_with_text + [brief for brief in more if brief["texts"]]
+        self._briefs_with_text = with_text[-_BRIEFS_WITH_TEXT:]
+        for brief in with_text[:-_BRIEFS_WITH_TEXT] + [
+            brief for brief in more if not brief["texts"]
+        ]:
             del brief["texts"], brief["cause"]
 
-    def _remember(self, version: int, scene: Compressed) -> None:
+    def _cache(self, version: int, scene: Compressed) -> None:
         self._scenes[version] = scene
         if len(self._scenes) > _SCENES_KEPT:
             del self._scenes[next(iter(self._scenes))]
 
-    async def _ask_the_driver(self) -> None:
+    async def _check_for_trouble(self) -> None:
         try:
             self._trouble = await self._driver.trouble()
         finally:
-            self._asking = None
+            self._trouble_check = None
 
-    async def _look(self) -> None:
+    async def _refresh_status(self) -> None:
         began, spent = time.monotonic(), time.thread_time()
-        if (began >= self._next_trouble or self._trouble) and not self._asking:
+        if (began >= self._next_trouble or self._trouble) and not self._trouble_check:
             self._next_trouble = began + _TROUBLE_SECONDS
             # Not awaited: a broker that does not answer takes seconds to find out.
-            self._asking = asyncio.ensure_future(self._ask_the_driver())
+            self._trouble_check = asyncio.ensure_future(self._check_for_trouble())
         runner, state = self._service.runners.get(self.incident.id), self.state
         plan = state.plan if state else None
         is_new = plan is not None and plan.version not in self._scenes
-        content = to_json(self._facts(state, runner.behind_seconds if runner else 0))
+        content = to_json(self._status_fields(state, runner.behind_seconds if runner else 0))
         scene = None
         if state and plan and is_new:
             scene = scene_of(self.incident, plan, state.standing).encoded()
-        rest = _REST_AFTER_WORK * (time.thread_time() - spent)
+        interval = _INTERVAL_PER_WORK_SECOND * (time.thread_time() - spent)
         if plan and scene:
-            self._remember(plan.version, await asyncio.to_thread(Compressed.of, scene))
+            self._cache(plan.version, await asyncio.to_thread(Compressed.of, scene))
         self._status = await asyncio.to_thread(Compressed.of, content)
-        self._next_status = began + min(max(rest, _SHORTEST_REST_SECONDS), _LONGEST_REST_SECONDS)
+        self._next_status = began + min(
+            max(interval, _SHORTEST_INTERVAL_SECONDS), _LONGEST_INTERVAL_SECONDS
+        )
 
-    def _facts(self, state: State | None, behind_seconds: float) -> dict[str, Any]:
+    def _status_fields(self, state: State | None, behind_seconds: float) -> dict[str, Any]:
         standing, plan = (state.standing, state.plan) if state else ({}, None)
         elsewhere = None if state else f"another worker plans {self.incident.id}"
         return {
@@ -166,8 +170,8 @@ class Feed:
             "version": plan.version if plan else 0,
             "trouble": self._trouble or (None if plan else self._service.trouble()) or elsewhere,
             "behind_seconds": round(behind_seconds),
-            "positions": sightings(self.incident, standing),
-            "actions": standing_actions(self.incident, standing.values()),
+            "positions": last_positions(self.incident, standing),
+            "actions": actions_in_force(self.incident, standing.values()),
             "rejected": self._rejected,
             "rejections": [each.model_dump(exclude={"payload"}) for each in self._rejections],
         }

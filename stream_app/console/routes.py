@@ -9,12 +9,12 @@ from pydantic import ValidationError
 
 from schemas.journal import EventEntry, Rejection
 from stream_app.console import assets, exports, sign_in
+from stream_app.console.actions import event_from_action
 from stream_app.console.archive import Archive
 from stream_app.console.compressed import Compressed
-from stream_app.console.filing import stamped
-from stream_app.console.live import Feed
-from stream_app.console.posts import json_in
-from stream_app.console.what_if import Moment, Question, Sandbox
+from stream_app.console.json_body import read_json
+from stream_app.console.live import LiveIncident
+from stream_app.console.what_if import Question, Snapshot, WhatIfWorker
 from stream_app.drivers.readers import JournalReader
 from stream_app.errors import BadInputError, ReliefError, TooLargeError
 from stream_app.intake.explain import explain, unknown_id
@@ -29,7 +29,7 @@ from stream_app.web.answers import too_many
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 
 _WHAT_IF_SECONDS, _EXPORT_SECONDS = 90, 120
-_SANDBOX_IDLE_SECONDS = 600  # It holds as much memory as a planner's worker.
+_WHAT_IF_IDLE_SECONDS = 600  # It holds as much memory as a planner's worker.
 _POLICY = "default-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'self'"
 _SHEETS_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 
@@ -43,7 +43,7 @@ def add_console(
     own.router.add_get("/session", sign_in.who)
     own.router.add_post("/session", sign_in.sign_in)
     own.router.add_delete("/session", sign_in.sign_out)
-    own.router.add_get("/incidents/{incident}/atlas", console.atlas)
+    own.router.add_get("/incidents/{incident}/atlas", console.incident_data)
     own.router.add_get("/incidents/{incident}/status", console.status)
     own.router.add_get("/incidents/{incident}/plans", console.briefs)
     own.router.add_get(r"/incidents/{incident}/plans/{version:\d{1,9}}", console.scene)
@@ -71,10 +71,12 @@ class _Console:
     ) -> None:
         self._service, self._driver, incidents = service, driver, service.incidents
         self._archive = BackgroundProcess(partial(Archive, incidents, reader))
-        self._sandbox = BackgroundProcess(partial(Sandbox, incidents), _SANDBOX_IDLE_SECONDS)
-        self._is_trying = False
-        self._feeds = {
-            name: Feed(incident, service, driver, self._archive, options.follow_events)
+        self._what_if_worker = BackgroundProcess(
+            partial(WhatIfWorker, incidents), _WHAT_IF_IDLE_SECONDS
+        )
+        self._is_what_if_running = False
+        self._live = {
+            name: LiveIncident(incident, service, driver, self._archive, options.follow_events)
             for name, incident in incidents.items()
         }
         clock = None if options.follow_events else wall_time
@@ -85,7 +87,7 @@ class _Console:
 
     async def close(self, _: web.Application) -> None:
         self._archive.close()
-        self._sandbox.close()
+        self._what_if_worker.close()
 
     @web.middleware
     async def page_for_browsers(self, request: web.Request, handler: Handler) -> web.StreamResponse:
@@ -105,14 +107,14 @@ class _Console:
         return (await self._asset(name)).response(request)
 
     @needs(Need.READ)
-    async def atlas(self, request: web.Request) -> web.Response:
+    async def incident_data(self, request: web.Request) -> web.Response:
         """For the console: the incident's places, sites and roads."""
-        return (await self._feed(request).atlas()).response(request)
+        return (await self._live_incident(request).incident_data()).response(request)
 
     @needs(Need.READ)
     async def status(self, request: web.Request) -> web.Response:
         """For the console: the plan's version, positions, and operators' standing actions."""
-        return (await self._feed(request).status()).response(request)
+        return (await self._live_incident(request).status()).response(request)
 
     @needs(Need.READ)
     async def briefs(self, request: web.Request) -> web.Response:
@@ -120,7 +122,7 @@ class _Console:
         after = request.query.get("after", "0")
         if not (after.isdecimal() and len(after) < 10):
             raise BadInputError("after: must be a plan's version")
-        return web.json_response(await self._feed(request).briefs(int(after)))
+        return web.json_response(await self._live_incident(request).briefs(int(after)))
 
     @needs(Need.READ)
     async def scene(self, request: web.Request) -> web.Response:
@@ -130,7 +132,7 @@ class _Console:
     @needs(Need.READ)
     async def export(self, request: web.Request) -> web.Response:
         """One plan as CSV, GeoJSON, GPX, or sheets to print."""
-        incident, name = self._feed(request).incident, request.match_info["name"]
+        incident, name = self._live_incident(request).incident, request.match_info["name"]
         if name not in exports.NAMES:
             raise web.HTTPNotFound(text=f"the exports are {', '.join(exports.NAMES)}")
         vehicle, site = request.query.get("vehicle"), request.query.get("site")
@@ -153,47 +155,49 @@ class _Console:
     @needs(Need.ACT)
     async def act(self, request: web.Request) -> web.Response:
         """For the console: an operator's override, report or withdrawal, with no id or time."""
-        feed, fields = self._feed(request), await json_in(request)
+        live, fields = self._live_incident(request), await read_json(request)
         if (holder := request.get(HOLDER)) and isinstance(fields, dict):
             fields["by"] = holder.name
-        event = stamped(self._gate, feed.incident, fields, feed.now(), _planned_here(feed))
+        event = event_from_action(
+            self._gate, live.incident, fields, live.now(), _planned_here(live)
+        )
         if event.by is None:
             raise BadInputError("by is missing: give the operator's name")
         await self._driver.append(
             as_filed(request, [EventEntry(received=wall_time(), event=event)])
         )
-        feed.look_again()
+        live.expire_status()
         return web.json_response({"id": event.id}, status=202)
 
     @needs(Need.ACT)
     async def what_if(self, request: web.Request) -> web.Response:
         """For the console: the plan that would follow from changed facts. Nothing is stored."""
-        feed = self._feed(request)
+        live = self._live_incident(request)
         try:
-            question = Question.model_validate(await json_in(request))
+            question = Question.model_validate(await read_json(request))
         except ValidationError as error:
             raise BadInputError(explain(error)) from None
-        state, name = _planned_here(feed), feed.incident.id
-        if self._is_trying:
+        state, name = _planned_here(live), live.incident.id
+        if self._is_what_if_running:
             raise too_many("another what-if is running", 5)
-        self._is_trying = True
+        self._is_what_if_running = True
         try:
-            moment = await Moment.of(self._service.runners[name].engine)
+            snapshot = await Snapshot.of(self._service.runners[name].engine)
             events = [
-                stamped(self._gate, feed.incident, fields, moment.now, state)
+                event_from_action(self._gate, live.incident, fields, snapshot.now, state)
                 for fields in question.events
             ]
-            answer: Compressed = await self._sandbox.call(
-                _WHAT_IF_SECONDS, Sandbox.answer, name, moment, question, events
+            answer: Compressed = await self._what_if_worker.call(
+                _WHAT_IF_SECONDS, WhatIfWorker.answer, name, snapshot, question, events
             )
         finally:
-            self._is_trying = False
+            self._is_what_if_running = False
         return answer.response(request)
 
     def _note_rejection(self, incident: str, refused: Rejection) -> None:
         """One that names no incident could have been meant for any."""
-        for feed in [self._feeds[incident]] if incident in self._feeds else self._feeds.values():
-            feed.note_rejection(refused)
+        for live in [self._live[incident]] if incident in self._live else self._live.values():
+            live.note_rejection(refused)
 
     async def _asset(self, name: str) -> Compressed:
         if name not in self._assets:
@@ -206,17 +210,17 @@ class _Console:
 
     async def _scene(self, request: web.Request) -> Compressed:
         version = int(request.match_info["version"])
-        if not (scene := await self._feed(request).scene(version)):
+        if not (scene := await self._live_incident(request).scene(version)):
             raise web.HTTPNotFound(text=f"this worker has no plan {version}")
         return scene
 
-    def _feed(self, request: web.Request) -> Feed:
-        if (name := request.match_info["incident"]) not in self._feeds:
-            raise web.HTTPNotFound(text=unknown_id("incident", name, self._feeds, "served here"))
-        return self._feeds[name]
+    def _live_incident(self, request: web.Request) -> LiveIncident:
+        if (name := request.match_info["incident"]) not in self._live:
+            raise web.HTTPNotFound(text=unknown_id("incident", name, self._live, "served here"))
+        return self._live[name]
 
 
-def _planned_here(feed: Feed) -> State:
-    if (state := feed.state) is None or state.plan is None:
-        raise ReliefError(f"this worker has no plan for {feed.incident.id}")
+def _planned_here(live: LiveIncident) -> State:
+    if (state := live.state) is None or state.plan is None:
+        raise ReliefError(f"this worker has no plan for {live.incident.id}")
     return state

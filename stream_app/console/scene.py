@@ -23,7 +23,7 @@ _NO_DECISION = {"figures", "routes_retimed"}
 
 class Scene(BaseModel):
     plan: Plan
-    """Without its promises, and with only its first changes, the weightiest first."""
+    """Without its promises, and with only its first changes, the most important first."""
     changes: int
     points: dict[str, tuple[float, float]]
     """Of the unserved requests, which no route and no table places."""
@@ -35,7 +35,7 @@ class Scene(BaseModel):
         return self.model_dump_json(exclude_none=True).encode()
 
 
-def weightiest_first(changes: Iterable[Change]) -> list[Change]:
+def most_important_first(changes: Iterable[Change]) -> list[Change]:
     return sorted(changes, key=lambda change: change.kind in _ROUTINE)
 
 
@@ -61,7 +61,7 @@ def zones_of(incident: Incident, points: Mapping[str, tuple[float, float]]) -> d
 
 def scene_of(incident: Incident, plan: Plan, reports: Mapping[Subject, Report]) -> Scene:
     lighter = {
-        "changes": tuple(weightiest_first(plan.changes)[:_MOST_CHANGES]),
+        "changes": tuple(most_important_first(plan.changes)[:_MOST_CHANGES]),
         "pods": plan.pods and plan.pods.model_copy(update={"promises": ()}),
     }
     requests = {row.place for row in plan.unserved} - incident.places.keys()
@@ -83,7 +83,7 @@ def scene_of(incident: Incident, plan: Plan, reports: Mapping[Subject, Report]) 
 
 def brief_of(plan: Plan) -> dict[str, Any]:
     """A plan's line in the time slider, the chart and the list of changes."""
-    changes = weightiest_first(c for c in plan.changes if c.kind not in _NO_DECISION)
+    changes = most_important_first(c for c in plan.changes if c.kind not in _NO_DECISION)
     sections = ({"pods": plan.pods} if plan.pods else {}) | plan.fleet_sections
     return {
         "version": plan.version,

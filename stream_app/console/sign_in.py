@@ -4,7 +4,7 @@ import time
 
 from aiohttp import web
 
-from stream_app.console.posts import json_in
+from stream_app.console.json_body import read_json
 from stream_app.errors import BadInputError
 from stream_app.web.access import HOLDER, ROLES, Need, needs
 from stream_app.web.guard import GUARD
@@ -14,7 +14,7 @@ from stream_app.web.tokens import Holder
 _LARGEST_BODY_BYTES = 1024
 
 
-def _standing(request: web.Request, holder: Holder | None) -> web.Response:
+def _user_response(request: web.Request, holder: Holder | None) -> web.Response:
     if request.config_dict[GUARD].tokens is None:
         return web.json_response({"name": None, "may_read": True, "may_act": True})
     role = holder and holder.role
@@ -25,13 +25,13 @@ def _standing(request: web.Request, holder: Holder | None) -> web.Response:
 @needs(Need.NOTHING)
 async def who(request: web.Request) -> web.Response:
     """For the console: who is signed in, and what they may do."""
-    return _standing(request, request.get(HOLDER))
+    return _user_response(request, request.get(HOLDER))
 
 
 @needs(Need.NOTHING)
 async def sign_in(request: web.Request) -> web.Response:
     """For the console: takes a viewer's or an operator's token, and begins a session."""
-    guard, fields = request.config_dict[GUARD], await json_in(request, _LARGEST_BODY_BYTES)
+    guard, fields = request.config_dict[GUARD], await read_json(request, _LARGEST_BODY_BYTES)
     if guard.tokens is None:
         raise BadInputError("this service has no tokens, and needs no sign-in")
     if not isinstance(fields, dict) or not isinstance(token := fields.get("token"), str):
@@ -40,7 +40,7 @@ async def sign_in(request: web.Request) -> web.Response:
         raise guard.failure(request, Need.READ)
     if holder.role not in ROLES[Need.READ]:
         raise web.HTTPForbidden(text="this token can only send reports; the console needs another")
-    response = _standing(request, holder)
+    response = _user_response(request, holder)
     response.set_cookie(
         COOKIE,
         session_for(token, holder, time.time()),
@@ -56,6 +56,6 @@ async def sign_in(request: web.Request) -> web.Response:
 @needs(Need.NOTHING)
 async def sign_out(request: web.Request) -> web.Response:
     """For the console: ends this browser's session."""
-    response = _standing(request, None)
+    response = _user_response(request, None)
     response.del_cookie(COOKIE)
     return response

@@ -16,7 +16,7 @@ from schemas.plan import Plan, plan_json
 from schemas.stored import read_event
 from solvers.stop import Steps
 from stream_app.console.compressed import Compressed
-from stream_app.console.incident_data import levers
+from stream_app.console.incident_data import what_if_settings
 from stream_app.console.scene import scene_of
 from stream_app.drivers.replay import Replay
 from stream_app.engine.causes import general_changes
@@ -29,7 +29,7 @@ from stream_app.service.deadline import Seconds
 from stream_app.state.situation import Situation
 
 _SEARCH_SECONDS = 4
-_REPORTS_A_TURN = 100
+_REPORTS_PER_BATCH = 100
 
 
 class Question(BaseModel):
@@ -43,7 +43,7 @@ class Question(BaseModel):
 
 
 @dataclass(frozen=True)
-class Moment:
+class Snapshot:
     """The live state, as text: pickling so many models would stall the event loop."""
 
     now: datetime
@@ -52,12 +52,12 @@ class Moment:
     earlier_pod_demand: tuple[int, ...]
 
     @classmethod
-    async def of(cls, engine: Engine) -> "Moment":
+    async def of(cls, engine: Engine) -> "Snapshot":
         situation, plan = engine.situation(), engine.state.plan
         assert plan is not None
         reports: list[tuple[int, str]] = []
         for turn, report in enumerate(list(situation.reports.values())):
-            if turn % _REPORTS_A_TURN == 0:
+            if turn % _REPORTS_PER_BATCH == 0:
                 await asyncio.sleep(0.001)
             # A casualty's limits run from the first report, whatever has replaced it.
             is_casualty = report.event.type == "casualty"
@@ -66,18 +66,18 @@ class Moment:
         return cls(situation.now, plan_json(plan), reports, situation.earlier_pod_demand)
 
 
-class Sandbox:
-    """Lives in a back room."""
+class WhatIfWorker:
+    """Lives in a background process."""
 
     def __init__(self, incidents: Mapping[str, Incident]) -> None:
         self._incidents = incidents
 
     def answer(
-        self, name: str, moment: Moment, question: Question, events: Sequence[Event]
+        self, name: str, snapshot: Snapshot, question: Question, events: Sequence[Event]
     ) -> Compressed:
-        live = Plan.model_validate_json(moment.plan)
-        incident = _changed(self._incidents[name], question, live)
-        run = _Trial(incident, moment, live, events)
+        live = Plan.model_validate_json(snapshot.plan)
+        incident = _changed_incident(self._incidents[name], question, live)
+        run = _WhatIfReplay(incident, snapshot, live, events)
         list(run.settle(search=True))
         if run.failures:
             raise ReliefError(f"a planner failed. {run.failures[0].text}")
@@ -89,8 +89,8 @@ class Sandbox:
         return Compressed.of(scene.encoded())
 
 
-def _changed(incident: Incident, question: Question, live: Plan) -> Incident:
-    settings, allowed = incident.settings, levers(incident)
+def _changed_incident(incident: Incident, question: Question, live: Plan) -> Incident:
+    settings, allowed = incident.settings, what_if_settings(incident)
     for name, value in question.settings.items():
         if name not in allowed:
             raise BadInputError(unknown_id("settings", name, allowed, "open to a what-if"))
@@ -103,7 +103,7 @@ def _changed(incident: Incident, question: Question, live: Plan) -> Incident:
         settings = settings.model_copy(update={planner: section.model_copy(update={key: checked})})
     vehicles = dict(incident.vehicles)
     for job, more in question.vehicles.items():
-        models = _to_copy(incident, job, live)
+        models = _vehicles_to_copy(incident, job, live)
         if more and not models:
             raise BadInputError(f"vehicles: there is no {job} vehicle to add more of")
         for number, model in zip(range(1, more + 1), cycle(models)):
@@ -112,7 +112,7 @@ def _changed(incident: Incident, question: Question, live: Plan) -> Incident:
     return replace(incident, settings=settings, vehicles=vehicles)
 
 
-def _to_copy(incident: Incident, job: VehicleJob, live: Plan) -> list[Vehicle]:
+def _vehicles_to_copy(incident: Incident, job: VehicleJob, live: Plan) -> list[Vehicle]:
     """The largest first. A POD's truck counts only if its POD runs."""
     running = {s.site for s in (live.pods.sites if live.pods else ()) if s.opens_day <= live.day}
     fleet = [vehicle for vehicle in incident.vehicles.values() if vehicle.job == job]
@@ -120,7 +120,7 @@ def _to_copy(incident: Incident, job: VehicleJob, live: Plan) -> list[Vehicle]:
     return sorted(working or fleet, key=lambda vehicle: -vehicle.capacity)
 
 
-class _Allowance:
+class _StepsOrSeconds:
     """A search's usual steps, or a few seconds, whichever runs out first."""
 
     def __init__(self, steps: int) -> None:
@@ -130,7 +130,7 @@ class _Allowance:
         return max(limit.progress(steps) for limit in self._limits)
 
 
-class _Remembering(Engine):
+class _EngineWithPastDemand(Engine):
     """Only the standing reports are copied, so what it needs of the past is given to it."""
 
     earlier_pod_demand: tuple[int, ...] = ()
@@ -139,25 +139,27 @@ class _Remembering(Engine):
         return replace(super().situation(), earlier_pod_demand=self.earlier_pod_demand)
 
 
-class _Trial(Replay):
+class _WhatIfReplay(Replay):
     def __init__(
-        self, incident: Incident, moment: Moment, live: Plan, events: Sequence[Event]
+        self, incident: Incident, snapshot: Snapshot, live: Plan, events: Sequence[Event]
     ) -> None:
-        now = max([moment.now, *(event.time for event in events)])
+        now = max([snapshot.now, *(event.time for event in events)])
         super().__init__(incident)
-        for position, text in sorted(moment.reports):
+        for position, text in sorted(snapshot.reports):
             self.state.restore(
                 position, EventEntry.model_construct(received=now, event=read_event(text))
             )
         self.state.plan = live
         self._position = max(self.state.position, live.journal_position)
         self.receive(events)
-        self.engine = _Remembering(incident, list(self._planners.values()), self.state, lambda: now)
-        self.engine.earlier_pod_demand = moment.earlier_pod_demand
+        self.engine = _EngineWithPastDemand(
+            incident, list(self._planners.values()), self.state, lambda: now
+        )
+        self.engine.earlier_pod_demand = snapshot.earlier_pod_demand
 
     def solve(self, job: Job) -> Any:
         planner = self._planners[job.task.planner]
         try:
-            return job.task.run(planner, _Allowance(planner.search_steps))
+            return job.task.run(planner, _StepsOrSeconds(planner.search_steps))
         except Exception as error:
             return Failure(f"It raised {error!r}.")

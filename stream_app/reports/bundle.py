@@ -12,7 +12,7 @@ from pydantic_core import to_json
 
 from schemas.incident import Incident
 from stream_app.console import assets
-from stream_app.console.incident_data import atlas_json
+from stream_app.console.incident_data import incident_json
 from stream_app.console.scene import Scene
 
 _IMPORT = re.compile(r'(?<=from ")\./([\w.]+)(?=")')
@@ -28,11 +28,11 @@ def report_page(
     files = assets.files() | {p.name: p for p in (Path(__file__).parent / "static").iterdir()}
     texts = {name: path.read_text(encoding="utf-8") for name, path in files.items()}
     title = escape(incident.settings.name or incident.id)
-    parcels = {"atlas": atlas_json(incident), "data": to_json(data)}
-    parcels |= {f"scene-{number}": scene.encoded() for number, scene in enumerate(scenes)}
+    contents = {"incident": incident_json(incident), "data": to_json(data)}
+    contents |= {f"plan-{number}": scene.encoded() for number, scene in enumerate(scenes)}
     packed = "\n".join(
         f'<script type="text/plain" id="{name}">{_base64(gzip.compress(content, mtime=0))}</script>'
-        for name, content in parcels.items()
+        for name, content in contents.items()
     )
     return f"""<!doctype html>
 <html lang="en">

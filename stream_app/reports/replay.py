@@ -50,7 +50,7 @@ class ReplayReport:
         by_version = {s.plan.version: s for s in (*self._sample, *self._last_of_day.values())}
         scenes = [by_version[version] for version in sorted(by_version)]
         data = {
-            "briefs": self._briefs,
+            "summaries": self._briefs,
             "versions": sorted(by_version),
             "last_of_day": {day: s.plan.version for day, s in self._last_of_day.items()},
             "policy": figures["policy"],

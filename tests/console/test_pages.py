@@ -11,11 +11,11 @@ from tests.console.conftest import MARKUP
 from tests.support.valley import at, states
 
 _PIXEL_OF = """([lat, lon]) => {
-    const { x, y } = desk.map.map.latLngToContainerPoint([lat, lon]);
-    const { left, top } = desk.map.frame.getBoundingClientRect();
+    const { x, y } = consolePage.map.map.latLngToContainerPoint([lat, lon]);
+    const { left, top } = consolePage.map.frame.getBoundingClientRect();
     return [left + x, top + y];
 }"""
-_INK = """() => {
+_BLACK_PIXELS = """() => {
     const canvas = document.querySelectorAll(".map canvas")[1];
     const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
     let dark = 0;
@@ -48,9 +48,9 @@ def confirm(page, verb, **values):
     expect(dialog).to_be_hidden()
 
 
-def until_ink(page, is_there):
+def wait_for_closure_symbol(page, is_there):
     for _ in range(100):
-        if bool(page.evaluate(_INK)) == is_there:
+        if bool(page.evaluate(_BLACK_PIXELS)) == is_there:
             return
         page.wait_for_timeout(50)
     pytest.fail(f"a closure's cross is {'not' if is_there else 'still'} on the map")
@@ -60,7 +60,7 @@ def test_a_closure_sent_over_http_appears_without_a_reload(tab, incident):
     page = tab.open(incident.url)
     expect(figure(page, "Served at PODs")).to_have_text("1,000")
     expect(page.locator("#clock")).to_contain_text("Day 1 of 3 · Mon 1 Feb 06:10 CST")
-    until_ink(page, False)
+    wait_for_closure_symbol(page, False)
     assert incident.send("bridge", at("06:20"), bridge="b2", status="closed") == 202
     assert incident.send("bridge", bridge="nowhere", status="closed") == 422
 
@@ -69,11 +69,11 @@ def test_a_closure_sent_over_http_appears_without_a_reload(tab, incident):
     expect(headings.first).to_have_text("400 people cut off from a POD")
     expect(page.locator("#panel-Attention")).to_contain_text("Causeway would reach")
     expect(page.locator("#panel-Changes")).to_contain_text("Bridge Causeway (b2) closed.")
-    until_ink(page, True)
+    wait_for_closure_symbol(page, True)
     expect(click_map(page, 35, -90.85)).to_contain_text("Closed")
     page.keyboard.press("Escape")
     page.get_by_label("Closed bridges, roads and sites").uncheck()
-    until_ink(page, False)
+    wait_for_closure_symbol(page, False)
     assert tab.requests.count(incident.url) == 1
 
     expect(page.locator("#timeline svg")).to_be_visible()
@@ -188,10 +188,10 @@ def test_routes_follow_the_roads_that_the_service_gives(tab, incident):
     incident.plan_where(lambda plan: plan.closed_bridges and plan.delivery.served)
     page = tab.open(incident.url)
     drawn = page.evaluate("""async () => {
-        const { latLonOf } = await import("./console/static/atlas.js");
+        const { latLonOf } = await import("./console/static/incident.js");
         const points = (leg) =>
             d3.range(0, leg.length, 2).map((at) => ({ x: leg[at], y: leg[at + 1] }));
-        const legs = desk.live.plan.routes.flatMap((route) => desk.live.legs(route));
+        const legs = consolePage.live.plan.routes.flatMap((route) => consolePage.live.legs(route));
         return legs.flatMap(points).map(latLonOf).map(({ lat, lon }) => [lon, lat]);
     }""")
     shapes = json.loads(incident.server.request(f"/v1/incidents/{incident.name}/routes.geojson")[1])

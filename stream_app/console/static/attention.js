@@ -1,8 +1,8 @@
 // What needs attention, most urgent first.
 
-import { button, fill, folded, h } from "./dom.js";
-import { count, people, prose, time } from "./format.js";
-import { plannerOf } from "./picture.js";
+import { button, collapsibleList, fill, h } from "./dom.js";
+import { count, people, planText, time } from "./format.js";
+import { plannerOf } from "./plan_view.js";
 import { PLANNERS } from "./planners.js";
 
 const RANKS = {
@@ -53,9 +53,9 @@ const REASONS = {
 };
 const MOST_ROWS = 100;
 
-function unserved(picture) {
+function unserved(view) {
   const groups = new Map();
-  for (const row of picture.plan.unserved) {
+  for (const row of view.plan.unserved) {
     const key = `${row.need} ${row.reason}`;
     if (!groups.has(key)) groups.set(key, []);
     groups.get(key).push(row);
@@ -75,29 +75,29 @@ function unserved(picture) {
       total,
       text: rows.length > MOST_ROWS && `The largest of ${count(rows.length, "place")}:`,
       rows: largest.map((row) => ({
-        name: picture.nameOf(row.place),
+        name: view.nameOf(row.place),
         text: people(row.people),
-        target: picture.targetOf(row.place),
+        target: view.targetOf(row.place),
       })),
     };
   });
   return items.sort((a, b) => b.total - a.total);
 }
 
-const repairs = ({ plan, atlas }) => ({
+const repairs = ({ plan, incident }) => ({
   rank: "repairs",
   title: "Bridges to repair first",
   rows: plan.repairs.map(({ bridge, people: reached, places }) => ({
-    name: atlas.bridges.get(bridge)?.name ?? bridge,
+    name: incident.bridges.get(bridge)?.name ?? bridge,
     text: `would reach ${people(reached)} in ${count(places, "place")}`,
-    target: atlas.bridges.has(bridge) && { kind: "bridge", id: bridge },
+    target: incident.bridges.has(bridge) && { kind: "bridge", id: bridge },
   })),
 });
 
 const notice = ({ kind, text }) => ({
   rank: ORDER.includes(kind) ? kind : BACKGROUND.has(kind) ? "background" : "other",
   title: NOTICE_TITLES[kind] ?? kind[0].toUpperCase() + kind.slice(1).replaceAll("_", " "),
-  text: prose(text),
+  text: planText(text),
 });
 
 const rejected = (status) => ({
@@ -107,12 +107,12 @@ const rejected = (status) => ({
   rows: status.rejections.map(({ reason, received }) => ({ name: time(received), text: reason })),
 });
 
-export function attentionItems(picture, status) {
-  const { plan } = picture;
+export function attentionItems(view, status) {
+  const { plan } = view;
   return [
-    ...picture.planners.flatMap((name) => PLANNERS[name].alarms?.(plan[name], picture) ?? []),
-    ...unserved(picture),
-    repairs(picture),
+    ...view.planners.flatMap((name) => PLANNERS[name].alarms?.(plan[name], view) ?? []),
+    ...unserved(view),
+    repairs(view),
     ...plan.notices.filter(({ kind }) => !SAID_ALREADY.has(kind)).map(notice),
     ...(status ? [rejected(status)] : []),
   ]
@@ -144,7 +144,7 @@ export function showAttention(parent, items, { select, approve }) {
       h("span.level", { role: "img", "aria-label": LEVELS[item.level] }),
       h("h2", null, item.title),
       item.text && h("p", null, item.text),
-      item.rows && folded(key, item.rows.slice(0, MOST_ROWS).map(row), 3),
+      item.rows && collapsibleList(key, item.rows.slice(0, MOST_ROWS).map(row), 3),
       approve && item.approve &&
         button(
           `Approve ${item.approve.length > 1 ? "all" : "it"}`,

@@ -6,7 +6,7 @@ import { dateTime, time, zone } from "./format.js";
 const STALE_SECONDS = 30;
 const HOUR = 3600000;
 
-function whyStale({ atlas, live: { plan }, status }) {
+function whyStale({ incident, live: { plan }, status }) {
   if (status.trouble) return status.trouble;
   if (plan.notices.some(({ kind }) => kind === "planner_failed")) {
     return "a planner has failed, so this is its last good plan, less what has become unsafe";
@@ -15,41 +15,41 @@ function whyStale({ atlas, live: { plan }, status }) {
     return "new reports have waited over half a minute to be planned";
   }
   // On the events clock, a log can arrive faster than its days can be planned.
-  const isADayBehind = atlas.dayAt(Date.parse(status.now) - HOUR) > plan.day;
+  const isADayBehind = incident.dayAt(Date.parse(status.now) - HOUR) > plan.day;
   return isADayBehind && "the service has not yet caught up with the reports";
 }
 
-function stateOf(desk) {
-  if (desk.lostSince) {
-    const since = `The connection was lost at ${time(desk.lostSince)}.`;
+function stateOf(page) {
+  if (page.lostSince) {
+    const since = `The connection was lost at ${time(page.lostSince)}.`;
     return ["Offline", `${since} What you see may be out of date. Trying again…`];
   }
-  if (!desk.live) return ["Starting", `There is no plan yet: ${desk.status.trouble}.`];
-  const why = whyStale(desk);
+  if (!page.live) return ["Starting", `There is no plan yet: ${page.status.trouble}.`];
+  const why = whyStale(page);
   return why ? ["Stale", `The plan is stale: ${why}.`] : ["Live"];
 }
 
-function modeOf({ picture: { plan }, words }) {
+function modeOf({ view: { plan }, words }) {
   const differences = `Nothing is published; differences are from plan ${plan.version}.`;
   return words
     ? [h("b", null, "What if: "), `${words}. ${differences}`]
     : [h("b", null, "Earlier plan: "), `no. ${plan.version}, as of ${dateTime(plan.as_of)}.`];
 }
 
-export function showBanners(desk) {
-  const { atlas, status, other } = desk;
-  const [state, warning] = stateOf(desk);
+export function showBanners(page) {
+  const { incident, status, alternative } = page;
+  const [state, warning] = stateOf(page);
   fill(byId("state"), state);
   byId("state").className = `state ${state.toLowerCase()}`;
   fill(byId("warning"), warning);
   if (status) {
-    const day = `Day ${atlas.dayAt(status.now)} of ${atlas.days}`;
+    const day = `Day ${incident.dayAt(status.now)} of ${incident.days}`;
     const clock = status.follows_events ? " · exercise clock" : "";
     fill(byId("clock"), `${day} · ${dateTime(status.now)} ${zone(status.now)}${clock}`);
   }
-  const change = other?.question && button("Change", () => desk.whatIf());
-  const back = button("Back to live", () => desk.showVersion(null));
-  fill(byId("mode"), other && [h("span", null, modeOf(other)), change, back]);
-  document.body.classList.toggle("not-live", Boolean(other));
-  for (const tool of byId("tools").querySelectorAll(":scope > button")) tool.disabled = !desk.live;
+  const change = alternative?.question && button("Change", () => page.whatIf());
+  const back = button("Back to live", () => page.showVersion(null));
+  fill(byId("mode"), alternative && [h("span", null, modeOf(alternative)), change, back]);
+  document.body.classList.toggle("not-live", Boolean(alternative));
+  for (const tool of byId("tools").querySelectorAll(":scope > button")) tool.disabled = !page.live;
 }

@@ -2,10 +2,10 @@
 
 const SPARE = 0.1; // Drawn beyond each edge, to show while the map is dragged.
 
-/** One drawing's pen, and its way from the atlas's x and y to pixels. */
-class Sheet {
-  constructor(pen, scale, left, top, size) {
-    Object.assign(this, { pen, scale, left, top, width: size.x, height: size.y });
+/** One drawing's context, and its way from the incident's x and y to pixels. */
+class Canvas {
+  constructor(ctx, scale, left, top, size) {
+    Object.assign(this, { ctx, scale, left, top, width: size.x, height: size.y });
   }
 
   /** In pixels, or null if it is well out of sight. */
@@ -26,7 +26,7 @@ class Sheet {
 
   /** Adds to the path the segments that may be in sight, without points that would not show. */
   line(xy, from = 0, to = xy.length) {
-    const { pen, scale, left, top, width, height } = this;
+    const { ctx, scale, left, top, width, height } = this;
     let [x, y, isDown] = [xy[from] * scale - left, xy[from + 1] * scale - top, false];
     for (let at = from + 2; at < to; at += 2) {
       const nextX = xy[at] * scale - left;
@@ -38,8 +38,8 @@ class Sheet {
       ) {
         isDown = false;
       } else {
-        if (!isDown) pen.moveTo(x, y);
-        pen.lineTo(nextX, nextY);
+        if (!isDown) ctx.moveTo(x, y);
+        ctx.lineTo(nextX, nextY);
         isDown = true;
       }
       x = nextX;
@@ -77,10 +77,10 @@ export const CanvasLayer = L.Renderer.extend({
   _paint() {
     cancelAnimationFrame(this._frame);
     this._frame = undefined;
-    const [pen, size] = [this._container.getContext("2d"), this._bounds.getSize()];
-    pen.setTransform(this._density, 0, 0, this._density, 0, 0);
-    pen.clearRect(0, 0, size.x, size.y);
-    pen.lineJoin = "round";
-    this._draw(new Sheet(pen, 256 * 2 ** this._zoom, this._corner.x, this._corner.y, size));
+    const [ctx, size] = [this._container.getContext("2d"), this._bounds.getSize()];
+    ctx.setTransform(this._density, 0, 0, this._density, 0, 0);
+    ctx.clearRect(0, 0, size.x, size.y);
+    ctx.lineJoin = "round";
+    this._draw(new Canvas(ctx, 256 * 2 ** this._zoom, this._corner.x, this._corner.y, size));
   },
 });

@@ -1,17 +1,17 @@
 // The live console: polls the service, and shows the live plan, an earlier one or a what-if.
 
-import { Atlas } from "./atlas.js";
+import { Incident } from "./incident.js";
 import { attentionItems, showAttention } from "./attention.js";
 import { showBanners } from "./banners.js";
 import { toast } from "./dialog.js";
 import { button, byId, fill, h, remembered } from "./dom.js";
 import { filesFor } from "./files.js";
-import { Finder } from "./finder.js";
-import { minutesBetween, preferences, span, when } from "./format.js";
+import { Search } from "./search.js";
+import { duration, minutesBetween, preferences, when } from "./format.js";
 import { MapView } from "./map.js";
 import { Operator } from "./operator.js";
 import { figuresOf, showChanges, showFigures, showZones, Tabs } from "./panels.js";
-import { Picture } from "./picture.js";
+import { PlanView } from "./plan_view.js";
 import { incidents, Refusal, Service } from "./service.js";
 import { signedIn } from "./sign_in.js";
 import { Timeline } from "./timeline.js";
@@ -24,40 +24,40 @@ const EARLIER_LISTED = 15;
 
 const pause = (seconds) => new Promise((resolve) => setTimeout(resolve, 1000 * seconds));
 
-class Desk {
+class ConsolePage {
   live = null;
   status = null;
-  /** What is on show instead of the live plan: a `picture`, and for a what-if its `question`. */
-  other = null;
+  /** What is on show instead of the live plan: a `view`, and for a what-if its `question`. */
+  alternative = null;
   lostSince = null;
   #wanted = null;
   #fetched = null;
   #isFetchingEarlier = false;
-  #isFetchingBriefs = false;
-  #looking = Promise.resolve();
-  #atlasText;
+  #isFetchingSummaries = false;
+  #polling = Promise.resolve();
+  #incidentText;
 
   constructor(service, data, incidentIds, user) {
-    const atlas = new Atlas(data);
-    this.#atlasText = JSON.stringify(data);
+    const incident = new Incident(data);
+    this.#incidentText = JSON.stringify(data);
     Object.assign(this, {
       service,
-      atlas,
+      incident,
       user,
-      finder: new Finder(atlas),
+      search: new Search(incident),
       operator: new Operator(this),
     });
-    preferences.units = remembered("units") ?? atlas.units;
-    document.title = `${atlas.name} · reliefstream`;
-    byId("name").textContent = atlas.name;
-    this.map = new MapView(byId("map"), atlas, { extras: (target) => this.#extras(target) });
+    preferences.units = remembered("units") ?? incident.units;
+    document.title = `${incident.name} · reliefstream`;
+    byId("name").textContent = incident.name;
+    this.map = new MapView(byId("map"), incident, { extras: (target) => this.#extras(target) });
     const select = (target) => this.map.select(target);
     this.tabs = new Tabs(byId("side"), {
       Attention: (panel) =>
         this.shown &&
         showAttention(panel, this.attention, {
           select,
-          approve: user.may_act && !this.other && (() => this.operator.approveAll()),
+          approve: user.may_act && !this.alternative && (() => this.operator.approveAll()),
         }),
       Actions: (panel) => this.live && this.operator.showActions(panel),
     });
@@ -66,12 +66,16 @@ class Desk {
       Zones: (panel) =>
         this.shown && showZones(panel, this.shown, (name) => this.map.showZone(name)),
     });
-    this.timeline = new Timeline(byId("timeline"), atlas, (version) => this.showVersion(version));
+    this.timeline = new Timeline(
+      byId("timeline"),
+      incident,
+      (version) => this.showVersion(version),
+    );
     fill(byId("tools"), toolbar(this, incidentIds));
   }
 
   get shown() {
-    return this.other?.picture ?? this.live;
+    return this.alternative?.view ?? this.live;
   }
 
   /** The plan on show, or for a what-if the live one. */
@@ -86,10 +90,10 @@ class Desk {
     }
   }
 
-  /** One look at a time, so that an old answer cannot replace a newer one. */
+  /** One poll at a time, so that an old answer cannot replace a newer one. */
   refresh() {
-    this.#looking = this.#looking.then(() => this.#look()).catch(reportError);
-    return this.#looking;
+    this.#polling = this.#polling.then(() => this.#poll()).catch(reportError);
+    return this.#polling;
   }
 
   async showVersion(version) {
@@ -98,8 +102,8 @@ class Desk {
     if (this.#isFetchingEarlier) return null;
     this.#isFetchingEarlier = true;
     try {
-      const scene = await this.service.get(`plans/${version}`, LONG_READ_SECONDS);
-      if (this.#wanted !== null) this.show({ picture: new Picture(this.atlas, scene) });
+      const planData = await this.service.get(`plans/${version}`, LONG_READ_SECONDS);
+      if (this.#wanted !== null) this.show({ view: new PlanView(this.incident, planData) });
     } catch {
       toast(`Plan ${version} cannot be read at the moment.`);
     }
@@ -109,9 +113,9 @@ class Desk {
       : this.showVersion(this.#wanted);
   }
 
-  async #look() {
+  async #poll() {
     let status;
-    let scene;
+    let planData;
     try {
       status = await this.service.get("status");
       // A restart may have brought other files, or another journal.
@@ -119,52 +123,52 @@ class Desk {
         return await this.#afterRestart(status);
       }
       if (status.version && status.version !== this.#fetched) {
-        scene = await this.service.get(`plans/${status.version}`, LONG_READ_SECONDS);
+        planData = await this.service.get(`plans/${status.version}`, LONG_READ_SECONDS);
       }
     } catch {
       this.lostSince ??= Date.now();
       return showBanners(this);
     }
-    const hasNews = scene ||
+    const hasNews = planData ||
       ["actions", "rejected"].some((key) =>
         JSON.stringify(status[key]) !== JSON.stringify(this.status?.[key])
       );
     [this.status, this.lostSince] = [status, null];
-    if (scene) {
-      [this.live, this.#fetched] = [new Picture(this.atlas, scene), status.version];
-      this.operator.announceRefusals(scene.plan);
+    if (planData) {
+      [this.live, this.#fetched] = [new PlanView(this.incident, planData), status.version];
+      this.operator.announceRefusals(planData.plan);
     }
     if (!this.live) return showBanners(this);
-    if (hasNews) this.show(this.other);
+    if (hasNews) this.show(this.alternative);
     else this.#tick();
-    this.#fetchBriefs();
+    this.#fetchSummaries();
     return null;
   }
 
   async #afterRestart(status) {
-    const atlas = await this.service.get("atlas", LONG_READ_SECONDS);
-    if (JSON.stringify(atlas) !== this.#atlasText) return location.reload();
+    const incident = await this.service.get("atlas", LONG_READ_SECONDS);
+    if (JSON.stringify(incident) !== this.#incidentText) return location.reload();
     this.status = { ...this.status, started: status.started };
-    this.timeline.briefs.length = 0;
+    this.timeline.summaries.length = 0;
     this.#fetched = null;
-    return this.#look();
+    return this.#poll();
   }
 
-  async #fetchBriefs() {
-    const { briefs } = this.timeline;
-    if (this.#isFetchingBriefs || briefs.length >= this.status.version) return;
-    this.#isFetchingBriefs = true;
-    const after = briefs.length;
+  async #fetchSummaries() {
+    const { summaries } = this.timeline;
+    if (this.#isFetchingSummaries || summaries.length >= this.status.version) return;
+    this.#isFetchingSummaries = true;
+    const after = summaries.length;
     const more = await this.service.get(`plans?after=${after}`, LONG_READ_SECONDS).catch(() => []);
-    this.#isFetchingBriefs = false;
-    if (!more.length || briefs.length !== after) return;
-    briefs.push(...more);
+    this.#isFetchingSummaries = false;
+    if (!more.length || summaries.length !== after) return;
+    summaries.push(...more);
     this.timeline.draw();
     this.lowerTabs.draw();
   }
 
-  show(other) {
-    this.other = other;
+  show(alternative) {
+    this.alternative = alternative;
     const { shown, status, map } = this;
     const forbidden = status.actions.filter(({ event }) =>
       event.action === "forbid_site" && this.#isNow()
@@ -172,7 +176,7 @@ class Desk {
     map.forbidden = new Set(forbidden.map(({ event }) => event.site));
     map.show(shown);
     this.figures = figuresOf(shown);
-    this.attention = attentionItems(shown, other ? null : status);
+    this.attention = attentionItems(shown, alternative ? null : status);
     this.tabs.badge("Attention", this.attention.filter(({ level }) => level !== "note").length);
     this.tabs.badge("Actions", status.actions.filter(({ undo }) => undo).length);
     this.tabs.draw();
@@ -183,23 +187,23 @@ class Desk {
 
   /** False for an earlier plan, to which today's positions and overrides do not belong. */
   #isNow() {
-    return !this.other || Boolean(this.other.question);
+    return !this.alternative || Boolean(this.alternative.question);
   }
 
   /** What changes with the clock alone. */
   #tick() {
-    const { status, other } = this;
+    const { status, alternative } = this;
     const { plan } = this.shown;
     const minutes = minutesBetween(plan.as_of, status.now);
     const age = {
       label: "Plan's age",
-      value: minutes < 1 ? "New" : span(minutes),
+      value: minutes < 1 ? "New" : duration(minutes),
       note: `no. ${plan.version}, as of ${when(plan.as_of, status.now)}`,
     };
     showFigures(
       byId("figures"),
-      other?.question ? this.figures : [...this.figures, age],
-      other?.baseline,
+      alternative?.question ? this.figures : [...this.figures, age],
+      alternative?.baseline,
     );
     this.map.move(this.#isNow() ? status.positions : {});
     this.timeline.show(this.published.plan, status.now);
@@ -207,11 +211,11 @@ class Desk {
   }
 
   #showChanges(panel, select) {
-    const { shown, other } = this;
-    if (other?.question) {
+    const { shown, alternative } = this;
+    if (alternative?.question) {
       return showChanges(panel, shown, { heading: "How it differs from the live plan", select });
     }
-    const before = this.timeline.briefs.slice(0, shown.plan.version - 1);
+    const before = this.timeline.summaries.slice(0, shown.plan.version - 1);
     const earlier = before.filter(({ texts }) => texts).slice(-EARLIER_LISTED).reverse();
     return showChanges(panel, shown, {
       earlier,
@@ -221,41 +225,41 @@ class Desk {
   }
 
   #extras(target) {
-    const { shown, other } = this;
+    const { shown, alternative } = this;
     const { kind, id } = target;
     const isOpen = {
       bridge: !shown.closedBridges.has(id),
       road: !shown.closedRoads.has(id),
       site: !shown.site(id).closed,
     }[kind];
-    const { standing, buttons } = other ? {} : this.operator.controls(target);
+    const { inForce, buttons } = alternative ? {} : this.operator.controls(target);
     const whatIf = this.user.may_act && isOpen && this.#isNow() &&
       button("What if it closed?", () => this.whatIf(target));
     return [
-      standing,
+      inForce,
       h(
         "div.buttons",
         null,
         buttons,
         whatIf,
-        !other?.question && filesFor(this.service, shown, target),
+        !alternative?.question && filesFor(this.service, shown, target),
       ),
     ];
   }
 
   whatIf(target) {
-    const question = { ...this.other?.question };
+    const question = { ...this.alternative?.question };
     if (target) {
-      const { bridges, sites, roads } = this.atlas;
+      const { bridges, sites, roads } = this.incident;
       const name = { bridge: bridges, site: sites }[target.kind]?.get(target.id).name ??
         (roads.names[roads.indexOf(target.id)] || target.id);
       question.closures = [...(question.closures ?? []), { ...target, name }];
     }
-    askWhatIf(this, question, async (scene, asked, words) => {
-      const base = await this.service.get(`plans/${scene.plan.version}`, LONG_READ_SECONDS);
-      const baseline = figuresOf(new Picture(this.atlas, base));
+    askWhatIf(this, question, async (planData, asked, words) => {
+      const base = await this.service.get(`plans/${planData.plan.version}`, LONG_READ_SECONDS);
+      const baseline = figuresOf(new PlanView(this.incident, base));
       this.#wanted = null;
-      this.show({ picture: new Picture(this.atlas, scene), question: asked, words, baseline });
+      this.show({ view: new PlanView(this.incident, planData), question: asked, words, baseline });
       this.lowerTabs.open("Changes");
     });
   }
@@ -283,8 +287,8 @@ for (;;) {
   });
   if (started) {
     const { ids, user, service, data } = started;
-    window.desk = new Desk(service, data, ids, user);
-    window.desk.watch();
+    window.consolePage = new ConsolePage(service, data, ids, user);
+    window.consolePage.watch();
     break;
   }
   await pause(2 * POLL_SECONDS);

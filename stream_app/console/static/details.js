@@ -1,8 +1,8 @@
 // The card for whatever is selected on the map.
 
-import { latLonOf } from "./atlas.js";
-import { button, fill, folded, h } from "./dom.js";
-import { capital, count, distance, number, people, prose, span, when } from "./format.js";
+import { latLonOf } from "./incident.js";
+import { button, collapsibleList, fill, h } from "./dom.js";
+import { capital, count, distance, duration, number, people, planText, when } from "./format.js";
 import { PLANNERS } from "./planners.js";
 
 const WORK = { pickup: "Pick up", dropoff: "Drop off" };
@@ -15,20 +15,20 @@ function work(stop) {
     ? number(stop.people)
     : "";
   const serious = stop.serious ? ` (${stop.serious} serious)` : "";
-  const late = stop.late_minutes ? `, ${span(stop.late_minutes)} late` : "";
+  const late = stop.late_minutes ? `, ${duration(stop.late_minutes)} late` : "";
   return `${WORK[stop.action] ?? capital(stop.action)} ${load}${serious}${late}`;
 }
 
-function needLine({ need, people: total, assignment, vehicle, stop, unserved }, picture, link) {
+function needLine({ need, people: total, assignment, vehicle, stop, unserved }, view, link) {
   if (unserved) {
     return [
       h("b", null, `${people(total)} without ${PLANNERS[need].need}. `),
-      prose(unserved.detail),
+      planText(unserved.detail),
     ];
   }
   if (vehicle) {
     return [
-      `${when(stop.arrive, picture.plan.as_of)} ${work(stop)}, by `,
+      `${when(stop.arrive, view.plan.as_of)} ${work(stop)}, by `,
       link(vehicle, { kind: "vehicle", id: vehicle }),
     ];
   }
@@ -37,16 +37,16 @@ function needLine({ need, people: total, assignment, vehicle, stop, unserved }, 
   const state = pinned ? "pinned" : isProposed ? "proposed" : "promised";
   return [
     `${people(total)} to `,
-    link(picture.nameOf(site, "site"), { kind: "site", id: site }),
+    link(view.nameOf(site, "site"), { kind: "site", id: site }),
     `, ${distance(km)} (${state})`,
   ];
 }
 
 const CARDS = {
-  place({ id }, picture, link) {
-    const place = picture.locate({ kind: "place", id });
+  place({ id }, view, link) {
+    const place = view.locate({ kind: "place", id });
     if (!place) return { kind: "Request", title: id, lines: ["It needs nothing in this plan."] };
-    const lines = (place.needs ?? []).map((need) => needLine(need, picture, link));
+    const lines = (place.needs ?? []).map((need) => needLine(need, view, link));
     return {
       kind: place.isRequest ? "Request" : place.isZone ? "Zone" : "Place",
       title: place.name,
@@ -58,9 +58,9 @@ const CARDS = {
     };
   },
 
-  site({ id }, picture, link) {
-    const { plan } = picture;
-    const site = picture.site(id);
+  site({ id }, view, link) {
+    const { plan } = view;
+    const site = view.site(id);
     const served = (plan.pods?.assignments ?? []).filter((row) => row.site === id);
     const calls = plan.routes
       .flatMap(({ vehicle, stops }) => stops.slice(1).map((stop) => ({ vehicle, stop })))
@@ -78,24 +78,24 @@ const CARDS = {
         site.zone && ["Zone", site.zone],
       ],
       lines: [
-        ...[...site.needs, ...calls].map((need) => needLine(need, picture, link)),
+        ...[...site.needs, ...calls].map((need) => needLine(need, view, link)),
         ...served
           .sort((a, b) => b.people - a.people)
           .map((
             row,
           ) => [
-            link(picture.nameOf(row.place), picture.targetOf(row.place)),
+            link(view.nameOf(row.place), view.targetOf(row.place)),
             ` ${people(row.people)}, ${distance(row.km)}`,
           ]),
       ],
     };
   },
 
-  vehicle({ id }, picture, link, positions) {
+  vehicle({ id }, view, link, positions) {
     const [route, vehicle, now] = [
-      picture.routes.get(id),
-      picture.atlas.vehicles.get(id),
-      picture.plan.as_of,
+      view.routes.get(id),
+      view.incident.vehicles.get(id),
+      view.plan.as_of,
     ];
     const [stops, seen] = [
       route?.stops.slice(1) ?? [],
@@ -109,31 +109,31 @@ const CARDS = {
         vehicle &&
         ["Aboard", `${number(route?.stops[0].people ?? 0)} of ${number(vehicle.capacity)}`],
         ["Last seen", seen ? when(seen, now) : "Never"],
-        route?.delay_minutes > 0 && ["Delay", span(route.delay_minutes)],
+        route?.delay_minutes > 0 && ["Delay", duration(route.delay_minutes)],
       ],
       lines: stops.map((stop, at) => {
-        const target = picture.stopTarget(stop);
+        const target = view.stopTarget(stop);
         return [
           `${at + 1}. ${when(stop.arrive, now)} `,
-          link(picture.nameOf(stop.at, target?.kind), target),
+          link(view.nameOf(stop.at, target?.kind), target),
           ` ${work(stop)}`,
         ];
       }),
     };
   },
 
-  bridge({ id }, { atlas, plan, closedBridges }) {
+  bridge({ id }, { incident, plan, closedBridges }) {
     const repair = plan.repairs.find((each) => each.bridge === id);
     return {
       kind: "Bridge",
-      title: atlas.bridges.get(id).name,
+      title: incident.bridges.get(id).name,
       facts: [["State", closedBridges.has(id) ? "Closed" : "Not reported closed"]],
       lines: repair &&
         [`Reopening it would reach ${people(repair.people)} in ${count(repair.places, "place")}.`],
     };
   },
 
-  road: ({ id }, { atlas: { roads }, closedRoads }) => ({
+  road: ({ id }, { incident: { roads }, closedRoads }) => ({
     kind: "Road",
     title: roads.names[roads.indexOf(id)] || id,
     facts: [["State", closedRoads.has(id) ? "Closed" : "Not reported closed"]],
@@ -146,7 +146,7 @@ const CARDS = {
 };
 
 /** `extras` are an operator's: what stands against the target, and what can be done about it. */
-export function showDetails(parent, target, picture, { positions, select, extras }) {
+export function showDetails(parent, target, view, { positions, select, extras }) {
   parent.hidden = !target;
   if (!target) return fill(parent);
   const link = (
@@ -155,7 +155,7 @@ export function showDetails(parent, target, picture, { positions, select, extras
   ) => (to ? button(name, () => select(to), "link", `${to.kind} ${to.id}`) : name);
   const { kind, title, facts = [], lines = [] } = CARDS[target.kind](
     target,
-    picture,
+    view,
     link,
     positions,
   );
@@ -179,7 +179,11 @@ export function showDetails(parent, target, picture, { positions, select, extras
       null,
       facts.filter(Boolean).map(([name, value]) => [h("dt", null, name), h("dd", null, value)]),
     ),
-    folded(`lines ${target.id}`, lines.slice(0, 100).map((line) => h("li", null, line)), 4),
+    collapsibleList(
+      `lines ${target.id}`,
+      lines.slice(0, 100).map((line) => h("li", null, line)),
+      4,
+    ),
     extras,
   );
 }

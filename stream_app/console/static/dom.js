@@ -37,7 +37,7 @@ export function fill(parent, ...children) {
 }
 
 /** The first few rows, and the others behind a fold. */
-export function folded(key, rows, shown, most = 100) {
+export function collapsibleList(key, rows, shown, most = 100) {
   if (rows.length <= shown + 1) return h("ul.rows", null, rows);
   return [
     h("ul.rows", null, rows.slice(0, shown)),

@@ -11,22 +11,22 @@ const NEEDS = {
 const STATUSES = [["closed", "Closed"], ["open", "Open"]];
 
 /** What can be reported of a target, the likeliest first. */
-export function reportKinds(target, picture, position) {
-  const { atlas } = picture;
+export function reportKinds(target, view, position) {
+  const { incident } = view;
   const { kind, id } = target;
   const isClosed = {
-    bridge: picture.closedBridges.has(id),
-    road: picture.closedRoads.has(id),
-    site: picture.site(id).closed,
+    bridge: view.closedBridges.has(id),
+    road: view.closedRoads.has(id),
+    site: view.site(id).closed,
   }[kind];
   const status = () => [choice("State", "status", isClosed ? STATUSES.toReversed() : STATUSES)];
-  const where = kind === "place" && atlas.places.has(id) ? { place: id } : position;
+  const where = kind === "place" && incident.places.has(id) ? { place: id } : position;
   const damage = (type, event, words = `${capital(type)} closed or open`) => ({
     words,
     event: { type, ...event },
     fields: status,
   });
-  const needs = atlas.planners.filter((name) => NEEDS[name]).map((name) => ({
+  const needs = incident.planners.filter((name) => NEEDS[name]).map((name) => ({
     words: NEEDS[name][1],
     event: { type: "demand", need: NEEDS[name][0], ...where },
     fields: () => [
@@ -61,10 +61,10 @@ export function reportKinds(target, picture, position) {
     },
     kind === "bridge" && damage("bridge", { bridge: id }),
     kind === "road" && damage("road", { road: id }),
-    atlas.planners.includes("evacuation") && casualties,
+    incident.planners.includes("evacuation") && casualties,
     ...needs,
-    kind === "point" && atlas.roads.ids.length > 0 &&
+    kind === "point" && incident.roads.ids.length > 0 &&
     damage("road", position, "The nearest road closed or open"),
-    !atlas.planners.includes("evacuation") && casualties,
+    !incident.planners.includes("evacuation") && casualties,
   ].filter(Boolean);
 }

@@ -13,10 +13,10 @@ function link(service, plan, name, words, query = {}, kind = "plain") {
   }, words);
 }
 
-export function filesFor(service, picture, { kind, id }) {
-  const { plan } = picture;
-  const hasSheet = picture.site(id).pod || plan.supply?.sites.some(({ site }) => site === id);
-  const drives = kind === "vehicle" && picture.routes.get(id)?.stops.length > 1;
+export function filesFor(service, view, { kind, id }) {
+  const { plan } = view;
+  const hasSheet = view.site(id).pod || plan.supply?.sites.some(({ site }) => site === id);
+  const drives = kind === "vehicle" && view.routes.get(id)?.stops.length > 1;
   return [
     (drives || (kind === "site" && hasSheet)) &&
     link(service, plan, "sheets.html", "Sheet to print", { [kind]: id }),

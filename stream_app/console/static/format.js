@@ -2,8 +2,11 @@
 
 const KM_A_MILE = 1.609344;
 const whole = new Intl.NumberFormat("en-US", { maximumFractionDigits: 0 });
-const fine = new Intl.NumberFormat("en-US", { maximumFractionDigits: 1 });
-const brief = new Intl.NumberFormat("en-US", { notation: "compact", maximumFractionDigits: 1 });
+const oneDecimal = new Intl.NumberFormat("en-US", { maximumFractionDigits: 1 });
+const abbreviated = new Intl.NumberFormat("en-US", {
+  notation: "compact",
+  maximumFractionDigits: 1,
+});
 const precise = new Intl.NumberFormat("en-US", { maximumSignificantDigits: 3 });
 let clocks;
 
@@ -21,7 +24,7 @@ export function useZone(timeZone) {
 
 export const number = (value) => whole.format(value);
 export const amount = (value) => (Math.abs(value) >= 1000 ? whole : precise).format(value);
-export const compact = (value) => (Math.abs(value) < 10 ? precise : brief).format(value);
+export const compact = (value) => (Math.abs(value) < 10 ? precise : abbreviated).format(value);
 export const count = (n, one, many = `${one}s`) => `${number(n)} ${n === 1 ? one : many}`;
 export const people = (n) => count(n, "person", "people");
 export const capital = (text) => text[0].toUpperCase() + text.slice(1);
@@ -37,7 +40,7 @@ export function percent(part, total) {
   return `${Math.min(Math.max(share, part > 0 ? 1 : 0), part < total ? 99 : Infinity)}%`;
 }
 
-export function span(minutes) {
+export function duration(minutes) {
   const rounded = Math.max(Math.round(minutes), 0);
   if (rounded < 60) return `${rounded} min`;
   if (rounded >= 2880) return `${Math.floor(rounded / 1440)} days`;
@@ -47,10 +50,12 @@ export function span(minutes) {
 export const minutesBetween = (from, to) => (new Date(to) - new Date(from)) / 60000;
 
 export const distance = (km) =>
-  preferences.units === "miles" ? `${fine.format(km / KM_A_MILE)} mi` : `${fine.format(km)} km`;
+  preferences.units === "miles"
+    ? `${oneDecimal.format(km / KM_A_MILE)} mi`
+    : `${oneDecimal.format(km)} km`;
 
 /** A sentence from a plan, in the reader's units and without the id of its event. */
-export function prose(text) {
+export function planText(text) {
   const plain = text.replace(/ \(event .*\)\./, ".");
   if (preferences.units !== "miles") return plain;
   const converted = (digits) => distance(Number(digits.replaceAll(",", "")));

@@ -1,12 +1,12 @@
 // The map, with its key and the card of what is selected.
 
-import { latLonOf } from "./atlas.js";
+import { latLonOf } from "./incident.js";
 import { CanvasLayer } from "./canvas.js";
 import { showDetails } from "./details.js";
 import { h } from "./dom.js";
 import { preferences } from "./format.js";
 import { legend } from "./legend.js";
-import { paintPlan, paintRoads, paintVehicles, siteLayer } from "./painters.js";
+import { drawPlan, drawRoads, drawVehicles, siteLayer } from "./drawing.js";
 
 const REACH_PIXELS = matchMedia("(pointer: coarse)").matches ? 14 : 7;
 const HELP =
@@ -15,23 +15,23 @@ const HELP =
 const boundsOf = (spots) => L.latLngBounds(spots.map(({ lat, lon }) => [lat, lon]));
 
 export class MapView {
-  picture = null;
+  view = null;
   selected = null;
   positions = {};
   forbidden = new Set();
   /** The greatest need so far, so that a circle's size means the same from plan to plan. */
   peak = 1;
   peakTotal = 1;
-  #marks = { plan: [], vehicles: [] };
+  #drawn = { plan: [], vehicles: [] };
   #hidden = new Set(["bridges"]);
   #isUntouched = true;
 
   /** `extras` gives more for a target's card. */
-  constructor(parent, atlas, { extras = () => null, tiles = true } = {}) {
-    Object.assign(this, { atlas, extras });
-    const everything = [...atlas.places.values(), ...atlas.sites.values()];
+  constructor(parent, incident, { extras = () => null, tiles = true } = {}) {
+    Object.assign(this, { incident, extras });
+    const everything = [...incident.places.values(), ...incident.sites.values()];
     // A far-off warehouse would shrink the stricken area to a corner.
-    const around = boundsOf([...atlas.places.values()]).pad(0.35);
+    const around = boundsOf([...incident.places.values()]).pad(0.35);
     const isStore = (spot) => spot.kind && siteLayer(spot) === "store";
     const spots = everything.filter((spot) =>
       !isStore(spot) || around.contains([spot.lat, spot.lon])
@@ -41,12 +41,12 @@ export class MapView {
       d3.max(spots, (spot) => spot[axis]) - d3.min(spots, (spot) => spot[axis]);
     this.extent = Math.max(Math.sqrt(side("x") * side("y")), (side("x") + side("y")) / 4, 1e-5);
     this.shows = (layer) => !this.#hidden.has(layer);
-    if (atlas.places.size > 1500 || atlas.planners.length > 1) this.#hidden.add("trips");
+    if (incident.places.size > 1500 || incident.planners.length > 1) this.#hidden.add("trips");
 
     this.frame = h("div.map", { role: "application", "aria-label": HELP });
     this.card = h("section.card", { "aria-label": "Details", tabindex: -1, hidden: true });
     this.key = legend(
-      atlas,
+      incident,
       this.#hidden,
       (name) => (name === "roads" ? this.roads.redraw() : this.redraw()),
     );
@@ -59,23 +59,23 @@ export class MapView {
     });
     this.home = boundsOf(spots);
     this.#fit(this.home);
-    if (tiles && atlas.tiles) this.#addTiles();
-    this.roads = new CanvasLayer((sheet) =>
-      this.shows("roads") && paintRoads(sheet, atlas.roads, this.extent)
+    if (tiles && incident.tiles) this.#addTiles();
+    this.roads = new CanvasLayer((canvas) =>
+      this.shows("roads") && drawRoads(canvas, incident.roads, this.extent)
     ).addTo(this.map);
-    this.layers = Object.entries({ plan: paintPlan, vehicles: paintVehicles }).map((
-      [name, paint],
+    this.layers = Object.entries({ plan: drawPlan, vehicles: drawVehicles }).map((
+      [name, draw],
     ) =>
-      new CanvasLayer((sheet) => (this.#marks[name] = this.picture ? paint(sheet, this) : []))
+      new CanvasLayer((canvas) => (this.#drawn[name] = this.view ? draw(canvas, this) : []))
         .addTo(this.map)
     );
     this.#addControls(parent);
   }
 
-  show(picture) {
-    this.picture = picture;
-    for (const { demand } of picture.places.values()) this.peak = Math.max(this.peak, demand);
-    const total = d3.sum([...picture.places.values()], ({ demand }) => demand);
+  show(view) {
+    this.view = view;
+    for (const { demand } of view.places.values()) this.peak = Math.max(this.peak, demand);
+    const total = d3.sum([...view.places.values()], ({ demand }) => demand);
     this.peakTotal = Math.max(this.peakTotal, total);
     this.redraw();
   }
@@ -92,9 +92,9 @@ export class MapView {
   }
 
   showCard() {
-    const { selected, picture, positions } = this;
+    const { selected, view, positions } = this;
     const extras = selected && this.extras(selected);
-    showDetails(this.card, selected, picture, {
+    showDetails(this.card, selected, view, {
       positions,
       extras,
       select: (to) => this.select(to),
@@ -102,7 +102,7 @@ export class MapView {
   }
 
   select(target) {
-    if (!this.picture) return;
+    if (!this.view) return;
     if (target && !this.selected) this.opener = document.activeElement;
     const hadFocus = this.card.contains(document.activeElement);
     this.selected = target;
@@ -112,7 +112,7 @@ export class MapView {
       return;
     }
     this.card.focus({ preventScroll: true });
-    const spot = this.picture.locate(target, this.positions);
+    const spot = this.view.locate(target, this.positions);
     if (spot) {
       this.map.panInside(latLonOf(spot), {
         paddingTopLeft: [this.#covered() + 30, 30],
@@ -122,16 +122,16 @@ export class MapView {
   }
 
   showZone(zone) {
-    const spots = [...this.atlas.places.values(), ...this.atlas.sites.values()].filter((spot) =>
-      spot.zone === zone
-    );
+    const spots = [...this.incident.places.values(), ...this.incident.sites.values()].filter((
+      spot,
+    ) => spot.zone === zone);
     this.#isUntouched = false;
     if (spots.length) this.#fit(boundsOf(spots));
   }
 
   centre() {
     const { lat, lng } = this.map.getCenter();
-    return this.atlas.spot(lat, lng);
+    return this.incident.project(lat, lng);
   }
 
   showUnits() {
@@ -156,10 +156,10 @@ export class MapView {
   }
 
   #addTiles() {
-    L.tileLayer(this.atlas.tiles, { opacity: 0.6, referrerPolicy: "origin" }).addTo(this.map);
-    if (!this.atlas.tiles_credit) return;
+    L.tileLayer(this.incident.tiles, { opacity: 0.6, referrerPolicy: "origin" }).addTo(this.map);
+    if (!this.incident.tiles_credit) return;
     const credit = L.control({ position: "bottomright" });
-    credit.onAdd = () => h("div.credit", null, this.atlas.tiles_credit);
+    credit.onAdd = () => h("div.credit", null, this.incident.tiles_credit);
     credit.addTo(this.map);
   }
 
@@ -178,14 +178,14 @@ export class MapView {
     this.showUnits();
     map.on(
       "click",
-      ({ latlng }) => this.select(this.#targetAt(this.atlas.spot(latlng.lat, latlng.lng))),
+      ({ latlng }) => this.select(this.#targetAt(this.incident.project(latlng.lat, latlng.lng))),
     );
     map.on(
       "mousemove",
       ({ latlng }) =>
         frame.classList.toggle(
           "over",
-          this.#marksAt(this.atlas.spot(latlng.lat, latlng.lng)).length > 0,
+          this.#drawnAt(this.incident.project(latlng.lat, latlng.lng)).length > 0,
         ),
     );
     frame.addEventListener(
@@ -207,9 +207,9 @@ export class MapView {
   }
 
   /** Those that the point is on, topmost first; or else the nearest within reach. */
-  #marksAt({ x, y }) {
+  #drawnAt({ x, y }) {
     const scale = 256 * 2 ** this.map.getZoom();
-    const near = [...this.#marks.plan, ...this.#marks.vehicles]
+    const near = [...this.#drawn.plan, ...this.#drawn.vehicles]
       .map(({ target, spot, radius }) => ({
         target,
         gap: scale * Math.hypot(spot.x - x, spot.y - y) - radius,
@@ -223,12 +223,12 @@ export class MapView {
 
   /** Clicking again goes on to the next of those that lie on one another. */
   #targetAt(at) {
-    const targets = this.#marksAt(at).sort((a, b) => (b.kind === "site") - (a.kind === "site"));
+    const targets = this.#drawnAt(at).sort((a, b) => (b.kind === "site") - (a.kind === "site"));
     const last = targets.findIndex(({ kind, id }) =>
       kind === this.selected?.kind && id === this.selected.id
     );
     if (targets.length) return targets[(last + 1) % targets.length];
-    const { roads } = this.atlas;
+    const { roads } = this.incident;
     const onRoad = roads.nearest(at.x, at.y, REACH_PIXELS / (256 * 2 ** this.map.getZoom()));
     return onRoad
       ? { kind: "road", id: roads.ids[onRoad.road], at: onRoad }

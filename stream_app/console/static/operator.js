@@ -1,10 +1,10 @@
 // What an operator can do: overrides, reports, and the undoing of each.
 
-import { latLonOf } from "./atlas.js";
+import { latLonOf } from "./incident.js";
 import { choice, explain, field, openForm, toast } from "./dialog.js";
 import { button, fill, h, remembered } from "./dom.js";
 import { reportKinds } from "./field_reports.js";
-import { count, distance, prose, when } from "./format.js";
+import { count, distance, planText, when } from "./format.js";
 
 /** With tokens, the service knows who acts. */
 const nameField = (user) =>
@@ -19,30 +19,30 @@ export class Operator {
   /** Ids of this console's overrides whose refusal, if one comes, has not been announced. */
   #awaited = new Set();
 
-  /** `desk` gives the service, the live picture and status, and `refresh`. */
-  constructor(desk) {
-    this.desk = desk;
+  /** `page` gives the service, the live view and status, and `refresh`. */
+  constructor(page) {
+    this.page = page;
   }
 
   /** What stands against a target, and the buttons for it. */
   controls(target) {
     const { kind, id } = target;
     const about = ({ event }) => event[kind] === id || (kind === "place" && event.at === id);
-    const standing = id
-      ? this.desk.status.actions.filter((action) => action.undo && about(action))
+    const inForce = id
+      ? this.page.status.actions.filter((action) => action.undo && about(action))
       : [];
-    const has = (name) => standing.some(({ event }) => event.action === name);
+    const has = (name) => inForce.some(({ event }) => event.action === name);
     const buttons = { site: this.#forSite, place: this.#forPlace, vehicle: this.#forVehicle }[kind]
       ?.call(this, id, has);
     return {
-      standing: standing.map((action) => h("p.standing", null, this.#summary(action))),
-      buttons: this.desk.user.may_act &&
+      inForce: inForce.map((action) => h("p.standing", null, this.#summary(action))),
+      buttons: this.page.user.may_act &&
         [buttons, kind !== "vehicle" && button("File a report", () => this.report(target))],
     };
   }
 
   showActions(parent) {
-    const { actions, now } = this.desk.status;
+    const { actions, now } = this.page.status;
     const row = (action) =>
       h(
         "li.item",
@@ -52,19 +52,19 @@ export class Operator {
       );
     const none = [
       "No overrides or reports from operators yet.",
-      this.desk.user.may_act && " Select something on the map to act on it.",
+      this.page.user.may_act && " Select something on the map to act on it.",
     ];
     fill(parent, actions.length ? h("ol.items", null, actions.map(row)) : h("p.empty", null, none));
   }
 
   announceRefusals(plan) {
     for (const { event, text } of plan.notices) {
-      if (this.#awaited.delete(event)) toast(h("b", null, "Not honoured. "), prose(text));
+      if (this.#awaited.delete(event)) toast(h("b", null, "Not honoured. "), planText(text));
     }
   }
 
   approveAll() {
-    const { plan } = this.desk.live;
+    const { plan } = this.page.live;
     const sites = plan.pods.sites.filter((site) => site.commits_at && site.opens_day <= plan.day);
     const events = () => sites.map(({ site }) => ({ action: "approve_site", site }));
     this.#decide(
@@ -76,23 +76,23 @@ export class Operator {
   }
 
   report(target) {
-    const { live: picture } = this.desk;
-    const { lat, lon } = latLonOf(picture.locate(target));
+    const { live: view } = this.page;
+    const { lat, lon } = latLonOf(view.locate(target));
     const position = {
       lat: Number(lat.toFixed(6)),
       lon: Number((lon - 360 * Math.round(lon / 360)).toFixed(6)),
     };
-    const kinds = reportKinds(target, picture, position);
+    const kinds = reportKinds(target, view, position);
     const own = h("div", null, kinds[0].fields());
     const onchange = (event) => own.replaceChildren(...kinds[event.target.value].fields());
     const where = target.kind === "place" || target.kind === "site"
-      ? picture.nameOf(target.id, target.kind)
+      ? view.nameOf(target.id, target.kind)
       : `${position.lat}, ${position.lon}`;
     const content = [
       h("p", null, `At ${where}.`),
       choice("What", "kind", kinds.map(({ words }, at) => [at, words]), { onchange }),
       own,
-      nameField(this.desk.user),
+      nameField(this.page.user),
     ];
     openForm("File a report", content, "File it", async ({ kind, by, ...values }) => {
       const given = Object.fromEntries(Object.entries(values).filter(([, value]) => value !== ""));
@@ -101,9 +101,9 @@ export class Operator {
   }
 
   #forSite(site, has) {
-    const { live: picture } = this.desk;
-    const { name, kind, pod } = picture.site(site);
-    const isPod = kind === "pod" && picture.plan.pods;
+    const { live: view } = this.page;
+    const { name, kind, pod } = view.site(site);
+    const isPod = kind === "pod" && view.plan.pods;
     const decision = (verb, action, effect) =>
       button(verb, () => this.#decide(`${verb} ${name}`, effect, verb, () => [{ action, site }]));
     return [
@@ -114,7 +114,7 @@ export class Operator {
         `It is committed at once to open on day ${pod.opens_day}.`,
       ),
       isPod && !has("force_site") &&
-      !(pod?.state === "open" && pod.opens_day <= picture.plan.day) &&
+      !(pod?.state === "open" && pod.opens_day <= view.plan.day) &&
       decision(
         "Force open",
         "force_site",
@@ -130,12 +130,12 @@ export class Operator {
   }
 
   #forPlace(id) {
-    const { live: picture } = this.desk;
-    const place = picture.locate({ kind: "place", id });
+    const { live: view } = this.page;
+    const place = view.locate({ kind: "place", id });
     if (!place) return [];
     const toPod = () => {
       const km = (site) => L.latLng(place.lat, place.lon).distanceTo([site.lat, site.lon]) / 1000;
-      const sites = [...picture.sites.values()].filter(({ kind }) => kind === "pod").sort((a, b) =>
+      const sites = [...view.sites.values()].filter(({ kind }) => kind === "pod").sort((a, b) =>
         km(a) - km(b)
       );
       const options = sites.slice(0, 40).map((
@@ -154,11 +154,11 @@ export class Operator {
     const fleet = place.needs?.find(({ need }) => need === "delivery" || need === "evacuation")
       ?.need;
     const toVehicle = () => {
-      const trucks = [...picture.atlas.vehicles.values()].filter(({ job }) => job === fleet);
-      trucks.sort((a, b) => picture.routes.has(b.id) - picture.routes.has(a.id));
+      const trucks = [...view.incident.vehicles.values()].filter(({ job }) => job === fleet);
+      trucks.sort((a, b) => view.routes.has(b.id) - view.routes.has(a.id));
       const options = trucks.map((
         truck,
-      ) => [truck.id, picture.routes.has(truck.id) ? truck.id : `${truck.id}, with no route`]);
+      ) => [truck.id, view.routes.has(truck.id) ? truck.id : `${truck.id}, with no route`]);
       this.#decide(
         `Pin the stop at ${place.name}`,
         "Only this vehicle makes it.",
@@ -168,7 +168,7 @@ export class Operator {
       );
     };
     return [
-      picture.plan.pods && picture.atlas.places.has(id) && button("Pin to a POD", toPod),
+      view.plan.pods && view.incident.places.has(id) && button("Pin to a POD", toPod),
       fleet && button("Pin to a vehicle", toVehicle),
     ];
   }
@@ -188,7 +188,7 @@ export class Operator {
     const content = [
       h("p", null, effect),
       more,
-      nameField(this.desk.user),
+      nameField(this.page.user),
       field("Reason, if any", "reason", { maxlength: 1000 }),
     ];
     openForm(
@@ -211,19 +211,19 @@ export class Operator {
     remembered("operator", by);
     const ids = [];
     for (const event of events) {
-      ids.push((await this.desk.service.post("actions", { ...event, by })).id);
+      ids.push((await this.page.service.post("actions", { ...event, by })).id);
     }
     for (const id of ids) this.#awaited.add(id);
     const undo = () =>
-      this.#undo(this.desk.status.actions.filter(({ event }) => ids.includes(event.id)));
+      this.#undo(this.page.status.actions.filter(({ event }) => ids.includes(event.id)));
     toast("Recorded. The plan will follow. ", !isUndoing && button("Undo", undo, "link"));
-    await this.desk.refresh();
+    await this.page.refresh();
   }
 
   #undo(actions) {
     const events = actions.filter(({ undo }) => undo).map(({ undo }) => undo);
     if (!events.length) return;
-    const { user } = this.desk;
+    const { user } = this.page;
     const name = user.name ?? remembered("operator");
     if (name) {
       this.#send(events, name, true).catch((error) => toast(explain(error)));
@@ -235,11 +235,11 @@ export class Operator {
 
   #summary(action) {
     const { event, text, undo } = action;
-    const refusal = this.desk.live.plan.notices.find((notice) => notice.event === event.id);
+    const refusal = this.page.live.plan.notices.find((notice) => notice.event === event.id);
     return [
-      refusal ? [h("b.refused", null, "Not honoured: "), prose(refusal.text)] : `${text}.`,
+      refusal ? [h("b.refused", null, "Not honoured: "), planText(refusal.text)] : `${text}.`,
       event.reason && h("q", null, event.reason),
-      undo && this.desk.user.may_act &&
+      undo && this.page.user.may_act &&
       [
         " ",
         h("button.link", {

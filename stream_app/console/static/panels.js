@@ -1,19 +1,17 @@
 // The headline figures, the zones, the changes, and the tabs that hold them.
 
-import { bar, button, fill, folded, h, table } from "./dom.js";
-import { amount, count, number, percent, prose, when } from "./format.js";
-import { plannerOf } from "./picture.js";
+import { bar, button, collapsibleList, fill, h, table } from "./dom.js";
+import { amount, count, number, percent, planText, when } from "./format.js";
+import { plannerOf } from "./plan_view.js";
 import { PLANNERS } from "./planners.js";
 
-export function figuresOf(picture) {
-  const { plan } = picture;
+export function figuresOf(view) {
+  const { plan } = view;
   const sum = (rows) => rows.reduce((total, row) => total + row.people, 0);
   const cutOff = sum(plan.unserved.filter((row) => row.reason === "cut_off"));
   const places = new Set(plan.unserved.map((row) => row.place)).size;
-  const own = picture.planners.map((name) =>
-    PLANNERS[name].figures(plan[name], picture).filter(Boolean)
-  );
-  const byNeed = picture.planners
+  const own = view.planners.map((name) => PLANNERS[name].figures(plan[name], view).filter(Boolean));
+  const byNeed = view.planners
     .map((name) => [sum(plan.unserved.filter(({ need }) => plannerOf(need) === name)), name])
     .filter(([total]) => total > 0)
     .map(([total, name]) => `${PLANNERS[name].title} ${number(total)}`);
@@ -54,9 +52,9 @@ export function showFigures(parent, figures, baseline) {
   fill(parent, figures.map(tile));
 }
 
-export function showZones(parent, picture, showZone) {
-  const sections = picture.planners.map((name) => {
-    const zones = picture.zones(name).filter(({ demand }) => demand > 0);
+export function showZones(parent, view, showZone) {
+  const sections = view.planners.map((name) => {
+    const zones = view.zones(name).filter(({ demand }) => demand > 0);
     zones.sort((a, b) => a.served / a.demand - b.served / b.demand || b.demand - a.demand);
     const rows = zones.map(({ zone, demand, served }) => [
       button(zone, () => showZone(zone), "link", `${name} ${zone}`),
@@ -73,42 +71,44 @@ export function showZones(parent, picture, showZone) {
   fill(parent, sections.some(Boolean) ? sections : h("p.empty", null, none));
 }
 
-function targetOf({ vehicle, place, site }, picture) {
+function targetOf({ vehicle, place, site }, view) {
   if (vehicle) return { kind: "vehicle", id: vehicle };
-  return (place && picture.targetOf(place)) ||
-    (picture.sites.has(site) && { kind: "site", id: site });
+  return (place && view.targetOf(place)) ||
+    (view.sites.has(site) && { kind: "site", id: site });
 }
 
 /** The plan on show in full, and then the plans before it in brief. */
-export function showChanges(parent, picture, { heading, earlier = [], select, showVersion }) {
-  const { plan, scene } = picture;
+export function showChanges(parent, view, { heading, earlier = [], select, showVersion }) {
+  const { plan, data } = view;
   const rows = plan.changes.map((change) => {
-    const [target, text] = [targetOf(change, picture), prose(change.text)];
+    const [target, text] = [targetOf(change, view), planText(change.text)];
     return h("li", null, target ? button(text, () => select(target), "sentence") : text);
   });
   const unlisted = (number_) =>
     number_ > 0 && h("p.aside", null, `And ${count(number_, "smaller change")}.`);
-  const before = (brief) =>
+  const before = (summary) =>
     h(
       "li.item",
       null,
       h(
         "h2",
         null,
-        button(`Plan ${brief.version}`, () => showVersion(brief.version), "link"),
-        ` at ${when(brief.as_of, plan.as_of)}`,
+        button(`Plan ${summary.version}`, () => showVersion(summary.version), "link"),
+        ` at ${when(summary.as_of, plan.as_of)}`,
       ),
-      h("p.cause", null, prose(brief.cause)),
-      h("ul.rows", null, brief.texts.map((text) => h("li", null, prose(text)))),
-      unlisted(brief.changes - brief.texts.length),
+      h("p.cause", null, planText(summary.cause)),
+      h("ul.rows", null, summary.texts.map((text) => h("li", null, planText(text)))),
+      unlisted(summary.changes - summary.texts.length),
     );
   const own = h(
     "li.item",
     null,
     h("h2", null, heading ?? `Plan ${plan.version} at ${when(plan.as_of, plan.as_of)}`),
-    plan.cause && h("p.cause", null, prose(plan.cause)),
-    rows.length ? folded("changes", rows, 8, rows.length) : h("p", null, "Nothing differs."),
-    unlisted(scene.changes - rows.length),
+    plan.cause && h("p.cause", null, planText(plan.cause)),
+    rows.length
+      ? collapsibleList("changes", rows, 8, rows.length)
+      : h("p", null, "Nothing differs."),
+    unlisted(data.changes - rows.length),
   );
   fill(parent, h("ol.items", null, own, earlier.map(before)));
 }

@@ -1,6 +1,15 @@
 // What is particular to each planner: its words, its headline figures, its sites and its alarms.
 
-import { amount, count, minutesBetween, number, people, percent, span, when } from "./format.js";
+import {
+  amount,
+  count,
+  duration,
+  minutesBetween,
+  number,
+  people,
+  percent,
+  when,
+} from "./format.js";
 
 const reached = (label, { demand, served }) => ({
   label,
@@ -35,15 +44,15 @@ const pods = {
         label: "Mean trip",
         value: trips.everyone.mean_minutes,
         unit: "min",
-        note: `longest ${span(trips.everyone.longest_minutes)}`,
+        note: `longest ${duration(trips.everyone.longest_minutes)}`,
       },
     ];
   },
-  markSites(section, picture) {
-    const { day, as_of: now } = picture.plan;
+  markSites(section, view) {
+    const { day, as_of: now } = view.plan;
     for (const pod of section.sites) {
       const isProposed = pod.state === "proposed";
-      Object.assign(picture.site(pod.site), {
+      Object.assign(view.site(pod.site), {
         pod,
         use: pod.opens_day > day ? "later" : isProposed ? "proposed" : "open",
         load: pod.capacity ? pod.people / pod.capacity : 0,
@@ -57,8 +66,8 @@ const pods = {
       });
     }
   },
-  alarms(section, picture) {
-    const { day, as_of: now } = picture.plan;
+  alarms(section, view) {
+    const { day, as_of: now } = view.plan;
     const proposed = section.sites.filter((site) => site.commits_at && site.opens_day <= day);
     return [
       {
@@ -66,7 +75,7 @@ const pods = {
         title: `${count(proposed.length, "POD")} proposed for today`,
         approve: proposed.map(({ site }) => site),
         rows: proposed.map(({ site, people: load, commits_at: due }) => ({
-          name: picture.nameOf(site, "site"),
+          name: view.nameOf(site, "site"),
           text: `${people(load)}; commits ${when(due, now)}`,
           target: { kind: "site", id: site },
         })),
@@ -86,8 +95,8 @@ const delivery = {
       note: `${number(section.served)} on a route, ${number(section.delivered)} done`,
     },
   ],
-  alarms(_, picture) {
-    const late = picture.plan.routes
+  alarms(_, view) {
+    const late = view.plan.routes
       .filter(({ job }) => job === "delivery")
       .flatMap(({ vehicle, stops }) => stops.map((stop) => ({ vehicle, stop })))
       .filter(({ stop }) => stop.late_minutes)
@@ -97,9 +106,9 @@ const delivery = {
         rank: "late",
         title: `${count(late.length, "delivery", "deliveries")} will be late`,
         rows: late.map(({ vehicle, stop }) => ({
-          name: picture.nameOf(stop.at),
-          text: `${span(stop.late_minutes)} late, on ${vehicle}`,
-          target: picture.stopTarget(stop),
+          name: view.nameOf(stop.at),
+          text: `${duration(stop.late_minutes)} late, on ${vehicle}`,
+          target: view.stopTarget(stop),
         })),
       },
     ];
@@ -112,7 +121,7 @@ const evacuation = {
   served: "On a route to hospital",
   figures(section, { plan }) {
     const { waiting_serious: serious, waiting_slight: slight, waiting_since: since } = section;
-    const longest = since ? `; longest ${span(minutesBetween(since, plan.as_of))}` : "";
+    const longest = since ? `; longest ${duration(minutesBetween(since, plan.as_of))}` : "";
     return [
       {
         label: "Casualties waiting",
@@ -133,9 +142,9 @@ const evacuation = {
       },
     ];
   },
-  markSites(section, picture) {
+  markSites(section, view) {
     for (const { site, beds, planned } of section.hospitals) {
-      Object.assign(picture.site(site), {
+      Object.assign(view.site(site), {
         use: "open",
         load: beds === undefined ? undefined : beds ? planned / beds : 1,
         facts: [
@@ -145,7 +154,7 @@ const evacuation = {
       });
     }
   },
-  alarms(section, picture) {
+  alarms(section, view) {
     const { extra_vehicles: extra, late_with_extra: stillLate } = section;
     const full = section.hospitals.filter(({ beds, planned }) => planned >= beds);
     return [
@@ -155,18 +164,18 @@ const evacuation = {
         text: extra &&
           `With ${count(extra, "more vehicle")}, ${stillLate || "none"} would be late.`,
         rows: section.breaches.map((breach) => ({
-          name: picture.nameOf(breach.at),
+          name: view.nameOf(breach.at),
           text: `${breach.people} ${breach.severity}, ${
             breach.limit === "reach" ? "reached" : "in hospital"
-          } ${span(Math.ceil(breach.minutes))} late by ${breach.vehicle}`,
-          target: picture.targetOf(breach.at) ?? { kind: "vehicle", id: breach.vehicle },
+          } ${duration(Math.ceil(breach.minutes))} late by ${breach.vehicle}`,
+          target: view.targetOf(breach.at) ?? { kind: "vehicle", id: breach.vehicle },
         })),
       },
       {
         rank: "late",
         title: `${count(full.length, "hospital")} will be full`,
         rows: full.map(({ site, beds, planned }) => ({
-          name: picture.nameOf(site, "site"),
+          name: view.nameOf(site, "site"),
           text: `${count(beds, "bed")} free, ${planned} to arrive`,
           target: { kind: "site", id: site },
         })),
@@ -191,19 +200,19 @@ const shelters = {
       { label: "Shelter cost", value: section.cost, note: limit },
     ];
   },
-  markSites(section, picture) {
+  markSites(section, view) {
     for (const { site, capacity, delivered, kits, stocked_at: due } of section.sites) {
-      Object.assign(picture.site(site), {
+      Object.assign(view.site(site), {
         use: delivered ? "open" : "proposed",
         load: capacity ? kits / capacity : 0,
         facts: [
           ["Kits", `${number(kits)} for ${count(capacity, "place")}`],
           ["Delivered", number(delivered)],
-          due && ["Stocked by", when(due, picture.plan.as_of)],
+          due && ["Stocked by", when(due, view.plan.as_of)],
         ],
       });
     }
-    for (const site of section.cut_off) picture.site(site).cutOff = true;
+    for (const site of section.cut_off) view.site(site).cutOff = true;
   },
 };
 
@@ -223,9 +232,9 @@ const supply = {
       { label: "Stock-outs", value: short, note: limit, alarming: short > 0 },
     ];
   },
-  markSites(section, picture) {
+  markSites(section, view) {
     for (const row of section.sites) {
-      const site = picture.site(row.site);
+      const site = view.site(row.site);
       site.use ??= "open";
       site.load ??= row.demand ? row.served / row.demand : 0;
       site.short = Boolean(row.runs_out);
@@ -235,12 +244,12 @@ const supply = {
         ["Supplied", `${number(row.served)} of ${people(row.demand)}`],
         ["Pallets", pallets(row.stock).join(", ") || "None"],
         row.runs_out &&
-        ["Runs out", `${when(row.runs_out, picture.plan.as_of)}: ${row.lacks.join(", ")}`],
+        ["Runs out", `${when(row.runs_out, view.plan.as_of)}: ${row.lacks.join(", ")}`],
       ];
     }
   },
-  alarms(section, picture) {
-    const now = picture.plan.as_of;
+  alarms(section, view) {
+    const now = view.plan.as_of;
     const short = section.sites.filter((site) => site.runs_out);
     short.sort((a, b) => new Date(a.runs_out) - new Date(b.runs_out));
     const from = (
@@ -252,7 +261,7 @@ const supply = {
         title: `${count(short.length, "site")} will run out of stock`,
         text: section.bottleneck?.text,
         rows: short.map(({ site, runs_out: moment, lacks }) => ({
-          name: picture.nameOf(site, "site"),
+          name: view.nameOf(site, "site"),
           text: `no ${new Intl.ListFormat("en", { type: "disjunction" }).format(lacks) || "kits"} ${
             from(moment)
           }`,

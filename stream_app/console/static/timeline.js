@@ -6,19 +6,19 @@ import { dateTime, time } from "./format.js";
 import { PLANNERS } from "./planners.js";
 
 const HOUR = 3600000;
-const instant = (brief) => (brief.instant ??= Date.parse(brief.as_of));
+const instant = (summary) => (summary.instant ??= Date.parse(summary.as_of));
 
 export class Timeline {
   /** Every plan, for the chart. */
-  briefs = [];
+  summaries = [];
   /** Those that the slider stops at; all of them, unless a report holds only some. */
-  stops = this.briefs;
+  stops = this.summaries;
   #shown = null;
 
   /** `choose` gets a version, or null for the slider's end. */
-  constructor(parent, atlas, choose) {
-    Object.assign(this, { atlas, choose, need: atlas.planners[0] });
-    const options = atlas.planners.map((name) =>
+  constructor(parent, incident, choose) {
+    Object.assign(this, { incident, choose, need: incident.planners[0] });
+    const options = incident.planners.map((name) =>
       h("option", { value: name }, PLANNERS[name].served)
     );
     const onchange = ({ target }) => {
@@ -81,10 +81,10 @@ export class Timeline {
   }
 
   draw() {
-    const { briefs, need } = this;
-    if (!briefs.length || !this.#shown) return;
-    const first = instant(briefs[0]);
-    const newest = instant(briefs.at(-1));
+    const { summaries, need } = this;
+    if (!summaries.length || !this.#shown) return;
+    const first = instant(summaries[0]);
+    const newest = instant(summaries.at(-1));
     // The newest plan gets some width, though no time has passed since it.
     const last = Math.max(this.now, newest + 0.04 * (newest - first), first + 60000);
     const points = this.#thinned(first, last);
@@ -112,9 +112,9 @@ export class Timeline {
   /** The last plan of each pixel. */
   #thinned(first, last) {
     const pixels = new Map();
-    for (const brief of this.briefs) {
-      const [demand, served] = brief.needs[this.need] ?? [0, 0];
-      const at = instant(brief);
+    for (const summary of this.summaries) {
+      const [demand, served] = summary.needs[this.need] ?? [0, 0];
+      const at = instant(summary);
       pixels.set(Math.round((this.frame.clientWidth * (at - first)) / (last - first)), {
         at,
         demand,
@@ -126,7 +126,7 @@ export class Timeline {
   }
 
   #ticks(first, last) {
-    const starts = this.atlas.day_starts.map(Date.parse);
+    const starts = this.incident.day_starts.map(Date.parse);
     const within = (at) => first <= at && at <= last;
     const minutes = [1, 5, 15, 60, 180, 360].find((each) => last - first <= each * 60000 * 9);
     const xFormat = (

@@ -9,12 +9,12 @@ import { session } from "./service.js";
 const HOW_TO_REPORT =
   "Click the map where it happened, or find the place, and choose “File a report”.";
 
-function search({ finder, map }) {
+function searchBox({ search, map }) {
   const onsubmit = (event) => {
     event.preventDefault();
     const input = form.elements.find;
     if (!input.value) return;
-    const found = finder.find(input.value);
+    const found = search.find(input.value);
     if (found) map.select(found);
     else toast(`Nothing on the map is called ${input.value}.`);
     input.value = "";
@@ -24,15 +24,15 @@ function search({ finder, map }) {
     if (isFromTheList) form.requestSubmit();
   };
   const about = { placeholder: "Find a place, site or vehicle", "aria-label": "Find" };
-  const form = h("form", { role: "search", onsubmit, oninput }, finder.input("find", null, about));
+  const form = h("form", { role: "search", onsubmit, oninput }, search.input("find", null, about));
   return form;
 }
 
-function report(desk) {
-  const { selected } = desk.map;
-  desk.showVersion(null);
-  const isPlaced = selected && selected.kind !== "vehicle" && desk.live.locate(selected);
-  if (isPlaced) desk.operator.report(selected);
+function report(page) {
+  const { selected } = page.map;
+  page.showVersion(null);
+  const isPlaced = selected && selected.kind !== "vehicle" && page.live.locate(selected);
+  if (isPlaced) page.operator.report(selected);
   else toast(HOW_TO_REPORT);
 }
 
@@ -52,22 +52,22 @@ export function account({ name, may_act }) {
   return name && h("span.account", null, who, button("Sign out", signOut));
 }
 
-export function toolbar(desk, incidents) {
+export function toolbar(page, incidents) {
   const useUnits = (units) => {
     preferences.units = remembered("units", units);
-    desk.map.showUnits();
-    if (desk.live) desk.show(desk.other);
+    page.map.showUnits();
+    if (page.live) page.show(page.alternative);
   };
-  const openIncident = (incident) => location.assign(`?${new URLSearchParams({ incident })}`);
+  const openIncident = (id) => location.assign(`?${new URLSearchParams({ incident: id })}`);
   return [
-    search(desk),
-    desk.user.may_act && [
-      button("Report", () => report(desk)),
-      button("What if…", () => desk.whatIf()),
+    searchBox(page),
+    page.user.may_act && [
+      button("Report", () => report(page)),
+      button("What if…", () => page.whatIf()),
     ],
-    button("Print or export", () => offerFiles(desk.service, desk.published)),
+    button("Print or export", () => offerFiles(page.service, page.published)),
     picker("Units", ["km", "miles"], preferences.units, useUnits),
-    incidents.length > 1 && picker("Incident", incidents, desk.atlas.id, openIncident),
-    account(desk.user),
+    incidents.length > 1 && picker("Incident", incidents, page.incident.id, openIncident),
+    account(page.user),
   ];
 }

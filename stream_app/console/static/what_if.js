@@ -8,18 +8,18 @@ import { Refusal } from "./service.js";
 
 const ANSWER_SECONDS = 100;
 
-const leverName = (name) => {
+const settingLabel = (name) => {
   const [planner, key] = name.split(".");
   return key === "count" ? "Number of PODs" : `Budget for ${planner === "pods" ? "PODs" : planner}`;
 };
 
 /**
  * `question` holds `closures`, each a target with a name, and the `values` of the last form.
- * `show` gets the scene, the question as it now is, and that question in words.
+ * `show` gets the plan's data, the question as it now is, and that question in words.
  */
-export function askWhatIf({ service, atlas, finder }, { closures = [], values = {} }, show) {
-  const jobs = atlas.planners.filter((name) =>
-    [...atlas.vehicles.values()].some(({ job }) => job === name)
+export function askWhatIf({ service, incident, search }, { closures = [], values = {} }, show) {
+  const jobs = incident.planners.filter((name) =>
+    [...incident.vehicles.values()].some(({ job }) => job === name)
   );
   const content = [
     h("p", null, "See what the plan would be. Nothing is stored or published."),
@@ -31,12 +31,12 @@ export function askWhatIf({ service, atlas, finder }, { closures = [], values = 
         `Close the ${kind} ${name}`,
       )
     ),
-    finder.field("Close a bridge or a site (for a road, click it on the map)", "another", [
+    search.field("Close a bridge or a site (for a road, click it on the map)", "another", [
       "bridge",
       "site",
     ]),
-    Object.entries(atlas.levers).map(([name, now]) =>
-      numberField(`${leverName(name)} (now ${now === null ? "no limit" : amount(now)})`, name, {
+    Object.entries(incident.what_if_settings).map(([name, now]) =>
+      numberField(`${settingLabel(name)} (now ${now === null ? "no limit" : amount(now)})`, name, {
         required: false,
         step: "any",
         value: values[name],
@@ -54,20 +54,20 @@ export function askWhatIf({ service, atlas, finder }, { closures = [], values = 
   async function submit(given, isWanted) {
     const closed = closures.filter((_, at) => given[`closure ${at}`]);
     if (given.another) {
-      const found = finder.find(given.another, ["bridge", "site"]);
+      const found = search.find(given.another, ["bridge", "site"]);
       if (!found) throw new Refusal(`no bridge or site is called ${given.another}`);
       closed.push(found);
     }
     const numbers = (names) =>
       names.filter((name) => given[name] !== "").map((name) => [name, Number(given[name])]);
     const [settings, vehicles] = [
-      numbers(Object.keys(atlas.levers)),
+      numbers(Object.keys(incident.what_if_settings)),
       numbers(jobs).filter(([, more]) => more),
     ];
     const words = [
       ...closed.map(({ kind, name }) => `${kind} ${name} closed`),
       ...settings.map(([name, value]) =>
-        `${leverName(name).replace(/^./, (first) => first.toLowerCase())} ${amount(value)}`
+        `${settingLabel(name).replace(/^./, (first) => first.toLowerCase())} ${amount(value)}`
       ),
       ...vehicles.map(([job, more]) => count(more, `more ${job} vehicle`)),
     ];
@@ -77,8 +77,8 @@ export function askWhatIf({ service, atlas, finder }, { closures = [], values = 
       settings: Object.fromEntries(settings),
       vehicles: Object.fromEntries(vehicles),
     };
-    const scene = await service.post("what-if", body, ANSWER_SECONDS);
-    if (isWanted()) await show(scene, { closures: closed, values: given }, words.join(", "));
+    const planData = await service.post("what-if", body, ANSWER_SECONDS);
+    if (isWanted()) await show(planData, { closures: closed, values: given }, words.join(", "));
   }
   openForm("What if…", content, "Try it", submit, "Planning…");
 }

@@ -1,11 +1,11 @@
 // The report of a replay.
 
-import { curves, key } from "./curves.js";
+import { chartKey, lineChart } from "./line_chart.js";
 import { bar, h, table } from "./dom.js";
 import { amount, capital, number, percent } from "./format.js";
 import { figuresOf } from "./panels.js";
 import { PLANNERS } from "./planners.js";
-import { atlas, Board, data, pictureOf, scrolling, section } from "./report.js";
+import { data, incident, PlanBrowser, scrolling, section, viewOf } from "./report.js";
 import { playButton, Timeline } from "./timeline.js";
 
 const POLICIES = {
@@ -15,27 +15,29 @@ const POLICIES = {
 };
 const DONE = { delivery: "People delivered to", evacuation: "Casualties picked up" };
 const sum = (rows, name) => rows.reduce((total, row) => total + (row?.[name] ?? 0), 0);
-const fine = (part, total) => `${((100 * part) / (total || 1)).toFixed(1)}%`;
+const finePercent = (part, total) => `${((100 * part) / (total || 1)).toFixed(1)}%`;
 
 function showMap() {
   const controls = h("div.timeline");
-  const board = new Board("The plans over time", null, controls, { withChanges: true });
-  const { as_of: last } = data.briefs.at(-1);
-  const end = "pods.budget" in atlas.levers ? atlas.day_starts[atlas.dayAt(last)] : last;
+  const browser = new PlanBrowser("The plans over time", null, controls, { withChanges: true });
+  const { as_of: last } = data.summaries.at(-1);
+  const end = "pods.budget" in incident.what_if_settings
+    ? incident.day_starts[incident.dayAt(last)]
+    : last;
   const show = (version) => {
-    timeline.show(data.briefs[version - 1], end);
-    return board.show(data.versions.indexOf(version));
+    timeline.show(data.summaries[version - 1], end);
+    return browser.show(data.versions.indexOf(version));
   };
   const timeline = new Timeline(
     controls,
-    atlas,
+    incident,
     (version) => show(version ?? data.versions.at(-1)),
   );
   controls.firstChild.append(playButton(timeline));
-  timeline.briefs = data.briefs;
-  timeline.stops = data.versions.map((version) => data.briefs[version - 1]);
+  timeline.summaries = data.summaries;
+  timeline.stops = data.versions.map((version) => data.summaries[version - 1]);
   const need = ({ needs }) => Object.values(needs).reduce((total, [demand]) => total + demand, 0);
-  const dayEnds = Object.values(data.last_of_day).map((version) => data.briefs[version - 1]);
+  const dayEnds = Object.values(data.last_of_day).map((version) => data.summaries[version - 1]);
   const peak = [...dayEnds, ...timeline.stops].reduce((
     best,
     stop,
@@ -52,21 +54,21 @@ function showPolicies() {
     return [
       [capital(name), name === data.policy && " (on the map)", h("small", null, POLICIES[name])],
       number(served),
-      fine(served, demand),
-      best ? fine(served, best) : "",
-      fine(Math.min(...days.map((day) => day.served_share)), 1),
+      finePercent(served, demand),
+      best ? finePercent(served, best) : "",
+      finePercent(Math.min(...days.map((day) => day.served_share)), 1),
       amount(cost),
     ];
   });
   const { days } = data.policies[data.policy];
   const line = (rows_, name) => rows_.map((day) => ({ x: day.day, y: day[name] }));
-  const chart = curves("People served each day", () => ({
+  const chart = lineChart("People served each day", () => ({
     label: "People served each day under each policy, and the people in need",
     lines: [...names.map((name) => line(data.policies[name].days, "served")), line(days, "demand")],
     xTicks: days.map(({ day }) => day),
     xFormat: (day) => `Day ${day}`,
   }));
-  chart.append(key([...names.map(capital), "In need"]));
+  chart.append(chartKey([...names.map(capital), "In need"]));
   const header = ["Policy", "Person-days", "Of need", "Of hindsight", "Worst day", "Cost"];
   section(
     "The policies side by side",
@@ -75,8 +77,8 @@ function showPolicies() {
   );
 }
 
-function showDays(pictures) {
-  const figures = pictures.map(figuresOf);
+function showDays(views) {
+  const figures = views.map(figuresOf);
   const labels = [...new Set(figures.flat().map(({ label }) => label))];
   const cell = (figure) =>
     figure &&
@@ -85,7 +87,7 @@ function showDays(pictures) {
     day,
     at,
   ) => [
-    `Day ${pictures[at].plan.day}`,
+    `Day ${views[at].plan.day}`,
     ...labels.map((label) => cell(day.find((each) => each.label === label))),
   ]);
   section(
@@ -95,10 +97,8 @@ function showDays(pictures) {
   );
 }
 
-function showShares(name, pictures) {
-  const byDay = pictures.map((picture) =>
-    new Map(picture.zones(name).map((row) => [row.zone, row]))
-  );
+function showShares(name, views) {
+  const byDay = views.map((view) => new Map(view.zones(name).map((row) => [row.zone, row])));
   const zones = [...new Set(byDay.flatMap((day) => [...day.keys()]))]
     .map((zone) => ({ zone, days: byDay.map((day) => day.get(zone)) }))
     .map((row) => ({ ...row, demand: sum(row.days, "demand"), served: sum(row.days, "served") }))
@@ -113,7 +113,7 @@ function showShares(name, pictures) {
       percent(row.served, row.demand),
       bar(row.served / row.demand),
     );
-  const header = ["Zone", ...pictures.map(({ plan }) => `Day ${plan.day}`), "All days"];
+  const header = ["Zone", ...views.map(({ plan }) => `Day ${plan.day}`), "All days"];
   const title = `${PLANNERS[name].served}, by zone`;
   section(
     title,
@@ -151,10 +151,10 @@ function showWorkDone(job, days) {
 const shown = showMap();
 showPolicies();
 const lastOfDay = await Promise.all(
-  Object.values(data.last_of_day).map((version) => pictureOf(data.versions.indexOf(version))),
+  Object.values(data.last_of_day).map((version) => viewOf(data.versions.indexOf(version))),
 );
 showDays(lastOfDay);
-for (const name of atlas.planners) {
+for (const name of incident.planners) {
   if (DONE[name]) showWorkDone(name, lastOfDay.map(({ plan }) => plan.day));
   else showShares(name, lastOfDay.filter(({ plan }) => plan[name]));
 }

@@ -1,11 +1,11 @@
 // What both reports are made of: their packed data, and a map with its figures and lists.
 
-import { Atlas } from "./atlas.js";
+import { Incident } from "./incident.js";
 import { attentionItems, showAttention } from "./attention.js";
 import { byId, h } from "./dom.js";
 import { MapView } from "./map.js";
 import { figuresOf, showChanges, showFigures, showZones, Tabs } from "./panels.js";
-import { Picture } from "./picture.js";
+import { PlanView } from "./plan_view.js";
 
 function unpacked(id) {
   const bytes = Uint8Array.from(atob(byId(id).textContent), (letter) => letter.charCodeAt(0));
@@ -13,9 +13,9 @@ function unpacked(id) {
     .json();
 }
 
-export const atlas = new Atlas(await unpacked("atlas"));
+export const incident = new Incident(await unpacked("incident"));
 export const data = await unpacked("data");
-export const pictureOf = async (number) => new Picture(atlas, await unpacked(`scene-${number}`));
+export const viewOf = async (number) => new PlanView(incident, await unpacked(`plan-${number}`));
 
 export function section(title, note, ...content) {
   const element = h(
@@ -32,7 +32,7 @@ export function section(title, note, ...content) {
 export const scrolling = (label, content) =>
   h("div.scrolling", { role: "region", "aria-label": label, tabindex: 0 }, content);
 
-export class Board {
+export class PlanBrowser {
   #wanted;
 
   /** `controls` goes under the map. */
@@ -42,24 +42,24 @@ export class Board {
     section(
       title,
       note,
-      h("div.boxed", null, this.figures, h("div.board", null, frame, controls, side)),
+      h("div.boxed", null, this.figures, h("div.layout", null, frame, controls, side)),
     );
-    this.map = new MapView(frame, atlas, { tiles: false });
+    this.map = new MapView(frame, incident, { tiles: false });
     const select = (target) => this.map.select(target);
     this.tabs = new Tabs(side, {
-      Attention: (panel) => showAttention(panel, attentionItems(this.picture), { select }),
-      ...(withChanges && { Changes: (panel) => showChanges(panel, this.picture, { select }) }),
-      Zones: (panel) => showZones(panel, this.picture, (zone) => this.map.showZone(zone)),
+      Attention: (panel) => showAttention(panel, attentionItems(this.view), { select }),
+      ...(withChanges && { Changes: (panel) => showChanges(panel, this.view, { select }) }),
+      Zones: (panel) => showZones(panel, this.view, (zone) => this.map.showZone(zone)),
     });
   }
 
   async show(number) {
     this.#wanted = number;
-    const picture = await pictureOf(number);
+    const view = await viewOf(number);
     if (this.#wanted !== number) return;
-    this.picture = picture;
-    this.map.show(picture);
-    showFigures(this.figures, figuresOf(picture));
+    this.view = view;
+    this.map.show(view);
+    showFigures(this.figures, figuresOf(view));
     this.tabs.draw();
     document.body.dataset.version = number;
   }

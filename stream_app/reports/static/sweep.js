@@ -1,9 +1,9 @@
 // The report of a sweep. Its rows run through the last setting's values first.
 
-import { curves, key } from "./curves.js";
+import { chartKey, lineChart } from "./line_chart.js";
 import { h, table } from "./dom.js";
 import { amount, capital, compact } from "./format.js";
-import { Board, data, scrolling, section } from "./report.js";
+import { data, PlanBrowser, scrolling, section } from "./report.js";
 
 const { axes, rows, shown, note } = data;
 const [first, second] = axes;
@@ -43,7 +43,7 @@ function lines(xOf, name) {
 }
 
 const against = (name) =>
-  curves(words(name), () => ({
+  lineChart(words(name), () => ({
     label: `${words(name)} against ${first.name}`,
     lines: lines((row, at) => (isNumeric ? row[first.name] : at), name).map((line) =>
       line.sort((a, b) => a.x - b.x)
@@ -75,7 +75,7 @@ function tradeOff() {
         h("option", { value: name, selected: name === picked[axis] }, words(name))
       ),
     );
-  const chart = curves([
+  const chart = lineChart([
     picker("y", "Figure up the side"),
     " against ",
     picker("x", "Figure along the foot"),
@@ -97,7 +97,7 @@ const charts = [
 section(
   "The trade-off",
   `Each figure against ${first.name}. The ring marks the plan on the map.`,
-  second && key(second.values.map((each) => `${second.name} = ${value(each)}`)),
+  second && chartKey(second.values.map((each) => `${second.name} = ${value(each)}`)),
   h("div.multiples", null, charts),
 );
 
@@ -115,13 +115,13 @@ function slider({ name, values }, at) {
     chosen[at] = Number(input.value);
     label();
     for (const chart of charts) chart.draw();
-    board.show(chosenRow());
+    browser.show(chosenRow());
   }
   label();
   return h("label.sweep", null, h("span", null, `${name} = `, output), input);
 }
 
-const board = new Board(
+const browser = new PlanBrowser(
   "The plan for each value",
   note,
   h("div.timeline", null, axes.map(slider)),
@@ -139,4 +139,4 @@ section(
   "sweep.csv has these and all the others.",
   scrolling("Figures for each value", table(header, body)),
 );
-await board.show(chosenRow());
+await browser.show(chosenRow());

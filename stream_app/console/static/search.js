@@ -2,14 +2,14 @@
 
 import { h } from "./dom.js";
 
-const MOST_OFFERED = 12;
-const folded = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase().trim();
+const MOST_SUGGESTED = 12;
+const normalized = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase().trim();
 
-export class Finder {
+export class Search {
   #entries;
 
-  constructor(atlas) {
-    this.atlas = atlas;
+  constructor(incident) {
+    this.incident = incident;
   }
 
   /** The best match, as a target with its name. */
@@ -21,29 +21,29 @@ export class Finder {
     return h("label.field", null, label, this.input(name, kinds));
   }
 
-  /** An input and its list of offers. */
+  /** An input and its list of suggestions. */
   input(name, kinds, attributes = {}) {
-    const offers = h("datalist", { id: `offers-${name}` });
-    const offer = ({ target }) =>
-      offers.replaceChildren(
+    const suggestions = h("datalist", { id: `suggestions-${name}` });
+    const suggest = ({ target }) =>
+      suggestions.replaceChildren(
         ...this.#matches(target.value, kinds).map(({ words }) => h("option", { value: words })),
       );
     return [
       h("input", {
         name,
         type: "search",
-        list: offers.id,
+        list: suggestions.id,
         autocomplete: "off",
-        oninput: offer,
-        onfocus: offer,
+        oninput: suggest,
+        onfocus: suggest,
         ...attributes,
       }),
-      offers,
+      suggestions,
     ];
   }
 
   #matches(text, kinds) {
-    const { places, sites, vehicles, bridges } = this.atlas;
+    const { places, sites, vehicles, bridges } = this.incident;
     this.#entries ??= Object.entries({
       site: sites,
       place: places,
@@ -52,16 +52,16 @@ export class Finder {
     }).flatMap(([kind, table]) =>
       [...table.values()].map(({ id, label: name = id }) => {
         const words = name === id ? `${id} (${kind})` : `${name} (${kind} ${id})`;
-        return { kind, id, name, words, keys: [words, name, id].map(folded) };
+        return { kind, id, name, words, keys: [words, name, id].map(normalized) };
       })
     );
-    const wanted = folded(text);
+    const wanted = normalized(text);
     const entries = this.#entries.filter(({ kind, keys }) =>
       (!kinds || kinds.includes(kind)) && keys[0].includes(wanted)
     );
     return entries.sort((a, b) => b.keys.includes(wanted) - a.keys.includes(wanted)).slice(
       0,
-      MOST_OFFERED,
+      MOST_SUGGESTED,
     );
   }
 }

@@ -8,7 +8,7 @@ from stream_app.state.fold import Report
 from stream_app.state.requests import point_of
 
 
-def sightings(
+def last_positions(
     incident: Incident, reports: Mapping[Subject, Report]
 ) -> dict[str, tuple[float, float, int]]:
     """A latitude, a longitude and a Unix time, from a position or from a later visit."""

@@ -9,7 +9,7 @@ function unpacked(text) {
   return new Int32Array(bytes.buffer);
 }
 
-export class Atlas {
+export class Incident {
   constructor(data) {
     Object.assign(this, data);
     useZone(data.timezone);
@@ -30,12 +30,12 @@ export class Atlas {
     return new Map(rows.map((row) => {
       const label = row.name ?? row.id;
       const name = row.name && uses.get(row.name) > 1 ? `${row.name} (${row.id})` : label;
-      return [row.id, { ...row, ...this.spot(row.lat, row.lon), label, name }];
+      return [row.id, { ...row, ...this.project(row.lat, row.lon), label, name }];
     }));
   }
 
   /** Longitudes are kept near the incident's own, so that it can span the date line. */
-  spot(lat, anyLon) {
+  project(lat, anyLon) {
     const lon = anyLon - 360 * Math.round((anyLon - this.meridian) / 360);
     const sine = Math.sin((Math.max(Math.min(lat, 85), -85) * Math.PI) / 180);
     return { lat, lon, x: lon / 360 + 0.5, y: 0.5 - Math.atanh(sine) / (2 * Math.PI) };
@@ -52,7 +52,7 @@ class Roads {
   #turns;
   #byId;
 
-  constructor(data, atlas) {
+  constructor(data, incident) {
     this.edition = data.edition;
     this.ids = data.ids;
     this.names = data.names;
@@ -64,7 +64,7 @@ class Roads {
     for (let at = 0, lat = 0, lon = 0; at < steps.length; at += 2) {
       lat += steps[at];
       lon += steps[at + 1];
-      const { x, y } = atlas.spot(lat / data.steps_a_degree, lon / data.steps_a_degree);
+      const { x, y } = incident.project(lat / data.steps_a_degree, lon / data.steps_a_degree);
       this.xy[at] = x;
       this.xy[at + 1] = y;
     }
@@ -123,7 +123,7 @@ class Roads {
     arcs.forEach((arc, at) => {
       const from = at === 0 ? Number(start) : arc % 2;
       const to = at === arcs.length - 1 ? Number(end) : 1 - (arc % 2);
-      const part = cut(this.line(arc >> 1), Math.min(from, to), Math.max(from, to));
+      const part = partOfLine(this.line(arc >> 1), Math.min(from, to), Math.max(from, to));
       for (let step = 0; step < part.length; step += 2) {
         const point = to < from ? part.length - 2 - step : step;
         line.push(part[point], part[point + 1]);
@@ -134,7 +134,7 @@ class Roads {
 }
 
 /** The part of a line between two shares of its length. */
-export function cut(line, from, to) {
+export function partOfLine(line, from, to) {
   if (from === 0 && to === 1) return line;
   const run = [0];
   for (let at = 2; at < line.length; at += 2) {

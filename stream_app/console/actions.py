@@ -17,38 +17,40 @@ from stream_app.state.overrides import describe
 from stream_app.state.wording import label, people
 from stream_app.web.access import OPERATORS_IDS
 
-_TICK = timedelta(milliseconds=1)
+_MILLISECOND = timedelta(milliseconds=1)
 _MOST_LISTED = 200
 
 
-def stamped(gate: Gate, incident: Incident, fields: Any, now: datetime, state: State) -> Event:
+def event_from_action(
+    gate: Gate, incident: Incident, fields: Any, now: datetime, state: State
+) -> Event:
     """The service gives the id and the time, since a tablet's clock cannot be trusted."""
     if not isinstance(fields, dict):
         raise BadInputError("an event must be a JSON object")
     # On the events clock, `now` is the time of a report that this one must outrank.
-    time = Calendar(incident.settings).local(now + _TICK)
+    time = Calendar(incident.settings).local(now + _MILLISECOND)
     stamp = {"id": OPERATORS_IDS + secrets.token_hex(6), "time": time.isoformat()}
     given = {"id": fields.get("id")} if fields.get("type") == "withdrawal" else {}
     event = gate.admit(fields | stamp | given, incident=incident.id)
     if (rival := state.standing.get(event.subject)) and rival.event.time >= event.time:
-        return event.model_copy(update={"time": rival.event.time + _TICK})
+        return event.model_copy(update={"time": rival.event.time + _MILLISECOND})
     return event
 
 
-def standing_actions(incident: Incident, reports: Iterable[Report]) -> list[dict[str, Any]]:
+def actions_in_force(incident: Incident, reports: Iterable[Report]) -> list[dict[str, Any]]:
     """Operators' overrides and reports, newest first, each with the event that undoes it."""
     own = [report for report in reports if report.event.by and report.event.type != "withdrawal"]
     own.sort(key=attrgetter("position"), reverse=True)
     # However many reports are filed, every override must stay within reach of its undo.
     return [
         {"event": event.model_dump(mode="json", exclude_none=True, exclude={"geometry"})}
-        | {"text": _sentence(incident, event), "undo": _undoing(event)}
+        | {"text": _sentence(incident, event), "undo": _undo_event(event)}
         for number, event in enumerate(report.event for report in own)
         if number < _MOST_LISTED or (isinstance(event, Override) and FORMS[event.action].undone_by)
     ]
 
 
-def _undoing(event: Event) -> dict[str, Any] | None:
+def _undo_event(event: Event) -> dict[str, Any] | None:
     if not isinstance(event, Override):
         return {"type": "withdrawal", "id": event.id, "revision": event.revision + 1}
     form = FORMS[event.action]

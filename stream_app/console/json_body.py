@@ -10,7 +10,7 @@ from stream_app.intake.limits import MAX_EVENT_BYTES
 from stream_app.web.bodies import read_body
 
 
-async def json_in(request: web.Request, most_bytes: int = MAX_EVENT_BYTES) -> Any:
+async def read_json(request: web.Request, most_bytes: int = MAX_EVENT_BYTES) -> Any:
     # A page of another site can send a form or plain text here, but not this type.
     if request.content_type != "application/json":
         raise web.HTTPUnsupportedMediaType(text="Content-Type must be application/json")

@@ -13,7 +13,7 @@ const look = (at) => ({
 const marker = (at, size) =>
   d3.svg.symbol().type(d3.svg.symbolTypes[[0, 3, 5, 2, 1, 4][at % 6]]).size(size)();
 
-export function key(names) {
+export function chartKey(names) {
   return h(
     "p.key",
     null,
@@ -37,7 +37,7 @@ export function key(names) {
 }
 
 /** `describe` gives the `lines` of points with x, y and perhaps `isChosen`, and the axes' options. */
-export function curves(title, describe) {
+export function lineChart(title, describe) {
   const frame = h("div.chart");
   const draw = () => {
     const { lines, ...options } = describe();

@@ -1,21 +1,21 @@
-// Joins one plan to the atlas: what the map and the panels show.
+// Joins one plan to the incident: what the map and the panels show.
 
-import { cut } from "./atlas.js";
+import { partOfLine } from "./incident.js";
 import { PLANNERS } from "./planners.js";
 
 const AT_PEOPLE = new Set(["deliver", "pickup"]);
 const AT_HOMES = new Set(["delivery", "evacuation"]);
 
-export class Picture {
-  constructor(atlas, scene) {
-    this.atlas = atlas;
-    this.scene = scene;
-    const plan = (this.plan = scene.plan);
-    this.planners = atlas.planners.filter((name) => plan[name]);
+export class PlanView {
+  constructor(incident, data) {
+    this.incident = incident;
+    this.data = data;
+    const plan = (this.plan = data.plan);
+    this.planners = incident.planners.filter((name) => plan[name]);
     /** Places and requests that have a need. */
     this.places = new Map();
-    this.sites = new Map([...atlas.sites].map(([id, site]) => [id, { ...site, needs: [] }]));
-    for (const id of scene.closed_sites) this.site(id).closed = true;
+    this.sites = new Map([...incident.sites].map(([id, site]) => [id, { ...site, needs: [] }]));
+    for (const id of data.closed_sites) this.site(id).closed = true;
     this.routes = new Map(plan.routes.map((route) => [route.vehicle, route]));
     this.closedBridges = new Set(plan.closed_bridges);
     this.closedRoads = new Set(plan.closed_roads);
@@ -36,7 +36,7 @@ export class Picture {
       const need = { need: plannerOf(row.need), people: row.people, unserved: row };
       if (need.need === "supply") this.site(row.place).needs.push(need);
       else if (need.need === "shelters") this.#addToZone(row.place, need);
-      else this.#addNeed(row.place, need, scene.points[row.place]);
+      else this.#addNeed(row.place, need, data.points[row.place]);
     }
     for (const name of this.planners) PLANNERS[name].markSites?.(plan[name], this);
   }
@@ -47,14 +47,14 @@ export class Picture {
   }
 
   nameOf(id, kind = "place") {
-    const { places, sites } = this.atlas;
+    const { places, sites } = this.incident;
     const [first, second] = kind === "site" ? [sites, places] : [places, sites];
     return (first.get(id) ?? second.get(id))?.name ?? (id || "No zone");
   }
 
   /** What a click on an id should select, if it is on the map. */
   targetOf(id) {
-    if (this.places.has(id) || this.atlas.places.has(id)) return { kind: "place", id };
+    if (this.places.has(id) || this.incident.places.has(id)) return { kind: "place", id };
     return this.sites.has(id) ? { kind: "site", id } : null;
   }
 
@@ -66,10 +66,12 @@ export class Picture {
 
   /** Each leg as a line. One that was planned on another map is left out. */
   legs(route) {
-    const { atlas } = this;
+    const { incident } = this;
     return route.stops.slice(1).flatMap((stop, before) => {
-      const roads = stop.path ? atlas.roads.along(stop.path) : [];
-      const [from, to] = [route.stops[before], stop].map(({ lat, lon }) => atlas.spot(lat, lon));
+      const roads = stop.path ? incident.roads.along(stop.path) : [];
+      const [from, to] = [route.stops[before], stop].map(({ lat, lon }) =>
+        incident.project(lat, lon)
+      );
       return roads ? [[from.x, from.y].concat(roads, to.x, to.y)] : [];
     });
   }
@@ -79,24 +81,24 @@ export class Picture {
     const route = this.routes.get(id);
     const [start, fix] = [route?.stops[0], positions[id]];
     const fixIsNewer = fix && !(route?.reported && new Date(route.reported) > 1000 * fix[2] + 999);
-    if (fixIsNewer) return this.atlas.spot(fix[0], fix[1]);
-    return start && this.atlas.spot(start.lat, start.lon);
+    if (fixIsNewer) return this.incident.project(fix[0], fix[1]);
+    return start && this.incident.project(start.lat, start.lon);
   }
 
   locate(target, positions = {}) {
-    const { atlas } = this;
+    const { incident } = this;
     switch (target.kind) {
       case "place":
-        return this.places.get(target.id) ?? atlas.places.get(target.id);
+        return this.places.get(target.id) ?? incident.places.get(target.id);
       case "site":
-        return atlas.sites.get(target.id);
+        return incident.sites.get(target.id);
       case "bridge":
-        return atlas.bridges.get(target.id);
+        return incident.bridges.get(target.id);
       case "vehicle":
         return this.vehicleAt(target.id, positions) ??
-          atlas.sites.get(atlas.vehicles.get(target.id)?.home);
+          incident.sites.get(incident.vehicles.get(target.id)?.home);
       case "road": {
-        const [x, y] = cut(atlas.roads.line(atlas.roads.indexOf(target.id)), 0.5, 0.5);
+        const [x, y] = partOfLine(incident.roads.line(incident.roads.indexOf(target.id)), 0.5, 0.5);
         return target.at ?? { x, y };
       }
       default:
@@ -124,13 +126,15 @@ export class Picture {
   #addToZone(zone, need) {
     const own = (table) => [...table.values()].filter((spot) => (spot.zone ?? "") === zone);
     if (!this.places.has(zone)) {
-      const spots = [own(this.atlas.places), own(this.atlas.sites)].find((each) => each.length);
+      const spots = [own(this.incident.places), own(this.incident.sites)].find((each) =>
+        each.length
+      );
       if (!spots) return;
       const [lat, lon] = ["lat", "lon"].map((axis) => d3.mean(spots, (spot) => spot[axis]));
-      const about = { id: zone, name: zone || "No zone", isZone: !this.atlas.places.has(zone) };
+      const about = { id: zone, name: zone || "No zone", isZone: !this.incident.places.has(zone) };
       this.places.set(zone, {
         ...about,
-        ...this.atlas.spot(lat, lon),
+        ...this.incident.project(lat, lon),
         needs: [],
         demand: 0,
         served: 0,
@@ -141,11 +145,11 @@ export class Picture {
 
   #addNeed(id, need, position) {
     if (!this.places.has(id)) {
-      const known = this.atlas.places.get(id);
+      const known = this.incident.places.get(id);
       if (!known && !position) return;
-      const zone = this.scene.zones[id];
+      const zone = this.data.zones[id];
       const spot = known ??
-        { id, name: id, zone, isRequest: true, ...this.atlas.spot(...position) };
+        { id, name: id, zone, isRequest: true, ...this.incident.project(...position) };
       this.places.set(id, { ...spot, needs: [], demand: 0, served: 0 });
     }
     const place = this.places.get(id);
