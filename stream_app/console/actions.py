@@ -41,7 +41,7 @@ def actions_in_force(incident: Incident, reports: Iterable[Report]) -> list[dict
     """Operators' overrides and reports, newest first, each with the event that undoes it."""
     own = [report for report in reports if report.event.by and report.event.type != "withdrawal"]
     own.sort(key=attrgetter("position"), reverse=True)
-    # However many reports are filed, every override must stay within reach of its undo.
+    # However many reports are filed, every override is listed, so that it can be undone.
     return [
         {"event": event.model_dump(mode="json", exclude_none=True, exclude={"geometry"})}
         | {"text": _sentence(incident, event), "undo": _undo_event(event)}

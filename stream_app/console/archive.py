@@ -8,20 +8,22 @@ from typing import Any
 
 from schemas.events import Subject
 from schemas.incident import Incident
-from schemas.journal import Entry, FolderEntry, PlanEntry
+from schemas.journal import Entry, EventEntry, FolderEntry, PlanEntry
 from stream_app.console.compressed import Compressed
 from stream_app.console.exports import Selection, export
 from stream_app.console.scene import Scene, brief_of, closed_sites, scene_of
 from stream_app.drivers.readers import JournalReader
-from stream_app.state.fold import SAFETY_TYPES, Report, State
+from stream_app.planners.registry import PLANNERS
+from stream_app.state.fold import Report, State
 
 _READING_SECONDS = 1.0  # At one go, so that a long journal cannot hold up a sheet.
 # Only these can make the fold refuse a plan, so the others need not be kept.
-_FOLDED = SAFETY_TYPES | {"withdrawal"}
+_FOLDED = {"withdrawal"}.union(*(planner.safety_types for planner in PLANNERS))
+_REQUESTS = "casualty", "demand request"
 
 
 class _Index:
-    """The journal also holds plans that did not stand, and only a fold can tell which."""
+    """The journal also holds plans that were refused, and only a fold can tell which."""
 
     def __init__(self, incident: Incident) -> None:
         self.incident = incident
@@ -40,7 +42,7 @@ class _Index:
                 self.plans.append((position, closed_sites(self.incident, self._state.standing)))
         elif isinstance(entry, FolderEntry) or entry.event.type in _FOLDED:
             self._state.fold(position, entry)
-        elif (subject := entry.event.subject)[0] in ("casualty", "demand request"):
+        if isinstance(entry, EventEntry) and (subject := entry.event.subject)[0] in _REQUESTS:
             self.requests[subject] = Report.of(entry.event, position, entry.received, "")
 
 
@@ -74,7 +76,7 @@ class Archive:
         return export(self._indexes[incident].incident, whole, name, selection)
 
     async def _read_further(self, index: _Index, version: int | None) -> None:
-        """Until it has that version, or with none for a second."""
+        """Reads until it has that version or, if none is given, for a second."""
         deadline = None
         async with aclosing(self._reader.entries(index.incident.id, index.position)) as entries:
             async for position, entry in entries:

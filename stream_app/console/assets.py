@@ -1,24 +1,55 @@
 """The files that pages are made of. The map and chart libraries come from their packages."""
 
+import inspect
+import json
 from collections.abc import Iterable
 from functools import cache
 from importlib import import_module
 from pathlib import Path
+from typing import get_args
 from urllib.parse import urlsplit
 
+from schemas.events import Need
 from schemas.incident import Incident
+from stream_app.planners.registry import PLANNERS
 
 CONTENT_TYPES = {".js": "text/javascript", ".css": "text/css", ".html": "text/html"}
 _LIBRARIES = {"leaflet.js": "leaflet", "leaflet.css": "leaflet", "d3.js": "d3"}
 
 
+def texts_in(folder: Path) -> dict[str, str]:
+    paths = (path for path in folder.iterdir() if path.suffix in CONTENT_TYPES)
+    return {path.name: path.read_text("utf-8") for path in paths}
+
+
 @cache
-def files() -> dict[str, Path]:
-    own = {path.name: path for path in (Path(__file__).parent / "static").iterdir()}
-    return {name: path for name, path in own.items() if path.suffix in CONTENT_TYPES} | {
-        name: Path(import_module(f"xstatic.pkg.{package}").BASE_DIR, name)
+def texts() -> dict[str, str]:
+    """By the name that each is served under."""
+    libraries = {
+        name: Path(import_module(f"xstatic.pkg.{package}").BASE_DIR, name).read_text("utf-8")
         for name, package in _LIBRARIES.items()
     }
+    return texts_in(Path(__file__).parent / "static") | libraries | _planner_modules()
+
+
+def _planner_modules() -> dict[str, str]:
+    """Each planner's console.js, and registry.js, which joins it to what Python declares."""
+    modules, imports, entries = {}, [], []
+    for planner in PLANNERS:
+        name, display = planner.name, planner.display
+        path = Path(inspect.getfile(planner)).with_name("console.js")
+        script = path.read_text("utf-8") if path.exists() else "export default {};"
+        modules[f"{name}.console.js"] = script
+        declared = {
+            "name": name,
+            "title": display.title,
+            "need": display.need or name,
+            "demandNeeds": [need for need in get_args(Need) if need in planner.needs],
+            "tables": [table.name for table in display.tables],
+        }
+        imports.append(f'import {name}Console from "./{name}.console.js";\n')
+        entries.append(f"{{ ...{json.dumps(declared)}, ...{name}Console }}")
+    return modules | {"registry.js": f"{''.join(imports)}export default [{', '.join(entries)}];"}
 
 
 def tile_origins(incidents: Iterable[Incident]) -> str:

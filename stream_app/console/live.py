@@ -89,7 +89,7 @@ class LiveIncident:
         return self._status
 
     async def scene(self, version: int) -> Compressed | None:
-        """The last few are at hand, and the others come from the journal."""
+        """The last few are cached, and the others come from the journal."""
         if version in self._scenes:
             return self._scenes[version]
         if (plan := self._service.plan(self.incident.id)) is None or version > plan.version:
@@ -120,7 +120,7 @@ class LiveIncident:
     async def _read_briefs(self) -> None:
         more = await self._from_archive(Archive.briefs, len(self._briefs))
         self._briefs += more
-        # Only the latest that changed a decision are listed, so the others need no words.
+        # Only the latest that changed a decision are listed, so the others need no text.
         with_text = self._briefs_with_text + [brief for brief in more if brief["texts"]]
         self._briefs_with_text = with_text[-_BRIEFS_WITH_TEXT:]
         for brief in with_text[:-_BRIEFS_WITH_TEXT] + [

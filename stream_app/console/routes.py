@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Awaitable, Callable
 from functools import partial
+from pathlib import PurePath
 
 from aiohttp import web
 from pydantic import ValidationError
@@ -82,6 +83,7 @@ class _Console:
         clock = None if options.follow_events else wall_time
         self._gate = Gate(incidents.values(), clock, max(options.ahead_minutes, 1))
         service.admission.on_rejection = self._note_rejection
+        self._texts = assets.texts()
         self._assets: dict[str, Compressed] = {}
         self._policy = f"{_POLICY}; img-src 'self' data: {assets.tile_origins(incidents.values())}"
 
@@ -102,7 +104,7 @@ class _Console:
     @needs(Need.NOTHING)
     async def asset(self, request: web.Request) -> web.Response:
         """A script or a style sheet of the console."""
-        if (name := request.match_info["name"]) not in assets.files() or name.endswith(".html"):
+        if (name := request.match_info["name"]) not in self._texts or name.endswith(".html"):
             raise web.HTTPNotFound
         return (await self._asset(name)).response(request)
 
@@ -201,11 +203,9 @@ class _Console:
 
     async def _asset(self, name: str) -> Compressed:
         if name not in self._assets:
-            path = assets.files()[name]
-            kind = f"{assets.CONTENT_TYPES[path.suffix]}; charset=utf-8"
-            self._assets[name] = await asyncio.to_thread(
-                lambda: Compressed.of(path.read_bytes(), kind)
-            )
+            content = self._texts[name].encode()
+            kind = f"{assets.CONTENT_TYPES[PurePath(name).suffix]}; charset=utf-8"
+            self._assets[name] = await asyncio.to_thread(Compressed.of, content, kind)
         return self._assets[name]
 
     async def _scene(self, request: web.Request) -> Compressed:

@@ -12,6 +12,7 @@ from schemas.events import SiteReport, Subject
 from schemas.incident import Incident
 from schemas.plan import Change, Plan
 from solvers.roads.geometry import unit_vectors
+from stream_app.planners.sections import sections_of
 from stream_app.state.fold import Report
 from stream_app.state.requests import point_of
 
@@ -26,7 +27,7 @@ class Scene(BaseModel):
     """Without its promises, and with only its first changes, the most important first."""
     changes: int
     points: dict[str, tuple[float, float]]
-    """Of the unserved requests, which no route and no table places."""
+    """Of the unserved requests, whose positions are in no route and no table."""
     zones: dict[str, str]
     """Of the requests that are routed or unserved: the zone of the nearest place."""
     closed_sites: list[str]
@@ -84,12 +85,11 @@ def scene_of(incident: Incident, plan: Plan, reports: Mapping[Subject, Report]) 
 def brief_of(plan: Plan) -> dict[str, Any]:
     """A plan's line in the time slider, the chart and the list of changes."""
     changes = most_important_first(c for c in plan.changes if c.kind not in _NO_DECISION)
-    sections = ({"pods": plan.pods} if plan.pods else {}) | plan.fleet_sections
     return {
         "version": plan.version,
         "as_of": plan.as_of.isoformat(),
         "day": plan.day,
-        "needs": {name: (section.demand, section.served) for name, section in sections.items()},
+        "needs": {name: (section.demand, section.served) for name, _, section in sections_of(plan)},
         "cause": plan.cause,
         "changes": len(changes),
         "texts": [change.text for change in changes[:_CHANGES_IN_BRIEF]],

@@ -1,4 +1,4 @@
-"""Plans on from the live plan under changed facts, and publishes nothing."""
+"""Makes the plan that would follow the live one under changed facts, and publishes nothing."""
 
 import asyncio
 from collections.abc import Mapping, Sequence
@@ -56,18 +56,18 @@ class Snapshot:
         situation, plan = engine.situation(), engine.state.plan
         assert plan is not None
         reports: list[tuple[int, str]] = []
-        for turn, report in enumerate(list(situation.reports.values())):
-            if turn % _REPORTS_PER_BATCH == 0:
+        for number, report in enumerate(list(situation.reports.values())):
+            if number % _REPORTS_PER_BATCH == 0:
                 await asyncio.sleep(0.001)
             # A casualty's limits run from the first report, whatever has replaced it.
             is_casualty = report.event.type == "casualty"
-            told = engine.state.history_of(report) if is_casualty else [report.event]
-            reports += [(report.position, event_json(event)) for event in told]
+            history = engine.state.history_of(report) if is_casualty else [report.event]
+            reports += [(report.position, event_json(event)) for event in history]
         return cls(situation.now, plan_json(plan), reports, situation.earlier_pod_demand)
 
 
 class WhatIfWorker:
-    """Lives in a background process."""
+    """Runs in a background process."""
 
     def __init__(self, incidents: Mapping[str, Incident]) -> None:
         self._incidents = incidents

@@ -4,7 +4,6 @@ import base64
 import gzip
 import re
 from collections.abc import Sequence
-from html import escape
 from pathlib import Path
 from typing import Any
 
@@ -14,46 +13,28 @@ from schemas.incident import Incident
 from stream_app.console import assets
 from stream_app.console.incident_data import incident_json
 from stream_app.console.scene import Scene
+from stream_app.console.templating import render
 
-_IMPORT = re.compile(r'(?<=from ")\./([\w.]+)(?=")')
-_POLICY = (
-    "default-src 'none'; script-src data: 'unsafe-inline'; style-src 'unsafe-inline'; img-src data:"
-)
+_IMPORT = re.compile(r'(?<=from ")[\w./]*/([\w.]+)(?=")')
 
 
 def report_page(
     incident: Incident, summary: Sequence[str], script: str, data: Any, scenes: Sequence[Scene]
 ) -> str:
     """`script` is the module that draws it. `summary` can be read without that."""
-    files = assets.files() | {p.name: p for p in (Path(__file__).parent / "static").iterdir()}
-    texts = {name: path.read_text(encoding="utf-8") for name, path in files.items()}
-    title = escape(incident.settings.name or incident.id)
+    texts = assets.texts() | assets.texts_in(Path(__file__).parent / "static")
     contents = {"incident": incident_json(incident), "data": to_json(data)}
     contents |= {f"plan-{number}": scene.encoded() for number, scene in enumerate(scenes)}
-    packed = "\n".join(
-        f'<script type="text/plain" id="{name}">{_base64(gzip.compress(content, mtime=0))}</script>'
-        for name, content in contents.items()
+    return render(
+        "report.html",
+        title=incident.settings.name or incident.id,
+        summary=summary,
+        packed={name: _base64(gzip.compress(each, mtime=0)) for name, each in contents.items()},
+        styles=[texts[name] for name in ("leaflet.css", "parts.css", "report.css")],
+        libraries=[_address(texts[name]) for name in ("leaflet.js", "d3.js")],
+        modules=_modules(script, texts),
+        script=script,
     )
-    return f"""<!doctype html>
-<html lang="en">
-<meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy" content="{_POLICY}">
-<title>{title}</title>
-<link rel="icon" href="data:,">
-<style>{texts["leaflet.css"]}{texts["parts.css"]}{texts["report.css"]}</style>
-<header><h1>{title}</h1></header>
-<main id="report">
-<div class="summary">{"".join(f"<p>{escape(line)}</p>" for line in summary)}</div>
-<noscript>The map and the tables need JavaScript.</noscript>
-</main>
-{packed}
-<script src="{_address(texts["leaflet.js"])}"></script>
-<script src="{_address(texts["d3.js"])}"></script>
-<script type="importmap">{to_json({"imports": _modules(script, texts)}).decode()}</script>
-<script type="module">import "{script}";</script>
-</html>
-"""
 
 
 def _modules(first: str, texts: dict[str, str]) -> dict[str, str]:

@@ -16,7 +16,6 @@ from stream_app.state.requests import point_of
 from stream_app.state.wording import count
 
 _MOST_SCENES = 120
-_FINISHING = {("delivery", "deliver"), ("evacuation", "pickup")}
 
 
 class ReplayReport:
@@ -55,7 +54,7 @@ class ReplayReport:
             "last_of_day": {day: s.plan.version for day, s in self._last_of_day.items()},
             "policy": figures["policy"],
             "policies": {figures["policy"]: figures, **policies},
-            "done": self._work_done(),
+            "visits": self._visit_totals(),
         }
         about = (
             f"A replay of {count(figures['events'], 'event')}, with {figures['rejected']:,} set "
@@ -64,19 +63,18 @@ class ReplayReport:
         summary = [*self.headlines(figures), about]
         return report_page(self._incident, summary, "replay.js", data, scenes)
 
-    def _work_done(self) -> list[tuple[str, str, int, int]]:
-        """The people whom crews reached: a job, a zone, a day and their number."""
+    def _visit_totals(self) -> list[dict[str, Any]]:
+        """The people in crews' reported visits, by job, action, zone and day."""
         incident, calendar = self._incident, Calendar(self._incident.settings)
-        visits = [
-            (vehicle.job, visit)
-            for report in self._reports.values()
-            if isinstance(visit := report.event, Visit)
-            and (vehicle := incident.vehicles.get(visit.vehicle))
-            and (vehicle.job, visit.action) in _FINISHING
-        ]
-        points = {v.at: point_of(incident, self._reports, v.at) for _, v in visits}
+        events = (report.event for report in self._reports.values())
+        visits = [e for e in events if isinstance(e, Visit) and e.vehicle in incident.vehicles]
+        points = {visit.at: point_of(incident, self._reports, visit.at) for visit in visits}
         zones = zones_of(incident, {at: (p.lat, p.lon) for at, p in points.items() if p})
-        done = Counter[tuple[str, str, int]]()
-        for job, visit in visits:
-            done[job, zones.get(visit.at, ""), calendar.day_at(visit.time)] += visit.people
-        return [(*key, people) for key, people in done.items()]
+        totals = Counter[tuple[str, str, str, int]]()
+        for visit in visits:
+            job, day = incident.vehicles[visit.vehicle].job, calendar.day_at(visit.time)
+            totals[job, visit.action, zones.get(visit.at, ""), day] += visit.people
+        return [
+            {"job": job, "action": action, "zone": zone, "day": day, "people": people}
+            for (job, action, zone, day), people in totals.items()
+        ]

@@ -7,6 +7,7 @@ from playwright.sync_api import expect
 
 from stream_app.cli import offline, sweep
 from stream_app.intake.folder import read_incident
+from stream_app.reports.bundle import report_page
 from tests.console.conftest import FORMULA, MARKUP, first_reports, write_incident
 from tests.support.valley import at, fields
 
@@ -57,3 +58,13 @@ def test_the_sweep_report(tab, inputs, tmp_path):
     page.get_by_label("pods.budget =").press("End")
     expect(served).to_have_text("900")
     assert f"'{FORMULA}" in (tmp_path / "sweep.csv").read_text()
+
+
+def test_markup_in_a_title_or_a_summary_stays_text(tab, inputs, tmp_path):
+    incident = read_incident(inputs[0], {"name": f"</title>{MARKUP}"})
+    (tmp_path / "page.html").write_text(report_page(incident, [MARKUP], "report.js", MARKUP, []))
+    tab.page.goto((tmp_path / "page.html").as_uri())
+    expect(tab.page).to_have_title(f"</title>{MARKUP}")
+    expect(tab.page.locator(".summary p")).to_have_text(MARKUP)
+    assert tab.page.evaluate("import('report.js').then(({ data }) => data)") == MARKUP
+    assert tab.page.locator("img").count() == 0

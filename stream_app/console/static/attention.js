@@ -1,48 +1,28 @@
 // What needs attention, most urgent first.
 
 import { button, collapsibleList, fill, h } from "./dom.js";
-import { count, people, planText, time } from "./format.js";
-import { plannerOf } from "./plan_view.js";
-import { PLANNERS } from "./planners.js";
+import { capital, count, people, planText, time } from "./format.js";
+import { plannerFor, PLANNERS } from "./planners.js";
 
 const RANKS = {
-  urgent: [
-    "planner_failed",
-    "stranded_casualties",
-    "breaches",
-    "cut_off",
-    "stock_outs",
-    "stranded_vehicles",
-  ],
-  warning: [
-    "override_refused",
-    "repairs",
-    "unserved",
-    "late",
-    "unmatched_reports",
-    "rejected",
-    "silent_vehicles",
-    "other",
-  ],
+  urgent: ["failure", "lives_unserved", "lives_late", "cut_off", "shortages", "stranded"],
+  warning: ["refused", "repairs", "unserved", "late", "unmatched", "rejected", "silent", "other"],
   note: ["proposals", "background"],
 };
 const ORDER = Object.values(RANKS).flat();
-const LEVELS = { urgent: "Urgent", warning: "Warning", note: "Note" };
-const BACKGROUND = new Set(["assumed_demand", "straight_lines", "not_all_served"]);
-const SAID_ALREADY = new Set(["limits_breached", "supply_cut_off"]);
-const NOTICE_TITLES = {
-  planner_failed: "A planner has failed",
-  override_refused: "An override cannot be honoured",
-  unmatched_reports: "Reports that match nothing on the map",
-  silent_vehicles: "Vehicles have gone silent",
-  not_all_served: "Why some are unserved",
-  assumed_demand: "Demand is assumed",
-  straight_lines: "There is no road map",
-  off_the_roads: "Too far from any road",
-  stranded_vehicles: "Vehicles are stranded",
-  unmatched_visits: "Visits that match no stop",
-  no_planner: "A need that nothing plans for",
+const NOTICES = {
+  planner_failed: { title: "A planner has failed", rank: "failure" },
+  stranded_vehicles: { title: "Vehicles are stranded", rank: "stranded" },
+  override_refused: { title: "An override cannot be honoured", rank: "refused" },
+  unmatched_reports: { title: "Reports that match nothing on the map", rank: "unmatched" },
+  silent_vehicles: { title: "Vehicles have gone silent", rank: "silent" },
+  off_the_roads: { title: "Too far from any road" },
+  unmatched_visits: { title: "Visits that match no stop" },
+  no_planner: { title: "A need that nothing plans for" },
+  assumed_demand: { title: "Demand is assumed", rank: "background" },
+  straight_lines: { title: "There is no road map", rank: "background" },
 };
+for (const planner of PLANNERS) Object.assign(NOTICES, planner.notices);
 const REASONS = {
   too_far: "too far from a site",
   capacity: "not enough capacity",
@@ -54,23 +34,20 @@ const REASONS = {
 const MOST_ROWS = 100;
 
 function unserved(view) {
-  const groups = new Map();
-  for (const row of view.plan.unserved) {
-    const key = `${row.need} ${row.reason}`;
-    if (!groups.has(key)) groups.set(key, []);
-    groups.get(key).push(row);
-  }
-  const items = [...groups.values()].map((rows) => {
+  const groups = d3.nest().key(({ need, reason }) => `${need} ${reason}`).entries(
+    view.plan.unserved,
+  );
+  const items = groups.map(({ key, values: rows }) => {
     const { need, reason } = rows[0];
-    const total = rows.reduce((sum, row) => sum + row.people, 0);
-    const [isCutOff, what] = [reason === "cut_off", PLANNERS[plannerOf(need)].need];
+    const { needLabel, unservedRank } = plannerFor(need);
+    const [total, isCutOff] = [d3.sum(rows, (row) => row.people), reason === "cut_off"];
     const title = isCutOff
-      ? `${people(total)} cut off from ${what}`
-      : `${people(total)} without ${what}: ${REASONS[reason] ?? reason}`;
+      ? `${people(total)} cut off from ${needLabel}`
+      : `${people(total)} without ${needLabel}: ${REASONS[reason] ?? reason}`;
     const largest = rows.sort((a, b) => b.people - a.people).slice(0, MOST_ROWS);
     return {
-      rank: need === "evacuation" ? "stranded_casualties" : isCutOff ? "cut_off" : "unserved",
-      key: `${need} ${reason}`,
+      rank: unservedRank ?? (isCutOff ? "cut_off" : "unserved"),
+      key,
       title,
       total,
       text: rows.length > MOST_ROWS && `The largest of ${count(rows.length, "place")}:`,
@@ -95,9 +72,10 @@ const repairs = ({ plan, incident }) => ({
 });
 
 const notice = ({ kind, text }) => ({
-  rank: ORDER.includes(kind) ? kind : BACKGROUND.has(kind) ? "background" : "other",
-  title: NOTICE_TITLES[kind] ?? kind[0].toUpperCase() + kind.slice(1).replaceAll("_", " "),
+  rank: "other",
+  title: capital(kind.replaceAll("_", " ")),
   text: planText(text),
+  ...NOTICES[kind],
 });
 
 const rejected = (status) => ({
@@ -110,10 +88,10 @@ const rejected = (status) => ({
 export function attentionItems(view, status) {
   const { plan } = view;
   return [
-    ...view.planners.flatMap((name) => PLANNERS[name].alarms?.(plan[name], view) ?? []),
+    ...view.planners.flatMap((planner) => [...planner.alarms(plan[planner.name], view)]),
     ...unserved(view),
     repairs(view),
-    ...plan.notices.filter(({ kind }) => !SAID_ALREADY.has(kind)).map(notice),
+    ...plan.notices.filter(({ kind }) => NOTICES[kind] !== null).map(notice),
     ...(status ? [rejected(status)] : []),
   ]
     .filter((item) => item.rows?.length !== 0)
@@ -124,40 +102,24 @@ export function attentionItems(view, status) {
     .sort((a, b) => ORDER.indexOf(a.rank) - ORDER.indexOf(b.rank));
 }
 
-/** `approve` is given only where an operator may act. */
-export function showAttention(parent, items, { select, approve }) {
-  const entry = (item) => {
-    const key = item.key ?? item.title.replace(/[\d,]+/, "");
-    const row = ({ name, text, target }) =>
-      h(
-        "li",
-        null,
-        target
-          ? button(name, () => select(target), "link", `${key} ${target.id}`)
-          : h("b", null, name),
-        " ",
-        h("span", null, text),
-      );
+/** `operator` is given only where one may act. An item's `action` then gets a button. */
+export function showAttention(parent, items, { select, operator }) {
+  const entry = ({ title, key = title.replace(/[\d,]+/, ""), level, text, rows, action }) => {
+    const nameOf = ({ name, target }) =>
+      target
+        ? button(name, () => select(target), "link", `${key} ${target.id}`)
+        : h("b", null, name);
+    const line = (row) => h("li", null, nameOf(row), " ", h("span", null, row.text));
     return h(
-      `li.item.${item.level}`,
+      `li.item.${level}`,
       null,
-      h("span.level", { role: "img", "aria-label": LEVELS[item.level] }),
-      h("h2", null, item.title),
-      item.text && h("p", null, item.text),
-      item.rows && collapsibleList(key, item.rows.slice(0, MOST_ROWS).map(row), 3),
-      approve && item.approve &&
-        button(
-          `Approve ${item.approve.length > 1 ? "all" : "it"}`,
-          () => approve(),
-          "plain",
-          "approve",
-        ),
+      h("span.level", { role: "img", "aria-label": capital(level) }),
+      h("h2", null, title),
+      text && h("p", null, text),
+      rows && collapsibleList(key, rows.slice(0, MOST_ROWS).map(line), 3),
+      operator && action && button(action.label, () => action.run(operator), "plain", key),
     );
   };
-  fill(
-    parent,
-    items.length
-      ? h("ol.items", null, items.map(entry))
-      : h("p.empty", null, "Nothing needs attention."),
-  );
+  const none = h("p.empty", null, "Nothing needs attention.");
+  fill(parent, items.length ? h("ol.items", null, items.map(entry)) : none);
 }

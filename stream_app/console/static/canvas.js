@@ -1,8 +1,8 @@
 // A canvas that Leaflet moves and scales. Thousands of its own markers would be too slow.
 
-const SPARE = 0.1; // Drawn beyond each edge, to show while the map is dragged.
+const OVERSCAN = 0.1; // Drawn beyond each edge, to show while the map is dragged.
 
-/** One drawing's context, and its way from the incident's x and y to pixels. */
+/** One drawing's context, and the conversion from the incident's x and y to pixels. */
 class Canvas {
   constructor(ctx, scale, left, top, size) {
     Object.assign(this, { ctx, scale, left, top, width: size.x, height: size.y });
@@ -18,7 +18,7 @@ class Canvas {
   /** Whether a box of pixels is wholly within the frame. */
   shows([west, north, east, south]) {
     const [across, down] = [this.width, this.height].map((side) =>
-      (side * SPARE) / (1 + 2 * SPARE)
+      (side * OVERSCAN) / (1 + 2 * OVERSCAN)
     );
     return west > across && north > down && east < this.width - across &&
       south < this.height - down;
@@ -50,7 +50,7 @@ class Canvas {
 
 export const CanvasLayer = L.Renderer.extend({
   initialize(draw) {
-    L.Renderer.prototype.initialize.call(this, { padding: SPARE });
+    L.Renderer.prototype.initialize.call(this, { padding: OVERSCAN });
     this._draw = draw;
   },
 

@@ -4,7 +4,7 @@ import { Incident } from "./incident.js";
 import { attentionItems, showAttention } from "./attention.js";
 import { showBanners } from "./banners.js";
 import { toast } from "./dialog.js";
-import { button, byId, fill, h, remembered } from "./dom.js";
+import { button, byId, fill, h, storedValue } from "./dom.js";
 import { filesFor } from "./files.js";
 import { Search } from "./search.js";
 import { duration, minutesBetween, preferences, when } from "./format.js";
@@ -27,11 +27,11 @@ const pause = (seconds) => new Promise((resolve) => setTimeout(resolve, 1000 * s
 class ConsolePage {
   live = null;
   status = null;
-  /** What is on show instead of the live plan: a `view`, and for a what-if its `question`. */
+  /** What is shown instead of the live plan: a `view`, and for a what-if its `question`. */
   alternative = null;
   lostSince = null;
-  #wanted = null;
-  #fetched = null;
+  #wantedVersion = null;
+  #liveVersion = null;
   #isFetchingEarlier = false;
   #isFetchingSummaries = false;
   #polling = Promise.resolve();
@@ -40,25 +40,18 @@ class ConsolePage {
   constructor(service, data, incidentIds, user) {
     const incident = new Incident(data);
     this.#incidentText = JSON.stringify(data);
-    Object.assign(this, {
-      service,
-      incident,
-      user,
-      search: new Search(incident),
-      operator: new Operator(this),
-    });
-    preferences.units = remembered("units") ?? incident.units;
+    Object.assign(this, { service, incident, user });
+    this.search = new Search(incident);
+    this.operator = new Operator(this);
+    preferences.units = storedValue("units") ?? incident.units;
     document.title = `${incident.name} · reliefstream`;
     byId("name").textContent = incident.name;
-    this.map = new MapView(byId("map"), incident, { extras: (target) => this.#extras(target) });
+    this.map = new MapView(byId("map"), incident, { extras: (target) => this.#cardExtras(target) });
     const select = (target) => this.map.select(target);
+    const operator = () => user.may_act && !this.alternative && this.operator;
     this.tabs = new Tabs(byId("side"), {
       Attention: (panel) =>
-        this.shown &&
-        showAttention(panel, this.attention, {
-          select,
-          approve: user.may_act && !this.alternative && (() => this.operator.approveAll()),
-        }),
+        this.shown && showAttention(panel, this.attention, { select, operator: operator() }),
       Actions: (panel) => this.live && this.operator.showActions(panel),
     });
     this.lowerTabs = new Tabs(byId("side"), {
@@ -66,11 +59,7 @@ class ConsolePage {
       Zones: (panel) =>
         this.shown && showZones(panel, this.shown, (name) => this.map.showZone(name)),
     });
-    this.timeline = new Timeline(
-      byId("timeline"),
-      incident,
-      (version) => this.showVersion(version),
-    );
+    this.timeline = new Timeline(byId("timeline"), incident, (n) => this.showVersion(n));
     fill(byId("tools"), toolbar(this, incidentIds));
   }
 
@@ -97,20 +86,20 @@ class ConsolePage {
   }
 
   async showVersion(version) {
-    this.#wanted = version;
+    this.#wantedVersion = version;
     if (version === null) return this.show(null);
     if (this.#isFetchingEarlier) return null;
     this.#isFetchingEarlier = true;
     try {
       const planData = await this.service.get(`plans/${version}`, LONG_READ_SECONDS);
-      if (this.#wanted !== null) this.show({ view: new PlanView(this.incident, planData) });
+      if (this.#wantedVersion !== null) this.show({ view: new PlanView(this.incident, planData) });
     } catch {
       toast(`Plan ${version} cannot be read at the moment.`);
     }
     this.#isFetchingEarlier = false;
-    return this.#wanted === version || this.#wanted === null
+    return this.#wantedVersion === version || this.#wantedVersion === null
       ? null
-      : this.showVersion(this.#wanted);
+      : this.showVersion(this.#wantedVersion);
   }
 
   async #poll() {
@@ -122,7 +111,7 @@ class ConsolePage {
       if (this.status && status.started !== this.status.started) {
         return await this.#afterRestart(status);
       }
-      if (status.version && status.version !== this.#fetched) {
+      if (status.version && status.version !== this.#liveVersion) {
         planData = await this.service.get(`plans/${status.version}`, LONG_READ_SECONDS);
       }
     } catch {
@@ -135,12 +124,12 @@ class ConsolePage {
       );
     [this.status, this.lostSince] = [status, null];
     if (planData) {
-      [this.live, this.#fetched] = [new PlanView(this.incident, planData), status.version];
+      [this.live, this.#liveVersion] = [new PlanView(this.incident, planData), status.version];
       this.operator.announceRefusals(planData.plan);
     }
     if (!this.live) return showBanners(this);
     if (hasNews) this.show(this.alternative);
-    else this.#tick();
+    else this.#showClock();
     this.#fetchSummaries();
     return null;
   }
@@ -150,7 +139,7 @@ class ConsolePage {
     if (JSON.stringify(incident) !== this.#incidentText) return location.reload();
     this.status = { ...this.status, started: status.started };
     this.timeline.summaries.length = 0;
-    this.#fetched = null;
+    this.#liveVersion = null;
     return this.#poll();
   }
 
@@ -181,7 +170,7 @@ class ConsolePage {
     this.tabs.badge("Actions", status.actions.filter(({ undo }) => undo).length);
     this.tabs.draw();
     this.lowerTabs.draw();
-    this.#tick();
+    this.#showClock();
     document.body.dataset.version = shown.plan.version;
   }
 
@@ -191,7 +180,7 @@ class ConsolePage {
   }
 
   /** What changes with the clock alone. */
-  #tick() {
+  #showClock() {
     const { status, alternative } = this;
     const { plan } = this.shown;
     const minutes = minutesBetween(plan.as_of, status.now);
@@ -200,11 +189,8 @@ class ConsolePage {
       value: minutes < 1 ? "New" : duration(minutes),
       note: `no. ${plan.version}, as of ${when(plan.as_of, status.now)}`,
     };
-    showFigures(
-      byId("figures"),
-      alternative?.question ? this.figures : [...this.figures, age],
-      alternative?.baseline,
-    );
+    const figures = alternative?.question ? this.figures : [...this.figures, age];
+    showFigures(byId("figures"), figures, alternative?.baseline);
     this.map.move(this.#isNow() ? status.positions : {});
     this.timeline.show(this.published.plan, status.now);
     showBanners(this);
@@ -217,34 +203,17 @@ class ConsolePage {
     }
     const before = this.timeline.summaries.slice(0, shown.plan.version - 1);
     const earlier = before.filter(({ texts }) => texts).slice(-EARLIER_LISTED).reverse();
-    return showChanges(panel, shown, {
-      earlier,
-      select,
-      showVersion: (version) => this.showVersion(version),
-    });
+    const showVersion = (version) => this.showVersion(version);
+    return showChanges(panel, shown, { earlier, select, showVersion });
   }
 
-  #extras(target) {
+  #cardExtras(target) {
     const { shown, alternative } = this;
-    const { kind, id } = target;
-    const isOpen = {
-      bridge: !shown.closedBridges.has(id),
-      road: !shown.closedRoads.has(id),
-      site: !shown.site(id).closed,
-    }[kind];
     const { inForce, buttons } = alternative ? {} : this.operator.controls(target);
-    const whatIf = this.user.may_act && isOpen && this.#isNow() &&
+    const whatIf = this.user.may_act && shown.isClosed(target) === false && this.#isNow() &&
       button("What if it closed?", () => this.whatIf(target));
-    return [
-      inForce,
-      h(
-        "div.buttons",
-        null,
-        buttons,
-        whatIf,
-        !alternative?.question && filesFor(this.service, shown, target),
-      ),
-    ];
+    const files = !alternative?.question && filesFor(this.service, shown, target);
+    return [inForce, h("div.buttons", null, buttons, whatIf, files)];
   }
 
   whatIf(target) {
@@ -252,13 +221,13 @@ class ConsolePage {
     if (target) {
       const { bridges, sites, roads } = this.incident;
       const name = { bridge: bridges, site: sites }[target.kind]?.get(target.id).name ??
-        (roads.names[roads.indexOf(target.id)] || target.id);
+        roads.nameOf(target.id);
       question.closures = [...(question.closures ?? []), { ...target, name }];
     }
     askWhatIf(this, question, async (planData, asked, words) => {
       const base = await this.service.get(`plans/${planData.plan.version}`, LONG_READ_SECONDS);
       const baseline = figuresOf(new PlanView(this.incident, base));
-      this.#wanted = null;
+      this.#wantedVersion = null;
       this.show({ view: new PlanView(this.incident, planData), question: asked, words, baseline });
       this.lowerTabs.open("Changes");
     });

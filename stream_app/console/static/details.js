@@ -3,44 +3,30 @@
 import { latLonOf } from "./incident.js";
 import { button, collapsibleList, fill, h } from "./dom.js";
 import { capital, count, distance, duration, number, people, planText, when } from "./format.js";
-import { PLANNERS } from "./planners.js";
 
 const WORK = { pickup: "Pick up", dropoff: "Drop off" };
 
 function work(stop) {
   const pallets = Object.entries(stop.pallets ?? {}).map(([name, n]) => `${n} ${name}`);
-  const load = pallets.length
-    ? `pallets: ${pallets.join(", ")}`
-    : stop.people
-    ? number(stop.people)
-    : "";
+  const persons = stop.people ? number(stop.people) : "";
+  const load = pallets.length ? `pallets: ${pallets.join(", ")}` : persons;
   const serious = stop.serious ? ` (${stop.serious} serious)` : "";
   const late = stop.late_minutes ? `, ${duration(stop.late_minutes)} late` : "";
   return `${WORK[stop.action] ?? capital(stop.action)} ${load}${serious}${late}`;
 }
 
-function needLine({ need, people: total, assignment, vehicle, stop, unserved }, view, link) {
+function needLine(need, view, link) {
+  const { planner, vehicle, stop, unserved } = need;
   if (unserved) {
-    return [
-      h("b", null, `${people(total)} without ${PLANNERS[need].need}. `),
-      planText(unserved.detail),
-    ];
+    const heading = h("b", null, `${people(need.people)} without ${planner.needLabel}. `);
+    return [heading, planText(unserved.detail)];
   }
-  if (vehicle) {
-    return [
-      `${when(stop.arrive, view.plan.as_of)} ${work(stop)}, by `,
-      link(vehicle, { kind: "vehicle", id: vehicle }),
-    ];
-  }
-  if (!assignment) return `${people(total)} will have ${PLANNERS[need].need}.`;
-  const { site, km, pinned, commits_at: isProposed } = assignment;
-  const state = pinned ? "pinned" : isProposed ? "proposed" : "promised";
-  return [
-    `${people(total)} to `,
-    link(view.nameOf(site, "site"), { kind: "site", id: site }),
-    `, ${distance(km)} (${state})`,
-  ];
+  if (!vehicle) return planner.describeNeed(need, view, link);
+  const driver = link(vehicle, { kind: "vehicle", id: vehicle });
+  return [`${when(stop.arrive, view.plan.as_of)} ${work(stop)}, by `, driver];
 }
+
+const stateOf = (isClosed) => ["State", isClosed ? "Closed" : "Not reported closed"];
 
 const CARDS = {
   place({ id }, view, link) {
@@ -59,16 +45,11 @@ const CARDS = {
   },
 
   site({ id }, view, link) {
-    const { plan } = view;
     const site = view.site(id);
-    const served = (plan.pods?.assignments ?? []).filter((row) => row.site === id);
-    const calls = plan.routes
-      .flatMap(({ vehicle, stops }) => stops.slice(1).map((stop) => ({ vehicle, stop })))
+    const calls = view.stops()
       .filter(({ stop }) => stop.at === id && stop.action !== "return")
       .sort((a, b) => new Date(a.stop.arrive) - new Date(b.stop.arrive));
-    const unused = site.kind === "pod" || site.kind === "shelter"
-      ? [["State", "Not in the plan"]]
-      : [];
+    const unused = ["pod", "shelter"].includes(site.kind) ? [["State", "Not in the plan"]] : [];
     return {
       kind: site.kind === "pod" ? "POD site" : capital(site.kind ?? "site"),
       title: site.name,
@@ -79,28 +60,15 @@ const CARDS = {
       ],
       lines: [
         ...[...site.needs, ...calls].map((need) => needLine(need, view, link)),
-        ...served
-          .sort((a, b) => b.people - a.people)
-          .map((
-            row,
-          ) => [
-            link(view.nameOf(row.place), view.targetOf(row.place)),
-            ` ${people(row.people)}, ${distance(row.km)}`,
-          ]),
+        ...view.planners.flatMap((each) => each.siteLines(view.plan[each.name], id, view, link)),
       ],
     };
   },
 
   vehicle({ id }, view, link, positions) {
-    const [route, vehicle, now] = [
-      view.routes.get(id),
-      view.incident.vehicles.get(id),
-      view.plan.as_of,
-    ];
-    const [stops, seen] = [
-      route?.stops.slice(1) ?? [],
-      positions[id] ? 1000 * positions[id][2] : route?.reported,
-    ];
+    const [route, vehicle] = [view.routes.get(id), view.incident.vehicles.get(id)];
+    const [stops, now] = [route?.stops.slice(1) ?? [], view.plan.as_of];
+    const seen = positions[id] ? 1000 * positions[id][2] : route?.reported;
     return {
       kind: `${capital(vehicle?.job ?? route?.job ?? "extra")} vehicle`,
       title: id,
@@ -113,11 +81,8 @@ const CARDS = {
       ],
       lines: stops.map((stop, at) => {
         const target = view.stopTarget(stop);
-        return [
-          `${at + 1}. ${when(stop.arrive, now)} `,
-          link(view.nameOf(stop.at, target?.kind), target),
-          ` ${work(stop)}`,
-        ];
+        const name = link(view.nameOf(stop.at, target?.kind), target);
+        return [`${at + 1}. ${when(stop.arrive, now)} `, name, ` ${work(stop)}`];
       }),
     };
   },
@@ -127,7 +92,7 @@ const CARDS = {
     return {
       kind: "Bridge",
       title: incident.bridges.get(id).name,
-      facts: [["State", closedBridges.has(id) ? "Closed" : "Not reported closed"]],
+      facts: [stateOf(closedBridges.has(id))],
       lines: repair &&
         [`Reopening it would reach ${people(repair.people)} in ${count(repair.places, "place")}.`],
     };
@@ -135,8 +100,8 @@ const CARDS = {
 
   road: ({ id }, { incident: { roads }, closedRoads }) => ({
     kind: "Road",
-    title: roads.names[roads.indexOf(id)] || id,
-    facts: [["State", closedRoads.has(id) ? "Closed" : "Not reported closed"]],
+    title: roads.nameOf(id),
+    facts: [stateOf(closedRoads.has(id))],
   }),
 
   point({ at }) {
@@ -145,40 +110,22 @@ const CARDS = {
   },
 };
 
-/** `extras` are an operator's: what stands against the target, and what can be done about it. */
+/** `extras` are an operator's: the actions in force on the target, and what can be done about it. */
 export function showDetails(parent, target, view, { positions, select, extras }) {
   parent.hidden = !target;
   if (!target) return fill(parent);
-  const link = (
-    name,
-    to,
-  ) => (to ? button(name, () => select(to), "link", `${to.kind} ${to.id}`) : name);
-  const { kind, title, facts = [], lines = [] } = CARDS[target.kind](
-    target,
-    view,
-    link,
-    positions,
-  );
-  const close = h("button.close", {
-    "aria-label": "Close the details",
-    "data-key": "close",
-    onclick: () => select(null),
-  }, "×");
+  const link = (name, to) =>
+    to ? button(name, () => select(to), "link", `${to.kind} ${to.id}`) : name;
+  const { kind, title, facts = [], lines = [] } = CARDS[target.kind](target, view, link, positions);
+  const close = { "aria-label": "Close the details", "data-key": "close" };
+  const showsId = target.id && target.id !== title && !title.endsWith(`(${target.id})`);
+  const fact = ([name, value]) => [h("dt", null, name), h("dd", null, value)];
   return fill(
     parent,
-    h(
-      "p.kind",
-      null,
-      kind,
-      target.id && target.id !== title && !title.endsWith(`(${target.id})`) && ` · ${target.id}`,
-    ),
+    h("p.kind", null, kind, showsId && ` · ${target.id}`),
     h("h2", null, title),
-    close,
-    h(
-      "dl.facts",
-      null,
-      facts.filter(Boolean).map(([name, value]) => [h("dt", null, name), h("dd", null, value)]),
-    ),
+    h("button.close", { ...close, onclick: () => select(null) }, "×"),
+    h("dl.facts", null, facts.filter(Boolean).map(fact)),
     collapsibleList(
       `lines ${target.id}`,
       lines.slice(0, 100).map((line) => h("li", null, line)),

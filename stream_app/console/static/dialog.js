@@ -14,17 +14,10 @@ export const numberField = (label, name, attributes = {}) =>
   field(label, name, { type: "number", min: 0, required: true, ...attributes });
 
 /** `options` are pairs of a value and its words. */
-export const choice = (label, name, options, attributes = {}) =>
-  h(
-    "label.field",
-    null,
-    label,
-    h(
-      "select",
-      { name, ...attributes },
-      options.map(([value, words]) => h("option", { value }, words)),
-    ),
-  );
+export function choice(label, name, options, attributes = {}) {
+  const elements = options.map(([value, text]) => h("option", { value }, text));
+  return h("label.field", null, label, h("select", { name, ...attributes }, elements));
+}
 
 export const explain = (error) =>
   error instanceof Refusal

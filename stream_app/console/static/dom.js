@@ -22,7 +22,10 @@ const kept = (children) => children.flat(Infinity).filter(Boolean);
 export const button = (text, onclick, kind = "plain", key = text) =>
   h(`button.${kind}`, { type: "button", onclick, "data-key": key }, text);
 
-/** Replaces the content if it differs, and keeps the keyboard's place and what is unfolded. */
+export const iconButton = (sign, label, onclick, classes = "") =>
+  h(`button${classes}`, { "aria-label": label, title: label, onclick }, sign);
+
+/** Replaces the content if it differs, and keeps the keyboard's place and which parts are open. */
 export function fill(parent, ...children) {
   const fresh = h("div", null, children);
   const keyed = (root, selector) => [...root.querySelectorAll(`${selector}[data-key]`)];
@@ -36,7 +39,7 @@ export function fill(parent, ...children) {
   (same ?? parent).focus({ preventScroll: true });
 }
 
-/** The first few rows, and the others behind a fold. */
+/** The first few rows, and the others in a part that opens on a click. */
 export function collapsibleList(key, rows, shown, most = 100) {
   if (rows.length <= shown + 1) return h("ul.rows", null, rows);
   return [
@@ -68,7 +71,7 @@ export function table(header, rows) {
 }
 
 /** A browser may refuse storage, and a file has none of its own. */
-export function remembered(name, value) {
+export function storedValue(name, value) {
   try {
     if (value !== undefined) localStorage.setItem(`relief.${name}`, value);
     return localStorage.getItem(`relief.${name}`);

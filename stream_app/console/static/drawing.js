@@ -1,11 +1,13 @@
 // Draws the roads, the plan and the vehicles. What is drawn is returned, for clicks to hit.
 
+import { plannerFor, PLANNERS } from "./planners.js";
 import * as symbols from "./symbols.js";
 
 const ROADS_A_STROKE = 400; // One huge path is far slower to fill than many small ones.
 const ROUTES_A_STROKE = 40;
 const NEED_AREA_SHARE = 0.12;
 const MOST_LABELS = 28;
+const MOST_CROSSED_ROADS = 25; // More crosses than this would hide a flooded area.
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 
 export function drawRoads(canvas, roads, extent) {
@@ -39,7 +41,8 @@ export function drawPlan(canvas, map) {
   const register = (target, spot, radius, more) => drawn.push({ target, spot, radius, ...more });
   // Symbols shrink as their number grows, and grow again as the map is zoomed.
   const spacing = (things) => (map.extent * canvas.scale) / Math.sqrt(Math.max(things, 1));
-  drawLines(canvas, map);
+  for (const each of map.view.planners) each.drawLines(map.view.plan[each.name], canvas, map);
+  drawRoutes(canvas, map);
   drawUnused(canvas, map, register, spacing);
   drawPlaces(canvas, map, register, spacing);
   drawClosures(canvas, map, register, spacing);
@@ -48,23 +51,11 @@ export function drawPlan(canvas, map) {
   return drawn;
 }
 
-function drawLines(canvas, { view, shows, selected }) {
-  const { ctx } = canvas;
-  const { incident, plan } = view;
-  const isChosen = (row) => selected && row[selected.kind] === selected.id;
-  for (const chosen of [false, true]) {
-    ctx.beginPath();
-    for (const row of chosen || shows("trips") ? (plan.pods?.assignments ?? []) : []) {
-      const [from, to] = [incident.places.get(row.place), incident.sites.get(row.site)];
-      if (from && to && Boolean(isChosen(row)) === chosen) {
-        canvas.line([from.x, from.y, to.x, to.y]);
-      }
-    }
-    symbols.stroke(ctx, chosen ? symbols.DARK_BLUE : "#3f8fd266", chosen ? 1.8 : 1);
-  }
+function drawRoutes(canvas, { view, shows, selected }) {
+  const [{ ctx }, { plan }] = [canvas, view];
   const isCrowded = plan.routes.length > 60;
   ctx.globalAlpha = selected?.kind === "vehicle" ? 0.2 : isCrowded ? 0.3 : 0.5;
-  for (const [job, colour] of Object.entries(symbols.JOBS).filter(([job]) => shows(job))) {
+  for (const { name: job, vehicleColour: colour } of PLANNERS.filter(({ name }) => shows(name))) {
     // Within one stroke, routes that share a road do not darken it.
     const routes = plan.routes.filter((route) => route.job === job);
     for (let first = 0; first < routes.length; first += ROUTES_A_STROKE) {
@@ -100,38 +91,34 @@ function drawPlaces(canvas, { view, shows, peak, peakTotal }, register, spacing)
   const { incident, places } = view;
   // Area stands for people. At the greatest need so far, the circles cover a set share of the map.
   const byArea = Math.sqrt((NEED_AREA_SHARE * spacing(1) ** 2 * peak) / (Math.PI * peakTotal));
-  const largest = clamp(
-    Math.min(byArea, 0.9 * spacing(Math.max(incident.places.size, places.size))),
-    4,
-    22,
-  );
+  const bySpacing = 0.9 * spacing(Math.max(incident.places.size, places.size));
+  const largest = clamp(Math.min(byArea, bySpacing), 4, 22);
+  const circle = {
+    layer: "places",
+    radius: ({ demand }) =>
+      clamp(largest * Math.sqrt(demand / peak), Math.min(largest / 3, 3.2), largest),
+    draw: symbols.place,
+  };
   for (const place of shows("places") ? incident.places.values() : []) {
     const at = !places.has(place.id) && canvas.at(place);
     if (!at) continue;
     symbols.disc(ctx, ...at, 1.8, "#9aa5b1");
-    register({ kind: "place", id: place.id }, place, 1.8, {
-      name: place.label,
-      priority: (place.population ?? 0) / 1e9,
-    });
+    const priority = (place.population ?? 0) / 1e9; // Below that of any place in need.
+    register({ kind: "place", id: place.id }, place, 1.8, { name: place.label, priority });
   }
-  const inOrder = [...places.values()].sort((a, b) =>
-    a.casualties - b.casualties || b.demand - a.demand
-  );
-  for (const place of inOrder) {
-    const isCutOff = place.cutOff && shows("cutOff");
-    const at = (isCutOff || shows(place.casualties ? "casualties" : "places")) && canvas.at(place);
+  // A planner's own symbols go on top of the circles, and the small on top of the large.
+  const inOrder = (a, b) => Boolean(a.symbol) - Boolean(b.symbol) || b.demand - a.demand;
+  for (const place of [...places.values()].sort(inOrder)) {
+    const [symbol, isCutOff] = [place.symbol ?? circle, place.cutOff && shows("cutOff")];
+    const at = (isCutOff || shows(symbol.layer)) && canvas.at(place);
     if (!at) continue;
-    const radius = place.casualties
-      ? clamp(4 + 1.6 * Math.sqrt(place.demand), 5, 12)
-      : clamp(largest * Math.sqrt(place.demand / peak), Math.min(largest / 3, 3.2), largest);
-    if (place.casualties) symbols.casualty(ctx, ...at, radius, place.served === place.demand);
-    else symbols.place(ctx, ...at, radius, place.served / (place.demand || 1));
-    if (isCutOff) symbols.cutOff(ctx, ...at, radius + (place.casualties ? 4 : 1.5));
-    const name = !place.isRequest && (place.label ?? place.name);
+    const radius = symbol.radius(place);
+    symbol.draw(ctx, ...at, radius, place.served / (place.demand || 1));
+    if (isCutOff) symbols.cutOff(ctx, ...at, radius + (place.symbol ? 4 : 1.5));
     register({ kind: "place", id: place.id }, place, radius, {
-      name,
+      name: !place.isRequest && (place.label ?? place.name),
       priority: place.demand,
-      isUrgent: place.casualties || isCutOff,
+      isUrgent: place.symbol || isCutOff,
     });
   }
 }
@@ -147,7 +134,7 @@ function drawClosures(canvas, { view, shows }, register, spacing) {
   symbols.stroke(ctx, "#fff", 1.2, [3, 4]);
   const targets = [
     ...[...closedBridges].map((id) => ({ kind: "bridge", id })),
-    ...(roads.length > 25 ? [] : roads).map((id) => ({ kind: "road", id })), // A flood needs no crosses.
+    ...(roads.length > MOST_CROSSED_ROADS ? [] : roads).map((id) => ({ kind: "road", id })),
   ];
   const size = clamp(spacing(targets.length) / 20, 2.6, 5.5);
   for (const target of targets) {
@@ -169,32 +156,23 @@ function usualGap(spots) {
 function drawSites(canvas, { view, shows, forbidden }, register, spacing) {
   const used = [...view.sites.values()].filter((site) => siteLayer(site) !== "unused");
   const cutOff = [];
-  const fullSize = clamp(
-    Math.min(spacing(used.length) / 12, 0.33 * usualGap(used) * canvas.scale),
-    3.5,
-    8.5,
-  );
+  const byGap = 0.33 * usualGap(used) * canvas.scale;
+  const fullSize = clamp(Math.min(spacing(used.length) / 12, byGap), 3.5, 8.5);
   for (const site of view.sites.values()) {
     const [layer, at] = [siteLayer(site), canvas.at(site)];
     const isBarred = site.closed || forbidden.has(site.id);
     if (at && site.cutOff && shows("cutOff")) cutOff.push(at);
     if (!at || !(layer === "unused" ? isBarred && shows("closures") : shows(layer))) continue;
     const size = layer === "later" || layer === "unused" ? 0.7 * fullSize : fullSize;
-    symbols.site(canvas.ctx, ...at, size, {
-      ...site,
-      use: isBarred ? "unused" : (site.use ?? "open"),
-    });
+    const use = isBarred ? "unused" : (site.use ?? "open");
+    symbols.site(canvas.ctx, ...at, size, { ...site, use });
     if (isBarred) symbols.closure(canvas.ctx, ...at, 0.65 * size);
-    if (site.short && shows("short")) {
-      symbols.shortage(canvas.ctx, at[0] + size, at[1] - size, clamp(0.7 * size, 4, 5.5));
+    if (site.badge && shows(site.badge.layer)) {
+      site.badge.draw(canvas.ctx, at[0] + size, at[1] - size, clamp(0.7 * size, 4, 5.5));
     }
-    const isNamed = layer !== "later" && layer !== "unused";
-    const priority = 1e9 + (site.pod?.people ?? site.capacity ?? 0);
-    register({ kind: "site", id: site.id }, site, size + 2, {
-      name: isNamed && site.label,
-      priority,
-      isSite: true,
-    });
+    const name = layer !== "later" && layer !== "unused" && site.label;
+    const priority = 1e9 + (site.people ?? site.capacity ?? 0); // Above that of any place.
+    register({ kind: "site", id: site.id }, site, size + 2, { name, priority, isSite: true });
   }
   for (const at of cutOff) symbols.cutOff(canvas.ctx, ...at, fullSize + 5);
 }
@@ -206,10 +184,8 @@ function drawNames(canvas, drawn) {
     const [x, y] = canvas.at(spot);
     return [x - radius, y - radius, x + radius, y + radius];
   };
-  const taken = drawn.filter(({ isSite, isUrgent, radius }) => isSite || isUrgent || radius > 9)
-    .map(
-      around,
-    );
+  const mustStayClear = ({ isSite, isUrgent, radius }) => isSite || isUrgent || radius > 9;
+  const taken = drawn.filter(mustStayClear).map(around);
   const isFree = (box) =>
     !taken.some((other) =>
       box[0] < other[2] && other[0] < box[2] && box[1] < other[3] && other[1] < box[3]
@@ -235,7 +211,7 @@ export function drawVehicles(canvas, { view, shows, selected, positions }) {
   const { ctx } = canvas;
   const drawn = [];
   const chosen = selected?.kind === "vehicle" && view.routes.get(selected.id);
-  if (chosen) drawRoute(canvas, view, chosen);
+  if (chosen) drawSelectedRoute(canvas, view, chosen);
   const ids = new Set([...view.routes.keys(), ...Object.keys(positions)]);
   const size = ids.size > 150 ? 5 : 7.5;
   for (const id of ids) {
@@ -244,7 +220,8 @@ export function drawVehicles(canvas, { view, shows, selected, positions }) {
     const spot = beside(view, route, view.vehicleAt(id, positions), canvas.scale);
     const at = shows(job) && canvas.at(spot);
     if (!at) continue;
-    symbols.vehicle(ctx, ...at, size, symbols.JOBS[job], headingOf(view.incident, route, spot));
+    const heading = headingOf(view.incident, route, spot);
+    symbols.vehicle(ctx, ...at, size, plannerFor(job).vehicleColour, heading);
     drawn.push({ target: { kind: "vehicle", id }, spot, radius: size * 0.7 });
   }
   const spot = selected && view.locate(selected, positions);
@@ -275,21 +252,19 @@ function headingOf(incident, route, from) {
   return Math.atan2(to.y - from.y, to.x - from.x);
 }
 
-function drawRoute(canvas, view, route) {
-  const { ctx } = canvas;
+function drawSelectedRoute(canvas, view, route) {
+  const [{ ctx }, colour] = [canvas, plannerFor(route.job).vehicleColour];
   ctx.beginPath();
   for (const leg of view.legs(route)) canvas.line(leg);
   symbols.stroke(ctx, "#fff", 7);
-  symbols.stroke(ctx, symbols.JOBS[route.job], 3.5);
-  Object.assign(ctx, {
-    font: `700 11px ${symbols.FONT}`,
-    textAlign: "center",
-    textBaseline: "middle",
-  });
+  symbols.stroke(ctx, colour, 3.5);
+  ctx.font = `700 11px ${symbols.FONT}`;
+  ctx.textAlign = "center";
+  ctx.textBaseline = "middle";
   for (let number = route.stops.length - 1; number > 0; number--) {
     const at = canvas.at(view.incident.project(route.stops[number].lat, route.stops[number].lon));
     if (!at) continue;
-    symbols.disc(ctx, ...at, 9, symbols.JOBS[route.job]);
+    symbols.disc(ctx, ...at, 9, colour);
     symbols.stroke(ctx, "#fff", 1.5);
     ctx.fillStyle = "#fff";
     ctx.fillText(number, at[0], at[1] + 0.5);

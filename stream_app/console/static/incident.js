@@ -1,6 +1,7 @@
 // An incident's places, sites and roads. Each has x and y: Web Mercator, from 0 to 1.
 
 import { preferences, useZone } from "./format.js";
+import { plannerFor } from "./planners.js";
 
 function unpacked(text) {
   const raw = atob(text);
@@ -15,16 +16,19 @@ export class Incident {
     useZone(data.timezone);
     preferences.units = data.units;
     this.meridian = data.places[0].lon;
-    this.places = this.#placed(data.places);
-    this.sites = this.#placed(data.sites);
-    this.bridges = this.#placed(data.bridges);
+    this.places = this.#located(data.places);
+    this.sites = this.#located(data.sites);
+    this.bridges = this.#located(data.bridges);
     this.vehicles = new Map(data.vehicles.map((row) => [row.id, row]));
+    this.planners = data.planners.map(plannerFor);
+    /** The planners that have vehicles. */
+    this.fleets = this.planners.filter(({ name }) => data.vehicles.some(({ job }) => job === name));
     this.roads = new Roads(data.roads, this);
     this.days = data.day_starts.length - 1;
   }
 
   /** By id. A name that several share is told apart by the id, except on the map itself. */
-  #placed(rows) {
+  #located(rows) {
     const uses = new Map();
     for (const { name } of rows) uses.set(name, (uses.get(name) ?? 0) + 1);
     return new Map(rows.map((row) => {
@@ -73,6 +77,10 @@ class Roads {
   indexOf(id) {
     this.#byId ??= new Map(this.ids.map((each, road) => [each, road]));
     return this.#byId.get(id);
+  }
+
+  nameOf(id) {
+    return this.names[this.indexOf(id)] || id;
   }
 
   /** As x, y, x, y and so on. */
@@ -147,10 +155,8 @@ export function partOfLine(line, from, to) {
     return [between(2 * next), between(2 * next + 1)];
   };
   const [low, high] = [from * run.at(-1), to * run.at(-1)];
-  const inner = run.flatMap((
-    each,
-    at,
-  ) => (low < each && each < high ? [line[2 * at], line[2 * at + 1]] : []));
+  const isInside = (point) => low < run[point] && run[point] < high;
+  const inner = line.filter((_, at) => isInside(at >> 1));
   return [...pointAt(low), ...inner, ...pointAt(high)];
 }
 

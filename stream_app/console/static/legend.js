@@ -2,126 +2,73 @@
 
 import { h } from "./dom.js";
 import * as symbols from "./symbols.js";
-import { PLANNERS } from "./planners.js";
 
-const site = (kind, use, load, size = 6) => (ctx, x, y) =>
-  symbols.site(ctx, x, y, size, { kind, use, load });
+const { lineSample, siteSample } = symbols;
+const STORES = ["depot", "warehouse", "supplier", "staging"];
 
-const line = (colour, width) => (ctx, x, y) => {
-  ctx.beginPath();
-  ctx.moveTo(x - 10, y);
-  ctx.lineTo(x + 10, y);
-  symbols.stroke(ctx, colour, width);
-};
+/** `sample` draws the symbol. A layer is left out unless `isUsed`. */
+const layer = (name, label, sample, isUsed = true) => ({ name, label, sample, isUsed });
 
-/** Each is a name, its words, its symbol, and whether the incident has any. */
+/** A sample that is a symbol of symbols.js, with the arguments that follow its position. */
+const sampleOf = (symbol, ...more) => (ctx, x, y) => symbol(ctx, x, y, ...more);
+
+const fleetLayer = ({ name, title, vehicleColour: colour }) =>
+  layer(name, `${title.replace(/s$/, "")} vehicles; a ring if idle`, (ctx, x, y) => {
+    lineSample(colour, 2)(ctx, x, y);
+    symbols.vehicle(ctx, x, y, 6, colour, 0);
+  });
+
+function cutOffSample(ctx, x, y) {
+  symbols.place(ctx, x, y, 5.5, 0);
+  symbols.cutOff(ctx, x, y, 7);
+}
+
 function layersOf(incident) {
-  const runs = (name) => incident.planners.includes(name);
-  const kinds = new Set([...incident.sites.values()].map(({ kind }) => kind));
-  const stores = ["depot", "warehouse", "supplier", "staging"].some((kind) => kinds.has(kind));
-  const fleets = Object.entries(symbols.JOBS).map(([job, colour]) => [
-    job,
-    `${PLANNERS[job].title.replace(/s$/, "")} vehicles; a ring if idle`,
-    (ctx, x, y) => [line(colour, 2)(ctx, x, y), symbols.vehicle(ctx, x, y, 6, colour, 0)],
-    runs(job),
-  ]);
-  const byNeed = runs("pods") || runs("delivery") || runs("shelters");
-  return [
-    [
-      "places",
-      byNeed ? "Need: blue served, orange not" : "Places",
-      (
-        ctx,
-        x,
-        y,
-      ) => (byNeed ? symbols.place(ctx, x, y, 8, 0.7) : symbols.disc(ctx, x, y, 2, "#9aa5b1")),
-      true,
-    ],
-    [
-      "casualties",
-      "Casualties; orange if no route",
-      (ctx, x, y) => symbols.casualty(ctx, x, y, 7, true),
-      runs("evacuation"),
-    ],
-    [
-      "cutOff",
-      "Cut off",
-      (ctx, x, y) => [symbols.place(ctx, x, y, 5.5, 0), symbols.cutOff(ctx, x, y, 7)],
-      true,
-    ],
-    ["pod", "PODs by load; dashed if proposed", site("pod", "open", 0.6), kinds.has("pod")],
-    [
-      "later",
-      "PODs for later days",
-      site("pod", "later", 0, 5),
-      "pods.budget" in incident.what_if_settings,
-    ],
-    [
-      "shelter",
-      "Shelters by load; dashed if no kits yet",
-      site("shelter", "open", 0.6),
-      kinds.has("shelter"),
-    ],
-    ["hospital", "Hospitals by load", site("hospital", "open", 0.5, 7), kinds.has("hospital")],
-    ["store", "Depots and stores", site("store", "open", 0), stores],
-    [
-      "short",
-      "Sites that will run out",
-      (ctx, x, y) => symbols.shortage(ctx, x, y, 6),
-      runs("supply"),
-    ],
-    ...fleets,
-    [
-      "closures",
-      "Closed bridges, roads and sites",
-      (ctx, x, y) => symbols.closure(ctx, x, y, 5),
-      true,
-    ],
-    ["trips", "Who goes to which POD", line("#3f8fd2", 1), runs("pods")],
-    [
-      "unused",
-      "Unused sites",
-      site(kinds.has("pod") ? "pod" : "shelter", "unused", 0, 4),
-      kinds.has("pod") || kinds.has("shelter"),
-    ],
-    [
-      "bridges",
-      "Open bridges",
-      (ctx, x, y) => symbols.disc(ctx, x, y, 2.5, "#5b6877"),
-      incident.bridges.size > 0,
-    ],
-    ["roads", "Roads", line("#b3b9bd", 2), incident.roads.ids.length > 0],
-    [
+  const { planners, sites, bridges, roads } = incident;
+  const has = (...kinds) => [...sites.values()].some(({ kind }) => kinds.includes(kind));
+  const unusedSite = siteSample(has("pod") ? "pod" : "shelter", "unused", 0, 4);
+  const shelters = "Shelters by load; dashed if no kits yet";
+  const openBridge = sampleOf(symbols.disc, 2.5, "#5b6877");
+  const shared = [
+    planners.some(({ needSymbol }) => !needSymbol)
+      ? layer("places", "Need: blue served, orange not", sampleOf(symbols.place, 8, 0.7))
+      : layer("places", "Places", sampleOf(symbols.disc, 2, "#9aa5b1")),
+    layer("cutOff", "Cut off", cutOffSample),
+    layer("pod", "PODs by load; dashed if proposed", siteSample("pod", "open", 0.6), has("pod")),
+    layer("shelter", shelters, siteSample("shelter", "open", 0.6), has("shelter")),
+    layer("hospital", "Hospitals by load", siteSample("hospital", "open", 0.5, 7), has("hospital")),
+    layer("store", "Depots and stores", siteSample("store", "open", 0), has(...STORES)),
+    ...incident.fleets.map(fleetLayer),
+    layer("closures", "Closed bridges, roads and sites", sampleOf(symbols.closure, 5)),
+    layer("unused", "Unused sites", unusedSite, has("pod", "shelter")),
+    { ...layer("bridges", "Open bridges", openBridge, bridges.size > 0), startsHidden: true },
+    layer("roads", "Roads", lineSample("#b3b9bd", 2), roads.ids.length > 0),
+    layer(
       "names",
       "Names",
       (ctx, x, y) => symbols.text(ctx, "Aa", x - 6, y + 4, symbols.DARK_BLUE),
-      true,
-    ],
-  ].filter((layer) => layer[3]);
+    ),
+  ];
+  const own = planners.flatMap((planner) => [...planner.layers(incident)]);
+  const after = ({ name }) => own.filter((each) => each.after === name);
+  return shared.flatMap((each) => (each.isUsed ? [each, ...after(each)] : after(each)));
 }
 
-export function legend(incident, hidden, onchange) {
-  const row = ([name, words, draw]) => {
-    const sample = h("canvas", { width: 48, height: 40, "aria-hidden": "true" });
-    const ctx = sample.getContext("2d");
+/** It keeps the names of the layers that are switched off in the set `hidden`. */
+export function legend(incident, hidden, redraw) {
+  const row = ({ name, label, sample, startsHidden }) => {
+    const canvas = h("canvas", { width: 48, height: 40, "aria-hidden": "true" });
+    const ctx = canvas.getContext("2d");
     ctx.scale(2, 2);
-    draw(ctx, 12, 10);
-    const flip = ({ target }) => {
+    sample(ctx, 12, 10);
+    if (startsHidden) hidden.add(name);
+    const onchange = ({ target }) => {
       hidden[target.checked ? "delete" : "add"](name);
-      onchange(name);
+      redraw(name);
     };
-    return h(
-      "label",
-      null,
-      h("input", { type: "checkbox", checked: !hidden.has(name), onchange: flip }),
-      sample,
-      words,
-    );
+    const checkbox = h("input", { type: "checkbox", checked: !startsHidden, onchange });
+    return h("label", null, checkbox, canvas, label);
   };
-  return h(
-    "details.legend",
-    { open: innerWidth >= 1200 },
-    h("summary", null, "Key and layers"),
-    layersOf(incident).map(row),
-  );
+  const heading = h("summary", null, "Key and layers");
+  return h("details.legend", { open: innerWidth >= 1200 }, heading, layersOf(incident).map(row));
 }

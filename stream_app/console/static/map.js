@@ -3,7 +3,7 @@
 import { latLonOf } from "./incident.js";
 import { CanvasLayer } from "./canvas.js";
 import { showDetails } from "./details.js";
-import { h } from "./dom.js";
+import { h, iconButton } from "./dom.js";
 import { preferences } from "./format.js";
 import { legend } from "./legend.js";
 import { drawPlan, drawRoads, drawVehicles, siteLayer } from "./drawing.js";
@@ -23,7 +23,7 @@ export class MapView {
   peak = 1;
   peakTotal = 1;
   #drawn = { plan: [], vehicles: [] };
-  #hidden = new Set(["bridges"]);
+  #hidden = new Set();
   #isUntouched = true;
 
   /** `extras` gives more for a target's card. */
@@ -41,15 +41,11 @@ export class MapView {
       d3.max(spots, (spot) => spot[axis]) - d3.min(spots, (spot) => spot[axis]);
     this.extent = Math.max(Math.sqrt(side("x") * side("y")), (side("x") + side("y")) / 4, 1e-5);
     this.shows = (layer) => !this.#hidden.has(layer);
-    if (incident.places.size > 1500 || incident.planners.length > 1) this.#hidden.add("trips");
 
     this.frame = h("div.map", { role: "application", "aria-label": HELP });
     this.card = h("section.card", { "aria-label": "Details", tabindex: -1, hidden: true });
-    this.key = legend(
-      incident,
-      this.#hidden,
-      (name) => (name === "roads" ? this.roads.redraw() : this.redraw()),
-    );
+    const redrawLayer = (name) => (name === "roads" ? this.roads.redraw() : this.redraw());
+    this.key = legend(incident, this.#hidden, redrawLayer);
     parent.append(this.frame, this.card, this.key);
     this.map = L.map(this.frame, {
       zoomControl: false,
@@ -60,14 +56,13 @@ export class MapView {
     this.home = boundsOf(spots);
     this.#fit(this.home);
     if (tiles && incident.tiles) this.#addTiles();
-    this.roads = new CanvasLayer((canvas) =>
+    const addLayer = (draw) => new CanvasLayer(draw).addTo(this.map);
+    this.roads = addLayer((canvas) =>
       this.shows("roads") && drawRoads(canvas, incident.roads, this.extent)
-    ).addTo(this.map);
-    this.layers = Object.entries({ plan: drawPlan, vehicles: drawVehicles }).map((
-      [name, draw],
-    ) =>
-      new CanvasLayer((canvas) => (this.#drawn[name] = this.view ? draw(canvas, this) : []))
-        .addTo(this.map)
+    );
+    this.plan = addLayer((canvas) => this.view && (this.#drawn.plan = drawPlan(canvas, this)));
+    this.vehicles = addLayer((canvas) =>
+      this.view && (this.#drawn.vehicles = drawVehicles(canvas, this))
     );
     this.#addControls(parent);
   }
@@ -82,23 +77,20 @@ export class MapView {
 
   move(positions) {
     this.positions = positions;
-    this.layers[1].redraw();
+    this.vehicles.redraw();
     this.showCard();
   }
 
   redraw() {
-    for (const layer of this.layers) layer.redraw();
+    this.plan.redraw();
+    this.vehicles.redraw();
     this.showCard();
   }
 
   showCard() {
     const { selected, view, positions } = this;
-    const extras = selected && this.extras(selected);
-    showDetails(this.card, selected, view, {
-      positions,
-      extras,
-      select: (to) => this.select(to),
-    });
+    const [extras, select] = [selected && this.extras(selected), (to) => this.select(to)];
+    showDetails(this.card, selected, view, { positions, extras, select });
   }
 
   select(target) {
@@ -122,24 +114,17 @@ export class MapView {
   }
 
   showZone(zone) {
-    const spots = [...this.incident.places.values(), ...this.incident.sites.values()].filter((
-      spot,
-    ) => spot.zone === zone);
+    const { places, sites } = this.incident;
+    const spots = [...places.values(), ...sites.values()].filter((spot) => spot.zone === zone);
     this.#isUntouched = false;
     if (spots.length) this.#fit(boundsOf(spots));
-  }
-
-  centre() {
-    const { lat, lng } = this.map.getCenter();
-    return this.incident.project(lat, lng);
   }
 
   showUnits() {
     const imperial = preferences.units === "miles";
     this.scale?.remove();
-    this.scale = L.control.scale({ position: "bottomright", imperial, metric: !imperial }).addTo(
-      this.map,
-    );
+    this.scale = L.control.scale({ position: "bottomright", imperial, metric: !imperial });
+    this.scale.addTo(this.map);
   }
 
   /** Pixels at the left that the card or the key hides. */
@@ -165,39 +150,25 @@ export class MapView {
 
   #addControls(parent) {
     const { map, frame } = this;
-    const tool = (sign, label, onclick) =>
-      h("button", { "aria-label": label, title: label, onclick }, sign);
     const tools = h(
       "div.zoom",
       null,
-      tool("+", "Zoom in", () => map.zoomIn()),
-      tool("−", "Zoom out", () => map.zoomOut()),
-      tool("⤢", "Show the whole incident", () => this.#fit(this.whole)),
+      iconButton("+", "Zoom in", () => map.zoomIn()),
+      iconButton("−", "Zoom out", () => map.zoomOut()),
+      iconButton("⤢", "Show the whole incident", () => this.#fit(this.whole)),
     );
     parent.append(tools);
     this.showUnits();
-    map.on(
-      "click",
-      ({ latlng }) => this.select(this.#targetAt(this.incident.project(latlng.lat, latlng.lng))),
-    );
-    map.on(
-      "mousemove",
-      ({ latlng }) =>
-        frame.classList.toggle(
-          "over",
-          this.#drawnAt(this.incident.project(latlng.lat, latlng.lng)).length > 0,
-        ),
-    );
-    frame.addEventListener(
-      "keydown",
-      ({ key }) => key === "Enter" && this.select(this.#targetAt(this.centre())),
-    );
+    const project = ({ lat, lng }) => this.incident.project(lat, lng);
+    const selectAt = (position) => this.select(this.#targetAt(project(position)));
+    const isOverSymbol = (position) => this.#drawnAt(project(position)).length > 0;
+    map.on("click", ({ latlng }) => selectAt(latlng));
+    map.on("mousemove", ({ latlng }) => frame.classList.toggle("over", isOverSymbol(latlng)));
+    frame.addEventListener("keydown", ({ key }) => key === "Enter" && selectAt(map.getCenter()));
     parent.addEventListener("keydown", ({ key }) => key === "Escape" && this.select(null));
+    const noteTouch = () => (this.#isUntouched = false);
     for (const type of ["pointerdown", "wheel", "keydown"]) {
-      parent.addEventListener(type, () => (this.#isUntouched = false), {
-        passive: true,
-        capture: true,
-      });
+      parent.addEventListener(type, noteTouch, { passive: true, capture: true });
     }
     new ResizeObserver(() => {
       if (map.getSize().equals([frame.clientWidth, frame.clientHeight])) return;
@@ -209,16 +180,11 @@ export class MapView {
   /** Those that the point is on, topmost first; or else the nearest within reach. */
   #drawnAt({ x, y }) {
     const scale = 256 * 2 ** this.map.getZoom();
-    const near = [...this.#drawn.plan, ...this.#drawn.vehicles]
-      .map(({ target, spot, radius }) => ({
-        target,
-        gap: scale * Math.hypot(spot.x - x, spot.y - y) - radius,
-      }))
-      .filter(({ gap }) => gap < REACH_PIXELS);
-    const under = near.filter(({ gap }) => gap <= 0).reverse();
-    return (under.length ? under : near.sort((a, b) => a.gap - b.gap).slice(0, 1)).map((
-      { target },
-    ) => target);
+    const gap = ({ spot, radius }) => scale * Math.hypot(spot.x - x, spot.y - y) - radius;
+    const near = Object.values(this.#drawn).flat().filter((each) => gap(each) < REACH_PIXELS);
+    const under = near.filter((each) => gap(each) <= 0).reverse();
+    const found = under.length ? under : near.sort((a, b) => gap(a) - gap(b)).slice(0, 1);
+    return found.map(({ target }) => target);
   }
 
   /** Clicking again goes on to the next of those that lie on one another. */

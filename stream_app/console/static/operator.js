@@ -2,54 +2,68 @@
 
 import { latLonOf } from "./incident.js";
 import { choice, explain, field, openForm, toast } from "./dialog.js";
-import { button, fill, h, remembered } from "./dom.js";
+import { button, fill, h, storedValue } from "./dom.js";
 import { reportKinds } from "./field_reports.js";
-import { count, distance, planText, when } from "./format.js";
+import { planText, when } from "./format.js";
 
 /** With tokens, the service knows who acts. */
 const nameField = (user) =>
   !user.name && field("Your name", "by", {
     required: true,
     maxlength: 200,
-    value: remembered("operator"),
+    value: storedValue("operator"),
     autocomplete: "name",
   });
 
 export class Operator {
   /** Ids of this console's overrides whose refusal, if one comes, has not been announced. */
-  #awaited = new Set();
+  #sentIds = new Set();
 
   /** `page` gives the service, the live view and status, and `refresh`. */
   constructor(page) {
     this.page = page;
   }
 
-  /** What stands against a target, and the buttons for it. */
+  /** The actions in force on a target, and the buttons for it. */
   controls(target) {
     const { kind, id } = target;
+    const { live: view, status, user } = this.page;
     const about = ({ event }) => event[kind] === id || (kind === "place" && event.at === id);
-    const inForce = id
-      ? this.page.status.actions.filter((action) => action.undo && about(action))
-      : [];
-    const has = (name) => inForce.some(({ event }) => event.action === name);
-    const buttons = { site: this.#forSite, place: this.#forPlace, vehicle: this.#forVehicle }[kind]
-      ?.call(this, id, has);
+    const inForce = id ? status.actions.filter((action) => action.undo && about(action)) : [];
+    const forAnyPlanner = { site: this.#forSite, place: this.#forPlace, vehicle: this.#forVehicle };
     return {
-      inForce: inForce.map((action) => h("p.standing", null, this.#summary(action))),
-      buttons: this.page.user.may_act &&
-        [buttons, kind !== "vehicle" && button("File a report", () => this.report(target))],
+      inForce: inForce.map((action) => h("p.in-force", null, this.#summary(action))),
+      buttons: user.may_act && [
+        view.planners.map((planner) => planner.overrides(target, view, this)),
+        forAnyPlanner[kind]?.call(this, id, view),
+        kind !== "vehicle" && button("File a report", () => this.report(target)),
+      ],
     };
+  }
+
+  isInForce(action, field, id) {
+    const matches = ({ event, undo }) => undo && event.action === action && event[field] === id;
+    return this.page.status.actions.some(matches);
+  }
+
+  /** Asks before it sends the overrides. What is entered in `fields` is added to each. */
+  confirm(title, effect, verb, overrides, ...fields) {
+    const why = field("Reason, if any", "reason", { maxlength: 1000 });
+    const content = [h("p", null, effect), fields, nameField(this.page.user), why];
+    openForm(title, content, verb, ({ by, reason, ...entered }) => {
+      const shared = { type: "override", reason: reason || null, ...entered };
+      return this.#send(overrides.map((each) => ({ ...each, ...shared })), by);
+    });
+  }
+
+  siteButton({ id: site, name }, verb, action, effect) {
+    return button(verb, () => this.confirm(`${verb} ${name}`, effect, verb, [{ action, site }]));
   }
 
   showActions(parent) {
     const { actions, now } = this.page.status;
-    const row = (action) =>
-      h(
-        "li.item",
-        null,
-        h("h2", null, when(action.event.time, now)),
-        h("p", null, this.#summary(action)),
-      );
+    const time = ({ event }) => h("h2", null, when(event.time, now));
+    const row = (action) => h("li.item", null, time(action), h("p", null, this.#summary(action)));
     const none = [
       "No overrides or reports from operators yet.",
       this.page.user.may_act && " Select something on the map to act on it.",
@@ -59,20 +73,8 @@ export class Operator {
 
   announceRefusals(plan) {
     for (const { event, text } of plan.notices) {
-      if (this.#awaited.delete(event)) toast(h("b", null, "Not honoured. "), planText(text));
+      if (this.#sentIds.delete(event)) toast(h("b", null, "Not honoured. "), planText(text));
     }
-  }
-
-  approveAll() {
-    const { plan } = this.page.live;
-    const sites = plan.pods.sites.filter((site) => site.commits_at && site.opens_day <= plan.day);
-    const events = () => sites.map(({ site }) => ({ action: "approve_site", site }));
-    this.#decide(
-      `Approve ${count(sites.length, "POD")}`,
-      "They are committed at once, with their assignments.",
-      "Approve",
-      events,
-    );
   }
 
   report(target) {
@@ -83,14 +85,14 @@ export class Operator {
       lon: Number((lon - 360 * Math.round(lon / 360)).toFixed(6)),
     };
     const kinds = reportKinds(target, view, position);
-    const own = h("div", null, kinds[0].fields());
-    const onchange = (event) => own.replaceChildren(...kinds[event.target.value].fields());
+    const own = h("div", null, kinds[0].fields);
+    const onchange = (event) => own.replaceChildren(...kinds[event.target.value].fields);
     const where = target.kind === "place" || target.kind === "site"
       ? view.nameOf(target.id, target.kind)
       : `${position.lat}, ${position.lon}`;
     const content = [
       h("p", null, `At ${where}.`),
-      choice("What", "kind", kinds.map(({ words }, at) => [at, words]), { onchange }),
+      choice("What", "kind", kinds.map(({ label }, at) => [at, label]), { onchange }),
       own,
       nameField(this.page.user),
     ];
@@ -100,120 +102,41 @@ export class Operator {
     });
   }
 
-  #forSite(site, has) {
-    const { live: view } = this.page;
-    const { name, kind, pod } = view.site(site);
-    const isPod = kind === "pod" && view.plan.pods;
-    const decision = (verb, action, effect) =>
-      button(verb, () => this.#decide(`${verb} ${name}`, effect, verb, () => [{ action, site }]));
-    return [
-      pod?.state === "proposed" &&
-      decision(
-        "Approve",
-        "approve_site",
-        `It is committed at once to open on day ${pod.opens_day}.`,
-      ),
-      isPod && !has("force_site") &&
-      !(pod?.state === "open" && pod.opens_day <= view.plan.day) &&
-      decision(
-        "Force open",
-        "force_site",
-        "It opens today, and the rest of the plan makes room for its cost.",
-      ),
-      !has("forbid_site") &&
-      decision(
-        "Forbid",
-        "forbid_site",
-        "No plan uses it until this is undone, whatever has been promised.",
-      ),
-    ];
+  #forSite(id, view) {
+    const effect = "No plan uses it until this is undone, whatever has been promised.";
+    return !this.isInForce("forbid_site", "site", id) &&
+      this.siteButton(view.site(id), "Forbid", "forbid_site", effect);
   }
 
-  #forPlace(id) {
-    const { live: view } = this.page;
-    const place = view.locate({ kind: "place", id });
-    if (!place) return [];
-    const toPod = () => {
-      const km = (site) => L.latLng(place.lat, place.lon).distanceTo([site.lat, site.lon]) / 1000;
-      const sites = [...view.sites.values()].filter(({ kind }) => kind === "pod").sort((a, b) =>
-        km(a) - km(b)
-      );
-      const options = sites.slice(0, 40).map((
-        site,
-      ) => [site.id, `${site.name}, ${distance(km(site))} direct, ${site.use ?? "unused"}`]);
-      const effect =
-        "It goes to this POD and no other, and gets room there first. An unused site opens for it.";
-      this.#decide(
-        `Pin ${place.name} to a POD`,
-        effect,
-        "Pin",
-        ({ site }) => [{ action: "pin_place", place: id, site }],
-        choice("POD", "site", options),
-      );
+  #forPlace(id, view) {
+    const place = view.places.get(id);
+    const planner = place?.needs.find((need) => need.planner.canPinStops)?.planner;
+    const pin = () => {
+      const options = [...view.incident.vehicles.values()]
+        .filter(({ job }) => job === planner.name)
+        .sort((a, b) => view.routes.has(b.id) - view.routes.has(a.id))
+        .map(({ id }) => [id, view.routes.has(id) ? id : `${id}, with no route`]);
+      const [title, effect] = [`Pin the stop at ${place.name}`, "Only this vehicle makes it."];
+      const vehicle = choice("Vehicle", "vehicle", options);
+      this.confirm(title, effect, "Pin", [{ action: "pin_stop", at: id }], vehicle);
     };
-    const fleet = place.needs?.find(({ need }) => need === "delivery" || need === "evacuation")
-      ?.need;
-    const toVehicle = () => {
-      const trucks = [...view.incident.vehicles.values()].filter(({ job }) => job === fleet);
-      trucks.sort((a, b) => view.routes.has(b.id) - view.routes.has(a.id));
-      const options = trucks.map((
-        truck,
-      ) => [truck.id, view.routes.has(truck.id) ? truck.id : `${truck.id}, with no route`]);
-      this.#decide(
-        `Pin the stop at ${place.name}`,
-        "Only this vehicle makes it.",
-        "Pin",
-        ({ vehicle }) => [{ action: "pin_stop", at: id, vehicle }],
-        choice("Vehicle", "vehicle", options),
-      );
-    };
-    return [
-      view.plan.pods && view.incident.places.has(id) && button("Pin to a POD", toPod),
-      fleet && button("Pin to a vehicle", toVehicle),
-    ];
+    return planner && button("Pin to a vehicle", pin);
   }
 
-  #forVehicle(vehicle, has) {
-    const takeOut = () =>
-      this.#decide(
-        `Take ${vehicle} out`,
-        "Its work goes to other vehicles until this is undone.",
-        "Take out",
-        () => [{ action: "take_out_vehicle", vehicle }],
-      );
-    return !has("take_out_vehicle") && button("Take out", takeOut);
-  }
-
-  #decide(title, effect, verb, eventsFor, ...more) {
-    const content = [
-      h("p", null, effect),
-      more,
-      nameField(this.page.user),
-      field("Reason, if any", "reason", { maxlength: 1000 }),
-    ];
-    openForm(
-      title,
-      content,
-      verb,
-      (values) =>
-        this.#send(
-          eventsFor(values).map((event) => ({
-            type: "override",
-            ...event,
-            reason: values.reason || null,
-          })),
-          values.by,
-        ),
-    );
+  #forVehicle(vehicle) {
+    const effect = "Its work goes to other vehicles until this is undone.";
+    const override = { action: "take_out_vehicle", vehicle };
+    const takeOut = () => this.confirm(`Take ${vehicle} out`, effect, "Take out", [override]);
+    return !this.isInForce(override.action, "vehicle", vehicle) && button("Take out", takeOut);
   }
 
   async #send(events, by, isUndoing = false) {
-    remembered("operator", by);
+    storedValue("operator", by);
     const ids = [];
     for (const event of events) {
       ids.push((await this.page.service.post("actions", { ...event, by })).id);
     }
-    for (const id of ids) this.#awaited.add(id);
+    for (const id of ids) this.#sentIds.add(id);
     const undo = () =>
       this.#undo(this.page.status.actions.filter(({ event }) => ids.includes(event.id)));
     toast("Recorded. The plan will follow. ", !isUndoing && button("Undo", undo, "link"));
@@ -224,7 +147,7 @@ export class Operator {
     const events = actions.filter(({ undo }) => undo).map(({ undo }) => undo);
     if (!events.length) return;
     const { user } = this.page;
-    const name = user.name ?? remembered("operator");
+    const name = user.name ?? storedValue("operator");
     if (name) {
       this.#send(events, name, true).catch((error) => toast(explain(error)));
     } else {
@@ -236,18 +159,12 @@ export class Operator {
   #summary(action) {
     const { event, text, undo } = action;
     const refusal = this.page.live.plan.notices.find((notice) => notice.event === event.id);
+    const about = { "data-key": event.id, "aria-label": `Undo: ${text}` };
+    const undoButton = h("button.link", { ...about, onclick: () => this.#undo([action]) }, "Undo");
     return [
       refusal ? [h("b.refused", null, "Not honoured: "), planText(refusal.text)] : `${text}.`,
       event.reason && h("q", null, event.reason),
-      undo && this.page.user.may_act &&
-      [
-        " ",
-        h("button.link", {
-          "data-key": event.id,
-          "aria-label": `Undo: ${text}`,
-          onclick: () => this.#undo([action]),
-        }, "Undo"),
-      ],
+      undo && this.page.user.may_act && [" ", undoButton],
     ];
   }
 }

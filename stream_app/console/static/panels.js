@@ -2,19 +2,20 @@
 
 import { bar, button, collapsibleList, fill, h, table } from "./dom.js";
 import { amount, count, number, percent, planText, when } from "./format.js";
-import { plannerOf } from "./plan_view.js";
-import { PLANNERS } from "./planners.js";
+import { plannerFor } from "./planners.js";
 
 export function figuresOf(view) {
   const { plan } = view;
-  const sum = (rows) => rows.reduce((total, row) => total + row.people, 0);
+  const sum = (rows) => d3.sum(rows, (row) => row.people);
   const cutOff = sum(plan.unserved.filter((row) => row.reason === "cut_off"));
   const places = new Set(plan.unserved.map((row) => row.place)).size;
-  const own = view.planners.map((name) => PLANNERS[name].figures(plan[name], view).filter(Boolean));
+  const own = view.planners.map((planner) => [...planner.figures(plan[planner.name], view)]);
   const byNeed = view.planners
-    .map((name) => [sum(plan.unserved.filter(({ need }) => plannerOf(need) === name)), name])
+    .map((
+      planner,
+    ) => [sum(plan.unserved.filter((row) => plannerFor(row.need) === planner)), planner])
     .filter(([total]) => total > 0)
-    .map(([total, name]) => `${PLANNERS[name].title} ${number(total)}`);
+    .map(([total, { title }]) => `${title} ${number(total)}`);
   const note = [
     cutOff > 0 && `${number(cutOff)} cut off`,
     byNeed.length > 1 && byNeed.join(", "),
@@ -23,9 +24,8 @@ export function figuresOf(view) {
   ].find(Boolean);
   const unserved = { label: "Unserved", value: sum(plan.unserved), note, alarming: places > 0 };
   const [first, ...others] = own.map((figures) => figures[0]);
-  return [first, unserved, ...others, ...own.flatMap((figures) => figures.slice(1))].filter(
-    Boolean,
-  );
+  const lesser = own.flatMap((figures) => figures.slice(1));
+  return [first, unserved, ...others, ...lesser].filter(Boolean);
 }
 
 /** With `baseline`, each figure also says how it differs from that. */
@@ -53,19 +53,19 @@ export function showFigures(parent, figures, baseline) {
 }
 
 export function showZones(parent, view, showZone) {
-  const sections = view.planners.map((name) => {
-    const zones = view.zones(name).filter(({ demand }) => demand > 0);
+  const sections = view.planners.map((planner) => {
+    const { name, servedLabel } = planner;
+    const known = planner.zones(view.plan[name], view);
+    if (!known) return h("p.empty", null, `${planner.title}: no figures by zone.`);
+    const zones = known.filter(({ demand }) => demand > 0);
     zones.sort((a, b) => a.served / a.demand - b.served / b.demand || b.demand - a.demand);
     const rows = zones.map(({ zone, demand, served }) => [
       button(zone, () => showZone(zone), "link", `${name} ${zone}`),
       number(demand),
       h("span.share", null, bar(served / demand), percent(served, demand)),
     ]);
-    return rows.length > 0 &&
-      [
-        h("h2", null, `${PLANNERS[name].served}, worst first`),
-        table(["Zone", "In need", "Share"], rows),
-      ];
+    const heading = h("h2", null, `${servedLabel}, worst first`);
+    return rows.length > 0 && [heading, table(["Zone", "In need", "Share"], rows)];
   });
   const none = "No zone has anyone in need. Zones come from the zone column of places.csv.";
   fill(parent, sections.some(Boolean) ? sections : h("p.empty", null, none));
@@ -84,18 +84,13 @@ export function showChanges(parent, view, { heading, earlier = [], select, showV
     const [target, text] = [targetOf(change, view), planText(change.text)];
     return h("li", null, target ? button(text, () => select(target), "sentence") : text);
   });
-  const unlisted = (number_) =>
-    number_ > 0 && h("p.aside", null, `And ${count(number_, "smaller change")}.`);
+  const unlisted = (n) => n > 0 && h("p.aside", null, `And ${count(n, "smaller change")}.`);
+  const link = (version) => button(`Plan ${version}`, () => showVersion(version), "link");
   const before = (summary) =>
     h(
       "li.item",
       null,
-      h(
-        "h2",
-        null,
-        button(`Plan ${summary.version}`, () => showVersion(summary.version), "link"),
-        ` at ${when(summary.as_of, plan.as_of)}`,
-      ),
+      h("h2", null, link(summary.version), ` at ${when(summary.as_of, plan.as_of)}`),
       h("p.cause", null, planText(summary.cause)),
       h("ul.rows", null, summary.texts.map((text) => h("li", null, planText(text)))),
       unlisted(summary.changes - summary.texts.length),
@@ -123,19 +118,11 @@ export class Tabs {
       if (step) this.open(titles[(titles.indexOf(this.current) + step) % titles.length], true);
     };
     const id = `panel-${titles[0]}`;
-    const tab = (title) =>
-      h(
-        "button",
-        {
-          role: "tab",
-          id: `tab-${title}`,
-          "aria-controls": id,
-          onclick: () => this.open(title),
-          onkeydown,
-        },
-        title,
-        h("span.badge"),
-      );
+    const tab = (title) => {
+      const roles = { role: "tab", id: `tab-${title}`, "aria-controls": id };
+      const onclick = () => this.open(title);
+      return h("button", { ...roles, onclick, onkeydown }, title, h("span.badge"));
+    };
     this.tabs = new Map(titles.map((title) => [title, tab(title)]));
     this.panel = h("div.panel", { role: "tabpanel", id, tabindex: 0 });
     parent.append(

@@ -1,18 +1,17 @@
 // Joins one plan to the incident: what the map and the panels show.
 
 import { partOfLine } from "./incident.js";
-import { PLANNERS } from "./planners.js";
+import { plannerFor } from "./planners.js";
 
 const AT_PEOPLE = new Set(["deliver", "pickup"]);
-const AT_HOMES = new Set(["delivery", "evacuation"]);
 
 export class PlanView {
   constructor(incident, data) {
     this.incident = incident;
     this.data = data;
     const plan = (this.plan = data.plan);
-    this.planners = incident.planners.filter((name) => plan[name]);
-    /** Places and requests that have a need. */
+    this.planners = incident.planners.filter(({ name }) => plan[name]);
+    /** Places and requests that have `needs`. Each need has a `planner` and a number of `people`. */
     this.places = new Map();
     this.sites = new Map([...incident.sites].map(([id, site]) => [id, { ...site, needs: [] }]));
     for (const id of data.closed_sites) this.site(id).closed = true;
@@ -20,25 +19,12 @@ export class PlanView {
     this.closedBridges = new Set(plan.closed_bridges);
     this.closedRoads = new Set(plan.closed_roads);
 
-    for (const row of plan.pods?.assignments ?? []) {
-      this.#addNeed(row.place, { need: "pods", people: row.people, assignment: row });
-    }
-    for (const route of plan.routes.filter(({ job }) => AT_HOMES.has(job))) {
-      for (const stop of route.stops.filter(({ action }) => AT_PEOPLE.has(action))) {
-        const need = { need: route.job, people: stop.people, vehicle: route.vehicle, stop };
-        this.#addNeed(stop.at, need, [stop.lat, stop.lon]);
-      }
-    }
-    for (const { zone, served } of plan.shelters?.zones ?? []) {
-      if (served) this.#addToZone(zone, { need: "shelters", people: served });
-    }
+    for (const planner of this.planners) planner.addServed(plan[planner.name], this);
     for (const row of plan.unserved) {
-      const need = { need: plannerOf(row.need), people: row.people, unserved: row };
-      if (need.need === "supply") this.site(row.place).needs.push(need);
-      else if (need.need === "shelters") this.#addToZone(row.place, need);
-      else this.#addNeed(row.place, need, data.points[row.place]);
+      const planner = plannerFor(row.need);
+      planner.addUnserved({ planner, people: row.people, unserved: row }, this);
     }
-    for (const name of this.planners) PLANNERS[name].markSites?.(plan[name], this);
+    for (const planner of this.planners) planner.markSites(plan[planner.name], this);
   }
 
   /** A site may have left the folder since the plan; what is noted of it then goes nowhere. */
@@ -50,6 +36,24 @@ export class PlanView {
     const { places, sites } = this.incident;
     const [first, second] = kind === "site" ? [sites, places] : [places, sites];
     return (first.get(id) ?? second.get(id))?.name ?? (id || "No zone");
+  }
+
+  /** For an item of the Attention list. */
+  siteRow(id, text) {
+    return { name: this.nameOf(id, "site"), text, target: { kind: "site", id } };
+  }
+
+  /** Undefined for what cannot be closed. */
+  isClosed({ kind, id }) {
+    if (kind === "site") return Boolean(this.site(id).closed);
+    return { bridge: this.closedBridges, road: this.closedRoads }[kind]?.has(id);
+  }
+
+  /** Every stop that is still to be made, with its vehicle and that vehicle's job. */
+  stops() {
+    return this.plan.routes.flatMap(({ vehicle, job, stops }) =>
+      stops.slice(1).map((stop) => ({ vehicle, job, stop }))
+    );
   }
 
   /** What a click on an id should select, if it is on the map. */
@@ -66,12 +70,10 @@ export class PlanView {
 
   /** Each leg as a line. One that was planned on another map is left out. */
   legs(route) {
-    const { incident } = this;
+    const project = ({ lat, lon }) => this.incident.project(lat, lon);
     return route.stops.slice(1).flatMap((stop, before) => {
-      const roads = stop.path ? incident.roads.along(stop.path) : [];
-      const [from, to] = [route.stops[before], stop].map(({ lat, lon }) =>
-        incident.project(lat, lon)
-      );
+      const roads = stop.path ? this.incident.roads.along(stop.path) : [];
+      const [from, to] = [project(route.stops[before]), project(stop)];
       return roads ? [[from.x, from.y].concat(roads, to.x, to.y)] : [];
     });
   }
@@ -106,59 +108,60 @@ export class PlanView {
     }
   }
 
-  /** For one planner, the people in need and served in each zone. */
-  zones(name) {
-    const own = PLANNERS[name].zones?.(this.plan[name], this);
-    if (own) return own;
-    const zones = new Map();
-    for (const { zone, needs } of this.places.values()) {
-      for (const { need, people, unserved } of zone ? needs : []) {
-        if (need !== name) continue;
-        if (!zones.has(zone)) zones.set(zone, { zone, demand: 0, served: 0 });
-        zones.get(zone).demand += people;
-        zones.get(zone).served += unserved ? 0 : people;
-      }
-    }
-    return [...zones.values()];
+  /** Null if the planner does not put those whom it serves on the map. */
+  needsByZone(name, section) {
+    const needs = [...this.places.values()].flatMap(({ zone, needs }) =>
+      needs.filter(({ planner }) => planner.name === name).map((need) => ({ ...need, zone }))
+    );
+    if (section.served > 0 && needs.every(({ unserved }) => unserved)) return null;
+    const zones = d3.nest().key(({ zone }) => zone).entries(needs.filter(({ zone }) => zone));
+    return zones.map(({ key: zone, values }) => ({
+      zone,
+      demand: d3.sum(values, ({ people }) => people),
+      served: d3.sum(values, ({ people, unserved }) => (unserved ? 0 : people)),
+    }));
   }
 
-  /** Shelters are planned by zone, so that need is drawn amid the zone's places. */
-  #addToZone(zone, need) {
+  /** A need at each of one job's stops where people are delivered to or picked up. */
+  addRouteStops(name) {
+    for (const { vehicle, job, stop } of this.stops()) {
+      if (job !== name || !AT_PEOPLE.has(stop.action)) continue;
+      const need = { planner: plannerFor(job), people: stop.people, vehicle, stop };
+      this.addToPlace(stop.at, need, [stop.lat, stop.lon]);
+    }
+  }
+
+  /** A whole zone's need is drawn amid its places. */
+  addToZone(zone, need) {
+    const { places, sites } = this.incident;
     const own = (table) => [...table.values()].filter((spot) => (spot.zone ?? "") === zone);
     if (!this.places.has(zone)) {
-      const spots = [own(this.incident.places), own(this.incident.sites)].find((each) =>
-        each.length
-      );
+      const spots = [own(places), own(sites)].find((each) => each.length);
       if (!spots) return;
-      const [lat, lon] = ["lat", "lon"].map((axis) => d3.mean(spots, (spot) => spot[axis]));
-      const about = { id: zone, name: zone || "No zone", isZone: !this.incident.places.has(zone) };
-      this.places.set(zone, {
-        ...about,
-        ...this.incident.project(lat, lon),
-        needs: [],
-        demand: 0,
-        served: 0,
-      });
+      const centre = ["lat", "lon"].map((axis) => d3.mean(spots, (spot) => spot[axis]));
+      const about = { id: zone, name: zone || "No zone", isZone: !places.has(zone) };
+      this.#addPlace({ ...about, ...this.incident.project(...centre) });
     }
-    this.#addNeed(zone, need);
+    this.addToPlace(zone, need);
   }
 
-  #addNeed(id, need, position) {
+  /** `id` may also name a request. One whose position is unknown is left off the map. */
+  addToPlace(id, need, position = this.data.points[id]) {
     if (!this.places.has(id)) {
       const known = this.incident.places.get(id);
       if (!known && !position) return;
-      const zone = this.data.zones[id];
-      const spot = known ??
-        { id, name: id, zone, isRequest: true, ...this.incident.project(...position) };
-      this.places.set(id, { ...spot, needs: [], demand: 0, served: 0 });
+      const request = { id, name: id, zone: this.data.zones[id], isRequest: true };
+      this.#addPlace(known ?? { ...request, ...this.incident.project(...position) });
     }
     const place = this.places.get(id);
     place.needs.push(need);
     place.demand += need.people;
     place.served += need.unserved ? 0 : need.people;
     place.cutOff ||= need.unserved?.reason === "cut_off";
-    place.casualties ||= need.need === "evacuation";
+    place.symbol ??= need.planner.needSymbol;
+  }
+
+  #addPlace(spot) {
+    this.places.set(spot.id, { ...spot, needs: [], demand: 0, served: 0 });
   }
 }
-
-export const plannerOf = (need) => ({ pod: "pods", shelter: "shelters" })[need] ?? need;

@@ -24,44 +24,31 @@ export class Search {
   /** An input and its list of suggestions. */
   input(name, kinds, attributes = {}) {
     const suggestions = h("datalist", { id: `suggestions-${name}` });
+    const option = ({ label }) => h("option", { value: label });
     const suggest = ({ target }) =>
-      suggestions.replaceChildren(
-        ...this.#matches(target.value, kinds).map(({ words }) => h("option", { value: words })),
-      );
-    return [
-      h("input", {
-        name,
-        type: "search",
-        list: suggestions.id,
-        autocomplete: "off",
-        oninput: suggest,
-        onfocus: suggest,
-        ...attributes,
-      }),
-      suggestions,
-    ];
+      suggestions.replaceChildren(...this.#matches(target.value, kinds).map(option));
+    const about = {
+      name,
+      type: "search",
+      list: suggestions.id,
+      autocomplete: "off",
+      ...attributes,
+    };
+    return [h("input", { ...about, oninput: suggest, onfocus: suggest }), suggestions];
   }
 
   #matches(text, kinds) {
-    const { places, sites, vehicles, bridges } = this.incident;
-    this.#entries ??= Object.entries({
-      site: sites,
-      place: places,
-      vehicle: vehicles,
-      bridge: bridges,
-    }).flatMap(([kind, table]) =>
+    const { places: place, sites: site, vehicles: vehicle, bridges: bridge } = this.incident;
+    this.#entries ??= Object.entries({ site, place, vehicle, bridge }).flatMap(([kind, table]) =>
       [...table.values()].map(({ id, label: name = id }) => {
-        const words = name === id ? `${id} (${kind})` : `${name} (${kind} ${id})`;
-        return { kind, id, name, words, keys: [words, name, id].map(normalized) };
+        const label = name === id ? `${id} (${kind})` : `${name} (${kind} ${id})`;
+        return { kind, id, name, label, keys: [label, name, id].map(normalized) };
       })
     );
     const wanted = normalized(text);
-    const entries = this.#entries.filter(({ kind, keys }) =>
-      (!kinds || kinds.includes(kind)) && keys[0].includes(wanted)
-    );
-    return entries.sort((a, b) => b.keys.includes(wanted) - a.keys.includes(wanted)).slice(
-      0,
-      MOST_SUGGESTED,
-    );
+    return this.#entries
+      .filter(({ kind, keys }) => (!kinds || kinds.includes(kind)) && keys[0].includes(wanted))
+      .sort((a, b) => b.keys.includes(wanted) - a.keys.includes(wanted))
+      .slice(0, MOST_SUGGESTED);
   }
 }

@@ -5,13 +5,6 @@ export const SERVED = "#5aa2dc";
 export const UNSERVED = "#f59a23";
 export const DARK_BLUE = "#123f70";
 export const ALARM = "#a3123f";
-export const JOBS = {
-  delivery: "#6b3fb8",
-  evacuation: "#0a6e75",
-  shelters: "#0a6e75",
-  supply: "#6b3fb8",
-};
-
 export const FONT = "-apple-system, 'Segoe UI', Roboto, Arial, sans-serif";
 
 const TURN = 2 * Math.PI;
@@ -33,11 +26,10 @@ const OUTLINES = {
     [-0.45, -0.45],
   ],
   store: [[0, -1.2], [1.2, 0], [0, 1.2], [-1.2, 0]],
-  casualty: [[0, -1.2], [1.15, 0.85], [-1.15, 0.85]],
   arrow: [[1.25, 0], [-0.95, 0.9], [-0.45, 0], [-0.95, -0.9]],
 };
 
-function trace(ctx, outline, x, y, size, angle = 0) {
+export function trace(ctx, outline, x, y, size, angle = 0) {
   const [cos, sin] = [size * Math.cos(angle), size * Math.sin(angle)];
   ctx.beginPath();
   for (const [across, down] of outline) {
@@ -53,7 +45,7 @@ export function stroke(ctx, colour, width, dashes = []) {
   ctx.stroke();
 }
 
-function paint(ctx, colour) {
+export function paint(ctx, colour) {
   ctx.fillStyle = colour;
   ctx.fill();
 }
@@ -73,12 +65,6 @@ export function place(ctx, x, y, radius, share) {
   ctx.moveTo(x, y);
   ctx.arc(x, y, radius, -TURN / 4, (Math.min(share, 0.94) - 0.25) * TURN);
   paint(ctx, SERVED);
-}
-
-export function casualty(ctx, x, y, size, isPlanned) {
-  trace(ctx, OUTLINES.casualty, x, y, size);
-  paint(ctx, isPlanned ? ALARM : UNSERVED);
-  stroke(ctx, isPlanned ? "#fff" : BLACK, 1.2);
 }
 
 export function cutOff(ctx, x, y, radius) {
@@ -116,15 +102,6 @@ export function site(ctx, x, y, size, { kind, use, load }) {
   );
 }
 
-/** A warning sign, for a site's corner. */
-export function shortage(ctx, x, y, size) {
-  disc(ctx, x, y, size, UNSERVED);
-  stroke(ctx, "#fff", 1);
-  ctx.fillStyle = BLACK;
-  ctx.fillRect(x - 0.75, y - 0.65 * size, 1.5, 0.8 * size);
-  ctx.fillRect(x - 0.75, y + 0.35 * size, 1.5, 1.5);
-}
-
 export function closure(ctx, x, y, size) {
   ctx.beginPath();
   for (const side of [-size, size]) {
@@ -152,3 +129,14 @@ export function text(ctx, words, x, y, colour) {
   ctx.fillStyle = colour;
   ctx.fillText(words, x, y);
 }
+
+/** These two give a function that draws a sample for the map's key. */
+export const siteSample = (kind, use, load, size = 6) => (ctx, x, y) =>
+  site(ctx, x, y, size, { kind, use, load });
+
+export const lineSample = (colour, width) => (ctx, x, y) => {
+  ctx.beginPath();
+  ctx.moveTo(x - 10, y);
+  ctx.lineTo(x + 10, y);
+  stroke(ctx, colour, width);
+};

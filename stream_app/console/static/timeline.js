@@ -1,9 +1,9 @@
 // Served against demand over time, and the slider over earlier plans.
 
 import { axes, cursor, MARGIN, whenResized } from "./chart.js";
-import { button, h } from "./dom.js";
+import { button, h, iconButton } from "./dom.js";
 import { dateTime, time } from "./format.js";
-import { PLANNERS } from "./planners.js";
+import { plannerFor } from "./planners.js";
 
 const HOUR = 3600000;
 const instant = (summary) => (summary.instant ??= Date.parse(summary.as_of));
@@ -17,31 +17,26 @@ export class Timeline {
 
   /** `choose` gets a version, or null for the slider's end. */
   constructor(parent, incident, choose) {
-    Object.assign(this, { incident, choose, need: incident.planners[0] });
-    const options = incident.planners.map((name) =>
-      h("option", { value: name }, PLANNERS[name].served)
+    Object.assign(this, { incident, choose, need: incident.planners[0].name });
+    const options = incident.planners.map((each) =>
+      h("option", { value: each.name }, each.servedLabel)
     );
     const onchange = ({ target }) => {
       this.need = target.value;
       this.draw();
     };
-    this.frame = h("div.chart", { onclick: (event) => this.#pick(event) });
+    this.frame = h("div.chart", { onclick: (event) => this.#onChartClick(event) });
     this.caption = h("span.caption");
     this.slider = h("input", {
       type: "range",
       min: 0,
       step: "any",
       "aria-label": "Earlier plans",
-      oninput: () => this.#go(this.#stopAt(Number(this.slider.value))),
-      onkeydown: (event) => this.#key(event),
+      oninput: () => this.#chooseStop(this.#stopAt(Number(this.slider.value))),
+      onkeydown: (event) => this.#onKey(event),
       style: { margin: `0 ${MARGIN.right - 8}px 0 ${MARGIN.left - 8}px` },
     });
-    const step = (sign, label, by) =>
-      h(
-        "button.plain.step",
-        { "aria-label": label, title: label, onclick: () => this.step(by) },
-        sign,
-      );
+    const step = (sign, label, by) => iconButton(sign, label, () => this.step(by), ".plain.step");
     parent.append(
       h(
         "div.heading",
@@ -49,7 +44,7 @@ export class Timeline {
         h("span.swatch.served"),
         options.length > 1
           ? h("select", { "aria-label": "Need to chart", onchange }, options)
-          : PLANNERS[this.need].served,
+          : incident.planners[0].servedLabel,
         h("span.swatch.unserved"),
         "Unserved",
         this.caption,
@@ -76,7 +71,7 @@ export class Timeline {
     const version = this.#shown?.version;
     const at = this.stops.findLastIndex((stop) => stop.version <= version);
     if (at < 0 || (by > 0 && at === this.stops.length - 1)) return false;
-    this.#go(Math.min(Math.max(at + by, 0), this.stops.length - 1));
+    this.#chooseStop(Math.min(Math.max(at + by, 0), this.stops.length - 1));
     return true;
   }
 
@@ -87,9 +82,9 @@ export class Timeline {
     const newest = instant(summaries.at(-1));
     // The newest plan gets some width, though no time has passed since it.
     const last = Math.max(this.now, newest + 0.04 * (newest - first), first + 60000);
-    const points = this.#thinned(first, last);
+    const points = this.#pointPerPixel(first, last);
     const chart = axes(this.frame, {
-      label: `${PLANNERS[need].served}, against the people in need, over time`,
+      label: `${plannerFor(need).servedLabel}, against the people in need, over time`,
       xDomain: [first, last],
       yDomain: [0, Math.max(d3.max(points, (point) => point.demand), 2)],
       ...this.#ticks(first, last),
@@ -110,16 +105,13 @@ export class Timeline {
   }
 
   /** The last plan of each pixel. */
-  #thinned(first, last) {
+  #pointPerPixel(first, last) {
     const pixels = new Map();
     for (const summary of this.summaries) {
       const [demand, served] = summary.needs[this.need] ?? [0, 0];
       const at = instant(summary);
-      pixels.set(Math.round((this.frame.clientWidth * (at - first)) / (last - first)), {
-        at,
-        demand,
-        served,
-      });
+      const pixel = Math.round((this.frame.clientWidth * (at - first)) / (last - first));
+      pixels.set(pixel, { at, demand, served });
     }
     const points = [...pixels.values()];
     return [...points, { ...points.at(-1), at: last }];
@@ -129,36 +121,31 @@ export class Timeline {
     const starts = this.incident.day_starts.map(Date.parse);
     const within = (at) => first <= at && at <= last;
     const minutes = [1, 5, 15, 60, 180, 360].find((each) => last - first <= each * 60000 * 9);
-    const xFormat = (
-      at,
-    ) => (starts.includes(at) && last - first > 12 * HOUR
-      ? `Day ${starts.indexOf(at) + 1}`
-      : time(at));
+    const namesDay = (at) => starts.includes(at) && last - first > 12 * HOUR;
+    const xFormat = (at) => (namesDay(at) ? `Day ${starts.indexOf(at) + 1}` : time(at));
     if (!minutes) return { xTicks: starts.slice(0, -1).filter(within), xFormat };
     const step = minutes * 60000;
-    return {
-      xTicks: d3.range(starts[0] + Math.ceil((first - starts[0]) / step) * step, last + 1, step),
-      xFormat,
-    };
+    const firstTick = starts[0] + Math.ceil((first - starts[0]) / step) * step;
+    return { xTicks: d3.range(firstTick, last + 1, step), xFormat };
   }
 
   #stopAt(offset) {
     return Math.max(this.stops.findLastIndex((stop) => instant(stop) <= this.origin + offset), 0);
   }
 
-  #go(at) {
+  #chooseStop(at) {
     if (!this.stops[at]) return;
     this.#shown = this.stops[at]; // At once, so that quick steps add up.
     this.choose(at === this.stops.length - 1 ? null : this.stops[at].version);
   }
 
-  #pick({ clientX }) {
+  #onChartClick({ clientX }) {
     const { left, width } = this.frame.getBoundingClientRect();
     const share = (clientX - left - MARGIN.left) / (width - MARGIN.left - MARGIN.right);
-    this.#go(this.#stopAt(share * this.slider.max));
+    this.#chooseStop(this.#stopAt(share * this.slider.max));
   }
 
-  #key(event) {
+  #onKey(event) {
     const by = {
       ArrowLeft: -1,
       ArrowDown: -1,

@@ -1,7 +1,7 @@
 // The controls in the header.
 
 import { toast } from "./dialog.js";
-import { button, h, remembered } from "./dom.js";
+import { button, h, storedValue } from "./dom.js";
 import { offerFiles } from "./files.js";
 import { preferences } from "./format.js";
 import { session } from "./service.js";
@@ -54,7 +54,7 @@ export function account({ name, may_act }) {
 
 export function toolbar(page, incidents) {
   const useUnits = (units) => {
-    preferences.units = remembered("units", units);
+    preferences.units = storedValue("units", units);
     page.map.showUnits();
     if (page.live) page.show(page.alternative);
   };

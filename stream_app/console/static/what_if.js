@@ -3,14 +3,15 @@
 import { numberField, openForm } from "./dialog.js";
 import { h } from "./dom.js";
 import { amount, count } from "./format.js";
-import { PLANNERS } from "./planners.js";
+import { plannerFor } from "./planners.js";
 import { Refusal } from "./service.js";
 
 const ANSWER_SECONDS = 100;
+const CLOSABLE = ["bridge", "site"];
 
 const settingLabel = (name) => {
   const [planner, key] = name.split(".");
-  return key === "count" ? "Number of PODs" : `Budget for ${planner === "pods" ? "PODs" : planner}`;
+  return plannerFor(planner).settingLabels[key];
 };
 
 /**
@@ -18,52 +19,36 @@ const settingLabel = (name) => {
  * `show` gets the plan's data, the question as it now is, and that question in words.
  */
 export function askWhatIf({ service, incident, search }, { closures = [], values = {} }, show) {
-  const jobs = incident.planners.filter((name) =>
-    [...incident.vehicles.values()].some(({ job }) => job === name)
-  );
+  const jobs = incident.fleets.map(({ name }) => name);
+  const optional = (label, name, limits) =>
+    numberField(label, name, { required: false, ...limits, value: values[name] });
+  const checkbox = (name) => h("input", { type: "checkbox", name, checked: true });
   const content = [
     h("p", null, "See what the plan would be. Nothing is stored or published."),
     closures.map(({ kind, name }, at) =>
-      h(
-        "label.tick",
-        null,
-        h("input", { type: "checkbox", name: `closure ${at}`, checked: true }),
-        `Close the ${kind} ${name}`,
-      )
+      h("label.tick", null, checkbox(`closure ${at}`), `Close the ${kind} ${name}`)
     ),
-    search.field("Close a bridge or a site (for a road, click it on the map)", "another", [
-      "bridge",
-      "site",
-    ]),
-    Object.entries(incident.what_if_settings).map(([name, now]) =>
-      numberField(`${settingLabel(name)} (now ${now === null ? "no limit" : amount(now)})`, name, {
-        required: false,
-        step: "any",
-        value: values[name],
-      })
-    ),
-    jobs.map((job) =>
-      numberField(`More vehicles for ${PLANNERS[job].title.toLowerCase()}`, job, {
-        required: false,
-        max: 50,
-        value: values[job],
-      })
+    search.field("Close a bridge or a site (for a road, click it on the map)", "another", CLOSABLE),
+    Object.entries(incident.what_if_settings).map(([name, now]) => {
+      const label = `${settingLabel(name)} (now ${now === null ? "no limit" : amount(now)})`;
+      return optional(label, name, { step: "any" });
+    }),
+    incident.fleets.map(({ name, title }) =>
+      optional(`More vehicles for ${title.toLowerCase()}`, name, { max: 50 })
     ),
   ];
 
   async function submit(given, isWanted) {
     const closed = closures.filter((_, at) => given[`closure ${at}`]);
     if (given.another) {
-      const found = search.find(given.another, ["bridge", "site"]);
+      const found = search.find(given.another, CLOSABLE);
       if (!found) throw new Refusal(`no bridge or site is called ${given.another}`);
       closed.push(found);
     }
     const numbers = (names) =>
       names.filter((name) => given[name] !== "").map((name) => [name, Number(given[name])]);
-    const [settings, vehicles] = [
-      numbers(Object.keys(incident.what_if_settings)),
-      numbers(jobs).filter(([, more]) => more),
-    ];
+    const settings = numbers(Object.keys(incident.what_if_settings));
+    const vehicles = numbers(jobs).filter(([, more]) => more);
     const words = [
       ...closed.map(({ kind, name }) => `${kind} ${name} closed`),
       ...settings.map(([name, value]) =>

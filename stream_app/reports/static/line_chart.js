@@ -6,35 +6,27 @@ import { h } from "./dom.js";
 const COLOURS = ["#123f70", "#d97a00", "#3f8fd2", "#a3123f", "#5b6877", "#6b3fb8"];
 const DASHES = ["", "7 4", "2 4", "10 3 2 3", "4 4"];
 
-const look = (at) => ({
-  stroke: COLOURS[at % COLOURS.length],
-  "stroke-dasharray": DASHES[at % DASHES.length],
-});
-const marker = (at, size) =>
-  d3.svg.symbol().type(d3.svg.symbolTypes[[0, 3, 5, 2, 1, 4][at % 6]]).size(size)();
-
-export function chartKey(names) {
-  return h(
-    "p.key",
-    null,
-    names.map((name, at) => {
-      const entry = h("span", null);
-      const svg = d3.select(entry).append("svg").attr({
-        width: 34,
-        height: 12,
-        "aria-hidden": true,
-      });
-      svg.append("path").attr({ class: "curve", d: "M0,6H34", ...look(at) });
-      svg.append("path").attr({
-        d: marker(at, 40),
-        transform: "translate(17,6)",
-        fill: look(at).stroke,
-      });
-      entry.append(name);
-      return entry;
-    }),
-  );
+/** `at` is the line's number, which chooses its look. */
+function addLine(svg, d, at) {
+  const [stroke, dashes] = [COLOURS[at % COLOURS.length], DASHES[at % DASHES.length]];
+  svg.append("path").attr({ class: "curve", d, stroke, "stroke-dasharray": dashes });
 }
+
+function addMarker(svg, transform, at) {
+  const d = d3.svg.symbol().type(d3.svg.symbolTypes[[0, 3, 5, 2, 1, 4][at % 6]]).size(40)();
+  svg.append("path").attr({ d, transform, fill: COLOURS[at % COLOURS.length] });
+}
+
+function keyEntry(name, at) {
+  const entry = h("span", null);
+  const svg = d3.select(entry).append("svg").attr({ width: 34, height: 12, "aria-hidden": true });
+  addLine(svg, "M0,6H34", at);
+  addMarker(svg, "translate(17,6)", at);
+  entry.append(name);
+  return entry;
+}
+
+export const chartKey = (names) => h("p.key", null, names.map(keyEntry));
 
 /** `describe` gives the `lines` of points with x, y and perhaps `isChosen`, and the axes' options. */
 export function lineChart(title, describe) {
@@ -51,14 +43,10 @@ export function lineChart(title, describe) {
     ];
     const { svg, x, y } = axes(frame, { xDomain, yDomain, xTicks, ...options });
     lines.forEach((line, at) => {
-      svg.append("path").attr({
-        class: "curve",
-        d: d3.svg.line()(line.map((point) => [x(point.x), y(point.y)])),
-        ...look(at),
-      });
+      addLine(svg, d3.svg.line()(line.map((point) => [x(point.x), y(point.y)])), at);
       for (const point of line) {
         const transform = `translate(${x(point.x)},${y(point.y)})`;
-        svg.append("path").attr({ d: marker(at, 40), transform, fill: look(at).stroke });
+        addMarker(svg, transform, at);
         if (point.isChosen) svg.append("circle").attr({ class: "chosen", r: 8, transform });
       }
     });

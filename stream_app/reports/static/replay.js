@@ -4,7 +4,7 @@ import { chartKey, lineChart } from "./line_chart.js";
 import { bar, h, table } from "./dom.js";
 import { amount, capital, number, percent } from "./format.js";
 import { figuresOf } from "./panels.js";
-import { PLANNERS } from "./planners.js";
+
 import { data, incident, PlanBrowser, scrolling, section, viewOf } from "./report.js";
 import { playButton, Timeline } from "./timeline.js";
 
@@ -13,35 +13,27 @@ const POLICIES = {
   paper: "The 2013 study's online rule",
   hindsight: "Knows the whole log in advance",
 };
-const DONE = { delivery: "People delivered to", evacuation: "Casualties picked up" };
-const sum = (rows, name) => rows.reduce((total, row) => total + (row?.[name] ?? 0), 0);
+const sum = (rows, name) => d3.sum(rows, (row) => row?.[name]);
 const finePercent = (part, total) => `${((100 * part) / (total || 1)).toFixed(1)}%`;
 
 function showMap() {
   const controls = h("div.timeline");
   const browser = new PlanBrowser("The plans over time", null, controls, { withChanges: true });
   const { as_of: last } = data.summaries.at(-1);
-  const end = "pods.budget" in incident.what_if_settings
-    ? incident.day_starts[incident.dayAt(last)]
-    : last;
+  const isByDay = incident.planners.some((planner) => planner.plansWholeDays(incident));
+  const end = isByDay ? incident.day_starts[incident.dayAt(last)] : last;
   const show = (version) => {
     timeline.show(data.summaries[version - 1], end);
     return browser.show(data.versions.indexOf(version));
   };
-  const timeline = new Timeline(
-    controls,
-    incident,
-    (version) => show(version ?? data.versions.at(-1)),
-  );
+  const showOrLast = (version) => show(version ?? data.versions.at(-1));
+  const timeline = new Timeline(controls, incident, showOrLast);
   controls.firstChild.append(playButton(timeline));
   timeline.summaries = data.summaries;
   timeline.stops = data.versions.map((version) => data.summaries[version - 1]);
-  const need = ({ needs }) => Object.values(needs).reduce((total, [demand]) => total + demand, 0);
+  const need = ({ needs }) => d3.sum(Object.values(needs), ([demand]) => demand);
   const dayEnds = Object.values(data.last_of_day).map((version) => data.summaries[version - 1]);
-  const peak = [...dayEnds, ...timeline.stops].reduce((
-    best,
-    stop,
-  ) => (need(stop) > need(best) ? stop : best));
+  const [peak] = [...dayEnds, ...timeline.stops].sort((a, b) => need(b) - need(a));
   return show(peak.version);
 }
 
@@ -83,28 +75,28 @@ function showDays(views) {
   const cell = (figure) =>
     figure &&
     [amount(figure.value), figure.unit && ` ${figure.unit}`, h("small", null, figure.note)];
-  const rows = figures.map((
-    day,
-    at,
-  ) => [
-    `Day ${views[at].plan.day}`,
-    ...labels.map((label) => cell(day.find((each) => each.label === label))),
-  ]);
-  section(
-    "By day",
-    "A day counts as its last plan.",
-    scrolling("Results by day", table(["Day", ...labels], rows)),
-  );
+  const cells = (day) => labels.map((label) => cell(day.find((each) => each.label === label)));
+  const rows = views.map(({ plan }, at) => [`Day ${plan.day}`, ...cells(figures[at])]);
+  const results = scrolling("Results by day", table(["Day", ...labels], rows));
+  section("By day", "A day counts as its last plan.", results);
 }
 
-function showShares(name, views) {
-  const byDay = views.map((view) => new Map(view.zones(name).map((row) => [row.zone, row])));
+/** Each row has a zone, a cell for each of the plans' days, and one for them all. */
+function showByZone(subject, note, views, rows) {
+  const title = `${subject}, by zone`;
+  const header = ["Zone", ...views.map(({ plan }) => `Day ${plan.day}`), "All days"];
+  if (rows.length) section(title, note, scrolling(title, table(header, rows)));
+}
+
+function showShares(planner, views) {
+  const zonesIn = (view) => planner.zones(view.plan[planner.name], view) ?? [];
+  const byDay = views.map((view) => new Map(zonesIn(view).map((row) => [row.zone, row])));
   const zones = [...new Set(byDay.flatMap((day) => [...day.keys()]))]
     .map((zone) => ({ zone, days: byDay.map((day) => day.get(zone)) }))
     .map((row) => ({ ...row, demand: sum(row.days, "demand"), served: sum(row.days, "served") }))
     .filter(({ demand }) => demand > 0)
     .sort((a, b) => a.served / a.demand - b.served / b.demand);
-  if (!zones.length) return;
+
   const cell = (row) =>
     row?.demand > 0 &&
     h(
@@ -113,39 +105,18 @@ function showShares(name, views) {
       percent(row.served, row.demand),
       bar(row.served / row.demand),
     );
-  const header = ["Zone", ...views.map(({ plan }) => `Day ${plan.day}`), "All days"];
-  const title = `${PLANNERS[name].served}, by zone`;
-  section(
-    title,
-    "The share of those in need, worst first.",
-    scrolling(
-      title,
-      table(header, zones.map((row) => [row.zone, ...row.days.map(cell), cell(row)])),
-    ),
-  );
+  const rows = zones.map((row) => [row.zone, ...row.days.map(cell), cell(row)]);
+  showByZone(planner.servedLabel, "The share of those in need, worst first.", views, rows);
 }
 
-function showWorkDone(job, days) {
-  const done = data.done.filter((row) => row[0] === job).map(([, zone, day, people]) => ({
-    zone,
-    day,
-    people,
-  }));
-  if (!done.length) return;
+function showWorkDone({ name, workDone }, views) {
+  const done = data.visits.filter(({ job, action }) => job === name && action === workDone.action);
   const rows = [...new Set(done.map(({ zone }) => zone))].sort().map((zone) => {
     const own = done.filter((row) => row.zone === zone);
-    return [
-      zone || "No zone",
-      ...days.map((day) => number(sum(own.filter((row) => row.day === day), "people"))),
-      number(sum(own, "people")),
-    ];
+    const days = views.map(({ plan }) => own.filter(({ day }) => day === plan.day));
+    return [zone || "No zone", ...[...days, own].map((visits) => number(sum(visits, "people")))];
   });
-  const title = `${DONE[job]}, by zone`;
-  section(
-    title,
-    "As the crews reported.",
-    scrolling(title, table(["Zone", ...days.map((day) => `Day ${day}`), "All days"], rows)),
-  );
+  showByZone(workDone.label, "As the crews reported.", views, rows);
 }
 
 const shown = showMap();
@@ -154,8 +125,8 @@ const lastOfDay = await Promise.all(
   Object.values(data.last_of_day).map((version) => viewOf(data.versions.indexOf(version))),
 );
 showDays(lastOfDay);
-for (const name of incident.planners) {
-  if (DONE[name]) showWorkDone(name, lastOfDay.map(({ plan }) => plan.day));
-  else showShares(name, lastOfDay.filter(({ plan }) => plan[name]));
+for (const planner of incident.planners) {
+  if (planner.workDone) showWorkDone(planner, lastOfDay);
+  else showShares(planner, lastOfDay.filter(({ plan }) => plan[planner.name]));
 }
 await shown;

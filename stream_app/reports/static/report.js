@@ -18,15 +18,8 @@ export const data = await unpacked("data");
 export const viewOf = async (number) => new PlanView(incident, await unpacked(`plan-${number}`));
 
 export function section(title, note, ...content) {
-  const element = h(
-    "section.part",
-    null,
-    h("h2", null, title),
-    note && h("p.aside", null, note),
-    content,
-  );
-  byId("report").append(element);
-  return element;
+  const aside = note && h("p.aside", null, note);
+  byId("report").append(h("section.part", null, h("h2", null, title), aside, content));
 }
 
 export const scrolling = (label, content) =>
@@ -39,11 +32,8 @@ export class PlanBrowser {
   constructor(title, note, controls, { withChanges }) {
     const [frame, side] = [h("div.map-frame"), h("div.side")];
     this.figures = h("dl.figures");
-    section(
-      title,
-      note,
-      h("div.boxed", null, this.figures, h("div.layout", null, frame, controls, side)),
-    );
+    const layout = h("div.layout", null, frame, controls, side);
+    section(title, note, h("div.boxed", null, this.figures, layout));
     this.map = new MapView(frame, incident, { tiles: false });
     const select = (target) => this.map.select(target);
     this.tabs = new Tabs(side, {

@@ -12,16 +12,13 @@ const chosen = axes.map(({ values }) => Math.floor((values.length - 1) / 2));
 const chosenRow = () => chosen[0] * width + (chosen[1] ?? 0);
 
 const words = (name) => capital(name.replaceAll("_", " "));
-const value = (
-  given,
-) => (typeof given === "number"
-  ? given.toLocaleString("en-US", { maximumFractionDigits: 6 })
-  : JSON.stringify(given).replaceAll('"', ""));
+const value = (given) =>
+  typeof given === "number"
+    ? given.toLocaleString("en-US", { maximumFractionDigits: 6 })
+    : JSON.stringify(given).replaceAll('"', "");
 const isShare = (name) => name.endsWith("share");
-const figure = (
-  name,
-  given,
-) => (given === undefined ? "" : isShare(name) ? `${(100 * given).toFixed(1)}%` : amount(given));
+const figure = (name, given) =>
+  given === undefined ? "" : isShare(name) ? `${(100 * given).toFixed(1)}%` : amount(given);
 const tick = (name) => (isShare(name) ? (share) => `${+(100 * share).toFixed(1)}%` : compact);
 
 const all = [...new Set(rows.flatMap(Object.keys))].filter((name) =>
@@ -128,9 +125,7 @@ const browser = new PlanBrowser(
   { withChanges: false },
 );
 const header = [...axes.map(({ name }) => name), ...shown.map(words)];
-const body = rows.map((
-  row,
-) => [
+const body = rows.map((row) => [
   ...axes.map(({ name }) => value(row[name])),
   ...shown.map((name) => figure(name, row[name])),
 ]);

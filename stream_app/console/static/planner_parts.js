@@ -1,0 +1,23 @@
+// Pieces that several planners build their console.js from.
+
+import { numberField } from "./dialog.js";
+import { number, percent } from "./format.js";
+
+export const servedFigure = (label, { demand, served }) => ({
+  label,
+  value: served,
+  note: demand ? `${percent(served, demand)} of ${number(demand)} in need` : "nobody in need",
+  share: demand ? served / demand : undefined,
+});
+
+/** For a section that counts its own zones. */
+export const sectionZones = ({ zones }) => zones.map((z) => ({ ...z, zone: z.zone || "No zone" }));
+
+export const demandReport = (need, needLabel, where, moreFields = []) => ({
+  label: `People who need ${needLabel}`,
+  event: { type: "demand", need, ...where },
+  fields: [
+    numberField(where.place ? "People in need now, in all" : "People", "people"),
+    ...moreFields,
+  ],
+});
