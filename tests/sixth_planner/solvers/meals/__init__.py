@@ -1,0 +1,1 @@
+"""Shares a limited number of meals among places."""

@@ -1,0 +1,1 @@
+"""Plans hot meals from one kitchen."""
