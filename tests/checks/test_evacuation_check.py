@@ -15,24 +15,24 @@ def part_of(plan):
 
 @pytest.fixture
 def judge(desk):
-    def violations(planned, calls, judged=None, judged_calls=None, spoil=lambda part: part):
+    def violations(planned, calls, judged=None, judged_calls=None, alter=lambda part: part):
         """Plans for one incident, and checks the plan against another."""
         part = part_of(desk(files=evacuation_files(**planned)).step("06:00", *calls))
         other = desk(files=evacuation_files(**(planned | (judged or {}))))
         other.step("06:00", *(judged_calls or calls))
         planner = EvacuationPlanner(other.incident)
-        return " / ".join(planner.violations(spoil(part), other.engine.situation(), None))
+        return " / ".join(planner.violations(alter(part), other.engine.situation(), None))
 
     return violations
 
 
 def with_section(**fields):
-    def spoil(part):
+    def alter(part):
         return replace(
             part, sections={"evacuation": part.sections["evacuation"].model_copy(update=fields)}
         )
 
-    return spoil
+    return alter
 
 
 def test_a_sound_plan_passes(judge):
@@ -48,7 +48,7 @@ def test_a_route_over_its_seats_is_refused(judge):
 @pytest.mark.parametrize(("limit", "minutes"), [("reach", 3), ("ride", 3)])
 def test_an_unflagged_breach_is_refused(judge, limit, minutes):
     calls = [call("r", "west", 1, **{f"{limit}_minutes": 7})]
-    violations = judge({}, calls, spoil=with_section(breaches=()))
+    violations = judge({}, calls, alter=with_section(breaches=()))
     assert f"breaks the {limit} limit of r by {minutes}.0 minutes" in violations
 
 
@@ -66,7 +66,7 @@ def test_people_cannot_vanish_or_be_made_up(judge):
     two, three = [call("r", "west", 2)], [call("r", "west", 3)]
     assert "do not add up" in judge({}, two, judged_calls=three)
     assert "more people are fetched from r" in judge({}, three, judged_calls=two)
-    assert "totals" in judge({}, two, spoil=with_section(served=1))
+    assert "totals" in judge({}, two, alter=with_section(served=1))
 
 
 def test_nobody_may_be_left_who_has_a_road_a_vehicle_and_a_bed(judge):
@@ -110,7 +110,7 @@ def test_a_vehicle_is_not_turned_away_from_its_committed_stop(desk):
     assert violations == ["m1 is turned away from r, for which it had set out"]
 
 
-def test_salvage_fits_the_routes_to_what_has_been_reported_since(desk):
+def test_the_fallback_fits_the_routes_to_what_has_been_reported_since(desk):
     live = desk(files=evacuation_files(vehicles=(2,)))
     plan = live.step("06:00", call("r", "west", 2, reach_minutes=11), call("s", "007", 2))
     later = live.now + timedelta(seconds=1)

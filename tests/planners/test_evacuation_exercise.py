@@ -10,7 +10,7 @@ from schemas.events import EVENT
 from stream_app.cli.simulate import Rehearsal
 from stream_app.drivers.replay import snapshot
 from stream_app.intake.folder import read_incident
-from stream_app.planners.evacuation import planner as adapter
+from stream_app.planners.evacuation import planner
 from stream_app.simulation import houston
 
 
@@ -72,7 +72,7 @@ def flooded_houston(folder, seed):
 
 @pytest.mark.parametrize("seed", range(2))
 def test_everyone_gets_to_hospital_through_a_morning_of_trouble(tmp_path, seed, monkeypatch):
-    monkeypatch.setattr(adapter, "_MOST_STEPS", 500)
+    monkeypatch.setattr(planner, "_MOST_STEPS", 500)
     incident, script = flooded_houston(tmp_path, seed)
     rehearsal, aboard, admitted = Rehearsal(incident, script, seed), Counter(), Counter()
     for event in rehearsal.events(timedelta(minutes=6)):

@@ -2,8 +2,10 @@ import math
 
 import pytest
 
+from schemas.plan import Plan
 from stream_app.drivers.replay import Replay
 from stream_app.errors import BadInputError
+from stream_app.planners.evacuation.planner import EvacuationPlanner
 from stream_app.service.metrics import Metrics
 from tests.support.ambulances import breaches, call, evacuation_files, visit, work
 from tests.support.valley import event, kinds, unserved
@@ -138,6 +140,30 @@ def test_with_no_vehicle_in_service_everyone_is_unserved(centre):
         "06:00", call("r", "west", 1), event("vehicle", vehicle="m1", status="out")
     )
     assert unserved(plan) == {"r": ("no_vehicle", 1)}
+
+
+def test_a_fallback_from_a_stored_plan_keeps_why_each_request_is_unserved(centre):
+    desk = centre()
+    out = event("vehicle", vehicle="m1", status="out")
+    solved = desk.step("06:00", call("r", "west", 1), out)
+    desk.receive([call("s", "east", 1, time=desk.now)])
+
+    def fallback_after_restart(plan):
+        stored = Plan.model_validate_json(plan.model_dump_json())
+        part = EvacuationPlanner(desk.incident).fallback_section(desk.engine.situation(), stored)
+        return plan.model_copy(update={"unserved": part.unserved})
+
+    first = fallback_after_restart(solved)
+    old, new = first.unserved
+    assert old == solved.unserved[0]
+    assert old.detail.endswith("No vehicle can go, or they are more than one plan can hold.")
+    assert (new.place, new.reason) == ("s", "no_vehicle")
+    assert new.detail.endswith("They have no route until the next plan.")
+    assert fallback_after_restart(first).unserved == first.unserved
+
+    reworded = (old, new.model_copy(update={"detail": new.detail.replace("no route", "no ride")}))
+    other_release = first.model_copy(update={"unserved": reworded})
+    assert fallback_after_restart(other_release).unserved == reworded
 
 
 def test_an_update_keeps_the_clock_and_a_cancellation_frees_the_vehicle(centre):

@@ -1,1 +1,1 @@
-"""The evacuation planner."""
+"""The evacuation planner decides which vehicle takes which casualties to which hospital."""

@@ -1,16 +1,18 @@
-"""What crosses between the engine and the worker that plans evacuation."""
+"""What the evacuation solver is given, and what it answers."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from datetime import datetime
-from typing import Any
+from datetime import datetime, timedelta
+from typing import Any, NamedTuple
 
 from schemas.evacuation import ExtraVehicles
-from schemas.plan import Reason
+from schemas.plan import Plan, Reason
 from schemas.road_map import Conditions
 from schemas.routes import Route
+from stream_app.planners.evacuation.setup import EvacuationSetup
 from stream_app.state.casualties import Case
 from stream_app.state.fleet.tracking import Whereabouts
+from stream_app.state.situation import Situation
 
 
 @dataclass(frozen=True)
@@ -19,12 +21,12 @@ class EvacuationInputs:
 
     waiting: tuple[Case, ...]
     aboard: Mapping[str, tuple[Case, ...]]
-    """Of the vehicles that can work."""
+    """By vehicle, for those in service."""
     beds: Mapping[str, float]
     """Free at each open hospital."""
     roads: Conditions
     last_visits: Mapping[str, datetime | None]
-    """Of each vehicle that can work."""
+    """By vehicle, for those in service."""
     pinned: Mapping[str, str]
     """The vehicle that an operator has chosen for a request."""
     now: datetime = field(compare=False)
@@ -32,10 +34,43 @@ class EvacuationInputs:
     strays: frozenset[tuple[str, Any]] = field(compare=False)
 
 
+class Explanation(NamedTuple):
+    reason: Reason
+    sentence: str
+
+
 @dataclass(frozen=True)
 class EvacuationAnswer:
     routes: tuple[Route, ...] = ()
-    reasons: Mapping[str, Reason] = field(default_factory=dict)
+    explanations: Mapping[str, Explanation] = field(default_factory=dict)
     """For each request or vehicle with people whom no route takes to hospital."""
-    extra: tuple[ExtraVehicles, ...] = ()
-    late_with_extra: int | None = None
+    extra_vehicles: tuple[ExtraVehicles, ...] = ()
+    late_with_extra: int = 0
+
+
+def pinned_vehicles(setup: EvacuationSetup, situation: Situation) -> dict[str, str]:
+    return {at: v for at, v in situation.pinned_stops.items() if v in setup.fleet.vehicles}
+
+
+def read_inputs(
+    setup: EvacuationSetup, situation: Situation, plan: Plan | None
+) -> EvacuationInputs:
+    whereabouts, casualties = setup.fleet.whereabouts(situation, plan), situation.casualties
+    # Slight cases are loaded until the serious ones' limit is near, so a small delay can break it.
+    least_delay = timedelta(minutes=setup.incident.settings.fleet.eta_minutes)
+    delayed_with_mixed_load = {
+        (vehicle, here.seen)
+        for vehicle, here in whereabouts.items()
+        if here.delay >= least_delay and any(0 < (s.serious or 0) < s.people for s in here.ahead)
+    }
+    return EvacuationInputs(
+        waiting=casualties.waiting,
+        aboard=casualties.aboard,
+        beds=casualties.beds,
+        roads=situation.roads,
+        last_visits={vehicle: here.last_visit for vehicle, here in whereabouts.items()},
+        pinned=pinned_vehicles(setup, situation),
+        now=situation.now,
+        whereabouts=whereabouts,
+        strays=setup.fleet.strays(situation, plan) | delayed_with_mixed_load,
+    )

@@ -1,4 +1,4 @@
-"""The settings of evacuation, in the solver's terms."""
+"""The evacuation fleet and settings, and cases in the solver's units: minutes after an origin."""
 
 import math
 from datetime import datetime, timedelta
@@ -10,20 +10,18 @@ from solvers.evacuation.objective import scaled_prices
 from solvers.evacuation.problem import Group, Riders
 from solvers.evacuation.speeds import Speeds, speeds_from
 from solvers.roads.geometry import positions, straight_km
+from stream_app.planners.fleet.routes import Fleet
 from stream_app.state.casualties import Case
 
 _LEAST_TYPICAL_KM = 1.0
 
 
-class Terms:
-    """Times are minutes after an `origin`."""
-
+class EvacuationSetup:
     def __init__(self, incident: Incident) -> None:
-        self._incident = incident
+        self.incident, self.fleet = incident, Fleet(incident, "evacuation")
         self.settings = settings = incident.settings.evacuation or EvacuationSettings()
         self.curves = self._curve(settings.slight), self._curve(settings.serious)
-        fleet = [v.id for v in incident.vehicles.values() if v.job == "evacuation"]
-        costs = [self.cost_per_km(vehicle) for vehicle in fleet] or [settings.cost_per_km]
+        costs = [self.cost_per_km(v) for v in self.fleet.vehicles] or [settings.cost_per_km]
         leg_cost = sum(costs) / len(costs) * self._typical_km() + settings.leg_cost
         self.prices = scaled_prices(
             settings.weights,
@@ -34,21 +32,19 @@ class Terms:
         )
 
     def cost_per_km(self, vehicle: str) -> float:
-        own = self._incident.vehicles[vehicle].cost_per_km
+        own = self.incident.vehicles[vehicle].cost_per_km
         return self.settings.cost_per_km if own is None else own
 
     def speeds(self, origin: datetime) -> Speeds:
-        start = minutes_after(origin, self._incident.settings.start)
+        start = minutes_after(origin, self.incident.settings.start)
         return speeds_from((start + 60 * hours, share) for hours, share in self.settings.speeds)
 
-    def _curve(self, own: SeriousSettings) -> Curve:
-        base_rate = math.exp(own.base)
-        return Curve(
-            own.wait_growth, base_rate, own.relief, own.ride_growth, self.settings.rate_cap
-        )
+    def _curve(self, severity: SeriousSettings) -> Curve:
+        base_rate, cap = math.exp(severity.base), self.settings.rate_cap
+        return Curve(severity.wait_growth, base_rate, severity.relief, severity.ride_growth, cap)
 
     def _typical_km(self) -> float:
-        incident = self._incident
+        incident = self.incident
         hospitals = [site for site in incident.sites.values() if site.kind == "hospital"]
         if self.settings.typical_km or not (hospitals and incident.places):
             return self.settings.typical_km or _LEAST_TYPICAL_KM
@@ -75,7 +71,7 @@ def group_of(case: Case, request: int, node: int, origin: datetime) -> Group:
 
 
 def riders_of(case: Case, request: int, origin: datetime, load_minutes: float) -> Riders:
-    """For a case that is aboard. Nobody reports when its loading began, so that is worked back."""
+    """For a case that is aboard. Nobody reports when its loading began, so that is estimated."""
     group, boarded = group_of(case, request, 0, origin), minutes_after(origin, case.boarded)
     reached = max(boarded - load_minutes * case.people, group.since)
     return Riders(group, case.people, reached, boarded)
