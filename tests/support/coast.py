@@ -99,15 +99,15 @@ class Storm:
     def route(self, vehicle):
         return next(route for route in self.plan.routes if route.vehicle == vehicle)
 
-    def violations(self, planner, routes=None, **changes):
-        """What the check says of the standing plan, once it has been tampered with."""
-        [adapter] = [each for each in planners_for(self.incident) if each.name == planner]
+    def violations(self, name, routes=None, **changes):
+        """What the check says of the published plan, once it has been tampered with."""
+        [planner] = [each for each in planners_for(self.incident) if each.name == name]
         part = Part(
-            {planner: getattr(self.plan, planner).model_copy(update=changes)},
-            tuple(row for row in self.plan.unserved if planner.startswith(row.need)),
-            routes=tuple(routes or (r for r in self.plan.routes if r.job == planner)),
+            {name: getattr(self.plan, name).model_copy(update=changes)},
+            tuple(row for row in self.plan.unserved if name.startswith(row.need)),
+            routes=tuple(routes or (r for r in self.plan.routes if r.job == name)),
         )
-        return " ".join(adapter.violations(part, self.run.engine.situation(), self.plan))
+        return " ".join(planner.violations(part, self.run.engine.situation(), self.plan))
 
 
 def reasons(plan):

@@ -1,1 +1,1 @@
-"""The shelter planner: which shelters open, and the loops that stock them."""
+"""The shelter planner decides which shelters open, and the truck loops that stock them."""

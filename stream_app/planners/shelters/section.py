@@ -1,18 +1,23 @@
-"""Writes the plan's `shelters` section from the routes."""
+"""Turns an answer into the shelters part of a plan and back, and says what has changed."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import datetime
 
-from schemas.plan import Notice, Reason, Unserved
+from schemas.incident import Incident
+from schemas.plan import Change, Notice, Plan, Reason, Unserved
 from schemas.shelters import ShelterPlan, ShelterSite
+from stream_app.planners.fleet.changes import route_changes
 from stream_app.planners.interface import Part
-from stream_app.planners.shelters.inputs import Depot, ShelterAnswer, ShelterInputs
+from stream_app.planners.shelters.inputs import ShelterAnswer, ShelterFacts, read_inputs
+from stream_app.planners.shelters.inventory import kits_at_shelters, money_spent
+from stream_app.planners.shelters.setup import ShelterSetup
 from stream_app.planners.storm.trucks import HOUR
-from stream_app.planners.storm.zones import shares, zone_name, zone_of
-from stream_app.state.wording import label, listed
+from stream_app.planners.storm.zones import zone_figures, zone_name, zone_of
+from stream_app.state.situation import Situation
+from stream_app.state.wording import label, listed, people
 
-# In the order in which a zone's shortage is put down to them: what can be changed comes first.
+# A zone's shortage is explained by these in order, so that what can be changed comes first.
 _WHY: dict[Reason, str] = {
     "no_vehicle": "No truck can stock the shelters of {zone}.",
     "budget": "The budget does not reach to more shelters in {zone}.",
@@ -24,95 +29,125 @@ _WHY: dict[Reason, str] = {
 }
 
 
-def write(depot: Depot, inputs: ShelterInputs, answer: ShelterAnswer) -> Part:
-    facts, held = inputs.facts, depot.held(inputs)
+def section_from_answer(
+    setup: ShelterSetup, answer: ShelterAnswer, situation: Situation, plan: Plan | None
+) -> Part:
+    inputs = read_inputs(setup, situation, plan)
+    facts, held, spent = inputs.facts, kits_at_shelters(setup, inputs), money_spent(setup, inputs)
     coming, stocked_at = Counter[str](), dict[str, datetime]()
     for stop in (stop for route in answer.routes for stop in route.stops):
         if stop.action == "deliver":
             coming[stop.at] += stop.people
             stocked_at[stop.at] = max(stop.leave, stocked_at.get(stop.at, stop.leave))
-    kits = {site: held[site] + coming[site] for site in depot.shelters}
+    kits = {site: held[site] + coming[site] for site in setup.shelters}
     sites = [
         ShelterSite(
             site=site.id,
             zone=zone_of(site),
-            tier=1 if site.tier is None else site.tier,
+            tier=setup.tiers[site.id],
             capacity=facts.capacity[site.id],
             delivered=held[site.id],
             kits=kits[site.id],
             stocked_at=stocked_at.get(site.id),
         )
-        for site in depot.shelters.values()
+        for site in setup.shelters.values()
         if kits[site.id]
     ]
     served = {
-        zone: min(people, sum(min(row.kits, row.capacity) for row in sites if row.zone == zone))
-        for zone, people in facts.demand.items()
+        zone: min(demand, sum(min(row.kits, row.capacity) for row in sites if row.zone == zone))
+        for zone, demand in facts.demand.items()
     }
-    zones, spent = shares(facts.demand, served), depot.spent(inputs)
-    cost = spent + coming.total() * depot.settings.cost_per_kit
+    short = {zone: demand - served[zone] for zone, demand in sorted(facts.demand.items())}
+    cost = spent + coming.total() * setup.settings.cost_per_kit
     ends = [route.stops[-1].leave for route in answer.routes if len(route.stops) > 1]
-    start = depot.incident.settings.start
+    start = setup.incident.settings.start
     section = ShelterPlan(
         open=tuple(row.site for row in sites),
         sites=tuple(sites),
-        cut_off=tuple(site for site, why in answer.obstacles.items() if why == "cut_off"),
-        too_far=tuple(site for site, why in answer.obstacles.items() if why == "too_far"),
-        zones=zones,
-        demand=sum(facts.demand.values()),
-        served=sum(served.values()),
-        penalty=round(sum(depot.zones.weight(z.zone) * (z.demand - z.served) for z in zones), 4),
+        cut_off=tuple(site for site, why in answer.reasons.items() if why == "cut_off"),
+        too_far=tuple(site for site, why in answer.reasons.items() if why == "too_far"),
+        **zone_figures(facts.demand, served),
+        penalty=round(sum(setup.zones.weight(zone) * n for zone, n in short.items()), 4),
         cost=round(cost + sum(route.cost or 0 for route in answer.routes), 2),
         hours=round((max(ends, default=start) - start) / HOUR, 2),
-        worst_share=min((zone.share for zone in zones), default=1),
         fairness_cost=answer.fairness_cost,
-        fair_share=answer.goal,
+        fair_share=answer.fair_share,
         spent=spent,
-        budget=depot.settings.budget,
+        budget=setup.settings.budget,
     )
-    unserved = [
-        row
-        for zone in zones
-        for row in _unserved(depot, inputs, answer, kits, zone.zone, zone.demand - zone.served)
-    ]
-    notices = _notices(depot, section, {row.reason for row in unserved})
-    return Part({"shelters": section}, tuple(unserved), tuple(notices), answer.routes)
+    unserved = tuple(_unserved(setup, facts, answer, kits, short))
+    notices = *_notices(setup, section, unserved), *setup.trucks.notices(answer.routes, situation)
+    return Part({"shelters": section}, unserved, notices, answer.routes)
 
 
 def _unserved(
-    depot: Depot,
-    inputs: ShelterInputs,
+    setup: ShelterSetup,
+    facts: ShelterFacts,
     answer: ShelterAnswer,
     kits: Mapping[str, int],
-    zone: str,
-    short: int,
+    short: Mapping[str, int],
 ) -> Iterator[Unserved]:
-    facts, places = inputs.facts, Counter[Reason]()
-    for site, shelter in depot.shelters.items():
-        if zone_of(shelter) == zone and (site in facts.forbidden or site not in facts.lost):
-            reason = "override" if site in facts.forbidden else answer.obstacles.get(site)
-            places[reason or "no_vehicle"] += max(facts.capacity[site] - kits[site], 0)
-    beyond = "The shelters in {zone} have too few places."
-    for reason, why, room in (
-        *((r, why, places[r]) for r, why in _WHY.items()),
-        ("capacity", beyond, short),
-    ):
-        if people := min(room, short):
-            detail, short = why.format(zone=zone_name(zone)), short - people
-            yield Unserved(place=zone, need="shelter", people=people, reason=reason, detail=detail)
+    unused = Counter[tuple[str, Reason]]()
+    for site, shelter in setup.shelters.items():
+        if site in facts.forbidden or site not in facts.lost:
+            cause = "override" if site in facts.forbidden else answer.reasons.get(site)
+            places = max(facts.capacity[site] - kits[site], 0)
+            unused[zone_of(shelter), cause or "no_vehicle"] += places
+    for zone, left in short.items():
+        causes = [(reason, why, unused[zone, reason]) for reason, why in _WHY.items()]
+        causes.append(("capacity", "The shelters in {zone} have too few places.", left))
+        for reason, why, places in causes:
+            if n := min(places, left):
+                detail, left = why.format(zone=zone_name(zone)), left - n
+                yield Unserved(place=zone, need="shelter", people=n, reason=reason, detail=detail)
 
 
-def _notices(depot: Depot, section: ShelterPlan, reasons: set[Reason]) -> Iterator[Notice]:
+def _notices(
+    setup: ShelterSetup, section: ShelterPlan, rows: Iterable[Unserved]
+) -> Iterator[Notice]:
     for kind, sites, why in (
         ("shelters_cut_off", section.cut_off, "have no road from the base and back"),
         ("shelters_too_far", section.too_far, "are too far from the base for one shift"),
     ):
         if sites:
-            names = listed(label(depot.shelters, site) for site in sites)
+            names = listed(label(setup.shelters, site) for site in sites)
             yield Notice(kind=kind, text=f"These shelters {why}: {names}.")
-    if not section.open and "budget" in reasons:
+    if not section.open and any(row.reason == "budget" for row in rows):
         text = f"A budget of {section.budget:,.0f} is too small to stock and staff any shelter."
         yield Notice(kind="budget_too_small", text=text)
     if section.budget is not None and section.cost > section.budget:
         text = "Shelters are over budget, from work that is done or cannot be called off."
         yield Notice(kind="over_budget", text=text)
+
+
+def answer_from_plan(setup: ShelterSetup, plan: Plan | None) -> ShelterAnswer | None:
+    if plan is None or (section := plan.shelters) is None:
+        return None
+    # The plan gives reasons by zone, and the first is that of the shelters within reach.
+    by_zone = {row.place: row.reason for row in reversed(plan.unserved) if row.need == "shelter"}
+    reasons: dict[str, Reason] = {
+        site.id: reason
+        for site in setup.shelters.values()
+        if site.id not in section.open
+        if (reason := by_zone.get(zone_of(site))) in ("budget", "deadline")
+    }
+    reasons |= dict.fromkeys(section.cut_off, "cut_off")
+    reasons |= dict.fromkeys(section.too_far, "too_far")
+    routes = tuple(setup.trucks.routes_in(plan).values())
+    return ShelterAnswer(routes, reasons, section.fair_share, section.fairness_cost)
+
+
+def changes(incident: Incident, before: Plan | None, after: Plan) -> Iterator[Change]:
+    old, new = (
+        {row.site: row for row in plan.shelters.sites} if plan and plan.shelters else {}
+        for plan in (before, after)
+    )
+    for site in new | old:
+        name = label(incident.sites, site)
+        if site not in old:
+            text = f"{name} is to open as a shelter for {people(new[site].kits)}."
+            yield Change(kind="shelter_opened", text=text, site=site)
+        elif site not in new:
+            text = f"{name} is no longer to open as a shelter."
+            yield Change(kind="shelter_withdrawn", text=text, site=site)
+    yield from route_changes(incident, "shelters", before, after)

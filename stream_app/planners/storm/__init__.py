@@ -1,1 +1,1 @@
-"""What the shelter and supply planners share: their trucks, and the need in each zone."""
+"""What the shelter and supply planners share: trucks, reports of stock, and each zone's need."""

@@ -1,8 +1,8 @@
-"""Each zone's need of shelters and PODs: the storm's estimate, giving way to reports."""
+"""Each zone's need of shelters and PODs: the storm's estimate, until reports replace it."""
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from schemas.events import Demand
 from schemas.incident import Incident, Spot
@@ -30,14 +30,20 @@ def zone_name(zone: str) -> str:
     return zone or "the area with no zone"
 
 
-def shares(demand: Mapping[str, int], served: Mapping[str, int]) -> tuple[ZoneShare, ...]:
-    return tuple(
-        ZoneShare(
-            zone=zone, demand=people, served=served[zone], share=round(served[zone] / people, 4)
-        )
-        for zone, people in sorted(demand.items())
-        if people
+def demand_reports(situation: Situation, need: SiteNeed) -> list[Demand]:
+    events = (report.event for report in situation.by_type["demand"])
+    return [event for event in events if isinstance(event, Demand) and event.need == need]
+
+
+def zone_figures(demand: Mapping[str, int], served: Mapping[str, int]) -> dict[str, Any]:
+    """The fields that the shelter and supply sections have in common."""
+    zones = tuple(
+        ZoneShare(zone=zone, demand=n, served=served[zone], share=round(served[zone] / n, 4))
+        for zone, n in sorted(demand.items())
+        if n
     )
+    totals = {"demand": sum(demand.values()), "served": sum(served.values())}
+    return totals | {"zones": zones, "worst_share": min((z.share for z in zones), default=1)}
 
 
 class Zones:
@@ -46,7 +52,7 @@ class Zones:
         populations: defaultdict[str, dict[str, int]] = defaultdict(dict)
         for place in incident.places.values():
             populations[zone_of(place)][place.id] = place.population or 0
-        self._part = {
+        self._share_of_zone = {
             place: people / total if (total := sum(places.values())) else 1 / len(places)
             for places in populations.values()
             for place, people in places.items()
@@ -54,9 +60,8 @@ class Zones:
         self._estimates: dict[SiteNeed, dict[str, int]] = {"shelter": {}, "pod": {}}
         for zone in incident.zones.values():
             if zone.population is not None and zone.svi is not None:
-                storm = incident.settings.storm.model_copy(
-                    update=zone.model_dump(exclude_none=True)
-                )
+                zone_values = zone.model_dump(exclude_none=True)
+                storm = incident.settings.storm.model_copy(update=zone_values)
                 known = zone.population, zone.svi, storm.evacuating
                 self._estimates["pod"][zone.id] = pod_demand(*known, storm.category)
                 self._estimates["shelter"][zone.id] = shelter_demand(
@@ -73,16 +78,12 @@ class Zones:
         reported, replaced = Counter[str](), defaultdict[str, float](float)
         for place, people in situation.demand[need].items():
             reported[zone_of(places[place])] += people
-        for report in situation.by_type["demand"]:
-            event = report.event
-            is_whole = isinstance(event, Demand) and event.need == need and not event.request
-            if is_whole and isinstance(event, Demand) and event.place and event.place in places:
-                replaced[zone_of(places[event.place])] += self._part[event.place]
-        estimates = self._estimates[need]
-        needs = {
-            zone: ZoneNeed(
-                round(estimates.get(zone, 0) * max(1 - replaced[zone], 0)), reported[zone]
-            )
-            for zone in sorted(estimates.keys() | reported.keys())
-        }
-        return {zone: each for zone, each in needs.items() if any(each)}
+        for event in demand_reports(situation, need):
+            if not event.request and event.place and event.place in places:
+                replaced[zone_of(places[event.place])] += self._share_of_zone[event.place]
+        estimates, needs = self._estimates[need], {}
+        for zone in sorted(estimates.keys() | reported.keys()):
+            estimated = round(estimates.get(zone, 0) * max(1 - replaced[zone], 0))
+            if estimated or reported[zone]:
+                needs[zone] = ZoneNeed(estimated, reported[zone])
+        return needs

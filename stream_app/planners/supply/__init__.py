@@ -1,1 +1,1 @@
-"""The supply planner: pallets from suppliers and warehouses to shelters and PODs."""
+"""The supply planner decides which pallets go to each shelter and POD, on which truck and when."""

@@ -1,7 +1,7 @@
-"""Turns lists of calls into timed routes that can be driven. For workers only.
+"""Turns lists of stops into timed routes that can be driven.
 
 Trucks drive on as soon as they can, and wait only for goods that another truck is bringing, or for
-a road to reopen. A call is cut down to what the site and the truck really have.
+a road to reopen. A stop's pallets are cut down to what the site and the truck really have.
 """
 
 import math
@@ -18,39 +18,39 @@ from schemas.supply_plan import HeldStops
 from solvers.roads.router import Way
 from solvers.roads.travel import Travel
 from stream_app.planners.storm.trucks import HOUR
-from stream_app.planners.supply.inputs import SupplyInputs, Terms
-from stream_app.planners.supply.ledger import Ledger
+from stream_app.planners.supply.inventory import Inventory
+from stream_app.planners.supply.setup import SupplySetup
 
 _WORTH_WAITING_HOURS = 0.5
 
 
-class Call(NamedTuple):
+class UntimedStop(NamedTuple):
     site: str
     action: Literal["load", "deliver", "return"]
     pallets: Floats
     hours: float
-    turn: float
-    """Of two trucks that want the same goods, the one with the lower turn gets them."""
+    order: float
+    """Of two trucks that want the same goods, the one with the lower order gets them."""
 
 
 class Schedule(NamedTuple):
     routes: tuple[Route, ...]
     held: tuple[HeldStops, ...]
-    is_whole: bool
-    """No call was cut down, and no goods are left on a truck."""
+    is_complete: bool
+    """No stop was cut down, and no goods are left on a truck."""
 
 
-def call_of(terms: Terms, stop: RouteStop) -> Call:
+def untimed(setup: SupplySetup, stop: RouteStop) -> UntimedStop:
     hours = (stop.leave - max(stop.arrive, stop.earliest or stop.arrive)) / HOUR
     action: Literal["load", "deliver"] = "load" if stop.action == "load" else "deliver"
-    turn = terms.hour(stop.leave if action == "load" else stop.arrive)
-    return Call(stop.at, action, terms.array(stop.pallets), hours, turn)
+    order = setup.hour(stop.leave if action == "load" else stop.arrive)
+    return UntimedStop(stop.at, action, setup.to_array(stop.pallets), hours, order)
 
 
 @dataclass
 class _Truck:
     vehicle: str
-    calls: deque[Call]
+    work: deque[UntimedStop]
     point: Point
     clock: float
     aboard: Floats
@@ -59,132 +59,125 @@ class _Truck:
 
 
 class Scheduler:
-    def __init__(self, terms: Terms, travel: Travel, inputs: SupplyInputs, ledger: Ledger) -> None:
-        self._terms, self._travel, self._inputs, self._ledger = terms, travel, inputs, ledger
+    def __init__(self, inventory: Inventory, travel: Travel) -> None:
+        self._setup, self._inputs = inventory.setup, inventory.inputs
+        self._inventory, self._travel = inventory, travel
         self._ways: dict[tuple[Point, str, int], Way] = {}
         self.committed = {
-            vehicle: call_of(terms, stop)._replace(turn=-math.inf)
-            for vehicle, here in inputs.whereabouts.items()
-            if (stop := here.bound_for) and stop.pallets and stop.at in ledger.sites
+            vehicle: untimed(self._setup, stop)._replace(order=-math.inf)
+            for vehicle, here in self._inputs.whereabouts.items()
+            if (stop := here.bound_for) and stop.pallets and stop.at in inventory.sites
             if math.isfinite(self.way(here.point, stop.at).km)
         }
 
-    def way(self, start: Point, site: str, stage: int = 0) -> Way:
-        """`stage` counts the closures that have lapsed."""
-        if (start, site, stage) not in self._ways:
-            pair = (start, Point.of(self._terms.incident.sites[site]))
-            roads = self._inputs.facts.roads
-            [self._ways[start, site, stage]] = self._travel.legs(
-                [pair], roads[stage][1], self._terms.trucks.heaviest
-            )
-        return self._ways[start, site, stage]
+    def way(self, start: Point, site: str, reopened: int = 0) -> Way:
+        """On the roads as they will be once so many closures have ended."""
+        if (key := (start, site, reopened)) not in self._ways:
+            pair = start, Point.of(self._setup.incident.sites[site])
+            _, roads = self._inputs.facts.roads[reopened]
+            [self._ways[key]] = self._travel.legs([pair], roads, self._setup.trucks.heaviest)
+        return self._ways[key]
 
-    def schedule(self, calls: Mapping[str, Sequence[Call]]) -> Schedule:
-        terms, inputs = self._terms, self._inputs
-        self._left = {s: np.floor(a.stock + 1e-9) for s, a in self._ledger.sites.items()}
+    def schedule(self, work: Mapping[str, Sequence[UntimedStop]]) -> Schedule:
+        setup, inputs = self._setup, self._inputs
+        self._stock = {s: np.floor(n.pallets + 1e-9) for s, n in self._inventory.sites.items()}
         self._arrivals: defaultdict[str, list[tuple[float, bool, Floats]]] = defaultdict(list)
-        self._is_whole, trucks = True, []
+        self._is_complete, trucks = True, []
         for vehicle, here in inputs.whereabouts.items():
-            own, aboard = deque(calls.get(vehicle, ())), self._ledger.aboard[vehicle]
-            if (first := self.committed.get(vehicle)) and not (own and own[0][:2] == first[:2]):
-                own.appendleft(first)
+            queue, aboard = deque(work.get(vehicle, ())), self._inventory.aboard[vehicle]
+            if (first := self.committed.get(vehicle)) and not (queue and queue[0][:2] == first[:2]):
+                queue.appendleft(first)
             ready = here.ready(inputs.now)
-            start = terms.trucks.start(here, ready, pallets=terms.named(aboard) or None)
-            trucks.append(_Truck(vehicle, own, here.point, terms.hour(ready), aboard, [start]))
-        while busy := [truck for truck in trucks if truck.calls]:
-            truck = min(busy, key=lambda t: (not self._can_make(t.calls[0]), t.calls[0].turn))
-            self._make(truck, truck.calls.popleft())
+            start = setup.trucks.start(here, ready, pallets=setup.to_dict(aboard))
+            trucks.append(_Truck(vehicle, queue, here.point, setup.hour(ready), aboard, [start]))
+        while busy := [truck for truck in trucks if truck.work]:
+            truck = min(busy, key=lambda t: (not self._has_stock_for(t.work[0]), t.work[0].order))
+            self._add_stop(truck, truck.work.popleft())
 
         routes, held = [], []
         for truck in trucks:
             here = inputs.whereabouts[truck.vehicle]
-            if len(truck.stops) == 1 and terms.trucks.is_on_the_road(here):
-                home = terms.trucks.vehicles[truck.vehicle].home
-                self._make(truck, Call(home, "return", terms.array(None), 0, 0))
+            if len(truck.stops) == 1 and setup.trucks.is_on_the_road(here):
+                home = setup.trucks.vehicles[truck.vehicle].home
+                self._add_stop(truck, UntimedStop(home, "return", setup.to_array(None), 0, 0))
             stops = truck.stops[: truck.held_from]
             rest = truck.stops[truck.held_from or len(truck.stops) :]
-            if len(truck.stops) > 1 or truck.aboard.any() or terms.trucks.is_on_the_road(here):
-                cost = terms.trucks.cost(truck.vehicle, stops)
+            if len(truck.stops) > 1 or truck.aboard.any() or setup.trucks.is_on_the_road(here):
+                cost = setup.trucks.cost(truck.vehicle, stops)
                 assumed = inputs.assumed_loads[truck.vehicle]
-                routes.append(terms.trucks.route(here, stops, cost=cost, assumed_load=assumed))
+                routes.append(setup.trucks.route(here, stops, cost=cost, assumed_load=assumed))
             if rest:
                 rest = [stop.model_copy(update={"path": None}) for stop in rest]
                 held.append(HeldStops(vehicle=truck.vehicle, stops=tuple(rest)))
-        is_whole = self._is_whole and not any(t.aboard.any() and len(t.stops) > 1 for t in trucks)
-        return Schedule(tuple(routes), tuple(held), is_whole)
+        has_leftovers = any(truck.aboard.any() and len(truck.stops) > 1 for truck in trucks)
+        return Schedule(tuple(routes), tuple(held), self._is_complete and not has_leftovers)
 
-    def _can_make(self, call: Call) -> bool:
-        if call.action != "load" or call.site not in self._left:
+    def _has_stock_for(self, stop: UntimedStop) -> bool:
+        if stop.action != "load" or stop.site not in self._stock:
             return True
-        return bool((self._left[call.site] >= call.pallets).all())
+        return bool((self._stock[stop.site] >= stop.pallets).all())
 
     def _best_way(self, truck: _Truck, site: str) -> tuple[Way, float, bool]:
         """The way, when the truck can set out on it, and whether it is closed now."""
         options = []
-        for stage, (hour, _) in enumerate(self._inputs.facts.roads):
-            way = self.way(truck.point, site, stage)
-            leaves = max(hour, truck.clock) if stage else truck.clock
-            options.append(
-                (leaves + way.minutes / 60 + _WORTH_WAITING_HOURS * bool(stage), stage, leaves)
-            )
+        for reopened, (hour, _) in enumerate(self._inputs.facts.roads):
+            way = self.way(truck.point, site, reopened)
+            leaves = max(hour, truck.clock) if reopened else truck.clock
+            arrives = leaves + way.minutes / 60
+            options.append((arrives + _WORTH_WAITING_HOURS * bool(reopened), reopened, leaves))
             if len(truck.stops) == 1 and truck.vehicle in self.committed and math.isfinite(way.km):
                 break
-        _, stage, leaves = min(options)
-        return self.way(truck.point, site, stage), leaves, stage > 0
+        _, reopened, leaves = min(options)
+        return self.way(truck.point, site, reopened), leaves, reopened > 0
 
-    def _possible(self, truck: _Truck, call: Call) -> Floats:
-        if call.action != "load":
-            return np.minimum(call.pallets, truck.aboard)
-        terms, pallets = self._terms, np.minimum(call.pallets, self._left[call.site])
-        if terms.settings.loads == "single" and np.count_nonzero(pallets + truck.aboard) > 1:
-            return terms.array(None)
-        room = max(terms.sizes[truck.vehicle] - truck.aboard @ terms.space, 0)
-        if (space := pallets @ terms.space) > room + 1e-9:
+    def _possible_pallets(self, truck: _Truck, stop: UntimedStop) -> Floats:
+        if stop.action != "load":
+            return np.minimum(stop.pallets, truck.aboard)
+        setup, pallets = self._setup, np.minimum(stop.pallets, self._stock[stop.site])
+        if setup.settings.loads == "single" and np.count_nonzero(pallets + truck.aboard) > 1:
+            return setup.to_array(None)
+        room = max(setup.truck_sizes[truck.vehicle] - truck.aboard @ setup.space, 0)
+        if (space := pallets @ setup.space) > room + 1e-9:
             return np.asarray(np.floor(pallets * room / space))
         return pallets
 
-    def _make(self, truck: _Truck, call: Call) -> None:
-        terms = self._terms
-        if call.site not in self._left:
-            self._is_whole = False
+    def _add_stop(self, truck: _Truck, stop: UntimedStop) -> None:
+        setup = self._setup
+        if stop.site not in self._stock:
+            self._is_complete = False
             return
-        pallets = self._possible(truck, call)
-        (way, leaves, is_held) = self._best_way(truck, call.site)
-        self._is_whole &= bool((pallets == call.pallets).all()) and math.isfinite(way.km)
-        if not math.isfinite(way.km) or not (pallets.any() or call.action == "return"):
+        pallets = self._possible_pallets(truck, stop)
+        way, leaves, is_held = self._best_way(truck, stop.site)
+        self._is_complete &= bool((pallets == stop.pallets).all()) and math.isfinite(way.km)
+        if not math.isfinite(way.km) or not (pallets.any() or stop.action == "return"):
             return
         begins = arrives = leaves + way.minutes / 60
-        if call.action == "load":
-            self._left[call.site] = self._left[call.site] - pallets
+        if stop.action == "load":
+            self._stock[stop.site] = self._stock[stop.site] - pallets
             truck.aboard = truck.aboard + pallets
-            there, waits_on_held = self._when_there(call.site, pallets)
-            begins, is_held = max(arrives, there - call.hours), is_held or waits_on_held
+            available, waits_on_held = self._when_available(stop.site, pallets)
+            begins, is_held = max(arrives, available - stop.hours), is_held or waits_on_held
         if is_held and truck.held_from is None:
             truck.held_from = len(truck.stops)
-        if call.action == "deliver":
-            self._left[call.site] = self._left[call.site] + pallets
+        if stop.action == "deliver":
+            self._stock[stop.site] = self._stock[stop.site] + pallets
             truck.aboard = truck.aboard - pallets
-            self._arrivals[call.site].append((arrives, truck.held_from is not None, pallets))
-        site, truck.clock = terms.incident.sites[call.site], begins + call.hours
+            self._arrivals[stop.site].append((arrives, truck.held_from is not None, pallets))
+        site, truck.clock = setup.incident.sites[stop.site], begins + stop.hours
         truck.point = Point.of(site)
-        truck.stops.append(
-            terms.trucks.stop(
-                *(site, call.action, terms.moment(arrives), terms.moment(truck.clock), way.km),
-                earliest=terms.moment(begins) if begins > arrives else None,
-                pallets=terms.named(pallets) or None,
-                path=way.path,
-            )
-        )
+        arrive, leave = setup.moment(arrives), setup.moment(truck.clock)
+        earliest = setup.moment(begins) if begins > arrives else None
+        more = {"earliest": earliest, "pallets": setup.to_dict(pallets), "path": way.path}
+        truck.stops.append(setup.trucks.stop(site, stop.action, arrive, leave, way.km, **more))
 
-    def _when_there(self, site: str, wanted: Floats) -> tuple[float, bool]:
+    def _when_available(self, site: str, wanted: Floats) -> tuple[float, bool]:
         """When the goods for all the loads so far have come, and whether any are on held routes.
 
         It takes the latest deliveries away again, until one more would leave too little.
         """
-        spare, hour, is_held = self._left[site].copy(), -math.inf, False
-        for arrives, held, pallets in sorted(
-            self._arrivals[site], key=lambda a: (a[1], a[0]), reverse=True
-        ):
+        spare, hour, is_held = self._stock[site].copy(), -math.inf, False
+        latest_first = sorted(self._arrivals[site], key=lambda a: (a[1], a[0]), reverse=True)
+        for arrives, held, pallets in latest_first:
             spare = spare - pallets
             if ((spare < 0) & (wanted > 0) & (pallets > 0)).any():
                 hour, is_held = max(hour, arrives + 1 / 3600), is_held or held

@@ -1,102 +1,101 @@
-"""Writes the plan's `supply` section from the schedule."""
+"""Turns an answer into the supply part of a plan and back, and says what has changed."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
-from schemas.plan import Notice, Reason, Unserved
+from schemas.incident import Incident
+from schemas.plan import Change, Notice, Plan, Reason, Unserved
 from schemas.road_map import Floats
 from schemas.supply_plan import Bottleneck, CommodityBalance, SupplyPlan, SupplySite
+from stream_app.planners.fleet.changes import route_changes
 from stream_app.planners.interface import Part
-from stream_app.planners.storm.zones import shares, zone_name
-from stream_app.planners.supply.inputs import Limits, SupplyAnswer, SupplyInputs, Terms
-from stream_app.planners.supply.ledger import Ledger
-from stream_app.planners.supply.outlook import Outlook
+from stream_app.planners.storm.zones import zone_figures, zone_name
+from stream_app.planners.supply.forecast import Forecast
+from stream_app.planners.supply.inputs import Limits, SupplyAnswer, SupplyInputs, read_inputs
+from stream_app.planners.supply.inventory import Inventory
+from stream_app.planners.supply.setup import SupplySetup
+from stream_app.state.situation import Situation
 from stream_app.state.wording import label, listed
 
+_BOTTLENECKS = {
+    "trucks": "trucks: goods cannot be moved sooner",
+    "roads": "roads: some sites are cut off",
+    "stock": "the stock of {}",
+    "cost": "money: cost_weight holds goods back",
+}
+_NOTICES = {
+    "not_stocked": "Nobody has any of these, so no kit that needs them can be completed",
+    "supply_cut_off": "No road leads from the goods to these sites, and back",
+    "no_site_to_supply": "People need a shelter or a POD, and there is none to supply, in",
+    "routes_held": "The rest of these trucks' routes waits for a road to reopen",
+    "unknown_commodities": (
+        "Reports name these commodities, which are not in the table and are ignored"
+    ),
+}
 
-def write(terms: Terms, inputs: SupplyInputs, answer: SupplyAnswer) -> Part:
-    ledger = Ledger(terms, inputs)
-    outlook = Outlook(terms, inputs, ledger, answer.routes, answer.held)
-    demand, served = outlook.by_zone()
-    available: Floats = sum((a.stock for a in ledger.sites.values()), terms.array(None))
-    available = sum(ledger.aboard.values(), available)
+
+def section_from_answer(
+    setup: SupplySetup, answer: SupplyAnswer, situation: Situation, plan: Plan | None
+) -> Part:
+    inputs, limits = read_inputs(setup, situation, plan), answer.limits
+    inventory, has_trucks = Inventory(setup, inputs), bool(inputs.facts.trucks)
+    forecast = Forecast(inventory, answer.routes, answer.held)
+    available: Floats = sum((s.pallets for s in inventory.sites.values()), setup.to_array(None))
+    available = sum(inventory.aboard.values(), available)
     balances = tuple(
         CommodityBalance(
             commodity=commodity,
-            needed=round(outlook.needed[index], 1),
+            needed=round(forecast.needed[index], 1),
             available=round(available[index], 1) if math.isfinite(available[index]) else None,
-            bought=round(outlook.bought[index]),
+            bought=round(forecast.bought[index]),
         )
-        for index, commodity in enumerate(terms.commodities)
+        for index, commodity in enumerate(setup.commodities)
     )
-    zones, bottleneck = shares(demand, served), _bottleneck(outlook, answer.limits, inputs)
     section = SupplyPlan(
-        sites=tuple(outlook.sites),
-        zones=zones,
+        sites=tuple(forecast.sites),
+        **zone_figures(*forecast.by_zone()),
         commodities=balances,
         held=answer.held,
-        bottleneck=bottleneck,
-        until=terms.moment(outlook.end),
-        demand=demand.total(),
-        served=served.total(),
-        objective=round(outlook.objective),
-        penalty=round(outlook.penalty),
-        cost=round(outlook.cost),
-        worst_share=min((zone.share for zone in zones), default=1),
+        bottleneck=_bottleneck(forecast, limits, has_trucks),
+        until=setup.moment(forecast.end),
+        objective=round(forecast.objective),
+        penalty=round(forecast.penalty),
+        cost=round(forecast.cost),
         fairness_cost=answer.fairness_cost,
-        fair_share=answer.floor or 0,
-        trucking_cost=round(outlook.trucking_cost),
-        purchase_cost=round(outlook.purchase_cost),
+        fair_share=answer.fair_share or 0,
+        trucking_cost=round(forecast.trucking_cost),
+        purchase_cost=round(forecast.purchase_cost),
     )
-    unserved = [
-        _unserved(row, outlook, answer.limits, inputs)
-        for row in outlook.sites
-        if row.served < row.demand
-    ]
-    notices = tuple(_notices(terms, inputs, section, answer.limits))
-    return Part({"supply": section}, tuple(unserved), notices, answer.routes)
+    short = (row for row in forecast.sites if row.served < row.demand)
+    unserved = tuple(_unserved(row, forecast, limits, has_trucks) for row in short)
+    notices = list(_notices(setup, inputs, section, limits))
+    notices += setup.trucks.notices(answer.routes, situation)
+    return Part({"supply": section}, unserved, tuple(notices), answer.routes)
 
 
-def _bottleneck(outlook: Outlook, limits: Limits, inputs: SupplyInputs) -> Bottleneck | None:
-    if not any(row.runs_out for row in outlook.sites):
+def _bottleneck(forecast: Forecast, limits: Limits, has_trucks: bool) -> Bottleneck | None:
+    if not any(row.runs_out for row in forecast.sites):
         return None
-    roads = sum(outlook.penalties.get(site, 0) for site in limits.cut_off)
-    stock = min(limits.penalty, outlook.penalty) - roads if limits.exhausted else 0
-    rest = outlook.penalty - roads - stock
-    cost = min(limits.too_dear, rest)
-    causes = [
-        (
-            rest - cost,
-            Bottleneck(
-                kind="trucks", text="The bottleneck is trucks: goods cannot be moved sooner."
-            ),
-        ),
-        (roads, Bottleneck(kind="roads", text="The bottleneck is roads: some sites are cut off.")),
-        (
-            stock,
-            Bottleneck(
-                kind="stock",
-                commodities=limits.exhausted,
-                text=f"The bottleneck is the stock of {' and '.join(limits.exhausted)}.",
-            ),
-        ),
-        (
-            cost,
-            Bottleneck(kind="cost", text="The bottleneck is money: cost_weight holds goods back."),
-        ),
-    ]
-    return max(causes if inputs.facts.trucks else causes[:1], key=lambda cause: cause[0])[1]
+    roads = sum(forecast.penalties.get(site, 0) for site in limits.cut_off)
+    stock = min(limits.least_penalty, forecast.penalty) - roads if limits.exhausted else 0
+    rest = forecast.penalty - roads - stock
+    cost = min(limits.cost_penalty, rest)
+    penalties = {"trucks": rest - cost, "roads": roads, "stock": stock, "cost": cost}
+    kind = max(penalties, key=penalties.__getitem__) if has_trucks else "trucks"
+    commodities = limits.exhausted if kind == "stock" else ()
+    text = f"The bottleneck is {_BOTTLENECKS[kind].format(' and '.join(commodities))}."
+    return Bottleneck.model_validate({"kind": kind, "commodities": commodities, "text": text})
 
 
-def _unserved(row: SupplySite, outlook: Outlook, limits: Limits, inputs: SupplyInputs) -> Unserved:
+def _unserved(row: SupplySite, forecast: Forecast, limits: Limits, has_trucks: bool) -> Unserved:
     reason: Reason
     if row.site in limits.cut_off:
         reason, detail = "cut_off", "No road leads there and back from where the goods are."
-    elif not inputs.facts.trucks:
+    elif not has_trucks:
         reason, detail = "no_vehicle", "No supply truck is in service."
-    elif scarce := outlook.short_of[row.site].intersection(limits.exhausted):
+    elif scarce := forecast.short_of[row.site].intersection(limits.exhausted):
         reason, detail = "capacity", f"The stock runs out of: {listed(scarce)}."
-    elif limits.too_dear >= (outlook.penalty - limits.penalty) / 2 > 0:
+    elif limits.cost_penalty >= (forecast.penalty - limits.least_penalty) / 2 > 0:
         reason, detail = "budget", "At this cost_weight, the goods cost more than the wait does."
     else:
         reason = "no_vehicle"
@@ -106,40 +105,45 @@ def _unserved(row: SupplySite, outlook: Outlook, limits: Limits, inputs: SupplyI
 
 
 def _notices(
-    terms: Terms, inputs: SupplyInputs, section: SupplyPlan, limits: Limits
+    setup: SupplySetup, inputs: SupplyInputs, section: SupplyPlan, limits: Limits
 ) -> Iterator[Notice]:
-    visits = (visit for visits in inputs.visits.values() for visit in visits)
-    counted = (count.stock for count in inputs.facts.counts.values())
-    named: list[Iterable[str]] = [
-        *(visit.pallets or {} for visit in visits),
-        *(c for c in counted if isinstance(c, dict)),
-    ]
-    for kind, text, names in (
-        (
-            "not_stocked",
-            "Nobody has any of these, so no kit that needs them can be completed",
-            [row.commodity for row in section.commodities if row.needed and row.available == 0],
-        ),
-        (
-            "supply_cut_off",
-            "No road leads from the goods to these sites, and back",
-            [label(terms.incident.sites, site) for site in limits.cut_off],
-        ),
-        (
-            "no_site_to_supply",
-            "People need a shelter or a POD, and there is none to supply, in",
-            [zone_name(zone) for zone in inputs.facts.bare_zones],
-        ),
-        (
-            "routes_held",
-            "The rest of these trucks' routes waits for a road to reopen",
-            [rest.vehicle for rest in section.held],
-        ),
-        (
-            "unknown_commodities",
-            "Reports name these commodities, which are not in the table and are ignored",
-            list({name for pallets in named for name in pallets}.difference(terms.commodities)),
-        ),
-    ):
+    named = {name for visit in inputs.all_visits() for name in visit.pallets or {}}
+    named.update(*(c.stock for c in inputs.facts.counts.values() if isinstance(c.stock, dict)))
+    subjects = {
+        "not_stocked": [c.commodity for c in section.commodities if c.needed and c.available == 0],
+        "supply_cut_off": [label(setup.incident.sites, site) for site in limits.cut_off],
+        "no_site_to_supply": [zone_name(zone) for zone in inputs.facts.zones_without_site],
+        "routes_held": [rest.vehicle for rest in section.held],
+        "unknown_commodities": list(named.difference(setup.commodities)),
+    }
+    for kind, names in subjects.items():
         if names:
-            yield Notice(kind=kind, text=f"{text}: {listed(names)}.")
+            yield Notice(kind=kind, text=f"{_NOTICES[kind]}: {listed(names)}.")
+
+
+def answer_from_plan(setup: SupplySetup, plan: Plan | None) -> SupplyAnswer | None:
+    if plan is None or (section := plan.supply) is None:
+        return None
+    rows = [row for row in plan.unserved if row.need == "supply"]
+    kind = section.bottleneck.kind if section.bottleneck else None
+    limits = Limits(
+        cut_off=frozenset(row.place for row in rows if row.reason == "cut_off"),
+        exhausted=section.bottleneck.commodities if section.bottleneck else (),
+        least_penalty=section.penalty * (kind == "stock"),
+        cost_penalty=section.penalty * (kind == "cost"),
+    )
+    routes, fair_share = tuple(setup.trucks.routes_in(plan).values()), section.fair_share or None
+    return SupplyAnswer(routes, section.held, limits, fair_share, section.fairness_cost)
+
+
+def changes(incident: Incident, before: Plan | None, after: Plan) -> Iterator[Change]:
+    old, new = before.supply if before else None, after.supply
+    if new and new.bottleneck and new.bottleneck != (old.bottleneck if old else None):
+        yield Change(kind="bottleneck", text=new.bottleneck.text)
+    safe = {row.site for row in old.sites if not row.runs_out} if old else set()
+    for row in new.sites if new else ():
+        if row.runs_out and row.site in safe:
+            name, what = label(incident.sites, row.site), " and ".join(row.lacks)
+            text = f"{name} now runs out of {what} at {row.runs_out:%H:%M on %d %B}."
+            yield Change(kind="stock_out", text=text, site=row.site)
+    yield from route_changes(incident, "supply", before, after)

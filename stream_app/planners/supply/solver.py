@@ -1,4 +1,4 @@
-"""Solves for the live situation, and changes a schedule only for a clear gain. For workers only."""
+"""Solves for supply in a worker process, and changes a schedule only for a clear gain."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -9,81 +9,74 @@ import numpy as np
 from solvers.roads.travel import Travel, travel_for
 from solvers.stop import Steps, Stop
 from solvers.supply import solve
-from solvers.supply.ceiling import ceiling
 from solvers.supply.flows import load
 from solvers.supply.problem import Solution, SupplyProblem, Truck
 from stream_app.planners.interface import Solver
-from stream_app.planners.storm.trucks import not_yet_made
-from stream_app.planners.supply.inputs import Facts, SupplyAnswer, SupplyInputs, Terms
-from stream_app.planners.supply.ledger import Ledger
-from stream_app.planners.supply.outlook import Outlook
-from stream_app.planners.supply.problem import Network
-from stream_app.planners.supply.schedule import Call, Schedule, Scheduler, call_of
+from stream_app.planners.supply.forecast import Forecast
+from stream_app.planners.supply.inputs import Limits, SupplyAnswer, SupplyFacts, SupplyInputs
+from stream_app.planners.supply.inventory import Inventory
+from stream_app.planners.supply.problem import ProblemBuilder
+from stream_app.planners.supply.schedule import Schedule, Scheduler, UntimedStop, untimed
+from stream_app.planners.supply.setup import SupplySetup
 
 _WORTH_A_CHANGE = 0.02  # Of what routes can change in the objective.
 _SHARE_WORTH_A_CHANGE = 0.01
 _SMALL_CHANGE = 0.1  # Of the demand.
 
 
-class _Case:
-    def __init__(self, terms: Terms, travel: Travel, inputs: SupplyInputs) -> None:
-        self._terms, self._travel, self._inputs = terms, travel, inputs
-        self._ledger = Ledger(terms, inputs)
-        self.scheduler = Scheduler(terms, travel, inputs, self._ledger)
+class _Run:
+    """What one repair or search works with. The problem is built only if it is needed."""
+
+    def __init__(self, setup: SupplySetup, travel: Travel, inputs: SupplyInputs) -> None:
+        self._setup, self._travel, self._inputs = setup, travel, inputs
+        self._inventory = Inventory(setup, inputs)
+        self.scheduler = Scheduler(self._inventory, travel)
 
     @cached_property
-    def network(self) -> Network:
-        return Network(self._terms, self._travel, self._inputs, self._ledger, self.scheduler)
+    def builder(self) -> ProblemBuilder:
+        return ProblemBuilder(self._inventory, self._travel, self.scheduler)
 
-    def problem(self, floor: float | None) -> SupplyProblem:
-        problem = self.network.problem
-        if floor is None and (fairness := self._terms.settings.fairness):
-            floor = fairness * ceiling(replace(problem, floor=1)).worst_share
-        return replace(problem, floor=floor or 0)
-
-    def calls_left(self, answer: SupplyAnswer) -> Mapping[str, Sequence[Call]]:
-        held, calls = {rest.vehicle: rest.stops for rest in answer.held}, {}
+    def stops_left(self, answer: SupplyAnswer) -> Mapping[str, Sequence[UntimedStop]]:
+        held, stops = {rest.vehicle: rest.stops for rest in answer.held}, {}
         for route in answer.routes:
-            stops = *route.stops[1:], *held.get(route.vehicle, ())
-            left = not_yet_made(stops, route.last_visit, self._inputs.visits.get(route.vehicle, ()))
-            calls[route.vehicle] = [call_of(self._terms, stop) for stop in left if stop.pallets]
-        return calls
+            left = self._inputs.stops_left(route, held.get(route.vehicle, ()))
+            stops[route.vehicle] = [untimed(self._setup, stop) for stop in left if stop.pallets]
+        return stops
 
     def schedule(self, problem: SupplyProblem, solution: Solution) -> Schedule:
         whole = load(problem, solution.routes, whole_pallets=True)
-        return self.scheduler.schedule(self.network.calls(whole))
+        return self.scheduler.schedule(self.builder.stops(whole))
 
-    def outlook(self, schedule: Schedule) -> Outlook:
-        return Outlook(self._terms, self._inputs, self._ledger, schedule.routes, schedule.held)
+    def forecast(self, schedule: Schedule) -> Forecast:
+        return Forecast(self._inventory, schedule.routes, schedule.held)
 
-    def better(
-        self, standing: Schedule, rival: Schedule, marks: SupplyAnswer, floor: float
-    ) -> Schedule:
-        old, new = self.outlook(standing), self.outlook(rival)
+    def better(self, kept: Schedule, other: Schedule, limits: Limits, floor: float) -> Schedule:
+        """The fairer one; or, if they are as fair, `other` only for a clear gain."""
+        old, new = self.forecast(kept), self.forecast(other)
         shares = []
-        for outlook in old, new:
-            demand, served = outlook.by_zone(without=marks.limits.cut_off)
+        for forecast in old, new:
+            demand, served = forecast.by_zone(without=limits.cut_off)
             shares.append(min([floor, *(served[zone] / n for zone, n in demand.items() if n)]))
         if abs(shares[1] - shares[0]) > _SHARE_WORTH_A_CHANGE:
-            return rival if shares[1] > shares[0] else standing
-        margin = _WORTH_A_CHANGE * max(old.objective - marks.limits.penalty, old.objective / 20)
-        return rival if new.objective < old.objective - margin * standing.is_whole else standing
+            return other if shares[1] > shares[0] else kept
+        margin = _WORTH_A_CHANGE * max(old.objective - limits.least_penalty, old.objective / 20)
+        return other if new.objective < old.objective - margin * kept.is_complete else kept
 
 
-def _is_much_the_same(old: Facts, new: Facts) -> bool:
-    def people(facts: Facts, site: str) -> float:
-        want = facts.wants.get(site)
-        return want.estimated + want.present + want.regulars - want.stocked if want else 0
+def _is_much_the_same(old: SupplyFacts, new: SupplyFacts) -> bool:
+    def people(facts: SupplyFacts, site: str) -> float:
+        need = facts.demand.get(site)
+        return need.estimated + need.present + need.regulars - need.stocked if need else 0
 
-    sites = old.wants.keys() | new.wants.keys()
+    sites = old.demand.keys() | new.demand.keys()
     moved = sum(abs(people(old, site) - people(new, site)) for site in sites)
     is_near = moved <= _SMALL_CHANGE * sum(people(new, site) for site in sites)
     return is_near and (old.trucks, old.lost, old.counts) == (new.trucks, new.lost, new.counts)
 
 
 class SupplySolver(Solver[SupplyInputs, SupplyAnswer]):
-    def __init__(self, terms: Terms) -> None:
-        self._terms, self._travel = terms, travel_for(terms.incident)
+    def __init__(self, setup: SupplySetup) -> None:
+        self._setup, self._travel = setup, travel_for(setup.incident)
 
     def warm_up(self) -> None:
         self._travel.warm_up()
@@ -108,43 +101,44 @@ class SupplySolver(Solver[SupplyInputs, SupplyAnswer]):
     def repair(
         self, inputs: SupplyInputs, previous: SupplyAnswer | None, candidate: SupplyAnswer | None
     ) -> SupplyAnswer:
-        case, standing = _Case(self._terms, self._travel, inputs), previous or SupplyAnswer()
-        marks, calls = candidate or standing, case.calls_left(standing)
-        best = case.scheduler.schedule(calls)
-        is_news = candidate is not None and candidate.routes != standing.routes
-        if is_news or standing.repaired != inputs.facts or not best.is_whole:
-            if not inputs.facts.wants:
-                return SupplyAnswer(best.routes, best.held, repaired=inputs.facts)
-            marks, problem = replace(marks, limits=case.network.limits()), case.problem(marks.floor)
-            rival = None
-            if candidate and is_news:
-                calls = case.calls_left(candidate)
-                rival = case.scheduler.schedule(calls)
-                best = case.better(best, rival, marks, problem.floor)
-            if not (rival and rival.is_whole and marks.polished == inputs.facts):
-                found = solve.repair(problem, case.network.itineraries(calls))
-                best = case.better(best, case.schedule(problem, found), marks, problem.floor)
-        return replace(marks, routes=best.routes, held=best.held, repaired=inputs.facts)
+        run, facts = _Run(self._setup, self._travel, inputs), inputs.facts
+        previous = previous or SupplyAnswer()
+        latest, stops = candidate or previous, run.stops_left(previous)
+        best = run.scheduler.schedule(stops)
+        has_new_routes = latest.routes != previous.routes
+        if has_new_routes or previous.repaired_for != facts or not best.is_complete:
+            if not facts.demand:
+                return SupplyAnswer(best.routes, best.held, repaired_for=facts)
+            limits, problem = run.builder.limits(), run.builder.build(latest.fair_share)
+            latest, offered = replace(latest, limits=limits), None
+            if has_new_routes:
+                stops = run.stops_left(latest)
+                offered = run.scheduler.schedule(stops)
+                best = run.better(best, offered, limits, problem.floor)
+            if not (offered and offered.is_complete and latest.searched_for == facts):
+                found = solve.repair(problem, run.builder.itineraries(stops))
+                best = run.better(best, run.schedule(problem, found), limits, problem.floor)
+        return replace(latest, routes=best.routes, held=best.held, repaired_for=facts)
 
     def search(
         self, inputs: SupplyInputs, previous: SupplyAnswer | None, seed: int, stop: Stop
     ) -> SupplyAnswer:
-        facts, case = inputs.facts, _Case(self._terms, self._travel, inputs)
-        if previous and previous.polished == facts:
+        run, facts = _Run(self._setup, self._travel, inputs), inputs.facts
+        if previous and previous.searched_for == facts:
             return previous  # The trucks have only moved on.
-        if not facts.wants:
-            return replace(self.repair(inputs, previous, None), polished=facts)
-        if previous and previous.searched and _is_much_the_same(previous.searched, facts):
-            marks, problem = previous, case.problem(previous.floor)
-            start = case.network.itineraries(case.calls_left(previous))
-            best = case.schedule(problem, solve.polish(problem, start, seed, stop))
+        if not facts.demand:
+            return replace(self.repair(inputs, previous, None), searched_for=facts)
+        if previous and (old := previous.full_search_for) and _is_much_the_same(old, facts):
+            answer, problem = previous, run.builder.build(previous.fair_share)
+            start = run.builder.itineraries(run.stops_left(previous))
+            best = run.schedule(problem, solve.polish(problem, start, seed, stop))
         else:
-            problem = case.network.problem
-            found = solve.search(problem, self._terms.settings.fairness, seed, stop)
-            best, cost = case.schedule(replace(problem, floor=found.floor), found.plan), 0
+            problem = run.builder.build(0.0)
+            found = solve.search(problem, self._setup.settings.fairness, seed, stop)
+            best, cost = run.schedule(replace(problem, floor=found.floor), found.plan), 0
             if found.plain is not found.plan:
-                plain = case.outlook(case.schedule(problem, found.plain))
-                cost = max(round(case.outlook(best).objective - plain.objective), 0)
-            marks = SupplyAnswer(floor=found.floor, fairness_cost=cost, searched=facts)
-        limits = case.network.limits()
-        return replace(marks, routes=best.routes, held=best.held, limits=limits, polished=facts)
+                plain = run.forecast(run.schedule(problem, found.plain))
+                cost = max(round(run.forecast(best).objective - plain.objective), 0)
+            answer = SupplyAnswer(fair_share=found.floor, fairness_cost=cost, full_search_for=facts)
+        answer = replace(answer, limits=run.builder.limits())
+        return replace(answer, routes=best.routes, held=best.held, searched_for=facts)
