@@ -17,8 +17,10 @@ from stream_app.state.situation import Situation
 
 _MINUTE = timedelta(minutes=1)
 _SLACK_MINUTES = 0.15
-# A route this long, or so many loads from one request, may be all that the planner would write.
+# The planner caps a route's stops and a request's loads, and may then rightly leave people.
 _FULL_ROUTE_STOPS, _MOST_LOADS = 490, 200
+
+_Waiting = Mapping[tuple[str, bool], Case]  # By `at`, and whether they are serious.
 
 
 class _Trip(NamedTuple):
@@ -28,7 +30,7 @@ class _Trip(NamedTuple):
     dropoff: RouteStop
 
 
-class _Late(NamedTuple):
+class _Breach(NamedTuple):
     at: str
     vehicle: str
     severity: str
@@ -36,8 +38,8 @@ class _Late(NamedTuple):
     people: int
 
 
-def _split(stop: RouteStop) -> dict[bool, int]:
-    """By whether they are serious."""
+def _by_severity(stop: RouteStop) -> dict[bool, int]:
+    """The people at a stop, keyed by whether they are serious."""
     numbers = {True: stop.serious or 0, False: stop.people - (stop.serious or 0)}
     return {serious: number for serious, number in numbers.items() if number}
 
@@ -80,36 +82,34 @@ class EvacuationCheck:
         waiting = {(case.at, case.serious): case for case in situation.casualties.waiting}
         violations = self._routes.violations(routes, situation)
         for route in routes if not violations else ():
-            violations += (
-                f"{route.vehicle} {f}" for f in self._load_violations(route, situation, waiting)
-            )
+            found = self._load_violations(route, situation, waiting)
+            violations += (f"{route.vehicle} {violation}" for violation in found)
         if violations:
             return violations
         trips = [trip for route in routes for trip in _trips(route, situation)]
         for route in routes:
-            ahead = under_way.get(route.vehicle)
-            found = self._triage_violations(
-                route, situation, waiting, ahead[0].at if ahead else None
-            )
+            bound_for = ahead[0].at if (ahead := under_way.get(route.vehicle)) else None
+            found = self._triage_violations(route, situation, waiting, bound_for)
             violations += (f"{route.vehicle} {violation}" for violation in found)
         violations += self._bed_violations(trips, situation)
         violations += self._breach_violations(section, trips, waiting)
         violations += self._count_violations(section, trips, unserved, situation)
         violations += self._commitment_violations(routes, trips, situation, under_way)
         violations += self._override_violations(trips, situation)
-        return violations + list(self._neglect(routes, trips, unserved, situation, under_way))
+        violations += self._left_behind_violations(routes, trips, unserved, situation, under_way)
+        return violations
 
     def _load_violations(
-        self, route: Route, situation: Situation, waiting: Mapping[tuple[str, bool], Case]
+        self, route: Route, situation: Situation, waiting: _Waiting
     ) -> Iterator[str]:
         load = Counter[bool]()
         for rider in situation.casualties.aboard.get(route.vehicle, ()):
             load[rider.serious] += rider.people
-        if _split(route.stops[0]) != load:
+        if _by_severity(route.stops[0]) != load:
             yield f"starts with {route.stops[0].people} aboard, not {load.total()}"
         seats = self._incident.vehicles[route.vehicle].capacity
         for stop in route.stops[1:]:
-            numbers, minutes = _split(stop), self._settings.load_minutes
+            numbers, minutes = _by_severity(stop), self._settings.load_minutes
             if stop.action == "pickup":
                 load.update(numbers)
                 if load.total() > seats:
@@ -122,11 +122,8 @@ class EvacuationCheck:
                         yield f"looks for {stop.at} in the wrong place"
             elif stop.action == "dropoff":
                 site = self._incident.sites.get(stop.at)
-                if (
-                    not site
-                    or site.kind != "hospital"
-                    or (stop.lat, stop.lon) != (site.lat, site.lon)
-                ):
+                is_there = site and (stop.lat, stop.lon) == (site.lat, site.lon)
+                if not (site and is_there and site.kind == "hospital"):
                     yield f"unloads at {stop.at}, which is no hospital"
                 if numbers != load:
                     yield f"unloads {stop.people} at {stop.at}, with {load.total()} aboard"
@@ -138,16 +135,14 @@ class EvacuationCheck:
         if load and len(route.stops) > 1:
             yield f"ends with {load.total()} aboard"
 
-    def _lateness(
-        self, trip: _Trip, waiting: Mapping[tuple[str, bool], Case]
-    ) -> Iterator[tuple[_Late, float]]:
-        def row(case: Case, limit: str) -> _Late:
+    def _lateness(self, trip: _Trip, waiting: _Waiting) -> Iterator[tuple[_Breach, float]]:
+        def row(case: Case, limit: str) -> _Breach:
             severity = "serious" if case.serious else "slight"
-            return _Late(case.at, trip.vehicle, severity, limit, case.people)
+            return _Breach(case.at, trip.vehicle, severity, limit, case.people)
 
         riders = list(trip.aboard)
         for stop in trip.pickups:
-            numbers = _split(stop)
+            numbers = _by_severity(stop)
             for serious, number in numbers.items():
                 after = numbers.get(False, 0) * self._settings.load_minutes if serious else 0
                 case = waiting[stop.at, serious]
@@ -160,33 +155,26 @@ class EvacuationCheck:
             yield row(case, "ride"), ride - case.ride_minutes
 
     def _breach_violations(
-        self,
-        section: EvacuationPlan,
-        trips: Sequence[_Trip],
-        waiting: Mapping[tuple[str, bool], Case],
+        self, section: EvacuationPlan, trips: Sequence[_Trip], waiting: _Waiting
     ) -> Iterator[str]:
-        flags: defaultdict[_Late, list[float]] = defaultdict(list)
+        stated: defaultdict[_Breach, list[float]] = defaultdict(list)
         for b in section.breaches:
-            flags[_Late(b.at, b.vehicle, b.severity, b.limit, b.people)].append(b.minutes)
+            stated[_Breach(b.at, b.vehicle, b.severity, b.limit, b.people)].append(b.minutes)
         found = [pair for trip in trips for pair in self._lateness(trip, waiting) if pair[1] > 0]
-        for late, minutes in sorted(found, key=lambda pair: -pair[1]):
-            flag = max(flags[late], default=0)
-            if abs(flag - minutes) > _SLACK_MINUTES:
+        for breach, minutes in sorted(found, key=lambda pair: -pair[1]):
+            longest = max(stated[breach], default=0)
+            if abs(longest - minutes) > _SLACK_MINUTES:
                 yield (
-                    f"{late.vehicle} breaks the {late.limit} limit of {late.at} by "
+                    f"{breach.vehicle} breaks the {breach.limit} limit of {breach.at} by "
                     f"{minutes:.1f} minutes, and the plan does not say so"
                 )
-            elif flag:
-                flags[late].remove(flag)
-        for late in (late for late, left in flags.items() if left):
-            yield f"the plan flags a breach at {late.at} that its routes do not make"
+            elif longest:
+                stated[breach].remove(longest)
+        for breach in (breach for breach, left in stated.items() if left):
+            yield f"the plan flags a breach at {breach.at} that its routes do not make"
 
     def _triage_violations(
-        self,
-        route: Route,
-        situation: Situation,
-        waiting: Mapping[tuple[str, bool], Case],
-        bound_for: str | None,
+        self, route: Route, situation: Situation, waiting: _Waiting, bound_for: str | None
     ) -> Iterator[str]:
         """A stop that the vehicle had set out for is excused."""
         excused = next((stop for stop in route.stops[1:2] if stop.at == bound_for), None)
@@ -194,7 +182,7 @@ class EvacuationCheck:
         for trip in _trips(route, situation):
             seen = {case.serious for case in trip.aboard}
             for stop in trip.pickups:
-                numbers = _split(stop)
+                numbers = _by_severity(stop)
                 seen |= numbers.keys()
                 if stop is excused:
                     continue
@@ -207,8 +195,8 @@ class EvacuationCheck:
                     if stop.km > 0 and True not in numbers:
                         yield f"takes serious cases out of their way, to {stop.at}"
                     if any(
-                        (late.severity, late.limit) == ("serious", "ride") and over > _SLACK_MINUTES
-                        for late, over in self._lateness(trip, waiting)
+                        (b.severity, b.limit) == ("serious", "ride") and minutes > _SLACK_MINUTES
+                        for b, minutes in self._lateness(trip, waiting)
                     ):
                         yield f"loads slight cases at {stop.at} while serious ones ride too long"
 
@@ -254,10 +242,8 @@ class EvacuationCheck:
         under_way: Mapping[str, Sequence[RouteStop]],
     ) -> Iterator[str]:
         """Judges only the plain case: open roads, beds to spare, and work that is still wanted."""
-        by_vehicle, spare = (
-            {route.vehicle: route for route in routes},
-            _spare_beds(trips, situation),
-        )
+        by_vehicle = {route.vehicle: route for route in routes}
+        spare = _spare_beds(trips, situation)
         any_serious = any(case.serious for case in situation.casualties.waiting)
         bound = {(vehicle, ahead[0].at) for vehicle, ahead in under_way.items()}
         for vehicle, ahead in under_way.items():
@@ -275,7 +261,7 @@ class EvacuationCheck:
                 wanted = aboard < seats and bool(stop.serious or (stop.people and not any_serious))
                 wanted = wanted and any(
                     (other.at, other.lat, other.lon) == (stop.at, stop.lat, stop.lon)
-                    and bool(stop.serious) in _split(other)
+                    and bool(stop.serious) in _by_severity(other)
                     and (trip.vehicle == vehicle or (trip.vehicle, stop.at) not in bound)
                     for trip in trips
                     for other in trip.pickups
@@ -286,7 +272,7 @@ class EvacuationCheck:
                     yield f"{vehicle} is turned away from {stop.at}, for which it had set out"
 
     def _override_violations(self, trips: Sequence[_Trip], situation: Situation) -> Iterator[str]:
-        """A matrix need not join up, so it cannot show that the chosen vehicle has a way."""
+        """Not judged with a travel matrix, which cannot show that the chosen vehicle has a way."""
         fetched = {(stop.at, trip.vehicle) for trip in trips for stop in trip.pickups}
         for at, vehicle in sorted(fetched) if not self._incident.matrix else ():
             chosen = situation.pinned_stops.get(at, vehicle)
@@ -296,7 +282,7 @@ class EvacuationCheck:
                 if self._routes.connected(situation, tonnes, [at], sites):
                     yield f"{vehicle} is sent to {at}, which is pinned to {chosen}"
 
-    def _neglect(
+    def _left_behind_violations(
         self,
         routes: Sequence[Route],
         trips: Sequence[_Trip],
@@ -314,9 +300,9 @@ class EvacuationCheck:
         for trip in trips:
             ahead = under_way.get(trip.vehicle)
             free_to_go = [s for s in trip.pickups if not (ahead and s.at == ahead[0].at)]
-            for_serious[trip.dropoff.at] += sum(_split(s).get(False, 0) for s in free_to_go)
+            for_serious[trip.dropoff.at] += sum(_by_severity(s).get(False, 0) for s in free_to_go)
         for serious, beds in (True, for_serious), (False, spare):
-            asked = {
+            left_at = {
                 case.point.id: case.at
                 for case in situation.casualties.waiting
                 if case.serious == serious and left[case.at, serious] > 0 and case.point
@@ -325,24 +311,18 @@ class EvacuationCheck:
             }
             for tonnes, sites in self._hospitals_in_use(trips, situation).items():
                 bases = [site for site in sites if beds.get(site, 0) > 0]
-                for at in sorted(self._routes.connected(situation, tonnes, asked, bases)):
-                    yield f"{asked[at]} is left, though it has a road, a vehicle and a bed"
+                for at in sorted(self._routes.connected(situation, tonnes, left_at, bases)):
+                    yield f"{left_at[at]} is left, though it has a road, a vehicle and a bed"
 
     def _hospitals_in_use(
         self, trips: Sequence[_Trip], situation: Situation, only: str | None = None
     ) -> dict[float, set[str]]:
-        """By weight: where some vehicle will unload, or has never left."""
+        """By tonnes: the hospitals where a vehicle will unload, or that one has never left."""
         incident, sites = self._incident, defaultdict(set)
         places = {(trip.vehicle, trip.dropoff.at) for trip in trips}
-        places |= {
-            (v.id, v.home)
-            for v in incident.vehicles.values()
-            if v.job == "evacuation"
-            and not any(
-                v.id in each
-                for each in (situation.visits, situation.positions, situation.out_vehicles)
-            )
-        }
+        reported = {*situation.visits, *situation.positions, *situation.out_vehicles}
+        fleet = (v for v in incident.vehicles.values() if v.job == "evacuation")
+        places |= {(v.id, v.home) for v in fleet if v.id not in reported}
         for name, site in places:
             vehicle = incident.vehicles[name]
             if vehicle.capacity and only in (None, name) and site in situation.casualties.beds:
@@ -360,7 +340,7 @@ def _may_have_no_way(route: Route, situation: Situation) -> bool:
 def _left_waiting(trips: Sequence[_Trip], situation: Situation) -> Counter[tuple[str, bool]]:
     left = Counter({(case.at, case.serious): case.people for case in situation.casualties.waiting})
     for stop in (stop for trip in trips for stop in trip.pickups):
-        left.subtract({(stop.at, serious): number for serious, number in _split(stop).items()})
+        left.subtract({(stop.at, serious): n for serious, n in _by_severity(stop).items()})
     return left
 
 

@@ -37,33 +37,29 @@ class ShelterCheck(TruckCheck):
     ) -> list[str]:
         if violations := self._road_violations(routes, situation):
             return violations
+        # Kits by shelter: those that a truck has already set out with, and all the others.
         committed, chosen = Counter[str](), Counter[str]()
         for route in routes:
             stop = bound_for.get(route.vehicle)
-            is_bound = stop and [(s.at, s.action) for s in route.stops[1:2]] == [
-                (stop.at, "deliver")
-            ]
+            first = [(s.at, s.action) for s in route.stops[1:2]]
+            is_bound = stop and first == [(stop.at, "deliver")]
             drops = [stop for stop in route.stops if stop.action == "deliver"]
             for index, drop in enumerate(drops):
                 (committed if is_bound and not index else chosen)[drop.at] += drop.people
-            violations += (
-                f"{route.vehicle}: {violation}"
-                for violation in self._route_violations(route, len(drops) > bool(is_bound))
-            )
-        full = {
-            row.site for row in section.sites if row.delivered + committed[row.site] >= row.capacity
-        }
+            found = self._route_violations(route, len(drops) > bool(is_bound))
+            violations += (f"{route.vehicle}: {violation}" for violation in found)
+        full = {s.site for s in section.sites if s.delivered + committed[s.site] >= s.capacity}
         full |= {site for site, places in situation.reported_capacity.items() if not places}
         return [
             *violations,
-            *self._left_commitments(routes, bound_for, situation, full),
+            *self._commitment_violations(routes, bound_for, situation, full),
             *self._site_violations(section, committed, chosen, situation),
             *self._tier_violations(section, committed, chosen, situation),
             *self._limit_violations(section, routes, committed, chosen, situation),
             *share_violations(section, unserved),
         ]
 
-    def _route_violations(self, route: Route, has_a_choice: bool) -> Iterator[str]:
+    def _route_violations(self, route: Route, has_new_stops: bool) -> Iterator[str]:
         """A truck that has no choice but to finish its leg and go home may be late."""
         settings, vehicle = self._settings, self._incident.vehicles[route.vehicle]
         aboard = route.stops[0].people
@@ -81,7 +77,7 @@ class ShelterCheck(TruckCheck):
                 yield f"has too little time at {stop.at}"
         if len(route.stops) > 1 and route.stops[-1].action != "return":
             yield "does not end at the base"
-        if has_a_choice and route.stops[-1].arrive > self._deadline + _SLACK:
+        if has_new_stops and route.stops[-1].arrive > self._deadline + _SLACK:
             yield "is back after the deadline"
         shift = (vehicle.shift_hours or settings.shift_hours) * _HOUR
         for one, other in pairwise(s for s in route.stops if s.action in ("load", "return")):
@@ -111,7 +107,7 @@ class ShelterCheck(TruckCheck):
         for zone in section.zones:
             if zone.served != min(zone.demand, places[zone.zone]):
                 yield f"{zone.zone} has {places[zone.zone]} places, and serves {zone.served}"
-        bases, tonnes = [self._base] if self._base else [], self._heaviest("shelters")
+        bases, tonnes = [self._base] if self._base else [], self._heaviest_tonnes("shelters")
         for site in self._routes.connected(situation, tonnes, section.cut_off, bases):
             yield f"{site} is said to be cut off, and is not"
 
@@ -133,12 +129,9 @@ class ShelterCheck(TruckCheck):
         for zone in tiers.values():
             for before, tier in pairwise(sorted(zone)):
                 share = sum(site in section.open for site in zone[before]) / len(zone[before])
+                is_too_soon = share < self._settings.tier_share - 1e-6
                 for site in zone[tier]:
-                    if (
-                        chosen[site]
-                        and site not in begun
-                        and share < self._settings.tier_share - 1e-6
-                    ):
+                    if chosen[site] and site not in begun and is_too_soon:
                         yield f"{site} opens with only {share:.0%} of tier {before} open"
 
     def _limit_violations(
@@ -155,12 +148,8 @@ class ShelterCheck(TruckCheck):
         for route in routes:
             rate = self._incident.vehicles[route.vehicle].cost_per_km
             cost += route.km * (settings.cost_per_km if rate is None else rate)
-            cost += (
-                (route.stops[-1].leave - route.stops[0].leave)
-                / _HOUR
-                * settings.crew
-                * settings.wage
-            )
+            hours = (route.stops[-1].leave - route.stops[0].leave) / _HOUR
+            cost += hours * settings.crew * settings.wage
         if not math.isclose(cost, section.cost, rel_tol=1e-6, abs_tol=0.01 * (len(routes) + 2)):
             yield f"the cost is {cost:.2f}, not {section.cost:.2f}"
         if chosen and settings.budget is not None and cost > settings.budget:

@@ -1,4 +1,4 @@
-"""The rules of the supply model: pallets are conserved, and nobody is served from thin air."""
+"""The rules of the supply model: pallets are conserved, and nobody is served without them."""
 
 import math
 from collections import Counter, defaultdict
@@ -16,7 +16,7 @@ from stream_app.checks.routes import RouteCheck
 from stream_app.checks.trucks import TruckCheck, share_violations
 from stream_app.state.situation import Situation
 
-_SIGN = {"load": 1, "deliver": -1}
+_SIGN_ON_TRUCK = {"load": 1, "deliver": -1}
 _SLACK = 1e-6
 
 
@@ -38,16 +38,12 @@ class SupplyCheck(TruckCheck):
             return violations
         stops = [stop for route in routes for stop in route.stops[1:]]
         held = [stop for rest in section.held for stop in rest.stops]
-        at_hand = self._at_hand(situation)
+        most_stock = self._most_stock(situation)
         return [
-            *(
-                f"{route.vehicle}: {violation}"
-                for route in routes
-                for violation in self._load_violations(route)
-            ),
-            *self._left_commitments(routes, bound_for, situation),
-            *self._stock_violations(stops, at_hand),
-            *self._service_violations(section, stops + held, at_hand, situation),
+            *(f"{r.vehicle}: {found}" for r in routes for found in self._load_violations(r)),
+            *self._commitment_violations(routes, bound_for, situation),
+            *self._stock_violations(stops, most_stock),
+            *self._service_violations(section, stops + held, most_stock, situation),
             *share_violations(section, unserved),
         ]
 
@@ -56,21 +52,18 @@ class SupplyCheck(TruckCheck):
         size = self._incident.vehicles[route.vehicle].capacity / self._full_truck
         aboard = Counter(route.stops[0].pallets or {})
         for stop in route.stops[1:]:
-            aboard.update(
-                {c: _SIGN.get(stop.action, 0) * n for c, n in (stop.pallets or {}).items()}
-            )
+            sign = _SIGN_ON_TRUCK.get(stop.action, 0)
+            aboard.update({commodity: sign * n for commodity, n in (stop.pallets or {}).items()})
             if min(aboard.values(), default=0) < 0:
                 yield f"delivers pallets to {stop.at} that it does not have"
             if stop.action == "load":
-                if (
-                    sum(n / commodities[c].pallets_per_truck for c, n in aboard.items())
-                    > size + _SLACK
-                ):
+                space = sum(n / commodities[c].pallets_per_truck for c, n in aboard.items())
+                if space > size + _SLACK:
                     yield f"is overloaded at {stop.at}"
                 if self._settings.loads == "single" and len(+aboard) > 1:
                     yield f"mixes commodities at {stop.at}"
 
-    def _at_hand(self, situation: Situation) -> defaultdict[tuple[str, str], float]:
+    def _most_stock(self, situation: Situation) -> defaultdict[tuple[str, str], float]:
         """The most that each site can have of each commodity: as if none had been handed out."""
         incident, counted = self._incident, dict[tuple[str, str], datetime]()
         pallets = defaultdict[tuple[str, str], float](float)
@@ -101,7 +94,7 @@ class SupplyCheck(TruckCheck):
         ]
         for visit in sorted(visits, key=lambda visit: visit.time):
             moved = self._kits(visit.at, visit.people) if visit.pallets is None else visit.pallets
-            sign = _SIGN.get(visit.action, 0)
+            sign = _SIGN_ON_TRUCK.get(visit.action, 0)
             for commodity, amount in moved.items():
                 key = visit.at, commodity
                 is_counted = key in counted and visit.time <= counted[key]
@@ -116,10 +109,10 @@ class SupplyCheck(TruckCheck):
 
     @staticmethod
     def _stock_violations(
-        stops: Sequence[RouteStop], at_hand: Mapping[tuple[str, str], float]
+        stops: Sequence[RouteStop], most_stock: Mapping[tuple[str, str], float]
     ) -> Iterator[str]:
         """Goods can be used from when they arrive, and must be there when a truck leaves."""
-        stock = defaultdict(float, at_hand)
+        stock = defaultdict(float, most_stock)
         timed = [(s.leave, 1, s) if s.action == "load" else (s.arrive, -1, s) for s in stops]
         for _, sign, stop in sorted(timed, key=lambda each: each[:2]):
             for commodity, pallets in (stop.pallets or {}).items():
@@ -131,23 +124,22 @@ class SupplyCheck(TruckCheck):
         self,
         section: SupplyPlan,
         stops: Sequence[RouteStop],
-        at_hand: Mapping[tuple[str, str], float],
+        most_stock: Mapping[tuple[str, str], float],
         situation: Situation,
     ) -> Iterator[str]:
         coming = Counter[tuple[str, str]]()
         for stop in stops:
             for commodity, pallets in (stop.pallets or {}).items():
-                coming[stop.at, commodity] -= _SIGN.get(stop.action, 0) * pallets
+                coming[stop.at, commodity] -= _SIGN_ON_TRUCK.get(stop.action, 0) * pallets
         for row in section.sites:
             if row.site in situation.closed_sites | situation.forbidden_sites:
                 yield f"{row.site} cannot be used"
             if not row.served_so_far <= row.served <= row.demand:
                 yield f"{row.site} serves {row.served} of {row.demand}"
-            for commodity, needed in self._kits(
-                row.site, row.served - row.served_so_far - 1
-            ).items():
+            to_serve = row.served - row.served_so_far - 1  # Less one, for rounding.
+            for commodity, needed in self._kits(row.site, to_serve).items():
                 stock = row.stock.get(commodity, 0)
-                if stock > at_hand.get((row.site, commodity), 0) + 0.01:
+                if stock > most_stock.get((row.site, commodity), 0) + 0.01:
                     yield f"{row.site} cannot have {stock} pallets of {commodity}"
                 if needed > max(stock + coming[row.site, commodity], 0) + 0.01:
                     yield f"{row.site} has too little {commodity} to serve {row.served}"

@@ -25,16 +25,15 @@ class TruckCheck:
         ]
 
     def _road_violations(self, routes: Sequence[Route], situation: Situation) -> list[str]:
-        return self.safety_violations(routes, situation) or self._routes.violations(
-            routes, situation
-        )
+        unsafe = self.safety_violations(routes, situation)
+        return unsafe or self._routes.violations(routes, situation)
 
-    def _heaviest(self, job: str) -> float:
+    def _heaviest_tonnes(self, job: str) -> float:
         usual = self._incident.settings.fleet.tonnes
         fleet = self._incident.vehicles.values()
         return max((each.tonnes or usual for each in fleet if each.job == job), default=usual)
 
-    def _left_commitments(
+    def _commitment_violations(
         self,
         routes: Sequence[Route],
         bound_for: Mapping[str, RouteStop | None],
@@ -47,9 +46,9 @@ class TruckCheck:
             stop, start = bound_for.get(route.vehicle), route.stops[0]
             if not stop or stop.action != "deliver" or stop.at in lost or len(route.stops) == 1:
                 continue
-            has_it = (start.pallets or {}).keys() & (stop.pallets or {}).keys() or start.people
-            instead, tonnes = route.stops[1].at, self._heaviest(route.job)
-            is_turned = has_it and instead != stop.at
+            has_goods = (start.pallets or {}).keys() & (stop.pallets or {}).keys() or start.people
+            instead, tonnes = route.stops[1].at, self._heaviest_tonnes(route.job)
+            is_turned = has_goods and instead != stop.at
             if is_turned and self._routes.connected(situation, tonnes, [stop.at], [instead]):
                 yield f"{route.vehicle}: is turned away from {stop.at}"
 

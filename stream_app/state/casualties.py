@@ -20,10 +20,10 @@ _LONGEST_MINUTES = 10 * 366 * 24 * 60
 
 @dataclass(frozen=True)
 class Case:
-    """Casualties of one severity and one request, who share their clocks."""
+    """Casualties of one severity and one request, who share their time limits."""
 
     at: str
-    """What a route calls the stop at which they wait, or were fetched."""
+    """The name in a route of the stop at which they wait, or were fetched."""
     serious: bool
     people: int
     since: datetime
@@ -31,7 +31,7 @@ class Case:
     ride_minutes: float
     point: Point | None
     boarded: datetime | None = None
-    """When their ride clock started."""
+    """When they were loaded, from which `ride_minutes` counts."""
 
 
 @dataclass(frozen=True)
@@ -49,8 +49,8 @@ class CasualtyReader:
     def __init__(self, incident: Incident) -> None:
         self._incident = incident
         self._fleet = {v.id for v in incident.vehicles.values() if v.job == "evacuation"}
-        self._evidence: object = None
-        self._read = Casualties()
+        self._cache_key: object = None
+        self._cached = Casualties()
 
     def read(
         self,
@@ -61,34 +61,35 @@ class CasualtyReader:
         lost_sites: frozenset[str],
     ) -> Casualties:
         if not self._incident.settings.evacuation:
-            return self._read
-        fixes = {
+            return self._cached
+        positions = {
             report.event.vehicle: report.event
             for report in by_type["position"]
             if isinstance(report.event, Position) and report.event.vehicle in out_vehicles
         }
         reports = [by_type[kind] for kind in ("casualty", "visit", "site")]
-        evidence = state.casualty_position, reports, out_vehicles, lost_sites, fixes
-        if evidence == self._evidence:
-            return self._read
+        cache_key = state.casualty_position, reports, out_vehicles, lost_sites, positions
+        if cache_key == self._cache_key:
+            return self._cached
 
-        calls = [event for report in by_type["casualty"] for event in state.history_of(report)]
-        calls.sort(key=lambda call: (call.time, call.id, call.revision))
-        work = [visit for own in visits.values() for visit in own]
-        ledger = _Ledger(self._incident)
-        for event in sorted([*calls, *work], key=attrgetter("time")):
-            ledger.enter(event)
-        waiting = [ledger.waiting[key] for key in sorted(ledger.waiting)]
-        aboard = {v: tuple(c) for v, c in ledger.aboard.items() if c and v in self._fleet}
+        requests = [event for report in by_type["casualty"] for event in state.history_of(report)]
+        requests.sort(key=lambda request: (request.time, request.id, request.revision))
+        all_visits = [visit for by_vehicle in visits.values() for visit in by_vehicle]
+        tracker = _CasualtyTracker(self._incident)
+        for event in sorted([*requests, *all_visits], key=attrgetter("time")):
+            tracker.apply(event)
+        waiting = [tracker.waiting[key] for key in sorted(tracker.waiting)]
+        aboard = {v: tuple(c) for v, c in tracker.aboard.items() if c and v in self._fleet}
         for vehicle in sorted(aboard.keys() & out_vehicles):
             cases = aboard.pop(vehicle)
-            point = self._last_seen(vehicle, fixes.get(vehicle), visits[vehicle][-1], cases)
+            point = self._last_seen(vehicle, positions.get(vehicle), visits[vehicle][-1], cases)
             waiting += _awaiting_transfer(vehicle, cases, point)
-        dropoffs = [visit for visit in work if visit.action == "dropoff"]
+        dropoffs = [visit for visit in all_visits if visit.action == "dropoff"]
         beds = dict(self._beds(by_type["site"], dropoffs, lost_sites))
         evacuated = sum(visit.people for visit in dropoffs)
-        self._evidence, self._read = evidence, Casualties(tuple(waiting), aboard, beds, evacuated)
-        return self._read
+        self._cached = Casualties(tuple(waiting), aboard, beds, evacuated)
+        self._cache_key = cache_key
+        return self._cached
 
     def _beds(
         self, reports: Sequence[Report], dropoffs: Sequence[Visit], lost: frozenset[str]
@@ -106,10 +107,10 @@ class CasualtyReader:
                 yield site.id, math.inf if beds is None else max(beds - admitted[site.id], 0)
 
     def _last_seen(
-        self, vehicle: str, fix: Position | None, visit: Visit, aboard: Sequence[Case]
+        self, vehicle: str, position: Position | None, visit: Visit, aboard: Sequence[Case]
     ) -> Point | None:
-        if fix and fix.time > visit.time and not self._incident.matrix:
-            return Point(vehicle, fix.lat, fix.lon)
+        if position and position.time > visit.time and not self._incident.matrix:
+            return Point(vehicle, position.lat, position.lon)
         spot = self._incident.places.get(visit.at) or self._incident.sites.get(visit.at)
         points = (case.point for case in reversed(aboard) if case.point)
         return Point.of(spot) if spot else next(points, None)
@@ -130,7 +131,9 @@ def head_count(cases: Iterable[Case], serious: bool | None = None) -> int:
     return sum(case.people for case in cases if serious in (None, case.serious))
 
 
-class _Ledger:
+class _CasualtyTracker:
+    """Follows the casualties through their requests and visits, in order of time."""
+
     def __init__(self, incident: Incident) -> None:
         self._incident = incident
         self._settings = incident.settings.evacuation or EvacuationSettings()
@@ -139,7 +142,7 @@ class _Ledger:
         self._limits: dict[tuple[str, bool], tuple[float, float]] = {}
         self._last_visit: dict[str, datetime] = {}
 
-    def enter(self, event: Event) -> None:
+    def apply(self, event: Event) -> None:
         match event:
             case Casualty():
                 self._report(event)
@@ -149,14 +152,14 @@ class _Ledger:
                 self._drop_off(event)
 
     def _report(self, event: Casualty) -> None:
-        """An update keeps the clock of a severity that still waits, and any limit that it omits."""
+        """An update keeps the waiting time of those who still wait, and any limit that it omits."""
         at, point = stop_id(self._incident, event), point_of_event(self._incident, event)
         for serious, people, reach, ride in (
             (True, event.serious, event.reach_minutes, event.ride_minutes),
             (False, event.slight, event.slight_reach_minutes, event.slight_ride_minutes),
         ):
             key = at, serious
-            old_reach, old_ride = self._limits.get(key) or self._usual_limits(serious)
+            old_reach, old_ride = self._limits.get(key) or self._default_limits(serious)
             self._limits[key] = reach, ride = reach or old_reach, ride or old_ride
             old = self.waiting.pop(key, None)
             if people:
@@ -190,13 +193,13 @@ class _Ledger:
         self._last_visit[visit.vehicle] = visit.time
 
     def _boarding(self, visit: Visit, there: list[Case]) -> Iterator[Case]:
-        """The serious are loaded first, so their clock runs while the slight are."""
+        """The serious are loaded first, so their ride has begun while the slight are loaded."""
         most_serious = min(visit.people, head_count(there, serious=True))
         slight = visit.people - (most_serious if visit.serious is None else visit.serious)
         for serious, people in (True, visit.people - slight), (False, slight):
             cases = _take(there, serious, people)
             if unreported := people - head_count(cases):
-                ride = self._ride_limit(self._usual_limits(serious)[1])
+                ride = self._ride_limit(self._default_limits(serious)[1])
                 cases.append(Case(visit.at, serious, unreported, visit.time, None, ride, None))
             minutes = min(self._settings.load_minutes * slight * serious, _LONGEST_MINUTES)
             for case in cases:
@@ -204,16 +207,16 @@ class _Ledger:
                 boarded = max(visit.time - timedelta(minutes=minutes), earliest)
                 yield replace(case, boarded=case.boarded or boarded)
 
-    def _usual_limits(self, serious: bool) -> tuple[float, float]:
-        usual = self._settings.serious if serious else self._settings.slight
-        return usual.reach_minutes, usual.ride_minutes
+    def _default_limits(self, serious: bool) -> tuple[float, float]:
+        defaults = self._settings.serious if serious else self._settings.slight
+        return defaults.reach_minutes, defaults.ride_minutes
 
     def _ride_limit(self, minutes: float) -> float:
         return minutes * self._settings.ride_factor if self._settings.ride_limits else math.inf
 
 
 def _awaiting_transfer(vehicle: str, cases: Sequence[Case], point: Point | None) -> list[Case]:
-    """A case for each severity, on the ride clock that runs out first."""
+    """A case for each severity, with the ride limit that runs out first."""
     merged = []
     for serious in True, False:
         if own := [case for case in cases if case.serious == serious]:
