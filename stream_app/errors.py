@@ -1,5 +1,8 @@
 """Errors whose message is written for the person at the keyboard."""
 
+from collections.abc import Sequence
+from typing import Any
+
 
 class ReliefError(Exception):
     """The work failed. The command line exits with 1."""
@@ -7,6 +10,22 @@ class ReliefError(Exception):
 
 class BadInputError(ReliefError):
     """The input is at fault. The command line exits with 2, and HTTP answers 422."""
+
+
+class PlannerError(ReliefError):
+    """A planner failed. `result` is the plan or the replay that was made in spite of that."""
+
+    def __init__(self, message: str, result: Any = None) -> None:
+        super().__init__(message)
+        self.result = result
+
+
+class RefusedEventsError(BadInputError):
+    """A service refused some events, each for one of `reasons`, and took `accepted` others."""
+
+    def __init__(self, message: str, reasons: Sequence[str] = (), accepted: int = 0) -> None:
+        super().__init__(message)
+        self.reasons, self.accepted = reasons, accepted
 
 
 class TooLargeError(BadInputError):

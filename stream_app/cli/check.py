@@ -1,31 +1,27 @@
 """`check`: is a folder sound, and how does somebody's own choice of sites compare with ours?"""
 
 import json
-from collections.abc import Sized
 from dataclasses import replace
 from pathlib import Path
 from typing import get_args
 
 from schemas.events import Override
 from schemas.incident import Incident, VehicleJob
-from stream_app.cli.offline import log_in, raise_failures, stop_after
 from stream_app.cli.terminal import show, show_table, working
 from stream_app.drivers.replay import snapshot
 from stream_app.errors import BadInputError
 from stream_app.intake.explain import unknown_id
 from stream_app.reports.summary import plan_figures, readable
 from stream_app.state.wording import count
+from stream_app.workflows.files import read_events
+from stream_app.workflows.planning import plan_from_scratch, stop_after
 
 
 def describe(incident: Incident, path: Path | None, as_json: bool) -> None:
-    log = log_in(path, incident)
-    tables: dict[str, Sized] = {
-        "place": incident.places,
-        "site": incident.sites,
-        "road": incident.roads,
-    }
-    tables |= {"bridge": incident.bridges, "vehicle": incident.vehicles}
-    counts = {noun: len(table) for noun, table in tables.items()} | {"event": len(log.events)}
+    log = read_events(incident, [path] if path else [])
+    nouns = "place", "site", "road", "bridge", "vehicle"
+    counts = {noun: len(getattr(incident, f"{noun}s")) for noun in nouns}
+    counts["event"] = len(log.events)
     notices = snapshot(incident, log.events).engine.situation().notices
     if as_json:
         figures = {f"{noun}s": number for noun, number in counts.items()}
@@ -46,11 +42,8 @@ def compare(
     chosen = {site.strip() for site in sites.split(",")}
     if unknown := sorted(chosen - pods):
         raise BadInputError(unknown_id("--sites", unknown[0], pods, "a pod in sites.csv"))
-    no_vehicles = dict.fromkeys(get_args(VehicleJob))
-    events, settings = (
-        log_in(path, incident).events,
-        incident.settings.model_copy(update=no_vehicles),
-    )
+    events = read_events(incident, [path] if path else []).events
+    settings = incident.settings.model_copy(update=dict.fromkeys(get_args(VehicleJob)))
     incident = replace(incident, settings=settings)
     if settings.pods is None:
         raise BadInputError("--sites: is for an incident with a [pods] section")
@@ -76,25 +69,17 @@ def compare(
     figures, opened = {}, {}
     for name, run in runs.items():
         with working(f"Planning {name}..."):
-            run.warm_up()
-            plan = run.from_scratch()
-        raise_failures(run)
+            plan = plan_from_scratch(run)
         figures[name] = plan_figures(plan)
         opened[name] = [site.site for site in plan.pods.sites] if plan.pods else []
     if as_json:
         print(json.dumps({name: figures[name] | {"sites": opened[name]} for name in runs}))
         return
-    rows = [
-        [
-            name.replace("_", " "),
-            readable(name, yours),
-            readable(name, ours),
-            f"{ours / yours - 1:+.1%}" if yours else "",
-        ]
-        for (name, yours), ours in zip(
-            figures["yours"].items(), figures["ours"].values(), strict=True
-        )
-    ]
+    rows = []
+    for name, yours in figures["yours"].items():
+        ours = figures["ours"][name]
+        change = f"{ours / yours - 1:+.1%}" if yours else ""
+        rows.append([name.replace("_", " "), readable(name, yours), readable(name, ours), change])
     show_table([["", "Yours", "Ours", "Difference"], *rows], (1, 2, 3))
     for name, listed in opened.items():
         show(f"{name.capitalize()}: {', '.join(listed)}")

@@ -203,14 +203,13 @@ def serve(
     """Run the service: embedded, unless a broker is named."""
     from stream_app.cli import serve
     from stream_app.cli.listening import Terms
-    from stream_app.cli.targets import cluster_at, needs_broker
+    from stream_app.cli.targets import chosen_cluster
     from stream_app.cli.terminal import start_logging
     from stream_app.service.service import Options
 
     start_logging(verbose, timed=True)
     options = Options(clock is ClockKind.events, ahead_minutes, solve_timeout)
-    needs_broker(kafka_config, broker)
-    store = cluster_at(broker, topic_prefix, kafka_config) if broker else data
+    store = chosen_cluster(broker, topic_prefix, kafka_config) or data
     terms = Terms(host, [port], tokens, tls_cert, tls_key, rate_limit, advertise)
     serve.run(folders, options, store, terms, worker_id)
 
@@ -284,7 +283,7 @@ def replay(
     from stream_app.cli import offline
 
     incident = offline.incident_in(folder, changes)
-    offline.replay_log(incident, logs, feed, out, policy, seed, burst_minutes, compare)
+    offline.replay_log(incident, logs, feed, out, policy.value, seed, burst_minutes, compare)
 
 
 @app.command()
@@ -330,7 +329,7 @@ def sweep(
     """Plan once for each value of a setting, and compare the results."""
     from stream_app.cli import sweep
 
-    sweep.run(folder, log, vary, changes or [], out, policy, seconds)
+    sweep.run(folder, log, vary, changes or [], out, policy.value, seconds)
 
 
 @app.command()
@@ -351,12 +350,10 @@ def send(
 ) -> None:
     """Play a log into a running service, over HTTP or Kafka."""
     from stream_app.cli import send
-    from stream_app.cli.targets import cluster_at, needs_broker, only_one
+    from stream_app.cli.targets import chosen_cluster
 
-    only_one(broker=broker, url=url)
-    needs_broker(kafka_config, broker or url)
-    target = cluster_at(broker, topic_prefix, kafka_config) if broker else url or DEFAULT_URL
-    send.run(log, target, speed, shift, incident)
+    cluster = chosen_cluster(broker, topic_prefix, kafka_config, url=url)
+    send.run(log, cluster or url or DEFAULT_URL, speed, shift, incident)
 
 
 @app.command()
@@ -373,23 +370,18 @@ def record(
 ) -> None:
     """Write the events of a journal out as a log."""
     from stream_app.cli import record
-    from stream_app.cli.targets import cluster_at, needs_broker, only_one
+    from stream_app.cli.targets import chosen_cluster
 
-    only_one(broker=broker, url=url, data=data)
-    needs_broker(kafka_config, broker or url or data)
-    record.run(
-        incident,
-        cluster_at(broker, topic_prefix, kafka_config) if broker else data or url or DEFAULT_URL,
-        out,
-    )
+    cluster = chosen_cluster(broker, topic_prefix, kafka_config, url=url, data=data)
+    record.run(incident, cluster or data or url or DEFAULT_URL, out)
 
 
 @app.command()
 def convert(folder: Folder, logs: Logs, feed: FeedName = None, out: OutFile = None) -> None:
     """Write the events that a table or a field app's file holds, as JSON Lines."""
-    from stream_app.cli import logs as work
+    from stream_app.cli import offline
 
-    work.convert(folder, logs, feed, out)
+    offline.convert(folder, logs, feed, out)
 
 
 @app.command()
@@ -430,13 +422,16 @@ def _print_version(wanted: bool) -> None:
 
 @app.callback()
 def _options(
+    context: typer.Context,
     version: Annotated[
         bool, Option("--version", help="Show the version.", callback=_print_version, is_eager=True)
     ] = False,
 ) -> None:
-    from stream_app.cli.terminal import start_logging
+    from stream_app.cli.terminal import TerminalProgress, start_logging
+    from stream_app.workflows.progress import reporting_to
 
     start_logging()
+    context.with_resource(reporting_to(TerminalProgress()))
 
 
 def main() -> None:

@@ -5,7 +5,7 @@ from collections.abc import AsyncIterator
 from pathlib import Path
 
 from schemas.events import event_json
-from stream_app.cli.terminal import output_to, say
+from stream_app.cli.terminal import say
 from stream_app.drivers import sqlite_journal
 from stream_app.drivers.kafka import client as kafka
 from stream_app.drivers.kafka.cluster import Cluster
@@ -13,6 +13,7 @@ from stream_app.errors import BadInputError
 from stream_app.intake.explain import quote
 from stream_app.state.wording import count
 from stream_app.web import client as http
+from stream_app.workflows.files import output_to
 
 _PROGRESS_EVERY = 50_000
 
@@ -32,7 +33,6 @@ async def _lines(incident: str, source: Cluster | Path | str) -> AsyncIterator[s
 
 
 def run(incident: str, source: Cluster | Path | str, out: Path | None) -> None:
-
     async def copy() -> int:
         written = 0
         with output_to(out) as file:

@@ -17,7 +17,7 @@ from aiohttp import web
 from schemas.incident import Incident
 from stream_app.cli.listening import Listener, Terms
 from stream_app.cli.plan_view import show_update
-from stream_app.cli.terminal import WARMING_UP, say
+from stream_app.cli.terminal import say
 from stream_app.console.routes import add_console
 from stream_app.drivers.embedded import EmbeddedDriver
 from stream_app.drivers.kafka.cluster import Cluster
@@ -28,6 +28,7 @@ from stream_app.service.driver import Driver
 from stream_app.service.service import Options, Service
 from stream_app.web.forwarding import add_forwarding
 from stream_app.web.routes import web_app
+from stream_app.workflows.progress import WARMING_UP
 
 # Runs once the service is ready. The service stops when it returns.
 Script = Callable[[Service, Driver], Awaitable[None]]

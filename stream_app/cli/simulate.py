@@ -8,14 +8,15 @@ from typing import Any
 from schemas.events import Event, event_json
 from schemas.incident import Incident
 from schemas.plan import Plan
-from stream_app.cli.offline import log_in, raise_failures
-from stream_app.cli.terminal import WARMING_UP, output_to, say, working
+from stream_app.cli.terminal import say, working
 from stream_app.drivers.replay import Replay
 from stream_app.intake.folder import read_incident
 from stream_app.planners.interface import Planner
 from stream_app.simulation.exercise import TICK, Exercise
 from stream_app.simulation.scenario import draw_events, read_scenario
 from stream_app.state.wording import count
+from stream_app.workflows.files import output_to, read_events
+from stream_app.workflows.planning import raise_failures, warm_up
 
 _SEARCH_EVERY = timedelta(hours=1)
 
@@ -54,13 +55,12 @@ class Rehearsal:
 def run(folder: Path, log: Path | None, seed: int, out: Path | None) -> None:
     incident, rehearsal = read_incident(folder), None
     if log:
-        script = list(log_in(log, incident).events)
+        script = list(read_events(incident, [log]).events)
     else:
         script = list(draw_events(incident, read_scenario(folder), seed))
     if has_crews(incident):
         rehearsal = Rehearsal(incident, script, seed)
-        with working(WARMING_UP):
-            rehearsal.run.warm_up()
+        warm_up(rehearsal.run)
         with working("Driving the routes..."):
             script = list(rehearsal.events())
     with output_to(out) as file:

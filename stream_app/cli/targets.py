@@ -10,15 +10,16 @@ from stream_app.errors import BadInputError
 _BROKER = re.compile(r"(\[[0-9a-fA-F:]+\]|[\w.-]+):(?P<port>\d{1,5})", re.ASCII)
 
 
-def only_one(**options: object) -> None:
-    if len(given := [f"--{name}" for name, value in options.items() if value]) > 1:
+def chosen_cluster(
+    broker: str | None, prefix: str, kafka_config: Path | None, **alternatives: object
+) -> Cluster | None:
+    """None unless `--broker` is given. `alternatives` are the options that exclude it."""
+    given = [f"--{name}" for name, value in ({"broker": broker} | alternatives).items() if value]
+    if len(given) > 1:
         raise BadInputError(f"give only one of {' and '.join(given)}")
-
-
-def needs_broker(kafka_config: Path | None, target: object) -> None:
-    """Whoever gives Kafka's credentials, and names no target, does not mean the default one."""
-    if kafka_config and not target:
+    if kafka_config and not given:  # Whoever gives Kafka's credentials does not mean the default.
         raise BadInputError("--kafka-config (RELIEF_KAFKA_CONFIG) needs --broker")
+    return cluster_at(broker, prefix, kafka_config) if broker else None
 
 
 def cluster_at(brokers: str, prefix: str, kafka_config: Path | None = None) -> Cluster:

@@ -2,29 +2,31 @@
 
 import logging
 import re
-import sys
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
-from pathlib import Path
-from typing import Any, TextIO
+from contextlib import contextmanager, nullcontext, suppress
+from itertools import zip_longest
+from typing import TYPE_CHECKING, Any
 
 from rich import box
 from rich.cells import cell_len
-from rich.console import Console
-from rich.progress import Progress
+from rich.console import Console, JustifyMethod
+from rich.progress import Progress as ProgressBar
 from rich.table import Table
 
 from stream_app.cli.service_log import FloodGuard, JsonLog
+from stream_app.workflows.progress import MoveBar, Progress, reporting_to
+
+if TYPE_CHECKING:
+    from stream_app.intake.logs import Log
 
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
 _COLUMN_GAP = 3
+_MOST_REASONS_SHOWN = 10
 _LEVELS = {"red": logging.ERROR, "yellow": logging.WARNING}
 _LIBRARIES = ("aiokafka", "faust", "mode", "aiohttp.server", "stream_app.drivers.kafka.app")
 
-WARMING_UP = "Loading the planners (about 30 s the first time)..."
-
 results = Console(markup=False, highlight=False, emoji=False)
-progress = Console(markup=False, highlight=False, emoji=False, stderr=True)
+remarks = Console(markup=False, highlight=False, emoji=False, stderr=True)
 
 _json_log: JsonLog | None = None
 
@@ -41,8 +43,8 @@ def say(text: str, style: str = "") -> None:
     if _json_log:
         _json_log.tell(text, _LEVELS.get(style, logging.INFO))
     else:
-        with unfailing(progress):
-            progress.print(printable(text), style=style, soft_wrap=True)
+        with unfailing(remarks):
+            remarks.print(printable(text), style=style, soft_wrap=True)
 
 
 @contextmanager
@@ -63,11 +65,14 @@ def show_as_json(text: str, **fields: Any) -> bool:
     return _json_log is not None
 
 
-def show_table(rows: Sequence[Sequence[str]], numbers: Sequence[int]) -> None:
+def show_table(
+    rows: Sequence[Sequence[str]], numbers: Sequence[int], widths: Sequence[int] = ()
+) -> None:
     """The first row is the header; `numbers` are the columns to align on the right."""
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
-    for index, title in enumerate(rows[0]):
-        table.add_column(title, justify="right" if index in numbers else "left", overflow="fold")
+    for index, (title, width) in enumerate(zip_longest(rows[0], widths)):
+        side: JustifyMethod = "right" if index in numbers else "left"
+        table.add_column(title, justify=side, overflow="fold", max_width=width)
     for row in rows[1:]:
         table.add_row(*map(printable, row))
     results.print(table)
@@ -86,48 +91,45 @@ def show_figures(rows: Sequence[Sequence[str]], keys: int) -> None:
             parts.append(list(range(keys)))
         parts[-1].append(column)
     for part in parts:
-        table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
-        for column in part:
-            table.add_column(
-                rows[0][column], justify="right", overflow="fold", max_width=widths[column]
-            )
-        for row in rows[1:]:
-            table.add_row(*(printable(row[column]) for column in part))
-        results.print(table)
+        cells = [[row[column] for column in part] for row in rows]
+        show_table(cells, range(len(part)), [widths[column] for column in part])
 
 
 @contextmanager
 def working(text: str) -> Iterator[None]:
-    if progress.is_terminal:
-        with progress.status(text):
-            yield
-    else:
+    """The steps within this one are not shown."""
+    if not remarks.is_terminal:
         say(text)
+    with remarks.status(text) if remarks.is_terminal else nullcontext(), reporting_to(Progress()):
         yield
 
 
-def progress_bar() -> Progress:
-    return Progress(console=progress, transient=True, disable=not progress.is_terminal)
+class TerminalProgress(Progress):
+    is_silent = False
+    step = staticmethod(working)
+    note = staticmethod(say)
 
+    @contextmanager
+    def bar(self) -> Iterator[MoveBar]:
+        with ProgressBar(console=remarks, transient=True, disable=not remarks.is_terminal) as bar:
+            task = bar.add_task("", total=None, visible=False)
+            yield lambda title, share: bar.update(
+                task, description=title, total=1 if share else None, completed=share, visible=True
+            )
 
-@contextmanager
-def output_to(path: Path | None) -> Iterator[TextIO]:
-    """A file appears only once it is whole, so a failure never costs the one that was there."""
-    if path is None:
-        yield sys.stdout
-        return
-    if path.exists() and not path.is_file():  # Such as a pipe.
-        with path.open("w", encoding="utf-8") as stream:
-            yield stream
-        return
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(path.name + ".partial")
-    try:
-        with draft.open("w", encoding="utf-8", newline="\n") as stream:
-            yield stream
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+    def milestone(self, text: str) -> None:
+        if not remarks.is_terminal:
+            say(text)
+
+    def log_was_read(self, log: "Log") -> None:
+        from stream_app.state.wording import count
+
+        for refused in log.rejections[:_MOST_REASONS_SHOWN]:
+            say(f"{refused.source}: {refused.reason}", style="yellow")
+        if log.rejections:
+            say(f"Set aside: {count(len(log.rejections), 'record')}.", style="yellow")
+        for reason, number in log.ignored.most_common(_MOST_REASONS_SHOWN):
+            say(f"No event from {count(number, 'record')}: {reason}.")
 
 
 class _Printable(logging.Formatter):

@@ -1,6 +1,7 @@
-"""Settings given on the command line."""
+"""Settings that are changed for one run."""
 
 import tomllib
+from collections.abc import Iterable
 from decimal import Decimal, InvalidOperation
 from typing import Any, get_args
 
@@ -18,27 +19,28 @@ def _value(text: str) -> Any:
         return text.strip()
 
 
-def _sections_with(name: str) -> list[str]:
-    return [
+def require_section(name: str, shown: str) -> None:
+    """Refuses a name such as `budget`, and offers `pods.budget`."""
+    full_names = [
         f"{section}.{name}"
         for section, field in Settings.model_fields.items()
         for model in (field.annotation, *get_args(field.annotation))
         if name in getattr(model, "model_fields", ())
     ]
+    if full_names and name not in Settings.model_fields:
+        raise BadInputError(f"{shown}: name its section too: {' or '.join(full_names)}")
 
 
 def _split(option: str) -> tuple[str, str]:
     name, _, text = (part.strip() for part in option.partition("="))
     if not name or not text:
         raise BadInputError(f"{option}: must be NAME=VALUE, such as pods.budget=200")
-    if name not in Settings.model_fields and (homes := _sections_with(name)):
-        raise BadInputError(f"{option}: name its section too: {' or '.join(homes)}")
+    require_section(name, option)
     return name, text
 
 
-def parse_change(option: str) -> tuple[str, Any]:
-    name, text = _split(option)
-    return name, _value(text)
+def parse_changes(options: Iterable[str] | None) -> dict[str, Any]:
+    return {name: _value(text) for name, text in map(_split, options or ())}
 
 
 def parse_variation(option: str) -> tuple[str, list[Any]]:

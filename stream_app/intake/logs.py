@@ -16,19 +16,24 @@ from schemas.incident import Incident
 from schemas.journal import Rejection
 from schemas.stored import read_event
 from stream_app.errors import AmbiguousError, BadInputError
+from stream_app.intake.batches import Item
 from stream_app.intake.feeds.context import Arrival, Ignored
 from stream_app.intake.feeds.reader import Reader, Refused, Verdict, feed_for, feed_named, files_of
 from stream_app.intake.gate import Gate
-from stream_app.intake.packed import Packed
+from stream_app.intake.packed import Held, Packed
+from stream_app.intake.reading.record import Record
 from stream_app.intake.reading.source import Source
 
 log = logging.getLogger(__name__)
 
 # Gets the file, the records read from it, and the share of it that they make, if that is known.
-Progress = Callable[[Path, int, float | None], None]
+OnProgress = Callable[[Path, int, float | None], None]
+
+GIVEN = "events"
+"""Where a message says that an event came from, if a program gave it."""
 
 _FIRST_MOMENT = datetime.min.replace(tzinfo=UTC)
-_MOST_UNPACKED_EVENTS = 50_000
+_MOST_UNPACKED = 50_000
 _PROGRESS_EVERY = 5_000
 _MOST_CLASHES_NAMED = 5
 
@@ -50,14 +55,19 @@ def read_logs(
     paths: Sequence[Path],
     incident: Incident,
     feed: str | None = None,
-    progress: Progress | None = None,
+    progress: OnProgress | None = None,
+    given: Sequence[str] = (),
 ) -> Log:
-    """Bad records are set aside. A file with nothing else in it is refused."""
+    """Bad records of a file are set aside. A file with nothing else in it is refused.
+
+    `given` are a program's own events, as JSON. A bad one raises, since the program can mend it.
+    """
     gate, ignored = Gate([incident], clock=None), Counter[str]()
     lines, rejections = list[bytes](), Packed(Rejection.model_validate_json)
-    for path in paths:
-        tally = _Tally(path)
-        for verdict in _verdicts(path, incident, gate, feed or feed_for(incident, path), progress):
+    sources = [(str(path), _verdicts(path, incident, gate, feed, progress)) for path in paths]
+    for name, verdicts in [(GIVEN, _admitted(given, incident, gate)), *sources]:
+        tally = _Tally(name)
+        for verdict in verdicts:
             if isinstance(result := verdict.result, Refused):
                 rejections.add(result.rejection.model_dump_json().encode())
                 tally.refuse(result)
@@ -72,14 +82,26 @@ def read_logs(
         tally.conclude()
     lines.sort()  # As bytes, since a million models would take a gigabyte.
     events = Packed(read_event, (line.partition(b"\0")[2] for line, _ in groupby(lines)))
-    return Log(
-        list(events) if len(events) <= _MOST_UNPACKED_EVENTS else events, rejections, ignored
-    )
+    return Log(_unpacked_if_short(events), _unpacked_if_short(rejections), ignored)
+
+
+def _unpacked_if_short(items: Packed[Held]) -> Sequence[Held]:
+    return list(items) if len(items) <= _MOST_UNPACKED else items
+
+
+def _admitted(given: Sequence[str], incident: Incident, gate: Gate) -> Iterator[Verdict]:
+    for number, text in enumerate(given, start=1):
+        try:
+            event = gate.admit(fields := Item(number, text).fields(), incident=incident.id)
+        except BadInputError as error:
+            raise BadInputError(f"{GIVEN}, item {number}: {error}") from None
+        yield Verdict(Record("item", number, fields), event)
 
 
 def _verdicts(
-    path: Path, incident: Incident, gate: Gate, feed: str | None, progress: Progress | None
+    path: Path, incident: Incident, gate: Gate, feed: str | None, progress: OnProgress | None
 ) -> Iterator[Verdict]:
+    feed = feed or feed_for(incident, path)
     files = files_of(incident, feed_named(incident, feed)) if feed else incident.settings.files
     with Source(path, files.encoding) as source:
         saved = datetime.fromtimestamp(path.stat().st_mtime, UTC) if source.start else _FIRST_MOMENT
@@ -95,20 +117,20 @@ def _verdicts(
 class _Tally:
     """What can be told of a file only once it has all been read."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, name: str) -> None:
         self.sound = 0
-        self._path, self._unit = path, ""
+        self._name, self._unit = name, ""
         self._first: Rejection | None = None
         self._first_ambiguous: Rejection | None = None
         self._ambiguous = 0
-        self._marks = array("q")
+        self._hashes = array("q")
 
     def accept(self, verdict: Verdict, event: Event, text: bytes) -> None:
         self.sound += 1
         if event.type not in ("position", "withdrawal"):  # Their ids replace nothing.
             self._unit = verdict.record.unit
             identity = hash((event.type, event.id, event.revision))
-            self._marks.extend((identity, hash(text), verdict.record.number))
+            self._hashes.extend((identity, hash(text), verdict.record.number))
 
     def refuse(self, refused: Refused) -> None:
         self._first = self._first or refused.rejection
@@ -121,17 +143,17 @@ class _Tally:
             raise BadInputError(f"{first.source}: {first.reason}")  # The rest would mislead.
         if (first := self._first) and not self.sound:
             raise BadInputError(f"No event in the log can be used. {first.source}: {first.reason}")
-        marks = np.frombuffer(self._marks, np.int64).reshape(-1, 3)
-        marks = marks[np.argsort(marks[:, 0], kind="stable")]
-        clash = (marks[1:, 0] == marks[:-1, 0]) & (marks[1:, 1] != marks[:-1, 1])
+        hashes = np.frombuffer(self._hashes, np.int64).reshape(-1, 3)
+        hashes = hashes[np.argsort(hashes[:, 0], kind="stable")]
+        clash = (hashes[1:, 0] == hashes[:-1, 0]) & (hashes[1:, 1] != hashes[:-1, 1])
         pairs = sorted(
-            zip(marks[:-1, 2][clash].tolist(), marks[1:, 2][clash].tolist(), strict=True)
+            zip(hashes[:-1, 2][clash].tolist(), hashes[1:, 2][clash].tolist(), strict=True)
         )
         for earlier, later in pairs[:_MOST_CLASHES_NAMED]:
             log.warning(
                 "%s, %s %d: has the id of %s %d, and other values. Both are read as reports; "
                 "give it an id of its own, or a higher revision if it is a correction",
-                *(self._path, self._unit, later, self._unit, earlier),
+                *(self._name, self._unit, later, self._unit, earlier),
             )
         if len(pairs) > _MOST_CLASHES_NAMED:
-            log.warning("%s: %d ids in all are used again", self._path, len(pairs))
+            log.warning("%s: %d ids in all are used again", self._name, len(pairs))

@@ -1,4 +1,4 @@
-"""Talks to a running service over HTTP: for `relief send` and `relief record`."""
+"""Talks to a running service over HTTP, for the Python API and the command line."""
 
 import asyncio
 import os
@@ -10,6 +10,7 @@ from urllib.parse import quote
 import aiohttp
 from aiohttp import ClientResponse
 
+from schemas.plan import Plan
 from stream_app.errors import BadInputError, ReliefError
 from stream_app.intake.secrets import TOKEN
 
@@ -17,16 +18,17 @@ _PATIENCE_SECONDS = {408: 120, 429: 900, 503: 30}  # By the status that asks for
 _TOKEN_VARIABLE = "RELIEF_TOKEN"
 
 
-def _credentials() -> dict[str, str]:
-    if not (token := os.environ.get(_TOKEN_VARIABLE, "").strip()):
+def _credentials(given: str | None) -> dict[str, str]:
+    if not (token := (os.environ.get(_TOKEN_VARIABLE, "") if given is None else given).strip()):
         return {}
     if not TOKEN.fullmatch(token):
-        raise BadInputError(f"{_TOKEN_VARIABLE} must hold a token, as relief token add prints it")
+        name = _TOKEN_VARIABLE if given is None else "the token argument"
+        raise BadInputError(f"{name} must hold a token, as relief token add prints it")
     return {"Authorization": f"Bearer {token}"}
 
 
 @asynccontextmanager
-async def connected(url: str) -> AsyncIterator["Client"]:
+async def connected(url: str, token: str | None = None) -> AsyncIterator["Connection"]:
     if "@" in url or "?" in url:  # Errors quote the address.
         raise BadInputError(
             f"--url must hold no password or query; put a token in {_TOKEN_VARIABLE}"
@@ -35,42 +37,54 @@ async def connected(url: str) -> AsyncIterator["Client"]:
         raise BadInputError(f"--url {url}: must start with http:// or https://")
     timeout = aiohttp.ClientTimeout(sock_read=60)
     try:
-        async with aiohttp.ClientSession(headers=_credentials(), timeout=timeout) as session:
-            yield Client(session, url.rstrip("/"))
+        async with aiohttp.ClientSession(headers=_credentials(token), timeout=timeout) as session:
+            yield Connection(session, url.rstrip("/"))
     except (aiohttp.ClientError, TimeoutError) as error:
         raise ReliefError(f"the service at {url}: {error or 'no answer in time'}") from None
 
 
-class Client:
+class Connection:
     def __init__(self, session: aiohttp.ClientSession, url: str) -> None:
         self._session = session
         self._url = url
 
     async def send(self, incident: str, events: Sequence[str]) -> dict[int, str]:
         """Returns the reasons for those that were refused, by index."""
-        async with await self._ask("POST", incident, "\n".join(events).encode()) as response:
-            if response.status not in (202, 422):
-                raise await _failure(response)
+        body = "\n".join(events).encode()
+        async with await self._ask(_path_of(incident, "events"), body) as response:
             refused = (await response.json()).get("rejected", [])
             return {each["item"] - 1: each["reason"] for each in refused}
 
     async def events(self, incident: str) -> AsyncIterator[str]:
-        async with await self._ask("GET", incident) as response:
-            if response.status != 200:
-                raise await _failure(response)
+        async with await self._ask(_path_of(incident, "events")) as response:
             async for line in response.content:
                 yield line.decode().rstrip("\n")
 
-    async def _ask(self, method: str, incident: str, body: bytes | None = None) -> ClientResponse:
-        """Tries again for as long as the answer asks for that, within reason."""
-        url, began = f"{self._url}/v1/incidents/{quote(incident, safe='')}/events", time.monotonic()
+    async def plan(self, incident: str) -> Plan:
+        async with await self._ask(_path_of(incident, "plan")) as response:
+            return Plan.model_validate(await response.json())
+
+    async def incidents(self) -> list[str]:
+        async with await self._ask("/") as response:
+            return [each["id"] for each in (await response.json())["incidents"]]
+
+    async def _ask(self, path: str, body: bytes | None = None) -> ClientResponse:
+        """Posts a body, or else gets. Tries again while the answer asks for that, within reason."""
+        method, expected = ("GET", {200}) if body is None else ("POST", {202, 422})
+        url, began = self._url + path, time.monotonic()
         while True:
             response = await self._session.request(method, url, data=body, read_bufsize=1 << 20)
-            if time.monotonic() - began >= _PATIENCE_SECONDS.get(response.status, 0):
+            if response.status in expected:
                 return response
+            if time.monotonic() - began >= _PATIENCE_SECONDS.get(response.status, 0):
+                raise await _failure(response)
             response.release()
             wait = response.headers.get("Retry-After", "")
             await asyncio.sleep(min(max(int(wait), 1), 60) if wait.isdecimal() else 2)
+
+
+def _path_of(incident: str, route: str) -> str:
+    return f"/v1/incidents/{quote(incident, safe='')}/{route}"
 
 
 async def _failure(response: ClientResponse) -> ReliefError:

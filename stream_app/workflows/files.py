@@ -1,0 +1,47 @@
+"""Reads logs with a report of progress, and writes results without risk to earlier ones."""
+
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TextIO
+
+from schemas.incident import Incident
+from stream_app.intake.logs import Log, read_logs
+from stream_app.workflows.progress import RECORDS_PER_MILESTONE, progress
+
+
+def read_events(
+    incident: Incident, paths: Sequence[Path], given: Sequence[str] = (), feed: str | None = None
+) -> Log:
+    with progress().bar() as move_bar:
+
+        def on_progress(path: Path, records: int, share: float | None) -> None:
+            move_bar("Reading", share)
+            if records % RECORDS_PER_MILESTONE == 0:
+                percent = f", {share:.0%}" if share else ""
+                progress().milestone(f"Read {records:,} records of {path.name}{percent}...")
+
+        log = read_logs(paths, incident, feed, on_progress, given)
+    progress().log_was_read(log)
+    return log
+
+
+@contextmanager
+def output_to(path: Path | None) -> Iterator[TextIO]:
+    """A file appears only once it is whole, so a failure never costs the one that was there."""
+    if path is None:
+        yield sys.stdout
+        return
+    if path.exists() and not path.is_file():  # Such as a pipe.
+        with path.open("w", encoding="utf-8") as stream:
+            yield stream
+        return
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(path.name + ".partial")
+    try:
+        with draft.open("w", encoding="utf-8", newline="\n") as stream:
+            yield stream
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)

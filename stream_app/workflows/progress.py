@@ -1,0 +1,52 @@
+"""How long work tells of its progress. It is silent unless the command line is listening."""
+
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextvars import ContextVar
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from stream_app.intake.logs import Log
+
+WARMING_UP = "Loading the planners (about 30 s the first time)..."
+RECORDS_PER_MILESTONE = 100_000
+
+# Takes a title, and the share of the work that is done, if that is known.
+MoveBar = Callable[[str, float | None], None]
+
+
+class Progress:
+    """The silent listener, whose methods the command line overrides."""
+
+    is_silent = True
+
+    def step(self, text: str) -> AbstractContextManager[None]:
+        return nullcontext()
+
+    def bar(self) -> AbstractContextManager[MoveBar]:
+        return nullcontext(lambda title, share: None)
+
+    def milestone(self, text: str) -> None:
+        """Stands in for the bar, where none can be drawn."""
+
+    def note(self, text: str) -> None:
+        """A remark that a program can do without."""
+
+    def log_was_read(self, log: "Log") -> None:
+        """Before the long work, so that a person can stop it and correct the log."""
+
+
+_LISTENER: ContextVar[Progress] = ContextVar("progress")
+
+
+def progress() -> Progress:
+    return _LISTENER.get(Progress())
+
+
+@contextmanager
+def reporting_to(listener: Progress) -> Iterator[None]:
+    previous = _LISTENER.set(listener)
+    try:
+        yield
+    finally:
+        _LISTENER.reset(previous)

@@ -1,0 +1,107 @@
+"""A whole replay of a log: its plans, its summary and its report."""
+
+import json
+import logging
+from collections.abc import Iterator, Sequence
+from datetime import timedelta
+from pathlib import Path
+from typing import Any
+
+from schemas.events import Event
+from schemas.incident import Incident
+from schemas.plan import Plan, plan_json
+from stream_app.drivers.replay import Replay, replay
+from stream_app.intake.logs import Log
+from stream_app.reports.replay import ReplayReport
+from stream_app.reports.summary import Summary
+from stream_app.state.calendar import Calendar
+from stream_app.workflows.files import output_to
+from stream_app.workflows.planning import POLICIES, has_policies, planners_under, warm_up
+from stream_app.workflows.progress import RECORDS_PER_MILESTONE, progress
+
+log = logging.getLogger(__name__)
+
+_MOST_EVENTS_COMPARED = 50_000
+_EVENTS_PER_BAR_MOVE = 50
+
+
+class LogReplay:
+    """Take all the plans, then the figures, and then write the report if it is wanted."""
+
+    def __init__(self, incident: Incident, log: Log, policy: str, seed: int, burst: timedelta):
+        self._incident, self._log, self._burst = incident, log, burst
+        self._policy, self._seed = policy, seed
+        self._planners = planners_under(policy, incident, log.events, seed)
+        self._summary = Summary()
+        self.run = Replay(incident, self._planners)
+        self.report = ReplayReport(incident, self.run.state.standing)
+
+    def plans(self) -> Iterator[Plan]:
+        warm_up(self.run)
+        events = _with_progress(self._log.events, Calendar(self._incident.settings))
+        for plan in replay(self.run, events, self._burst):
+            self._summary.add(plan)
+            self.report.add(plan)
+            yield plan
+
+    def plans_written_to(self, out: Path) -> Iterator[Plan]:
+        with output_to(out / "plans.jsonl") as file:
+            for plan in self.plans():
+                file.write(plan_json(plan) + "\n")
+                yield plan
+
+    def figures(self) -> dict[str, Any]:
+        figures = {
+            "incident": self._incident.id,
+            "policy": self._policy,
+            "events": len(self._log.events),
+            "rejected": len(self._log.rejections),
+            "ignored": self._log.ignored.total(),
+            "planner_failures": len(self.run.failures),
+        } | self._summary.figures()
+        for planner in self._planners:
+            if hasattr(planner, "upper_bound"):
+                with progress().step("Working out an upper bound..."):
+                    figures["upper_bound"] = planner.upper_bound()
+        return figures
+
+    def write_report(self, out: Path, figures: dict[str, Any], compare: bool | None) -> None:
+        if compare is None and not (compare := len(self._log.events) <= _MOST_EVENTS_COMPARED):
+            progress().note(
+                "The log is long, so other policies are not replayed; --compare asks for them."
+            )
+        others = dict(self._other_policies()) if compare and has_policies(self._incident) else {}
+        for name, texts in (
+            ("summary.json", [json.dumps(figures, indent=2), "\n"]),
+            ("report.html", [self.report.page(figures, others)]),
+            ("rejected.jsonl", (each.model_dump_json() + "\n" for each in self._log.rejections)),
+        ):
+            with output_to(out / name) as file:
+                file.writelines(texts)
+
+    def _other_policies(self) -> Iterator[tuple[str, dict[str, Any]]]:
+        for policy in (each for each in POLICIES if each != self._policy):
+            with progress().step(f"Replaying under the {policy} policy, to compare..."):
+                planners = planners_under(policy, self._incident, self._log.events, self._seed)
+                run = Replay(self._incident, [each for each in planners if each.name == "pods"])
+                summary = Summary()
+                for plan in replay(run, self._log.events, self._burst):
+                    summary.add(plan)
+            if run.failures:
+                log.warning("The %s policy is left out. %s", policy, run.failures[0].text)
+            else:
+                yield policy, summary.figures()
+
+
+def _with_progress(events: Sequence[Event], calendar: Calendar) -> Iterator[Event]:
+    day, days = 0, calendar.day_at(events[-1].time)
+    with progress().bar() as move_bar:
+        for done, event in enumerate(events):
+            new_day = day != (day := calendar.day_at(event.time))
+            if new_day or done % _EVENTS_PER_BAR_MOVE == 0:
+                move_bar(f"Day {day} of {days}", done / len(events))
+            if new_day or done % RECORDS_PER_MILESTONE == 0:
+                progress().milestone(
+                    f"Replaying day {day} of {days}, from event {done + 1:,} of {len(events):,}..."
+                )
+            yield event

@@ -1,0 +1,86 @@
+"""The figures of a sweep: one row for each value of a setting, or of a grid of two."""
+
+from collections.abc import Callable, Mapping, Sequence
+from datetime import timedelta
+from pathlib import Path
+from typing import Any, get_args
+
+import polars as pl
+
+from schemas.events import Event
+from schemas.incident import Incident, VehicleJob
+from stream_app.cells import as_cell
+from stream_app.console.scene import Scene, scene_of
+from stream_app.drivers.replay import Replay, replay, snapshot
+from stream_app.reports.summary import Summary, plan_figures
+from stream_app.reports.sweep import sweep_page
+from stream_app.workflows.files import output_to
+from stream_app.workflows.planning import (
+    has_policies,
+    plan_from_scratch,
+    planners_under,
+    raise_failures,
+    stop_after,
+)
+
+Axes = Mapping[str, Sequence[Any]]  # The values of each setting that is varied.
+
+_BURST = timedelta(minutes=10)
+_POD_FIGURES = ("served", "served_share", "pods", "cost", "mean_minutes", "longest_minutes", "gini")
+_JOBS = get_args(VehicleJob)
+_MOST_COLUMNS = 7
+
+
+def figures_and_scene(
+    incident: Incident, events: Sequence[Event], policy: str, seconds: float | None
+) -> tuple[dict[str, Any], Scene]:
+    """Coverage is judged over all the days of a log; siting, and a folder alone, by one plan.
+
+    The scene is of that plan, or of the last plan with the greatest need.
+    """
+    planners = planners_under(policy, incident, events, seed=1)
+    if not (events and has_policies(incident)):
+        plan = plan_from_scratch(run := snapshot(incident, events, stop_after(seconds)))
+        return plan_figures(plan), scene_of(incident, plan, run.state.standing)
+    run, summary, peak = Replay(incident, planners, new_stop=stop_after(seconds)), Summary(), -1
+    run.warm_up()
+    for plan in replay(run, events, _BURST):
+        summary.add(plan)
+        if plan.pods and plan.pods.demand >= peak:
+            peak, scene = plan.pods.demand, scene_of(incident, plan, run.state.standing)
+    raise_failures(run)
+    whole = summary.figures()
+    figures = {name: whole[name] for name in ("demand", "served", "served_share", "cost")}
+    last = whole["days"][-1]
+    return figures | {n: last[n] for n in last if n == "pods" or n.split("_")[0] in _JOBS}, scene
+
+
+def as_table(rows: Sequence[dict[str, Any]]) -> pl.DataFrame:
+    """A value that is a list or a table is shown as text, since their shapes may differ."""
+    return _frame(rows, lambda value: str(value) if isinstance(value, list | dict) else value)
+
+
+def _frame(rows: Sequence[dict[str, Any]], cell: Callable[[Any], Any]) -> pl.DataFrame:
+    cells = [{name: None if v is None else cell(v) for name, v in row.items()} for row in rows]
+    return pl.DataFrame(cells, infer_schema_length=None, strict=False)
+
+
+def main_columns(table: pl.DataFrame, axes: Axes) -> dict[str, list[str]]:
+    """By planner, the figures that the sweep moves; or all, if it moves none."""
+    own = {"pods": [name for name in _POD_FIGURES if name in table]}
+    own |= {job: [name for name in table.columns if name.startswith(f"{job}_")] for job in _JOBS}
+    moved = {planner: [n for n in own[planner] if table[n].n_unique() > 1] for planner in own}
+    if any(name.startswith("pods.") for name in axes):
+        moved["pods"] = own["pods"]
+    chosen = moved if any(moved.values()) else own
+    return {planner: names[:_MOST_COLUMNS] for planner, names in chosen.items() if names}
+
+
+def write_report(
+    out: Path, incident: Incident, axes: Axes, rows: list[dict[str, Any]], scenes: list[Scene]
+) -> None:
+    with output_to(out / "sweep.csv") as file:  # As text, or 0 beside 0.5 would become 0.0.
+        file.write(_frame(rows, lambda value: str(as_cell(value))).write_csv())
+    shown = [name for names in main_columns(as_table(rows), axes).values() for name in names]
+    with output_to(out / "sweep.html") as file:
+        file.write(sweep_page(incident, axes, rows, shown, scenes))
