@@ -10,7 +10,7 @@ from schemas.plan import Plan
 from schemas.routes import Route, RouteStop
 from schemas.storm import TruckSettings
 from stream_app.planners.fleet.routes import Fleet
-from stream_app.state.fleet.tracking import Whereabouts
+from stream_app.state.fleet.tracking import Whereabouts, work_begins
 from stream_app.state.situation import Situation
 
 HOUR = timedelta(hours=1)
@@ -47,7 +47,7 @@ class Trucks(Fleet):
         """Crews are paid for driving and handling, and not for waiting."""
         worked = stops[-1].leave - stops[0].leave
         for stop in stops[1:]:
-            worked -= max((stop.earliest or stop.arrive) - stop.arrive, timedelta())
+            worked -= work_begins(stop) - stop.arrive
         km = sum(stop.km for stop in stops[1:])
         return round(worked / HOUR * self.cost_per_hour + km * self.cost_per_km(vehicle), 2)
 

@@ -20,6 +20,7 @@ from solvers.roads.travel import Travel
 from stream_app.planners.storm.trucks import HOUR
 from stream_app.planners.supply.inventory import Inventory
 from stream_app.planners.supply.setup import SupplySetup
+from stream_app.state.fleet.tracking import work_begins
 
 _WORTH_WAITING_HOURS = 0.5
 
@@ -41,7 +42,7 @@ class Schedule(NamedTuple):
 
 
 def untimed(setup: SupplySetup, stop: RouteStop) -> UntimedStop:
-    hours = (stop.leave - max(stop.arrive, stop.earliest or stop.arrive)) / HOUR
+    hours = (stop.leave - work_begins(stop)) / HOUR
     action: Literal["load", "deliver"] = "load" if stop.action == "load" else "deliver"
     order = setup.hour(stop.leave if action == "load" else stop.arrive)
     return UntimedStop(stop.at, action, setup.to_array(stop.pallets), hours, order)
