@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from schemas.incident import Incident
 from schemas.routes import Route, RouteStop
+from stream_app.planners.fleet.routes import with_stops
 from stream_app.state.casualties import Casualties, head_count
 
 
@@ -43,8 +44,7 @@ def refit_routes(
             waiting.subtract(taken)
             stops += [*trip, _with_people(stop, load)]
             trip, load, taken = [], Counter(), Counter()
-        km = round(sum(stop.km for stop in stops), 3)
-        yield route.model_copy(update={"stops": tuple(stops), "km": km})
+        yield with_stops(route, stops)
 
 
 def _with_people(stop: RouteStop, numbers: Counter[bool]) -> RouteStop:

@@ -9,7 +9,7 @@ from schemas.incident import Incident, Site, VehicleJob
 from schemas.plan import Plan
 from schemas.routes import Route, RouteStop
 from schemas.storm import TruckSettings
-from stream_app.planners.fleet.routes import Fleet
+from stream_app.planners.fleet.routes import Fleet, with_stops
 from stream_app.state.fleet.tracking import Whereabouts, work_begins
 from stream_app.state.situation import Situation
 
@@ -61,5 +61,5 @@ class Trucks(Fleet):
         for route in self.fallback_routes(situation, plan):
             ends = (i for i, s in enumerate(route.stops) if s.action == "deliver" and s.at in lost)
             stops = route.stops[: next(ends, None)]
-            km, cost = round(sum(stop.km for stop in stops), 3), self.cost(route.vehicle, stops)
-            yield route.model_copy(update={"stops": stops, "km": km, "cost": cost})
+            cost = self.cost(route.vehicle, stops)
+            yield with_stops(route, stops).model_copy(update={"cost": cost})
