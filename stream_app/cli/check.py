@@ -1,4 +1,4 @@
-"""`check`: is a folder sound, and how does somebody's own choice of sites compare with ours?"""
+"""`check`: is a folder valid, and how does somebody's own choice of sites compare with ours?"""
 
 import json
 from dataclasses import replace
@@ -48,8 +48,8 @@ def compare(
     if settings.pods is None:
         raise BadInputError("--sites: is for an incident with a [pods] section")
     now = events[-1].time if events else settings.start
-    # The last character there is, so that no id in the log outranks these.
-    bans = [
+    # Of two overrides at one time the greater id wins, and this is the greatest character.
+    overrides = [
         Override(
             id=f"\U0010ffff{number}",
             incident=incident.id,
@@ -60,10 +60,10 @@ def compare(
         )
         for number, site in enumerate(sorted(pods - chosen))
     ]
-    all_of_them = settings.pods.model_copy(update={"count": len(chosen)})
-    theirs = replace(incident, settings=settings.model_copy(update={"pods": all_of_them}))
+    with_their_count = settings.pods.model_copy(update={"count": len(chosen)})
+    theirs = replace(incident, settings=settings.model_copy(update={"pods": with_their_count}))
     runs = {
-        "yours": snapshot(theirs, [*events, *bans], stop_after(seconds)),
+        "yours": snapshot(theirs, [*events, *overrides], stop_after(seconds)),
         "ours": snapshot(incident if settings.pods.count else theirs, events, stop_after(seconds)),
     }
     figures, opened = {}, {}

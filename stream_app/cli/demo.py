@@ -27,7 +27,7 @@ from stream_app.simulation.examples import LOG_NAME, write_example
 from stream_app.simulation.exercise import Exercise
 from stream_app.simulation.pacing import paced
 
-_NIGHT_SECONDS = 3
+_LONGEST_PAUSE_SECONDS = 3
 _TICK_SECONDS = 1.5  # Slow enough to read each plan.
 _LONGEST_TICK_SECONDS = 900  # Of the incident's time, between two reports from a crew.
 
@@ -44,7 +44,7 @@ def _has_a_desktop() -> bool:
     return is_graphical and sys.stdout.isatty()
 
 
-async def _driven(
+async def _crew_batches(
     exercise: Exercise, service: Service, incident: str, speed: float
 ) -> AsyncIterator[list[Event]]:
     tick = timedelta(seconds=min(max(speed * _TICK_SECONDS, 1), _LONGEST_TICK_SECONDS))
@@ -58,15 +58,17 @@ async def _driven(
             yield events
 
 
-async def scripted(
+async def scripted_batches(
     script: Sequence[Event], caught_up: asyncio.Event, speed: float
 ) -> AsyncIterator[list[Event]]:
     """Waits for the plans, which on a slow machine would fall days behind the reports."""
     for index, (_, day) in enumerate(groupby(script, lambda event: event.time.date())):
         if index and speed:
-            await asyncio.sleep(_NIGHT_SECONDS)
+            await asyncio.sleep(_LONGEST_PAUSE_SECONDS)
         timed = [(event.time, event) for event in day]
-        async for events in paced(timed, speed, _NIGHT_SECONDS, _TICK_SECONDS if speed else 0):
+        async for events in paced(
+            timed, speed, _LONGEST_PAUSE_SECONDS, _TICK_SECONDS if speed else 0
+        ):
             await caught_up.wait()
             yield events
 
@@ -84,9 +86,11 @@ def run(name: str, terms: Terms, speed: float, once: bool) -> None:
             if not once and _has_a_desktop():
                 threading.Thread(target=webbrowser.open, args=[listener.url], daemon=True).start()
             if has_crews(incident):
-                batches = _driven(Exercise(incident, script, seed=1), service, incident.id, speed)
+                batches = _crew_batches(
+                    Exercise(incident, script, seed=1), service, incident.id, speed
+                )
             else:
-                batches = scripted(script, service.runners[incident.id].caught_up, speed)
+                batches = scripted_batches(script, service.runners[incident.id].caught_up, speed)
             async for events in batches:
                 await driver.append([EventEntry(received=wall_time(), event=e) for e in events])
             await service.runners[incident.id].settled.wait()

@@ -61,8 +61,8 @@ def run(folder: Path, extract: Path, timezone: str | None) -> None:
         raise BadInputError(f"--timezone: {quote(timezone)} {problem}") from None
     with working("Reading the map..."):
         places, mapped = places_on(read_street_map(extract)), sites_in(extract)
-    invented = stand_ins(places, mapped)
-    home = next(site.id for site in (*mapped, *invented) if site.kind == "depot")
+    placeholders = stand_ins(places, mapped)
+    home = next(site.id for site in (*mapped, *placeholders) if site.kind == "depot")
     trucks = [
         Vehicle(id=f"t{number}", job="delivery", home=home, capacity=_TRUCK_PEOPLE)
         for number in range(1, _TRUCKS + 1)
@@ -76,7 +76,7 @@ def run(folder: Path, extract: Path, timezone: str | None) -> None:
     shutil.copyfile(extract, folder / kept_as)
     (folder / "incident.toml").write_text(settings, encoding="utf-8")
     write_table(folder / "places.csv", places, blank=("population", "homebound"))
-    write_table(folder / "sites.csv", [*mapped, *invented], blank=("capacity",))
+    write_table(folder / "sites.csv", [*mapped, *placeholders], blank=("capacity",))
     write_table(folder / "vehicles.csv", trucks, blank=("shift_hours", "tonnes"))
 
     incident, kinds = read_incident(folder), Counter(site.kind for site in mapped)
@@ -96,7 +96,7 @@ def run(folder: Path, extract: Path, timezone: str | None) -> None:
     show(
         f"  places.csv     {len(places):,} points of a grid: add population, or use your own places"
     )
-    stand = f"replace the {count(len(invented), 'stand-in')}, " if invented else ""
-    show(f"  sites.csv      {stand}strike out sites that cannot be used, and add capacities")
+    replace_hint = f"replace the {count(len(placeholders), 'stand-in')}, " if placeholders else ""
+    show(f"  sites.csv      {replace_hint}strike out sites that cannot be used, and add capacities")
     show(f"  vehicles.csv   {_TRUCKS} stand-in trucks: replace them with yours")
     show(f"Then: {shlex.join(['relief', 'serve', str(folder)])}")

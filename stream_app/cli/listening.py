@@ -1,4 +1,4 @@
-"""Where the service listens, and on what terms. Nothing is bound until the terms are sound."""
+"""The service's socket. No port is opened until the address, tokens and TLS have been checked."""
 
 import logging
 import socket
@@ -36,7 +36,7 @@ class Terms:
 
 class Listener:
     def __init__(self, terms: Terms) -> None:
-        family, address = _resolved(terms.host)
+        family, address = _resolve_host(terms.host)
         if terms.tokens is None and not is_loopback(address):
             raise BadInputError(
                 f"--host {terms.host} lets other machines in, so it needs --tokens FILE. "
@@ -44,7 +44,7 @@ class Listener:
             )
         tokens = Tokens(terms.tokens) if terms.tokens else None
         self._tls = _tls_context(terms.tls_cert, terms.tls_key)
-        self._socket = _bound(family, address, terms.ports)
+        self._socket = _bind_first_free(family, address, terms.ports)
         self.port: int = self._socket.getsockname()[1]
         scheme, host = (
             "https" if self._tls else "http",
@@ -67,7 +67,7 @@ class Listener:
         return url.replace("http:", "https:", 1) if self._tls and not self._advertise else url
 
     async def serve(self, app: web.Application) -> web.AppRunner:
-        logging.getLogger("aiohttp.server").addFilter(_without_the_request)
+        logging.getLogger("aiohttp.server").addFilter(_hide_request_text)
         runner = web.AppRunner(
             app, access_log=None, shutdown_timeout=2, keepalive_timeout=MAX_IDLE_SECONDS
         )
@@ -76,7 +76,7 @@ class Listener:
         return runner
 
 
-def _without_the_request(record: logging.LogRecord) -> bool:
+def _hide_request_text(record: logging.LogRecord) -> bool:
     """The parser's errors quote the line that they could not read, with any token in it."""
     if record.exc_info and isinstance(error := record.exc_info[1], HttpProcessingError):
         record.msg, record.args = f"{record.getMessage()}: {type(error).__name__}", ()
@@ -84,8 +84,8 @@ def _without_the_request(record: logging.LogRecord) -> bool:
     return True
 
 
-def _resolved(host: str) -> tuple[socket.AddressFamily, str]:
-    """The address is judged, and then bound, so that a name cannot mean one and then another."""
+def _resolve_host(host: str) -> tuple[socket.AddressFamily, str]:
+    """A name is resolved once, so that the address that is checked is the one that is bound."""
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
         found = socket.getaddrinfo(host or None, 0, family, flags=socket.AI_PASSIVE)
@@ -94,7 +94,9 @@ def _resolved(host: str) -> tuple[socket.AddressFamily, str]:
     return family, str(found[0][4][0])
 
 
-def _bound(family: socket.AddressFamily, address: str, ports: Sequence[int]) -> socket.socket:
+def _bind_first_free(
+    family: socket.AddressFamily, address: str, ports: Sequence[int]
+) -> socket.socket:
     for port in ports:
         try:
             return socket.create_server((address, port), family=family, backlog=512)

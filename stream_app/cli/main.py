@@ -43,13 +43,13 @@ class Role(StrEnum):
     operator = "operator"
 
 
-def _finite(number: float | None) -> float | None:
+def _require_finite(number: float | None) -> float | None:
     if number is not None and not (math.isfinite(number) and number <= 1e9):
         raise typer.BadParameter(f"{number} is not a usable number")
     return number
 
 
-def _start_log(chosen: str) -> str:
+def _choose_log_format(chosen: str) -> str:
     """Before the other options are read, so that a mistake in them is JSON too."""
     if chosen == LogFormat.json:
         from stream_app.cli.terminal import log_as_json
@@ -58,8 +58,8 @@ def _start_log(chosen: str) -> str:
     return chosen
 
 
-def _amount(text: str, metavar: str) -> object:
-    return Option(help=text, metavar=metavar, min=0, callback=_finite)
+def _number_option(text: str, metavar: str) -> object:
+    return Option(help=text, metavar=metavar, min=0, callback=_require_finite)
 
 
 DEFAULT_PORT = 8000
@@ -86,21 +86,21 @@ Url = Annotated[
     str | None, Option("--url", help=f"The service.  [default: {DEFAULT_URL}]", metavar="URL")
 ]
 OutFile = Annotated[Path | None, Option(help="Write here, not to standard output.", metavar="FILE")]
-MaybeLog = Annotated[
+OptionalLog = Annotated[
     Path | None, Argument(help="Events, a table or a field app's file.", metavar="[LOG]")
 ]
 Seconds = Annotated[
-    float | None, _amount("Search for this long, not for a fixed amount of work.", "S")
+    float | None, _number_option("Search for this long, not for a fixed amount of work.", "S")
 ]
 PolicyOption = Annotated[Policy, Option(help="How a replay chooses PODs under a budget.")]
-Changes = Annotated[
+SettingChanges = Annotated[
     list[str] | None,
     Option("--set", help="Change a setting, such as pods.budget=200.", metavar="NAME=VALUE"),
 ]
 Host = Annotated[
     str, Option(help="The address to serve on. Beyond loopback, give --tokens.", metavar="ADDRESS")
 ]
-MaybeTokens = Annotated[
+OptionalTokensFile = Annotated[
     Path | None,
     Option(help="Require the tokens of this file.", metavar="FILE", envvar="RELIEF_TOKENS"),
 ]
@@ -123,12 +123,12 @@ def demo(
     port: Annotated[
         int | None, Option(help=f"[default: {DEFAULT_PORT}, or any free one]", min=0, max=65535)
     ] = None,
-    speed: Annotated[float, _amount("Times real time; 0 for no waiting.", "N")] = 600,
+    speed: Annotated[float, _number_option("Times real time; 0 for no waiting.", "N")] = 600,
     once: Annotated[bool, Option("--once", help="Stop when the events have been played.")] = False,
     save: Annotated[
         Path | None, Option(help="Only write the example's folder and log here.", metavar="DIR")
     ] = None,
-    tokens: MaybeTokens = None,
+    tokens: OptionalTokensFile = None,
     tls_cert: TlsCert = None,
     tls_key: TlsKey = None,
 ) -> None:
@@ -166,11 +166,11 @@ def serve(
     broker: Broker = None,
     host: Host = "127.0.0.1",
     port: Annotated[int, Option(help="The HTTP port.", min=0, max=65535)] = DEFAULT_PORT,
-    tokens: MaybeTokens = None,
+    tokens: OptionalTokensFile = None,
     tls_cert: TlsCert = None,
     tls_key: TlsKey = None,
     rate_limit: Annotated[
-        float, _amount("Requests a second for each token, or address; 0 for no limit.", "N")
+        float, _number_option("Requests a second for each token, or address; 0 for no limit.", "N")
     ] = DEFAULT_RATE_LIMIT,
     data: Annotated[
         Path, Option(help="Where the journal is kept when there is no broker.", metavar="DIR")
@@ -178,7 +178,9 @@ def serve(
     clock: Annotated[
         ClockKind, Option(help="Follow wall time, or the events' own times for an exercise.")
     ] = ClockKind.wall,
-    ahead_minutes: Annotated[float, _amount("Refuse events this far in the future.", "M")] = 5,
+    ahead_minutes: Annotated[
+        float, _number_option("Refuse events this far in the future.", "M")
+    ] = 5,
     topic_prefix: Prefix = "relief",
     kafka_config: KafkaConfig = None,
     worker_id: Annotated[
@@ -193,10 +195,13 @@ def serve(
     ] = None,
     solve_timeout: Annotated[
         float,
-        Option(help="Give up a repair after this long.", metavar="S", min=1, callback=_finite),
+        Option(
+            help="Give up a repair after this long.", metavar="S", min=1, callback=_require_finite
+        ),
     ] = 30,
     log_format: Annotated[
-        LogFormat, Option(help="How the log is written.", callback=_start_log, is_eager=True)
+        LogFormat,
+        Option(help="How the log is written.", callback=_choose_log_format, is_eager=True),
     ] = LogFormat.text,
     verbose: Annotated[bool, Option("--verbose", help="Show Faust's and aiokafka's logs.")] = False,
 ) -> None:
@@ -254,9 +259,9 @@ def list_tokens(path: TokensFile) -> None:
 @app.command()
 def plan(
     folder: Folder,
-    log: MaybeLog = None,
+    log: OptionalLog = None,
     seconds: Seconds = None,
-    changes: Changes = None,
+    changes: SettingChanges = None,
     json: Annotated[bool, Option("--json", help="Print the whole plan as JSON.")] = False,
 ) -> None:
     """Make one plan from scratch, as of the log's last event."""
@@ -273,11 +278,13 @@ def replay(
     feed: FeedName = None,
     policy: PolicyOption = Policy.default,
     seed: Annotated[int, Option(help="For the paper and hindsight policies.", min=0)] = 1,
-    burst_minutes: Annotated[float, _amount("Events this close together make one plan.", "M")] = 10,
+    burst_minutes: Annotated[
+        float, _number_option("Events this close together make one plan.", "M")
+    ] = 10,
     compare: Annotated[
         bool | None, Option(help="Also replay the other policies, for the report.")
     ] = None,
-    changes: Changes = None,
+    changes: SettingChanges = None,
 ) -> None:
     """Re-plan through recorded logs, and report how many were served."""
     from stream_app.cli import offline
@@ -289,13 +296,13 @@ def replay(
 @app.command()
 def check(
     folder: Folder,
-    log: MaybeLog = None,
+    log: OptionalLog = None,
     sites: Annotated[
         str | None,
         Option(help="Your own choice of sites, to score beside ours.", metavar="ID,ID,..."),
     ] = None,
     seconds: Seconds = None,
-    changes: Changes = None,
+    changes: SettingChanges = None,
     json: Annotated[bool, Option("--json", help="Print the figures as JSON.")] = False,
 ) -> None:
     """Check a folder and a log, or score your own choice of sites."""
@@ -318,13 +325,13 @@ def sweep(
             metavar="NAME=VALUES",
         ),
     ],
-    log: MaybeLog = None,
+    log: OptionalLog = None,
     out: Annotated[
         Path | None, Option(help="Also write sweep.csv and sweep.html here.", metavar="DIR")
     ] = None,
     policy: PolicyOption = Policy.default,
     seconds: Seconds = None,
-    changes: Changes = None,
+    changes: SettingChanges = None,
 ) -> None:
     """Plan once for each value of a setting, and compare the results."""
     from stream_app.cli import sweep
@@ -337,7 +344,7 @@ def send(
     log: Log,
     broker: Broker = None,
     url: Url = None,
-    speed: Annotated[float, _amount("Times real time; 0 for no waiting.", "N")] = 0,
+    speed: Annotated[float, _number_option("Times real time; 0 for no waiting.", "N")] = 0,
     shift: Annotated[
         str | None,
         Option(help="Move all times: by 36h or -7d, or to start at 'now' or a time.", metavar="BY"),
@@ -421,7 +428,7 @@ def _print_version(wanted: bool) -> None:
 
 
 @app.callback()
-def _options(
+def _before_any_command(
     context: typer.Context,
     version: Annotated[
         bool, Option("--version", help="Show the version.", callback=_print_version, is_eager=True)

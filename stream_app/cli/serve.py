@@ -65,8 +65,8 @@ def run_service(
         if isinstance(store, Cluster):
             from stream_app.drivers.kafka.driver import KafkaDriver
 
-            member = worker_id or f"{socket.gethostname()}-{listener.port}"
-            driver = KafkaDriver(service, store, member, listener.advertised())
+            worker = worker_id or f"{socket.gethostname()}-{listener.port}"
+            driver = KafkaDriver(service, store, worker, listener.advertised())
         else:
             driver = EmbeddedDriver(service, store)
         app = web_app(service, driver, listener.policy)
@@ -74,10 +74,10 @@ def run_service(
         add_forwarding(app, service, driver)  # Last, so that it runs inside every guard.
         await _serve(service, driver, app, listener, script)
 
-    _run_to_an_end(main())
+    _run_then_exit(main())
 
 
-def _run_to_an_end(main: Coroutine[None, None, None]) -> None:
+def _run_then_exit(main: Coroutine[None, None, None]) -> None:
     """Like `asyncio.run`, but Faust cannot hold the process open once its broker is gone."""
     loop, exit_code = asyncio.new_event_loop(), 1
     asyncio.set_event_loop(loop)
@@ -86,23 +86,23 @@ def _run_to_an_end(main: Coroutine[None, None, None]) -> None:
         exit_code = 0
     finally:
         loop.set_exception_handler(lambda *_: None)
-        if leftovers := asyncio.all_tasks(loop):
-            for task in leftovers:
+        if unfinished := asyncio.all_tasks(loop):
+            for task in unfinished:
                 task.cancel()
-            loop.run_until_complete(asyncio.wait(leftovers, timeout=1))
-        last_resort = threading.Timer(3, os._exit, [exit_code])
-        last_resort.daemon = True
-        last_resort.start()
+            loop.run_until_complete(asyncio.wait(unfinished, timeout=1))
+        forced_exit = threading.Timer(3, os._exit, [exit_code])
+        forced_exit.daemon = True
+        forced_exit.start()
 
 
-async def _report_trouble(service: Service, driver: Driver) -> None:
+async def _log_readiness(service: Service, driver: Driver) -> None:
     reported = None
     while True:
-        if (trouble := await driver.trouble()) != reported:
+        if (problem := await driver.trouble()) != reported:
             logging.getLogger(__name__).warning(
-                f"Not ready: {trouble}" if trouble else "Ready again"
+                f"Not ready: {problem}" if problem else "Ready again"
             )
-            reported = trouble
+            reported = problem
         await asyncio.sleep(5)
 
 
@@ -118,19 +118,19 @@ async def _serve(
         gc.freeze()  # Or each full collection walks the incidents' tables, and stalls a plan.
         say(f"Serving {', '.join(service.incidents)} at {listener.url}", style="green")
         say("Open that address in a browser for the operations console.")
-        await (script or _report_trouble)(service, driver)
+        await (script or _log_readiness)(service, driver)
 
     http = await listener.serve(app)
     say(WARMING_UP)
-    working = service.watched(asyncio.create_task(work()))
+    work_task = service.watched(asyncio.create_task(work()))
     for number in signal.SIGINT, signal.SIGTERM:
         with contextlib.suppress(NotImplementedError):  # Windows has no such handlers.
-            asyncio.get_running_loop().add_signal_handler(number, working.cancel)
+            asyncio.get_running_loop().add_signal_handler(number, work_task.cancel)
     try:
-        await asyncio.wait([working, service.failure], return_when=asyncio.FIRST_COMPLETED)
+        await asyncio.wait([work_task, service.failure], return_when=asyncio.FIRST_COMPLETED)
     finally:
         threading.excepthook = lambda _: None  # Faust's thread complains of being cancelled.
-        working.cancel()
+        work_task.cancel()
         service.disown_all()
         service.workers.stop()
         await http.cleanup()

@@ -9,11 +9,11 @@ import threading
 from datetime import UTC, datetime
 from typing import Any
 
-_BURST, _WINDOW_SECONDS = 20, 10.0
+_WARNINGS_PER_WINDOW, _WINDOW_SECONDS = 20, 10.0
 _LONGEST_MESSAGE = 2000
 _END_OF_OUTPUT = b"\0end\n"
 
-Origin = tuple[str, int]
+Origin = tuple[str, int]  # The file and the line that logged a record.
 
 
 class FloodGuard(logging.Filter):
@@ -39,15 +39,15 @@ class FloodGuard(logging.Filter):
             closing = threading.Timer(_WINDOW_SECONDS, self._close_window, [origin])
             closing.daemon = True
             closing.start()
-        if seen <= _BURST and len(message := record.getMessage()) > _LONGEST_MESSAGE:
+        if seen <= _WARNINGS_PER_WINDOW and len(message := record.getMessage()) > _LONGEST_MESSAGE:
             half = _LONGEST_MESSAGE // 2  # A traceback in a message has its cause at the end.
             record.msg, record.args = f"{message[:half]} [...] {message[-half:]}", ()
-        return seen <= _BURST
+        return seen <= _WARNINGS_PER_WINDOW
 
     def _close_window(self, origin: Origin) -> None:
         with self._lock:
             seen, last = self._windows.pop(origin)
-        if (left_out := seen - _BURST) > 0:
+        if (left_out := seen - _WARNINGS_PER_WINDOW) > 0:
             text = f"{left_out:,} more like this were left out: {last.getMessage():.300}"
             self._handler.handle(_record(last.name, last.levelno, text, left_out=left_out))
 
@@ -69,7 +69,7 @@ class JsonLog(logging.Handler):
             "The service crashed", exc_info=error
         )
 
-    def tell(self, text: str, level: int = logging.INFO) -> None:
+    def remark(self, text: str, level: int = logging.INFO) -> None:
         self.handle(_record("relief", level, text))
 
     def result(self, text: str, **fields: Any) -> None:

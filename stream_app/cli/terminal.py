@@ -41,7 +41,7 @@ def show(text: str, style: str = "") -> None:
 
 def say(text: str, style: str = "") -> None:
     if _json_log:
-        _json_log.tell(text, _LEVELS.get(style, logging.INFO))
+        _json_log.remark(text, _LEVELS.get(style, logging.INFO))
     else:
         with unfailing(remarks):
             remarks.print(printable(text), style=style, soft_wrap=True)

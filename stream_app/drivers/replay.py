@@ -78,7 +78,7 @@ class Replay:
         return plans[-1].model_copy(update=first)
 
     def run_until(self, moment: datetime) -> Iterator[Plan]:
-        """Passes each wake up to `moment`, with a full search before anything commits."""
+        """Moves the clock through each wake time up to `moment`, with a full search before each."""
         while (wake := self.engine.next_wake()) and wake <= moment:
             yield from self.settle(search=True)
             self.engine.advance(moment)
@@ -93,7 +93,7 @@ class Replay:
 def snapshot(
     incident: Incident, events: Sequence[Event], new_stop: Callable[[], Stop] | None = None
 ) -> Replay:
-    """A run that stands at the last event, with all of them received and nothing planned."""
+    """A run whose clock is at the last event. It has received them all, and made no plan."""
     now = max((event.time for event in events), default=incident.settings.start)
     run = Replay(incident, clock=lambda: now, new_stop=new_stop)
     run.receive(events)
@@ -108,8 +108,8 @@ def replay(run: Replay, events: Iterable[Event], every: timedelta) -> Iterator[P
     calendar, waiting_since = Calendar(run.engine.incident.settings), None
     wake, last_time = run.engine.next_wake(), None
     for event in events:
-        woken = wake is not None and wake <= event.time
-        if woken or (waiting_since and event.time - waiting_since > every):
+        must_wake = wake is not None and wake <= event.time
+        if must_wake or (waiting_since and event.time - waiting_since > every):
             if waiting_since:
                 yield from run.settle(search=False)
             yield from run.run_until(event.time)

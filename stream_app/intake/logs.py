@@ -44,7 +44,7 @@ class Log:
     """In order of time, whatever the order of the files, and without repeats."""
     rejections: Sequence[Rejection] = ()
     ignored: Counter[str] = field(default_factory=Counter)
-    """How many sound messages gave no event, by reason."""
+    """How many valid messages gave no event, by reason."""
 
 
 def read_log(path: Path, incident: Incident) -> Log:
@@ -66,20 +66,20 @@ def read_logs(
     lines, rejections = list[bytes](), Packed(Rejection.model_validate_json)
     sources = [(str(path), _verdicts(path, incident, gate, feed, progress)) for path in paths]
     for name, verdicts in [(GIVEN, _admitted(given, incident, gate)), *sources]:
-        tally = _Tally(name)
+        checks = _FileChecks(name)
         for verdict in verdicts:
             if isinstance(result := verdict.result, Refused):
                 rejections.add(result.rejection.model_dump_json().encode())
-                tally.refuse(result)
+                checks.refuse(result)
             elif isinstance(result, Ignored):
                 ignored[result.reason] += 1
-                tally.sound += 1
+                checks.valid += 1
             else:
                 text = event_json(result).encode()
-                ticks = (result.time - _FIRST_MOMENT) // timedelta(microseconds=1)
-                lines.append(b"%016x%s\0%s" % (ticks, result.id.encode(), text))
-                tally.accept(verdict, result, text)
-        tally.conclude()
+                microseconds = (result.time - _FIRST_MOMENT) // timedelta(microseconds=1)
+                lines.append(b"%016x%s\0%s" % (microseconds, result.id.encode(), text))
+                checks.accept(verdict, result, text)
+        checks.finish()
     lines.sort()  # As bytes, since a million models would take a gigabyte.
     events = Packed(read_event, (line.partition(b"\0")[2] for line, _ in groupby(lines)))
     return Log(_unpacked_if_short(events), _unpacked_if_short(rejections), ignored)
@@ -114,11 +114,11 @@ def _verdicts(
                 progress(path, count, source.share_read())
 
 
-class _Tally:
-    """What can be told of a file only once it has all been read."""
+class _FileChecks:
+    """The checks that can be made only once a whole file has been read."""
 
     def __init__(self, name: str) -> None:
-        self.sound = 0
+        self.valid = 0
         self._name, self._unit = name, ""
         self._first: Rejection | None = None
         self._first_ambiguous: Rejection | None = None
@@ -126,7 +126,7 @@ class _Tally:
         self._hashes = array("q")
 
     def accept(self, verdict: Verdict, event: Event, text: bytes) -> None:
-        self.sound += 1
+        self.valid += 1
         if event.type not in ("position", "withdrawal"):  # Their ids replace nothing.
             self._unit = verdict.record.unit
             identity = hash((event.type, event.id, event.revision))
@@ -138,10 +138,10 @@ class _Tally:
             self._first_ambiguous = self._first_ambiguous or refused.rejection
             self._ambiguous += 1
 
-    def conclude(self) -> None:
-        if (first := self._first_ambiguous) and self._ambiguous >= self.sound:
+    def finish(self) -> None:
+        if (first := self._first_ambiguous) and self._ambiguous >= self.valid:
             raise BadInputError(f"{first.source}: {first.reason}")  # The rest would mislead.
-        if (first := self._first) and not self.sound:
+        if (first := self._first) and not self.valid:
             raise BadInputError(f"No event in the log can be used. {first.source}: {first.reason}")
         hashes = np.frombuffer(self._hashes, np.int64).reshape(-1, 3)
         hashes = hashes[np.argsort(hashes[:, 0], kind="stable")]

@@ -14,7 +14,7 @@ from schemas.plan import Plan
 from stream_app.errors import BadInputError, ReliefError
 from stream_app.intake.secrets import TOKEN
 
-_PATIENCE_SECONDS = {408: 120, 429: 900, 503: 30}  # By the status that asks for another try.
+_RETRY_FOR_SECONDS = {408: 120, 429: 900, 503: 30}  # By the status that asks for another try.
 _TOKEN_VARIABLE = "RELIEF_TOKEN"
 
 
@@ -76,7 +76,7 @@ class Connection:
             response = await self._session.request(method, url, data=body, read_bufsize=1 << 20)
             if response.status in expected:
                 return response
-            if time.monotonic() - began >= _PATIENCE_SECONDS.get(response.status, 0):
+            if time.monotonic() - began >= _RETRY_FOR_SECONDS.get(response.status, 0):
                 raise await _failure(response)
             response.release()
             wait = response.headers.get("Retry-After", "")
