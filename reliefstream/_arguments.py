@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from schemas.events import BaseEvent
 from stream_app.errors import BadInputError
+from stream_app.intake.changes import require_section
 
 if TYPE_CHECKING:
     import polars as pl
@@ -28,6 +29,15 @@ def check_amounts(**amounts: object) -> None:
     for name, amount in amounts.items():
         if not (isinstance(amount, Real) and 0 <= float(amount) <= _LARGEST_AMOUNT):
             raise BadInputError(f"{name}: {amount!r} must be a number, and not negative")
+
+
+def plain_settings(settings: object) -> dict[str, Any]:
+    if not isinstance(settings, Mapping | None):
+        raise BadInputError('settings: must be a dict, such as {"pods.budget": 200}')
+    changes = {str(name): plain(value) for name, value in (settings or {}).items()}
+    for name in changes:
+        require_section(name, shown=name)
+    return changes
 
 
 def plain(value: Any) -> Any:

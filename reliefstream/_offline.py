@@ -7,16 +7,24 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import timedelta
 from itertools import product
+from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 from weakref import WeakKeyDictionary
 
-from reliefstream._arguments import Events, PathName, check_amounts, paths_and_json, plain
+from reliefstream._arguments import (
+    Events,
+    PathName,
+    check_amounts,
+    paths_and_json,
+    plain,
+    plain_settings,
+)
 from schemas.incident import Incident
 from schemas.journal import Rejection
 from schemas.plan import Plan
 from stream_app.errors import BadInputError
-from stream_app.intake.changes import require_section
+from stream_app.state.wording import count
 from stream_app.workflows.progress import WARMING_UP, progress
 
 if TYPE_CHECKING:
@@ -32,7 +40,7 @@ _ORIGINS = WeakKeyDictionary[Incident, tuple[Path, dict[str, Any]]]()
 
 
 class ReliefWarning(UserWarning):
-    """The work went on without some rows of a file."""
+    """The work went on, but perhaps not as was meant: for example, without some rows of a file."""
 
 
 def load(folder: Folder, *, settings: Settings = None) -> Incident:
@@ -42,17 +50,22 @@ def load(folder: Folder, *, settings: Settings = None) -> Incident:
     """
     from stream_app.intake.folder import read_incident
 
-    if not isinstance(folder, Incident):
-        path, changes = Path(folder), dict[str, Any]()
-    elif not settings:
+    changes = plain_settings(settings)
+    for name, value in changes.items():
+        if isinstance(value, dict) and value and "." not in name and progress().is_silent:
+            remedy = f'to change one setting, name it as "{name}.{next(iter(value))}"'
+            warnings.warn(f"settings: all of [{name}] is replaced; {remedy}", ReliefWarning, 2)
+    if isinstance(folder, str | PathLike):
+        path = Path(folder)
+    elif not isinstance(folder, Incident):
+        raise BadInputError("folder: must be the path of an incident folder, or what load returned")
+    elif not changes:
         return folder
     elif folder in _ORIGINS:
-        path, changes = _ORIGINS[folder]
+        path, earlier = _ORIGINS[folder]
+        changes = earlier | changes
     else:
         raise BadInputError("settings: need a folder, or an incident just as load returned it")
-    for name, value in (settings or {}).items():
-        require_section(name, shown=name)
-        changes = changes | {name: plain(value)}
     incident = read_incident(path, changes)
     _ORIGINS[incident] = path.absolute(), changes
     return incident
@@ -64,11 +77,11 @@ def _read_events(
     from stream_app.workflows.files import read_events
 
     log = read_events(incident, paths, given, feed)
-    texts = [f"Records that gave no event: {n:,}, as {why}." for why, n in log.ignored.items()]
+    texts = [f"No event from {count(n, 'record')}: {why}." for why, n in log.ignored.items()]
     if refused := log.rejections:
         texts.append(
-            f"Records set aside: {len(refused):,}. The first is {refused[0].source}: "
-            f"{refused[0].reason}. Correct them; replay(...).rejected lists them all."
+            f"Set aside: {count(len(refused), 'record')}. The first is {refused[0].source}: "
+            f"{refused[0].reason}. Correct the file; replay(...).rejected lists every reason."
         )
     if texts and progress().is_silent:
         warnings.warn(" ".join(texts), ReliefWarning, stacklevel=3)
@@ -140,6 +153,8 @@ def replay(
     from stream_app.workflows.replaying import LogReplay
 
     check_amounts(burst_minutes=burst_minutes)
+    if not isinstance(seed := plain(seed), int) or seed < 0:
+        raise BadInputError(f"seed: {seed!r} must be a whole number, and not negative")
     incident, (paths, given) = load(folder, settings=settings), paths_and_json(events)
     log = _read_events(incident, paths, given, feed)
     if not log.events:
@@ -179,7 +194,7 @@ def sweep(
     choices = [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
 
     def incident_with(choice: dict[str, Any]) -> Incident:
-        return load(folder, settings={**(settings or {}), **choice})
+        return load(folder, settings=plain_settings(settings) | choice)
 
     log, rows, scenes = _read_events(incident_with(choices[0]), paths, given), [], []
     with _no_logged_warnings():  # The first reading has given them.

@@ -1,6 +1,6 @@
 """The figures of a sweep: one row for each value of a setting, or of a grid of two."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from datetime import timedelta
 from pathlib import Path
 from typing import Any, get_args
@@ -55,14 +55,16 @@ def figures_and_scene(
     return figures | {n: last[n] for n in last if n == "pods" or n.split("_")[0] in _JOBS}, scene
 
 
-def as_table(rows: Sequence[dict[str, Any]]) -> pl.DataFrame:
-    """A value that is a list or a table is shown as text, since their shapes may differ."""
-    return _frame(rows, lambda value: str(value) if isinstance(value, list | dict) else value)
-
-
-def _frame(rows: Sequence[dict[str, Any]], cell: Callable[[Any], Any]) -> pl.DataFrame:
-    cells = [{name: None if v is None else cell(v) for name, v in row.items()} for row in rows]
-    return pl.DataFrame(cells, infer_schema_length=None, strict=False)
+def as_table(rows: Sequence[dict[str, Any]], all_text: bool = False) -> pl.DataFrame:
+    """Values that cannot share a column's type, such as lists of different depths, become text."""
+    columns = {}
+    for name in dict.fromkeys(name for row in rows for name in row):
+        values = [row.get(name) for row in rows]
+        kinds = {type(value) for value in values if value is not None}
+        if all_text or not (kinds <= {int, float} or kinds in ({bool}, {str})):
+            values = [None if value is None else str(value) for value in values]
+        columns[name] = values
+    return pl.DataFrame(columns, strict=False)
 
 
 def main_columns(table: pl.DataFrame, axes: Axes) -> dict[str, list[str]]:
@@ -79,8 +81,9 @@ def main_columns(table: pl.DataFrame, axes: Axes) -> dict[str, list[str]]:
 def write_report(
     out: Path, incident: Incident, axes: Axes, rows: list[dict[str, Any]], scenes: list[Scene]
 ) -> None:
+    cells = [{name: as_cell(value) for name, value in row.items()} for row in rows]
     with output_to(out / "sweep.csv") as file:  # As text, or 0 beside 0.5 would become 0.0.
-        file.write(_frame(rows, lambda value: str(as_cell(value))).write_csv())
+        file.write(as_table(cells, all_text=True).write_csv())
     shown = [name for names in main_columns(as_table(rows), axes).values() for name in names]
     with output_to(out / "sweep.html") as file:
         file.write(sweep_page(incident, axes, rows, shown, scenes))

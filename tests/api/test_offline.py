@@ -4,7 +4,7 @@ import pickle
 import subprocess
 import sys
 from dataclasses import replace
-from datetime import date, datetime
+from datetime import date, datetime, time
 from decimal import Decimal
 
 import numpy as np
@@ -135,6 +135,9 @@ def test_settings_add_to_those_of_a_loaded_incident_and_leave_it_alone(
     [
         (lambda f: rs.load(f / "nowhere"), "is not an incident folder"),
         (lambda f: rs.plan(f, f / "nothing.csv"), "nothing.csv: cannot be read"),
+        (lambda f: rs.plan(EVENTS), "folder: must be the path"),
+        (lambda f: rs.plan(f, settings="days=2"), "settings: must be a dict"),
+        (lambda f: rs.replay(f, EVENTS, seed=-1), "seed: -1 must be a whole number"),
         (lambda f: rs.plan(f, 5), "events: must be paths, dicts or a Polars frame"),
         (lambda f: rs.plan(f, seconds=float("nan")), "seconds: nan must be a number"),
         (lambda f: rs.plan(f, settings={"budget": 1}), "name its section too: pods.budget"),
@@ -152,6 +155,16 @@ def test_settings_add_to_those_of_a_loaded_incident_and_leave_it_alone(
 def test_mistakes_are_explained(folder, mistake, words):
     with pytest.raises(rs.BadInputError, match=words):
         mistake(folder)
+
+
+def test_settings_that_replace_a_whole_section_are_warned_of(folder):
+    with pytest.warns(rs.ReliefWarning, match='name it as "pods.budget"'):
+        assert rs.load(folder, settings={"pods": {"budget": 3}}).settings.pods.max_km != 30
+
+
+def test_a_sweep_shows_values_of_mixed_kinds_as_text(folder):
+    table = rs.sweep(folder, vary={"pods.opens": [time(7), "08:00"]})
+    assert table["pods.opens"].to_list() == ["07:00:00", "08:00"]
 
 
 def test_a_replay_gives_what_the_command_writes(folder, log, tmp_path):
