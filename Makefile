@@ -4,10 +4,14 @@ DATA ?= .kafka
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: demo test lint kafka schemas lock
+.PHONY: demo quick test lint docs kafka schemas lock
 
 demo: $(INSTALLED)
 	$(BIN)/relief demo $(ARGS)
+
+# tests/conftest.py gives each test its markers.
+quick: $(INSTALLED)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not (broker or browser or faults)" $(ARGS)
 
 test: $(INSTALLED)
 	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
@@ -17,6 +21,9 @@ lint: $(INSTALLED)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(INSTALLED)
+	$(BIN)/mkdocs build --strict
 
 kafka:
 	@exec deploy/kafka/run.sh "$(PORT)" "$(DATA)"

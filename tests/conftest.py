@@ -19,6 +19,19 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+MARKER_OF_FIXTURE = {"java": "broker", "browser": "browser", "history_of": "faults"}
+
+
+@pytest.hookimpl(tryfirst=True)  # Before `-m` selects.
+def pytest_collection_modifyitems(items):
+    """Marks each test by the fixtures that it uses, directly or through other fixtures."""
+    for item in items:
+        for fixture in MARKER_OF_FIXTURE.keys() & item.fixturenames:
+            item.add_marker(MARKER_OF_FIXTURE[fixture])
+        # This fixture asks for the broker only as it runs, so the names do not show it.
+        if "any_broker" in item.fixturenames and item.callspec.params["any_broker"] == "kafka":
+            item.add_marker("broker")
+
 
 def require(programs, reason):
     if not all(map(shutil.which, programs)):
