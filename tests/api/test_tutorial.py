@@ -21,4 +21,5 @@ def test_the_tutorial_runs_from_top_to_bottom(tmp_path):
         )
     assert (done.returncode, done.stderr) == (0, "")
     assert "people are served on day 7" in done.stdout
+    assert "Open instead: {" in done.stdout
     assert "pods.budget" in done.stdout
