@@ -7,82 +7,86 @@ planners' searches share one worker of low priority, and the slow planners' anot
 import asyncio
 import gc
 import logging
-import os
 from collections.abc import Callable, Collection, Coroutine, Sequence
+from functools import partial
 from typing import Any
 
 from schemas.incident import Incident
 from stream_app.engine.jobs import Failure, Task
 from stream_app.errors import ReliefError
 from stream_app.planners.interface import Planner
-from stream_app.service.solver_process import CallError, LateError, ProcessLostError, SolverProcess
+from stream_app.service.child_process import (
+    CallError,
+    ChildProcess,
+    LateError,
+    ProcessLostError,
+    lower_priority,
+)
 
 log = logging.getLogger(__name__)
 
 PlannersFor = Callable[[Incident], Sequence[Planner[Any, Any]]]
+_Planners = dict[tuple[str, str], Planner[Any, Any]]  # By incident and name.
 
 _SLOW_NICENESS, _SEARCH_NICENESS = 10, 15
-_SEARCH_TIMEOUTS = 10  # In timeouts of a repair.
+_SEARCH_TIMEOUTS = 10  # A search may take this many times as long as a repair.
 _LOAD_SECONDS = 300.0  # The first load compiles the solvers.
 _TRIES_AT_START = 5
-_LOOK_SECONDS, _LONGEST_REST_SECONDS = 1.0, 60.0
-
-_planners: dict[tuple[str, str], Planner[Any, Any]] = {}  # Filled in worker processes only.
+_CHECK_SECONDS, _LONGEST_BACKOFF_SECONDS = 1.0, 60.0
 
 
 def _load(
     incidents: Sequence[Incident], planners_for: PlannersFor, names: Collection[str], niceness: int
-) -> None:
+) -> _Planners:
+    planners = {}
     for incident in incidents:
         for planner in planners_for(incident):
             if planner.name in names:
                 planner.solver.warm_up()
-                _planners[incident.id, planner.name] = planner
+                planners[incident.id, planner.name] = planner
     gc.freeze()  # Or each full collection walks the libraries and the map, and stalls a solve.
-    if hasattr(os, "nice"):
-        os.nice(niceness)
+    lower_priority(niceness)
+    return planners
 
 
-def _solve(task: Task) -> Any:
-    return task.run(_planners[task.incident, task.planner])
+def _solve(planners: _Planners, task: Task) -> Any:
+    return task.run(planners[task.incident, task.planner])
 
 
 class _Worker:
     """Keeps a process loaded, so that one lost in a quiet hour does not delay the next plan."""
 
-    def __init__(self, name: str, load_arguments: Sequence[Any], solve_seconds: float) -> None:
-        self._name, self._load_arguments = name, load_arguments
+    def __init__(self, name: str, load: Callable[[], _Planners], solve_seconds: float) -> None:
+        self._name, self._child = name, ChildProcess(load)
         self._solve_seconds, self._load_seconds = solve_seconds, _LOAD_SECONDS
-        self._turn = asyncio.Lock()
-        self._process: SolverProcess | None = None
+        self._lock = asyncio.Lock()
         self._tasks: set[asyncio.Task[Any]] = set()
 
     async def start(self) -> None:
-        await self._spawn(self._start())  # So that `stop` ends its tries.
+        await self._spawn(self._start())  # As a task, so that `stop` can cancel it.
 
     async def _start(self) -> None:
         for tries_left in reversed(range(_TRIES_AT_START)):
             try:
-                async with self._turn:
-                    await self._loaded()
+                async with self._lock:
+                    await self._ensure_loaded()
                 break
             except (CallError, ProcessLostError) as error:
                 if isinstance(error, CallError) or not tries_left:
                     raise ReliefError(f"{self._name} could not be loaded. {error}") from None
                 log.warning("Loading %s again. %s", self._name, error)
-        self._spawn(self._look_after())
+        self._spawn(self._check_while_idle())
 
     def stop(self) -> None:
         for task in self._tasks:
             task.cancel()
-        if self._process:
-            self._process.end()
+        self._child.end()
 
     async def run(self, task: Task) -> Any:
-        await self._turn.acquire()
+        await self._lock.acquire()
         # A solve that nobody waits for runs to its end, which is quicker than loading again.
         solving = self._spawn(self._solve(task))
-        solving.add_done_callback(lambda _: self._turn.release())
+        solving.add_done_callback(lambda _: self._lock.release())
         return await asyncio.shield(solving)
 
     def _spawn(self, work: Coroutine[None, None, Any]) -> asyncio.Task[Any]:
@@ -93,43 +97,34 @@ class _Worker:
 
     async def _solve(self, task: Task) -> Any:
         try:
-            return await (await self._loaded()).call(self._solve_seconds, _solve, task)
+            await self._ensure_loaded()
+            return await self._child.call(self._solve_seconds, _solve, task)
         except (CallError, ProcessLostError) as error:
             return Failure(str(error))
         except Exception as error:
             return Failure(f"It raised {error!r}.")
 
-    async def _loaded(self) -> SolverProcess:
-        if self._process and self._process.alive:
-            return self._process
-        if self._process:
-            self._process.end()
+    async def _ensure_loaded(self) -> None:
         try:
-            process = self._process = SolverProcess()
-        except OSError as error:
-            raise ProcessLostError(f"Its process could not start: {error}.") from None
-        try:
-            await process.call(self._load_seconds, _load, *self._load_arguments)
-        except BaseException as error:
-            process.end()
-            if isinstance(error, LateError):
-                self._load_seconds *= 2  # It may have been compiling on a slow machine.
+            await self._child.ensure_started(self._load_seconds)
+        except LateError:
+            self._load_seconds *= 2  # It may have been compiling on a slow machine.
             raise
-        return process
 
-    async def _look_after(self) -> None:
-        rest = _LOOK_SECONDS
+    async def _check_while_idle(self) -> None:
+        pause = _CHECK_SECONDS
         while True:
-            await asyncio.sleep(rest)
+            await asyncio.sleep(pause)
             try:
-                async with self._turn:
-                    if not (self._process and self._process.alive):
+                async with self._lock:
+                    if not self._child.alive:
                         log.warning("Starting a new process for %s", self._name)
-                    await (await self._loaded()).call(self._solve_seconds, os.getpid)
-                rest = _LOOK_SECONDS
+                    await self._ensure_loaded()
+                    await self._child.call(self._solve_seconds, len)  # Any answer will do.
+                pause = _CHECK_SECONDS
             except (CallError, ProcessLostError) as error:
                 log.warning("The idle process for %s is lost. %s", self._name, error)
-                rest = min(2 * rest, _LONGEST_REST_SECONDS)
+                pause = min(2 * pause, _LONGEST_BACKOFF_SECONDS)
 
 
 class Workers:
@@ -139,7 +134,7 @@ class Workers:
         def worker(effort: str, names: list[str], niceness: int, timeouts: int) -> _Worker:
             return _Worker(
                 f"the {' and '.join(names)} {effort}",
-                (incidents, planners_for, names, niceness),
+                partial(_load, incidents, planners_for, names, niceness),
                 timeouts * timeout_seconds,
             )
 
