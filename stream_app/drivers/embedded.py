@@ -16,7 +16,6 @@ from schemas.events import Event
 from schemas.journal import Entry, EventEntry, Rejection
 from stream_app.drivers.sqlite_journal import Checkpoint, Packed, SqliteJournal, packed, read_events
 from stream_app.service.driver import StorageError
-from stream_app.service.report_hold import wait_out
 from stream_app.service.service import Service
 from stream_app.state.fold import JournalState
 
@@ -72,7 +71,7 @@ class EmbeddedDriver:
             await asyncio.wait([self._writer], timeout=_STUCK_SECONDS)
 
     async def append(self, entries: Sequence[Entry]) -> None:
-        await wait_out([runner.lull for runner in self._service.runners.values()], entries)
+        await self._service.wait_while_held(entries)
         waiting = self._packing + len(self._next.entries) + self._writing
         # Plans always get in: each incident offers one at a time, and a flood must not stop them.
         crowded = waiting and waiting + len(entries) > MOST_WAITING_EVENTS

@@ -5,13 +5,13 @@ import os
 import sqlite3
 import zlib
 from collections.abc import AsyncGenerator, AsyncIterator, Iterator, Mapping, Sequence
-from contextlib import closing
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from schemas.events import Event
 from schemas.journal import Entry, entry_json
-from stream_app.drivers.stored import distinct_events, parse_entry
+from stream_app.drivers.stored import distinct_events, is_position, parse_entry
 from stream_app.errors import BadInputError, ReliefError
 
 FILE_NAME = "journal.sqlite"
@@ -147,26 +147,40 @@ class SqliteJournal:
         self._database.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
 
 
-def read_events(folder: Path, incident: str) -> AsyncGenerator[Event, None]:
+@contextmanager
+def _read_only(path: Path) -> Iterator[sqlite3.Connection]:
     """Needs no lock, so it works beside a running service."""
+    try:
+        with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)) as database:
+            yield database
+    except (sqlite3.Error, zlib.error) as error:
+        raise ReliefError(f"{path}: cannot be read: {error}") from None
+
+
+def read_entries(folder: Path, incident: str, after: int) -> Iterator[tuple[int, Entry]]:
+    """The incident's entries past a position, less those that give a vehicle's position."""
+    # The plus keeps SQLite off the incident's index, which would mean sorting all its rows.
+    query = "SELECT position, entry FROM journal WHERE +incident = ? AND position > ? ORDER BY 1"
+    with _read_only(path := folder / FILE_NAME) as database:
+        for position, compressed in database.execute(query, (incident, after)):
+            if not is_position(content := zlib.decompress(compressed)):
+                yield position, parse_entry(content, f"{path}, position {position}")
+
+
+def read_events(folder: Path, incident: str) -> AsyncGenerator[Event, None]:
     path = folder / FILE_NAME
     if not path.is_file():
         raise BadInputError(f"{folder}: has no {FILE_NAME}")
 
     def page(after: int) -> list[tuple[int, Entry]]:
-        try:
-            with closing(
-                sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)
-            ) as database:
-                _check_format(database, path)
-                rows = database.execute(
-                    "SELECT position, entry FROM journal WHERE incident = ? AND kind = 'event' "
-                    "AND position > ? ORDER BY position LIMIT ?",
-                    (incident, after, _PAGE),
-                )
-                return [(position, _parse(path, position, content)) for position, content in rows]
-        except sqlite3.Error as error:
-            raise ReliefError(f"{path}: cannot be read: {error}") from None
+        with _read_only(path) as database:
+            _check_format(database, path)
+            rows = database.execute(
+                "SELECT position, entry FROM journal WHERE incident = ? AND kind = 'event' "
+                "AND position > ? ORDER BY position LIMIT ?",
+                (incident, after, _PAGE),
+            )
+            return [(position, _parse(path, position, content)) for position, content in rows]
 
     async def entries() -> AsyncIterator[Entry]:
         position = -1

@@ -16,6 +16,7 @@ from stream_app.service.admission import Admission
 from stream_app.service.driver import Driver
 from stream_app.service.folder import Folder
 from stream_app.service.metrics import Metrics
+from stream_app.service.report_hold import wait_out
 from stream_app.service.runner import Runner
 from stream_app.service.workers import PlannersFor, Workers
 from stream_app.state.fold import State
@@ -109,6 +110,14 @@ class Service:
             self.own(incident_id, state, driver, _CONTEST_SECONDS)
         except ReliefError as error:
             self.fail(error)
+
+    @property
+    def is_holding_reports(self) -> bool:
+        """Whether damage reports must wait, so that some incident's plan can get through."""
+        return any(runner.lull.is_on for runner in self.runners.values())
+
+    async def wait_while_held(self, entries: Sequence[Entry]) -> None:
+        await wait_out([runner.lull for runner in self.runners.values()], entries)
 
     def plan(self, incident: str) -> Plan | None:
         return self.runners[incident].engine.state.plan if incident in self.runners else None

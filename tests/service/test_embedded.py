@@ -22,7 +22,10 @@ class Onlooker:
     """All that the driver asks of a service."""
 
     def __init__(self):
-        self.incidents, self.runners = ["valley"], {}
+        self.incidents = ["valley"]
+
+    async def wait_while_held(self, entries):
+        pass
 
     def own(self, incident, state, driver):
         self.state = state

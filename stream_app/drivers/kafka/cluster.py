@@ -5,12 +5,14 @@ import ssl
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from aiokafka import errors
 from aiokafka.conn import collect_hosts, create_conn
 from aiokafka.protocol.metadata import MetadataRequest
 
+from schemas.events import INPUT_TOPICS
 from stream_app.drivers.kafka.security import Security
 from stream_app.errors import ReliefError
 
@@ -32,6 +34,15 @@ class Cluster:
     def topic(self, name: str) -> str:
         return f"{self.prefix}.{name}"
 
+    @cached_property
+    def inputs(self) -> dict[str, str]:
+        """From each input topic to its name without the prefix."""
+        return {self.topic(name): name for name in INPUT_TOPICS}
+
+    @property
+    def journal(self) -> str:
+        return self.topic("journal")
+
     @property
     def changelog(self) -> str:
         return f"{self.prefix}-state-changelog"  # Faust's name for the table `state`.
@@ -51,8 +62,8 @@ async def named_errors(cluster: Cluster) -> AsyncIterator[None]:
     try:
         yield
     except (errors.KafkaError, OSError) as error:
-        passing = isinstance(error, OSError | errors.KafkaTimeoutError) or error.retriable
-        kind = OutageError if passing else ReliefError
+        temporary = isinstance(error, OSError | errors.KafkaTimeoutError) or error.retriable
+        kind = OutageError if temporary else ReliefError
         raise kind(f"Kafka at {cluster.brokers}: {await _cause(cluster, error)}") from None
 
 

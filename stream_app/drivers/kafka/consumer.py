@@ -115,8 +115,8 @@ class _Thread(transport.AIOKafkaConsumerThread):
 
 class Consumer(transport.Consumer):
     _thread: _Thread
-    is_held: Callable[[str], bool] = staticmethod(lambda topic: False)
-    """A topic that is held is not fetched, so its backlog stays on the broker."""
+    paused_topics: Callable[[], set[str]] = staticmethod(set)
+    """These are not fetched, so their backlog stays on the broker."""
 
     def _new_consumer_thread(self) -> _Thread:
         return _Thread(self, loop=self.loop, beacon=self.beacon)
@@ -132,7 +132,7 @@ class Consumer(transport.Consumer):
         batch.cursor.taken += len(batch.records)
         return True
 
-    def in_hand(self) -> Counter[str]:
+    def unconfirmed(self) -> Counter[str]:
         """By topic: the records that are fetched and not confirmed."""
         counts = Counter[str]()
         for tp, cursor in self._thread.cursors.copy().items():
@@ -149,10 +149,10 @@ class Consumer(transport.Consumer):
         return counts
 
     async def _getmany(self, active_partitions: Any, timeout: float) -> Any:  # noqa: ASYNC109
-        held = set(filter(self.is_held, {tp.topic for tp in active_partitions}))
-        wanted = {tp for tp in active_partitions if tp.topic not in held}
+        paused = self.paused_topics() & {tp.topic for tp in active_partitions}
+        wanted = {tp for tp in active_partitions if tp.topic not in paused}
         fetched = await super()._getmany(
-            wanted, _HELD_WAIT_SECONDS if held else _FETCH_WAIT_SECONDS
+            wanted, _HELD_WAIT_SECONDS if paused else _FETCH_WAIT_SECONDS
         )
         for tp, (first, *_) in fetched.items():
             if isinstance(first.value, Batch):  # Faust would ignore offsets that it has seen.

@@ -14,15 +14,15 @@ from typing import Any
 from aiokafka import TopicPartition
 from aiokafka.errors import KafkaError
 
-from schemas.events import INPUT_TOPICS, Event
+from schemas.events import Event
 from schemas.journal import Entry, EventEntry, Rejection
 from stream_app.drivers.kafka.app import new_app
+from stream_app.drivers.kafka.backpressure import Backpressure
 from stream_app.drivers.kafka.cluster import Cluster, named_errors
 from stream_app.drivers.kafka.consumer import Batch
-from stream_app.drivers.kafka.flow import Flow
 from stream_app.drivers.kafka.journal import partition_of, read_events, source_of
 from stream_app.drivers.kafka.owner import Owner
-from stream_app.drivers.kafka.pulse import Pulse
+from stream_app.drivers.kafka.pause_detector import PauseDetector
 from stream_app.drivers.kafka.records import UnreadableValue
 from stream_app.drivers.kafka.table import StateTable
 from stream_app.drivers.kafka.topics import prepare_topics
@@ -42,8 +42,6 @@ class KafkaDriver:
     def __init__(self, service: Service, cluster: Cluster, member: str, url: str) -> None:
         self._service = service
         self._cluster = cluster
-        self._journal = cluster.topic("journal")
-        self._inputs = {cluster.topic(name): name for name in INPUT_TOPICS}
         self._writer = Writer(cluster)
         self._scratch = tempfile.TemporaryDirectory(prefix="relief-faust-")
         scratch, registry = Path(self._scratch.name), service.metrics.registry
@@ -52,14 +50,15 @@ class KafkaDriver:
         table = StateTable(self._app, self._writer, self._on_recovered)
         self._owner = Owner(service, cluster, self._writer, table)
         self._unconfirmed: asyncio.Queue[tuple[Any, Any, list[Sent]]] = asyncio.Queue()
-        """Bounded by `Flow.is_held`."""
-        self._flow, self._pulse = Flow(self._app, service, cluster), Pulse()
+        """Bounded by `Backpressure.paused_topics`."""
+        self._backpressure = Backpressure(self._app, service, cluster)
+        self._pause_detector = PauseDetector()
         self._tasks: list[asyncio.Task[None]] = []
         self._takeover: asyncio.Task[None] | None = None
         self._owning = asyncio.Event()
-        self._add_agent("intake", list(self._inputs), self._take_in)
-        self._add_agent("fold", [self._journal], self._fold)
-        self._app.consumer.is_held = self._flow.is_held
+        self._add_agent("intake", list(cluster.inputs), self._take_in)
+        self._add_agent("fold", [cluster.journal], self._fold)
+        self._app.consumer.paused_topics = self._backpressure.paused_topics
 
     async def start(self) -> None:
         partitions = await prepare_topics(self._cluster)
@@ -67,7 +66,7 @@ class KafkaDriver:
             await self._writer.start(partitions)
             for work in self._confirm_in_order, self._keep_checkpoints, self._end_with_faust:
                 self._tasks.append(self._spawn(work()))
-            self._tasks.append(self._spawn(self._pulse.beat(self._catch_up)))
+            self._tasks.append(self._spawn(self._pause_detector.watch(self._catch_up)))
             await self._app.start()
         await self._owning.wait()
 
@@ -87,7 +86,7 @@ class KafkaDriver:
     async def append(self, entries: Sequence[Entry]) -> None:
         if not self._tasks:
             raise StorageError(_CONNECTING)
-        async with self._flow.room_for(entries):
+        async with self._backpressure.room_for(entries):
             await self._confirmed(self._writer.entries, entries)
 
     async def keep_rejections(self, rejections: Sequence[Rejection]) -> None:
@@ -109,10 +108,10 @@ class KafkaDriver:
         return None
 
     def lag(self) -> dict[str, int]:
-        return self._flow.lag()
+        return self._backpressure.lag()
 
     def is_in_doubt(self) -> bool:
-        return self._pulse.has_skipped
+        return self._pause_detector.is_recovering
 
     async def trouble(self) -> str | None:
         if not self._owning.is_set() or self._app.rebalancing:
@@ -122,7 +121,7 @@ class KafkaDriver:
     async def _catch_up(self) -> None:
         """Returns once the state is as new as the journal, or is no longer this worker's."""
         shards, ends = self._owner.shards, None
-        places = [TopicPartition(self._journal, partition) for partition in shards]
+        places = [TopicPartition(self._cluster.journal, partition) for partition in shards]
         while shards and shards is self._owner.shards:
             with suppress(KafkaError, TimeoutError):
                 async with asyncio.timeout(_CONFIRM_SECONDS):
@@ -174,11 +173,13 @@ class KafkaDriver:
 
     async def _fold(self, batch: Batch) -> list[Sent]:
         if batch.rewound:
-            raise ReliefError(f"Kafka has lost the end of {self._journal}: see docs/kafka.md")
+            raise ReliefError(
+                f"Kafka has lost the end of {self._cluster.journal}: see docs/kafka.md"
+            )
         return await self._owner.fold(batch.records)
 
     async def _take_in(self, batch: Batch) -> list[Sent]:
-        topic = self._inputs[batch.records[0].topic]
+        topic = self._cluster.inputs[batch.records[0].topic]
         verdicts: list[EventEntry | Rejection] = []
         for record in batch.records:
             if isinstance(record.value, UnreadableValue):
@@ -217,7 +218,7 @@ class KafkaDriver:
         assigned = self._app.consumer.assignment()
         async with named_errors(self._cluster):
             await self._owner.take_over(
-                tp.partition for tp in assigned if tp.topic == self._journal
+                tp.partition for tp in assigned if tp.topic == self._cluster.journal
             )
             for incident in self._service.incidents:
                 if shard := self._owner.shards.get(partition_of(incident, self._writer.partitions)):

@@ -52,7 +52,7 @@ async def read_records(
     cluster: Cluster, partition: int, after: int, whole: bool = False
 ) -> AsyncGenerator[list[Any], None]:
     """With `whole`, it is an error if Kafka has deleted some of them."""
-    place = TopicPartition(cluster.topic("journal"), partition)
+    place = TopicPartition(cluster.journal, partition)
     consumer = AIOKafkaConsumer(
         **cluster.connection, max_partition_fetch_bytes=MAX_RECORD_BYTES, fetch_max_wait_ms=20
     )

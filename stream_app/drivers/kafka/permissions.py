@@ -13,7 +13,6 @@ from aiokafka.protocol.api import Request, RequestStruct, Response
 from aiokafka.protocol.group import HeartbeatRequest
 from aiokafka.protocol.types import Array, Boolean, Int16, Int32, Schema, String
 
-from schemas.events import INPUT_TOPICS
 from stream_app.drivers.kafka.cluster import Cluster
 from stream_app.errors import ReliefError
 
@@ -74,8 +73,8 @@ async def require_on_topics(
 
 async def require_for_service(cluster: Cluster, admin: Any) -> None:
     needs = (
-        {cluster.topic(name): ["Read"] for name in INPUT_TOPICS}
-        | {topic: ["Read", "Write"] for topic in (cluster.topic("journal"), cluster.changelog)}
+        {topic: ["Read"] for topic in cluster.inputs}
+        | {topic: ["Read", "Write"] for topic in (cluster.journal, cluster.changelog)}
         | {cluster.topic(name): ["Write"] for name in ("plans", "rejected")}
     )
     lacking = await _lacking_on_topics(admin._client, needs)

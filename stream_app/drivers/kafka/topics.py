@@ -17,7 +17,6 @@ from aiokafka.errors import (
     for_code,
 )
 
-from schemas.events import INPUT_TOPICS
 from stream_app.drivers.kafka.cluster import MAX_RECORD_BYTES, Cluster, named_errors
 from stream_app.drivers.kafka.permissions import require_for_service
 from stream_app.errors import ReliefError
@@ -33,8 +32,8 @@ _SET_ON_THE_TOPIC = 1  # Kafka's code for where a setting comes from.
 def _settings(cluster: Cluster) -> dict[str, dict[str, str]]:
     roomy = {"max.message.bytes": str(MAX_RECORD_BYTES)}
     any_client_reads = {"compression.type": "gzip"}
-    return {cluster.topic(name): {} for name in INPUT_TOPICS} | {
-        cluster.topic("journal"): roomy
+    return {topic: {} for topic in cluster.inputs} | {
+        cluster.journal: roomy
         | {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1"},
         # Kafka compacts closed segments only, and a restart reads all that is not compacted.
         cluster.changelog: roomy
@@ -67,7 +66,7 @@ async def prepare_topics(cluster: Cluster) -> int:
 
 
 async def _prepare(cluster: Cluster, admin: Any) -> int:
-    wanted, journal = _settings(cluster), cluster.topic("journal")
+    wanted, journal = _settings(cluster), cluster.journal
     existing = set(await admin.list_topics()) & wanted.keys()
     missing = {topic: wanted[topic] for topic in wanted.keys() - existing}
     # The journal goes first: it may exist with its own count, unknown yet to the broker we asked.

@@ -29,7 +29,7 @@ class Writer:
         self.recent_fixes: dict[bytes, Entry] = {}
         """Positions by what was sent, so that the fold need not parse them again."""
         self._cluster = cluster
-        self._journal = cluster.topic("journal")
+        self._journal = cluster.journal
         self._producer = AIOKafkaProducer(
             **cluster.connection,
             enable_idempotence=True,
