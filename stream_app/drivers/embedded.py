@@ -14,25 +14,32 @@ from pathlib import Path
 
 from schemas.events import Event
 from schemas.journal import Entry, EventEntry, Rejection
-from stream_app.drivers.sqlite_journal import Checkpoint, Packed, SqliteJournal, packed, read_events
+from stream_app.drivers.sqlite_journal import (
+    Checkpoint,
+    CompressedEntry,
+    SqliteJournal,
+    compress_entry,
+    read_events,
+)
 from stream_app.service.driver import StorageError
 from stream_app.service.service import Service
 from stream_app.state.fold import JournalState
 
-MOST_WAITING_EVENTS = 50_000
-_PACKED_A_TURN = 200
+MAX_WAITING_EVENTS = 50_000
+_ENTRIES_BETWEEN_YIELDS = 200
 _CHECKPOINT_SECONDS = _RETRY_SECONDS = 1.0
 _STUCK_SECONDS = 10
 
 
 @dataclass
-class _Group:
+class _Batch:
     """The appends that share a transaction."""
 
     entries: list[Entry] = field(default_factory=list)
-    rows: list[Packed] = field(default_factory=list)
-    settled: asyncio.Event = field(default_factory=asyncio.Event)
-    trouble: str | None = "the service is stopping"
+    rows: list[CompressedEntry] = field(default_factory=list)
+    finished: asyncio.Event = field(default_factory=asyncio.Event)
+    error: str | None = "the service is stopping"
+    """Why the batch is not stored. It is cleared once the batch is written and folded."""
 
 
 class EmbeddedDriver:
@@ -42,9 +49,9 @@ class EmbeddedDriver:
         self._journal_state = JournalState()
         self._writer: asyncio.Task[None] | None = None
         self._open = False
-        self._next = _Group()
-        self._called = asyncio.Event()
-        self._packing = self._writing = 0
+        self._next_batch = _Batch()
+        self._wake_writer = asyncio.Event()
+        self._compressing = self._writing = 0
         self._write_began = self._saved_at = 0.0
         self._unsaved: dict[str, int | None] = {}
         self._trouble: str | None = "the journal is not open yet"
@@ -53,7 +60,7 @@ class EmbeddedDriver:
         journal = SqliteJournal(self._folder)
         try:
             self._journal_state = JournalState(journal.state_rows())
-            for position, entry in journal.after_state():
+            for position, entry in journal.entries_after_checkpoint():
                 self._fold(position, entry)
         except BaseException:
             journal.close()
@@ -66,78 +73,79 @@ class EmbeddedDriver:
 
     async def stop(self) -> None:
         self._open = False
-        self._called.set()
+        self._wake_writer.set()
         if self._writer:
             await asyncio.wait([self._writer], timeout=_STUCK_SECONDS)
 
     async def append(self, entries: Sequence[Entry]) -> None:
         await self._service.wait_while_held(entries)
-        waiting = self._packing + len(self._next.entries) + self._writing
+        waiting = self._compressing + len(self._next_batch.entries) + self._writing
         # Plans always get in: each incident offers one at a time, and a flood must not stop them.
-        crowded = waiting and waiting + len(entries) > MOST_WAITING_EVENTS
-        if crowded and any(isinstance(entry, EventEntry) for entry in entries):
+        is_full = waiting and waiting + len(entries) > MAX_WAITING_EVENTS
+        if is_full and any(isinstance(entry, EventEntry) for entry in entries):
             raise StorageError(f"{waiting:,} events are waiting for the disk already")
-        rows = await self._packed(entries)
+        rows = await self._compress(entries)
         if not self._open:
             raise StorageError("the journal is not open")
-        group = self._next
-        group.entries += entries
-        group.rows += rows
-        self._called.set()
-        await group.settled.wait()
-        if group.trouble:
-            raise StorageError(group.trouble)
+        batch = self._next_batch
+        batch.entries += entries
+        batch.rows += rows
+        self._wake_writer.set()
+        await batch.finished.wait()
+        if batch.error:
+            raise StorageError(batch.error)
 
-    async def _packed(self, entries: Sequence[Entry]) -> list[Packed]:
-        """Not in the writer's thread, which would wait for the event loop after each entry."""
+    async def _compress(self, entries: Sequence[Entry]) -> list[CompressedEntry]:
+        """On the event loop: the writer's thread would have to wait for the GIL at each entry."""
         rows = []
-        self._packing += len(entries)
+        self._compressing += len(entries)
         try:
-            for turn, entry in enumerate(entries, start=1):
-                rows.append(packed(entry))
-                if turn % _PACKED_A_TURN == 0:
+            for count, entry in enumerate(entries, start=1):
+                rows.append(compress_entry(entry))
+                if count % _ENTRIES_BETWEEN_YIELDS == 0:
                     await asyncio.sleep(0)
         finally:
-            self._packing -= len(entries)
+            self._compressing -= len(entries)
         return rows
 
     async def _keep_writing(self, journal: SqliteJournal) -> None:
         """An error in the fold ends the service, which would otherwise pass over an entry."""
         try:
-            while self._open or self._called.is_set():
+            while self._open or self._wake_writer.is_set():
                 with contextlib.suppress(TimeoutError):
                     async with asyncio.timeout(_RETRY_SECONDS if self._trouble else None):
-                        await self._called.wait()
-                self._called.clear()
-                group, self._next = self._next, _Group()
+                        await self._wake_writer.wait()
+                self._wake_writer.clear()
+                batch, self._next_batch = self._next_batch, _Batch()
                 try:
-                    await self._write(journal, group)
+                    await self._write(journal, batch)
                 finally:
-                    group.settled.set()
+                    batch.finished.set()
         finally:
             self._open = False
-            self._next.settled.set()
+            self._next_batch.finished.set()
         journal.close()
 
-    async def _write(self, journal: SqliteJournal, group: _Group) -> None:
-        self._writing, self._write_began = len(group.entries), time.monotonic()
+    async def _write(self, journal: SqliteJournal, batch: _Batch) -> None:
+        self._writing, self._write_began = len(batch.entries), time.monotonic()
         checkpoint = None
         if not self._open or self._write_began > self._saved_at + _CHECKPOINT_SECONDS:
             checkpoint = Checkpoint(self._journal_state.position, self._unsaved)
         try:
-            if self._trouble and not group.entries:  # A service that is not ready may get no calls.
-                await asyncio.to_thread(journal.try_the_disk)
-            first = await asyncio.to_thread(journal.write, group.rows, checkpoint)
+            # A service that is not ready may get no events, so it must try the disk by itself.
+            if self._trouble and not batch.entries:
+                await asyncio.to_thread(journal.check_disk_space)
+            first = await asyncio.to_thread(journal.write, batch.rows, checkpoint)
         except (sqlite3.Error, OSError) as error:
-            group.trouble = self._trouble = f"the journal cannot be written: {error}"
+            batch.error = self._trouble = f"the journal cannot be written: {error}"
             return
         finally:
             self._writing = 0
         if checkpoint:
             self._unsaved, self._saved_at = {}, self._write_began
-        for position, entry in enumerate(group.entries, start=first):
+        for position, entry in enumerate(batch.entries, start=first):
             self._fold(position, entry)
-        group.trouble = self._trouble = None
+        batch.error = self._trouble = None
 
     def _fold(self, position: int, entry: Entry) -> None:
         if effect := self._journal_state.fold(position, entry):
@@ -147,7 +155,7 @@ class EmbeddedDriver:
         self._service.folded(entry, effect is not None)
 
     async def keep_rejections(self, rejections: Sequence[Rejection]) -> None:
-        """Every sender here is answered over HTTP, and keeps its own."""
+        """Nothing is stored, since every sender is told of its rejections over HTTP."""
 
     def events(self, incident: str) -> AsyncGenerator[Event, None]:
         return read_events(self._folder, incident)

@@ -43,6 +43,8 @@ class _KafkaReader:
 
         self.partitions = self.partitions or await prepare_topics(self.cluster)
         partition = partition_of(incident, self.partitions)
-        async for position, entry in read_journal(self.cluster, partition, after, positions=False):
+        async for position, entry in read_journal(
+            self.cluster, partition, after, with_vehicle_positions=False
+        ):
             if entry.incident == incident:
                 yield position, entry

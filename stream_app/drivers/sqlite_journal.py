@@ -16,9 +16,9 @@ from stream_app.errors import BadInputError, ReliefError
 
 FILE_NAME = "journal.sqlite"
 _FORMAT = 1
-_PAGE = 1000
-_MOST_VALUES = 996  # In one statement. Old builds of SQLite take 999.
-_ROOM_BYTES = 2**20
+_PAGE_ROWS = 1000
+_MAX_VALUES = 996  # In one statement. Old builds of SQLite take 999.
+_PROBE_BYTES = 2**20
 _TABLES = f"""
 BEGIN;
 CREATE TABLE journal (
@@ -38,7 +38,7 @@ COMMIT;
 """
 
 
-class Packed(NamedTuple):
+class CompressedEntry(NamedTuple):
     incident: str
     kind: str
     content: bytes
@@ -47,11 +47,11 @@ class Packed(NamedTuple):
 class Checkpoint(NamedTuple):
     position: int
     rows: Mapping[str, int | None]
-    """What has changed since the last one: each row's entry, or None for a row that is gone."""
+    """The rows that changed since the last checkpoint: a position, or None if the row is gone."""
 
 
-def packed(entry: Entry) -> Packed:
-    return Packed(entry.incident, entry.kind, zlib.compress(entry_json(entry), level=1))
+def compress_entry(entry: Entry) -> CompressedEntry:
+    return CompressedEntry(entry.incident, entry.kind, zlib.compress(entry_json(entry), level=1))
 
 
 def _check_format(database: sqlite3.Connection, path: Path) -> int:
@@ -96,7 +96,7 @@ class SqliteJournal:
     def state_rows(self) -> Iterator[tuple[int, Entry]]:
         return self._entries("position IN (SELECT position FROM state)")
 
-    def after_state(self) -> Iterator[tuple[int, Entry]]:
+    def entries_after_checkpoint(self) -> Iterator[tuple[int, Entry]]:
         return self._entries("position > (SELECT position FROM folded)")
 
     def _entries(self, condition: str) -> Iterator[tuple[int, Entry]]:
@@ -108,38 +108,42 @@ class SqliteJournal:
             raise ReliefError(f"{self._path}: cannot be read: {error}") from None
 
     def append(self, entries: Sequence[Entry], checkpoint: Checkpoint | None = None) -> int:
-        return self.write([packed(entry) for entry in entries], checkpoint)
+        return self.write([compress_entry(entry) for entry in entries], checkpoint)
 
-    def write(self, entries: Sequence[Packed], checkpoint: Checkpoint | None) -> int:
+    def write(self, entries: Sequence[CompressedEntry], checkpoint: Checkpoint | None) -> int:
         """In one transaction, synced to the disk. Returns the first entry's position."""
         with self._database as database:
             if checkpoint:
                 rows = checkpoint.rows.items()
-                self._run_on("REPLACE INTO state VALUES {}", [r for r in rows if r[1] is not None])
+                self._execute_for_rows(
+                    "REPLACE INTO state VALUES {}", [r for r in rows if r[1] is not None]
+                )
                 gone = [(row,) for row, position in rows if position is None]
-                self._run_on("DELETE FROM state WHERE row IN (VALUES {})", gone)
+                self._execute_for_rows("DELETE FROM state WHERE row IN (VALUES {})", gone)
                 database.execute(
                     "UPDATE folded SET position = max(position, ?)", (checkpoint.position,)
                 )
-            last = self._run_on("INSERT INTO journal (incident, kind, entry) VALUES {}", entries)
+            last = self._execute_for_rows(
+                "INSERT INTO journal (incident, kind, entry) VALUES {}", entries
+            )
             return last - len(entries) + 1
 
-    def _run_on(self, statement: str, rows: Sequence[Sequence[Any]]) -> int:
-        """Not `executemany`, which waits its turn with a busy event loop after every row."""
+    def _execute_for_rows(self, statement: str, rows: Sequence[Sequence[Any]]) -> int:
+        """Returns the last row's id. `executemany` would wait for the GIL after every row."""
         width, last = len(rows[0]) if rows else 1, 0
-        for start in range(0, len(rows), _MOST_VALUES // width):
-            some = rows[start : start + _MOST_VALUES // width]
-            slots = ",".join([f"({','.join('?' * width)})"] * len(some))
-            values = [value for row in some for value in row]
+        for start in range(0, len(rows), _MAX_VALUES // width):
+            chunk = rows[start : start + _MAX_VALUES // width]
+            slots = ",".join([f"({','.join('?' * width)})"] * len(chunk))
+            values = [value for row in chunk for value in row]
             last = self._database.execute(statement.format(slots), values).lastrowid or 0
         return last
 
-    def try_the_disk(self) -> None:
-        """Raises unless there is room. A small write proves nothing: it may fit the log's file."""
+    def check_disk_space(self) -> None:
+        """Raises if the disk is full. A small write would prove nothing: it may fit in the WAL."""
         probe = self._path.with_name("room")
         try:
             with probe.open("wb") as file:
-                file.write(os.urandom(_ROOM_BYTES))
+                file.write(os.urandom(_PROBE_BYTES))
                 file.flush()
                 os.fsync(file.fileno())
         finally:
@@ -160,7 +164,8 @@ def _read_only(path: Path) -> Iterator[sqlite3.Connection]:
 def read_entries(folder: Path, incident: str, after: int) -> Iterator[tuple[int, Entry]]:
     """The incident's entries past a position, less those that give a vehicle's position."""
     # The plus keeps SQLite off the incident's index, which would mean sorting all its rows.
-    query = "SELECT position, entry FROM journal WHERE +incident = ? AND position > ? ORDER BY 1"
+    query = "SELECT position, entry FROM journal WHERE +incident = ? AND position > ? "
+    query += "ORDER BY position"
     with _read_only(path := folder / FILE_NAME) as database:
         for position, compressed in database.execute(query, (incident, after)):
             if not is_position(content := zlib.decompress(compressed)):
@@ -178,7 +183,7 @@ def read_events(folder: Path, incident: str) -> AsyncGenerator[Event, None]:
             rows = database.execute(
                 "SELECT position, entry FROM journal WHERE incident = ? AND kind = 'event' "
                 "AND position > ? ORDER BY position LIMIT ?",
-                (incident, after, _PAGE),
+                (incident, after, _PAGE_ROWS),
             )
             return [(position, _parse(path, position, content)) for position, content in rows]
 

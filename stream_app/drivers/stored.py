@@ -27,7 +27,7 @@ def parse_entry(content: bytes, where: str) -> Entry:
 
 
 def is_position(content: bytes) -> bool:
-    """Without parsing. Quotes inside a text are escaped, so no text can pass for this."""
+    """Whether it is a vehicle's position. Quotes in a text are escaped, so no text can match."""
     return content.startswith(b'{"format":1,"kind":"event"') and b'"type":"position"' in content
 
 
@@ -36,12 +36,12 @@ async def distinct_events(
 ) -> AsyncGenerator[Event, None]:
     # A temporary file, since days of positions would not fit in memory.
     with closing(sqlite3.connect("")) as seen:
-        seen.execute("CREATE TABLE marks (mark BLOB PRIMARY KEY) WITHOUT ROWID")
+        seen.execute("CREATE TABLE seen (digest BLOB PRIMARY KEY) WITHOUT ROWID")
         async for entry in entries:
             if isinstance(entry, EventEntry) and entry.incident == incident:
-                mark = bytes.fromhex(fingerprint(entry.event))
+                digest = bytes.fromhex(fingerprint(entry.event))
                 try:
-                    added = seen.execute("INSERT OR IGNORE INTO marks VALUES (?)", (mark,))
+                    added = seen.execute("INSERT OR IGNORE INTO seen VALUES (?)", (digest,))
                 except sqlite3.Error as error:
                     raise ReliefError(f"a temporary file cannot be written: {error}") from None
                 if added.rowcount:

@@ -1,4 +1,4 @@
-"""Judges what is sent to the service, and counts and logs what it does not take."""
+"""Validates what is sent to the service, and counts and logs what it rejects."""
 
 import asyncio
 import json
@@ -31,7 +31,7 @@ _SMALL_BODY_BYTES = 4096
 
 
 @dataclass(frozen=True)
-class Parcel:
+class FeedMessage:
     """What was sent to a feed."""
 
     incident: str
@@ -39,7 +39,7 @@ class Parcel:
     origin: str
     body: bytes = b""
     parameters: dict[str, str] | None = None
-    """Of a query or a form, where they are the message."""
+    """The parameters of a query or a form, for formats that put the message there."""
     hints: Mapping[str, str] = field(default_factory=dict)
 
 
@@ -55,7 +55,7 @@ class Receipt:
         return [refused.rejection for _, refused in self.refused]
 
 
-def _own_error(error: Exception) -> BadInputError:
+def _internal_error(error: Exception) -> BadInputError:
     return BadInputError(f"reliefstream failed to read it, with {type(error).__name__}")
 
 
@@ -72,12 +72,12 @@ class Admission:
         self._incidents, self._gate, self._metrics = incidents, gate, metrics
         self._events_time = events_time
         self.on_rejection: Callable[[str, Rejection], None] = lambda incident, refused: None
-        """The incident is the one that was named, which may not exist."""
+        """It gets the incident that the sender named, which may not exist."""
 
-    def event(
+    def admit_event(
         self, item: Item, source: str, topic: str | None = None, incident: str | None = None
     ) -> EventEntry | Rejection:
-        """One of our own, bare or in a CloudEvent."""
+        """Takes an event in our own JSON, bare or inside a CloudEvent."""
         fields: dict[str, Any] = {}
         try:
             if item.envelope:
@@ -93,68 +93,72 @@ class Admission:
             refused = rejection(item, error, source)
         except Exception as error:  # Raising would stop the service on this record at every start.
             log.exception("The event from %s could not be judged", source)
-            refused = rejection(item, _own_error(error), source)
-        self._note(refused, str(incident or fields.get("incident")), str(fields.get("type")))
+            refused = rejection(item, _internal_error(error), source)
+        self._count_and_log(
+            refused, str(incident or fields.get("incident")), str(fields.get("type"))
+        )
         return refused
 
-    async def record(self, item: Item, source: str, topic: str) -> Sequence[EventEntry | Rejection]:
-        """From Kafka. A Traccar server cannot name an incident, so each looks for its vehicles."""
+    async def admit_record(
+        self, item: Item, source: str, topic: str
+    ) -> Sequence[EventEntry | Rejection]:
+        """Takes a Kafka record. Traccar cannot name an incident, so its records go to each one."""
         if topic != "positions" or '"uniqueId"' not in item.text or '"fixTime"' not in item.text:
-            return [self.event(item, source, topic)]
+            return [self.admit_event(item, source, topic)]
         results: list[EventEntry | Rejection] = []
         body = item.text.encode(errors="surrogateescape")
         for incident in self._incidents:
             try:
-                receipt = await self.parcel(Parcel(incident, "traccar", source, body))
+                receipt = await self.admit_message(FeedMessage(incident, "traccar", source, body))
             except Exception as error:
                 log.exception("The position from %s could not be judged", source)
-                return [self.refuse(_own_error(error), source)]
+                return [self.refuse(_internal_error(error), source)]
             results += [*receipt.entries, *receipt.rejections]
         return results
 
     def refuse(self, error: BadInputError, source: str) -> Rejection:
         """For a record of which nothing can be read."""
-        self._note(refused := feed_rejection({}, error, source), "unknown")
+        self._count_and_log(refused := feed_rejection({}, error, source), "unknown")
         return refused
 
-    async def parcel(self, parcel: Parcel) -> Receipt:
+    async def admit_message(self, message: FeedMessage) -> Receipt:
         wall, receipt = datetime.now(UTC), Receipt()
-        now = self._events_time(parcel.incident) if self._events_time else wall
-        arrival = Arrival(wall, now, live=self._events_time is None, hints=parcel.hints)
-        if len(parcel.body) < _SMALL_BODY_BYTES and parcel.body.isascii():  # So not packed.
-            verdicts = self._verdicts(parcel, arrival)
+        now = self._events_time(message.incident) if self._events_time else wall
+        arrival = Arrival(wall, now, live=self._events_time is None, hints=message.hints)
+        if len(message.body) < _SMALL_BODY_BYTES and message.body.isascii():  # So it is no zip.
+            verdicts = self._verdicts(message, arrival)
         else:
-            verdicts = await asyncio.to_thread(self._verdicts, parcel, arrival)
+            verdicts = await asyncio.to_thread(self._verdicts, message, arrival)
         for record, result in verdicts:
             if isinstance(result, Refused):
                 receipt.refused.append((record.number, result))
-                self._note(result.rejection, parcel.incident)
+                self._count_and_log(result.rejection, message.incident)
             elif isinstance(result, Ignored):
                 receipt.ignored[result.reason] += 1
-                self._metrics.events.labels(parcel.incident, "unknown", "ignored").inc()
+                self._metrics.events.labels(message.incident, "unknown", "ignored").inc()
             else:
                 receipt.entries.append(EventEntry(received=wall, event=result))
         return receipt
 
-    def _verdicts(self, parcel: Parcel, arrival: Arrival) -> list[Verdict]:
-        """If the body cannot be read to its end, none of it is taken."""
-        incident = self._incidents[parcel.incident]
-        encoding = files_of(incident, feed_named(incident, parcel.feed)).encoding
-        given = None if parcel.parameters is None else [Record("query", 1, parcel.parameters)]
+    def _verdicts(self, message: FeedMessage, arrival: Arrival) -> list[Verdict]:
+        """If the body cannot be read to its end, all of it is rejected."""
+        incident = self._incidents[message.incident]
+        encoding = files_of(incident, feed_named(incident, message.feed)).encoding
+        given = None if message.parameters is None else [Record("query", 1, message.parameters)]
         try:
-            with Source(parcel.body, encoding) as source:
-                reader = Reader(incident, self._gate, source, arrival, parcel.feed, parcel.origin)
+            with Source(message.body, encoding) as source:
+                reader = Reader(incident, self._gate, source, arrival, message.feed, message.origin)
                 verdicts = list(islice(reader.verdicts(given), MAX_BATCH_EVENTS + 1))
             if len(verdicts) > MAX_BATCH_EVENTS:
                 raise TooLargeError(f"the batch is over {MAX_BATCH_EVENTS:,} events; split it")
-            if not verdicts and parcel.body.strip(b"[] \t\r\n"):
+            if not verdicts and message.body.strip(b"[] \t\r\n"):
                 raise BadInputError("the body holds no message of this feed's format")
         except BadInputError as error:
-            refused = Refused(feed_rejection({}, error, parcel.origin), error)
+            refused = Refused(feed_rejection({}, error, message.origin), error)
             return [Verdict(Record("item", 1, error), refused)]
         return verdicts
 
-    def _note(self, refused: Rejection, incident: str, kind: str = "unknown") -> None:
+    def _count_and_log(self, refused: Rejection, incident: str, kind: str = "unknown") -> None:
         # Labels come from fixed sets, or bad input could make new series without limit.
         self._metrics.events.labels(
             incident if incident in self._incidents else "unknown",

@@ -9,7 +9,7 @@ from stream_app.errors import ReliefError
 
 
 class StorageError(ReliefError):
-    """The journal did not confirm a write. It may yet hold it, so sending again is safe."""
+    """The journal did not confirm a write, though it may hold it. Sending it again is safe."""
 
 
 class Driver(Protocol):

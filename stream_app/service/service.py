@@ -14,15 +14,15 @@ from stream_app.intake.gate import Gate
 from stream_app.planners.registry import planners_for
 from stream_app.service.admission import Admission
 from stream_app.service.driver import Driver
-from stream_app.service.folder import Folder
+from stream_app.service.folder_recorder import FolderRecorder
 from stream_app.service.metrics import Metrics
 from stream_app.service.report_hold import wait_out
 from stream_app.service.runner import Runner
 from stream_app.service.workers import PlannersFor, Workers
 from stream_app.state.fold import State
 
-# Two workers that both take an incident for theirs must not fill its journal with their folders.
-_CONTEST_SECONDS = 1.0
+# If two workers both believe that they own an incident, their folders must not flood its journal.
+_CONFLICT_DELAY_SECONDS = 1.0
 
 
 def wall_time() -> datetime:
@@ -46,7 +46,7 @@ class Service:
         self.workers = Workers(incidents, options.planners_for, options.solve_timeout_seconds)
         self.runners: dict[str, Runner] = {}
         self.failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
-        """Raises when the process must end, because carrying on could lose something."""
+        """Gets an exception when the process must end, because carrying on could lose something."""
         self._options = options
         self._clock = None if options.follow_events else options.wall_clock
         self.admission = Admission(
@@ -56,11 +56,13 @@ class Service:
             self._events_time if options.follow_events else None,
         )
         self._clock_slack = timedelta(hours=1, minutes=options.ahead_minutes)
-        self._folders = {incident.id: Folder(incident, self._clock) for incident in incidents}
+        self._folders = {
+            incident.id: FolderRecorder(incident, self._clock) for incident in incidents
+        }
         self._tasks: dict[str, tuple[asyncio.Task[None], Driver]] = {}
 
     def own(self, incident_id: str, state: State, driver: Driver, delay_seconds: float = 0) -> None:
-        """Raises `BadInputError` if the incident's folder contradicts its journal."""
+        """Starts to plan an incident, or raises if its folder contradicts its journal."""
         incident = self.incidents[incident_id]
         reached = state.plan.as_of if state.plan else state.latest_time
         if self._clock and reached and reached > self._clock() + self._clock_slack:
@@ -69,14 +71,14 @@ class Service:
                 "of this machine's clock. If it is an exercise, add --clock events; to go live, "
                 "use a new --data folder or --topic-prefix"
             )
-        folder = self._folders[incident_id]
-        folder.entry_for(state)  # Refuses before anything is served or written.
+        recorder = self._folders[incident_id]
+        recorder.entry_for(state)  # Refuses before anything is served or written.
         engine = Engine(incident, self._options.planners_for(incident), state, self._clock)
         runner = Runner(engine, self._clock, driver, self.workers, self.metrics)
 
         async def run() -> None:
             await asyncio.sleep(delay_seconds)
-            await folder.enter(state, driver)
+            await recorder.record(state, driver)
             await runner.run()
 
         self.runners[incident_id] = runner
@@ -88,26 +90,27 @@ class Service:
         self._tasks.clear()
         self.runners.clear()
 
-    def folded(self, entry: Entry, stands: bool) -> None:
+    def folded(self, entry: Entry, accepted: bool) -> None:
+        """A driver calls this for each entry that it has folded, in the journal's order."""
         if (runner := self.runners.get(entry.incident)) is None:
             return
         if isinstance(entry, EventEntry):
-            outcome = "accepted" if stands else "duplicate"
+            outcome = "accepted" if accepted else "duplicate"
             self.metrics.events.labels(entry.incident, entry.event.type, outcome).inc()
         elif isinstance(entry, FolderEntry):
-            if stands and not self._folders[entry.incident].stood(entry):
-                self._own_again(entry.incident, runner.engine.state)
+            if accepted and not self._folders[entry.incident].note_accepted(entry):
+                self._record_folder_again(entry.incident, runner.engine.state)
             return
-        elif stands:
+        elif accepted:
             self._options.on_plan(entry.plan)
-        runner.folded(entry, stands)
+        runner.folded(entry, accepted)
 
-    def _own_again(self, incident_id: str, state: State) -> None:
+    def _record_folder_again(self, incident_id: str, state: State) -> None:
         """No plan may be offered while the journal names another folder than ours."""
         task, driver = self._tasks[incident_id]
         task.cancel()
         try:
-            self.own(incident_id, state, driver, _CONTEST_SECONDS)
+            self.own(incident_id, state, driver, _CONFLICT_DELAY_SECONDS)
         except ReliefError as error:
             self.fail(error)
 
@@ -127,6 +130,7 @@ class Service:
         return max(start, (runner and runner.engine.state.latest_time) or start)
 
     def trouble(self) -> str | None:
+        """Why the service is not ready, if it is not."""
         if not self.workers.warm.is_set():
             return "the planners are warming up"
         if any(self.plan(incident) is None for incident in self.runners):
@@ -138,7 +142,7 @@ class Service:
             self.failure.set_exception(error)
 
     def watched(self, task: asyncio.Task[None]) -> asyncio.Task[None]:
-        """An error in this task ends the process."""
+        """Makes an error in the task end the process."""
 
         def done(_: object) -> None:
             if not task.cancelled() and (error := task.exception()):

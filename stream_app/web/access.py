@@ -44,7 +44,7 @@ ROLES: dict[Need, tuple[Role, ...]] = {
 
 
 def needs(need: Need) -> Callable[[_Handler], _Handler]:
-    """Marks a route's handler. No token opens one that has no mark."""
+    """Declares what a route's handler needs. A handler with no declaration refuses every token."""
 
     def mark(handler: _Handler) -> _Handler:
         vars(handler)["need"] = need
@@ -63,7 +63,7 @@ def wants_the_page(request: web.Request) -> bool:
     return is_root and "text/html" in request.headers.get("Accept", "")
 
 
-def why_not(holder: Holder, need: Need, incident: str | None) -> str | None:
+def why_forbidden(holder: Holder, need: Need, incident: str | None) -> str | None:
     if holder.role not in ROLES[need]:
         return f"this token's role is {holder.role}, which cannot {need.value}"
     if incident is not None and not holder.covers(incident):
@@ -74,16 +74,17 @@ def why_not(holder: Holder, need: Need, incident: str | None) -> str | None:
 
 
 def as_filed(request: web.Request, entries: Sequence[EventEntry]) -> Sequence[EventEntry]:
-    """What the journal takes from this request's token. One forbidden event refuses them all."""
+    """The entries as the journal stores them. If the token may not send one, all are refused."""
     if (holder := request.get(HOLDER)) is None:
         return entries
-    if holder.role != "operator" and (deed := next(filter(None, map(_operators, entries)), None)):
-        log.warning("Refused %s: only an operator can %s", quote(holder.name), deed)
-        raise web.HTTPForbidden(text=f"only an operator's token can {deed}; nothing is stored")
-    return [_signed(entry, holder) for entry in entries]
+    action = next(filter(None, map(_operator_only, entries)), None)
+    if action and holder.role != "operator":
+        log.warning("Refused %s: only an operator can %s", quote(holder.name), action)
+        raise web.HTTPForbidden(text=f"only an operator's token can {action}; nothing is stored")
+    return [_attributed(entry, holder) for entry in entries]
 
 
-def _operators(entry: EventEntry) -> str | None:
+def _operator_only(entry: EventEntry) -> str | None:
     """What the event does that only an operator may, if anything."""
     event = entry.event
     if event.type == "override":
@@ -94,8 +95,8 @@ def _operators(entry: EventEntry) -> str | None:
     return None
 
 
-def _signed(entry: EventEntry, holder: Holder) -> EventEntry:
-    """`by` is the token's name, and the token itself is left out of whatever field it is in."""
+def _attributed(entry: EventEntry, holder: Holder) -> EventEntry:
+    """Sets `by` to the token's name, and removes the token itself from any field that has it."""
     changes = {
         name: value.replace(found, REMOVED)
         for name, value in vars(entry.event).items()

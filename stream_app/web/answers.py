@@ -28,8 +28,8 @@ def too_many(reason: str, wait_seconds: float) -> web.HTTPTooManyRequests:
     )
 
 
-async def add_cautions(_: web.Request, response: web.StreamResponse) -> None:
-    """No proxy keeps an answer for the next caller, and no page embeds one."""
+async def add_security_headers(_: web.Request, response: web.StreamResponse) -> None:
+    """No proxy may cache an answer for the next caller, and no other site may embed one."""
     response.headers.setdefault("Cache-Control", "no-store")
     response.headers["X-Content-Type-Options"] = "nosniff"
     response.headers["Cross-Origin-Resource-Policy"] = "same-origin"

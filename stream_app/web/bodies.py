@@ -1,4 +1,4 @@
-"""Reads request bodies, within bounds on their size, their slowness and their sum."""
+"""Reads request bodies, within limits on their size, their speed and their total memory."""
 
 import asyncio
 from collections import Counter
@@ -12,44 +12,46 @@ from stream_app.intake import limits
 from stream_app.web.answers import too_many
 
 
-class Claim:
-    """The bytes of one request, which count as held until it is answered."""
+class BodyReservation:
+    """The bytes of one request, which count against the limits until it is answered."""
 
-    def __init__(self, held: "Held", caller: str) -> None:
-        self._held, self._caller = held, caller
+    def __init__(self, memory: "BodyMemory", caller: str) -> None:
+        self._body_memory, self._caller = memory, caller
         self.size = 0
 
     def grow(self, size: int) -> None:
-        held = self._held
-        if held.by_caller[self._caller] + size > limits.MAX_HELD_BYTES_EACH:
+        memory = self._body_memory
+        if memory.by_caller[self._caller] + size > limits.MAX_HELD_BYTES_EACH:
             raise too_many("too many large requests at once", 2)
-        if held.total + size > limits.MAX_HELD_BYTES:
+        if memory.total + size > limits.MAX_HELD_BYTES:
             raise web.HTTPServiceUnavailable(text="the service is busy with other requests")
-        held.by_caller[self._caller] += size
-        held.total += size
+        memory.by_caller[self._caller] += size
+        memory.total += size
         self.size += size
 
     def release(self) -> None:
         if self.size:
-            held = self._held
-            held.total -= self.size
-            held.by_caller[self._caller] -= self.size
-            if not held.by_caller[self._caller]:
-                del held.by_caller[self._caller]
+            memory = self._body_memory
+            memory.total -= self.size
+            memory.by_caller[self._caller] -= self.size
+            if not memory.by_caller[self._caller]:
+                del memory.by_caller[self._caller]
 
 
-class Held:
+class BodyMemory:
+    """The bytes of all the requests that are not answered yet."""
+
     def __init__(self) -> None:
         self.total = 0
         self.by_caller: Counter[str] = Counter()
 
 
-CLAIM = web.RequestKey("claim", Claim)
+RESERVATION = web.RequestKey("reservation", BodyReservation)
 
 
 @asynccontextmanager
-async def arriving() -> AsyncIterator[Callable[[int], None]]:
-    """Gives a function to call with each chunk's size. Bytes buy time, but cannot save it up."""
+async def minimum_speed() -> AsyncIterator[Callable[[int], None]]:
+    """Gives a function to call with each chunk's size, which extends the deadline up to a cap."""
     now = asyncio.get_running_loop().time
     try:
         async with asyncio.timeout(limits.MAX_STALL_SECONDS) as deadline:
@@ -66,14 +68,14 @@ async def arriving() -> AsyncIterator[Callable[[int], None]]:
         raise web.HTTPBadRequest(text="the body was cut short") from None
 
 
-async def read_body(request: web.Request, most: int = limits.MAX_BODY_BYTES) -> bytes:
-    """Use this, once, and not `request.read()`, which knows no bound but the size."""
-    claim, body = request[CLAIM], bytearray()
-    async with arriving() as arrived:
+async def read_body(request: web.Request, max_bytes: int = limits.MAX_BODY_BYTES) -> bytes:
+    """Call this once, and never `request.read()`, which limits nothing but the size."""
+    reservation, body = request[RESERVATION], bytearray()
+    async with minimum_speed() as arrived:
         while chunk := await request.content.readany():
             arrived(len(chunk))
-            if len(body) + len(chunk) > most:
-                raise TooLargeError(f"the body is over {most:,} bytes; send it in parts")
-            claim.grow(len(chunk))
+            if len(body) + len(chunk) > max_bytes:
+                raise TooLargeError(f"the body is over {max_bytes:,} bytes; send it in parts")
+            reservation.grow(len(chunk))
             body += chunk
     return bytes(body)

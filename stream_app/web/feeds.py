@@ -17,17 +17,17 @@ from stream_app.intake.feeds import cloudevents
 from stream_app.intake.feeds.context import UnknownDeviceError
 from stream_app.intake.feeds.reader import feed_named
 from stream_app.intake.limits import MAX_BODY_BYTES, MAX_UPLOAD_BYTES
-from stream_app.service.admission import Parcel, Receipt
+from stream_app.service.admission import FeedMessage, Receipt
 from stream_app.service.driver import Driver, StorageError
 from stream_app.service.service import Service
 from stream_app.web.access import Need, as_filed, needs
 from stream_app.web.answers import error_answer, known_incident
-from stream_app.web.bodies import CLAIM, arriving, read_body
+from stream_app.web.bodies import RESERVATION, minimum_speed, read_body
 
 _OSMAND = ("osmand", "traccar")
 _XFORMS = ("odk", "kobo")
 _OPENROSA = {"X-OpenRosa-Version": "1.0", "X-OpenRosa-Accept-Content-Length": str(MAX_BODY_BYTES)}
-_MOST_PARTS = 1000
+_MAX_PARTS = 1000
 _CHUNK_BYTES = 1 << 16
 _CREDENTIALS = ("authorization", "cookie", "token")
 _FEED = web.RequestKey("feed", Feed)
@@ -38,10 +38,10 @@ def add_feed_routes(app: web.Application, service: Service, driver: Driver) -> N
     for path in plain, f"{plain}/token/{{token}}":  # For an app that replaces the query.
         app.router.add_post(path, routes.take)
         app.router.add_get(path, routes.take_query, allow_head=False)
-        app.router.add_head(path, routes.greet)
+        app.router.add_head(path, routes.offer_submission)
         app.router.add_options(path, routes.preflight)
         app.router.add_post(f"{path}/submission", routes.take)
-        app.router.add_head(f"{path}/submission", routes.greet)
+        app.router.add_head(f"{path}/submission", routes.offer_submission)
     app.on_response_prepare.append(routes.add_headers)
 
 
@@ -54,7 +54,7 @@ def feed_of(request: web.Request, incidents: Mapping[str, Incident]) -> Feed | N
     return None
 
 
-def is_from_its_web_app(request: web.Request, incidents: Mapping[str, Incident]) -> bool:
+def is_from_survey123_web_app(request: web.Request, incidents: Mapping[str, Incident]) -> bool:
     """Survey123's web app posts from the browser, so its feed names origins that may."""
     if (origin := request.headers.get("Origin")) is None:
         return False
@@ -73,12 +73,12 @@ class _FeedRoutes:
         feed = self._feed(request)
         upload = request.content_type == "multipart/form-data"
         if upload:
-            async with arriving() as arrived:
+            async with minimum_speed() as arrived:
                 body = await _uploaded_file(request, arrived)
         else:
             body = await read_body(request)
-        parcel = _parcel(request, feed, body)
-        receipt = await self._service.admission.parcel(parcel)
+        message = _feed_message(request, feed, body)
+        receipt = await self._service.admission.admit_message(message)
         if receipt.entries:
             await self._driver.append(as_filed(request, receipt.entries))
         if receipt.refused:
@@ -88,14 +88,14 @@ class _FeedRoutes:
             if isinstance(refused.error, TooLargeError):
                 raise refused.error
         if feed.format in _OSMAND:
-            return _to_traccar(receipt, as_json=parcel.parameters is None)
+            return _answer_for_traccar(receipt, as_json=message.parameters is None)
         if feed.format == "owntracks":
             return web.json_response([], headers=_reason_header(receipt))
         if not body.strip():
             return error_answer(422, "the body is empty", accepted=0, rejected=[])
         if upload and feed.format in _XFORMS:
-            return _to_collect(receipt)
-        return _in_full(receipt, 200 if feed.format == "survey123" else 202)
+            return _answer_for_odk_collect(receipt)
+        return _json_answer(receipt, 200 if feed.format == "survey123" else 202)
 
     @needs(Need.REPORT)
     async def take_query(self, request: web.Request) -> web.Response:
@@ -105,7 +105,7 @@ class _FeedRoutes:
         return await self.take(request)
 
     @needs(Need.REPORT)
-    async def greet(self, request: web.Request) -> web.Response:
+    async def offer_submission(self, request: web.Request) -> web.Response:
         """Tells ODK Collect that it may submit."""
         self._feed(request)
         return web.Response(status=204)
@@ -116,11 +116,11 @@ class _FeedRoutes:
         return web.Response(status=204)
 
     async def add_headers(self, request: web.Request, response: web.StreamResponse) -> None:
-        """Errors need them too."""
+        """A response hook adds the headers, since error responses need them too."""
         feed: Feed | None = request.get(_FEED)
         if feed and feed.format in _XFORMS:
             response.headers.update(_OPENROSA)
-        elif is_from_its_web_app(request, self._service.incidents):
+        elif is_from_survey123_web_app(request, self._service.incidents):
             response.headers["Access-Control-Allow-Origin"] = request.headers["Origin"]
             response.headers["Access-Control-Allow-Methods"] = "POST"
             response.headers["Access-Control-Allow-Headers"] = "Authorization, Content-Type"
@@ -136,22 +136,22 @@ class _FeedRoutes:
         return feed
 
 
-def _parcel(request: web.Request, feed: Feed, body: bytes) -> Parcel:
+def _feed_message(request: web.Request, feed: Feed, body: bytes) -> FeedMessage:
     incident, name = request.match_info["incident"], request.match_info["name"]
     origin = f"{request.method} /v1/incidents/{incident}/feeds/{name}"  # The rest may be secret.
-    parcel = Parcel(incident, name, origin, body)
+    message = FeedMessage(incident, name, origin, body)
     query = {key: value for key, value in request.query.items() if key not in _CREDENTIALS}
     text = body.decode(errors="replace").strip() if len(body) < 100_000 else "{"
     if feed.format in _OSMAND and "\n" not in text and (not text or text[0].isalpha()):
-        return replace(parcel, parameters=query | dict(parse_qsl(text)))
+        return replace(message, parameters=query | dict(parse_qsl(text)))
     if feed.format == "survey123" and text.startswith("payload="):
-        return replace(parcel, parameters=dict(parse_qsl(text)))
+        return replace(message, parameters=dict(parse_qsl(text)))
     headers = request.headers.items()
     if feed.format == "cloudevents" and (envelope := cloudevents.attributes_in(headers)):
         data = body.decode(errors="surrogateescape")
-        return replace(parcel, body=json.dumps(envelope | {"data": data}).encode())
+        return replace(message, body=json.dumps(envelope | {"data": data}).encode())
     hints = {key.lower(): value for key, value in headers if key.lower() not in _CREDENTIALS}
-    return replace(parcel, hints=hints | {key.lower(): value for key, value in query.items()})
+    return replace(message, hints=hints | {key.lower(): value for key, value in query.items()})
 
 
 async def _uploaded_file(request: web.Request, arrived: Callable[[int], None]) -> bytes:
@@ -159,7 +159,7 @@ async def _uploaded_file(request: web.Request, arrived: Callable[[int], None]) -
     kept, size = bytearray(), 0
     try:
         parts = await request.multipart()
-        for _ in range(_MOST_PARTS):
+        for _ in range(_MAX_PARTS):
             if not isinstance(part := await parts.next(), BodyPartReader):
                 return bytes(kept)
             if part.name == "xml_submission_file":
@@ -169,7 +169,7 @@ async def _uploaded_file(request: web.Request, arrived: Callable[[int], None]) -
             while chunk := await part.read_chunk(_CHUNK_BYTES):
                 arrived(len(chunk))
                 if wanted:
-                    request[CLAIM].grow(len(chunk))
+                    request[RESERVATION].grow(len(chunk))
                     kept += chunk
                 if (size := size + len(chunk)) > MAX_UPLOAD_BYTES:
                     raise TooLargeError(f"the upload is over {MAX_UPLOAD_BYTES:,} bytes")
@@ -177,7 +177,7 @@ async def _uploaded_file(request: web.Request, arrived: Callable[[int], None]) -
                     raise TooLargeError(f"the file is over {MAX_BODY_BYTES:,} bytes; split it")
     except (ValueError, AssertionError, RuntimeError, HttpProcessingError):
         raise web.HTTPUnprocessableEntity(text="the multipart body is malformed") from None
-    raise TooLargeError(f"the upload has over {_MOST_PARTS:,} parts")
+    raise TooLargeError(f"the upload has over {_MAX_PARTS:,} parts")
 
 
 def _first_reason(receipt: Receipt) -> str | None:
@@ -189,14 +189,14 @@ def _reason_header(receipt: Receipt) -> dict[str, str]:
     return {"Relief-Reason": reason[:500].encode("unicode_escape").decode()} if reason else {}
 
 
-def _to_traccar(receipt: Receipt, as_json: bool) -> web.Response:
-    """A body would be taken for a command, and a refusal would hold up every later fix."""
+def _answer_for_traccar(receipt: Receipt, as_json: bool) -> web.Response:
+    """The app would take a body for a command, and a refusal would block its later positions."""
     unknown = any(isinstance(each.error, UnknownDeviceError) for _, each in receipt.refused)
     status = (404 if as_json else 400) if unknown else 200
     return web.Response(status=status, headers=_reason_header(receipt))
 
 
-def _to_collect(receipt: Receipt) -> web.Response:
+def _answer_for_odk_collect(receipt: Receipt) -> web.Response:
     """After a refusal, the phone shows the reason and keeps the form."""
     reason = _first_reason(receipt)
     message = f"Not used: {reason}" if reason else "Received."
@@ -209,7 +209,7 @@ def _to_collect(receipt: Receipt) -> web.Response:
     )
 
 
-def _in_full(receipt: Receipt, success: int) -> web.Response:
+def _json_answer(receipt: Receipt, success: int) -> web.Response:
     answer: dict[str, object] = {"accepted": len(receipt.entries)}
     if receipt.ignored:
         answer["ignored"] = [{"reason": r, "count": n} for r, n in receipt.ignored.items()]

@@ -25,10 +25,10 @@ _REQUEST_HEADERS = (
     "Cookie",
     "If-None-Match",
 )
-_OF_ONE_HOP = {"connection", "content-length", "date", "keep-alive", "server", "transfer-encoding"}
+_HOP_HEADERS = {"connection", "content-length", "date", "keep-alive", "server", "transfer-encoding"}
 # A frozen owner accepts a connection and says nothing. Only the console's work can take long.
-_QUICK = aiohttp.ClientTimeout(total=5, sock_connect=2)
-_PATIENT = aiohttp.ClientTimeout(total=130, sock_connect=2)
+_SHORT_TIMEOUT = aiohttp.ClientTimeout(total=5, sock_connect=2)
+_LONG_TIMEOUT = aiohttp.ClientTimeout(total=130, sock_connect=2)
 
 
 @runtime_checkable
@@ -36,7 +36,7 @@ class Ownership(Protocol):
     def owner(self, incident: str) -> str | None:
         """The URL of the worker that plans the incident, if it is known to be another one."""
 
-    def is_in_doubt(self) -> bool:
+    def may_have_lost_ownership(self) -> bool:
         """Whether another worker may have taken over, unknown to this one."""
 
     async def trouble(self) -> str | None: ...
@@ -48,10 +48,10 @@ def own_url(advertised: str | None, host: str, port: int) -> str:
         return f"http://[{name}]:{port}" if ":" in name else f"http://{name}:{port}"
     try:
         parts = urlsplit(advertised)
-        sound = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+        is_valid = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
     except ValueError:
-        sound = False
-    if not sound or parts.username or parts.path.strip("/") or parts.query or parts.fragment:
+        is_valid = False
+    if not is_valid or parts.username or parts.path.strip("/") or parts.query or parts.fragment:
         raise BadInputError("--advertise must be a scheme, a host and a port: http://worker-1:8000")
     return advertised.rstrip("/")
 
@@ -92,7 +92,7 @@ class _Forwarder:
         if incident not in self._service.incidents or not _needs_the_state(request):
             return await handler(request)
         if incident in self._service.runners:
-            if self._driver.is_in_doubt():
+            if self._driver.may_have_lost_ownership():
                 return error_answer(503, "this worker has stood still, and is catching up")
             return await handler(request)
         owner = self._driver.owner(incident)
@@ -114,7 +114,7 @@ class _Forwarder:
             headers=headers | {_FORWARDED: "1"},
             data=await read_body(request) or None,
             allow_redirects=False,
-            timeout=_QUICK if quick else _PATIENT,
+            timeout=_SHORT_TIMEOUT if quick else _LONG_TIMEOUT,
         ) as answer:
-            kept = [(n, v) for n, v in answer.headers.items() if n.lower() not in _OF_ONE_HOP]
+            kept = [(n, v) for n, v in answer.headers.items() if n.lower() not in _HOP_HEADERS]
             return web.Response(status=answer.status, body=await answer.read(), headers=kept)

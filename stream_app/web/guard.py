@@ -10,10 +10,10 @@ from aiohttp import web
 
 from schemas.incident import Incident
 from stream_app.web import origins
-from stream_app.web.access import HOLDER, Need, need_of, wants_the_page, why_not
+from stream_app.web.access import HOLDER, Need, need_of, wants_the_page, why_forbidden
 from stream_app.web.answers import too_many
-from stream_app.web.bodies import CLAIM, Claim, Held
-from stream_app.web.feeds import feed_of, is_from_its_web_app
+from stream_app.web.bodies import RESERVATION, BodyMemory, BodyReservation
+from stream_app.web.feeds import feed_of, is_from_survey123_web_app
 from stream_app.web.rates import Buckets, network_of
 from stream_app.web.sessions import COOKIE, holder_of_session
 from stream_app.web.tokens import Holder, Tokens
@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 
 _BURST_SECONDS = 10
 _BYTES_A_REQUEST = 16 * 1024  # So that a large batch does not count as one small request.
-_FAILURES_AT_ONCE, _FAILURES_A_SECOND = 10, 0.2
+_FAILURE_BURST, _FAILURES_A_SECOND = 10, 0.2
 PROBES = ("/healthz", "/readyz")
 
 
@@ -40,11 +40,11 @@ class Guard:
         self.tokens = policy.tokens
         self._policy, self._incidents = policy, incidents
         rate = policy.rate_limit
-        # Apart, so that a crowd of addresses cannot push a token's debt out of memory.
+        # Separate, so that requests from many addresses cannot evict a token's bucket.
         self._by_token = Buckets(rate, rate * _BURST_SECONDS)
         self._by_address = Buckets(rate, rate * _BURST_SECONDS)
-        self._failures = Buckets(_FAILURES_A_SECOND, _FAILURES_AT_ONCE)
-        self._held = Held()
+        self._failures = Buckets(_FAILURES_A_SECOND, _FAILURE_BURST)
+        self._body_memory = BodyMemory()
 
     @web.middleware
     async def check(
@@ -57,7 +57,7 @@ class Guard:
         holder = self._holder(request, offered, need)
         buckets = self._by_token if holder else self._by_address
         caller = holder.sha256 if holder else network_of(request.remote)
-        claim = request[CLAIM] = Claim(self._held, caller)
+        reservation = request[RESERVATION] = BodyReservation(self._body_memory, caller)
         try:
             if request.path not in PROBES and (wait := buckets.take(caller)):
                 raise too_many(f"over {self._policy.rate_limit:g} requests a second", wait)
@@ -73,11 +73,11 @@ class Guard:
                 raise web.HTTPServiceUnavailable(text=error.text, headers=wait_for) from None
             raise
         finally:
-            claim.release()
-            buckets.charge(caller, claim.size // _BYTES_A_REQUEST)
+            reservation.release()
+            buckets.charge(caller, reservation.size // _BYTES_A_REQUEST)
 
     def failure(self, request: web.Request, need: Need) -> web.HTTPException:
-        """The answer to a wrong token. Others' failures never keep a right one out."""
+        """The answer to a wrong token. Only wrong tokens are slowed, so nobody is locked out."""
         if wait := self._failures.take(address := network_of(request.remote)):
             return too_many("too many wrong tokens from this address", wait)
         log.warning("Refused an unknown or revoked token from %s", address)
@@ -93,7 +93,7 @@ class Guard:
         if not origins.is_from_another_origin(request, writes=need is Need.REPORT):
             return
         is_a_link_to_the_page = wants_the_page(request) and origins.is_a_followed_link(request)
-        if not (is_a_link_to_the_page or is_from_its_web_app(request, self._incidents)):
+        if not (is_a_link_to_the_page or is_from_survey123_web_app(request, self._incidents)):
             raise web.HTTPForbidden(text="a page of another origin may not use this service")
 
     def _holder(self, request: web.Request, offered: Sequence[str], need: Need) -> Holder | None:
@@ -117,7 +117,7 @@ class Guard:
             raise web.HTTPForbidden(
                 text="only a reporter's token may go in an address, since proxies log those"
             )
-        if reason := why_not(holder, need, request.match_info.get("incident")):
+        if reason := why_forbidden(holder, need, request.match_info.get("incident")):
             raise web.HTTPForbidden(text=reason)
 
 

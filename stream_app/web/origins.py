@@ -17,7 +17,7 @@ def is_loopback(host: str) -> bool:
 
 
 def names_this_machine(host_header: str, names: Collection[str]) -> bool:
-    """Any other name could be a stranger's, which their DNS has pointed here."""
+    """Any other name could be an attacker's, whose DNS points here (DNS rebinding)."""
     try:
         host = urlsplit(f"//{host_header}").hostname or ""
     except ValueError:

@@ -5,7 +5,7 @@ import time
 from collections import OrderedDict
 from collections.abc import Callable
 
-_MOST_CALLERS = 10_000
+_MAX_CALLERS = 10_000
 
 
 class Buckets:
@@ -21,7 +21,7 @@ class Buckets:
         return len(self._levels)
 
     def take(self, caller: str) -> float:
-        """Spends 1 and gives 0, or else gives the seconds until that can be done."""
+        """Spends 1 and returns 0, or else returns the seconds to wait."""
         if not self._rate:
             return 0
         level = self._change(caller, 0)
@@ -31,7 +31,7 @@ class Buckets:
         return 0
 
     def charge(self, caller: str, cost: float) -> None:
-        """For what is known only afterwards. It may leave a debt."""
+        """Spends a cost that is known only after the request. The level may fall below zero."""
         if self._rate and cost:
             self._change(caller, -cost)
 
@@ -40,7 +40,7 @@ class Buckets:
         level, then = self._levels.pop(caller, (self._burst, now))
         level = min(level + (now - then) * self._rate, self._burst) + by
         self._levels[caller] = level, now
-        if len(self._levels) > _MOST_CALLERS:
+        if len(self._levels) > _MAX_CALLERS:
             self._levels.popitem(last=False)
         return level
 

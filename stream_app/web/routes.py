@@ -22,20 +22,25 @@ from stream_app.service.scrape import scrape
 from stream_app.service.service import Service
 from stream_app.state.fleet.geojson import routes_geojson
 from stream_app.web import openapi
-from stream_app.web.access import HOLDER, Need, as_filed, needs, why_not
-from stream_app.web.answers import add_cautions, error_answer, errors_as_json, known_incident
+from stream_app.web.access import HOLDER, Need, as_filed, needs, why_forbidden
+from stream_app.web.answers import (
+    add_security_headers,
+    error_answer,
+    errors_as_json,
+    known_incident,
+)
 from stream_app.web.bodies import read_body
 from stream_app.web.feeds import add_feed_routes
 from stream_app.web.guard import GUARD, Guard, Policy
 
-_EVENTS_A_TURN = 200
+_EVENTS_BETWEEN_YIELDS = 200
 
 
 def web_app(service: Service, driver: Driver, policy: Policy) -> web.Application:
     routes, guard = _Routes(service, driver), Guard(policy, service.incidents)
     app = web.Application(client_max_size=MAX_BODY_BYTES, middlewares=[errors_as_json, guard.check])
     app[GUARD] = guard
-    app.on_response_prepare.append(add_cautions)
+    app.on_response_prepare.append(add_security_headers)
     app.router.add_get("/", routes.index)
     app.router.add_post("/v1/incidents/{incident}/events", routes.take_events)
     app.router.add_get("/v1/incidents/{incident}/events", routes.events, allow_head=False)
@@ -54,7 +59,7 @@ class _Routes:
         self._service = service
         self._driver = driver
         self._document: str | None = None
-        self._asking: asyncio.Task[str | None] | None = None
+        self._ready_check: asyncio.Task[str | None] | None = None
 
     @needs(Need.READ)
     async def index(self, request: web.Request) -> web.Response:
@@ -87,14 +92,14 @@ class _Routes:
 
         entries: list[EventEntry] = []
         refused: dict[int, Rejection] = {}
-        for turn, item in enumerate(items, start=1):
+        for count, item in enumerate(items, start=1):
             source = f"POST {request.rel_url.raw_path[:200]}, item {item.number}"
-            verdict = self._service.admission.event(item, source, incident=incident)
+            verdict = self._service.admission.admit_event(item, source, incident=incident)
             if isinstance(verdict, Rejection):
                 refused[item.number] = verdict
             else:
                 entries.append(verdict)
-            if turn % _EVENTS_A_TURN == 0:
+            if count % _EVENTS_BETWEEN_YIELDS == 0:
                 await asyncio.sleep(0)
         if entries:
             await self._driver.append(as_filed(request, entries))
@@ -160,12 +165,13 @@ class _Routes:
     @needs(Need.NOTHING)
     async def readiness(self, request: web.Request) -> web.Response:
         """Whether the state is restored, the planners are warm and the journal answers."""
-        if self._asking is None or self._asking.done():  # Strangers cannot flood the broker.
-            self._asking = asyncio.create_task(self._trouble())
-        if not (trouble := await asyncio.shield(self._asking)):
+        # One check at a time, so that requests with no token cannot flood the broker.
+        if self._ready_check is None or self._ready_check.done():
+            self._ready_check = asyncio.create_task(self._trouble())
+        if not (trouble := await asyncio.shield(self._ready_check)):
             return web.json_response({"status": "ready"})
         holder = request.get(HOLDER)
-        if request.app[GUARD].tokens and (holder is None or why_not(holder, Need.READ, None)):
+        if request.app[GUARD].tokens and (holder is None or why_forbidden(holder, Need.READ, None)):
             trouble = "not ready; a viewer's token shows why"  # It may name a broker or a path.
         return error_answer(503, trouble)
 

@@ -13,14 +13,14 @@ COOKIE = "relief_session"
 SESSION_SECONDS = 7 * 24 * 3600
 
 
-def _padded(content: bytes, holder: Holder, expiry: int) -> bytes:
+def _xor_pad(content: bytes, holder: Holder, expiry: int) -> bytes:
     pad = hmac.digest(bytes.fromhex(holder.sha256), b"session until %d" % expiry, "sha512")
     return bytes(a ^ b for a, b in zip(content, pad, strict=False))
 
 
 def session_for(token: str, holder: Holder, now: float) -> str:
     expiry = int(now) + SESSION_SECONDS
-    return f"{holder.name.encode().hex()}.{expiry}.{_padded(token.encode(), holder, expiry).hex()}"
+    return f"{holder.name.encode().hex()}.{expiry}.{_xor_pad(token.encode(), holder, expiry).hex()}"
 
 
 def holder_of_session(session: str, tokens: Tokens, now: float) -> Holder | None:
@@ -29,6 +29,6 @@ def holder_of_session(session: str, tokens: Tokens, now: float) -> Holder | None
         holder = tokens.named(bytes.fromhex(name).decode())
         if holder is None or int(expiry) <= now:
             return None
-        return tokens.holder_of(_padded(bytes.fromhex(sealed), holder, int(expiry)).decode())
+        return tokens.holder_of(_xor_pad(bytes.fromhex(sealed), holder, int(expiry)).decode())
     except ValueError:
         return None

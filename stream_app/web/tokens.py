@@ -107,7 +107,7 @@ def _toml(holders: Sequence[Holder]) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _claimed(draft: Path) -> TextIO:
+def _create_exclusively(draft: Path) -> TextIO:
     deadline = time.monotonic() + _LOCK_SECONDS
     while time.monotonic() < deadline:
         with suppress(FileExistsError):
@@ -121,7 +121,7 @@ def editing(path: Path) -> Iterator[list[Holder]]:
     """The draft is also the lock, so that one change cannot undo another's revocation."""
     path = path.resolve()
     draft = path.with_name(f"{path.name}.lock")
-    file = _claimed(draft)
+    file = _create_exclusively(draft)
     try:
         with file:
             holders = read_holders(path) if path.exists() else []
@@ -146,23 +146,23 @@ def editing(path: Path) -> Iterator[list[Holder]]:
 
 
 class Tokens:
-    """Follows the file. While that cannot be read, its last good content stands."""
+    """Reads the file again every second. If it cannot be read, its last good content applies."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
         self._content: bytes | None = None
         self._by_hash: dict[str, Holder] = {}
         self._by_name: dict[str, Holder] = {}
-        self._complaint: str | None = None
-        self._next_look = 0.0
+        self._last_error: str | None = None
+        self._next_read_at = 0.0
         self._read()
 
     def holder_of(self, token: str) -> Holder | None:
-        self._follow()
+        self._reread_if_due()
         return self._by_hash.get(hash_of(token)) if TOKEN.fullmatch(token) else None
 
     def named(self, name: str) -> Holder | None:
-        self._follow()
+        self._reread_if_due()
         return self._by_name.get(name)
 
     def _read(self) -> None:
@@ -172,14 +172,14 @@ class Tokens:
             self._by_name = {holder.name: holder for holder in holders}
             self._content = content
 
-    def _follow(self) -> None:
-        if (now := time.monotonic()) < self._next_look:
+    def _reread_if_due(self) -> None:
+        if (now := time.monotonic()) < self._next_read_at:
             return
-        self._next_look = now + _REREAD_SECONDS
+        self._next_read_at = now + _REREAD_SECONDS
         try:
             self._read()
-            self._complaint = None
+            self._last_error = None
         except BadInputError as error:
-            if str(error) != self._complaint:
+            if str(error) != self._last_error:
                 log.error("%s. The tokens that it last held still stand.", error)
-            self._complaint = str(error)
+            self._last_error = str(error)

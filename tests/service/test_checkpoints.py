@@ -98,7 +98,7 @@ async def test_no_checkpoint_is_written_before_its_plans_have_gone_out():
     table = table_after([], writes := [])
     shard = table.restored(0)
     shard.fold(0, entry, entry_json(entry))
-    shard.announcements.append(sent := asyncio.get_running_loop().create_future())
+    shard.plan_writes.append(sent := asyncio.get_running_loop().create_future())
     saving = asyncio.create_task(table.save(shard.checkpoint()))
     await asyncio.sleep(0.01)
     assert writes == []
@@ -118,7 +118,7 @@ async def test_no_checkpoint_follows_one_that_failed():
     table = table_after([], writes := [])
     shard = table.restored(0)
     shard.fold(0, entries[0], entry_json(entries[0]))
-    shard.announcements.append(sent := asyncio.get_running_loop().create_future())
+    shard.plan_writes.append(sent := asyncio.get_running_loop().create_future())
     sent.set_exception(ReliefError("refused"))
     with pytest.raises(ReliefError):
         await table.save(shard.checkpoint())

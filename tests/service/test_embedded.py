@@ -18,7 +18,7 @@ from tests.support.processes import eventually
 from tests.support.valley import at, demand, event, fields, served
 
 
-class Onlooker:
+class FakeService:
     """All that the driver asks of a service."""
 
     def __init__(self):
@@ -38,7 +38,7 @@ class Onlooker:
 
 
 async def started(folder):
-    driver = EmbeddedDriver(service := Onlooker(), folder)
+    driver = EmbeddedDriver(service := FakeService(), folder)
     await driver.start()
     return driver, service.state
 
@@ -54,15 +54,15 @@ def offer(version, checked=10**6):
 
 @pytest.fixture
 def disk(monkeypatch):
-    """Notes the size of each transaction, and holds it while `turning` is clear."""
-    write, turning = SqliteJournal.write, threading.Event()
+    """Notes the size of each transaction, and holds it while `unblocked` is clear."""
+    write, unblocked = SqliteJournal.write, threading.Event()
 
     def held(journal, entries, checkpoint):
         held.sizes.append(len(entries))
-        assert turning.wait(60)
+        assert unblocked.wait(60)
         return write(journal, entries, checkpoint)
 
-    held.sizes, held.turning = [], turning
+    held.sizes, held.unblocked = [], unblocked
     monkeypatch.setattr(SqliteJournal, "write", held)
     return held
 
@@ -70,7 +70,7 @@ def disk(monkeypatch):
 async def test_appends_that_wait_share_a_write_and_too_many_are_refused(
     tmp_path, disk, monkeypatch
 ):
-    monkeypatch.setattr(embedded, "MOST_WAITING_EVENTS", 20)
+    monkeypatch.setattr(embedded, "MAX_WAITING_EVENTS", 20)
     driver, state = await started(tmp_path)
     reports = [demand("mid", 1, request=f"r{number}") for number in range(20)]
     appends = []
@@ -86,14 +86,14 @@ async def test_appends_that_wait_share_a_write_and_too_many_are_refused(
         assert "the disk has not answered" in await driver.trouble()
 
     appends.pop(5).cancel()  # What is written is folded, even if its sender has gone.
-    disk.turning.set()
+    disk.unblocked.set()
     await asyncio.gather(*appends)
     assert (len(disk.sizes), sum(disk.sizes)) in [(1, 21), (2, 21)]
     assert ([r.event for r in state.standing.values()], state.plan.version) == (reports, 1)
     await driver.stop()
 
 
-async def test_a_restart_reads_the_state_and_not_the_entries_that_left_no_mark(
+async def test_a_restart_reads_the_state_and_not_the_entries_that_it_no_longer_holds(
     tmp_path, monkeypatch
 ):
     driver, before = await started(tmp_path)

@@ -29,7 +29,7 @@ async def connected(cluster: Cluster) -> AsyncIterator["Client"]:
 
 
 class Client:
-    """It touches only the topics that its work needs, so that narrow permissions are enough."""
+    """Touches only the topics that its work needs, so that narrow permissions are enough."""
 
     def __init__(self, cluster: Cluster, connection: Any) -> None:
         self._cluster = cluster

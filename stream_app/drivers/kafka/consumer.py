@@ -15,7 +15,7 @@ from faust.transport.drivers import aiokafka as transport
 
 from stream_app.errors import ReliefError
 
-_FETCH_WAIT_SECONDS, _HELD_WAIT_SECONDS = 0.1, 0.01
+_FETCH_WAIT_SECONDS, _SHORT_WAIT_SECONDS = 0.1, 0.01
 _BATCH_RECORDS = 200  # One batch holds the event loop for some 10 ms.
 
 
@@ -23,8 +23,8 @@ _BATCH_RECORDS = 200  # One batch holds the event loop for some 10 ms.
 class Batch:
     records: list[Any]
     cursor: "Cursor"
-    follows: int
-    """The records that were fetched before it."""
+    records_before: int
+    """How many of its partition's records were fetched before it."""
     rewound: bool
     """Its partition has been cut short or made anew, and is read from the start."""
 
@@ -44,19 +44,19 @@ class Cursor:
     first_offset: int | None = None
     last_offset: int = -1
     next_offset: int | None = None
-    """The one to commit."""
+    """The offset to commit."""
 
 
 class _Thread(transport.AIOKafkaConsumerThread):
     def __post_init__(self) -> None:
         super().__post_init__()
         self.cursors: dict[Any, Cursor] = {}
-        self._turn = asyncio.Lock()  # So a batch is wholly from before a seek, or from after.
+        self._seek_lock = asyncio.Lock()  # No fetch may overlap a seek.
 
     def _create_worker_consumer(self, transport: Any) -> Any:
         consumer = super()._create_worker_consumer(transport)
         consumer._fetch_max_wait_ms = round(1000 * _FETCH_WAIT_SECONDS)
-        consumer._isolation_level = "read_committed"  # A sender's aborted report is no report.
+        consumer._isolation_level = "read_committed"  # Skip senders' aborted transactions.
         return consumer
 
     async def _fetch_records(
@@ -75,22 +75,22 @@ class _Thread(transport.AIOKafkaConsumerThread):
         fetch: Any = super()._fetch_records
         fetched: dict[Any, list[Any]] = {}
         fetcher = consumer._fetcher
-        async with self._turn:
+        async with self._seek_lock:
             # aiokafka drains one partition before the next, and a flood would starve the others.
             for tp in wanted.intersection(fetcher._records):
                 fetched |= await fetch(consumer, {tp}, 0, _BATCH_RECORDS)
             fetched = fetched or await fetch(consumer, wanted, timeout, _BATCH_RECORDS)
-            # A partition with records in hand is left out of the next request to its broker, and
+            # A partition with buffered records is left out of the next request to its broker, and
             # must wait for the answer. Faust lets the broker take 1.5 s over it.
-            wait = _HELD_WAIT_SECONDS if fetched or fetcher._records else _FETCH_WAIT_SECONDS
+            wait = _SHORT_WAIT_SECONDS if fetched or fetcher._records else _FETCH_WAIT_SECONDS
             fetcher._fetch_max_wait_ms = round(1000 * wait)
-            fetcher._prefetch_backoff = _HELD_WAIT_SECONDS
+            fetcher._prefetch_backoff = _SHORT_WAIT_SECONDS
             return {
-                tp: records if tp.topic in changelogs else [self._as_one(tp, records)]
+                tp: records if tp.topic in changelogs else [self._as_one_message(tp, records)]
                 for tp, records in fetched.items()
             }
 
-    def _as_one(self, tp: Any, records: list[Any]) -> Any:
+    def _as_one_message(self, tp: Any, records: list[Any]) -> Any:
         cursor = self.cursors.get(tp) or self.cursors.setdefault(tp, Cursor())
         if cursor.first_offset is None:
             cursor.first_offset = records[0].offset
@@ -102,7 +102,7 @@ class _Thread(transport.AIOKafkaConsumerThread):
         return await self.call_thread(self._seek_back, self._ensure_consumer())
 
     async def _seek_back(self, consumer: Any) -> Any:
-        async with self._turn:
+        async with self._seek_lock:
             self.cursors = {}
             committed = await consumer.seek_to_committed()
             changelogs = self.app.tables.changelog_topics
@@ -122,10 +122,10 @@ class Consumer(transport.Consumer):
         return _Thread(self, loop=self.loop, beacon=self.beacon)
 
     def take(self, batch: Batch, tp: Any) -> bool:
-        """False for a batch that will be fetched again."""
+        """Whether to handle the batch. If not, it will be fetched again."""
         if batch.cursor is not self._thread.cursors.get(tp):
             return False
-        if batch.follows != batch.cursor.taken:
+        if batch.records_before != batch.cursor.taken:
             if self.app.rebalancing:
                 return False
             raise ReliefError(f"Faust skipped records of {tp.topic}; a restart reads them again")
@@ -152,7 +152,7 @@ class Consumer(transport.Consumer):
         paused = self.paused_topics() & {tp.topic for tp in active_partitions}
         wanted = {tp for tp in active_partitions if tp.topic not in paused}
         fetched = await super()._getmany(
-            wanted, _HELD_WAIT_SECONDS if paused else _FETCH_WAIT_SECONDS
+            wanted, _SHORT_WAIT_SECONDS if paused else _FETCH_WAIT_SECONDS
         )
         for tp, (first, *_) in fetched.items():
             if isinstance(first.value, Batch):  # Faust would ignore offsets that it has seen.

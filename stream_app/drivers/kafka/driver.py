@@ -21,12 +21,12 @@ from stream_app.drivers.kafka.backpressure import Backpressure
 from stream_app.drivers.kafka.cluster import Cluster, named_errors
 from stream_app.drivers.kafka.consumer import Batch
 from stream_app.drivers.kafka.journal import partition_of, read_events, source_of
-from stream_app.drivers.kafka.owner import Owner
+from stream_app.drivers.kafka.owner import PartitionOwner
 from stream_app.drivers.kafka.pause_detector import PauseDetector
 from stream_app.drivers.kafka.records import UnreadableValue
 from stream_app.drivers.kafka.table import StateTable
 from stream_app.drivers.kafka.topics import prepare_topics
-from stream_app.drivers.kafka.writer import Sent, Writer
+from stream_app.drivers.kafka.writer import PendingWrite, Writer
 from stream_app.errors import BadInputError, ReliefError
 from stream_app.intake.batches import Item
 from stream_app.intake.feeds import cloudevents
@@ -48,15 +48,15 @@ class KafkaDriver:
         self._app = new_app(cluster, member, url, scratch, registry)
         self._app.on_partitions_revoked.connect(self._on_revoked)
         table = StateTable(self._app, self._writer, self._on_recovered)
-        self._owner = Owner(service, cluster, self._writer, table)
-        self._unconfirmed: asyncio.Queue[tuple[Any, Any, list[Sent]]] = asyncio.Queue()
+        self._owner = PartitionOwner(service, cluster, self._writer, table)
+        self._unconfirmed: asyncio.Queue[tuple[Any, Any, list[PendingWrite]]] = asyncio.Queue()
         """Bounded by `Backpressure.paused_topics`."""
         self._backpressure = Backpressure(self._app, service, cluster)
         self._pause_detector = PauseDetector()
         self._tasks: list[asyncio.Task[None]] = []
         self._takeover: asyncio.Task[None] | None = None
         self._owning = asyncio.Event()
-        self._add_agent("intake", list(cluster.inputs), self._take_in)
+        self._add_agent("intake", list(cluster.inputs), self._admit)
         self._add_agent("fold", [cluster.journal], self._fold)
         self._app.consumer.paused_topics = self._backpressure.paused_topics
 
@@ -64,7 +64,7 @@ class KafkaDriver:
         partitions = await prepare_topics(self._cluster)
         async with named_errors(self._cluster):
             await self._writer.start(partitions)
-            for work in self._confirm_in_order, self._keep_checkpoints, self._end_with_faust:
+            for work in self._confirm_in_order, self._keep_checkpoints, self._fail_if_faust_crashes:
                 self._tasks.append(self._spawn(work()))
             self._tasks.append(self._spawn(self._pause_detector.watch(self._catch_up)))
             await self._app.start()
@@ -87,10 +87,10 @@ class KafkaDriver:
         if not self._tasks:
             raise StorageError(_CONNECTING)
         async with self._backpressure.room_for(entries):
-            await self._confirmed(self._writer.entries, entries)
+            await self._send_and_confirm(self._writer.entries, entries)
 
     async def keep_rejections(self, rejections: Sequence[Rejection]) -> None:
-        await self._confirmed(self._writer.rejections, rejections)
+        await self._send_and_confirm(self._writer.rejections, rejections)
 
     def events(self, incident: str) -> AsyncGenerator[Event, None]:
         if not self._writer.partitions:
@@ -110,7 +110,7 @@ class KafkaDriver:
     def lag(self) -> dict[str, int]:
         return self._backpressure.lag()
 
-    def is_in_doubt(self) -> bool:
+    def may_have_lost_ownership(self) -> bool:
         return self._pause_detector.is_recovering
 
     async def trouble(self) -> str | None:
@@ -121,13 +121,13 @@ class KafkaDriver:
     async def _catch_up(self) -> None:
         """Returns once the state is as new as the journal, or is no longer this worker's."""
         shards, ends = self._owner.shards, None
-        places = [TopicPartition(self._cluster.journal, partition) for partition in shards]
+        partitions = [TopicPartition(self._cluster.journal, partition) for partition in shards]
         while shards and shards is self._owner.shards:
             with suppress(KafkaError, TimeoutError):
                 async with asyncio.timeout(_CONFIRM_SECONDS):
-                    ends = ends or await self._app.consumer.highwaters(*places)
+                    ends = ends or await self._app.consumer.highwaters(*partitions)
             if ends and all(
-                shards[tp.partition].journal_state.position >= ends[tp] - 1 for tp in places
+                shards[tp.partition].journal_state.position >= ends[tp] - 1 for tp in partitions
             ):
                 return
             await asyncio.sleep(0.05)
@@ -135,13 +135,13 @@ class KafkaDriver:
     def _spawn(self, work: Any) -> asyncio.Task[None]:
         return self._service.watched(asyncio.create_task(work))
 
-    async def _end_with_faust(self) -> None:
+    async def _fail_if_faust_crashes(self) -> None:
         while self._app.crash_reason is None:  # noqa: ASYNC110 - Faust has no signal for a crash.
             await asyncio.sleep(0.2)
         raise ReliefError(f"Faust stopped: {self._app.crash_reason!r}")
 
     def _add_agent(
-        self, name: str, topics: list[str], handle: Callable[[Batch], Awaitable[list[Sent]]]
+        self, name: str, topics: list[str], handle: Callable[[Batch], Awaitable[list[PendingWrite]]]
     ) -> None:
         async def agent(stream: Any) -> None:
             async for event in stream.noack().events():
@@ -171,29 +171,29 @@ class KafkaDriver:
                 await asyncio.sleep(_CHECKPOINT_SECONDS)
                 await self._owner.save()
 
-    async def _fold(self, batch: Batch) -> list[Sent]:
+    async def _fold(self, batch: Batch) -> list[PendingWrite]:
         if batch.rewound:
             raise ReliefError(
                 f"Kafka has lost the end of {self._cluster.journal}: see docs/kafka.md"
             )
         return await self._owner.fold(batch.records)
 
-    async def _take_in(self, batch: Batch) -> list[Sent]:
+    async def _admit(self, batch: Batch) -> list[PendingWrite]:
         topic = self._cluster.inputs[batch.records[0].topic]
-        verdicts: list[EventEntry | Rejection] = []
+        results: list[EventEntry | Rejection] = []
         for record in batch.records:
             if isinstance(record.value, UnreadableValue):
                 error = BadInputError(f"its batch cannot be unpacked: {record.value.decode()}")
-                verdicts.append(self._service.admission.refuse(error, source_of(record)))
+                results.append(self._service.admission.refuse(error, source_of(record)))
                 continue
             envelope = record.headers and cloudevents.attributes_in(
                 (name, (value or b"").decode(errors="replace"))
                 for name, value in dict(record.headers).items()
             )
             item = Item.from_bytes(record.value or b"", envelope or None)
-            verdicts += await self._service.admission.record(item, source_of(record), topic)
-        entries = [each for each in verdicts if type(each) is EventEntry]
-        refused = [each for each in verdicts if type(each) is Rejection]
+            results += await self._service.admission.admit_record(item, source_of(record), topic)
+        entries = [each for each in results if type(each) is EventEntry]
+        refused = [each for each in results if type(each) is Rejection]
         return await self._writer.entries(entries) + await self._writer.rejections(refused)
 
     async def _on_revoked(self, *_: Any, **__: Any) -> None:
@@ -228,8 +228,8 @@ class KafkaDriver:
                     self._service.own(incident, state, self)
         self._owning.set()
 
-    async def _confirmed(
-        self, send: Callable[[Any], Awaitable[list[Sent]]], items: Sequence[Any]
+    async def _send_and_confirm(
+        self, send: Callable[[Any], Awaitable[list[PendingWrite]]], items: Sequence[Any]
     ) -> None:
         if not self._tasks:
             raise StorageError(_CONNECTING)

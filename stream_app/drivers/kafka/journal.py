@@ -15,7 +15,7 @@ from stream_app.drivers.kafka.cluster import MAX_RECORD_BYTES, Cluster, named_er
 from stream_app.drivers.stored import distinct_events, is_position, parse_entry
 from stream_app.errors import ReliefError
 
-_SILENCE_MS, _BATCH_RECORDS = 30_000, 200
+_TIMEOUT_MS, _BATCH_RECORDS = 30_000, 200
 
 
 @cache
@@ -36,50 +36,50 @@ def entry_in(record: Any) -> Entry | None:
 
 
 async def read_journal(
-    cluster: Cluster, partition: int, after: int, positions: bool = True
+    cluster: Cluster, partition: int, after: int, with_vehicle_positions: bool = True
 ) -> AsyncIterator[tuple[int, Entry]]:
     """The entries past a position, up to the end as it is now."""
     async with aclosing(read_records(cluster, partition, after)) as batches:
         async for records in batches:
             for record in records:
-                if (positions or not is_position(record.value or b"")) and (
+                if (with_vehicle_positions or not is_position(record.value or b"")) and (
                     entry := entry_in(record)
                 ):
                     yield record.offset, entry
 
 
 async def read_records(
-    cluster: Cluster, partition: int, after: int, whole: bool = False
+    cluster: Cluster, partition: int, after: int, must_be_complete: bool = False
 ) -> AsyncGenerator[list[Any], None]:
-    """With `whole`, it is an error if Kafka has deleted some of them."""
-    place = TopicPartition(cluster.journal, partition)
+    """With `must_be_complete`, it is an error if Kafka has deleted some of the records."""
+    tp = TopicPartition(cluster.journal, partition)
     consumer = AIOKafkaConsumer(
         **cluster.connection, max_partition_fetch_bytes=MAX_RECORD_BYTES, fetch_max_wait_ms=20
     )
     async with named_errors(cluster):
         try:
             await consumer.start()
-            consumer.assign([place])
-            end = (await consumer.end_offsets([place]))[place]
+            consumer.assign([tp])
+            end = (await consumer.end_offsets([tp]))[tp]
             if end <= after:
                 raise ReliefError(
-                    f"{place.topic}[{partition}] ends at offset {end}, but {cluster.changelog} "
+                    f"{tp.topic}[{partition}] ends at offset {end}, but {cluster.changelog} "
                     f"has folded it up to {after}. Was the journal deleted? See docs/kafka.md"
                 )
-            beginning = (await consumer.beginning_offsets([place]))[place]
-            if whole and beginning > after + 1:
+            beginning = (await consumer.beginning_offsets([tp]))[tp]
+            if must_be_complete and beginning > after + 1:
                 raise ReliefError(
-                    f"Kafka has deleted offsets {after + 1} to {beginning - 1} of {place.topic}"
+                    f"Kafka has deleted offsets {after + 1} to {beginning - 1} of {tp.topic}"
                     f"[{partition}], and {cluster.changelog} does not have them. Plans would "
                     "forget reports and commitments: see docs/kafka.md"
                 )
-            consumer.seek(place, max(after + 1, beginning))
-            while await consumer.position(place) < end:
-                fetched = await consumer.getmany(timeout_ms=_SILENCE_MS, max_records=_BATCH_RECORDS)
+            consumer.seek(tp, max(after + 1, beginning))
+            while await consumer.position(tp) < end:
+                fetched = await consumer.getmany(timeout_ms=_TIMEOUT_MS, max_records=_BATCH_RECORDS)
                 if not fetched:
                     raise TimeoutError
-                yield fetched[place]
-                await asyncio.sleep(0)  # Fetched records come with no wait, and others need a turn.
+                yield fetched[tp]
+                await asyncio.sleep(0)  # Buffered records need no wait, so let other tasks run.
         finally:
             await consumer.stop()
 

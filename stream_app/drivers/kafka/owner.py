@@ -10,7 +10,7 @@ from schemas.journal import PlanEntry
 from stream_app.drivers.kafka.cluster import Cluster, OutageError
 from stream_app.drivers.kafka.journal import entry_in, read_records, source_of
 from stream_app.drivers.kafka.table import Shard, StateTable
-from stream_app.drivers.kafka.writer import Sent, Writer
+from stream_app.drivers.kafka.writer import PendingWrite, Writer
 from stream_app.errors import BadInputError
 from stream_app.intake.batches import Item
 from stream_app.intake.rejections import rejection
@@ -19,7 +19,7 @@ from stream_app.service.service import Service
 log = logging.getLogger(__name__)
 
 
-class Owner:
+class PartitionOwner:
     def __init__(
         self, service: Service, cluster: Cluster, writer: Writer, table: StateTable
     ) -> None:
@@ -28,20 +28,17 @@ class Owner:
         self._folding, self._saving = asyncio.Lock(), asyncio.Lock()
 
     async def take_over(self, partitions: Iterable[int]) -> None:
-        """Folds on from each checkpoint, so that committed offsets need not be trusted."""
+        """Folds the journal from each checkpoint, so that committed offsets need not be trusted."""
         shards = {partition: self._table.restored(partition) for partition in partitions}
-
         await asyncio.gather(*map(self._catch_up, shards.values()))
         self.shards = shards
 
     async def _catch_up(self, shard: Shard) -> None:
         while True:
             try:
-                async with aclosing(
-                    read_records(
-                        self._cluster, shard.partition, shard.journal_state.position, whole=True
-                    )
-                ) as batches:
+                after = shard.journal_state.position
+                batches = read_records(self._cluster, shard.partition, after, must_be_complete=True)
+                async with aclosing(batches):
                     async for records in batches:
                         for sent in await self._fold(shard, records):
                             await asyncio.shield(sent)
@@ -50,7 +47,7 @@ class Owner:
                 log.warning("The state cannot be restored yet. %s", error)
                 await asyncio.sleep(1)
 
-    async def fold(self, records: Sequence[Any]) -> list[Sent]:
+    async def fold(self, records: Sequence[Any]) -> list[PendingWrite]:
         """Records of a partition that is not ours are left to its next owner."""
         async with self._folding:
             shard = self.shards.get(records[0].partition)
@@ -58,17 +55,17 @@ class Owner:
 
     async def save(self) -> None:
         async with self._saving:
-            async with self._folding:  # Never between a plan's fold and its announcement.
+            async with self._folding:  # Never between folding a plan and sending it out.
                 checkpoints = [shard.checkpoint() for shard in self.shards.values()]
             for checkpoint in filter(None, checkpoints):
                 await self._table.save(checkpoint)
 
-    async def _fold(self, shard: Shard, records: Sequence[Any]) -> list[Sent]:
-        writes: list[Sent] = []
+    async def _fold(self, shard: Shard, records: Sequence[Any]) -> list[PendingWrite]:
+        writes: list[PendingWrite] = []
         for record in records:
             if record.offset <= shard.journal_state.position:
                 continue
-            entry = self._writer.recent_fixes.pop(record.value, None) or entry_in(record)
+            entry = self._writer.recent_positions.pop(record.value, None) or entry_in(record)
             if entry is None:
                 error = f"only the service writes to {record.topic}; use an input topic"
                 item = Item.from_bytes(record.value or b"")
@@ -79,6 +76,6 @@ class Owner:
             stands = shard.fold(record.offset, entry, record.value) is not None
             self._service.folded(entry, stands)
             if stands and isinstance(entry, PlanEntry):
-                shard.announcements.append(sent := await self._writer.plan(entry.plan))
+                shard.plan_writes.append(sent := await self._writer.plan(entry.plan))
                 writes.append(sent)
         return writes

@@ -21,7 +21,7 @@ _TEXT, _NODES = String("utf-8"), Array(Int32)
 
 
 # Version 8 of Metadata is the first to tell permissions, and aiokafka stops at 5.
-class _Answer(Response):  # type: ignore[misc]
+class _MetadataResponse(Response):  # type: ignore[misc]
     API_KEY, API_VERSION = 3, 8
     _PARTITIONS = Array(
         ("error_code", Int16),
@@ -47,28 +47,28 @@ class _Answer(Response):  # type: ignore[misc]
     )
 
 
-class _Question(RequestStruct):  # type: ignore[misc]
-    API_KEY, API_VERSION, RESPONSE_TYPE = 3, 8, _Answer
+class _MetadataRequest(RequestStruct):  # type: ignore[misc]
+    API_KEY, API_VERSION, RESPONSE_TYPE = 3, 8, _MetadataResponse
     SCHEMA = Schema(
         ("topics", Array(_TEXT)),
         *((name, Boolean) for name in ("create", "tell_of_cluster", "tell_of_topics")),
     )
 
 
-class _TopicPermissions(Request[_Question]):  # type: ignore[misc]
+class _TopicPermissions(Request[_MetadataRequest]):  # type: ignore[misc]
     API_KEY = 3
 
     def __init__(self, topics: list[str]) -> None:
         self._topics = topics
 
-    def build(self, request_struct_class: type[_Question]) -> _Question:
+    def build(self, request_struct_class: type[_MetadataRequest]) -> _MetadataRequest:
         return request_struct_class(self._topics, False, False, True)
 
 
 async def require_on_topics(
     cluster: Cluster, connection: Any, needs: Mapping[str, Sequence[str]]
 ) -> None:
-    _refuse(cluster, await _lacking_on_topics(connection, needs))
+    _raise_if_lacking(cluster, await _lacking_on_topics(connection, needs))
 
 
 async def require_for_service(cluster: Cluster, admin: Any) -> None:
@@ -80,16 +80,16 @@ async def require_for_service(cluster: Cluster, admin: Any) -> None:
     lacking = await _lacking_on_topics(admin._client, needs)
     if not await _may_join(admin._client, cluster.prefix):
         lacking.append(f"Read on the group {cluster.prefix}")
-    _refuse(cluster, lacking)
+    _raise_if_lacking(cluster, lacking)
 
 
-def _refuse(cluster: Cluster, lacking: list[str]) -> None:
+def _raise_if_lacking(cluster: Cluster, lacking: list[str]) -> None:
     if lacking:
         raise ReliefError(f"Kafka at {cluster.brokers}: {cluster.refusal('; '.join(lacking))}")
 
 
 def _allows(operations: int, operation: str) -> bool:
-    return operations < 0 or bool(operations & _BITS[operation])  # Below 0, the broker is silent.
+    return operations < 0 or bool(operations & _BITS[operation])  # Below 0 means unknown.
 
 
 async def _ask(connection: Any, request: Any) -> Any:
@@ -114,6 +114,6 @@ async def _lacking_on_topics(connection: Any, needs: Mapping[str, Sequence[str]]
 
 
 async def _may_join(connection: Any, group: str) -> bool:
-    """Any broker judges the permission first, and a heartbeat from no member changes nothing."""
+    """Any broker checks the permission first, and a non-member's heartbeat changes nothing."""
     answer = await _ask(connection, HeartbeatRequest(group, -1, ""))
     return not answer or answer.error_code != errors.GroupAuthorizationFailedError.errno

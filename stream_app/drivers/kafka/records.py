@@ -20,12 +20,12 @@ class UnreadableValue(bytes):
     """Stands in for the value of a record that cannot be unpacked, and says why."""
 
 
-class _AnyText(bytearray):
+class _LenientBuffer(bytearray):
     """A buffer whose slices decode, whatever they hold."""
 
-    def __getitem__(self, place: Any) -> Any:
-        part = super().__getitem__(place)
-        return _AnyText(part) if isinstance(place, slice) else part
+    def __getitem__(self, index: Any) -> Any:
+        part = super().__getitem__(index)
+        return _LenientBuffer(part) if isinstance(index, slice) else part
 
     def decode(self, encoding: str = "utf-8", errors: str = "replace") -> str:
         return super().decode(encoding, errors)
@@ -51,7 +51,7 @@ class _Batch:
     def _read_in_python(self) -> Iterator[Any]:
         try:
             batch = iter(_DefaultRecordBatchPy(self._content))
-            batch._buffer = _AnyText(batch._buffer)
+            batch._buffer = _LenientBuffer(batch._buffer)
             yield from batch
         except Exception as error:
             value = UnreadableValue(repr(error).encode(errors="replace"))

@@ -26,13 +26,13 @@ _CHOICES = {
     "security.protocol": ("PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"),
     "sasl.mechanism": ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"),
 }
-_ALWAYS = {
+_FIXED_VALUES = {
     "ssl.endpoint.identification.algorithm": "https",
     "enable.ssl.certificate.verification": "true",
 }
 _SASL_NEEDS = ("sasl.mechanism", "sasl.username", "sasl.password")
 _PROPERTY = re.compile(r"(?P<name>[a-z][a-z0-9_]*(\.[a-z0-9_]+)+|acks|retries|debug)\s*=\s*(.*)")
-_OF_SECURITY = re.compile(r"\b(ssl|sasl|security)\b")
+_SECURITY_NAME = re.compile(r"\b(ssl|sasl|security)\b")
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ class Security:
         }
 
     def for_faust(self) -> Any:
-        """Its `broker_credentials`."""
+        """The value of Faust's `broker_credentials`."""
         from faust import SASLCredentials, SSLCredentials  # Slow, and only `serve` needs it.
 
         if not self.uses_sasl:
@@ -83,7 +83,7 @@ def read_security(path: Path) -> Security:
     """No message quotes a line of the file, since any of them may hold a password."""
     try:
         properties = _properties(path)
-        _check_together(properties)
+        _check_combination(properties)
         for name in (name for name in properties if name.endswith(".location")):
             properties[name] = str((path.parent / properties[name]).absolute())
         security = Security(**{_FIELDS[name]: value for name, value in properties.items()})
@@ -120,7 +120,7 @@ def _properties(path: Path) -> dict[str, str]:
             raise BadInputError(f"line {number}: {name} {problem}")
         if name in _FIELDS:
             properties[name] = value.upper() if name in _CHOICES else value
-        elif name not in _ALWAYS:
+        elif name not in _FIXED_VALUES:
             unused.append(name)
     if unused:
         log.warning("%s: only security is read from it, so not %s", path, ", ".join(unused))
@@ -128,11 +128,13 @@ def _properties(path: Path) -> dict[str, str]:
 
 
 def _problem_with(name: str, value: str, earlier: dict[str, str]) -> str | None:
-    if name in _ALWAYS:
-        wanted = _ALWAYS[name]
+    if name in _FIXED_VALUES:
+        wanted = _FIXED_VALUES[name]
         return None if value.lower() == wanted else f"must be {wanted}: brokers are always verified"
     if name not in _FIELDS:
-        return f"is not supported; use {', '.join(_FIELDS)}" if _OF_SECURITY.search(name) else None
+        return (
+            f"is not supported; use {', '.join(_FIELDS)}" if _SECURITY_NAME.search(name) else None
+        )
     if name in earlier:
         return "is given twice"
     if name in _CHOICES and value.upper() not in _CHOICES[name]:
@@ -140,7 +142,7 @@ def _problem_with(name: str, value: str, earlier: dict[str, str]) -> str | None:
     return None if value and "\0" not in value else "has no usable value"
 
 
-def _check_together(properties: dict[str, str]) -> None:
+def _check_combination(properties: dict[str, str]) -> None:
     """A setting that had no effect would leave the user believing in a guard that is not there."""
     if (protocol := properties.get("security.protocol")) is None:
         raise BadInputError("security.protocol is missing; it is most often SASL_SSL")

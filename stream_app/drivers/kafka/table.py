@@ -1,7 +1,7 @@
 """The Faust table that holds the state, as of a checkpoint. The journal has all that came later.
 
 A value is `PARTITION POSITION CONTENT`. A row holds one journal entry that still matters, or a
-checkpoint: "the rows are whole up to this position", with the vehicles' positions at that time.
+checkpoint: "the rows are complete up to this position", with the vehicles' positions at that time.
 No key ever has two values, so a worker that writes after it has lost a partition does no harm.
 """
 
@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from schemas.journal import Entry, EventEntry
-from stream_app.drivers.kafka.writer import Sent, Writer
+from stream_app.drivers.kafka.writer import PendingWrite, Writer
 from stream_app.drivers.stored import parse_entry
 from stream_app.errors import ReliefError
 from stream_app.state.fold import Effect, JournalState
@@ -24,51 +24,51 @@ _FORMAT = b"1"
 @dataclass(frozen=True)
 class Checkpoint:
     partition: int
-    after: Sequence[Sent]
+    plan_writes: Sequence[PendingWrite]
     steps: Sequence[Mapping[bytes, bytes | None]]
-    """Each waits for the last, so that a crash between two leaves a whole checkpoint."""
+    """Each is confirmed before the next begins, so that a crash leaves a complete checkpoint."""
 
 
 @dataclass
 class Shard:
-    """The state of one journal partition, and what of it the table lacks."""
+    """The state of one journal partition, and the changes that the table does not have yet."""
 
     partition: int
     journal_state: JournalState
     saved_position: int = -1
-    fixes: dict[tuple[str, str], bytes] = field(default_factory=dict)
-    """The last position, by incident and vehicle."""
+    vehicle_positions: dict[tuple[str, str], bytes] = field(default_factory=dict)
+    """The entry with each vehicle's last position, by incident and vehicle."""
     unsaved: dict[bytes, bytes] = field(default_factory=dict)
     obsolete: list[bytes] = field(default_factory=list)
-    announcements: list[Sent] = field(default_factory=list)
-    """Plans on their way out. After a checkpoint, nobody would send them again."""
+    plan_writes: list[PendingWrite] = field(default_factory=list)
+    """Writes to the plans topic. A checkpoint waits for them: a restart would not repeat them."""
 
     def fold(self, position: int, entry: Entry, content: bytes) -> Effect | None:
         if (effect := self.journal_state.fold(position, entry)) is None:
             return None
-        if not self.keep_fix(position, entry, content):
+        if not self.keep_vehicle_position(position, entry, content):
             self.unsaved[effect.row.encode()] = b"%d %d %b" % (self.partition, position, content)
         if effect.obsolete_row and not self.unsaved.pop(effect.obsolete_row.encode(), None):
             self.obsolete.append(effect.obsolete_row.encode())
         return effect
 
-    def keep_fix(self, position: int, entry: Entry, content: bytes) -> bool:
+    def keep_vehicle_position(self, position: int, entry: Entry, content: bytes) -> bool:
         if not (isinstance(entry, EventEntry) and entry.event.type == "position"):
             return False
         line = b"%d %b" % (position, content.replace(b"\n", b" "))
-        self.fixes[entry.incident, entry.event.vehicle] = line
+        self.vehicle_positions[entry.incident, entry.event.vehicle] = line
         return True
 
     def checkpoint(self) -> Checkpoint | None:
-        """What to write to bring the table up to now. It must then be written."""
+        """The writes that bring the table up to date. The shard forgets them, so save them."""
         if (position := self.journal_state.position) == self.saved_position:
             return None
         key = b"%b%d/%d" % (_CHECKPOINT, self.partition, position)
-        fixes = zlib.compress(b"\n".join(self.fixes.values()), level=1)
-        value = b"%d %d %b %b" % (self.partition, position, _FORMAT, fixes)
+        vehicle_positions = zlib.compress(b"\n".join(self.vehicle_positions.values()), level=1)
+        value = b"%d %d %b %b" % (self.partition, position, _FORMAT, vehicle_positions)
         steps = self.unsaved, {key: value}, dict.fromkeys(self.obsolete)
-        checkpoint = Checkpoint(self.partition, self.announcements, steps)
-        self.unsaved, self.obsolete, self.announcements = {}, [key], []
+        checkpoint = Checkpoint(self.partition, self.plan_writes, steps)
+        self.unsaved, self.obsolete, self.plan_writes = {}, [key], []
         self.saved_position = position
         return checkpoint
 
@@ -100,20 +100,20 @@ class StateTable:
             for key, position, content in rows
             if position <= reached and not _is_checkpoint(key)
         ]
-        for line in _fixes_in(key, content):
+        for line in _vehicle_positions_in(key, content):
             position, text = line.split(b" ", 1)
-            entries.append((int(position), fix := parse_entry(text, f"the row {key.decode()}")))
-            shard.keep_fix(int(position), fix, text)
+            entries.append((int(position), entry := parse_entry(text, f"the row {key.decode()}")))
+            shard.keep_vehicle_position(int(position), entry, text)
         shard.journal_state = JournalState(entries)
         shard.journal_state.position = reached
         return shard
 
     async def save(self, checkpoint: Checkpoint) -> None:
-        """One at a time. After one has failed, no later one would be whole, so none is written."""
+        """Save one at a time. After a failure none is written, since it would be incomplete."""
         if self._unfinished:
             return
         self._unfinished = True
-        for sent in checkpoint.after:
+        for sent in checkpoint.plan_writes:
             await asyncio.shield(sent)
         for rows in checkpoint.steps:
             await self._write(checkpoint.partition, rows)
@@ -139,12 +139,12 @@ def _is_checkpoint(key: bytes) -> bool:
     return key.startswith(_CHECKPOINT)
 
 
-def _fixes_in(key: bytes, content: bytes) -> list[bytes]:
-    version, _, packed = content.partition(b" ")
+def _vehicle_positions_in(key: bytes, content: bytes) -> list[bytes]:
+    version, _, compressed = content.partition(b" ")
     where = f"the state table's row {key.decode()}"
     if version != _FORMAT:
         raise ReliefError(f"{where} has a format that needs a newer reliefstream")
     try:
-        return [line for line in zlib.decompress(packed).split(b"\n") if line]
+        return [line for line in zlib.decompress(compressed).split(b"\n") if line]
     except zlib.error:
         raise ReliefError(f"{where} is damaged. Delete the changelog: see docs/kafka.md") from None

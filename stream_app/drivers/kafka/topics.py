@@ -30,16 +30,16 @@ _SET_ON_THE_TOPIC = 1  # Kafka's code for where a setting comes from.
 
 
 def _settings(cluster: Cluster) -> dict[str, dict[str, str]]:
-    roomy = {"max.message.bytes": str(MAX_RECORD_BYTES)}
+    large_records = {"max.message.bytes": str(MAX_RECORD_BYTES)}
     any_client_reads = {"compression.type": "gzip"}
     return {topic: {} for topic in cluster.inputs} | {
-        cluster.journal: roomy
+        cluster.journal: large_records
         | {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1"},
         # Kafka compacts closed segments only, and a restart reads all that is not compacted.
-        cluster.changelog: roomy
+        cluster.changelog: large_records
         | {"cleanup.policy": "compact", "segment.bytes": str(16 << 20)}
         | {"segment.ms": _HOUR_MS, "delete.retention.ms": _HOUR_MS},
-        cluster.topic("plans"): roomy | any_client_reads,
+        cluster.topic("plans"): large_records | any_client_reads,
         cluster.topic("rejected"): any_client_reads,
     }
 
@@ -83,8 +83,8 @@ async def _prepare(cluster: Cluster, admin: Any) -> int:
             "never change: see docs/kafka.md"
         )
     for topic in sorted(existing):
-        await _verify(admin, topic, wanted[topic])
-    await _warn_of_weak_copies(admin, journal)
+        await _verify_settings(admin, topic, wanted[topic])
+    await _warn_of_weak_replication(admin, journal)
     return counts[journal]
 
 
@@ -102,14 +102,14 @@ async def _partition_counts(admin: Any, topics: set[str]) -> dict[str, int]:
 
 
 async def _create(admin: Any, topics: dict[str, dict[str, str]], partitions: int) -> bool:
-    """False if any was there already."""
+    """Returns False if any of the topics existed already."""
     if not topics:
         return True
-    copies = min(3, len((await admin.describe_cluster())["brokers"]))
-    safe = {"min.insync.replicas": "2"} if copies == 3 else {}
+    replicas = min(3, len((await admin.describe_cluster())["brokers"]))
+    safe = {"min.insync.replicas": "2"} if replicas == 3 else {}
     response = await admin.create_topics(
         [
-            NewTopic(topic, partitions, copies, topic_configs=settings | safe)
+            NewTopic(topic, partitions, replicas, topic_configs=settings | safe)
             for topic, settings in topics.items()
         ]
     )
@@ -138,29 +138,29 @@ async def _settings_of(admin: Any, topic: str) -> list[Any]:
     raise ReliefError(f"the settings of {topic} cannot be read: {why}")
 
 
-async def _warn_of_weak_copies(admin: Any, journal: str) -> None:
+async def _warn_of_weak_replication(admin: Any, journal: str) -> None:
     brokers = len((await admin.describe_cluster())["brokers"])
     (described,) = await admin.describe_topics([journal])
-    copies = min((len(partition["replicas"]) for partition in described["partitions"]), default=3)
+    replicas = min((len(partition["replicas"]) for partition in described["partitions"]), default=3)
     settings = {name: value for name, value, *_ in await _settings_of(admin, journal)}
-    for weakness in weaknesses(brokers, copies, settings):
+    for weakness in weaknesses(brokers, replicas, settings):
         log.warning("%s %s", journal, weakness)
 
 
-def weaknesses(brokers: int, copies: int, settings: Mapping[str, str]) -> Iterator[str]:
-    """Of a journal. With fewer than three brokers, nothing better can be had."""
+def weaknesses(brokers: int, replicas: int, settings: Mapping[str, str]) -> Iterator[str]:
+    """How a journal's replication could lose events. Fewer than three brokers cannot do better."""
     lose = "the loss of one broker can lose acknowledged events"
-    if brokers >= 3 and copies < 3:
-        harm = lose if copies == 1 else f"{lose} or stop intake"
-        yield f"has a replication factor of {copies}, so {harm}. Give it 3"
-    if max(brokers, copies) >= 3 and int(settings.get("min.insync.replicas", 2)) < 2:
+    if brokers >= 3 and replicas < 3:
+        harm = lose if replicas == 1 else f"{lose} or stop intake"
+        yield f"has a replication factor of {replicas}, so {harm}. Give it 3"
+    if max(brokers, replicas) >= 3 and int(settings.get("min.insync.replicas", 2)) < 2:
         yield f"has min.insync.replicas=1, so {lose}. Set it to 2"
     if settings.get("unclean.leader.election.enable") == "true":
         yield f"has unclean.leader.election.enable=true, so {lose}. Set it to false"
 
 
-async def _verify(admin: Any, topic: str, wanted: dict[str, str]) -> None:
-    """Adds the settings that the topic lacks, and judges those that somebody chose."""
+async def _verify_settings(admin: Any, topic: str, wanted: dict[str, str]) -> None:
+    """Adds the settings that the topic lacks, and checks those that an administrator has set."""
     if not wanted:
         return
     entries = await _settings_of(admin, topic)

@@ -16,18 +16,18 @@ from stream_app.drivers.kafka.cluster import MAX_RECORD_BYTES, Cluster
 from stream_app.drivers.kafka.journal import partition_of
 from stream_app.service.driver import StorageError
 
-Sent = asyncio.Future[Any]
+PendingWrite = asyncio.Future[Any]
 
-_LARGEST_ENTRY = MAX_RECORD_BYTES - 4096  # Leaves room for the key and the batch's header.
-_WORTH_A_BATCH, _RECENT_FIXES = 20, 5000
+_MAX_ENTRY_BYTES = MAX_RECORD_BYTES - 4096  # Leaves room for the key and the batch's header.
+_MIN_BATCH_ENTRIES, _MAX_RECENT_POSITIONS = 20, 5000
 
 
 class Writer:
     def __init__(self, cluster: Cluster) -> None:
         self.partitions = 0
-        """The journal's, once it has started."""
-        self.recent_fixes: dict[bytes, Entry] = {}
-        """Positions by what was sent, so that the fold need not parse them again."""
+        """The journal's partition count, which is 0 until the writer has started."""
+        self.recent_positions: dict[bytes, Entry] = {}
+        """Vehicles' positions by the bytes that were sent, so that the fold need not parse them."""
         self._cluster = cluster
         self._journal = cluster.journal
         self._producer = AIOKafkaProducer(
@@ -37,7 +37,7 @@ class Writer:
             max_batch_size=256 * 1024,
             max_request_size=MAX_RECORD_BYTES,
         )
-        # Or a batch whose partition has no leader for 40 s fails, and with it the service.
+        # Otherwise a batch whose partition has no leader for 40 s fails, and with it the service.
         self._producer._message_accumulator._batch_ttl = math.inf
 
     async def start(self, partitions: int) -> None:
@@ -57,21 +57,23 @@ class Writer:
             return f"a partition of {self._journal} has no leader, or is gone"
         return None
 
-    async def entries(self, entries: Sequence[Entry]) -> list[Sent]:
+    async def entries(self, entries: Sequence[Entry]) -> list[PendingWrite]:
         by_incident: defaultdict[str, list[bytes]] = defaultdict(list)
-        if len(self.recent_fixes) > _RECENT_FIXES:  # They went to another worker.
-            self.recent_fixes.clear()
+        if len(self.recent_positions) > _MAX_RECENT_POSITIONS:  # Other workers fold those.
+            self.recent_positions.clear()
         for entry in entries:
-            if len(value := entry_json(entry)) > _LARGEST_ENTRY:
-                raise StorageError(f"it has {len(value):,} bytes; the limit is {_LARGEST_ENTRY:,}")
+            if len(value := entry_json(entry)) > _MAX_ENTRY_BYTES:
+                raise StorageError(
+                    f"it has {len(value):,} bytes; the limit is {_MAX_ENTRY_BYTES:,}"
+                )
             by_incident[entry.incident].append(value)
             if entry.kind == "event" and entry.event.type == "position":
-                self.recent_fixes[value] = entry
+                self.recent_positions[value] = entry
         return [sent for each in by_incident.items() for sent in await self._to_journal(*each)]
 
-    async def _to_journal(self, incident: str, values: list[bytes]) -> list[Sent]:
+    async def _to_journal(self, incident: str, values: list[bytes]) -> list[PendingWrite]:
         key, partition = incident.encode(), partition_of(incident, self.partitions)
-        if len(values) < _WORTH_A_BATCH:
+        if len(values) < _MIN_BATCH_ENTRIES:
             return [await self._send(self._journal, value, key, partition) for value in values]
         batches = [self._producer.create_batch()]
         for value in values:
@@ -79,18 +81,19 @@ class Writer:
                 batches.append(self._producer.create_batch())
         send = self._producer.send_batch
         return [
-            await _patiently(send, each, self._journal, partition=partition) for each in batches
+            await _send_when_there_is_room(send, each, self._journal, partition=partition)
+            for each in batches
         ]
 
-    async def rejections(self, rejections: Sequence[Rejection]) -> list[Sent]:
+    async def rejections(self, rejections: Sequence[Rejection]) -> list[PendingWrite]:
         topic = self._cluster.topic("rejected")
         return [await self._send(topic, each.model_dump_json().encode()) for each in rejections]
 
-    async def plan(self, plan: Plan) -> Sent:
+    async def plan(self, plan: Plan) -> PendingWrite:
         value = plan_json(plan).encode()
         return await self._send(self._cluster.topic("plans"), value, plan.incident.encode())
 
-    async def row(self, partition: int, key: bytes, value: bytes | None) -> Sent:
+    async def row(self, partition: int, key: bytes, value: bytes | None) -> PendingWrite:
         return await self._send(self._cluster.changelog, value, key, partition)
 
     async def _send(
@@ -99,11 +102,13 @@ class Writer:
         value: bytes | None,
         key: bytes | None = None,
         partition: int | None = None,
-    ) -> Sent:
-        return await _patiently(self._producer.send, topic, value, key, partition)
+    ) -> PendingWrite:
+        return await _send_when_there_is_room(self._producer.send, topic, value, key, partition)
 
 
-async def _patiently(send: Callable[..., Awaitable[Sent]], *given: Any, **named: Any) -> Sent:
+async def _send_when_there_is_room(
+    send: Callable[..., Awaitable[PendingWrite]], *given: Any, **named: Any
+) -> PendingWrite:
     while True:
         with suppress(KafkaTimeoutError):  # The buffer is full, as it is while Kafka is away.
             return await send(*given, **named)

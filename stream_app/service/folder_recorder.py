@@ -16,34 +16,34 @@ log = logging.getLogger(__name__)
 _FOLD_SECONDS, _RETRY_SECONDS = 30.0, 1.0
 
 
-class Folder:
+class FolderRecorder:
     def __init__(self, incident: Incident, clock: Clock) -> None:
         self._incident, self._clock = incident, clock
         self._outline = outline_of(incident)
-        self._entered = asyncio.Event()
+        self._recorded = asyncio.Event()
 
     def entry_for(self, state: State) -> FolderEntry | None:
-        """Raises `BadInputError` if the folder contradicts the journal."""
+        """None if the journal has this folder. Raises if the folder contradicts the journal."""
         return take_up(self._incident, self._outline, state, self._clock() if self._clock else None)
 
-    async def enter(self, state: State, driver: Driver) -> None:
+    async def record(self, state: State, driver: Driver) -> None:
         while entry := self.entry_for(state):
-            self._entered.clear()
+            self._recorded.clear()
             try:
                 await driver.append([entry])
                 async with asyncio.timeout(_FOLD_SECONDS):
-                    await self._entered.wait()
+                    await self._recorded.wait()
             except (StorageError, TimeoutError) as error:
                 why = str(error) or "it has not come back from the journal"
                 log.error("%s: the folder is not recorded yet: %s", entry.incident, why)
                 await asyncio.sleep(_RETRY_SECONDS)
 
-    def stood(self, entry: FolderEntry) -> bool:
-        """Whether the entry, which the fold has accepted, is of this folder."""
+    def note_accepted(self, entry: FolderEntry) -> bool:
+        """Takes an entry that the fold has accepted. Returns whether it describes our folder."""
         if any(differences(entry.outline, self._outline)):
             log.warning("%s: another worker has a different incident folder", entry.incident)
             return False
         for change in entry.changes:
             log.warning("%s: the folder has changed. %s", entry.incident, change)
-        self._entered.set()
+        self._recorded.set()
         return True
