@@ -40,7 +40,7 @@ class CallError(Exception):
     """That error, if it is one for the user. Errors of other kinds may not pickle."""
 
 
-def lower_priority(niceness: int) -> None:
+def _lower_priority(niceness: int) -> None:
     if hasattr(os, "nice"):
         os.nice(niceness)
 
@@ -57,11 +57,11 @@ def _exit_with_the_parent() -> None:
     os._exit(1)
 
 
-def _answer_calls(connection: socket.socket, niceness: int) -> None:
+def _answer_calls(connection: socket.socket, niceness: int, background: bool) -> None:
     """The first call makes the object, and each later call gets it as its first argument."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle.
     threading.Thread(target=_exit_with_the_parent, daemon=True).start()
-    lower_priority(niceness)
+    _lower_priority(_BACKGROUND_NICENESS if background else 0)
     held: list[Any] = []
     with contextlib.suppress(ConnectionError), connection.makefile("rb") as calls:
         while header := calls.read(_LENGTH.size):
@@ -71,6 +71,7 @@ def _answer_calls(connection: socket.socket, niceness: int) -> None:
                 result = function(*held, *arguments)
                 if not held:
                     held, result = [result], None
+                    _lower_priority(niceness)
                 answer = _framed(result)
             except Exception as error:
                 failure = CallError(f"It raised {error!r}.")
@@ -83,12 +84,14 @@ def _answer_calls(connection: socket.socket, niceness: int) -> None:
 class ChildProcess:
     """`make` runs in the child, and gives the object. The caller must not overlap its calls.
 
-    A `background` child has a low priority from its start, and what is sent to it is pickled in a
-    thread, so that the event loop does not wait.
+    `niceness` is added once the object is made. A `background` child has a low priority from its
+    start, and what is sent to it is pickled in a thread, so that the event loop does not wait.
     """
 
-    def __init__(self, make: Callable[[], Any], background: bool = False) -> None:
-        self._make, self._background = make, background
+    def __init__(
+        self, make: Callable[[], Any], niceness: int = 0, background: bool = False
+    ) -> None:
+        self._make, self._niceness, self._background = make, niceness, background
         self._process: BaseProcess | None = None
         self._exchange: asyncio.Task[bytearray] | None = None
 
@@ -147,7 +150,7 @@ class ChildProcess:
     def _spawn(self) -> None:
         self._connection, theirs = socket.socketpair()
         self._connection.setblocking(False)
-        arguments = theirs, _BACKGROUND_NICENESS if self._background else 0
+        arguments = theirs, self._niceness, self._background
         spawn = multiprocessing.get_context("spawn")
         process = spawn.Process(target=_answer_calls, args=arguments, daemon=True)
         with theirs:

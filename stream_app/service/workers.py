@@ -15,13 +15,7 @@ from schemas.incident import Incident
 from stream_app.engine.jobs import Failure, Task
 from stream_app.errors import ReliefError
 from stream_app.planners.interface import Planner
-from stream_app.service.child_process import (
-    CallError,
-    ChildProcess,
-    LateError,
-    ProcessLostError,
-    lower_priority,
-)
+from stream_app.service.child_process import CallError, ChildProcess, LateError, ProcessLostError
 
 log = logging.getLogger(__name__)
 
@@ -36,7 +30,7 @@ _CHECK_SECONDS, _LONGEST_BACKOFF_SECONDS = 1.0, 60.0
 
 
 def _load(
-    incidents: Sequence[Incident], planners_for: PlannersFor, names: Collection[str], niceness: int
+    incidents: Sequence[Incident], planners_for: PlannersFor, names: Collection[str]
 ) -> _Planners:
     planners = {}
     for incident in incidents:
@@ -45,7 +39,6 @@ def _load(
                 planner.solver.warm_up()
                 planners[incident.id, planner.name] = planner
     gc.freeze()  # Or each full collection walks the libraries and the map, and stalls a solve.
-    lower_priority(niceness)
     return planners
 
 
@@ -56,8 +49,8 @@ def _solve(planners: _Planners, task: Task) -> Any:
 class _Worker:
     """Keeps a process loaded, so that one lost in a quiet hour does not delay the next plan."""
 
-    def __init__(self, name: str, load: Callable[[], _Planners], solve_seconds: float) -> None:
-        self._name, self._child = name, ChildProcess(load)
+    def __init__(self, name: str, child: ChildProcess, solve_seconds: float) -> None:
+        self._name, self._child = name, child
         self._solve_seconds, self._load_seconds = solve_seconds, _LOAD_SECONDS
         self._lock = asyncio.Lock()
         self._tasks: set[asyncio.Task[Any]] = set()
@@ -132,11 +125,8 @@ class Workers:
         self, incidents: Sequence[Incident], planners_for: PlannersFor, timeout_seconds: float
     ) -> None:
         def worker(effort: str, names: list[str], niceness: int, timeouts: int) -> _Worker:
-            return _Worker(
-                f"the {' and '.join(names)} {effort}",
-                partial(_load, incidents, planners_for, names, niceness),
-                timeouts * timeout_seconds,
-            )
+            child = ChildProcess(partial(_load, incidents, planners_for, names), niceness)
+            return _Worker(f"the {' and '.join(names)} {effort}", child, timeouts * timeout_seconds)
 
         slow = {planner.name: planner.slow for each in incidents for planner in planners_for(each)}
         self._repairers = {

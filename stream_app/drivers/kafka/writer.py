@@ -5,6 +5,7 @@ import math
 from collections import defaultdict
 from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from aiokafka import AIOKafkaProducer
@@ -39,6 +40,7 @@ class Writer:
         )
         # Otherwise a batch whose partition has no leader for 40 s fails, and with it the service.
         self._producer._message_accumulator._batch_ttl = math.inf
+        self._send = partial(_retry_while_full, self._producer.send)
 
     async def start(self, partitions: int) -> None:
         await self._producer.start()
@@ -79,11 +81,8 @@ class Writer:
         for value in values:
             while batches[-1].append(key=key, value=value, timestamp=None) is None:
                 batches.append(self._producer.create_batch())
-        send = self._producer.send_batch
-        return [
-            await _send_when_there_is_room(send, each, self._journal, partition=partition)
-            for each in batches
-        ]
+        send = partial(_retry_while_full, self._producer.send_batch)
+        return [await send(batch, self._journal, partition=partition) for batch in batches]
 
     async def rejections(self, rejections: Sequence[Rejection]) -> list[PendingWrite]:
         topic = self._cluster.topic("rejected")
@@ -96,17 +95,8 @@ class Writer:
     async def row(self, partition: int, key: bytes, value: bytes | None) -> PendingWrite:
         return await self._send(self._cluster.changelog, value, key, partition)
 
-    async def _send(
-        self,
-        topic: str,
-        value: bytes | None,
-        key: bytes | None = None,
-        partition: int | None = None,
-    ) -> PendingWrite:
-        return await _send_when_there_is_room(self._producer.send, topic, value, key, partition)
 
-
-async def _send_when_there_is_room(
+async def _retry_while_full(
     send: Callable[..., Awaitable[PendingWrite]], *given: Any, **named: Any
 ) -> PendingWrite:
     while True:
