@@ -2,11 +2,13 @@
 
 import logging
 import math
-from collections.abc import Awaitable, Callable, Collection
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from aiohttp import web
+from aiohttp.typedefs import Handler
 
+from schemas.journal import Rejection
 from stream_app.errors import ReliefError, TooLargeError
 from stream_app.intake.explain import unknown_id
 from stream_app.intake.limits import MAX_BODY_BYTES
@@ -19,6 +21,19 @@ _KEPT_HEADERS = ("Allow", "Retry-After", "WWW-Authenticate")
 def error_answer(status: int, text: str, **more: Any) -> web.Response:
     headers = {"Retry-After": "2"} if status == 503 else None
     return web.json_response({"error": text, **more}, status=status, headers=headers)
+
+
+def intake_answer(
+    accepted: int, refused: list[tuple[int, Rejection]], ignored: Mapping[str, int], success: int
+) -> web.Response:
+    """`refused` has each rejection with the number of its item, and `ignored` is by reason."""
+    answer: dict[str, object] = {"accepted": accepted}
+    if ignored:
+        answer["ignored"] = [{"reason": why, "count": count} for why, count in ignored.items()]
+    if not refused:
+        return web.json_response(answer, status=success)
+    reasons = [{"item": number, "reason": each.reason} for number, each in refused]
+    return error_answer(422, refused[0][1].reason, **answer, rejected=reasons)
 
 
 def too_many(reason: str, wait_seconds: float) -> web.HTTPTooManyRequests:
@@ -42,9 +57,7 @@ def known_incident(request: web.Request, known: Collection[str]) -> str:
 
 
 @web.middleware
-async def errors_as_json(
-    request: web.Request, handler: Callable[[web.Request], Awaitable[web.StreamResponse]]
-) -> web.StreamResponse:
+async def errors_as_json(request: web.Request, handler: Handler) -> web.StreamResponse:
     try:
         return await handler(request)
     except web.HTTPRequestEntityTooLarge:

@@ -15,35 +15,22 @@ from stream_app.web.answers import too_many
 class BodyReservation:
     """The bytes of one request, which count against the limits until it is answered."""
 
-    def __init__(self, memory: "BodyMemory", caller: str) -> None:
-        self._body_memory, self._caller = memory, caller
+    def __init__(self, bytes_by_caller: Counter[str], caller: str) -> None:
+        self._bytes, self._caller = bytes_by_caller, caller
         self.size = 0
 
     def grow(self, size: int) -> None:
-        memory = self._body_memory
-        if memory.by_caller[self._caller] + size > limits.MAX_HELD_BYTES_EACH:
+        if self._bytes[self._caller] + size > limits.MAX_HELD_BYTES_EACH:
             raise too_many("too many large requests at once", 2)
-        if memory.total + size > limits.MAX_HELD_BYTES:
+        if self._bytes.total() + size > limits.MAX_HELD_BYTES:
             raise web.HTTPServiceUnavailable(text="the service is busy with other requests")
-        memory.by_caller[self._caller] += size
-        memory.total += size
+        self._bytes[self._caller] += size
         self.size += size
 
     def release(self) -> None:
-        if self.size:
-            memory = self._body_memory
-            memory.total -= self.size
-            memory.by_caller[self._caller] -= self.size
-            if not memory.by_caller[self._caller]:
-                del memory.by_caller[self._caller]
-
-
-class BodyMemory:
-    """The bytes of all the requests that are not answered yet."""
-
-    def __init__(self) -> None:
-        self.total = 0
-        self.by_caller: Counter[str] = Counter()
+        self._bytes[self._caller] -= self.size
+        if not self._bytes[self._caller]:
+            del self._bytes[self._caller]
 
 
 RESERVATION = web.RequestKey("reservation", BodyReservation)

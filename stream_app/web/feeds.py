@@ -21,7 +21,7 @@ from stream_app.service.admission import FeedMessage, Receipt
 from stream_app.service.driver import Driver, StorageError
 from stream_app.service.service import Service
 from stream_app.web.access import Need, as_filed, needs
-from stream_app.web.answers import error_answer, known_incident
+from stream_app.web.answers import error_answer, intake_answer, known_incident
 from stream_app.web.bodies import RESERVATION, minimum_speed, read_body
 
 _OSMAND = ("osmand", "traccar")
@@ -84,9 +84,9 @@ class _FeedRoutes:
         if receipt.refused:
             with suppress(StorageError):  # It is in the log either way.
                 await self._driver.keep_rejections(receipt.rejections)
-        for _, refused in receipt.refused:
-            if isinstance(refused.error, TooLargeError):
-                raise refused.error
+        for _, each in receipt.refused:
+            if isinstance(each.error, TooLargeError):
+                raise each.error
         if feed.format in _OSMAND:
             return _answer_for_traccar(receipt, as_json=message.parameters is None)
         if feed.format == "owntracks":
@@ -95,7 +95,9 @@ class _FeedRoutes:
             return error_answer(422, "the body is empty", accepted=0, rejected=[])
         if upload and feed.format in _XFORMS:
             return _answer_for_odk_collect(receipt)
-        return _json_answer(receipt, 200 if feed.format == "survey123" else 202)
+        refused = [(number, each.rejection) for number, each in receipt.refused]
+        success = 200 if feed.format == "survey123" else 202
+        return intake_answer(len(receipt.entries), refused, receipt.ignored, success)
 
     @needs(Need.REPORT)
     async def take_query(self, request: web.Request) -> web.Response:
@@ -207,13 +209,3 @@ def _answer_for_odk_collect(receipt: Receipt) -> web.Response:
         text='<OpenRosaResponse xmlns="http://openrosa.org/http/response">'
         f"<message>{escape(printable)}</message></OpenRosaResponse>",
     )
-
-
-def _json_answer(receipt: Receipt, success: int) -> web.Response:
-    answer: dict[str, object] = {"accepted": len(receipt.entries)}
-    if receipt.ignored:
-        answer["ignored"] = [{"reason": r, "count": n} for r, n in receipt.ignored.items()]
-    if not receipt.refused:
-        return web.json_response(answer, status=success)
-    reasons = [{"item": n, "reason": each.rejection.reason} for n, each in receipt.refused]
-    return error_answer(422, receipt.rejections[0].reason, **answer, rejected=reasons)

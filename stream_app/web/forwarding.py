@@ -2,12 +2,13 @@
 
 import ipaddress
 import socket
-from collections.abc import AsyncIterator, Awaitable, Callable
+from collections.abc import AsyncIterator
 from typing import Protocol, runtime_checkable
 from urllib.parse import urlsplit
 
 import aiohttp
 from aiohttp import web
+from aiohttp.typedefs import Handler
 from yarl import URL
 
 from stream_app.errors import BadInputError
@@ -85,9 +86,7 @@ class _Forwarder:
             yield
 
     @web.middleware
-    async def to_the_owner(
-        self, request: web.Request, handler: Callable[[web.Request], Awaitable[web.StreamResponse]]
-    ) -> web.StreamResponse:
+    async def to_the_owner(self, request: web.Request, handler: Handler) -> web.StreamResponse:
         incident = request.match_info.get("incident", "")
         if incident not in self._service.incidents or not _needs_the_state(request):
             return await handler(request)

@@ -3,16 +3,18 @@
 import base64
 import logging
 import time
-from collections.abc import Awaitable, Callable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from aiohttp import web
+from aiohttp.typedefs import Handler
 
 from schemas.incident import Incident
 from stream_app.web import origins
 from stream_app.web.access import HOLDER, Need, need_of, wants_the_page, why_forbidden
 from stream_app.web.answers import too_many
-from stream_app.web.bodies import RESERVATION, BodyMemory, BodyReservation
+from stream_app.web.bodies import RESERVATION, BodyReservation
 from stream_app.web.feeds import feed_of, is_from_survey123_web_app
 from stream_app.web.rates import Buckets, network_of
 from stream_app.web.sessions import COOKIE, holder_of_session
@@ -44,12 +46,10 @@ class Guard:
         self._by_token = Buckets(rate, rate * _BURST_SECONDS)
         self._by_address = Buckets(rate, rate * _BURST_SECONDS)
         self._failures = Buckets(_FAILURES_A_SECOND, _FAILURE_BURST)
-        self._body_memory = BodyMemory()
+        self._body_bytes = Counter[str]()
 
     @web.middleware
-    async def check(
-        self, request: web.Request, handler: Callable[[web.Request], Awaitable[web.StreamResponse]]
-    ) -> web.StreamResponse:
+    async def check(self, request: web.Request, handler: Handler) -> web.StreamResponse:
         is_open = request.match_info.http_exception is not None or wants_the_page(request)
         need = Need.NOTHING if is_open else need_of(request.match_info.handler)
         self._check_origin(request, need)
@@ -57,7 +57,7 @@ class Guard:
         holder = self._holder(request, offered, need)
         buckets = self._by_token if holder else self._by_address
         caller = holder.sha256 if holder else network_of(request.remote)
-        reservation = request[RESERVATION] = BodyReservation(self._body_memory, caller)
+        reservation = request[RESERVATION] = BodyReservation(self._body_bytes, caller)
         try:
             if request.path not in PROBES and (wait := buckets.take(caller)):
                 raise too_many(f"over {self._policy.rate_limit:g} requests a second", wait)

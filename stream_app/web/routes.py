@@ -27,6 +27,7 @@ from stream_app.web.answers import (
     add_security_headers,
     error_answer,
     errors_as_json,
+    intake_answer,
     known_incident,
 )
 from stream_app.web.bodies import read_body
@@ -91,26 +92,22 @@ class _Routes:
             return error_answer(422, "the body is empty", accepted=0, rejected=[])
 
         entries: list[EventEntry] = []
-        refused: dict[int, Rejection] = {}
+        refused: list[tuple[int, Rejection]] = []
         for count, item in enumerate(items, start=1):
             source = f"POST {request.rel_url.raw_path[:200]}, item {item.number}"
             verdict = self._service.admission.admit_event(item, source, incident=incident)
             if isinstance(verdict, Rejection):
-                refused[item.number] = verdict
+                refused.append((item.number, verdict))
             else:
                 entries.append(verdict)
             if count % _EVENTS_BETWEEN_YIELDS == 0:
                 await asyncio.sleep(0)
         if entries:
             await self._driver.append(as_filed(request, entries))
-        if not refused:
-            return web.json_response({"accepted": len(entries)}, status=202)
-        with suppress(StorageError):  # The sender is told either way.
-            await self._driver.keep_rejections(list(refused.values()))
-        reasons = [{"item": number, "reason": each.reason} for number, each in refused.items()]
-        return error_answer(
-            422, next(iter(refused.values())).reason, accepted=len(entries), rejected=reasons
-        )
+        if refused:
+            with suppress(StorageError):  # The sender is told either way.
+                await self._driver.keep_rejections([rejection for _, rejection in refused])
+        return intake_answer(len(entries), refused, {}, 202)
 
     @needs(Need.READ)
     async def events(self, request: web.Request) -> web.StreamResponse:

@@ -57,7 +57,7 @@ async def start(tmp_path, monkeypatch):
         app.router.add_get("/unmarked", unmarked)
         clients.append(client := TestClient(TestServer(app, host="127.0.0.1")))
         await client.start_server()
-        site.client, site.memory = client, app[GUARD]._body_memory
+        site.client, site.body_bytes = client, app[GUARD]._body_bytes
 
         async def ask(name, path=EVENTS, body=FIX, method="POST", **headers):
             headers |= bearer(tokens.get(name, name)) if name else {}
@@ -164,15 +164,15 @@ async def test_the_bytes_held_at_once_are_bounded_for_each_token_and_for_all(sta
     monkeypatch.setattr(limits, "MAX_HELD_BYTES", 2000)
     site = await start()
     _, first = await begun(site, "a", b" " * 950, 5000)
-    await until(lambda: site.memory.total == 950)
+    await until(lambda: site.body_bytes.total() == 950)
     assert [(await site.ask(name)).status for name in "ab"] == [429, 202]
     _, second = await begun(site, "b", b" " * 950, 5000)
-    await until(lambda: site.memory.total == 1900)
+    await until(lambda: site.body_bytes.total() == 1900)
     busy = await site.ask("c")
     assert (busy.status, busy.headers["Retry-After"]) == (503, "2")
     first.close()
     second.close()
-    await until(lambda: not site.memory.total and not site.memory.by_caller)
+    await until(lambda: not site.body_bytes)
     assert (await site.ask("a")).status == 202
 
 
@@ -187,7 +187,7 @@ async def test_a_trickle_is_cut_off(start, monkeypatch, is_upload):
     answer = asyncio.ensure_future(reader.readline())
     await until(lambda: writer.write(b" ") or answer.done())
     writer.close()
-    assert (answer.result().split()[1], site.memory.total) == (b"408", 0)
+    assert (answer.result().split()[1], site.body_bytes.total()) == (b"408", 0)
 
 
 async def test_a_slow_but_steady_body_is_taken(start, monkeypatch):
