@@ -14,6 +14,7 @@ from scipy.spatial import Delaunay
 from schemas.incident import Bridge, Place, Road, Site
 from solvers.roads.geometry import positions, straight_km
 from stream_app.simulation import new_madrid
+from stream_app.simulation.generated_map import road_between, split_by_weight
 from stream_app.simulation.tables import write_table
 
 _TOWNS_A_COUNTY = 18
@@ -69,10 +70,8 @@ def write_folder(folder: Path) -> None:
 def _places(county: new_madrid.County, draws: random.Random) -> Iterator[Place]:
     """Town sizes fall with rank. One that would peak above a POD's capacity is split evenly."""
     weights = [rank**-1.3 for rank in range(1, _TOWNS_A_COUNTY + 1)]
-    sizes = [int(county.population * weight / sum(weights)) for weight in weights]
-    sizes[0] += county.population - sum(sizes)
     number = 0
-    for rank, size in enumerate(sizes):
+    for rank, size in enumerate(split_by_weight(county.population, weights)):
         parts = math.ceil(size * max(county.demand_percent) / 100 / _POD_CAPACITY)
         for part in range(parts):
             number += 1
@@ -104,18 +103,9 @@ def _roads(places: Sequence[Place], draws: random.Random) -> tuple[list[Road], l
             continue
         start, end, road = places[first], places[second], f"r{len(roads) + 1:04}"
         name = f"Generated road {start.name} to {end.name}"
-        roads.append(
-            Road(
-                id=road,
-                name=name,
-                from_lat=start.lat,
-                from_lon=start.lon,
-                to_lat=end.lat,
-                to_lon=end.lon,
-                km=round(length * draws.uniform(1.1, 1.3), 2),
-                kmh=70,
-            )
-        )
+        junctions = (start.lat, start.lon), (end.lat, end.lon)
+        road_km = round(length * draws.uniform(1.1, 1.3), 2)
+        roads.append(road_between(*junctions, id=road, name=name, km=road_km, kmh=70))
         if draws.random() < _SHARE_OF_ROADS_WITH_A_BRIDGE:
             lat, lon = ((points[first] + points[second]) / 2).round(5).tolist()
             bridge, name = f"b{len(bridges) + 1:03}", f"{start.name} to {end.name}"

@@ -1,6 +1,5 @@
 """Writes the `carolina` example: a generated coast of the size of the South Carolina study."""
 
-import math
 import random
 from collections.abc import Iterator
 from datetime import timedelta
@@ -11,6 +10,7 @@ from typing import Any, NamedTuple
 from schemas.events import EVENT, Event
 from schemas.incident import Bridge, Incident, Place, Road, ScenarioStep, Site, Vehicle, Zone
 from schemas.supply import DEFAULT_COMMODITIES, Stock
+from stream_app.simulation.generated_map import split_by_weight
 from stream_app.simulation.tables import write_table
 
 _SETTINGS = """\
@@ -143,16 +143,14 @@ def write_folder(folder: Path) -> None:
     write_table(folder / "scenario.csv", scenario)
 
 
-def _parts(total: int, count: int, draws: random.Random) -> list[int]:
-    weights = [draws.lognormvariate(0, 0.6) for _ in range(count)]
-    parts = [math.floor(total * weight / sum(weights)) for weight in weights]
-    return [total - sum(parts[1:]), *parts[1:]]
+def _random_split(total: int, count: int, draws: random.Random) -> list[int]:
+    return split_by_weight(total, [draws.lognormvariate(0, 0.6) for _ in range(count)])
 
 
 def _towns(draws: random.Random) -> Iterator[Place]:
     for name, county in _COUNTIES.items():
         corners = draws.sample(_around(county, 1), _TOWNS_A_COUNTY)
-        for index, people in enumerate(_parts(county.population, _TOWNS_A_COUNTY, draws)):
+        for index, people in enumerate(_random_split(county.population, _TOWNS_A_COUNTY, draws)):
             yield Place(
                 id=f"{name.lower()}{index + 1}",
                 name=f"{name} town {index + 1}",
@@ -174,7 +172,7 @@ def _sites(draws: random.Random) -> Iterator[Site]:
     for pod, (zone, county) in enumerate(_COUNTIES.items(), start=1):
         yield site(county.centre, id=f"p{pod}", name=f"{zone} POD", kind="pod", zone=zone)
         corners = draws.sample(_around(county, 2 if county.shelters > 5 else 1), county.shelters)
-        for rank, places in enumerate(_parts(county.places, county.shelters, draws)):
+        for rank, places in enumerate(_random_split(county.places, county.shelters, draws)):
             number += 1
             about = {"id": f"h{number:02}", "name": f"{zone} shelter {rank + 1}", "zone": zone}
             yield site(
@@ -209,19 +207,12 @@ def reports(incident: Incident) -> Iterator[Event]:
     """More evacuees than estimated, a breakdown, cots from elsewhere, and a flood at landfall."""
     start = incident.settings.start
     flood = {"type": "bridge", "status": "closed", "until": start + timedelta(hours=96)}
+    donated = {"cots": 104, "blankets": 84}
     script: list[tuple[float, dict[str, Any]]] = [
         (0.25, {"type": "demand", "place": "jasper1", "need": "shelter", "people": 400}),
         (12, {"type": "vehicle", "vehicle": "k02", "status": "out"}),
         (22, {"type": "demand", "place": "colleton2", "need": "shelter", "people": 900}),
-        (
-            30,
-            {
-                "type": "site",
-                "site": "r1",
-                "status": "open",
-                "stock": {"cots": 104, "blankets": 84},
-            },
-        ),
+        (30, {"type": "site", "site": "r1", "status": "open", "stock": donated}),
         (50, {"type": "site", "site": "h40", "status": "closed"}),
         *((72, flood | {"bridge": bridge}) for bridge in incident.bridges),
         (100, {"type": "demand", "place": "georgetown1", "people": 2500}),

@@ -3,15 +3,18 @@
 import math
 import random
 from collections.abc import Iterator
+from functools import partial
 from itertools import product
 from pathlib import Path
 
 from schemas.incident import Bridge, Place, Road, ScenarioStep, Site
+from stream_app.simulation.generated_map import Corner, grid_position, road_between, split_by_weight
 from stream_app.simulation.tables import write_table
 
 _BLOCKS, _SCHOOLS, _ABLE_TO_TRAVEL = 135, 54, 96_429
 _ROWS, _COLUMNS = 20, 16
 _SOUTH_WEST, _SPACING = (42.965, -83.755), (0.0055, 0.0075)  # About 600 m each way.
+_position = partial(grid_position, _SOUTH_WEST, _SPACING)
 _RIVER_ROW = 9  # The river runs just north of this row.
 _MAIN_ROAD_EVERY = 3
 
@@ -50,15 +53,6 @@ van = { capacity_litres = 11_200, daily_cost = 165, cost_per_km = 0.20 }
 26-foot = { capacity_litres = 47_600, daily_cost = 1_014, cost_per_km = 0.21 }
 """
 
-Corner = tuple[int, int]
-
-
-def _position(corner: Corner) -> tuple[float, float]:
-    lat, lon = (
-        round(o + n * step, 4) for o, n, step in zip(_SOUTH_WEST, corner, _SPACING, strict=True)
-    )
-    return lat, lon
-
 
 def write_folder(folder: Path) -> None:
     draws = random.Random(2016)
@@ -89,9 +83,7 @@ def write_folder(folder: Path) -> None:
 
 def _blocks(corners: list[Corner], draws: random.Random) -> Iterator[Place]:
     """Incomes rise towards the south-west."""
-    weights = [draws.lognormvariate(0, 0.4) for _ in corners]
-    able = [int(_ABLE_TO_TRAVEL * weight / sum(weights)) for weight in weights]
-    able[0] += _ABLE_TO_TRAVEL - sum(able)
+    able = split_by_weight(_ABLE_TO_TRAVEL, [draws.lognormvariate(0, 0.4) for _ in corners])
     for number, (corner, people) in enumerate(zip(sorted(corners), able, strict=True), start=1):
         (lat, lon), homebound = _position(corner), round(people * draws.uniform(0.06, 0.2))
         income = 50_000 * math.exp(-sum(corner) / 25) * draws.lognormvariate(0, 0.3)
@@ -124,14 +116,11 @@ def _streets(corners: list[Corner]) -> Iterator[Road]:
             main, over_river = line % _MAIN_ROAD_EVERY == 0, way == "n" and row == _RIVER_ROW
             if end[0] == _ROWS or end[1] == _COLUMNS or (over_river and not main):
                 continue
-            (from_lat, from_lon), (to_lat, to_lon) = _position((row, column)), _position(end)
-            yield Road(
+            yield road_between(
+                _position((row, column)),
+                _position(end),
                 id=f"{way}{row:02}{column:02}",
                 name=f"Generated {'avenue' if way == 'n' else 'street'} {line + 1}",
-                from_lat=from_lat,
-                from_lon=from_lon,
-                to_lat=to_lat,
-                to_lon=to_lon,
                 kmh=45 if main else 30,
                 bridge=f"b{column // _MAIN_ROAD_EVERY + 1}" if over_river else None,
             )

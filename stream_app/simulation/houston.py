@@ -3,12 +3,14 @@
 import math
 import random
 from collections.abc import Iterator
+from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
 from schemas.events import Casualty, Event
 from schemas.incident import Incident, Place, Road, Site, Vehicle
+from stream_app.simulation.generated_map import Corner, grid_position, road_between
 from stream_app.simulation.tables import write_table
 
 
@@ -47,6 +49,7 @@ SEATS, AMBULANCES, KMH = 13, 10, 60
 
 _REACH = 8  # Blocks from the medical centre to the edge of the map.
 _CENTRE, _SPACING = (29.707, -95.398), (0.0036, 0.0041)  # About 400 m each way.
+_position = partial(grid_position, _CENTRE, _SPACING)
 
 _SETTINGS = """\
 # The casualties, limits, seats and loading time are those of Zhu, Gong, Xu and Gu's study of the
@@ -63,13 +66,6 @@ strategy = "hybrid"
 load_minutes = 9
 speeds = [[0, 0.5], [1, 0.6], [3, 0.8]]
 """
-
-Corner = tuple[int, int]
-
-
-def _position(corner: Corner) -> tuple[float, float]:
-    lat, lon = (round(o + n * s, 4) for o, n, s in zip(_CENTRE, corner, _SPACING, strict=True))
-    return lat, lon
 
 
 def write_folder(folder: Path) -> None:
@@ -116,12 +112,5 @@ def _streets(corners: list[Corner]) -> Iterator[Road]:
     for row, column in corners:
         for way, end in ("e", (row, column + 1)), ("n", (row + 1, column)):
             if max(end) <= _REACH:
-                (from_lat, from_lon), (to_lat, to_lon) = _position((row, column)), _position(end)
-                yield Road(
-                    id=f"{way}{row + _REACH:02}{column + _REACH:02}",
-                    from_lat=from_lat,
-                    from_lon=from_lon,
-                    to_lat=to_lat,
-                    to_lon=to_lon,
-                    kmh=KMH,
-                )
+                name = f"{way}{row + _REACH:02}{column + _REACH:02}"
+                yield road_between(_position((row, column)), _position(end), id=name, kmh=KMH)

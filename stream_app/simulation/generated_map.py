@@ -1,0 +1,25 @@
+"""What the examples' generated maps have in common."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from schemas.incident import Road
+
+Corner = tuple[int, int]
+"""A junction, by its row and column in a grid."""
+LatLon = tuple[float, float]
+
+
+def grid_position(origin: LatLon, spacing: LatLon, corner: Corner) -> LatLon:
+    row, column = corner
+    return round(origin[0] + row * spacing[0], 4), round(origin[1] + column * spacing[1], 4)
+
+
+def road_between(start: LatLon, end: LatLon, **fields: Any) -> Road:
+    return Road(from_lat=start[0], from_lon=start[1], to_lat=end[0], to_lon=end[1], **fields)
+
+
+def split_by_weight(total: int, weights: Sequence[float]) -> list[int]:
+    """Whole parts that add up to the total. The first gets what rounding leaves over."""
+    others = [int(total * weight / sum(weights)) for weight in weights[1:]]
+    return [total - sum(others), *others]
