@@ -18,6 +18,10 @@ _COORDINATE = re.compile(r"(\b|_)(lat|lon)$|\.coordinates\.")
 _DANGEROUS_TO_MISS = {"capacity", "homebound", "need", "oneway", "population", "until"}
 
 
+class ColumnError(BadInputError):
+    """Its message begins with the column, and so continues the place: "row 3, column lat: ..."."""
+
+
 def quote(value: Any) -> str:
     try:
         text = json.dumps(value, default=str, ensure_ascii=False)
@@ -25,10 +29,6 @@ def quote(value: Any) -> str:
         text = "a value too large to show"
     text = text if len(text) <= _LONGEST_QUOTE else text[:_LONGEST_QUOTE] + "..."
     return text.encode(errors="backslashreplace").decode()
-
-
-def located(where: str, error: BadInputError) -> str:
-    return f"{where}{',' if str(error).startswith('column ') else ':'} {error}"
 
 
 def explain(error: ValidationError, noun: str = "", known: Collection[str] = ()) -> str:

@@ -9,8 +9,9 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from schemas.feeds import FileSettings, Mapping, TableSource
+from schemas.incident import Bridge
 from stream_app.errors import BadInputError
-from stream_app.intake.explain import explain, located, misspelling_of, quote
+from stream_app.intake.explain import ColumnError, explain, misspelling_of, quote
 from stream_app.intake.mapping import Mapper, kinds_of, merged
 from stream_app.intake.reading import nbi
 from stream_app.intake.reading.grids import Expected
@@ -18,9 +19,7 @@ from stream_app.intake.reading.json_text import rows_of
 from stream_app.intake.reading.names import key
 from stream_app.intake.reading.record import Record
 from stream_app.intake.reading.records import records
-from stream_app.intake.reading.source import Source, cannot_read, check_lines
-
-__all__ = ["cannot_read", "find_table", "read_table", "read_text"]
+from stream_app.intake.reading.source import Source, check_lines
 
 Row = TypeVar("Row", bound=BaseModel)
 
@@ -85,7 +84,7 @@ class _Table:
             by_name=kinds if "lat" in kinds else self._columns,
             noun=noun,
         )
-        self._takes_inventory = noun == "bridge"
+        self._takes_inventory = model is Bridge
         self._keys = self._mapper.keys | set(map(key, nbi.COLUMNS))
 
     def rows(self) -> Iterator[tuple[int, Any]]:
@@ -98,7 +97,8 @@ class _Table:
                 if (row := self._row(record)) is not None:
                     yield record.number, row
             except BadInputError as error:
-                raise BadInputError(located(where, error)) from None
+                joint = "," if isinstance(error, ColumnError) else ":"
+                raise BadInputError(f"{where}{joint} {error}") from None
         if not self._checked and not self._source.start.strip():
             raise BadInputError(f"{name}: is empty")
         if self._checked:
@@ -121,7 +121,11 @@ class _Table:
             raise BadInputError("is XML, and no table; save it as CSV, xlsx or GeoJSON")
         if self._mapping and self._mapper.reason_to_skip(record.content):
             return None
-        fields = self._mapper.fields(record.content, "column ")
+        try:
+            values = self._mapper.column_values(record.content)
+        except BadInputError as error:
+            raise ColumnError(f"column {error}") from None
+        fields = self._mapper.completed(values)
         if "geometry" in fields and "lat" not in fields:
             raise BadInputError("its geometry is not a point; export the centres of its shapes")
         if self._mapping and self._mapping.id_prefix is not None:
@@ -129,7 +133,8 @@ class _Table:
         try:
             return self._model.model_validate(fields)
         except ValidationError as error:
-            raise BadInputError(explain(error, "column ")) from None
+            kind = ColumnError if error.errors()[0]["loc"] else BadInputError
+            raise kind(explain(error, "column ")) from None
 
     def _check_header(self, where: str, columns: Sequence[tuple[str, ...]]) -> None:
         if self._takes_inventory and (nbi.NUMBER,) in columns:

@@ -14,9 +14,9 @@ from schemas.incident import Bridge, Incident, Place, Road, Site, Trip, Vehicle,
 from schemas.road_map import RoadMap
 from schemas.settings import Settings
 from stream_app.errors import BadInputError
-from stream_app.intake.explain import explain, quote, unknown_id
+from stream_app.intake.explain import explain, quote
 from stream_app.intake.files import read_text
-from stream_app.intake.readiness import made_ready
+from stream_app.intake.readiness import ready_for_planners
 from stream_app.intake.roads.street_map import MAP_FILES, read_street_map, with_map_bridges
 from stream_app.intake.tables import Tables
 
@@ -53,7 +53,7 @@ def read_incident(folder: Path, changes: Mapping[str, Any] | None = None) -> Inc
     )
     tables.check_positions(places.values())
     tables.check_mappings()
-    return made_ready(with_map_bridges(incident) if street_map else incident, folder)
+    return ready_for_planners(with_map_bridges(incident) if street_map else incident, folder)
 
 
 def read_settings(folder: Path, changes: Mapping[str, Any] | None = None) -> Settings:
@@ -110,13 +110,12 @@ def _read_matrix(
     known = places.keys() | sites.keys()
     trips: dict[tuple[str, str], Trip] = {}
     for where, trip in tables.rows("matrix.csv", Trip):
-        for column, value in ("column from", trip.origin), ("column to", trip.destination):
-            if value not in known:
-                problem = unknown_id(column, value, known, "in places.csv or sites.csv")
-                raise BadInputError(f"{where}, {problem}")
+        for column, value in ("from", trip.origin), ("to", trip.destination):
+            where.require_known(column, value, known, "in places.csv or sites.csv")
             if value in places and value in sites:
                 raise BadInputError(
-                    f"{where}, {column}: {quote(value)} is both a place and a site; rename one"
+                    f"{where}, column {column}: {quote(value)} is both a place and a site; "
+                    "rename one"
                 )
         if trips.setdefault((trip.origin, trip.destination), trip) != trip:
             raise BadInputError(

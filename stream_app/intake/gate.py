@@ -12,7 +12,7 @@ from schemas.incident import Incident
 from solvers.roads.matching import Matcher
 from stream_app.errors import BadInputError
 from stream_app.intake.explain import explain, misspelling_of, quote, unknown_id
-from stream_app.intake.swaps import Centre
+from stream_app.intake.swapped_coordinates import Centre
 from stream_app.state.calendar import Calendar, Clock
 from stream_app.state.overrides import POD_ACTIONS
 

@@ -118,18 +118,19 @@ class Mapper:
         filters = self.layout(tuple(row)).filters
         for rules, wanted in (self._mapping.only, True), (self._mapping.skip, False):
             for name, words in rules.items():
-                given = {w for c in filters[name] for w in _words_in(row[c], self._in_groups)} or {
-                    ""
-                }
-                if given.isdisjoint(map(_word, words)) == wanted:
+                given = {w for c in filters[name] for w in _words_in(row[c], self._in_groups)}
+                if (given or {""}).isdisjoint(map(_word, words)) == wanted:
                     return f"the mapping leaves it out by its {name}"
         return None
 
-    def fields(self, row: Row, label: str = "") -> Row:
-        """`label` is what the reader calls a field, such as "column "."""
+    def fields(self, row: Row) -> Row:
+        return self.completed(self.column_values(row))
+
+    def column_values(self, row: Row) -> Row:
+        """The fields that the row's columns give. Each error begins with the field's name."""
         layout, fields = self.layout(tuple(row)), {}
         for field, parts in layout.columns.items():
-            values = [_agreed(row, columns, label + field) for columns in parts]
+            values = [_agreed(row, columns, field) for columns in parts]
             if None in values:
                 continue
             kind, value = self._kinds[field], values[0]
@@ -139,8 +140,12 @@ class Mapper:
                 value = ("-" if field == "id" else " ").join(map(_as_text, values))
             if field in self._words:
                 value = self._translated(field, value)
-            if (value := self._typed(value, kind, label + field)) not in _EMPTY:
+            if (value := self._typed(value, kind, field)) not in _EMPTY:
                 fields[field] = self._scaled(field, value)
+        return fields
+
+    def completed(self, fields: Row) -> Row:
+        """Works out the position, and adds the mapping's defaults."""
         self._locate(fields)
         for field, value in self._mapping.defaults.items():
             if field not in fields:

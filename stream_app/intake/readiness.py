@@ -6,10 +6,11 @@ from datetime import timedelta
 from pathlib import Path
 
 from schemas.delivery import DeliverySettings
-from schemas.incident import Incident, PodTruck
+from schemas.incident import Incident, PodTruck, VehicleJob
 from schemas.settings import PodSettings
+from schemas.storm import TruckSettings
 from stream_app.errors import BadInputError
-from stream_app.intake.explain import quote
+from stream_app.intake.explain import quote, unknown_id
 from stream_app.intake.supplies import with_supplies
 from stream_app.planners.registry import PLANNERS
 from stream_app.state.calendar import Calendar
@@ -17,7 +18,8 @@ from stream_app.state.calendar import Calendar
 log = logging.getLogger(__name__)
 
 
-def made_ready(incident: Incident, folder: Path) -> Incident:
+def ready_for_planners(incident: Incident, folder: Path) -> Incident:
+    """A planner that needs no more than places and sites does not have to be named here."""
     settings = incident.settings
     if not any(getattr(settings, planner.name) for planner in PLANNERS):
         sections = ", ".join(f"[{planner.name}]" for planner in PLANNERS)
@@ -28,17 +30,30 @@ def made_ready(incident: Incident, folder: Path) -> Incident:
         _check_pods(incident, settings.pods, folder)
     if settings.delivery:
         incident = _with_pod_trucks(incident, settings.delivery, folder)
-        _check_delivery(incident, folder)
+        problem = "[delivery] needs a depot or a pod to load at"
+        _require_site(incident, folder, problem, "pod", "depot")
+        _warn_if_no_vehicle(incident, folder, "delivery", "nothing can be delivered")
     if settings.evacuation:
-        _check_evacuation(incident, folder)
+        _require_site(incident, folder, "[evacuation] needs a hospital", "hospital")
+        _warn_if_no_vehicle(incident, folder, "evacuation", "nobody can be fetched")
     if settings.shelters or settings.supply:
         incident = with_supplies(incident, folder)
+        _check_storm(incident, folder)
     return incident
 
 
+def _require_site(incident: Incident, folder: Path, problem: str, *kinds: str) -> None:
+    if not any(site.kind in kinds for site in incident.sites.values()):
+        raise BadInputError(f"{folder / 'sites.csv'}, column kind: {problem}")
+
+
+def _warn_if_no_vehicle(incident: Incident, folder: Path, job: VehicleJob, result: str) -> None:
+    if not any(vehicle.job == job for vehicle in incident.vehicles.values()):
+        log.warning("%s: has no vehicle for %s, so %s", folder, job, result)
+
+
 def _check_pods(incident: Incident, pods: PodSettings, folder: Path) -> None:
-    if not any(site.kind == "pod" for site in incident.sites.values()):
-        raise BadInputError(f"{folder / 'sites.csv'}, column kind: no site is a pod")
+    _require_site(incident, folder, "no site is a pod", "pod")
     if pods.forecast and not any(place.mobile for place in incident.places.values()):
         raise BadInputError(
             f"{folder / 'places.csv'}, column population: the forecast is in shares of it, "
@@ -47,8 +62,10 @@ def _check_pods(incident: Incident, pods: PodSettings, folder: Path) -> None:
     path, coverage = folder / "incident.toml", {"budget", "min_share", "forecast"}
     siting = {"count", "gamma", "appeal_floor"}
     unused = {"coverage": siting, "access": coverage, "longest_trip": coverage | {"max_km"}}
-    if idle := sorted(pods.model_fields_set & unused[pods.objective]):
-        log.warning("%s: the %s objective does not use %s", path, pods.objective, ", ".join(idle))
+    if ignored := sorted(pods.model_fields_set & unused[pods.objective]):
+        log.warning(
+            "%s: the %s objective does not use %s", path, pods.objective, ", ".join(ignored)
+        )
     wait = Calendar(incident.settings).when_clock_reads(pods.opens, 1) - incident.settings.start
     if wait > timedelta(hours=12):
         log.warning(
@@ -84,17 +101,37 @@ def _with_pod_trucks(incident: Incident, delivery: DeliverySettings, folder: Pat
     return replace(incident, vehicles=incident.vehicles | {truck.id: truck for truck in trucks})
 
 
-def _check_evacuation(incident: Incident, folder: Path) -> None:
-    if not any(site.kind == "hospital" for site in incident.sites.values()):
-        raise BadInputError(f"{folder / 'sites.csv'}, column kind: [evacuation] needs a hospital")
-    if not any(vehicle.job == "evacuation" for vehicle in incident.vehicles.values()):
-        log.warning("%s: has no vehicle for evacuation, so nobody can be fetched", folder)
+def _check_storm(incident: Incident, folder: Path) -> None:
+    if shelters := incident.settings.shelters:
+        _check_trucks(incident, "shelters", shelters, folder)
+        _check_shelters(incident, shelters.base, folder)
+    if supply := incident.settings.supply:
+        _check_trucks(incident, "supply", supply, folder)
+        problem = "[supply] needs a shelter or a pod to supply"
+        _require_site(incident, folder, problem, "shelter", "pod")
+    named = {row.zone for row in (*incident.places.values(), *incident.sites.values())}
+    if incident.zones and (unknown := sorted(filter(None, named - incident.zones.keys()))):
+        log.warning("%s: has no row for: %s", folder / "zones.csv", ", ".join(unknown))
 
 
-def _check_delivery(incident: Incident, folder: Path) -> None:
-    if not any(site.kind in ("pod", "depot") for site in incident.sites.values()):
+def _check_trucks(
+    incident: Incident, job: VehicleJob, settings: TruckSettings, folder: Path
+) -> None:
+    listed = sum(vehicle.job == job for vehicle in incident.vehicles.values())
+    if (settings.trucks or 0) > listed:
         raise BadInputError(
-            f"{folder / 'sites.csv'}, column kind: [delivery] needs a depot or a pod to load at"
+            f"{folder / 'vehicles.csv'}: {job}.trucks is {settings.trucks}, but only {listed} "
+            f"vehicles have the job {job}"
         )
-    if not any(vehicle.job == "delivery" for vehicle in incident.vehicles.values()):
-        log.warning("%s: has no vehicle for delivery, so nothing can be delivered", folder)
+    _warn_if_no_vehicle(incident, folder, job, "nothing can be moved")
+
+
+def _check_shelters(incident: Incident, base: str | None, folder: Path) -> None:
+    _require_site(incident, folder, "no site is a shelter", "shelter")
+    for site in incident.sites.values():
+        if site.kind == "shelter" and site.capacity is None:
+            problem = f"column capacity: is empty for the shelter {quote(site.id)}"
+            raise BadInputError(f"{folder / 'sites.csv'}, {problem}")
+    if base is not None and base not in incident.sites:
+        problem = unknown_id("setting shelters.base", base, incident.sites, "in sites.csv")
+        raise BadInputError(f"{folder / 'incident.toml'}: {problem}")

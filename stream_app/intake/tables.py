@@ -12,7 +12,7 @@ from schemas.settings import Settings
 from stream_app.errors import BadInputError
 from stream_app.intake.explain import quote, unknown_id
 from stream_app.intake.files import find_table, read_table
-from stream_app.intake.swaps import Centre
+from stream_app.intake.swapped_coordinates import Centre
 
 Row = TypeVar("Row", bound=BaseModel)
 
@@ -26,6 +26,10 @@ class Where(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.path}, row {self.number}"
+
+    def require_known(self, column: str, value: Any, known: Collection[str], table: str) -> None:
+        if value is not None and value not in known:
+            raise BadInputError(f"{self}, {unknown_id(f'column {column}', value, known, table)}")
 
 
 class Tables:
@@ -65,9 +69,7 @@ class Tables:
 
     def check_references(self, name: str, column: str, known: Collection[str], table: str) -> None:
         for where, row in self._rows.get(name, []):
-            if (value := getattr(row, column)) is not None and value not in known:
-                problem = unknown_id(f"column {column}", value, known, f"in {table}")
-                raise BadInputError(f"{where}, {problem}")
+            where.require_known(column, getattr(row, column), known, f"in {table}")
 
     def check_positions(self, places: Collection[Spot]) -> None:
         centre = Centre(places)

@@ -7,18 +7,9 @@ from xml.etree.ElementTree import Element
 
 from stream_app.errors import BadInputError
 from stream_app.intake.explain import quote
-from stream_app.intake.feeds.context import (
-    Context,
-    Edit,
-    Fields,
-    Ignored,
-    Message,
-    Outcome,
-    milliseconds,
-    one_by_one,
-    withdrawal,
-    xml_of,
-)
+from stream_app.intake.feeds.context import Context, Edit, Ignored, Outcome
+from stream_app.intake.feeds.ids import milliseconds, withdrawal
+from stream_app.intake.feeds.messages import Fields, Message, one_by_one, xml_of
 from stream_app.intake.reading.xml_text import text_of
 
 Ring = list[list[float]]

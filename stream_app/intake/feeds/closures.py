@@ -7,18 +7,9 @@ from typing import Any
 from xml.etree.ElementTree import Element
 
 from stream_app.errors import BadInputError
-from stream_app.intake.feeds.context import (
-    Context,
-    Fields,
-    Ignored,
-    Message,
-    Outcome,
-    each,
-    json_of,
-    one_by_one,
-    part,
-    withdrawal,
-)
+from stream_app.intake.feeds.context import Context, Ignored, Outcome
+from stream_app.intake.feeds.ids import withdrawal
+from stream_app.intake.feeds.messages import Fields, Message, each, json_of, one_by_one, part
 from stream_app.intake.reading.xml_text import as_fields
 
 _TONNES = {"pounds": 0.00045359237, "tons": 0.90718474, "kilograms": 0.001}

@@ -8,7 +8,8 @@ from urllib.parse import unquote
 from schemas.events import EVENT_MODELS
 from stream_app.errors import BadInputError
 from stream_app.intake.explain import quote
-from stream_app.intake.feeds.context import Fields, short_id
+from stream_app.intake.feeds.ids import short_id
+from stream_app.intake.feeds.messages import Fields
 from stream_app.intake.reading.json_text import parse_object
 
 

@@ -1,24 +1,19 @@
 """What an adapter is given, and what it gives back."""
 
-import hashlib
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime, tzinfo
 from functools import cached_property
 from typing import Any, NamedTuple
-from xml.etree.ElementTree import Element
 
 from schemas.feeds import Feed
 from schemas.fields import with_fixed_offset
 from schemas.incident import Incident
 from stream_app.errors import BadInputError
+from stream_app.intake.feeds.ids import milliseconds, short_id
+from stream_app.intake.feeds.messages import Fields, Message
 from stream_app.intake.mapping import Mapper
 from stream_app.state.calendar import Calendar
-
-Fields = dict[str, Any]
-Message = Fields | Element
-
-_LONGEST_ID = 160  # Leaves room for a part's suffix.
 
 
 class Ignored(NamedTuple):
@@ -100,56 +95,3 @@ class Context:
         if self.incident.settings.exercise:
             return None
         return Ignored(f"it is marked as {kind}, and incident.toml does not say exercise = true")
-
-
-def milliseconds(time: datetime) -> int:
-    return max(round(time.timestamp() * 1000), 1)
-
-
-def digest(value: Any) -> str:
-    return hashlib.blake2b(ascii(value).encode(), digest_size=8).hexdigest()
-
-
-def short_id(text: str) -> str:
-    return text if len(text) <= _LONGEST_ID else f"{text[: _LONGEST_ID - 17]}~{digest(text)}"
-
-
-def withdrawal(report: str, revision: int, time: datetime) -> Fields:
-    return {"type": "withdrawal", "id": report, "revision": revision, "time": time}
-
-
-def part(value: Any, *path: str) -> Any:
-    """None wherever the path does not lead."""
-    for name in path:
-        value = value.get(name) if isinstance(value, dict) else None
-    return value
-
-
-def each(value: Any) -> list[Any]:
-    """Senders give a list, its one item, or nothing."""
-    return value if isinstance(value, list) else [] if value in (None, "") else [value]
-
-
-def is_yes(value: Any) -> bool:
-    return str(value).strip().lower() in ("true", "yes", "y", "1")
-
-
-def json_of(message: Message, what: str) -> Fields:
-    if not isinstance(message, dict):
-        raise BadInputError(f"is XML, and not {what}")
-    return message
-
-
-def xml_of(message: Message, root: str, what: str) -> Element:
-    if not isinstance(message, Element) or message.tag != root:
-        raise BadInputError(f"is not {what}, which is XML that begins with <{root}>")
-    return message
-
-
-def one_by_one(items: list[Any], read: Callable[[Any], Iterator[Outcome]]) -> Iterator[Outcome]:
-    """So that one bad entry does not cost the others."""
-    for number, item in enumerate(items, start=1):
-        try:
-            yield from read(item)
-        except BadInputError as error:
-            yield type(error)(f"entry {number}: {error}") if len(items) > 1 else error

@@ -6,7 +6,8 @@ from xml.etree.ElementTree import Element
 
 from schemas.feeds import Format
 from stream_app.intake.feeds import alerts, closures, cloudevents, forms, shakemap, trackers
-from stream_app.intake.feeds.context import Adapter, Context, Message, Outcome, json_of
+from stream_app.intake.feeds.context import Adapter, Context, Outcome
+from stream_app.intake.feeds.messages import Message, json_of
 from stream_app.intake.feeds.submissions import Submission, events_of
 from stream_app.intake.reading.names import key
 

@@ -5,34 +5,20 @@ from datetime import UTC
 from typing import Any
 
 from stream_app.errors import BadInputError
-from stream_app.intake.feeds.context import (
-    Context,
-    Fields,
-    Ignored,
-    Message,
-    Outcome,
-    each,
-    json_of,
-    milliseconds,
-    one_by_one,
-    part,
-    short_id,
-)
+from stream_app.intake.feeds.context import Context, Ignored, Outcome
+from stream_app.intake.feeds.ids import milliseconds, short_id
+from stream_app.intake.feeds.messages import Fields, Message, each, json_of, one_by_one, part
 from stream_app.intake.feeds.submissions import Submission, events_of
 from stream_app.intake.reading.json_text import parse_object
 from stream_app.intake.reading.names import key
 from stream_app.intake.reading.xml_text import as_fields
 
 # By these, the header of an app's export is found.
-EXPORT_COLUMNS = frozenset(
-    map(
-        key,
-        (
-            *("_uuid", "_submission_time", "SubmissionDate", "KEY", "GlobalID", "CreationDate"),
-            *("INCIDENT TITLE", "INCIDENT DATE", "Post ID", "Post Date (UTC)"),
-        ),
-    )
+_EXPORT_TITLES = (
+    *("_uuid", "_submission_time", "SubmissionDate", "KEY", "GlobalID", "CreationDate"),
+    *("INCIDENT TITLE", "INCIDENT DATE", "Post ID", "Post Date (UTC)"),
 )
+EXPORT_COLUMNS = frozenset(map(key, _EXPORT_TITLES))
 _REVIEW_STATES = (
     "_validation_status/uid",
     "_validation_status",

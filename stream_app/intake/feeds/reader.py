@@ -19,9 +19,10 @@ from stream_app.intake import limits
 from stream_app.intake.batches import Item
 from stream_app.intake.explain import quote
 from stream_app.intake.feeds import cloudevents
-from stream_app.intake.feeds.context import Arrival, Context, Edit, Fields, Ignored, Outcome, is_yes
+from stream_app.intake.feeds.context import Arrival, Context, Edit, Ignored, Outcome
 from stream_app.intake.feeds.formats import ADAPTERS, format_of
 from stream_app.intake.feeds.forms import EXPORT_COLUMNS
+from stream_app.intake.feeds.messages import Fields, is_yes
 from stream_app.intake.feeds.submissions import NO_OVERRIDES, event_kinds
 from stream_app.intake.gate import Gate, model_for
 from stream_app.intake.mapping import Mapper, merged

@@ -8,15 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stream_app.errors import BadInputError
-from stream_app.intake.feeds.context import (
-    Context,
-    Ignored,
-    Message,
-    Outcome,
-    digest,
-    withdrawal,
-    xml_of,
-)
+from stream_app.intake.feeds.context import Context, Ignored, Outcome
+from stream_app.intake.feeds.ids import digest, withdrawal
+from stream_app.intake.feeds.messages import Message, xml_of
 
 Floats = NDArray[np.float64]
 

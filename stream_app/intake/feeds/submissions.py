@@ -8,16 +8,9 @@ from functools import cache
 
 from schemas.events import EVENT_MODELS
 from stream_app.errors import BadInputError
-from stream_app.intake.feeds.context import (
-    Context,
-    Edit,
-    Fields,
-    Ignored,
-    Outcome,
-    digest,
-    is_yes,
-    withdrawal,
-)
+from stream_app.intake.feeds.context import Context, Edit, Ignored, Outcome
+from stream_app.intake.feeds.ids import digest, withdrawal
+from stream_app.intake.feeds.messages import Fields, is_yes
 from stream_app.intake.gate import model_for
 from stream_app.intake.mapping import Kind, kinds_of
 

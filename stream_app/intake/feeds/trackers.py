@@ -7,20 +7,15 @@ from xml.etree.ElementTree import Element
 
 from stream_app.errors import BadInputError
 from stream_app.intake.explain import quote
-from stream_app.intake.feeds.context import (
-    Context,
+from stream_app.intake.feeds.context import Context, Ignored, Outcome, UnknownDeviceError
+from stream_app.intake.feeds.ids import milliseconds, short_id, withdrawal
+from stream_app.intake.feeds.messages import (
     Fields,
-    Ignored,
     Message,
-    Outcome,
-    UnknownDeviceError,
     each,
     json_of,
-    milliseconds,
     one_by_one,
     part,
-    short_id,
-    withdrawal,
     xml_of,
 )
 from stream_app.intake.reading.xml_text import text_of

@@ -7,7 +7,7 @@ from typing import Any
 
 from stream_app.errors import BadInputError, TooLargeError
 from stream_app.intake import limits
-from stream_app.intake.explain import quote
+from stream_app.intake.explain import ColumnError, quote
 from stream_app.intake.reading.names import is_tag, key
 from stream_app.intake.reading.record import Record
 
@@ -88,13 +88,13 @@ def _by_name(
 ) -> dict[str, Any] | BadInputError:
     size = len(cells)
     if not ragged and any(map(_has, cells[width:])):
-        return BadInputError(
+        return ColumnError(
             f"column {width + 1}: a value lies beyond the header's {width} columns; put quotes "
             "around a value that holds the separator"
         )
     if not ragged and named and size <= named[-1][1]:
         absent = next(label for label, index in named if index >= size)
-        return BadInputError(
+        return ColumnError(
             f"column {quote(absent)[1:-1]}: the row ends early, so a cell may have been left out; "
             "give each row as many separators as the header"
         )

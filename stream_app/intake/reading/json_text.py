@@ -16,7 +16,7 @@ _CHUNK = 1 << 18
 _STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
 _BRACKET = re.compile(r"[\[\]{}]")
 _BETWEEN_VALUES = re.compile(r"(?:[\s,\ufeff]++|(?://|```).*+)*+")
-_TOO_DEEP = f"is nested too deeply; the limit is {limits.MAX_DEPTH} levels"
+TOO_DEEP = f"is nested too deeply; the limit is {limits.MAX_DEPTH} levels"
 _DEGREES = re.compile(r"CRS84|\b(4326|4269|4258)\b")
 
 
@@ -40,7 +40,7 @@ def parse_object(text: str) -> dict[str, Any]:
     if text.count("[") + text.count("{") > limits.MAX_DEPTH:
         steps = (1 if each in "[{" else -1 for each in _BRACKET.findall(_STRING.sub("", text)))
         if any(depth > limits.MAX_DEPTH for depth in accumulate(steps)):
-            raise BadInputError(_TOO_DEEP)
+            raise BadInputError(TOO_DEEP)
     try:
         value = _STRICT.decode(text)
     except json.JSONDecodeError as error:
@@ -128,7 +128,7 @@ class _Values:
                 where = f"{self._name}, line {self._lines_before + error.lineno}"
                 raise BadInputError(f"{where}: is not JSON: {error.msg}") from None
             except RecursionError:
-                raise BadInputError(f"{self._name}: {_TOO_DEEP}") from None
+                raise BadInputError(f"{self._name}: {TOO_DEEP}") from None
             except ValueError:
                 raise BadInputError(f"{self._name}: has too long a number") from None
             if end < len(self._buffer) or not self._read_more():

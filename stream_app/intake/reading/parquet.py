@@ -9,6 +9,7 @@ import shapely
 
 from stream_app.errors import BadInputError, TooLargeError
 from stream_app.intake import limits
+from stream_app.intake.explain import ColumnError
 from stream_app.intake.reading.grids import Expected
 from stream_app.intake.reading.record import Record
 from stream_app.intake.reading.source import Source
@@ -40,5 +41,5 @@ def _with_geometry(row: dict[str, Any]) -> dict[str, Any] | BadInputError:
         try:
             row["geometry"] = json.loads(shapely.to_geojson(shapely.from_wkb(shape)))
         except (shapely.errors.ShapelyError, ValueError):
-            return BadInputError("column geometry is not WKB")
+            return ColumnError("column geometry is not WKB")
     return row

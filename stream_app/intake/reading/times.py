@@ -134,8 +134,7 @@ def _at(day: date, clock: re.Match[str], zone: tzinfo) -> datetime:
     if not clock["zone"]:
         return moment
     for fold in 0, 1:  # CST is in three countries, so only the zone's own names are taken.
-        if ((local := moment.replace(tzinfo=zone, fold=fold)).tzname() or "").lower() == clock[
-            "zone"
-        ]:
+        local = moment.replace(tzinfo=zone, fold=fold)
+        if (local.tzname() or "").lower() == clock["zone"]:
             return local
     raise ValueError(f"names a zone that {zone} is not in at that time; give a UTC offset")

@@ -25,10 +25,8 @@ _PADDED = re.compile("0{2,20}")
 def workbook_records(source: Source, expected: Expected, sheet: str | None) -> Iterator[Record]:
     with source.binary() as stream:
         with _faults_named(source):
-            if (
-                sum(part.file_size for part in zipfile.ZipFile(stream).infolist())
-                > source.most_bytes
-            ):
+            parts = zipfile.ZipFile(stream).infolist()
+            if sum(part.file_size for part in parts) > source.most_bytes:
                 raise source.too_large()
             book = openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False)
         rows = _rows(source, _chosen(source, book.worksheets, expected, sheet))

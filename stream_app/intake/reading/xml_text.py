@@ -8,6 +8,7 @@ from xml.parsers.expat import ErrorString
 
 from stream_app.errors import BadInputError
 from stream_app.intake import limits
+from stream_app.intake.reading.json_text import TOO_DEEP
 from stream_app.intake.reading.record import Record
 from stream_app.intake.reading.source import Source, check_lines, too_long
 
@@ -34,10 +35,7 @@ def xml_records(source: Source) -> Iterator[Record]:
                     holder = element if holder is None else holder
                     depth += 1 if event == "start" else -1
                     if depth > limits.MAX_DEPTH:
-                        raise BadInputError(
-                            f"{source.name}: is nested too deeply; "
-                            f"the limit is {limits.MAX_DEPTH} levels"
-                        )
+                        raise BadInputError(f"{source.name}: {TOO_DEEP}")
                     element.tag = element.tag.rpartition("}")[2]
                     if event == "end" and depth == 0:
                         number, size = number + 1, 0

@@ -61,15 +61,10 @@ def read_osm(path: Path) -> RoadMap:
         elif is_drivable(tags := dict(each.tags)):
             ways[each.id] = _node_ids(each), rules_of(tags)
     at = _positions(path, {node for nodes, _ in ways.values() for node in nodes})
-    lines = [
-        Line(
-            f"w{way}",
-            [n if n in at else None for n in nodes],
-            [at.get(n, (0, 0)) for n in nodes],
-            rules,
-        )
-        for way, (nodes, rules) in ways.items()
-    ]
+    lines = []
+    for way, (nodes, rules) in ways.items():
+        known = [node if node in at else None for node in nodes]
+        lines.append(Line(f"w{way}", known, [at.get(node, (0, 0)) for node in nodes], rules))
     return assemble(lines, solid)
 
 

@@ -24,10 +24,8 @@ def places_on(roads: RoadMap) -> list[Place]:
     street = {j: road for road in usable.tolist() for j in roads.ends[road].tolist()}
     junctions = np.array(sorted(street))
     junctions = junctions[island[junctions] == np.bincount(island[junctions]).argmax()]
-    flat, cell_km = (
-        Plane(*roads.junctions[0]).flatten(roads.junctions[junctions]),
-        _SMALLEST_CELL_KM,
-    )
+    flat = Plane(*roads.junctions[0]).flatten(roads.junctions[junctions])
+    cell_km = _SMALLEST_CELL_KM
     while len(np.unique(flat // cell_km, axis=0)) > _MOST_PLACES:
         cell_km *= 1.25
     cells = defaultdict(list)

@@ -7,7 +7,7 @@ from schemas.incident import Incident
 from schemas.road_map import RoadMap
 from solvers.roads.matching import Matcher
 from stream_app.errors import BadInputError
-from stream_app.intake.files import cannot_read
+from stream_app.intake.reading.source import cannot_read
 from stream_app.intake.roads.assembly import bridges_of
 from stream_app.intake.roads.cache import cached
 from stream_app.intake.roads.geojson import read_geojson

@@ -1,0 +1,50 @@
+"""Takes another system's message apart, without trusting its shape."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
+from xml.etree.ElementTree import Element
+
+from stream_app.errors import BadInputError
+
+Fields = dict[str, Any]
+Message = Fields | Element
+Result = TypeVar("Result")
+
+
+def part(value: Any, *path: str) -> Any:
+    """None wherever the path does not lead."""
+    for name in path:
+        value = value.get(name) if isinstance(value, dict) else None
+    return value
+
+
+def each(value: Any) -> list[Any]:
+    """Senders give a list, its one item, or nothing."""
+    return value if isinstance(value, list) else [] if value in (None, "") else [value]
+
+
+def is_yes(value: Any) -> bool:
+    return str(value).strip().lower() in ("true", "yes", "y", "1")
+
+
+def json_of(message: Message, what: str) -> Fields:
+    if not isinstance(message, dict):
+        raise BadInputError(f"is XML, and not {what}")
+    return message
+
+
+def xml_of(message: Message, root: str, what: str) -> Element:
+    if not isinstance(message, Element) or message.tag != root:
+        raise BadInputError(f"is not {what}, which is XML that begins with <{root}>")
+    return message
+
+
+def one_by_one(
+    items: list[Any], read: Callable[[Any], Iterator[Result]]
+) -> Iterator[Result | BadInputError]:
+    """So that one bad entry does not cost the others."""
+    for number, item in enumerate(items, start=1):
+        try:
+            yield from read(item)
+        except BadInputError as error:
+            yield type(error)(f"entry {number}: {error}") if len(items) > 1 else error
