@@ -16,7 +16,7 @@ from collections import Counter, defaultdict
 from pathlib import Path
 
 from benchmarks.measures import print_table
-from tests.faults import faults, stage
+from tests.faults import experiment, faults
 from tests.faults.history import read_history
 from tests.faults.verifier import verify
 
@@ -74,7 +74,7 @@ def main():
         random.Random(arguments.seed).shuffle(chosen)
         scratch = Path(tempfile.mkdtemp(prefix="relief-faults-"))
         print(f"{setup}: {len(chosen)} faults, in {scratch}", file=sys.stderr)
-        history = stage.run(setup, chosen, scratch, arguments.seed, show_progress)
+        history = experiment.run(setup, chosen, scratch, arguments.seed, show_progress)
         if tally.add(setup, read_history(history)) and not arguments.keep:
             shutil.rmtree(scratch)
         else:
@@ -101,12 +101,12 @@ class Tally:
         by_kind = defaultdict(list)
         for record in records:
             by_kind[record["kind"]].append(record)
-        struck, violations = by_kind["fault"], verify(records)
+        injected, violations = by_kind["fault"], verify(records)
 
         def blamed(at):
-            return setup, next((r for r in struck[::-1] if r["at"] <= at), struck[0])["fault"]
+            return setup, next((r for r in injected[::-1] if r["at"] <= at), injected[0])["fault"]
 
-        for record in struck:
+        for record in injected:
             self.counts[setup, record["fault"]] += 1
             self.recoveries[setup, record["fault"]].append(record.get("recovery_seconds", math.inf))
         self.violations.update(blamed(violation.at) for violation in violations)

@@ -1,6 +1,6 @@
-"""The faults. Each strikes a running stage, and returns the seconds that recovery took.
+"""The faults. Each hits a running experiment, and returns the seconds that recovery took.
 
-Recovery is timed from the blow, where the service must mend itself or is restarted at once, and
+Recovery is timed from the signal, where the service must mend itself or is restarted at once, and
 from the end of the fault where it lasts: a pause, a full disk.
 """
 
@@ -22,56 +22,56 @@ class MisbehaviourError(Exception):
     pass
 
 
-async def _end(worker, blow):
-    worker.process.send_signal(blow)
+async def _end(worker, signal_number):
+    worker.process.send_signal(signal_number)
     try:
         async with asyncio.timeout(60):
             while worker.process.poll() is None:  # noqa: ASYNC110
                 await asyncio.sleep(0.02)
     except TimeoutError:
-        raise MisbehaviourError(f"it still ran a minute after {blow.name}") from None
-    if blow == signal.SIGTERM and (code := worker.process.returncode):
+        raise MisbehaviourError(f"it still ran a minute after {signal_number.name}") from None
+    if signal_number == signal.SIGTERM and (code := worker.process.returncode):
         raise MisbehaviourError(f"SIGTERM made it exit with {code}: {worker.output[-500:]}")
 
 
-async def _lose_worker(stage, blow):
+async def _lose_worker(experiment, signal_number):
     """With two, recovery is the takeover by the other."""
-    with stage.without(worker := stage.random.choice(stage.setup.workers)):
+    with experiment.without(worker := experiment.random.choice(experiment.setup.workers)):
         began = time.time()
-        await _end(worker, blow)
-        takeover = await stage.recovered(began) if stage.present() else None
+        await _end(worker, signal_number)
+        takeover = await experiment.recovered(began) if experiment.present() else None
         worker.launch()
-    restart = await stage.recovered(time.time() if takeover else began)
+    restart = await experiment.recovered(time.time() if takeover else began)
     return takeover or restart
 
 
-async def kill_worker(stage):
-    return await _lose_worker(stage, signal.SIGKILL)
+async def kill_worker(experiment):
+    return await _lose_worker(experiment, signal.SIGKILL)
 
 
-async def terminate_worker(stage):
-    return await _lose_worker(stage, signal.SIGTERM)
+async def terminate_worker(experiment):
+    return await _lose_worker(experiment, signal.SIGTERM)
 
 
-async def kill_during_takeover(stage):
-    first, second = stage.random.sample(stage.setup.workers, 2)
+async def kill_during_takeover(experiment):
+    first, second = experiment.random.sample(experiment.setup.workers, 2)
     first.kill()
-    await asyncio.sleep(stage.random.uniform(_SESSION_SECONDS, _SESSION_SECONDS + 1.5))
+    await asyncio.sleep(experiment.random.uniform(_SESSION_SECONDS, _SESSION_SECONDS + 1.5))
     second.kill()
     began = time.time()
     first.launch()
     second.launch()
-    return await stage.recovered(began)
+    return await experiment.recovered(began)
 
 
-async def freeze_worker(stage):
-    pause = _SESSION_SECONDS + 2 if stage.setup.brokers else SOLVE_TIMEOUT_SECONDS + 1
-    with stage.without(worker := stage.random.choice(stage.setup.workers)):
+async def freeze_worker(experiment):
+    pause = _SESSION_SECONDS + 2 if experiment.setup.brokers else SOLVE_TIMEOUT_SECONDS + 1
+    with experiment.without(worker := experiment.random.choice(experiment.setup.workers)):
         worker.process.send_signal(signal.SIGSTOP)
-        takeover = await stage.recovered(time.time()) if stage.present() else None
+        takeover = await experiment.recovered(time.time()) if experiment.present() else None
         await asyncio.sleep(max(pause - (takeover or 0), 0))
         worker.process.send_signal(signal.SIGCONT)
-    waking = await stage.recovered(time.time())
+    waking = await experiment.recovered(time.time())
     return takeover or waking
 
 
@@ -85,68 +85,72 @@ def _solvers(worker):
     return found
 
 
-async def _lose_solver(stage, blow, with_searcher):
+async def _lose_solver(experiment, signal_number, with_searcher):
     """One that makes repairs, since plans wait for those."""
-    worker, own = stage.random.choice(stage.setup.workers), psutil.Process().nice()
-    # The one that searches cannot be told from the others until it has loaded, and stepped back.
-    await stage.until(
+    worker, own = experiment.random.choice(experiment.setup.workers), psutil.Process().nice()
+    # The one that searches cannot be told from the others until it has lowered its priority.
+    await experiment.until(
         lambda: max(_solvers(worker).values(), default=own) >= min(own + 1, _MOST_NICENESS),
         "no solver was ready to search",
     )
     *repairers, searcher = sorted(solvers := _solvers(worker), key=solvers.get)
-    victim, began = stage.random.choice(repairers), time.time()
+    victim, began = experiment.random.choice(repairers), time.time()
     try:
         for each in [victim, searcher] if with_searcher else [victim]:
-            each.send_signal(blow)
-        await stage.until(lambda: victim not in _solvers(worker), "the solver was not ended")
+            each.send_signal(signal_number)
+        await experiment.until(lambda: victim not in _solvers(worker), "the solver was not ended")
     finally:
         with suppress(psutil.NoSuchProcess):  # A stopped process would outlive its parent.
             victim.kill()
-    return await stage.recovered(began)
+    return await experiment.recovered(began)
 
 
-async def kill_solver(stage):
-    return await _lose_solver(stage, signal.SIGKILL, with_searcher=stage.random.random() < 0.5)
+async def kill_solver(experiment):
+    return await _lose_solver(
+        experiment, signal.SIGKILL, with_searcher=experiment.random.random() < 0.5
+    )
 
 
-async def hang_solver(stage):
-    return await _lose_solver(stage, signal.SIGSTOP, with_searcher=False)
+async def hang_solver(experiment):
+    return await _lose_solver(experiment, signal.SIGSTOP, with_searcher=False)
 
 
-async def fill_disk(stage):
-    (worker,), before = stage.setup.workers, stage.load.refusals
+async def fill_disk(experiment):
+    (worker,), before = experiment.setup.workers, experiment.load.refusals
     process = worker.process
-    with stage.setup.disk_full():
-        await stage.until(lambda: stage.load.refusals > before + 10, "nothing was refused")
-        await asyncio.sleep(stage.random.uniform(0, 1.5))
+    with experiment.setup.disk_full():
+        await experiment.until(
+            lambda: experiment.load.refusals > before + 10, "nothing was refused"
+        )
+        await asyncio.sleep(experiment.random.uniform(0, 1.5))
     if process.poll() is not None:
         raise MisbehaviourError("the full disk ended the service")
-    return await stage.recovered(time.time())
+    return await experiment.recovered(time.time())
 
 
-async def second_service(stage):
-    second = stage.setup.new_worker().launch()
-    await stage.until(lambda: second.process.poll() is not None, "the second service ran on")
+async def second_service(experiment):
+    second = experiment.setup.new_worker().launch()
+    await experiment.until(lambda: second.process.poll() is not None, "the second service ran on")
     if second.process.returncode != 1 or "another service is using" not in second.output:
         raise MisbehaviourError(f"the second service said: {second.output[-500:]}")
-    return await stage.recovered(time.time())
+    return await experiment.recovered(time.time())
 
 
-async def kill_broker(stage):
+async def kill_broker(experiment):
     """The only one is restarted at once. One of three stays away until recovery."""
-    broker, began = stage.random.choice(stage.setup.brokers), time.time()
+    broker, began = experiment.random.choice(experiment.setup.brokers), time.time()
     broker.kill()
-    without = await stage.recovered(began) if len(stage.setup.brokers) > 1 else None
+    without = await experiment.recovered(began) if len(experiment.setup.brokers) > 1 else None
     await asyncio.to_thread(broker.start)
-    await stage.until(stage.setup.is_replicated, "a replica did not catch up")
-    restart = await stage.recovered(time.time() if without else began)
+    await experiment.until(experiment.setup.is_replicated, "a replica did not catch up")
+    restart = await experiment.recovered(time.time() if without else began)
     return without or restart
 
 
-async def long_outage(stage):
-    (broker,) = stage.setup.brokers
+async def long_outage(experiment):
+    (broker,) = experiment.setup.brokers
     broker.kill()
     await asyncio.sleep(_PAST_EVERY_TIMEOUT_SECONDS)
     began = time.time()
     await asyncio.to_thread(broker.start)
-    return await stage.recovered(began)
+    return await experiment.recovered(began)

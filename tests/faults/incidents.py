@@ -77,7 +77,7 @@ class Incident:
             (folder / name).write_text(text, encoding="utf-8")
         return folder
 
-    def is_all_in(self, plan):
+    def counts_everything(self, plan):
         return totals_in(plan) == self.totals and set(plan["closed_roads"]) == set(self.closed)
 
     def events(self):

@@ -13,7 +13,7 @@ from aiokafka.errors import KafkaError
 
 TURN_SECONDS = 0.2
 _TOPICS = {"demand": "demand", "road": "damage", "position": "positions", "visit": "operations"}
-_PATIENCE = aiohttp.ClientTimeout(total=3)
+_TIMEOUT = aiohttp.ClientTimeout(total=3)
 _MOST_A_REQUEST, _REPEATED_SHARE = 500, 0.05
 
 
@@ -30,7 +30,7 @@ class Load:
     @asynccontextmanager
     async def running(self):
         async with AsyncExitStack() as stack:
-            self.http = await stack.enter_async_context(aiohttp.ClientSession(timeout=_PATIENCE))
+            self.http = await stack.enter_async_context(aiohttp.ClientSession(timeout=_TIMEOUT))
             jobs = [self._make()]
             if brokers := self._setup.addresses:
                 producer = AIOKafkaProducer(

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.faults import faults, stage, verifier
+from tests.faults import experiment, faults, verifier
 from tests.faults.history import read_history
 from tests.faults.verifier import roads_driven, seconds, verify
 
@@ -32,7 +32,7 @@ def history_of(request, tmp_path_factory):
             request.getfixturevalue("java")
         if setup not in histories:
             histories[setup] = None  # A run that raises is not tried again for each test.
-            path = stage.run(setup, RUNS[setup], tmp_path_factory.mktemp("faults"), seed=1)
+            path = experiment.run(setup, RUNS[setup], tmp_path_factory.mktemp("faults"), seed=1)
             print(f"The history is {path}")
             histories[setup] = read_history(path)
         return histories[setup]

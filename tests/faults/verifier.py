@@ -30,9 +30,9 @@ def verify(records):
     if not by_kind["incident"]:
         found.append(Violation("evidence", "the history has no incident", 0))
     for incident in by_kind["incident"]:
-        story = _Story(incident, by_kind)
+        history = _IncidentHistory(incident, by_kind)
         for check in _evidence, _events, _totals, _versions, _commitments, _closed_roads:
-            found += [v._replace(text=f"{incident['id']}: {v.text}") for v in check(story)]
+            found += [v._replace(text=f"{incident['id']}: {v.text}") for v in check(history)]
     return found
 
 
@@ -85,7 +85,7 @@ def shortest_ways(origin, roads, closed):
     return ways
 
 
-class _Story:
+class _IncidentHistory:
     """The records of one incident."""
 
     def __init__(self, incident, by_kind):
@@ -135,64 +135,64 @@ class _Story:
         return lambda position: states[bisect_right(positions, position) - 1]
 
 
-def _evidence(story):
+def _evidence(history):
     for name in "acknowledged", "journal", "seen", "final", "listed":
-        if not getattr(story, name):
+        if not getattr(history, name):
             yield Violation("evidence", f"the history has nothing that is {name}", math.inf)
 
 
-def _events(story):
-    listed = Counter(story.listed["ids"] if story.listed else ())
-    for event_id, at in story.acknowledged.items():
-        if event_id not in story.positions:
+def _events(history):
+    listed = Counter(history.listed["ids"] if history.listed else ())
+    for event_id, at in history.acknowledged.items():
+        if event_id not in history.positions:
             yield Violation("lost", f"{event_id} was acknowledged, and is not in the journal", at)
-        elif story.listed and not listed[event_id]:
+        elif history.listed and not listed[event_id]:
             yield Violation("lost", f"{event_id} was acknowledged, and is not listed", at)
         if listed[event_id] > 1:
             yield Violation("twice", f"{event_id} is listed {listed[event_id]} times", at)
-    for record in story.journal:
+    for record in history.journal:
         if stored := record.get("event"):
-            sent = story.sent.get(stored["id"], {"event": {"id": None}, "at": math.inf})
+            sent = history.sent.get(stored["id"], {"event": {"id": None}, "at": math.inf})
             same = {k: stored.get(k) for k in sent["event"]} | {"time": seconds(stored["time"])}
             if same != sent["event"] | {"time": seconds(sent["event"].get("time", stored["time"]))}:
                 yield Violation("lost", f"{stored['id']} is not stored as it was sent", sent["at"])
 
 
-def _totals(story):
+def _totals(history):
     """A plan may lag behind the journal, but never run ahead. The final one must be exact."""
-    steps = [(p, Counter(dict([adds]))) for p, e in story.journaled() if (adds := counted(e))]
+    steps = [(p, Counter(dict([adds]))) for p, e in history.journaled() if (adds := counted(e))]
     positions = [position for position, _ in steps]
     due = list(accumulate((adds for _, adds in steps), initial=Counter()))
-    for plan, at in story.published:
+    for plan, at in history.published:
         if extra := totals_in(plan) - due[bisect_right(positions, plan["journal_position"])]:
             yield Violation("twice", f"v{plan['version']} counts too many: {dict(extra)}", at)
-    for (before, _), (plan, at) in pairwise(story.published):
+    for (before, _), (plan, at) in pairwise(history.published):
         if gone := totals_in(before) - totals_in(plan):
             yield Violation("lost", f"v{plan['version']} has forgotten {dict(gone)}", at)
-    if story.final:
-        plan, at = story.plans[story.final["content"]], story.final["at"]
+    if history.final:
+        plan, at = history.plans[history.final["content"]], history.final["at"]
         if missing := due[-1] - totals_in(plan):
             yield Violation("lost", f"the final plan lacks {dict(missing)}", at)
-        if wrong := story.closed_by_the_journal()(math.inf) ^ set(plan["closed_roads"]):
+        if wrong := history.closed_by_the_journal()(math.inf) ^ set(plan["closed_roads"]):
             yield Violation("lost", f"the final plan is wrong about {sorted(wrong)}", at)
 
 
-def _versions(story):
+def _versions(history):
     def version(record):
-        return story.plans[record["content"]]["version"]
+        return history.plans[record["content"]]["version"]
 
-    for (before, _), (plan, at) in pairwise(story.published):
+    for (before, _), (plan, at) in pairwise(history.published):
         if plan["version"] == before["version"] and plan != before:
             yield Violation("one content", f"v{plan['version']} has two contents", at)
     stored = defaultdict(list)
-    for record in story.journal:
+    for record in history.journal:
         if "content" in record:
-            stored[version(record)].append(story.plans[record["content"]])
-    for plan, at in story.published:
+            stored[version(record)].append(history.plans[record["content"]])
+    for plan, at in history.published:
         if plan not in stored[plan["version"]]:
             yield Violation("one content", f"v{plan['version']} is not in the journal", at)
 
-    answers = sorted((r for r in story.seen if r["via"] == "http"), key=lambda r: r["at"])
+    answers = sorted((r for r in history.seen if r["via"] == "http"), key=lambda r: r["at"])
     times, highest = [r["at"] for r in answers], [0, *accumulate(map(version, answers), max)]
     for record in answers:
         if version(record) < (known := highest[bisect_left(times, record["asked"])]):
@@ -200,19 +200,19 @@ def _versions(story):
             yield Violation("versions", text, record["at"])
 
     newest = 0
-    for record in story.seen:
+    for record in history.seen:
         if record["via"] == "topic":
             if version(record) > newest + 1:
                 text = f"the topic goes from v{newest} to v{version(record)}"
                 yield Violation("versions", text, record["at"])
             newest = max(newest, version(record))
-    if story.has_topic and story.final and newest < version(story.final):
-        text = f"the topic ends at v{newest}, before v{version(story.final)}"
-        yield Violation("versions", text, story.final["at"])
+    if history.has_topic and history.final and newest < version(history.final):
+        text = f"the topic ends at v{newest}, before v{version(history.final)}"
+        yield Violation("versions", text, history.final["at"])
 
 
-def _commitments(story):
-    for (before, _), (plan, at) in pairwise(story.published):
+def _commitments(history):
+    for (before, _), (plan, at) in pairwise(history.published):
         if "pods" not in before:
             continue
         # Over a gap in what was seen, a proposal may have been withdrawn in time.
@@ -238,20 +238,20 @@ def _commitments(story):
                     yield Violation("commitments", text, at)
 
 
-def _closed_roads(story):
+def _closed_roads(history):
     """Known: in the journal that the plan was solved from, or given a 202 before its `as_of`."""
-    closed_at, reports, ways = story.closed_by_the_journal(), defaultdict(list), {}
-    for record in story.sent.values():
+    closed_at, reports, ways = history.closed_by_the_journal(), defaultdict(list), {}
+    for record in history.sent.values():
         if record["event"]["type"] == "road":
             reports[record["event"]["road"]].append(record)
-    for plan, at in story.published:
+    for plan, at in history.published:
         closed, as_of = set(closed_at(plan["journal_position"])), seconds(plan["as_of"])
         for road, records in reports.items():
             last = next((r["event"] for r in reversed(records) if r["at"] <= at), None)
             if (
                 last
                 and last["status"] == "closed"
-                and story.journaled_by.get(last["id"], as_of) < as_of
+                and history.journaled_by.get(last["id"], as_of) < as_of
             ):
                 closed.add(road)
         for route in plan["routes"]:
@@ -259,15 +259,15 @@ def _closed_roads(story):
                 road
                 for stop in route["stops"]
                 if "path" in stop
-                for road in roads_driven(stop["path"], story.roads)
+                for road in roads_driven(stop["path"], history.roads)
             }
             if driven & closed:
                 text = f"v{plan['version']} sends {route['vehicle']} over {sorted(driven & closed)}"
                 yield Violation("closed road", text, at)
         for row in plan.get("pods", {}).get("assignments", ()):
-            if (key := (story.spots[row["site"]], frozenset(closed))) not in ways:
-                ways[key] = shortest_ways(key[0], story.roads, closed)
-            km, _ = ways[key][story.spots[row["place"]]]
+            if (key := (history.spots[row["site"]], frozenset(closed))) not in ways:
+                ways[key] = shortest_ways(key[0], history.roads, closed)
+            km, _ = ways[key][history.spots[row["place"]]]
             if row["km"] < km - _ROUNDING_KM:
                 text = (
                     f"v{plan['version']} gives {row['place']} {row['km']} km, but open roads take"

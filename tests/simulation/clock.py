@@ -4,7 +4,7 @@ import asyncio
 import selectors
 
 
-class _Leaping(selectors.SelectSelector):
+class _SkippingSelector(selectors.SelectSelector):
     now = 0.0
 
     def select(self, timeout=None):
@@ -15,8 +15,8 @@ class _Leaping(selectors.SelectSelector):
 
 class VirtualLoop(asyncio.SelectorEventLoop):
     def __init__(self):
-        self._leaping = _Leaping()
-        super().__init__(self._leaping)
+        self._skipping = _SkippingSelector()
+        super().__init__(self._skipping)
 
     def time(self):
-        return self._leaping.now
+        return self._skipping.now

@@ -24,30 +24,30 @@ from stream_app.service.driver import StorageError
 from stream_app.service.service import Options, Service
 from stream_app.simulation.crews import Crews
 from tests.simulation.clock import VirtualLoop
+from tests.simulation.fakes import INJECTED, Journal, Solvers, Worker
 from tests.simulation.judge import RECOVERY, Judge
-from tests.simulation.parts import INJECTED, Journal, Solvers, Worker
 from tests.support.town import PLACES, where
 from tests.support.valley import event
 from tests.support.whole_town import HOMES, random_report, write_whole_town
 
-_CALM_SECONDS = 150  # Longer than the latest write, the slowest fold and a retry together.
+_DRAIN_SECONDS = 150  # Longer than the latest write, the slowest fold and a retry together.
 _SETTLING_SECONDS = 3600
 _SEARCH_STEPS = 300
 
 
-class Weather:
+class FaultSource:
     """Draws the faults. Each seed has some kinds often, and others never."""
 
     def __init__(self, seed, judge):
-        self.calm = False
+        self.stopped = False
         self._seed, self._judge = seed, judge
         self._draws, self._strengths = random.Random(f"weather {seed}"), {}
 
     def between(self, low, high):
         return self._draws.uniform(low, high)
 
-    def strikes(self, **chances):
-        for fault, chance in () if self.calm else chances.items():
+    def draw(self, **chances):
+        for fault, chance in () if self.stopped else chances.items():
             if fault not in self._strengths:
                 self._strengths[fault] = random.Random(f"{fault} {self._seed}").choice([0, 1, 1, 2])
             if self._draws.random() < chance * self._strengths[fault]:
@@ -69,7 +69,7 @@ def _editions(has_roads):
         return read_incident(folder, settings), read_incident(folder, edited)
 
 
-def _random_order(draws):
+def _random_override(draws):
     action = draws.choice([name for name in FORMS if name != "unapprove_site"])
     choices = {
         "site": ["school", "market"],
@@ -92,8 +92,8 @@ class Simulation:
         if seed % 3 == 2 and not self._follow_events:  # Day 2 begins under way.
             self._began += timedelta(days=1, minutes=-3)
         self.judge = Judge(self._now, self._follow_events)
-        self._weather = Weather(seed, self.judge)
-        self._journal = Journal(self._weather, self.judge)
+        self._faults = FaultSource(seed, self.judge)
+        self._journal = Journal(self._faults, self.judge)
         self._workers, self._acknowledged, self._numbers = [], set(), count(1)
         self._planners = {incident: planners_for(incident) for incident in self._editions}
         for planners in self._planners.values():
@@ -113,12 +113,12 @@ class Simulation:
     async def _run(self):
         self._start_worker()
         async with asyncio.TaskGroup() as self._tasks:
-            for work in self._report(), self._drive(), self._upset():
+            for work in self._report(), self._drive(), self._disrupt_workers():
                 self._tasks.create_task(work)
             await asyncio.sleep(self._seconds)
-            self._weather.calm = True
+            self._faults.stopped = True
             self.judge.note("the faults end")
-        await asyncio.sleep(_CALM_SECONDS)
+        await asyncio.sleep(_DRAIN_SECONDS)
         [worker] = self._workers
         try:  # The events clock waits for the searches at each wake, so it can be far behind.
             async with asyncio.timeout(_SETTLING_SECONDS):
@@ -134,14 +134,14 @@ class Simulation:
 
     def _start_worker(self):
         if self._workers or self.judge.plans:
-            edited = self._weather.strikes(changed_folder=0.2)
+            edited = self._faults.draw(changed_folder=0.2)
             self._incident = self._editions[bool(edited) != self._editions.index(self._incident)]
-        skew = self._weather.between(-20, 20) if self._weather.strikes(skewed_clock=0.3) else 0
+        skew = self._faults.between(-20, 20) if self._faults.draw(skewed_clock=0.3) else 0
         options = Options(follow_events=self._follow_events, wall_clock=lambda: self._now(skew))
         service = Service([self._incident], options)
-        service.workers = Solvers(self._planners[self._incident], self._weather, self.judge)
+        service.workers = Solvers(self._planners[self._incident], self._faults, self.judge)
         name = f"worker {next(self._numbers)}"
-        self._workers.append(Worker(name, service, self._journal, self._weather, self.judge))
+        self._workers.append(Worker(name, service, self._journal, self._faults, self.judge))
 
     def _kill(self, worker):
         self.judge.note(f"{worker.name} ends")
@@ -154,36 +154,36 @@ class Simulation:
         worker.kill()
         self._workers.remove(worker)
 
-    async def _upset(self):
+    async def _disrupt_workers(self):
         """Half of the crashes come just after a write, where the steps lie closest together."""
-        weather, written = self._weather, asyncio.Event()
+        faults, written = self._faults, asyncio.Event()
         self._journal.readers.append(written)
-        while not weather.calm:
-            await asyncio.sleep(weather.between(5, 60))
-            if weather.between(0, 1) < 0.5:
+        while not faults.stopped:
+            await asyncio.sleep(faults.between(5, 60))
+            if faults.between(0, 1) < 0.5:
                 written.clear()
                 await asyncio.wait([waiting := asyncio.create_task(written.wait())], timeout=30)
                 waiting.cancel()
-                await asyncio.sleep(weather.between(0, 0.5))
-            fault, [owner] = weather.strikes(crash=0.2, stale_owner=0.15), self._workers
+                await asyncio.sleep(faults.between(0, 0.5))
+            fault, [owner] = faults.draw(crash=0.2, stale_owner=0.15), self._workers
             if fault == "crash":
                 self._kill(owner)
-                await asyncio.sleep(weather.between(0, 45))
+                await asyncio.sleep(faults.between(0, 45))
                 self._start_worker()
             elif fault:
-                owner.deafen(weather.between(0, 40) * (weather.between(0, 1) < 0.5))
+                owner.stop_reading_for(faults.between(0, 40) * (faults.between(0, 1) < 0.5))
                 self._start_worker()
-                await asyncio.sleep(weather.between(10, 90))
+                await asyncio.sleep(faults.between(10, 90))
                 self._kill(owner)
 
     def _send(self, report):
         self._tasks.create_task(self._send_until_acknowledged(report))
-        if self._weather.strikes(duplicate=0.1):
+        if self._faults.draw(duplicate=0.1):
             self._tasks.create_task(self._send_until_acknowledged(report))
 
     async def _send_until_acknowledged(self, report):
-        if self._weather.strikes(reordering=0.1):
-            await asyncio.sleep(self._weather.between(0, 90))
+        if self._faults.draw(reordering=0.1):
+            await asyncio.sleep(self._faults.between(0, 90))
         while True:
             try:
                 await self._journal.append([EventEntry(received=self._now(), event=report)], None)
@@ -205,15 +205,15 @@ class Simulation:
         send(event("demand", place="east", people=9, need="delivery"))
         send(event("demand", place="north", people=150))
         await asyncio.sleep(90)
-        while not self._weather.calm:
-            is_order, has_roads = draws.random() < 0.15, bool(self._incident.roads)
-            send(_random_order(draws) if is_order else random_report(draws, has_roads))
+        while not self._faults.stopped:
+            is_override, has_roads = draws.random() < 0.15, bool(self._incident.roads)
+            send(_random_override(draws) if is_override else random_report(draws, has_roads))
             # Half of the reports come while the one before is being planned for.
             await asyncio.sleep(draws.uniform(0, draws.choice([1, 60])))
 
     async def _drive(self):
         crews = Crews(self._incident, self._seed)
-        while not self._weather.calm:
+        while not self._faults.stopped:
             began = self._now()
             await asyncio.sleep(60)
             if self.judge.plans:

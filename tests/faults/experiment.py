@@ -14,7 +14,7 @@ from tests.faults.load import Load
 from tests.faults.setups import Setup
 from tests.faults.verifier import totals_in
 
-_PATIENCE_SECONDS = 120
+_TIMEOUT_SECONDS = 120
 
 
 def run(setup_name, faults, scratch, seed, on_fault=lambda record: None):
@@ -24,13 +24,13 @@ def run(setup_name, faults, scratch, seed, on_fault=lambda record: None):
     history = History(scratch / "history.jsonl")
     try:
         with Setup(setup_name, folders, scratch) as setup:
-            asyncio.run(Stage(setup, incidents, history, seed).play(faults, on_fault))
+            asyncio.run(Experiment(setup, incidents, history, seed).play(faults, on_fault))
     finally:
         history.close()
     return history.path
 
 
-class Stage:
+class Experiment:
     def __init__(self, setup, incidents, history, seed):
         self.setup, self.random = setup, random.Random(f"{seed} faults")
         self.load = Load(setup, incidents, history, seed)
@@ -68,15 +68,15 @@ class Stage:
     def present(self):
         return [worker for worker in self.setup.workers if worker is not self._absent]
 
-    async def until(self, condition, complaint, seconds=_PATIENCE_SECONDS):
+    async def until(self, condition, message, seconds=_TIMEOUT_SECONDS):
         deadline = time.monotonic() + seconds
         while not (await met if inspect.isawaitable(met := condition()) else met):
             if time.monotonic() > deadline:
-                raise MisbehaviourError(f"{complaint} within {seconds} s")
-            self._restart_the_fallen()
+                raise MisbehaviourError(f"{message} within {seconds} s")
+            self._restart_exited_workers()
             await asyncio.sleep(0.05)
 
-    def _restart_the_fallen(self):
+    def _restart_exited_workers(self):
         """As a supervisor would."""
         for worker in self.present():
             if (code := worker.process.poll()) is not None:
@@ -111,7 +111,9 @@ class Stage:
         self.load.making = False
         with suppress(MisbehaviourError):  # The verifier says what is missing.
             await self.until(lambda: not self.load.unacknowledged, "not all was taken", 60)
-            await self.until(lambda: self._every_plan(Incident.is_all_in), "no last plan", 60)
+            await self.until(
+                lambda: self._every_plan(Incident.counts_everything), "no last plan", 60
+            )
         with suppress(MisbehaviourError):
             await self.until(self._list_events, "not all was listed", 30)
         finals = [incident.plan for incident in self._incidents if incident.plan]
