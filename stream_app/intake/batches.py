@@ -19,7 +19,7 @@ class Item:
     """What was sent as one event."""
 
     number: int
-    """Its line, or its place in an array, from 1."""
+    """Its line, or its index in an array, counted from 1."""
     text: str
     envelope: Mapping[str, str] | None = None
     """The attributes of a CloudEvent in binary mode, whose data this is."""
@@ -52,7 +52,7 @@ def items_in(text: str) -> Iterator[Item]:
         yield Item(1, text)
         return
     decoder, end = json.JSONDecoder(), text.index("[") + 1
-    for number in range(1, len(whole) + 1):  # Each as it was written, to be judged like a line.
+    for number in range(1, len(whole) + 1):  # Each keeps its text, and is checked like a line.
         start = next(_NEXT_ITEM.finditer(text, end)).start()
         _, end = decoder.raw_decode(text, start)
         yield Item(number, text[start:end].replace("\r", " ").replace("\n", " "))

@@ -13,9 +13,9 @@ from pydantic import ValidationError
 from stream_app.errors import BadInputError
 
 _LONGEST_QUOTE = 80
-_MOST_PROBLEMS = 5
+_MAX_PROBLEMS = 5
 _COORDINATE = re.compile(r"(\b|_)(lat|lon)$|\.coordinates\.")
-_DANGEROUS_TO_MISS = {"capacity", "homebound", "need", "oneway", "population", "until"}
+_CRITICAL_FIELDS = {"capacity", "homebound", "need", "oneway", "population", "until"}
 
 
 class ColumnError(BadInputError):
@@ -34,7 +34,7 @@ def quote(value: Any) -> str:
 def explain(error: ValidationError, noun: str = "", known: Collection[str] = ()) -> str:
     """`noun` is what the reader calls a field, such as "column "; `known` are names to suggest."""
     problems = []
-    for problem in error.errors(include_url=False)[:_MOST_PROBLEMS]:
+    for problem in error.errors(include_url=False)[:_MAX_PROBLEMS]:
         field = noun + ".".join(str(part) for part in problem["loc"] if "[" not in str(part))
         message = problem["msg"].removeprefix("Value error, ").replace("Input should", "must")
         if not problem["loc"]:
@@ -57,7 +57,7 @@ def explain(error: ValidationError, noun: str = "", known: Collection[str] = ())
 
 
 def _advice(field: str, value: Any) -> str:
-    """For a number that is out of range."""
+    """A hint for a coordinate that is out of range."""
     if not _COORDINATE.search(field):
         return ""
     if abs(Decimal(str(value).strip())) > 360:
@@ -79,8 +79,8 @@ def misspelling_of(name: str, known: Collection[str]) -> str | None:
 @lru_cache(maxsize=1024)  # A long log has the same few names on every line.
 def _misspelling_of(name: str, known: frozenset[str]) -> str | None:
     words = set[str](re.findall("[a-z]+", name.lower()))
-    if telling := sorted(words & _DANGEROUS_TO_MISS.intersection(known)):
-        return telling[0]
+    if critical := sorted(words & _CRITICAL_FIELDS.intersection(known)):
+        return critical[0]
     # In a short name, one wrong letter makes another word: "site" and "size".
     alike = [k for k in known if len(k) > 3 and abs(len(k) - len(name)) <= max(len(k) // 5, 1)]
     matches = difflib.get_close_matches(name.lower(), alike, n=1, cutoff=0.8)

@@ -84,7 +84,7 @@ class _Table:
             by_name=kinds if "lat" in kinds else self._columns,
             noun=noun,
         )
-        self._takes_inventory = model is Bridge
+        self._reads_bridge_inventory = model is Bridge
         self._keys = self._mapper.keys | set(map(key, nbi.COLUMNS))
 
     def rows(self) -> Iterator[tuple[int, Any]]:
@@ -102,17 +102,17 @@ class _Table:
         if not self._checked and not self._source.start.strip():
             raise BadInputError(f"{name}: is empty")
         if self._checked:
-            self._mapper.refuse_absent(name, [(label,) for label in max(self._checked, key=len)])
+            self._mapper.require_columns(name, [(label,) for label in max(self._checked, key=len)])
         if self._unused:
             log.warning("%s: these columns are not used: %s", name, ", ".join(self._unused))
 
     def _records(self, expected: Expected) -> Iterator[Record]:
-        if self._takes_inventory and nbi.is_original(self._source):
+        if self._reads_bridge_inventory and nbi.is_original(self._source):
             found = nbi.original_records(self._source)
         else:
             whole = records(self._source, expected, self._files.sheet)
             found = (row for record in whole for row in rows_of(record))
-        return nbi.as_bridges(found, self._source.name) if self._takes_inventory else found
+        return nbi.as_bridges(found, self._source.name) if self._reads_bridge_inventory else found
 
     def _row(self, record: Record) -> BaseModel | None:
         if isinstance(record.content, BadInputError):
@@ -137,10 +137,10 @@ class _Table:
             raise kind(explain(error, "column ")) from None
 
     def _check_header(self, where: str, columns: Sequence[tuple[str, ...]]) -> None:
-        if self._takes_inventory and (nbi.NUMBER,) in columns:
+        if self._reads_bridge_inventory and (nbi.NUMBER,) in columns:
             return
         self._check_names(where, columns)
-        self._mapper.refuse_absent(where, columns)
+        self._mapper.require_columns(where, columns)
         given = set(self._mapper.check_header(where, columns).columns)
         given |= {"lat", "lon"} if given & {"location", "geometry"} else set()
         if self._mapping:

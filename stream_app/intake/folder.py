@@ -85,7 +85,7 @@ def read_settings(folder: Path, changes: Mapping[str, Any] | None = None) -> Set
 
 
 def _line_of(name: str, text: str) -> str:
-    """Empty unless the name is set just once."""
+    """Such as ", line 7". It is empty unless the file sets the name just once."""
     setting = re.compile(rf"^[^#]*(?<![\w-]){re.escape(name)}\s*[=\]]")
     numbers = [n for n, line in enumerate(text.split("\n"), start=1) if setting.search(line)]
     return f", line {numbers[0]}" if name and len(numbers) == 1 else ""

@@ -1,4 +1,4 @@
-"""The one way in for events, whichever driver brings them."""
+"""Checks an event against its incident. Every event passes here, whichever driver brings it."""
 
 from collections.abc import Collection, Iterable
 from datetime import timedelta
@@ -12,7 +12,7 @@ from schemas.incident import Incident
 from solvers.roads.matching import Matcher
 from stream_app.errors import BadInputError
 from stream_app.intake.explain import explain, misspelling_of, quote, unknown_id
-from stream_app.intake.swapped_coordinates import Centre
+from stream_app.intake.swapped_coordinates import SwapDetector
 from stream_app.state.calendar import Calendar, Clock
 from stream_app.state.overrides import POD_ACTIONS
 
@@ -31,7 +31,7 @@ def model_for(fields: dict[str, Any]) -> type[Event]:
 
 class Gate:
     def __init__(self, incidents: Iterable[Incident], clock: Clock, ahead_minutes: float = 5):
-        self._rules = {each.id: _Rules(each, clock, ahead_minutes) for each in incidents}
+        self._rules = {each.id: _IncidentRules(each, clock, ahead_minutes) for each in incidents}
 
     def admit(
         self, fields: dict[str, Any], topic: str | None = None, incident: str | None = None
@@ -59,16 +59,16 @@ class Gate:
         return self._rules[named].admit(model, given)
 
 
-@lru_cache(maxsize=64)  # A sender gives the same fields each time.
+@lru_cache(maxsize=64)  # A sender tends to give the same fields each time.
 def _refuse_misspellings(fields: frozenset[str], model: type[Event]) -> None:
-    """Other fields are dropped, but a misspelt one would change the meaning unnoticed."""
+    """Unknown fields are dropped, but dropping a misspelt one would change the event's meaning."""
     known = model.model_fields.keys()
     for name in sorted(fields - known):
         if meant := misspelling_of(name, known - fields - {"type"}):
             raise BadInputError(f"the field {quote(name)} looks like a misspelling of {meant}")
 
 
-def _a_point_of(event: Event) -> tuple[float, float] | None:
+def _first_point(event: Event) -> tuple[float, float] | None:
     fields = vars(event)
     if shape := fields.get("geometry"):
         point = shape.coordinates
@@ -78,7 +78,7 @@ def _a_point_of(event: Event) -> tuple[float, float] | None:
     return None if fields.get("lat") is None else (fields["lat"], fields["lon"])
 
 
-class _Rules:
+class _IncidentRules:
     def __init__(self, incident: Incident, clock: Clock, ahead_minutes: float) -> None:
         self._incident = incident
         self.is_exercise = incident.settings.exercise
@@ -87,7 +87,7 @@ class _Rules:
         self._context = {"timezone": incident.settings.zone}
         self._calendar = Calendar(incident.settings)
         self._matcher = Matcher(incident)
-        self._centre = Centre(incident.places.values())
+        self._swap_detector = SwapDetector(incident.places.values())
         self._tables: dict[str, tuple[Collection[str], str]] = {
             "place": (incident.places, "places.csv"),
             "site": (incident.sites, "sites.csv"),
@@ -106,9 +106,9 @@ class _Rules:
             if (value := values.get(field)) is not None and value not in known:
                 raise BadInputError(unknown_id(field, value, known, f"in {table}"))
         self._check_time(event)
-        if (point := _a_point_of(event)) and (swap := self._centre.swap_in(*point)):
+        if (point := _first_point(event)) and (swap := self._swap_detector.problem_with(*point)):
             raise BadInputError(swap)
-        self._check_sense(event)
+        self._check_meaning(event)
         return event
 
     def _check_time(self, event: Event) -> None:
@@ -128,7 +128,7 @@ class _Rules:
                 "sender's clock; for an exercise, serve with --clock events"
             )
 
-    def _check_sense(self, event: Event) -> None:
+    def _check_meaning(self, event: Event) -> None:
         if isinstance(event, Demand | Casualty) and event.place is None:
             assert event.lat is not None
             assert event.lon is not None

@@ -5,13 +5,13 @@ _MIB = 1024 * 1024
 MAX_EVENT_BYTES = 256 * 1024
 MAX_BODY_BYTES = 8 * _MIB
 MAX_UPLOAD_BYTES = 100 * _MIB
-"""A form with its photos, which are read past and dropped."""
+"""For a form with its photos, which are read and dropped."""
 MAX_HELD_BYTES = 64 * _MIB
-"""Of all the requests that are being read or judged."""
+"""For the bodies of all the requests that are not answered yet."""
 MAX_HELD_BYTES_EACH = 24 * _MIB
-"""Of those of one token, or address."""
+"""The same, for one token or address."""
 MAX_STALL_SECONDS = 30
-"""How far a body may fall behind the least speed."""
+"""How far a body may fall behind `MIN_BYTES_A_SECOND`."""
 MIN_BYTES_A_SECOND = 250
 MAX_IDLE_SECONDS = 75
 """For a connection to finish a request's headers."""
@@ -19,7 +19,7 @@ MAX_BATCH_EVENTS = 20_000
 MAX_DEPTH = 64
 MAX_COLUMNS = 16_384
 MAX_DOCUMENT_BYTES = 64 * _MIB
-"""What must be parsed whole: a line, a JSON value or an XML document."""
+"""For what must be parsed whole: a line, a JSON value or an XML document."""
 MAX_UNPACKED_BODY_BYTES = 32 * _MIB
 MAX_UNPACKED_FILE_BYTES = 2048 * _MIB
 MAX_ROWS = 20_000_000

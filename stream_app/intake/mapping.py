@@ -1,4 +1,4 @@
-"""From somebody's own columns and words to our fields: the same for tables, logs and forms."""
+"""Maps other people's columns and words to our fields, alike for tables, logs and forms."""
 
 import math
 import re
@@ -26,7 +26,7 @@ Row = dict[str, Any]
 
 _EMPTY: tuple[object, ...] = (None, "", [])
 _NOT_AVAILABLE = {"na", "n/a", "null"}
-_CLOCK_ALONE = re.compile(r"\d\d?:\d\d")
+_TIME_OF_DAY = re.compile(r"\d\d?:\d\d")
 _DATE_COLUMN = re.compile("date|time|^start$|^end$", re.IGNORECASE)
 
 
@@ -68,8 +68,8 @@ class Layout:
 class Mapper:
     """`by_name` are the fields that a column can fill just by having their name.
 
-    With `in_groups`, `group/question` also goes by `question`. `reread` gives all the records
-    again, for when one of them is ambiguous.
+    With `in_groups`, a form's column `group/question` also matches `question`. `reread` gives all
+    the records again, so that the rest of a file can settle an ambiguous number or date.
     """
 
     def __init__(
@@ -84,7 +84,7 @@ class Mapper:
         in_groups: bool = False,
     ) -> None:
         self._mapping, self._kinds, self._in_groups = mapping, kinds, in_groups
-        self._standings = names.standings(
+        self._field_by_key = names.field_by_key(
             [f for f in by_name if f not in mapping.fields and f not in mapping.defaults], noun
         )
         self._words = {
@@ -93,9 +93,9 @@ class Mapper:
         }
         self._named = [*(n for parts in mapping.fields.values() for n in parts), *mapping.only]
         self._named += mapping.skip
-        self.never_seen = dict.fromkeys(self._named)
-        self.keys = self._standings.keys() | set(map(key, self._named))
-        self.spelling = Spelling(files, zone, lambda: self._survey(reread()))
+        self.unseen_columns = dict.fromkeys(self._named)
+        self.keys = self._field_by_key.keys() | set(map(key, self._named))
+        self.spelling = Spelling(files, zone, lambda: self._cells_by_kind(reread()))
         self.layout = lru_cache(maxsize=256)(self._layout)
 
     def check_header(self, where: str, columns: Sequence[tuple[str, ...]]) -> Layout:
@@ -106,8 +106,8 @@ class Mapper:
                 raise BadInputError(f"{where}, column {label} appears twice; rename one")
         return layout
 
-    def refuse_absent(self, where: str, columns: Sequence[tuple[str, ...]]) -> None:
-        for name in self.never_seen:
+    def require_columns(self, where: str, columns: Sequence[tuple[str, ...]]) -> None:
+        for name in self.unseen_columns:
             titles = [column[0] for column in columns]
             raise BadInputError(
                 f"{where}, column {quote(name)} is in the mapping in incident.toml, but not in the "
@@ -130,11 +130,11 @@ class Mapper:
         """The fields that the row's columns give. Each error begins with the field's name."""
         layout, fields = self.layout(tuple(row)), {}
         for field, parts in layout.columns.items():
-            values = [_agreed(row, columns, field) for columns in parts]
+            values = [_single_value(row, columns, field) for columns in parts]
             if None in values:
                 continue
             kind, value = self._kinds[field], values[0]
-            if kind == "time" and layout.date and _CLOCK_ALONE.match(str(value)):
+            if kind == "time" and layout.date and _TIME_OF_DAY.match(str(value)):
                 values = [row[layout.date], value]
             if len(values) > 1:
                 value = ("-" if field == "id" else " ").join(map(_as_text, values))
@@ -158,13 +158,13 @@ class Mapper:
         found = {name: self._columns_called(name, labels) for name in self._named}
         for name, columns in found.items():
             if columns:
-                self.never_seen.pop(name, None)
+                self.unseen_columns.pop(name, None)
         given = self._mapping.fields
         used = {column for parts in given.values() for name in parts for column in found[name]}
         claims: dict[str, dict[int, list[str]]] = {}
         for label in labels:
             leaf = label.rpartition("/")[2] if self._in_groups else label
-            if label not in used and (claim := self._standings.get(key(leaf))):
+            if label not in used and (claim := self._field_by_key.get(key(leaf))):
                 claims.setdefault(claim[1], {}).setdefault(claim[0], []).append(label)
         columns_of = {field: [by_rank[min(by_rank)]] for field, by_rank in claims.items()}
         columns_of |= {field: [found[name] for name in parts] for field, parts in given.items()}
@@ -181,7 +181,7 @@ class Mapper:
         return [label for label in labels if key(label.rpartition("/")[2]) == key(name)]
 
     def _translated(self, field: str, value: Any) -> Any:
-        """Of several categories, the one that the mapping lists first."""
+        """Our word for theirs. Among several choices, the first that the mapping lists wins."""
         words = self._words[field]
         if _word(value) in words:
             return words[_word(value)]
@@ -232,7 +232,7 @@ class Mapper:
             elif shape:
                 fields["geometry"] = shape
 
-    def _survey(self, records: Iterable[Record]) -> Iterator[tuple[str, str]]:
+    def _cells_by_kind(self, records: Iterable[Record]) -> Iterator[tuple[str, str]]:
         @lru_cache(maxsize=256)
         def kinds_in(labels: tuple[str, ...]) -> dict[str, str]:
             dates = dict.fromkeys(filter(_DATE_COLUMN.search, labels), "time")
@@ -243,14 +243,14 @@ class Mapper:
                 for column in parts[0]
             }
 
-        with suppress(BadInputError):  # The reading proper reports it.
+        with suppress(BadInputError):  # The main reading reports it.
             for row in (each.content for each in records if isinstance(each.content, dict)):
                 for column, kind in kinds_in(tuple(row)).items():
                     if isinstance(row[column], str):
                         yield kind, row[column]
 
 
-def _agreed(row: Row, columns: Sequence[str], name: str) -> Any:
+def _single_value(row: Row, columns: Sequence[str], name: str) -> Any:
     values = [v.strip() if isinstance(v := row[column], str) else v for column in columns]
     values = [value for value in values if value not in _EMPTY]
     if any(value != values[0] for value in values[1:]):

@@ -13,9 +13,9 @@ from stream_app.intake.batches import Item
 from stream_app.intake.secrets import REMOVED, without_tokens
 
 _LONGEST_PAYLOAD = 16_000
-_OVERRIDES_ALONE = {"by", "reason"}
+_OVERRIDE_ONLY = {"by", "reason"}
 # `name` is a road's in an event, but more often a person's in whatever else arrives.
-_KEPT_FIELDS = EVENT_FIELDS - {"name"} - _OVERRIDES_ALONE
+_KEPT_FIELDS = EVENT_FIELDS - {"name"} - _OVERRIDE_ONLY
 _NAMED_VALUE = re.compile(
     r"""(?<![\w-])(?P<name>[\w-]{1,64})["']?\s{0,8}[:=]\s{0,8}"""
     r"""(?P<value>"(?:[^"\\\n]|\\.)*"?|'[^'\n]*'?|[^\s,&{}\[\]"<>]*)"""
@@ -32,9 +32,9 @@ def rejection(item: Item, error: BadInputError, source: str) -> Rejection:
 
 
 def feed_rejection(fields: Mapping[str, Any], error: BadInputError, source: str) -> Rejection:
-    """Of what a feed's message was mapped to. The message itself is never kept.
+    """Keeps the fields that a feed's message was mapped to, and never the message itself.
 
-    An answer can hold anything, so a sentence, an address or a phone number is not quoted either.
+    A form's answer can hold anything, so sentences, addresses and phone numbers are removed too.
     """
     reason = _QUOTED_VALUE.sub(
         lambda found: f": {REMOVED}" if _PERSONAL.search(found[1]) else found[0], str(error)
@@ -70,7 +70,7 @@ def _redacted(item: Item) -> str:
 
 
 def _kept(fields: Mapping[str, Any]) -> dict[str, Any]:
-    kept = _KEPT_FIELDS | _OVERRIDES_ALONE if fields.get("type") == "override" else _KEPT_FIELDS
+    kept = _KEPT_FIELDS | _OVERRIDE_ONLY if fields.get("type") == "override" else _KEPT_FIELDS
     return {
         name: value
         if name in kept and (name in ("geometry", "stock") or not isinstance(value, dict | list))

@@ -5,8 +5,8 @@ import re
 REMOVED = "[removed]"
 TOKEN_PREFIX = "relief_"
 TOKEN = re.compile(rf"{TOKEN_PREFIX}[a-z2-7]{{32}}")
-_MOST_OF_A_TOKEN = re.compile(rf"{TOKEN_PREFIX}[a-z2-7]{{24,}}")  # A quoted value may be cut short.
+_PARTIAL_TOKEN = re.compile(rf"{TOKEN_PREFIX}[a-z2-7]{{24,}}")  # A quoted value may be cut short.
 
 
 def without_tokens(text: str) -> str:
-    return _MOST_OF_A_TOKEN.sub(REMOVED, text)
+    return _PARTIAL_TOKEN.sub(REMOVED, text)

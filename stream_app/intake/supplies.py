@@ -10,7 +10,7 @@ from stream_app.errors import BadInputError
 from stream_app.intake.explain import quote
 from stream_app.intake.tables import Tables
 
-_MOST_COMMODITIES = 20
+_MAX_COMMODITIES = 20
 
 
 def with_supplies(incident: Incident, folder: Path) -> Incident:
@@ -27,8 +27,8 @@ def _commodities(tables: Tables, path: Path) -> dict[str, Commodity]:
     for name in table:
         if name.lower() in ("total", "totals", "sum"):  # It would be part of every kit.
             raise BadInputError(f"{path}: {quote(name)} looks like a row of totals; remove it")
-    if not 0 < len(table) <= _MOST_COMMODITIES:
-        raise BadInputError(f"{path}: must have from 1 to {_MOST_COMMODITIES} rows")
+    if not 0 < len(table) <= _MAX_COMMODITIES:
+        raise BadInputError(f"{path}: must have from 1 to {_MAX_COMMODITIES} rows")
     if not any(row.shelter_units or row.pod_units for row in table.values()):
         raise BadInputError(f"{path}, columns shelter_units and pod_units: both kits are empty")
     if not kits_per_truck(table.values()):

@@ -1,4 +1,4 @@
-"""Notices a latitude and a longitude that have changed places, though both are in range."""
+"""Notices a latitude and a longitude that are swapped, though both are in range."""
 
 from collections.abc import Collection
 from statistics import median_low
@@ -12,15 +12,15 @@ _NEAR_DEGREES = 3
 _TIMES_NEARER = 5
 
 
-class Centre:
-    """Of the places. A few stray rows cannot move it."""
+class SwapDetector:
+    """Measures from the median of the places, which a few stray rows cannot move."""
 
     def __init__(self, places: Collection[Spot]) -> None:
         self._lat = median_low(place.lat for place in places)
         self._lon = median_low(place.lon for place in places)
 
-    def swap_in(self, lat: float, lon: float) -> str | None:
-        """What to say of a position that is far away, and would be near the other way round."""
+    def problem_with(self, lat: float, lon: float) -> str | None:
+        """A message if the position is far away, and would be near with its numbers swapped."""
         if abs(lon) > 90 or abs(lat - self._lat) + abs(lon - self._lon) < _NEAR_DEGREES:
             return None
         km, swapped = straight_km(

@@ -1,4 +1,4 @@
-"""Finds and reads the tables of one incident folder. A table goes by its usual file's name."""
+"""Finds and reads the tables of one incident folder. Each is named here as its CSV file."""
 
 from collections.abc import Collection, Iterator
 from pathlib import Path
@@ -12,7 +12,7 @@ from schemas.settings import Settings
 from stream_app.errors import BadInputError
 from stream_app.intake.explain import quote, unknown_id
 from stream_app.intake.files import find_table, read_table
-from stream_app.intake.swapped_coordinates import Centre
+from stream_app.intake.swapped_coordinates import SwapDetector
 
 Row = TypeVar("Row", bound=BaseModel)
 
@@ -36,7 +36,7 @@ class Tables:
     def __init__(self, folder: Path, settings: Settings) -> None:
         self._folder, self._settings = folder, settings
         self._rows: dict[str, list[tuple[Where, Any]]] = {}
-        self._asked = {"scenario", "commodities", "stock"}  # These are read later.
+        self._known_tables = {"scenario", "commodities", "stock"}  # These are read later.
 
     def files(self, name: str) -> list[Path]:
         return [path for path, _ in self._sources(name)]
@@ -55,7 +55,7 @@ class Tables:
             raise BadInputError(f"{sources[0][0]}: has no rows")
 
     def read(self, name: str, model: type[Row], required: bool = False) -> dict[str, Row]:
-        """By id."""
+        """The rows by their ids, which must differ."""
         rows = self._rows[name] = list(self.rows(name, model, required))
         first: dict[str, Where] = {}
         for where, row in self._rows[name]:
@@ -72,23 +72,23 @@ class Tables:
             where.require_known(column, getattr(row, column), known, f"in {table}")
 
     def check_positions(self, places: Collection[Spot]) -> None:
-        centre = Centre(places)
+        detector = SwapDetector(places)
         for where, row in (pair for rows in self._rows.values() for pair in rows):
             fields = vars(row)
             for lat, lon in _POSITIONS:
-                if lat in fields and (swap := centre.swap_in(fields[lat], fields[lon])):
+                if lat in fields and (swap := detector.problem_with(fields[lat], fields[lon])):
                     raise BadInputError(f"{where}, column {lat}: {swap}")
 
     def check_mappings(self) -> None:
-        """Once all the tables have been asked for."""
-        for table in self._settings.tables.keys() - self._asked:
+        """Refuses a mapping for a table that does not exist. Call it after reading the tables."""
+        for table in self._settings.tables.keys() - self._known_tables:
             raise BadInputError(
                 f"{self._folder / 'incident.toml'}: setting tables.{table} is not one of "
-                f"{', '.join(sorted(self._asked))}"
+                f"{', '.join(sorted(self._known_tables))}"
             )
 
     def _sources(self, name: str) -> list[tuple[Path, TableSource | None]]:
-        self._asked.add(table := name.removesuffix(".csv"))
+        self._known_tables.add(table := name.removesuffix(".csv"))
         mapped = [(self._folder / each.file, each) for each in self._settings.tables.get(table, ())]
         own = find_table(self._folder, table)
         return [*([(own, None)] if own and own not in dict(mapped) else []), *mapped]

@@ -27,18 +27,18 @@ class _Crew:
     next_stop: int = 1
     leg: Leg | None = None
     driven: float = 0
-    """The share of the leg's time."""
+    """The share of the leg's time that it has driven."""
     position: tuple[float, float] | None = None
     arrived: datetime | None = None
-    """At the next stop, where the work has begun."""
+    """When it reached its next stop, if it is at work there."""
     last_visit: datetime | None = None
     visits: list[tuple[datetime, str, str]] = field(default_factory=list)
-    lost: bool = False
+    off_route: bool = False
     """Its route does not pass where it is, so it waits for one that does."""
 
 
 class Crews:
-    """`follow` each new plan, and then `work` for a while."""
+    """Call `follow` with each new plan, and then `work` for the time until the next."""
 
     def __init__(self, incident: Incident, seed: int) -> None:
         self._incident = incident
@@ -46,7 +46,7 @@ class Crews:
         self._crews = {vehicle: _Crew(draws.uniform(*_PACE)) for vehicle in incident.vehicles}
         self._ids = (f"generated-{seed}-crew-{number:06}" for number in count(1))
         self.km = 0.0
-        """Driven so far, by all of them."""
+        """The distance that all the crews have driven so far."""
 
     @property
     def busy(self) -> bool:
@@ -56,17 +56,17 @@ class Crews:
         routes = {route.vehicle: route for route in plan.routes}
         for vehicle, crew in self._crews.items():
             if (route := routes.get(vehicle)) != crew.route:
-                self._take_up(crew, route)
+                self._adopt_route(crew, route)
 
     def work(self, start: datetime, end: datetime) -> list[Event]:
         """The visits of that time, and a position at its end from each crew that is out."""
         events = [e for vehicle in self._crews for e in self._work(vehicle, start, end)]
         return sorted(events, key=attrgetter("time"))
 
-    def _take_up(self, crew: _Crew, route: Route | None) -> None:
+    def _adopt_route(self, crew: _Crew, route: Route | None) -> None:
         old = crew.route
         working_at = old.stops[crew.next_stop].at if old and crew.arrived else None
-        crew.route, crew.next_stop, crew.lost = route, 1, False
+        crew.route, crew.next_stop, crew.off_route = route, 1, False
         if route is None or len(route.stops) == 1:
             crew.arrived = None
             return
@@ -83,7 +83,7 @@ class Crews:
             minutes = crew.leg.usual_minutes
             done = minutes[:segment].sum() + share * minutes[segment]
             crew.driven = done / minutes.sum() if minutes.sum() else 1
-            crew.lost = bool(self._incident.roads) and (
+            crew.off_route = bool(self._incident.roads) and (
                 gap_km > self._incident.settings.fleet.off_route_km
             )
 
@@ -98,7 +98,7 @@ class Crews:
         route, began_at = crew.route, crew.position
         if route and len(route.stops) == 1 and crew.leg:
             self._back_out(crew, crew.leg)
-        while route and crew.leg and not crew.lost and crew.next_stop < len(route.stops):
+        while route and crew.leg and not crew.off_route and crew.next_stop < len(route.stops):
             before, stop = route.stops[crew.next_stop - 1 : crew.next_stop + 1]
             if crew.arrived is None:
                 now = max(now, route.stops[0].leave)
@@ -123,7 +123,7 @@ class Crews:
             crew.visits.append((now, stop.at, stop.action))
             crew.last_visit, crew.arrived, crew.next_stop = now, None, crew.next_stop + 1
             self._begin_leg(crew)
-        if crew.position and crew.leg and route and (crew.position != began_at or crew.lost):
+        if crew.position and crew.leg and route and (crew.position != began_at or crew.off_route):
             lat, lon = (round(degrees, 6) for degrees in crew.position)
             yield self._event(end, type="position", vehicle=vehicle, lat=lat, lon=lon)
 

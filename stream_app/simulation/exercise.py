@@ -1,4 +1,4 @@
-"""Closes the loop: scripted reports go in, and crews report on the routes that come out."""
+"""An exercise: scripted reports go in, and generated crews drive the routes that come out."""
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -15,7 +15,7 @@ TICK = timedelta(minutes=2)
 
 
 class Exercise:
-    """Ask for each `step` with the plan that reflects the steps before."""
+    """Call `step` again and again, each time with the plan that reflects the earlier steps."""
 
     def __init__(self, incident: Incident, script: Sequence[Event], seed: int) -> None:
         self.crews = Crews(incident, seed)

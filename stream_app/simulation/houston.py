@@ -47,7 +47,7 @@ AREAS = {
 }
 SEATS, AMBULANCES, KMH = 13, 10, 60
 
-_REACH = 8  # Blocks from the medical centre to the edge of the map.
+_RADIUS = 8  # Blocks from the medical centre to the edge of the map.
 _CENTRE, _SPACING = (29.707, -95.398), (0.0036, 0.0041)  # About 400 m each way.
 _position = partial(grid_position, _CENTRE, _SPACING)
 
@@ -69,9 +69,9 @@ speeds = [[0, 0.5], [1, 0.6], [3, 0.8]]
 
 
 def write_folder(folder: Path) -> None:
-    line = range(-_REACH, _REACH + 1)
+    line = range(-_RADIUS, _RADIUS + 1)
     corners = list(product(line, line))
-    in_range = [corner for corner in corners if 2 <= math.hypot(*corner) <= _REACH]
+    in_range = [corner for corner in corners if 2 <= math.hypot(*corner) <= _RADIUS]
     drawn = map(_position, random.Random(2017).sample(in_range, len(AREAS)))
     places = [
         Place(id=f"a{number:02}", name=f"Area {number}", lat=lat, lon=lon)
@@ -111,6 +111,6 @@ def calls(incident: Incident) -> list[Event]:
 def _streets(corners: list[Corner]) -> Iterator[Road]:
     for row, column in corners:
         for way, end in ("e", (row, column + 1)), ("n", (row + 1, column)):
-            if max(end) <= _REACH:
-                name = f"{way}{row + _REACH:02}{column + _REACH:02}"
+            if max(end) <= _RADIUS:
+                name = f"{way}{row + _RADIUS:02}{column + _RADIUS:02}"
                 yield road_between(_position((row, column)), _position(end), id=name, kmh=KMH)

@@ -42,12 +42,12 @@ def draw_events(incident: Incident, scenario: Sequence[ScenarioStep], seed: int)
 
     # One draw for each bridge gives the paper's chances of failure and of repair on each day.
     draws = random.Random(seed)
-    frailty = {bridge: draws.random() for bridge in incident.bridges}
+    damage_draws = {bridge: draws.random() for bridge in incident.bridges}
     calendar, closed, number = Calendar(incident.settings), set[str](), 0
     for day in range(1, calendar.days + 1):
         reports: list[dict[str, Any]] = []
         for bridge in incident.bridges.values():
-            is_closed = frailty[bridge.id] >= step_for(bridge.zone, day).bridges_open
+            is_closed = damage_draws[bridge.id] >= step_for(bridge.zone, day).bridges_open
             if is_closed != (bridge.id in closed):
                 closed ^= {bridge.id}
                 status = "closed" if is_closed else "open"

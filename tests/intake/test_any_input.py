@@ -59,7 +59,7 @@ def judge(tmp_path_factory):
     return read
 
 
-def spoilt(content, data):
+def damaged(content, data):
     tokens = TOKEN.findall(content.decode("latin-1"))
     for _ in range(data.draw(st.integers(1, 3))):
         new = data.draw(st.sampled_from(["", *ODD_TEXTS]) | st.just(None))
@@ -91,7 +91,7 @@ def test_any_value_anywhere_in_a_message(judge, feed, message):
 @settings(max_examples=400)
 @given(st.sampled_from(f.ONE_OF_EACH), st.sampled_from([None, *f.ONE_OF_EACH]), st.data())
 def test_any_damage_to_a_message_on_any_feed(judge, sample, other, data):
-    content = spoilt(f.as_bytes(sample[1]), data)
+    content = damaged(f.as_bytes(sample[1]), data)
     for feed in sample[0], other and other[0]:
         judge(content, feed)
 
@@ -99,10 +99,10 @@ def test_any_damage_to_a_message_on_any_feed(judge, sample, other, data):
 @settings(max_examples=150)
 @given(st.sampled_from(sorted(SAVED)), st.data())
 def test_any_damage_to_a_log_or_a_table(judge, tmp_path_factory, way, data):
-    judge(spoilt(f.as_bytes(SAVED[way](EVENTS)), data), None)
+    judge(damaged(f.as_bytes(SAVED[way](EVENTS)), data), None)
     path = tmp_path_factory.getbasetemp() / "table"
     for content in SAVED[way]([TABLES["bridges"][1]]), INVENTORY:
-        path.write_bytes(spoilt(f.as_bytes(content), data))
+        path.write_bytes(damaged(f.as_bytes(content), data))
         with suppress(BadInputError):
             assert all(abs(row.lat) <= 90 for _, row in read_table(path, Bridge))
 

@@ -1,12 +1,18 @@
 import gzip
 import json
+from types import SimpleNamespace
 
 import pytest
 
+from schemas.section import Section
+from schemas.settings import Settings
 from stream_app.errors import BadInputError
+from stream_app.intake import folder as intake_folder
+from stream_app.intake import readiness
 from stream_app.intake.folder import read_incident
 from stream_app.intake.gate import Gate
 from stream_app.intake.logs import read_log
+from stream_app.planners.registry import PLANNERS
 from tests.support.feeds import valley_with
 from tests.support.valley import fields, valley, write_valley
 
@@ -153,3 +159,17 @@ def test_an_id_is_the_same_however_its_accent_is_stored(tmp_path):
     for name in "Pen\u0303a", "Pe\u00f1a":
         event = Gate([incident], clock=None).admit(fields("demand", place=name, people=1))
         assert event.place == "Pe\u00f1a"
+
+
+def test_a_new_planner_is_enough_by_itself(tmp_path, monkeypatch):
+    class WithFuel(Settings):
+        fuel: Section | None = None
+
+    monkeypatch.setattr(intake_folder, "Settings", WithFuel)
+    monkeypatch.setattr(readiness, "PLANNERS", (*PLANNERS, SimpleNamespace(name="fuel")))
+    path = write_valley(tmp_path) / "incident.toml"
+    path.write_text(general := path.read_text().partition("[pods]")[0])
+    with pytest.raises(BadInputError, match=r"no planner is set to run; .*\[fuel\]"):
+        read_incident(tmp_path)
+    path.write_text(general + "[fuel]\n")
+    assert read_incident(tmp_path).settings.fuel == Section()

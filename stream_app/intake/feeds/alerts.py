@@ -25,7 +25,7 @@ def cap(message: Message, context: Context) -> Iterator[Outcome]:
 
 
 def _id(identifier: str, sent: datetime, context: Context) -> str:
-    """Without the sender, which real alerts spell differently in their references."""
+    """The id leaves out the sender, which real alerts spell differently in their references."""
     return context.own_id(identifier and f"{identifier}@{milliseconds(sent) // 1000}", "identifier")
 
 
@@ -34,7 +34,7 @@ def _alert(alert: Element, context: Context) -> Iterator[Outcome]:
     if status not in ("actual", "exercise"):
         yield Ignored("its status is not Actual")
         return
-    if status == "exercise" and (ignored := context.drill()):
+    if status == "exercise" and (ignored := context.ignored_exercise()):
         yield ignored
         return
     if not (sent := context.time(text_of(alert, "sent"), "sent")):

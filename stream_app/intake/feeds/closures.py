@@ -23,7 +23,7 @@ class _Entry:
     created: datetime | None
     updated: datetime | None
     published: datetime | None
-    """Of the whole list."""
+    """When the whole list was published."""
 
 
 def _outcomes(entry: _Entry, effect: Fields | Ignored, context: Context) -> Iterator[Outcome]:

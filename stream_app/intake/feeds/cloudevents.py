@@ -14,7 +14,7 @@ from stream_app.intake.reading.json_text import parse_object
 
 
 def attributes_in(headers: Iterable[tuple[str, str]]) -> dict[str, str]:
-    """Of binary mode, from HTTP's headers or Kafka's. Empty in any other mode."""
+    """A binary-mode event's attributes, from HTTP or Kafka headers. Empty in other modes."""
     lowered = {name.lower(): value for name, value in headers}
     media = lowered.get("content-type", "")
     attributes = {
@@ -42,8 +42,8 @@ def data_of(envelope: Mapping[str, Any]) -> Fields:
     check_envelope(envelope)
     data = envelope.get("data")
     try:
-        if isinstance(packed := envelope.get("data_base64"), str):
-            data = base64.b64decode(packed).decode(errors="surrogateescape")
+        if isinstance(encoded := envelope.get("data_base64"), str):
+            data = base64.b64decode(encoded).decode(errors="surrogateescape")
         data = parse_object(data) if isinstance(data, str) else data
     except ValueError:
         raise BadInputError("the CloudEvent's data_base64 is not base 64") from None
@@ -59,7 +59,7 @@ def id_of(envelope: Mapping[str, Any]) -> str:
 
 
 def unwrapped(envelope: Mapping[str, Any]) -> Fields:
-    """The event inside. What it leaves out, the envelope gives."""
+    """The event inside, with the envelope's id, type, time and incident as defaults."""
     data = data_of(envelope)
     kind = envelope["type"].rpartition(".")[2].lower()
     if "type" not in data and kind not in EVENT_MODELS:

@@ -17,13 +17,13 @@ from stream_app.state.calendar import Calendar
 
 
 class Ignored(NamedTuple):
-    """A sound message that tells the planners nothing."""
+    """A valid message that tells the planners nothing."""
 
     reason: str
 
 
 class Edit(NamedTuple):
-    """The withdrawals count only if none of the rest is refused, so a slip erases nothing."""
+    """The withdrawals count only if no outcome is refused, so that a bad edit erases nothing."""
 
     outcomes: "list[Outcome]"
     withdrawals: list[Fields]
@@ -42,7 +42,7 @@ class Arrival:
     at: datetime
     """Wall time: of the request, or when the file was saved. It orders edits that have no time."""
     now: datetime | None = None
-    """The incident's time, for a message that gives none. A file has no now."""
+    """The incident's time, for a message that gives none. It is None for a file."""
     live: bool = False
     """Whether events from the future are refused."""
     hints: Mapping[str, str] = field(default_factory=dict)
@@ -57,13 +57,13 @@ class Context:
     mapper: Mapper
     arrival: Arrival
     number: int = 0
-    """Of the message, in its file or request."""
+    """The message's number in its file or request."""
     repeats: dict[int, int] = field(default_factory=dict)
     """How often each record with no id has come, by its digest."""
 
     @cached_property
     def latest(self) -> datetime:
-        """What happens after this cannot be an event yet."""
+        """The latest time that an event may have: now when live, or else the incident's end."""
         return self.arrival.at if self.arrival.live else Calendar(self.incident.settings).end
 
     def time(self, value: Any, name: str, zone: tzinfo | None = None) -> datetime | None:
@@ -84,14 +84,15 @@ class Context:
         return milliseconds(edited)
 
     def own_id(self, theirs: Any, name: str = "id") -> str:
-        """For an id that is unique only in its own system."""
+        """Adds the feed's name to an id that is unique only in its own system."""
         if isinstance(theirs, float) and theirs.is_integer():
             theirs = int(theirs)
         if not isinstance(theirs, str | int) or theirs == "":
             raise BadInputError(f"{name} is missing")
         return short_id(f"{self.name}:{theirs}")
 
-    def drill(self, kind: str = "exercise") -> Ignored | None:
+    def ignored_exercise(self, kind: str = "exercise") -> Ignored | None:
+        """For a message that is marked as an exercise. None if this incident is one too."""
         if self.incident.settings.exercise:
             return None
         return Ignored(f"it is marked as {kind}, and incident.toml does not say exercise = true")

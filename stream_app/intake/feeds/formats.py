@@ -87,4 +87,4 @@ def format_of(message: Message, is_query: bool = False) -> Format:
 @lru_cache(maxsize=256)
 def _by_keys(names: tuple[str, ...]) -> Format:
     keys = set(map(key, names))
-    return next((f for telling, f in _BY_KEYS.items() if keys.issuperset(telling.split())), "table")
+    return next((f for needed, f in _BY_KEYS.items() if keys.issuperset(needed.split())), "table")

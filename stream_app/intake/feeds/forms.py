@@ -13,7 +13,7 @@ from stream_app.intake.reading.json_text import parse_object
 from stream_app.intake.reading.names import key
 from stream_app.intake.reading.xml_text import as_fields
 
-# By these, the header of an app's export is found.
+# These titles identify the header row of an app's export.
 _EXPORT_TITLES = (
     *("_uuid", "_submission_time", "SubmissionDate", "KEY", "GlobalID", "CreationDate"),
     *("INCIDENT TITLE", "INCIDENT DATE", "Post ID", "Post Date (UTC)"),
@@ -104,14 +104,14 @@ def _xform(fields: Any, context: Context) -> Iterator[Outcome]:
         time=min(filter(None, (sent, ended)), default=None),
         revision=revision,
         replaces=None if root or previous == version else previous,
-        void="a reviewer has rejected it" if rejected else None,
+        reason_to_ignore="a reviewer has rejected it" if rejected else None,
         repeats=tuple(repeats),
     )
     return events_of(submission, context)
 
 
 def _as_central_sent_it(row: Fields) -> Fields:
-    """Its export joins groups with hyphens, splits points, and has a Status of its own."""
+    """ODK Central's export joins groups with hyphens, splits points, and adds a Status."""
     answers = {name.replace("-", "/"): value for name, value in row.items() if name != "Status"}
     for point in [name.removesuffix("/Latitude") for name in answers if name.endswith("/Latitude")]:
         lat, lon = answers.pop(f"{point}/Latitude"), answers.pop(f"{point}/Longitude", None)
@@ -184,7 +184,7 @@ def _post(post: Any, context: Context) -> Iterator[Outcome]:
         revision=context.revision_at(updated) if updated else 0,
     )
     if state in ("draft", "archived", "no"):
-        submission.void = "the post is not published"
+        submission.reason_to_ignore = "the post is not published"
         # Publishing need not move `updated`, so only an archived post may bar its own revision.
         submission.revision += state == "archived"
         submission.id = submission.id if submission.revision else None

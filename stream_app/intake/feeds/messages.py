@@ -12,7 +12,7 @@ Result = TypeVar("Result")
 
 
 def part(value: Any, *path: str) -> Any:
-    """None wherever the path does not lead."""
+    """The value at a path of keys, or None if any is missing."""
     for name in path:
         value = value.get(name) if isinstance(value, dict) else None
     return value
@@ -42,7 +42,7 @@ def xml_of(message: Message, root: str, what: str) -> Element:
 def one_by_one(
     items: list[Any], read: Callable[[Any], Iterator[Result]]
 ) -> Iterator[Result | BadInputError]:
-    """So that one bad entry does not cost the others."""
+    """Reads each item, so that a bad one gives its error and the others still count."""
     for number, item in enumerate(items, start=1):
         try:
             yield from read(item)

@@ -1,4 +1,4 @@
-"""The one path from a log or a feed's request, through an adapter, to the gate."""
+"""Reads a log or a feed's request, converts it with an adapter, and validates the events."""
 
 import json
 import logging
@@ -36,9 +36,9 @@ from stream_app.intake.rejections import feed_rejection, rejection
 log = logging.getLogger(__name__)
 
 # In other people's records these names mean other things, such as who calls, and what for.
-_OURS_ALONE = {"incident", "name", "request", "by", "reason", "withdrawn"}
+_NEVER_MATCHED_BY_NAME = {"incident", "name", "request", "by", "reason", "withdrawn"}
 _FROM_THE_APP = {"id", "revision", "time"}
-_TWINS = {"kobo": "odk", "odk": "kobo", "osmand": "traccar", "traccar": "osmand"}
+_EQUIVALENT = {"kobo": "odk", "odk": "kobo", "osmand": "traccar", "traccar": "osmand"}
 
 
 class Refused(NamedTuple):
@@ -95,11 +95,11 @@ class Reader:
         self._keys = self._main.mapper.keys | EXPORT_COLUMNS
 
     def verdicts(self, given: Iterable[Record] | None = None) -> Iterator[Verdict]:
-        """Of the source's records, unless others are given."""
+        """What becomes of each of the source's records, or of those that are given."""
         for record in self._records(check=True) if given is None else given:
-            yield from self._judge(record)
+            yield from self._read_record(record)
         for context in self._contexts.values() if self._named is None else [self._named]:
-            if self._source.is_file and (absent := context.mapper.never_seen):
+            if self._source.is_file and (absent := context.mapper.unseen_columns):
                 log.warning(
                     "%s: no record has %s, which [feeds.%s] names",
                     *(self._origin, quote(list(absent)), context.name),
@@ -112,7 +112,7 @@ class Reader:
     def _check_header(self, where: str, columns: Sequence[tuple[str, ...]]) -> None:
         if self._main.feed.format == "table":
             self._main.mapper.check_header(where, columns)
-            self._main.mapper.refuse_absent(where, columns)
+            self._main.mapper.require_columns(where, columns)
 
     def _context(self, name: str, feed: Feed, ours: bool = False) -> Context:
         kinds, is_form = event_kinds(), feed.format != "table"
@@ -124,7 +124,7 @@ class Reader:
             ZoneInfo(files.timezone or self._incident.settings.timezone),
             lambda: (row for record in self._records() for row in rows_of(record)),
             by_name=kinds.keys()
-            - ({"withdrawn"} if ours else _OURS_ALONE)
+            - ({"withdrawn"} if ours else _NEVER_MATCHED_BY_NAME)
             - (_FROM_THE_APP if is_form else set()),
             noun="event",
             in_groups=is_form,
@@ -132,17 +132,17 @@ class Reader:
         return Context(name, feed, self._incident, mapper, self._arrival)
 
     def _context_of(self, kind: Format) -> Context:
-        """The one feed that is set up for a format, or else the format as it comes."""
+        """The one feed that is set up for a format, or else the format with no mapping."""
         if kind not in self._contexts:
             feeds = self._incident.settings.feeds
-            alike = [n for n, feed in feeds.items() if feed.format in (kind, _TWINS.get(kind))]
+            alike = [n for n, feed in feeds.items() if feed.format in (kind, _EQUIVALENT.get(kind))]
             if len(alike) > 1 and kind not in alike:
                 raise BadInputError(f"it could be of {' or '.join(alike)}; say which with --feed")
             name = alike[0] if len(alike) == 1 else kind
             self._contexts[kind] = self._context(name, feed_named(self._incident, name))
         return self._contexts[kind]
 
-    def _judge(self, record: Record) -> Iterator[Verdict]:
+    def _read_record(self, record: Record) -> Iterator[Verdict]:
         message, context = record.content, self._named
         try:
             if isinstance(message, BadInputError):
@@ -152,24 +152,24 @@ class Reader:
             context = context or (self._own if kind == "table" else self._context_of(kind))
             if kind == "table":
                 for row in rows_of(record):
-                    yield from self._judge_row(row, context)
-            elif kind == "cloudevents" and isinstance(message, dict) and _is_bare(context.feed):
-                yield Verdict(record, self._as_ours(cloudevents.unwrapped(message), record))
+                    yield from self._read_row(row, context)
+            elif kind == "cloudevents" and isinstance(message, dict) and _is_unmapped(context.feed):
+                yield Verdict(record, self._admit_ours(cloudevents.unwrapped(message), record))
             else:
-                yield from self._adapted(record, context)
+                yield from self._run_adapter(record, context)
         except BadInputError as error:
             ours = context in (None, self._own) and record.text
             yield Verdict(record, self._refused(record, error, None if ours else {}))
 
-    def _judge_row(self, row: Record, context: Context) -> Iterator[Verdict]:
+    def _read_row(self, row: Record, context: Context) -> Iterator[Verdict]:
         if isinstance(row.content, BadInputError):
             yield Verdict(row, self._refused(row, row.content, {}))
-        elif isinstance(row.content, dict) and _is_bare(context.feed):
-            yield Verdict(row, self._as_ours(row.content, row))
+        elif isinstance(row.content, dict) and _is_unmapped(context.feed):
+            yield Verdict(row, self._admit_ours(row.content, row))
         else:
-            yield from self._adapted(row, context)
+            yield from self._run_adapter(row, context)
 
-    def _adapted(self, record: Record, context: Context) -> Iterator[Verdict]:
+    def _run_adapter(self, record: Record, context: Context) -> Iterator[Verdict]:
         assert not isinstance(record.content, BadInputError)
         context.number += 1
         try:
@@ -203,22 +203,22 @@ class Reader:
             raise BadInputError(f"geometry: takes over {limits.MAX_EVENT_BYTES:,} bytes")
         return event
 
-    def _as_ours(self, row: Fields, record: Record) -> Event | Ignored | Refused:
-        """Our own fields, however they are spelt. Most logs are exact, and that is quicker."""
+    def _admit_ours(self, row: Fields, record: Record) -> Event | Ignored | Refused:
+        """Takes our own fields in any spelling. Exact ones, as in most logs, skip the mapper."""
         if record.text and _is_exact(row):
             with suppress(BadInputError):
                 return self._admit(row)
         mapper = self._own.mapper
         try:
             fields = mapper.fields(row)
-            if is_yes(fields.pop("exercise", None)) and (ignored := self._own.drill()):
+            if is_yes(fields.pop("exercise", None)) and (ignored := self._own.ignored_exercise()):
                 return ignored
             if "type" not in fields:
                 raise BadInputError(
                     "type is missing; for a log with columns of its own, write a mapping in "
                     "incident.toml, and name that with --feed"
                 )
-            # The gate must see the other names, to catch a misspelling.
+            # Validation must see the other names, to catch a misspelling.
             others = [n for n in mapper.layout(tuple(row)).unused if row[n] not in (None, "")]
             model = model_for(fields)
             fields = {n: v for n, v in fields.items() if n in model.model_fields}
@@ -240,7 +240,7 @@ def files_of(incident: Incident, feed: Feed) -> FileSettings:
     return merged(incident.settings.files, feed)
 
 
-def _is_bare(feed: Feed) -> bool:
+def _is_unmapped(feed: Feed) -> bool:
     return not (feed.fields or feed.values or feed.defaults or feed.scale or feed.only or feed.skip)
 
 

@@ -23,7 +23,7 @@ def shakemap(message: Message, context: Context) -> Iterator[Outcome]:
     if kind not in ("ACTUAL", "SCENARIO"):
         yield Ignored("its shakemap_event_type is not ACTUAL")
         return
-    if kind == "SCENARIO" and (ignored := context.drill("a scenario")):
+    if kind == "SCENARIO" and (ignored := context.ignored_exercise("a scenario")):
         yield ignored
         return
     quake, version = grid.find("event"), grid.get("shakemap_version", "1")

@@ -15,8 +15,8 @@ from stream_app.intake.gate import model_for
 from stream_app.intake.mapping import Kind, kinds_of
 
 NO_OVERRIDES = "an override cannot come through a feed"
-# A repeat that only shares a name such as `status` must not multiply the form's own count.
-_TELLING = frozenset({"people", "serious", "slight", "bridge", "road", "site"})
+# A repeated group that only shares a name such as `status` must not multiply the form's own count.
+_COUNTED_FIELDS = frozenset({"people", "serious", "slight", "bridge", "road", "site"})
 
 
 @cache
@@ -33,18 +33,18 @@ class Submission:
     revision: int = 0
     replaces: str | None = None
     """The id of an earlier version, where an edit gets a new one."""
-    void: str | None = None
+    reason_to_ignore: str | None = None
     """Why its own system says that it is not to be used."""
     repeats: tuple[Fields, ...] = ()
     """The entries of repeated groups. Each that the mapping reads is an event of its own."""
 
 
 def events_of(submission: Submission, context: Context) -> Iterator[Outcome]:
-    answers, telling = submission.answers, _TELLING.union(context.feed.fields)
+    answers, counted = submission.answers, _COUNTED_FIELDS.union(context.feed.fields)
     entries = [
         entry
         for entry in submission.repeats
-        if any(context.mapper.layout(tuple(entry)).has(field) for field in telling)
+        if any(context.mapper.layout(tuple(entry)).has(field) for field in counted)
     ]
     results: list[Outcome] = []
     for number, entry in enumerate(entries or [{}], start=1):
@@ -58,7 +58,7 @@ def events_of(submission: Submission, context: Context) -> Iterator[Outcome]:
     if time := min(times, default=submission.time or context.arrival.now):
         if submission.replaces:
             withdrawals.append(withdrawal(submission.replaces, 1, time))
-        if submission.id and (submission.revision or submission.void):
+        if submission.id and (submission.revision or submission.reason_to_ignore):
             withdrawals.append(withdrawal(submission.id, submission.revision or 1, time))
         for result in results:
             if isinstance(result, dict) and (ended := result.pop("withdrawn", None)):
@@ -67,10 +67,10 @@ def events_of(submission: Submission, context: Context) -> Iterator[Outcome]:
 
 
 def _event(answers: Fields, part: str, submission: Submission, context: Context) -> Outcome:
-    if reason := submission.void or context.mapper.reason_to_skip(answers):
+    if reason := submission.reason_to_ignore or context.mapper.reason_to_skip(answers):
         return Ignored(reason)
     fields = context.mapper.fields(answers)
-    if is_yes(fields.pop("exercise", None)) and (ignored := context.drill()):
+    if is_yes(fields.pop("exercise", None)) and (ignored := context.ignored_exercise()):
         return ignored
     if "type" not in fields:
         raise BadInputError(
@@ -100,12 +100,12 @@ def _event(answers: Fields, part: str, submission: Submission, context: Context)
 def _id_from_content(answers: Fields, fields: Fields, context: Context) -> str:
     """The same for a retry, or for a later export. Equal rows of one file count as several."""
     if "time" not in fields:  # Only the other answers can tell two calls apart.
-        mark = digest(sorted(answers.items()))
+        hashed = digest(sorted(answers.items()))
     else:
         stamp = fields["time"].timestamp()
-        mark = digest([stamp, *sorted((n, _plain(v)) for n, v in fields.items() if n != "time")])
-    context.repeats[int(mark, 16)] = count = context.repeats.get(int(mark, 16), 0) + 1
-    return context.own_id(mark if count == 1 else f"{mark}-{count}")
+        hashed = digest([stamp, *sorted((n, _plain(v)) for n, v in fields.items() if n != "time")])
+    context.repeats[int(hashed, 16)] = count = context.repeats.get(int(hashed, 16), 0) + 1
+    return context.own_id(hashed if count == 1 else f"{hashed}-{count}")
 
 
 def _plain(value: object) -> str:

@@ -152,14 +152,16 @@ def cot(message: Message, context: Context) -> Iterator[Outcome]:
 
 
 def _cot(event: Element, context: Context) -> Iterator[Outcome]:
-    if event.get("opex", "").lower().startswith(("e", "s")) and (ignored := context.drill()):
+    if event.get("opex", "").lower().startswith(("e", "s")) and (
+        ignored := context.ignored_exercise()
+    ):
         yield ignored
         return
     kind = event.get("type", "")
     time = context.time_or_now(context.time(event.get("time"), "time", UTC))
     lat, lon = (_attributes(event, "point").get(name) for name in ("lat", "lon"))
     link = _attributes(event, "detail/link")
-    if kind.startswith(_CASEVAC):  # It stands after `stale`: that says nothing of the patients.
+    if kind.startswith(_CASEVAC):  # It still counts after `stale`: the patients may be waiting.
         yield _patients(_attributes(event, "detail/_medevac_")) | {
             "type": "casualty",
             "id": context.own_id(event.get("uid"), "uid"),

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from itertools import chain, count, islice
 
 from stream_app.errors import BadInputError
-from stream_app.intake.reading.grids import HEAD_ROWS, Expected, Row, likeness, records_in
+from stream_app.intake.reading.grids import HEAD_ROWS, Expected, Row, header_score, records_in
 from stream_app.intake.reading.record import Record
 from stream_app.intake.reading.source import Source, check_text, lines_of
 
@@ -28,12 +28,12 @@ def delimited_records(source: Source, expected: Expected) -> Iterator[Record]:
 
 def _fit(head: list[str], separator: str, expected: Expected) -> tuple[int, int]:
     rows = [cells for _, cells in _rows(iter(head), separator) if isinstance(cells, list)]
-    known = max((likeness(cells, expected)[0] for cells in rows), default=0)
+    known = max((header_score(cells, expected)[0] for cells in rows), default=0)
     return known, sum(len(cells) > 1 for cells in rows)
 
 
 def _rows(lines: Iterator[str], separator: str) -> Iterator[Row]:
-    """After a quote that never closes, it reads on from the next line, so that one row is lost."""
+    """After a quote that never closes, it resumes at the next line, so only one row is lost."""
     taken: list[str] = []
     again: deque[str] = deque()
 

@@ -26,8 +26,8 @@ class Expected:
     """Gets each column's title and tag, and raises if the table cannot be used."""
 
 
-def likeness(cells: Cells, expected: Expected) -> tuple[int, int]:
-    """To a header: the names that are known, then the cells that are filled."""
+def header_score(cells: Cells, expected: Expected) -> tuple[int, int]:
+    """How much a row looks like a header: its known names, then its filled cells."""
     texts = [cell for cell in cells if isinstance(cell, str) and cell]
     known = {key(text) for text in texts if len(text) < 200}.intersection(expected.keys)
     return len(known), len(texts)
@@ -41,7 +41,7 @@ def _is_tag_row(cells: Cells) -> bool:
 def _header(head: Sequence[Row], expected: Expected) -> tuple[int, Cells, Cells]:
     """The index of its last row, its titles and its HXL tags."""
     rows = [() if isinstance(cells, BadInputError) else cells for _, cells in head]
-    scores = [(0, 0) if _is_tag_row(cells) else likeness(cells, expected) for cells in rows]
+    scores = [(0, 0) if _is_tag_row(cells) else header_score(cells, expected) for cells in rows]
     known = max(known for known, _ in scores)
     # A row of data can have more filled cells than its header, but not more known names.
     best = max(range(len(rows)), key=lambda i: scores[i] if known < 2 else (scores[i][0], 0))
@@ -55,7 +55,7 @@ def records_in(
     rows: Iterable[Row], name: str, expected: Expected, ragged: bool = False
 ) -> Iterator[Record]:
     """A workbook is `ragged`: it does not store the empty cells at the end of a row."""
-    filled = (row for row in rows if isinstance(row[1], BadInputError) or any(map(_has, row[1])))
+    filled = (row for row in rows if isinstance(row[1], BadInputError) or any(map(_is_set, row[1])))
     if not (head := list(islice(filled, HEAD_ROWS))):
         return
     last, titles, tags = _header(head, expected)
@@ -79,7 +79,7 @@ def records_in(
             yield Record("row", number, _by_name(cells, named, width, ragged))
 
 
-def _has(cell: Any) -> bool:
+def _is_set(cell: Any) -> bool:
     return bool(cell != "")
 
 
@@ -87,7 +87,7 @@ def _by_name(
     cells: Cells, named: Sequence[tuple[str, int]], width: int, ragged: bool
 ) -> dict[str, Any] | BadInputError:
     size = len(cells)
-    if not ragged and any(map(_has, cells[width:])):
+    if not ragged and any(map(_is_set, cells[width:])):
         return ColumnError(
             f"column {width + 1}: a value lies beyond the header's {width} columns; put quotes "
             "around a value that holds the separator"

@@ -35,7 +35,7 @@ _LOOSE = json.JSONDecoder()
 
 
 def parse_object(text: str) -> dict[str, Any]:
-    """Its errors read on from a subject, such as "the event"."""
+    """Its errors lack a subject. The caller adds one, such as "the event"."""
     check_text(text)
     if text.count("[") + text.count("{") > limits.MAX_DEPTH:
         steps = (1 if each in "[{" else -1 for each in _BRACKET.findall(_STRING.sub("", text)))
@@ -90,8 +90,8 @@ class _Values:
 
     def pieces(self) -> Iterator[tuple[str, int, str]]:
         number, in_array = 0, False
-        while mark := self._next_mark():
-            if mark == ("]" if in_array else "["):
+        while character := self._next_character():
+            if character == ("]" if in_array else "["):
                 self._at, in_array = self._at + 1, not in_array
             else:
                 number += 1
@@ -109,7 +109,7 @@ class _Values:
         self._buffer, self._at = rest + more, 0
         return True
 
-    def _next_mark(self) -> str:
+    def _next_character(self) -> str:
         while True:
             gap = _BETWEEN_VALUES.match(self._buffer, self._at)
             assert gap is not None

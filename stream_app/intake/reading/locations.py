@@ -19,7 +19,7 @@ _MERCATOR_RADIUS_M = 6_378_137
 
 
 def geometry_of(value: Any) -> dict[str, Any] | None:
-    """As GeoJSON; None if there is no fix. Pairs are latitude first, save in WKT and GeoJSON."""
+    """As GeoJSON, or None for no position. Latitude comes first, except in WKT and GeoJSON."""
     if isinstance(value, str) and value.startswith("{"):
         with suppress(ValueError, RecursionError):
             value = json.loads(value)

@@ -60,8 +60,8 @@ def key(name: str) -> str:
     return re.sub(r"\W+|(?<=[^_])_+", "", name) or name
 
 
-def standings(fields: Collection[str], noun: str = "") -> dict[str, tuple[int, str]]:
-    """For each key that can name one of the fields: how indirect it is, and the field."""
+def field_by_key(fields: Collection[str], noun: str = "") -> dict[str, tuple[int, str]]:
+    """For each column key that can mean one of the fields: a rank, 0 for best, and the field."""
     known = {key(f"#{field}"): (2, field) for field in fields}
     for tag, meanings in _TAGS.items():
         if meant := [field for field in meanings if field in fields]:

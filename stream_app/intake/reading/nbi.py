@@ -17,12 +17,12 @@ COLUMNS = ("STATE_CODE_001", NUMBER, "LAT_016", "LONG_017")
 
 # Text is in single quotes, and may hold commas and apostrophes that nothing escapes.
 _CELL = re.compile(r"""(?:'(.*?)'|"(.*?)"|([^,]*)),""")
-_PACKED = re.compile(r"-?(\d{1,3})([0-5]\d)([0-5]\d{3})")
+_DEGREES_MINUTES_SECONDS = re.compile(r"-?(\d{1,3})([0-5]\d)([0-5]\d{3})")
 _SOUTH, _EAST = {"60"}, {"66", "69"}  # American Samoa; Guam and the Northern Marianas.
 
 
 def is_original(source: Source) -> bool:
-    """As published, and not saved again by a spreadsheet."""
+    """Whether the file is as published, and has not been saved again by a spreadsheet."""
     if source.start.startswith((b"PK", b"PAR1", b"\xd0\xcf")):
         return False
     with source.text() as text:
@@ -79,8 +79,8 @@ def _bridge(row: dict[str, Any]) -> dict[str, Any] | None:
     }
 
 
-def _degrees(packed: Any, most: int) -> float | None:
-    if not (match := _PACKED.fullmatch(str(packed))):
+def _degrees(digits: Any, limit: int) -> float | None:
+    if not (match := _DEGREES_MINUTES_SECONDS.fullmatch(str(digits))):
         return None
     size = round(int(match[1]) + int(match[2]) / 60 + int(match[3]) / 360_000, 6)
-    return size if size <= most else None
+    return size if size <= limit else None

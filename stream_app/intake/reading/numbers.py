@@ -7,8 +7,8 @@ from typing import Literal
 Mark = Literal["point", "comma"]
 
 _GAPS = re.compile(r"(?<=\d)[ '\u2019_](?=\d{3}(?!\d))")
-_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_WITH: dict[Mark, re.Pattern[str]] = {
+_AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_NUMBER_WITH: dict[Mark, re.Pattern[str]] = {
     "point": re.compile(r"[+-]?(\d*|[1-9]\d{0,2}(,\d{2,3})*,\d{3})(\.\d*)?([eE][+-]?\d+)?"),
     "comma": re.compile(r"[+-]?(\d*|[1-9]\d{0,2}(\.\d{3})+)(,\d*)?([eE][+-]?\d+)?"),
 }
@@ -28,12 +28,12 @@ def tidy(text: str) -> str:
 
 def is_ambiguous(text: str) -> bool:
     """As 1,234 and 1.234 are."""
-    return _EITHER.fullmatch(text) is not None
+    return _AMBIGUOUS.fullmatch(text) is not None
 
 
 def mark_of(text: str) -> Mark | None:
     """The one decimal mark under which this is a number, if there is just one."""
-    fitting = [mark for mark, pattern in _WITH.items() if pattern.fullmatch(text)]
+    fitting = [mark for mark, pattern in _NUMBER_WITH.items() if pattern.fullmatch(text)]
     return fitting[0] if len(fitting) == 1 else None
 
 

@@ -21,7 +21,7 @@ def parquet_records(source: Source, expected: Expected) -> Iterator[Record]:
     if not source.is_file:  # Nothing in the format bounds what a small body unpacks to.
         raise BadInputError("Parquet is read from files alone; use relief convert")
     try:
-        table = pl.scan_parquet(source.plain, glob=False, hive_partitioning=False)
+        table = pl.scan_parquet(source.uncompressed, glob=False, hive_partitioning=False)
         if (rows := table.select(pl.len()).collect().item()) > limits.MAX_ROWS:
             raise TooLargeError(f"{source.name}: has over {limits.MAX_ROWS:,} rows; split it")
         expected.check(source.name, [(name,) for name in table.collect_schema()])

@@ -21,7 +21,7 @@ from stream_app.intake.explain import quote
 log = logging.getLogger(__name__)
 
 _CHUNK_BYTES = 1 << 20
-_MARKS = {
+_BOMS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -41,7 +41,7 @@ _SET_ENCODING = 'save it as UTF-8, or name its code page in incident.toml: [file
 
 
 def marked_encoding(start: bytes) -> str:
-    return next((name for mark, name in _MARKS.items() if start.startswith(mark)), "utf-8-sig")
+    return next((name for mark, name in _BOMS.items() if start.startswith(mark)), "utf-8-sig")
 
 
 def cannot_read(path: Path, error: OSError) -> BadInputError:
@@ -49,7 +49,7 @@ def cannot_read(path: Path, error: OSError) -> BadInputError:
 
 
 def check_text(text: str) -> None:
-    """Bytes that do not decode are carried along, so that they spoil one row and no more."""
+    """Bytes that do not decode stay in the text as surrogates, so that they spoil only one row."""
     if not text.isascii() and _STRAY_BYTE.search(text):
         raise BadInputError(_NOT_UTF8)
 
@@ -61,12 +61,12 @@ def check_lines(text: str, name: str, first_line: int = 1) -> None:
 
 
 class Source:
-    """It can be read more than once. Gzip is undone, and a pipe is copied, on first use."""
+    """Can be read more than once: the first use decompresses gzip, and copies a pipe to a file."""
 
     def __init__(self, content: Path | bytes, encoding: str | None = None) -> None:
         self.is_file = isinstance(content, Path)
         self.name = str(content) if self.is_file else "the body"
-        self.most_bytes = (
+        self.max_bytes = (
             limits.MAX_UNPACKED_FILE_BYTES if self.is_file else limits.MAX_UNPACKED_BODY_BYTES
         )
         self._content = content
@@ -82,7 +82,7 @@ class Source:
             self._scratch.cleanup()
 
     @cached_property
-    def plain(self) -> Path | bytes:
+    def uncompressed(self) -> Path | bytes:
         content = self._content
         try:
             if isinstance(content, Path) and not content.is_file():
@@ -102,7 +102,7 @@ class Source:
             return stream.read(512)
 
     def binary(self) -> IO[bytes]:
-        return _opened(self.plain)
+        return _opened(self.uncompressed)
 
     @contextmanager
     def text(self) -> Iterator[TextIO]:
@@ -123,22 +123,23 @@ class Source:
     def share_read(self) -> float | None:
         if self._reading is None:
             return None
-        size = self.plain.stat().st_size if isinstance(self.plain, Path) else len(self.plain)
+        content = self.uncompressed
+        size = content.stat().st_size if isinstance(content, Path) else len(content)
         return self._reading.tell() / max(size, 1)
 
     def too_large(self) -> TooLargeError:
-        return TooLargeError(f"{self.name}: unpacks to over {self.most_bytes:,} bytes; split it")
+        return TooLargeError(f"{self.name}: unpacks to over {self.max_bytes:,} bytes; split it")
 
     def _new_file(self, name: str) -> Path:
         self._scratch = self._scratch or tempfile.TemporaryDirectory(prefix="relief-")
         return Path(self._scratch.name, name)
 
-    def _unzipped(self, packed: IO[bytes]) -> Path | bytes:
-        packed.seek(0)
-        with gzip.open(packed) as stream:
+    def _unzipped(self, compressed: IO[bytes]) -> Path | bytes:
+        compressed.seek(0)
+        with gzip.open(compressed) as stream:
             size = 0  # Measured first, so that a refusal costs neither memory nor disk.
             while chunk := stream.read(_CHUNK_BYTES):
-                if (size := size + len(chunk)) > self.most_bytes:
+                if (size := size + len(chunk)) > self.max_bytes:
                     raise self.too_large()
             stream.seek(0)
             if size <= limits.MAX_UNPACKED_BODY_BYTES:

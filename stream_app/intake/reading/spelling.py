@@ -13,15 +13,15 @@ from stream_app.intake.reading.numbers import Mark
 from stream_app.intake.reading.times import Order
 
 # Reads the file again, for the text of its "number", "degrees" and "time" cells, with their kind.
-Survey = Callable[[], Iterable[tuple[str, str]]]
+CellsByKind = Callable[[], Iterable[tuple[str, str]]]
 
 
 class Spelling:
-    def __init__(self, settings: FileSettings, zone: tzinfo, survey: Survey = tuple) -> None:
-        self._settings, self._zone, self._survey = settings, zone, survey
+    def __init__(self, settings: FileSettings, zone: tzinfo, reread: CellsByKind = tuple) -> None:
+        self._settings, self._zone, self._reread = settings, zone, reread
 
     def number(self, text: str, name: str, whole: bool) -> str:
-        """With a decimal point and nothing else. What is no number is left to validation."""
+        """The number with a decimal point and no separators. Other text is left to validation."""
         if text.isdigit() and text.isascii():
             return text
         plain = numbers.tidy(text)
@@ -29,7 +29,7 @@ class Spelling:
             mark = numbers.mark_of(plain)
             plain = numbers.with_point(plain, mark) if mark else plain
             return _without_exponent(plain) if whole else plain
-        marks = {self._settings.decimal} if self._settings.decimal else self._evidence[0]
+        marks = {self._settings.decimal} if self._settings.decimal else self._styles_in_file[0]
         as_thousands: Mark = "point" if "," in plain else "comma"
         if not marks and whole != ("." in plain):  # 1,234 people and 1.234 km.
             return numbers.with_point(plain, "point")
@@ -42,13 +42,13 @@ class Spelling:
         )
 
     def time(self, value: Any, name: str, zone: tzinfo | None = None) -> datetime:
-        """`zone` is for a format that fixes it."""
+        """`zone` is for formats that define their own time zone."""
 
         def order() -> Order:
             if self._settings.date_order:
                 return self._settings.date_order
-            if len(self._evidence[1]) == 1:
-                return next(iter(self._evidence[1]))
+            if len(self._styles_in_file[1]) == 1:
+                return next(iter(self._styles_in_file[1]))
             if own := times.order_of(value.strip()):
                 return own
             raise AmbiguousError(
@@ -62,10 +62,10 @@ class Spelling:
             raise BadInputError(f"{name}: {quote(value)} {error}") from None
 
     @cached_property
-    def _evidence(self) -> tuple[set[Mark], set[Order]]:
+    def _styles_in_file(self) -> tuple[set[Mark], set[Order]]:
         marks: set[Mark | None] = set()
         orders: set[Order | None] = set()
-        for kind, text in self._survey():
+        for kind, text in self._reread():
             if kind == "time":
                 orders.add(times.order_of(text))
             elif kind == "degrees" and numbers.is_ambiguous(text):

@@ -32,7 +32,7 @@ _UNREADABLE = "must be a date and time, such as 2027-02-01 06:30"
 
 
 def order_of(text: str) -> Order | None:
-    """The one order in which this is a date, if there is just one."""
+    """Whether the day or the month comes first, if only one order gives a date."""
     if match := _YEAR_LAST.match(text):
         first, second = int(match[1]), int(match[3])
         if first > 12 >= second:
@@ -45,7 +45,7 @@ def order_of(text: str) -> Order | None:
 def read_time(
     value: Any, zone: tzinfo, order: Callable[[], Order], day_ends: bool = False
 ) -> datetime:
-    """A date alone is the start of that day, or its end. Raises ValueError with a predicate."""
+    """A date alone is the start of that day, or its end. An error's text follows the value."""
     try:
         moment = _moment(value, zone, order)
         if not isinstance(moment, datetime):

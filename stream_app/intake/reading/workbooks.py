@@ -14,7 +14,7 @@ import openpyxl
 from stream_app.errors import AmbiguousError, BadInputError, TooLargeError
 from stream_app.intake import limits
 from stream_app.intake.explain import quote
-from stream_app.intake.reading.grids import HEAD_ROWS, Expected, Row, likeness, records_in
+from stream_app.intake.reading.grids import HEAD_ROWS, Expected, Row, header_score, records_in
 from stream_app.intake.reading.record import Record
 from stream_app.intake.reading.source import Source
 
@@ -24,9 +24,9 @@ _PADDED = re.compile("0{2,20}")
 
 def workbook_records(source: Source, expected: Expected, sheet: str | None) -> Iterator[Record]:
     with source.binary() as stream:
-        with _faults_named(source):
+        with _plain_errors(source):
             parts = zipfile.ZipFile(stream).infolist()
-            if sum(part.file_size for part in parts) > source.most_bytes:
+            if sum(part.file_size for part in parts) > source.max_bytes:
                 raise source.too_large()
             book = openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False)
         rows = _rows(source, _chosen(source, book.worksheets, expected, sheet))
@@ -34,7 +34,7 @@ def workbook_records(source: Source, expected: Expected, sheet: str | None) -> I
 
 
 @contextmanager
-def _faults_named(source: Source) -> Iterator[None]:
+def _plain_errors(source: Source) -> Iterator[None]:
     try:
         with warnings.catch_warnings(action="ignore"):  # Of styles and extensions that it skips.
             yield
@@ -63,7 +63,7 @@ def _chosen(source: Source, sheets: list[Any], expected: Expected, wanted: str |
 
 def _fit(source: Source, sheet: Any, expected: Expected) -> tuple[int, bool, bool]:
     head = islice(_rows(source, sheet), 2 * HEAD_ROWS)
-    scores = [likeness(cells, expected) for _, cells in head if isinstance(cells, list)]
+    scores = [header_score(cells, expected) for _, cells in head if isinstance(cells, list)]
     known, filled = max(scores, default=(0, 0))
     return known, filled > 0, sheet.sheet_state == "visible"
 
@@ -72,7 +72,7 @@ def _rows(source: Source, sheet: Any) -> Iterator[Row]:
     sheet.reset_dimensions()  # Some programs write wrong ones, which would cut the table short.
     rows, number = sheet.iter_rows(), 0
     while True:
-        with _faults_named(source):
+        with _plain_errors(source):
             batch = [[_value(cell) for cell in row] for row in islice(rows, 100)]
         if not batch:
             return

@@ -16,7 +16,7 @@ from schemas.road_map import Piece, RoadMap
 from solvers.roads.geometry import Plane
 from stream_app.intake.roads.tags import Rules
 
-_TWIN_KM = 0.05
+_OPPOSITE_DECK_KM = 0.05
 _OPPOSED_COSINE = -0.87
 
 
@@ -28,28 +28,28 @@ class Line(NamedTuple):
     rules: Rules
 
 
-def assemble(lines: Sequence[Line], solid_nodes: Collection[Hashable] = ()) -> RoadMap:
+def assemble(lines: Sequence[Line], barriers: Collection[Hashable] = ()) -> RoadMap:
     uses = Counter(node for line in lines for node in line.nodes)
-    pieces = (piece for line in lines for piece in _cut(line, uses, solid_nodes))
+    pieces = (piece for line in lines for piece in _cut(line, uses, barriers))
     roads = RoadMap.of(pieces, drawn=True)
-    return replace(roads, bridges=_structures(roads))
+    return replace(roads, bridges=_bridge_labels(roads))
 
 
-def _cut(line: Line, uses: Counter[Hashable], solid: Collection[Hashable]) -> Iterator[Piece]:
+def _cut(line: Line, uses: Counter[Hashable], barriers: Collection[Hashable]) -> Iterator[Piece]:
     nodes, rules, last = line.nodes, line.rules, len(line.nodes) - 1
     cuts = [
         index
         for index, node in enumerate(nodes)
         if index in (0, last)
         or uses[node] > 1
-        or node in solid
+        or node in barriers
         or None in (nodes[index - 1], node, nodes[index + 1])
     ]
     whole = (ends for ends in pairwise(cuts) if None not in (nodes[ends[0]], nodes[ends[1]]))
     for number, (start, end) in enumerate(whole, start=1):
         piece_id, way = f"{line.id}-{number}", -1 if rules.direction < 0 else 1
         # Each side of a bollard gets a junction of its own.
-        ends = [(n, piece_id) if n in solid else n for n in (nodes[start], nodes[end])][::way]
+        ends = [(n, piece_id) if n in barriers else n for n in (nodes[start], nodes[end])][::way]
         yield Piece(
             id=piece_id,
             first_junction=ends[0],
@@ -64,7 +64,7 @@ def _cut(line: Line, uses: Counter[Hashable], solid: Collection[Hashable]) -> It
         )
 
 
-def _structures(roads: RoadMap) -> list[str]:
+def _bridge_labels(roads: RoadMap) -> list[str]:
     """A bridge is a run of decks, with the opposite carriageway beside it."""
     decks = np.flatnonzero(roads.raised)
     labels = [""] * len(roads)
@@ -78,7 +78,7 @@ def _structures(roads: RoadMap) -> list[str]:
         for index, road in enumerate(decks)
         for key in (line_ids[index], *(j for j in roads.ends[road].tolist() if degree[j] == 2))
     ]
-    rows, columns = np.array([*pairs, *_twins(roads, decks.tolist())]).T
+    rows, columns = np.array([*pairs, *_opposite_decks(roads, decks.tolist())]).T
     joined = coo_array((np.ones(len(rows)), (rows, columns)), shape=(len(decks),) * 2)
     _, group = connected_components(joined, directed=False)
     names: dict[int, str] = {}
@@ -87,20 +87,20 @@ def _structures(roads: RoadMap) -> list[str]:
     return labels
 
 
-def _twins(roads: RoadMap, decks: list[int]) -> Iterator[tuple[int, int]]:
+def _opposite_decks(roads: RoadMap, decks: list[int]) -> Iterator[tuple[int, int]]:
     plane = Plane(*roads.points[0])
     shapes = [plane.flatten(roads.shape(road)[0]) for road in decks]
     lines = [shapely.LineString(shape) for shape in shapes]
     ways = [(s[-1] - s[0]) / max(np.linalg.norm(s[-1] - s[0]), 1e-9) for s in shapes]
     names = [{n.strip() for n in roads.names[road].split(";")} - {""} for road in decks]
-    near = shapely.STRtree(lines).query(lines, predicate="dwithin", distance=_TWIN_KM)
+    near = shapely.STRtree(lines).query(lines, predicate="dwithin", distance=_OPPOSITE_DECK_KM)
     for one, other in near.T.tolist():
         middle = lines[one].interpolate(0.5, normalized=True)
         if (
             roads.oneway[decks[one]]
             and roads.oneway[decks[other]]
             and ways[one] @ ways[other] < _OPPOSED_COSINE
-            and middle.distance(lines[other]) <= _TWIN_KM
+            and middle.distance(lines[other]) <= _OPPOSITE_DECK_KM
             and (names[one] & names[other] or not (names[one] and names[other]))
         ):
             yield one, other

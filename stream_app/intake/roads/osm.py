@@ -25,7 +25,7 @@ class Amenity(NamedTuple):
 
 
 def _objects(path: Path, kinds: Any, *filters: Any) -> Iterator[Any]:
-    """Each is valid only until the next."""
+    """osmium reuses its buffer, so each object is valid only until the next is read."""
     try:
         *_, inner, outer = ["", *path.name.lower().split(".")]
         form = f"{inner}.{outer}" if outer in ("gz", "bz2") else outer
@@ -53,11 +53,11 @@ def _node_ids(way: Any) -> list[int]:
 
 
 def read_osm(path: Path) -> RoadMap:
-    ways, solid = {}, set()
+    ways, barriers = {}, set()
     for each in _objects(path, _NODES_AND_WAYS, osmium.filter.KeyFilter("highway", "barrier")):
         if each.is_node():
             if "barrier" in each.tags and stops_vehicles(dict(each.tags)):
-                solid.add(each.id)
+                barriers.add(each.id)
         elif is_drivable(tags := dict(each.tags)):
             ways[each.id] = _node_ids(each), rules_of(tags)
     at = _positions(path, {node for nodes, _ in ways.values() for node in nodes})
@@ -65,7 +65,7 @@ def read_osm(path: Path) -> RoadMap:
     for way, (nodes, rules) in ways.items():
         known = [node if node in at else None for node in nodes]
         lines.append(Line(f"w{way}", known, [at.get(node, (0, 0)) for node in nodes], rules))
-    return assemble(lines, solid)
+    return assemble(lines, barriers)
 
 
 def read_amenities(path: Path, kinds: set[str]) -> Iterator[Amenity]:

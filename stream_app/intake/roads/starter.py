@@ -11,7 +11,7 @@ from schemas.settings import FleetSettings
 from solvers.roads.geometry import Plane, km_between
 from stream_app.checks.graph import Graph
 
-_MOST_PLACES, _SMALLEST_CELL_KM = 300, 0.5
+_MAX_PLACES, _SMALLEST_CELL_KM = 300, 0.5
 _SAME_AMENITY_KM = 0.3
 _STAND_IN_PODS = 12
 _SITE_KINDS = {"school": "pod", "hospital": "hospital", "fire_station": "depot"}
@@ -26,7 +26,7 @@ def places_on(roads: RoadMap) -> list[Place]:
     junctions = junctions[island[junctions] == np.bincount(island[junctions]).argmax()]
     flat = Plane(*roads.junctions[0]).flatten(roads.junctions[junctions])
     cell_km = _SMALLEST_CELL_KM
-    while len(np.unique(flat // cell_km, axis=0)) > _MOST_PLACES:
+    while len(np.unique(flat // cell_km, axis=0)) > _MAX_PLACES:
         cell_km *= 1.25
     cells = defaultdict(list)
     for index, (east, north) in enumerate((flat // cell_km).tolist()):
