@@ -12,7 +12,7 @@ from pathlib import Path
 
 from benchmarks.city import bridges_in_use, demand, report, write_city
 from benchmarks.measures import print_table
-from stream_app.cli.simulate import Rehearsal
+from stream_app.cli.simulate import OfflineExercise
 from stream_app.drivers.replay import Replay
 from stream_app.planners.delivery.answer import answer_from_calls
 from stream_app.planners.delivery.planner import DeliveryPlanner
@@ -74,20 +74,22 @@ def script_for(incident, seed):
 
 
 def day(incident, script, planner, seed):
-    rehearsal = Rehearsal(incident, script, seed, [planner])
-    events = list(rehearsal.events())
-    assert not rehearsal.run.failures, rehearsal.run.failures
+    offline_exercise = OfflineExercise(incident, script, seed, [planner])
+    events = list(offline_exercise.events())
+    assert not offline_exercise.run.failures, offline_exercise.run.failures
     asked = {event.place: event for event in script if event.type == "demand"}
     got, visits, late = Counter(), Counter(), []
     for visit in (e for e in events if e.type == "visit" and e.action == "deliver"):
         got[visit.at], visits[visit.at] = got[visit.at] + visit.people, visits[visit.at] + 1
         arrived = visit.time - timedelta(minutes=incident.settings.delivery.stop_minutes)
         late.append((arrived - (asked[visit.at].latest or arrived)) / timedelta(minutes=1))
-    cut_off = {row.place for row in rehearsal.run.state.plan.unserved if row.reason == "cut_off"}
+    cut_off = {
+        row.place for row in offline_exercise.run.state.plan.unserved if row.reason == "cut_off"
+    }
     once = sum(visits[p] == 1 and got[p] == event.people for p, event in asked.items())
     late = [minutes for minutes in late if minutes > 0]
     missed = len(asked) - once - len(cut_off)
-    return [once, len(cut_off), missed, rehearsal.exercise.crews.km, len(late), sum(late)]
+    return [once, len(cut_off), missed, offline_exercise.exercise.crews.km, len(late), sum(late)]
 
 
 def main():

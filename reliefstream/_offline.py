@@ -185,7 +185,7 @@ def sweep(
     For example, `vary={"pods.budget": [100, 200]}`. Under the coverage objective, a row with events
     is a whole replay; any other row is one plan. `out` is a folder for sweep.csv and sweep.html.
     """
-    from stream_app.workflows.sweeping import as_table, figures_and_scene, write_report
+    from stream_app.workflows.sweeping import as_table, figures_and_plan_data, write_report
 
     check_amounts(seconds=0 if seconds is None else seconds)
     axes, (paths, given) = _axes(vary), paths_and_json(events)
@@ -196,7 +196,7 @@ def sweep(
     def incident_with(choice: dict[str, Any]) -> Incident:
         return load(folder, settings=plain_settings(settings) | choice)
 
-    log, rows, scenes = _read_events(incident_with(choices[0]), paths, given), [], []
+    log, rows, plans_data = _read_events(incident_with(choices[0]), paths, given), [], []
     with _no_logged_warnings():  # The first reading has given them.
         for choice in choices:  # A bad value should not show up only after the good ones have run.
             incident_with(choice)
@@ -205,11 +205,11 @@ def sweep(
             values = ", ".join(f"{name} = {value}" for name, value in choice.items())
             with progress().step(f"{number} of {len(choices)}: {values}"):
                 incident = incident_with(choice)
-                figures, scene = figures_and_scene(incident, log.events, policy, seconds)
+                figures, plan_data = figures_and_plan_data(incident, log.events, policy, seconds)
             rows.append(choice | figures)
-            scenes.append(scene)
+            plans_data.append(plan_data)
     if out is not None:
-        write_report(Path(out), incident, axes, rows, scenes)
+        write_report(Path(out), incident, axes, rows, plans_data)
     return as_table(rows)
 
 

@@ -6,6 +6,7 @@ from pydantic import AwareDatetime
 
 from schemas.delivery import DeliveryPlan
 from schemas.evacuation import EvacuationPlan
+from schemas.events import Need
 from schemas.fields import Model
 from schemas.incident import PodType, VehicleJob
 from schemas.routes import Route
@@ -100,7 +101,7 @@ class PodPlan(Model):
 class Unserved(Model):
     place: str
     """A place or a request; a zone for `shelter`, and a site for `supply`."""
-    need: Literal["pod", "delivery", "shelter", "evacuation", "supply"]
+    need: Literal[Need, "evacuation", "supply"]
     people: int
     reason: Reason
     detail: str

@@ -154,7 +154,7 @@ class DeliveryCheck:
                 and old.stops[-1].at not in situation.closed_sites
                 and (point := situation.point_of(stop.at))
                 and point[1:3] == (stop.lat, stop.lon)
-                and not self._routes.first_hazard(old, situation)
+                and not self._routes.first_unsafe_stop(old, situation)
             )
             if must_go_on and new and [each.at for each in new.stops[1:2]] != [stop.at]:
                 yield f"{old.vehicle} is on its way to {stop.at}, and is turned away"

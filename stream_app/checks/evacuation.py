@@ -268,7 +268,7 @@ class EvacuationCheck:
                 )
             if wanted and spare.get(ahead[end].at, 0) >= max(seats, aboard):
                 old = Route(vehicle=vehicle, job="evacuation", km=0, stops=tuple(ahead[: end + 1]))
-                if not self._routes.first_hazard(old, situation):
+                if not self._routes.first_unsafe_stop(old, situation):
                     yield f"{vehicle} is turned away from {stop.at}, for which it had set out"
 
     def _override_violations(self, trips: Sequence[_Trip], situation: Situation) -> Iterator[str]:

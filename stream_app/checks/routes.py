@@ -42,10 +42,10 @@ class RouteCheck:
         return [
             f"{route.vehicle}: {found[1]}"
             for route in routes
-            if (found := self.first_hazard(route, situation))
+            if (found := self.first_unsafe_stop(route, situation))
         ]
 
-    def first_hazard(self, route: Route, situation: Situation) -> tuple[int, str] | None:
+    def first_unsafe_stop(self, route: Route, situation: Situation) -> tuple[int, str] | None:
         """The index of the first stop that the vehicle must not be sent to, and why."""
         vehicle = self._incident.vehicles.get(route.vehicle)
         if vehicle is None or vehicle.job != route.job:

@@ -14,7 +14,7 @@ from pathlib import Path
 
 from schemas.events import Event
 from schemas.journal import EventEntry
-from stream_app.cli.listening import Listener, Terms
+from stream_app.cli.listening import Listener, ListenOptions
 from stream_app.cli.plan_view import show_update
 from stream_app.cli.serve import run_service
 from stream_app.cli.simulate import has_crews
@@ -73,8 +73,8 @@ async def scripted_batches(
             yield events
 
 
-def run(name: str, terms: Terms, speed: float, once: bool) -> None:
-    listener = Listener(terms)
+def run(name: str, listen_options: ListenOptions, speed: float, once: bool) -> None:
+    listener = Listener(listen_options)
     with tempfile.TemporaryDirectory(prefix="relief-demo-") as scratch:
         folder = Path(scratch)
         write_example(name, folder)

@@ -14,14 +14,14 @@ from aiohttp.http_exceptions import HttpProcessingError
 from stream_app.cli.terminal import say
 from stream_app.errors import BadInputError, ReliefError
 from stream_app.intake.limits import MAX_IDLE_SECONDS
+from stream_app.web.access_control import Policy
 from stream_app.web.forwarding import own_url
-from stream_app.web.guard import Policy
 from stream_app.web.origins import is_loopback
 from stream_app.web.tokens import Tokens
 
 
 @dataclass(frozen=True)
-class Terms:
+class ListenOptions:
     """As the command line gives them."""
 
     host: str
@@ -35,25 +35,28 @@ class Terms:
 
 
 class Listener:
-    def __init__(self, terms: Terms) -> None:
-        family, address = _resolve_host(terms.host)
-        if terms.tokens is None and not is_loopback(address):
+    def __init__(self, listen_options: ListenOptions) -> None:
+        family, address = _resolve_host(listen_options.host)
+        if listen_options.tokens is None and not is_loopback(address):
             raise BadInputError(
-                f"--host {terms.host} lets other machines in, so it needs --tokens FILE. "
+                f"--host {listen_options.host} lets other machines in, so it needs --tokens FILE. "
                 "Make one with: relief token add NAME --role operator --tokens FILE"
             )
-        tokens = Tokens(terms.tokens) if terms.tokens else None
-        self._tls = _tls_context(terms.tls_cert, terms.tls_key)
-        self._socket = _bind_first_free(family, address, terms.ports)
+        tokens = Tokens(listen_options.tokens) if listen_options.tokens else None
+        self._tls = _tls_context(listen_options.tls_cert, listen_options.tls_key)
+        self._socket = _bind_first_free(family, address, listen_options.ports)
         self.port: int = self._socket.getsockname()[1]
         scheme, host = (
             "https" if self._tls else "http",
             f"[{address}]" if ":" in address else address,
         )
         self.url = f"{scheme}://{host}:{self.port}"
-        self._address, self._advertise = address, terms.advertise
-        names = {terms.host.lower(), terms.advertise and urlsplit(self.advertised()).hostname}
-        self.policy = Policy(tokens, terms.rate_limit, frozenset(filter(None, names)))
+        self._address, self._advertise = address, listen_options.advertise
+        names = {
+            listen_options.host.lower(),
+            listen_options.advertise and urlsplit(self.advertised()).hostname,
+        }
+        self.policy = Policy(tokens, listen_options.rate_limit, frozenset(filter(None, names)))
         if not (self._tls or is_loopback(address)):
             say(
                 "Warning: without --tls-cert, or a proxy that speaks TLS, tokens and plans "

@@ -134,14 +134,14 @@ def demo(
 ) -> None:
     """Serve a bundled example and play its events."""
     from stream_app.cli import demo
-    from stream_app.cli.listening import Terms
+    from stream_app.cli.listening import ListenOptions
 
     if save:
         demo.save(name, save)
     else:
         ports = [DEFAULT_PORT, 0] if port is None else [port]
-        terms = Terms(host, ports, tokens, tls_cert, tls_key, DEFAULT_RATE_LIMIT)
-        demo.run(name, terms, speed, once)
+        listen_options = ListenOptions(host, ports, tokens, tls_cert, tls_key, DEFAULT_RATE_LIMIT)
+        demo.run(name, listen_options, speed, once)
 
 
 @app.command()
@@ -207,16 +207,16 @@ def serve(
 ) -> None:
     """Run the service: embedded, unless a broker is named."""
     from stream_app.cli import serve
-    from stream_app.cli.listening import Terms
-    from stream_app.cli.targets import chosen_cluster
+    from stream_app.cli.kafka_options import chosen_cluster
+    from stream_app.cli.listening import ListenOptions
     from stream_app.cli.terminal import start_logging
     from stream_app.service.service import Options
 
     start_logging(verbose, timed=True)
     options = Options(clock is ClockKind.events, ahead_minutes, solve_timeout)
     store = chosen_cluster(broker, topic_prefix, kafka_config) or data
-    terms = Terms(host, [port], tokens, tls_cert, tls_key, rate_limit, advertise)
-    serve.run(folders, options, store, terms, worker_id)
+    listen_options = ListenOptions(host, [port], tokens, tls_cert, tls_key, rate_limit, advertise)
+    serve.run(folders, options, store, listen_options, worker_id)
 
 
 token = typer.Typer(
@@ -357,7 +357,7 @@ def send(
 ) -> None:
     """Play a log into a running service, over HTTP or Kafka."""
     from stream_app.cli import send
-    from stream_app.cli.targets import chosen_cluster
+    from stream_app.cli.kafka_options import chosen_cluster
 
     cluster = chosen_cluster(broker, topic_prefix, kafka_config, url=url)
     send.run(log, cluster or url or DEFAULT_URL, speed, shift, incident)
@@ -377,7 +377,7 @@ def record(
 ) -> None:
     """Write the events of a journal out as a log."""
     from stream_app.cli import record
-    from stream_app.cli.targets import chosen_cluster
+    from stream_app.cli.kafka_options import chosen_cluster
 
     cluster = chosen_cluster(broker, topic_prefix, kafka_config, url=url, data=data)
     record.run(incident, cluster or data or url or DEFAULT_URL, out)

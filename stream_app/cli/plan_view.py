@@ -2,13 +2,11 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any
 
 from schemas.incident import Incident
 from schemas.plan import Plan
 from schemas.routes import Route, RouteStop
-from stream_app.cli.terminal import results, show, show_as_json, show_table, unfailing
-from stream_app.planners.display import Display
+from stream_app.cli.terminal import ignoring_write_errors, results, show, show_as_json, show_table
 from stream_app.planners.sections import sections_of
 from stream_app.state.wording import count, label, people
 
@@ -25,17 +23,9 @@ _URGENT_FIRST = (
 )
 
 
-def _headline(display: Display, section: Any, plan: Plan) -> str:
-    if display.headline:
-        return display.headline(section, plan)
-    if hasattr(section, "headline"):
-        return str(section.headline())
-    return f"{display.title}: {section.served:,} of {people(section.demand)} served"
-
-
 def _time_line(plan: Plan) -> str:
     headlines = [
-        _headline(display, section, plan)
+        display.headline_of(section, plan)
         for _, display, section in sections_of(plan)
         if display.headline_follows_time
     ]
@@ -46,7 +36,7 @@ def show_update(plan: Plan) -> None:
     """A new version, its cause, and its most urgent changes."""
     headline = f"{plan.incident} v{plan.version}  day {_time_line(plan)}"
     if not show_as_json(headline, incident=plan.incident, version=plan.version, cause=plan.cause):
-        with unfailing(results):
+        with ignoring_write_errors(results):
             _show_changes(headline, plan)
 
 
@@ -54,7 +44,7 @@ def _show_changes(headline: str, plan: Plan) -> None:
     show(headline, style="bold")
     for _, display, section in sections_of(plan):
         if not display.headline_follows_time:
-            show(f"  {_headline(display, section, plan)}")
+            show(f"  {display.headline_of(section, plan)}")
     show(f"  Cause: {plan.cause}")
     urgent = [change for kind in _URGENT_FIRST for change in plan.changes if change.kind == kind]
     shown = (plan.changes if len(plan.changes) <= _MOST_CHANGES else urgent)[:_MOST_CHANGES]
@@ -67,7 +57,7 @@ def _show_changes(headline: str, plan: Plan) -> None:
 def _show_sections(incident: Incident, plan: Plan) -> None:
     for _, display, section in sections_of(plan):
         if not display.headline_follows_time:
-            show(_headline(display, section, plan), style="bold")
+            show(display.headline_of(section, plan), style="bold")
         for detail in display.details(section, incident):
             if isinstance(detail, str):
                 show(detail)

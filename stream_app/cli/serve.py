@@ -15,7 +15,7 @@ from pathlib import Path
 from aiohttp import web
 
 from schemas.incident import Incident
-from stream_app.cli.listening import Listener, Terms
+from stream_app.cli.listening import Listener, ListenOptions
 from stream_app.cli.plan_view import show_update
 from stream_app.cli.terminal import say
 from stream_app.console.routes import add_console
@@ -38,7 +38,7 @@ def run(
     folders: Sequence[Path],
     options: Options,
     store: Cluster | Path,
-    terms: Terms,
+    listen_options: ListenOptions,
     worker_id: str | None,
 ) -> None:
     incidents: dict[str, Incident] = {}
@@ -46,7 +46,7 @@ def run(
         incident = read_incident(folder)
         if incidents.setdefault(incident.id, incident) is not incident:
             raise BadInputError(f"{folder}: another folder has the id {incident.id} too")
-    listener = Listener(terms)
+    listener = Listener(listen_options)
     options = replace(options, on_plan=show_update)
     run_service(list(incidents.values()), options, store, listener, None, worker_id)
 
@@ -122,7 +122,7 @@ async def _serve(
 
     http = await listener.serve(app)
     say(WARMING_UP)
-    work_task = service.watched(asyncio.create_task(work()))
+    work_task = service.supervise(asyncio.create_task(work()))
     for number in signal.SIGINT, signal.SIGTERM:
         with contextlib.suppress(NotImplementedError):  # Windows has no such handlers.
             asyncio.get_running_loop().add_signal_handler(number, work_task.cancel)

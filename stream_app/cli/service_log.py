@@ -16,7 +16,7 @@ _END_OF_OUTPUT = b"\0end\n"
 Origin = tuple[str, int]  # The file and the line that logged a record.
 
 
-class FloodGuard(logging.Filter):
+class WarningRateLimit(logging.Filter):
     """Lets a few warnings a window through from each line of code, and counts the rest.
 
     So a flood of one kind neither fills the disk nor hides a warning of another kind.

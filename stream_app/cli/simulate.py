@@ -25,7 +25,7 @@ def has_crews(incident: Incident) -> bool:
     return any(getattr(incident.settings, v.job, None) for v in incident.vehicles.values())
 
 
-class Rehearsal:
+class OfflineExercise:
     """An exercise against the engine in this process. Searches are rare, to save time."""
 
     def __init__(
@@ -53,18 +53,18 @@ class Rehearsal:
 
 
 def run(folder: Path, log: Path | None, seed: int, out: Path | None) -> None:
-    incident, rehearsal = read_incident(folder), None
+    incident, offline_exercise = read_incident(folder), None
     if log:
         script = list(read_events(incident, [log]).events)
     else:
         script = list(draw_events(incident, read_scenario(folder), seed))
     if has_crews(incident):
-        rehearsal = Rehearsal(incident, script, seed)
-        warm_up(rehearsal.run)
+        offline_exercise = OfflineExercise(incident, script, seed)
+        warm_up(offline_exercise.run)
         with working("Driving the routes..."):
-            script = list(rehearsal.events())
+            script = list(offline_exercise.events())
     with output_to(out) as file:
         file.writelines(event_json(event) + "\n" for event in script)
     say(f"Generated {count(len(script), 'event')}.")
-    if rehearsal:
-        raise_failures(rehearsal.run)
+    if offline_exercise:
+        raise_failures(offline_exercise.run)

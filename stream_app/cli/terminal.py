@@ -13,7 +13,7 @@ from rich.console import Console, JustifyMethod
 from rich.progress import Progress as ProgressBar
 from rich.table import Table
 
-from stream_app.cli.service_log import FloodGuard, JsonLog
+from stream_app.cli.service_log import JsonLog, WarningRateLimit
 from stream_app.workflows.progress import MoveBar, Progress, reporting_to
 
 if TYPE_CHECKING:
@@ -43,12 +43,12 @@ def say(text: str, style: str = "") -> None:
     if _json_log:
         _json_log.remark(text, _LEVELS.get(style, logging.INFO))
     else:
-        with unfailing(remarks):
+        with ignoring_write_errors(remarks):
             remarks.print(printable(text), style=style, soft_wrap=True)
 
 
 @contextmanager
-def unfailing(console: Console) -> Iterator[None]:
+def ignoring_write_errors(console: Console) -> Iterator[None]:
     """For remarks: a full disk or a closed pipe under the log must not stop the work."""
     with console.capture() as captured:
         yield
@@ -147,7 +147,7 @@ def log_as_json() -> None:
 def start_logging(verbose: bool = False, timed: bool = False) -> None:
     """`timed` is for a service. A command that ends shows every warning, however many."""
     handler = _json_log or logging.StreamHandler()
-    handler.filters = [FloodGuard(handler)] if timed else []
+    handler.filters = [WarningRateLimit(handler)] if timed else []
     layout = "%(asctime)s %(levelname)s %(message)s" if timed else "Warning: %(message)s"
     handler.setFormatter(_Printable(layout, "%H:%M:%S"))
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)

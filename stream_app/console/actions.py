@@ -10,7 +10,7 @@ from schemas.events import Assessment, Casualty, Demand, Event, SiteReport
 from schemas.incident import Incident
 from schemas.overrides import FORMS, Override
 from stream_app.errors import BadInputError
-from stream_app.intake.gate import Gate
+from stream_app.intake.validator import EventValidator
 from stream_app.state.calendar import Calendar
 from stream_app.state.fold import Report, State
 from stream_app.state.overrides import describe
@@ -22,7 +22,7 @@ _MOST_LISTED = 200
 
 
 def event_from_action(
-    gate: Gate, incident: Incident, fields: Any, now: datetime, state: State
+    validator: EventValidator, incident: Incident, fields: Any, now: datetime, state: State
 ) -> Event:
     """The service gives the id and the time, since a tablet's clock cannot be trusted."""
     if not isinstance(fields, dict):
@@ -31,7 +31,7 @@ def event_from_action(
     time = Calendar(incident.settings).local(now + _MILLISECOND)
     stamp = {"id": OPERATORS_IDS + secrets.token_hex(6), "time": time.isoformat()}
     given = {"id": fields.get("id")} if fields.get("type") == "withdrawal" else {}
-    event = gate.admit(fields | stamp | given, incident=incident.id)
+    event = validator.admit(fields | stamp | given, incident=incident.id)
     if (rival := state.standing.get(event.subject)) and rival.event.time >= event.time:
         return event.model_copy(update={"time": rival.event.time + _MILLISECOND})
     return event

@@ -11,7 +11,7 @@ from schemas.incident import Incident
 from schemas.journal import Entry, EventEntry, FolderEntry, PlanEntry
 from stream_app.console.compressed import Compressed
 from stream_app.console.exports import Selection, export
-from stream_app.console.scene import Scene, brief_of, closed_sites, scene_of
+from stream_app.console.plan_data import PlanData, closed_sites, plan_data_of, summary_of
 from stream_app.drivers.readers import JournalReader
 from stream_app.planners.registry import PLANNERS
 from stream_app.state.fold import Report, State
@@ -28,7 +28,7 @@ class _Index:
     def __init__(self, incident: Incident) -> None:
         self.incident = incident
         self.position = -1
-        self.briefs: list[dict[str, Any]] = []
+        self.summaries: list[dict[str, Any]] = []
         self.plans: list[tuple[int, list[str]]] = []
         """For each version: its position, and the sites that were closed then."""
         self.requests: dict[Subject, Report] = {}
@@ -38,7 +38,7 @@ class _Index:
         self.position = position
         if isinstance(entry, PlanEntry):
             if self._state.fold(position, entry):
-                self.briefs.append(brief_of(entry.plan))
+                self.summaries.append(summary_of(entry.plan))
                 self.plans.append((position, closed_sites(self.incident, self._state.standing)))
         elif isinstance(entry, FolderEntry) or entry.event.type in _FOLDED:
             self._state.fold(position, entry)
@@ -51,13 +51,13 @@ class Archive:
         self._reader = reader
         self._indexes = {name: _Index(incident) for name, incident in incidents.items()}
 
-    def briefs(self, incident: str, after: int) -> list[dict[str, Any]]:
+    def summaries(self, incident: str, after: int) -> list[dict[str, Any]]:
         """Of the versions after one, as far as a second of reading gets."""
         index = self._indexes[incident]
         asyncio.run(self._read_further(index, None))
-        return index.briefs[after:]
+        return index.summaries[after:]
 
-    def scene(self, incident: str, version: int) -> Compressed | None:
+    def plan_data(self, incident: str, version: int) -> Compressed | None:
         index = self._indexes[incident]
         if version > len(index.plans):
             asyncio.run(self._read_further(index, version))
@@ -66,13 +66,13 @@ class Archive:
         position, closed = index.plans[version - 1]
         entry = asyncio.run(self._entry_at(incident, position))
         assert isinstance(entry, PlanEntry)
-        scene = scene_of(index.incident, entry.plan, index.requests)
-        return Compressed.of(scene.model_copy(update={"closed_sites": closed}).encoded())
+        plan_data = plan_data_of(index.incident, entry.plan, index.requests)
+        return Compressed.of(plan_data.model_copy(update={"closed_sites": closed}).encoded())
 
     def export(
-        self, incident: str, scene: Compressed, name: str, selection: Selection
+        self, incident: str, plan_data: Compressed, name: str, selection: Selection
     ) -> Compressed:
-        whole = Scene.model_validate_json(scene.content)
+        whole = PlanData.model_validate_json(plan_data.content)
         return export(self._indexes[incident].incident, whole, name, selection)
 
     async def _read_further(self, index: _Index, version: int | None) -> None:

@@ -12,7 +12,7 @@ from schemas.incident import Incident
 from schemas.plan import Plan
 from stream_app.cells import as_cell
 from stream_app.console.compressed import Compressed
-from stream_app.console.scene import Scene
+from stream_app.console.plan_data import PlanData
 from stream_app.console.sheets import Selection as Selection
 from stream_app.console.sheets import sheets_page
 from stream_app.console.tables import plan_tables, table_names, table_rows
@@ -28,18 +28,18 @@ NAMES = (*(f"{name}.csv" for name in table_names()), "plan.geojson", "routes.gpx
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
-def export(incident: Incident, scene: Scene, name: str, selection: Selection) -> Compressed:
+def export(incident: Incident, plan_data: PlanData, name: str, selection: Selection) -> Compressed:
     if name == "sheets.html":
-        page = sheets_page(incident, scene.plan, selection)
+        page = sheets_page(incident, plan_data.plan, selection)
         return Compressed.of(page.encode(), "text/html; charset=utf-8")
-    plan = scene.plan.model_copy(update={"routes": selection.routes(scene.plan)})
+    plan = plan_data.plan.model_copy(update={"routes": selection.routes(plan_data.plan)})
     if name == "plan.geojson":
-        collection = _geojson(incident, plan, Locations(incident, scene.points))
+        collection = _geojson(incident, plan, Locations(incident, plan_data.points))
         content = json.dumps(collection, default=to_jsonable_python).encode()
         return Compressed.of(content, "application/geo+json")
     if name == "routes.gpx":
         return Compressed.of(_gpx(incident, plan, selection), "application/gpx+xml")
-    frame = plan_tables(plan, incident, scene.points)[name.removesuffix(".csv")]
+    frame = plan_tables(plan, incident, plan_data.points)[name.removesuffix(".csv")]
     return Compressed.of(_csv(incident, frame).encode(), "text/csv; charset=utf-8")
 
 

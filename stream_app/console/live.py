@@ -15,8 +15,8 @@ from stream_app.console.actions import actions_in_force
 from stream_app.console.archive import Archive
 from stream_app.console.compressed import Compressed
 from stream_app.console.incident_data import incident_json
+from stream_app.console.plan_data import plan_data_of
 from stream_app.console.positions import last_positions
-from stream_app.console.scene import scene_of
 from stream_app.service.background_process import BackgroundProcess
 from stream_app.service.driver import Driver
 from stream_app.service.service import Service, wall_time
@@ -25,8 +25,8 @@ from stream_app.state.fold import State
 _SHORTEST_INTERVAL_SECONDS, _LONGEST_INTERVAL_SECONDS = 0.4, 3.0
 _INTERVAL_PER_WORK_SECOND = 60  # So the consoles take under 2% of the event loop's time.
 _TROUBLE_SECONDS, _ARCHIVE_SECONDS = 5, 120
-_SCENES_KEPT, _REJECTIONS_KEPT = 4, 20
-_BRIEFS_A_PAGE, _BRIEFS_WITH_TEXT = 2000, 50
+_PLANS_KEPT, _REJECTIONS_KEPT = 4, 20
+_SUMMARIES_A_PAGE, _SUMMARIES_WITH_TEXT = 2000, 50
 
 
 class LiveIncident:
@@ -46,9 +46,9 @@ class LiveIncident:
         self._shared: dict[object, asyncio.Future[Any]] = {}
         self._incident_json: Compressed | None = None
         self._status: Compressed | None = None
-        self._scenes: dict[int, Compressed] = {}
-        self._briefs: list[dict[str, Any]] = []
-        self._briefs_with_text: list[dict[str, Any]] = []
+        self._plans_data: dict[int, Compressed] = {}
+        self._summaries: list[dict[str, Any]] = []
+        self._summaries_with_text: list[dict[str, Any]] = []
         self._rejections: deque[Rejection] = deque(maxlen=_REJECTIONS_KEPT)
         self._rejected = 0
         self._trouble: str | None = None
@@ -88,24 +88,26 @@ class LiveIncident:
         assert self._status is not None
         return self._status
 
-    async def scene(self, version: int) -> Compressed | None:
+    async def plan_data(self, version: int) -> Compressed | None:
         """The last few are cached, and the others come from the journal."""
-        if version in self._scenes:
-            return self._scenes[version]
+        if version in self._plans_data:
+            return self._plans_data[version]
         if (plan := self._service.plan(self.incident.id)) is None or version > plan.version:
             return None
         if version == plan.version and self.state:
-            content = scene_of(self.incident, plan, self.state.standing).encoded()
+            content = plan_data_of(self.incident, plan, self.state.standing).encoded()
             return await asyncio.to_thread(Compressed.of, content)
-        scene: Compressed | None = await self._share(
-            ("scene", version), lambda: self._from_archive(Archive.scene, version)
+        plan_data: Compressed | None = await self._share(
+            ("plan_data", version), lambda: self._from_archive(Archive.plan_data, version)
         )
-        return scene
+        return plan_data
 
-    async def briefs(self, after: int) -> list[dict[str, Any]]:
-        if after >= len(self._briefs) and len(self._briefs) < max(self._scenes, default=0):
-            await self._share("briefs", self._read_briefs)
-        return self._briefs[after : after + _BRIEFS_A_PAGE]
+    async def summaries(self, after: int) -> list[dict[str, Any]]:
+        if after >= len(self._summaries) and len(self._summaries) < max(
+            self._plans_data, default=0
+        ):
+            await self._share("summaries", self._read_summaries)
+        return self._summaries[after : after + _SUMMARIES_A_PAGE]
 
     async def _share(self, key: object, work: Callable[[], Awaitable[Any]]) -> Any:
         """Those who ask for the same thing at the same time share one answer."""
@@ -117,21 +119,20 @@ class LiveIncident:
     async def _from_archive(self, method: Callable[..., Any], argument: int) -> Any:
         return await self._archive.call(_ARCHIVE_SECONDS, method, self.incident.id, argument)
 
-    async def _read_briefs(self) -> None:
-        more = await self._from_archive(Archive.briefs, len(self._briefs))
-        self._briefs += more
+    async def _read_summaries(self) -> None:
+        more = await self._from_archive(Archive.summaries, len(self._summaries))
+        self._summaries += more
         # Only the latest that changed a decision are listed, so the others need no text.
-        with_text = self._briefs_with_text + [brief for brief in more if brief["texts"]]
-        self._briefs_with_text = with_text[-_BRIEFS_WITH_TEXT:]
-        for brief in with_text[:-_BRIEFS_WITH_TEXT] + [
-            brief for brief in more if not brief["texts"]
-        ]:
-            del brief["texts"], brief["cause"]
+        with_text = self._summaries_with_text + [summary for summary in more if summary["texts"]]
+        self._summaries_with_text = with_text[-_SUMMARIES_WITH_TEXT:]
+        without_text = [summary for summary in more if not summary["texts"]]
+        for summary in with_text[:-_SUMMARIES_WITH_TEXT] + without_text:
+            del summary["texts"], summary["cause"]
 
-    def _cache(self, version: int, scene: Compressed) -> None:
-        self._scenes[version] = scene
-        if len(self._scenes) > _SCENES_KEPT:
-            del self._scenes[next(iter(self._scenes))]
+    def _cache(self, version: int, plan_data: Compressed) -> None:
+        self._plans_data[version] = plan_data
+        if len(self._plans_data) > _PLANS_KEPT:
+            del self._plans_data[next(iter(self._plans_data))]
 
     async def _check_for_trouble(self) -> None:
         try:
@@ -147,14 +148,14 @@ class LiveIncident:
             self._trouble_check = asyncio.ensure_future(self._check_for_trouble())
         runner, state = self._service.runners.get(self.incident.id), self.state
         plan = state.plan if state else None
-        is_new = plan is not None and plan.version not in self._scenes
+        is_new = plan is not None and plan.version not in self._plans_data
         content = to_json(self._status_fields(state, runner.behind_seconds if runner else 0))
-        scene = None
+        plan_data = None
         if state and plan and is_new:
-            scene = scene_of(self.incident, plan, state.standing).encoded()
+            plan_data = plan_data_of(self.incident, plan, state.standing).encoded()
         interval = _INTERVAL_PER_WORK_SECOND * (time.thread_time() - spent)
-        if plan and scene:
-            self._cache(plan.version, await asyncio.to_thread(Compressed.of, scene))
+        if plan and plan_data:
+            self._cache(plan.version, await asyncio.to_thread(Compressed.of, plan_data))
         self._status = await asyncio.to_thread(Compressed.of, content)
         self._next_status = began + min(
             max(interval, _SHORTEST_INTERVAL_SECONDS), _LONGEST_INTERVAL_SECONDS

@@ -19,12 +19,12 @@ from stream_app.console.what_if import Question, Snapshot, WhatIfWorker
 from stream_app.drivers.readers import JournalReader
 from stream_app.errors import BadInputError, ReliefError, TooLargeError
 from stream_app.intake.explain import explain, unknown_id
-from stream_app.intake.gate import Gate
+from stream_app.intake.validator import EventValidator
 from stream_app.service.background_process import BackgroundProcess
 from stream_app.service.driver import Driver
 from stream_app.service.service import Options, Service, wall_time
 from stream_app.state.fold import State
-from stream_app.web.access import HOLDER, Need, as_filed, needs, wants_the_page
+from stream_app.web.access import HOLDER, Permission, authorized, requires, wants_the_page
 from stream_app.web.answers import too_many
 
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
@@ -44,10 +44,10 @@ def add_console(
     own.router.add_get("/session", sign_in.who)
     own.router.add_post("/session", sign_in.sign_in)
     own.router.add_delete("/session", sign_in.sign_out)
-    own.router.add_get("/incidents/{incident}/atlas", console.incident_data)
+    own.router.add_get("/incidents/{incident}/folder", console.incident_data)
     own.router.add_get("/incidents/{incident}/status", console.status)
-    own.router.add_get("/incidents/{incident}/plans", console.briefs)
-    own.router.add_get(r"/incidents/{incident}/plans/{version:\d{1,9}}", console.scene)
+    own.router.add_get("/incidents/{incident}/plans", console.summaries)
+    own.router.add_get(r"/incidents/{incident}/plans/{version:\d{1,9}}", console.plan_data)
     own.router.add_get(r"/incidents/{incident}/plans/{version:\d{1,9}}/{name}", console.export)
     own.router.add_post("/incidents/{incident}/actions", console.act)
     own.router.add_post("/incidents/{incident}/what-if", console.what_if)
@@ -81,7 +81,7 @@ class _Console:
             for name, incident in incidents.items()
         }
         clock = None if options.follow_events else wall_time
-        self._gate = Gate(incidents.values(), clock, max(options.ahead_minutes, 1))
+        self._validator = EventValidator(incidents.values(), clock, max(options.ahead_minutes, 1))
         service.admission.on_rejection = self._note_rejection
         self._texts = assets.texts()
         self._assets: dict[str, Compressed] = {}
@@ -101,37 +101,37 @@ class _Console:
             response.headers["Vary"] = "Accept"
         return response
 
-    @needs(Need.NOTHING)
+    @requires(Permission.NOTHING)
     async def asset(self, request: web.Request) -> web.Response:
         """A script or a style sheet of the console."""
         if (name := request.match_info["name"]) not in self._texts or name.endswith(".html"):
             raise web.HTTPNotFound
         return (await self._asset(name)).response(request)
 
-    @needs(Need.READ)
+    @requires(Permission.READ)
     async def incident_data(self, request: web.Request) -> web.Response:
         """For the console: the incident's places, sites and roads."""
         return (await self._live_incident(request).incident_data()).response(request)
 
-    @needs(Need.READ)
+    @requires(Permission.READ)
     async def status(self, request: web.Request) -> web.Response:
         """For the console: the plan's version, positions, and operators' standing actions."""
         return (await self._live_incident(request).status()).response(request)
 
-    @needs(Need.READ)
-    async def briefs(self, request: web.Request) -> web.Response:
+    @requires(Permission.READ)
+    async def summaries(self, request: web.Request) -> web.Response:
         """For the console: a line for each plan after a version."""
         after = request.query.get("after", "0")
         if not (after.isdecimal() and len(after) < 10):
             raise BadInputError("after: must be a plan's version")
-        return web.json_response(await self._live_incident(request).briefs(int(after)))
+        return web.json_response(await self._live_incident(request).summaries(int(after)))
 
-    @needs(Need.READ)
-    async def scene(self, request: web.Request) -> web.Response:
+    @requires(Permission.READ)
+    async def plan_data(self, request: web.Request) -> web.Response:
         """For the console: one plan, ready to draw."""
-        return (await self._scene(request)).response(request)
+        return (await self._plan_data(request)).response(request)
 
-    @needs(Need.READ)
+    @requires(Permission.READ)
     async def export(self, request: web.Request) -> web.Response:
         """One plan as CSV, GeoJSON, GPX, or sheets to print."""
         incident, name = self._live_incident(request).incident, request.match_info["name"]
@@ -145,7 +145,7 @@ class _Console:
             if value is not None and value not in known:
                 raise web.HTTPNotFound(text=unknown_id(field, value, known, "known"))
         miles = request.query.get("units", incident.settings.console.units) == "miles"
-        arguments = await self._scene(request), name, exports.Selection(vehicle, site, miles)
+        arguments = await self._plan_data(request), name, exports.Selection(vehicle, site, miles)
         file: Compressed = await self._archive.call(
             _EXPORT_SECONDS, Archive.export, incident.id, *arguments
         )
@@ -154,24 +154,24 @@ class _Console:
         saved_as = f"{incident.id}-{int(request.match_info['version'])}-{name}"
         return file.response(request, {"Content-Disposition": f'attachment; filename="{saved_as}"'})
 
-    @needs(Need.ACT)
+    @requires(Permission.ACT)
     async def act(self, request: web.Request) -> web.Response:
         """For the console: an operator's override, report or withdrawal, with no id or time."""
         live, fields = self._live_incident(request), await read_json(request)
         if (holder := request.get(HOLDER)) and isinstance(fields, dict):
             fields["by"] = holder.name
         event = event_from_action(
-            self._gate, live.incident, fields, live.now(), _planned_here(live)
+            self._validator, live.incident, fields, live.now(), _planned_here(live)
         )
         if event.by is None:
             raise BadInputError("by is missing: give the operator's name")
         await self._driver.append(
-            as_filed(request, [EventEntry(received=wall_time(), event=event)])
+            authorized(request, [EventEntry(received=wall_time(), event=event)])
         )
         live.expire_status()
         return web.json_response({"id": event.id}, status=202)
 
-    @needs(Need.ACT)
+    @requires(Permission.ACT)
     async def what_if(self, request: web.Request) -> web.Response:
         """For the console: the plan that would follow from changed facts. Nothing is stored."""
         live = self._live_incident(request)
@@ -186,7 +186,7 @@ class _Console:
         try:
             snapshot = await Snapshot.of(self._service.runners[name].engine)
             events = [
-                event_from_action(self._gate, live.incident, fields, snapshot.now, state)
+                event_from_action(self._validator, live.incident, fields, snapshot.now, state)
                 for fields in question.events
             ]
             answer: Compressed = await self._what_if_worker.call(
@@ -208,11 +208,11 @@ class _Console:
             self._assets[name] = await asyncio.to_thread(Compressed.of, content, kind)
         return self._assets[name]
 
-    async def _scene(self, request: web.Request) -> Compressed:
+    async def _plan_data(self, request: web.Request) -> Compressed:
         version = int(request.match_info["version"])
-        if not (scene := await self._live_incident(request).scene(version)):
+        if not (plan_data := await self._live_incident(request).plan_data(version)):
             raise web.HTTPNotFound(text=f"this worker has no plan {version}")
-        return scene
+        return plan_data
 
     def _live_incident(self, request: web.Request) -> LiveIncident:
         if (name := request.match_info["incident"]) not in self._live:

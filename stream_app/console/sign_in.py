@@ -6,8 +6,8 @@ from aiohttp import web
 
 from stream_app.console.json_body import read_json
 from stream_app.errors import BadInputError
-from stream_app.web.access import HOLDER, ROLES, Need, needs
-from stream_app.web.guard import GUARD
+from stream_app.web.access import HOLDER, ROLES, Permission, requires
+from stream_app.web.access_control import ACCESS
 from stream_app.web.sessions import COOKIE, SESSION_SECONDS, session_for
 from stream_app.web.tokens import Holder
 
@@ -15,30 +15,30 @@ _LARGEST_BODY_BYTES = 1024
 
 
 def _user_response(request: web.Request, holder: Holder | None) -> web.Response:
-    if request.config_dict[GUARD].tokens is None:
+    if request.config_dict[ACCESS].tokens is None:
         return web.json_response({"name": None, "may_read": True, "may_act": True})
     role = holder and holder.role
-    rights = {"may_read": role in ROLES[Need.READ], "may_act": role in ROLES[Need.ACT]}
+    rights = {"may_read": role in ROLES[Permission.READ], "may_act": role in ROLES[Permission.ACT]}
     return web.json_response({"name": holder and holder.name} | rights)
 
 
-@needs(Need.NOTHING)
+@requires(Permission.NOTHING)
 async def who(request: web.Request) -> web.Response:
     """For the console: who is signed in, and what they may do."""
     return _user_response(request, request.get(HOLDER))
 
 
-@needs(Need.NOTHING)
+@requires(Permission.NOTHING)
 async def sign_in(request: web.Request) -> web.Response:
     """For the console: takes a viewer's or an operator's token, and begins a session."""
-    guard, fields = request.config_dict[GUARD], await read_json(request, _LARGEST_BODY_BYTES)
-    if guard.tokens is None:
+    access, fields = request.config_dict[ACCESS], await read_json(request, _LARGEST_BODY_BYTES)
+    if access.tokens is None:
         raise BadInputError("this service has no tokens, and needs no sign-in")
     if not isinstance(fields, dict) or not isinstance(token := fields.get("token"), str):
         raise BadInputError("token is missing")
-    if (holder := guard.tokens.holder_of(token := token.strip())) is None:
-        raise guard.failure(request, Need.READ)
-    if holder.role not in ROLES[Need.READ]:
+    if (holder := access.tokens.holder_of(token := token.strip())) is None:
+        raise access.failure(request, Permission.READ)
+    if holder.role not in ROLES[Permission.READ]:
         raise web.HTTPForbidden(text="this token can only send reports; the console needs another")
     response = _user_response(request, holder)
     response.set_cookie(
@@ -53,7 +53,7 @@ async def sign_in(request: web.Request) -> web.Response:
     return response
 
 
-@needs(Need.NOTHING)
+@requires(Permission.NOTHING)
 async def sign_out(request: web.Request) -> web.Response:
     """For the console: ends this browser's session."""
     response = _user_response(request, None)

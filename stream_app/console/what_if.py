@@ -17,7 +17,7 @@ from schemas.stored import read_event
 from solvers.stop import Steps
 from stream_app.console.compressed import Compressed
 from stream_app.console.incident_data import what_if_settings
-from stream_app.console.scene import scene_of
+from stream_app.console.plan_data import plan_data_of
 from stream_app.drivers.replay import Replay
 from stream_app.engine.causes import general_changes
 from stream_app.engine.engine import Engine
@@ -85,8 +85,8 @@ class WhatIfWorker:
         changes = [*general_changes(incident, live, plan, ())]
         changes += [c for planner in planners_for(incident) for c in planner.changes(live, plan)]
         update = {"version": live.version, "cause": "", "changes": tuple(changes)}
-        scene = scene_of(incident, plan.model_copy(update=update), run.state.standing)
-        return Compressed.of(scene.encoded())
+        plan_data = plan_data_of(incident, plan.model_copy(update=update), run.state.standing)
+        return Compressed.of(plan_data.encoded())
 
 
 def _changed_incident(incident: Incident, question: Question, live: Plan) -> Incident:

@@ -66,7 +66,7 @@ class EmbeddedDriver:
             journal.close()
             raise
         self._open = True
-        self._writer = self._service.watched(asyncio.create_task(self._keep_writing(journal)))
+        self._writer = self._service.supervise(asyncio.create_task(self._keep_writing(journal)))
         for incident in self._service.incidents:
             self._service.own(incident, self._journal_state.states[incident], self)
         self._trouble = None

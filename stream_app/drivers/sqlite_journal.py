@@ -107,9 +107,6 @@ class SqliteJournal:
         except sqlite3.Error as error:
             raise ReliefError(f"{self._path}: cannot be read: {error}") from None
 
-    def append(self, entries: Sequence[Entry], checkpoint: Checkpoint | None = None) -> int:
-        return self.write([compress_entry(entry) for entry in entries], checkpoint)
-
     def write(self, entries: Sequence[CompressedEntry], checkpoint: Checkpoint | None) -> int:
         """In one transaction, synced to the disk. Returns the first entry's position."""
         with self._database as database:

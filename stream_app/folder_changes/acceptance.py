@@ -11,7 +11,7 @@ from stream_app.folder_changes.outline import code_of, differences
 from stream_app.state.fold import State
 
 
-def take_up(
+def entry_for_folder(
     incident: Incident, outline: Outline, state: State, wall: datetime | None
 ) -> FolderEntry | None:
     """The entry to append before any plan is made; None if the journal knows this folder.

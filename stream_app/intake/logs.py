@@ -17,12 +17,12 @@ from schemas.journal import Rejection
 from schemas.stored import read_event
 from stream_app.errors import AmbiguousError, BadInputError
 from stream_app.intake.batches import Item
+from stream_app.intake.compressed_list import CompressedList, Value
 from stream_app.intake.feeds.context import Arrival, Ignored
 from stream_app.intake.feeds.reader import Reader, Refused, Verdict, feed_for, feed_named, files_of
-from stream_app.intake.gate import Gate
-from stream_app.intake.packed import Held, Packed
 from stream_app.intake.reading.record import Record
 from stream_app.intake.reading.source import Source
+from stream_app.intake.validator import EventValidator
 
 log = logging.getLogger(__name__)
 
@@ -62,10 +62,10 @@ def read_logs(
 
     `given` are a program's own events, as JSON. A bad one raises, since the program can mend it.
     """
-    gate, ignored = Gate([incident], clock=None), Counter[str]()
-    lines, rejections = list[bytes](), Packed(Rejection.model_validate_json)
-    sources = [(str(path), _verdicts(path, incident, gate, feed, progress)) for path in paths]
-    for name, verdicts in [(GIVEN, _admitted(given, incident, gate)), *sources]:
+    validator, ignored = EventValidator([incident], clock=None), Counter[str]()
+    lines, rejections = list[bytes](), CompressedList(Rejection.model_validate_json)
+    sources = [(str(path), _verdicts(path, incident, validator, feed, progress)) for path in paths]
+    for name, verdicts in [(GIVEN, _admitted(given, incident, validator)), *sources]:
         checks = _FileChecks(name)
         for verdict in verdicts:
             if isinstance(result := verdict.result, Refused):
@@ -81,25 +81,31 @@ def read_logs(
                 checks.accept(verdict, result, text)
         checks.finish()
     lines.sort()  # As bytes, since a million models would take a gigabyte.
-    events = Packed(read_event, (line.partition(b"\0")[2] for line, _ in groupby(lines)))
+    events = CompressedList(read_event, (line.partition(b"\0")[2] for line, _ in groupby(lines)))
     return Log(_unpacked_if_short(events), _unpacked_if_short(rejections), ignored)
 
 
-def _unpacked_if_short(items: Packed[Held]) -> Sequence[Held]:
+def _unpacked_if_short(items: CompressedList[Value]) -> Sequence[Value]:
     return list(items) if len(items) <= _MOST_UNPACKED else items
 
 
-def _admitted(given: Sequence[str], incident: Incident, gate: Gate) -> Iterator[Verdict]:
+def _admitted(
+    given: Sequence[str], incident: Incident, validator: EventValidator
+) -> Iterator[Verdict]:
     for number, text in enumerate(given, start=1):
         try:
-            event = gate.admit(fields := Item(number, text).fields(), incident=incident.id)
+            event = validator.admit(fields := Item(number, text).fields(), incident=incident.id)
         except BadInputError as error:
             raise BadInputError(f"{GIVEN}, item {number}: {error}") from None
         yield Verdict(Record("item", number, fields), event)
 
 
 def _verdicts(
-    path: Path, incident: Incident, gate: Gate, feed: str | None, progress: OnProgress | None
+    path: Path,
+    incident: Incident,
+    validator: EventValidator,
+    feed: str | None,
+    progress: OnProgress | None,
 ) -> Iterator[Verdict]:
     feed = feed or feed_for(incident, path)
     files = files_of(incident, feed_named(incident, feed)) if feed else incident.settings.files
@@ -107,7 +113,7 @@ def _verdicts(
         saved = datetime.fromtimestamp(path.stat().st_mtime, UTC) if source.start else _FIRST_MOMENT
         arrival = Arrival(saved, hints={"file": path.name.partition(".")[0]})
         for count, verdict in enumerate(
-            Reader(incident, gate, source, arrival, feed).verdicts(), 1
+            Reader(incident, validator, source, arrival, feed).verdicts(), 1
         ):
             yield verdict
             if progress and count % _PROGRESS_EVERY == 0:

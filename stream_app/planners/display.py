@@ -11,6 +11,7 @@ from typing import Any
 
 from schemas.incident import Incident
 from schemas.plan import Plan
+from stream_app.state.wording import people
 
 Section = Any
 """A planner's own section of a plan, such as a `PodPlan`."""
@@ -127,3 +128,10 @@ class Display:
     """True puts the headline on the line that gives the plan's day and time."""
     details: Callable[[Section, Incident], Iterable[str | TextTable]] = lambda *_: ()
     """What `relief plan` prints below the headline."""
+
+    def headline_of(self, section: Section, plan: Plan) -> str:
+        if self.headline:
+            return self.headline(section, plan)
+        if hasattr(section, "headline"):
+            return str(section.headline())
+        return f"{self.title}: {section.served:,} of {people(section.demand)} served"

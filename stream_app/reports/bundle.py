@@ -12,19 +12,25 @@ from pydantic_core import to_json
 from schemas.incident import Incident
 from stream_app.console import assets
 from stream_app.console.incident_data import incident_json
-from stream_app.console.scene import Scene
+from stream_app.console.plan_data import PlanData
 from stream_app.console.templating import render
 
 _IMPORT = re.compile(r'(?<=from ")[\w./]*/([\w.]+)(?=")')
 
 
 def report_page(
-    incident: Incident, summary: Sequence[str], script: str, data: Any, scenes: Sequence[Scene]
+    incident: Incident,
+    summary: Sequence[str],
+    script: str,
+    data: Any,
+    plans_data: Sequence[PlanData],
 ) -> str:
     """`script` is the module that draws it. `summary` can be read without that."""
     texts = assets.texts() | assets.texts_in(Path(__file__).parent / "static")
     contents = {"incident": incident_json(incident), "data": to_json(data)}
-    contents |= {f"plan-{number}": scene.encoded() for number, scene in enumerate(scenes)}
+    contents |= {
+        f"plan-{number}": plan_data.encoded() for number, plan_data in enumerate(plans_data)
+    }
     return render(
         "report.html",
         title=incident.settings.name or incident.id,

@@ -7,7 +7,8 @@ from typing import Any
 from schemas.events import Subject, Visit
 from schemas.incident import Incident
 from schemas.plan import Plan
-from stream_app.console.scene import Scene, brief_of, scene_of, zones_of
+from stream_app.console.plan_data import PlanData, plan_data_of, summary_of, zones_of
+from stream_app.planners.sections import sections_of
 from stream_app.reports.bundle import report_page
 from stream_app.reports.summary import headline
 from stream_app.state.calendar import Calendar
@@ -15,7 +16,7 @@ from stream_app.state.fold import Report
 from stream_app.state.requests import point_of
 from stream_app.state.wording import count
 
-_MOST_SCENES = 120
+_MOST_PLANS = 120
 
 
 class ReplayReport:
@@ -24,32 +25,34 @@ class ReplayReport:
     def __init__(self, incident: Incident, reports: Mapping[Subject, Report]) -> None:
         """`reports` is the replay's own table, which changes as it goes."""
         self._incident, self._reports = incident, reports
-        self._briefs: list[dict[str, Any]] = []
-        self._sample: list[Scene] = []
+        self._summaries: list[dict[str, Any]] = []
+        self._sample: list[PlanData] = []
         self._every = 1
-        self._last_of_day: dict[int, Scene] = {}
+        self._last_of_day: dict[int, PlanData] = {}
 
     def add(self, plan: Plan) -> None:
-        brief = brief_of(plan)
-        self._briefs.append({name: brief[name] for name in ("version", "as_of", "needs")})
-        self._last_of_day[plan.day] = scene = scene_of(self._incident, plan, self._reports)
+        summary = summary_of(plan)
+        self._summaries.append({name: summary[name] for name in ("version", "as_of", "needs")})
+        self._last_of_day[plan.day] = plan_data = plan_data_of(self._incident, plan, self._reports)
         if (plan.version - 1) % self._every == 0:
-            self._sample.append(scene)
-        if len(self._sample) > _MOST_SCENES:
+            self._sample.append(plan_data)
+        if len(self._sample) > _MOST_PLANS:
             self._sample, self._every = self._sample[::2], 2 * self._every
 
     def headlines(self, figures: dict[str, Any]) -> list[str]:
         """What each planner had come to by the end."""
         last = self._last_of_day[max(self._last_of_day)].plan
-        fleets = [section.headline() for section in last.fleet_sections.values()]
-        return [headline(figures), *fleets] if last.pods else fleets
+        return [  # The PODs' line is of all the days together.
+            headline(figures) if name == "pods" else display.headline_of(section, last)
+            for name, display, section in sections_of(last)
+        ]
 
     def page(self, figures: dict[str, Any], policies: Mapping[str, dict[str, Any]]) -> str:
         """`policies` has the figures of the other policies, on the same log."""
         by_version = {s.plan.version: s for s in (*self._sample, *self._last_of_day.values())}
-        scenes = [by_version[version] for version in sorted(by_version)]
+        plans_data = [by_version[version] for version in sorted(by_version)]
         data = {
-            "summaries": self._briefs,
+            "summaries": self._summaries,
             "versions": sorted(by_version),
             "last_of_day": {day: s.plan.version for day, s in self._last_of_day.items()},
             "policy": figures["policy"],
@@ -58,10 +61,10 @@ class ReplayReport:
         }
         about = (
             f"A replay of {count(figures['events'], 'event')}, with {figures['rejected']:,} set "
-            f"aside, made {count(figures['plans'], 'plan')}. The slider holds {len(scenes):,}."
+            f"aside, made {count(figures['plans'], 'plan')}. The slider holds {len(plans_data):,}."
         )
         summary = [*self.headlines(figures), about]
-        return report_page(self._incident, summary, "replay.js", data, scenes)
+        return report_page(self._incident, summary, "replay.js", data, plans_data)
 
     def _visit_totals(self) -> list[dict[str, Any]]:
         """The people in crews' reported visits, by job, action, zone and day."""

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from schemas.incident import Incident
-from stream_app.console.scene import Scene
+from stream_app.console.plan_data import PlanData
 from stream_app.reports.bundle import report_page
 from stream_app.state.wording import count
 
@@ -14,10 +14,10 @@ def sweep_page(
     axes: Mapping[str, Sequence[Any]],
     rows: Sequence[dict[str, Any]],
     shown: Sequence[str],
-    scenes: Sequence[Scene],
+    plans_data: Sequence[PlanData],
 ) -> str:
-    """There is a scene for each row. `shown` names the figures that get a curve."""
-    day = scenes[0].plan.day
+    """There is a plan for each row. `shown` names the figures that get a curve."""
+    day = plans_data[0].plan.day
     data = {
         "axes": [{"name": name, "values": values} for name, values in axes.items()],
         "rows": rows,
@@ -25,4 +25,4 @@ def sweep_page(
         "note": f"On day {day} of {incident.settings.days}." if day > 1 else None,
     }
     summary = f"{count(len(rows), 'plan')}, by {' and '.join(axes)}."
-    return report_page(incident, [summary], "sweep.js", data, scenes)
+    return report_page(incident, [summary], "sweep.js", data, plans_data)

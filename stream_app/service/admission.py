@@ -18,11 +18,11 @@ from stream_app.intake.batches import Item
 from stream_app.intake.feeds import cloudevents
 from stream_app.intake.feeds.context import Arrival, Ignored
 from stream_app.intake.feeds.reader import Reader, Refused, Verdict, feed_named, files_of
-from stream_app.intake.gate import Gate
 from stream_app.intake.limits import MAX_BATCH_EVENTS
 from stream_app.intake.reading.record import Record
 from stream_app.intake.reading.source import Source
 from stream_app.intake.rejections import feed_rejection, rejection
+from stream_app.intake.validator import EventValidator
 from stream_app.service.metrics import Metrics
 
 log = logging.getLogger(__name__)
@@ -65,11 +65,11 @@ class Admission:
     def __init__(
         self,
         incidents: Mapping[str, Incident],
-        gate: Gate,
+        validator: EventValidator,
         metrics: Metrics,
         events_time: Callable[[str], datetime] | None,
     ) -> None:
-        self._incidents, self._gate, self._metrics = incidents, gate, metrics
+        self._incidents, self._validator, self._metrics = incidents, validator, metrics
         self._events_time = events_time
         self.on_rejection: Callable[[str, Rejection], None] = lambda incident, refused: None
         """It gets the incident that the sender named, which may not exist."""
@@ -87,7 +87,7 @@ class Admission:
                 envelope = {**item.envelope, "data": fields} if item.envelope else fields
                 fields = cloudevents.unwrapped(envelope)
                 item = Item(item.number, json.dumps(fields))
-            event = self._gate.admit(fields, topic, incident)
+            event = self._validator.admit(fields, topic, incident)
             return EventEntry(received=datetime.now(UTC), event=event)
         except BadInputError as error:
             refused = rejection(item, error, source)
@@ -147,7 +147,9 @@ class Admission:
         given = None if message.parameters is None else [Record("query", 1, message.parameters)]
         try:
             with Source(message.body, encoding) as source:
-                reader = Reader(incident, self._gate, source, arrival, message.feed, message.origin)
+                reader = Reader(
+                    incident, self._validator, source, arrival, message.feed, message.origin
+                )
                 verdicts = list(islice(reader.verdicts(given), MAX_BATCH_EVENTS + 1))
             if len(verdicts) > MAX_BATCH_EVENTS:
                 raise TooLargeError(f"the batch is over {MAX_BATCH_EVENTS:,} events; split it")

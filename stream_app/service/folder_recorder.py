@@ -5,7 +5,7 @@ import logging
 
 from schemas.incident import Incident
 from schemas.journal import FolderEntry
-from stream_app.folder_changes.acceptance import take_up
+from stream_app.folder_changes.acceptance import entry_for_folder
 from stream_app.folder_changes.outline import differences, outline_of
 from stream_app.service.driver import Driver, StorageError
 from stream_app.state.calendar import Clock
@@ -24,7 +24,9 @@ class FolderRecorder:
 
     def entry_for(self, state: State) -> FolderEntry | None:
         """None if the journal has this folder. Raises if the folder contradicts the journal."""
-        return take_up(self._incident, self._outline, state, self._clock() if self._clock else None)
+        return entry_for_folder(
+            self._incident, self._outline, state, self._clock() if self._clock else None
+        )
 
     async def record(self, state: State, driver: Driver) -> None:
         while entry := self.entry_for(state):

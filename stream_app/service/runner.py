@@ -35,7 +35,7 @@ class Runner:
         """Set while the plan reflects all that is folded, with no solve under way."""
         self.caught_up = asyncio.Event()
         """Like `settled`, but a search may be under way."""
-        self.lull = ReportHold()
+        self.report_hold = ReportHold()
         self._clock, self._driver, self._workers, self._metrics = clock, driver, workers, metrics
         self._restored_position = engine.state.position
         self._has_work = asyncio.Event()
@@ -57,7 +57,7 @@ class Runner:
     def folded(self, entry: Entry, stands: bool) -> None:
         if isinstance(entry, EventEntry):
             self._last_event_at = time.monotonic()
-            self.lull.note(entry)
+            self.report_hold.note(entry)
             if stands and self.engine.should_replan_after(entry.event.type):
                 self._wake()
                 self._note_waiting(entry)
@@ -92,7 +92,7 @@ class Runner:
                 self._has_work.clear()
                 if self._answers:
                     await self._wait_for_quick_repairs()
-                    async with self.lull.if_needed():
+                    async with self.report_hold.if_needed():
                         answers, self._answers = self._answers, []
                         await self._finish(answers)
                 began = time.monotonic()
@@ -170,7 +170,7 @@ class Runner:
     async def _publish(self, outcome: Outcome) -> None:
         if outcome.entry:
             stands = await self._offer_plan(outcome.entry)
-            self.lull.refusals = 0 if stands else self.lull.refusals + 1
+            self.report_hold.refusals = 0 if stands else self.report_hold.refusals + 1
             self._wake()
             if not stands:
                 return self.engine.solve_again()

@@ -1,4 +1,4 @@
-"""What drivers and web routes share: the intake gate, the owned incidents and the metrics."""
+"""What drivers and web routes share: event admission, the owned incidents and the metrics."""
 
 import asyncio
 from collections.abc import Callable, Sequence
@@ -10,7 +10,7 @@ from schemas.journal import Entry, EventEntry, FolderEntry
 from schemas.plan import Plan
 from stream_app.engine.engine import Engine
 from stream_app.errors import ReliefError
-from stream_app.intake.gate import Gate
+from stream_app.intake.validator import EventValidator
 from stream_app.planners.registry import planners_for
 from stream_app.service.admission import Admission
 from stream_app.service.driver import Driver
@@ -51,7 +51,7 @@ class Service:
         self._clock = None if options.follow_events else options.wall_clock
         self.admission = Admission(
             self.incidents,
-            Gate(incidents, self._clock, options.ahead_minutes),
+            EventValidator(incidents, self._clock, options.ahead_minutes),
             self.metrics,
             self._events_time if options.follow_events else None,
         )
@@ -82,7 +82,7 @@ class Service:
             await runner.run()
 
         self.runners[incident_id] = runner
-        self._tasks[incident_id] = self.watched(asyncio.create_task(run())), driver
+        self._tasks[incident_id] = self.supervise(asyncio.create_task(run())), driver
 
     def disown_all(self) -> None:
         for task, _ in self._tasks.values():
@@ -117,10 +117,10 @@ class Service:
     @property
     def is_holding_reports(self) -> bool:
         """Whether damage reports must wait, so that some incident's plan can get through."""
-        return any(runner.lull.is_on for runner in self.runners.values())
+        return any(runner.report_hold.is_on for runner in self.runners.values())
 
     async def wait_while_held(self, entries: Sequence[Entry]) -> None:
-        await wait_out([runner.lull for runner in self.runners.values()], entries)
+        await wait_out([runner.report_hold for runner in self.runners.values()], entries)
 
     def plan(self, incident: str) -> Plan | None:
         return self.runners[incident].engine.state.plan if incident in self.runners else None
@@ -141,7 +141,7 @@ class Service:
         if not self.failure.done():
             self.failure.set_exception(error)
 
-    def watched(self, task: asyncio.Task[None]) -> asyncio.Task[None]:
+    def supervise(self, task: asyncio.Task[None]) -> asyncio.Task[None]:
         """Makes an error in the task end the process."""
 
         def done(_: object) -> None:

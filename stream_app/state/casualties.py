@@ -68,7 +68,8 @@ class CasualtyReader:
             if isinstance(report.event, Position) and report.event.vehicle in out_vehicles
         }
         reports = [by_type[kind] for kind in ("casualty", "visit", "site")]
-        cache_key = state.casualty_position, reports, out_vehicles, lost_sites, positions
+        last_call = state.last_position.get("casualty")  # An outranked one can start a clock too.
+        cache_key = last_call, reports, out_vehicles, lost_sites, positions
         if cache_key == self._cache_key:
             return self._cached
 

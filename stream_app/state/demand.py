@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from typing import get_args
 
 from schemas.events import Demand, Need
 from schemas.incident import Incident
@@ -25,7 +26,7 @@ class DemandReader:
         self._places = incident.places
         self._matcher = matcher
         self._calendar = Calendar(incident.settings)
-        self._assumed: dict[Need, dict[str, int]] = {"pod": {}, "delivery": {}, "shelter": {}}
+        self._assumed: dict[Need, dict[str, int]] = {need: {} for need in get_args(Need)}
         if incident.settings.pods and incident.settings.pods.assumes_population:
             self._assumed["pod"] = {p.id: p.mobile for p in self._places.values() if p.mobile}
             self._assumed["delivery"] = {

@@ -86,10 +86,6 @@ class State:
         self._history.leave_out(report)
         self._choose_standing(report.event.subject)
 
-    @property
-    def casualty_position(self) -> int:
-        return self.last_position.get("casualty", -1)
-
     def fold(self, position: int, entry: Entry) -> Effect | None:
         if isinstance(entry, EventEntry):
             effect = self._fold_event(position, entry)

@@ -21,7 +21,7 @@ OPERATORS_IDS = "operator-"
 _Handler = TypeVar("_Handler", bound=Callable[..., object])
 
 
-class Need(Enum):
+class Permission(Enum):
     """The value finishes the sentence "A viewer's token cannot ..."."""
 
     NOTHING = "ask"
@@ -33,28 +33,28 @@ class Need(Enum):
     UNDECLARED = "use a route that names no role"
 
 
-ROLES: dict[Need, tuple[Role, ...]] = {
-    Need.A_TOKEN: ("reporter", "viewer", "operator"),
-    Need.REPORT: ("reporter", "operator"),
-    Need.READ: ("viewer", "operator"),
-    Need.READ_ALL: ("viewer", "operator"),
-    Need.ACT: ("operator",),
-    Need.UNDECLARED: (),
+ROLES: dict[Permission, tuple[Role, ...]] = {
+    Permission.A_TOKEN: ("reporter", "viewer", "operator"),
+    Permission.REPORT: ("reporter", "operator"),
+    Permission.READ: ("viewer", "operator"),
+    Permission.READ_ALL: ("viewer", "operator"),
+    Permission.ACT: ("operator",),
+    Permission.UNDECLARED: (),
 }
 
 
-def needs(need: Need) -> Callable[[_Handler], _Handler]:
+def requires(permission: Permission) -> Callable[[_Handler], _Handler]:
     """Declares what a route's handler needs. A handler with no declaration refuses every token."""
 
     def mark(handler: _Handler) -> _Handler:
-        vars(handler)["need"] = need
+        vars(handler)["permission"] = permission
         return handler
 
     return mark
 
 
-def need_of(handler: object) -> Need:
-    return getattr(handler, "need", Need.UNDECLARED)
+def permission_of(handler: object) -> Permission:
+    return getattr(handler, "permission", Permission.UNDECLARED)
 
 
 def wants_the_page(request: web.Request) -> bool:
@@ -63,17 +63,17 @@ def wants_the_page(request: web.Request) -> bool:
     return is_root and "text/html" in request.headers.get("Accept", "")
 
 
-def why_forbidden(holder: Holder, need: Need, incident: str | None) -> str | None:
-    if holder.role not in ROLES[need]:
-        return f"this token's role is {holder.role}, which cannot {need.value}"
+def why_forbidden(holder: Holder, permission: Permission, incident: str | None) -> str | None:
+    if holder.role not in ROLES[permission]:
+        return f"this token's role is {holder.role}, which cannot {permission.value}"
     if incident is not None and not holder.covers(incident):
         return f"this token is not for the incident {quote(incident)}"
-    if need is Need.READ_ALL and holder.incidents:
+    if permission is Permission.READ_ALL and holder.incidents:
         return "metrics are of every incident, and this token is limited to some"
     return None
 
 
-def as_filed(request: web.Request, entries: Sequence[EventEntry]) -> Sequence[EventEntry]:
+def authorized(request: web.Request, entries: Sequence[EventEntry]) -> Sequence[EventEntry]:
     """The entries as the journal stores them. If the token may not send one, all are refused."""
     if (holder := request.get(HOLDER)) is None:
         return entries

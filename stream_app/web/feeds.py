@@ -20,7 +20,7 @@ from stream_app.intake.limits import MAX_BODY_BYTES, MAX_UPLOAD_BYTES
 from stream_app.service.admission import FeedMessage, Receipt
 from stream_app.service.driver import Driver, StorageError
 from stream_app.service.service import Service
-from stream_app.web.access import Need, as_filed, needs
+from stream_app.web.access import Permission, authorized, requires
 from stream_app.web.answers import error_answer, intake_answer, known_incident
 from stream_app.web.bodies import RESERVATION, minimum_speed, read_body
 
@@ -67,7 +67,7 @@ class _FeedRoutes:
         self._service = service
         self._driver = driver
 
-    @needs(Need.REPORT)
+    @requires(Permission.REPORT)
     async def take(self, request: web.Request) -> web.Response:
         """Takes a field app's message, or a file, in the feed's format."""
         feed = self._feed(request)
@@ -80,7 +80,7 @@ class _FeedRoutes:
         message = _feed_message(request, feed, body)
         receipt = await self._service.admission.admit_message(message)
         if receipt.entries:
-            await self._driver.append(as_filed(request, receipt.entries))
+            await self._driver.append(authorized(request, receipt.entries))
         if receipt.refused:
             with suppress(StorageError):  # It is in the log either way.
                 await self._driver.keep_rejections(receipt.rejections)
@@ -99,20 +99,20 @@ class _FeedRoutes:
         success = 200 if feed.format == "survey123" else 202
         return intake_answer(len(receipt.entries), refused, receipt.ignored, success)
 
-    @needs(Need.REPORT)
+    @requires(Permission.REPORT)
     async def take_query(self, request: web.Request) -> web.Response:
         """Takes a position in the OsmAnd protocol."""
         if self._feed(request).format not in _OSMAND:
             raise web.HTTPMethodNotAllowed("GET", ["POST"], text="this feed takes POST")
         return await self.take(request)
 
-    @needs(Need.REPORT)
+    @requires(Permission.REPORT)
     async def offer_submission(self, request: web.Request) -> web.Response:
         """Tells ODK Collect that it may submit."""
         self._feed(request)
         return web.Response(status=204)
 
-    @needs(Need.NOTHING)
+    @requires(Permission.NOTHING)
     async def preflight(self, request: web.Request) -> web.Response:
         """Tells a browser whether Survey123's web app may post."""
         return web.Response(status=204)

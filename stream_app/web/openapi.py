@@ -11,8 +11,8 @@ from pydantic.json_schema import models_json_schema
 from schemas.events import EVENT_MODELS
 from schemas.feeds import FORMATS
 from schemas.plan import Plan
-from stream_app.web.access import ROLES, Need, need_of
-from stream_app.web.guard import PROBES
+from stream_app.web.access import ROLES, Permission, permission_of
+from stream_app.web.access_control import PROBES
 from stream_app.web.sessions import COOKIE
 
 Json = dict[str, Any]
@@ -167,9 +167,9 @@ def document(router: web.UrlDispatcher, with_tokens: bool) -> Json:
         operation["responses"] = operation["responses"] | _FORBIDDEN
         if path not in PROBES:
             operation["responses"] |= _TOO_MANY
-        if with_tokens and (need := need_of(route.handler)) is not Need.NOTHING:
+        if with_tokens and (permission := permission_of(route.handler)) is not Permission.NOTHING:
             operation["responses"] |= _NO_TOKEN
-            operation |= _security(need, path)
+            operation |= _security(permission, path)
         if "{incident}" in path and method != "options":
             missing = _answer("There is no such incident, feed or device.", _ERROR)
             operation["responses"] = operation["responses"] | {"404": missing}
@@ -186,12 +186,12 @@ def document(router: web.UrlDispatcher, with_tokens: bool) -> Json:
     }
 
 
-def _security(need: Need, path: str) -> Json:
+def _security(permission: Permission, path: str) -> Json:
     if "{token}" in path:  # OpenAPI has no scheme for a token in the path.
         return {}
-    roles = ROLES[need]
+    roles = ROLES[permission]
     ways = [{scheme: [role]} for scheme in ("bearer", "basic") for role in roles]
-    if need is Need.REPORT:
+    if permission is Permission.REPORT:
         return {"security": [*ways, {"query": ["reporter"]}]}
     return {"security": ways + [{"session": [role]} for role in roles if role != "reporter"]}
 

@@ -22,7 +22,8 @@ from stream_app.service.scrape import scrape
 from stream_app.service.service import Service
 from stream_app.state.fleet.geojson import routes_geojson
 from stream_app.web import openapi
-from stream_app.web.access import HOLDER, Need, as_filed, needs, why_forbidden
+from stream_app.web.access import HOLDER, Permission, authorized, requires, why_forbidden
+from stream_app.web.access_control import ACCESS, AccessControl, Policy
 from stream_app.web.answers import (
     add_security_headers,
     error_answer,
@@ -32,15 +33,16 @@ from stream_app.web.answers import (
 )
 from stream_app.web.bodies import read_body
 from stream_app.web.feeds import add_feed_routes
-from stream_app.web.guard import GUARD, Guard, Policy
 
 _EVENTS_BETWEEN_YIELDS = 200
 
 
 def web_app(service: Service, driver: Driver, policy: Policy) -> web.Application:
-    routes, guard = _Routes(service, driver), Guard(policy, service.incidents)
-    app = web.Application(client_max_size=MAX_BODY_BYTES, middlewares=[errors_as_json, guard.check])
-    app[GUARD] = guard
+    routes, access = _Routes(service, driver), AccessControl(policy, service.incidents)
+    app = web.Application(
+        client_max_size=MAX_BODY_BYTES, middlewares=[errors_as_json, access.check]
+    )
+    app[ACCESS] = access
     app.on_response_prepare.append(add_security_headers)
     app.router.add_get("/", routes.index)
     app.router.add_post("/v1/incidents/{incident}/events", routes.take_events)
@@ -62,7 +64,7 @@ class _Routes:
         self._document: str | None = None
         self._ready_check: asyncio.Task[str | None] | None = None
 
-    @needs(Need.READ)
+    @requires(Permission.READ)
     async def index(self, request: web.Request) -> web.Response:
         """The incidents and their routes."""
         holder = request.get(HOLDER)
@@ -73,7 +75,7 @@ class _Routes:
         ]
         return web.json_response({"incidents": incidents})
 
-    @needs(Need.REPORT)
+    @requires(Permission.REPORT)
     async def take_events(self, request: web.Request) -> web.Response:
         """Takes events. The good ones of a batch are stored even when others are refused."""
         incident, body = request.match_info["incident"], await read_body(request)
@@ -103,13 +105,13 @@ class _Routes:
             if count % _EVENTS_BETWEEN_YIELDS == 0:
                 await asyncio.sleep(0)
         if entries:
-            await self._driver.append(as_filed(request, entries))
+            await self._driver.append(authorized(request, entries))
         if refused:
             with suppress(StorageError):  # The sender is told either way.
                 await self._driver.keep_rejections([rejection for _, rejection in refused])
         return intake_answer(len(entries), refused, {}, 202)
 
-    @needs(Need.READ)
+    @requires(Permission.READ)
     async def events(self, request: web.Request) -> web.StreamResponse:
         """The accepted events, each once."""
         response = web.StreamResponse(headers={"Content-Type": "application/x-ndjson"})
@@ -125,7 +127,7 @@ class _Routes:
                     request.transport.abort()
         return response
 
-    @needs(Need.READ)
+    @requires(Permission.READ)
     async def plan(self, request: web.Request) -> web.Response:
         """The standing plan."""
         incident = self._known(request)
@@ -133,15 +135,15 @@ class _Routes:
             return web.json_response(text=plan_json(plan))
         return error_answer(503, await self._trouble() or f"another worker plans {incident}")
 
-    @needs(Need.A_TOKEN)
+    @requires(Permission.A_TOKEN)
     async def openapi(self, request: web.Request) -> web.Response:
         """This document."""
         if self._document is None:
-            with_tokens = request.app[GUARD].tokens is not None
+            with_tokens = request.app[ACCESS].tokens is not None
             self._document = json.dumps(openapi.document(request.app.router, with_tokens))
         return web.json_response(text=self._document)
 
-    @needs(Need.READ)
+    @requires(Permission.READ)
     async def route_shapes(self, request: web.Request) -> web.Response:
         """The plan's routes as GeoJSON: a line for each leg, and a point for each stop."""
         name, vehicle = self._known(request), request.query.get("vehicle")
@@ -154,12 +156,12 @@ class _Routes:
         text = await asyncio.to_thread(lambda: json.dumps(routes_geojson(incident, plan, routes)))
         return web.Response(text=text, content_type="application/geo+json")
 
-    @needs(Need.NOTHING)
+    @requires(Permission.NOTHING)
     async def health(self, request: web.Request) -> web.Response:
         """Answers while the process runs."""
         return web.json_response({"status": "alive"})
 
-    @needs(Need.NOTHING)
+    @requires(Permission.NOTHING)
     async def readiness(self, request: web.Request) -> web.Response:
         """Whether the state is restored, the planners are warm and the journal answers."""
         # One check at a time, so that requests with no token cannot flood the broker.
@@ -168,11 +170,13 @@ class _Routes:
         if not (trouble := await asyncio.shield(self._ready_check)):
             return web.json_response({"status": "ready"})
         holder = request.get(HOLDER)
-        if request.app[GUARD].tokens and (holder is None or why_forbidden(holder, Need.READ, None)):
+        if request.app[ACCESS].tokens and (
+            holder is None or why_forbidden(holder, Permission.READ, None)
+        ):
             trouble = "not ready; a viewer's token shows why"  # It may name a broker or a path.
         return error_answer(503, trouble)
 
-    @needs(Need.READ_ALL)
+    @requires(Permission.READ_ALL)
     async def metrics(self, request: web.Request) -> web.Response:
         """Prometheus metrics."""
         body = await scrape(self._service, self._driver)

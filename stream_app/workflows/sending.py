@@ -12,11 +12,11 @@ from typing import Any
 
 from stream_app.errors import BadInputError, RefusedEventsError
 from stream_app.intake.batches import Item
-from stream_app.intake.gate import model_for
 from stream_app.intake.logs import GIVEN
 from stream_app.intake.reading.grids import Expected
 from stream_app.intake.reading.records import records
 from stream_app.intake.reading.source import Source
+from stream_app.intake.validator import model_for
 from stream_app.simulation.pacing import paced
 from stream_app.workflows.progress import progress
 

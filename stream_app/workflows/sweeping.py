@@ -10,7 +10,7 @@ import polars as pl
 from schemas.events import Event
 from schemas.incident import Incident, VehicleJob
 from stream_app.cells import as_cell
-from stream_app.console.scene import Scene, scene_of
+from stream_app.console.plan_data import PlanData, plan_data_of
 from stream_app.drivers.replay import Replay, replay, snapshot
 from stream_app.reports.summary import Summary, plan_figures
 from stream_app.reports.sweep import sweep_page
@@ -31,28 +31,30 @@ _JOBS = get_args(VehicleJob)
 _MOST_COLUMNS = 7
 
 
-def figures_and_scene(
+def figures_and_plan_data(
     incident: Incident, events: Sequence[Event], policy: str, seconds: float | None
-) -> tuple[dict[str, Any], Scene]:
+) -> tuple[dict[str, Any], PlanData]:
     """Coverage is judged over all the days of a log; siting, and a folder alone, by one plan.
 
-    The scene is of that plan, or of the last plan with the greatest need.
+    The map shows that plan, or the last plan with the greatest need.
     """
     planners = planners_under(policy, incident, events, seed=1)
     if not (events and has_policies(incident)):
         plan = plan_from_scratch(run := snapshot(incident, events, stop_after(seconds)))
-        return plan_figures(plan), scene_of(incident, plan, run.state.standing)
+        return plan_figures(plan), plan_data_of(incident, plan, run.state.standing)
     run, summary, peak = Replay(incident, planners, new_stop=stop_after(seconds)), Summary(), -1
     run.warm_up()
     for plan in replay(run, events, _BURST):
         summary.add(plan)
         if plan.pods and plan.pods.demand >= peak:
-            peak, scene = plan.pods.demand, scene_of(incident, plan, run.state.standing)
+            peak, plan_data = plan.pods.demand, plan_data_of(incident, plan, run.state.standing)
     raise_failures(run)
     whole = summary.figures()
     figures = {name: whole[name] for name in ("demand", "served", "served_share", "cost")}
     last = whole["days"][-1]
-    return figures | {n: last[n] for n in last if n == "pods" or n.split("_")[0] in _JOBS}, scene
+    return figures | {
+        n: last[n] for n in last if n == "pods" or n.split("_")[0] in _JOBS
+    }, plan_data
 
 
 def as_table(rows: Sequence[dict[str, Any]], all_text: bool = False) -> pl.DataFrame:
@@ -79,11 +81,15 @@ def main_columns(table: pl.DataFrame, axes: Axes) -> dict[str, list[str]]:
 
 
 def write_report(
-    out: Path, incident: Incident, axes: Axes, rows: list[dict[str, Any]], scenes: list[Scene]
+    out: Path,
+    incident: Incident,
+    axes: Axes,
+    rows: list[dict[str, Any]],
+    plans_data: list[PlanData],
 ) -> None:
     cells = [{name: as_cell(value) for name, value in row.items()} for row in rows]
     with output_to(out / "sweep.csv") as file:  # As text, or 0 beside 0.5 would become 0.0.
         file.write(as_table(cells, all_text=True).write_csv())
     shown = [name for names in main_columns(as_table(rows), axes).values() for name in names]
     with output_to(out / "sweep.html") as file:
-        file.write(sweep_page(incident, axes, rows, shown, scenes))
+        file.write(sweep_page(incident, axes, rows, shown, plans_data))

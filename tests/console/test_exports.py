@@ -12,7 +12,7 @@ from schemas.fields import Model
 from schemas.plan import Plan
 from stream_app.cli.plan_view import show_plan
 from stream_app.console.exports import Selection, export
-from stream_app.console.scene import scene_of
+from stream_app.console.plan_data import plan_data_of
 from stream_app.console.tables import plan_tables
 from stream_app.intake.folder import read_incident
 from stream_app.planners import registry
@@ -55,8 +55,8 @@ def valley(tmp_path):
 
 
 def exported(incident, plan, name, **selection):
-    scene = scene_of(incident, plan, {})
-    return export(incident, scene, name, Selection(**selection)).content.decode()
+    plan_data = plan_data_of(incident, plan, {})
+    return export(incident, plan_data, name, Selection(**selection)).content.decode()
 
 
 def test_tables_keep_their_types_with_no_rows_and_with_no_incident(valley):

@@ -12,7 +12,7 @@ from schemas.plan import Plan
 from stream_app.console.archive import Archive
 from stream_app.console.assets import tile_origins
 from stream_app.drivers.readers import reader_of
-from stream_app.drivers.sqlite_journal import SqliteJournal
+from stream_app.drivers.sqlite_journal import SqliteJournal, compress_entry
 from stream_app.intake.folder import read_incident
 from tests.console.conftest import FORMULA, MARKUP, Incident, write_incident
 from tests.support.processes import Server, eventually
@@ -59,8 +59,8 @@ def test_more_trucks_in_a_what_if_get_work(incident):
     for truck in "t1", "t2":
         incident.send("vehicle", at("06:20"), vehicle=truck, status="out")
     incident.plan_where(lambda plan: plan.delivery.served == 0)
-    status, scene = incident.post("what-if", {"vehicles": {"delivery": 1}})
-    assert (status, scene["plan"]["delivery"]["served"]) == (200, 20)
+    status, plan_data = incident.post("what-if", {"vehicles": {"delivery": 1}})
+    assert (status, plan_data["plan"]["delivery"]["served"]) == (200, 20)
     assert incident.plan_where().delivery.served == 0
 
 
@@ -100,8 +100,8 @@ def test_earlier_plans_come_from_kafka_after_a_restart(broker, tmp_path):
         server.kill()
         server.start()
         eventually(lambda: json.loads(incident.get("status"))["version"] >= last.version)
-        briefs = eventually(lambda: json.loads(incident.get("plans")))
-        assert [brief["version"] for brief in briefs[:2]] == [1, 2]
+        summaries = eventually(lambda: json.loads(incident.get("plans")))
+        assert [summary["version"] for summary in summaries[:2]] == [1, 2]
         first = Plan(**json.loads(incident.get(f"plans/{incident.first.version}"))["plan"])
         assert (first.pods.sites, first.routes) == (
             incident.first.pods.sites,
@@ -119,15 +119,17 @@ def test_the_archive_leaves_out_plans_that_did_not_stand(tmp_path):
     closure = EventEntry(received=at("06:10"), event=event("site", site="a", status="closed"))
     entries = [offer(1, 0, "first"), closure, offer(2, 1, "unsafe"), offer(2, 2, "second")]
     journal = SqliteJournal(tmp_path / "data")
-    journal.append([*entries, offer(2, 4, "from a worker that lost its place")], [])
+    journal.write(
+        [*map(compress_entry, [*entries, offer(2, 4, "from a worker that lost its place")])], None
+    )
     journal.close()
     archive = Archive({"valley": valley(tmp_path / "valley")}, reader_of(tmp_path / "data"))
-    scenes = [json.loads(archive.scene("valley", version).content) for version in (2, 1)]
-    assert [(s["plan"]["cause"], s["closed_sites"]) for s in scenes] == [
+    plans_data = [json.loads(archive.plan_data("valley", version).content) for version in (2, 1)]
+    assert [(s["plan"]["cause"], s["closed_sites"]) for s in plans_data] == [
         ("second", ["a"]),
         ("first", []),
     ]
-    assert [brief["cause"] for brief in archive.briefs("valley", 0)] == ["first", "second"]
+    assert [summary["cause"] for summary in archive.summaries("valley", 0)] == ["first", "second"]
 
 
 def test_a_tile_address_lets_in_its_own_host_alone(tmp_path):

@@ -31,12 +31,8 @@ LIST_THE_PLANNER = {
         "    SupplyPlanner,\n": "    MealPlanner,\n",
     },
 }
-# Only a planner that meets a new kind of need makes these edits.
-LIST_THE_NEED = {
-    "schemas/events.py": {"\nNeed = Literal[": '"meal", '},
-    "schemas/plan.py": {"    need: Literal[": '"meal", '},
-    "stream_app/state/demand.py": {'{"pod": {}, ': '"meal": {}, '},
-}
+# Only a planner that meets a new kind of need makes this edit.
+LIST_THE_NEED = {"schemas/events.py": {"\nNeed = Literal[": '"meal", '}}
 
 _SETTINGS = """format = 1
 id = "valley"
@@ -131,6 +127,7 @@ def test_it_reaches_the_report_of_a_replay(tab, source, folder, tmp_path):
     command = [*RELIEF, "replay", folder, log, "--out", tmp_path / "out"]
     subprocess.run(command, env=os.environ | running_from(source), check=True, timeout=240)
     page = tab.open((tmp_path / "out/report.html").as_uri())
+    expect(page.get_by_text("Meals: 0 of 620 people served")).to_be_visible()
     shares = page.get_by_role("region", name="People fed, by zone").get_by_role("cell")
     expect(shares.nth(0)).to_have_text("81%")
     expect(shares.nth(1)).to_have_text("0%")

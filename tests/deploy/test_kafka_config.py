@@ -2,7 +2,7 @@ import pickle
 
 import pytest
 
-from stream_app.cli.targets import cluster_at
+from stream_app.cli.kafka_options import cluster_at
 from stream_app.drivers.kafka.security import Security, read_security
 from stream_app.drivers.kafka.topics import weaknesses
 from stream_app.errors import BadInputError

@@ -11,7 +11,7 @@ import pytest
 
 from schemas.plan import Plan
 from stream_app.cli.plan_view import show_update
-from stream_app.cli.service_log import FloodGuard
+from stream_app.cli.service_log import WarningRateLimit
 from stream_app.cli.terminal import say
 from tests.support.processes import relief
 
@@ -66,7 +66,7 @@ def test_a_flood_is_counted_and_hides_no_other_warning(monkeypatch):
     timers = []
     monkeypatch.setattr(threading.Timer, "start", lambda timer: timers.append(timer))
     log, kept = logging.Logger("flood"), Kept()
-    kept.addFilter(FloodGuard(kept))
+    kept.addFilter(WarningRateLimit(kept))
     log.addHandler(kept)
 
     def reject(reason):

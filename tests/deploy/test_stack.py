@@ -7,6 +7,7 @@ import re
 import shlex
 import subprocess
 import sys
+import tomllib
 import urllib.parse
 import urllib.request
 from pathlib import Path
@@ -209,3 +210,9 @@ def test_compose_publishes_on_loopback_alone_and_mounts_what_exists():
     mounts = [str(each) for service in COMPOSE.values() for each in service["volumes"]]
     folders = [mount.partition(":")[0] for mount in mounts if mount.startswith("./")]
     assert {(ROOT / folder).is_dir() for folder in folders} == {True}
+
+
+def test_every_package_of_the_wheel_gets_into_the_image():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())
+    packages = project["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"]
+    assert {f"!{name}" for name in packages} <= set((ROOT / ".dockerignore").read_text().split())

@@ -10,7 +10,7 @@ from schemas.journal import PlanEntry
 from schemas.plan import Notice
 from stream_app.drivers.replay import Replay, replay
 from stream_app.planners.interface import Part, Planner, Solver
-from stream_app.planners.pods.inputs import Service
+from stream_app.planners.pods.inputs import Trip
 from stream_app.planners.pods.planner import PodPlanner
 from tests.support.valley import at, demand, event, kinds, served, states, unserved, valley
 
@@ -166,7 +166,7 @@ def test_new_demand_during_a_solve_does_not_hold_its_plan_back(desk):
         (lambda answer: 1 / 0, "ZeroDivisionError"),
         (lambda answer: None, "could not be read"),
         (
-            lambda answer: replace(answer, service={("007", "b"): Service(50, 10)}),
+            lambda answer: replace(answer, service={("007", "b"): Trip(50, 10)}),
             "no way to site b",
         ),
     ],

@@ -6,13 +6,13 @@ from datetime import timedelta
 import pytest
 
 from schemas.journal import entry_json
-from stream_app.console.scene import scene_of
+from stream_app.console.plan_data import plan_data_of
 from stream_app.drivers.kafka.cluster import MAX_RECORD_BYTES
 from stream_app.drivers.replay import Replay
 from stream_app.drivers.stored import parse_entry
 from stream_app.engine.engine import Engine
 from stream_app.errors import BadInputError
-from stream_app.folder_changes.acceptance import take_up
+from stream_app.folder_changes.acceptance import entry_for_folder
 from stream_app.folder_changes.outline import _TABLE_BYTES, code_of, outline_of
 from stream_app.intake.folder import read_incident
 from stream_app.simulation.crews import Crews
@@ -33,7 +33,9 @@ class Shift(Replay):
         super().__init__(self.incident)
         for entry in earlier.journal if earlier else ():
             self.append(entry)
-        if entry := take_up(self.incident, outline_of(self.incident), self.state, self.now):
+        if entry := entry_for_folder(
+            self.incident, outline_of(self.incident), self.state, self.now
+        ):
             assert self.append(entry)
         planners = list(self._planners.values())
         self.engine = Engine(self.incident, planners, self.state, lambda: self.now)
@@ -114,7 +116,7 @@ def busy(tmp_path_factory):
 def carries_on(run):
     """The stored plan can be shown, and crews can work on from the plans that follow it."""
     stored = run.state.plan
-    scene_of(run.incident, stored, run.state.standing)
+    plan_data_of(run.incident, stored, run.state.standing)
     routes_geojson(run.incident, stored, stored.routes)
     first = run.tell()[0]
     run.drive(Crews(run.incident, seed=2), minutes=1)

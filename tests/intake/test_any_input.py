@@ -18,16 +18,16 @@ from schemas.feeds import FileSettings
 from schemas.incident import Bridge
 from stream_app.errors import BadInputError, TooLargeError
 from stream_app.intake import limits
+from stream_app.intake.compressed_list import BLOCK_ITEMS, CompressedList
 from stream_app.intake.feeds.context import Arrival, Ignored
 from stream_app.intake.feeds.reader import Reader, Refused
 from stream_app.intake.files import read_table
-from stream_app.intake.gate import Gate
-from stream_app.intake.packed import BLOCK_ITEMS, Packed
 from stream_app.intake.reading import json_text
 from stream_app.intake.reading.grids import Expected
 from stream_app.intake.reading.records import records
 from stream_app.intake.reading.source import Source
 from stream_app.intake.reading.spelling import Spelling
+from stream_app.intake.validator import EventValidator
 from tests.intake.test_files import EVENTS, INVENTORY, SAVED, TABLES
 from tests.support import feeds as f
 
@@ -46,11 +46,13 @@ ODD_TEXTS = [*map(json.dumps, ODD_VALUES), *'"<>{}[],;\n\0&', "nan", "inf", "\u0
 def judge(tmp_path_factory):
     mapping = '[feeds.mapped]\nfields.withdrawn = "time"\nscale.people = 2\nonly.type = "demand"'
     incident = f.valley_with(tmp_path_factory.mktemp("valley"), f.CLOSES + mapping)
-    gate = Gate([incident], clock=None)
+    validator = EventValidator([incident], clock=None)
 
     def read(content, feed):
         with Source(content) as source, suppress(BadInputError):
-            for _, result in Reader(incident, gate, source, Arrival(NOW, NOW), feed).verdicts():
+            for _, result in Reader(
+                incident, validator, source, Arrival(NOW, NOW), feed
+            ).verdicts():
                 if isinstance(result, Refused):
                     assert json.loads(result.rejection.model_dump_json())["reason"]
                 elif not isinstance(result, Ignored):
@@ -132,7 +134,7 @@ def test_an_array_is_read_the_same_wherever_its_chunks_end(items):
 
 def test_a_packed_list_reads_like_a_list():
     plain = list(range(2 * BLOCK_ITEMS + 3))
-    packed = Packed(int, (b"%d" % number for number in plain))
+    packed = CompressedList(int, (b"%d" % number for number in plain))
     assert (list(packed), packed[-1], packed[5:-9:7]) == (plain, plain[-1], plain[5:-9:7])
 
 

@@ -10,8 +10,8 @@ from stream_app.errors import BadInputError
 from stream_app.intake import folder as intake_folder
 from stream_app.intake import readiness
 from stream_app.intake.folder import read_incident
-from stream_app.intake.gate import Gate
 from stream_app.intake.logs import read_log
+from stream_app.intake.validator import EventValidator
 from stream_app.planners.registry import PLANNERS
 from tests.support.feeds import valley_with
 from tests.support.valley import fields, valley, write_valley
@@ -140,14 +140,14 @@ NAIROBI = {
 
 
 def test_a_swap_is_noticed_though_both_numbers_are_in_range(tmp_path):
-    gate = Gate([valley(tmp_path, files=NAIROBI)], clock=None)
+    validator = EventValidator([valley(tmp_path, files=NAIROBI)], clock=None)
     line = {"type": "LineString", "coordinates": [[-1.3, 36.8], [-1.2, 36.8]]}
     for event in (
         fields("position", vehicle="t1", lat=36.8, lon=-1.3),
         fields("road", status="closed", geometry=line),
     ):
         with pytest.raises(BadInputError, match="look swapped"):
-            gate.admit(event)
+            validator.admit(event)
     for name in "places.csv", "sites.csv":
         swapped = {name: NAIROBI[name].replace("-1.3,36.8", "36.8,-1.3")}
         with pytest.raises(BadInputError, match=rf"{name}, row 2, column lat: .* look swapped"):
@@ -157,7 +157,7 @@ def test_a_swap_is_noticed_though_both_numbers_are_in_range(tmp_path):
 def test_an_id_is_the_same_however_its_accent_is_stored(tmp_path):
     incident = valley(tmp_path, files={"places.csv": "id,lat,lon\nPen\u0303a,35,-91\n"})
     for name in "Pen\u0303a", "Pe\u00f1a":
-        event = Gate([incident], clock=None).admit(fields("demand", place=name, people=1))
+        event = EventValidator([incident], clock=None).admit(fields("demand", place=name, people=1))
         assert event.place == "Pe\u00f1a"
 
 

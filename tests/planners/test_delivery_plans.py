@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 import pytest
 
 from schemas.plan import Plan, plan_json
-from stream_app.cli.simulate import Rehearsal
+from stream_app.cli.simulate import OfflineExercise
 from stream_app.planners.delivery.solver import DeliverySolver
 from stream_app.state.fleet.geojson import routes_geojson
 from tests.support.depot import at_town, need, unserved_of, visit, work
@@ -298,14 +298,14 @@ def test_crews_make_every_reachable_delivery_exactly_once(tmp_path, seed, roads)
     if roads == "map":
         script += [at_random(event("bridge", bridge=b, status="closed")) for b in ("w11", "w21")]
     script.append(at_random(event("vehicle", vehicle="t1", status="out")))
-    rehearsal = Rehearsal(incident, sorted(script, key=lambda each: each.time), seed)
+    offline_exercise = OfflineExercise(incident, sorted(script, key=lambda each: each.time), seed)
     delivered = Counter()
-    for each in rehearsal.events(timedelta(seconds=45)):
+    for each in offline_exercise.events(timedelta(seconds=45)):
         if each.type == "visit" and each.action == "deliver":
             delivered[each.at] += each.people
     lost = {"trap", "island", "hills"} if roads == "map" else set()
-    assert not rehearsal.run.failures
+    assert not offline_exercise.run.failures
     assert delivered == {
         e.place: e.people for e in script if e.type == "demand" and e.place not in lost
     }
-    assert set(unserved_of(rehearsal.run.state.plan)) == lost
+    assert set(unserved_of(offline_exercise.run.state.plan)) == lost

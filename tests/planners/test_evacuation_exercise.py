@@ -7,7 +7,7 @@ from datetime import timedelta
 import pytest
 
 from schemas.events import EVENT
-from stream_app.cli.simulate import Rehearsal
+from stream_app.cli.simulate import OfflineExercise
 from stream_app.drivers.replay import snapshot
 from stream_app.intake.folder import read_incident
 from stream_app.planners.evacuation import planner
@@ -74,9 +74,13 @@ def flooded_houston(folder, seed):
 def test_everyone_gets_to_hospital_through_a_morning_of_trouble(tmp_path, seed, monkeypatch):
     monkeypatch.setattr(planner, "_MOST_STEPS", 500)
     incident, script = flooded_houston(tmp_path, seed)
-    rehearsal, aboard, admitted = Rehearsal(incident, script, seed), Counter(), Counter()
-    for event in rehearsal.events(timedelta(minutes=6)):
-        assert rehearsal.run.failures == []
+    offline_exercise, aboard, admitted = (
+        OfflineExercise(incident, script, seed),
+        Counter(),
+        Counter(),
+    )
+    for event in offline_exercise.events(timedelta(minutes=6)):
+        assert offline_exercise.run.failures == []
         if event.type == "visit" and event.action == "pickup":
             aboard[event.vehicle] += event.people
             aboard[event.at] -= event.people * (event.at in incident.vehicles)
@@ -84,7 +88,7 @@ def test_everyone_gets_to_hospital_through_a_morning_of_trouble(tmp_path, seed, 
         elif event.type == "visit":
             aboard[event.vehicle] -= event.people
             admitted[event.at] += event.people
-    section = rehearsal.run.state.plan.evacuation
+    section = offline_exercise.run.state.plan.evacuation
     assert (section.demand, +aboard, -aboard) == (0, {}, {})
     assert section.evacuated == admitted.total() > 20
 

@@ -5,7 +5,7 @@ from datetime import timedelta
 import pytest
 
 from solvers.supply.moves import anneal
-from stream_app.cli.simulate import Rehearsal
+from stream_app.cli.simulate import OfflineExercise
 from stream_app.drivers.replay import snapshot
 from stream_app.errors import BadInputError
 from stream_app.intake.folder import read_incident
@@ -205,9 +205,9 @@ def rehearse(folder, seed):
     supply = {"loads": ["mixed", "single"][seed % 2], "fairness": seed % 3 / 2}
     supply["shelters"] = ["planned", "all"][seed // 2 % 2]
     incident = coast(folder, shelters={"budget": 20_000, "stock": 1500}, supply=supply)
-    rehearsal = Rehearsal(incident, list(mishaps(seed)), seed)
-    visits = [each for each in rehearsal.events(HOUR / 2) if each.type == "visit"]
-    return rehearsal.run, visits
+    offline_exercise = OfflineExercise(incident, list(mishaps(seed)), seed)
+    visits = [each for each in offline_exercise.events(HOUR / 2) if each.type == "visit"]
+    return offline_exercise.run, visits
 
 
 @pytest.mark.parametrize("seed", [3])

@@ -14,9 +14,9 @@ from stream_app.drivers.readers import reader_of
 from stream_app.errors import BadInputError
 from stream_app.intake import limits
 from stream_app.service.service import Options, Service
+from stream_app.web import access_control
 from stream_app.web import client as sender
-from stream_app.web import guard
-from stream_app.web.guard import GUARD, Policy
+from stream_app.web.access_control import ACCESS, Policy
 from stream_app.web.rates import Buckets, network_of
 from stream_app.web.routes import web_app
 from stream_app.web.tokens import Tokens, new_token
@@ -50,14 +50,16 @@ async def start(tmp_path, monkeypatch):
 
     async def make(rate=0, with_tokens=True):
         site = SimpleNamespace(now=0, journal=Journal(), tokens=tokens)
-        monkeypatch.setattr(guard, "Buckets", lambda *given: Buckets(*given, lambda: site.now))
+        monkeypatch.setattr(
+            access_control, "Buckets", lambda *given: Buckets(*given, lambda: site.now)
+        )
         service = Service([valley(tmp_path / "valley")], options)
         app = web_app(service, site.journal, Policy(Tokens(file) if with_tokens else None, rate))
         add_console(app, service, site.journal, reader_of(tmp_path), options)
         app.router.add_get("/unmarked", unmarked)
         clients.append(client := TestClient(TestServer(app, host="127.0.0.1")))
         await client.start_server()
-        site.client, site.body_bytes = client, app[GUARD]._body_bytes
+        site.client, site.body_bytes = client, app[ACCESS]._body_bytes
 
         async def ask(name, path=EVENTS, body=FIX, method="POST", **headers):
             headers |= bearer(tokens.get(name, name)) if name else {}
@@ -123,7 +125,7 @@ async def test_wrong_tokens_are_slowed_and_lock_nobody_out(start):
 def test_the_default_rate_carries_50_consoles_and_a_gateway_on_one_token():
     clock = SimpleNamespace(now=0)
     buckets = Buckets(
-        DEFAULT_RATE_LIMIT, DEFAULT_RATE_LIMIT * guard._BURST_SECONDS, lambda: clock.now
+        DEFAULT_RATE_LIMIT, DEFAULT_RATE_LIMIT * access_control._BURST_SECONDS, lambda: clock.now
     )
     # The pages all load at once. Then each second, three polls each and 5,000 positions in 25s.
     for clock.now, requests in enumerate([50 * 40, *[50 * 3 + 200] * 120]):

@@ -12,7 +12,7 @@ from stream_app.console.routes import add_console
 from stream_app.drivers.embedded import EmbeddedDriver
 from stream_app.drivers.readers import reader_of
 from stream_app.service.service import Options, Service
-from stream_app.web.guard import Policy
+from stream_app.web.access_control import Policy
 from stream_app.web.routes import web_app
 from stream_app.web.tokens import new_token
 from tests.security.conftest import ask, basic, bearer, session_of
@@ -37,7 +37,7 @@ WHO_MAY = {
     "GET /console/session": ANYONE,
     "POST /console/session": ANYONE,
     "DELETE /console/session": ANYONE,
-    f"GET {CONSOLE}/atlas": READERS,
+    f"GET {CONSOLE}/folder": READERS,
     f"GET {CONSOLE}/status": READERS,
     f"GET {CONSOLE}/plans": READERS,
     f"GET {CONSOLE}/plans/{{version}}": READERS,

@@ -33,7 +33,7 @@ class FakeService:
     def folded(self, entry, stands):
         pass
 
-    def watched(self, task):
+    def supervise(self, task):
         return task
 
 

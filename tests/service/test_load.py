@@ -58,4 +58,4 @@ def test_plans_go_out_during_an_unbroken_stream_of_damage_reports(broker, serve)
     streaming.result()
     journal = consume(broker, f"{server.prefix}.journal")
     offers = Counter(each["plan"]["version"] for each in journal if each["kind"] == "plan")
-    assert max(offers.values()) <= 10  # Some hundreds, with no lull.
+    assert max(offers.values()) <= 10  # Some hundreds, if no reports were held.

@@ -98,7 +98,7 @@ class Worker:
         judge.restored(name, self.state, self.journal_state.position)
         self.service.own(self.incident.id, self.state, self)
         journal.readers.append(self._new_entries)
-        self._following = self.service.watched(asyncio.create_task(self._follow()))
+        self._following = self.service.supervise(asyncio.create_task(self._follow()))
 
     def kill(self):
         self._following.cancel()

@@ -151,6 +151,11 @@ class Simulation:
                 error = error.exceptions[0]
             self.judge.broken("the service does not stop by itself", repr(error))
             logging.getLogger(__name__).critical("%s stopped", worker.name, exc_info=error)
+        labels = {"incident": self._incident.id, "planner": "engine"}
+        if worker.service.metrics.registry.get_sample_value(
+            "relief_planner_failures_total", labels
+        ):
+            self.judge.broken("the engine never raises", f"it did in {worker.name}")
         worker.kill()
         self._workers.remove(worker)
 

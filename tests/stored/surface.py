@@ -16,7 +16,7 @@ from stream_app.cli.main import app
 from stream_app.console.routes import add_console
 from stream_app.intake.folder import read_incident
 from stream_app.service.service import Options, Service
-from stream_app.web.guard import Policy
+from stream_app.web.access_control import Policy
 from stream_app.web.routes import web_app
 from tests.stored.releases import RELEASES
 

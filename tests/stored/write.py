@@ -16,7 +16,7 @@ from tempfile import TemporaryDirectory
 from schemas.events import EVENT_MODELS
 from schemas.journal import EventEntry, PlanEntry
 from schemas.plan import Plan, plan_json
-from stream_app.drivers.sqlite_journal import FILE_NAME, SqliteJournal
+from stream_app.drivers.sqlite_journal import FILE_NAME, SqliteJournal, compress_entry
 from stream_app.intake.folder import read_incident
 from stream_app.simulation.crews import Crews
 from tests.stored.changelog import write_changelog
@@ -93,7 +93,7 @@ def leave_a_tail(data):
     journal = SqliteJournal(data)
     [plan] = [entry for _, entry in journal.state_rows() if isinstance(entry, PlanEntry)]
     late = event("demand", plan.plan.as_of.isoformat(), place="corner", people=30)
-    journal.append([plan, EventEntry(received=late.time, event=late)])
+    journal.write([*map(compress_entry, [plan, EventEntry(received=late.time, event=late)])], None)
     journal.close()
     return plan.plan
 

@@ -135,7 +135,7 @@ class ConsolePage {
   }
 
   async #afterRestart(status) {
-    const incident = await this.service.get("atlas", LONG_READ_SECONDS);
+    const incident = await this.service.get("folder", LONG_READ_SECONDS);
     if (JSON.stringify(incident) !== this.#incidentText) return location.reload();
     this.status = { ...this.status, started: status.started };
     this.timeline.summaries.length = 0;
@@ -244,7 +244,7 @@ async function start() {
   }
   if (!ids.length) throw new Refusal("Your token is for none of this service's incidents.");
   const service = new Service(asked ?? ids[0]);
-  return { ids, user, service, data: await service.get("atlas", LONG_READ_SECONDS) };
+  return { ids, user, service, data: await service.get("folder", LONG_READ_SECONDS) };
 }
 
 for (;;) {

@@ -133,7 +133,7 @@ class KafkaDriver:
             await asyncio.sleep(0.05)
 
     def _spawn(self, work: Any) -> asyncio.Task[None]:
-        return self._service.watched(asyncio.create_task(work))
+        return self._service.supervise(asyncio.create_task(work))
 
     async def _fail_if_faust_crashes(self) -> None:
         while self._app.crash_reason is None:  # noqa: ASYNC110 - Faust has no signal for a crash.

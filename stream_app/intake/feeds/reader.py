@@ -24,7 +24,6 @@ from stream_app.intake.feeds.formats import ADAPTERS, format_of
 from stream_app.intake.feeds.forms import EXPORT_COLUMNS
 from stream_app.intake.feeds.messages import Fields, is_yes
 from stream_app.intake.feeds.submissions import NO_OVERRIDES, event_kinds
-from stream_app.intake.gate import Gate, model_for
 from stream_app.intake.mapping import Mapper, merged
 from stream_app.intake.reading.grids import Expected
 from stream_app.intake.reading.json_text import rows_of
@@ -32,6 +31,7 @@ from stream_app.intake.reading.record import Record
 from stream_app.intake.reading.records import records
 from stream_app.intake.reading.source import Source
 from stream_app.intake.rejections import feed_rejection, rejection
+from stream_app.intake.validator import EventValidator, model_for
 
 log = logging.getLogger(__name__)
 
@@ -78,13 +78,13 @@ class Reader:
     def __init__(
         self,
         incident: Incident,
-        gate: Gate,
+        validator: EventValidator,
         content: Source,
         arrival: Arrival,
         feed: str | None = None,
         origin: str | None = None,
     ) -> None:
-        self._incident, self._gate, self._arrival = incident, gate, arrival
+        self._incident, self._validator, self._arrival = incident, validator, arrival
         self._source, self._origin = content, origin or content.name
         self._contexts: dict[Format, Context] = {}
         self._named = self._context(feed, feed_named(incident, feed)) if feed else None
@@ -196,7 +196,7 @@ class Reader:
             return [self._refused(record, error, outcome)]
 
     def _admit(self, fields: Fields) -> Event:
-        event = self._gate.admit(fields, incident=self._incident.id)
+        event = self._validator.admit(fields, incident=self._incident.id)
         if event.type == "override" and not self._source.is_file:
             raise BadInputError(NO_OVERRIDES)
         if "geometry" in fields and len(event_json(event)) > limits.MAX_EVENT_BYTES:

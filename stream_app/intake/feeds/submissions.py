@@ -11,8 +11,8 @@ from stream_app.errors import BadInputError
 from stream_app.intake.feeds.context import Context, Edit, Ignored, Outcome
 from stream_app.intake.feeds.ids import digest, withdrawal
 from stream_app.intake.feeds.messages import Fields, is_yes
-from stream_app.intake.gate import model_for
 from stream_app.intake.mapping import Kind, kinds_of
+from stream_app.intake.validator import model_for
 
 NO_OVERRIDES = "an override cannot come through a feed"
 # A repeated group that only shares a name such as `status` must not multiply the form's own count.

@@ -119,10 +119,10 @@ class Fleet:
             if here.done and not here.ahead:
                 continue
             if here.last_visit != route.last_visit or (
-                here.rest and self.check.first_hazard(route, situation)
+                here.rest and self.check.first_unsafe_stop(route, situation)
             ):
                 route = self._rest_of(route, here)
-            unsafe = self.check.first_hazard(route, situation)
+            unsafe = self.check.first_unsafe_stop(route, situation)
             if stops := route.stops[: unsafe[0] if unsafe else None]:
                 kept.append(with_stops(route, stops))
         return tuple(kept)

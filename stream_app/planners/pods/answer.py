@@ -6,7 +6,7 @@ import numpy as np
 
 from solvers.pods.problem import NONE, Floats, Ints, Layout
 from stream_app.planners.pods.commitments import PlaceAndSite
-from stream_app.planners.pods.inputs import CUT_OFF, PodAnswer, Service, Shortfall
+from stream_app.planners.pods.inputs import CUT_OFF, PodAnswer, Shortfall, Trip
 from stream_app.planners.pods.problem import PodArrays, ProblemBuilder
 
 
@@ -22,13 +22,13 @@ def answer_from_layout(
 
     `minutes` has the tables for car and transit, if the objective uses times.
     """
-    service: dict[PlaceAndSite, Service] = {}
+    service: dict[PlaceAndSite, Trip] = {}
     for row in np.flatnonzero(served).tolist():
         place, site = int(arrays.place[row]), int(layout.site[row])
         pair = builder.places[place].id, builder.sites[site].id
         number = int(served[row]) + (service[pair].people if pair in service else 0)
         lengths = float(arrays.km[row, site]), *(float(table[place, site]) for table in minutes)
-        service[pair] = Service(number, *(round(length, 1) for length in lengths))
+        service[pair] = Trip(number, *(round(length, 1) for length in lengths))
     return replace(
         builder.decisions(layout, arrays.place, arrays.inputs),
         service=service,

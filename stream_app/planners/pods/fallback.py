@@ -7,7 +7,7 @@ from stream_app.checks.pods import PodCheck
 from stream_app.planners.interface import Part
 from stream_app.planners.pods.catalog import SiteCatalog
 from stream_app.planners.pods.commitments import PlaceAndSite, pods_in, read_commitments
-from stream_app.planners.pods.inputs import CUT_OFF, PodAnswer, Service, Shortfall
+from stream_app.planners.pods.inputs import CUT_OFF, PodAnswer, Shortfall, Trip
 from stream_app.planners.pods.section import section_from_answer
 from stream_app.planners.published import NOT_PLANNED, unserved_in
 from stream_app.state.situation import Situation
@@ -56,7 +56,7 @@ def fallback_section(
     answer = PodAnswer(
         opens_day=sites,
         sites_of=sites_of,
-        service={pair: Service(n, round(distances.km(*pair), 1)) for pair, n in served.items()},
+        service={pair: Trip(n, round(distances.km(*pair), 1)) for pair, n in served.items()},
         released=frozenset(pair for pair in promises if pair[1] not in sites_of[pair[0]]),
         shortfalls={
             p: unchanged.get(p, _UNPLANNED) if p in connected else CUT_OFF for p in +waiting

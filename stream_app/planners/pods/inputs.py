@@ -32,7 +32,7 @@ class PodInputs:
     """No solver reads these, but a new one needs a new plan."""
 
 
-class Service(NamedTuple):
+class Trip(NamedTuple):
     people: int
     km: float
     minutes: float | None = None
@@ -53,7 +53,7 @@ class PodAnswer:
     """By site."""
     sites_of: dict[str, list[str]]
     """By place: the sites that serve it, or that it waits for."""
-    service: dict[PlaceAndSite, Service] = field(default_factory=dict)
+    service: dict[PlaceAndSite, Trip] = field(default_factory=dict)
     """Today."""
     shortfalls: dict[str, Shortfall] = field(default_factory=dict)
     """By place, for each that is not served in full."""

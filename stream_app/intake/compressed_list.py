@@ -5,15 +5,15 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice
 from typing import TypeVar, overload
 
-Held = TypeVar("Held")
+Value = TypeVar("Value")
 
 BLOCK_ITEMS = 2048
 
 
-class Packed(Sequence[Held]):
+class CompressedList(Sequence[Value]):
     """Holds lines of JSON in compressed blocks, and parses one each time that it is read."""
 
-    def __init__(self, parse: Callable[[bytes], Held], lines: Iterable[bytes] = ()) -> None:
+    def __init__(self, parse: Callable[[bytes], Value], lines: Iterable[bytes] = ()) -> None:
         self._parse = parse
         self._blocks: list[bytes] = []
         self._rest: list[bytes] = []
@@ -29,15 +29,15 @@ class Packed(Sequence[Held]):
     def __len__(self) -> int:
         return len(self._blocks) * BLOCK_ITEMS + len(self._rest)
 
-    def __iter__(self) -> Iterator[Held]:
+    def __iter__(self) -> Iterator[Value]:
         for block in range(len(self._blocks) + 1):
             yield from map(self._parse, self._lines(block))
 
     @overload
-    def __getitem__(self, index: int) -> Held: ...
+    def __getitem__(self, index: int) -> Value: ...
     @overload
-    def __getitem__(self, index: slice) -> list[Held]: ...
-    def __getitem__(self, index: int | slice) -> Held | list[Held]:
+    def __getitem__(self, index: slice) -> list[Value]: ...
+    def __getitem__(self, index: int | slice) -> Value | list[Value]:
         if isinstance(index, slice):
             start, stop, step = index.indices(len(self))
             return list(islice(self, start, stop, step)) if step > 0 else list(self)[index]

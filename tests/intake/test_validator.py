@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from schemas.events import EVENT, EVENT_MODELS, event_json
 from stream_app.errors import BadInputError
 from stream_app.intake.batches import Item, items_in
-from stream_app.intake.gate import Gate
 from stream_app.intake.rejections import rejection
+from stream_app.intake.validator import EventValidator
 from tests.support.valley import at, fields, valley
 
 GOOD = fields("demand", place="mid", people=5)
@@ -21,13 +21,13 @@ def incident(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def gate(incident):
-    return Gate([incident], clock=None)
+def validator(incident):
+    return EventValidator([incident], clock=None)
 
 
-def reason(gate, content, **where):
+def reason(validator, content, **where):
     with pytest.raises(BadInputError) as refusal:
-        gate.admit(content, **where)
+        validator.admit(content, **where)
     return str(refusal.value)
 
 
@@ -61,8 +61,8 @@ def reason(gate, content, **where):
         ({"exercise": True}, "marked as exercise"),
     ],
 )
-def test_a_refusal_names_the_field_and_the_value(gate, change, words):
-    assert words in reason(gate, GOOD | change)
+def test_a_refusal_names_the_field_and_the_value(validator, change, words):
+    assert words in reason(validator, GOOD | change)
 
 
 @pytest.mark.parametrize(
@@ -79,22 +79,24 @@ def test_a_refusal_names_the_field_and_the_value(gate, change, words):
         (fields("override", action="approve_site", site="yard", by="chief"), "is not a pod"),
     ],
 )
-def test_each_type_is_checked_against_the_folder(gate, event, words):
-    assert words in reason(gate, event)
+def test_each_type_is_checked_against_the_folder(validator, event, words):
+    assert words in reason(validator, event)
 
 
-def test_an_event_must_agree_with_where_it_was_sent(gate):
-    assert "belongs on the demand topic" in reason(gate, GOOD, topic="damage")
-    assert '"valley" is not "other"' in reason(gate, GOOD, incident="other")
+def test_an_event_must_agree_with_where_it_was_sent(validator):
+    assert "belongs on the demand topic" in reason(validator, GOOD, topic="damage")
+    assert '"valley" is not "other"' in reason(validator, GOOD, incident="other")
 
 
 def test_on_the_wall_clock_only_a_few_minutes_ahead_are_allowed(incident):
-    gate = Gate([incident], lambda: datetime.fromisoformat(at("06:00")), ahead_minutes=5)
-    assert gate.admit(GOOD | {"time": at("06:05")}).people == 5
-    assert "more than 5 minutes ahead" in reason(gate, GOOD | {"time": at("06:06")})
+    validator = EventValidator(
+        [incident], lambda: datetime.fromisoformat(at("06:00")), ahead_minutes=5
+    )
+    assert validator.admit(GOOD | {"time": at("06:05")}).people == 5
+    assert "more than 5 minutes ahead" in reason(validator, GOOD | {"time": at("06:06")})
 
 
-def test_harmless_differences_give_the_same_event(gate):
+def test_harmless_differences_give_the_same_event(validator):
     loose = {
         "type": " Demand",
         "need": "POD",
@@ -102,7 +104,7 @@ def test_harmless_differences_give_the_same_event(gate):
         "time": "2027-02-01 06:10",
         "phone": "555",
     }
-    assert event_json(gate.admit(GOOD | loose)) == event_json(gate.admit(GOOD))
+    assert event_json(validator.admit(GOOD | loose)) == event_json(validator.admit(GOOD))
 
 
 _values = st.recursive(
@@ -115,13 +117,13 @@ _names = st.sampled_from(sorted({name for m in EVENT_MODELS.values() for name in
 
 
 @given(st.sampled_from(sorted(EVENT_MODELS)), st.dictionaries(_names, _values, max_size=3))
-def test_any_input_is_refused_clearly_or_can_be_stored_and_read_back(gate, kind, change):
+def test_any_input_is_refused_clearly_or_can_be_stored_and_read_back(validator, kind, change):
     base = fields(
         kind, people=1, serious=1, status="closed", lat=35, lon=-91, site="a", vehicle="t1"
     )
     item = Item(1, json.dumps(base | change))
     try:
-        event = gate.admit(item.fields())
+        event = validator.admit(item.fields())
     except BadInputError as error:
         record = json.loads(rejection(item, error, "test").model_dump_json())
     else:

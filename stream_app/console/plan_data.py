@@ -1,4 +1,4 @@
-"""A scene is a plan, with the little else that it takes to draw it."""
+"""A plan, with the little else that it takes to draw it."""
 
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
@@ -16,13 +16,13 @@ from stream_app.planners.sections import sections_of
 from stream_app.state.fold import Report
 from stream_app.state.requests import point_of
 
-_MOST_CHANGES, _CHANGES_IN_BRIEF = 200, 4
+_MOST_CHANGES, _CHANGES_IN_SUMMARY = 200, 4
 # These come by the hundred, and would bury the closure or the new POD that caused them.
 _ROUTINE = {"assigned", "unassigned", "served", "trip", "unserved", "unserved_cleared", "notice"}
 _NO_DECISION = {"figures", "routes_retimed"}
 
 
-class Scene(BaseModel):
+class PlanData(BaseModel):
     plan: Plan
     """Without its promises, and with only its first changes, the most important first."""
     changes: int
@@ -60,7 +60,7 @@ def zones_of(incident: Incident, points: Mapping[str, tuple[float, float]]) -> d
     return {at: zones[place] for at, place in zip(points, nearest.tolist(), strict=True)}
 
 
-def scene_of(incident: Incident, plan: Plan, reports: Mapping[Subject, Report]) -> Scene:
+def plan_data_of(incident: Incident, plan: Plan, reports: Mapping[Subject, Report]) -> PlanData:
     lighter = {
         "changes": tuple(most_important_first(plan.changes)[:_MOST_CHANGES]),
         "pods": plan.pods and plan.pods.model_copy(update={"promises": ()}),
@@ -73,7 +73,7 @@ def scene_of(incident: Incident, plan: Plan, reports: Mapping[Subject, Report]) 
         for s in stops
         if s.at not in incident.places and s.at not in incident.sites
     }
-    return Scene.model_construct(
+    return PlanData.model_construct(
         plan=plan.model_copy(update=lighter),
         changes=len(plan.changes),
         points=points,
@@ -82,7 +82,7 @@ def scene_of(incident: Incident, plan: Plan, reports: Mapping[Subject, Report]) 
     )
 
 
-def brief_of(plan: Plan) -> dict[str, Any]:
+def summary_of(plan: Plan) -> dict[str, Any]:
     """A plan's line in the time slider, the chart and the list of changes."""
     changes = most_important_first(c for c in plan.changes if c.kind not in _NO_DECISION)
     return {
@@ -92,5 +92,5 @@ def brief_of(plan: Plan) -> dict[str, Any]:
         "needs": {name: (section.demand, section.served) for name, _, section in sections_of(plan)},
         "cause": plan.cause,
         "changes": len(changes),
-        "texts": [change.text for change in changes[:_CHANGES_IN_BRIEF]],
+        "texts": [change.text for change in changes[:_CHANGES_IN_SUMMARY]],
     }

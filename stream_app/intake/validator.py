@@ -29,7 +29,7 @@ def model_for(fields: dict[str, Any]) -> type[Event]:
     return EVENT_MODELS[kind.strip().lower()]
 
 
-class Gate:
+class EventValidator:
     def __init__(self, incidents: Iterable[Incident], clock: Clock, ahead_minutes: float = 5):
         self._rules = {each.id: _IncidentRules(each, clock, ahead_minutes) for each in incidents}
 

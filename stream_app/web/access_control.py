@@ -12,7 +12,7 @@ from aiohttp.typedefs import Handler
 
 from schemas.incident import Incident
 from stream_app.web import origins
-from stream_app.web.access import HOLDER, Need, need_of, wants_the_page, why_forbidden
+from stream_app.web.access import HOLDER, Permission, permission_of, wants_the_page, why_forbidden
 from stream_app.web.answers import too_many
 from stream_app.web.bodies import RESERVATION, BodyReservation
 from stream_app.web.feeds import feed_of, is_from_survey123_web_app
@@ -37,7 +37,7 @@ class Policy:
     """What a service with no tokens answers to, besides localhost and its addresses."""
 
 
-class Guard:
+class AccessControl:
     def __init__(self, policy: Policy, incidents: Mapping[str, Incident]) -> None:
         self.tokens = policy.tokens
         self._policy, self._incidents = policy, incidents
@@ -51,18 +51,18 @@ class Guard:
     @web.middleware
     async def check(self, request: web.Request, handler: Handler) -> web.StreamResponse:
         is_open = request.match_info.http_exception is not None or wants_the_page(request)
-        need = Need.NOTHING if is_open else need_of(request.match_info.handler)
-        self._check_origin(request, need)
-        offered = _tokens_in(request, need)
-        holder = self._holder(request, offered, need)
+        permission = Permission.NOTHING if is_open else permission_of(request.match_info.handler)
+        self._check_origin(request, permission)
+        offered = _tokens_in(request, permission)
+        holder = self._holder(request, offered, permission)
         buckets = self._by_token if holder else self._by_address
         caller = holder.sha256 if holder else network_of(request.remote)
         reservation = request[RESERVATION] = BodyReservation(self._body_bytes, caller)
         try:
             if request.path not in PROBES and (wait := buckets.take(caller)):
                 raise too_many(f"over {self._policy.rate_limit:g} requests a second", wait)
-            if self.tokens and need is not Need.NOTHING:
-                self._check_role(request, holder, offered, need)
+            if self.tokens and permission is not Permission.NOTHING:
+                self._check_role(request, holder, offered, permission)
             if holder:
                 request[HOLDER] = holder
             return await handler(request)
@@ -76,57 +76,63 @@ class Guard:
             reservation.release()
             buckets.charge(caller, reservation.size // _BYTES_A_REQUEST)
 
-    def failure(self, request: web.Request, need: Need) -> web.HTTPException:
+    def failure(self, request: web.Request, permission: Permission) -> web.HTTPException:
         """The answer to a wrong token. Only wrong tokens are slowed, so nobody is locked out."""
         if wait := self._failures.take(address := network_of(request.remote)):
             return too_many("too many wrong tokens from this address", wait)
         log.warning("Refused an unknown or revoked token from %s", address)
-        return _unauthorized("the token is unknown or revoked", need)
+        return _unauthorized("the token is unknown or revoked", permission)
 
-    def _check_origin(self, request: web.Request, need: Need) -> None:
+    def _check_origin(self, request: web.Request, permission: Permission) -> None:
         # With tokens, a page under another name gains nothing: the browser has no session for it.
         host, names = request.headers.get("Host", "localhost"), self._policy.host_names
         if not self.tokens and not origins.names_this_machine(host, names):
             raise web.HTTPForbidden(
                 text="without --tokens, the service answers only to localhost and its addresses"
             )
-        if not origins.is_from_another_origin(request, writes=need is Need.REPORT):
+        if not origins.is_from_another_origin(request, writes=permission is Permission.REPORT):
             return
         is_a_link_to_the_page = wants_the_page(request) and origins.is_a_followed_link(request)
         if not (is_a_link_to_the_page or is_from_survey123_web_app(request, self._incidents)):
             raise web.HTTPForbidden(text="a page of another origin may not use this service")
 
-    def _holder(self, request: web.Request, offered: Sequence[str], need: Need) -> Holder | None:
+    def _holder(
+        self, request: web.Request, offered: Sequence[str], permission: Permission
+    ) -> Holder | None:
         if self.tokens is None:
             return None
         if holder := next(filter(None, map(self.tokens.holder_of, offered)), None):
             return holder
         # A browser adds its cookie unasked, and one of the routes that take reports is a GET.
-        if need is not Need.REPORT and (session := request.cookies.get(COOKIE)):
+        if permission is not Permission.REPORT and (session := request.cookies.get(COOKIE)):
             return holder_of_session(session, self.tokens, time.time())
         return None
 
     def _check_role(
-        self, request: web.Request, holder: Holder | None, offered: Sequence[str], need: Need
+        self,
+        request: web.Request,
+        holder: Holder | None,
+        offered: Sequence[str],
+        permission: Permission,
     ) -> None:
         if holder is None:
             if offered:
-                raise self.failure(request, need)
-            raise _unauthorized("this needs a token: Authorization: Bearer TOKEN", need)
+                raise self.failure(request, permission)
+            raise _unauthorized("this needs a token: Authorization: Bearer TOKEN", permission)
         if holder.role != "reporter" and _tokens_in_the_address(request):
             raise web.HTTPForbidden(
                 text="only a reporter's token may go in an address, since proxies log those"
             )
-        if reason := why_forbidden(holder, need, request.match_info.get("incident")):
+        if reason := why_forbidden(holder, permission, request.match_info.get("incident")):
             raise web.HTTPForbidden(text=reason)
 
 
-GUARD = web.AppKey("guard", Guard)
+ACCESS = web.AppKey("access_control", AccessControl)
 
 
-def _unauthorized(text: str, need: Need) -> web.HTTPException:
+def _unauthorized(text: str, permission: Permission) -> web.HTTPException:
     # A field app may wait to be asked for Basic. Elsewhere that would open a browser's own prompt.
-    scheme = "Basic" if need is Need.REPORT else "Bearer"
+    scheme = "Basic" if permission is Permission.REPORT else "Bearer"
     return web.HTTPUnauthorized(
         text=text, headers={"WWW-Authenticate": f'{scheme} realm="reliefstream"'}
     )
@@ -136,8 +142,8 @@ def _tokens_in_the_address(request: web.Request) -> list[str]:
     return [each for each in (request.match_info.get("token"), request.query.get("token")) if each]
 
 
-def _tokens_in(request: web.Request, need: Need) -> list[str]:
-    offered = _tokens_in_the_address(request) if need is Need.REPORT else []
+def _tokens_in(request: web.Request, permission: Permission) -> list[str]:
+    offered = _tokens_in_the_address(request) if permission is Permission.REPORT else []
     scheme, _, value = request.headers.get("Authorization", "").partition(" ")
     if scheme.lower() == "basic":
         try:
