@@ -5,10 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
+from schemas.road_map import Floats as Floats
 
-Floats = NDArray[np.float64]
 LEVELS = 3
 
 

@@ -1,14 +1,14 @@
 """A first solution by Clarke and Wright's savings. It heeds only capacity; a search mends it."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from schemas.road_map import Ints
 from solvers.delivery.problem import Call, DeliveryProblem
 
-_PARTNERS = 30
+_PARTNERS = 30  # The neighbours of a stop that it may be joined to.
 
 
-def savings_routes(problem: DeliveryProblem, neighbours: NDArray[np.int64]) -> list[list[Call]]:
+def savings_routes(problem: DeliveryProblem, neighbours: Ints) -> list[list[Call]]:
     """The fullest trips go to the trucks nearest their depots, one each while any is idle."""
     km, orders, trucks = problem.km[0], problem.orders, problem.trucks
     routes: list[list[Call]] = [[] for _ in trucks]

@@ -5,13 +5,14 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.optimize import linear_sum_assignment
 
-from solvers.delivery.moves import NONE
+from schemas.road_map import Ints
 from solvers.delivery.problem import Call, DeliveryProblem, Routes, Solution
 from solvers.delivery.savings import savings_routes
+from solvers.delivery.search import Search, anneal
 from solvers.delivery.tables import Tables
+from solvers.records import NONE
 from solvers.stop import Phases, Steps, Stop
 
 _STEPS_AT_ONCE = 250
@@ -20,62 +21,67 @@ _REPAIR_STEPS, _FIRST_STEPS_A_STOP, _MOST_FIRST_STEPS = 2_000, 40, 20_000
 _HOTTEST, _COLDEST, _REPAIR_HEAT = 2.0, 0.03, 0.06
 _STEPS_A_STOP_FOR_HOTTEST = 3_000
 _ALWAYS_WORTH = 0.015  # A gain of this share of the cost justifies changing every route.
-_REACH_STRIDE = 0.98
+_TIE = 1e-9  # As a share of the value.
+# The farthest stop is aimed at this share of the best so far, until this share of a search is done.
+_REACH_STRIDE, _REACH_ENDS = 0.98, 0.8
+_REPAIR_NEIGHBOURS = 10  # Half a repair's steps work around so many stops near each that waits.
+_TRIAL_PARTS = 50  # A search's first phase is one of this many parts.
+_RESERVED_SLOTS = 4  # Of a route, for its start, its end, a pinned call and a load.
 
 
 def repair(
     problem: DeliveryProblem, published: Routes, candidate: Routes | None, stability: float
 ) -> Solution:
     """Changing a route must gain `stability` times the cost of the mean route."""
-    if trivial := _trivial(problem):
-        return trivial
-    tables = Tables(problem, seed=0)
-    start = _feasible(tables, published)
-    tables.start_from(start, fill=False)
-    trucks, orders = tables.moving.trucks, tables.moving.orders
+    if empty := _solution_without_routes(problem):
+        return empty
+    run = Search(problem, seed=0)
+    start = _feasible(run, published)
+    run.start_from(start, fill=False)
+    trucks, orders, rules = run.tables.trucks, run.tables.orders, run.tables.rules
     intact = np.array([list(a) == b for a, b in zip(published, start, strict=True)])
-    marks, disturbed = np.where(intact, trucks["mark"], NONE), np.flatnonzero(orders["waiting"])
+    disturbed = np.flatnonzero(orders["waiting"])
     if not (used := sum(map(bool, start))):
-        _start_afresh(tables)
+        _start_afresh(run)
         steps = min(_FIRST_STEPS_A_STOP * len(orders) + _REPAIR_STEPS, _MOST_FIRST_STEPS)
-        _anneal(tables, Phases(Steps(steps), _STEPS_AT_ONCE), 1, _heat(tables, steps))
+        _anneal(run, Phases(Steps(steps), _STEPS_AT_ONCE), 1, _heat(run, steps))
     else:
-        trucks["published"] = marks
-        tables.rules["change_price"] = stability * _running_cost(tables) / used
-        tables.start_from(start)
-        near = np.unique(tables.fixed.neighbours[disturbed, :10])
-        seeds = np.append(np.resize(near, len(orders) * bool(len(near))), range(len(orders)))
-        _anneal(tables, Phases(Steps(_REPAIR_STEPS), _STEPS_AT_ONCE), 1, _REPAIR_HEAT, seeds)
-    price, tables.rules["change_price"] = float(tables.rules["change_price"]), 0
-    repaired = _tidied(tables, tables.best().routes, spread=not used)
+        trucks["published_hash"] = np.where(intact, trucks["route_hash"], NONE)
+        rules.change_price = stability * _running_cost(run.tables) / used
+        run.start_from(start)
+        near = np.unique(run.tables.neighbours[disturbed, :_REPAIR_NEIGHBOURS])
+        centres = np.append(np.resize(near, len(orders) * bool(len(near))), range(len(orders)))
+        _anneal(run, Phases(Steps(_REPAIR_STEPS), _STEPS_AT_ONCE), 1, _REPAIR_HEAT, centres)
+    price, rules.change_price = float(rules.change_price), 0
+    repaired = _tidied(run, run.best().routes, spread=not used)
     if candidate is None:
         return repaired
-    tables.start_from(_feasible(tables, _relabelled(problem, candidate, repaired.routes)))
-    other = _tidied(tables, tables.best().routes, spread=False)
+    run.start_from(_feasible(run, _relabelled(problem, candidate, repaired.routes)))
+    other = _tidied(run, run.best().routes, spread=False)
     more = sum(a != b for a, b in zip(other.routes, start, strict=True))
     more -= sum(a != b for a, b in zip(repaired.routes, start, strict=True))
-    toll = min(price * more, _ALWAYS_WORTH * _running_cost(tables))
-    better = (other.unserved, other.value + toll) < (repaired.unserved, repaired.value * (1 - 1e-9))
+    value = other.value + min(price * more, _ALWAYS_WORTH * _running_cost(run.tables))
+    better = (other.unserved, value) < (repaired.unserved, repaired.value * (1 - _TIE))
     return other if better else repaired
 
 
 def search(problem: DeliveryProblem, start: Routes | None, seed: int, stop: Stop) -> Solution:
     """Free of any price on change."""
-    if trivial := _trivial(problem):
-        return trivial
-    tables, phases = Tables(problem, seed), Phases(stop, _STEPS_AT_ONCE)
+    if empty := _solution_without_routes(problem):
+        return empty
+    run, phases = Search(problem, seed), Phases(stop, _STEPS_AT_ONCE)
     if start and any(start):
-        tables.start_from(_feasible(tables, start))
+        run.start_from(_feasible(run, start))
     else:
-        _start_afresh(tables)
+        _start_afresh(run)
     # A short first phase shows how many steps there will be, and so how hot the search may get.
     begun = stop.progress(0)
-    steps = _anneal(tables, phases, begun + (1 - begun) / 50, _REPAIR_HEAT)
-    _anneal(tables, phases, 1, _heat(tables, 50 * steps))
-    return _tidied(tables, tables.best().routes, spread=True)
+    steps = _anneal(run, phases, begun + (1 - begun) / _TRIAL_PARTS, _REPAIR_HEAT)
+    _anneal(run, phases, 1, _heat(run, _TRIAL_PARTS * steps))
+    return _tidied(run, run.best().routes, spread=True)
 
 
-def _trivial(problem: DeliveryProblem) -> Solution | None:
+def _solution_without_routes(problem: DeliveryProblem) -> Solution | None:
     if problem.trucks and problem.orders:
         return None
     unserved = Counter[int]()
@@ -84,51 +90,54 @@ def _trivial(problem: DeliveryProblem) -> Solution | None:
     return Solution([[] for _ in problem.trucks], (unserved[2], unserved[1], unserved[0]), 0.0)
 
 
-def _start_afresh(tables: Tables) -> None:
+def _start_afresh(run: Search) -> None:
     """Savings are far ahead where capacity binds, and insertion where anything else does."""
-    starts, problem = [], tables.problem
+    starts, problem = [], run.problem
     idle: list[list[Call]] = [[] for _ in problem.trucks]
-    for routes in idle, savings_routes(problem, tables.fixed.neighbours):
-        tables.start_from(_feasible(tables, routes))
-        starts.append(tables.best())
-    tables.start_from(min(starts, key=lambda each: (each.unserved, each.value)).routes)
+    for routes in idle, savings_routes(problem, run.tables.neighbours):
+        run.start_from(_feasible(run, routes))
+        starts.append(run.best())
+    run.start_from(min(starts, key=lambda each: (each.unserved, each.value)).routes)
 
 
-def _running_cost(tables: Tables) -> float:
+def _driving_cost(t: Tables) -> float:
+    rows = zip(t.routes["km"], t.trucks["length"], strict=True)
+    return float(t.trucks["cost_per_km"] @ [km[: length - 1].sum() for km, length in rows])
+
+
+def _running_cost(t: Tables) -> float:
     """Of the solution in the tables, with none of the prices that only steer the search."""
-    trucks, slots = tables.moving.trucks, tables.moving.slots
-    km = [row["km"][: size - 1].sum() for row, size in zip(slots, trucks["size"], strict=True)]
-    cost = trucks["cost_per_km"] @ km + trucks["fixed_cost"] @ (trucks["deliveries"] > 0)
-    return float(cost + tables.rules["farthest_price"] * trucks["reach"].max())
+    cost = _driving_cost(t) + t.trucks["fixed_cost"] @ (t.trucks["deliveries"] > 0)
+    return float(cost + t.rules.farthest_price * t.trucks["reach_km"].max())
 
 
-def _heat(tables: Tables, steps: int) -> float:
+def _heat(run: Search, steps: int) -> float:
     """A short search cannot recover from a hot start."""
-    share = steps / len(tables.problem.orders) / _STEPS_A_STOP_FOR_HOTTEST
+    share = steps / len(run.problem.orders) / _STEPS_A_STOP_FOR_HOTTEST
     return max(_HOTTEST * math.sqrt(min(share, 1)), _REPAIR_HEAT)
 
 
 def _anneal(
-    tables: Tables, phases: Phases, end: float, heat: float, seeds: NDArray[np.int64] | None = None
+    run: Search, phases: Phases, end: float, heat: float, centres: Ints | None = None
 ) -> int:
-    trucks, slots, rules, steps = tables.moving.trucks, tables.moving.slots, tables.rules, 0
-    seeds = np.arange(len(tables.problem.orders)) if seeds is None else seeds.astype(np.int64)
-    km = [row["km"][: size - 1].sum() for row, size in zip(slots, trucks["size"], strict=True)]
-    legs = trucks["deliveries"].sum() + trucks["loaded"].sum()
-    leg_cost = float(trucks["cost_per_km"] @ km) / max(legs, 1) or tables.unit
+    t, steps = run.tables, 0
+    centres = np.arange(len(run.problem.orders)) if centres is None else centres.astype(np.int64)
+    legs = t.trucks["deliveries"].sum() + t.trucks["loads_made"].sum()
+    leg_cost = _driving_cost(t) / max(legs, 1) or t.rules.mean_trip_cost
     for share in phases.until(end):
-        if tables.problem.farthest:
-            target = rules["best_reach"] * (_REACH_STRIDE if share < 0.8 else 1)
-            if target != rules["reach_target"]:
-                tables.aim_for_reach(target)
-        tables.run(seeds, _STEPS_AT_ONCE, leg_cost * heat * (_COLDEST / heat) ** share)
+        if run.problem.farthest:
+            target = t.state.best_reach_km * (_REACH_STRIDE if share < _REACH_ENDS else 1)
+            if target != t.rules.reach_target_km:
+                t.rules.reach_target_km = target
+                run.mark_all_changed()
+        anneal(t, centres, _STEPS_AT_ONCE, float(leg_cost * heat * (_COLDEST / heat) ** share))
         steps += _STEPS_AT_ONCE
     return steps
 
 
-def _feasible(tables: Tables, routes: Routes) -> list[list[Call]]:
+def _feasible(run: Search, routes: Routes) -> list[list[Call]]:
     """Earlier routes, less whatever no longer fits the problem."""
-    problem = tables.problem
+    problem = run.problem
     count, depots = len(problem.orders), {depot.point for depot in problem.depots}
     waiting = [order.people for order in problem.orders]
     for truck in problem.trucks:
@@ -144,7 +153,7 @@ def _feasible(tables: Tables, routes: Routes) -> list[list[Call]]:
             room, loads = truck.capacity, loads - 1
         room -= sum(call.people for call in first)
         load: Call | None = None  # Kept only once a delivery follows it.
-        for call in calls[: tables.moving.slots.shape[1] - 4]:
+        for call in calls[: len(run.tables.routes[index]) - _RESERVED_SLOTS]:
             if call.point >= count:
                 load = Call(call.point) if call.point in depots and loads > 0 else load
                 continue
@@ -159,14 +168,14 @@ def _feasible(tables: Tables, routes: Routes) -> list[list[Call]]:
                 kept.append(Call(call.point, people))
                 room, waiting[call.point] = room - people, waiting[call.point] - people
         fitted.append(kept)
-    return _in_time(tables, fitted)
+    return _in_time(run, fitted)
 
 
-def _in_time(tables: Tables, routes: list[list[Call]]) -> list[list[Call]]:
+def _in_time(run: Search, routes: list[list[Call]]) -> list[list[Call]]:
     """Drops calls from the end of each route that breaks a limit, until it keeps them all."""
-    trucks, count = tables.moving.trucks, len(tables.problem.orders)
+    trucks, count = run.tables.trucks, len(run.problem.orders)
     while True:
-        tables.start_from(routes, fill=False)
+        run.start_from(routes, fill=False)
         broken = [
             index
             for index in np.flatnonzero(np.isinf(trucks["cost"]))
@@ -194,12 +203,12 @@ def _relabelled(problem: DeliveryProblem, routes: Routes, like: Routes) -> list[
     return relabelled
 
 
-def _tidied(tables: Tables, routes: list[list[Call]], spread: bool) -> Solution:
+def _tidied(run: Search, routes: list[list[Call]], spread: bool) -> Solution:
     """`spread` hands later trips to idle trucks where that costs nothing, so they arrive sooner."""
-    trucks, count = tables.problem.trucks, len(tables.problem.orders)
-    tables.start_from(routes, fill=False)
-    best = tables.best()
-    reserved = {order.truck for order in tables.problem.orders}
+    trucks, count = run.problem.trucks, len(run.problem.orders)
+    run.start_from(routes, fill=False)
+    best = run.best()
+    reserved = {order.truck for order in run.problem.orders}
     for idle in range(len(trucks)) if spread else ():
         for busy in () if best.routes[idle] else range(len(trucks)):
             calls = best.routes[busy]
@@ -208,9 +217,9 @@ def _tidied(tables: Tables, routes: list[list[Call]], spread: bool) -> Solution:
                 continue
             trial = list(best.routes)
             trial[busy], trial[idle] = calls[: loads[-1]], calls[loads[-1] :]
-            tables.start_from(trial, fill=False)
-            if tables.rules["value"] < math.inf and (moved := tables.best()).value <= best.value:
+            run.start_from(trial, fill=False)
+            if run.tables.state.value < math.inf and (moved := run.best()).value <= best.value:
                 best = moved
                 break
-    tables.start_from(best.routes, fill=False)
+    run.start_from(best.routes, fill=False)
     return best

@@ -1,0 +1,129 @@
+"""Finds where a delivery costs least: on a trip that a truck already makes, or on a new one."""
+
+import math
+from typing import NamedTuple
+
+from solvers.compiling import inlined
+from solvers.delivery.cost import SLACK_MINUTES, service_minutes
+from solvers.delivery.tables import Rules, Slot, Tables, TruckRow
+from solvers.draws import uniform
+from solvers.records import NONE
+
+_IDLE_LENGTH = 2  # A start and an end.
+_MINUTES_WORTH_A_RELOAD = 1000  # So many that, of equal trips, it only picks the soonest.
+
+
+class Insertion(NamedTuple):
+    cost: float
+    truck: int  # NONE if there is no place.
+    after: int  # A slot.
+    depot: int  # To load at first, or NONE.
+    people: int
+
+
+@inlined
+def _late_price(
+    t: Tables, truck: TruckRow, after: Slot, order: int, people: int, arrive: float
+) -> float:
+    """Of a delivery that arrives then. It may be late itself, but may make nothing else so."""
+    point = t.points[order]
+    leave = max(arrive, point.earliest) + service_minutes(t.rules, order, people)
+    if leave + t.minutes[truck.profile, order, after.point] > after.limit + SLACK_MINUTES:
+        return math.inf
+    late = arrive - point.latest
+    return late * point.late_price if late > SLACK_MINUTES else 0.0
+
+
+@inlined
+def _reach_price(rules: Rules, truck: TruckRow, at: int, added: float, onward: float) -> float:
+    """`added` is the whole detour, and `onward` the part that ends at the new delivery."""
+    over = truck.reach_km + (added if at < truck.last_delivery else onward) - rules.reach_target_km
+    return rules.reach_price * (max(over, 0.0) - max(truck.reach_km - rules.reach_target_km, 0.0))
+
+
+@inlined
+def _price_of_using(rules: Rules, truck: TruckRow) -> float:
+    change = rules.change_price * (truck.route_hash == truck.published_hash)
+    return change + truck.fixed_cost * (truck.deliveries == 0)
+
+
+@inlined
+def best_on_a_trip(t: Tables, order: int, least: int, rate: float) -> Insertion:
+    """For at least `least` people of the order. Each one left over costs `rate`."""
+    rules, wanted, only = t.rules, t.orders[order].waiting, t.orders[order].only_truck
+    best, packed = Insertion(math.inf, NONE, 0, NONE, 0), t.points[order].packed
+    for index in range(len(t.trucks)):
+        truck, slots = t.trucks[index], t.routes[index]
+        if truck.most_room < least or truck.length == len(slots) or only not in (NONE, index):
+            continue
+        out, back = t.km[truck.profile, order], t.km_back[truck.profile, order]
+        base = _price_of_using(rules, truck)
+        for at in range(truck.pinned, truck.length - 1):
+            slot, after = slots[at], slots[at + 1]
+            if slot.room < least:
+                continue
+            people, added = min(wanted, slot.room), back[slot.point] + out[after.point] - slot.km
+            cost = base + truck.cost_per_km * added + rate * (wanted - people)
+            if not cost < best.cost or uniform(t.random) < t.state.skip_chance:
+                continue
+            if rules.reach_price:
+                cost += _reach_price(rules, truck, at, added, back[slot.point])
+            if rules.is_timed:
+                leave, load = slot.leave, at
+                while packed > truck.ready and load > 0 and slots[load].point < rules.orders:
+                    load -= 1
+                if packed > truck.ready and packed > slots[load].leave:  # The trip must wait.
+                    if load == 0 or (load < at and packed > slots[load].limit + rules.load_minutes):
+                        continue
+                    leave = max(leave, packed + slot.busy - slots[load].busy)
+                arrive = leave + t.minutes[truck.profile, slot.point, order]
+                cost += _late_price(t, truck, after, order, people, arrive)
+            if cost < best.cost:
+                best = Insertion(cost, index, at, NONE, people)
+    return best
+
+
+@inlined
+def best_on_a_new_trip(
+    t: Tables, order: int, least: int, rate: float, best: Insertion
+) -> Insertion:
+    """Or else `best`, if no new trip costs less."""
+    rules, wanted, only = t.rules, t.orders[order].waiting, t.orders[order].only_truck
+    t.state.insertions += 1
+    for index in range(len(t.trucks)):
+        truck, slots = t.trucks[index], t.routes[index]
+        if truck.loads_made >= truck.loads or truck.capacity < least:
+            continue
+        if truck.length + 2 > len(slots) or only not in (NONE, index):
+            continue
+        if truck.length == _IDLE_LENGTH:  # Of idle trucks that are alike, one is tried.
+            if t.trucks[truck.twin].tried_in == t.state.insertions:
+                continue
+            t.trucks[truck.twin].tried_in = t.state.insertions
+        last, people = truck.length - 1, min(wanted, truck.capacity)
+        out, back = t.km[truck.profile, order], t.km_back[truck.profile, order]
+        near, minutes = t.near_depots[truck.profile], t.minutes[truck.profile]
+        base = _price_of_using(rules, truck) + rate * (wanted - people)
+        base += rules.reload_price * (truck.loads_made > 0)
+        for at in range(truck.pinned, last):
+            slot, after = slots[at], slots[at + 1]
+            if after.point < rules.orders and at + 1 < last:
+                continue
+            for choice in range(near.shape[1] + 1):
+                depot = near[order, choice - 1] if choice else near[slot.point, 0]
+                onward = t.km[truck.profile, slot.point, depot] + back[depot]
+                added = onward + out[after.point] - slot.km
+                cost = base + truck.cost_per_km * added
+                if not cost < best.cost or uniform(t.random) < t.state.skip_chance:
+                    continue
+                if rules.reach_price:
+                    cost += _reach_price(rules, truck, at, added, onward)
+                if rules.is_timed:
+                    begin = max(slot.leave + minutes[slot.point, depot], t.points[depot].earliest)
+                    leave = max(begin + rules.load_minutes, t.points[order].packed)
+                    arrive = leave + minutes[depot, order]
+                    cost += _late_price(t, truck, after, order, people, arrive)
+                    cost += rules.reload_price * begin / _MINUTES_WORTH_A_RELOAD
+                if cost < best.cost:
+                    best = Insertion(cost, index, at, depot, people)
+    return best
