@@ -15,17 +15,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.evacuation import moves, tables
 from solvers.evacuation.problem import Pickup, Routes, Trip, Vehicle
+from solvers.evacuation.search import anneal
 from solvers.evacuation.speeds import arrival
-from solvers.evacuation.tables import BEST, MAX_STOPS
+from solvers.evacuation.tables import MAX_STOPS, tables_for, write_routes
 from solvers.evacuation.timetable import TimedTrip, drive, figures
 from solvers.evacuation.wave import Loads, Start, Wave
+from solvers.records import NONE
 from solvers.stop import Stop
 
 ANTS, ITERATIONS = 20, 60
 ALPHA = BETA = 1.0
 EVAPORATION, DEPOSIT = 0.15, 10.0
+_SEEN_MINUTES = 0.1, 1e9  # The least and the most, so that all odds are finite and above 0.
+_TINY = 1e-9
 
 
 class Colony:
@@ -40,12 +43,12 @@ class Colony:
     def __call__(
         self, wave: Wave, starts: Sequence[Routes], published: Routes | None, until: float
     ) -> Routes:
-        judge = tables.build(wave, published, seed=0)
+        t = tables_for(wave, published, seed=0)
 
         def score(routes: Routes) -> tuple[float, float]:
-            tables.write_routes(judge, wave, routes)
-            moves.run(judge, True, False, 0, 0.0)
-            return float(judge.scores[BEST, 0]), float(judge.scores[BEST, 1])
+            write_routes(t, wave, routes)
+            anneal(t, begin=True, complete=False, steps=0, temperature=0.0)
+            return float(t.best.left), float(t.best.cost)
 
         best = min(starts, key=score)
         best_score, pheromone = score(best), np.ones(wave.problem.minutes.shape[1:])
@@ -56,7 +59,7 @@ class Colony:
             for ant, routes in zip(ants, tours, strict=True):
                 left, cost = score(routes)
                 for arc in ant.arcs:
-                    pheromone[arc] += DEPOSIT / max(cost, 1e-9)
+                    pheromone[arc] += DEPOSIT / max(cost, _TINY)
                 if (left, cost) < best_score:
                     best, best_score = routes, (left, cost)
             if self._stop and self._stop.progress(0) >= until:
@@ -129,8 +132,10 @@ class _Ant:
         targets = [problem.groups[group].node for group in groups]
         if state.load and start.loads == Loads.ANYWHERE:
             targets.append(problem.hospitals[state.hospital].node)
-        minutes = problem.minutes[vehicle.weight_class, state.node].take(targets)
-        odds = self._pheromone[state.node].take(targets) ** ALPHA / minutes.clip(0.1, 1e9) ** BETA
+        minutes = (
+            problem.minutes[vehicle.weight_class, state.node].take(targets).clip(*_SEEN_MINUTES)
+        )
+        odds = self._pheromone[state.node].take(targets) ** ALPHA / minutes**BETA
         late = None
         for drawn in (self._random.exponential(size=len(odds)) / odds).argsort().tolist():
             if drawn == len(groups):
@@ -150,10 +155,8 @@ class _Ant:
             room = min(vehicle.seats, self._beds[h] + vehicle.load) - state.load
             if room >= fewest:
                 ends.append((minutes.item(group.node, problem.hospitals[h].node), h, room))
-        there, (back, hospital, room) = (
-            minutes.item(state.node, group.node),
-            min(ends, default=(math.inf, -1, 0)),
-        )
+        there = minutes.item(state.node, group.node)
+        back, hospital, room = min(ends, default=(math.inf, NONE, 0))
         if there + back == math.inf or any(index == pickup.group for pickup in state.pickups):
             return None, False
         reached = arrival(problem.speeds, state.time, there)
@@ -162,15 +165,9 @@ class _Ant:
             in_time = arrival(problem.speeds, boarded, back) <= state.due
             if in_time or start.loads != Loads.HERE:
                 break
-        due, pickups = min(state.due, boarded + group.ride_minutes, group.unload_by), state.pickups
-        after = _State(
-            group.node,
-            boarded,
-            state.load + people,
-            due,
-            hospital,
-            (*pickups, Pickup(index, people)),
-        )
+        due = min(state.due, boarded + group.ride_minutes, group.unload_by)
+        pickups = (*state.pickups, Pickup(index, people))
+        after = _State(group.node, boarded, state.load + people, due, hospital, pickups)
         return after, in_time and reached <= group.reach_by
 
     def _two_opt(self, vehicle: Vehicle, trip: Trip) -> tuple[Trip, TimedTrip]:
@@ -192,7 +189,7 @@ class _Ant:
             for first, last in combinations(range(len(trip.pickups)), 2):
                 old = trip.pickups
                 new = (*old[:first], *reversed(old[first : last + 1]), *old[last + 1 :])
-                if length(new) < length(old) - 1e-9:
+                if length(new) < length(old) - _TINY:
                     other = drive(problem, vehicle, [Trip(new, trip.hospital)])[0]
                     if harm(other) <= harm(timed):
                         trip, timed, improved = Trip(new, trip.hospital), other, True

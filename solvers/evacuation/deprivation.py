@@ -6,7 +6,7 @@ With `t` in hours since the request, and `E(g, t) = min(exp(g t), cap)`, the rat
     loading   falling by g2 an hour, to no less than 0
     riding    E(g3, t) + whatever constant makes the rate continuous
 
-`moves` compiles both functions, so each must stand alone.
+`cost` compiles both functions, so each must stand alone.
 """
 
 import math

@@ -13,6 +13,7 @@ from solvers.evacuation.deprivation import Curve, until_aboard, while_riding
 HARM_PRICE = 1000.0
 # Rounding must not make a breach.
 GRACE_MINUTES = 1e-6
+HARM_DOUBLES_AT_MINUTES = 60  # At this delay, the squared term of `harm` equals the linear.
 
 
 class Prices(NamedTuple):
@@ -49,9 +50,9 @@ def scaled_prices(
     )
 
 
-def harm(late_minutes: float) -> float:
-    """Of one person's breach. It grows faster than the delay, so nobody is put off for ever.
+def harm(late: float) -> float:
+    """Of one person's minutes late. It grows faster than they do, so nobody is put off for ever.
 
-    `moves` compiles this, so it must stand alone.
+    `cost` compiles this, so it must stand alone.
     """
-    return 1 + late_minutes + late_minutes**2 / 60 if late_minutes > GRACE_MINUTES else 0.0
+    return 1 + late + late**2 / HARM_DOUBLES_AT_MINUTES if late > GRACE_MINUTES else 0.0

@@ -13,6 +13,7 @@ from solvers.evacuation.problem import ANY_VEHICLE, Group, Problem, Riders, Rout
 from solvers.evacuation.solve import Method, solve
 from solvers.evacuation.speeds import arrival
 from solvers.evacuation.timetable import drive, figures, timetable
+from solvers.records import NONE
 
 # Dearer than any gain in the objectives, and cheaper than the least breach.
 _HIRE = HARM_PRICE / 3
@@ -77,7 +78,7 @@ def reinforcements(
 
 def _best_kind(problem: Problem, group: Group, kinds: Sequence[Vehicle]) -> tuple[int, bool, bool]:
     """The kind to send for a group alone, and whether it would meet each of the two limits."""
-    options = [(True, True, 0, math.inf, -1)]
+    options = [(True, True, 0, math.inf, NONE)]
     for number, kind in enumerate(kinds):
         there = float(problem.minutes[kind.weight_class, kind.node, group.node])
         back = min(problem.minutes_to_hospitals(kind.weight_class, group.node))

@@ -4,17 +4,78 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from solvers.evacuation import moves, tables
+from solvers.compiling import called, compiled, inlined
+from solvers.draws import tolerated_rise, uniform
+from solvers.evacuation.cost import measure, route_cost
+from solvers.evacuation.insertion import copy_stop
+from solvers.evacuation.moves import recreate, reserve, ruin
+from solvers.evacuation.objective import HARM_DOUBLES_AT_MINUTES
 from solvers.evacuation.problem import Routes, Trip
-from solvers.evacuation.tables import BEST, Search
+from solvers.evacuation.tables import StopRow, Tables, best_routes, tables_for, write_routes
 from solvers.evacuation.timetable import TimedTrip, drive, figures
 from solvers.evacuation.wave import Wave
+from solvers.records import Records
 from solvers.stop import Phases, Stop
 
 _STEPS_AT_ONCE, _SHORT_ROUTE_STOPS = 20, 25
 _FIRST_HEAT = 0.1  # A share of the cost of one stop.
 _LAST_TEMPERATURE = 0.002
 _ROUTES_WORTH_ONE_PERSON_ON_TIME = 3
+_COST_TIE, _HARM_TIE = 1e-12, 1e-9  # The first is a share of the cost.
+
+
+@inlined
+def _copy_stops(source: Records[StopRow], target: Records[StopRow], length: int) -> int:
+    for position in range(length):
+        copy_stop(source[position], target[position])
+    return length
+
+
+@called
+def _keep_or_undo(t: Tables, possible: bool, allowance: float) -> None:
+    """Keeps the changes, unless they leave more people or cost over `allowance` more."""
+    left, cost = 0.0, 0.0
+    for people in t.waiting:
+        left += people
+    for v in range(len(t.vehicles)):
+        cost += route_cost(t, v)
+    keep = possible and (left, cost) < (t.kept.left, t.kept.cost + allowance)
+    is_best = keep and (left, cost) < (t.best.left, t.best.cost * (1 - _COST_TIE))
+    for v in range(len(t.vehicles)):
+        vehicle = t.vehicles[v]
+        if vehicle.is_changed and keep:
+            vehicle.kept_length = _copy_stops(t.routes[v], t.kept_routes[v], vehicle.length)
+            vehicle.is_best = False
+        elif vehicle.is_changed:
+            reserve(t, v, -1)
+            vehicle.length = _copy_stops(t.kept_routes[v], t.routes[v], vehicle.kept_length)
+            reserve(t, v, 1)
+        if is_best and not vehicle.is_best:
+            vehicle.best_length = _copy_stops(t.routes[v], t.best_routes[v], vehicle.length)
+            vehicle.is_best = True
+        vehicle.is_changed = False
+    if keep:
+        t.kept.left, t.kept.cost = left, cost
+    if is_best:
+        t.best.left, t.best.cost = left, cost
+
+
+@compiled
+def anneal(t: Tables, begin: bool, complete: bool, steps: int, temperature: float) -> None:
+    """Takes up newly written routes if `begin`, seats the rest if `complete`, and then anneals.
+
+    One entry point, because each costs seconds to compile.
+    """
+    if begin:
+        for v in range(len(t.vehicles)):
+            reserve(t, v, 1)
+            measure(t, v)
+        t.kept.left = t.best.left = math.inf
+    for step in range(-1 if begin else 0, steps):
+        possible = step < 0 or ruin(t)
+        if possible and (step >= 0 or complete):
+            recreate(t, step >= 0)
+        _keep_or_undo(t, possible, tolerated_rise(temperature, uniform(t.random)))
 
 
 class _Found(NamedTuple):
@@ -36,7 +97,7 @@ class Annealer:
     def __call__(
         self, wave: Wave, starts: Sequence[Routes], published: Routes | None, until: float
     ) -> Routes:
-        s, is_published = tables.build(wave, published, self._seed), any(published or ())
+        t, is_published = tables_for(wave, published, self._seed), any(published or ())
 
         def better(old: _Found, new: _Found) -> _Found:
             if new.left != old.left:
@@ -44,40 +105,40 @@ class Annealer:
             is_better = new.cost < old.cost and (not is_published or _is_worth_it(wave, old, new))
             return new if is_better else old
 
-        best = last = _completed(s, wave, starts[0])
+        best = last = _completed(t, wave, starts[0])
         for routes in starts[1:]:
-            best = better(best, last := _completed(s, wave, routes))
+            best = better(best, last := _completed(t, wave, routes))
         if best is not last:
-            _completed(s, wave, best.routes)
+            _completed(t, wave, best.routes)
         if self._cool and is_published:
-            s.vehicles["in_focus"] = [
+            t.vehicles["in_focus"] = [
                 figures(wave.problem, _driven(wave, v, trips)).late_people > 0
                 for v, trips in enumerate(best.routes)
             ]
-        stops = int(s.lengths[BEST] @ s.vehicles["in_focus"])
+        stops = int(t.vehicles["best_length"] @ t.vehicles["in_focus"])
         # A step is slower on long routes, so it counts as several.
-        longest = max(int(s.lengths[BEST].max()), _SHORT_ROUTE_STOPS)
+        longest = max(int(t.vehicles["best_length"].max()), _SHORT_ROUTE_STOPS)
         steps = max(_STEPS_AT_ONCE * _SHORT_ROUTE_STOPS // longest, 1)
         for progress in self._phases.until(until) if stops else ():
             # As breaches are cleared the cost falls by orders of magnitude, and so must this.
-            first = _LAST_TEMPERATURE if self._cool else _FIRST_HEAT * s.scores[BEST, 1] / stops
+            first = _LAST_TEMPERATURE if self._cool else _FIRST_HEAT * t.best.cost / stops
             temperature = first ** (1 - progress) * min(first, _LAST_TEMPERATURE) ** progress
-            moves.run(s, False, False, steps, float(temperature))
-        return better(best, _best_in(s)).routes
+            anneal(t, begin=False, complete=False, steps=steps, temperature=float(temperature))
+        return better(best, _best_in(t)).routes
 
 
 def _driven(wave: Wave, v: int, trips: list[Trip]) -> list[TimedTrip]:
     return drive(wave.problem, wave.starts[v].vehicle, trips)
 
 
-def _best_in(s: Search) -> _Found:
-    return _Found(float(s.scores[BEST, 0]), float(s.scores[BEST, 1]), tables.best_routes(s))
+def _best_in(t: Tables) -> _Found:
+    return _Found(float(t.best.left), float(t.best.cost), best_routes(t))
 
 
-def _completed(s: Search, wave: Wave, routes: Routes) -> _Found:
-    tables.write_routes(s, wave, routes)
-    moves.run(s, True, True, 0, 0.0)
-    return _best_in(s)
+def _completed(t: Tables, wave: Wave, routes: Routes) -> _Found:
+    write_routes(t, wave, routes)
+    anneal(t, begin=True, complete=True, steps=0, temperature=0.0)
+    return _best_in(t)
 
 
 def _is_worth_it(wave: Wave, old: _Found, new: _Found) -> bool:
@@ -93,10 +154,10 @@ def _is_worth_it(wave: Wave, old: _Found, new: _Found) -> bool:
         for r in (old.routes, new.routes)
     )
     harm, left = (f.serious_harm if wave.serious else f.slight_harm for f in (before, after))
-    if not left or left >= harm - 1e-9:
+    if not left or left >= harm - _HARM_TIE:
         return old.cost - new.cost >= problem.change_minutes * problem.prices.minute * len(changed)
     on_time = max(before.late_people - after.late_people, 0)
     unpaid_routes = len(changed) - _ROUTES_WORTH_ONE_PERSON_ON_TIME * on_time
-    # What a minute adds to the mean breach; see `harm`.
-    minute = math.sqrt(1 + harm / max(before.late_people, 1) / 15)
+    # What a minute adds to the mean breach: the slope of `harm`, where it has that value.
+    minute = math.sqrt(1 + harm / max(before.late_people, 1) / (HARM_DOUBLES_AT_MINUTES / 4))
     return harm - left >= problem.change_minutes * unpaid_routes * minute

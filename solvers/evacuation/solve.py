@@ -14,9 +14,11 @@ import numpy as np
 from solvers.evacuation.problem import Group, Pickup, Problem, Routes, Trip, Vehicle
 from solvers.evacuation.timetable import drive
 from solvers.evacuation.wave import Loads, Start, Wave
+from solvers.records import NONE
 
 # Of one group. It bounds the work that a mistyped head count can cause.
 _MOST_LOADS = 200
+_LEAST_SERIOUS_SHARE = 0.1  # Of the allowance.
 
 # Given a wave, routes to start from, the published routes, and the share of its allowance that it
 # may have used by the end.
@@ -64,9 +66,9 @@ def solve(
         return routes
 
     sizes = Counter(g.serious for g, people in zip(problem.groups, waiting, strict=True) if people)
-    share = max(sizes[True] / max(sizes.total(), 1), 0.1)
+    share = max(sizes[True] / max(sizes.total(), 1), _LEAST_SERIOUS_SHARE)
     first = planned(True, fleet, share)
-    routes = [_joined([Trip(p, -1)] if p else [], t) for p, t in zip(pins, first, strict=True)]
+    routes = [_joined([Trip(p, NONE)] if p else [], t) for p, t in zip(pins, first, strict=True)]
     after = [_after(problem, *each) for each in zip(problem.vehicles, fleet, routes, strict=True)]
     return [_joined(*pair) for pair in zip(routes, planned(False, after, 1.0), strict=True)]
 
@@ -97,13 +99,13 @@ def _loaded(problem: Problem, vehicle: Vehicle, trips: list[Trip]) -> Vehicle:
 def _hospital_for(
     problem: Problem, weight_class: int, node: int, people: int, beds: list[float], liked: int
 ) -> int:
-    """The one that it overfills least; then `liked`; then the nearest. -1 if none has a road."""
+    """The one that it overfills least; then `liked`; then the nearest. NONE if it has no road."""
     options = [
         (max(people - beds[hospital], 0), hospital != liked, minutes, hospital)
         for hospital, minutes in enumerate(problem.minutes_to_hospitals(weight_class, node))
         if minutes < math.inf
     ]
-    return min(options)[-1] if options else -1
+    return min(options)[-1] if options else NONE
 
 
 def _under_way(
@@ -111,7 +113,7 @@ def _under_way(
 ) -> tuple[list[Start], list[tuple[Pickup, ...]]]:
     """Gives beds to those aboard, and then to pinned pickups, which shrink if there are few."""
     vehicles = problem.vehicles
-    liked = [trips[0].hospital if trips else -1 for trips in before]
+    liked = [trips[0].hospital if trips else NONE for trips in before]
     fleet, pins = [Start(vehicle) for vehicle in vehicles], [tuple[Pickup, ...]()] * len(vehicles)
 
     def slight_last(v: int) -> bool:
@@ -137,7 +139,7 @@ def _under_way(
         free = [count + load * (hospital == old) for hospital, count in enumerate(beds)]
         wanted = load + sum(pickup.people for pickup in vehicle.pinned_pickups)
         hospital = _hospital_for(problem, vehicle.weight_class, node, wanted, free, liked[v])
-        if hospital < 0 or problem.minutes[vehicle.weight_class, vehicle.node, node] == math.inf:
+        if hospital == NONE or np.isinf(problem.minutes[vehicle.weight_class, vehicle.node, node]):
             continue
         room = int(min(vehicle.seats, free[hospital])) - load
         for group, people in vehicle.pinned_pickups:

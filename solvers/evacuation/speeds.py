@@ -1,4 +1,4 @@
-"""Travel at a speed that changes over time. `moves` compiles `arrival`, so it must stand alone."""
+"""Travel at a speed that changes over time. `cost` compiles `arrival`, so it must stand alone."""
 
 from collections.abc import Iterable
 
@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 # Rows of the minute from which a share of the normal speed holds, and that share.
 Speeds = NDArray[np.float64]
+_FROM, _SHARE = range(2)
 
 
 def speeds_from(changes: Iterable[tuple[float, float]] = ()) -> Speeds:
@@ -17,13 +18,13 @@ def speeds_from(changes: Iterable[tuple[float, float]] = ()) -> Speeds:
 def arrival(speeds: Speeds, leave: float, normal_minutes: float) -> float:
     """Integrates the speed, so that leaving later never arrives earlier."""
     period, last = 0, len(speeds) - 1
-    while period < last and speeds[period + 1, 0] <= leave:
+    while period < last and speeds[period + 1, _FROM] <= leave:
         period += 1
     while period < last:
-        covered = (speeds[period + 1, 0] - leave) * speeds[period, 1]
+        covered = (speeds[period + 1, _FROM] - leave) * speeds[period, _SHARE]
         if covered >= normal_minutes:
             break
         normal_minutes -= covered
         period += 1
-        leave = speeds[period, 0]
-    return float(leave + normal_minutes / speeds[period, 1])
+        leave = speeds[period, _FROM]
+    return float(leave + normal_minutes / speeds[period, _SHARE])

@@ -1,70 +1,108 @@
-"""The arrays that the compiled search works on."""
+"""The records that the compiled search of one wave works on. Times are minutes from now."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from schemas.road_map import Floats, Ints
+from solvers.draws import Xorshift
 from solvers.evacuation.deprivation import Curve
 from solvers.evacuation.objective import Prices
 from solvers.evacuation.problem import Pickup, Routes, Trip
 from solvers.evacuation.speeds import Speeds
 from solvers.evacuation.wave import Wave
+from solvers.records import NONE, Records, records, records_from
 
-# Compiled code reads the fields of a record as attributes.
-Records = Any
-
-# Three copies of the routes: those being changed, those last accepted, and the best.
-LIVE, KEPT, BEST = range(3)
-# For one vehicle in one wave.
-MAX_STOPS = 500
-MOST_REMOVED = 10
+_SPARE_STOPS, MAX_STOPS = 4, 500  # For one vehicle in one wave.
+MOST_REMOVED = 10  # Pickups, in one step.
 # Slight cases who are already aboard ride in the first wave, where they must count for less.
 _SLIGHT_HARM_IN_FIRST_WAVE = 1e-3
 
 
-def _record(whole: str, real: str) -> np.dtype[np.void]:
-    return np.dtype([(n, np.int64) for n in whole.split()] + [(n, float) for n in real.split()])
+class GroupRow:
+    """The problem's groups, and after them each vehicle's `Riders`."""
+
+    request: int
+    node: int
+    serious: int
+    divisible: bool
+    vehicle: int
+    since: float
+    reach_by: float
+    ride_minutes: float
+    unload_by: float
+    harm_weight: float
+    is_published: bool
+    people: int  # This and the next two are read only for riders.
+    reached: float
+    boarded: float
 
 
-# After the problem's groups come those who are aboard, who alone have `reached` and `boarded`.
-_GROUP = _record(
-    "request node serious divisible published vehicle people",
-    "since reach_by ride_minutes unload_by harm_weight reached boarded",
-)
-# A ruin begins on a vehicle that is `in_focus`.
-_VEHICLE = _record(
-    "node seats weight_class load first_rider riders request keeps_hospital loads "
-    "in_focus touched unsaved",
-    "ready reached cost_per_km hire arrive_by",
-)
-# At a hospital `group` is -1, `people` all who are unloaded, and `cost` that of the route so far.
-# `slope` is roughly the least that a minute's delay before the stop costs.
-_STOP = _record("group node hospital people", "leave cost slope")
+class VehicleRow:
+    """The fields of a `Vehicle` and of its `Start`, and then the state of its route."""
+
+    node: int
+    seats: int
+    ready: float
+    cost_per_km: float
+    weight_class: int
+    hire: float
+    load: int
+    keeps_hospital: bool
+    loads: int
+    arrive_by: float
+    first_rider: int  # A row of the groups.
+    riders: int  # Rows.
+    request: int  # That of the stop that it is at, or NONE.
+    reached: float  # When it came to that stop.
+    length: int  # Stops.
+    kept_length: int
+    best_length: int
+    in_focus: bool  # A step may begin on its route.
+    is_changed: bool  # By this step.
+    is_best: bool  # Its kept route is the one in the best solution.
 
 
-class Search(NamedTuple):
-    groups: Records
-    vehicles: Records
-    stops: Records
-    """By copy, vehicle and position. One more vehicle's row holds the trip that is being tried."""
-    lengths: NDArray[np.int64]
-    waiting: NDArray[np.int64]
-    beds: NDArray[np.float64]
-    hospital_nodes: NDArray[np.int64]
-    minutes: NDArray[np.float64]
-    km: NDArray[np.float64]
+class StopRow:
+    group: int  # NONE at a hospital.
+    node: int
+    hospital: int
+    people: int  # At a hospital, all who are unloaded.
+    leave: float
+    cost: float  # At a hospital, that of the route so far.
+    slope: float  # Roughly the least that a minute's delay before the stop costs.
+
+
+class Score:
+    left: float  # People waiting.
+    cost: float
+
+
+class Tables(NamedTuple):
+    """They hold three solutions: the one being changed, the one last kept, and the best."""
+
+    groups: Records[GroupRow]
+    vehicles: Records[VehicleRow]
+    routes: Records[Records[StopRow]]  # [vehicle]
+    kept_routes: Records[Records[StopRow]]
+    best_routes: Records[Records[StopRow]]
+    kept: Score
+    best: Score
+    draft: Records[StopRow]  # The trip that is being tried.
+    reached: Floats  # [pickup of the trip last driven]
+    boarded: Floats
+    waiting: Ints  # [group] People.
+    beds: Floats  # [hospital] Free.
+    hospital_nodes: Ints
+    minutes: Floats
+    km: Floats
     speeds: Speeds
-    ranks: NDArray[np.int16]
-    """By vehicle and group: the pickup's place in the published route, from 1, or else 0."""
-    clocks: NDArray[np.float64]
-    """When each pickup of the trip last driven was reached, and was aboard."""
-    queue: NDArray[np.int64]
-    keys: NDArray[np.float64]
-    scores: NDArray[np.float64]
-    """By copy: the people left waiting, and the cost."""
-    random: NDArray[np.uint64]
+    ranks: NDArray[np.int16]  # [vehicle, group] Its place in the published route from 1, or 0.
+    queue: Ints
+    keys: Floats  # Those that the queue is sorted by.
+    random: Xorshift
     curves: tuple[Curve, Curve]
     prices: Prices
     load_minutes: float
@@ -73,49 +111,44 @@ class Search(NamedTuple):
     change_minutes: float
 
 
-def build(wave: Wave, published: Routes | None, seed: int) -> Search:
-    problem, fleet = wave.problem, len(wave.starts)
-    ranks = np.zeros((fleet, len(problem.groups)), np.int16)
+def tables_for(wave: Wave, published: Routes | None, seed: int) -> Tables:
+    problem, fleet, count = wave.problem, len(wave.starts), len(wave.problem.groups)
+    ranks = np.zeros((fleet, count), np.int16)
     for vehicle, trips in enumerate(published or ()):
         for rank, pickup in enumerate((p for trip in trips for p in trip.pickups), start=1):
             ranks[vehicle, pickup.group] = ranks[vehicle, pickup.group] or rank
 
-    rows = []
-    for g, known in zip(problem.groups, ranks.max(axis=0) > 0, strict=True):
-        limits = (g.since, g.reach_by, g.ride_minutes, g.unload_by, 1.0, 0.0, 0.0)
-        rows.append((g.request, g.node, g.serious, g.divisible, known, g.vehicle, 0, *limits))
-    vehicles = []
-    for start in wave.starts:
-        v = start.vehicle
-        last = v.aboard[-1] if start.at_stop else None
-        request, reached = (last.group.request, last.reached) if last else (-1, 0.0)
-        place = (v.node, v.seats, v.weight_class, v.load, len(rows), len(v.aboard), request)
-        times = (v.ready, reached, v.cost_per_km, v.hire, start.arrive_by)
-        vehicles.append((*place, start.keeps_hospital, start.loads, 1, 0, 0, *times))
-        for g, people, reached, boarded in v.aboard:
-            weight = _SLIGHT_HARM_IN_FIRST_WAVE if wave.serious and not g.serious else 1.0
-            limits = (g.since, math.inf, g.ride_minutes, g.unload_by, weight, reached, boarded)
-            rows.append((g.request, g.node, g.serious, False, False, -1, people, *limits))
-
-    width = min(2 * sum(wave.waiting) + 4, MAX_STOPS)
-    scratch = len(problem.groups) + width + MOST_REMOVED
-    return Search(
-        groups=np.array(rows, _GROUP),
-        vehicles=np.array(vehicles, _VEHICLE),
-        stops=np.zeros((3, fleet + 1, width), _STOP),
-        lengths=np.zeros((3, fleet), np.int64),
-        waiting=np.zeros(len(problem.groups), np.int64),
+    aboard = [riders for start in wave.starts for riders in start.vehicle.aboard]
+    groups = records_from(GroupRow, [*problem.groups, *(r.group for r in aboard)], harm_weight=1)
+    groups["is_published"][:count] = ranks.any(axis=0)
+    for index, riders in enumerate(aboard, start=count):
+        row = groups[index]
+        row.people, row.reached, row.boarded = riders.people, riders.reached, riders.boarded
+        row.reach_by = math.inf
+        row.harm_weight = _SLIGHT_HARM_IN_FIRST_WAVE if wave.serious and not row.serious else 1
+    width = min(2 * sum(wave.waiting) + _SPARE_STOPS, MAX_STOPS)  # Each may need its own trip.
+    state = np.random.SeedSequence(seed).generate_state(1, np.uint64)[0] | np.uint64(1)
+    return Tables(
+        groups=groups,
+        vehicles=_vehicles(wave),
+        routes=records(StopRow, fleet, width),
+        kept_routes=records(StopRow, fleet, width),
+        best_routes=records(StopRow, fleet, width),
+        kept=records(Score),
+        best=records(Score),
+        draft=records(StopRow, width),
+        reached=np.zeros(width),
+        boarded=np.zeros(width),
+        waiting=np.zeros(count, np.int64),
         beds=np.zeros(len(problem.hospitals)),
         hospital_nodes=np.array([hospital.node for hospital in problem.hospitals], np.int64),
         minutes=np.ascontiguousarray(problem.minutes, float),
         km=np.ascontiguousarray(problem.km, float),
         speeds=problem.speeds,
         ranks=ranks,
-        clocks=np.zeros((width, 2)),
-        queue=np.zeros(scratch, np.int64),
-        keys=np.zeros(scratch),
-        scores=np.zeros((3, 2)),
-        random=np.random.SeedSequence(seed).generate_state(1, np.uint64) | np.uint64(1),
+        queue=np.zeros(count + MOST_REMOVED, np.int64),
+        keys=np.zeros(count + MOST_REMOVED),
+        random=records(Xorshift, state=state),
         curves=(Curve(*map(float, problem.curves[0])), Curve(*map(float, problem.curves[1]))),
         prices=Prices(*map(float, problem.prices)),
         load_minutes=float(problem.load_minutes),
@@ -125,30 +158,44 @@ def build(wave: Wave, published: Routes | None, seed: int) -> Search:
     )
 
 
-def write_routes(s: Search, wave: Wave, routes: Routes) -> None:
+def _vehicles(wave: Wave) -> Records[VehicleRow]:
+    rows = records_from(VehicleRow, [s.vehicle for s in wave.starts], request=NONE, in_focus=True)
+    for name in "keeps_hospital", "loads", "arrive_by":
+        rows[name] = [getattr(start, name) for start in wave.starts]
+    rows["riders"] = [len(start.vehicle.aboard) for start in wave.starts]
+    rows["first_rider"] = len(wave.problem.groups) + rows["riders"].cumsum() - rows["riders"]
+    for row, start in zip(rows, wave.starts, strict=True):
+        if start.at_stop:
+            last = start.vehicle.aboard[-1]
+            row.request, row.reached = last.group.request, last.reached
+    return rows
+
+
+def write_routes(t: Tables, wave: Wave, routes: Routes) -> None:
     """They must be possible: see `Wave.adopt`. Trips that do not fit the table are left out."""
-    problem = wave.problem
-    s.waiting[:], s.beds[:] = wave.waiting, wave.beds
-    for number, (start, trips) in enumerate(zip(wave.starts, routes, strict=True)):
+    problem, stops = wave.problem, np.asarray(t.routes)
+    t.waiting[:], t.beds[:] = wave.waiting, wave.beds
+    for v, (start, trips) in enumerate(zip(wave.starts, routes, strict=True)):
         if start.vehicle.aboard:
-            s.beds[start.hospital] += start.vehicle.load
-        rows: list[tuple[int, ...]] = []
+            t.beds[start.hospital] += start.vehicle.load
+        rows: list[tuple[int, int, int, int]] = []
         for pickups, hospital in trips:
-            if len(rows) + len(pickups) >= s.stops.shape[2]:
+            if len(rows) + len(pickups) >= len(t.draft):
                 break
-            rows += [(g, problem.groups[g].node, -1, people, 0, 0, 0) for g, people in pickups]
-            rows.append((-1, problem.hospitals[hospital].node, hospital, 0, 0, 0, 0))
-        s.stops[LIVE, number, : len(rows)] = rows
-        s.lengths[LIVE, number] = len(rows)
+            rows += [(g, problem.groups[g].node, NONE, people) for g, people in pickups]
+            rows.append((NONE, problem.hospitals[hospital].node, hospital, 0))
+        stops[v, : len(rows)], t.vehicles["length"][v] = 0, len(rows)
+        stops[["group", "node", "hospital", "people"]][v, : len(rows)] = rows
 
 
-def best_routes(s: Search) -> Routes:
+def best_routes(t: Tables) -> Routes:
     routes: Routes = []
-    for vehicle, length in enumerate(s.lengths[BEST].tolist()):
+    table = np.asarray(t.best_routes)[["group", "hospital", "people"]]
+    for v, length in enumerate(t.vehicles["best_length"].tolist()):
         routes.append([])
         pickups: list[Pickup] = []
-        for group, _, hospital, people, *_ in s.stops[BEST, vehicle, :length].tolist():
-            if group >= 0:
+        for group, hospital, people in table[v, :length].tolist():
+            if group != NONE:
                 pickups.append(Pickup(group, people))
             else:
                 routes[-1].append(Trip(tuple(pickups), hospital))

@@ -68,10 +68,8 @@ def drive(problem: Problem, vehicle: Vehicle, trips: Iterable[Trip]) -> list[Tim
                 node = target
             if stop < len(groups):
                 same_stop = stop and groups[stop - 1].request == groups[stop].request
-                reached, people = (
-                    collected[-1].reached if same_stop else time,
-                    trip.pickups[stop][1],
-                )
+                reached = collected[-1].reached if same_stop else time
+                people = trip.pickups[stop][1]
                 time += problem.load_minutes * people
                 collected.append(Riders(groups[stop], people, reached, time))
         leave = time + problem.unload_minutes * sum(r.people for r in (*aboard, *collected))

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from solvers.evacuation.problem import Pickup, Problem, Routes, Trip, Vehicle
 from solvers.evacuation.timetable import drive
+from solvers.records import NONE
 
 
 class Loads(IntEnum):
@@ -20,7 +21,7 @@ class Loads(IntEnum):
 
 class Start(NamedTuple):
     vehicle: Vehicle
-    hospital: int = -1
+    hospital: int = NONE
     """For those aboard."""
     keeps_hospital: bool = False
     loads: Loads = Loads.ANYWHERE
@@ -104,23 +105,16 @@ class Wave:
     ) -> Iterator[Pickup]:
         vehicle, problem = start.vehicle, self.problem
         minutes, end = problem.minutes[vehicle.weight_class], problem.hospitals[trip.hospital].node
-        node, room, seen = (
-            vehicle.node,
-            min(vehicle.seats - vehicle.load, beds[trip.hospital]),
-            set(),
-        )
+        node, seen = vehicle.node, set()
+        room = min(vehicle.seats - vehicle.load, beds[trip.hospital])
         for index, wanted in trip.pickups:
             group = problem.groups[index]
             people = int(min(wanted, waiting[index], room))
             whole = group.divisible or people == waiting[index]
-            allowed = may_load(start, group.node) and index not in seen
+            here = start.loads == Loads.HERE and group.node == vehicle.node
+            allowed = (here or start.loads == Loads.ANYWHERE) and index not in seen
             has_road = minutes[node, group.node] + minutes[group.node, end] < math.inf
             if people > 0 and whole and allowed and has_road:
                 yield Pickup(index, people)
                 node, room = group.node, room - people
                 seen.add(index)
-
-
-def may_load(start: Start, node: int) -> bool:
-    here = start.loads == Loads.HERE and node == start.vehicle.node
-    return here or start.loads == Loads.ANYWHERE

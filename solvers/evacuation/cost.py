@@ -1,0 +1,162 @@
+"""What a route costs, compiled. `timetable.py` gives the same figures in plain Python."""
+
+import math
+
+import numpy as np
+
+from solvers.compiling import called, inlined
+from solvers.evacuation import deprivation, objective, speeds
+from solvers.evacuation.objective import GRACE_MINUTES, HARM_DOUBLES_AT_MINUTES, HARM_PRICE
+from solvers.evacuation.tables import StopRow, Tables
+from solvers.records import NONE, Records
+
+until_aboard, harm = inlined(deprivation.until_aboard), inlined(objective.harm)
+_while_riding, _arrival = inlined(deprivation.while_riding), inlined(speeds.arrival)
+
+# Relative deprivation can fall as the absolute rises, so estimates count only this much of it.
+_SURE_SHARE = 0.7
+_RANK_LOOKS_BACK = 4  # Stops.
+
+
+@inlined
+def _zero() -> int:
+    """Given a literal, Numba would compile a second copy of the function that receives it."""
+    return int(np.int64(0))
+
+
+@inlined
+def _harm_slope(late: float) -> float:
+    return 1 + late / (HARM_DOUBLES_AT_MINUTES / 2) if late > GRACE_MINUTES else 0.0
+
+
+@inlined
+def _rank_before(t: Tables, v: int, position: int) -> int:
+    """The published place of the last published pickup before a position."""
+    if t.change_minutes > 0:
+        for earlier in range(position - 1, max(position - _RANK_LOOKS_BACK, 0) - 1, -1):
+            group = t.routes[v][earlier].group
+            if group != NONE and t.ranks[v, group]:
+                return int(t.ranks[v, group])
+    return 0
+
+
+@inlined
+def _drive(
+    t: Tables,
+    v: int,
+    stops: Records[StopRow],
+    begin: int,
+    is_first: bool,
+    node: int,
+    time: float,
+    rank: int,
+) -> tuple[float, int, float, int]:
+    """One trip's cost, the position of its hospital, when it leaves that, and its last rank."""
+    vehicle = t.vehicles[v]
+    request, reached = vehicle.request if is_first else NONE, vehicle.reached
+    load, transport, end = vehicle.load if is_first else 0, 0.0, begin
+    while True:
+        stop = stops[end]
+        if stop.node != node:
+            minutes = t.minutes[vehicle.weight_class, node, stop.node]
+            if minutes == math.inf:
+                return math.inf, end, time, rank
+            time = _arrival(t.speeds, time, minutes)
+            km = t.km[vehicle.weight_class, node, stop.node]
+            transport += vehicle.cost_per_km * km + t.leg_cost
+            node = stop.node
+        if stop.group == NONE:
+            break
+        if t.groups[stop.group].request != request:
+            request, reached = t.groups[stop.group].request, time
+        time += t.load_minutes * stop.people
+        load += stop.people
+        t.reached[end - begin], t.boarded[end - begin] = reached, time
+        end += 1
+    if is_first and end > begin and time > vehicle.arrive_by + GRACE_MINUTES:
+        return math.inf, end, time, rank
+
+    cost = t.prices.transport * transport + (vehicle.hire if is_first else 0.0)
+    request, at_stop, at_last_stop = NONE, -1.0, -1.0  # Deprivation; negative before any stop.
+    for k in range(-vehicle.riders if is_first else 0, end - begin):
+        if k < 0:
+            index = vehicle.first_rider + vehicle.riders + k
+            group = t.groups[index]
+            people, reached, boarded = group.people, group.reached, group.boarded
+        else:
+            index, people = stops[begin + k].group, stops[begin + k].people
+            group, reached, boarded = t.groups[index], t.reached[k], t.boarded[k]
+        curve, since = t.curves[group.serious], group.since
+        each, rate = until_aboard(curve, max(reached - since, 0.0) / 60, (boarded - reached) / 60)
+        each += _while_riding(curve, rate, (boarded - since) / 60, (time - since) / 60)
+        late = reached - group.reach_by
+        late_ride = time - min(boarded + group.ride_minutes, group.unload_by)
+        breach = group.harm_weight * (harm(late) + harm(late_ride))
+        cost += people * (t.prices.deprivation * each + HARM_PRICE * breach)
+        if group.request != request:
+            if at_last_stop >= 0:
+                cost += t.prices.relative * abs(at_stop - at_last_stop)
+            request, at_last_stop, at_stop = group.request, at_stop, 0.0
+        at_stop += people * each
+        if group.is_published:
+            if t.ranks[v, index] < max(rank, 1):
+                # A late pickup's minutes are dearer, so its move must be, or every plan moves it.
+                cost += t.change_minutes * (t.prices.minute + HARM_PRICE * _harm_slope(late))
+            rank = int(t.ranks[v, index]) or rank
+    if at_last_stop >= 0:
+        cost += t.prices.relative * abs(at_stop - at_last_stop)
+    return cost, end, time + t.unload_minutes * load, rank
+
+
+@inlined
+def route_cost(t: Tables, v: int) -> float:
+    return t.routes[v][t.vehicles[v].length - 1].cost if t.vehicles[v].length else 0.0
+
+
+@called
+def measure(t: Tables, v: int) -> bool:
+    """Brings a changed route's times, costs and slopes up to date. False if it is impossible."""
+    vehicle, stops = t.vehicles[v], t.routes[v]
+    vehicle.is_changed = True
+    begin, node, time, total, rank = _zero(), vehicle.node, vehicle.ready, 0.0, _zero()
+    while begin < vehicle.length:
+        cost, end, time, rank = _drive(t, v, stops, begin, begin == 0, node, time, rank)
+        total += cost
+        if total == math.inf:
+            stops[vehicle.length - 1].cost = total
+            return False
+        for position in range(begin, end):
+            stop, group = stops[position], t.groups[stops[position].group]
+            rate = _SURE_SHARE * t.prices.deprivation * t.curves[group.serious].base_rate / 60
+            late = t.reached[position - begin] - group.reach_by
+            stop.slope = stop.people * (rate + HARM_PRICE * _harm_slope(late))
+            stop.leave = t.boarded[position - begin]
+        stops[end].leave, stops[end].cost, stops[end].slope = time, total, 0.0
+        begin, node = end + 1, stops[end].node
+    for position in range(vehicle.length - 2, -1, -1):
+        stops[position].slope += stops[position + 1].slope
+    return True
+
+
+@inlined
+def cost_of_draft(t: Tables, v: int, begin: int, resume: int, limit: float) -> float:
+    """What it adds, in place of the stops from `begin` to `resume`. Infinite past `limit`."""
+    route, node, time, total = t.routes[v], t.vehicles[v].node, t.vehicles[v].ready, 0.0
+    if begin:
+        node, time, total = route[begin - 1].node, route[begin - 1].leave, route[begin - 1].cost
+    stops, position, in_draft, rank = t.draft, _zero(), True, _rank_before(t, v, begin)
+    while True:
+        is_first = in_draft and begin == 0
+        cost, end, time, rank = _drive(t, v, stops, position, is_first, node, time, rank)
+        if cost == math.inf:
+            return math.inf
+        total += cost
+        node, position = stops[end].node, resume if in_draft else end + 1
+        if position == t.vehicles[v].length:
+            return total - route_cost(t, v)
+        if position:
+            old, slope = route[position - 1], route[position].slope
+            is_delayed = old.node == node and time >= old.leave
+            if is_delayed and total - old.cost + (time - old.leave) * slope > limit:
+                return math.inf
+        stops, in_draft = route, False
