@@ -15,6 +15,9 @@ BASE = 0
 """The node of the base. Shelter `i` is node `i + 1`, and any later nodes are where trucks are."""
 
 TOLERANCE = 1e-6
+_INSTANT = 1e-12  # Hours.
+_MOST_SHARES = 4  # A full drop is a truckload, or one of up to so many equal shares of it.
+_MOST_PARTS_OF_A_DROP = 20  # A shelter so far that its drops would be smaller is left out.
 
 
 class Truck(NamedTuple):
@@ -80,7 +83,7 @@ class ShelterProblem:
     def load(self) -> int:
         """The size of a full drop: that which leaves the least of the fleet's room unused."""
         rooms = [truck.capacity for truck in self.trucks]
-        sizes = {room // parts for room in rooms for parts in (1, 2, 3, 4)} - {0}
+        sizes = {room // parts for room in rooms for parts in range(1, _MOST_SHARES + 1)} - {0}
         return max(sizes, key=lambda n: (sum(room // n * n for room in rooms), n), default=0)
 
     @cached_property
@@ -91,8 +94,8 @@ class ShelterProblem:
         for shelter, kits in enumerate(self.wanted.tolist()):
             driving = self.hours[BASE, shelter + 1] + self.hours[shelter + 1, BASE]
             spare = max(shifts, default=0) - driving - self.stop_hours
-            load = min(self.load, spare / max(2 * self.kit_hours, 1e-12) + TOLERANCE)
-            if load >= max(self.load / 20, 1):
+            load = min(self.load, spare / max(2 * self.kit_hours, _INSTANT) + TOLERANCE)
+            if load >= max(self.load / _MOST_PARTS_OF_A_DROP, 1):
                 drops += [Drop(shelter, size) for size in split(kits, int(load))]
         return drops
 

@@ -5,29 +5,26 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solvers.shelters import moves
+from solvers.draws import draw_records
+from solvers.records import records
 from solvers.shelters.problem import TOLERANCE, Journeys, ShelterProblem, Stocking, stocking_of
-from solvers.shelters.tables import (
-    BEST,
-    BUDGET,
-    GOAL,
-    GOAL_PULL,
-    HOUR_PRICE,
-    MONEY_PRICE,
-    TIDYING,
-    TIMED,
-    best_journeys,
-    place,
-    tables_for,
-)
+from solvers.shelters.search import anneal
+from solvers.shelters.tables import Draws, best_journeys, start_from, tables_for
 from solvers.stop import Phases, Steps, Stop
 
 _STEPS_AT_ONCE = 250
 _REPAIR_STEPS = 20_000
-_WORTH_A_CHANGE = 0.002  # Of the penalty, or of a share.
-_GOAL_PULL = 3
-_COOLING = 100
-_TIDYING_SHARE = 0.2
+_WORTH_A_CHANGE, _QUICKER = 0.002, 0.95  # Of the penalty, or of a share; and of the hours.
+_GOAL_PULL = 3  # Missing the goal by a whole share costs this many times the most penalty.
+_LEAST_WEIGHT = 0.01  # So that prices and temperatures are above 0.
+_FIRST_MONEY_PRICE, _FIRST_HOUR_PRICE = 0.03, 0.2  # The second is in the worth of a drop.
+# First temperatures: in the worth of a drop, plus in the goal's pull; and in tidying, in hours.
+_HOT, _HOT_FOR_GOAL, _HOT_IN_TIDYING = 0.3, 0.02, 0.2
+_REPAIR_HEAT, _COOLING = 0.3, 100
+_WITH_A_GOAL = 10  # More is then at stake, so the first prices and the cooling are this many times.
+# The shares of the allowance at which phases end, and that which tidying takes.
+_PLAIN_ENDS, _FAIREST_ENDS, _SEARCH_ENDS, _REPAIR_ENDS, _TIDYING_SHARE = 0.3, 0.7, 0.95, 0.9, 0.2
+_SHARE_DIGITS, _PENALTY_DIGITS = 9, 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,13 +39,12 @@ class Result:
 class _Search:
     def __init__(self, problem: ShelterProblem, seed: int, stop: Stop) -> None:
         self._problem, self._seed, self._phases = problem, seed, Phases(stop, _STEPS_AT_ONCE)
-        self.idle = stocking_of(problem, tuple(((),) * t.is_under_way for t in problem.trucks))
+        self.idle = _idle(problem)
         self.reached = 0.0
         """The share of the allowance that is used."""
         self.budget = max(problem.budget, self.idle.money)  # Trucks come home whatever it costs.
-        self._drop_worth = max(problem.weight.mean(), 0.01) * np.mean(
-            [d.kits for d in problem.drops]
-        )
+        kits = np.mean([drop.kits for drop in problem.drops])
+        self._drop_worth = max(problem.weight.mean(), _LEAST_WEIGHT) * kits
 
     def run(
         self,
@@ -60,26 +56,27 @@ class _Search:
         timed: bool = True,
         tidying: bool = False,
     ) -> Stocking:
-        problem, s = self._problem, tables_for(self._problem)
-        pull = _GOAL_PULL * max(problem.weight.max(), 0.01) * s.attainable.sum() * (goal > 0)
-        s.totals[[GOAL, GOAL_PULL, TIMED, TIDYING]] = goal, pull, timed, tidying
-        s.totals[BUDGET] = self.budget if budget is None else budget
-        s.totals[[MONEY_PRICE, HOUR_PRICE]] = np.array([0.03, 0.2 * self._drop_worth]) * (
-            10 if goal else 1
-        )
-        nothing = np.empty((0, moves.DRAWS_A_STEP))
+        problem, t = self._problem, tables_for(self._problem)
+        rules, scale = t.rules, _WITH_A_GOAL if goal else 1
+        weight = max(problem.weight.max(), _LEAST_WEIGHT)
+        rules.goal, rules.goal_pull = goal, _GOAL_PULL * weight * t.attainable.sum() * (goal > 0)
+        rules.is_timed, rules.is_tidying = timed, tidying
+        rules.budget = self.budget if budget is None else budget
+        rules.money_price = _FIRST_MONEY_PRICE * scale
+        rules.hour_price = _FIRST_HOUR_PRICE * self._drop_worth * scale
         for journeys in self.idle.journeys, start:
-            place(s, problem, journeys)
-            moves.anneal(s, nothing, 0.0)
-        if tidying and s.score[BEST, 1] != s.score[0, 1]:
-            return stocking_of(problem, best_journeys(s, problem))
-        hot = heat * (0.2 if tidying else 0.3 * self._drop_worth + 0.02 * pull)
-        cooling = _COOLING * (10 if goal and not tidying else 1)
-        draws = np.random.default_rng(self._seed)
+            start_from(t, problem, journeys)
+            anneal(t, records(Draws, 0), 0.0)
+        if tidying and t.best.penalty != t.now.penalty:
+            return stocking_of(problem, best_journeys(t, problem))
+        hot, cooling = _HOT * self._drop_worth + _HOT_FOR_GOAL * rules.goal_pull, _COOLING * scale
+        if tidying:
+            hot, cooling = _HOT_IN_TIDYING, _COOLING
+        random = np.random.default_rng(self._seed)
         self.reached = max(self.reached, end)
         for done in self._phases.until(end):
-            moves.anneal(s, draws.random((_STEPS_AT_ONCE, moves.DRAWS_A_STEP)), hot / cooling**done)
-        return stocking_of(problem, best_journeys(s, problem))
+            anneal(t, draw_records(Draws, random, _STEPS_AT_ONCE), heat * hot / cooling**done)
+        return stocking_of(problem, best_journeys(t, problem))
 
     def checked(self, journeys: Journeys, goal: float) -> Stocking:
         """The journeys, completed and shared out anew if need be; or none, if they do not fit."""
@@ -100,24 +97,24 @@ class _Search:
 
 
 def _rank(plan: Stocking, goal: float) -> tuple[float, float]:
-    return round(max(goal - plan.level, 0), 9), round(plan.penalty, 6)
+    return round(max(goal - plan.level, 0), _SHARE_DIGITS), round(plan.penalty, _PENALTY_DIGITS)
 
 
-def _nothing_to_do(problem: ShelterProblem) -> Result:
-    idle = stocking_of(problem, tuple(((),) * truck.is_under_way for truck in problem.trucks))
-    return Result(idle, idle)
+def _idle(problem: ShelterProblem) -> Stocking:
+    return stocking_of(problem, tuple(((),) * truck.is_under_way for truck in problem.trucks))
 
 
 def search(problem: ShelterProblem, fairness: float, seed: int, stop: Stop) -> Result:
     """The goal lies `fairness` of the way from the plain plan's level to the highest there is."""
     if not problem.drops:
-        return _nothing_to_do(problem)
+        return Result(idle := _idle(problem), idle)
     runs, goal = _Search(problem, seed, stop), 0.0
-    plan = plain = runs.best(0, 0, 0.3 if fairness else 0.95)
+    plan = plain = runs.best(0, 0, _PLAIN_ENDS if fairness else _SEARCH_ENDS)
     if fairness and plain.level < 1:
-        fairest = min(plain, runs.best(1, 0.3, 0.7), key=lambda each: _rank(each, 1))
+        fairest = min(plain, runs.best(1, _PLAIN_ENDS, _FAIREST_ENDS), key=lambda p: _rank(p, 1))
         goal = plain.level + fairness * (fairest.level - plain.level)
-        plan = min(plain, runs.run(fairest.journeys, goal, 0.95), key=lambda p: _rank(p, goal))
+        fair = runs.run(fairest.journeys, goal, _SEARCH_ENDS)
+        plan = min(plain, fair, key=lambda p: _rank(p, goal))
     plan = runs.run(plan.journeys, goal, min(runs.reached + _TIDYING_SHARE, 1), tidying=True)
     return Result(plan, min(plan, plain, key=lambda each: each.penalty), goal)
 
@@ -127,16 +124,16 @@ def repair(
 ) -> Stocking:
     """The previous journeys, unless they no longer fit or something is clearly better."""
     if not problem.drops:
-        return _nothing_to_do(problem).plan
+        return _idle(problem)
     runs = _Search(problem, 0, Steps(_REPAIR_STEPS))
     kept = runs.checked(previous, goal)
-    found = runs.run(previous if candidate is None else candidate, goal, 0.9, heat=0.3)
+    found = runs.run(previous if candidate is None else candidate, goal, _REPAIR_ENDS, _REPAIR_HEAT)
     found = runs.run(found.journeys, goal, 1, tidying=True)
     fairer = min(found.level, goal) - min(kept.level, goal)
     saving = kept.penalty - found.penalty
     avoidable = kept.penalty - problem.penalty(problem.can_fill)
     better = saving > _WORTH_A_CHANGE * avoidable + TOLERANCE
-    quicker = saving > -TOLERANCE and found.hours < 0.95 * kept.hours
+    quicker = saving > -TOLERANCE and found.hours < _QUICKER * kept.hours
     if fairer > _WORTH_A_CHANGE or (fairer > -TOLERANCE and (better or quicker)):
         return found
     return kept
