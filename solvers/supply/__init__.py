@@ -1,1 +1,1 @@
-"""Trucks and pallets over time: a time-expanded flow, solved by pricing and diving."""
+"""Trucks and pallets over time: a time-expanded flow, solved by annealing and a linear program."""

@@ -24,7 +24,7 @@ _UNIT = 1000
 _STEPS_A_ROUND = 500
 _NEW_COLUMNS = 1200
 _IDLE_ROUNDS = 5
-_CRUMB = 1e-6
+_NEGLIGIBLE = 1e-6
 _WORTH_CUTTING = 0.01
 
 
@@ -57,7 +57,7 @@ class _Columns:
         self._idle = np.append(self._idle, np.zeros_like(trips))
 
     def update(self, trucks: Floats) -> None:
-        idle = np.where(trucks > _CRUMB, 0, self._idle + 1)
+        idle = np.where(trucks > _NEGLIGIBLE, 0, self._idle + 1)
         kept = idle < _IDLE_ROUNDS
         self.trips, self.loads = self.trips[kept], self.loads[kept]
         self.trucks, self._idle = trucks[kept], idle[kept]
@@ -127,7 +127,7 @@ class _Relaxation:
     def separate(self) -> None:
         """Takes in the cut that is most broken at each node and period, and drops the idle."""
         cuts, columns = self._cuts, self._columns
-        used = np.flatnonzero(columns.trucks > _CRUMB)
+        used = np.flatnonzero(columns.trucks > _NEGLIGIBLE)
         _, _, to, arrival = self._trips[:, columns.trips[used]]
         counts = cuts.counts(np.arange(len(cuts.node)), to, arrival, columns.loads[used])
         short = cuts.trucks - counts @ columns.trucks[used] - self._waiting @ self._values
@@ -169,7 +169,7 @@ class _Relaxation:
             loads, worth = best_loads(self._cuts, self._cut_duals, to, arrival, offer)
             cheapest = np.minimum(cheapest, self._driving - worth)
             reduced = self._driving - worth + trucks[to, self._free] - trucks[origin, period]
-            order = np.argsort(reduced, kind="stable")[: (reduced < -_CRUMB).sum()]
+            order = np.argsort(reduced, kind="stable")[: (reduced < -_NEGLIGIBLE).sum()]
             new = np.union1d(self._firsts(order, origin, period), self._firsts(order, to, period))
             new = new[np.argsort(reduced[new], kind="stable")[: _NEW_COLUMNS // len(cargoes)]]
             self._columns.add(new, loads[new])

@@ -7,9 +7,10 @@ import numpy as np
 from schemas.road_map import Floats
 from solvers.supply.flows import worst_share
 from solvers.supply.problem import SupplyProblem
-from solvers.supply.program import INFINITY, Program
+from solvers.supply.program import INFINITY, NO_ROW, Program
 
 _TIE = 1e-3
+_SOMEBODY = 0.5  # Fewer people than this are rounding.
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +32,7 @@ def ceiling(problem: SupplyProblem) -> Ceiling:
     stocks = program.rows(-INFINITY, stock)
     shares, scale = problem.zone_shares, max(problem.demand[:, -1].sum(), 1.0)
     floors = program.rows(scale * (problem.floor - problem.shares_before), INFINITY)
-    program.columns([problem.floor_price / scale], [(-1, 0), *((row, 1) for row in floors)])
+    program.columns([problem.floor_price / scale], [(NO_ROW, 0), *((row, 1) for row in floors)])
     periods_saved = (problem.periods - np.maximum(periods, problem.first_service[:, None])).clip(0)
     saving = problem.period_hours * problem.weight[:, None] * periods_saved
     helped = program.columns(
@@ -47,14 +48,12 @@ def ceiling(problem: SupplyProblem) -> Ceiling:
         raise ArithmeticError("HiGHS could not share out the stock")
     people = program.values()[helped]
     served = people.sum(axis=1)
-    wanted = (problem.demand[:, -1] - served > 0.5) @ (problem.kit > 0)
+    wanted = (problem.demand[:, -1] - served > _SOMEBODY) @ (problem.kit > 0)
     waiting = problem.period_hours * problem.weight @ problem.demand.sum(axis=1)
     has = (problem.for_sale > 0) | problem.supply.any(axis=2)
     cheapest = np.where(has, problem.price, problem.price.max()).min(axis=0)
-    trip = np.where(problem.travel[-1] > 0, problem.trip_cost[-1], problem.trip_cost.max()).min(
-        axis=0
-    )
-    kit_cost = problem.kit @ cheapest + 2 * trip * (problem.kit @ problem.space)
+    trips = np.where(problem.travel[-1] > 0, problem.trip_cost[-1], problem.trip_cost.max())
+    kit_cost = problem.kit @ cheapest + 2 * trips.min(axis=0) * (problem.kit @ problem.space)
     return Ceiling(
         too_dear=float((saving * people)[saving < problem.cost_weight * kit_cost[:, None]].sum()),
         served=served,

@@ -12,6 +12,9 @@ from scipy.sparse import csc_array
 
 from schemas.road_map import Floats, Ints
 from solvers.compiling import compiled
+from solvers.records import Records, records
+
+_NEGLIGIBLE, _LEAST_SUM = 1e-12, 1e-9  # The second keeps an empty row's or column's step finite.
 
 
 class Linear(NamedTuple):
@@ -25,31 +28,38 @@ class Linear(NamedTuple):
     """So many rows of `matrix @ x` equal `right`, and the rest are at least that."""
 
 
+class _Figures:
+    """Those of one value or dual, side by side so that they share a cache line."""
+
+    answer: float
+    now: float
+    anchor: float
+    stride: float
+    cost: float  # For a dual, its right side.
+    limit: float  # The most for a value, and the least for a dual.
+    row_sum: float  # Only for a dual: its row of the matrix, times the values.
+
+
 @compiled
 def _iterate(
-    starts: Ints, rows: Ints, entries: Floats, columns: Floats, duals: Floats, steps: int
+    starts: Ints, rows: Ints, entries: Floats, xs: Records[_Figures], ys: Records[_Figures], n: int
 ) -> None:
-    """Both tables have a row for each unknown, which keeps its figures in one cache line.
-
-    They are its answer, present value, anchor and step size, then its cost or right side, and its
-    limit. A dual has a last one, in which its row of the matrix is summed.
-    """
-    for step in range(steps):
+    """Takes `n` steps. `xs` are the values, and `ys` the duals."""
+    for step in range(n):
         kept = (step + 1) / (step + 2)
-        for j in range(len(columns)):
-            now, anchor, size, reduced = columns[j, 1], columns[j, 2], columns[j, 3], columns[j, 4]
+        for j in range(len(xs)):
+            x, reduced = xs[j], xs[j].cost
             for k in range(starts[j], starts[j + 1]):
-                reduced -= entries[k] * duals[rows[k], 1]
-            columns[j, 0] = min(max(now - size * reduced, 0.0), columns[j, 5])
-            reflected = 2 * columns[j, 0] - now
-            columns[j, 1] = anchor + kept * (reflected - anchor)
-            if abs(reflected) > 1e-12:
+                reduced -= entries[k] * ys[rows[k]].now
+            x.answer = min(max(x.now - x.stride * reduced, 0.0), x.limit)
+            reflected = 2 * x.answer - x.now
+            x.now = x.anchor + kept * (reflected - x.anchor)
+            if abs(reflected) > _NEGLIGIBLE:
                 for k in range(starts[j], starts[j + 1]):
-                    duals[rows[k], 6] += entries[k] * reflected
-        for i in range(len(duals)):
-            now, anchor, size, right = duals[i, 1], duals[i, 2], duals[i, 3], duals[i, 4]
-            duals[i, 0] = max(now + size * (right - duals[i, 6]), duals[i, 5])
-            duals[i, 1], duals[i, 6] = anchor + kept * (2 * duals[i, 0] - now - anchor), 0.0
+                    ys[rows[k]].row_sum += entries[k] * reflected
+        for y in ys:
+            y.answer = max(y.now + y.stride * (y.cost - y.row_sum), y.limit)
+            y.now, y.row_sum = y.anchor + kept * (2 * y.answer - y.now - y.anchor), 0.0
 
 
 def approach(
@@ -57,11 +67,12 @@ def approach(
 ) -> tuple[Floats, Floats]:
     """Better values and duals. `balance` is the size of the duals' steps against the values'."""
     matrix, sizes = program.matrix, abs(program.matrix)
-    across = 1 / (balance * sizes.sum(axis=0).clip(1e-9))
-    down = balance / sizes.sum(axis=1).clip(1e-9)
+    across = 1 / (balance * sizes.sum(axis=0).clip(_LEAST_SUM))
+    down = balance / sizes.sum(axis=1).clip(_LEAST_SUM)
     least = np.where(np.arange(len(duals)) < program.equalities, -np.inf, 0)
-    columns = np.column_stack([values, values, values, across, program.cost, program.upper])
-    rows = np.column_stack([duals, duals, duals, down, program.right, least, 0 * duals])
+    xs = records(_Figures, len(values), stride=across, cost=program.cost, limit=program.upper)
+    ys = records(_Figures, len(duals), stride=down, cost=program.right, limit=least)
+    xs[["answer", "now", "anchor"]], ys[["answer", "now", "anchor"]] = values, duals
     starts, indices = matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32)
-    _iterate(starts, indices, matrix.data, columns, rows, steps)
-    return columns[:, 0], rows[:, 0]
+    _iterate(starts, indices, matrix.data, xs, ys, steps)
+    return xs["answer"], ys["answer"]

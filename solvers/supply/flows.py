@@ -7,8 +7,10 @@ from solvers.supply.goods import Goods
 from solvers.supply.problem import ANY, Routes, Solution, SupplyProblem
 from solvers.supply.program import INFINITY, Program
 
-_CRUMB = 1e-6
-_WORTH_A_PALLET = 0.02
+_NEGLIGIBLE, _ROUNDING = 1e-6, 1e-9
+_PALLET_TIE, _SHARE_TIE = _NEGLIGIBLE / 10, _NEGLIGIBLE / 100
+# The part of a pallet from which a load is rounded up.
+_WORTH_A_PALLET, _WORTH_A_PALLET_AT_A_SINK = 0.02, 0.5
 _CARRYING_COST = 1e-4  # So that no pallet rides for nothing.
 
 
@@ -33,25 +35,27 @@ def _make_whole(
         wanted = values[carried[leaving]]
         loads = np.zeros_like(wanted)
         for pallets, best, (_, origin, _, _) in zip(loads, wanted, moves[leaving], strict=True):
-            pallets[:] = np.floor(np.minimum(best + _CRUMB / 10, at_hand[origin, :, period] + 1e-9))
+            most = at_hand[origin, :, period] + _ROUNDING
+            pallets[:] = np.floor(np.minimum(best + _PALLET_TIE, most))
             at_hand[origin] -= pallets[:, None]
         for pallets, best, move in zip(loads, wanted, leaving, strict=True):
             origin = moves[move, 1]
             # Rounding up at a sink takes from its own people.
-            enough = 0.5 if problem.demand[origin, -1] else _WORTH_A_PALLET
+            enough = _WORTH_A_PALLET_AT_A_SINK if problem.demand[origin, -1] else _WORTH_A_PALLET
             for r in np.argsort(pallets - best, kind="stable"):
-                fits = pallets @ problem.space + problem.space[r] <= sizes[move] + 1e-9
-                if best[r] - pallets[r] > enough and fits and at_hand[origin, r, period] > 1 - 1e-9:
+                fits = pallets @ problem.space + problem.space[r] <= sizes[move] + _ROUNDING
+                is_there = at_hand[origin, r, period] > 1 - _ROUNDING
+                if best[r] - pallets[r] > enough and fits and is_there:
                     pallets[r] += 1
                     at_hand[origin, r] -= 1
         least = _fix(program, carried[leaving], loads)
         # A pallet more or less can be all that a small site has, so at a sink both are tried.
         for pallets, best, move in zip(loads, wanted, leaving, strict=True):
             _, origin, to, _ = moves[move]
-            rivals = np.floor(best + _CRUMB), np.ceil(best - _WORTH_A_PALLET)
+            rivals = np.floor(best + _NEGLIGIBLE), np.ceil(best - _WORTH_A_PALLET)
             for rival in rivals if problem.demand[origin, -1] else ():
                 if (rival != pallets).any():
-                    if (objective := _fix(program, carried[move], rival)) < least - _CRUMB:
+                    if (objective := _fix(program, carried[move], rival)) < least - _NEGLIGIBLE:
                         at_hand[origin] += (pallets - rival)[:, None]
                         least, pallets[:] = objective, rival
                     else:
@@ -85,7 +89,7 @@ def load(problem: SupplyProblem, routes: Routes, whole_pallets: bool = False) ->
     if whole_pallets:
         _make_whole(program, problem, moves, sizes, carried)
     values = program.values()
-    values[values < _CRUMB] = 0
+    values[values < _NEGLIGIBLE] = 0
     loads = np.split(values[carried], np.cumsum(lengths, dtype=np.int64))[:-1]
     ends = [int(np.flatnonzero(each.any(axis=1)).max(initial=-1)) + 1 for each in loads]
     routes = tuple(route[:end] for route, end in zip(routes, ends, strict=True))
@@ -94,7 +98,7 @@ def load(problem: SupplyProblem, routes: Routes, whole_pallets: bool = False) ->
     penalty = float(problem.period_hours * problem.weight @ (problem.demand - served).sum(axis=1))
     driving = sum(problem.trip_cost[move[:3]] for route in routes for move in route)
     money, worst = float(driving + (problem.price * bought).sum()), worst_share(problem, served)
-    unfairness = problem.floor_price * max(problem.floor - worst - _CRUMB / 100, 0)
+    unfairness = problem.floor_price * max(problem.floor - worst - _SHARE_TIE, 0)
     return Solution(
         routes=routes,
         pallets=tuple(each[:end] for each, end in zip(loads, ends, strict=True)),

@@ -9,9 +9,10 @@ import numpy as np
 
 from schemas.road_map import Floats, Ints
 from solvers.compiling import compiled, inlined
+from solvers.records import NONE
 from solvers.supply.cuts import Cuts
 
-_CRUMB = 1e-12
+_NEGLIGIBLE = 1e-12  # Truckloads.
 
 
 class _Tables(NamedTuple):
@@ -23,55 +24,58 @@ class _Tables(NamedTuple):
     """What it pays for a truckload, up to its share."""
     period: Ints
     following: Ints
-    """The next cut of the same set that this trip counts for, or -1."""
+    """The next cut of the same set that this trip counts for, or NONE."""
     # By set.
     next_cut: Ints
     slope: Floats
     aboard: Floats
+    # By trip.
+    arrival: Ints
+    cuts_begin: Ints  # Those of its destination.
+    cuts_end: Ints
 
 
 @inlined
-def _fill(s: _Tables, rise: Floats, load: Floats) -> float:
+def _fill(t: _Tables, rise: Floats, load: Floats) -> float:
     """Adds whatever gains most, as far as the next bend, until nothing gains or fits."""
     room, worth = 1.0, 0.0
-    while room > _CRUMB:
-        best, most = -1, 0.0
+    while room > _NEGLIGIBLE:
+        best, most = NONE, 0.0
         for r in range(len(rise)):
             gain = rise[r]
-            for goods in range(len(s.sets)):
-                gain += s.sets[goods, r] * s.slope[goods]
+            for goods in range(len(t.sets)):
+                gain += t.sets[goods, r] * t.slope[goods]
             if gain > most:
                 best, most = r, gain
-        if best < 0:
+        if best == NONE:
             break
         amount = room
-        for goods in range(len(s.sets)):
-            if s.sets[goods, best] and s.next_cut[goods] >= 0:
-                amount = min(amount, s.share[s.next_cut[goods]] - s.aboard[goods])
+        for goods in range(len(t.sets)):
+            if t.sets[goods, best] and t.next_cut[goods] != NONE:
+                amount = min(amount, t.share[t.next_cut[goods]] - t.aboard[goods])
         load[best] += amount
         room, worth = room - amount, worth + most * amount
-        for goods in range(len(s.sets)):
-            s.aboard[goods] += amount * s.sets[goods, best]
-            cut = s.next_cut[goods]
-            while cut >= 0 and s.share[cut] <= s.aboard[goods] + _CRUMB:
-                s.slope[goods] -= s.rate[cut]
-                cut = s.following[cut]
-            s.next_cut[goods] = cut
+        for goods in range(len(t.sets)):
+            t.aboard[goods] += amount * t.sets[goods, best]
+            cut = t.next_cut[goods]
+            while cut != NONE and t.share[cut] <= t.aboard[goods] + _NEGLIGIBLE:
+                t.slope[goods] -= t.rate[cut]
+                cut = t.following[cut]
+            t.next_cut[goods] = cut
     return worth
 
 
 @compiled
-def _price(s: _Tables, trips: Ints, rise: Floats, loads: Floats, worth: Floats) -> None:
-    """A row of `trips` has the arrival, and where the destination's cuts begin and end."""
-    for trip in range(len(trips)):
-        for goods in range(len(s.sets)):
-            s.next_cut[goods], s.slope[goods], s.aboard[goods] = -1, 0.0, 0.0
-        for cut in range(trips[trip, 2] - 1, trips[trip, 1] - 1, -1):
-            if s.period[cut] >= trips[trip, 0]:
-                goods = s.goods[cut]
-                s.following[cut], s.next_cut[goods] = s.next_cut[goods], cut
-                s.slope[goods] += s.rate[cut]
-        worth[trip] = _fill(s, rise[trip], loads[trip])
+def _price(t: _Tables, rise: Floats, loads: Floats, worth: Floats) -> None:
+    for trip in range(len(rise)):
+        for goods in range(len(t.sets)):
+            t.next_cut[goods], t.slope[goods], t.aboard[goods] = NONE, 0.0, 0.0
+        for cut in range(t.cuts_end[trip] - 1, t.cuts_begin[trip] - 1, -1):
+            if t.period[cut] >= t.arrival[trip]:
+                goods = t.goods[cut]
+                t.following[cut], t.next_cut[goods] = t.next_cut[goods], cut
+                t.slope[goods] += t.rate[cut]
+        worth[trip] = _fill(t, rise[trip], loads[trip])
 
 
 def best_loads(
@@ -89,8 +93,10 @@ def best_loads(
         next_cut=np.zeros(sets, dtype=np.int64),
         slope=np.zeros(sets),
         aboard=np.zeros(sets),
+        arrival=np.ascontiguousarray(arrival),
+        cuts_begin=np.searchsorted(cuts.node[priced], to),
+        cuts_end=np.searchsorted(cuts.node[priced], to + 1),
     )
-    trips = np.column_stack([arrival, *np.searchsorted(cuts.node[priced], [to, to + 1])])
     loads, worth = np.zeros(rise.shape), np.zeros(len(rise))
-    _price(tables, trips, np.ascontiguousarray(rise), loads, worth)
+    _price(tables, np.ascontiguousarray(rise), loads, worth)
     return loads, worth

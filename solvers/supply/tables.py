@@ -1,109 +1,137 @@
-"""The arrays that the compiled supply search works on."""
+"""The records that the compiled supply search works on."""
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from schemas.road_map import Floats, Ints
 from solvers.layout import one_layout
+from solvers.records import NONE, Records, records, records_from
 from solvers.supply.problem import SupplyProblem
 
 # A stop is one number. From its low bits up: its node, the eighths of the truck's room that are to
 # be kept for later stops, whether to bring goods for other trucks to take on, and a bit for each
 # commodity that is not to be loaded for it.
-NODE_BITS, RELAY, BARRED_SHIFT = 16, 1 << 19, 20
-NODE_MASK = (1 << NODE_BITS) - 1
+NODE_BITS, EIGHTHS_BITS = 16, 3
+NODE_MASK, EIGHTHS_MASK = (1 << NODE_BITS) - 1, (1 << EIGHTHS_BITS) - 1
+RELAY, BARRED_SHIFT = 1 << (NODE_BITS + EIGHTHS_BITS), NODE_BITS + EIGHTHS_BITS + 1
 
-ENERGY, OBJECTIVE, BEST, FLOOR_PRICE, FLOOR_PULL, PARTS_CREDIT = range(6)
+TINY, _PLENTY = 1e-9, 1e12  # The second is the people covered in a commodity that they do not need.
+_SPARE_STOPS = 4
+_HUB_TRUCKLOADS = 6  # The stock that a hub is filled to.
+_SPARE_TRUCKLOADS = 10  # For sale beyond what is needed, so that no stock is infinite.
+_FLOOR_PULL = 4  # Missing the floor by a whole share costs this many times the most penalty.
+_LEAST_WEIGHT, _LEAST_PEOPLE = 0.01, 1e-6
+_LOTS = 1000  # In a table that nodes are drawn from.
+_SMALL_SINK_ODDS = 10
+# A hub's odds are its spare truckloads, up to the most, and an equal share of a little more.
+_LEAST_HUB_ODDS, _MOST_HUB_ODDS, _SHARED_HUB_ODDS = 0.01, 4, 0.5
 
-_PLENTY = 1e12
-_DRAWS = 1000
-_HUB_TRUCKLOADS = 6
-_FLOOR_PULL = 4
+
+class TruckRow:
+    node: int
+    ready: int
+    capacity: float  # As a share of a full-size truck.
+    length: int  # Stops.
+    kept_length: int  # NONE if this step leaves its route alone.
+    best_length: int
+    driving: float  # The cost.
+    next_stop: int  # In the run through the periods.
+    lands: int  # The period in which it brings its load to a hub, or NONE.
+
+
+class Landing:
+    """Spare goods that are on their way."""
+
+    period: int
+    node: int
+    commodity: int
+    pallets: float
+
+
+class State:
+    floor_price: float  # Of missing the floor by a whole share, in the objective,
+    floor_pull: float  # and in the energy.
+    parts_credit: float  # How much the parts of a kit count for in the energy, against a whole.
+    energy: float  # What is annealed.
+    objective: float  # Less what no route can change.
+    best_objective: float
+
+
+class Draws:
+    """Those of one step. What most of them decide depends on the move."""
+
+    truck: float
+    other_truck: float
+    move: float
+    extent: float
+    choice: float
+    place: float
+    more: Annotated[Floats, (float, 3)]  # One for each stop of a new trip.
+    acceptance: float
 
 
 class Tables(NamedTuple):
     """Sinks are the nodes at which people wait. Any other node is a hub."""
 
     single_loads: bool
-    opens: int
-    """Stops that are left for before this period stay as they are."""
-    periods_after: float
-    """How much longer those who wait in the last period are taken to wait."""
+    opens: int  # Stops that are left for before this period stay as they are.
+    periods_after: float  # How much longer those who wait in the last period are taken to wait.
     travel: Ints
-    trip_cost: Floats
-    """Weighted, as are the prices."""
+    trip_cost: Floats  # Weighted, as are the prices.
     handling: Ints
     space: Floats
-    kit: Floats
-    """With a last row for a load that has no sink ahead of it."""
-    per_pallet: Floats
+    kit: Floats  # With a last row for a load that has no sink ahead of it.
+    per_pallet: Floats  # People.
     demand: Floats
-    weight: Floats
-    """Of a wait of one period."""
-    target: Floats
-    """[node] The most people that a load is made up for; 0 unless it is a sink."""
-    hub_level: float
+    weight: Floats  # Of a wait of one period.
+    target: Floats  # [node] The most people that a load is made up for; 0 unless it is a sink.
+    hub_level: float  # People.
     sinks: Ints
     zone_shares: Floats
-    floors: Floats
-    """[zone] The share that it has yet to get."""
-    first_stock: Floats
-    first_price: Floats
-    first_covered: Floats
-    """[node, commodity] People covered by what is there, or on its way."""
-    first_delivered: Floats
-    has_first_delivery: Ints
-    landings: Ints
-    """Rows of a period, a node and a commodity, in order, for spare goods that are on their way."""
-    landing_pallets: Floats
-    truck_node: Ints
-    truck_ready: Ints
-    truck_size: Floats
-    sink_draws: Ints
-    hub_draws: Ints
-    # The routes.
+    floors: Floats  # [zone] The share that it has yet to get.
+    landings: Records[Landing]  # In order of time.
+    sink_lots: Ints
+    hub_lots: Ints
+    trucks: Records[TruckRow]
+    state: State
+    # By truck and stop: the routes, and what follows from them.
     stops: Ints
-    length: Ints
+    kept_stops: Ints  # From before this step, with a last row for stops just drawn.
     best_stops: Ints
-    best_length: Ints
-    saved: Ints
-    """The routes before this step, and a last row for stops just drawn."""
-    saved_length: Ints
-    """-1 for a route that this step leaves alone."""
-    totals: Floats
-    # What follows from them, by truck and stop.
     departs: Ints
     arrives: Ints
-    driving: Floats
-    reserved: Floats
-    cargo: Ints
-    # The state of one run through the periods.
-    cursor: Ints
-    aboard: Floats
+    reserved: Floats  # The room that is taken on the way to it.
+    cargo: Ints  # The commodity that it was last loaded for, or NONE.
+    # One run through the periods, which starts from the fields named `first_`.
+    aboard: Floats  # [truck, commodity] Pallets for a hub.
     aboard_price: Floats
-    lands: Ints
-    stock: Floats
+    stock: Floats  # [node, commodity] Pallets.
+    first_stock: Floats
     inbound: Floats
     price: Floats
-    stocked: Ints
-    covered: Floats
-    delivered: Floats
-    """[node, period, commodity] People covered."""
-    has_delivery: Ints
+    first_price: Floats
+    covered: Floats  # People, by what is there or on its way.
+    first_covered: Floats
+    delivered: Floats  # [node, period, commodity] People covered.
+    first_delivered: Floats
+    has_delivery: Ints  # [node, period]
+    has_first_delivery: Ints
+    stocked: Ints  # [node]
     served: Floats
-    level: Floats
+    level: Floats  # [commodity] Working space.
     most: Floats
 
 
-def _draws(nodes: Ints, weights: Floats) -> Ints:
-    return np.repeat(nodes, np.ceil(_DRAWS * weights / weights.sum()).astype(np.int64))
+def _lots(nodes: Ints, weights: Floats) -> Ints:
+    return np.repeat(nodes, np.ceil(_LOTS * weights / weights.sum()).astype(np.int64))
 
 
-def sink_draws(sinks: Ints, wanted: Floats) -> Ints:
+def sink_lots(sinks: Ints, wanted: Floats) -> Ints:
     """Small sinks come up more often than their size says, unless they want next to nothing."""
-    people = wanted[sinks].clip(1e-6)
-    return _draws(sinks, people + people.mean() / 10 + np.minimum(10 * people, people.mean()))
+    people = wanted[sinks].clip(_LEAST_PEOPLE)
+    raised = np.minimum(_SMALL_SINK_ODDS * people, people.mean())
+    return _lots(sinks, people + people.mean() / _SMALL_SINK_ODDS + raised)
 
 
 def tables_for(problem: SupplyProblem, targets: Floats) -> Tables:
@@ -117,21 +145,23 @@ def tables_for(problem: SupplyProblem, targets: Floats) -> Tables:
     covered = (own * per_pallet[:-1, :, None]).transpose(0, 2, 1)
     unneeded = _PLENTY * (problem.kit == 0)[:, None] * (np.arange(periods) == 0)[:, None]
     spare = (problem.supply - own).clip(0).transpose(2, 0, 1)
-    for_sale = np.minimum(problem.for_sale, targets @ problem.kit + 10 / problem.space)
+    for_sale = np.minimum(
+        problem.for_sale, targets @ problem.kit + _SPARE_TRUCKLOADS / problem.space
+    )
     stock = spare[0] + for_sale
-    landings = np.argwhere(spare[1:] > 1e-9) + np.array([1, 0, 0])
-    truckloads = ((spare.sum(axis=0) + for_sale) @ problem.space).clip(max=4)
-    hubs = np.flatnonzero((targets == 0) | (truckloads > 0.01))
+    period, node, commodity = later = np.nonzero(spare[1:] > TINY)
+    landings = records(Landing, len(node), period=period + 1, node=node, commodity=commodity)
+    landings["pallets"] = spare[1:][later]
+    truckloads = ((spare.sum(axis=0) + for_sale) @ problem.space).clip(max=_MOST_HUB_ODDS)
+    hubs = np.flatnonzero((targets == 0) | (truckloads > _LEAST_HUB_ODDS))
     hubs = hubs if len(hubs) else sinks
-    by_stop = len(trucks), periods + 4
+    by_stop = len(trucks), periods + _SPARE_STOPS
 
     def ints(*shape: int) -> Ints:
         return np.zeros(shape, dtype=np.int64)
 
-    totals = np.zeros(6)
-    totals[FLOOR_PRICE] = problem.floor_price
-    most_at_stake = problem.period_hours * periods * max(problem.weight.max(), 0.01)
-    totals[FLOOR_PULL] = _FLOOR_PULL * most_at_stake * targets.sum()
+    most_at_stake = problem.period_hours * periods * max(problem.weight.max(), _LEAST_WEIGHT)
+    pull = _FLOOR_PULL * most_at_stake * targets.sum()
     tables = Tables(
         single_loads=bool(problem.single_loads),
         opens=0,
@@ -150,33 +180,24 @@ def tables_for(problem: SupplyProblem, targets: Floats) -> Tables:
         zone_shares=problem.zone_shares[: None if problem.floor else 0],
         floors=problem.floor - problem.shares_before,
         first_stock=stock,
-        first_price=problem.cost_weight * problem.price * for_sale / stock.clip(1e-9),
+        first_price=problem.cost_weight * problem.price * for_sale / stock.clip(TINY),
         first_covered=np.where(problem.kit > 0, covered.sum(axis=1), _PLENTY),
         first_delivered=covered + unneeded,
         has_first_delivery=(covered + unneeded).any(axis=2).astype(np.int64),
         landings=landings,
-        landing_pallets=spare[tuple(landings.T)],
-        truck_node=np.array([truck.node for truck in trucks], dtype=np.int64),
-        truck_ready=np.array([truck.ready for truck in trucks], dtype=np.int64),
-        truck_size=np.array([truck.size for truck in trucks], dtype=float),
-        sink_draws=sink_draws(sinks, targets),
-        hub_draws=_draws(hubs, truckloads[hubs] + 0.5 / len(hubs)),
+        trucks=records_from(TruckRow, trucks, capacity=[t.size for t in trucks], kept_length=NONE),
+        sink_lots=sink_lots(sinks, targets),
+        hub_lots=_lots(hubs, truckloads[hubs] + _SHARED_HUB_ODDS / len(hubs)),
         stops=ints(*by_stop),
-        length=ints(len(trucks)),
         best_stops=ints(*by_stop),
-        best_length=ints(len(trucks)),
-        saved=ints(len(trucks) + 1, by_stop[1]),
-        saved_length=ints(len(trucks)) - 1,
-        totals=totals,
+        kept_stops=ints(len(trucks) + 1, by_stop[1]),
+        state=records(State, floor_price=problem.floor_price, floor_pull=pull),
         departs=ints(*by_stop),
         arrives=ints(*by_stop),
-        driving=np.zeros(len(trucks)),
         reserved=np.zeros(by_stop),
         cargo=ints(*by_stop),
-        cursor=ints(len(trucks)),
         aboard=np.zeros((len(trucks), commodities)),
         aboard_price=np.zeros((len(trucks), commodities)),
-        lands=ints(len(trucks)),
         stock=np.zeros((nodes, commodities)),
         inbound=np.zeros((nodes, commodities)),
         price=np.zeros((nodes, commodities)),
