@@ -1,7 +1,7 @@
 """The Common Alerting Protocol, versions 1.1 and 1.2."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import datetime
 from xml.etree.ElementTree import Element
 
@@ -18,10 +18,10 @@ _KM_A_DEGREE = 111.195
 _CIRCLE_POINTS = 36
 
 
-def cap(message: Message, context: Context) -> Iterator[Outcome]:
+def cap(message: Message, context: Context) -> Iterable[Outcome]:
     if isinstance(message, Element) and (inside := message.findall(".//alert")):  # Atom or EDXL.
         return one_by_one(inside, lambda alert: _alert(alert, context))
-    return _alert(xml_of(message, "alert", "a CAP alert"), context)
+    return [_alert(xml_of(message, "alert", "a CAP alert"), context)]
 
 
 def _id(identifier: str, sent: datetime, context: Context) -> str:
@@ -29,14 +29,12 @@ def _id(identifier: str, sent: datetime, context: Context) -> str:
     return context.own_id(identifier and f"{identifier}@{milliseconds(sent) // 1000}", "identifier")
 
 
-def _alert(alert: Element, context: Context) -> Iterator[Outcome]:
+def _alert(alert: Element, context: Context) -> Outcome:
     status, kind = text_of(alert, "status").lower(), text_of(alert, "msgType").lower()
     if status not in ("actual", "exercise"):
-        yield Ignored("its status is not Actual")
-        return
+        return Ignored("its status is not Actual")
     if status == "exercise" and (ignored := context.ignored_exercise()):
-        yield ignored
-        return
+        return ignored
     if not (sent := context.time(text_of(alert, "sent"), "sent")):
         raise BadInputError("sent is missing")
     report, outcomes = _id(text_of(alert, "identifier"), sent, context), list[Outcome]()
@@ -55,7 +53,7 @@ def _alert(alert: Element, context: Context) -> Iterator[Outcome]:
         if not (was_sent := context.time(earlier, "references")):
             raise BadInputError("references must each be sender,identifier,sent")
         withdrawals.append(withdrawal(_id(identifier, was_sent, context), 1, sent))
-    yield Edit(outcomes, withdrawals)
+    return Edit(outcomes, withdrawals)
 
 
 def _closure(info: Element, sent: datetime, context: Context) -> Fields | Ignored:

@@ -1,13 +1,12 @@
 """Road agencies' lists of closures: WZDx and Waze CIFS."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from datetime import UTC, datetime
-from typing import Any
+from typing import Any, NamedTuple
 from xml.etree.ElementTree import Element
 
 from stream_app.errors import BadInputError
-from stream_app.intake.feeds.context import Context, Ignored, Outcome
+from stream_app.intake.feeds.context import Context, Edit, Ignored, Outcome
 from stream_app.intake.feeds.ids import withdrawal
 from stream_app.intake.feeds.messages import Fields, Message, each, json_of, one_by_one, part
 from stream_app.intake.reading.xml_text import as_fields
@@ -15,8 +14,7 @@ from stream_app.intake.reading.xml_text import as_fields
 _TONNES = {"pounds": 0.00045359237, "tons": 0.90718474, "kilograms": 0.001}
 
 
-@dataclass(frozen=True)
-class _Entry:
+class _Entry(NamedTuple):
     id: str
     start: datetime | None
     end: datetime | None
@@ -26,25 +24,25 @@ class _Entry:
     """When the whole list was published."""
 
 
-def _outcomes(entry: _Entry, effect: Fields | Ignored, context: Context) -> Iterator[Outcome]:
+def _outcome(entry: _Entry, effect: Fields | Ignored, context: Context) -> Outcome:
     """Each list repeats its entries, so one that closes nothing lifts what it closed before."""
     revision = context.revision_at(entry.updated or entry.published)
     known = [time for time in (entry.start, entry.updated) if time]
     time = max(known) if known else context.time_or_now(entry.published)
+    incident_start = context.incident.settings.start
     if isinstance(effect, dict):
-        if entry.end and entry.end <= max(time, context.incident.settings.start):
+        if entry.end and entry.end <= max(time, incident_start):
             effect = Ignored("it has ended")
         elif entry.start and entry.start > context.latest:
             effect = Ignored("it has not begun; send the list again once it has")
         else:
             header = {"type": "road", "id": entry.id, "revision": revision, "time": time}
-            yield header | {"until": entry.end} | effect
-            return
-    yield effect
-    if entry.updated is None or entry.updated != entry.created:
-        lifted = entry.updated or entry.published or context.arrival.now or time
-        start = context.incident.settings.start
-        yield withdrawal(entry.id, revision, min(max(lifted, start), context.latest))
+            return header | {"until": entry.end} | effect
+    if entry.updated and entry.updated == entry.created:  # Never edited, so nothing to lift.
+        return effect
+    lifted = entry.updated or entry.published or context.arrival.now or time
+    lifted = min(max(lifted, incident_start), context.latest)
+    return Edit([effect], [withdrawal(entry.id, revision, lifted)])
 
 
 def wzdx(message: Message, context: Context) -> Iterator[Outcome]:
@@ -56,7 +54,7 @@ def wzdx(message: Message, context: Context) -> Iterator[Outcome]:
     return one_by_one(features, lambda feature: _work_zone(feature, published, context))
 
 
-def _work_zone(feature: Any, published: datetime | None, context: Context) -> Iterator[Outcome]:
+def _work_zone(feature: Any, published: datetime | None, context: Context) -> Outcome:
     zone = part(feature, "properties")
     core = part(zone, "core_details") or zone  # Before version 4, they stood with the rest.
     report = context.own_id(part(feature, "id") or part(zone, "road_event_id"))
@@ -70,13 +68,12 @@ def _work_zone(feature: Any, published: datetime | None, context: Context) -> It
     }
     effect: Fields | Ignored = Ignored("it leaves a lane open, with no weight limit")
     if part(core, "event_type") == "detour":
-        yield Ignored("it is a detour, the way round a closure")
-        return
+        return Ignored("it is a detour, the way round a closure")
     if part(zone, "vehicle_impact") == "all-lanes-closed":
         effect = road | {"status": "closed"}
     elif limits := list(_weight_limits(zone)):
         effect = road | {"status": "restricted", "max_tonnes": min(limits)}
-    yield from _outcomes(_Entry(report, start, end, made, updated, published), effect, context)
+    return _outcome(_Entry(report, start, end, made, updated, published), effect, context)
 
 
 def _weight_limits(zone: Any) -> Iterator[float]:
@@ -93,14 +90,13 @@ def cifs(message: Message, context: Context) -> Iterator[Outcome]:
         if message.tag not in ("incidents", "events"):
             raise BadInputError("is not a CIFS feed, which begins with <incidents>")
         entries = [as_fields(entry) | entry.attrib for entry in message]
-        stamp = message.get("timestamp")
     else:
-        entries, stamp = each(message.get("incidents", message)), message.get("timestamp")
-    published = context.time(stamp, "timestamp")
+        entries = each(message.get("incidents", message))
+    published = context.time(message.get("timestamp"), "timestamp")
     return one_by_one(entries, lambda entry: _incident(entry, published, context))
 
 
-def _incident(entry: Any, published: datetime | None, context: Context) -> Iterator[Outcome]:
+def _incident(entry: Any, published: datetime | None, context: Context) -> Outcome:
     entry = part(entry, "incident") or entry
 
     def field(*names: str) -> Any:
@@ -116,7 +112,7 @@ def _incident(entry: Any, published: datetime | None, context: Context) -> Itera
     if str(field("type")).upper() == "ROAD_CLOSED":
         line = field("polyline") or f"{field('latitude')} {field('longitude')}"
         effect = {"status": "closed", "geometry": _polyline(line), "name": field("street")}
-    return _outcomes(_Entry(report, start, end, made, updated, published), effect, context)
+    return _outcome(_Entry(report, start, end, made, updated, published), effect, context)
 
 
 def _polyline(text: Any) -> Fields:

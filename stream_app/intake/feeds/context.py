@@ -1,6 +1,6 @@
 """What an adapter is given, and what it gives back."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime, tzinfo
 from functools import cached_property
@@ -30,7 +30,7 @@ class Edit(NamedTuple):
 
 
 Outcome = Fields | Ignored | Edit | BadInputError
-Adapter = Callable[[Message, "Context"], Iterator[Outcome]]
+Adapter = Callable[[Message, "Context"], Iterable[Outcome]]
 
 
 class UnknownDeviceError(BadInputError):

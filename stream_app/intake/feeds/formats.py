@@ -17,8 +17,8 @@ def _mapped_cloudevent(message: Message, context: Context) -> Iterator[Outcome]:
     answers, repeats = forms.flattened(cloudevents.data_of(envelope))
     time = context.time(envelope.get("time"), "time")
     answers["ce_type"] = envelope["type"]
-    submission = Submission(answers, cloudevents.id_of(envelope), time, repeats=tuple(repeats))
-    return events_of(submission, context)
+    submission = Submission(answers, cloudevents.id_of(envelope), time, repeats=repeats)
+    yield events_of(submission, context)
 
 
 ADAPTERS: dict[Format, Adapter] = {
@@ -46,24 +46,18 @@ _BY_ROOT: dict[str, Format] = {
     "alert": "cap",
     "shakemap_grid": "shakemap",
 }
-_BY_KEYS: dict[str, Format] = {
-    "specversion": "cloudevents",
-    "_uuid": "kobo",
-    "metainstanceid": "odk",
-    "__id __system": "odk",
-    "feature eventtype": "survey123",
-    "changesurl": "survey123",
-    "globalid creationdate": "survey123",
-    "postdate": "ushahidi",
-    "postcontent": "ushahidi",
-    "postdateutc": "ushahidi",
-    "incidenttitle incidentdate": "ushahidi",
-    "position device": "traccar",
-    "deviceid location": "osmand",
-    "_type": "owntracks",
-    "feedinfo features": "wzdx",
-    "roadeventfeedinfo features": "wzdx",
-    "incidents": "cifs",
+# A message is of the first format for which it has all the keys of any one group.
+_KEY_GROUPS: dict[Format, list[str]] = {
+    "cloudevents": ["specversion"],
+    "kobo": ["_uuid"],
+    "odk": ["metainstanceid", "__id __system"],
+    "survey123": ["feature eventtype", "changesurl", "globalid creationdate"],
+    "ushahidi": ["postdate", "postcontent", "postdateutc", "incidenttitle incidentdate"],
+    "traccar": ["position device"],
+    "osmand": ["deviceid location"],
+    "owntracks": ["_type"],
+    "wzdx": ["feedinfo features", "roadeventfeedinfo features"],
+    "cifs": ["incidents"],
 }
 
 
@@ -87,4 +81,7 @@ def format_of(message: Message, is_query: bool = False) -> Format:
 @lru_cache(maxsize=256)
 def _by_keys(names: tuple[str, ...]) -> Format:
     keys = set(map(key, names))
-    return next((f for needed, f in _BY_KEYS.items() if keys.issuperset(needed.split())), "table")
+    for kind, groups in _KEY_GROUPS.items():
+        if any(keys.issuperset(group.split()) for group in groups):
+            return kind
+    return "table"

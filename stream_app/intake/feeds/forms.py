@@ -1,6 +1,7 @@
 """KoboToolbox and ODK, Survey123, Ushahidi, and logs with columns of their own."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable, Iterator
 from datetime import UTC
 from typing import Any
 
@@ -19,19 +20,15 @@ _EXPORT_TITLES = (
     *("INCIDENT TITLE", "INCIDENT DATE", "Post ID", "Post Date (UTC)"),
 )
 EXPORT_COLUMNS = frozenset(map(key, _EXPORT_TITLES))
-_REVIEW_STATES = (
-    "_validation_status/uid",
-    "_validation_status",
-    "ReviewState",
-    "__system/reviewState",
-)
+_KOBO_REVIEW = ("_validation_status/uid", "_validation_status")
+_ODK_REVIEW = ("ReviewState", "__system/reviewState")
 
 
 def table(message: Message, context: Context) -> Iterator[Outcome]:
     row = Submission(json_of(message, "any format that is known here"))
     if context.arrival.now and context.mapper.layout(tuple(row.answers)).has("id"):
         row.revision = milliseconds(context.arrival.at)  # The latest upload of a row stands.
-    return events_of(row, context)
+    yield events_of(row, context)
 
 
 def flattened(fields: Fields, prefix: str = "") -> tuple[Fields, list[Fields]]:
@@ -63,16 +60,16 @@ def _uuid(value: Any) -> str | None:
     return short_id(value.strip().lower().removeprefix("uuid:").strip("{}")) or None
 
 
-def xform(message: Message, context: Context) -> Iterator[Outcome]:
+def xform(message: Message, context: Context) -> Iterable[Outcome]:
     """A submission as XML or JSON, a page of either server's API, or a row of its export."""
     fields = message if isinstance(message, dict) else as_fields(message)
     page = fields.get("results", fields.get("value"))
     if isinstance(page, list) and not fields.keys() & {"_uuid", "__id"}:
         return one_by_one(page, lambda item: _xform(item, context))
-    return _xform(fields, context)
+    return [_xform(fields, context)]
 
 
-def _xform(fields: Any, context: Context) -> Iterator[Outcome]:
+def _xform(fields: Any, context: Context) -> Outcome:
     if not isinstance(fields, dict):
         raise BadInputError("is not a submission")
     if "_uuid" not in fields:  # A form's owner can have Kobo wrap it in JSON of their own.
@@ -93,7 +90,7 @@ def _xform(fields: Any, context: Context) -> Iterator[Outcome]:
         revision = int(edits)
     elif root and version and root != version:  # A web edit moves `end`, and nothing else.
         revision = context.revision_at(ended if ended and (not sent or ended > sent) else None)
-    review = _first(answers, *_REVIEW_STATES)
+    review = _first(answers, *_KOBO_REVIEW, *_ODK_REVIEW)
     if review:  # A reviewer can change their mind, so each verdict is an edit.
         reviewed = context.time(_first(answers, "_validation_status/timestamp"), "the review time")
         revision = max(revision, context.revision_at(reviewed))
@@ -105,7 +102,7 @@ def _xform(fields: Any, context: Context) -> Iterator[Outcome]:
         revision=revision,
         replaces=None if root or previous == version else previous,
         reason_to_ignore="a reviewer has rejected it" if rejected else None,
-        repeats=tuple(repeats),
+        repeats=repeats,
     )
     return events_of(submission, context)
 
@@ -129,14 +126,14 @@ def survey123(message: Message, context: Context) -> Iterator[Outcome]:
         system = {"spatialReference": body.get("spatialReference")}
         yield from one_by_one(features, lambda one: _feature(one, False, system, context))
     elif "feature" not in body:
-        yield from _feature({"attributes": body}, False, {}, context)
+        yield _feature({"attributes": body}, False, {}, context)
     elif part(body, "feature", "result", "success") is False:
         yield Ignored("ArcGIS did not store it")
     else:
-        yield from _feature(body["feature"], body.get("eventType") == "editData", {}, context)
+        yield _feature(body["feature"], body.get("eventType") == "editData", {}, context)
 
 
-def _feature(feature: Any, edited: bool, system: Fields, context: Context) -> Iterator[Outcome]:
+def _feature(feature: Any, edited: bool, system: Fields, context: Context) -> Outcome:
     if not isinstance(answers := part(feature, "attributes") or part(feature, "properties"), dict):
         raise BadInputError("feature.attributes is missing")
     made, changed = (
@@ -155,8 +152,7 @@ def _feature(feature: Any, edited: bool, system: Fields, context: Context) -> It
     else:
         revision = context.revision_at(None) if edited else 0
     repeats = flattened(feature["repeats"])[1] if isinstance(feature.get("repeats"), dict) else []
-    submission = Submission(answers, _uuid(report), made, revision, repeats=tuple(repeats))
-    return events_of(submission, context)
+    return events_of(Submission(answers, _uuid(report), made, revision, repeats=repeats), context)
 
 
 def ushahidi(message: Message, context: Context) -> Iterator[Outcome]:
@@ -166,7 +162,7 @@ def ushahidi(message: Message, context: Context) -> Iterator[Outcome]:
     return one_by_one(each(posts), lambda post: _post(post, context))
 
 
-def _post(post: Any, context: Context) -> Iterator[Outcome]:
+def _post(post: Any, context: Context) -> Outcome:
     if not isinstance(post, dict):
         raise BadInputError("is not a post")
     exported = not post.keys() & {"values", "post_content", "post_date"}
@@ -192,10 +188,7 @@ def _post(post: Any, context: Context) -> Iterator[Outcome]:
 
 
 def _exported_answers(row: Fields) -> Fields:
-    return {
-        name[:-4] + "/" + name[-3:] if name.endswith((".lat", ".lon")) else name: value
-        for name, value in row.items()
-    }
+    return {re.sub(r"\.(lat|lon)\Z", r"/\1", name): value for name, value in row.items()}
 
 
 def _answers(post: Fields) -> Fields:

@@ -39,12 +39,10 @@ def xml_of(message: Message, root: str, what: str) -> Element:
     return message
 
 
-def one_by_one(
-    items: list[Any], read: Callable[[Any], Iterator[Result]]
-) -> Iterator[Result | BadInputError]:
+def one_by_one(items: list[Any], read: Callable[[Any], Result]) -> Iterator[Result | BadInputError]:
     """Reads each item, so that a bad one gives its error and the others still count."""
     for number, item in enumerate(items, start=1):
         try:
-            yield from read(item)
+            yield read(item)
         except BadInputError as error:
             yield type(error)(f"entry {number}: {error}") if len(items) > 1 else error

@@ -5,7 +5,6 @@ import logging
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from fnmatch import fnmatch
-from functools import cache
 from pathlib import PurePath
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
@@ -38,7 +37,9 @@ log = logging.getLogger(__name__)
 # In other people's records these names mean other things, such as who calls, and what for.
 _NEVER_MATCHED_BY_NAME = {"incident", "name", "request", "by", "reason", "withdrawn"}
 _FROM_THE_APP = {"id", "revision", "time"}
+_MAY_BE_OURS = ("table", "cloudevents")  # With no mapping, they hold our own fields.
 _EQUIVALENT = {"kobo": "odk", "odk": "kobo", "osmand": "traccar", "traccar": "osmand"}
+_FIELD_NAMES = {kind: frozenset(model.model_fields) for kind, model in EVENT_MODELS.items()}
 
 
 class Refused(NamedTuple):
@@ -117,15 +118,14 @@ class Reader:
     def _context(self, name: str, feed: Feed, ours: bool = False) -> Context:
         kinds, is_form = event_kinds(), feed.format != "table"
         files = files_of(self._incident, feed)
+        by_name = kinds.keys() - ({"withdrawn"} if ours else _NEVER_MATCHED_BY_NAME)
         mapper = Mapper(
             feed,
             kinds,
             files,
             ZoneInfo(files.timezone or self._incident.settings.timezone),
             lambda: (row for record in self._records() for row in rows_of(record)),
-            by_name=kinds.keys()
-            - ({"withdrawn"} if ours else _NEVER_MATCHED_BY_NAME)
-            - (_FROM_THE_APP if is_form else set()),
+            by_name=by_name - _FROM_THE_APP if is_form else by_name,
             noun="event",
             in_groups=is_form,
         )
@@ -150,30 +150,23 @@ class Reader:
                 raise BadInputError(f"{subject} {message}") if record.text else message
             kind = context.feed.format if context else format_of(message, record.unit == "query")
             context = context or (self._own if kind == "table" else self._context_of(kind))
-            if kind == "table":
-                for row in rows_of(record):
-                    yield from self._read_row(row, context)
-            elif kind == "cloudevents" and isinstance(message, dict) and _is_unmapped(context.feed):
-                yield Verdict(record, self._admit_ours(cloudevents.unwrapped(message), record))
-            else:
-                yield from self._run_adapter(record, context)
+            for row in rows_of(record) if kind == "table" else [record]:
+                yield from self._read_message(row, kind, context)
         except BadInputError as error:
             ours = context in (None, self._own) and record.text
             yield Verdict(record, self._refused(record, error, None if ours else {}))
 
-    def _read_row(self, row: Record, context: Context) -> Iterator[Verdict]:
-        if isinstance(row.content, BadInputError):
-            yield Verdict(row, self._refused(row, row.content, {}))
-        elif isinstance(row.content, dict) and _is_unmapped(context.feed):
-            yield Verdict(row, self._admit_ours(row.content, row))
-        else:
-            yield from self._run_adapter(row, context)
-
-    def _run_adapter(self, record: Record, context: Context) -> Iterator[Verdict]:
-        assert not isinstance(record.content, BadInputError)
-        context.number += 1
+    def _read_message(self, record: Record, kind: Format, context: Context) -> Iterator[Verdict]:
+        """Reads one row of a table, or one message of another format."""
         try:
-            for outcome in ADAPTERS[context.feed.format](record.content, context):
+            if isinstance(message := record.content, BadInputError):
+                raise message
+            if kind in _MAY_BE_OURS and isinstance(message, dict) and _is_unmapped(context.feed):
+                row = message if kind == "table" else cloudevents.unwrapped(message)
+                yield Verdict(record, self._admit_ours(row, record))
+                return
+            context.number += 1
+            for outcome in ADAPTERS[context.feed.format](message, context):
                 yield from (Verdict(record, each) for each in self._admitted(outcome, record))
         except BadInputError as error:
             yield Verdict(record, self._refused(record, error, {}))
@@ -182,9 +175,8 @@ class Reader:
         if isinstance(outcome, Edit):
             results = [each for new in outcome.outcomes for each in self._admitted(new, record)]
             if not any(isinstance(result, Refused) for result in results):
-                results += [
-                    each for old in outcome.withdrawals for each in self._admitted(old, record)
-                ]
+                for withdrawal in outcome.withdrawals:
+                    results += self._admitted(withdrawal, record)
             return results
         if isinstance(outcome, Ignored):
             return [outcome]
@@ -246,10 +238,5 @@ def _is_unmapped(feed: Feed) -> bool:
 
 def _is_exact(row: Fields) -> bool:
     """Whether a mapper would find nothing more in it."""
-    model = EVENT_MODELS.get(str(row.get("type")))
-    return model is not None and row.keys() <= _names_of(model)
-
-
-@cache
-def _names_of(model: type[Event]) -> frozenset[str]:
-    return frozenset(model.model_fields)
+    names = _FIELD_NAMES.get(str(row.get("type")))
+    return names is not None and row.keys() <= names

@@ -5,14 +5,12 @@ from datetime import UTC
 from xml.etree.ElementTree import Element
 
 import numpy as np
-from numpy.typing import NDArray
 
+from schemas.road_map import Floats
 from stream_app.errors import BadInputError
 from stream_app.intake.feeds.context import Context, Ignored, Outcome
 from stream_app.intake.feeds.ids import digest, withdrawal
 from stream_app.intake.feeds.messages import Message, xml_of
-
-Floats = NDArray[np.float64]
 
 _G_A_UNIT = {"pctg": 0.01, "%g": 0.01, "g": 1.0}
 

@@ -1,7 +1,7 @@
 """Turns a form's answers, or a row of a log, into an event by the feed's mapping."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cache
@@ -35,11 +35,11 @@ class Submission:
     """The id of an earlier version, where an edit gets a new one."""
     reason_to_ignore: str | None = None
     """Why its own system says that it is not to be used."""
-    repeats: tuple[Fields, ...] = ()
+    repeats: Sequence[Fields] = ()
     """The entries of repeated groups. Each that the mapping reads is an event of its own."""
 
 
-def events_of(submission: Submission, context: Context) -> Iterator[Outcome]:
+def events_of(submission: Submission, context: Context) -> Edit:
     answers, counted = submission.answers, _COUNTED_FIELDS.union(context.feed.fields)
     entries = [
         entry
@@ -53,17 +53,18 @@ def events_of(submission: Submission, context: Context) -> Iterator[Outcome]:
             results.append(_event(answers | entry, part, submission, context))
         except BadInputError as error:
             results.append(error)
-    times = [result["time"] for result in results if isinstance(result, dict)]
+    events = [result for result in results if isinstance(result, dict)]
+    times = [event["time"] for event in events]
     withdrawals = []
     if time := min(times, default=submission.time or context.arrival.now):
         if submission.replaces:
             withdrawals.append(withdrawal(submission.replaces, 1, time))
         if submission.id and (submission.revision or submission.reason_to_ignore):
             withdrawals.append(withdrawal(submission.id, submission.revision or 1, time))
-        for result in results:
-            if isinstance(result, dict) and (ended := result.pop("withdrawn", None)):
-                withdrawals.append(withdrawal(result["id"], int(result["revision"]) + 1, ended))
-    yield Edit(results, withdrawals)
+        for event in events:
+            if ended := event.pop("withdrawn", None):
+                withdrawals.append(withdrawal(event["id"], int(event["revision"]) + 1, ended))
+    return Edit(results, withdrawals)
 
 
 def _event(answers: Fields, part: str, submission: Submission, context: Context) -> Outcome:

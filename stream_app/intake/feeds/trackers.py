@@ -1,7 +1,8 @@
 """Traccar and OsmAnd, OwnTracks, GPX, and Cursor-on-Target with its casevac requests."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
+from functools import partial
 from typing import Any
 from xml.etree.ElementTree import Element
 
@@ -9,15 +10,7 @@ from stream_app.errors import BadInputError
 from stream_app.intake.explain import quote
 from stream_app.intake.feeds.context import Context, Ignored, Outcome, UnknownDeviceError
 from stream_app.intake.feeds.ids import milliseconds, short_id, withdrawal
-from stream_app.intake.feeds.messages import (
-    Fields,
-    Message,
-    each,
-    json_of,
-    one_by_one,
-    part,
-    xml_of,
-)
+from stream_app.intake.feeds.messages import Message, each, json_of, one_by_one, part, xml_of
 from stream_app.intake.reading.xml_text import text_of
 
 _NO_FIX = Ignored("it has no valid fix")
@@ -49,51 +42,49 @@ def _has_fix(lat: Any, lon: Any) -> bool:
     return not all(str(degrees).strip("0.-") in ("", "None") for degrees in (lat, lon))
 
 
-def _position(vehicle: str, time: datetime, lat: Any, lon: Any) -> Fields:
+def _position(vehicle: str, time: datetime, lat: Any, lon: Any) -> Outcome:
     report = short_id(f"{vehicle}@{milliseconds(time)}")
     header = {"type": "position", "id": report, "time": time}
     return header | {"vehicle": vehicle, "lat": lat, "lon": lon}
 
 
-def traccar(message: Message, context: Context) -> Iterator[Outcome]:
+def traccar(message: Message, context: Context) -> Iterable[Outcome]:
     """The OsmAnd protocol in both its forms, and what a Traccar server forwards."""
     body = json_of(message, "a Traccar message")
     if "position" in body or "device" in body:
-        return _forwarded(body, context)
+        return [_forwarded(body.get("position"), body.get("device"), context)]
     if isinstance(body.get("location"), dict | list):
-        return one_by_one(each(body["location"]), lambda fix: _json_fix(body, fix, context))
+        device = body.get("device_id")
+        return one_by_one(each(body["location"]), lambda fix: _json_fix(device, fix, context))
     lat, lon = body.get("lat"), body.get("lon")
     if isinstance(both := body.get("location"), str):
         lat, _, lon = both.partition(",")
     if str(body.get("valid")).lower() in ("false", "0"):
         lat = lon = None
-    return _fix(body.get("id") or body.get("deviceid"), body.get("timestamp"), lat, lon, context)
+    return [_fix(body.get("id") or body.get("deviceid"), body.get("timestamp"), lat, lon, context)]
 
 
-def _json_fix(body: Fields, fix: Any, context: Context) -> Iterator[Outcome]:
+def _json_fix(device: Any, fix: Any, context: Context) -> Outcome:
     lat, lon = (part(fix, "coords", name) for name in ("latitude", "longitude"))
-    return _fix(body.get("device_id"), part(fix, "timestamp"), lat, lon, context)
+    return _fix(device, part(fix, "timestamp"), lat, lon, context)
 
 
-def _fix(device: Any, time: Any, lat: Any, lon: Any, context: Context) -> Iterator[Outcome]:
+def _fix(device: Any, time: Any, lat: Any, lon: Any, context: Context) -> Outcome:
     if not (vehicle := _vehicle(context, device)):
         raise _unknown(context, device)
-    if _has_fix(lat, lon):
-        yield _position(vehicle, context.time_or_now(context.time(time, "timestamp")), lat, lon)
-    else:
-        yield _NO_FIX
+    if not _has_fix(lat, lon):
+        return _NO_FIX
+    return _position(vehicle, context.time_or_now(context.time(time, "timestamp")), lat, lon)
 
 
-def _forwarded(body: Fields, context: Context) -> Iterator[Outcome]:
-    fix, device = body.get("position"), body.get("device")
+def _forwarded(fix: Any, device: Any, context: Context) -> Outcome:
     lat, lon = part(fix, "latitude"), part(fix, "longitude")
     if not (vehicle := _vehicle(context, part(device, "uniqueId"), part(device, "name"))):
-        yield _NOT_OURS  # A server forwards all that it tracks.
-    elif part(fix, "valid") is False or part(fix, "outdated") or not _has_fix(lat, lon):
-        yield _NO_FIX
-    else:
-        time = context.time(part(fix, "fixTime"), "fixTime", UTC)
-        yield _position(vehicle, context.time_or_now(time), lat, lon)
+        return _NOT_OURS  # A server forwards all that it tracks.
+    if part(fix, "valid") is False or part(fix, "outdated") or not _has_fix(lat, lon):
+        return _NO_FIX
+    time = context.time(part(fix, "fixTime"), "fixTime", UTC)
+    return _position(vehicle, context.time_or_now(time), lat, lon)
 
 
 def owntracks(message: Message, context: Context) -> Iterator[Outcome]:
@@ -127,7 +118,8 @@ def gpx(message: Message, context: Context) -> Iterator[Outcome]:
         hints = context.arrival.hints
         names = hints.get("vehicle"), text_of(track, "name"), hints.get("file")
         if vehicle := _vehicle(context, *names):
-            yield from _track(track, vehicle, context)
+            points = track.findall("trkseg/trkpt")
+            yield from one_by_one(points, partial(_track_point, vehicle, context))
         else:
             yield UnknownDeviceError(
                 "the track is of no vehicle: name it or its file for an id in vehicles.csv, or "
@@ -135,34 +127,28 @@ def gpx(message: Message, context: Context) -> Iterator[Outcome]:
             )
 
 
-def _track(track: Element, vehicle: str, context: Context) -> Iterator[Outcome]:
-    def read(point: Element) -> Iterator[Outcome]:
-        if time := context.time(text_of(point, "time"), "time", UTC):
-            yield _position(vehicle, time, point.get("lat"), point.get("lon"))
-        else:
-            yield Ignored("a track point has no time")
-
-    return one_by_one(track.findall("trkseg/trkpt"), read)
+def _track_point(vehicle: str, context: Context, point: Element) -> Outcome:
+    if time := context.time(text_of(point, "time"), "time", UTC):
+        return _position(vehicle, time, point.get("lat"), point.get("lon"))
+    return Ignored("a track point has no time")
 
 
-def cot(message: Message, context: Context) -> Iterator[Outcome]:
+def cot(message: Message, context: Context) -> Iterable[Outcome]:
     if isinstance(message, Element) and message.tag == "events":
         return one_by_one(message.findall("event"), lambda event: _cot(event, context))
-    return _cot(xml_of(message, "event", "Cursor-on-Target"), context)
+    return [_cot(xml_of(message, "event", "Cursor-on-Target"), context)]
 
 
-def _cot(event: Element, context: Context) -> Iterator[Outcome]:
-    if event.get("opex", "").lower().startswith(("e", "s")) and (
-        ignored := context.ignored_exercise()
-    ):
-        yield ignored
-        return
+def _cot(event: Element, context: Context) -> Outcome:
+    is_exercise = event.get("opex", "").lower().startswith(("e", "s"))  # Or a simulation.
+    if is_exercise and (ignored := context.ignored_exercise()):
+        return ignored
     kind = event.get("type", "")
     time = context.time_or_now(context.time(event.get("time"), "time", UTC))
     lat, lon = (_attributes(event, "point").get(name) for name in ("lat", "lon"))
     link = _attributes(event, "detail/link")
     if kind.startswith(_CASEVAC):  # It still counts after `stale`: the patients may be waiting.
-        yield _patients(_attributes(event, "detail/_medevac_")) | {
+        return _patients(_attributes(event, "detail/_medevac_")) | {
             "type": "casualty",
             "id": context.own_id(event.get("uid"), "uid"),
             "revision": milliseconds(time),
@@ -170,16 +156,15 @@ def _cot(event: Element, context: Context) -> Iterator[Outcome]:
             "lat": lat,
             "lon": lon,
         }
-    elif kind == _DELETE and link.get("type", "").startswith(_CASEVAC):
-        yield withdrawal(context.own_id(link.get("uid"), "link uid"), milliseconds(time), time)
-    elif not kind.startswith("a-f-"):
-        yield Ignored("it is neither a friendly unit's position nor a casevac request")
-    elif not _has_fix(lat, lon):
-        yield _NO_FIX
-    else:
-        callsign = _attributes(event, "detail/contact").get("callsign")
-        vehicle = _vehicle(context, event.get("uid"), callsign)
-        yield _position(vehicle, time, lat, lon) if vehicle else _NOT_OURS
+    if kind == _DELETE and link.get("type", "").startswith(_CASEVAC):
+        return withdrawal(context.own_id(link.get("uid"), "link uid"), milliseconds(time), time)
+    if not kind.startswith("a-f-"):
+        return Ignored("it is neither a friendly unit's position nor a casevac request")
+    if not _has_fix(lat, lon):
+        return _NO_FIX
+    callsign = _attributes(event, "detail/contact").get("callsign")
+    vehicle = _vehicle(context, event.get("uid"), callsign)
+    return _position(vehicle, time, lat, lon) if vehicle else _NOT_OURS
 
 
 def _attributes(event: Element, path: str) -> dict[str, str]:
@@ -187,7 +172,7 @@ def _attributes(event: Element, path: str) -> dict[str, str]:
     return {} if element is None else element.attrib
 
 
-def _patients(request: dict[str, str]) -> Fields:
+def _patients(request: dict[str, str]) -> dict[str, Any]:
     """The same people are counted twice: by precedence, and by how they must be carried."""
 
     def total(*names: str) -> int:

@@ -69,15 +69,11 @@ def read_osm(path: Path) -> RoadMap:
 
 
 def read_amenities(path: Path, kinds: set[str]) -> Iterator[Amenity]:
-    found = [
-        (
-            f"{each.type_str()}{each.id}",
-            dict(each.tags),
-            _node_ids(each) if each.is_way() else [each.id],
-        )
-        for each in _objects(path, _NODES_AND_WAYS, osmium.filter.KeyFilter("amenity"))
-        if each.tags["amenity"] in kinds
-    ]
+    found = []
+    for each in _objects(path, _NODES_AND_WAYS, osmium.filter.KeyFilter("amenity")):
+        if each.tags["amenity"] in kinds:
+            nodes = _node_ids(each) if each.is_way() else [each.id]
+            found.append((f"{each.type_str()}{each.id}", dict(each.tags), nodes))
     at = _positions(path, {node for *_, nodes in found for node in nodes})
     for name, tags, nodes in found:
         if known := [at[node] for node in nodes if node in at]:

@@ -37,10 +37,9 @@ def places_on(roads: RoadMap) -> list[Place]:
         central = int(np.linalg.norm(members - members.mean(axis=0), axis=1).argmin())
         junction = int(junctions[cells[cell][central]])
         lat, lon = roads.junctions[junction].tolist()
-        name = roads.names[street[junction]].partition(";")[0][:200]
-        places.append(
-            Place(id=f"p{number:03}", name=f"Near {name}" if name else None, lat=lat, lon=lon)
-        )
+        road_name = roads.names[street[junction]].partition(";")[0][:200]
+        name = f"Near {road_name}" if road_name else None
+        places.append(Place(id=f"p{number:03}", name=name, lat=lat, lon=lon))
     return places
 
 
@@ -53,10 +52,8 @@ def sites_in(path: Path) -> list[Site]:
     sites: list[Site] = []
     named = defaultdict[tuple[str, str], list[Site]](list)
     for each in sorted(read_amenities(path, set(_SITE_KINDS)), key=lambda a: not a.is_area):
-        fields = {"id": each.id, "kind": _SITE_KINDS[each.kind], "lat": each.lat, "lon": each.lon}
-        site = Site.model_validate(
-            fields | {"name": (each.name or each.kind.replace("_", " "))[:200]}
-        )
+        name = (each.name or each.kind.replace("_", " "))[:200]
+        site = Site(id=each.id, name=name, kind=_SITE_KINDS[each.kind], lat=each.lat, lon=each.lon)
         alike = named[site.kind, each.name or each.id]
         if all(km_between(Point.of(site), other) > _SAME_AMENITY_KM for other in alike):
             alike.append(site)
@@ -73,9 +70,6 @@ def stand_ins(places: list[Place], sites: list[Site]) -> list[Site]:
         middle = Point("", *np.mean([(place.lat, place.lon) for place in places], axis=0))
         spots.append(("depot", min(places, key=lambda place: km_between(place, middle))))
     return [
-        Site.model_validate(
-            {"id": f"{kind}-{place.id}", "name": f"Stand-in {kind}", "kind": kind}
-            | {"lat": place.lat, "lon": place.lon}
-        )
-        for kind, place in spots
+        Site(id=f"{kind}-{at.id}", name=f"Stand-in {kind}", kind=kind, lat=at.lat, lon=at.lon)
+        for kind, at in spots
     ]
