@@ -77,8 +77,8 @@ def authorized(request: web.Request, entries: Sequence[EventEntry]) -> Sequence[
     """The entries as the journal stores them. If the token may not send one, all are refused."""
     if (holder := request.get(HOLDER)) is None:
         return entries
-    action = next(filter(None, map(_operator_only, entries)), None)
-    if action and holder.role != "operator":
+    actions = filter(None, map(_operator_only, entries))
+    if holder.role != "operator" and (action := next(actions, None)):
         log.warning("Refused %s: only an operator can %s", quote(holder.name), action)
         raise web.HTTPForbidden(text=f"only an operator's token can {action}; nothing is stored")
     return [_attributed(entry, holder) for entry in entries]

@@ -4,7 +4,7 @@ import base64
 import logging
 import time
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from aiohttp import web
@@ -53,8 +53,7 @@ class AccessControl:
         is_open = request.match_info.http_exception is not None or wants_the_page(request)
         permission = Permission.NOTHING if is_open else permission_of(request.match_info.handler)
         self._check_origin(request, permission)
-        offered = _tokens_in(request, permission)
-        holder = self._holder(request, offered, permission)
+        holder = self._holder(request, permission)
         buckets = self._by_token if holder else self._by_address
         caller = holder.sha256 if holder else network_of(request.remote)
         reservation = request[RESERVATION] = BodyReservation(self._body_bytes, caller)
@@ -62,7 +61,7 @@ class AccessControl:
             if request.path not in PROBES and (wait := buckets.take(caller)):
                 raise too_many(f"over {self._policy.rate_limit:g} requests a second", wait)
             if self.tokens and permission is not Permission.NOTHING:
-                self._check_role(request, holder, offered, permission)
+                self._check_role(request, holder, permission)
             if holder:
                 request[HOLDER] = holder
             return await handler(request)
@@ -96,11 +95,10 @@ class AccessControl:
         if not (is_a_link_to_the_page or is_from_survey123_web_app(request, self._incidents)):
             raise web.HTTPForbidden(text="a page of another origin may not use this service")
 
-    def _holder(
-        self, request: web.Request, offered: Sequence[str], permission: Permission
-    ) -> Holder | None:
+    def _holder(self, request: web.Request, permission: Permission) -> Holder | None:
         if self.tokens is None:
             return None
+        offered = _tokens_in(request, permission)
         if holder := next(filter(None, map(self.tokens.holder_of, offered)), None):
             return holder
         # A browser adds its cookie unasked, and one of the routes that take reports is a GET.
@@ -109,14 +107,10 @@ class AccessControl:
         return None
 
     def _check_role(
-        self,
-        request: web.Request,
-        holder: Holder | None,
-        offered: Sequence[str],
-        permission: Permission,
+        self, request: web.Request, holder: Holder | None, permission: Permission
     ) -> None:
         if holder is None:
-            if offered:
+            if _tokens_in(request, permission):
                 raise self.failure(request, permission)
             raise _unauthorized("this needs a token: Authorization: Bearer TOKEN", permission)
         if holder.role != "reporter" and _tokens_in_the_address(request):
@@ -133,9 +127,8 @@ ACCESS = web.AppKey("access_control", AccessControl)
 def _unauthorized(text: str, permission: Permission) -> web.HTTPException:
     # A field app may wait to be asked for Basic. Elsewhere that would open a browser's own prompt.
     scheme = "Basic" if permission is Permission.REPORT else "Bearer"
-    return web.HTTPUnauthorized(
-        text=text, headers={"WWW-Authenticate": f'{scheme} realm="reliefstream"'}
-    )
+    challenge = {"WWW-Authenticate": f'{scheme} realm="reliefstream"'}
+    return web.HTTPUnauthorized(text=text, headers=challenge)
 
 
 def _tokens_in_the_address(request: web.Request) -> list[str]:

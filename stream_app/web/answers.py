@@ -38,16 +38,8 @@ def intake_answer(
 
 def too_many(reason: str, wait_seconds: float) -> web.HTTPTooManyRequests:
     wait = math.ceil(wait_seconds)
-    return web.HTTPTooManyRequests(
-        text=f"{reason}; try again in {wait} s", headers={"Retry-After": str(wait)}
-    )
-
-
-async def add_security_headers(_: web.Request, response: web.StreamResponse) -> None:
-    """No proxy may cache an answer for the next caller, and no other site may embed one."""
-    response.headers.setdefault("Cache-Control", "no-store")
-    response.headers["X-Content-Type-Options"] = "nosniff"
-    response.headers["Cross-Origin-Resource-Policy"] = "same-origin"
+    text = f"{reason}; try again in {wait} s"
+    return web.HTTPTooManyRequests(text=text, headers={"Retry-After": str(wait)})
 
 
 def known_incident(request: web.Request, known: Collection[str]) -> str:

@@ -18,6 +18,7 @@ from stream_app.web.sessions import COOKIE
 Json = dict[str, Any]
 
 _INCIDENT = "/v1/incidents/{incident}"
+_EVENTS, _FEED = f"{_INCIDENT}/events", f"{_INCIDENT}/feeds/{{name}}"
 
 
 def _ref(name: str) -> Json:
@@ -38,6 +39,10 @@ def _content(schema: Json, *media: str) -> Json:
 
 def _answer(description: str, schema: Json | None = None, *media: str) -> Json:
     return {"description": description} | ({} if schema is None else _content(schema, *media))
+
+
+def _query(*names: str) -> Json:
+    return {"parameters": [{"name": name, "in": "query", "schema": _TEXT} for name in names]}
 
 
 _TEXT, _COUNT = {"type": "string"}, {"type": "integer", "minimum": 0}
@@ -73,71 +78,50 @@ _TO_TRACKERS = {
     "200": _answer("To a tracker or Survey123. A tracker gets any reason in Relief-Reason."),
     "400": _answer("To an OsmAnd query, an unknown device. To ODK Collect, a refusal."),
 }
-_TAKE_FEED = {
-    "requestBody": _content(
-        {},
-        *("application/json", "application/xml", "text/csv", "application/octet-stream"),
-        *("application/x-www-form-urlencoded", "multipart/form-data"),
-    ),
-    "responses": _STORING
-    | _TO_TRACKERS
-    | {"201": _answer("To ODK Collect: it is stored.", _TEXT, "text/xml")},
-}
+_TO_ODK_COLLECT = {"201": _answer("To ODK Collect: it is stored.", _TEXT, "text/xml")}
 _NO_TOKEN = {"401": _answer("The token is missing, unknown or revoked.", _ERROR)}
-_NO_CONTENT = {"responses": {"204": _answer("The headers are the answer.")}}
-_DETAILS: dict[tuple[str, str], Json] = {
-    ("post", f"{_INCIDENT}/events"): {
-        "description": "`incident` may be left out. A binary CloudEvent has ce- headers.",
-        "requestBody": {
-            "required": True,
-            "content": {
-                "application/json": {"schema": {"oneOf": [_ref("Event"), _list(_ref("Event"))]}},
-                "application/x-ndjson": {"schema": _ref("Event")},
-                "application/cloudevents+json": {"schema": _ref("CloudEvent")},
-                "application/cloudevents-batch+json": {"schema": _list(_ref("CloudEvent"))},
-            },
-        },
-        "responses": _STORING,
-    },
-    ("get", f"{_INCIDENT}/events"): {
-        "responses": {
-            "200": _answer("An event on each line.", _ref("Event"), "application/x-ndjson"),
-            "503": _answer("The journal cannot be read.", _ERROR),
-        }
+_NO_CONTENT = {"204": _answer("The headers are the answer.")}
+_RESPONSES: dict[tuple[str, str], Json] = {
+    ("post", _EVENTS): _STORING,
+    ("get", _EVENTS): {
+        "200": _answer("An event on each line.", _ref("Event"), "application/x-ndjson"),
+        "503": _answer("The journal cannot be read.", _ERROR),
     },
     ("get", f"{_INCIDENT}/plan"): {
-        "responses": {
-            "200": _answer("The standing plan.", _ref("Plan")),
-            "503": _answer("There is none yet, or the incident is changing workers.", _ERROR),
-        }
+        "200": _answer("The standing plan.", _ref("Plan")),
+        "503": _answer("There is none yet, or the incident is changing workers.", _ERROR),
     },
     ("get", f"{_INCIDENT}/routes.geojson"): {
-        "parameters": [{"name": "vehicle", "in": "query", "schema": _TEXT}],
-        "responses": {
-            "200": _answer("A FeatureCollection.", {"type": "object"}, "application/geo+json"),
-            "503": _answer("There is no plan here.", _ERROR),
-        },
+        "200": _answer("A FeatureCollection.", {"type": "object"}, "application/geo+json"),
+        "503": _answer("There is no plan here.", _ERROR),
     },
-    ("post", f"{_INCIDENT}/feeds/{{name}}"): _TAKE_FEED,
-    ("post", f"{_INCIDENT}/feeds/{{name}}/submission"): _TAKE_FEED,
-    ("head", f"{_INCIDENT}/feeds/{{name}}"): _NO_CONTENT,
-    ("head", f"{_INCIDENT}/feeds/{{name}}/submission"): _NO_CONTENT,
-    ("options", f"{_INCIDENT}/feeds/{{name}}"): _NO_CONTENT,
-    ("get", f"{_INCIDENT}/feeds/{{name}}"): {
-        "parameters": [
-            {"name": name, "in": "query", "schema": _TEXT}
-            for name in ("id", "deviceid", "lat", "lon", "location", "timestamp", "valid")
-        ],
-        "responses": _TO_TRACKERS
-        | {"405": _answer("The feed is of another format.", _ERROR), "503": _STORING["503"]},
+    ("post", _FEED): _STORING | _TO_TRACKERS | _TO_ODK_COLLECT,
+    ("head", _FEED): _NO_CONTENT,
+    ("options", _FEED): _NO_CONTENT,
+    ("get", _FEED): _TO_TRACKERS
+    | {"405": _answer("The feed is of another format.", _ERROR), "503": _STORING["503"]},
+    ("post", "/console/session"): {"200": _answer("The session is in the cookie.")} | _NO_TOKEN,
+    ("get", "/readyz"): {"200": _answer("Ready."), "503": _answer("Not ready, and why.", _ERROR)},
+    ("get", "/metrics"): {"200": _answer("The metrics.", _TEXT, "text/plain")},
+}
+_EVENT_BODIES = {
+    "application/json": {"schema": {"oneOf": [_ref("Event"), _list(_ref("Event"))]}},
+    "application/x-ndjson": {"schema": _ref("Event")},
+    "application/cloudevents+json": {"schema": _ref("CloudEvent")},
+    "application/cloudevents-batch+json": {"schema": _list(_ref("CloudEvent"))},
+}
+_FEED_MEDIA = (
+    *("application/json", "application/xml", "text/csv", "application/octet-stream"),
+    *("application/x-www-form-urlencoded", "multipart/form-data"),
+)
+_REQUESTS: dict[tuple[str, str], Json] = {
+    ("post", _EVENTS): {
+        "description": "`incident` may be left out. A binary CloudEvent has ce- headers.",
+        "requestBody": {"required": True, "content": _EVENT_BODIES},
     },
-    ("post", "/console/session"): {
-        "responses": {"200": _answer("The session is in the cookie.")} | _NO_TOKEN
-    },
-    ("get", "/readyz"): {
-        "responses": {"200": _answer("Ready."), "503": _answer("Not ready, and why.", _ERROR)}
-    },
-    ("get", "/metrics"): {"responses": {"200": _answer("The metrics.", _TEXT, "text/plain")}},
+    ("get", f"{_INCIDENT}/routes.geojson"): _query("vehicle"),
+    ("post", _FEED): {"requestBody": _content({}, *_FEED_MEDIA)},
+    ("get", _FEED): _query("id", "deviceid", "lat", "lon", "location", "timestamp", "valid"),
 }
 _PARAMETERS = {
     "incident": "The incident's id.",
@@ -159,21 +143,21 @@ def document(router: web.UrlDispatcher, with_tokens: bool) -> Json:
     for route in router.routes():
         assert route.resource is not None
         method, path = route.method.lower(), route.resource.canonical
-        details = _DETAILS.get((method, path.replace("/token/{token}", "")), {})
-        if method == "head" and not details:  # It comes with each GET.
+        key = method, path.replace("/token/{token}", "").removesuffix("/submission")
+        if method == "head" and key not in _RESPONSES:  # It comes with each GET.
             continue
-        operation = {"responses": {"200": _answer("Done.")}} | details
-        operation["summary"] = (inspect.getdoc(route.handler) or path).partition("\n")[0]
-        operation["responses"] = operation["responses"] | _FORBIDDEN
+        responses = _RESPONSES.get(key, {"200": _answer("Done.")}) | _FORBIDDEN
+        summary = (inspect.getdoc(route.handler) or path).partition("\n")[0]
+        operation = _REQUESTS.get(key, {}) | {"summary": summary}
         if path not in PROBES:
-            operation["responses"] |= _TOO_MANY
+            responses |= _TOO_MANY
         if with_tokens and (permission := permission_of(route.handler)) is not Permission.NOTHING:
-            operation["responses"] |= _NO_TOKEN
+            responses |= _NO_TOKEN
             operation |= _security(permission, path)
         if "{incident}" in path and method != "options":
-            missing = _answer("There is no such incident, feed or device.", _ERROR)
-            operation["responses"] = operation["responses"] | {"404": missing}
-        paths.setdefault(path, {"parameters": _parameters_of(path)})[method] = operation
+            responses["404"] = _answer("There is no such incident, feed or device.", _ERROR)
+        path_item = paths.setdefault(path, {"parameters": _parameters_of(path)})
+        path_item[method] = {"responses": responses} | operation
     _, schemas = models_json_schema(
         [(model, "validation") for model in (*EVENT_MODELS.values(), Plan)],
         ref_template="#/components/schemas/{model}",

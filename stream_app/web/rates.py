@@ -17,9 +17,6 @@ class Buckets:
         self._rate, self._burst, self._clock = rate, max(burst, 1), clock
         self._levels: OrderedDict[str, tuple[float, float]] = OrderedDict()
 
-    def __len__(self) -> int:
-        return len(self._levels)
-
     def take(self, caller: str) -> float:
         """Spends 1 and returns 0, or else returns the seconds to wait."""
         if not self._rate:

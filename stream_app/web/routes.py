@@ -11,7 +11,7 @@ from prometheus_client import CONTENT_TYPE_LATEST
 from schemas.events import event_json
 from schemas.journal import EventEntry, Rejection
 from schemas.plan import plan_json
-from stream_app.errors import ReliefError
+from stream_app.errors import ReliefError, TooLargeError
 from stream_app.intake.batches import Item, items_in
 from stream_app.intake.explain import unknown_id
 from stream_app.intake.feeds import cloudevents
@@ -24,13 +24,7 @@ from stream_app.state.fleet.geojson import routes_geojson
 from stream_app.web import openapi
 from stream_app.web.access import HOLDER, Permission, authorized, requires, why_forbidden
 from stream_app.web.access_control import ACCESS, AccessControl, Policy
-from stream_app.web.answers import (
-    add_security_headers,
-    error_answer,
-    errors_as_json,
-    intake_answer,
-    known_incident,
-)
+from stream_app.web.answers import error_answer, errors_as_json, intake_answer, known_incident
 from stream_app.web.bodies import read_body
 from stream_app.web.feeds import add_feed_routes
 
@@ -39,11 +33,10 @@ _EVENTS_BETWEEN_YIELDS = 200
 
 def web_app(service: Service, driver: Driver, policy: Policy) -> web.Application:
     routes, access = _Routes(service, driver), AccessControl(policy, service.incidents)
-    app = web.Application(
-        client_max_size=MAX_BODY_BYTES, middlewares=[errors_as_json, access.check]
-    )
+    app = web.Application(client_max_size=MAX_BODY_BYTES)
+    app.middlewares.extend([errors_as_json, access.check])
     app[ACCESS] = access
-    app.on_response_prepare.append(add_security_headers)
+    app.on_response_prepare.append(_add_security_headers)
     app.router.add_get("/", routes.index)
     app.router.add_post("/v1/incidents/{incident}/events", routes.take_events)
     app.router.add_get("/v1/incidents/{incident}/events", routes.events, allow_head=False)
@@ -55,6 +48,13 @@ def web_app(service: Service, driver: Driver, policy: Policy) -> web.Application
     app.router.add_get("/readyz", routes.readiness)
     app.router.add_get("/metrics", routes.metrics)
     return app
+
+
+async def _add_security_headers(_: web.Request, response: web.StreamResponse) -> None:
+    """No proxy may cache an answer for the next caller, and no other site may embed one."""
+    response.headers.setdefault("Cache-Control", "no-store")
+    response.headers["X-Content-Type-Options"] = "nosniff"
+    response.headers["Cross-Origin-Resource-Policy"] = "same-origin"
 
 
 class _Routes:
@@ -87,9 +87,7 @@ class _Routes:
         if envelope := cloudevents.attributes_in(request.headers.items()):
             items = [Item(1, text, envelope)]
         if len(items) > MAX_BATCH_EVENTS:
-            return error_answer(
-                413, f"the batch is over {MAX_BATCH_EVENTS:,} events; send it in parts"
-            )
+            raise TooLargeError(f"the batch is over {MAX_BATCH_EVENTS:,} events; send it in parts")
         if not text.strip():
             return error_answer(422, "the body is empty", accepted=0, rejected=[])
 
@@ -170,9 +168,8 @@ class _Routes:
         if not (trouble := await asyncio.shield(self._ready_check)):
             return web.json_response({"status": "ready"})
         holder = request.get(HOLDER)
-        if request.app[ACCESS].tokens and (
-            holder is None or why_forbidden(holder, Permission.READ, None)
-        ):
+        may_read = holder is not None and not why_forbidden(holder, Permission.READ, None)
+        if request.app[ACCESS].tokens and not may_read:
             trouble = "not ready; a viewer's token shows why"  # It may name a broker or a path.
         return error_answer(503, trouble)
 

@@ -99,11 +99,8 @@ def _toml(holders: Sequence[Holder]) -> str:
     lines = ["# Written by relief token. It holds hashes, and no token.", f"format = {_FORMAT}"]
     for holder in holders:
         fields = holder.model_dump(exclude_none=True).items()
-        lines += [
-            "",
-            "[[token]]",
-            *(f"{k} = {json.dumps(v, ensure_ascii=False)}" for k, v in fields),
-        ]
+        lines += ["", "[[token]]"]
+        lines += [f"{name} = {json.dumps(value, ensure_ascii=False)}" for name, value in fields]
     return "\n".join(lines) + "\n"
 
 

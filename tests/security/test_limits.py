@@ -137,7 +137,7 @@ def test_a_crowd_of_addresses_takes_bounded_memory():
     for number in range(30_000):
         buckets.take(str(number))
         buckets.take("a flood")
-    assert (len(buckets), buckets.take("a flood")) == (10_000, 1)
+    assert (len(buckets._levels), buckets.take("a flood")) == (10_000, 1)
     assert network_of("2001:db8::1") == network_of("2001:db8::2%eth0") != network_of("2001:db9::1")
 
 
