@@ -20,6 +20,7 @@ from schemas.fields import (
 )
 from schemas.road_map import Piece, RoadMap
 from schemas.settings import Settings
+from schemas.spot import Spot as Spot
 from schemas.storm import Category
 from schemas.supply import DEFAULT_COMMODITIES, Commodity, Stock
 
@@ -44,18 +45,6 @@ POD_TYPES: dict[PodType, PodSize] = {
 def _pod_type(value: object) -> object:
     name = str(value).upper().removeprefix("TYPE").strip()
     return {"1": "I", "2": "II", "3": "III"}.get(name, name)
-
-
-class Spot(Model):
-    id: Id
-    name: Text | None = None
-    lat: Latitude
-    lon: Longitude
-    zone: Id | None = None
-
-    @property
-    def label(self) -> str:
-        return f"{self.name} ({self.id})" if self.name else self.id
 
 
 class Place(Spot):

@@ -4,13 +4,12 @@ import hashlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-if TYPE_CHECKING:
-    from schemas.incident import Spot
+from schemas.spot import Spot
 
 EARTH_RADIUS_KM = 6371.0088
 
@@ -40,7 +39,7 @@ class Point(NamedTuple):
     """Given for a vehicle that is known to be on one road. Others join the nearest."""
 
     @classmethod
-    def of(cls, spot: "Spot") -> "Point":
+    def of(cls, spot: Spot) -> "Point":
         return cls(spot.id, spot.lat, spot.lon)
 
 
@@ -120,7 +119,7 @@ class RoadMap:
         junctions = np.empty((len(number), 2))
         junctions[ends[0::2]] = points[first_point[:-1]]
         junctions[ends[1::2]] = points[first_point[1:] - 1]
-        run = _run_km(points)
+        run = _cumulative_km_along(points)
         km, kmh, max_tonnes = (
             np.array([getattr(row, name) for row in rows], float)
             for name in ("km", "kmh", "max_tonnes")
@@ -166,7 +165,7 @@ class RoadMap:
     def shape(self, road: int) -> tuple[Floats, Floats]:
         """The road's points, and how far along it each is."""
         rows = slice(self.first_point[road], self.first_point[road + 1])
-        run = self._run[rows] - self._run[rows.start]
+        run = self._cumulative_km[rows] - self._cumulative_km[rows.start]
         return self.points[rows], run / run[-1] if run[-1] else np.linspace(0, 1, len(run))
 
     def position(self, road: int, along: float) -> tuple[float, float]:
@@ -174,7 +173,7 @@ class RoadMap:
         if along in (0, 1):
             lat, lon = self.points[last if along else first].tolist()
             return lat, lon
-        run = self._run
+        run = self._cumulative_km
         goal = run.item(first) + along * (run.item(last) - run.item(first))
         after = min(max(int(run[first : last + 1].searchsorted(goal)) + first, first + 1), last)
         (lat, lon), (next_lat, next_lon) = self.points[after - 1 : after + 1].tolist()
@@ -193,11 +192,11 @@ class RoadMap:
         return np.vstack([self.position(road, start), inner, self.position(road, end)])
 
     @cached_property
-    def _run(self) -> Floats:
-        return _run_km(self.points)
+    def _cumulative_km(self) -> Floats:
+        return _cumulative_km_along(self.points)
 
 
-def _run_km(points: Floats) -> Floats:
+def _cumulative_km_along(points: Floats) -> Floats:
     """The km along all the points from the first, by the haversine formula."""
     lat, lon = np.radians(points).T
     square = np.sin(np.diff(lat) / 2) ** 2
