@@ -70,7 +70,7 @@ async def close_bridges(incident, broker, closures):
             while bridge not in feed.plan.closed_bridges:
                 arrived = await feed.next_plan(30)
             assert bridge not in bridges_in_use(incident, feed.plan)
-            assert all(row.reason == "cut_off" for row in feed.plan.unserved), "it is only salvaged"
+            assert all(row.reason == "cut_off" for row in feed.plan.unserved), "only a fallback"
             samples.append((arrived - sent, list(feed.events), before, feed.plan))
             await feed.quiet()
             await feed.send([closure.model_copy(update={"status": "open", "revision": 1})])

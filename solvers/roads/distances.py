@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from schemas.incident import Incident, Place, Site
 from schemas.road_map import Conditions
-from solvers.roads.geometry import Floats, positions, straight_km
-from solvers.roads.locating import locator_for
+from solvers.roads.geometry import Floats, estimated_km, positions
+from solvers.roads.locating import locator_for, off_road_km
 from solvers.roads.passage import CAR_TONNES
 from solvers.roads.router import Router
 
@@ -42,8 +42,7 @@ def distances_for(
     if incident.matrix:
         km, minutes = (matrix_column(incident, places, sites, name) for name in ("km", "minutes"))
     else:
-        straight = straight_km(positions(places)[:, None], positions(sites)[None])
-        km = straight * incident.settings.roads.detour_factor
+        km = estimated_km(positions(places), positions(sites), incident.settings.roads)
         minutes = 60 * km / incident.settings.roads.kmh
     return _Fixed(km, minutes, max_km)
 
@@ -80,7 +79,7 @@ class _Fixed:
 
 
 class _Network:
-    """Keeps its last answers."""
+    """Over the roads. It caches its last answers."""
 
     def __init__(
         self, incident: Incident, places: Sequence[Place], sites: Sequence[Site], max_km: float
@@ -89,11 +88,7 @@ class _Network:
         self._max_km = max_km
         locator = locator_for(incident.roads, incident.settings.roads)
         self._places, self._sites = locator.anchors(places), locator.anchors(sites)
-        place_km, site_km = (
-            [anchor.km if anchor else 0 for anchor in anchors]
-            for anchors in (self._places, self._sites)
-        )
-        self._off_road_km: Floats = np.add.outer(place_km, site_km)
+        self._off_road_km = off_road_km(self._places, self._sites)
         self._trips: tuple[object, Trips] | None = None
         self._minutes: tuple[Conditions, Floats] | None = None
 
@@ -112,7 +107,8 @@ class _Network:
     def _both_ways(self, conditions: Conditions, quickest: bool) -> Floats:
         """The minutes of the quickest way, or else the km of the shortest."""
         router = Router(self._roads, self._kmh, conditions, CAR_TONNES, quickest)
-        there = router.table(self._places, self._sites)[quickest]
-        if not self._roads.oneway.any():
-            return there
-        return np.maximum(there, router.table(self._sites, self._places)[quickest].T)
+        km, minutes = router.table(self._places, self._sites)
+        if self._roads.oneway.any():
+            km_back, minutes_back = router.table(self._sites, self._places)
+            return np.maximum(minutes, minutes_back.T) if quickest else np.maximum(km, km_back.T)
+        return minutes if quickest else km

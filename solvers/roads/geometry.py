@@ -3,13 +3,13 @@
 from collections.abc import Iterable
 
 import numpy as np
-from numpy.typing import NDArray
 
-from schemas.incident import Spot
 from schemas.road_map import EARTH_RADIUS_KM, Point
+from schemas.road_map import Floats as Floats
+from schemas.settings import RoadSettings
+from schemas.spot import Spot
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
+_LEAST_DIVISOR = 1e-9  # The point opposite a plane's centre would be infinitely far.
 
 
 def positions(spots: Iterable[Spot | Point]) -> Floats:
@@ -31,6 +31,11 @@ def km_between(start: Point | Spot, end: Point | Spot) -> float:
     return float(straight_km(*positions([start, end])))
 
 
+def estimated_km(starts: Floats, ends: Floats, settings: RoadSettings) -> Floats:
+    """By start and then end: the straight line, with an allowance for detours."""
+    return straight_km(starts[:, None], ends[None]) * settings.detour_factor
+
+
 class Plane:
     """Stereographic km around a centre: true locally, and whole across the date line."""
 
@@ -41,5 +46,5 @@ class Plane:
 
     def flatten(self, points: Floats) -> Floats:
         vectors = unit_vectors(points)
-        scale = 2 * EARTH_RADIUS_KM / np.maximum(1 + vectors @ self._up, 1e-9)
+        scale = 2 * EARTH_RADIUS_KM / np.maximum(1 + vectors @ self._up, _LEAST_DIVISOR)
         return np.stack([scale * (vectors @ self._east), scale * (vectors @ self._north)], axis=-1)

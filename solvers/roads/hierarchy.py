@@ -1,22 +1,24 @@
 """A customizable contraction hierarchy (Dibbelt, Strasser and Wagner, 2016).
 
 The shortcuts depend on the map's layout alone. A closure only changes their weights, after which
-any table of distances costs a climb to the top from each of its points.
+any table of distances costs one upward search from each of its points.
 """
 
 from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse import coo_array, eye_array
 from scipy.sparse.csgraph import laplacian
 from scipy.sparse.linalg import splu
 
 from schemas.road_map import RoadMap
-from solvers.roads import climbing
-from solvers.roads.climbing import DOWN, FAR, NONE, UP, Links, Longs, Search, Weights
+from solvers.records import NONE, dtype_of
+from solvers.roads import kernels
+from solvers.roads.kernels import DOWN, INFINITE, UP, Edges, Longs, Search, SearchSpaces, Weights
 
-Seeds = Sequence[tuple[int, int]]
+Ends = Sequence[tuple[int, int]]
 """Up to two junctions, each with the weight of getting to it or from it."""
 
 
@@ -46,7 +48,7 @@ class Hierarchy:
                 above[neighbours[0]].update(neighbours[1:])
                 height[neighbours[0]] = max(height[neighbours[0]], height[junction] + 1)
         counts = [len(neighbours) for neighbours in uppers]
-        self._links = links = Links(
+        self._edges = edges = Edges(
             first=np.cumsum([0, *counts], dtype=np.int32),
             upper=np.array([each for neighbours in uppers for each in neighbours], np.int32),
             lower=np.repeat(np.arange(size, dtype=np.int32), counts),
@@ -54,58 +56,59 @@ class Hierarchy:
         self._height = max(height)
         self._arcs = np.flatnonzero(tail != head)
         tail, head = tail[self._arcs], head[self._arcs]
-        link = np.searchsorted(
-            links.lower.astype(np.int64) * size + links.upper,
+        edge = np.searchsorted(
+            edges.lower.astype(np.int64) * size + edges.upper,
             np.minimum(tail, head) * size + np.maximum(tail, head),
         )
-        self._slots = link + (tail > head) * len(links.upper)
+        self._slots = edge + (tail > head) * len(edges.upper)
         self._out, self._back = (
-            Search(np.full(size, FAR), np.empty(size, np.int32), np.empty(size, np.int32))
+            Search(np.full(size, INFINITE), np.empty(size, np.int32), np.empty(size, np.int32))
             for _ in range(2)
         )
-        self._way = np.empty(4 * (len(roads) + size), np.int32)
+        self._way = np.empty(4 * (len(roads) + size), np.int32)  # Every arc, and a stack as large.
 
-    def weigh(self, arc_weights: Longs) -> Weights:
-        """`FAR` for an arc that cannot be used."""
-        count, given = len(self._links.upper), arc_weights[self._arcs]
-        weight = np.full(2 * count, FAR)
+    def customise(self, arc_weights: Longs) -> Weights:
+        """`INFINITE` for an arc that cannot be used."""
+        count, given = len(self._edges.upper), arc_weights[self._arcs]
+        weight = np.full(2 * count, INFINITE)
         np.minimum.at(weight, self._slots, given)
         parts = np.full((2 * count, 2), NONE, np.int32)
         lightest = given == weight[self._slots]
-        parts[self._slots[lightest], 1] = self._arcs[lightest]
+        parts[self._slots[lightest], UP] = self._arcs[lightest]
         weights = Weights(weight.reshape(2, count), parts.reshape(2, count, 2))
-        climbing.customise(self._links, weights)
+        kernels.customise(self._edges, weights)
         return weights
 
-    def table(self, weights: Weights, sources: Sequence[Seeds], targets: Sequence[Seeds]) -> Longs:
-        ups, downs = self._climbs(weights, UP, sources), self._climbs(weights, DOWN, targets)
-        downs = np.ascontiguousarray(downs[:, np.argsort(downs[0], kind="stable")])
-        first = np.searchsorted(downs[0], np.arange(len(self._rank) + 1))
-        table = np.full((len(sources), len(targets)), FAR)
-        climbing.meet(ups, downs, first, table)
+    def table(self, weights: Weights, sources: Sequence[Ends], targets: Sequence[Ends]) -> Longs:
+        forward, backward = self._search(weights, UP, sources), self._search(weights, DOWN, targets)
+        order = np.argsort(backward.junction, kind="stable")
+        backward = SearchSpaces(*(column[order] for column in backward))
+        first = np.searchsorted(backward.junction, np.arange(len(self._rank) + 1))
+        table = np.full((len(sources), len(targets)), INFINITE)
+        kernels.scan_buckets(forward, backward, first, table)
         return table
 
-    def way(self, weights: Weights, source: Seeds, target: Seeds) -> tuple[int, int, list[int]]:
+    def way(self, weights: Weights, source: Ends, target: Ends) -> tuple[int, int, list[int]]:
         """The weight, the first junction and the arcs of the lightest way."""
-        ends = self._seeds([source, target])
-        weight, first, count = climbing.find_way(
-            self._links, weights, ends, self._out, self._back, self._way
+        weight, first, count = kernels.find_way(
+            self._edges, weights, self._sources([source, target]), self._out, self._back, self._way
         )
         return weight, self._junction.item(first), self._way[:count].tolist()
 
-    def _seeds(self, starts: Sequence[Seeds]) -> Longs:
+    def _sources(self, starts: Sequence[Ends]) -> NDArray[np.void]:
         rows = [
             [*((self._rank.item(j), weight) for j, weight in each), (NONE, 0), (NONE, 0)][:2]
             for each in starts
         ]
-        return np.array(rows, np.int64).reshape(-1, 2, 2)
+        return np.array(rows, dtype_of(kernels.Source)).reshape(-1, 2)
 
-    def _climbs(self, weights: Weights, direction: int, starts: Sequence[Seeds]) -> Longs:
-        found = np.empty((3, 2 * self._height * len(starts)), np.int64)
-        count = climbing.climb_all(
-            self._links, weights.weight[direction], self._seeds(starts), self._out, found
+    def _search(self, weights: Weights, direction: int, starts: Sequence[Ends]) -> SearchSpaces:
+        most_rows = 2 * self._height * len(starts)
+        found = SearchSpaces(*(np.empty(most_rows, np.int64) for _ in SearchSpaces._fields))
+        count = kernels.search_all(
+            self._edges, weights.weight[direction], self._sources(starts), self._out, found
         )
-        return np.ascontiguousarray(found[:, :count])
+        return SearchSpaces(*(column[:count] for column in found))
 
 
 @lru_cache(maxsize=16)

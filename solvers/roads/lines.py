@@ -29,9 +29,8 @@ def stretches_along(line: Any, locator: Locator) -> tuple[Stretch, ...]:
             # A line that overshoots a junction by a little must not close the next road.
             least = min(LINE_WIDTH_KM, whole.length / 2, part.length / 2)
             if sum(piece.length for piece in pieces) >= least:
-                corners = shapely.points(shapely.get_coordinates(pieces))
-                along = [0, 1] if whole.is_closed else [locator.along(road, c) for c in corners]
-                stretches.append(Stretch(road, min(along), max(along)))
+                is_loop = whole.is_closed
+                stretches.append(Stretch(road, 0, 1) if is_loop else locator.stretch(road, pieces))
     return tuple(stretches)
 
 

@@ -8,13 +8,13 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from schemas.incident import Spot
-from schemas.road_map import Anchor, Point, RoadMap
+from schemas.road_map import Anchor, Point, RoadMap, Stretch
 from schemas.settings import RoadSettings
+from schemas.spot import Spot
 from solvers.roads.geometry import Floats, Plane, positions, straight_km, unit_vectors
 
 ALONG_DIGITS = 5  # A path's text holds this many, and must give back the very same anchor.
-_MOST_REMEMBERED = 200_000
+_MOST_CACHED = 200_000
 
 
 class Locator:
@@ -24,22 +24,22 @@ class Locator:
         self._roads = roads
         self._detour = settings.detour_factor
         self.access_km = settings.access_limit(roads.drawn)
-        self._known: dict[tuple[float, float], Anchor | None] = {}
+        self._cache: dict[tuple[float, float], Anchor | None] = {}
 
     def anchors(self, spots: Iterable[Spot | Point]) -> list[Anchor | None]:
         """Where a vehicle stops for each. None for one that is too far from the roads."""
         points = [spot if isinstance(spot, Point) else Point.of(spot) for spot in spots]
-        if len(self._known) > _MOST_REMEMBERED:
-            self._known.clear()
-        if new := [p for p in points if not p.anchor and (p.lat, p.lon) not in self._known]:
-            join = self._at_the_kerb if self._roads.drawn else self._at_junctions
-            self._known.update(zip([(p.lat, p.lon) for p in new], join(new), strict=True))
-        return [point.anchor or self._known[point.lat, point.lon] for point in points]
+        if len(self._cache) > _MOST_CACHED:
+            self._cache.clear()
+        if new := [p for p in points if not p.anchor and (p.lat, p.lon) not in self._cache]:
+            join = self._on_roads if self._roads.drawn else self._at_junctions
+            self._cache.update(zip([(p.lat, p.lon) for p in new], join(new), strict=True))
+        return [point.anchor or self._cache[point.lat, point.lon] for point in points]
 
     def under(self, point: Point) -> Anchor | None:
         """The nearest road of any kind, for a vehicle that is on its way."""
         flat = self.flat_points([point])[0]
-        return self._on(int(self.tree.nearest(flat)), point, flat)
+        return self._anchor_in_reach(int(self.tree.nearest(flat)), point, flat)
 
     def joined(self, road: int, along: float, point: Point) -> Anchor:
         along = round(along, ALONG_DIGITS)
@@ -50,27 +50,29 @@ class Locator:
         line = self.lines[road]
         return round(line.project(flat_point, normalized=True), ALONG_DIGITS) if line.length else 0
 
-    def flat_points(self, points: Sequence[Point | Spot]) -> Any:
-        return shapely.points(self.flatten(positions(points)))
+    def stretch(self, road: int, flat_shape: Any) -> Stretch:
+        """The part of a road from the first to the last of a shape's corners."""
+        along = [self.along(road, at) for at in shapely.points(shapely.get_coordinates(flat_shape))]
+        return Stretch(road, min(along), max(along))
 
-    def flatten(self, points: Floats) -> Floats:
-        return self._plane.flatten(points)
+    def flat_points(self, points: Sequence[Point | Spot]) -> Any:
+        return shapely.points(self.plane.flatten(positions(points)))
 
     @cached_property
     def lines(self) -> Any:
         owner = np.repeat(np.arange(len(self._roads)), np.diff(self._roads.first_point))
-        return shapely.linestrings(self.flatten(self._roads.points), indices=owner)
+        return shapely.linestrings(self.plane.flatten(self._roads.points), indices=owner)
 
     @cached_property
     def tree(self) -> Any:
         return shapely.STRtree(self.lines)
 
     @cached_property
-    def _plane(self) -> Plane:
+    def plane(self) -> Plane:
         return Plane(*self._roads.points[0])
 
     @cached_property
-    def _kerbs(self) -> Any:
+    def _stopping_tree(self) -> Any:
         """A tree that leaves out the roads with no stopping, unless that is all of them."""
         barred = self._roads.no_stopping
         return self.tree if barred.all() else shapely.STRtree(np.where(barred, None, self.lines))
@@ -84,9 +86,9 @@ class Locator:
         ends: list[int] = np.unique(self._roads.ends, return_index=True)[1].tolist()
         return ends
 
-    def _at_the_kerb(self, points: Sequence[Point]) -> Iterable[Anchor | None]:
+    def _on_roads(self, points: Sequence[Point]) -> Iterable[Anchor | None]:
         flat = self.flat_points(points)
-        return map(self._on, self._kerbs.nearest(flat).tolist(), points, flat)
+        return map(self._anchor_in_reach, self._stopping_tree.nearest(flat).tolist(), points, flat)
 
     def _at_junctions(self, points: Sequence[Point]) -> Iterable[Anchor | None]:
         here = positions(points)
@@ -96,9 +98,16 @@ class Locator:
             road, end = divmod(self._end_at_junction[junction], 2)
             yield Anchor(road, end, gap * self._detour) if gap <= self.access_km else None
 
-    def _on(self, road: int, point: Point, flat: Any) -> Anchor | None:
+    def _anchor_in_reach(self, road: int, point: Point, flat: Any) -> Anchor | None:
         anchor = self.joined(road, self.along(road, flat), point)
         return anchor if anchor.km <= self.access_km * self._detour else None
+
+
+def off_road_km(starts: Iterable[Anchor | None], ends: Iterable[Anchor | None]) -> Floats:
+    """By start and then end: the km to the roads at one, and from them at the other."""
+    leaving, arriving = ([each.km if each else 0.0 for each in side] for side in (starts, ends))
+    km: Floats = np.add.outer(leaving, arriving)
+    return km
 
 
 @lru_cache(maxsize=16)

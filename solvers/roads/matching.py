@@ -12,6 +12,7 @@ from schemas.events import Geometry
 from schemas.events import Point as PointGeometry
 from schemas.incident import Bridge, Incident
 from schemas.road_map import Point, Stretch
+from solvers.records import NONE
 from solvers.roads.geometry import positions, straight_km
 from solvers.roads.lines import LINE_WIDTH_KM, stretches_along
 from solvers.roads.locating import locator_for
@@ -40,28 +41,28 @@ class Matcher:
         """One bridge, or the several rows of bridges.csv that stand for one structure."""
         km = straight_km(self._bridge_positions, np.array([lat, lon]))
         if len(km) and self._roads.raised.any():  # A long bridge's ends are far from its middle.
-            for road, gap in self._near(self._flat(lat, lon)).items():
+            for road, gap in self._roads_near(self._flat(lat, lon)).items():
                 for bridge in self._bridges_with_deck.get(road, ()):
                     km[bridge] = min(km[bridge], gap)
         if len(km) == 0 or km.min() > self._settings.match_km:
             return ()
-        rivals = np.flatnonzero(km < km.min() + _FIX_ERROR_KM).tolist()
-        deck = next(iter(self.roads_over[self._bridges[rivals[0]].id]), None)
-        same = self._bridges_with_deck.get(deck.road if deck else -1, rivals[:1])
-        return tuple(self._bridges[each].id for each in same) if set(rivals) <= set(same) else ()
+        nearest = np.flatnonzero(km < km.min() + _FIX_ERROR_KM).tolist()
+        deck = next(iter(self.roads_over[self._bridges[nearest[0]].id]), None)
+        same = self._bridges_with_deck.get(deck.road if deck else NONE, nearest[:1])
+        return tuple(self._bridges[each].id for each in same) if set(nearest) <= set(same) else ()
 
     def road_at(self, lat: float, lon: float, name: str | None = None) -> tuple[Stretch, ...]:
         """`name` chooses among the roads that are near, if any of them bears it."""
         if not self._roads:
             return ()
         flat = self._flat(lat, lon)
-        near = self._near(flat)
+        near = self._roads_near(flat)
         wanted = (name or "").casefold()
-        called = [r for r in near if wanted and wanted in self._names_of(r)]
-        roads = sorted(called or near, key=near.__getitem__)
+        named = [r for r in near if wanted and wanted in self._names_of(r)]
+        roads = sorted(named or near, key=near.__getitem__)
         if not roads or (len(roads) > 1 and near[roads[1]] - near[roads[0]] < _FIX_ERROR_KM):
             return ()
-        return (self._spot_on(roads[0], flat),)
+        return (self._locator.stretch(roads[0], flat),)
 
     def roads_in(self, geometry: Geometry, name: str | None = None) -> tuple[Stretch, ...]:
         """The road at a point, the roads along a line, or the roads in an area."""
@@ -70,10 +71,10 @@ class Matcher:
         if not self._roads:
             return ()
         flat = shapely.transform(
-            shape(_without_heights(geometry)), lambda xy: self._locator.flatten(xy[:, ::-1])
+            shape(_without_heights(geometry)), lambda xy: self._locator.plane.flatten(xy[:, ::-1])
         )
         if geometry.type.endswith("Polygon"):
-            return self._within(shapely.make_valid(flat))
+            return self._roads_within(shapely.make_valid(flat))
         return stretches_along(flat, self._locator)
 
     @cached_property
@@ -85,28 +86,28 @@ class Matcher:
         if not self._roads:
             return ()
         roads, flat = self._roads, self._flat(bridge.lat, bridge.lon)
-        named = [*roads.named.get(bridge.road or "", ()), *self._labelled.get(bridge.id, ())]
-        carried = named or self._under(flat)
+        named = [*roads.named.get(bridge.road or "", ()), *self._by_bridge.get(bridge.id, ())]
+        carried = named or self._roads_at_bridge(flat)
         if decks := {roads.bridges[road] for road in carried if roads.raised[road]}:
-            return tuple(Stretch(r, 0, 1) for deck in sorted(decks) for r in self._labelled[deck])
+            return tuple(Stretch(r, 0, 1) for deck in sorted(decks) for r in self._by_bridge[deck])
         near = self._settings.match_km
         return tuple(
-            self._spot_on(road, flat)
+            self._locator.stretch(road, flat)
             if self._locator.lines[road].distance(flat) <= near
             else Stretch(road, 0, 1)
             for road in sorted(set(carried))
         )
 
-    def _under(self, flat: Any) -> list[int]:
+    def _roads_at_bridge(self, flat: Any) -> list[int]:
         """The nearest deck, or else all that are about as near, like a divided road's halves."""
-        near = self._near(flat)
+        near = self._roads_near(flat)
         least = min(near.values(), default=0)
         decks = [r for r in near if self._roads.raised[r] and near[r] <= least + _DECK_BONUS_KM]
         if decks:
             return [min(decks, key=near.__getitem__)]
         return [road for road in near if near[road] <= least + LINE_WIDTH_KM]
 
-    def _within(self, area: Any) -> tuple[Stretch, ...]:
+    def _roads_within(self, area: Any) -> tuple[Stretch, ...]:
         """A bridge stands above a flood, and is meant only if the area holds no other road."""
         found = sorted(self._locator.tree.query(area, predicate="intersects").tolist())
         roads = [road for road in found if not self._roads.raised[road]] or found
@@ -119,30 +120,24 @@ class Matcher:
             if inside or line.is_closed:
                 stretches.append(Stretch(road, 0, 1))
                 continue
-            for part in shapely.get_parts(line.intersection(area)):
-                corners = shapely.points(shapely.get_coordinates(part))
-                if along := [self._locator.along(road, corner) for corner in corners]:
-                    stretches.append(Stretch(road, min(along), max(along)))
+            parts = shapely.get_parts(line.intersection(area))
+            stretches += [self._locator.stretch(road, part) for part in parts if not part.is_empty]
         return tuple(stretches)
 
     def _flat(self, lat: float, lon: float) -> Any:
         return self._locator.flat_points([Point("", lat, lon)])[0]
 
-    def _near(self, flat: Any) -> dict[int, float]:
+    def _roads_near(self, flat: Any) -> dict[int, float]:
         locator, limit = self._locator, self._settings.match_km
         roads = np.sort(locator.tree.query(flat, predicate="dwithin", distance=limit))
         km = shapely.distance(locator.lines[roads], flat)
         return dict(zip(roads.tolist(), km.tolist(), strict=True))
 
-    def _spot_on(self, road: int, flat: Any) -> Stretch:
-        along = self._locator.along(road, flat)
-        return Stretch(road, along, along)
-
     def _names_of(self, road: int) -> list[str]:
         return [name.strip() for name in self._roads.names[road].casefold().split(";")]
 
     @cached_property
-    def _labelled(self) -> dict[str, list[int]]:
+    def _by_bridge(self) -> dict[str, list[int]]:
         roads = defaultdict(list)
         for road, bridge in enumerate(self._roads.bridges):
             if bridge:

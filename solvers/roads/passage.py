@@ -9,7 +9,7 @@ from schemas.road_map import Anchor, Conditions, RoadMap
 CAR_TONNES = 2.5
 
 
-class Passage:
+class OpenRoads:
     """Arc `2 * road` runs with the road's direction, and the next against it."""
 
     def __init__(self, roads: RoadMap, conditions: Conditions, tonnes: float) -> None:

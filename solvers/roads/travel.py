@@ -10,10 +10,10 @@ import numpy as np
 
 from schemas.incident import Incident
 from schemas.road_map import Anchor, Conditions, Point
-from solvers.roads.geometry import Floats, positions, straight_km
-from solvers.roads.known_ways import KnownWays
-from solvers.roads.locating import locator_for
+from solvers.roads.geometry import Floats, estimated_km, positions, straight_km
+from solvers.roads.locating import locator_for, off_road_km
 from solvers.roads.router import Router, Way
+from solvers.roads.way_cache import WayCache
 
 _ROUTERS_KEPT = 6
 NO_WAY = Way(math.inf, math.inf, None)
@@ -56,8 +56,7 @@ class _Straight(Travel):
         self._settings = incident.settings.roads
 
     def matrix(self, points: Sequence[Point], conditions: Conditions, tonnes: float) -> Matrix:
-        here = positions(points)
-        km = straight_km(here[:, None], here[None]) * self._settings.detour_factor
+        km = estimated_km(positions(points), positions(points), self._settings)
         return Matrix(km, 60 * km / self._settings.kmh)
 
 
@@ -108,13 +107,13 @@ class _ByRoad(Travel):
         self._straight = _Straight(incident)
         self._listed_limits = set(self._roads.max_tonnes.tolist()) | {math.inf}
         self._routers: list[tuple[Conditions, float, Router]] = []
-        self._ways = defaultdict[float, KnownWays](lambda: KnownWays(self._roads))
+        self._ways = defaultdict[float, WayCache](lambda: WayCache(self._roads))
 
     def warm_up(self) -> None:
         self._locator.anchors(self._spots)
         ends = [Point("", *self._roads.position(0, end), Anchor(0, end)) for end in (0, 1)]
-        self.matrix(ends, Conditions(), 1)
-        self.legs([(ends[0], ends[1])], Conditions(), 1)
+        self.matrix(ends, Conditions(), tonnes=1)
+        self.legs([(ends[0], ends[1])], Conditions(), tonnes=1)
 
     def weight_class(self, conditions: Conditions, tonnes: float) -> float:
         reported = {each.max_tonnes for row in conditions.barriers.values() for each in row}
@@ -123,12 +122,11 @@ class _ByRoad(Travel):
     def matrix(self, points: Sequence[Point], conditions: Conditions, tonnes: float) -> Matrix:
         anchors = self._locator.anchors(points)
         km, minutes = self._router(conditions, tonnes).table(anchors, anchors)
-        gaps = np.array([anchor.km if anchor else 0 for anchor in anchors])
-        km += gaps[:, None] + gaps
-        minutes += 60 * (gaps[:, None] + gaps) / self._settings.kmh
+        km += (off := off_road_km(anchors, anchors))
+        minutes += 60 * off / self._settings.kmh
         together: dict[object, list[int]] = {}
         for index, (point, anchor) in enumerate(zip(points, anchors, strict=True)):
-            together.setdefault(self._spot(point, anchor), []).append(index)
+            together.setdefault(self._location(point, anchor), []).append(index)
         for group in together.values():
             if len(group) > 1:
                 near = self._straight.matrix([points[each] for each in group], conditions, tonnes)
@@ -142,10 +140,10 @@ class _ByRoad(Travel):
     ) -> list[Way]:
         router, legs = self._router(conditions, tonnes), []
         ways = self._ways[self.weight_class(conditions, tonnes)]
-        ways.follow(conditions)
+        ways.update(conditions)
         for start, end in pairs:
             source, target = self._locator.anchors([start, end])
-            if self._spot(start, source) == self._spot(end, target):
+            if self._location(start, source) == self._location(end, target):
                 legs += self._straight.legs([(start, end)], conditions, tonnes)
             elif source and target:
                 km, minutes, path = ways.between(source, target, router)
@@ -155,11 +153,11 @@ class _ByRoad(Travel):
                 legs.append(NO_WAY)
         return legs
 
-    def _spot(self, point: Point, anchor: Anchor | None) -> object:
+    def _location(self, point: Point, anchor: Anchor | None) -> object:
         if anchor is None:
             return "off the roads", point.lat, point.lon
-        at_junction = anchor.along in (0, 1)
-        return self._roads.ends.item(anchor.road, int(anchor.along)) if at_junction else anchor[:2]
+        road, along, _ = anchor
+        return self._roads.ends.item(road, int(along)) if along in (0, 1) else (road, along)
 
     def _router(self, conditions: Conditions, tonnes: float) -> Router:
         weight = self.weight_class(conditions, tonnes)

@@ -10,9 +10,9 @@ import pytest
 
 from schemas.paths import paths_on
 from schemas.road_map import Anchor, Barrier, Conditions, Piece, RoadMap
-from solvers.roads.known_ways import KnownWays
 from solvers.roads.reopening import Closure, regained_by
 from solvers.roads.router import Router
+from solvers.roads.way_cache import WayCache
 
 
 def random_map(draws, junctions=30):
@@ -114,18 +114,18 @@ def test_tables_and_ways_agree_with_plain_dijkstra(seed):
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_remembered_ways_stay_the_quickest_as_roads_get_worse_and_better(seed):
+def test_cached_ways_stay_the_quickest_as_roads_get_worse_and_better(seed):
     draws = random.Random(seed)
     roads = random_map(draws)
-    known, anchors, now = KnownWays(roads), random_anchors(draws, roads, 12), Conditions()
+    cache, anchors, now = WayCache(roads), random_anchors(draws, roads, 12), Conditions()
     for step in range(12):
         more = random_conditions(draws, roads)
         worse = Conditions(more.barriers | now.barriers, more.speed_factors | now.speed_factors)
         now = worse if step % 3 else more
         router = Router(roads, 50, now, 7)
-        known.follow(now)
+        cache.update(now)
         for ends in product(anchors, repeat=2):
-            assert known.between(*ends, router)[:2] == router.way(*ends)[:2]
+            assert cache.between(*ends, router)[:2] == router.way(*ends)[:2]
 
 
 @pytest.mark.parametrize("seed", range(15))

@@ -1,4 +1,4 @@
-"""Remembers quickest ways for as long as they stay so."""
+"""A cache of the quickest ways, each kept for as long as it stays the quickest."""
 
 from schemas.paths import paths_on
 from schemas.road_map import Anchor, Conditions, RoadMap
@@ -7,15 +7,15 @@ from solvers.roads.router import Router, Way
 _MOST_WAYS = 20_000
 
 
-class KnownWays:
-    """For one weight of vehicle. A road that gets worse spoils only the ways that use it."""
+class WayCache:
+    """For one weight of vehicle. A road that gets worse evicts only the ways that use it."""
 
     def __init__(self, roads: RoadMap) -> None:
         self._paths = paths_on(roads)
         self._conditions = Conditions()
         self._ways: dict[tuple[Anchor, Anchor], tuple[Way, frozenset[int]]] = {}
 
-    def follow(self, conditions: Conditions) -> None:
+    def update(self, conditions: Conditions) -> None:
         old, new = self._conditions, conditions
         changed = {road for road, _ in old.barriers.items() ^ new.barriers.items()}
         changed |= {road for road, _ in old.speed_factors.items() ^ new.speed_factors.items()}
@@ -28,12 +28,12 @@ class KnownWays:
             self._ways = {}
         elif changed:
             self._ways = {
-                ends: row for ends, row in self._ways.items() if changed.isdisjoint(row[1])
+                ends: (way, used) for ends, (way, used) in self._ways.items() if not changed & used
             }
         self._conditions = conditions
 
     def between(self, source: Anchor, target: Anchor, router: Router) -> Way:
-        """`router` is for the conditions last followed."""
+        """`router` is for the conditions of the last update."""
         if (source, target) not in self._ways:
             way = router.way(source, target)
             stretches = self._paths.decode(way.path) if way.path else ()
