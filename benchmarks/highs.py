@@ -26,8 +26,8 @@ def solved(highs, seconds, **limits):
     highs.setOptionValue("mip_rel_gap", 0.0)
     highs.run()
     info = highs.getInfo()
-    found = info.objective_function_value if info.primal_solution_status == 2 else math.inf
-    return found, max(info.mip_dual_bound, 0)
+    found = info.primal_solution_status == highspy.kSolutionStatusFeasible
+    return info.objective_function_value if found else math.inf, max(info.mip_dual_bound, 0)
 
 
 def gap(value, bound, unavoidable=0.0):

@@ -20,11 +20,14 @@ from collections import defaultdict
 from dataclasses import dataclass, replace
 from typing import Any
 
+import highspy
 import numpy as np
 import pulp
 from numpy.typing import NDArray
 
 from solvers.pods.problem import NONE, CoverageProblem, Outlook
+
+_SOLVER_TOLERANCE = 0.01  # In people. Added before rounding down, so that the bound stays one.
 
 
 @dataclass(frozen=True)
@@ -42,11 +45,8 @@ def _in_range(problem: CoverageProblem) -> NDArray[np.bool_]:
 
 def _model(problem: CoverageProblem, category: str) -> Any:
     """Nothing is committed or promised yet, and `least_served` is left out."""
-    people, capacity, in_range = (
-        problem.outlook.people,
-        problem.capacity_by_column,
-        _in_range(problem),
-    )
+    people, capacity = problem.outlook.people, problem.capacity_by_column
+    in_range = _in_range(problem)
     model, days = pulp.LpProblem("coverage", pulp.LpMaximize), problem.outlook.days
     uses_of: defaultdict[int, list[Any]] = defaultdict(list)
     spending, served = [], []
@@ -91,7 +91,7 @@ def solve_exactly(problem: CoverageProblem, seconds: float) -> ExactResult:
     if not model.variables():
         return ExactResult(0, 0)
     info = _solved(model, seconds).getInfo()
-    found = info.primal_solution_status == 2
+    found = info.primal_solution_status == highspy.kSolutionStatusFeasible
     return ExactResult(abs(info.objective_function_value) if found else 0, abs(info.mip_dual_bound))
 
 
@@ -101,13 +101,14 @@ def upper_bound(problem: CoverageProblem, seconds: float) -> float:
     reachable = float((problem.outlook.people * in_range.any(axis=1)).sum())
     if reachable == 0:
         return 0.0
-    highs = _solved(_model(_freed(problem), "Continuous"), seconds, solver="ipm")
+    highs = _solved(_model(_with_daily_choices(problem), "Continuous"), seconds, solver="ipm")
     if highs.getModelStatus().name != "kOptimal":
         return reachable
-    return min(reachable, math.floor(abs(highs.getInfo().objective_function_value) + 0.01))
+    bound = abs(highs.getInfo().objective_function_value) + _SOLVER_TOLERANCE
+    return min(reachable, math.floor(bound))
 
 
-def _freed(problem: CoverageProblem) -> CoverageProblem:
+def _with_daily_choices(problem: CoverageProblem) -> CoverageProblem:
     """Lets a place choose afresh each day if it may lose its POD, or need more than one."""
     people, in_range = problem.outlook.people, _in_range(problem)
     largest = np.where(in_range, problem.capacity_by_column, 0).max(axis=1)

@@ -16,30 +16,34 @@ _STEADY, _SLIGHT = 0.2, 0.2  # Shares of the curves.
 _SLIGHT_PEAKS, _SEVERE_PEAKS = (0.05, 0.3), (0.3, 0.9)  # Shares of the population.
 _PEAK_TIMING = 3, 4  # A beta distribution over the incident.
 _RISE_A_DAY, _FADE_A_DAY = (2, 4), (1.1, 2.5)  # Factors.
+_LONGEST_HOLD = 0.4  # At the peak, as a share of the incident.
+_USUAL_DAYS = 7  # A longer incident rises and fades more slowly.
 _FLOOR = 0.07, 0.12  # Shares of the peak.
 # How far real days stray from a curve, as natural logarithms: today's level, and each day's change.
 _LEVEL_MISFIT, _TREND_MISFIT = 0.5, 0.3
 _DAYS_OF_TREND = 7
 _SHARE_WITHOUT_POPULATION = 0.2  # Today's demand is taken to be this share of an unknown one.
-_SMALLEST_SHARE = 1e-3
+_SMALLEST_SHARE, _LEAST_PULL = 1e-3, 1e-9  # To divide by, in place of 0.
+_ROUNDING_PEOPLE = 1e-6  # Added before rounding down, so that 199.99999999 is 200.
 
 
 @cache
-def _family(days: int) -> Floats:
+def _generated_curves(days: int) -> Floats:
     """Each rises to a peak, holds and fades; or stays level. By curve, then day."""
     draws, day = np.random.default_rng(0), np.arange(days)
 
-    def spread(low: float, high: float) -> Floats:
+    def uniform(low: float, high: float) -> Floats:
         return draws.uniform(low, high, (_CURVES, 1))
 
     peak_day = -1 + (days + 1) * draws.beta(*_PEAK_TIMING, (_CURVES, 1))
-    rising = np.maximum(peak_day - day, 0) * np.log(spread(*_RISE_A_DAY))
-    fading = np.maximum(day - peak_day - spread(0, 0.4 * days), 0) * np.log(spread(*_FADE_A_DAY))
-    pace = min(1, np.sqrt(7 / days))  # A long incident rises and fades more slowly.
-    shape = np.maximum(np.exp(-pace * (rising + fading)), spread(*_FLOOR))
-    shape[spread(0, 1)[:, 0] < _STEADY] = 1
-    slight = np.exp(spread(*np.log(_SLIGHT_PEAKS)))
-    curves: Floats = np.where(spread(0, 1) < _SLIGHT, slight, spread(*_SEVERE_PEAKS)) * shape
+    rising = np.maximum(peak_day - day, 0) * np.log(uniform(*_RISE_A_DAY))
+    days_fading = np.maximum(day - peak_day - uniform(0, _LONGEST_HOLD * days), 0)
+    fading = days_fading * np.log(uniform(*_FADE_A_DAY))
+    pace = min(1, np.sqrt(_USUAL_DAYS / days))
+    shape = np.maximum(np.exp(-pace * (rising + fading)), uniform(*_FLOOR))
+    shape[uniform(0, 1)[:, 0] < _STEADY] = 1
+    slight = np.exp(uniform(*np.log(_SLIGHT_PEAKS)))
+    curves: Floats = np.where(uniform(0, 1) < _SLIGHT, slight, uniform(*_SEVERE_PEAKS)) * shape
     return curves
 
 
@@ -70,8 +74,8 @@ def _by_place(today: Ints, population: Floats, share: float) -> Floats:
     pull = (today + population * max(total, 1) / population.sum()) * (
         1 - today / np.maximum(population, 1)
     )
-    grown: Floats = np.minimum(today + pull * (wanted - total) / max(pull.sum(), 1e-9), population)
-    return grown
+    grown: Floats = today + pull * (wanted - total) / max(pull.sum(), _LEAST_PULL)
+    return np.minimum(grown, population)
 
 
 def forecast(
@@ -81,7 +85,7 @@ def forecast(
     days: int,
     given_curves: Sequence[Sequence[float]] = (),
 ) -> Outlook:
-    """`population` is NaN where it is unknown. Given curves replace the family."""
+    """`population` is NaN where it is unknown. Given curves replace the generated ones."""
     population = np.where(np.isnan(population), today / _SHARE_WITHOUT_POPULATION, population)
     population = np.maximum(population, today)
     seen = np.array([*earlier_totals, today.sum()]) / max(population.sum(), 1)
@@ -89,7 +93,7 @@ def forecast(
         curves = np.array([[c[min(day, len(c) - 1)] for day in range(days)] for c in given_curves])
         future = curves[:, len(seen) :].astype(np.float64)
     else:
-        curves = _family(days)
+        curves = _generated_curves(days)
         future = np.minimum(curves[:, len(seen) :] * (seen[-1] / curves[:, [len(seen) - 1]]), 1)
     weight = _likelihood(curves, np.maximum(seen, _SMALLEST_SHARE))
     # Counts the share served and not the number, or large curves would drown out small ones.
@@ -102,4 +106,5 @@ def forecast(
             columns.append(_by_place(today, population, share))
             day.append(ahead)
             likelihood.append(chance)
-    return Outlook(np.floor(np.column_stack(columns) + 1e-6), np.array(day), np.array(likelihood))
+    people = np.floor(np.column_stack(columns) + _ROUNDING_PEOPLE)
+    return Outlook(people, np.array(day), np.array(likelihood))

@@ -6,6 +6,7 @@ from solvers.pods.problem import NONE, CoverageProblem, Ints, Layout
 from solvers.pods.service import owed_today
 
 _KM_A_MILE = 1.609344
+_ROUNDING_MONEY = 1e-9
 
 
 def paper_rule(problem: CoverageProblem, seed: int) -> tuple[Layout, Ints]:
@@ -28,11 +29,8 @@ def paper_rule(problem: CoverageProblem, seed: int) -> tuple[Layout, Ints]:
         in_range = np.flatnonzero(np.isfinite(problem.km[place]) & (room > 0))
         for site in in_range[np.argsort(problem.km[place, in_range], kind="stable")]:
             cost, miles = problem.cost[site, 0], problem.km[place, site] / _KM_A_MILE
-            if (
-                opening_day[site] == NONE
-                and cost <= money + 1e-9
-                and draws.random() * miles <= cost
-            ):
+            may_open = opening_day[site] == NONE and cost <= money + _ROUNDING_MONEY
+            if may_open and draws.random() * miles <= cost:
                 opening_day[site], money = 0, money - cost
             if opening_day[site] == 0:
                 serve(place, site)

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from solvers.records import NONE as NONE
+
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
-NONE = -1
+_SERVED_DIGITS = 5  # Further digits are rounding errors of the weighted sums.
 
 
 @dataclass(frozen=True)
@@ -108,4 +110,4 @@ class CoverageSolution:
     @property
     def rank(self) -> tuple[float, float, float]:
         """The greatest is best."""
-        return -self.shortfall, round(self.expected_served, 5), -self.person_km
+        return -self.shortfall, round(self.expected_served, _SERVED_DIGITS), -self.person_km

@@ -1,32 +1,54 @@
-"""The arrays that the compiled moves work on."""
+"""The arrays and records that the compiled coverage search works on."""
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from solvers.assignment import Flags, Trial, new_trial, pairs_in_range
 from solvers.pods.problem import NONE, CoverageProblem, Floats, Ints, Layout
 from solvers.pods.service import owed_today
+from solvers.records import Records, records
 
-Flags = NDArray[np.bool_]
-
-VALUE, TRIPS, COST, STAYING, PRICE = range(5)  # Columns of `measures`, cells of `totals`.
-QUEUED, PLACES_CHANGED, SITES_CHANGED = range(3)  # Cells of `counts`.
-
-# Withdrawing a proposed site must gain this share of all the demand to come.
-_WITHDRAWAL_SHARE = 0.0003
+TIE = 1e-6  # A smaller difference, in any measure, is a rounding error.
+LEAST_MONEY = 1e-9  # To divide by, where sites are free.
+# Shares of all the demand to come: what withdrawing a proposed site must gain, and the least that
+# the money for all the sites is worth.
+_WITHDRAWAL_SHARE, _LEAST_PRICE_SHARE = 0.0003, 1e-4
 
 
-class Search(NamedTuple):
+class Score:
+    shortfall: float
+    """From `least_served`. A single site has none."""
+    people: float
+    person_km: float
+    cost: float
+    kept: float
+    """The sites in use that open on the day that the previous layout proposed."""
+
+
+class Draws:
+    """The random numbers of one step. `subject` picks the place or the site to change."""
+
+    kind: float
+    subject: float
+    partner: float
+    day: float
+    direction: float
+    neighbour: float
+    accept: float
+
+
+class Tables(NamedTuple):
     days: int
     """The number of days left, and so also the opening day of a site that never opens."""
-    exact: bool
-    """False while annealing, which ignores trips."""
+    strict: bool
+    """False while annealing, which ignores trips and puts a softer penalty on a shortfall."""
     budget: float
     largest_site: float
     least_price: float
-    stay_value: float
-    least: Floats
+    people_a_withdrawal: float
+    least_served: Floats
     has_masks: bool
     people: Floats
     """A row for each place, then a row for each pair that is in range on some days only."""
@@ -53,27 +75,14 @@ class Search(NamedTuple):
     load: Floats
     served_at: Floats
     served: Floats
-    measures: Floats
-    totals: Floats
-    # The trial under way.
-    counts: Ints
-    queue: Ints
-    is_queued: Flags
-    place_changed: Flags
-    place_undo: Ints
-    site_undo: Ints
+    measures: Records[Score]
+    totals: Score
+    trial: Trial
+    before_trial: Score
     # The best affordable layout seen.
-    best_score: Floats
+    best: Score
     best_opening_day: Ints
     best_site: Ints
-
-
-def pairs_in_range(km: Floats) -> tuple[Ints, Ints, Floats]:
-    """Where each row begins, then the column and the value of each finite cell, least first."""
-    row, column = np.nonzero(np.isfinite(km))
-    order = np.lexsort((km[row, column], row))
-    row, column = row[order], column[order]
-    return np.searchsorted(row, np.arange(len(km) + 1)), column, km[row, column]
 
 
 def _people(problem: CoverageProblem) -> tuple[Floats, NDArray[np.int32]]:
@@ -86,7 +95,7 @@ def _people(problem: CoverageProblem) -> tuple[Floats, NDArray[np.int32]]:
     return np.vstack([people, people[place] * problem.in_range[place, site]]), masked_row
 
 
-def new_search(problem: CoverageProblem, previous: Layout | None) -> Search:
+def new_tables(problem: CoverageProblem, previous: Layout | None) -> Tables:
     """The tables of a problem, with no layout loaded."""
     outlook, (places, sites) = problem.outlook, problem.km.shape
     place_start, place_site, _ = pairs_in_range(problem.km)
@@ -98,15 +107,16 @@ def new_search(problem: CoverageProblem, previous: Layout | None) -> Search:
     cost = np.zeros((sites, outlook.days + 1))
     cost[~committed, :-1] = problem.cost[~committed]
     all_demand = float(outlook.people.sum(axis=0) @ outlook.weight)
-    return Search(
+    all_money = max(float(cost.max(axis=1).sum()), LEAST_MONEY)
+    return Tables(
         days=outlook.days,
-        exact=True,
+        strict=True,
         budget=float(max(problem.budget, 0)),
-        least=np.array(problem.least_served if any(problem.least_served) else [], dtype=np.float64),
+        least_served=np.array(problem.least_served if any(problem.least_served) else [], float),
         has_masks=problem.in_range is not None,
         largest_site=float(min(capacity.max(initial=0), outlook.people.sum(axis=0).max())),
-        least_price=1e-4 * max(all_demand, 1) / max(float(cost.max(axis=1).sum()), 1e-9),
-        stay_value=_WITHDRAWAL_SHARE * all_demand,
+        least_price=_LEAST_PRICE_SHARE * max(all_demand, 1) / all_money,
+        people_a_withdrawal=_WITHDRAWAL_SHARE * all_demand,
         people=people,
         masked_row=masked_row,
         weight=outlook.weight.astype(np.float64),
@@ -128,39 +138,37 @@ def new_search(problem: CoverageProblem, previous: Layout | None) -> Search:
         load=np.zeros((sites, len(outlook.day))),
         served_at=np.zeros((sites, outlook.known_days)),
         served=np.zeros(outlook.known_days),
-        measures=np.zeros((sites, PRICE)),
-        totals=np.zeros(PRICE + 1),
-        counts=np.zeros(3, dtype=np.int64),
-        queue=np.zeros(sites, dtype=np.int64),
-        is_queued=np.zeros(sites, dtype=np.bool_),
-        place_changed=np.zeros(places, dtype=np.bool_),
-        place_undo=np.zeros((places, 2), dtype=np.int64),
-        site_undo=np.zeros((2, 2), dtype=np.int64),
-        best_score=np.zeros(5),
+        measures=records(Score, sites),
+        totals=records(Score),
+        trial=new_trial(places, sites),
+        before_trial=records(Score),
+        best=records(Score),
         best_opening_day=np.zeros(sites, dtype=np.int64),
         best_site=np.zeros(places, dtype=np.int64),
     )
 
 
-def load_layout(search: Search, problem: CoverageProblem, layout: Layout | None) -> None:
+def load_layout(tables: Tables, problem: CoverageProblem, layout: Layout | None) -> None:
     """Takes over as much of a layout as the problem allows. The sites still need measuring."""
-    never, day, site = search.days, search.opening_day, search.site
+    never, day, site = tables.days, tables.opening_day, tables.site
     day[:], site[:] = (layout.opening_day, layout.site) if layout else (never, NONE)
-    day[(day == NONE) | (np.diff(search.site_start) == 0)] = never
-    if search.cost[np.arange(len(day)), day].sum() > search.budget + 1e-6:
+    day[(day == NONE) | (np.diff(tables.site_start) == 0)] = never
+    if tables.cost[np.arange(len(day)), day].sum() > tables.budget + TIE:
         day[:] = never
-    day[search.committed] = problem.committed_day[search.committed]
+    day[tables.committed] = problem.committed_day[tables.committed]
 
     places = np.flatnonzero(site != NONE)
     usable = np.isfinite(problem.km[places, site[places]]) & (day[site[places]] < never)
     site[places[~usable]] = NONE
-    site[search.promised] = problem.promised_site[search.promised]
+    site[tables.promised] = problem.promised_site[tables.promised]
 
-    for sums in search.load, search.served_at, search.served, search.measures:
+    for sums in tables.load, tables.served_at, tables.served:
         sums[:] = 0
+    for field in Score.__annotations__:
+        tables.measures[field] = 0
+        setattr(tables.totals, field, 0)
+        setattr(tables.best, field, np.inf)
     rows = places = np.flatnonzero(site != NONE)
-    if search.has_masks:
-        rows = np.maximum(search.masked_row[places, site[places]], places)
-    np.add.at(search.load, site[places], search.people[rows])
-    search.totals[:] = 0
-    search.best_score[:] = np.inf
+    if tables.has_masks:
+        rows = np.maximum(tables.masked_row[places, site[places]], places)
+    np.add.at(tables.load, site[places], tables.people[rows])

@@ -4,45 +4,49 @@ from dataclasses import replace
 
 import numpy as np
 
+from solvers.draws import draw_records
 from solvers.pods.problem import NONE, Floats, Layout
-from solvers.siting import moves
+from solvers.siting import search as _search
 from solvers.siting.problem import SitingProblem, SitingSolution
-from solvers.siting.tables import BEST_UNSERVED, COST, PRICE, Siting, new_siting
+from solvers.siting.tables import Draws, Tables, new_tables
 from solvers.stop import Phases, Stop
 
 _STEPS_AT_ONCE = 50
-_HEAT, _COOLING = 0.1, 1 / 30  # The start is a share of what an average open site costs.
-_ROUNDS = 3
-_SERVING_UNTIL, _SHORTENING_UNTIL, _LIMITS_TRIED = 0.2, 0.7, 12
-_WORTH_A_CHANGE = 0.002
+# Starting temperatures: shares of the price of not serving a place, and of an open site's cost.
+_SERVING_HEAT, _COST_HEAT = 0.1, 0.1
+_COOLING = 1 / 30
+_SERVING_UNTIL, _SHORTENING_UNTIL = 0.2, 0.7  # Shares of the search. The rest lowers the cost.
+_LIMITS_TRIED, _COST_ROUNDS = 12, 3
+_LEAST_COST = 1e-6  # Keeps the price and the temperature above 0.
+_MOST_PRICE_FALL = 10  # A factor, while lowering the cost.
+_WORTH_A_CHANGE = 0.002  # The share of the cost that a candidate must save.
 
 
 def repair(
     problem: SitingProblem, previous: Layout | None, candidate: Layout | None = None
 ) -> SitingSolution:
     """Keeps the previous sites where it can. A candidate wins only if it is clearly better."""
-    kept = _fitted(problem, previous)
+    kept = _repaired(problem, previous)
     if candidate is None:
         return kept
-    rival = _fitted(problem, candidate)
-    return (
-        rival if rival.rank < replace(kept, cost=kept.cost * (1 - _WORTH_A_CHANGE)).rank else kept
-    )
+    rival = _repaired(problem, candidate)
+    to_beat = replace(kept, cost=kept.cost * (1 - _WORTH_A_CHANGE))
+    return rival if rival.rank < to_beat.rank else kept
 
 
 def search(
     problem: SitingProblem, previous: Layout | None, seed: int, stop: Stop
 ) -> SitingSolution:
     """It never ends worse than `repair`."""
-    run = _Run(problem, _fitted(problem, previous), np.random.default_rng(seed), stop)
+    run = _Run(problem, _repaired(problem, previous), np.random.default_rng(seed), stop)
     if not problem.people.any():
         return run.best
     run.serve(np.inf, _least_unserved(problem), _SERVING_UNTIL)
     if problem.minutes is not None:
         run.shorten_the_longest(problem.minutes)
     begin = _SERVING_UNTIL if problem.minutes is None else _SHORTENING_UNTIL
-    for end in np.linspace(begin, 1, _ROUNDS + 1)[1:]:
-        run.cheapen(end)
+    for end in np.linspace(begin, 1, _COST_ROUNDS + 1)[1:]:
+        run.lower_the_cost(end)
     return run.best
 
 
@@ -54,17 +58,16 @@ class _Run:
         self._problem, self._random = problem, random
         self._phases = Phases(stop, _STEPS_AT_ONCE)
 
-    def serve(self, limit_minutes: float, unserved: int, end: float) -> bool:
+    def serve(self, limit_minutes: float, unserved: int, end: float) -> None:
         """Tries to leave no more than `unserved`, with every trip under a limit."""
-        tables = _loaded(self._problem, self.best.layout, limit_minutes)
-        price = tables.totals[PRICE]
+        tables = _tables_with(self._problem, self.best.layout, limit_minutes)
+        price = tables.totals.price
         for done in self._phases.until(end):
-            if tables.totals[BEST_UNSERVED] <= unserved:
+            if tables.totals.best_unserved <= unserved:
                 break
-            heat = 0.1 * price * float(tables.people.mean()) * _COOLING**done
-            moves.anneal(tables, self._draws(), heat, price)
-        self._take(tables)
-        return bool(tables.totals[BEST_UNSERVED] <= unserved)
+            heat = _SERVING_HEAT * price * float(tables.people.mean()) * _COOLING**done
+            self._anneal(tables, heat, price)
+        self._keep_if_best(tables)
 
     def shorten_the_longest(self, minutes: Floats) -> None:
         """Bisects the limit. A miss proves nothing, so each round also starts afresh from below."""
@@ -78,20 +81,20 @@ class _Run:
                     low = middle + 1
                     break
 
-    def cheapen(self, end: float) -> None:
+    def lower_the_cost(self, end: float) -> None:
         limit = np.inf if self._problem.minutes is None else self.best.longest
-        tables = _loaded(self._problem, self.best.layout, limit)
-        cost = max(float(tables.totals[COST]), 1e-6)
-        tables.totals[PRICE] = price = cost / float(tables.people.sum())
+        tables = _tables_with(self._problem, self.best.layout, limit)
+        cost = max(tables.totals.cost, _LEAST_COST)
+        tables.totals.price = price = cost / float(tables.people.sum())
         for done in self._phases.until(end):
-            heat = _HEAT * cost / max(self._problem.count, 1) * _COOLING**done
-            moves.anneal(tables, self._draws(), heat, price / 10)
-        self._take(tables)
+            heat = _COST_HEAT * cost / max(self._problem.count, 1) * _COOLING**done
+            self._anneal(tables, heat, price / _MOST_PRICE_FALL)
+        self._keep_if_best(tables)
 
-    def _draws(self) -> Floats:
-        return self._random.random((_STEPS_AT_ONCE, moves.DRAWS_A_STEP))
+    def _anneal(self, tables: Tables, heat: float, min_price: float) -> None:
+        _search.anneal(tables, draw_records(Draws, self._random, _STEPS_AT_ONCE), heat, min_price)
 
-    def _take(self, tables: Siting) -> None:
+    def _keep_if_best(self, tables: Tables) -> None:
         self.best = min(self.best, _solution(self._problem, tables), key=lambda each: each.rank)
 
 
@@ -103,38 +106,37 @@ def _least_unserved(problem: SitingProblem) -> int:
     return int(problem.people.sum() - min(in_range, room + problem.capacity @ problem.committed))
 
 
-def _fitted(problem: SitingProblem, layout: Layout | None) -> SitingSolution:
+def _repaired(problem: SitingProblem, layout: Layout | None) -> SitingSolution:
     limits = [np.inf]
     if problem.minutes is not None and layout is not None:
         places = np.flatnonzero((layout.site != NONE) & (problem.people > 0))
         limits.append(problem.minutes[places, layout.site[places]].max(initial=0))
-    solutions = [_solution(problem, _loaded(problem, layout, limit)) for limit in limits]
+    solutions = [_solution(problem, _tables_with(problem, layout, limit)) for limit in limits]
     return min(solutions, key=lambda each: each.rank)
 
 
-def _loaded(problem: SitingProblem, layout: Layout | None, limit_minutes: float) -> Siting:
+def _tables_with(problem: SitingProblem, layout: Layout | None, limit_minutes: float) -> Tables:
     cost, promised = problem.cost, np.flatnonzero(problem.promised_site != NONE)
     if problem.minutes is not None:
         allowed = problem.minutes <= limit_minutes
         allowed[promised, problem.promised_site[promised]] = True
         cost = np.where(allowed, cost, np.inf)
-    tables = new_siting(problem, cost)
+    tables = new_tables(problem, cost)
     tables.is_open[:] = problem.committed
     site = np.full(len(cost), NONE)
     if layout is not None:
         proposed = np.flatnonzero((layout.opening_day == 0) & problem.usable & ~problem.committed)
         tables.is_open[proposed[: max(problem.count - int(problem.committed.sum()), 0)]] = True
-        stays = tables.is_open[layout.site] & np.isfinite(
-            tables.cost[np.arange(len(cost)), layout.site]
-        )
+        usable = np.isfinite(tables.cost[np.arange(len(cost)), layout.site])
+        stays = usable & tables.is_open[layout.site]
         site[stays] = layout.site[stays]
     site[promised] = problem.promised_site[promised]
     _open_greedily(problem, tables)
-    moves.load(tables, site)
+    _search.assign_all(tables, site)
     return tables
 
 
-def _open_greedily(problem: SitingProblem, tables: Siting) -> None:
+def _open_greedily(problem: SitingProblem, tables: Tables) -> None:
     """Up to the count: each time the site that saves most, with capacity left out of it."""
     missing = min(problem.count, int(problem.usable.sum())) - int(tables.is_open.sum())
     if missing <= 0 or not problem.people.any():
@@ -149,12 +151,12 @@ def _open_greedily(problem: SitingProblem, tables: Siting) -> None:
         paid = np.minimum(paid, tables.cost[:, site])
 
 
-def _solution(problem: SitingProblem, tables: Siting) -> SitingSolution:
+def _solution(problem: SitingProblem, tables: Tables) -> SitingSolution:
     places = np.flatnonzero((tables.best_site != NONE) & (problem.people > 0))
     pairs = places, tables.best_site[places]
     return SitingSolution(
         layout=Layout(np.where(tables.best_open, 0, NONE), tables.best_site.copy()),
-        unserved=int(tables.totals[BEST_UNSERVED]),
+        unserved=int(tables.totals.best_unserved),
         longest=0.0 if problem.minutes is None else float(problem.minutes[pairs].max(initial=0)),
         cost=float(problem.cost[pairs].sum()),
     )

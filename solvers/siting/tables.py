@@ -1,20 +1,44 @@
-"""The arrays that the compiled siting moves work on."""
+"""The arrays and records that the compiled siting search works on."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from solvers.assignment import Flags, Trial, new_trial, pairs_in_range
 from solvers.pods.problem import NONE, Floats, Ints
-from solvers.pods.tables import Flags, pairs_in_range
+from solvers.records import records
 from solvers.siting.problem import SitingProblem
 
-# Cells of `totals`. PRICE is that of one unserved person; STRANDED counts the places that
-# could have a site and have none.
-COST, UNSERVED, STRANDED, PRICE, BEST_COST, BEST_UNSERVED = range(6)
-QUEUED, PLACES_CHANGED, CLOSED, OPENED = range(4)  # Cells of `counts`.
+TIE = 1e-9  # A smaller difference in cost is a rounding error.
+_LEAST_TYPICAL_COST = 1e-12  # To divide by, for a place whose every site is free.
+# A neighbourhood is this many places, and this many times the places of an average open site.
+_LEAST_NEIGHBOURHOOD, _SITES_A_NEIGHBOURHOOD = 10, 2.5
 
 
-class Siting(NamedTuple):
+class Totals:
+    cost: float
+    unserved: float
+    stranded: float
+    """The places that could have a site and have none."""
+    price: float
+    """Of one unserved person. At most the number of places, which outweighs every cost."""
+    best_cost: float
+    best_unserved: float
+
+
+class Draws:
+    """The random numbers of one step."""
+
+    kind: float
+    place: float
+    new_site: float
+    old_site: float
+    unused: float
+    """Taking it out would change the plan that each seed gives."""
+    accept: float
+
+
+class Tables(NamedTuple):
     neighbourhood: int
     """How many of the places nearest to a site are looked at when it changes."""
     people: Floats
@@ -35,18 +59,13 @@ class Siting(NamedTuple):
     following: Ints
     preceding: Ints
     load: Floats
-    totals: Floats
-    # The trial under way.
-    counts: Ints
-    queue: Ints
-    is_queued: Flags
-    place_changed: Flags
-    place_undo: Ints
+    totals: Totals
+    trial: Trial
     best_open: Flags
     best_site: Ints
 
 
-def new_siting(problem: SitingProblem, cost: Floats) -> Siting:
+def new_tables(problem: SitingProblem, cost: Floats) -> Tables:
     """With no site open. `cost` stands in for the problem's, so that pairs can be ruled out."""
     places, sites = cost.shape
     cost = np.where((problem.people > 0)[:, None] & problem.usable, cost, np.inf)
@@ -54,12 +73,12 @@ def new_siting(problem: SitingProblem, cost: Floats) -> Siting:
     place_start, place_site, _ = pairs_in_range(cost)
     # A site's neighbours are those who lose least by it, whatever their size.
     typical = np.where(np.isfinite(cost), cost, 0).sum(axis=1) / np.maximum(np.diff(place_start), 1)
-    site_start, site_place, _ = pairs_in_range((cost / (typical[:, None] + 1e-12)).T)
-    totals = np.zeros(6)
-    totals[[UNSERVED, STRANDED]] = problem.people.sum(), np.count_nonzero(np.diff(place_start))
-    totals[[BEST_COST, BEST_UNSERVED]] = np.inf
-    return Siting(
-        neighbourhood=int(10 + 2.5 * places / max(problem.count, 1)),
+    site_start, site_place, _ = pairs_in_range((cost / (typical[:, None] + _LEAST_TYPICAL_COST)).T)
+    totals = records(Totals, price=places, best_cost=np.inf, best_unserved=np.inf)
+    totals.unserved, totals.stranded = problem.people.sum(), np.count_nonzero(np.diff(place_start))
+    nearby = _SITES_A_NEIGHBOURHOOD * places / max(problem.count, 1)
+    return Tables(
+        neighbourhood=int(_LEAST_NEIGHBOURHOOD + nearby),
         people=problem.people.astype(np.float64),
         cost=np.ascontiguousarray(cost),
         capacity=problem.capacity.astype(np.float64),
@@ -76,11 +95,7 @@ def new_siting(problem: SitingProblem, cost: Floats) -> Siting:
         preceding=np.full(places, NONE),
         load=np.zeros(sites),
         totals=totals,
-        counts=np.array([0, 0, NONE, NONE]),
-        queue=np.zeros(sites, dtype=np.int64),
-        is_queued=np.zeros(sites, dtype=np.bool_),
-        place_changed=np.zeros(places, dtype=np.bool_),
-        place_undo=np.zeros((places, 2), dtype=np.int64),
+        trial=new_trial(places, sites),
         best_open=np.zeros(sites, dtype=np.bool_),
         best_site=np.full(places, NONE),
     )
