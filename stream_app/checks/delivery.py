@@ -68,11 +68,8 @@ class DeliveryCheck:
         return +waiting, reports
 
     def _depots(self, situation: Situation, before: Plan | None) -> set[str]:
-        running = {
-            pod.site
-            for pod in (before.pods.sites if before and before.pods else ())
-            if pod.opens_day <= situation.day
-        }
+        pods = before.pods.sites if before and before.pods else ()
+        running = {pod.site for pod in pods if pod.opens_day <= situation.day}
         return {
             site.id
             for site in self._incident.sites.values()
@@ -132,11 +129,8 @@ class DeliveryCheck:
     ) -> Iterator[str]:
         """A loaded truck on its way to people who wait for no other must still go there first."""
         now = {route.vehicle: route for route in routes}
-        under_way = [
-            route
-            for route in (before.routes if before else ())
-            if route.job == "delivery" and route.under_way and len(route.stops) > 1
-        ]
+        published = [r for r in before.routes if r.job == "delivery"] if before else []
+        under_way = [route for route in published if route.under_way and len(route.stops) > 1]
         bound = Counter(route.stops[1].at for route in under_way)
         for old in under_way:
             stop, visits = old.stops[1], situation.visits.get(old.vehicle, ())
@@ -163,14 +157,9 @@ class DeliveryCheck:
         self, unserved: Sequence[Unserved], depots: set[str], situation: Situation
     ) -> Iterator[str]:
         cut_off = [row.place for row in unserved if row.reason == "cut_off"]
-        fleet = self._incident.settings.fleet
-        weights = [
-            v.tonnes or fleet.tonnes
-            for v in self._incident.vehicles.values()
-            if v.job == "delivery"
-        ]
+        trucks = [v for v in self._incident.vehicles.values() if v.job == "delivery"]
+        heaviest = max([self._incident.settings.fleet.tonnes, *(v.tonnes or 0 for v in trucks)])
         reported = {report.event.subject[-1] for report in situation.by_type["site"]}
         surely_open = depots - reported - situation.forbidden_sites
-        heaviest = max([fleet.tonnes, *weights])
         for at in sorted(self._routes.connected(situation, heaviest, cut_off, surely_open)):
             yield f"{at} is called cut off, but has a way to a depot and back"

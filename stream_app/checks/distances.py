@@ -33,10 +33,8 @@ class Distances:
     def km(self, place: str, site: str) -> float:
         """Exact within range; anything greater beyond it."""
         if self._given:
-            ways = [
-                self._given[way] for way in ((place, site), (site, place)) if way in self._given
-            ]
-            return max(ways, default=math.inf)
+            ways = self._given.keys() & {(place, site), (site, place)}
+            return max((self._given[way] for way in ways), default=math.inf)
         start, end = self._incident.places[place], self._incident.sites[site]
         straight = haversine_km(start.lat, start.lon, end.lat, end.lon)
         return straight * self._incident.settings.roads.detour_factor
@@ -63,7 +61,8 @@ class _RoadDistances(Distances):
             self._places, self._sites = situation.place_anchors, situation.site_anchors
             anchors = [*self._places.values(), *self._sites.values()]
             self._graph = graph = Graph(roads, situation.roads, _CAR_TONNES, anchors)
-            self._ways = [graph.forward, graph.backward] if roads.oneway.any() else [graph.forward]
+            forward = graph.forward
+            self._ways = [forward, forward.T.tocsr()] if roads.oneway.any() else [forward]
             self._island = graph.islands()
             self._from_site.clear()
         self._measure(sites)

@@ -31,6 +31,16 @@ def obstacle(roads: RoadMap, conditions: Conditions, tonnes: float, stretch: Str
     return "is one-way" if end < start and roads.oneway.item(road) else None
 
 
+def _shortest_arcs(arcs: np.ndarray, size: int) -> csr_array:
+    """From rows of tail, head and km. SciPy's own conversion would add parallel arcs up."""
+    tails, heads = arcs[:, :2].astype(np.int64).T
+    pairs, pair = np.unique(tails * size + heads, return_inverse=True)
+    km = np.full(len(pairs), np.inf)
+    np.minimum.at(km, pair, arcs[:, 2])
+    first = np.searchsorted(pairs // size, np.arange(size + 1)).astype(np.int32)
+    return csr_array((km, (pairs % size).astype(np.int32), first), shape=(size, size))
+
+
 class Graph:
     """Weighted in km. A road that anchors lie on is cut into pieces at them."""
 
@@ -57,22 +67,7 @@ class Graph:
         arcs = np.vstack(
             [whole[plain], whole[plain & ~roads.oneway][:, [1, 0, 2]], np.reshape(pieces, (-1, 3))]
         )
-        # SciPy would add parallel arcs up when it converts a matrix, so each way is built by hand.
-        size = len(roads.junctions) + len(self._inner)
-        self.forward, self._arcs = self._rows(arcs, 0, size), arcs
-
-    @property
-    def backward(self) -> csr_array:
-        return self._rows(self._arcs, 1, self.forward.shape[0])
-
-    @staticmethod
-    def _rows(arcs: np.ndarray, tail: int, size: int) -> csr_array:
-        tails, heads = arcs[:, tail].astype(np.int64), arcs[:, 1 - tail].astype(np.int64)
-        pairs, pair = np.unique(tails * size + heads, return_inverse=True)
-        km = np.full(len(pairs), np.inf)
-        np.minimum.at(km, pair, arcs[:, 2])
-        first = np.searchsorted(pairs // size, np.arange(size + 1)).astype(np.int32)
-        return csr_array((km, (pairs % size).astype(np.int32), first), shape=(size, size))
+        self.forward = _shortest_arcs(arcs, len(roads.junctions) + len(self._inner))
 
     def node(self, anchor: Anchor) -> int:
         if anchor.along in (0, 1):

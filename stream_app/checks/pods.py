@@ -3,11 +3,10 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from datetime import datetime
 
 from schemas.incident import POD_TYPES, Incident
 from schemas.overrides import Override
-from schemas.plan import Plan, PodPlan, PodSite, Unserved
+from schemas.plan import Assignment, Plan, PodPlan, PodSite, Unserved
 from stream_app.checks.distances import SLACK_KM, new_distances
 from stream_app.state.calendar import Calendar
 from stream_app.state.situation import Situation
@@ -22,6 +21,7 @@ class PodCheck:
         self._settings = incident.settings.pods
         self._calendar = Calendar(incident.settings)
         self._pods = {site.id for site in incident.sites.values() if site.kind == "pod"}
+        self._most_pods = None if self._settings.objective == "coverage" else self._settings.count
         self.distances = new_distances(incident, self._settings.range_km)
 
     def violations(
@@ -82,10 +82,8 @@ class PodCheck:
         ):
             yield from (f"{noun} {key} is listed twice" for key, n in Counter(ids).items() if n > 1)
         for site in pods.sites:
-            if (
-                site.state == "proposed"
-                and not situation.day <= site.opens_day <= self._calendar.days
-            ):
+            is_in_time = situation.day <= site.opens_day <= self._calendar.days
+            if site.state == "proposed" and not is_in_time:
                 yield f"site {site.site} is proposed for day {site.opens_day}"
         running = {site.site for site in pods.sites if site.opens_day <= situation.day}
         for row in pods.assignments:
@@ -95,7 +93,7 @@ class PodCheck:
                 yield f"place {row.place} is sent to site {row.site}, which does not run today"
 
     def _unsafe(self, pods: PodPlan, situation: Situation) -> Iterator[str]:
-        load = _load(pods)
+        load = _people_by("site", pods.assignments)
         for site in pods.sites:
             if not self._usable(site.site, situation):
                 yield f"site {site.site} is closed, forbidden or not a POD"
@@ -110,7 +108,7 @@ class PodCheck:
     ) -> Iterator[str]:
         old = before.pods if before and before.pods else PodPlan()
         # An answer from before an approval still has the site, but only as a proposal.
-        firm = [site for site in pods.sites if _is_firm(site.commits_at, site.site, situation)]
+        firm = [site for site in pods.sites if _is_firm(site, situation)]
         running = {(site.site, site.opens_day) for site in firm}
         stopped = {(site.site, site.opens_day) for site in pods.suspended}
         forced = {override.site for override in _forces_and_pins(situation)}
@@ -118,7 +116,7 @@ class PodCheck:
         for site in old.sites:
             listed = running if self._usable(site.site, situation) else stopped
             if (
-                _is_firm(site.commits_at, site.site, situation)
+                _is_firm(site, situation)
                 and not _is_unapproved(site, situation)
                 and not (site.site in advanced and site.opens_day > situation.day)
                 and (site.site, site.opens_day) not in listed
@@ -132,7 +130,7 @@ class PodCheck:
         self, pods: PodPlan, unserved: Sequence[Unserved], situation: Situation, before: Plan | None
     ) -> Iterator[str]:
         served = Counter({(row.place, row.site): row.people for row in pods.assignments})
-        firm = (row for row in pods.assignments if _is_firm(row.commits_at, row.site, situation))
+        firm = (row for row in pods.assignments if _is_firm(row, situation))
         kept = {(row.place, row.site): row.people for rows in (pods.promises, firm) for row in rows}
         pins = self._pins(pods, situation)
         owed = {
@@ -143,10 +141,8 @@ class PodCheck:
             and self._usable(site, situation)
             and self.in_range(place, site, -SLACK_KM)
         }
-        demand, missing, load = Counter[str](), Counter[str](), Counter[str]()
-        for rows in pods.assignments, unserved:
-            for row in rows:
-                demand[row.place] += row.people
+        demand = _people_by("place", [*pods.assignments, *unserved])
+        missing, load = Counter[str](), Counter[str]()
         for (place, site), number in owed.items():
             load[site] += min(number, demand[place])
         for place, site in pins.items():
@@ -176,7 +172,7 @@ class PodCheck:
         }
         for row in before.pods.assignments:
             pair = row.place, row.site
-            number = row.people if _is_firm(row.commits_at, row.site, situation) else old.get(pair)
+            number = row.people if _is_firm(row, situation) else old.get(pair)
             if number is not None:
                 promises[pair] = max(number, promises.get(pair, 0))
         undone = {site.site for site in before.pods.sites if _is_unapproved(site, situation)}
@@ -208,8 +204,7 @@ class PodCheck:
         running = {site.site for site in pods.sites if site.opens_day <= situation.day}
         forced = running & {override.site for override in overrides}
         fixed = [site for site in pods.sites if site.state == "open" or site.site in forced]
-        most = None if self._settings.objective == "coverage" else self._settings.count
-        budget = self._settings.spending_limit
+        most, budget = self._most_pods, self._settings.spending_limit
         for each in overrides:
             if each.site and each.site not in running and self._can_follow(each, situation):
                 cost = self._cost([*fixed, *pods.suspended], {each.site: situation.day})
@@ -237,9 +232,7 @@ class PodCheck:
         self, pods: PodPlan, unserved: Sequence[Unserved], situation: Situation
     ) -> Iterator[str]:
         demand = situation.demand["pod"]
-        counted = Counter[str]()
-        for sent in pods.assignments:
-            counted[sent.place] += sent.people
+        counted = _people_by("place", pods.assignments)
         if (pods.demand, pods.served) != (sum(demand.values()), counted.total()):
             yield "the totals are not the sums of the rows"
         for row in unserved:
@@ -249,7 +242,7 @@ class PodCheck:
         for place in sorted(counted.keys() | demand.keys()):
             if counted[place] != (needed := demand.get(place, 0)):
                 yield f"place {place} needs {needed}, but served and unserved are {counted[place]}"
-        load = _load(pods)
+        load = _people_by("site", pods.assignments)
         for site in pods.sites:
             if site.people != load[site.site]:
                 yield f"site {site.site} shows {site.people} people, and is sent {load[site.site]}"
@@ -284,7 +277,7 @@ class PodCheck:
             yield f"the plan costs {total:g}, and the budget is {budget:g}"
 
     def _too_many(self, pods: PodPlan) -> Iterator[str]:
-        most = None if self._settings.objective == "coverage" else self._settings.count
+        most = self._most_pods
         if most and len(pods.sites) > max(most, sum(site.state == "open" for site in pods.sites)):
             yield f"the plan has {len(pods.sites)} PODs, and the count is {most}"
 
@@ -298,9 +291,10 @@ class PodCheck:
             yield f"place {place} is called too far, but has a site in range"
 
 
-def _is_firm(commits_at: datetime | None, site: str, situation: Situation) -> bool:
+def _is_firm(row: PodSite | Assignment, situation: Situation) -> bool:
     """Whether a row is a commitment by now, and no longer a proposal."""
-    return commits_at is None or commits_at <= situation.now or site in situation.approved_sites
+    is_due = row.commits_at is None or row.commits_at <= situation.now
+    return is_due or row.site in situation.approved_sites
 
 
 def _is_unapproved(site: PodSite, situation: Situation) -> bool:
@@ -317,8 +311,8 @@ def _about_equal(first: float, second: float) -> bool:
     return math.isclose(first, second, rel_tol=1e-9, abs_tol=1e-5)
 
 
-def _load(pods: PodPlan) -> Counter[str]:
-    load = Counter[str]()
-    for row in pods.assignments:
-        load[row.site] += row.people
-    return load
+def _people_by(field: str, rows: Iterable[Assignment | Unserved]) -> Counter[str]:
+    people = Counter[str]()
+    for row in rows:
+        people[getattr(row, field)] += row.people
+    return people

@@ -32,11 +32,11 @@ class RouteCheck:
         twice = [v for v, n in Counter(route.vehicle for route in routes).items() if n > 1]
         violations = [f"{vehicle} has two routes" for vehicle in twice]
         violations += self.safety_violations(routes, situation)
-        for route in routes if not violations else ():
-            violations += (
-                f"{route.vehicle}: {violation}" for violation in self._violations(route, situation)
-            )
-        return violations
+        return violations or [
+            f"{route.vehicle}: {violation}"
+            for route in routes
+            for violation in self._violations(route, situation)
+        ]
 
     def safety_violations(self, routes: Iterable[Route], situation: Situation) -> list[str]:
         return [
@@ -105,9 +105,7 @@ class RouteCheck:
         return {at for at in asked if island.get(at) in home}
 
     def _violations(self, route: Route, situation: Situation) -> Iterator[str]:
-        if [stop.action == "start" for stop in route.stops] != [True] + [False] * (
-            len(route.stops) - 1
-        ):
+        if [index for index, stop in enumerate(route.stops) if stop.action == "start"] != [0]:
             yield "must have one start, as its first stop"
             return
         if abs(route.km - sum(stop.km for stop in route.stops)) > _SLACK_KM:
@@ -127,16 +125,8 @@ class RouteCheck:
         factors = situation.roads.speed_factors
         if factors != self._factors or len(self._legs) > _CACHE_SIZE:
             self._factors, self._legs = factors, {}
-        way = (
-            before.at,
-            before.action,
-            before.lat,
-            before.lon,
-            stop.at,
-            stop.lat,
-            stop.lon,
-            stop.path,
-        )
+        origin = before.at, before.action, before.lat, before.lon
+        way = origin, stop.at, stop.lat, stop.lon, stop.path
         leg = f"the leg to {stop.at}"
         if way not in self._legs:
             if gap := self._road_gap(before, stop, situation):
