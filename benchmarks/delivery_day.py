@@ -38,17 +38,17 @@ class UnrevisedSolver(DeliverySolver):
             self.searched = bool(candidate and candidate.routes)
             return super().repair(inputs, previous, candidate)
         builder = ProblemBuilder(self._fleet, self._travel, inputs)
-        problem = builder.build()
+        problem = builder.problem
         routes = [
             [call for call in calls if can_visit(problem.km, truck, call.point)]
             for truck, calls in zip(problem.trucks, builder.published_calls(), strict=True)
         ]
-        return answer_from_calls(builder, problem, routes)
+        return answer_from_calls(builder, routes)
 
 
 class Unrevised(DeliveryPlanner):
     def new_solver(self):
-        return UnrevisedSolver(self._fleet, None)
+        return UnrevisedSolver(self._fleet)
 
     def violations(self, part, situation, plan):
         """It may run over its shifts, but is held to the roads like any other."""

@@ -27,6 +27,8 @@ from solvers.roads.travel import Matrix, Travel
 from solvers.stop import Steps
 from stream_app.drivers.replay import Replay
 from stream_app.planners.delivery.planner import DeliveryPlanner
+from stream_app.planners.delivery.solver import DeliverySolver
+from stream_app.planners.fleet.routes import Fleet
 from stream_app.service.deadline import Seconds
 
 SETS = ("cvrp_x", "mdvrp_cordeau", "split_delivery", "multitrip")
@@ -70,7 +72,8 @@ def planner_routes(instance, seconds):
             for k in range(instance.trucks)
         },
     )
-    planner = DeliveryPlanner(incident, PlaneTravel(instance))
+    planner = DeliveryPlanner(incident)
+    planner.solver = DeliverySolver(Fleet(incident, "delivery"), PlaneTravel(instance))
     (job,) = Replay(incident, [planner]).engine.start_jobs()
     return [
         (int(r.stops[0].at), [[(int(s.at), s.people) for s in r.stops if s.action == "deliver"]])

@@ -1,9 +1,13 @@
-"""What planners read back from the published plan, for their fallbacks and their changes."""
+"""What planners read back from the published plan."""
 
 from schemas.events import Need
-from schemas.plan import Plan, Unserved
+from schemas.plan import Plan, PodPlan, Unserved
 
 NOT_PLANNED = "The last good plan does not provide for these people."
+
+
+def pods_in(plan: Plan | None) -> PodPlan:
+    return plan.pods if plan and plan.pods else PodPlan()
 
 
 def unserved_in(plan: Plan | None, need: Need) -> dict[str, Unserved]:

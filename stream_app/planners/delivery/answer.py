@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from datetime import datetime, timedelta
-from itertools import pairwise, takewhile
+from itertools import chain, pairwise, takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ import numpy as np
 from schemas.events import Action
 from schemas.plan import Notice, Reason, Unserved
 from schemas.routes import Route, RouteStop
-from solvers.delivery.problem import Call, DeliveryProblem, Routes, Truck
+from solvers.delivery.problem import Call, Routes
 from stream_app.planners.delivery.inputs import DeliveryAnswer
 from stream_app.planners.delivery.problem import ProblemBuilder
 from stream_app.planners.fleet.routes import MINUTE, late_minutes
@@ -26,19 +26,18 @@ class _Step(NamedTuple):
     people: int = 0
 
 
-def answer_from_calls(
-    builder: ProblemBuilder, problem: DeliveryProblem, calls: Routes
-) -> DeliveryAnswer:
-    written = (_route(builder, i, truck, calls[i]) for i, truck in enumerate(problem.trucks))
+def answer_from_calls(builder: ProblemBuilder, calls: Routes) -> DeliveryAnswer:
+    written = (_route(builder, index, own) for index, own in enumerate(calls))
     routes = tuple(route for route in written if route)
-    unserved, refused = _unserved(builder, problem, calls), _refused_pins(builder, problem)
+    unserved, refused = _unserved(builder, calls), _refused_pins(builder)
     return DeliveryAnswer(routes, tuple(unserved), tuple(_notices(routes)), tuple(refused))
 
 
-def _steps(builder: ProblemBuilder, index: int, truck: Truck, calls: Sequence[Call]) -> list[_Step]:
+def _steps(builder: ProblemBuilder, index: int, calls: Sequence[Call]) -> list[_Step]:
     """A truck loads what its next trip needs, less what is aboard."""
+    vehicle, truck = builder.vehicles[index], builder.problem.trucks[index]
     need_count = len(builder.inputs.needs)  # The points after these are depots.
-    steps, aboard = [], builder.inputs.trucks[builder.vehicles[index].id].aboard
+    steps, aboard = [], builder.inputs.trucks[vehicle.id].aboard
     loads_at_once = bool(calls) and calls[0].point == truck.start
     if truck.start != builder.point_now[index] and calls and not loads_at_once:
         steps, aboard = [_Step(truck.start, "return")], 0
@@ -52,18 +51,16 @@ def _steps(builder: ProblemBuilder, index: int, truck: Truck, calls: Sequence[Ca
             steps.append(_Step(call.point, "load", max(trip - aboard, 0)))
             aboard = max(aboard, trip)
     ends_at_a_site = builder.ids[truck.end] in builder.incident.sites
-    bound_for = builder.inputs.progress[builder.vehicles[index].id].bound_for
+    bound_for = builder.inputs.progress[vehicle.id].bound_for
     if ends_at_a_site and (steps or bound_for or truck.end != builder.point_now[index]):
         steps.append(_Step(truck.end, "return"))
     return steps
 
 
-def _route(
-    builder: ProblemBuilder, index: int, truck: Truck, calls: Sequence[Call]
-) -> Route | None:
+def _route(builder: ProblemBuilder, index: int, calls: Sequence[Call]) -> Route | None:
     inputs, settings, fleet = builder.inputs, builder.settings, builder.fleet
     vehicle = builder.vehicles[index]
-    progress, steps = inputs.progress[vehicle.id], _steps(builder, index, truck, calls)
+    progress, steps = inputs.progress[vehicle.id], _steps(builder, index, calls)
     here = progress.here
     if not steps and here.at in builder.incident.sites:
         return None
@@ -120,20 +117,18 @@ def _first_wait(stops: Sequence[RouteStop]) -> timedelta:
     return wait
 
 
-def _unserved(
-    builder: ProblemBuilder, problem: DeliveryProblem, routes: Routes
-) -> Iterator[Unserved]:
+def _unserved(builder: ProblemBuilder, routes: Routes) -> Iterator[Unserved]:
     served = Counter[int]()
-    for calls in routes:
-        for call in calls:
-            served[call.point] += call.people
+    for call in chain.from_iterable(routes):
+        served[call.point] += call.people
     for point, (at, need) in enumerate(builder.inputs.needs.items()):
         if people := need.people - served[point]:
-            reason, detail = _reason(builder, problem, point)
+            reason, detail = _reason(builder, point)
             yield Unserved(place=at, need="delivery", people=people, reason=reason, detail=detail)
 
 
-def _reason(builder: ProblemBuilder, problem: DeliveryProblem, point: int) -> tuple[Reason, str]:
+def _reason(builder: ProblemBuilder, point: int) -> tuple[Reason, str]:
+    problem = builder.problem
     order, depots = problem.orders[point], [depot.point for depot in problem.depots]
     if not depots:
         forbidden = (builder.incident.sites[site] for site in builder.inputs.forbidden_sites)
@@ -173,8 +168,8 @@ def _notices(routes: Sequence[Route]) -> Iterator[Notice]:
         yield Notice(kind="stranded_vehicles", text=text)
 
 
-def _refused_pins(builder: ProblemBuilder, problem: DeliveryProblem) -> Iterator[tuple[str, str]]:
-    for order, at in zip(problem.orders, builder.inputs.needs, strict=True):
+def _refused_pins(builder: ProblemBuilder) -> Iterator[tuple[str, str]]:
+    for order, at in zip(builder.problem.orders, builder.inputs.needs, strict=True):
         if (vehicle := builder.inputs.pinned.get(at)) and order.truck is None:
             why = "has no way there and back" if vehicle in builder.inputs.trucks else "cannot work"
             yield at, f"{vehicle} {why}, so any truck may serve it"

@@ -12,6 +12,7 @@ from schemas.plan import Notice, Plan, Unserved
 from schemas.road_map import Conditions, Point
 from schemas.routes import AssumedLoad, Route, RouteStop
 from stream_app.planners.fleet.routes import Fleet, assumed_load
+from stream_app.planners.published import pods_in
 from stream_app.state.fleet.tracking import Whereabouts
 from stream_app.state.requests import point_of_event, stop_id
 from stream_app.state.situation import Situation
@@ -145,7 +146,7 @@ def depots_in(
     depots: dict[str, datetime | None] = {
         site.id: None for site in incident.sites.values() if site.kind in kinds
     }
-    for pod in plan.pods.sites if plan and plan.pods and incident.settings.pods else ():
+    for pod in pods_in(plan).sites if incident.settings.pods else ():
         if pod.opens_day <= situation.day and pod.site in incident.sites:
             depots[pod.site] = pod.commits_at
     empty = {

@@ -1,7 +1,6 @@
 """The delivery planner, as the engine sees it."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
 from schemas.incident import Incident
 from schemas.plan import Change, Plan
@@ -15,9 +14,6 @@ from stream_app.planners.fleet.routes import Fleet
 from stream_app.planners.interface import Part, Reach, Solver
 from stream_app.state.situation import Situation
 
-if TYPE_CHECKING:
-    from solvers.roads.travel import Travel
-
 
 class DeliveryPlanner(FleetPlanner[DeliveryInputs, DeliveryAnswer]):
     name = "delivery"
@@ -30,15 +26,15 @@ class DeliveryPlanner(FleetPlanner[DeliveryInputs, DeliveryAnswer]):
     uses_previous = False
     search_steps = 400_000
 
-    def __init__(self, incident: Incident, travel: "Travel | None" = None) -> None:
+    def __init__(self, incident: Incident) -> None:
         super().__init__(incident)
-        self._fleet, self._travel = Fleet(incident, "delivery"), travel
+        self._fleet = Fleet(incident, "delivery")
         self._check = DeliveryCheck(incident, self._fleet.check)
 
     def new_solver(self) -> Solver[DeliveryInputs, DeliveryAnswer]:
         from stream_app.planners.delivery.solver import DeliverySolver
 
-        return DeliverySolver(self._fleet, self._travel)
+        return DeliverySolver(self._fleet)
 
     def read_inputs(self, situation: Situation, plan: Plan | None) -> DeliveryInputs:
         return inputs.read_inputs(self._fleet, situation, plan)

@@ -48,8 +48,9 @@ class ProblemBuilder:
         self._profiles = [classes.index(class_of[tonnes]) for tonnes in weights]
         tables = [travel.matrix(self.points, inputs.roads, tonnes) for tonnes in classes]
         self._km, self._minutes = (np.stack(each) for each in zip(*tables, strict=True))
+        self.problem = self._problem()
 
-    def build(self) -> DeliveryProblem:
+    def _problem(self) -> DeliveryProblem:
         # The people at each stop whom no truck is yet on its way to.
         unclaimed = {at: need.people for at, need in self.inputs.needs.items()}
         trucks = [self._truck(index, unclaimed) for index in range(len(self.vehicles))]
@@ -122,12 +123,13 @@ class ProblemBuilder:
         by_cost = settings.objective == "cost"
         daily, per_km = self.rates(vehicle)
         shift = 60 * (vehicle.shift_hours or settings.shift_hours)
+        first_opening = min((self._minute(opens, 0) for opens in inputs.depots.values()), default=0)
         truck = Truck(
             start=start,
             end=end,
             capacity=vehicle.capacity,
             ready=float(ready),
-            deadline=self._minute(work.shift_began, max(ready, self._first_opening())) + shift,
+            deadline=self._minute(work.shift_began, max(ready, first_opening)) + shift,
             aboard=aboard,
             fixed_cost=daily if by_cost and not work.shift_began else 0,
             cost_per_km=max(per_km, 1e-6) if by_cost else 1,  # Free km must still be kept few.
@@ -136,9 +138,6 @@ class ProblemBuilder:
         if not settings.reload:
             truck = truck._replace(loads=0 if work.loads_today else 1)
         return truck._replace(bound_for=self._first_call(vehicle.id, truck, unclaimed))
-
-    def _first_opening(self) -> float:
-        return min((self._minute(opens, 0) for opens in self.inputs.depots.values()), default=0)
 
     def _first_call(self, vehicle: str, truck: Truck, unclaimed: dict[str, int]) -> Call | None:
         stop = self.inputs.progress[vehicle].bound_for

@@ -17,7 +17,7 @@ _STEPS_PER_STOP, _FEWEST_STEPS = 500, 2_000
 
 
 class DeliverySolver(Solver[DeliveryInputs, DeliveryAnswer]):
-    def __init__(self, fleet: Fleet, travel: Travel | None) -> None:
+    def __init__(self, fleet: Fleet, travel: Travel | None = None) -> None:
         self._fleet, self._travel = fleet, travel or travel_for(fleet.incident)
 
     def warm_up(self) -> None:
@@ -37,9 +37,9 @@ class DeliverySolver(Solver[DeliveryInputs, DeliveryAnswer]):
             routes = (route for route in candidate.routes if route.vehicle in inputs.trucks)
             calls = {route.vehicle: _calls_left(builder, route) for route in routes}
             offered = [calls.get(vehicle, []) for vehicle in inputs.trucks]
-        problem, stability = builder.build(), builder.settings.stability
-        found = solve.repair(problem, builder.published_calls(), offered, stability)
-        return answer_from_calls(builder, problem, found.routes)
+        stability = builder.settings.stability
+        found = solve.repair(builder.problem, builder.published_calls(), offered, stability)
+        return answer_from_calls(builder, found.routes)
 
     def search(
         self, inputs: DeliveryInputs, previous: DeliveryAnswer | None, seed: int, stop: Stop
@@ -47,9 +47,8 @@ class DeliverySolver(Solver[DeliveryInputs, DeliveryAnswer]):
         builder = ProblemBuilder(self._fleet, self._travel, inputs)
         if isinstance(stop, Steps):
             stop = Steps(min(stop.limit, _STEPS_PER_STOP * len(inputs.needs) + _FEWEST_STEPS))
-        problem = builder.build()
-        found = solve.search(problem, builder.published_calls(), seed, stop)
-        return answer_from_calls(builder, problem, found.routes)
+        found = solve.search(builder.problem, builder.published_calls(), seed, stop)
+        return answer_from_calls(builder, found.routes)
 
 
 def _calls_left(builder: ProblemBuilder, route: Route) -> list[Call]:

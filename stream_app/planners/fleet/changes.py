@@ -26,13 +26,12 @@ def route_changes(
     for vehicle in new | old:
         was, now = old.get(vehicle), new.get(vehicle)
         old_work, work = work_of(was), work_of(now)
-        if not work:
+        if not (now and work):
             if len(old_work) > 1 or (now and (old_work or not was)):
                 # Two plans alone do not tell finished stops from withdrawn ones.
                 text = f"{vehicle} {'should wait where it is' if now else 'has no further stops'}."
                 yield Change(kind="route_withdrawn", text=text, vehicle=vehicle)
             continue
-        assert now is not None
         figures = f"{count(len(work), 'stop')}, {now.km:,.1f} km"
         first = f"first {_name(incident, now.stops[1])}"
         if was is None or not old_work:

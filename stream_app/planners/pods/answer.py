@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from solvers.pods.problem import NONE, Floats, Ints, Layout
-from stream_app.planners.pods.commitments import PlaceAndSite
 from stream_app.planners.pods.inputs import CUT_OFF, PodAnswer, Shortfall, Trip
 from stream_app.planners.pods.problem import PodArrays, ProblemBuilder
+from stream_app.planners.pods.setup import PlaceAndSite
 
 
 def answer_from_layout(
@@ -55,7 +55,7 @@ def _shortfalls(
     with_capacity = np.count_nonzero(near & arrays.usable & (arrays.capacity > 0), axis=1)
     running = np.count_nonzero(near & is_open, axis=1)
     with_room = np.count_nonzero(near & is_open & (spare > 0), axis=1)
-    within = builder.range_phrase
+    within = builder.setup.range_phrase
 
     def shortfall(index: int, site: int) -> Shortfall:
         if not connected[index]:

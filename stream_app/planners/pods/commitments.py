@@ -6,17 +6,16 @@ Commitments follow from the published plan and the situation alone, so a crash c
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from datetime import datetime
 
 from schemas.incident import Incident
 from schemas.overrides import Override
 from schemas.plan import Assignment, Notice, Plan, PodPlan, PodSite
-from stream_app.planners.pods.catalog import EndedRun, SiteCatalog
+from stream_app.planners.pods.setup import EndedRun, PlaceAndSite, PodSetup
+from stream_app.planners.published import pods_in
 from stream_app.state.overrides import refusal
 from stream_app.state.situation import Situation
 from stream_app.state.situation_reader import is_news_to
 
-PlaceAndSite = tuple[str, str]
 _APPROVAL_ACTIONS = ("approve_site", "unapprove_site")
 
 
@@ -28,20 +27,20 @@ class Commitments:
     promises: dict[PlaceAndSite, int] = field(default_factory=dict)
     """The number of people."""
 
-    def money_left(self, catalog: SiteCatalog) -> float:
-        ended, limit = self.ended_runs, catalog.settings.spending_limit
-        running = sum(catalog.cost(site, day, ended) for site, day in self.opens_day.items())
-        return math.inf if limit is None else limit - running - sum(catalog.run_costs(ended))
+    def money_left(self, setup: PodSetup) -> float:
+        ended, limit = self.ended_runs, setup.settings.spending_limit
+        running = sum(setup.cost(site, day, ended) for site, day in self.opens_day.items())
+        return math.inf if limit is None else limit - running - sum(setup.run_costs(ended))
 
 
-def read_commitments(catalog: SiteCatalog, situation: Situation, plan: Plan | None) -> Commitments:
+def read_commitments(setup: PodSetup, situation: Situation, plan: Plan | None) -> Commitments:
     pods, approved = pods_in_force(situation, plan), situation.approved_sites
 
     def is_committed(row: PodSite | Assignment) -> bool:
         return row.commits_at is None or row.commits_at <= situation.now or row.site in approved
 
     # Until the PODs open, yesterday's promise holds whatever the early reports say.
-    opened = plan is not None and situation.now >= catalog.opens_at(plan.day)
+    opened = plan is not None and situation.now >= setup.opens_at(plan.day)
     served = {(row.place, row.site): row.people for row in pods.assignments}
     promises = {}
     for promise in pods.promises:
@@ -51,7 +50,7 @@ def read_commitments(catalog: SiteCatalog, situation: Situation, plan: Plan | No
         if row.commits_at is not None and is_committed(row):
             promises[row.place, row.site] = row.people
 
-    usable, opens_day = catalog.usable(situation), {}
+    usable, opens_day = setup.usable(situation), {}
     ended = {EndedRun(site.opens_day, site.last_day or 0, site.site) for site in pods.suspended}
     for site in filter(is_committed, pods.sites):
         if site.site in usable:
@@ -59,16 +58,6 @@ def read_commitments(catalog: SiteCatalog, situation: Situation, plan: Plan | No
         else:
             ended.add(EndedRun(site.opens_day, max(situation.day, site.opens_day - 1), site.site))
     return Commitments(opens_day, tuple(sorted(ended)), promises)
-
-
-def commit_times(plan: Plan | None) -> set[datetime]:
-    """When the plan's proposals become commitments, unless a later plan replaces them."""
-    pods = pods_in(plan)
-    return {r.commits_at for rows in (pods.sites, pods.assignments) for r in rows if r.commits_at}
-
-
-def pods_in(plan: Plan | None) -> PodPlan:
-    return plan.pods if plan and plan.pods else PodPlan()
 
 
 def pods_in_force(situation: Situation, plan: Plan | None) -> PodPlan:
@@ -82,19 +71,16 @@ def pods_in_force(situation: Situation, plan: Plan | None) -> PodPlan:
     if not due:
         return pods
     proposed = {"state": "proposed", "approved_until": None}
-    return pods.model_copy(
-        update={
-            "sites": tuple(
-                s.model_copy(update=proposed | {"commits_at": due[s.site]}) if s.site in due else s
-                for s in pods.sites
-            ),
-            "assignments": tuple(
-                row.model_copy(update={"commits_at": due[row.site]}) if row.site in due else row
-                for row in pods.assignments
-            ),
-            "promises": tuple(row for row in pods.promises if row.site not in due),
-        }
+    sites = tuple(
+        row.model_copy(update=proposed | {"commits_at": due[row.site]}) if row.site in due else row
+        for row in pods.sites
     )
+    assignments = tuple(
+        row.model_copy(update={"commits_at": due[row.site]}) if row.site in due else row
+        for row in pods.assignments
+    )
+    kept = tuple(row for row in pods.promises if row.site not in due)
+    return pods.model_copy(update={"sites": sites, "assignments": assignments, "promises": kept})
 
 
 def refused_approvals(

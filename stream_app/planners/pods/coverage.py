@@ -10,14 +10,14 @@ from solvers.pods.forecast import forecast
 from solvers.pods.problem import NONE, CoverageProblem, Floats, Ints, Layout, Outlook
 from solvers.stop import Steps, Stop
 from stream_app.planners.pods.answer import answer_from_layout
-from stream_app.planners.pods.catalog import EndedRun
 from stream_app.planners.pods.inputs import PodAnswer, Shortfall
 from stream_app.planners.pods.problem import PodArrays, ProblemBuilder
+from stream_app.planners.pods.setup import EndedRun
 
 
 class CoverageObjective:
     def __init__(self, builder: ProblemBuilder) -> None:
-        self._builder, self._catalog = builder, builder.catalog
+        self._builder, self._setup = builder, builder.setup
         self._population = np.array([place.mobile for place in builder.places], dtype=np.float64)
 
     def warm_up(self) -> None:
@@ -34,7 +34,7 @@ class CoverageObjective:
         return self.answer(arrays, solution.layout, solution.served)
 
     def problem(self, arrays: PodArrays) -> CoverageProblem:
-        inputs, days, settings = arrays.inputs, self._catalog.days, self._catalog.settings
+        inputs, days, settings = arrays.inputs, self._setup.days, self._setup.settings
         whole = np.bincount(arrays.place, arrays.people)[arrays.place]
         share_of_place = np.where(whole > 0, arrays.people / np.maximum(whole, 1), 1)
         residents = self._population[arrays.place] * share_of_place
@@ -44,7 +44,7 @@ class CoverageObjective:
             km=arrays.km,
             capacity=arrays.capacity,
             cost=self.costs(range(inputs.day, days + 1), inputs.commitments.ended_runs),
-            budget=inputs.commitments.money_left(self._catalog),
+            budget=inputs.commitments.money_left(self._setup),
             committed_day=arrays.committed_day,
             promised_site=arrays.promised_site,
             promised_people=arrays.promised_people,
@@ -53,12 +53,12 @@ class CoverageObjective:
 
     def costs(self, days: Sequence[int], ended: tuple[EndedRun, ...]) -> Floats:
         """By site, then by the day on which it would open."""
-        cost, sites = self._catalog.cost, self._catalog.sites
+        cost, sites = self._setup.cost, self._setup.sites
         return np.array([[cost(site, day, ended) for day in days] for site in sites], float)
 
     def least_served(self, demand: int) -> int:
-        return math.ceil(round(self._catalog.settings.min_share * demand, 6))
+        return math.ceil(round(self._setup.settings.min_share * demand, 6))
 
     def answer(self, arrays: PodArrays, layout: Layout, served: Ints) -> PodAnswer:
-        why = f"The budget does not stretch to a POD {self._builder.range_phrase}."
+        why = f"The budget does not stretch to a POD {self._setup.range_phrase}."
         return answer_from_layout(self._builder, arrays, layout, served, Shortfall("budget", why))

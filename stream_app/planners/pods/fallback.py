@@ -5,23 +5,23 @@ from collections import Counter, defaultdict
 from schemas.plan import Plan
 from stream_app.checks.pods import PodCheck
 from stream_app.planners.interface import Part
-from stream_app.planners.pods.catalog import SiteCatalog
-from stream_app.planners.pods.commitments import PlaceAndSite, pods_in, read_commitments
+from stream_app.planners.pods.commitments import read_commitments
 from stream_app.planners.pods.inputs import CUT_OFF, PodAnswer, Shortfall, Trip
 from stream_app.planners.pods.section import section_from_answer
-from stream_app.planners.published import NOT_PLANNED, unserved_in
+from stream_app.planners.pods.setup import PlaceAndSite, PodSetup
+from stream_app.planners.published import NOT_PLANNED, pods_in, unserved_in
 from stream_app.state.situation import Situation
 
 _UNPLANNED = Shortfall("capacity", NOT_PLANNED)
 
 
 def fallback_section(
-    catalog: SiteCatalog, check: PodCheck, situation: Situation, plan: Plan | None
+    setup: PodSetup, check: PodCheck, situation: Situation, plan: Plan | None
 ) -> Part:
     """Distances come from the check, since the solver's are in the worker that has failed."""
-    old, demand, usable = pods_in(plan), situation.demand["pod"], catalog.usable(situation)
-    committed = read_commitments(catalog, situation, plan)
-    promises, places, distances = committed.promises, catalog.incident.places, check.distances
+    old, demand, usable = pods_in(plan), situation.demand["pod"], setup.usable(situation)
+    committed = read_commitments(setup, situation, plan)
+    promises, places, distances = committed.promises, setup.incident.places, check.distances
     proposed = {site.site: max(site.opens_day, situation.day) for site in old.sites}
     sites = {s: day for s, day in (proposed | committed.opens_day).items() if s in usable}
     distances.prepare(situation, sites)
@@ -47,7 +47,7 @@ def fallback_section(
             waiting[place] -= extra
             room[site] -= extra
 
-    connected = distances.connected(+waiting, catalog.sites.keys() - situation.closed_sites)
+    connected = distances.connected(+waiting, setup.sites.keys() - situation.closed_sites)
     unchanged = {
         place: Shortfall(row.reason, row.detail)
         for place, row in unserved_in(plan, "pod").items()
@@ -62,4 +62,4 @@ def fallback_section(
             p: unchanged.get(p, _UNPLANNED) if p in connected else CUT_OFF for p in +waiting
         },
     )
-    return section_from_answer(catalog, answer, situation, plan)
+    return section_from_answer(setup, answer, situation, plan)

@@ -6,13 +6,8 @@ from typing import NamedTuple
 from schemas.overrides import Override
 from schemas.plan import Notice, Plan, Reason, TripFigures
 from schemas.road_map import Conditions
-from stream_app.planners.pods.catalog import SiteCatalog
-from stream_app.planners.pods.commitments import (
-    Commitments,
-    PlaceAndSite,
-    read_commitments,
-    refused_approvals,
-)
+from stream_app.planners.pods.commitments import Commitments, read_commitments, refused_approvals
+from stream_app.planners.pods.setup import PlaceAndSite, PodSetup
 from stream_app.state.situation import Situation
 
 
@@ -67,18 +62,18 @@ class PodAnswer:
     """The places that an override pins. A later solve does not start from their sites."""
 
 
-def read_inputs(catalog: SiteCatalog, situation: Situation, plan: Plan | None) -> PodInputs:
+def read_inputs(setup: PodSetup, situation: Situation, plan: Plan | None) -> PodInputs:
     forces, pins = situation.overrides.of("force_site"), situation.overrides.of("pin_place")
     return PodInputs(
         day=situation.day,
         demand=dict(situation.demand["pod"]),
-        earlier_demand=situation.earlier_pod_demand if catalog.is_coverage else (),
+        earlier_demand=situation.earlier_pod_demand if setup.is_coverage else (),
         # Coverage goes by distance, so a road that is only slow needs no new solve.
-        roads=Conditions(situation.roads.barriers) if catalog.is_coverage else situation.roads,
+        roads=Conditions(situation.roads.barriers) if setup.is_coverage else situation.roads,
         closed_sites=situation.closed_sites,
         forbidden_sites=situation.forbidden_sites,
         reported_capacity=dict(situation.reported_capacity),
-        commitments=read_commitments(catalog, situation, plan),
+        commitments=read_commitments(setup, situation, plan),
         overrides=tuple(sorted([*forces.values(), *pins.values()], key=lambda o: (o.time, o.id))),
-        refused_approvals=frozenset(refused_approvals(catalog.incident, situation, plan)),
+        refused_approvals=frozenset(refused_approvals(setup.incident, situation, plan)),
     )

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 
 from schemas.overrides import Override
 from schemas.plan import Notice
-from stream_app.planners.pods.catalog import SiteCatalog
 from stream_app.planners.pods.commitments import Commitments
 from stream_app.planners.pods.inputs import PodInputs
+from stream_app.planners.pods.setup import PodSetup
 from stream_app.state.overrides import refusal
 from stream_app.state.wording import count
 
@@ -26,7 +26,7 @@ class AppliedOverrides:
     refusals: list[Notice] = field(default_factory=list)
 
 
-def apply_overrides(catalog: SiteCatalog, inputs: PodInputs, km: KmBetween) -> AppliedOverrides:
+def apply_overrides(setup: PodSetup, inputs: PodInputs, km: KmBetween) -> AppliedOverrides:
     """Older overrides get the money first. A pin forces its site too."""
     applied = AppliedOverrides(inputs.commitments)
     for override in inputs.overrides:
@@ -34,9 +34,8 @@ def apply_overrides(catalog: SiteCatalog, inputs: PodInputs, km: KmBetween) -> A
         before = after = applied.commitments
         if before.opens_day.get(override.site, math.inf) > inputs.day:
             after = replace(before, opens_day=before.opens_day | {override.site: inputs.day})
-        why = _unusable(catalog, inputs, override.site) or _out_of_range(catalog, override, km)
-        if why := why or _unaffordable(catalog, before, after):
-            applied.refusals.append(refusal(catalog.incident, override, why))
+        if why := _obstacle(setup, inputs, override, km) or _unaffordable(setup, before, after):
+            applied.refusals.append(refusal(setup.incident, override, why))
             continue
         if after is not before:
             applied.commitments = after
@@ -46,39 +45,34 @@ def apply_overrides(catalog: SiteCatalog, inputs: PodInputs, km: KmBetween) -> A
     return applied
 
 
-def _unusable(catalog: SiteCatalog, inputs: PodInputs, site: str) -> str | None:
-    if site not in catalog.sites:
+def _obstacle(setup: PodSetup, inputs: PodInputs, override: Override, km: KmBetween) -> str | None:
+    site, is_pin = override.site, override.action == "pin_place"
+    if site not in setup.sites:
         return "it is no longer a POD in sites.csv"
     if site in inputs.closed_sites:
         return "the site is reported closed"
     if site in inputs.forbidden_sites:
         return "the site is forbidden"
-    return None if catalog.capacity(site, inputs.reported_capacity) else "the site has no capacity"
-
-
-def _out_of_range(catalog: SiteCatalog, override: Override, km: KmBetween) -> str | None:
-    if override.action != "pin_place":
-        return None
-    if override.target not in catalog.incident.places:
+    if not setup.capacity(site, inputs.reported_capacity):
+        return "the site has no capacity"
+    if is_pin and override.target not in setup.incident.places:
         return "it is no longer in places.csv"
-    if math.isfinite(km(override.target, override.site or "")):
-        return None
-    limit = catalog.settings.range_km
-    return "no open road leads there and back" + (
-        f" within {limit:.3g} km" if math.isfinite(limit) else ""
-    )
+    if is_pin and not math.isfinite(km(override.target, site)):
+        within = f" {setup.range_phrase}" if math.isfinite(setup.settings.range_km) else ""
+        return f"no open road leads there and back{within}"
+    return None
 
 
-def _unaffordable(catalog: SiteCatalog, before: Commitments, after: Commitments) -> str | None:
+def _unaffordable(setup: PodSetup, before: Commitments, after: Commitments) -> str | None:
     if after is before:
         return None
-    left, would_be_left = before.money_left(catalog), after.money_left(catalog)
+    left, would_be_left = before.money_left(setup), after.money_left(setup)
     if would_be_left < -1e-6:
         return (
             f"opening the site today costs {left - would_be_left:,.10g}, "
             f"and {max(round(left, 6), 0):,.10g} of the budget is not committed"
         )
-    most = None if catalog.is_coverage else catalog.settings.count
+    most = None if setup.is_coverage else setup.settings.count
     if most and len(after.opens_day) > max(most, len(before.opens_day)):
         return f"the plan may have only {count(most, 'POD')}; forbid another first"
     return None

@@ -10,11 +10,11 @@ from solvers.roads.passage import CAR_TONNES
 from stream_app.checks.pods import PodCheck
 from stream_app.planners.interface import Part, Planner, Reach, Solver
 from stream_app.planners.pods import section
-from stream_app.planners.pods.catalog import SiteCatalog
-from stream_app.planners.pods.commitments import commit_times
 from stream_app.planners.pods.display import DISPLAY
 from stream_app.planners.pods.fallback import fallback_section
 from stream_app.planners.pods.inputs import PodAnswer, PodInputs, read_inputs
+from stream_app.planners.pods.setup import PodSetup
+from stream_app.planners.published import pods_in
 from stream_app.state.situation import Situation
 
 _STEPS_PER_SITE, _FEWEST_STEPS = 500, 10_000
@@ -29,9 +29,9 @@ class PodPlanner(Planner[PodInputs, PodAnswer]):
 
     def __init__(self, incident: Incident) -> None:
         super().__init__(incident)
-        self._catalog = catalog = SiteCatalog(incident)
-        share = min(1, _FULL_SEARCH_DAYS / catalog.days) if catalog.is_coverage else 1
-        self.search_steps = max(int(_STEPS_PER_SITE * len(catalog.sites) * share), _FEWEST_STEPS)
+        self._setup = setup = PodSetup(incident)
+        share = min(1, _FULL_SEARCH_DAYS / setup.days) if setup.is_coverage else 1
+        self.search_steps = max(int(_STEPS_PER_SITE * len(setup.sites) * share), _FEWEST_STEPS)
 
     @cached_property
     def _check(self) -> PodCheck:
@@ -43,10 +43,12 @@ class PodPlanner(Planner[PodInputs, PodAnswer]):
         return PodSolver(self.incident)
 
     def read_inputs(self, situation: Situation, plan: Plan | None) -> PodInputs:
-        return read_inputs(self._catalog, situation, plan)
+        return read_inputs(self._setup, situation, plan)
 
     def wake_times(self, day: int, plan: Plan | None) -> Iterable[datetime]:
-        return {self._catalog.opens_at(day), *commit_times(plan)}
+        pods = pods_in(plan)
+        commit_times = (row.commits_at for rows in (pods.sites, pods.assignments) for row in rows)
+        return {self._setup.opens_at(day), *filter(None, commit_times)}
 
     def answer_from_plan(self, plan: Plan) -> PodAnswer | None:
         return section.answer_from_plan(plan)
@@ -54,10 +56,10 @@ class PodPlanner(Planner[PodInputs, PodAnswer]):
     def section_from_answer(
         self, answer: PodAnswer, situation: Situation, plan: Plan | None
     ) -> Part:
-        return section.section_from_answer(self._catalog, answer, situation, plan)
+        return section.section_from_answer(self._setup, answer, situation, plan)
 
     def fallback_section(self, situation: Situation, plan: Plan | None) -> Part:
-        return fallback_section(self._catalog, self._check, situation, plan)
+        return fallback_section(self._setup, self._check, situation, plan)
 
     def violations(self, part: Part, situation: Situation, plan: Plan | None) -> list[str]:
         return self._check.violations(part.sections["pods"], part.unserved, situation, plan)
@@ -69,4 +71,4 @@ class PodPlanner(Planner[PodInputs, PodAnswer]):
         return section.changes(self.incident, before, after)
 
     def reach(self, situation: Situation, plan: Plan | None) -> Reach:
-        return Reach(self._catalog.usable(situation), CAR_TONNES, self._catalog.settings.range_km)
+        return Reach(self._setup.usable(situation), CAR_TONNES, self._setup.settings.range_km)

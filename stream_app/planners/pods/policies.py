@@ -80,7 +80,7 @@ class HindsightSolver(_PolicySolver):
             km=np.min([day.km[:places] for day in days], axis=0),
             capacity=np.column_stack([day.capacity for day in days]),
             cost=self.objective.costs([inputs.day for inputs in self._days], ()),
-            budget=Commitments().money_left(self.builder.catalog),
+            budget=Commitments().money_left(self.builder.setup),
             committed_day=np.full(sites, NONE),
             promised_site=np.full(places, NONE),
             promised_people=np.zeros(places, dtype=np.int64),
@@ -101,11 +101,9 @@ class HindsightSolver(_PolicySolver):
         self, inputs: PodInputs, previous: PodAnswer | None, candidate: PodAnswer | None
     ) -> PodAnswer:
         arrays = self.builder.build(inputs)
-        layout = self.builder.layout(self.best_answer, arrays)
-        assert layout is not None
-        return self.objective.answer(
-            arrays, *coverage.follow(self.objective.problem(arrays), layout)
-        )
+        best = self.builder.layout(self.best_answer, arrays)
+        layout, served = coverage.follow(self.objective.problem(arrays), best)
+        return self.objective.answer(arrays, layout, served)
 
 
 class PaperRule(PodPlanner):

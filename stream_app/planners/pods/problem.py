@@ -3,19 +3,17 @@
 import math
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from schemas.incident import Incident
+from schemas.road_map import Flags
 from solvers.pods.problem import NONE, Floats, Ints, Layout
 from solvers.roads.distances import distances_for
-from stream_app.planners.pods.catalog import SiteCatalog
-from stream_app.planners.pods.commitments import PlaceAndSite
 from stream_app.planners.pods.inputs import PodAnswer, PodInputs
 from stream_app.planners.pods.overrides import AppliedOverrides, apply_overrides
+from stream_app.planners.pods.setup import PlaceAndSite, PodSetup
 
 _Promises = dict[int, list[tuple[int, int]]]  # By place: the people and the site of each.
 
@@ -32,7 +30,7 @@ class PodArrays:
     promised_site: Ints
     promised_people: Ints
     capacity: Ints
-    usable: NDArray[np.bool_]
+    usable: Flags
     committed_day: Ints
     released: frozenset[PlaceAndSite]
     overrides: AppliedOverrides
@@ -82,23 +80,20 @@ class ProblemBuilder:
     """Keeps the distances from one solve to the next."""
 
     def __init__(self, incident: Incident) -> None:
-        self.catalog = catalog = SiteCatalog(incident)
-        self.places, self.sites = list(incident.places.values()), list(catalog.sites.values())
-        self.distances = distances_for(incident, self.places, self.sites, catalog.settings.range_km)
-        has_range = catalog.settings.objective != "longest_trip"
-        self.range_phrase = f"within {catalog.settings.max_km:.3g} km" if has_range else "in reach"
+        self.setup = setup = PodSetup(incident)
+        self.places, self.sites = list(incident.places.values()), list(setup.sites.values())
+        self.distances = distances_for(incident, self.places, self.sites, setup.settings.range_km)
         self._place_index = {place.id: index for index, place in enumerate(self.places)}
         self._site_index = {site.id: index for index, site in enumerate(self.sites)}
 
     def build(self, inputs: PodInputs) -> PodArrays:
         people = np.array([inputs.demand.get(place.id, 0) for place in self.places], dtype=np.int64)
         usable = self.all_but(inputs.closed_sites | inputs.forbidden_sites)
-        capacity = np.array(
-            [self.catalog.capacity(s.id, inputs.reported_capacity) for s in self.sites]
-        )
+        reported = inputs.reported_capacity
+        capacity = np.array([self.setup.capacity(site.id, reported) for site in self.sites])
         km = np.where(usable & (capacity > 0), self.distances.trips(inputs.roads).km, np.inf)
         overrides = apply_overrides(
-            self.catalog, inputs, lambda p, s: km[self._place_index[p], self._site_index[s]]
+            self.setup, inputs, lambda p, s: km[self._place_index[p], self._site_index[s]]
         )
         inputs = replace(inputs, commitments=overrides.commitments)
         pins = {self._place_index[p]: self._site_index[s] for p, s in overrides.pins.items()}
@@ -106,7 +101,7 @@ class ProblemBuilder:
             km[place, np.arange(len(self.sites)) != site] = np.inf
         committed_day = np.full(len(self.sites), NONE)
         for site_id, day in inputs.commitments.opens_day.items():
-            days_ahead = min(day, self.catalog.days + 1) - inputs.day
+            days_ahead = min(day, self.setup.days + 1) - inputs.day
             committed_day[self._site_index[site_id]] = max(days_ahead, 0)
 
         promised, released = self._promises(inputs, pins, people, km, capacity)
@@ -153,13 +148,11 @@ class ProblemBuilder:
                 released.remove(pair)
         return kept, frozenset(released)
 
-    def layout(self, answer: PodAnswer | None, arrays: PodArrays) -> Layout | None:
+    def layout(self, answer: PodAnswer, arrays: PodArrays) -> Layout:
         """An earlier answer in these arrays' indexes, for a solver to start from."""
-        if answer is None:
-            return None
         opening_day = np.full(len(self.sites), NONE)
         for site, day in answer.opens_day.items():
-            if site in self._site_index and day <= self.catalog.days and site not in answer.forced:
+            if site in self._site_index and day <= self.setup.days and site not in answer.forced:
                 opening_day[self._site_index[site]] = max(day - arrays.inputs.day, 0)
         free = [
             [self._site_index.get(site, NONE) for site in answer.sites_of.get(place.id, ())]
@@ -187,7 +180,5 @@ class ProblemBuilder:
                 sites_of.setdefault(self.places[place].id, []).append(self.sites[site].id)
         return PodAnswer(opens_day | inputs.commitments.opens_day, sites_of)
 
-    def all_but(self, sites: Iterable[str]) -> NDArray[np.bool_]:
-        kept = np.ones(len(self.sites), dtype=bool)
-        kept[[self._site_index[site] for site in sites if site in self._site_index]] = False
-        return kept
+    def all_but(self, sites: frozenset[str]) -> Flags:
+        return np.array([site.id not in sites for site in self.sites], dtype=bool)

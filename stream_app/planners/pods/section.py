@@ -1,17 +1,19 @@
-"""Writes an answer into the plan's POD section, with the time at which each proposal commits."""
+"""Writes an answer into the plan's POD section, and says in plain sentences what has changed."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from datetime import datetime, timedelta
 from typing import Any
 
-from schemas.plan import Assignment, Notice, Plan, PodPlan, PodSite, Promise, Unserved
+from schemas.incident import Incident
+from schemas.plan import Assignment, Change, Notice, Plan, PodPlan, PodSite, Promise, Unserved
 from stream_app.planners.interface import Part
-from stream_app.planners.pods.catalog import SiteCatalog
-from stream_app.planners.pods.changes import changes as changes
 from stream_app.planners.pods.commitments import pods_in_force, read_commitments, refused_approvals
 from stream_app.planners.pods.inputs import PodAnswer
+from stream_app.planners.pods.setup import PodSetup
+from stream_app.planners.published import pods_in, unserved_in
 from stream_app.state.situation import Situation
+from stream_app.state.wording import count, label, people
 
 _COST_TOLERANCE = 1e-5
 
@@ -26,9 +28,9 @@ def answer_from_plan(plan: Plan) -> PodAnswer | None:
 
 
 def section_from_answer(
-    catalog: SiteCatalog, answer: PodAnswer, situation: Situation, plan: Plan | None
+    setup: PodSetup, answer: PodAnswer, situation: Situation, plan: Plan | None
 ) -> Part:
-    rows = _Rows(catalog, answer, situation, plan)
+    rows = _Rows(setup, answer, situation, plan)
     sites = sorted(rows.sites(), key=lambda site: (site.opens_day, site.site))
     suspended, (assignments, promises) = rows.suspended(), rows.assignments_and_promises()
     demand, served = situation.demand["pod"], Counter[str]()
@@ -42,12 +44,12 @@ def section_from_answer(
         suspended=tuple(suspended),
         demand=sum(demand.values()),
         served=served.total(),
-        budget=catalog.settings.spending_limit,
+        budget=setup.settings.spending_limit,
         committed_cost=round(sum(s.cost for s in sites + suspended if s.state == "open"), 6),
         proposed_cost=round(sum(s.cost for s in sites if s.state == "proposed"), 6),
         day_staff=sum(site.day_staff for site in today),
         night_staff=sum(site.night_staff for site in today),
-        homebound=sum(place.homebound or 0 for place in catalog.incident.places.values()),
+        homebound=sum(place.homebound or 0 for place in setup.incident.places.values()),
         trips=answer.trips,
     )
     unserved = [
@@ -55,7 +57,7 @@ def section_from_answer(
         for place, why in answer.shortfalls.items()
     ]
     unserved.sort(key=lambda row: (-row.people, row.place))
-    notices = (*answer.notices, *refused_approvals(catalog.incident, situation, plan))
+    notices = (*answer.notices, *refused_approvals(setup.incident, situation, plan))
     if pods.budget is not None and pods.committed_cost > pods.budget + _COST_TOLERANCE:
         text = f"The open PODs cost {pods.committed_cost:,.10g}, which is over the budget."
         notices += (Notice(kind="over_budget", text=text),)
@@ -66,10 +68,10 @@ class _Rows:
     """The rows of one section. A proposal that is repeated keeps the time at which it commits."""
 
     def __init__(
-        self, catalog: SiteCatalog, answer: PodAnswer, situation: Situation, plan: Plan | None
+        self, setup: PodSetup, answer: PodAnswer, situation: Situation, plan: Plan | None
     ) -> None:
-        self._catalog, self._answer, self._situation = catalog, answer, situation
-        self._committed = read_commitments(catalog, situation, plan)
+        self._setup, self._answer, self._situation = setup, answer, situation
+        self._committed = read_commitments(setup, situation, plan)
         self._old = pods_in_force(situation, plan)
         self._is_same_day = plan is not None and plan.day == situation.day
 
@@ -87,56 +89,49 @@ class _Rows:
             elif (unapproved := would_commit.get(site)) and self._situation.now < unapproved:
                 # A site that an override has brought forward has no proposal to go back to.
                 until = unapproved if day == committed.opens_day[site] else None
-            cost = self._catalog.cost(site, day, committed.ended_runs)
+            cost = self._setup.cost(site, day, committed.ended_runs)
             yield self._site(site, day, cost, commits_at, people=load[site], approved_until=until)
 
     def suspended(self) -> list[PodSite]:
         runs = self._committed.ended_runs
         return [
-            self._site(run.site, run.opens_day, cost, None, people=0, last_day=run.last_day)
-            for run, cost in zip(runs, self._catalog.run_costs(runs), strict=True)
+            self._site(run.site, run.opens_day, cost, None, last_day=run.last_day)
+            for run, cost in zip(runs, self._setup.run_costs(runs), strict=True)
         ]
 
     def assignments_and_promises(self) -> tuple[list[Assignment], list[Promise]]:
         answer, situation, promised = self._answer, self._situation, self._committed.promises
         kept = {pair: promised[pair] for pair in sorted(promised.keys() - answer.released)}
+        approved = situation.approved_sites
         # A change in numbers alone does not restart the wait, or frequent reports would put it off.
         commit_times = {
             (row.place, row.site): row.commits_at
             for row in (self._old.assignments if self._is_same_day else ())
-            if row.commits_at
-            and row.commits_at > situation.now
-            and row.site not in situation.approved_sites
+            if row.commits_at and row.commits_at > situation.now and row.site not in approved
         }
         new_commit_time = self._new_commit_time(situation.day)
-        assignments = [
-            Assignment(
-                place=place,
-                site=site,
-                pinned=place in answer.pinned or None,
-                commits_at=None
-                if service.people <= kept.get((place, site), 0)
-                else commit_times.get((place, site), new_commit_time),
-                **service._asdict(),
-            )
-            for (place, site), service in sorted(answer.service.items())
-        ]
-        if situation.now >= self._catalog.opens_at(situation.day):
+        assignments = []
+        for (place, site), trip in sorted(answer.service.items()):
+            is_promised = trip.people <= kept.get((place, site), 0)
+            commits_at = None if is_promised else commit_times.get((place, site), new_commit_time)
+            more = {"pinned": place in answer.pinned or None, **trip._asdict()}
+            assignments.append(Assignment(place=place, site=site, commits_at=commits_at, **more))
+        if situation.now >= self._setup.opens_at(situation.day):
             served = {pair: service.people for pair, service in answer.service.items()}
             kept = {pair: min(number, served.get(pair, 0)) for pair, number in kept.items()}
         return assignments, [Promise(place=p, site=s, people=n) for (p, s), n in kept.items()]
 
     def _new_commit_time(self, day: int) -> datetime:
         """When the PODs open on that day; or, if they have, `commit_minutes` from now."""
-        catalog, now = self._catalog, self._situation.now
-        opens, wait = catalog.opens_at(day), timedelta(minutes=catalog.settings.commit_minutes)
-        return opens if now < opens else catalog.calendar.local(now + wait)
+        setup, now = self._setup, self._situation.now
+        opens, wait = setup.opens_at(day), timedelta(minutes=setup.settings.commit_minutes)
+        return opens if now < opens else setup.calendar.local(now + wait)
 
     def _site(
         self, site: str, opens_day: int, cost: float, commits_at: datetime | None, **more: Any
     ) -> PodSite:
-        capacity = self._catalog.capacity(site, self._situation.reported_capacity)
-        pod_type, day_staff, night_staff = self._catalog.staffing(site, capacity)
+        capacity = self._setup.capacity(site, self._situation.reported_capacity)
+        pod_type, day_staff, night_staff = self._setup.staffing(site, capacity)
         return PodSite(
             site=site,
             opens_day=opens_day,
@@ -149,3 +144,123 @@ class _Rows:
             night_staff=night_staff,
             **more,
         )
+
+
+def changes(incident: Incident, before: Plan | None, after: Plan) -> Iterator[Change]:
+    old, new = pods_in(before), pods_in(after)
+    yield from _site_changes(incident, old, new)
+    yield from _promise_changes(incident, old, new, after.as_of)
+    yield from _assignment_changes(incident, old, new)
+    yield from _unserved_changes(incident, unserved_in(before, "pod"), unserved_in(after, "pod"))
+
+
+def _site_changes(incident: Incident, old: PodPlan, new: PodPlan) -> Iterator[Change]:
+    was, now = ({site.site: site for site in pods.sites} for pods in (old, new))
+    suspended = {site.site for site in new.suspended}
+    stopped = {site.site for site in new.suspended if site not in old.suspended}
+    stopped |= suspended & {site.site for site in old.sites if site.state == "open"}
+    for site in sorted(was.keys() | now.keys()):
+        earlier, later = was.get(site), now.get(site)
+        if later is None and site in stopped:
+            kind, text = "site_suspended", "can no longer be used"
+        elif later is None:
+            kind, text = "site_withdrawn", "is no longer proposed"
+        elif earlier is None and site in suspended:
+            kind, text = "site_resumed", f"can be used again, from day {later.opens_day}"
+        elif later.state == "open" and (earlier is None or earlier.state != "open"):
+            kind, text = "site_opened", f"is committed to open on day {later.opens_day}"
+        elif earlier and earlier.state == "open" and later.state == "proposed":
+            kind, text = "site_unapproved", "is a proposal again"
+        elif earlier and later.state == "open" and earlier.opens_day != later.opens_day:
+            kind, text = "site_opened", f"opens on day {later.opens_day}, not {earlier.opens_day}"
+        elif earlier is None or earlier.opens_day != later.opens_day:
+            kind, text = "site_proposed", f"is proposed for day {later.opens_day}"
+            text += f", not day {earlier.opens_day}" if earlier else ""
+        elif earlier.capacity != later.capacity:
+            kind, text = "site_capacity", f"now takes {people(later.capacity)} a day"
+        else:
+            continue
+        yield Change(kind=kind, site=site, text=f"{label(incident.sites, site)} {text}.")
+
+
+def _promise_changes(
+    incident: Incident, old: PodPlan, new: PodPlan, as_of: datetime
+) -> Iterator[Change]:
+    pins = [row for row in new.assignments if row.pinned]
+    pinned_to = {row.site for row in pins}
+    displaced = {row.place for row in pins} | {p.place for p in old.promises if p.site in pinned_to}
+    was, now = ({(row.place, row.site): row for row in pods.promises} for pods in (old, new))
+    capacity = {site.site: site.capacity for site in new.sites}
+    proposed = {site.site for site in new.sites if site.state == "proposed"}
+    # These have become promises by the clock, though no plan has listed them as such.
+    due = [(r.place, r.site) for r in old.assignments if r.commits_at and r.commits_at <= as_of]
+    for place, site in dict.fromkeys([*was, *due]):
+        if (place, site) not in now:
+            why = "is out of reach"
+            if site not in capacity or place not in incident.places:
+                why = "can no longer serve it"
+            elif site in proposed:
+                why = "is a proposal again"
+            elif place in displaced:
+                why = "gives way to an operator's pin"
+            elif capacity[site] < sum(row.people for row in old.promises if row.site == site):
+                why = "has lost capacity, or is out of reach"
+            who, where = label(incident.places, place), label(incident.sites, site)
+            text = f"The promise to {who} is released: {where} {why}."
+            yield Change(kind="promise_released", place=place, site=site, text=text)
+    if made := [promise for pair, promise in now.items() if promise != was.get(pair)]:
+        number = people(sum(promise.people for promise in made))
+        places = count(len({promise.place for promise in made}), "place")
+        yield Change(kind="promises_made", text=f"Promised: {number} in {places}.")
+
+
+def _paired(old: PodPlan, new: PodPlan) -> Iterator[tuple[Assignment | None, Assignment | None]]:
+    """Each assignment with the one before it: at the same site, or else of the same place."""
+    was = {(row.place, row.site): row for row in old.assignments}
+    now = {(row.place, row.site) for row in new.assignments}
+    left = defaultdict[str, list[Assignment]](list)
+    for pair, row in was.items():
+        if pair not in now:
+            left[row.place].append(row)
+    for row in new.assignments:
+        same = was.get((row.place, row.site))
+        yield same or (left[row.place].pop() if left[row.place] else None), row
+    yield from ((row, None) for rows in left.values() for row in rows)
+
+
+def _assignment_changes(incident: Incident, old: PodPlan, new: PodPlan) -> Iterator[Change]:
+    for earlier, later in _paired(old, new):
+        row = later or earlier
+        assert row is not None
+        place, site = row.place, row.site
+        name = label(incident.sites, site)
+        if later is None:
+            kind, text = "unassigned", f"nobody goes to {name} now"
+        elif earlier is None:
+            kind, text = "assigned", f"{people(later.people)} to {name}, {later.km:g} km"
+        elif earlier.site != site:
+            kind = "reassigned"
+            text = f"{people(later.people)} to {name}, not {label(incident.sites, earlier.site)}"
+        elif earlier.people != later.people:
+            kind, text = "served", f"{people(later.people)} to {name}, not {earlier.people:,}"
+        elif earlier.km != later.km:
+            kind, text = "trip", f"the trip to {name} is {later.km:g} km, not {earlier.km:g}"
+        else:
+            continue
+        text = f"{label(incident.places, place)}: {text}."
+        yield Change(kind=kind, place=place, site=site, text=text)
+
+
+def _unserved_changes(
+    incident: Incident, was: dict[str, Unserved], now: dict[str, Unserved]
+) -> Iterator[Change]:
+    for place, row in now.items():
+        if row != (old := was.get(place)):
+            is_new_reason = old is None or old.reason != row.reason
+            is_newly_stranded = is_new_reason and row.reason in ("cut_off", "too_far")
+            text = f"{label(incident.places, place)}: {people(row.people)} unserved. {row.detail}"
+            kind = row.reason if is_newly_stranded else "unserved"
+            yield Change(kind=kind, place=place, text=text)
+    for place in sorted(was.keys() - now.keys()):
+        text = f"{label(incident.places, place)}: nobody is left unserved."
+        yield Change(kind="unserved_cleared", place=place, text=text)

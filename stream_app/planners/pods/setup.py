@@ -1,4 +1,4 @@
-"""The sites that may become PODs: what each costs, holds and needs, and when PODs open."""
+"""What the incident folder fixes for PODs: what each site costs, holds and needs."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -6,9 +6,11 @@ from datetime import datetime
 from typing import NamedTuple
 
 from schemas.fields import MAX_PEOPLE
-from schemas.incident import POD_TYPES, Incident, PodType
+from schemas.incident import POD_TYPES, Incident, PodType, Site
 from stream_app.state.calendar import Calendar
 from stream_app.state.situation import Situation
+
+PlaceAndSite = tuple[str, str]
 
 
 class EndedRun(NamedTuple):
@@ -19,7 +21,7 @@ class EndedRun(NamedTuple):
     site: str
 
 
-class SiteCatalog:
+class PodSetup:
     """A site that has left the incident folder holds nobody, and has the default costs."""
 
     def __init__(self, incident: Incident) -> None:
@@ -29,7 +31,9 @@ class SiteCatalog:
         self.is_coverage = self.settings.objective == "coverage"
         self.sites = {site.id: site for site in incident.sites.values() if site.kind == "pod"}
         self.days = incident.settings.days
-        self._capacity = {site: self._listed_capacity(site) for site in self.sites}
+        limit = self.settings.range_km
+        self.range_phrase = f"within {limit:.3g} km" if math.isfinite(limit) else "in reach"
+        self._capacity = {site.id: self._listed_capacity(site) for site in self.sites.values()}
 
     def opens_at(self, day: int) -> datetime:
         return self.calendar.when_clock_reads(self.settings.opens, day)
@@ -64,8 +68,8 @@ class SiteCatalog:
         teams = max(math.ceil(capacity / size.people), 1)
         return pod_type, teams * size.day_staff, teams * size.night_staff
 
-    def _listed_capacity(self, site_id: str) -> int:
-        site, settings = self.sites[site_id], self.settings
+    def _listed_capacity(self, site: Site) -> int:
+        settings = self.settings
         if site.capacity is not None:
             return site.capacity
         if site.capacity_litres is None and site.pod_type:

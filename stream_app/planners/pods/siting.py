@@ -24,8 +24,8 @@ _FLOOR_SHARE = 0.01  # Of the greatest appeal, where no floor is set.
 
 class SitingObjective:
     def __init__(self, builder: ProblemBuilder) -> None:
-        self._builder, self._settings = builder, builder.catalog.settings
-        incident, places, sites = builder.catalog.incident, builder.places, builder.sites
+        self._builder, self._settings = builder, builder.setup.settings
+        incident, places, sites = builder.setup.incident, builder.places, builder.sites
         self._car_share = np.array([self._share_by_car(place) for place in places])
         self._given_transit = matrix_column(incident, places, sites, "transit_minutes")
         appeal = np.array([site.appeal for site in sites], dtype=np.float64)

@@ -13,7 +13,7 @@ from stream_app.planners.pods.siting import SitingObjective
 class PodSolver(Solver[PodInputs, PodAnswer]):
     def __init__(self, incident: Incident) -> None:
         self.builder = builder = ProblemBuilder(incident)
-        is_coverage = builder.catalog.is_coverage
+        is_coverage = builder.setup.is_coverage
         self.objective = CoverageObjective(builder) if is_coverage else SitingObjective(builder)
 
     def warm_up(self) -> None:
@@ -24,11 +24,13 @@ class PodSolver(Solver[PodInputs, PodAnswer]):
         self, inputs: PodInputs, previous: PodAnswer | None, candidate: PodAnswer | None
     ) -> PodAnswer:
         arrays = self.builder.build(inputs)
-        layouts = self.builder.layout(previous, arrays), self.builder.layout(candidate, arrays)
-        return self.objective.repair(arrays, *layouts)
+        start = self.builder.layout(previous, arrays) if previous else None
+        offered = self.builder.layout(candidate, arrays) if candidate else None
+        return self.objective.repair(arrays, start, offered)
 
     def search(
         self, inputs: PodInputs, previous: PodAnswer | None, seed: int, stop: Stop
     ) -> PodAnswer:
         arrays = self.builder.build(inputs)
-        return self.objective.search(arrays, self.builder.layout(previous, arrays), seed, stop)
+        start = self.builder.layout(previous, arrays) if previous else None
+        return self.objective.search(arrays, start, seed, stop)
