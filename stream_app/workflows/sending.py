@@ -8,8 +8,9 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from itertools import groupby
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args, get_type_hints
 
+from schemas.events import EVENT_MODELS
 from stream_app.errors import BadInputError, RefusedEventsError
 from stream_app.intake.batches import Item
 from stream_app.intake.logs import GIVEN
@@ -22,6 +23,12 @@ from stream_app.workflows.progress import progress
 
 _DURATION = re.compile(r"(?P<amount>[+-]?\d{1,9}(\.\d+)?)(?P<unit>[smhd])")
 _SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86_400}
+_TIME_FIELDS = {
+    name
+    for model in EVENT_MODELS.values()
+    for name, kind in get_type_hints(model).items()
+    if datetime in (kind, *get_args(kind))
+}
 
 
 @dataclass
@@ -100,7 +107,7 @@ def _shift_by(shift: str, lines: Sequence[Outgoing]) -> timedelta:
 def _rewrite(line: Outgoing, shift: timedelta, incident: str | None) -> None:
     if line.fields is None:
         return
-    for name in "time", "until":
+    for name in _TIME_FIELDS:
         if shift and (time := _time_in(line.fields, name)):
             with suppress(OverflowError):
                 line.fields[name] = (time + shift).isoformat()
