@@ -3,14 +3,14 @@
 import json
 from dataclasses import replace
 from pathlib import Path
-from typing import get_args
 
 from schemas.events import Override
-from schemas.incident import Incident, VehicleJob
+from schemas.incident import Incident
 from stream_app.cli.terminal import show, show_table, working
 from stream_app.drivers.replay import snapshot
 from stream_app.errors import BadInputError
 from stream_app.intake.explain import unknown_id
+from stream_app.planners.registry import PLANNERS
 from stream_app.reports.summary import plan_figures, readable
 from stream_app.state.wording import count
 from stream_app.workflows.files import read_events
@@ -43,7 +43,8 @@ def compare(
     if unknown := sorted(chosen - pods):
         raise BadInputError(unknown_id("--sites", unknown[0], pods, "a pod in sites.csv"))
     events = read_events(incident, [path] if path else []).events
-    settings = incident.settings.model_copy(update=dict.fromkeys(get_args(VehicleJob)))
+    others_off = {planner.name: None for planner in PLANNERS if planner.name != "pods"}
+    settings = incident.settings.model_copy(update=others_off)
     incident = replace(incident, settings=settings)
     if settings.pods is None:
         raise BadInputError("--sites: is for an incident with a [pods] section")

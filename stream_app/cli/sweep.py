@@ -7,6 +7,7 @@ from pathlib import Path
 import reliefstream as rs
 from stream_app.cli.terminal import say, show, show_figures
 from stream_app.intake.changes import parse_changes, parse_variation
+from stream_app.planners.sections import displays
 from stream_app.reports.summary import readable
 from stream_app.workflows.sweeping import main_columns
 
@@ -31,7 +32,7 @@ def run(
         for values, row in zip(product(*axes.values()), table.to_dicts(), strict=True):
             figures = ("" if row[name] is None else readable(name, row[name]) for name in names)
             rows.append([*map(str, values), *figures])
-        show(planner.capitalize().replace("Pods", "PODs"), style="bold")
+        show(displays()[planner].title, style="bold")
         show_figures(rows, keys=len(axes))
     if out:
         say(f"All the figures are in {out / 'sweep.csv'}, and the curves and maps in sweep.html")

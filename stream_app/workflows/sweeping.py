@@ -3,15 +3,16 @@
 from collections.abc import Mapping, Sequence
 from datetime import timedelta
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 import polars as pl
 
 from schemas.events import Event
-from schemas.incident import Incident, VehicleJob
+from schemas.incident import Incident
 from stream_app.cells import as_cell
 from stream_app.console.plan_data import PlanData, plan_data_of
 from stream_app.drivers.replay import Replay, replay, snapshot
+from stream_app.planners.sections import displays
 from stream_app.reports.summary import Summary, plan_figures
 from stream_app.reports.sweep import sweep_page
 from stream_app.workflows.files import output_to
@@ -27,7 +28,6 @@ Axes = Mapping[str, Sequence[Any]]  # The values of each setting that is varied.
 
 _BURST = timedelta(minutes=10)
 _POD_FIGURES = ("served", "served_share", "pods", "cost", "mean_minutes", "longest_minutes", "gini")
-_JOBS = get_args(VehicleJob)
 _MOST_COLUMNS = 7
 
 
@@ -51,10 +51,10 @@ def figures_and_plan_data(
     raise_failures(run)
     whole = summary.figures()
     figures = {name: whole[name] for name in ("demand", "served", "served_share", "cost")}
-    last = whole["days"][-1]
-    return figures | {
-        n: last[n] for n in last if n == "pods" or n.split("_")[0] in _JOBS
-    }, plan_data
+    for name, value in whole["days"][-1].items():
+        if name == "pods" or any(name.startswith(f"{planner}_") for planner in displays()):
+            figures[name] = value
+    return figures, plan_data
 
 
 def as_table(rows: Sequence[dict[str, Any]], all_text: bool = False) -> pl.DataFrame:
@@ -72,7 +72,8 @@ def as_table(rows: Sequence[dict[str, Any]], all_text: bool = False) -> pl.DataF
 def main_columns(table: pl.DataFrame, axes: Axes) -> dict[str, list[str]]:
     """By planner, the figures that the sweep moves; or all, if it moves none."""
     own = {"pods": [name for name in _POD_FIGURES if name in table]}
-    own |= {job: [name for name in table.columns if name.startswith(f"{job}_")] for job in _JOBS}
+    for planner in sorted(displays().keys() - {"pods"}):
+        own[planner] = [name for name in table.columns if name.startswith(f"{planner}_")]
     moved = {planner: [n for n in own[planner] if table[n].n_unique() > 1] for planner in own}
     if any(name.startswith("pods.") for name in axes):
         moved["pods"] = own["pods"]

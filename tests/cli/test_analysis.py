@@ -2,9 +2,13 @@
 
 import csv
 import json
+from types import SimpleNamespace
 
 from stream_app.intake.changes import parse_variation
 from stream_app.intake.folder import read_incident
+from stream_app.planners import registry
+from stream_app.planners.display import Display
+from stream_app.workflows.sweeping import as_table, main_columns
 from tests.support.processes import relief
 from tests.support.valley import at, fields, write_valley
 
@@ -72,6 +76,13 @@ def test_a_budget_sweep_replays_the_log_and_keeps_text_as_text(tmp_path):
     assert [(row["served"], row["name"]) for row in rows] == [
         (n, "'=1+1") for n in ("0", "10", "30")
     ]
+
+
+def test_a_sweep_shows_the_figures_of_a_planner_without_vehicles(monkeypatch):
+    meals = SimpleNamespace(name="meals", display=Display(title="Meals"))
+    monkeypatch.setattr(registry, "PLANNERS", (*registry.PLANNERS, meals))
+    table = as_table([{"days": n, "meals_demand": 9, "meals_served": n} for n in (1, 2)])
+    assert main_columns(table, {"days": [1, 2]}) == {"meals": ["meals_served"]}
 
 
 def test_a_range_includes_both_ends_exactly():
