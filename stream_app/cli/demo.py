@@ -14,8 +14,7 @@ from pathlib import Path
 
 from schemas.events import Event
 from schemas.journal import EventEntry
-from stream_app.cli.listening import Listener, ListenOptions
-from stream_app.cli.plan_view import show_update
+from stream_app.cli.listening import Listener
 from stream_app.cli.serve import run_service
 from stream_app.cli.simulate import has_crews
 from stream_app.cli.terminal import say
@@ -62,19 +61,17 @@ async def scripted_batches(
     script: Sequence[Event], caught_up: asyncio.Event, speed: float
 ) -> AsyncIterator[list[Event]]:
     """Waits for the plans, which on a slow machine would fall days behind the reports."""
+    tick_seconds = _TICK_SECONDS if speed else 0
     for index, (_, day) in enumerate(groupby(script, lambda event: event.time.date())):
         if index and speed:
             await asyncio.sleep(_LONGEST_PAUSE_SECONDS)
         timed = [(event.time, event) for event in day]
-        async for events in paced(
-            timed, speed, _LONGEST_PAUSE_SECONDS, _TICK_SECONDS if speed else 0
-        ):
+        async for events in paced(timed, speed, _LONGEST_PAUSE_SECONDS, tick_seconds):
             await caught_up.wait()
             yield events
 
 
-def run(name: str, listen_options: ListenOptions, speed: float, once: bool) -> None:
-    listener = Listener(listen_options)
+def run(name: str, listener: Listener, speed: float, once: bool) -> None:
     with tempfile.TemporaryDirectory(prefix="relief-demo-") as scratch:
         folder = Path(scratch)
         write_example(name, folder)
@@ -86,9 +83,8 @@ def run(name: str, listen_options: ListenOptions, speed: float, once: bool) -> N
             if not once and _has_a_desktop():
                 threading.Thread(target=webbrowser.open, args=[listener.url], daemon=True).start()
             if has_crews(incident):
-                batches = _crew_batches(
-                    Exercise(incident, script, seed=1), service, incident.id, speed
-                )
+                exercise = Exercise(incident, script, seed=1)
+                batches = _crew_batches(exercise, service, incident.id, speed)
             else:
                 batches = scripted_batches(script, service.runners[incident.id].caught_up, speed)
             async for events in batches:
@@ -99,5 +95,4 @@ def run(name: str, listen_options: ListenOptions, speed: float, once: bool) -> N
                 say(f"The console is at {listener.url}. Press Ctrl-C to stop.")
                 await asyncio.Event().wait()
 
-        options = Options(follow_events=True, on_plan=show_update)
-        run_service([incident], options, folder / "data", listener, play)
+        run_service([incident], Options(follow_events=True), folder / "data", listener, play)

@@ -4,7 +4,6 @@ import logging
 import socket
 import ssl
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -20,43 +19,34 @@ from stream_app.web.origins import is_loopback
 from stream_app.web.tokens import Tokens
 
 
-@dataclass(frozen=True)
-class ListenOptions:
-    """As the command line gives them."""
-
-    host: str
-    ports: Sequence[int]
-    """The first that is free is used."""
-    tokens: Path | None
-    tls_cert: Path | None
-    tls_key: Path | None
-    rate_limit: float
-    advertise: str | None = None
-
-
 class Listener:
-    def __init__(self, listen_options: ListenOptions) -> None:
-        family, address = _resolve_host(listen_options.host)
-        if listen_options.tokens is None and not is_loopback(address):
+    """Takes the first of `ports` that is free."""
+
+    def __init__(
+        self,
+        host: str,
+        ports: Sequence[int],
+        tokens_file: Path | None,
+        tls_cert: Path | None,
+        tls_key: Path | None,
+        rate_limit: float,
+        advertise: str | None = None,
+    ) -> None:
+        family, address = _resolve_host(host)
+        if tokens_file is None and not is_loopback(address):
             raise BadInputError(
-                f"--host {listen_options.host} lets other machines in, so it needs --tokens FILE. "
+                f"--host {host} lets other machines in, so it needs --tokens FILE. "
                 "Make one with: relief token add NAME --role operator --tokens FILE"
             )
-        tokens = Tokens(listen_options.tokens) if listen_options.tokens else None
-        self._tls = _tls_context(listen_options.tls_cert, listen_options.tls_key)
-        self._socket = _bind_first_free(family, address, listen_options.ports)
+        tokens = Tokens(tokens_file) if tokens_file else None
+        self._tls = _tls_context(tls_cert, tls_key)
+        self._socket = _bind_first_free(family, address, ports)
         self.port: int = self._socket.getsockname()[1]
-        scheme, host = (
-            "https" if self._tls else "http",
-            f"[{address}]" if ":" in address else address,
-        )
-        self.url = f"{scheme}://{host}:{self.port}"
-        self._address, self._advertise = address, listen_options.advertise
-        names = {
-            listen_options.host.lower(),
-            listen_options.advertise and urlsplit(self.advertised()).hostname,
-        }
-        self.policy = Policy(tokens, listen_options.rate_limit, frozenset(filter(None, names)))
+        url_host = f"[{address}]" if ":" in address else address
+        self.url = f"{'https' if self._tls else 'http'}://{url_host}:{self.port}"
+        self._address, self._advertise = address, advertise
+        names = {host.lower(), advertise and urlsplit(self.advertised()).hostname}
+        self.policy = Policy(tokens, rate_limit, frozenset(filter(None, names)))
         if not (self._tls or is_loopback(address)):
             say(
                 "Warning: without --tls-cert, or a proxy that speaks TLS, tokens and plans "

@@ -134,14 +134,14 @@ def demo(
 ) -> None:
     """Serve a bundled example and play its events."""
     from stream_app.cli import demo
-    from stream_app.cli.listening import ListenOptions
+    from stream_app.cli.listening import Listener
 
     if save:
         demo.save(name, save)
     else:
         ports = [DEFAULT_PORT, 0] if port is None else [port]
-        listen_options = ListenOptions(host, ports, tokens, tls_cert, tls_key, DEFAULT_RATE_LIMIT)
-        demo.run(name, listen_options, speed, once)
+        listener = Listener(host, ports, tokens, tls_cert, tls_key, DEFAULT_RATE_LIMIT)
+        demo.run(name, listener, speed, once)
 
 
 @app.command()
@@ -206,17 +206,18 @@ def serve(
     verbose: Annotated[bool, Option("--verbose", help="Show Faust's and aiokafka's logs.")] = False,
 ) -> None:
     """Run the service: embedded, unless a broker is named."""
-    from stream_app.cli import serve
     from stream_app.cli.kafka_options import chosen_cluster
-    from stream_app.cli.listening import ListenOptions
+    from stream_app.cli.listening import Listener
+    from stream_app.cli.serve import read_incidents, run_service
     from stream_app.cli.terminal import start_logging
     from stream_app.service.service import Options
 
     start_logging(verbose, timed=True)
     options = Options(clock is ClockKind.events, ahead_minutes, solve_timeout)
     store = chosen_cluster(broker, topic_prefix, kafka_config) or data
-    listen_options = ListenOptions(host, [port], tokens, tls_cert, tls_key, rate_limit, advertise)
-    serve.run(folders, options, store, listen_options, worker_id)
+    incidents = read_incidents(folders)
+    listener = Listener(host, [port], tokens, tls_cert, tls_key, rate_limit, advertise)
+    run_service(incidents, options, store, listener, worker_id=worker_id)
 
 
 token = typer.Typer(
@@ -287,10 +288,14 @@ def replay(
     changes: SettingChanges = None,
 ) -> None:
     """Re-plan through recorded logs, and report how many were served."""
-    from stream_app.cli import offline
+    import reliefstream as rs
+    from stream_app.cli.offline import incident_in, result_of, show_replay
 
-    incident = offline.incident_in(folder, changes)
-    offline.replay_log(incident, logs, feed, out, policy.value, seed, burst_minutes, compare)
+    incident = incident_in(folder, changes)
+    options = {"policy": policy.value, "seed": seed, "burst_minutes": burst_minutes, "feed": feed}
+    files = {"out": out, "compare": compare, "keep_plans": False}
+    with result_of(rs.replay, incident, logs, **options, **files) as result:
+        show_replay(incident, result, out)
 
 
 @app.command()
@@ -334,9 +339,17 @@ def sweep(
     changes: SettingChanges = None,
 ) -> None:
     """Plan once for each value of a setting, and compare the results."""
-    from stream_app.cli import sweep
+    import reliefstream as rs
+    from stream_app.cli.sweep import show_sweep
+    from stream_app.intake.changes import parse_changes, parse_variation
 
-    sweep.run(folder, log, vary, changes or [], out, policy.value, seconds)
+    axes, fixed = dict(map(parse_variation, vary)), parse_changes(changes)
+    if len(axes) != len(vary):
+        raise BadInputError("--vary: give one setting, or two different ones")
+    table = rs.sweep(
+        folder, log or (), vary=axes, seconds=seconds, settings=fixed, policy=policy.value, out=out
+    )
+    show_sweep(table, axes, out)
 
 
 @app.command()

@@ -22,7 +22,7 @@ def incident_in(folder: Path, changes: Sequence[str] | None) -> Incident:
 
 
 @contextmanager
-def _result_of(work: Callable[..., Any], *arguments: Any, **options: Any) -> Iterator[Any]:
+def result_of(work: Callable[..., Any], *arguments: Any, **options: Any) -> Iterator[Any]:
     """A planner's failure is raised after the block, since the others' work is worth showing."""
     try:
         yield work(*arguments, **options)
@@ -32,30 +32,18 @@ def _result_of(work: Callable[..., Any], *arguments: Any, **options: Any) -> Ite
 
 
 def plan(incident: Incident, log: Path | None, seconds: float | None, as_json: bool) -> None:
-    with _result_of(rs.plan, incident, log or (), seconds=seconds) as result:
+    with result_of(rs.plan, incident, log or (), seconds=seconds) as result:
         if as_json:
             print(plan_json(result))
         else:
             show_plan(incident, result)
 
 
-def replay_log(
-    incident: Incident,
-    paths: Sequence[Path],
-    feed: str | None,
-    out: Path,
-    policy: str,
-    seed: int,
-    burst_minutes: float,
-    compare: bool | None,
-) -> None:
-    options = {"policy": policy, "seed": seed, "burst_minutes": burst_minutes, "feed": feed}
-    files = {"out": out, "compare": compare, "keep_plans": False}
-    with _result_of(rs.replay, incident, paths, **options, **files) as result:
-        if incident.settings.pods:
-            show_table(day_rows(result.summary), range(6))
-        show(str(result), style="bold")
-        say(f"The plans, the summary and report.html are in {out}")
+def show_replay(incident: Incident, result: rs.ReplayResult, out: Path) -> None:
+    if incident.settings.pods:
+        show_table(day_rows(result.summary), range(6))
+    show(str(result), style="bold")
+    say(f"The plans, the summary and report.html are in {out}")
 
 
 def convert(folder: Path, paths: Sequence[Path], feed: str | None, out: Path | None) -> None:

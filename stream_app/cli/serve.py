@@ -15,7 +15,7 @@ from pathlib import Path
 from aiohttp import web
 
 from schemas.incident import Incident
-from stream_app.cli.listening import Listener, ListenOptions
+from stream_app.cli.listening import Listener
 from stream_app.cli.plan_view import show_update
 from stream_app.cli.terminal import say
 from stream_app.console.routes import add_console
@@ -30,25 +30,19 @@ from stream_app.web.forwarding import add_forwarding
 from stream_app.web.routes import web_app
 from stream_app.workflows.progress import WARMING_UP
 
+log = logging.getLogger(__name__)
+
 # Runs once the service is ready. The service stops when it returns.
 Script = Callable[[Service, Driver], Awaitable[None]]
 
 
-def run(
-    folders: Sequence[Path],
-    options: Options,
-    store: Cluster | Path,
-    listen_options: ListenOptions,
-    worker_id: str | None,
-) -> None:
+def read_incidents(folders: Sequence[Path]) -> list[Incident]:
     incidents: dict[str, Incident] = {}
     for folder in folders:
         incident = read_incident(folder)
         if incidents.setdefault(incident.id, incident) is not incident:
             raise BadInputError(f"{folder}: another folder has the id {incident.id} too")
-    listener = Listener(listen_options)
-    options = replace(options, on_plan=show_update)
-    run_service(list(incidents.values()), options, store, listener, None, worker_id)
+    return list(incidents.values())
 
 
 def run_service(
@@ -59,6 +53,8 @@ def run_service(
     script: Script | None = None,
     worker_id: str | None = None,
 ) -> None:
+    options = replace(options, on_plan=show_update)
+
     async def main() -> None:
         service = Service(incidents, options)
         driver: Driver
@@ -99,9 +95,7 @@ async def _log_readiness(service: Service, driver: Driver) -> None:
     reported = None
     while True:
         if (problem := await driver.trouble()) != reported:
-            logging.getLogger(__name__).warning(
-                f"Not ready: {problem}" if problem else "Ready again"
-            )
+            log.warning(f"Not ready: {problem}" if problem else "Ready again")
             reported = problem
         await asyncio.sleep(5)
 

@@ -5,7 +5,7 @@ import json
 import pytest
 from playwright.sync_api import expect
 
-from stream_app.cli import offline, sweep
+import reliefstream as rs
 from stream_app.intake.folder import read_incident
 from stream_app.reports.bundle import report_page
 from tests.console.conftest import FORMULA, MARKUP, first_reports, write_incident
@@ -29,7 +29,7 @@ def cells(page, table, row):
 
 def test_the_replay_report(tab, inputs, tmp_path):
     folder, log = inputs
-    offline.replay_log(read_incident(folder), [log], None, tmp_path, "default", 1, 10, True)
+    rs.replay(folder, log, out=tmp_path, compare=True)
     summary = json.loads((tmp_path / "summary.json").read_text())
     page = tab.open((tmp_path / "report.html").as_uri())
     expect(cells(page, "Policies", "Default").first).to_have_text(f"{summary['served']:,}")
@@ -48,8 +48,8 @@ def test_the_replay_report(tab, inputs, tmp_path):
 
 def test_the_sweep_report(tab, inputs, tmp_path):
     folder, log = inputs
-    vary = ["pods.budget=0,4,8", f"name={FORMULA},other"]
-    sweep.run(folder, log, vary, [], tmp_path, "default", 0.01)
+    vary = {"pods.budget": [0, 4, 8], "name": [FORMULA, "other"]}
+    rs.sweep(folder, log, vary=vary, seconds=0.01, out=tmp_path)
     page = tab.open((tmp_path / "sweep.html").as_uri())
     expect(page.locator("figure").first.locator("path.curve")).to_have_count(2)
     served = page.locator(".figure .value").first

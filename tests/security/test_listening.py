@@ -7,7 +7,7 @@ import urllib.request
 import pytest
 from typer.main import get_command
 
-from stream_app.cli.listening import Listener, ListenOptions
+from stream_app.cli.listening import Listener
 from stream_app.cli.main import app
 from stream_app.errors import BadInputError
 from tests.security.conftest import grant
@@ -23,7 +23,7 @@ def unbound(monkeypatch):
 @pytest.mark.parametrize("host", ["0.0.0.0", "::", "", "0", "192.0.2.1", "::ffff:127.0.0.1"])
 def test_no_address_but_loopback_is_bound_without_tokens(unbound, host):
     with pytest.raises(BadInputError, match="needs --tokens FILE"):
-        Listener(ListenOptions(host, [0], None, None, None, 0))
+        Listener(host, [0], None, None, None, 0)
 
 
 @pytest.mark.parametrize("command", ["serve", "demo"])
@@ -43,7 +43,7 @@ def test_bad_files_are_refused_before_anything_is_bound(unbound, certificate, tm
         ((None, key, cert), "its own key"),
     ]:
         with pytest.raises(BadInputError, match=words):
-            Listener(ListenOptions("127.0.0.1", [0], *files, 0))
+            Listener("127.0.0.1", [0], *files, 0)
 
 
 def test_every_option_of_serve_has_its_variable():
