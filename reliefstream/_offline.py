@@ -203,8 +203,9 @@ def sweep(
         progress().note(WARMING_UP)
         for number, choice in enumerate(choices, start=1):
             values = ", ".join(f"{name} = {value}" for name, value in choice.items())
+            # Inside a step the listener is silent, so load would give Python warnings to a command.
+            incident = incident_with(choice)
             with progress().step(f"{number} of {len(choices)}: {values}"):
-                incident = incident_with(choice)
                 figures, plan_data = figures_and_plan_data(incident, log.events, policy, seconds)
             rows.append(choice | figures)
             plans_data.append(plan_data)

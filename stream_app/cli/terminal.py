@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext, suppress
 from itertools import zip_longest
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from rich import box
 from rich.cells import cell_len
@@ -16,12 +16,8 @@ from rich.table import Table
 from stream_app.cli.service_log import JsonLog, WarningRateLimit
 from stream_app.workflows.progress import MoveBar, Progress, reporting_to
 
-if TYPE_CHECKING:
-    from stream_app.intake.logs import Log
-
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
 _COLUMN_GAP = 3
-_MOST_REASONS_SHOWN = 10
 _LEVELS = {"red": logging.ERROR, "yellow": logging.WARNING}
 _LIBRARIES = ("aiokafka", "faust", "mode", "aiohttp.server", "stream_app.drivers.kafka.app")
 
@@ -120,16 +116,6 @@ class TerminalProgress(Progress):
     def milestone(self, text: str) -> None:
         if not remarks.is_terminal:
             say(text)
-
-    def log_was_read(self, log: "Log") -> None:
-        from stream_app.state.wording import count
-
-        for refused in log.rejections[:_MOST_REASONS_SHOWN]:
-            say(f"{refused.source}: {refused.reason}", style="yellow")
-        if log.rejections:
-            say(f"Set aside: {count(len(log.rejections), 'record')}.", style="yellow")
-        for reason, number in log.ignored.most_common(_MOST_REASONS_SHOWN):
-            say(f"No event from {count(number, 'record')}: {reason}.")
 
 
 class _Printable(logging.Formatter):

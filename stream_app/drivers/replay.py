@@ -68,9 +68,8 @@ class Replay:
             for job in jobs:
                 effort: Effort = "search" if job.task.planner in unsearched else "repair"
                 unsearched.discard(job.task.planner)
-                answers.append(
-                    (job, self.solve(replace(job, task=replace(job.task, effort=effort))))
-                )
+                task = replace(job.task, effort=effort)
+                answers.append((job, self.solve(replace(job, task=task))))
             plans += self._publish(self.engine.finish(*answers))
         # Planners that follow others take a version each, and nobody sees those before the last.
         changes = tuple(change for plan in plans for change in plan.changes)

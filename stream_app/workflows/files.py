@@ -8,12 +8,16 @@ from typing import TextIO
 
 from schemas.incident import Incident
 from stream_app.intake.logs import Log, read_logs
+from stream_app.state.wording import count
 from stream_app.workflows.progress import RECORDS_PER_MILESTONE, progress
+
+_MOST_REASONS_SHOWN = 10
 
 
 def read_events(
     incident: Incident, paths: Sequence[Path], given: Sequence[str] = (), feed: str | None = None
 ) -> Log:
+    """Says what it set aside at once, so that a person can stop the work and correct the log."""
     with progress().bar() as move_bar:
 
         def on_progress(path: Path, records: int, share: float | None) -> None:
@@ -23,7 +27,12 @@ def read_events(
                 progress().milestone(f"Read {records:,} records of {path.name}{percent}...")
 
         log = read_logs(paths, incident, feed, on_progress, given)
-    progress().log_was_read(log)
+    for refused in log.rejections[:_MOST_REASONS_SHOWN]:
+        progress().note(f"{refused.source}: {refused.reason}", style="yellow")
+    if log.rejections:
+        progress().note(f"Set aside: {count(len(log.rejections), 'record')}.", style="yellow")
+    for reason, number in log.ignored.most_common(_MOST_REASONS_SHOWN):
+        progress().note(f"No event from {count(number, 'record')}: {reason}.")
     return log
 
 

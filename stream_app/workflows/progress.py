@@ -3,10 +3,6 @@
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from stream_app.intake.logs import Log
 
 WARMING_UP = "Loading the planners (about 30 s the first time)..."
 RECORDS_PER_MILESTONE = 100_000
@@ -29,11 +25,8 @@ class Progress:
     def milestone(self, text: str) -> None:
         """Stands in for the bar, where none can be drawn."""
 
-    def note(self, text: str) -> None:
+    def note(self, text: str, style: str = "") -> None:
         """A remark that a program can do without."""
-
-    def log_was_read(self, log: "Log") -> None:
-        """Before the long work, so that a person can stop it and correct the log."""
 
 
 _LISTENER: ContextVar[Progress] = ContextVar("progress")

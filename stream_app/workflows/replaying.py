@@ -67,9 +67,8 @@ class LogReplay:
 
     def write_report(self, out: Path, figures: dict[str, Any], compare: bool | None) -> None:
         if compare is None and not (compare := len(self._log.events) <= _MOST_EVENTS_COMPARED):
-            progress().note(
-                "The log is long, so other policies are not replayed; --compare asks for them."
-            )
+            note = "The log is long, so other policies are not replayed; --compare asks for them."
+            progress().note(note)
         others = dict(self._other_policies()) if compare and has_policies(self._incident) else {}
         for name, texts in (
             ("summary.json", [json.dumps(figures, indent=2), "\n"]),
@@ -101,7 +100,6 @@ def _with_progress(events: Sequence[Event], calendar: Calendar) -> Iterator[Even
             if new_day or done % _EVENTS_PER_BAR_MOVE == 0:
                 move_bar(f"Day {day} of {days}", done / len(events))
             if new_day or done % RECORDS_PER_MILESTONE == 0:
-                progress().milestone(
-                    f"Replaying day {day} of {days}, from event {done + 1:,} of {len(events):,}..."
-                )
+                position = f"event {done + 1:,} of {len(events):,}"
+                progress().milestone(f"Replaying day {day} of {days}, from {position}...")
             yield event

@@ -39,6 +39,7 @@ class Outgoing:
     text: str
     due: datetime = field(init=False)
     fields: dict[str, Any] | None = None
+    time: datetime | None = None
     topic: str = "demand"
     problem: str | None = None
 
@@ -51,9 +52,9 @@ class Outgoing:
 Deliver = Callable[[str, list[Outgoing]], Awaitable[Mapping[int, str] | None]]
 
 
-def _time_in(fields: dict[str, Any] | None, name: str) -> datetime | None:
+def _as_time(text: Any) -> datetime | None:
     with suppress(ValueError, TypeError):
-        return datetime.fromisoformat((fields or {}).get(name, ""))
+        return datetime.fromisoformat(text)
     return None
 
 
@@ -76,13 +77,13 @@ def read_outgoing(
     for line in lines:
         try:
             line.fields = Item(1, line.text).fields()
+            line.time = _as_time(line.fields.get("time"))
             line.topic = model_for(line.fields).topic
         except BadInputError as error:
             line.problem = str(error)
-    times = [_time_in(line.fields, "time") for line in lines]
-    last = next(filter(None, times), datetime.now(UTC))
-    for time, line in zip(times, lines, strict=True):
-        last = time or last
+    last = next((line.time for line in lines if line.time), datetime.now(UTC))
+    for line in lines:
+        last = line.time or last
         line.due = last if last.tzinfo else last.replace(tzinfo=UTC)
     by = _shift_by(shift, lines) if shift else timedelta()
     for line in lines if shift or incident else ():
@@ -93,13 +94,13 @@ def read_outgoing(
 def _shift_by(shift: str, lines: Sequence[Outgoing]) -> timedelta:
     if match := _DURATION.fullmatch(shift):
         return timedelta(seconds=float(match["amount"]) * _SECONDS[match["unit"]])
-    start = datetime.now(UTC) if shift == "now" else _time_in({"start": shift}, "start")
+    start = datetime.now(UTC) if shift == "now" else _as_time(shift)
     if start is None or start.tzinfo is None:
         raise BadInputError(
             f"--shift {shift}: must be a duration such as 36h or -7d, 'now', "
             "or a time with a UTC offset"
         )
-    if any((time := _time_in(line.fields, "time")) and not time.tzinfo for line in lines):
+    if any(line.time and not line.time.tzinfo for line in lines):
         raise BadInputError("the log has times with no UTC offset, so --shift must be a duration")
     return start - min((line.due for line in lines), default=start)
 
@@ -108,7 +109,7 @@ def _rewrite(line: Outgoing, shift: timedelta, incident: str | None) -> None:
     if line.fields is None:
         return
     for name in _TIME_FIELDS:
-        if shift and (time := _time_in(line.fields, name)):
+        if shift and (time := _as_time(line.fields.get(name))):
             with suppress(OverflowError):
                 line.fields[name] = (time + shift).isoformat()
     if incident:
