@@ -1,19 +1,18 @@
 """`simulate`: a generated log, with crews that drive the routes planned for it."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from datetime import datetime, timedelta
+from collections.abc import Iterator, Sequence
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
 from schemas.events import Event, event_json
 from schemas.incident import Incident
-from schemas.plan import Plan
 from stream_app.cli.terminal import say, working
 from stream_app.drivers.replay import Replay
 from stream_app.intake.folder import read_incident
 from stream_app.planners.interface import Planner
 from stream_app.simulation.exercise import TICK, Exercise
-from stream_app.simulation.scenario import draw_events, read_scenario
+from stream_app.simulation.scenario import draw_events
 from stream_app.state.wording import count
 from stream_app.workflows.files import output_to, read_events
 from stream_app.workflows.planning import raise_failures, warm_up
@@ -37,19 +36,17 @@ class OfflineExercise:
     ) -> None:
         self.exercise = Exercise(incident, script, seed)
         self.run = Replay(incident, planners, clock=lambda: self.exercise.now)
-        self.plans: list[Plan] = []
-        """Those of the last step."""
-        self._searched: datetime | None = None
 
     def events(self, tick: timedelta = TICK) -> Iterator[Event]:
-        return self.exercise.play(self._plan_after, tick)
-
-    def _plan_after(self, events: Iterable[Event], now: datetime) -> Plan | None:
-        self.run.receive(events)
-        search = not self._searched or now - self._searched >= _SEARCH_EVERY
-        self._searched = now if search else self._searched
-        self.plans = list(self.run.settle(search))
-        return self.run.state.plan
+        events: list[Event] | None = self.exercise.due_reports()
+        next_search = self.exercise.now
+        while events is not None:
+            yield from events
+            self.run.receive(events)
+            if search := self.exercise.now >= next_search:
+                next_search = self.exercise.now + _SEARCH_EVERY
+            list(self.run.settle(search))  # Only the last plan matters, and the state has it.
+            events = self.exercise.step(self.run.state.plan, tick)
 
 
 def run(folder: Path, log: Path | None, seed: int, out: Path | None) -> None:
@@ -57,7 +54,7 @@ def run(folder: Path, log: Path | None, seed: int, out: Path | None) -> None:
     if log:
         script = list(read_events(incident, [log]).events)
     else:
-        script = list(draw_events(incident, read_scenario(folder), seed))
+        script = list(draw_events(incident, folder, seed))
     if has_crews(incident):
         offline_exercise = OfflineExercise(incident, script, seed)
         warm_up(offline_exercise.run)

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from schemas.events import EVENT, Event
-from schemas.incident import Bridge, Incident, Place, Road, ScenarioStep, Site, Vehicle, Zone
+from schemas.incident import Incident, Place, Road, ScenarioStep, Site, Vehicle, Zone
 from schemas.supply import DEFAULT_COMMODITIES, Stock
-from stream_app.simulation.generated_map import split_by_weight
+from stream_app.simulation.generated_map import LatLon, bridge_on, road_between, split_by_weight
 from stream_app.simulation.tables import write_table
 
 _SETTINGS = """\
@@ -77,8 +77,8 @@ _SHELTER_TRUCKS, _SUPPLY_TRUCKS, _TOWNS_A_COUNTY = 7, 24, 4
 _RIVER = 797  # It runs just east of this line, from the sea to 34.0 north.
 
 
-def _position(corner: Corner) -> dict[str, Any]:
-    return {"lat": corner[0] / 10, "lon": -corner[1] / 10}
+def _position(corner: Corner) -> LatLon:
+    return corner[0] / 10, -corner[1] / 10
 
 
 def _is_land(corner: Corner) -> bool:
@@ -95,12 +95,7 @@ def _around(county: _County, reach: int) -> list[Corner]:
 def write_folder(folder: Path) -> None:
     draws, roads = random.Random(2024), list(_highways())
     bridges = [
-        Bridge(
-            id=road.bridge,
-            name=f"River bridge {road.bridge[1:]}",
-            lat=road.from_lat,
-            lon=(road.from_lon + road.to_lon) / 2,
-        )
+        bridge_on(road, id=road.bridge, name=f"River bridge {road.bridge[1:]}")
         for road in roads
         if road.bridge
     ]
@@ -115,17 +110,6 @@ def write_folder(folder: Path) -> None:
         for job, letter, count in fleets
         for n in range(1, count + 1)
     ]
-    prices = {each.id: each.price * _FEDERAL_SURCHARGE for each in DEFAULT_COMMODITIES}
-    stock = [
-        Stock(
-            site=site,
-            commodity=name,
-            pallets=pallets,
-            price=prices[name] if site == "federal" else None,
-        )
-        for site, (*_, goods) in _STORES.items()
-        for name, pallets in goods.items()
-    ]
     scenario = [
         ScenarioStep(day=1, demand_share=0, bridges_open=1),
         ScenarioStep(day=4, demand_share=0.06, bridges_open=0.5),
@@ -139,7 +123,7 @@ def write_folder(folder: Path) -> None:
     write_table(folder / "zones.csv", zones)
     write_table(folder / "vehicles.csv", vehicles)
     write_table(folder / "commodities.csv", DEFAULT_COMMODITIES)
-    write_table(folder / "stock.csv", stock)
+    write_table(folder / "stock.csv", list(_stock()))
     write_table(folder / "scenario.csv", scenario)
 
 
@@ -151,18 +135,15 @@ def _towns(draws: random.Random) -> Iterator[Place]:
     for name, county in _COUNTIES.items():
         corners = draws.sample(_around(county, 1), _TOWNS_A_COUNTY)
         for index, people in enumerate(_random_split(county.population, _TOWNS_A_COUNTY, draws)):
-            yield Place(
-                id=f"{name.lower()}{index + 1}",
-                name=f"{name} town {index + 1}",
-                zone=name,
-                population=people,
-                **_position(corners[index]),
-            )
+            lat, lon = _position(corners[index])
+            town, label = f"{name.lower()}{index + 1}", f"{name} town {index + 1}"
+            yield Place(id=town, name=label, lat=lat, lon=lon, zone=name, population=people)
 
 
 def _sites(draws: random.Random) -> Iterator[Site]:
     def site(corner: Corner, **fields: Any) -> Site:
-        return Site.model_validate(fields | _position(corner))
+        lat, lon = _position(corner)
+        return Site(lat=lat, lon=lon, **fields)
 
     for store, (name, kind, corner, _) in _STORES.items():
         yield site(corner, id=store, name=name, kind=kind)
@@ -180,6 +161,14 @@ def _sites(draws: random.Random) -> Iterator[Site]:
             )
 
 
+def _stock() -> Iterator[Stock]:
+    prices = {each.id: each.price * _FEDERAL_SURCHARGE for each in DEFAULT_COMMODITIES}
+    for site, (*_, goods) in _STORES.items():
+        for name, pallets in goods.items():
+            price = prices[name] if site == "federal" else None
+            yield Stock(site=site, commodity=name, pallets=pallets, price=price)
+
+
 def _highways() -> Iterator[Road]:
     """A lattice with diagonals, few of which cross the river, and one long road west."""
     corners = [c for c in product(range(323, 347), range(788, 821)) if _is_land(c)]
@@ -192,15 +181,9 @@ def _highways() -> Iterator[Road]:
     for name, start, end in (*links, ("west", (_FEDERAL[0], 820), _FEDERAL)):
         over_river = start[1] < _RIVER <= end[1] and start[0] < 340
         if not over_river or (start[0] == end[0] and start[0] % 3 == 0):
-            yield Road(
-                id=name,
-                from_lat=start[0] / 10,
-                from_lon=-start[1] / 10,
-                to_lat=end[0] / 10,
-                to_lon=-end[1] / 10,
-                kmh=100 if name == "west" else 85,
-                bridge=f"b{start[0] // 3 - 110}" if over_river else None,
-            )
+            kmh = 100 if name == "west" else 85
+            bridge = f"b{start[0] // 3 - 110}" if over_river else None
+            yield road_between(_position(start), _position(end), id=name, kmh=kmh, bridge=bridge)
 
 
 def reports(incident: Incident) -> Iterator[Event]:

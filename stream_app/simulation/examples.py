@@ -8,7 +8,7 @@ from stream_app.errors import BadInputError
 from stream_app.intake.explain import quote
 from stream_app.intake.folder import read_incident
 from stream_app.simulation import arkansas, carolina, flint, houston
-from stream_app.simulation.scenario import draw_events, read_scenario
+from stream_app.simulation.scenario import draw_events
 
 LOG_NAME = "log.jsonl"
 _WRITERS: dict[str, Callable[[Path], None]] = {
@@ -29,9 +29,5 @@ def write_example(name: str, folder: Path) -> None:
         raise BadInputError(f"{folder}: is not empty")
     _WRITERS[name](folder)
     incident = read_incident(folder)
-    events = (
-        _SCRIPTS[name](incident)
-        if name in _SCRIPTS
-        else draw_events(incident, read_scenario(folder), seed=1)
-    )
+    events = _SCRIPTS[name](incident) if name in _SCRIPTS else draw_events(incident, folder, seed=1)
     (folder / LOG_NAME).write_text("".join(event_json(e) + "\n" for e in events), encoding="utf-8")

@@ -1,8 +1,8 @@
 """An exercise: scripted reports go in, and generated crews drive the routes that come out."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from datetime import datetime, timedelta
+from collections.abc import Sequence
+from datetime import timedelta
 from operator import attrgetter
 
 from schemas.events import Event
@@ -21,9 +21,8 @@ class Exercise:
         self.crews = Crews(incident, seed)
         self._script = deque(script)
         self._end = Calendar(incident.settings).end
-        self.now = (
-            min(script[0].time, incident.settings.start) if script else incident.settings.start
-        )
+        start = incident.settings.start
+        self.now = min(script[0].time, start) if script else start
 
     def step(self, plan: Plan | None, tick: timedelta = TICK) -> list[Event] | None:
         """The events of the next tick in which anybody has work. None when all is over."""
@@ -40,21 +39,12 @@ class Exercise:
                 break
             if event.time > start and event.type in ("bridge", "road", "vehicle"):
                 self.now = event.time
-        return sorted([*self.crews.work(start, self.now), *self._due()], key=attrgetter("time"))
+        events = [*self.crews.work(start, self.now), *self.due_reports()]
+        return sorted(events, key=attrgetter("time"))
 
-    def _due(self) -> list[Event]:
+    def due_reports(self) -> list[Event]:
+        """Takes from the script all that has happened by now."""
         events = []
         while self._script and self._script[0].time <= self.now:
             events.append(self._script.popleft())
         return events
-
-    def play(
-        self, plan_after: Callable[[Iterable[Event], datetime], Plan | None], tick: timedelta = TICK
-    ) -> Iterator[Event]:
-        """All the events. `plan_after` takes a step's events and the time, and plans."""
-        opening = self._due()
-        yield from opening
-        plan = plan_after(opening, self.now)
-        while (events := self.step(plan, tick)) is not None:
-            yield from events
-            plan = plan_after(events, self.now)

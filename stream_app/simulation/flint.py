@@ -7,8 +7,14 @@ from functools import partial
 from itertools import product
 from pathlib import Path
 
-from schemas.incident import Bridge, Place, Road, ScenarioStep, Site
-from stream_app.simulation.generated_map import Corner, grid_position, road_between, split_by_weight
+from schemas.incident import Place, Road, ScenarioStep, Site
+from stream_app.simulation.generated_map import (
+    Corner,
+    bridge_on,
+    grid_position,
+    road_between,
+    split_by_weight,
+)
 from stream_app.simulation.tables import write_table
 
 _BLOCKS, _SCHOOLS, _ABLE_TO_TRAVEL = 135, 54, 96_429
@@ -58,16 +64,7 @@ def write_folder(folder: Path) -> None:
     draws = random.Random(2016)
     corners = list(product(range(_ROWS), range(_COLUMNS)))
     roads = list(_streets(corners))
-    bridges = [
-        Bridge(
-            id=road.bridge,
-            name=road.name,
-            lat=round(road.from_lat + _SPACING[0] / 2, 5),
-            lon=road.from_lon,
-        )
-        for road in roads
-        if road.bridge
-    ]
+    bridges = [bridge_on(road, id=road.bridge, name=road.name) for road in roads if road.bridge]
     scenario = [
         ScenarioStep(day=1, demand_share=1, bridges_open=1),
         ScenarioStep(day=2, demand_share=1, bridges_open=0.6),

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from schemas.incident import Road
+from schemas.incident import Bridge, Road
 
 Corner = tuple[int, int]
 """A junction, by its row and column in a grid."""
@@ -17,6 +17,12 @@ def grid_position(origin: LatLon, spacing: LatLon, corner: Corner) -> LatLon:
 
 def road_between(start: LatLon, end: LatLon, **fields: Any) -> Road:
     return Road(from_lat=start[0], from_lon=start[1], to_lat=end[0], to_lon=end[1], **fields)
+
+
+def bridge_on(road: Road, **fields: Any) -> Bridge:
+    """Halfway along it."""
+    lat, lon = (road.from_lat + road.to_lat) / 2, (road.from_lon + road.to_lon) / 2
+    return Bridge(lat=round(lat, 5), lon=round(lon, 5), **fields)
 
 
 def split_by_weight(total: int, weights: Sequence[float]) -> list[int]:

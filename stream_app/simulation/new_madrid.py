@@ -52,10 +52,8 @@ def _steps(zone: str | None, counties: tuple[County, ...]) -> list[ScenarioStep]
     weights = [county.population for county in counties]
     steps = []
     for index, day in enumerate(_DAYS):
-        demand = fmean([county.demand_percent[index] for county in counties], weights)
-        bridges = fmean(
-            [county.bridges_open_percent[min(index, 2)] for county in counties], weights
-        )
+        demand = fmean([each.demand_percent[index] for each in counties], weights)
+        bridges = fmean([each.bridges_open_percent[min(index, 2)] for each in counties], weights)
         shares = {"demand_share": round(demand / 100, 4), "bridges_open": round(bridges / 100, 4)}
         steps.append(ScenarioStep(zone=zone, day=day, **shares))
     return steps

@@ -2,7 +2,7 @@
 
 import random
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
@@ -19,7 +19,7 @@ _REPORTING_TIME = timedelta(minutes=55)
 _QUIET = ScenarioStep(day=1, demand_share=0, bridges_open=1)
 
 
-def read_scenario(folder: Path) -> list[ScenarioStep]:
+def _read_scenario(folder: Path) -> list[ScenarioStep]:
     """The folder's scenario.csv, or the New Madrid scenario if it has none."""
     tables = Tables(folder, read_settings(folder))
     if not tables.files("scenario.csv"):
@@ -27,12 +27,12 @@ def read_scenario(folder: Path) -> list[ScenarioStep]:
     return [step for _, step in tables.rows("scenario.csv", ScenarioStep)]
 
 
-def draw_events(incident: Incident, scenario: Sequence[ScenarioStep], seed: int) -> Iterator[Event]:
+def draw_events(incident: Incident, folder: Path, seed: int) -> Iterator[Event]:
     """Each day opens with the bridges whose state has changed, then every place's demand."""
+    scenario = _read_scenario(folder)
     if not any(place.population for place in incident.places.values()):
-        raise BadInputError(
-            "places.csv, column population: demand is drawn from it, but it is empty"
-        )
+        problem = "demand is drawn from it, but it is empty"
+        raise BadInputError(f"places.csv, column population: {problem}")
     by_zone: defaultdict[str | None, list[ScenarioStep]] = defaultdict(list)
     for step in sorted(scenario, key=lambda step: -step.day):
         by_zone[step.zone].append(step)
