@@ -14,8 +14,8 @@ from solvers.records import records
 from solvers.stop import Phases, Steps, Stop
 from solvers.supply.ceiling import ceiling
 from solvers.supply.flows import load
-from solvers.supply.moves import anneal
 from solvers.supply.problem import ANY, Move, Routes, Solution, SupplyProblem
+from solvers.supply.search import anneal
 from solvers.supply.tables import NODE_MASK, TINY, Draws, Tables, sink_lots, tables_for
 
 Itineraries = Sequence[Sequence[int]]

@@ -4,7 +4,7 @@ from datetime import timedelta
 
 import pytest
 
-from solvers.supply.moves import anneal
+from solvers.supply.search import anneal
 from stream_app.cli.simulate import OfflineExercise
 from stream_app.drivers.replay import snapshot
 from stream_app.errors import BadInputError

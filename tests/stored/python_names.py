@@ -11,7 +11,8 @@ from pathlib import Path
 
 LIST = Path(__file__).with_suffix(".txt")
 _OURS = ("schemas", "solvers", "reliefstream")
-_KERNELS = frozenset({"moves", "tables", "kernels"})  # Their arrays are no use to a caller.
+# Compiled code and its arrays, which are no use to a caller.
+_KERNELS = frozenset({"draws", "kernels", "moves", "records", "search", "tables"})
 _PRIVATE_MODULES = {"schemas.stored"}
 
 
