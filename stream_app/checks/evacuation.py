@@ -2,8 +2,8 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
-from datetime import datetime, timedelta
+from dataclasses import dataclass, replace
+from datetime import timedelta
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -19,8 +19,6 @@ _MINUTE = timedelta(minutes=1)
 _SLACK_MINUTES = 0.15
 # The planner caps a route's stops and a request's loads, and may then rightly leave people.
 _FULL_ROUTE_STOPS, _MOST_LOADS = 490, 200
-
-_Waiting = Mapping[tuple[str, bool], Case]  # By `at`, and whether they are serious.
 
 
 class _Trip(NamedTuple):
@@ -44,7 +42,7 @@ def _by_severity(stop: RouteStop) -> dict[bool, int]:
     return {serious: number for serious, number in numbers.items() if number}
 
 
-def _trips(route: Route, situation: Situation) -> Iterator[_Trip]:
+def _trips_of(route: Route, situation: Situation) -> Iterator[_Trip]:
     aboard, pickups = situation.casualties.aboard.get(route.vehicle, ()), list[RouteStop]()
     for stop in route.stops[1:]:
         if stop.action == "dropoff":
@@ -54,60 +52,78 @@ def _trips(route: Route, situation: Situation) -> Iterator[_Trip]:
             pickups.append(stop)
 
 
+def _bed_violations(trips: Sequence[_Trip], situation: Situation) -> Iterator[str]:
+    """Only people who are already aboard may overfill a hospital."""
+    admitted = Counter[str]()
+    for trip in trips:
+        admitted[trip.dropoff.at] += trip.dropoff.people
+    for site in dict.fromkeys(trip.dropoff.at for trip in trips if trip.pickups):
+        if admitted[site] > (beds := situation.casualties.beds.get(site, 0)):
+            yield f"{site} has {beds:g} beds, and is sent {admitted[site]}"
+
+
+def safety_violations(
+    route_check: RouteCheck, routes: Sequence[Route], situation: Situation
+) -> list[str]:
+    def is_current(route: Route) -> bool:
+        visits = situation.visits.get(route.vehicle)
+        return not visits or visits[-1].time == route.last_visit
+
+    trips = [trip for route in routes if is_current(route) for trip in _trips_of(route, situation)]
+    return [*route_check.safety_violations(routes, situation), *_bed_violations(trips, situation)]
+
+
+@dataclass
 class EvacuationCheck:
-    def __init__(self, incident: Incident, routes: RouteCheck) -> None:
-        self._incident, self._routes = incident, routes
-        self._settings = incident.settings.evacuation or EvacuationSettings()
+    """Judges one part of a plan, in the situation that it was solved for."""
 
-    def safety_violations(self, routes: Sequence[Route], situation: Situation) -> list[str]:
-        def is_current(route: Route) -> bool:
-            visits = situation.visits.get(route.vehicle)
-            return not visits or visits[-1].time == route.last_visit
+    incident: Incident
+    route_check: RouteCheck
+    situation: Situation
+    section: EvacuationPlan
+    routes: Sequence[Route]
+    unserved: Sequence[Unserved]
+    under_way: Mapping[str, Sequence[RouteStop]]
+    """The published stops that remain, for each vehicle that has set out."""
 
-        trips = [trip for route in routes if is_current(route) for trip in _trips(route, situation)]
+    def __post_init__(self) -> None:
+        self._settings = self.incident.settings.evacuation or EvacuationSettings()
+        self._fleet = [v for v in self.incident.vehicles.values() if v.job == "evacuation"]
+        self._casualties = self.situation.casualties
+        self._waiting = {(case.at, case.serious): case for case in self._casualties.waiting}
+        self._bound_for = {vehicle: ahead[0].at for vehicle, ahead in self.under_way.items()}
+        self._trips = [trip for route in self.routes for trip in _trips_of(route, self.situation)]
+        # Who still waits, and the beds still free, once all the trips have been made.
+        self._left = Counter({key: case.people for key, case in self._waiting.items()})
+        self._spare_beds = defaultdict[str, float](float, self._casualties.beds)
+        for trip in self._trips:
+            self._spare_beds[trip.dropoff.at] -= trip.dropoff.people
+            for stop in trip.pickups:
+                for serious, number in _by_severity(stop).items():
+                    self._left[stop.at, serious] -= number
+
+    def violations(self) -> list[str]:
+        if violations := self.route_check.violations(self.routes, self.situation):
+            return violations
+        if loads := [f"{r.vehicle} {v}" for r in self.routes for v in self._load_violations(r)]:
+            return loads
         return [
-            *self._routes.safety_violations(routes, situation),
-            *self._bed_violations(trips, situation),
+            *(f"{r.vehicle} {found}" for r in self.routes for found in self._triage_violations(r)),
+            *_bed_violations(self._trips, self.situation),
+            *self._breach_violations(),
+            *self._count_violations(),
+            *self._commitment_violations(),
+            *self._override_violations(),
+            *self._left_behind_violations(),
         ]
 
-    def violations(
-        self,
-        section: EvacuationPlan,
-        routes: Sequence[Route],
-        unserved: Sequence[Unserved],
-        situation: Situation,
-        under_way: Mapping[str, Sequence[RouteStop]],
-    ) -> list[str]:
-        """`under_way` gives the published stops that remain, for each vehicle that has set out."""
-        waiting = {(case.at, case.serious): case for case in situation.casualties.waiting}
-        violations = self._routes.violations(routes, situation)
-        for route in routes if not violations else ():
-            found = self._load_violations(route, situation, waiting)
-            violations += (f"{route.vehicle} {violation}" for violation in found)
-        if violations:
-            return violations
-        trips = [trip for route in routes for trip in _trips(route, situation)]
-        for route in routes:
-            bound_for = ahead[0].at if (ahead := under_way.get(route.vehicle)) else None
-            found = self._triage_violations(route, situation, waiting, bound_for)
-            violations += (f"{route.vehicle} {violation}" for violation in found)
-        violations += self._bed_violations(trips, situation)
-        violations += self._breach_violations(section, trips, waiting)
-        violations += self._count_violations(section, trips, unserved, situation)
-        violations += self._commitment_violations(routes, trips, situation, under_way)
-        violations += self._override_violations(trips, situation)
-        violations += self._left_behind_violations(routes, trips, unserved, situation, under_way)
-        return violations
-
-    def _load_violations(
-        self, route: Route, situation: Situation, waiting: _Waiting
-    ) -> Iterator[str]:
+    def _load_violations(self, route: Route) -> Iterator[str]:
         load = Counter[bool]()
-        for rider in situation.casualties.aboard.get(route.vehicle, ()):
+        for rider in self._casualties.aboard.get(route.vehicle, ()):
             load[rider.serious] += rider.people
         if _by_severity(route.stops[0]) != load:
             yield f"starts with {route.stops[0].people} aboard, not {load.total()}"
-        seats = self._incident.vehicles[route.vehicle].capacity
+        seats = self.incident.vehicles[route.vehicle].capacity
         for stop in route.stops[1:]:
             numbers, minutes = _by_severity(stop), self._settings.load_minutes
             if stop.action == "pickup":
@@ -115,13 +131,13 @@ class EvacuationCheck:
                 if load.total() > seats:
                     yield f"has {load.total()} aboard after {stop.at}, and {seats} seats"
                 for serious, number in numbers.items():
-                    case = waiting.get((stop.at, serious))
+                    case = self._waiting.get((stop.at, serious))
                     if number < 0 or not (case and case.point):
                         yield f"fetches people who are not waiting at {stop.at}"
                     elif (stop.lat, stop.lon) != (case.point.lat, case.point.lon):
                         yield f"looks for {stop.at} in the wrong place"
             elif stop.action == "dropoff":
-                site = self._incident.sites.get(stop.at)
+                site = self.incident.sites.get(stop.at)
                 is_there = site and (stop.lat, stop.lon) == (site.lat, site.lon)
                 if not (site and is_there and site.kind == "hospital"):
                     yield f"unloads at {stop.at}, which is no hospital"
@@ -135,7 +151,7 @@ class EvacuationCheck:
         if load and len(route.stops) > 1:
             yield f"ends with {load.total()} aboard"
 
-    def _lateness(self, trip: _Trip, waiting: _Waiting) -> Iterator[tuple[_Breach, float]]:
+    def _lateness(self, trip: _Trip) -> Iterator[tuple[_Breach, float]]:
         def row(case: Case, limit: str) -> _Breach:
             severity = "serious" if case.serious else "slight"
             return _Breach(case.at, trip.vehicle, severity, limit, case.people)
@@ -145,8 +161,8 @@ class EvacuationCheck:
             numbers = _by_severity(stop)
             for serious, number in numbers.items():
                 after = numbers.get(False, 0) * self._settings.load_minutes if serious else 0
-                case = waiting[stop.at, serious]
-                boarded: datetime = case.boarded or stop.leave - after * _MINUTE
+                case = self._waiting[stop.at, serious]
+                boarded = case.boarded or stop.leave - after * _MINUTE
                 riders.append(case := replace(case, people=number, boarded=boarded))
                 if case.reach_by:
                     yield row(case, "reach"), (stop.arrive - case.reach_by) / _MINUTE
@@ -154,13 +170,11 @@ class EvacuationCheck:
             ride = (trip.dropoff.arrive - (case.boarded or case.since)) / _MINUTE
             yield row(case, "ride"), ride - case.ride_minutes
 
-    def _breach_violations(
-        self, section: EvacuationPlan, trips: Sequence[_Trip], waiting: _Waiting
-    ) -> Iterator[str]:
+    def _breach_violations(self) -> Iterator[str]:
         stated: defaultdict[_Breach, list[float]] = defaultdict(list)
-        for b in section.breaches:
+        for b in self.section.breaches:
             stated[_Breach(b.at, b.vehicle, b.severity, b.limit, b.people)].append(b.minutes)
-        found = [pair for trip in trips for pair in self._lateness(trip, waiting) if pair[1] > 0]
+        found = [pair for trip in self._trips for pair in self._lateness(trip) if pair[1] > 0]
         for breach, minutes in sorted(found, key=lambda pair: -pair[1]):
             longest = max(stated[breach], default=0)
             if abs(longest - minutes) > _SLACK_MINUTES:
@@ -173,13 +187,12 @@ class EvacuationCheck:
         for breach in (breach for breach, left in stated.items() if left):
             yield f"the plan flags a breach at {breach.at} that its routes do not make"
 
-    def _triage_violations(
-        self, route: Route, situation: Situation, waiting: _Waiting, bound_for: str | None
-    ) -> Iterator[str]:
+    def _triage_violations(self, route: Route) -> Iterator[str]:
         """A stop that the vehicle had set out for is excused."""
+        bound_for = self._bound_for.get(route.vehicle)
         excused = next((stop for stop in route.stops[1:2] if stop.at == bound_for), None)
         last_slight = None
-        for trip in _trips(route, situation):
+        for trip in _trips_of(route, self.situation):
             seen = {case.serious for case in trip.aboard}
             for stop in trip.pickups:
                 numbers = _by_severity(stop)
@@ -196,65 +209,43 @@ class EvacuationCheck:
                         yield f"takes serious cases out of their way, to {stop.at}"
                     if any(
                         (b.severity, b.limit) == ("serious", "ride") and minutes > _SLACK_MINUTES
-                        for b, minutes in self._lateness(trip, waiting)
+                        for b, minutes in self._lateness(trip)
                     ):
                         yield f"loads slight cases at {stop.at} while serious ones ride too long"
 
-    @staticmethod
-    def _bed_violations(trips: Sequence[_Trip], situation: Situation) -> Iterator[str]:
-        """Only people who are already aboard may overfill a hospital."""
-        admitted = Counter[str]()
-        for trip in trips:
-            admitted[trip.dropoff.at] += trip.dropoff.people
-        for site in dict.fromkeys(trip.dropoff.at for trip in trips if trip.pickups):
-            if admitted[site] > (beds := situation.casualties.beds.get(site, 0)):
-                yield f"{site} has {beds:g} beds, and is sent {admitted[site]}"
-
-    @staticmethod
-    def _count_violations(
-        section: EvacuationPlan,
-        trips: Sequence[_Trip],
-        unserved: Sequence[Unserved],
-        situation: Situation,
-    ) -> Iterator[str]:
-        casualties, left = situation.casualties, Counter[str]()
-        for (at, _), number in _left_waiting(trips, situation).items():
+    def _count_violations(self) -> Iterator[str]:
+        section, casualties = self.section, self._casualties
+        left = Counter[str]()
+        for (at, _), number in self._left.items():
             left[at] += number
             if number < 0:
                 yield f"more people are fetched from {at} than wait there"
-        moving = {trip.vehicle for trip in trips}
+        moving = {trip.vehicle for trip in self._trips}
         left.update({v: head_count(c) for v, c in casualties.aboard.items() if v not in moving})
-        for row in unserved:
+        for row in self.unserved:
             left[row.place] -= row.people
         for at in (at for at, number in left.items() if number):
             yield f"the served and the unserved at {at} do not add up to its casualties"
         demand = head_count(casualties.waiting) + sum(map(head_count, casualties.aboard.values()))
-        if (section.demand, section.served) != (demand, sum(t.dropoff.people for t in trips)):
+        if (section.demand, section.served) != (demand, sum(t.dropoff.people for t in self._trips)):
             yield "the evacuation totals are not those of its routes"
-        if any(b.reason == "cut_off" != a.reason for a, b in pairwise(unserved)):
+        if any(b.reason == "cut_off" != a.reason for a, b in pairwise(self.unserved)):
             yield "those with no road are not listed first"
 
-    def _commitment_violations(
-        self,
-        routes: Sequence[Route],
-        trips: Sequence[_Trip],
-        situation: Situation,
-        under_way: Mapping[str, Sequence[RouteStop]],
-    ) -> Iterator[str]:
+    def _commitment_violations(self) -> Iterator[str]:
         """Judges only the plain case: open roads, beds to spare, and work that is still wanted."""
-        by_vehicle = {route.vehicle: route for route in routes}
-        spare = _spare_beds(trips, situation)
-        any_serious = any(case.serious for case in situation.casualties.waiting)
-        bound = {(vehicle, ahead[0].at) for vehicle, ahead in under_way.items()}
-        for vehicle, ahead in under_way.items():
+        situation = self.situation
+        by_vehicle = {route.vehicle: route for route in self.routes}
+        any_serious = any(case.serious for case in self._casualties.waiting)
+        for vehicle, ahead in self.under_way.items():
             route, stop = by_vehicle.get(vehicle), ahead[0]
             end = next((n for n, each in enumerate(ahead) if each.action == "dropoff"), None)
             if end is None or (route and [s.at for s in route.stops[1:2]] == [stop.at]):
                 continue
             if stop.at in situation.pinned_stops or (route and _may_have_no_way(route, situation)):
                 continue
-            aboard = head_count(situation.casualties.aboard.get(vehicle, ()))
-            seats = self._incident.vehicles[vehicle].capacity
+            aboard = head_count(self._casualties.aboard.get(vehicle, ()))
+            seats = self.incident.vehicles[vehicle].capacity
             if stop.action == "dropoff":
                 wanted = aboard > 0
             else:
@@ -262,70 +253,59 @@ class EvacuationCheck:
                 wanted = wanted and any(
                     (other.at, other.lat, other.lon) == (stop.at, stop.lat, stop.lon)
                     and bool(stop.serious) in _by_severity(other)
-                    and (trip.vehicle == vehicle or (trip.vehicle, stop.at) not in bound)
-                    for trip in trips
+                    and (trip.vehicle == vehicle or self._bound_for.get(trip.vehicle) != stop.at)
+                    for trip in self._trips
                     for other in trip.pickups
                 )
-            if wanted and spare.get(ahead[end].at, 0) >= max(seats, aboard):
+            if wanted and self._spare_beds[ahead[end].at] >= max(seats, aboard):
                 old = Route(vehicle=vehicle, job="evacuation", km=0, stops=tuple(ahead[: end + 1]))
-                if not self._routes.first_unsafe_stop(old, situation):
+                if not self.route_check.first_unsafe_stop(old, situation):
                     yield f"{vehicle} is turned away from {stop.at}, for which it had set out"
 
-    def _override_violations(self, trips: Sequence[_Trip], situation: Situation) -> Iterator[str]:
+    def _override_violations(self) -> Iterator[str]:
         """Not judged with a travel matrix, which cannot show that the chosen vehicle has a way."""
-        fetched = {(stop.at, trip.vehicle) for trip in trips for stop in trip.pickups}
-        for at, vehicle in sorted(fetched) if not self._incident.matrix else ():
-            chosen = situation.pinned_stops.get(at, vehicle)
+        fetched = {(stop.at, trip.vehicle) for trip in self._trips for stop in trip.pickups}
+        for at, vehicle in sorted(fetched) if not self.incident.matrix else ():
+            chosen = self.situation.pinned_stops.get(at, vehicle)
             if chosen == vehicle:
                 continue
-            for tonnes, sites in self._hospitals_in_use(trips, situation, chosen).items():
-                if self._routes.connected(situation, tonnes, [at], sites):
+            for tonnes, sites in self._hospitals_in_use(chosen).items():
+                if self.route_check.connected(self.situation, tonnes, [at], sites):
                     yield f"{vehicle} is sent to {at}, which is pinned to {chosen}"
 
-    def _left_behind_violations(
-        self,
-        routes: Sequence[Route],
-        trips: Sequence[_Trip],
-        unserved: Sequence[Unserved],
-        situation: Situation,
-        under_way: Mapping[str, Sequence[RouteStop]],
-    ) -> Iterator[str]:
+    def _left_behind_violations(self) -> Iterator[str]:
         """People who are left, though a vehicle surely has a way to them and on to a bed."""
-        if not unserved or any(len(route.stops) >= _FULL_ROUTE_STOPS for route in routes):
+        if not self.unserved or any(len(route.stops) >= _FULL_ROUTE_STOPS for route in self.routes):
             return
-        left, spare = _left_waiting(trips, situation), _spare_beds(trips, situation)
-        fleet = (v for v in self._incident.vehicles.values() if v.job == "evacuation")
-        enough = _MOST_LOADS * min((v.capacity for v in fleet if v.capacity), default=0)
-        for_serious = dict(spare)
-        for trip in trips:
-            ahead = under_way.get(trip.vehicle)
-            free_to_go = [s for s in trip.pickups if not (ahead and s.at == ahead[0].at)]
+        enough = _MOST_LOADS * min((v.capacity for v in self._fleet if v.capacity), default=0)
+        for_serious = self._spare_beds.copy()
+        for trip in self._trips:
+            free_to_go = [s for s in trip.pickups if s.at != self._bound_for.get(trip.vehicle)]
             for_serious[trip.dropoff.at] += sum(_by_severity(s).get(False, 0) for s in free_to_go)
-        for serious, beds in (True, for_serious), (False, spare):
+        for serious, beds in (True, for_serious), (False, self._spare_beds):
             left_at = {
                 case.point.id: case.at
-                for case in situation.casualties.waiting
-                if case.serious == serious and left[case.at, serious] > 0 and case.point
-                if case.at not in situation.pinned_stops
-                if case.people - left[case.at, serious] < enough
+                for case in self._casualties.waiting
+                if case.serious == serious and self._left[case.at, serious] > 0 and case.point
+                if case.at not in self.situation.pinned_stops
+                if case.people - self._left[case.at, serious] < enough
             }
-            for tonnes, sites in self._hospitals_in_use(trips, situation).items():
-                bases = [site for site in sites if beds.get(site, 0) > 0]
-                for at in sorted(self._routes.connected(situation, tonnes, left_at, bases)):
+            for tonnes, sites in self._hospitals_in_use().items():
+                bases = [site for site in sites if beds[site] > 0]
+                connected = self.route_check.connected(self.situation, tonnes, left_at, bases)
+                for at in sorted(connected):
                     yield f"{left_at[at]} is left, though it has a road, a vehicle and a bed"
 
-    def _hospitals_in_use(
-        self, trips: Sequence[_Trip], situation: Situation, only: str | None = None
-    ) -> dict[float, set[str]]:
+    def _hospitals_in_use(self, only: str | None = None) -> dict[float, set[str]]:
         """By tonnes: the hospitals where a vehicle will unload, or that one has never left."""
-        incident, sites = self._incident, defaultdict(set)
-        places = {(trip.vehicle, trip.dropoff.at) for trip in trips}
+        incident, situation = self.incident, self.situation
+        sites = defaultdict(set)
+        places = {(trip.vehicle, trip.dropoff.at) for trip in self._trips}
         reported = {*situation.visits, *situation.positions, *situation.out_vehicles}
-        fleet = (v for v in incident.vehicles.values() if v.job == "evacuation")
-        places |= {(v.id, v.home) for v in fleet if v.id not in reported}
+        places |= {(v.id, v.home) for v in self._fleet if v.id not in reported}
         for name, site in places:
             vehicle = incident.vehicles[name]
-            if vehicle.capacity and only in (None, name) and site in situation.casualties.beds:
+            if vehicle.capacity and only in (None, name) and site in self._casualties.beds:
                 sites[vehicle.tonnes or incident.settings.fleet.tonnes].add(site)
         return sites
 
@@ -335,17 +315,3 @@ def _may_have_no_way(route: Route, situation: Situation) -> bool:
     start = route.stops[0]
     point = situation.point_of(start.at)
     return len(route.stops) == 1 or bool(point and point[1:3] != (start.lat, start.lon))
-
-
-def _left_waiting(trips: Sequence[_Trip], situation: Situation) -> Counter[tuple[str, bool]]:
-    left = Counter({(case.at, case.serious): case.people for case in situation.casualties.waiting})
-    for stop in (stop for trip in trips for stop in trip.pickups):
-        left.subtract({(stop.at, serious): n for serious, n in _by_severity(stop).items()})
-    return left
-
-
-def _spare_beds(trips: Sequence[_Trip], situation: Situation) -> dict[str, float]:
-    beds = dict(situation.casualties.beds)
-    for trip in trips:
-        beds[trip.dropoff.at] -= trip.dropoff.people
-    return beds

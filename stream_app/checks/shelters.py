@@ -2,24 +2,22 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
+from dataclasses import dataclass
 from datetime import timedelta
 from itertools import pairwise
 
-from schemas.incident import Incident
-from schemas.plan import Unserved
-from schemas.routes import Route, RouteStop
+from schemas.routes import Route
 from schemas.shelters import ShelterPlan, ShelterSettings
-from stream_app.checks.routes import RouteCheck
-from stream_app.checks.trucks import TruckCheck, share_violations
-from stream_app.state.situation import Situation
+from stream_app.checks.trucks import TruckCheck
 
 _HOUR, _SLACK = timedelta(hours=1), timedelta(seconds=2)
 
 
-class ShelterCheck(TruckCheck):
-    def __init__(self, incident: Incident, routes: RouteCheck) -> None:
-        super().__init__(incident, routes)
+@dataclass
+class ShelterCheck(TruckCheck[ShelterPlan]):
+    def __post_init__(self) -> None:
+        incident = self.incident
         self._settings = settings = incident.settings.shelters or ShelterSettings()
         self._shelters = {s.id: s for s in incident.sites.values() if s.kind == "shelter"}
         self._trucks = [v for v in incident.vehicles.values() if v.job == "shelters"]
@@ -27,41 +25,31 @@ class ShelterCheck(TruckCheck):
         hours = incident.settings.storm.landfall_hours if settings.hours is None else settings.hours
         self._deadline = incident.settings.start + hours * _HOUR
 
-    def violations(
-        self,
-        section: ShelterPlan,
-        routes: Sequence[Route],
-        unserved: Sequence[Unserved],
-        bound_for: Mapping[str, RouteStop | None],
-        situation: Situation,
-    ) -> list[str]:
-        if violations := self._road_violations(routes, situation):
-            return violations
+    def _model_violations(self) -> Iterator[str]:
         # Kits by shelter: those that a truck has already set out with, and all the others.
         committed, chosen = Counter[str](), Counter[str]()
-        for route in routes:
-            stop = bound_for.get(route.vehicle)
+        for route in self.routes:
+            stop = self.bound_for.get(route.vehicle)
             first = [(s.at, s.action) for s in route.stops[1:2]]
             is_bound = stop and first == [(stop.at, "deliver")]
             drops = [stop for stop in route.stops if stop.action == "deliver"]
             for index, drop in enumerate(drops):
                 (committed if is_bound and not index else chosen)[drop.at] += drop.people
-            found = self._route_violations(route, len(drops) > bool(is_bound))
-            violations += (f"{route.vehicle}: {violation}" for violation in found)
-        full = {s.site for s in section.sites if s.delivered + committed[s.site] >= s.capacity}
-        full |= {site for site, places in situation.reported_capacity.items() if not places}
-        return [
-            *violations,
-            *self._commitment_violations(routes, bound_for, situation, full),
-            *self._site_violations(section, committed, chosen, situation),
-            *self._tier_violations(section, committed, chosen, situation),
-            *self._limit_violations(section, routes, committed, chosen, situation),
-            *share_violations(section, unserved),
-        ]
+            for violation in self._route_violations(route, len(drops) > bool(is_bound)):
+                yield f"{route.vehicle}: {violation}"
+        full = {s.site for s in self.section.sites if s.delivered + committed[s.site] >= s.capacity}
+        full |= {site for site, places in self.situation.reported_capacity.items() if not places}
+        yield from self._commitment_violations(full)
+        yield from self._site_violations(committed, chosen)
+        yield from self._tier_violations(committed, chosen)
+        yield from self._limit_violations(committed, chosen)
+
+    def _capacity(self, site: str) -> int:
+        return self.situation.reported_capacity.get(site, self._shelters[site].capacity or 0)
 
     def _route_violations(self, route: Route, has_new_stops: bool) -> Iterator[str]:
         """A truck that has no choice but to finish its leg and go home may be late."""
-        settings, vehicle = self._settings, self._incident.vehicles[route.vehicle]
+        settings, vehicle = self._settings, self.incident.vehicles[route.vehicle]
         aboard = route.stops[0].people
         for stop in route.stops[1:]:
             if stop.action == "deliver" and stop.at not in self._shelters:
@@ -84,46 +72,34 @@ class ShelterCheck(TruckCheck):
             if other.arrive - one.arrive > shift + _SLACK:
                 yield f"has a loop of {(other.arrive - one.arrive) / _HOUR:.2f} hours"
 
-    def _site_violations(
-        self,
-        section: ShelterPlan,
-        committed: Counter[str],
-        chosen: Counter[str],
-        situation: Situation,
-    ) -> Iterator[str]:
+    def _site_violations(self, committed: Counter[str], chosen: Counter[str]) -> Iterator[str]:
+        section = self.section
         rows, places = {row.site: row for row in section.sites}, Counter[str]()
         if list(rows) != list(section.open) or (committed + chosen).keys() - rows.keys():
             yield "the open shelters are not those that get kits"
         for site, row in rows.items():
-            shelter = self._shelters[site]
-            capacity = situation.reported_capacity.get(site, shelter.capacity or 0)
-            if site in situation.closed_sites | situation.forbidden_sites:
+            capacity = self._capacity(site)
+            if self._is_lost(site):
                 yield f"{site} cannot be used"
             if row.kits != row.delivered + committed[site] + chosen[site]:
                 yield f"{site} does not get the {row.kits} kits that are stated"
             if row.kits > capacity or (chosen[site] and row.kits < capacity):
                 yield f"{site} gets {row.kits} kits for {capacity} places"
-            places[shelter.zone or ""] += row.kits
+            places[self._shelters[site].zone or ""] += row.kits
         for zone in section.zones:
             if zone.served != min(zone.demand, places[zone.zone]):
                 yield f"{zone.zone} has {places[zone.zone]} places, and serves {zone.served}"
-        bases, tonnes = [self._base] if self._base else [], self._heaviest_tonnes("shelters")
-        for site in self._routes.connected(situation, tonnes, section.cut_off, bases):
+        bases = [self._base] if self._base else []
+        for site in self._connected("shelters", section.cut_off, bases):
             yield f"{site} is said to be cut off, and is not"
 
-    def _tier_violations(
-        self,
-        section: ShelterPlan,
-        committed: Counter[str],
-        chosen: Counter[str],
-        situation: Situation,
-    ) -> Iterator[str]:
-        unusable = situation.closed_sites | situation.forbidden_sites
-        unusable |= {*section.cut_off, *section.too_far}.difference(section.open)
+    def _tier_violations(self, committed: Counter[str], chosen: Counter[str]) -> Iterator[str]:
+        section = self.section
+        out_of_reach = {*section.cut_off, *section.too_far}.difference(section.open)
         tiers: defaultdict[str | None, defaultdict[int, list[str]]]
         tiers = defaultdict(lambda: defaultdict(list))
         for site, row in self._shelters.items():
-            if site not in unusable and situation.reported_capacity.get(site, row.capacity or 0):
+            if self._capacity(site) and site not in out_of_reach and not self._is_lost(site):
                 tiers[row.zone][1 if row.tier is None else row.tier].append(site)
         begun = {row.site for row in section.sites if row.delivered or committed[row.site]}
         for zone in tiers.values():
@@ -134,19 +110,12 @@ class ShelterCheck(TruckCheck):
                     if chosen[site] and site not in begun and is_too_soon:
                         yield f"{site} opens with only {share:.0%} of tier {before} open"
 
-    def _limit_violations(
-        self,
-        section: ShelterPlan,
-        routes: Sequence[Route],
-        committed: Counter[str],
-        chosen: Counter[str],
-        situation: Situation,
-    ) -> Iterator[str]:
-        settings = self._settings
+    def _limit_violations(self, committed: Counter[str], chosen: Counter[str]) -> Iterator[str]:
+        settings, section, routes = self._settings, self.section, self.routes
         staff = settings.staff_per_place * settings.staff_hours * settings.wage
         cost = section.spent + staff * (committed + chosen).total()
         for route in routes:
-            rate = self._incident.vehicles[route.vehicle].cost_per_km
+            rate = self.incident.vehicles[route.vehicle].cost_per_km
             cost += route.km * (settings.cost_per_km if rate is None else rate)
             hours = (route.stops[-1].leave - route.stops[0].leave) / _HOUR
             cost += hours * settings.crew * settings.wage
@@ -154,10 +123,10 @@ class ShelterCheck(TruckCheck):
             yield f"the cost is {cost:.2f}, not {section.cost:.2f}"
         if chosen and settings.budget is not None and cost > settings.budget:
             yield f"the cost of {cost:.2f} is over the budget"
-        was_counted = ("site", self._base or "") in situation.reports
+        was_counted = ("site", self._base or "") in self.situation.reports
         if settings.stock is not None and not was_counted:
             loaded = sum(s.people for route in routes for s in route.stops if s.action == "load")
-            visits = (v for truck in self._trucks for v in situation.visits.get(truck.id, ()))
+            visits = (v for truck in self._trucks for v in self.situation.visits.get(truck.id, ()))
             used = sum(visit.people for visit in visits if visit.action == "deliver")
             if loaded > max(settings.stock - used, 0):
                 yield f"{loaded} kits are loaded, which the base does not have"

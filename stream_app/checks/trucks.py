@@ -1,6 +1,9 @@
 """The rules that the shelter and supply plans share."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Generic, TypeVar
 
 from schemas.incident import Incident
 from schemas.plan import Unserved
@@ -10,54 +13,68 @@ from schemas.supply_plan import SupplyPlan
 from stream_app.checks.routes import RouteCheck
 from stream_app.state.situation import Situation
 
+Section = TypeVar("Section", bound=ShelterPlan | SupplyPlan)
 
-class TruckCheck:
-    def __init__(self, incident: Incident, routes: RouteCheck) -> None:
-        self._incident, self._routes = incident, routes
 
-    def safety_violations(self, routes: Sequence[Route], situation: Situation) -> list[str]:
-        lost = situation.closed_sites | situation.forbidden_sites
-        return self._routes.safety_violations(routes, situation) + [
-            f"{route.vehicle}: {stop.at} cannot be used"
-            for route in routes
-            for stop in route.stops
-            if stop.action == "deliver" and stop.at in lost
-        ]
+def safety_violations(
+    route_check: RouteCheck, routes: Sequence[Route], situation: Situation
+) -> list[str]:
+    lost = situation.closed_sites | situation.forbidden_sites
+    return route_check.safety_violations(routes, situation) + [
+        f"{route.vehicle}: {stop.at} cannot be used"
+        for route in routes
+        for stop in route.stops
+        if stop.action == "deliver" and stop.at in lost
+    ]
 
-    def _road_violations(self, routes: Sequence[Route], situation: Situation) -> list[str]:
-        unsafe = self.safety_violations(routes, situation)
-        return unsafe or self._routes.violations(routes, situation)
 
-    def _heaviest_tonnes(self, job: str) -> float:
-        usual = self._incident.settings.fleet.tonnes
-        fleet = self._incident.vehicles.values()
-        return max((each.tonnes or usual for each in fleet if each.job == job), default=usual)
+@dataclass
+class TruckCheck(ABC, Generic[Section]):
+    """Judges one part of a plan, in the situation that it was solved for."""
 
-    def _commitment_violations(
-        self,
-        routes: Sequence[Route],
-        bound_for: Mapping[str, RouteStop | None],
-        situation: Situation,
-        full: Collection[str] = (),
-    ) -> Iterator[str]:
+    incident: Incident
+    route_check: RouteCheck
+    situation: Situation
+    section: Section
+    routes: Sequence[Route]
+    unserved: Sequence[Unserved]
+    bound_for: Mapping[str, RouteStop | None]
+
+    def violations(self) -> list[str]:
+        return (
+            safety_violations(self.route_check, self.routes, self.situation)
+            or self.route_check.violations(self.routes, self.situation)
+            or [*self._model_violations(), *self._share_violations()]
+        )
+
+    @abstractmethod
+    def _model_violations(self) -> Iterator[str]: ...
+
+    def _is_lost(self, site: str) -> bool:
+        return site in self.situation.closed_sites or site in self.situation.forbidden_sites
+
+    def _connected(self, job: str, asked: Collection[str], bases: Collection[str]) -> set[str]:
+        """For the heaviest truck of the job."""
+        usual, fleet = self.incident.settings.fleet.tonnes, self.incident.vehicles.values()
+        tonnes = max((each.tonnes or usual for each in fleet if each.job == job), default=usual)
+        return self.route_check.connected(self.situation, tonnes, asked, bases)
+
+    def _commitment_violations(self, full: Collection[str] = ()) -> Iterator[str]:
         """A loaded truck keeps the delivery that it is bound for, if it is safe and wanted."""
-        lost = situation.closed_sites | situation.forbidden_sites | set(full)
-        for route in routes:
-            stop, start = bound_for.get(route.vehicle), route.stops[0]
-            if not stop or stop.action != "deliver" or stop.at in lost or len(route.stops) == 1:
+        for route in self.routes:
+            stop, start = self.bound_for.get(route.vehicle), route.stops[0]
+            if not stop or stop.action != "deliver" or len(route.stops) == 1:
                 continue
             has_goods = (start.pallets or {}).keys() & (stop.pallets or {}).keys() or start.people
-            instead, tonnes = route.stops[1].at, self._heaviest_tonnes(route.job)
-            is_turned = has_goods and instead != stop.at
-            if is_turned and self._routes.connected(situation, tonnes, [stop.at], [instead]):
+            is_wanted = has_goods and stop.at not in full and not self._is_lost(stop.at)
+            is_turned = is_wanted and route.stops[1].at != stop.at
+            if is_turned and self._connected(route.job, [stop.at], [route.stops[1].at]):
                 yield f"{route.vehicle}: is turned away from {stop.at}"
 
-
-def share_violations(
-    section: ShelterPlan | SupplyPlan, unserved: Sequence[Unserved]
-) -> Iterator[str]:
-    for name in "demand", "served":
-        if sum(getattr(zone, name) for zone in section.zones) != getattr(section, name):
-            yield f"the zones' {name} does not add up"
-    if section.served + sum(row.people for row in unserved) != section.demand:
-        yield "the served and the unserved do not add up to the demand"
+    def _share_violations(self) -> Iterator[str]:
+        section = self.section
+        for name in "demand", "served":
+            if sum(getattr(zone, name) for zone in section.zones) != getattr(section, name):
+                yield f"the zones' {name} does not add up"
+        if section.served + sum(row.people for row in self.unserved) != section.demand:
+            yield "the served and the unserved do not add up to the demand"

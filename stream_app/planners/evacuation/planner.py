@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from schemas.incident import Incident
 from schemas.plan import Change, Plan
-from stream_app.checks.evacuation import EvacuationCheck
+from stream_app.checks.evacuation import EvacuationCheck, safety_violations
 from stream_app.planners.evacuation import fallback, section
 from stream_app.planners.evacuation.display import DISPLAY
 from stream_app.planners.evacuation.inputs import EvacuationAnswer, EvacuationInputs, read_inputs
@@ -32,7 +32,6 @@ class EvacuationPlanner(FleetPlanner[EvacuationInputs, EvacuationAnswer]):
         super().__init__(incident)
         self._setup = EvacuationSetup(incident)
         self._fleet = self._setup.fleet
-        self._check = EvacuationCheck(incident, self._fleet.check)
         steps = _SEARCH_WORK // max(len(self._fleet.vehicles), 1)
         self.search_steps = min(max(steps, _FEWEST_STEPS), _MOST_STEPS)
 
@@ -58,11 +57,11 @@ class EvacuationPlanner(FleetPlanner[EvacuationInputs, EvacuationAnswer]):
     def violations(self, part: Part, situation: Situation, plan: Plan | None) -> list[str]:
         whereabouts = self._fleet.whereabouts(situation, plan)
         under_way = {vehicle: here.ahead for vehicle, here in whereabouts.items() if here.bound_for}
-        evacuation = part.sections["evacuation"]
-        return self._check.violations(evacuation, part.routes, part.unserved, situation, under_way)
+        judged = part.sections[self.name], part.routes, part.unserved, under_way
+        return EvacuationCheck(self.incident, self._fleet.check, situation, *judged).violations()
 
     def safety_violations(self, part: Part, situation: Situation, plan: Plan | None) -> list[str]:
-        return self._check.safety_violations(part.routes, situation)
+        return safety_violations(self._fleet.check, part.routes, situation)
 
     def reach(self, situation: Situation, plan: Plan | None) -> Reach | None:
         weights = [self._fleet.tonnes(vehicle) for vehicle in self._fleet.vehicles]

@@ -22,12 +22,12 @@ class ShelterPlanner(TruckPlanner[ShelterInputs, ShelterAnswer]):
     name = "shelters"
     display = DISPLAY
     needs = frozenset({"shelter"})
+    _check = ShelterCheck
 
     def __init__(self, incident: Incident) -> None:
         super().__init__(incident)
         self._setup = ShelterSetup(incident)
         self._trucks = self._setup.trucks
-        self._check = ShelterCheck(incident, self._trucks.check)
         self.search_steps = min(_STEPS_PER_SHELTER * len(self._setup.shelters), SEARCH_STEPS)
 
     def new_solver(self) -> Solver[ShelterInputs, ShelterAnswer]:

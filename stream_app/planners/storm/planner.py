@@ -1,10 +1,10 @@
 """What the shelter and supply planners do alike for the engine."""
 
 from dataclasses import replace
+from typing import Any
 
 from schemas.plan import Plan
-from stream_app.checks.shelters import ShelterCheck
-from stream_app.checks.supply import SupplyCheck
+from stream_app.checks.trucks import TruckCheck, safety_violations
 from stream_app.planners.fleet.planner import FleetInputs, FleetPlanner
 from stream_app.planners.interface import Answer, Part
 from stream_app.planners.storm.trucks import Trucks
@@ -17,7 +17,7 @@ class TruckPlanner(FleetPlanner[FleetInputs, Answer]):
     )
     slow = True
     _trucks: Trucks
-    _check: ShelterCheck | SupplyCheck
+    _check: type[TruckCheck[Any]]
 
     def refreshed_section(self, part: Part, situation: Situation) -> Part:
         routes = self._trucks.retimed(part.routes, situation)
@@ -27,8 +27,8 @@ class TruckPlanner(FleetPlanner[FleetInputs, Answer]):
 
     def violations(self, part: Part, situation: Situation, plan: Plan | None) -> list[str]:
         bound_for = {v: h.bound_for for v, h in self._trucks.whereabouts(situation, plan).items()}
-        section = part.sections[self.name]
-        return self._check.violations(section, part.routes, part.unserved, bound_for, situation)
+        judged = part.sections[self.name], part.routes, part.unserved, bound_for
+        return self._check(self.incident, self._trucks.check, situation, *judged).violations()
 
     def safety_violations(self, part: Part, situation: Situation, plan: Plan | None) -> list[str]:
-        return self._check.safety_violations(part.routes, situation)
+        return safety_violations(self._trucks.check, part.routes, situation)

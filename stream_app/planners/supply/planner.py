@@ -23,12 +23,12 @@ class SupplyPlanner(TruckPlanner[SupplyInputs, SupplyAnswer]):
     display = DISPLAY
     needs = frozenset({"shelter", "pod"})
     follows = frozenset({"pods", "shelters"})
+    _check = SupplyCheck
 
     def __init__(self, incident: Incident) -> None:
         super().__init__(incident)
         self._setup = SupplySetup(incident)
         self._trucks = self._setup.trucks
-        self._check = SupplyCheck(incident, self._trucks.check)
         steps = _STEPS_PER_TRUCK_AND_SITE * len(self._trucks.vehicles) * len(incident.sites)
         self.search_steps = min(max(steps, _FEWEST_STEPS), _MOST_STEPS)
 
