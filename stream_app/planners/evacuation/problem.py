@@ -12,17 +12,18 @@ from schemas.routes import RouteStop
 from solvers.evacuation.problem import Group, Hospital, Pickup, Problem, Routes, Trip, Vehicle
 from solvers.roads.travel import Travel
 from stream_app.planners.evacuation.inputs import EvacuationInputs
-from stream_app.planners.evacuation.setup import EvacuationSetup, group_of, minutes_after, riders_of
+from stream_app.planners.evacuation.setup import CaseConverter, EvacuationSetup, minutes_after
 from stream_app.state.casualties import Case
 from stream_app.state.fleet.tracking import Whereabouts
 
 
 class ProblemBuilder:
     def __init__(self, setup: EvacuationSetup, travel: Travel, inputs: EvacuationInputs) -> None:
-        self.inputs, self._setup, sites, fleet = inputs, setup, setup.incident.sites, setup.fleet
+        self.setup, self.travel, self.inputs = setup, travel, inputs
+        sites, fleet = setup.incident.sites, setup.fleet
         self.points: list[Point] = []
         self._nodes: dict[object, int] = {}
-        self._request_index: dict[str, int] = {}
+        self._converter = CaseConverter(inputs.now, setup.settings.load_minutes)
         self.cases = [case for case in inputs.waiting if case.point]
         self._group_index = {(c.at, c.serious): index for index, c in enumerate(self.cases)}
         self.hospitals = list(inputs.beds)
@@ -31,11 +32,7 @@ class ProblemBuilder:
         self._hospitals = tuple(
             Hospital(self._node(Point.of(sites[site])), beds) for site, beds in inputs.beds.items()
         )
-        groups = [
-            group_of(case, self._request(case.at), self._node(case.point), inputs.now)
-            for case in self.cases
-            if case.point
-        ]
+        groups = [self._converter.group(c, self._node(c.point)) for c in self.cases if c.point]
         self._weights = {
             v: travel.weight_class(inputs.roads, fleet.tonnes(v)) for v in fleet.vehicles
         }
@@ -65,7 +62,7 @@ class ProblemBuilder:
                 self.vehicles[name] = released(vehicle)
 
     def build(self) -> Problem:
-        setup, settings = self._setup, self._setup.settings
+        setup, settings = self.setup, self.setup.settings
         return Problem(
             self._groups,
             tuple(self.vehicles.values()),
@@ -109,12 +106,10 @@ class ProblemBuilder:
             if not left:
                 continue
             reachable_beds = [
-                free
+                beds[hospital]
                 for k, nodes in starts.items()
                 if np.isfinite(problem.minutes[k, nodes, group.node]).any()
-                for free, minutes in zip(
-                    beds, problem.minutes_to_hospitals(k, group.node), strict=True
-                )
+                for hospital, minutes in enumerate(problem.minutes_to_hospitals(k, group.node))
                 if minutes < math.inf
             ]
             if not reachable_beds:
@@ -132,29 +127,23 @@ class ProblemBuilder:
         return group
 
     def _node(self, point: Point) -> int:
-        key = point if self._setup.incident.matrix else point[1:]
+        key = point if self.setup.incident.matrix else point[1:]
         if key not in self._nodes:
             self._nodes[key] = len(self.points)
             self.points.append(point)
         return self._nodes[key]
 
-    def _request(self, at: str) -> int:
-        return self._request_index.setdefault(at, len(self._request_index))
-
     def _empty(self, name: str, point: Point) -> Vehicle:
         return Vehicle(
             self._node(point),
-            self._setup.fleet.vehicles[name].capacity,
-            cost_per_km=self._setup.cost_per_km(name),
+            self.setup.fleet.vehicles[name].capacity,
+            cost_per_km=self.setup.cost_per_km[name],
             weight_class=list(self._tonnes).index(self._weights[name]),
         )
 
     def _vehicle(self, here: Whereabouts) -> Vehicle:
-        now, load_minutes, stop = self.inputs.now, self._setup.settings.load_minutes, here.bound_for
-        aboard = tuple(
-            riders_of(case, self._request(case.at), now, load_minutes)
-            for case in self.inputs.aboard.get(here.vehicle, ())
-        )
+        now, stop = self.inputs.now, here.bound_for
+        aboard = tuple(map(self._converter.riders, self.inputs.aboard.get(here.vehicle, ())))
         pickups = tuple(self._pickups(stop)) if stop and stop.action == "pickup" else ()
         if stop and stop.serious and not has_arrived(here):  # Who fills spare seats is still open.
             pickups = tuple(pickup for pickup in pickups if self.cases[pickup.group].serious)

@@ -60,7 +60,7 @@ def _with_current_notices(setup: EvacuationSetup, part: Part, situation: Situati
 
 
 def changes(incident: Incident, before: Plan | None, after: Plan) -> Iterator[Change]:
-    unserved_before = set(before.unserved if before else ())
+    unserved_before = {r for r in (before.unserved if before else ()) if r.need == "evacuation"}
     for row in after.unserved:
         if row.need == "evacuation" and row not in unserved_before:
             kind = "cut_off" if row.reason == "cut_off" else "casualties_unserved"

@@ -11,6 +11,7 @@ from solvers.evacuation.problem import Group, Riders
 from solvers.evacuation.speeds import Speeds, speeds_from
 from solvers.roads.geometry import positions, straight_km
 from stream_app.planners.fleet.routes import Fleet
+from stream_app.planners.storm.trucks import costs_per_km
 from stream_app.state.casualties import Case
 
 _LEAST_TYPICAL_KM = 1.0
@@ -21,7 +22,8 @@ class EvacuationSetup:
         self.incident, self.fleet = incident, Fleet(incident, "evacuation")
         self.settings = settings = incident.settings.evacuation or EvacuationSettings()
         self.curves = self._curve(settings.slight), self._curve(settings.serious)
-        costs = [self.cost_per_km(v) for v in self.fleet.vehicles] or [settings.cost_per_km]
+        self.cost_per_km = costs_per_km(self.fleet, settings.cost_per_km)
+        costs = list(self.cost_per_km.values()) or [settings.cost_per_km]
         leg_cost = sum(costs) / len(costs) * self._typical_km() + settings.leg_cost
         self.prices = scaled_prices(
             settings.weights,
@@ -30,10 +32,6 @@ class EvacuationSetup:
             settings.serious.reach_minutes,
             settings.serious.ride_minutes,
         )
-
-    def cost_per_km(self, vehicle: str) -> float:
-        own = self.incident.vehicles[vehicle].cost_per_km
-        return self.settings.cost_per_km if own is None else own
 
     def speeds(self, origin: datetime) -> Speeds:
         start = minutes_after(origin, self.incident.settings.start)
@@ -57,21 +55,27 @@ def minutes_after(origin: datetime, moment: datetime | None) -> float:
     return math.inf if moment is None else (moment - origin) / timedelta(minutes=1)
 
 
-def group_of(case: Case, request: int, node: int, origin: datetime) -> Group:
-    return Group(
-        request,
-        node,
-        case.serious,
-        case.people,
-        since=minutes_after(origin, case.since),
-        reach_by=minutes_after(origin, case.reach_by),
-        ride_minutes=case.ride_minutes,
-        unload_by=minutes_after(origin, case.boarded) + case.ride_minutes,
-    )
+class CaseConverter:
+    """Turns cases into the solver's records, and numbers their requests as it meets them."""
 
+    def __init__(self, origin: datetime, load_minutes: float) -> None:
+        self._origin, self._load_minutes = origin, load_minutes
+        self.requests: dict[str, int] = {}
 
-def riders_of(case: Case, request: int, origin: datetime, load_minutes: float) -> Riders:
-    """For a case that is aboard. Nobody reports when its loading began, so that is estimated."""
-    group, boarded = group_of(case, request, 0, origin), minutes_after(origin, case.boarded)
-    reached = max(boarded - load_minutes * case.people, group.since)
-    return Riders(group, case.people, reached, boarded)
+    def group(self, case: Case, node: int = 0) -> Group:
+        return Group(
+            self.requests.setdefault(case.at, len(self.requests)),
+            node,
+            case.serious,
+            case.people,
+            since=minutes_after(self._origin, case.since),
+            reach_by=minutes_after(self._origin, case.reach_by),
+            ride_minutes=case.ride_minutes,
+            unload_by=minutes_after(self._origin, case.boarded) + case.ride_minutes,
+        )
+
+    def riders(self, case: Case) -> Riders:
+        """For a case that is aboard. Nobody reports when loading began, so that is estimated."""
+        group, boarded = self.group(case), minutes_after(self._origin, case.boarded)
+        reached = max(boarded - self._load_minutes * case.people, group.since)
+        return Riders(group, case.people, reached, boarded)

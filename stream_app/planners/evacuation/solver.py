@@ -17,7 +17,7 @@ from solvers.evacuation.solve import Method, solve
 from solvers.evacuation.timetable import figures, timetable
 from solvers.roads.travel import travel_for
 from solvers.stop import Steps, Stop
-from stream_app.planners.evacuation.answer import RouteWriter
+from stream_app.planners.evacuation.answer import write_routes
 from stream_app.planners.evacuation.inputs import EvacuationAnswer, EvacuationInputs, Explanation
 from stream_app.planners.evacuation.problem import (
     ProblemBuilder,
@@ -43,7 +43,6 @@ _SENTENCES: dict[Reason, str] = {
 class EvacuationSolver(Solver[EvacuationInputs, EvacuationAnswer]):
     def __init__(self, setup: EvacuationSetup) -> None:
         self._setup, self._travel = setup, travel_for(setup.incident)
-        self._writer = RouteWriter(setup, self._travel)
         self._uses_ants = setup.settings.method == "ant_colony"
 
     def warm_up(self) -> None:
@@ -92,7 +91,7 @@ class EvacuationSolver(Solver[EvacuationInputs, EvacuationAnswer]):
                 routes = min(routes, found.routes, key=partial(_shortfall, problem))
         types, reasons = list(builder.vehicle_types), builder.unserved_reasons(problem, routes)
         return EvacuationAnswer(
-            self._writer.write(builder, problem, routes),
+            tuple(write_routes(builder, problem, routes)),
             {at: Explanation(reason, _SENTENCES[reason]) for at, reason in reasons},
             tuple(
                 ExtraVehicles(home=types[index][0], capacity=types[index][1], count=count)

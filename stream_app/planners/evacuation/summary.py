@@ -11,7 +11,7 @@ from schemas.routes import Route
 from solvers.evacuation.problem import Riders
 from solvers.evacuation.timetable import TimedTrip, figures
 from stream_app.planners.evacuation.inputs import EvacuationAnswer, Explanation
-from stream_app.planners.evacuation.setup import EvacuationSetup, group_of, minutes_after, riders_of
+from stream_app.planners.evacuation.setup import CaseConverter, EvacuationSetup, minutes_after
 from stream_app.planners.interface import Part
 from stream_app.state.casualties import Casualties, head_count
 from stream_app.state.wording import count, listed, people
@@ -27,7 +27,7 @@ class RouteSummary:
     ) -> None:
         self._setup, self._casualties, self._answer = setup, casualties, answer
         self._waiting = {(case.at, case.serious): case for case in casualties.waiting}
-        self._request_index: dict[str, int] = {}
+        self._converter = CaseConverter(setup.incident.settings.start, setup.settings.load_minutes)
         self._fetched = Counter[tuple[str, bool]]()
         self._admitted = Counter[str]()
         self._trips = {route.vehicle: list(self._trips_of(route)) for route in answer.routes}
@@ -38,21 +38,15 @@ class RouteSummary:
         notices = tuple(self._notices(section))
         return Part({"evacuation": section}, tuple(unserved), notices, self._answer.routes)
 
-    def _request(self, at: str) -> int:
-        return self._request_index.setdefault(at, len(self._request_index))
-
     def _trips_of(self, route: Route) -> Iterator[TimedTrip]:
         origin, settings = self._setup.incident.settings.start, self._setup.settings
-        aboard = tuple(
-            riders_of(case, self._request(case.at), origin, settings.load_minutes)
-            for case in self._casualties.aboard.get(route.vehicle, ())
-        )
+        aboard = tuple(map(self._converter.riders, self._casualties.aboard.get(route.vehicle, ())))
         collected, km, legs = list[Riders](), 0.0, 0
         for stop in route.stops[1:]:
             arrive, leave = minutes_after(origin, stop.arrive), minutes_after(origin, stop.leave)
             km, legs = km + stop.km, legs + (stop.km > 0)
             if stop.action == "dropoff":
-                cost = self._setup.cost_per_km(route.vehicle) * km + settings.leg_cost * legs
+                cost = self._setup.cost_per_km[route.vehicle] * km + settings.leg_cost * legs
                 self._admitted[stop.at] += stop.people
                 yield TimedTrip(aboard, tuple(collected), 0, arrive, leave, km, cost)
                 aboard, collected, km, legs = (), [], 0.0, 0
@@ -61,13 +55,12 @@ class RouteSummary:
             for serious, number in (True, stop.people - slight), (False, slight):
                 if number:
                     self._fetched[stop.at, serious] += number
-                    case = self._waiting[stop.at, serious]
-                    group = group_of(case, self._request(stop.at), 0, origin)
+                    group = self._converter.group(self._waiting[stop.at, serious])
                     boarded = max(leave - serious * slight * settings.load_minutes, arrive)
                     collected.append(Riders(group, number, arrive, boarded))
 
     def _breaches(self) -> Iterator[Breach]:
-        names = list(self._request_index)
+        names = list(self._converter.requests)
         for vehicle, trips in self._trips.items():
             for riders, *lateness in (row for trip in trips for row in trip.lateness()):
                 for limit, minutes in zip(_LIMITS, lateness, strict=True):
@@ -110,14 +103,7 @@ class RouteSummary:
             extra_vehicles=sum(each.count for each in extra),
             extra_vehicles_at=extra,
             late_with_extra=min(answer.late_with_extra, late) if extra else late,
-            hospitals=tuple(
-                HospitalLoad(
-                    site=site,
-                    beds=None if beds == math.inf else int(beds),
-                    planned=self._admitted[site],
-                )
-                for site, beds in casualties.beds.items()
-            ),
+            hospitals=tuple(self._hospitals()),
             vehicles=sum(map(bool, self._trips.values())),
             trips=total.trips,
             km=round(total.km, 2),
@@ -132,6 +118,11 @@ class RouteSummary:
             first_wave_deprivation=round(first.deprivation, 1),
             first_wave_relative_deprivation=round(first.relative, 1),
         )
+
+    def _hospitals(self) -> Iterator[HospitalLoad]:
+        for site, free in self._casualties.beds.items():
+            beds = None if free == math.inf else int(free)
+            yield HospitalLoad(site=site, beds=beds, planned=self._admitted[site])
 
     def _unserved(self) -> Iterator[Unserved]:
         """Those with the most serious cases first."""

@@ -11,9 +11,10 @@ from schemas.plan import Plan, Reason
 from schemas.road_map import Conditions
 from schemas.routes import Route
 from stream_app.planners.shelters.setup import ShelterSetup
-from stream_app.planners.storm.inputs import TruckInputs, site_reports
+from stream_app.planners.storm.inputs import TruckInputs
 from stream_app.planners.storm.trucks import lost_sites
 from stream_app.state.situation import Situation
+from stream_app.state.situation_reader import events_in
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ def read_inputs(setup: ShelterSetup, situation: Situation, plan: Plan | None) ->
         },
         counts={
             report.site: (report.time, kits)
-            for report in site_reports(situation)
+            for report in events_in(situation.by_type["site"], SiteReport)
             if report.site in sites and (kits := _kits_in(setup.incident, report)) is not None
         },
         lost=lost_sites(situation) & sites,

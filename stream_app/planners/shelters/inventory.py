@@ -59,9 +59,8 @@ def money_spent(setup: ShelterSetup, inputs: ShelterInputs) -> float:
             # After a return the crew rests, and is paid only for the next load.
             longest = visit.people * settings.kit_hours if before.action == "return" else shift
             hours += min((visit.time - before.time) / HOUR, longest)
-        money += (
-            km * setup.incident.settings.roads.detour_factor * setup.trucks.cost_per_km(vehicle)
-        )
+        km *= setup.incident.settings.roads.detour_factor
+        money += km * setup.trucks.cost_per_km[vehicle]
         money += hours * setup.trucks.cost_per_hour
         money += settings.cost_per_kit * sum(v.people for v in known if v.action == "deliver")
     return round(money, 2)

@@ -82,7 +82,7 @@ class ProblemBuilder:
             stop_hours=settings.stop_minutes / 60,
             kit_hours=settings.kit_hours,
             cost_per_hour=trucks.cost_per_hour,
-            cost_per_km=max(map(trucks.cost_per_km, trucks.vehicles), default=0),
+            cost_per_km=max((trucks.cost_per_km[v] for v in trucks.vehicles), default=0),
             cost_per_kit=settings.cost_per_kit,
         )
 
@@ -100,7 +100,7 @@ class ProblemBuilder:
             if kits > 0 and self._reachable[shelter]:
                 hours = self._hours[node, shelter + 1] + stop_hours(settings, "deliver", kits)
                 self._money -= hours * setup.trucks.cost_per_hour + kits * settings.cost_per_kit
-                self._money -= self._km[node, shelter + 1] * setup.trucks.cost_per_km(vehicle)
+                self._money -= self._km[node, shelter + 1] * setup.trucks.cost_per_km[vehicle]
                 self._held[stop.at] += kits
                 committed = setup.shelters[stop.at], "deliver", kits
                 node, ready, aboard = shelter + 1, ready + hours, aboard - kits

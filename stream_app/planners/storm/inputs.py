@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, Self
 
-from schemas.events import SiteReport, Visit
+from schemas.events import Visit
 from schemas.incident import Incident
 from schemas.plan import Plan
 from schemas.routes import AssumedLoad, Route, RouteStop
@@ -51,10 +51,6 @@ class TruckInputs:
             if (visit.at, visit.action) in work:
                 stops = stops[work.index((visit.at, visit.action)) + 1 :]
         return stops
-
-
-def site_reports(situation: Situation) -> Iterator[SiteReport]:
-    return (r.event for r in situation.by_type["site"] if isinstance(r.event, SiteReport))
 
 
 def shelter_base(incident: Incident) -> str | None:

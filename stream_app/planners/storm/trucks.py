@@ -20,21 +20,22 @@ def lost_sites(situation: Situation) -> frozenset[str]:
     return situation.closed_sites | situation.forbidden_sites
 
 
+def costs_per_km(fleet: Fleet, usual: float) -> dict[str, float]:
+    vehicles = fleet.vehicles.values()
+    return {v.id: usual if v.cost_per_km is None else v.cost_per_km for v in vehicles}
+
+
 class Trucks(Fleet):
     """The vehicles of one job that its settings put to work."""
 
     def __init__(self, incident: Incident, job: VehicleJob, settings: TruckSettings) -> None:
         super().__init__(incident, job)
+        self.cost_per_km = costs_per_km(self, settings.cost_per_km)
         self.listed = tuple(self.vehicles)
         """Includes those that the `trucks` setting leaves out, whose past work still counts."""
         self.vehicles = dict(list(self.vehicles.items())[: settings.trucks])
         self.cost_per_hour = settings.crew * settings.wage
         self.heaviest = max(map(self.tonnes, self.vehicles), default=1.0)
-        self.incident, self._cost_per_km = incident, settings.cost_per_km
-
-    def cost_per_km(self, vehicle: str) -> float:
-        own = self.incident.vehicles[vehicle].cost_per_km
-        return self._cost_per_km if own is None else own
 
     def stop(
         self, site: Site, action: Action, arrive: datetime, leave: datetime, km: float, **more: Any
@@ -49,7 +50,7 @@ class Trucks(Fleet):
         for stop in stops[1:]:
             worked -= work_begins(stop) - stop.arrive
         km = sum(stop.km for stop in stops[1:])
-        return round(worked / HOUR * self.cost_per_hour + km * self.cost_per_km(vehicle), 2)
+        return round(worked / HOUR * self.cost_per_hour + km * self.cost_per_km[vehicle], 2)
 
     @staticmethod
     def is_on_the_road(here: Whereabouts) -> bool:

@@ -9,6 +9,7 @@ from schemas.incident import Incident, Spot
 from schemas.storm import ZoneShare
 from solvers.supply.demand import pod_demand, shelter_demand
 from stream_app.state.situation import Situation
+from stream_app.state.situation_reader import events_in
 
 SiteNeed = Literal["shelter", "pod"]
 
@@ -31,8 +32,7 @@ def zone_name(zone: str) -> str:
 
 
 def demand_reports(situation: Situation, need: SiteNeed) -> list[Demand]:
-    events = (report.event for report in situation.by_type["demand"])
-    return [event for event in events if isinstance(event, Demand) and event.need == need]
+    return [event for event in events_in(situation.by_type["demand"], Demand) if event.need == need]
 
 
 def zone_figures(demand: Mapping[str, int], served: Mapping[str, int]) -> dict[str, Any]:

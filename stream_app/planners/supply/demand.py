@@ -42,7 +42,7 @@ def read_demand(
     setup: SupplySetup, situation: Situation, plan: Plan | None
 ) -> tuple[dict[str, SiteDemand], tuple[str, ...]]:
     """By site; and the zones in which people are in need, but no site is."""
-    settings, calendar = setup.incident.settings, setup.calendar
+    settings, calendar = setup.incident.settings, setup.trucks.calendar
     shelters, stocked = _capacities(setup, situation, "shelter"), dict[str, int]()
     if settings.shelters and setup.settings.shelters == "planned":
         rows = plan.shelters.sites if plan and plan.shelters else ()

@@ -8,11 +8,12 @@ from schemas.plan import Plan
 from schemas.road_map import Conditions
 from schemas.routes import Route
 from schemas.supply_plan import HeldStops
-from stream_app.planners.storm.inputs import TruckInputs, shelter_base, site_reports
+from stream_app.planners.storm.inputs import TruckInputs, shelter_base
 from stream_app.planners.storm.trucks import lost_sites
 from stream_app.planners.supply.demand import SiteDemand, read_demand
 from stream_app.planners.supply.setup import SupplySetup
 from stream_app.state.situation import Situation
+from stream_app.state.situation_reader import events_in
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,7 @@ def read_inputs(setup: SupplySetup, situation: Situation, plan: Plan | None) -> 
         *read_demand(setup, situation, plan),
         counts={
             report.site: report
-            for report in site_reports(situation)
+            for report in events_in(situation.by_type["site"], SiteReport)
             if report.stock is not None and report.site in incident.sites
             # A count in kits at the shelter planner's base is that planner's.
             if isinstance(report.stock, dict) or report.site != base

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Literal
 
 import numpy as np
 
+from schemas.events import Action
 from schemas.road_map import Floats, Point
 from solvers.roads.travel import Travel
 from solvers.supply.ceiling import ceiling
@@ -46,6 +46,10 @@ class ProblemBuilder:
             travel.matrix(self._points, roads, setup.trucks.heaviest)
             for _, roads in inputs.facts.roads
         ]
+        self._is_site = np.array([bool(members) for members in self._members])
+        # A site counts only if there is a way back from it.
+        has_way_back = np.isfinite(self._matrices[-1].km.T) | ~self._is_site[:, None]
+        self._may_link = has_way_back & ~np.eye(len(self._points), dtype=bool)
         self._exact = self._with_exact_kits()
         self._ceiling = ceiling(self._exact)
         self._problem = replace(self._exact, kit=self._kits_on_whole_pallets())
@@ -121,11 +125,10 @@ class ProblemBuilder:
         period_starts = self._period_ends - hours
         reopened = np.searchsorted([hour for hour, _ in facts.roads], period_starts, "right") - 1
         km, minutes = (np.array(each)[reopened] for each in zip(*self._matrices, strict=True))
-        # A site counts only if there is a way back from it. Nothing goes to a truck's own node.
-        back = np.isfinite(self._matrices[-1].km.T) | (factor == 0)[:, None]
-        is_open = np.isfinite(km) & back & (factor > 0) & ~np.eye(nodes, dtype=bool)
+        # Nothing goes to a truck's own node.
+        is_open = np.isfinite(km) & self._may_link & self._is_site
         travel = np.where(is_open, np.ceil(minutes / 60 / hours - 1e-9).clip(1), 0).astype(np.int64)
-        per_km = np.mean([setup.trucks.cost_per_km(vehicle) for vehicle in self._trucks] or [0])
+        per_km = np.mean([setup.trucks.cost_per_km[vehicle] for vehicle in self._trucks] or [0])
         cost = np.where(is_open, km, 0) * per_km
         cost += (travel + handling) * hours * setup.trucks.cost_per_hour
         return SupplyProblem(
@@ -167,9 +170,7 @@ class ProblemBuilder:
     def limits(self) -> Limits:
         problem, km = self._exact, self._matrices[-1].km
         has = (problem.supply.sum(axis=2) + problem.for_sale) >= 1
-        is_site = np.array([bool(members) for members in self._members])
-        has_way_back = np.isfinite(km.T) | ~is_site[:, None]
-        linked = np.isfinite(km) & has_way_back & ~np.eye(len(km), dtype=bool)
+        linked = np.isfinite(km) & self._may_link
         enough = problem.supply.sum(axis=2) >= problem.kit * problem.demand[:, -1:] - 1e-6
         elsewhere = has.sum(axis=0) - has > 0
         cut_off = (~enough & elsewhere & ~(linked.T @ has)).any(axis=1)
@@ -212,7 +213,7 @@ class ProblemBuilder:
                 so_far = stays[vehicle]
                 if not so_far or self._node[so_far[-1][0].site] != node:
                     so_far.append([])
-                action: Literal["load", "deliver"] = "load" if is_load else "deliver"
+                action: Action = "load" if is_load else "deliver"
                 so_far[-1].append(UntimedStop(site, action, part, 0, period + is_load / 2))
         return {v: list(self._with_handling_hours(v, each)) for v, each in stays.items()}
 

@@ -8,10 +8,11 @@ import math
 from collections import defaultdict, deque
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from schemas.events import Action
 from schemas.road_map import Floats, Point
 from schemas.routes import Route, RouteStop
 from schemas.supply_plan import HeldStops
@@ -27,7 +28,7 @@ _WORTH_WAITING_HOURS = 0.5
 
 class UntimedStop(NamedTuple):
     site: str
-    action: Literal["load", "deliver", "return"]
+    action: Action
     pallets: Floats
     hours: float
     order: float
@@ -43,9 +44,8 @@ class Schedule(NamedTuple):
 
 def untimed(setup: SupplySetup, stop: RouteStop) -> UntimedStop:
     hours = (stop.leave - work_begins(stop)) / HOUR
-    action: Literal["load", "deliver"] = "load" if stop.action == "load" else "deliver"
-    order = setup.hour(stop.leave if action == "load" else stop.arrive)
-    return UntimedStop(stop.at, action, setup.to_array(stop.pallets), hours, order)
+    order = setup.hour(stop.leave if stop.action == "load" else stop.arrive)
+    return UntimedStop(stop.at, stop.action, setup.to_array(stop.pallets), hours, order)
 
 
 @dataclass
@@ -102,13 +102,12 @@ class Scheduler:
                 home = setup.trucks.vehicles[truck.vehicle].home
                 self._add_stop(truck, UntimedStop(home, "return", setup.to_array(None), 0, 0))
             stops = truck.stops[: truck.held_from]
-            rest = truck.stops[truck.held_from or len(truck.stops) :]
             if len(truck.stops) > 1 or truck.aboard.any() or setup.trucks.is_on_the_road(here):
                 cost = setup.trucks.cost(truck.vehicle, stops)
                 assumed = inputs.assumed_loads[truck.vehicle]
                 routes.append(setup.trucks.route(here, stops, cost=cost, assumed_load=assumed))
-            if rest:
-                rest = [stop.model_copy(update={"path": None}) for stop in rest]
+            if truck.held_from:
+                rest = (s.model_copy(update={"path": None}) for s in truck.stops[truck.held_from :])
                 held.append(HeldStops(vehicle=truck.vehicle, stops=tuple(rest)))
         has_leftovers = any(truck.aboard.any() and len(truck.stops) > 1 for truck in trucks)
         return Schedule(tuple(routes), tuple(held), self._is_complete and not has_leftovers)

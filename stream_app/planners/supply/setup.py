@@ -12,7 +12,6 @@ from schemas.road_map import Floats
 from schemas.supply import SupplySettings
 from stream_app.planners.storm.trucks import HOUR, Trucks
 from stream_app.planners.storm.zones import Zones
-from stream_app.state.calendar import Calendar
 
 
 class SupplySetup:
@@ -22,7 +21,6 @@ class SupplySetup:
         settings = incident.settings.supply or SupplySettings()
         self.incident, self.settings = incident, settings
         self.trucks, self.zones = Trucks(incident, "supply", settings), Zones(incident)
-        self.calendar = Calendar(incident.settings)
         table = list(incident.commodities.values())
         self.commodities = list(incident.commodities)
         self.space = np.array([1 / each.pallets_per_truck for each in table])
@@ -40,7 +38,7 @@ class SupplySetup:
             self.initial_stock[row.site][column] = math.inf if row.pallets is None else row.pallets
             if row.price is not None:
                 self.prices[row.site][column] = row.price
-        self.last_hour = self.hour(self.calendar.end)
+        self.last_hour = self.hour(self.trucks.calendar.end)
 
     def hour(self, moment: datetime) -> float:
         return (moment - self.incident.settings.start) / HOUR
