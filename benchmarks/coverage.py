@@ -48,10 +48,10 @@ def given_log(incident, name, events, mip_seconds):
         lambda: percent_served(PodPlanner(incident), events, AS_THE_COMMAND_DOES)
     )
     oracle = Hindsight(incident, 1, events)
-    _, solve_seconds = timed(lambda: oracle.script)
+    _, solve_seconds = timed(lambda: oracle.solver.best_answer)
     hindsight = percent_served(oracle, events, ONCE_A_DAY)
-    demand = oracle.problem.outlook.people.sum()
-    bound, mip = oracle.upper_bound(), solve_exactly(oracle.problem, mip_seconds).served
+    demand = oracle.solver.problem.outlook.people.sum()
+    bound, mip = oracle.upper_bound(), solve_exactly(oracle.solver.problem, mip_seconds).served
     return [
         name,
         f"{paper(incident, events, 10):.1f}",

@@ -134,14 +134,6 @@ class Hindsight(PodPlanner):
     def new_solver(self) -> HindsightSolver:
         return HindsightSolver(self.incident, self._seed, self._days)
 
-    @property
-    def problem(self) -> CoverageProblem:
-        return self.solver.problem
-
-    @property
-    def script(self) -> PodAnswer:
-        return self.solver.best_answer
-
     def upper_bound(self) -> int:
         """No plan serves more person-days."""
         return round(upper_bound(self.solver.problem, _BOUND_SECONDS))
