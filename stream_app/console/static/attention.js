@@ -10,6 +10,7 @@ const RANKS = {
   note: ["proposals", "background"],
 };
 const ORDER = Object.values(RANKS).flat();
+const levelOf = (rank) => Object.keys(RANKS).find((level) => RANKS[level].includes(rank));
 const NOTICES = {
   planner_failed: { title: "A planner has failed", rank: "failure" },
   stranded_vehicles: { title: "Vehicles are stranded", rank: "stranded" },
@@ -34,9 +35,8 @@ const REASONS = {
 const MOST_ROWS = 100;
 
 function unserved(view) {
-  const groups = d3.nest().key(({ need, reason }) => `${need} ${reason}`).entries(
-    view.plan.unserved,
-  );
+  const keyOf = ({ need, reason }) => `${need} ${reason}`;
+  const groups = d3.nest().key(keyOf).entries(view.plan.unserved);
   const items = groups.map(({ key, values: rows }) => {
     const { need, reason } = rows[0];
     const { needLabel, unservedRank } = plannerFor(need);
@@ -95,10 +95,7 @@ export function attentionItems(view, status) {
     ...(status ? [rejected(status)] : []),
   ]
     .filter((item) => item.rows?.length !== 0)
-    .map((item) => ({
-      ...item,
-      level: Object.keys(RANKS).find((level) => RANKS[level].includes(item.rank)),
-    }))
+    .map((item) => ({ ...item, level: levelOf(item.rank) }))
     .sort((a, b) => ORDER.indexOf(a.rank) - ORDER.indexOf(b.rank));
 }
 
@@ -106,20 +103,17 @@ export function attentionItems(view, status) {
 export function showAttention(parent, items, { select, operator }) {
   const entry = ({ title, key = title.replace(/[\d,]+/, ""), level, text, rows, action }) => {
     const nameOf = ({ name, target }) =>
-      target
-        ? button(name, () => select(target), "link", `${key} ${target.id}`)
-        : h("b", null, name);
-    const line = (row) => h("li", null, nameOf(row), " ", h("span", null, row.text));
+      target ? button(name, () => select(target), "link", `${key} ${target.id}`) : h("b", name);
+    const line = (row) => h("li", nameOf(row), " ", h("span", row.text));
     return h(
       `li.item.${level}`,
-      null,
       h("span.level", { role: "img", "aria-label": capital(level) }),
-      h("h2", null, title),
-      text && h("p", null, text),
+      h("h2", title),
+      text && h("p", text),
       rows && collapsibleList(key, rows.slice(0, MOST_ROWS).map(line), 3),
       operator && action && button(action.label, () => action.run(operator), "plain", key),
     );
   };
-  const none = h("p.empty", null, "Nothing needs attention.");
-  fill(parent, items.length ? h("ol.items", null, items.map(entry)) : none);
+  const none = h("p.empty", "Nothing needs attention.");
+  fill(parent, items.length ? h("ol.items", items.map(entry)) : none);
 }

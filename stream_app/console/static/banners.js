@@ -32,8 +32,8 @@ function stateOf(page) {
 function modeOf({ view: { plan }, words }) {
   const differences = `Nothing is published; differences are from plan ${plan.version}.`;
   return words
-    ? [h("b", null, "What if: "), `${words}. ${differences}`]
-    : [h("b", null, "Earlier plan: "), `no. ${plan.version}, as of ${dateTime(plan.as_of)}.`];
+    ? [h("b", "What if: "), `${words}. ${differences}`]
+    : [h("b", "Earlier plan: "), `no. ${plan.version}, as of ${dateTime(plan.as_of)}.`];
 }
 
 export function showBanners(page) {
@@ -49,7 +49,7 @@ export function showBanners(page) {
   }
   const change = alternative?.question && button("Change", () => page.whatIf());
   const back = button("Back to live", () => page.showVersion(null));
-  fill(byId("mode"), alternative && [h("span", null, modeOf(alternative)), change, back]);
+  fill(byId("mode"), alternative && [h("span", modeOf(alternative)), change, back]);
   document.body.classList.toggle("not-live", Boolean(alternative));
   for (const tool of byId("tools").querySelectorAll(":scope > button")) tool.disabled = !page.live;
 }

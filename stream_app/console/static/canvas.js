@@ -17,11 +17,9 @@ class Canvas {
 
   /** Whether a box of pixels is wholly within the frame. */
   shows([west, north, east, south]) {
-    const [across, down] = [this.width, this.height].map((side) =>
-      (side * OVERSCAN) / (1 + 2 * OVERSCAN)
-    );
-    return west > across && north > down && east < this.width - across &&
-      south < this.height - down;
+    const share = OVERSCAN / (1 + 2 * OVERSCAN);
+    const [x, y] = [share * this.width, share * this.height];
+    return west > x && north > y && east < this.width - x && south < this.height - y;
   }
 
   /** Adds to the path the segments that may be in sight, without points that would not show. */
@@ -32,16 +30,12 @@ class Canvas {
       const nextX = xy[at] * scale - left;
       const nextY = xy[at + 1] * scale - top;
       if (at < to - 2 && Math.abs(nextX - x) + Math.abs(nextY - y) < 3) continue;
-      if (
-        (x < 0 && nextX < 0) || (y < 0 && nextY < 0) || (x > width && nextX > width) ||
-        (y > height && nextY > height)
-      ) {
-        isDown = false;
-      } else {
-        if (!isDown) ctx.moveTo(x, y);
-        ctx.lineTo(nextX, nextY);
-        isDown = true;
-      }
+      const isBeside = (x < 0 && nextX < 0) || (x > width && nextX > width);
+      const isAboveOrBelow = (y < 0 && nextY < 0) || (y > height && nextY > height);
+      const isInSight = !isBeside && !isAboveOrBelow;
+      if (isInSight && !isDown) ctx.moveTo(x, y);
+      if (isInSight) ctx.lineTo(nextX, nextY);
+      isDown = isInSight;
       x = nextX;
       y = nextY;
     }

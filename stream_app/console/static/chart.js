@@ -9,16 +9,11 @@ export function axes(frame, { label, xDomain, yDomain, xTicks, xFormat, yFormat 
   const [width, height] = [frame.clientWidth, frame.clientHeight];
   const x = d3.scale.linear().domain(xDomain).range([MARGIN.left, width - MARGIN.right]);
   const ticks = Math.max(Math.round(height / 45), 3);
-  const y = d3.scale.linear().domain(yDomain).range([height - MARGIN.bottom, MARGIN.top]).nice(
-    ticks,
-  );
+  const y = d3.scale.linear().domain(yDomain).range([height - MARGIN.bottom, MARGIN.top]);
+  y.nice(ticks);
   frame.replaceChildren();
-  const svg = d3.select(frame).append("svg").attr({
-    width,
-    height,
-    role: "img",
-    "aria-label": label,
-  });
+  const svg = d3.select(frame).append("svg");
+  svg.attr({ width, height, role: "img", "aria-label": label });
   const across = d3.svg.axis().scale(y).orient("left").ticks(ticks).tickFormat(yFormat);
   svg.append("g").attr({ class: "axis", transform: `translate(${MARGIN.left},0)` })
     .call(across.tickSize(MARGIN.left + MARGIN.right - width).tickPadding(6));
@@ -27,16 +22,6 @@ export function axes(frame, { label, xDomain, yDomain, xTicks, xFormat, yFormat 
   svg.append("g").attr({ class: "axis", transform: `translate(0,${height - MARGIN.bottom})` })
     .call(along.tickFormat(xFormat).tickSize(4));
   return { svg, x, y };
-}
-
-export function cursor({ svg, x, y }, at) {
-  svg.append("line").attr({
-    class: "cursor",
-    x1: x(at),
-    x2: x(at),
-    y1: y.range()[0],
-    y2: y.range()[1] - 4,
-  });
 }
 
 export const whenResized = (frame, draw) => new ResizeObserver(draw).observe(frame);

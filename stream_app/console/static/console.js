@@ -37,7 +37,7 @@ class ConsolePage {
   #polling = Promise.resolve();
   #incidentText;
 
-  constructor(service, data, incidentIds, user) {
+  constructor({ service, data, ids: incidentIds, user }) {
     const incident = new Incident(data);
     this.#incidentText = JSON.stringify(data);
     Object.assign(this, { service, incident, user });
@@ -56,8 +56,7 @@ class ConsolePage {
     });
     this.lowerTabs = new Tabs(byId("side"), {
       Changes: (panel) => this.shown && this.#showChanges(panel, select),
-      Zones: (panel) =>
-        this.shown && showZones(panel, this.shown, (name) => this.map.showZone(name)),
+      Zones: (panel) => this.shown && showZones(panel, this.shown, this.map),
     });
     this.timeline = new Timeline(byId("timeline"), incident, (n) => this.showVersion(n));
     fill(byId("tools"), toolbar(this, incidentIds));
@@ -88,7 +87,7 @@ class ConsolePage {
   async showVersion(version) {
     this.#wantedVersion = version;
     if (version === null) return this.show(null);
-    if (this.#isFetchingEarlier) return null;
+    if (this.#isFetchingEarlier) return;
     this.#isFetchingEarlier = true;
     try {
       const planData = await this.service.get(`plans/${version}`, LONG_READ_SECONDS);
@@ -97,9 +96,8 @@ class ConsolePage {
       toast(`Plan ${version} cannot be read at the moment.`);
     }
     this.#isFetchingEarlier = false;
-    return this.#wantedVersion === version || this.#wantedVersion === null
-      ? null
-      : this.showVersion(this.#wantedVersion);
+    const wanted = this.#wantedVersion;
+    if (wanted !== version && wanted !== null) await this.showVersion(wanted);
   }
 
   async #poll() {
@@ -118,10 +116,8 @@ class ConsolePage {
       this.lostSince ??= Date.now();
       return showBanners(this);
     }
-    const hasNews = planData ||
-      ["actions", "rejected"].some((key) =>
-        JSON.stringify(status[key]) !== JSON.stringify(this.status?.[key])
-      );
+    const listed = (each) => JSON.stringify([each?.actions, each?.rejected]);
+    const hasNews = planData || listed(status) !== listed(this.status);
     [this.status, this.lostSince] = [status, null];
     if (planData) {
       [this.live, this.#liveVersion] = [new PlanView(this.incident, planData), status.version];
@@ -131,7 +127,6 @@ class ConsolePage {
     if (hasNews) this.show(this.alternative);
     else this.#showClock();
     this.#fetchSummaries();
-    return null;
   }
 
   async #afterRestart(status) {
@@ -159,10 +154,9 @@ class ConsolePage {
   show(alternative) {
     this.alternative = alternative;
     const { shown, status, map } = this;
-    const forbidden = status.actions.filter(({ event }) =>
-      event.action === "forbid_site" && this.#isNow()
-    );
-    map.forbidden = new Set(forbidden.map(({ event }) => event.site));
+    const overrides = this.#isNow() ? status.actions.map(({ event }) => event) : [];
+    const forbidden = overrides.filter(({ action }) => action === "forbid_site");
+    map.forbidden = new Set(forbidden.map(({ site }) => site));
     map.show(shown);
     this.figures = figuresOf(shown);
     this.attention = attentionItems(shown, alternative ? null : status);
@@ -213,7 +207,7 @@ class ConsolePage {
     const whatIf = this.user.may_act && shown.isClosed(target) === false && this.#isNow() &&
       button("What if it closed?", () => this.whatIf(target));
     const files = !alternative?.question && filesFor(this.service, shown, target);
-    return [inForce, h("div.buttons", null, buttons, whatIf, files)];
+    return [inForce, h("div.buttons", buttons, whatIf, files)];
   }
 
   whatIf(target) {
@@ -247,18 +241,13 @@ async function start() {
   return { ids, user, service, data: await service.get("folder", LONG_READ_SECONDS) };
 }
 
-for (;;) {
-  const started = await start().catch((error) => {
-    fill(
-      byId("warning"),
-      error instanceof Refusal ? error.message : "The service does not answer. Trying again…",
-    );
-  });
-  if (started) {
-    const { ids, user, service, data } = started;
-    window.consolePage = new ConsolePage(service, data, ids, user);
-    window.consolePage.watch();
-    break;
-  }
+async function showFailure(error) {
+  const noAnswer = "The service does not answer. Trying again…";
+  fill(byId("warning"), error instanceof Refusal ? error.message : noAnswer);
   await pause(2 * POLL_SECONDS);
 }
+
+let started;
+while (!started) started = await start().catch(showFailure);
+window.consolePage = new ConsolePage(started);
+window.consolePage.watch();

@@ -18,7 +18,7 @@ function work(stop) {
 function needLine(need, view, link) {
   const { planner, vehicle, stop, unserved } = need;
   if (unserved) {
-    const heading = h("b", null, `${people(need.people)} without ${planner.needLabel}. `);
+    const heading = h("b", `${people(need.people)} without ${planner.needLabel}. `);
     return [heading, planText(unserved.detail)];
   }
   if (!vehicle) return planner.describeNeed(need, view, link);
@@ -119,18 +119,15 @@ export function showDetails(parent, target, view, { positions, select, extras })
   const { kind, title, facts = [], lines = [] } = CARDS[target.kind](target, view, link, positions);
   const close = { "aria-label": "Close the details", "data-key": "close" };
   const showsId = target.id && target.id !== title && !title.endsWith(`(${target.id})`);
-  const fact = ([name, value]) => [h("dt", null, name), h("dd", null, value)];
-  return fill(
+  const fact = ([name, value]) => [h("dt", name), h("dd", value)];
+  const rows = lines.slice(0, 100).map((line) => h("li", line));
+  fill(
     parent,
-    h("p.kind", null, kind, showsId && ` · ${target.id}`),
-    h("h2", null, title),
+    h("p.kind", kind, showsId && ` · ${target.id}`),
+    h("h2", title),
     h("button.close", { ...close, onclick: () => select(null) }, "×"),
-    h("dl.facts", null, facts.filter(Boolean).map(fact)),
-    collapsibleList(
-      `lines ${target.id}`,
-      lines.slice(0, 100).map((line) => h("li", null, line)),
-      4,
-    ),
+    h("dl.facts", facts.filter(Boolean).map(fact)),
+    collapsibleList(`lines ${target.id}`, rows, 4),
     extras,
   );
 }

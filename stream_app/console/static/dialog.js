@@ -8,7 +8,7 @@ const TOAST_SECONDS = 12;
 let toastTimer;
 
 export const field = (label, name, attributes = {}) =>
-  h("label.field", null, label, h("input", { name, ...attributes }));
+  h("label.field", label, h("input", { name, ...attributes }));
 
 export const numberField = (label, name, attributes = {}) =>
   field(label, name, { type: "number", min: 0, required: true, ...attributes });
@@ -16,7 +16,7 @@ export const numberField = (label, name, attributes = {}) =>
 /** `options` are pairs of a value and its words. */
 export function choice(label, name, options, attributes = {}) {
   const elements = options.map(([value, text]) => h("option", { value }, text));
-  return h("label.field", null, label, h("select", { name, ...attributes }, elements));
+  return h("label.field", label, h("select", { name, ...attributes }, elements));
 }
 
 export const explain = (error) =>
@@ -25,12 +25,8 @@ export const explain = (error) =>
     : "The service did not answer. Look under Actions before you try again.";
 
 export function openDialog(title, ...content) {
-  const dialog = h(
-    "dialog",
-    { "aria-labelledby": "dialog-title", onclose: () => dialog.remove() },
-    h("h2", { id: "dialog-title" }, title),
-    content,
-  );
+  const about = { "aria-labelledby": "dialog-title", onclose: () => dialog.remove() };
+  const dialog = h("dialog", about, h("h2", { id: "dialog-title" }, title), content);
   document.body.append(dialog);
   dialog.showModal();
   return dialog;
@@ -38,7 +34,7 @@ export function openDialog(title, ...content) {
 
 /** The dialog stays open, with the reason, if `submit` fails. `submit` can ask if it still is. */
 export function openForm(title, content, verb, submit, working = "Sending…") {
-  const [problem, go] = [h("p.problem", { role: "alert" }), h("button.primary", null, verb)];
+  const [problem, go] = [h("p.problem", { role: "alert" }), h("button.primary", verb)];
   const onsubmit = async (event) => {
     event.preventDefault();
     const values = Object.fromEntries(new FormData(event.target));
@@ -50,7 +46,7 @@ export function openForm(title, content, verb, submit, working = "Sending…") {
       [go.disabled, go.textContent, problem.textContent] = [false, verb, explain(error)];
     }
   };
-  const buttons = h("div.buttons", null, button("Cancel", () => dialog.close()), go);
+  const buttons = h("div.buttons", button("Cancel", () => dialog.close()), go);
   const dialog = openDialog(title, h("form", { onsubmit }, content, problem, buttons));
 }
 

@@ -2,12 +2,13 @@
 
 export const byId = (id) => document.getElementById(id);
 
-/** h("p.note", {onclick}, ...children). Children that are null or false are left out. */
-export function h(name, attributes, ...children) {
+/** h("p.note", {onclick}, ...children). Attributes are optional; falsy children are left out. */
+export function h(name, ...children) {
+  const attributes = children[0]?.constructor === Object ? children.shift() : {};
   const [tag, ...classes] = name.split(".");
   const element = document.createElement(tag);
   element.classList.add(...classes);
-  for (const [key, value] of Object.entries(attributes ?? {})) {
+  for (const [key, value] of Object.entries(attributes)) {
     if (value === null || value === undefined || value === false) continue;
     if (key.startsWith("on")) element.addEventListener(key.slice(2), value);
     else if (key === "style") Object.assign(element.style, value);
@@ -27,7 +28,7 @@ export const iconButton = (sign, label, onclick, classes = "") =>
 
 /** Replaces the content if it differs, and keeps the keyboard's place and which parts are open. */
 export function fill(parent, ...children) {
-  const fresh = h("div", null, children);
+  const fresh = h("div", children);
   const keyed = (root, selector) => [...root.querySelectorAll(`${selector}[data-key]`)];
   const open = new Set(keyed(parent, "details[open]").map((each) => each.dataset.key));
   for (const each of keyed(fresh, "details")) each.open = open.has(each.dataset.key);
@@ -40,17 +41,18 @@ export function fill(parent, ...children) {
 }
 
 /** The first few rows, and the others in a part that opens on a click. */
-export function collapsibleList(key, rows, shown, most = 100) {
-  if (rows.length <= shown + 1) return h("ul.rows", null, rows);
-  return [
-    h("ul.rows", null, rows.slice(0, shown)),
-    h(
-      "details",
-      { "data-key": key },
-      h("summary", { "data-key": `${key} fold` }, `${Math.min(rows.length, most) - shown} more`),
-      h("ul.rows", null, rows.slice(shown, most)),
-    ),
-  ];
+export function collapsibleList(key, rows, shown) {
+  if (rows.length <= shown + 1) return h("ul.rows", rows);
+  const summary = h("summary", { "data-key": `${key} fold` }, `${rows.length - shown} more`);
+  const others = h("details", { "data-key": key }, summary, h("ul.rows", rows.slice(shown)));
+  return [h("ul.rows", rows.slice(0, shown)), others];
+}
+
+/** `options` are pairs of a value and its words. `choose` gets the value. */
+export function picker(label, options, chosen, choose) {
+  const option = ([value, text]) => h("option", { value, selected: value === chosen }, text);
+  const onchange = ({ target }) => choose(target.value);
+  return h("select", { "aria-label": label, onchange }, options.map(option));
 }
 
 export function bar(share) {
@@ -60,14 +62,10 @@ export function bar(share) {
 
 /** The first cell of each row is its heading. */
 export function table(header, rows) {
-  const cell = (content, column) =>
-    h(column ? "td" : "th", column ? null : { scope: "row" }, content);
-  return h(
-    "table",
-    null,
-    h("thead", null, h("tr", null, header.map((name) => h("th", { scope: "col" }, name)))),
-    h("tbody", null, rows.map((row) => h("tr", null, row.map(cell)))),
-  );
+  const line = ([first, ...others]) =>
+    h("tr", h("th", { scope: "row" }, first), others.map((content) => h("td", content)));
+  const headings = header.map((name) => h("th", { scope: "col" }, name));
+  return h("table", h("thead", h("tr", headings)), h("tbody", rows.map(line)));
 }
 
 /** A browser may refuse storage, and a file has none of its own. */

@@ -29,12 +29,11 @@ export function drawRoads(canvas, roads, extent) {
   }
 }
 
-export const siteLayer = ({ kind, use }) => {
-  if (kind === "pod" || kind === "shelter") {
-    return use ? (use === "later" ? "later" : kind) : "unused";
-  }
-  return kind === "hospital" ? kind : "store";
-};
+export function siteLayer({ kind, use }) {
+  if (kind !== "pod" && kind !== "shelter") return kind === "hospital" ? kind : "store";
+  if (!use) return "unused";
+  return use === "later" ? "later" : kind;
+}
 
 export function drawPlan(canvas, map) {
   const drawn = [];
@@ -177,6 +176,8 @@ function drawSites(canvas, { view, shows, forbidden }, register, spacing) {
   for (const at of cutOff) symbols.cutOff(canvas.ctx, ...at, fullSize + 5);
 }
 
+const overlap = (a, b) => a[0] < b[2] && b[0] < a[2] && a[1] < b[3] && b[1] < a[3];
+
 /** The most important names first, each on the first side where it hides no site and no name. */
 function drawNames(canvas, drawn) {
   const { ctx } = canvas;
@@ -186,10 +187,7 @@ function drawNames(canvas, drawn) {
   };
   const mustStayClear = ({ isSite, isUrgent, radius }) => isSite || isUrgent || radius > 9;
   const taken = drawn.filter(mustStayClear).map(around);
-  const isFree = (box) =>
-    !taken.some((other) =>
-      box[0] < other[2] && other[0] < box[2] && box[1] < other[3] && other[1] < box[3]
-    );
+  const isFree = (box) => !taken.some((other) => overlap(box, other));
   const named = drawn.filter(({ name }) => name).sort((a, b) => b.priority - a.priority);
   let left = Math.min(MOST_LABELS, (canvas.width * canvas.height) / 45000);
   ctx.textBaseline = "middle";
@@ -236,12 +234,9 @@ export function drawVehicles(canvas, { view, shows, selected, positions }) {
 
 /** A vehicle that stands at a site or a stop is drawn at its corner, so as not to hide it. */
 function beside({ sites, places }, route, spot, scale) {
-  const [start, next] = (route?.stops ?? []).slice(0, 2).map(({ at }) =>
-    sites.get(at) ?? places.get(at)
-  );
-  const site = [start, next].find((each) =>
-    each && scale * Math.hypot(each.x - spot.x, each.y - spot.y) < 2
-  );
+  const stops = (route?.stops ?? []).slice(0, 2).map(({ at }) => sites.get(at) ?? places.get(at));
+  const isThere = (stop) => stop && scale * Math.hypot(stop.x - spot.x, stop.y - spot.y) < 2;
+  const site = stops.find(isThere);
   return site ? { x: site.x - 13 / scale, y: site.y - 13 / scale } : spot;
 }
 

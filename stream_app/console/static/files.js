@@ -36,10 +36,10 @@ export function offerFiles(service, { plan, planners }) {
     ["routes.gpx", "Routes and PODs", "GPX, for a navigator"],
   ];
   const row = ([name, label, note]) =>
-    h("li", null, link(service, plan, name, label, {}, "link"), h("span", null, note));
+    h("li", link(service, plan, name, label, {}, "link"), h("span", note));
   const dialog = openDialog(
     `Print or export plan ${plan.version}`,
-    h("ul.files", null, files.filter(Boolean).map(row)),
-    h("div.buttons", null, button("Close", () => dialog.close())),
+    h("ul.files", files.filter(Boolean).map(row)),
+    h("div.buttons", button("Close", () => dialog.close())),
   );
 }

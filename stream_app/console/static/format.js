@@ -1,22 +1,19 @@
 // Numbers, times in the incident's zone, and distances in the reader's units.
 
 const KM_A_MILE = 1.609344;
-const whole = new Intl.NumberFormat("en-US", { maximumFractionDigits: 0 });
-const oneDecimal = new Intl.NumberFormat("en-US", { maximumFractionDigits: 1 });
-const abbreviated = new Intl.NumberFormat("en-US", {
-  notation: "compact",
-  maximumFractionDigits: 1,
-});
-const precise = new Intl.NumberFormat("en-US", { maximumSignificantDigits: 3 });
+const numbers = (options) => new Intl.NumberFormat("en-US", options);
+const whole = numbers({ maximumFractionDigits: 0 });
+const oneDecimal = numbers({ maximumFractionDigits: 1 });
+const abbreviated = numbers({ notation: "compact", maximumFractionDigits: 1 });
+const precise = numbers({ maximumSignificantDigits: 3 });
 let clocks;
 
 export const preferences = { units: "km" };
 
 export function useZone(timeZone) {
   const clock = (options) => new Intl.DateTimeFormat("en-GB", { timeZone, ...options });
-  const hours = { hour: "2-digit", minute: "2-digit", hourCycle: "h23" };
   clocks = {
-    time: clock(hours),
+    time: clock({ hour: "2-digit", minute: "2-digit", hourCycle: "h23" }),
     date: clock({ weekday: "short", day: "numeric", month: "short" }),
     zone: new Intl.DateTimeFormat("en-US", { timeZone, timeZoneName: "short" }),
   };

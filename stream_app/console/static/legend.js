@@ -18,6 +18,8 @@ const fleetLayer = ({ name, title, vehicleColour: colour }) =>
     symbols.vehicle(ctx, x, y, 6, colour, 0);
   });
 
+const nameSample = (ctx, x, y) => symbols.text(ctx, "Aa", x - 6, y + 4, symbols.DARK_BLUE);
+
 function cutOffSample(ctx, x, y) {
   symbols.place(ctx, x, y, 5.5, 0);
   symbols.cutOff(ctx, x, y, 7);
@@ -43,11 +45,7 @@ function layersOf(incident) {
     layer("unused", "Unused sites", unusedSite, has("pod", "shelter")),
     { ...layer("bridges", "Open bridges", openBridge, bridges.size > 0), startsHidden: true },
     layer("roads", "Roads", lineSample("#b3b9bd", 2), roads.ids.length > 0),
-    layer(
-      "names",
-      "Names",
-      (ctx, x, y) => symbols.text(ctx, "Aa", x - 6, y + 4, symbols.DARK_BLUE),
-    ),
+    layer("names", "Names", nameSample),
   ];
   const own = planners.flatMap((planner) => [...planner.layers(incident)]);
   const after = ({ name }) => own.filter((each) => each.after === name);
@@ -67,8 +65,8 @@ export function legend(incident, hidden, redraw) {
       redraw(name);
     };
     const checkbox = h("input", { type: "checkbox", checked: !startsHidden, onchange });
-    return h("label", null, checkbox, canvas, label);
+    return h("label", checkbox, canvas, label);
   };
-  const heading = h("summary", null, "Key and layers");
+  const heading = h("summary", "Key and layers");
   return h("details.legend", { open: innerWidth >= 1200 }, heading, layersOf(incident).map(row));
 }

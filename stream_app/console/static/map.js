@@ -32,10 +32,9 @@ export class MapView {
     const everything = [...incident.places.values(), ...incident.sites.values()];
     // A far-off warehouse would shrink the stricken area to a corner.
     const around = boundsOf([...incident.places.values()]).pad(0.35);
-    const isStore = (spot) => spot.kind && siteLayer(spot) === "store";
-    const spots = everything.filter((spot) =>
-      !isStore(spot) || around.contains([spot.lat, spot.lon])
-    );
+    const isFarStore = (spot) =>
+      spot.kind && siteLayer(spot) === "store" && !around.contains(L.latLng(spot));
+    const spots = everything.filter((spot) => !isFarStore(spot));
     this.whole = boundsOf(everything);
     const side = (axis) =>
       d3.max(spots, (spot) => spot[axis]) - d3.min(spots, (spot) => spot[axis]);
@@ -47,12 +46,8 @@ export class MapView {
     const redrawLayer = (name) => (name === "roads" ? this.roads.redraw() : this.redraw());
     this.key = legend(incident, this.#hidden, redrawLayer);
     parent.append(this.frame, this.card, this.key);
-    this.map = L.map(this.frame, {
-      zoomControl: false,
-      attributionControl: false,
-      zoomSnap: 0,
-      maxZoom: 18,
-    });
+    const noControls = { zoomControl: false, attributionControl: false };
+    this.map = L.map(this.frame, { ...noControls, zoomSnap: 0, maxZoom: 18 });
     this.home = boundsOf(spots);
     this.#fit(this.home);
     if (tiles && incident.tiles) this.#addTiles();
@@ -69,9 +64,9 @@ export class MapView {
 
   show(view) {
     this.view = view;
-    for (const { demand } of view.places.values()) this.peak = Math.max(this.peak, demand);
-    const total = d3.sum([...view.places.values()], ({ demand }) => demand);
-    this.peakTotal = Math.max(this.peakTotal, total);
+    const demands = [...view.places.values()].map(({ demand }) => demand);
+    this.peak = Math.max(this.peak, d3.max(demands) ?? 0);
+    this.peakTotal = Math.max(this.peakTotal, d3.sum(demands));
     this.redraw();
   }
 
@@ -105,12 +100,8 @@ export class MapView {
     }
     this.card.focus({ preventScroll: true });
     const spot = this.view.locate(target, this.positions);
-    if (spot) {
-      this.map.panInside(latLonOf(spot), {
-        paddingTopLeft: [this.#covered() + 30, 30],
-        paddingBottomRight: [60, 30],
-      });
-    }
+    const padding = { paddingTopLeft: [this.#covered() + 30, 30], paddingBottomRight: [60, 30] };
+    if (spot) this.map.panInside(latLonOf(spot), padding);
   }
 
   showZone(zone) {
@@ -129,9 +120,8 @@ export class MapView {
 
   /** Pixels at the left that the card or the key hides. */
   #covered() {
-    const width = this.card.hidden
-      ? (this.key.open ? this.key.offsetWidth : 0)
-      : this.card.offsetWidth;
+    const keyWidth = this.key.open ? this.key.offsetWidth : 0;
+    const width = this.card.hidden ? keyWidth : this.card.offsetWidth;
     return width < 0.6 * this.frame.offsetWidth ? width : 0;
   }
 
@@ -144,20 +134,16 @@ export class MapView {
     L.tileLayer(this.incident.tiles, { opacity: 0.6, referrerPolicy: "origin" }).addTo(this.map);
     if (!this.incident.tiles_credit) return;
     const credit = L.control({ position: "bottomright" });
-    credit.onAdd = () => h("div.credit", null, this.incident.tiles_credit);
+    credit.onAdd = () => h("div.credit", this.incident.tiles_credit);
     credit.addTo(this.map);
   }
 
   #addControls(parent) {
     const { map, frame } = this;
-    const tools = h(
-      "div.zoom",
-      null,
-      iconButton("+", "Zoom in", () => map.zoomIn()),
-      iconButton("−", "Zoom out", () => map.zoomOut()),
-      iconButton("⤢", "Show the whole incident", () => this.#fit(this.whole)),
-    );
-    parent.append(tools);
+    const zoomIn = iconButton("+", "Zoom in", () => map.zoomIn());
+    const zoomOut = iconButton("−", "Zoom out", () => map.zoomOut());
+    const showAll = iconButton("⤢", "Show the whole incident", () => this.#fit(this.whole));
+    parent.append(h("div.zoom", zoomIn, zoomOut, showAll));
     this.showUnits();
     const project = ({ lat, lng }) => this.incident.project(lat, lng);
     const selectAt = (position) => this.select(this.#targetAt(project(position)));
@@ -190,14 +176,11 @@ export class MapView {
   /** Clicking again goes on to the next of those that lie on one another. */
   #targetAt(at) {
     const targets = this.#drawnAt(at).sort((a, b) => (b.kind === "site") - (a.kind === "site"));
-    const last = targets.findIndex(({ kind, id }) =>
-      kind === this.selected?.kind && id === this.selected.id
-    );
-    if (targets.length) return targets[(last + 1) % targets.length];
+    const isSelected = ({ kind, id }) => kind === this.selected?.kind && id === this.selected.id;
+    if (targets.length) return targets[(targets.findIndex(isSelected) + 1) % targets.length];
     const { roads } = this.incident;
     const onRoad = roads.nearest(at.x, at.y, REACH_PIXELS / (256 * 2 ** this.map.getZoom()));
-    return onRoad
-      ? { kind: "road", id: roads.ids[onRoad.road], at: onRoad }
-      : { kind: "point", at };
+    if (!onRoad) return { kind: "point", at };
+    return { kind: "road", id: roads.ids[onRoad.road], at: onRoad };
   }
 }

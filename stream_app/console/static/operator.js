@@ -7,13 +7,10 @@ import { reportKinds } from "./field_reports.js";
 import { planText, when } from "./format.js";
 
 /** With tokens, the service knows who acts. */
-const nameField = (user) =>
-  !user.name && field("Your name", "by", {
-    required: true,
-    maxlength: 200,
-    value: storedValue("operator"),
-    autocomplete: "name",
-  });
+function nameField(user) {
+  const limits = { required: true, maxlength: 200, autocomplete: "name" };
+  return !user.name && field("Your name", "by", { ...limits, value: storedValue("operator") });
+}
 
 export class Operator {
   /** Ids of this console's overrides whose refusal, if one comes, has not been announced. */
@@ -32,7 +29,7 @@ export class Operator {
     const inForce = id ? status.actions.filter((action) => action.undo && about(action)) : [];
     const forAnyPlanner = { site: this.#forSite, place: this.#forPlace, vehicle: this.#forVehicle };
     return {
-      inForce: inForce.map((action) => h("p.in-force", null, this.#summary(action))),
+      inForce: inForce.map((action) => h("p.in-force", this.#summary(action))),
       buttons: user.may_act && [
         view.planners.map((planner) => planner.overrides(target, view, this)),
         forAnyPlanner[kind]?.call(this, id, view),
@@ -49,7 +46,7 @@ export class Operator {
   /** Asks before it sends the overrides. What is entered in `fields` is added to each. */
   confirm(title, effect, verb, overrides, ...fields) {
     const why = field("Reason, if any", "reason", { maxlength: 1000 });
-    const content = [h("p", null, effect), fields, nameField(this.page.user), why];
+    const content = [h("p", effect), fields, nameField(this.page.user), why];
     openForm(title, content, verb, ({ by, reason, ...entered }) => {
       const shared = { type: "override", reason: reason || null, ...entered };
       return this.#send(overrides.map((each) => ({ ...each, ...shared })), by);
@@ -62,36 +59,33 @@ export class Operator {
 
   showActions(parent) {
     const { actions, now } = this.page.status;
-    const time = ({ event }) => h("h2", null, when(event.time, now));
-    const row = (action) => h("li.item", null, time(action), h("p", null, this.#summary(action)));
+    const time = ({ event }) => h("h2", when(event.time, now));
+    const row = (action) => h("li.item", time(action), h("p", this.#summary(action)));
     const none = [
       "No overrides or reports from operators yet.",
       this.page.user.may_act && " Select something on the map to act on it.",
     ];
-    fill(parent, actions.length ? h("ol.items", null, actions.map(row)) : h("p.empty", null, none));
+    fill(parent, actions.length ? h("ol.items", actions.map(row)) : h("p.empty", none));
   }
 
   announceRefusals(plan) {
     for (const { event, text } of plan.notices) {
-      if (this.#sentIds.delete(event)) toast(h("b", null, "Not honoured. "), planText(text));
+      if (this.#sentIds.delete(event)) toast(h("b", "Not honoured. "), planText(text));
     }
   }
 
   report(target) {
     const { live: view } = this.page;
-    const { lat, lon } = latLonOf(view.locate(target));
-    const position = {
-      lat: Number(lat.toFixed(6)),
-      lon: Number((lon - 360 * Math.round(lon / 360)).toFixed(6)),
-    };
+    const { lat, lng } = L.latLng(latLonOf(view.locate(target))).wrap();
+    const position = { lat: Number(lat.toFixed(6)), lon: Number(lng.toFixed(6)) };
     const kinds = reportKinds(target, view, position);
-    const own = h("div", null, kinds[0].fields);
+    const own = h("div", kinds[0].fields);
     const onchange = (event) => own.replaceChildren(...kinds[event.target.value].fields);
     const where = target.kind === "place" || target.kind === "site"
       ? view.nameOf(target.id, target.kind)
       : `${position.lat}, ${position.lon}`;
     const content = [
-      h("p", null, `At ${where}.`),
+      h("p", `At ${where}.`),
       choice("What", "kind", kinds.map(({ label }, at) => [at, label]), { onchange }),
       own,
       nameField(this.page.user),
@@ -151,7 +145,7 @@ export class Operator {
     if (name) {
       this.#send(events, name, true).catch((error) => toast(explain(error)));
     } else {
-      const content = [h("p", null, `${actions[0].text}.`), nameField(user)];
+      const content = [h("p", `${actions[0].text}.`), nameField(user)];
       openForm("Undo", content, "Undo", ({ by }) => this.#send(events, by, true));
     }
   }
@@ -162,8 +156,8 @@ export class Operator {
     const about = { "data-key": event.id, "aria-label": `Undo: ${text}` };
     const undoButton = h("button.link", { ...about, onclick: () => this.#undo([action]) }, "Undo");
     return [
-      refusal ? [h("b.refused", null, "Not honoured: "), planText(refusal.text)] : `${text}.`,
-      event.reason && h("q", null, event.reason),
+      refusal ? [h("b.refused", "Not honoured: "), planText(refusal.text)] : `${text}.`,
+      event.reason && h("q", event.reason),
       undo && this.page.user.may_act && [" ", undoButton],
     ];
   }

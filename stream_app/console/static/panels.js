@@ -10,12 +10,10 @@ export function figuresOf(view) {
   const cutOff = sum(plan.unserved.filter((row) => row.reason === "cut_off"));
   const places = new Set(plan.unserved.map((row) => row.place)).size;
   const own = view.planners.map((planner) => [...planner.figures(plan[planner.name], view)]);
-  const byNeed = view.planners
-    .map((
-      planner,
-    ) => [sum(plan.unserved.filter((row) => plannerFor(row.need) === planner)), planner])
-    .filter(([total]) => total > 0)
-    .map(([total, { title }]) => `${title} ${number(total)}`);
+  const unservedBy = (planner) =>
+    sum(plan.unserved.filter((row) => plannerFor(row.need) === planner));
+  const lacking = view.planners.filter((planner) => unservedBy(planner) > 0);
+  const byNeed = lacking.map((planner) => `${planner.title} ${number(unservedBy(planner))}`);
   const note = [
     cutOff > 0 && `${number(cutOff)} cut off`,
     byNeed.length > 1 && byNeed.join(", "),
@@ -32,49 +30,42 @@ export function figuresOf(view) {
 export function showFigures(parent, figures, baseline) {
   const tile = ({ label, value, unit, note, share, alarming }) => {
     const gain = value - baseline?.find((each) => each.label === label)?.value;
-    const difference = Math.abs(gain) < 1e-6
-      ? "same"
-      : `${gain > 0 ? "+" : "−"}${amount(Math.abs(gain))}`;
-    return h(
-      alarming ? "div.figure.alarming" : "div.figure",
-      null,
-      h("dt", null, label),
-      h(
-        "dd.value",
-        null,
-        typeof value === "number" ? amount(value) : value,
-        unit && h("small", null, ` ${unit}`),
-        !Number.isNaN(gain) && h("span.difference", null, difference),
-      ),
-      h("dd.note", null, share !== undefined && bar(share), note),
-    );
+    const size = Math.abs(gain);
+    const difference = size < 1e-6 ? "same" : `${gain > 0 ? "+" : "−"}${amount(size)}`;
+    const shown = [
+      typeof value === "number" ? amount(value) : value,
+      unit && h("small", ` ${unit}`),
+      !Number.isNaN(gain) && h("span.difference", difference),
+    ];
+    const kind = alarming ? "div.figure.alarming" : "div.figure";
+    const below = h("dd.note", share !== undefined && bar(share), note);
+    return h(kind, h("dt", label), h("dd.value", shown), below);
   };
   fill(parent, figures.map(tile));
 }
 
-export function showZones(parent, view, showZone) {
+export function showZones(parent, view, map) {
   const sections = view.planners.map((planner) => {
     const { name, servedLabel } = planner;
     const known = planner.zones(view.plan[name], view);
-    if (!known) return h("p.empty", null, `${planner.title}: no figures by zone.`);
+    if (!known) return h("p.empty", `${planner.title}: no figures by zone.`);
     const zones = known.filter(({ demand }) => demand > 0);
     zones.sort((a, b) => a.served / a.demand - b.served / b.demand || b.demand - a.demand);
     const rows = zones.map(({ zone, demand, served }) => [
-      button(zone, () => showZone(zone), "link", `${name} ${zone}`),
+      button(zone, () => map.showZone(zone), "link", `${name} ${zone}`),
       number(demand),
-      h("span.share", null, bar(served / demand), percent(served, demand)),
+      h("span.share", bar(served / demand), percent(served, demand)),
     ]);
-    const heading = h("h2", null, `${servedLabel}, worst first`);
+    const heading = h("h2", `${servedLabel}, worst first`);
     return rows.length > 0 && [heading, table(["Zone", "In need", "Share"], rows)];
   });
   const none = "No zone has anyone in need. Zones come from the zone column of places.csv.";
-  fill(parent, sections.some(Boolean) ? sections : h("p.empty", null, none));
+  fill(parent, sections.some(Boolean) ? sections : h("p.empty", none));
 }
 
 function targetOf({ vehicle, place, site }, view) {
   if (vehicle) return { kind: "vehicle", id: vehicle };
-  return (place && view.targetOf(place)) ||
-    (view.sites.has(site) && { kind: "site", id: site });
+  return (place && view.targetOf(place)) || (view.sites.has(site) && { kind: "site", id: site });
 }
 
 /** The plan on show in full, and then the plans before it in brief. */
@@ -82,30 +73,26 @@ export function showChanges(parent, view, { heading, earlier = [], select, showV
   const { plan, data } = view;
   const rows = plan.changes.map((change) => {
     const [target, text] = [targetOf(change, view), planText(change.text)];
-    return h("li", null, target ? button(text, () => select(target), "sentence") : text);
+    return h("li", target ? button(text, () => select(target), "sentence") : text);
   });
-  const unlisted = (n) => n > 0 && h("p.aside", null, `And ${count(n, "smaller change")}.`);
+  const unlisted = (n) => n > 0 && h("p.aside", `And ${count(n, "smaller change")}.`);
   const link = (version) => button(`Plan ${version}`, () => showVersion(version), "link");
   const before = (summary) =>
     h(
       "li.item",
-      null,
-      h("h2", null, link(summary.version), ` at ${when(summary.as_of, plan.as_of)}`),
-      h("p.cause", null, planText(summary.cause)),
-      h("ul.rows", null, summary.texts.map((text) => h("li", null, planText(text)))),
+      h("h2", link(summary.version), ` at ${when(summary.as_of, plan.as_of)}`),
+      h("p.cause", planText(summary.cause)),
+      h("ul.rows", summary.texts.map((text) => h("li", planText(text)))),
       unlisted(summary.changes - summary.texts.length),
     );
   const own = h(
     "li.item",
-    null,
-    h("h2", null, heading ?? `Plan ${plan.version} at ${when(plan.as_of, plan.as_of)}`),
-    plan.cause && h("p.cause", null, planText(plan.cause)),
-    rows.length
-      ? collapsibleList("changes", rows, 8, rows.length)
-      : h("p", null, "Nothing differs."),
+    h("h2", heading ?? `Plan ${plan.version} at ${when(plan.as_of, plan.as_of)}`),
+    plan.cause && h("p.cause", planText(plan.cause)),
+    rows.length ? collapsibleList("changes", rows, 8) : h("p", "Nothing differs."),
     unlisted(data.changes - rows.length),
   );
-  fill(parent, h("ol.items", null, own, earlier.map(before)));
+  fill(parent, h("ol.items", own, earlier.map(before)));
 }
 
 /** Only the open tab is drawn. `panels` maps each title to the function that draws it. */
@@ -125,9 +112,8 @@ export class Tabs {
     };
     this.tabs = new Map(titles.map((title) => [title, tab(title)]));
     this.panel = h("div.panel", { role: "tabpanel", id, tabindex: 0 });
-    parent.append(
-      h("div.pane", null, h("div.tabs", { role: "tablist" }, [...this.tabs.values()]), this.panel),
-    );
+    const list = h("div.tabs", { role: "tablist" }, [...this.tabs.values()]);
+    parent.append(h("div.pane", list, this.panel));
     this.#mark(titles[0]);
   }
 

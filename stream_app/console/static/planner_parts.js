@@ -13,11 +13,8 @@ export const servedFigure = (label, { demand, served }) => ({
 /** For a section that counts its own zones. */
 export const sectionZones = ({ zones }) => zones.map((z) => ({ ...z, zone: z.zone || "No zone" }));
 
-export const demandReport = (need, needLabel, where, moreFields = []) => ({
-  label: `People who need ${needLabel}`,
-  event: { type: "demand", need, ...where },
-  fields: [
-    numberField(where.place ? "People in need now, in all" : "People", "people"),
-    ...moreFields,
-  ],
-});
+export function demandReport(need, needLabel, where, ...moreFields) {
+  const total = numberField(where.place ? "People in need now, in all" : "People", "people");
+  const event = { type: "demand", need, ...where };
+  return { label: `People who need ${needLabel}`, event, fields: [total, ...moreFields] };
+}

@@ -17,24 +17,15 @@ export class Search {
     return this.#matches(text, kinds)[0];
   }
 
-  field(label, name, kinds) {
-    return h("label.field", null, label, this.input(name, kinds));
-  }
-
   /** An input and its list of suggestions. */
   input(name, kinds, attributes = {}) {
     const suggestions = h("datalist", { id: `suggestions-${name}` });
     const option = ({ label }) => h("option", { value: label });
     const suggest = ({ target }) =>
       suggestions.replaceChildren(...this.#matches(target.value, kinds).map(option));
-    const about = {
-      name,
-      type: "search",
-      list: suggestions.id,
-      autocomplete: "off",
-      ...attributes,
-    };
-    return [h("input", { ...about, oninput: suggest, onfocus: suggest }), suggestions];
+    const about = { name, type: "search", list: suggestions.id, autocomplete: "off" };
+    const input = h("input", { ...about, ...attributes, oninput: suggest, onfocus: suggest });
+    return [input, suggestions];
   }
 
   #matches(text, kinds) {

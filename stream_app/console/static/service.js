@@ -5,11 +5,9 @@ const SESSION = "console/session";
 
 export class Refusal extends Error {}
 
-async function request(address, options, seconds) {
-  const response = await fetch(address, {
-    ...options,
-    signal: AbortSignal.timeout(1000 * seconds),
-  });
+async function request(address, options = {}, seconds = READ_SECONDS) {
+  const signal = AbortSignal.timeout(1000 * seconds);
+  const response = await fetch(address, { ...options, signal });
   const body = await response.json();
   // The session has run out, or its token is revoked: take the plan off the screen.
   if (response.status === 401 && address !== SESSION && !(await session.user()).may_read) {
@@ -27,20 +25,19 @@ const posting = (body) => ({
 
 /** Each gives the user: a `name`, if the service has tokens, `may_read` and `may_act`. */
 export const session = {
-  user: () => request(SESSION, {}, READ_SECONDS),
-  begin: (token) => request(SESSION, posting({ token }), READ_SECONDS),
-  end: () => request(SESSION, { method: "DELETE" }, READ_SECONDS),
+  user: () => request(SESSION),
+  begin: (token) => request(SESSION, posting({ token })),
+  end: () => request(SESSION, { method: "DELETE" }),
 };
 
-export const incidents = async () =>
-  (await request(".", {}, READ_SECONDS)).incidents.map(({ id }) => id);
+export const incidents = async () => (await request(".")).incidents.map(({ id }) => id);
 
 export class Service {
   constructor(incident) {
     this.base = `console/incidents/${encodeURIComponent(incident)}`;
   }
 
-  get(path, seconds = READ_SECONDS) {
+  get(path, seconds) {
     return request(`${this.base}/${path}`, {}, seconds);
   }
 

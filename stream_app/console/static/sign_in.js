@@ -30,14 +30,14 @@ export async function signedIn() {
       "form.sign-in",
       { onsubmit, "aria-labelledby": "sign-in-title" },
       h("h2", { id: "sign-in-title" }, "Sign in"),
-      h("p", null, "Whoever runs this service can give you a token."),
+      h("p", "Whoever runs this service can give you a token."),
       field("Token", "token", {
         type: "password",
         required: true,
         autocomplete: "current-password",
       }),
       problem,
-      h("div.buttons", null, h("button.primary", null, "Sign in")),
+      h("div.buttons", h("button.primary", "Sign in")),
     );
     document.querySelector("main").append(form);
     form.elements.token.focus();

@@ -8,23 +8,13 @@ export const ALARM = "#a3123f";
 export const FONT = "-apple-system, 'Segoe UI', Roboto, Arial, sans-serif";
 
 const TURN = 2 * Math.PI;
+// The hospital's cross is one arm, turned by a quarter, and then those two turned by a half.
+const CROSS_ARM = [[-0.45, -1.2], [0.45, -1.2], [0.45, -0.45]];
+const HALF_CROSS = [...CROSS_ARM, ...CROSS_ARM.map(([x, y]) => [-y, x])];
 const OUTLINES = {
   pod: [[-1, -1], [1, -1], [1, 1], [-1, 1]],
   shelter: [[0, -1.25], [1.05, -0.25], [1.05, 1], [-1.05, 1], [-1.05, -0.25]],
-  hospital: [
-    [-0.45, -1.2],
-    [0.45, -1.2],
-    [0.45, -0.45],
-    [1.2, -0.45],
-    [1.2, 0.45],
-    [0.45, 0.45],
-    [0.45, 1.2],
-    [-0.45, 1.2],
-    [-0.45, 0.45],
-    [-1.2, 0.45],
-    [-1.2, -0.45],
-    [-0.45, -0.45],
-  ],
+  hospital: [...HALF_CROSS, ...HALF_CROSS.map(([x, y]) => [-x, -y])],
   store: [[0, -1.2], [1.2, 0], [0, 1.2], [-1.2, 0]],
   arrow: [[1.25, 0], [-0.95, 0.9], [-0.45, 0], [-0.95, -0.9]],
 };
@@ -93,13 +83,8 @@ export function site(ctx, x, y, size, { kind, use, load }) {
     ctx.restore();
   }
   if (use === "proposed") trace(ctx, OUTLINES[kind] ?? OUTLINES.store, x, y, size + 2.5);
-  const isFirm = use === "open";
-  return stroke(
-    ctx,
-    use === "later" ? "#5d7fa6" : DARK_BLUE,
-    isFirm ? 2 : 1.5,
-    isFirm ? [] : [3, 2.5],
-  );
+  if (use === "open") stroke(ctx, DARK_BLUE, 2);
+  else stroke(ctx, use === "later" ? "#5d7fa6" : DARK_BLUE, 1.5, [3, 2.5]);
 }
 
 export function closure(ctx, x, y, size) {

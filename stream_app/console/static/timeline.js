@@ -1,7 +1,7 @@
 // Served against demand over time, and the slider over earlier plans.
 
-import { axes, cursor, MARGIN, whenResized } from "./chart.js";
-import { button, h, iconButton } from "./dom.js";
+import { axes, MARGIN, whenResized } from "./chart.js";
+import { button, h, iconButton, picker } from "./dom.js";
 import { dateTime, time } from "./format.js";
 import { plannerFor } from "./planners.js";
 
@@ -17,12 +17,11 @@ export class Timeline {
 
   /** `choose` gets a version, or null for the slider's end. */
   constructor(parent, incident, choose) {
-    Object.assign(this, { incident, choose, need: incident.planners[0].name });
-    const options = incident.planners.map((each) =>
-      h("option", { value: each.name }, each.servedLabel)
-    );
-    const onchange = ({ target }) => {
-      this.need = target.value;
+    const [first] = incident.planners;
+    Object.assign(this, { incident, choose, need: first.name });
+    const options = incident.planners.map(({ name, servedLabel }) => [name, servedLabel]);
+    const chartNeed = (need) => {
+      this.need = need;
       this.draw();
     };
     this.frame = h("div.chart", { onclick: (event) => this.#onChartClick(event) });
@@ -37,23 +36,16 @@ export class Timeline {
       style: { margin: `0 ${MARGIN.right - 8}px 0 ${MARGIN.left - 8}px` },
     });
     const step = (sign, label, by) => iconButton(sign, label, () => this.step(by), ".plain.step");
-    parent.append(
-      h(
-        "div.heading",
-        null,
-        h("span.swatch.served"),
-        options.length > 1
-          ? h("select", { "aria-label": "Need to chart", onchange }, options)
-          : incident.planners[0].servedLabel,
-        h("span.swatch.unserved"),
-        "Unserved",
-        this.caption,
-        step("‹", "The plan before", -1),
-        step("›", "The plan after", 1),
-      ),
-      this.frame,
-      this.slider,
-    );
+    const heading = [
+      h("span.swatch.served"),
+      options.length > 1 ? picker("Need to chart", options, null, chartNeed) : first.servedLabel,
+      h("span.swatch.unserved"),
+      "Unserved",
+      this.caption,
+      step("‹", "The plan before", -1),
+      step("›", "The plan after", 1),
+    ];
+    parent.append(h("div.heading", heading), this.frame, this.slider);
     whenResized(this.frame, () => this.draw());
   }
 
@@ -83,22 +75,21 @@ export class Timeline {
     // The newest plan gets some width, though no time has passed since it.
     const last = Math.max(this.now, newest + 0.04 * (newest - first), first + 60000);
     const points = this.#pointPerPixel(first, last);
-    const chart = axes(this.frame, {
+    const { svg, x, y } = axes(this.frame, {
       label: `${plannerFor(need).servedLabel}, against the people in need, over time`,
       xDomain: [first, last],
       yDomain: [0, Math.max(d3.max(points, (point) => point.demand), 2)],
       ...this.#ticks(first, last),
     });
-    const { svg, x, y } = chart;
     const area = d3.svg.area().interpolate("step-after").x((point) => x(point.at));
-    svg.append("path").attr({
-      class: "unserved",
-      d: area.y0((p) => y(p.served)).y1((p) => y(p.demand))(points),
-    });
-    svg.append("path").attr({ class: "served", d: area.y0(y(0)).y1((p) => y(p.served))(points) });
+    const addArea = (kind, low, high) =>
+      svg.append("path").attr({ class: kind, d: area.y0(low).y1(high)(points) });
+    addArea("unserved", ({ served }) => y(served), ({ demand }) => y(demand));
+    addArea("served", y(0), ({ served }) => y(served));
     const isLast = this.#shown.version >= this.stops.at(-1).version;
     const at = isLast ? last : Date.parse(this.#shown.as_of);
-    if (!isLast) cursor(chart, at);
+    const cursor = { class: "cursor", x1: x(at), x2: x(at), y1: y.range()[0], y2: MARGIN.top - 4 };
+    if (!isLast) svg.append("line").attr(cursor);
     this.origin = first;
     this.slider.max = last - first;
     if (!this.slider.matches(":active")) this.slider.value = at - first;
@@ -169,7 +160,6 @@ export function playButton(timeline) {
     if (!timeline.step(1)) timeline.step(-Infinity);
     timer = setInterval(() => timeline.step(1) || stop(), 600);
     control.textContent = "Pause";
-    return null;
   });
   function stop() {
     timer = clearInterval(timer);

@@ -1,7 +1,7 @@
 // The controls in the header.
 
 import { toast } from "./dialog.js";
-import { button, h, storedValue } from "./dom.js";
+import { button, h, picker, storedValue } from "./dom.js";
 import { offerFiles } from "./files.js";
 import { preferences } from "./format.js";
 import { session } from "./service.js";
@@ -36,20 +36,11 @@ function report(page) {
   else toast(HOW_TO_REPORT);
 }
 
-function picker(label, values, chosen, choose) {
-  const options = values.map((value) => h("option", { selected: value === chosen }, value));
-  const onchange = ({ target }) => choose(target.value);
-  return h("select", { "aria-label": label, onchange }, options);
-}
-
 export function account({ name, may_act }) {
-  const signOut = () =>
-    session.end().then(
-      () => location.reload(),
-      () => toast("The service did not answer, so you are still signed in."),
-    );
-  const who = h("span", null, may_act ? name : `${name} (viewer)`);
-  return name && h("span.account", null, who, button("Sign out", signOut));
+  const failed = () => toast("The service did not answer, so you are still signed in.");
+  const signOut = () => session.end().then(() => location.reload(), failed);
+  const who = h("span", may_act ? name : `${name} (viewer)`);
+  return name && h("span.account", who, button("Sign out", signOut));
 }
 
 export function toolbar(page, incidents) {
@@ -59,6 +50,7 @@ export function toolbar(page, incidents) {
     if (page.live) page.show(page.alternative);
   };
   const openIncident = (id) => location.assign(`?${new URLSearchParams({ incident: id })}`);
+  const pairs = (values) => values.map((value) => [value, value]);
   return [
     searchBox(page),
     page.user.may_act && [
@@ -66,8 +58,8 @@ export function toolbar(page, incidents) {
       button("What if…", () => page.whatIf()),
     ],
     button("Print or export", () => offerFiles(page.service, page.published)),
-    picker("Units", ["km", "miles"], preferences.units, useUnits),
-    incidents.length > 1 && picker("Incident", incidents, page.incident.id, openIncident),
+    picker("Units", pairs(["km", "miles"]), preferences.units, useUnits),
+    incidents.length > 1 && picker("Incident", pairs(incidents), page.incident.id, openIncident),
     account(page.user),
   ];
 }

@@ -8,6 +8,7 @@ import { Refusal } from "./service.js";
 
 const ANSWER_SECONDS = 100;
 const CLOSABLE = ["bridge", "site"];
+const ANOTHER_CLOSURE = "Close a bridge or a site (for a road, click it on the map)";
 
 const settingLabel = (name) => {
   const [planner, key] = name.split(".");
@@ -24,11 +25,11 @@ export function askWhatIf({ service, incident, search }, { closures = [], values
     numberField(label, name, { required: false, ...limits, value: values[name] });
   const checkbox = (name) => h("input", { type: "checkbox", name, checked: true });
   const content = [
-    h("p", null, "See what the plan would be. Nothing is stored or published."),
+    h("p", "See what the plan would be. Nothing is stored or published."),
     closures.map(({ kind, name }, at) =>
-      h("label.tick", null, checkbox(`closure ${at}`), `Close the ${kind} ${name}`)
+      h("label.tick", checkbox(`closure ${at}`), `Close the ${kind} ${name}`)
     ),
-    search.field("Close a bridge or a site (for a road, click it on the map)", "another", CLOSABLE),
+    h("label.field", ANOTHER_CLOSURE, search.input("another", CLOSABLE)),
     Object.entries(incident.what_if_settings).map(([name, now]) => {
       const label = `${settingLabel(name)} (now ${now === null ? "no limit" : amount(now)})`;
       return optional(label, name, { step: "any" });

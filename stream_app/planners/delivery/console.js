@@ -34,8 +34,7 @@ export default {
   },
 
   *reports(where) {
-    yield demandReport("delivery", "a delivery", where, [
-      choice("Priority", "priority", PRIORITIES),
-    ]);
+    const priority = choice("Priority", "priority", PRIORITIES);
+    yield demandReport("delivery", "a delivery", where, priority);
   },
 };

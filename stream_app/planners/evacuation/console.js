@@ -41,17 +41,10 @@ export default {
     const note = `${number(serious)} serious${longest}`;
     const waiting = serious + section.waiting_slight;
     yield { label: "Casualties waiting", value: waiting, note, alarming: serious > 0 };
-    yield {
-      label: "Past a time limit",
-      value: late,
-      note: "if this plan is followed",
-      alarming: late > 0,
-    };
-    yield {
-      label: "In hospital",
-      value: section.evacuated,
-      note: `${number(section.aboard)} on the way`,
-    };
+    const proviso = "if this plan is followed";
+    yield { label: "Past a time limit", value: late, note: proviso, alarming: late > 0 };
+    const onTheWay = `${number(section.aboard)} on the way`;
+    yield { label: "In hospital", value: section.evacuated, note: onTheWay };
   },
 
   *alarms(section, view) {

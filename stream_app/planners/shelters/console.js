@@ -15,11 +15,8 @@ export default {
     const stocked = section.sites.filter(({ kits, delivered }) => delivered >= kits).length;
     const limit = section.budget === undefined ? "no limit" : `of ${amount(section.budget)}`;
     yield servedFigure(this.servedLabel, section);
-    yield {
-      label: "Shelters",
-      value: section.open.length,
-      note: `${number(stocked)} stocked so far`,
-    };
+    const note = `${number(stocked)} stocked so far`;
+    yield { label: "Shelters", value: section.open.length, note };
     yield { label: "Shelter cost", value: section.cost, note: limit };
   },
 

@@ -18,7 +18,7 @@ function addMarker(svg, transform, at) {
 }
 
 function keyEntry(name, at) {
-  const entry = h("span", null);
+  const entry = h("span");
   const svg = d3.select(entry).append("svg").attr({ width: 34, height: 12, "aria-hidden": true });
   addLine(svg, "M0,6H34", at);
   addMarker(svg, "translate(17,6)", at);
@@ -26,7 +26,7 @@ function keyEntry(name, at) {
   return entry;
 }
 
-export const chartKey = (names) => h("p.key", null, names.map(keyEntry));
+export const chartKey = (names) => h("p.key", names.map(keyEntry));
 
 /** `describe` gives the `lines` of points with x, y and perhaps `isChosen`, and the axes' options. */
 export function lineChart(title, describe) {
@@ -37,10 +37,8 @@ export function lineChart(title, describe) {
     const [low, high] = d3.extent(points, (point) => point.x);
     const xDomain = [low - 0.04 * (high - low || 1), high + 0.04 * (high - low || 1)];
     const xTicks = d3.scale.linear().domain(xDomain).ticks(6);
-    const yDomain = [
-      Math.min(0, d3.min(points, (point) => point.y)),
-      d3.max(points, (point) => point.y) || 1,
-    ];
+    const [least, most] = d3.extent(points, (point) => point.y);
+    const yDomain = [Math.min(0, least), most || 1];
     const { svg, x, y } = axes(frame, { xDomain, yDomain, xTicks, ...options });
     lines.forEach((line, at) => {
       addLine(svg, d3.svg.line()(line.map((point) => [x(point.x), y(point.y)])), at);
@@ -52,5 +50,5 @@ export function lineChart(title, describe) {
     });
   };
   whenResized(frame, draw);
-  return Object.assign(h("figure", null, h("figcaption", null, title), frame), { draw });
+  return Object.assign(h("figure", h("figcaption", title), frame), { draw });
 }

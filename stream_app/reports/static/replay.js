@@ -4,7 +4,6 @@ import { chartKey, lineChart } from "./line_chart.js";
 import { bar, h, table } from "./dom.js";
 import { amount, capital, number, percent } from "./format.js";
 import { figuresOf } from "./panels.js";
-
 import { data, incident, PlanBrowser, scrolling, section, viewOf } from "./report.js";
 import { playButton, Timeline } from "./timeline.js";
 
@@ -44,7 +43,7 @@ function showPolicies() {
   const rows = names.map((name) => {
     const { served, demand, cost, days } = data.policies[name];
     return [
-      [capital(name), name === data.policy && " (on the map)", h("small", null, POLICIES[name])],
+      [capital(name), name === data.policy && " (on the map)", h("small", POLICIES[name])],
       number(served),
       finePercent(served, demand),
       best ? finePercent(served, best) : "",
@@ -53,7 +52,7 @@ function showPolicies() {
     ];
   });
   const { days } = data.policies[data.policy];
-  const line = (rows_, name) => rows_.map((day) => ({ x: day.day, y: day[name] }));
+  const line = (figures, name) => figures.map((day) => ({ x: day.day, y: day[name] }));
   const chart = lineChart("People served each day", () => ({
     label: "People served each day under each policy, and the people in need",
     lines: [...names.map((name) => line(data.policies[name].days, "served")), line(days, "demand")],
@@ -62,11 +61,8 @@ function showPolicies() {
   }));
   chart.append(chartKey([...names.map(capital), "In need"]));
   const header = ["Policy", "Person-days", "Of need", "Of hindsight", "Worst day", "Cost"];
-  section(
-    "The policies side by side",
-    "The same log and the same budget.",
-    h("div.pair", null, scrolling("Policies", table(header, rows)), chart),
-  );
+  const pair = h("div.pair", scrolling("Policies", table(header, rows)), chart);
+  section("The policies side by side", "The same log and the same budget.", pair);
 }
 
 function showDays(views) {
@@ -74,7 +70,7 @@ function showDays(views) {
   const labels = [...new Set(figures.flat().map(({ label }) => label))];
   const cell = (figure) =>
     figure &&
-    [amount(figure.value), figure.unit && ` ${figure.unit}`, h("small", null, figure.note)];
+    [amount(figure.value), figure.unit && ` ${figure.unit}`, h("small", figure.note)];
   const cells = (day) => labels.map((label) => cell(day.find((each) => each.label === label)));
   const rows = views.map(({ plan }, at) => [`Day ${plan.day}`, ...cells(figures[at])]);
   const results = scrolling("Results by day", table(["Day", ...labels], rows));
@@ -97,14 +93,11 @@ function showShares(planner, views) {
     .filter(({ demand }) => demand > 0)
     .sort((a, b) => a.served / a.demand - b.served / b.demand);
 
-  const cell = (row) =>
-    row?.demand > 0 &&
-    h(
-      "span.gauge",
-      { title: `${number(row.served)} of ${number(row.demand)}` },
-      percent(row.served, row.demand),
-      bar(row.served / row.demand),
-    );
+  const gauge = ({ served, demand }) => {
+    const title = `${number(served)} of ${number(demand)}`;
+    return h("span.gauge", { title }, percent(served, demand), bar(served / demand));
+  };
+  const cell = (row) => row?.demand > 0 && gauge(row);
   const rows = zones.map((row) => [row.zone, ...row.days.map(cell), cell(row)]);
   showByZone(planner.servedLabel, "The share of those in need, worst first.", views, rows);
 }
@@ -121,9 +114,8 @@ function showWorkDone({ name, workDone }, views) {
 
 const shown = showMap();
 showPolicies();
-const lastOfDay = await Promise.all(
-  Object.values(data.last_of_day).map((version) => viewOf(data.versions.indexOf(version))),
-);
+const numbers = Object.values(data.last_of_day).map((version) => data.versions.indexOf(version));
+const lastOfDay = await Promise.all(numbers.map(viewOf));
 showDays(lastOfDay);
 for (const planner of incident.planners) {
   if (planner.workDone) showWorkDone(planner, lastOfDay);

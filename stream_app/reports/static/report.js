@@ -18,8 +18,8 @@ export const data = await unpacked("data");
 export const viewOf = async (number) => new PlanView(incident, await unpacked(`plan-${number}`));
 
 export function section(title, note, ...content) {
-  const aside = note && h("p.aside", null, note);
-  byId("report").append(h("section.part", null, h("h2", null, title), aside, content));
+  const aside = note && h("p.aside", note);
+  byId("report").append(h("section.part", h("h2", title), aside, content));
 }
 
 export const scrolling = (label, content) =>
@@ -32,14 +32,14 @@ export class PlanBrowser {
   constructor(title, note, controls, { withChanges }) {
     const [frame, side] = [h("div.map-frame"), h("div.side")];
     this.figures = h("dl.figures");
-    const layout = h("div.layout", null, frame, controls, side);
-    section(title, note, h("div.boxed", null, this.figures, layout));
+    const layout = h("div.layout", frame, controls, side);
+    section(title, note, h("div.boxed", this.figures, layout));
     this.map = new MapView(frame, incident, { tiles: false });
     const select = (target) => this.map.select(target);
     this.tabs = new Tabs(side, {
       Attention: (panel) => showAttention(panel, attentionItems(this.view), { select }),
       ...(withChanges && { Changes: (panel) => showChanges(panel, this.view, { select }) }),
-      Zones: (panel) => showZones(panel, this.view, (zone) => this.map.showZone(zone)),
+      Zones: (panel) => showZones(panel, this.view, this.map),
     });
   }
 

@@ -1,7 +1,7 @@
 // The report of a sweep. Its rows run through the last setting's values first.
 
 import { chartKey, lineChart } from "./line_chart.js";
-import { h, table } from "./dom.js";
+import { h, picker, table } from "./dom.js";
 import { amount, capital, compact } from "./format.js";
 import { data, PlanBrowser, scrolling, section } from "./report.js";
 
@@ -21,9 +21,8 @@ const figure = (name, given) =>
   given === undefined ? "" : isShare(name) ? `${(100 * given).toFixed(1)}%` : amount(given);
 const tick = (name) => (isShare(name) ? (share) => `${+(100 * share).toFixed(1)}%` : compact);
 
-const all = [...new Set(rows.flatMap(Object.keys))].filter((name) =>
-  axes.every((axis) => axis.name !== name)
-);
+const isFigure = (name) => axes.every((axis) => axis.name !== name);
+const all = [...new Set(rows.flatMap(Object.keys))].filter(isFigure);
 const varying = all.filter((name) => new Set(rows.map((row) => row[name])).size > 1);
 const isNumeric = first.values.every((each) => typeof each === "number");
 
@@ -39,44 +38,33 @@ function lines(xOf, name) {
   );
 }
 
+const settingOf = (row, at) => (isNumeric ? row[first.name] : at);
+const xTicks = isNumeric ? first.values.toSorted((a, b) => a - b) : d3.range(first.values.length);
+const shortValue = (x) => (Math.abs(x) < 1e4 ? value(x) : compact(x));
+
 const against = (name) =>
   lineChart(words(name), () => ({
     label: `${words(name)} against ${first.name}`,
-    lines: lines((row, at) => (isNumeric ? row[first.name] : at), name).map((line) =>
-      line.sort((a, b) => a.x - b.x)
-    ),
+    lines: lines(settingOf, name).map((line) => line.sort((a, b) => a.x - b.x)),
     yFormat: tick(name),
-    ...(isNumeric
-      ? {
-        xTicks: first.values.toSorted((a, b) => a - b),
-        xFormat: (x) => (Math.abs(x) < 1e4 ? value(x) : compact(x)),
-      }
-      : { xTicks: d3.range(first.values.length), xFormat: (at) => value(first.values[at]) }),
+    xTicks,
+    xFormat: isNumeric ? shortValue : (at) => value(first.values[at]),
   }));
 
 function tradeOff() {
-  const across = varying.find((name) => name.endsWith("cost") && !name.includes("fairness")) ??
-    varying[1];
-  const picked = {
-    y: [...shown, ...varying].find((name) => varying.includes(name) && name !== across),
-    x: across,
-  };
-  const picker = (axis, label) =>
-    h(
-      "select",
-      {
-        "aria-label": label,
-        onchange: ({ target }) => Object.assign(picked, { [axis]: target.value }) && chart.draw(),
-      },
-      varying.map((name) =>
-        h("option", { value: name, selected: name === picked[axis] }, words(name))
-      ),
-    );
-  const chart = lineChart([
-    picker("y", "Figure up the side"),
-    " against ",
-    picker("x", "Figure along the foot"),
-  ], () => ({
+  const isCost = (name) => name.endsWith("cost") && !name.includes("fairness");
+  const x = varying.find(isCost) ?? varying[1];
+  const y = [...shown, ...varying].find((name) => varying.includes(name) && name !== x);
+  const picked = { x, y };
+  const options = varying.map((name) => [name, words(name)]);
+  const axisPicker = (axis, label) =>
+    picker(label, options, picked[axis], (name) => {
+      picked[axis] = name;
+      chart.draw();
+    });
+  const up = axisPicker("y", "Figure up the side");
+  const along = axisPicker("x", "Figure along the foot");
+  const chart = lineChart([up, " against ", along], () => ({
     label: `${words(picked.y)} against ${words(picked.x)}`,
     lines: lines((row) => row[picked.x], picked.y),
     xFormat: tick(picked.x),
@@ -87,51 +75,39 @@ function tradeOff() {
 }
 
 const plotted = shown.filter((name) => varying.includes(name));
-const charts = [
-  ...(plotted.length ? plotted : shown).map(against),
-  ...(varying.length > 1 ? [tradeOff()] : []),
-];
+const charts = (plotted.length ? plotted : shown).map(against);
+if (varying.length > 1) charts.push(tradeOff());
 section(
   "The trade-off",
   `Each figure against ${first.name}. The ring marks the plan on the map.`,
   second && chartKey(second.values.map((each) => `${second.name} = ${value(each)}`)),
-  h("div.multiples", null, charts),
+  h("div.multiples", charts),
 );
 
 function slider({ name, values }, at) {
   const output = h("b");
-  const input = h("input", {
-    type: "range",
-    max: values.length - 1,
-    value: chosen[at],
-    oninput: () => choose(),
-  });
-  const label = () =>
-    input.setAttribute("aria-valuetext", output.textContent = value(values[chosen[at]]));
-  function choose() {
+  const input = h("input", { type: "range", max: values.length - 1, value: chosen[at], oninput });
+  function showValue() {
+    output.textContent = value(values[chosen[at]]);
+    input.setAttribute("aria-valuetext", output.textContent);
+  }
+  function oninput() {
     chosen[at] = Number(input.value);
-    label();
+    showValue();
     for (const chart of charts) chart.draw();
     browser.show(chosenRow());
   }
-  label();
-  return h("label.sweep", null, h("span", null, `${name} = `, output), input);
+  showValue();
+  return h("label.sweep", h("span", `${name} = `, output), input);
 }
 
-const browser = new PlanBrowser(
-  "The plan for each value",
-  note,
-  h("div.timeline", null, axes.map(slider)),
-  { withChanges: false },
-);
+const sliders = h("div.timeline", axes.map(slider));
+const browser = new PlanBrowser("The plan for each value", note, sliders, { withChanges: false });
 const header = [...axes.map(({ name }) => name), ...shown.map(words)];
 const body = rows.map((row) => [
   ...axes.map(({ name }) => value(row[name])),
   ...shown.map((name) => figure(name, row[name])),
 ]);
-section(
-  "The figures",
-  "sweep.csv has these and all the others.",
-  scrolling("Figures for each value", table(header, body)),
-);
+const figures = scrolling("Figures for each value", table(header, body));
+section("The figures", "sweep.csv has these and all the others.", figures);
 await browser.show(chosenRow());
