@@ -66,17 +66,12 @@ def _show_sections(incident: Incident, plan: Plan) -> None:
 
 
 def _show_routes(routes: Sequence[Route]) -> None:
-    rows = [
-        [
-            route.vehicle,
-            f"{route.km:,.1f}",
-            f"{route.stops[0].leave:%a %H:%M}",
-            f"{route.stops[-1].leave:%a %H:%M}",
-            ", ".join(map(_stop_text, route.stops[1:])) or "waits",
-        ]
-        for route in routes
-    ]
-    show_table([["Vehicle", "km", "From", "To", "Stops"], *rows], (1,))
+    rows = [["Vehicle", "km", "From", "To", "Stops"]]
+    for route in routes:
+        times = [f"{stop.leave:%a %H:%M}" for stop in (route.stops[0], route.stops[-1])]
+        stops = ", ".join(map(_stop_text, route.stops[1:])) or "waits"
+        rows.append([route.vehicle, f"{route.km:,.1f}", *times, stops])
+    show_table(rows, (1,))
 
 
 def _stop_text(stop: RouteStop) -> str:
@@ -97,10 +92,8 @@ def show_plan(incident: Incident, plan: Plan) -> None:
         reasons = Counter[str]()
         for row in plan.unserved:
             reasons[row.reason.replace("_", " ")] += row.people
-        show(
-            "Unserved: " + ", ".join(f"{n:,} {reason}" for reason, n in reasons.most_common()),
-            "bold",
-        )
+        totals = ", ".join(f"{n:,} {reason}" for reason, n in reasons.most_common())
+        show(f"Unserved: {totals}", style="bold")
         rows = [
             [label(incident.places, row.place), row.need, f"{row.people:,}", row.detail]
             for row in plan.unserved[:_MOST_PLACES]

@@ -54,11 +54,9 @@ def _undo_event(event: Event) -> dict[str, Any] | None:
     if not isinstance(event, Override):
         return {"type": "withdrawal", "id": event.id, "revision": event.revision + 1}
     form = FORMS[event.action]
-    return form.undone_by and {
-        "type": "override",
-        "action": form.undone_by,
-        form.fields[0]: event.target,
-    }
+    if not form.undone_by:
+        return None
+    return {"type": "override", "action": form.undone_by, form.fields[0]: event.target}
 
 
 def _sentence(incident: Incident, event: Event) -> str:
@@ -71,11 +69,9 @@ def _sentence(incident: Incident, event: Event) -> str:
     named = getattr(event, event.id_field)
     where = named or ("a drawn shape" if event.lat is None else f"{event.lat:.4f}, {event.lon:.4f}")
     if isinstance(event, Assessment):
-        what = (
-            f"{event.type} {label(incident.bridges, named)}"
-            if named
-            else f"the {event.type} at {where}"
-        )
+        what = f"the {event.type} at {where}"
+        if named:
+            what = f"{event.type} {label(incident.bridges, named)}"
         return f"{event.by} reported {what} {event.status}"
     if isinstance(event, Demand):
         need = f"{people(event.people)} in need of {'a POD' if event.need == 'pod' else event.need}"

@@ -3,25 +3,21 @@
 import json
 import re
 from datetime import UTC, datetime
-from typing import TYPE_CHECKING, Any
+from typing import Any
 from xml.etree import ElementTree
 
 from pydantic_core import to_jsonable_python
 
 from schemas.incident import Incident
 from schemas.plan import Plan
-from stream_app.cells import as_cell
 from stream_app.console.compressed import Compressed
 from stream_app.console.plan_data import PlanData
 from stream_app.console.sheets import Selection as Selection
 from stream_app.console.sheets import sheets_page
-from stream_app.console.tables import plan_tables, table_names, table_rows
+from stream_app.console.tables import csv_text, plan_tables, table_names, table_rows
 from stream_app.planners.display import Locations, Row
 from stream_app.planners.sections import sections_of
 from stream_app.state.fleet.geojson import routes_geojson
-
-if TYPE_CHECKING:
-    import polars as pl
 
 NAMES = (*(f"{name}.csv" for name in table_names()), "plan.geojson", "routes.gpx", "sheets.html")
 
@@ -40,22 +36,7 @@ def export(incident: Incident, plan_data: PlanData, name: str, selection: Select
     if name == "routes.gpx":
         return Compressed.of(_gpx(incident, plan, selection), "application/gpx+xml")
     frame = plan_tables(plan, incident, plan_data.points)[name.removesuffix(".csv")]
-    return Compressed.of(_csv(incident, frame).encode(), "text/csv; charset=utf-8")
-
-
-def _csv(incident: Incident, frame: "pl.DataFrame") -> str:
-    import polars as pl
-
-    def local_time(moment: datetime) -> Any:
-        return to_jsonable_python(moment.astimezone(incident.settings.zone))
-
-    cells = frame.with_columns(
-        # Polars would put empty text in quotes.
-        pl.col(pl.String).replace("", None).map_elements(as_cell, pl.String),
-        pl.col(pl.Datetime).map_elements(local_time, pl.String),
-    )
-    # Without the byte order mark, Excel reads names in the machine's own code page.
-    return cells.write_csv(include_bom=True, line_terminator="\r\n")
+    return Compressed.of(csv_text(incident, frame).encode(), "text/csv; charset=utf-8")
 
 
 def _geojson(incident: Incident, plan: Plan, locations: Locations) -> dict[str, Any]:
@@ -69,9 +50,8 @@ def _geojson(incident: Incident, plan: Plan, locations: Locations) -> dict[str, 
         geometry = {"type": kind, "coordinates": coordinates} if coordinates else None
         features.append({"type": "Feature", "geometry": geometry, "properties": properties})
 
-    bridges = [
-        incident.bridges[b].model_dump() for b in plan.closed_bridges if b in incident.bridges
-    ]
+    closed = filter(None, map(incident.bridges.get, plan.closed_bridges))
+    bridges = [bridge.model_dump() for bridge in closed]
     layers = [(table.layer, rows) for table, rows in table_rows(plan, locations) if table.layer]
     for layer, rows in (*layers, ("closed_bridge", bridges)):
         for row in rows:

@@ -23,10 +23,7 @@ def what_if_settings(incident: Incident) -> dict[str, float | None]:
     found = {}
     for planner in PLANNERS:
         section = getattr(incident.settings, planner.name)
-        name = "budget"
-        if section and planner.name == "pods" and section.objective != "coverage":
-            name = "count"
-        if hasattr(section, name):
+        if section and hasattr(section, name := planner.display.what_if_setting(section)):
             found[f"{planner.name}.{name}"] = getattr(section, name)
     return found
 

@@ -103,9 +103,8 @@ class LiveIncident:
         return plan_data
 
     async def summaries(self, after: int) -> list[dict[str, Any]]:
-        if after >= len(self._summaries) and len(self._summaries) < max(
-            self._plans_data, default=0
-        ):
+        known, latest = len(self._summaries), max(self._plans_data, default=0)
+        if known <= after and known < latest:
             await self._share("summaries", self._read_summaries)
         return self._summaries[after : after + _SUMMARIES_A_PAGE]
 
@@ -129,11 +128,6 @@ class LiveIncident:
         for summary in with_text[:-_SUMMARIES_WITH_TEXT] + without_text:
             del summary["texts"], summary["cause"]
 
-    def _cache(self, version: int, plan_data: Compressed) -> None:
-        self._plans_data[version] = plan_data
-        if len(self._plans_data) > _PLANS_KEPT:
-            del self._plans_data[next(iter(self._plans_data))]
-
     async def _check_for_trouble(self) -> None:
         try:
             self._trouble = await self._driver.trouble()
@@ -148,18 +142,18 @@ class LiveIncident:
             self._trouble_check = asyncio.ensure_future(self._check_for_trouble())
         runner, state = self._service.runners.get(self.incident.id), self.state
         plan = state.plan if state else None
-        is_new = plan is not None and plan.version not in self._plans_data
         content = to_json(self._status_fields(state, runner.behind_seconds if runner else 0))
         plan_data = None
-        if state and plan and is_new:
+        if state and plan and plan.version not in self._plans_data:
             plan_data = plan_data_of(self.incident, plan, state.standing).encoded()
         interval = _INTERVAL_PER_WORK_SECOND * (time.thread_time() - spent)
         if plan and plan_data:
-            self._cache(plan.version, await asyncio.to_thread(Compressed.of, plan_data))
+            self._plans_data[plan.version] = await asyncio.to_thread(Compressed.of, plan_data)
+        if len(self._plans_data) > _PLANS_KEPT:
+            del self._plans_data[next(iter(self._plans_data))]
         self._status = await asyncio.to_thread(Compressed.of, content)
-        self._next_status = began + min(
-            max(interval, _SHORTEST_INTERVAL_SECONDS), _LONGEST_INTERVAL_SECONDS
-        )
+        interval = min(max(interval, _SHORTEST_INTERVAL_SECONDS), _LONGEST_INTERVAL_SECONDS)
+        self._next_status = began + interval
 
     def _status_fields(self, state: State | None, behind_seconds: float) -> dict[str, Any]:
         standing, plan = (state.standing, state.plan) if state else ({}, None)

@@ -24,7 +24,7 @@ _NO_DECISION = {"figures", "routes_retimed"}
 
 class PlanData(BaseModel):
     plan: Plan
-    """Without its promises, and with only its first changes, the most important first."""
+    """Without undrawn fields, and with only its first changes, the most important first."""
     changes: int
     points: dict[str, tuple[float, float]]
     """Of the unserved requests, whose positions are in no route and no table."""
@@ -61,18 +61,14 @@ def zones_of(incident: Incident, points: Mapping[str, tuple[float, float]]) -> d
 
 
 def plan_data_of(incident: Incident, plan: Plan, reports: Mapping[Subject, Report]) -> PlanData:
-    lighter = {
-        "changes": tuple(most_important_first(plan.changes)[:_MOST_CHANGES]),
-        "pods": plan.pods and plan.pods.model_copy(update={"promises": ()}),
-    }
+    lighter: dict[str, Any] = {"changes": tuple(most_important_first(plan.changes)[:_MOST_CHANGES])}
+    for name, display, section in sections_of(plan):
+        lighter[name] = section.model_copy(update=dict.fromkeys(display.undrawn_fields, ()))
     requests = {row.place for row in plan.unserved} - incident.places.keys()
     points = {at: (p.lat, p.lon) for at in requests if (p := point_of(incident, reports, at))}
     stops = (stop for route in plan.routes for stop in route.stops[1:])
-    routed = {
-        s.at: (s.lat, s.lon)
-        for s in stops
-        if s.at not in incident.places and s.at not in incident.sites
-    }
+    elsewhere = (s for s in stops if s.at not in incident.places and s.at not in incident.sites)
+    routed = {stop.at: (stop.lat, stop.lon) for stop in elsewhere}
     return PlanData.model_construct(
         plan=plan.model_copy(update=lighter),
         changes=len(plan.changes),

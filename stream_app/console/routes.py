@@ -25,7 +25,7 @@ from stream_app.service.driver import Driver
 from stream_app.service.service import Options, Service, wall_time
 from stream_app.state.fold import State
 from stream_app.web.access import HOLDER, Permission, authorized, requires, wants_the_page
-from stream_app.web.answers import too_many
+from stream_app.web.answers import known_incident, too_many
 
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 
@@ -72,9 +72,8 @@ class _Console:
     ) -> None:
         self._service, self._driver, incidents = service, driver, service.incidents
         self._archive = BackgroundProcess(partial(Archive, incidents, reader))
-        self._what_if_worker = BackgroundProcess(
-            partial(WhatIfWorker, incidents), _WHAT_IF_IDLE_SECONDS
-        )
+        new_worker = partial(WhatIfWorker, incidents)
+        self._what_if_worker = BackgroundProcess(new_worker, _WHAT_IF_IDLE_SECONDS)
         self._is_what_if_running = False
         self._live = {
             name: LiveIncident(incident, service, driver, self._archive, options.follow_events)
@@ -137,13 +136,10 @@ class _Console:
         incident, name = self._live_incident(request).incident, request.match_info["name"]
         if name not in exports.NAMES:
             raise web.HTTPNotFound(text=f"the exports are {', '.join(exports.NAMES)}")
-        vehicle, site = request.query.get("vehicle"), request.query.get("site")
-        for field, value, known in (
-            ("vehicle", vehicle, incident.vehicles),
-            ("site", site, incident.sites),
-        ):
-            if value is not None and value not in known:
+        for field, known in ("vehicle", incident.vehicles), ("site", incident.sites):
+            if (value := request.query.get(field)) is not None and value not in known:
                 raise web.HTTPNotFound(text=unknown_id(field, value, known, "known"))
+        vehicle, site = request.query.get("vehicle"), request.query.get("site")
         miles = request.query.get("units", incident.settings.console.units) == "miles"
         arguments = await self._plan_data(request), name, exports.Selection(vehicle, site, miles)
         file: Compressed = await self._archive.call(
@@ -160,14 +156,12 @@ class _Console:
         live, fields = self._live_incident(request), await read_json(request)
         if (holder := request.get(HOLDER)) and isinstance(fields, dict):
             fields["by"] = holder.name
-        event = event_from_action(
-            self._validator, live.incident, fields, live.now(), _planned_here(live)
-        )
+        state = _planned_here(live)
+        event = event_from_action(self._validator, live.incident, fields, live.now(), state)
         if event.by is None:
             raise BadInputError("by is missing: give the operator's name")
-        await self._driver.append(
-            authorized(request, [EventEntry(received=wall_time(), event=event)])
-        )
+        entry = EventEntry(received=wall_time(), event=event)
+        await self._driver.append(authorized(request, [entry]))
         live.expire_status()
         return web.json_response({"id": event.id}, status=202)
 
@@ -215,9 +209,7 @@ class _Console:
         return plan_data
 
     def _live_incident(self, request: web.Request) -> LiveIncident:
-        if (name := request.match_info["incident"]) not in self._live:
-            raise web.HTTPNotFound(text=unknown_id("incident", name, self._live, "served here"))
-        return self._live[name]
+        return self._live[known_incident(request, self._live)]
 
 
 def _planned_here(live: LiveIncident) -> State:

@@ -2,10 +2,13 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import datetime
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+from pydantic_core import to_jsonable_python
 
 from schemas.incident import Incident
 from schemas.plan import Plan
+from stream_app.cells import as_cell
 from stream_app.planners.display import Locations, Row, Table
 from stream_app.planners.sections import displays
 
@@ -96,3 +99,18 @@ def plan_tables(
         }
         frames[table.name] = pl.DataFrame(list(rows), schema)
     return frames
+
+
+def csv_text(incident: Incident, frame: "pl.DataFrame") -> str:
+    import polars as pl
+
+    def local_time(moment: datetime) -> Any:
+        return to_jsonable_python(moment.astimezone(incident.settings.zone))
+
+    cells = frame.with_columns(
+        # Polars would put empty text in quotes.
+        pl.col(pl.String).replace("", None).map_elements(as_cell, pl.String),
+        pl.col(pl.Datetime).map_elements(local_time, pl.String),
+    )
+    # Without the byte order mark, Excel reads names in the machine's own code page.
+    return cells.write_csv(include_bom=True, line_terminator="\r\n")

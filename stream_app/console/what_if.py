@@ -146,15 +146,13 @@ class _WhatIfReplay(Replay):
         now = max([snapshot.now, *(event.time for event in events)])
         super().__init__(incident)
         for position, text in sorted(snapshot.reports):
-            self.state.restore(
-                position, EventEntry.model_construct(received=now, event=read_event(text))
-            )
+            entry = EventEntry.model_construct(received=now, event=read_event(text))
+            self.state.restore(position, entry)
         self.state.plan = live
         self._position = max(self.state.position, live.journal_position)
         self.receive(events)
-        self.engine = _EngineWithPastDemand(
-            incident, list(self._planners.values()), self.state, lambda: now
-        )
+        planners = list(self._planners.values())
+        self.engine = _EngineWithPastDemand(incident, planners, self.state, lambda: now)
         self.engine.earlier_pod_demand = snapshot.earlier_pod_demand
 
     def solve(self, job: Job) -> Any:

@@ -1,4 +1,4 @@
-"""What a planner declares for the exports, the printed sheets, the metrics and the terminal.
+"""What a planner declares for the console, exports, printed sheets, metrics and terminal.
 
 A title is enough. The planner's section of a plan must have `demand` and `served`, which reach the
 metrics and the terminal, and its routes and unserved rows reach the exports and the sheets.
@@ -128,6 +128,10 @@ class Display:
     """True puts the headline on the line that gives the plan's day and time."""
     details: Callable[[Section, Incident], Iterable[str | TextTable]] = lambda *_: ()
     """What `relief plan` prints below the headline."""
+    what_if_setting: Callable[[Any], str] = lambda _: "budget"
+    """Given the planner's settings instead: the one that a what-if may change, if they have it."""
+    undrawn_fields: Sequence[str] = ()
+    """Long lists in the section that no page or export reads, and so are emptied for them."""
 
     def headline_of(self, section: Section, plan: Plan) -> str:
         if self.headline:

@@ -28,9 +28,7 @@ def report_page(
     """`script` is the module that draws it. `summary` can be read without that."""
     texts = assets.texts() | assets.texts_in(Path(__file__).parent / "static")
     contents = {"incident": incident_json(incident), "data": to_json(data)}
-    contents |= {
-        f"plan-{number}": plan_data.encoded() for number, plan_data in enumerate(plans_data)
-    }
+    contents |= {f"plan-{number}": each.encoded() for number, each in enumerate(plans_data)}
     return render(
         "report.html",
         title=incident.settings.name or incident.id,

@@ -64,18 +64,13 @@ class Summary:
 
 def day_rows(figures: dict[str, Any]) -> list[list[str]]:
     """A header, then a row for each day."""
-    return [["Day", "In need", "Served", "Share", "PODs", "Mean km", "Unserved"]] + [
-        [
-            str(day["day"]),
-            f"{day['demand']:,}",
-            f"{day['served']:,}",
-            f"{day['served_share']:.1%}",
-            str(day["pods"]),
-            f"{day['mean_km']:.1f}",
-            ", ".join(f"{n:,} {reason.replace('_', ' ')}" for reason, n in day["unserved"].items()),
-        ]
-        for day in figures["days"]
-    ]
+    rows = [["Day", "In need", "Served", "Share", "PODs", "Mean km", "Unserved"]]
+    for day in figures["days"]:
+        totals = [readable(name, day[name]) for name in ("demand", "served", "served_share")]
+        reasons = (f"{n:,} {reason.replace('_', ' ')}" for reason, n in day["unserved"].items())
+        pods = str(day["pods"]), f"{day['mean_km']:.1f}"
+        rows.append([str(day["day"]), *totals, *pods, ", ".join(reasons)])
+    return rows
 
 
 def headline(figures: dict[str, Any]) -> str:

@@ -149,4 +149,6 @@ DISPLAY = Display(
     headline=_headline,
     headline_follows_time=True,
     details=_details,
+    what_if_setting=lambda settings: "budget" if settings.objective == "coverage" else "count",
+    undrawn_fields=["promises"],
 )
