@@ -133,8 +133,7 @@ class _Table:
         try:
             return self._model.model_validate(fields)
         except ValidationError as error:
-            kind = ColumnError if error.errors()[0]["loc"] else BadInputError
-            raise kind(explain(error, "column ")) from None
+            raise ColumnError(explain(error, "column ")) from None
 
     def _check_header(self, where: str, columns: Sequence[tuple[str, ...]]) -> None:
         if self._reads_bridge_inventory and (nbi.NUMBER,) in columns:

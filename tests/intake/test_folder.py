@@ -64,6 +64,7 @@ def test_a_bad_file_is_named_with_its_row_and_column(tmp_path, name, old, new, w
         ({"sites.csv": None}, "sites.csv: cannot be read"),
         ({"incident.toml": None}, "has no incident.toml"),
         ({"places.csv": "id,lat,lon\n"}, "has no rows"),
+        ({"places.csv": "id,lat,lon,pop,homebound\na,35,-91,1,2\n"}, "row 2, column homebound"),
         ({"matrix.csv": "from,to,km,minutes\n"}, "keep one"),
         ({"roads.csv": None, "matrix.csv": "from,to,km,minutes\n7,a,1,1\n"}, 'did you mean "007"'),
         ({"roads.csv": None, "matrix.csv": "from,to,km,minutes\nmid,a,1,1\nmid,a,2,1\n"}, "twice"),
