@@ -52,7 +52,8 @@ def explain(error: ValidationError, noun: str = "", known: Collection[str] = ())
             problems.append(f"{field}: {message}")
         else:
             advice = _advice(field, problem["input"]) if "_than" in problem["type"] else ""
-            problems.append(f"{field}: {quote(problem['input'])} {_as_predicate(message)}{advice}")
+            message = message if message.startswith(("must", "is ")) else f"is not valid: {message}"
+            problems.append(f"{field}: {quote(problem['input'])} {message}{advice}")
     return "; ".join(dict.fromkeys(problems)) or f"{field} has too few values"
 
 
@@ -65,10 +66,6 @@ def _advice(field: str, value: Any) -> str:
     if field.endswith("lon"):
         return ": give a longitude to the west as a negative number"
     return ": latitude and longitude may be swapped"
-
-
-def _as_predicate(message: str) -> str:
-    return message if message.startswith(("must", "is ")) else f"is not valid: {message}"
 
 
 def misspelling_of(name: str, known: Collection[str]) -> str | None:

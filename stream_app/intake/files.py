@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from schemas.feeds import FileSettings, Mapping, TableSource
+from schemas.feeds import FileSettings, TableSource
 from schemas.incident import Bridge
 from stream_app.errors import BadInputError
 from stream_app.intake.explain import ColumnError, explain, misspelling_of, quote
@@ -25,6 +25,7 @@ Row = TypeVar("Row", bound=BaseModel)
 
 log = logging.getLogger(__name__)
 
+NO_MAPPING = TableSource(file="")
 _SUFFIXES = ("csv", "tsv", "txt", "xlsx", "json", "jsonl", "ndjson", "parquet", "geojson")
 
 
@@ -48,48 +49,36 @@ def read_table(
     path: Path,
     model: type[Row],
     files: FileSettings | None = None,
-    mapping: TableSource | None = None,
+    mapping: TableSource = NO_MAPPING,
 ) -> Iterator[tuple[int, Row]]:
     """Each row with its number, as a spreadsheet shows it. Unknown columns are ignored."""
-    files = merged(files or FileSettings(), mapping or FileSettings())
+    files = merged(files or FileSettings(), mapping)
     with Source(path, files.encoding) as source:
         yield from _Table(source, model, files, mapping).rows()
 
 
 class _Table:
     def __init__(
-        self,
-        source: Source,
-        model: type[BaseModel],
-        files: FileSettings,
-        mapping: TableSource | None,
+        self, source: Source, model: type[BaseModel], files: FileSettings, mapping: TableSource
     ) -> None:
         self._source, self._model, self._files, self._mapping = source, model, files, mapping
         self._columns = {field.alias or name: field for name, field in model.model_fields.items()}
         self._checked: set[tuple[str, ...]] = set()
         self._unused: dict[str, None] = {}
-        kinds, noun = kinds_of(model), model.__name__.lower()
+        kinds = kinds_of(model)
         try:
-            (mapping or Mapping()).check_fields(kinds)
+            mapping.check_fields(kinds)
         except ValueError as error:
-            raise BadInputError(
-                f"{source.name}: in its mapping in incident.toml, {error}"
-            ) from None
-        self._mapper = Mapper(
-            mapping or Mapping(),
-            kinds,
-            files,
-            UTC,
-            lambda: self._records(Expected(self._keys)),
-            by_name=kinds if "lat" in kinds else self._columns,
-            noun=noun,
-        )
+            where = f"{source.name}: in its mapping in incident.toml"
+            raise BadInputError(f"{where}, {error}") from None
+        by_name = kinds if "lat" in kinds else self._columns
+        noun = model.__name__.lower()
+        self._mapper = Mapper(mapping, kinds, files, UTC, self._records, by_name, noun)
         self._reads_bridge_inventory = model is Bridge
-        self._keys = self._mapper.keys | set(map(key, nbi.COLUMNS))
 
     def rows(self) -> Iterator[tuple[int, Any]]:
         name = self._source.name
-        for record in self._records(Expected(self._keys, self._check_header)):
+        for record in self._records(check_header=True):
             where = f"{name}, {record.place}"
             if isinstance(record.content, dict) and record.unit != "row":
                 self._check_names(where, [(label,) for label in record.content])
@@ -106,7 +95,9 @@ class _Table:
         if self._unused:
             log.warning("%s: these columns are not used: %s", name, ", ".join(self._unused))
 
-    def _records(self, expected: Expected) -> Iterator[Record]:
+    def _records(self, check_header: bool = False) -> Iterator[Record]:
+        keys = self._mapper.keys | set(map(key, nbi.COLUMNS))
+        expected = Expected(keys, self._check_header) if check_header else Expected(keys)
         if self._reads_bridge_inventory and nbi.is_original(self._source):
             found = nbi.original_records(self._source)
         else:
@@ -119,7 +110,7 @@ class _Table:
             raise record.content
         if not isinstance(record.content, dict):
             raise BadInputError("is XML, and no table; save it as CSV, xlsx or GeoJSON")
-        if self._mapping and self._mapper.reason_to_skip(record.content):
+        if self._mapping is not NO_MAPPING and self._mapper.reason_to_skip(record.content):
             return None
         try:
             values = self._mapper.column_values(record.content)
@@ -128,7 +119,7 @@ class _Table:
         fields = self._mapper.completed(values)
         if "geometry" in fields and "lat" not in fields:
             raise BadInputError("its geometry is not a point; export the centres of its shapes")
-        if self._mapping and self._mapping.id_prefix is not None:
+        if self._mapping.id_prefix is not None:
             fields["id"] = f"{self._mapping.id_prefix}{fields.get('id', record.number)}"
         try:
             return self._model.model_validate(fields)
@@ -142,9 +133,8 @@ class _Table:
         self._mapper.require_columns(where, columns)
         given = set(self._mapper.check_header(where, columns).columns)
         given |= {"lat", "lon"} if given & {"location", "geometry"} else set()
-        if self._mapping:
-            given |= self._mapping.defaults.keys()
-            given |= set() if self._mapping.id_prefix is None else {"id"}
+        given |= self._mapping.defaults.keys()
+        given |= set() if self._mapping.id_prefix is None else {"id"}
         if missing := [n for n, f in self._columns.items() if f.is_required() and n not in given]:
             raise BadInputError(
                 f"{where}, column {', '.join(missing)} is missing; the header is "
@@ -160,11 +150,9 @@ class _Table:
         layout = self._mapper.check_header(where, columns)
         absent = self._columns.keys() - layout.columns.keys()
         # Whoever wrote a mapping has chosen the columns, and may have no right to rename others.
-        for title, *tag in () if self._mapping else columns:
+        for title, *tag in columns if self._mapping is NO_MAPPING else ():
             if {title, *tag}.issubset(layout.unused):
                 if meant := misspelling_of("_".join(title.split()), absent):
-                    raise BadInputError(
-                        f"{where}, column {quote(title)} looks like a misspelling of {meant}; "
-                        "rename it"
-                    )
+                    problem = f"column {quote(title)} looks like a misspelling of {meant}"
+                    raise BadInputError(f"{where}, {problem}; rename it")
                 self._unused[title] = None

@@ -75,13 +75,12 @@ def read_settings(folder: Path, changes: Mapping[str, Any] | None = None) -> Set
     with suppress(ZoneInfoNotFoundError, ValueError, OSError):  # Validation reports it.
         context["timezone"] = ZoneInfo(str(fields.get("timezone")).strip())
     try:
-        settings = Settings.model_validate(fields, context=context)
+        return Settings.model_validate(fields, context=context)
     except ValidationError as error:
         source = f"{path}, with {', '.join(changes)} changed" if changes else str(path)
         source += "" if changes else _line_of(str((error.errors()[0]["loc"] or [""])[-1]), text)
         known = _names_in(Settings.model_json_schema())
         raise BadInputError(f"{source}: {explain(error, 'setting ', known)}") from None
-    return settings
 
 
 def _line_of(name: str, text: str) -> str:
@@ -113,13 +112,8 @@ def _read_matrix(
         for column, value in ("from", trip.origin), ("to", trip.destination):
             where.require_known(column, value, known, "in places.csv or sites.csv")
             if value in places and value in sites:
-                raise BadInputError(
-                    f"{where}, column {column}: {quote(value)} is both a place and a site; "
-                    "rename one"
-                )
+                raise where.error(column, f"{quote(value)} is both a place and a site; rename one")
         if trips.setdefault((trip.origin, trip.destination), trip) != trip:
-            raise BadInputError(
-                f"{where}, column to: the trip from {quote(trip.origin)} to "
-                f"{quote(trip.destination)} is given twice, with different figures"
-            )
+            ends = f"from {quote(trip.origin)} to {quote(trip.destination)}"
+            raise where.error("to", f"the trip {ends} is given twice, with different figures")
     return tuple(trips.values())

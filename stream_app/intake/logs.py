@@ -112,9 +112,8 @@ def _verdicts(
     with Source(path, files.encoding) as source:
         saved = datetime.fromtimestamp(path.stat().st_mtime, UTC) if source.start else _FIRST_MOMENT
         arrival = Arrival(saved, hints={"file": path.name.partition(".")[0]})
-        for count, verdict in enumerate(
-            Reader(incident, validator, source, arrival, feed).verdicts(), 1
-        ):
+        reader = Reader(incident, validator, source, arrival, feed)
+        for count, verdict in enumerate(reader.verdicts(), start=1):
             yield verdict
             if progress and count % _PROGRESS_EVERY == 0:
                 progress(path, count, source.share_read())
@@ -150,11 +149,9 @@ class _FileChecks:
         if (first := self._first) and not self.valid:
             raise BadInputError(f"No event in the log can be used. {first.source}: {first.reason}")
         hashes = np.frombuffer(self._hashes, np.int64).reshape(-1, 3)
-        hashes = hashes[np.argsort(hashes[:, 0], kind="stable")]
-        clash = (hashes[1:, 0] == hashes[:-1, 0]) & (hashes[1:, 1] != hashes[:-1, 1])
-        pairs = sorted(
-            zip(hashes[:-1, 2][clash].tolist(), hashes[1:, 2][clash].tolist(), strict=True)
-        )
+        identity, content, number = hashes[np.argsort(hashes[:, 0], kind="stable")].T
+        clash = (identity[1:] == identity[:-1]) & (content[1:] != content[:-1])
+        pairs = sorted(zip(number[:-1][clash].tolist(), number[1:][clash].tolist(), strict=True))
         for earlier, later in pairs[:_MOST_CLASHES_NAMED]:
             log.warning(
                 "%s, %s %d: has the id of %s %d, and other values. Both are read as reports; "

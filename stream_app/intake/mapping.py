@@ -57,8 +57,9 @@ class Layout:
 
     columns: dict[str, list[list[str]]]
     """For each field, the parts to join; for each part, the columns that may hold it."""
-    filters: dict[str, list[str]]
-    date: str | None
+    columns_called: dict[str, list[str]]
+    """For each name in the mapping, the columns that match it."""
+    date_column: str | None
     unused: tuple[str, ...]
 
     def has(self, field: str) -> bool:
@@ -115,10 +116,10 @@ class Mapper:
             )
 
     def reason_to_skip(self, row: Row) -> str | None:
-        filters = self.layout(tuple(row)).filters
+        columns = self.layout(tuple(row)).columns_called
         for rules, wanted in (self._mapping.only, True), (self._mapping.skip, False):
             for name, words in rules.items():
-                given = {w for c in filters[name] for w in _words_in(row[c], self._in_groups)}
+                given = {w for c in columns[name] for w in _words_in(row[c], self._in_groups)}
                 if (given or {""}).isdisjoint(map(_word, words)) == wanted:
                     return f"the mapping leaves it out by its {name}"
         return None
@@ -134,8 +135,8 @@ class Mapper:
             if None in values:
                 continue
             kind, value = self._kinds[field], values[0]
-            if kind == "time" and layout.date and _TIME_OF_DAY.match(str(value)):
-                values = [row[layout.date], value]
+            if kind == "time" and layout.date_column and _TIME_OF_DAY.match(str(value)):
+                values = [row[layout.date_column], value]
             if len(values) > 1:
                 value = ("-" if field == "id" else " ").join(map(_as_text, values))
             if field in self._words:
@@ -155,7 +156,7 @@ class Mapper:
         return fields
 
     def _layout(self, labels: tuple[str, ...]) -> Layout:
-        found = {name: self._columns_called(name, labels) for name in self._named}
+        found = {name: self._matching_columns(name, labels) for name in self._named}
         for name, columns in found.items():
             if columns:
                 self.unseen_columns.pop(name, None)
@@ -165,14 +166,15 @@ class Mapper:
         for label in labels:
             leaf = label.rpartition("/")[2] if self._in_groups else label
             if label not in used and (claim := self._field_by_key.get(key(leaf))):
-                claims.setdefault(claim[1], {}).setdefault(claim[0], []).append(label)
+                rank, field = claim
+                claims.setdefault(field, {}).setdefault(rank, []).append(label)
         columns_of = {field: [by_rank[min(by_rank)]] for field, by_rank in claims.items()}
         columns_of |= {field: [found[name] for name in parts] for field, parts in given.items()}
         day = next((label for label in labels if key(label) == "date"), None)
         used |= {c for parts in (*columns_of.values(), found.values()) for p in parts for c in p}
         return Layout(columns_of, found, day, tuple(n for n in labels if n not in used))
 
-    def _columns_called(self, name: str, labels: Sequence[str]) -> list[str]:
+    def _matching_columns(self, name: str, labels: Sequence[str]) -> list[str]:
         if name in labels:
             return [name]
         whole = [label for label in labels if key(label) == key(name)]

@@ -8,7 +8,6 @@ from pathlib import Path
 from schemas.delivery import DeliverySettings
 from schemas.incident import Incident, PodTruck, VehicleJob
 from schemas.settings import PodSettings
-from schemas.storm import TruckSettings
 from stream_app.errors import BadInputError
 from stream_app.intake.explain import quote, unknown_id
 from stream_app.intake.supplies import with_supplies
@@ -23,9 +22,8 @@ def ready_for_planners(incident: Incident, folder: Path) -> Incident:
     settings = incident.settings
     if not any(getattr(settings, planner.name) for planner in PLANNERS):
         sections = ", ".join(f"[{planner.name}]" for planner in PLANNERS)
-        raise BadInputError(
-            f"{folder / 'incident.toml'}: no planner is set to run; add one of {sections}"
-        )
+        problem = f"no planner is set to run; add one of {sections}"
+        raise BadInputError(f"{folder / 'incident.toml'}: {problem}")
     if settings.pods:
         _check_pods(incident, settings.pods, folder)
     if settings.delivery:
@@ -55,17 +53,13 @@ def _warn_if_no_vehicle(incident: Incident, folder: Path, job: VehicleJob, resul
 def _check_pods(incident: Incident, pods: PodSettings, folder: Path) -> None:
     _require_site(incident, folder, "no site is a pod", "pod")
     if pods.forecast and not any(place.mobile for place in incident.places.values()):
-        raise BadInputError(
-            f"{folder / 'places.csv'}, column population: the forecast is in shares of it, "
-            "but it is empty"
-        )
+        problem = "the forecast is in shares of it, but it is empty"
+        raise BadInputError(f"{folder / 'places.csv'}, column population: {problem}")
     path, coverage = folder / "incident.toml", {"budget", "min_share", "forecast"}
     siting = {"count", "gamma", "appeal_floor"}
     unused = {"coverage": siting, "access": coverage, "longest_trip": coverage | {"max_km"}}
-    if ignored := sorted(pods.model_fields_set & unused[pods.objective]):
-        log.warning(
-            "%s: the %s objective does not use %s", path, pods.objective, ", ".join(ignored)
-        )
+    if ignored := ", ".join(sorted(pods.model_fields_set & unused[pods.objective])):
+        log.warning("%s: the %s objective does not use %s", path, pods.objective, ignored)
     wait = Calendar(incident.settings).when_clock_reads(pods.opens, 1) - incident.settings.start
     if wait > timedelta(hours=12):
         log.warning(
@@ -81,7 +75,7 @@ def _with_pod_trucks(incident: Incident, delivery: DeliverySettings, folder: Pat
     kind, pods = delivery.truck_types[delivery.pod_truck], incident.settings.pods or PodSettings()
     trucks = [
         PodTruck(
-            id=f"{site.id[:190]}-{number}",
+            id=f"{site.id[:190]}-{number}",  # An id has at most 200 characters.
             job="delivery",
             home=site.id,
             capacity=kind.people(pods.litres_per_person * pods.supply_days),
@@ -94,19 +88,17 @@ def _with_pod_trucks(incident: Incident, delivery: DeliverySettings, folder: Pat
         for number in range(1, delivery.trucks_per_pod + 1)
     ]
     if taken := [truck.id for truck in trucks if truck.id in incident.vehicles]:
-        raise BadInputError(
-            f"{folder / 'vehicles.csv'}, column id: {quote(taken[0])} is also the name of one of "
-            "the trucks_per_pod; rename it"
-        )
+        problem = f"{quote(taken[0])} is also the name of one of the trucks_per_pod; rename it"
+        raise BadInputError(f"{folder / 'vehicles.csv'}, column id: {problem}")
     return replace(incident, vehicles=incident.vehicles | {truck.id: truck for truck in trucks})
 
 
 def _check_storm(incident: Incident, folder: Path) -> None:
     if shelters := incident.settings.shelters:
-        _check_trucks(incident, "shelters", shelters, folder)
+        _check_trucks(incident, "shelters", shelters.trucks, folder)
         _check_shelters(incident, shelters.base, folder)
     if supply := incident.settings.supply:
-        _check_trucks(incident, "supply", supply, folder)
+        _check_trucks(incident, "supply", supply.trucks, folder)
         problem = "[supply] needs a shelter or a pod to supply"
         _require_site(incident, folder, problem, "shelter", "pod")
     named = {row.zone for row in (*incident.places.values(), *incident.sites.values())}
@@ -114,15 +106,11 @@ def _check_storm(incident: Incident, folder: Path) -> None:
         log.warning("%s: has no row for: %s", folder / "zones.csv", ", ".join(unknown))
 
 
-def _check_trucks(
-    incident: Incident, job: VehicleJob, settings: TruckSettings, folder: Path
-) -> None:
+def _check_trucks(incident: Incident, job: VehicleJob, trucks: int | None, folder: Path) -> None:
     listed = sum(vehicle.job == job for vehicle in incident.vehicles.values())
-    if (settings.trucks or 0) > listed:
-        raise BadInputError(
-            f"{folder / 'vehicles.csv'}: {job}.trucks is {settings.trucks}, but only {listed} "
-            f"vehicles have the job {job}"
-        )
+    if (trucks or 0) > listed:
+        problem = f"{job}.trucks is {trucks}, but only {listed} vehicles have the job {job}"
+        raise BadInputError(f"{folder / 'vehicles.csv'}: {problem}")
     _warn_if_no_vehicle(incident, folder, job, "nothing can be moved")
 
 

@@ -17,9 +17,7 @@ def with_supplies(incident: Incident, folder: Path) -> Incident:
     tables = Tables(folder, incident.settings)
     if files := tables.files("commodities.csv"):
         incident = replace(incident, commodities=_commodities(tables, files[0]))
-    if tables.files("stock.csv"):
-        incident = replace(incident, stock=_stock(tables, incident))
-    return incident
+    return replace(incident, stock=_stock(tables, incident))
 
 
 def _commodities(tables: Tables, path: Path) -> dict[str, Commodity]:
@@ -32,9 +30,8 @@ def _commodities(tables: Tables, path: Path) -> dict[str, Commodity]:
     if not any(row.shelter_units or row.pod_units for row in table.values()):
         raise BadInputError(f"{path}, columns shelter_units and pod_units: both kits are empty")
     if not kits_per_truck(table.values()):
-        raise BadInputError(
-            f"{path}, column pallets_per_truck: the pallets of one kit do not fit on a truck"
-        )
+        problem = "the pallets of one kit do not fit on a truck"
+        raise BadInputError(f"{path}, column pallets_per_truck: {problem}")
     return table
 
 
@@ -46,14 +43,10 @@ def _stock(tables: Tables, incident: Incident) -> tuple[Stock, ...]:
         where.require_known("commodity", row.commodity, commodities, "among the commodities")
         kind = incident.sites[row.site].kind
         if row.pallets is None and kind != "supplier":
-            raise BadInputError(
-                f"{where}, column pallets: is empty, which only a supplier's may be"
-            )
+            raise where.error("pallets", "is empty, which only a supplier's may be")
         if row.price and kind in ("shelter", "pod"):
-            raise BadInputError(f"{where}, column price: a {kind} does not sell its stock")
+            raise where.error("price", f"a {kind} does not sell its stock")
         if rows.setdefault((row.site, row.commodity), row) is not row:
-            raise BadInputError(
-                f"{where}, column commodity: {quote(row.commodity)} at {quote(row.site)} is "
-                "given twice"
-            )
+            problem = f"{quote(row.commodity)} at {quote(row.site)} is given twice"
+            raise where.error("commodity", problem)
     return tuple(rows.values())

@@ -23,9 +23,8 @@ class SwapDetector:
         """A message if the position is far away, and would be near with its numbers swapped."""
         if abs(lon) > 90 or abs(lat - self._lat) + abs(lon - self._lon) < _NEAR_DEGREES:
             return None
-        km, swapped = straight_km(
-            np.array([[lat, lon], [lon, lat]]), np.array([self._lat, self._lon])
-        )
+        both_ways = np.array([[lat, lon], [lon, lat]])
+        km, swapped = straight_km(both_ways, np.array([self._lat, self._lon]))
         if km < _TIMES_NEARER * swapped:
             return None
         return (

@@ -2,19 +2,15 @@
 
 from collections.abc import Collection, Iterator
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
-
-from pydantic import BaseModel
+from typing import Any, NamedTuple
 
 from schemas.feeds import TableSource
 from schemas.incident import Spot
 from schemas.settings import Settings
 from stream_app.errors import BadInputError
 from stream_app.intake.explain import quote, unknown_id
-from stream_app.intake.files import find_table, read_table
+from stream_app.intake.files import NO_MAPPING, Row, find_table, read_table
 from stream_app.intake.swapped_coordinates import SwapDetector
-
-Row = TypeVar("Row", bound=BaseModel)
 
 _NEVER_EMPTY = ("roads.csv", "matrix.csv")
 _POSITIONS = (("lat", "lon"), ("from_lat", "from_lon"), ("to_lat", "to_lon"))
@@ -26,6 +22,9 @@ class Where(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.path}, row {self.number}"
+
+    def error(self, column: str, problem: str) -> BadInputError:
+        return BadInputError(f"{self}, column {column}: {problem}")
 
     def require_known(self, column: str, value: Any, known: Collection[str], table: str) -> None:
         if value is not None and value not in known:
@@ -46,7 +45,7 @@ class Tables:
     ) -> Iterator[tuple[Where, Row]]:
         sources, empty = self._sources(name), True
         if required and not sources:
-            sources = [(self._folder / name, None)]  # Reading it says what is missing.
+            sources = [(self._folder / name, NO_MAPPING)]  # Reading it says what is missing.
         for path, mapping in sources:
             for number, row in read_table(path, model, self._settings.files, mapping):
                 empty = False
@@ -56,16 +55,14 @@ class Tables:
 
     def read(self, name: str, model: type[Row], required: bool = False) -> dict[str, Row]:
         """The rows by their ids, which must differ."""
-        rows = self._rows[name] = list(self.rows(name, model, required))
+        self._rows[name] = list(self.rows(name, model, required))
         first: dict[str, Where] = {}
         for where, row in self._rows[name]:
             if (earlier := first.setdefault(row.id, where)) is not where:
                 other = "" if earlier.path == where.path else f" of {earlier.path.name}"
-                raise BadInputError(
-                    f"{where}, column id: {quote(row.id)} is also on row {earlier.number}{other}; "
-                    "delete one, or give each its own id"
-                )
-        return dict(zip(first, (row for _, row in rows), strict=True))
+                problem = f"{quote(row.id)} is also on row {earlier.number}{other}"
+                raise where.error("id", f"{problem}; delete one, or give each its own id")
+        return {row.id: row for _, row in self._rows[name]}
 
     def check_references(self, name: str, column: str, known: Collection[str], table: str) -> None:
         for where, row in self._rows.get(name, []):
@@ -77,18 +74,16 @@ class Tables:
             fields = vars(row)
             for lat, lon in _POSITIONS:
                 if lat in fields and (swap := detector.problem_with(fields[lat], fields[lon])):
-                    raise BadInputError(f"{where}, column {lat}: {swap}")
+                    raise where.error(lat, swap)
 
     def check_mappings(self) -> None:
         """Refuses a mapping for a table that does not exist. Call it after reading the tables."""
         for table in self._settings.tables.keys() - self._known_tables:
-            raise BadInputError(
-                f"{self._folder / 'incident.toml'}: setting tables.{table} is not one of "
-                f"{', '.join(sorted(self._known_tables))}"
-            )
+            problem = f"tables.{table} is not one of {', '.join(sorted(self._known_tables))}"
+            raise BadInputError(f"{self._folder / 'incident.toml'}: setting {problem}")
 
-    def _sources(self, name: str) -> list[tuple[Path, TableSource | None]]:
+    def _sources(self, name: str) -> list[tuple[Path, TableSource]]:
         self._known_tables.add(table := name.removesuffix(".csv"))
         mapped = [(self._folder / each.file, each) for each in self._settings.tables.get(table, ())]
         own = find_table(self._folder, table)
-        return [*([(own, None)] if own and own not in dict(mapped) else []), *mapped]
+        return [(own, NO_MAPPING), *mapped] if own and own not in dict(mapped) else mapped

@@ -24,9 +24,9 @@ def model_for(fields: dict[str, Any]) -> type[Event]:
     kind = fields.get("type")
     if kind is None:
         raise BadInputError("type is missing")
-    if not isinstance(kind, str) or kind.strip().lower() not in EVENT_MODELS:
-        raise BadInputError(f"type: {quote(kind)} must be one of {', '.join(EVENT_MODELS)}")
-    return EVENT_MODELS[kind.strip().lower()]
+    if isinstance(kind, str) and (model := EVENT_MODELS.get(kind.strip().lower())):
+        return model
+    raise BadInputError(f"type: {quote(kind)} must be one of {', '.join(EVENT_MODELS)}")
 
 
 class EventValidator:
@@ -39,9 +39,8 @@ class EventValidator:
         """`topic` and `incident` are where it was sent, which the event must agree with."""
         model = model_for(fields)
         if topic is not None and topic != model.topic:
-            raise BadInputError(
-                f"type: {quote(fields['type'])} belongs on the {model.topic} topic, not on {topic}"
-            )
+            problem = f"belongs on the {model.topic} topic, not on {topic}"
+            raise BadInputError(f"type: {quote(fields['type'])} {problem}")
         named = fields.get("incident", incident)
         if named is None:
             raise BadInputError("incident is missing")
@@ -144,13 +143,9 @@ class _IncidentRules:
                 raise BadInputError(f"{until} is for a closure or a restriction, not for open")
             if event.until <= event.time:
                 raise BadInputError(f"{until} must be after time")
-        elif (
-            isinstance(event, Override)
-            and event.action in POD_ACTIONS
-            and event.site
-            and self._incident.sites[event.site].kind != "pod"
-        ):
-            raise BadInputError(f"site: {quote(event.site)} is not a pod")
+        elif isinstance(event, Override) and event.action in POD_ACTIONS:
+            if event.site and self._incident.sites[event.site].kind != "pod":
+                raise BadInputError(f"site: {quote(event.site)} is not a pod")
         elif (
             event.type == "visit"
             and event.action not in ("start", "deliver", "pickup")  # These may be at a request.

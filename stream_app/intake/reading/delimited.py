@@ -4,9 +4,10 @@ import csv
 import re
 from collections import deque
 from collections.abc import Iterator
+from functools import partial
 from itertools import chain, count, islice
 
-from stream_app.errors import BadInputError
+from stream_app.errors import BadInputError, TooLargeError
 from stream_app.intake.reading.grids import HEAD_ROWS, Expected, Row, header_score, records_in
 from stream_app.intake.reading.record import Record
 from stream_app.intake.reading.source import Source, check_text, lines_of
@@ -43,11 +44,9 @@ def _rows(lines: Iterator[str], separator: str) -> Iterator[Row]:
             if not line.startswith("```"):
                 yield line
 
-    reader = None
+    new_reader = partial(csv.reader, delimiter=separator, skipinitialspace=True, strict=True)
+    reader = new_reader(feed())
     for number in count(1):
-        reader = reader or csv.reader(
-            feed(), delimiter=separator, skipinitialspace=True, strict=True
-        )
         taken.clear()
         try:
             if (cells := next(reader, None)) is None:
@@ -55,11 +54,11 @@ def _rows(lines: Iterator[str], separator: str) -> Iterator[Row]:
             for line in taken:
                 check_text(line)
             yield number, [cell.strip().strip("\0\x1a\ufeff") for cell in cells]
+        except TooLargeError:
+            raise
         except BadInputError as error:
-            if type(error) is not BadInputError:
-                raise
             yield number, error
         except csv.Error as error:
             again.extendleft(reversed(taken[1:]))
-            reader = None
+            reader = new_reader(feed())
             yield number, BadInputError(f"{error}; check its quotes")

@@ -55,7 +55,7 @@ def records_in(
     rows: Iterable[Row], name: str, expected: Expected, ragged: bool = False
 ) -> Iterator[Record]:
     """A workbook is `ragged`: it does not store the empty cells at the end of a row."""
-    filled = (row for row in rows if isinstance(row[1], BadInputError) or any(map(_is_set, row[1])))
+    filled = (row for row in rows if isinstance(row[1], BadInputError) or _has_value(row[1]))
     if not (head := list(islice(filled, HEAD_ROWS))):
         return
     last, titles, tags = _header(head, expected)
@@ -79,15 +79,15 @@ def records_in(
             yield Record("row", number, _by_name(cells, named, width, ragged))
 
 
-def _is_set(cell: Any) -> bool:
-    return bool(cell != "")
+def _has_value(cells: Cells) -> bool:
+    return cells.count("") < len(cells)
 
 
 def _by_name(
     cells: Cells, named: Sequence[tuple[str, int]], width: int, ragged: bool
 ) -> dict[str, Any] | BadInputError:
     size = len(cells)
-    if not ragged and any(map(_is_set, cells[width:])):
+    if not ragged and _has_value(cells[width:]):
         return ColumnError(
             f"column {width + 1}: a value lies beyond the header's {width} columns; put quotes "
             "around a value that holds the separator"

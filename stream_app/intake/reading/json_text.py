@@ -13,6 +13,7 @@ from stream_app.intake.reading.record import Record
 from stream_app.intake.reading.source import Source, check_text, lines_of, too_long
 
 _CHUNK = 1 << 18
+_LINES_JUDGED = 20
 _STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
 _BRACKET = re.compile(r"[\[\]{}]")
 _BETWEEN_VALUES = re.compile(r"(?:[\s,\ufeff]++|(?://|```).*+)*+")
@@ -24,9 +25,8 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     if len(fields := dict(pairs)) < len(pairs):
         for name, value in pairs:
             if fields[name] is not value and fields[name] != value:
-                raise BadInputError(
-                    f"has the field {quote(name)} given twice, with different values"
-                )
+                problem = f"has the field {quote(name)} given twice, with different values"
+                raise BadInputError(problem)
     return fields
 
 
@@ -54,7 +54,7 @@ def parse_object(text: str) -> dict[str, Any]:
 
 def json_records(source: Source) -> Iterator[Record]:
     with source.text() as text:
-        in_lines = _has_a_value_a_line(text, source.name)
+        in_lines = _has_a_value_a_line(text.read(_CHUNK))
         text.seek(0)
         pieces = _lines(text, source.name) if in_lines else _Values(text, source.name).pieces()
         for unit, number, piece in pieces:
@@ -70,19 +70,17 @@ def _lines(text: TextIO, name: str) -> Iterator[tuple[str, int, str]]:
             yield "line", number, line
 
 
-def _has_a_value_a_line(text: TextIO, name: str) -> bool:
+def _has_a_value_a_line(start: str) -> bool:
     """Judged by several lines, since the first may be the bad one."""
-    start = text.read(_CHUNK)
-    gap = _BETWEEN_VALUES.match(start)
-    first, *others = start[gap.end() if gap else 0 :].split("\n", 20)
+    first, *others = _BETWEEN_VALUES.sub("", start, count=1).split("\n", _LINES_JUDGED)
     if first.startswith("[") or first.strip() == "{":
         return False
     whole = (line.startswith("{") and line.rstrip().endswith("}") for line in (first, *others))
-    return not first.rstrip().endswith("[") and any(islice(whole, 20))
+    return not first.rstrip().endswith("[") and any(islice(whole, _LINES_JUDGED))
 
 
 class _Values:
-    """The items of arrays, and any values that stand alone."""
+    """Cuts out the text of each item of an array, and of any value that stands alone."""
 
     def __init__(self, text: TextIO, name: str) -> None:
         self._text, self._name = text, name

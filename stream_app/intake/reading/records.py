@@ -35,9 +35,7 @@ def records(source: Source, expected: Expected, sheet: str | None = None) -> Ite
             f"{source.name}: is an old or a locked workbook; save it as xlsx, with no password"
         )
     with source.text() as text:
-        start = text.read(_START)
-    preamble = _PREAMBLE.match(start)
-    start = start[preamble.end() if preamble else 0 :]
+        start = _PREAMBLE.sub("", text.read(_START), count=1)
     if _XML.match(start):
         return xml_records(source)
     if _JSON.match(start) or _JSON_LINE.search(start):

@@ -9,7 +9,7 @@ import shutil
 import tempfile
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import cached_property
 from pathlib import Path
 from typing import IO, TextIO
@@ -60,10 +60,11 @@ def check_lines(text: str, name: str, first_line: int = 1) -> None:
         raise BadInputError(f"{name}, line {line}: {_NOT_UTF8}")
 
 
-class Source:
-    """Can be read more than once: the first use decompresses gzip, and copies a pipe to a file."""
+class Source(ExitStack):
+    """Can be read many times: gzip is unpacked, and a pipe is copied, to files kept until exit."""
 
     def __init__(self, content: Path | bytes, encoding: str | None = None) -> None:
+        super().__init__()
         self.is_file = isinstance(content, Path)
         self.name = str(content) if self.is_file else "the body"
         self.max_bytes = (
@@ -71,24 +72,15 @@ class Source:
         )
         self._content = content
         self._stated_encoding = encoding
-        self._scratch: tempfile.TemporaryDirectory[str] | None = None
-        self._reading: IO[bytes] | None = None
-
-    def __enter__(self) -> "Source":
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        if self._scratch:
-            self._scratch.cleanup()
+        self._open_streams: list[IO[bytes]] = []
 
     @cached_property
     def uncompressed(self) -> Path | bytes:
         content = self._content
         try:
             if isinstance(content, Path) and not content.is_file():
-                with content.open("rb") as pipe, self._new_file("piped").open("wb") as copy:
-                    shutil.copyfileobj(pipe, copy)
-                content = Path(copy.name)
+                with content.open("rb") as pipe:
+                    content = self._temporary_copy(pipe)
             with _opened(content) as stream:
                 return self._unzipped(stream) if stream.read(2) == b"\x1f\x8b" else content
         except (gzip.BadGzipFile, EOFError, zlib.error):
@@ -109,30 +101,29 @@ class Source:
         """Every kind of line end reads as a line feed."""
         encoding = self._encoding
         with io.TextIOWrapper(self.binary(), encoding, "surrogateescape") as text:
-            outermost = self._reading is None
-            if outermost:
-                self._reading = text.buffer
+            self._open_streams.append(text.buffer)
             try:
                 yield text
             except UnicodeError:
                 raise BadInputError(f"{self.name}: is not {encoding}; {_SET_ENCODING}") from None
             finally:
-                if outermost:
-                    self._reading = None
+                self._open_streams.remove(text.buffer)
 
     def share_read(self) -> float | None:
-        if self._reading is None:
+        if not self._open_streams:
             return None
         content = self.uncompressed
         size = content.stat().st_size if isinstance(content, Path) else len(content)
-        return self._reading.tell() / max(size, 1)
+        return self._open_streams[0].tell() / max(size, 1)
 
     def too_large(self) -> TooLargeError:
         return TooLargeError(f"{self.name}: unpacks to over {self.max_bytes:,} bytes; split it")
 
-    def _new_file(self, name: str) -> Path:
-        self._scratch = self._scratch or tempfile.TemporaryDirectory(prefix="relief-")
-        return Path(self._scratch.name, name)
+    def _temporary_copy(self, stream: IO[bytes] | gzip.GzipFile) -> Path:
+        path = Path(self.enter_context(tempfile.TemporaryDirectory(prefix="relief-")), "copy")
+        with path.open("wb") as copy:
+            shutil.copyfileobj(stream, copy)
+        return path
 
     def _unzipped(self, compressed: IO[bytes]) -> Path | bytes:
         compressed.seek(0)
@@ -144,9 +135,7 @@ class Source:
             stream.seek(0)
             if size <= limits.MAX_UNPACKED_BODY_BYTES:
                 return stream.read()
-            with (path := self._new_file("unpacked")).open("wb") as copy:
-                shutil.copyfileobj(stream, copy)
-            return path
+            return self._temporary_copy(stream)
 
     @cached_property
     def _encoding(self) -> str:
@@ -172,7 +161,7 @@ class Source:
         if not strays or self.start.startswith(codecs.BOM_UTF8):
             return None
         if declared := _DECLARED.match(self.start):
-            return self._checked(declared[1].decode())
+            return self._known_encoding(declared[1].decode())
         if self._stated_encoding or letters >= strays:
             return self._stated_encoding
         where = f"{self.name}, line {first_line}: is not UTF-8"
@@ -181,7 +170,7 @@ class Source:
         log.warning("%s, so it is read as Western (cp1252). If wrongly, %s", where, _SET_ENCODING)
         return "cp1252"
 
-    def _checked(self, encoding: str) -> str:
+    def _known_encoding(self, encoding: str) -> str:
         try:
             io.TextIOWrapper(io.BytesIO(), encoding)
         except LookupError:

@@ -47,8 +47,9 @@ class Spelling:
         def order() -> Order:
             if self._settings.date_order:
                 return self._settings.date_order
-            if len(self._styles_in_file[1]) == 1:
-                return next(iter(self._styles_in_file[1]))
+            _, orders = self._styles_in_file
+            if len(orders) == 1:
+                return next(iter(orders))
             if own := times.order_of(value.strip()):
                 return own
             raise AmbiguousError(

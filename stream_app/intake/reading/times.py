@@ -6,7 +6,7 @@ from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 from typing import Any, Literal
 
-from schemas.fields import in_zone
+from schemas.fields import in_zone, with_fixed_offset
 
 Order = Literal["day_first", "month_first"]
 
@@ -54,9 +54,7 @@ def read_time(
         raise ValueError(_UNREADABLE) from None
     if not 1900 <= moment.year <= 9000:
         raise ValueError(_UNREADABLE)
-    # Python compares two times of one named zone by their wall clocks, so only the offset is kept.
-    offset = (moment if moment.tzinfo else in_zone(moment, zone)).utcoffset()
-    return moment.replace(tzinfo=timezone(offset or timedelta()))
+    return with_fixed_offset(moment if moment.tzinfo else in_zone(moment, zone))
 
 
 def _moment(value: Any, zone: tzinfo, order: Callable[[], Order]) -> date:
