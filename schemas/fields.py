@@ -44,9 +44,11 @@ def _composed(most_characters: int, text: str) -> str:
     Composing also splits some Bengali and Hindi letters into a letter and its marks. So marks do
     not count, and a text that was short enough when it was sent is short enough when it is read.
     """
-    text = unicodedata.normalize("NFC", text)
+    most_with_marks = _MOST_GROWTH_IN_COMPOSING * most_characters
+    if len(text) <= most_with_marks:  # Composing a long run of marks takes quadratic time.
+        text = unicodedata.normalize("NFC", text)
     if len(text) > most_characters and (
-        len(text) > _MOST_GROWTH_IN_COMPOSING * most_characters
+        len(text) > most_with_marks
         or sum(unicodedata.category(each)[0] != "M" for each in text) > most_characters
     ):
         raise ValueError(f"must have at most {most_characters:,} characters")

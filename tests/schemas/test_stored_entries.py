@@ -76,6 +76,12 @@ def test_the_longest_text_of_any_letter_that_composing_lengthens_is_admitted_twi
             read(too_long)
 
 
+def test_a_text_that_is_far_too_long_is_refused_before_the_slow_work_of_composing_it():
+    letter_with_three_marks = unicodedata.normalize("NFD", "\u1f87")
+    with pytest.raises(ValidationError, match="at most 200 characters"):
+        TypeAdapter(Id).validate_python(letter_with_three_marks * 200)
+
+
 @pytest.mark.parametrize(
     "breach",
     [
