@@ -188,3 +188,8 @@ class Incident:
     @property
     def id(self) -> str:
         return self.settings.id
+
+    def __repr__(self) -> str:
+        tables = "places", "sites", "bridges", "roads", "vehicles"
+        counts = ", ".join(f"{name}={len(getattr(self, name))}" for name in tables)
+        return f"<Incident {self.id}: {counts}>"
