@@ -1,6 +1,6 @@
 """Reports from the field, and operators' overrides."""
 
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self, get_args
 
 from pydantic import Field, TypeAdapter, model_validator
 
@@ -286,16 +286,7 @@ Event = Annotated[
 
 EVENT: TypeAdapter[Event] = TypeAdapter(Event)
 EVENT_MODELS: dict[str, type[Event]] = {
-    "demand": Demand,
-    "casualty": Casualty,
-    "bridge": BridgeReport,
-    "road": RoadReport,
-    "site": SiteReport,
-    "position": Position,
-    "vehicle": VehicleReport,
-    "visit": Visit,
-    "override": Override,
-    "withdrawal": Withdrawal,
+    model.model_fields["type"].default: model for model in get_args(get_args(Event)[0])
 }
 INPUT_TOPICS = tuple(dict.fromkeys(model.topic for model in EVENT_MODELS.values()))
 

@@ -45,9 +45,8 @@ class Paths:
         _, first, start, end, *turns = path.split()
         arcs = [int(first)]
         for turn in _TURN.findall("".join(turns)):
-            arcs.append(
-                self._leaving.item(self._first_after.item(arcs[-1]) + int(turn.strip("()")))
-            )
+            first_turn = self._first_after.item(arcs[-1])
+            arcs.append(self._leaving.item(first_turn + int(turn.strip("()"))))
         stretches = [Stretch(arc // 2, arc % 2, 1 - arc % 2) for arc in arcs]
         stretches[0] = stretches[0]._replace(start=float(start))
         stretches[-1] = stretches[-1]._replace(end=float(end))

@@ -120,17 +120,15 @@ class RoadMap:
         junctions[ends[0::2]] = points[first_point[:-1]]
         junctions[ends[1::2]] = points[first_point[1:] - 1]
         run = _cumulative_km_along(points)
-        km, kmh, max_tonnes = (
-            np.array([getattr(row, name) for row in rows], float)
-            for name in ("km", "kmh", "max_tonnes")
-        )
+        km = np.array([row.km for row in rows], float)
+        max_tonnes = np.array([row.max_tonnes for row in rows], float)
         return cls(
             ids=[row.id for row in rows],
             names=[row.name or "" for row in rows],
             bridges=[row.bridge or "" for row in rows],
             ends=ends.reshape(-1, 2),
             km=np.where(np.isnan(km), run[first_point[1:] - 1] - run[first_point[:-1]], km),
-            kmh=kmh,
+            kmh=np.array([row.kmh for row in rows], float),
             oneway=np.array([row.oneway for row in rows], bool),
             max_tonnes=np.where(np.isnan(max_tonnes), np.inf, max_tonnes),
             raised=np.array([row.raised for row in rows], bool),

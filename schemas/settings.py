@@ -3,7 +3,7 @@
 import math
 from datetime import time
 from typing import Annotated, Any, Literal
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+from zoneinfo import ZoneInfo
 
 from pydantic import Field, field_validator
 
@@ -11,7 +11,7 @@ from schemas.console import ConsoleSettings
 from schemas.delivery import DeliverySettings
 from schemas.evacuation import EvacuationSettings
 from schemas.feeds import Feeds, FileSettings, Tables
-from schemas.fields import Amount, Instant, Numeric, People, Positive, Share, Text, Whole
+from schemas.fields import Amount, Instant, Numeric, People, Positive, Share, Text, Whole, ZoneName
 from schemas.section import Section
 from schemas.shelters import ShelterSettings
 from schemas.storm import StormSettings
@@ -74,9 +74,8 @@ class PodSettings(Section):
 
     @property
     def assumes_population(self) -> bool:
-        return self.unreported == "population" or (
-            not self.unreported and self.objective != "coverage"
-        )
+        default = "nobody" if self.objective == "coverage" else "population"
+        return (self.unreported or default) == "population"
 
     @field_validator("forecast", mode="before")
     @classmethod
@@ -132,7 +131,7 @@ class Settings(Section):
     format: Literal[1]
     id: Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$")]
     name: Text | None = None
-    timezone: str
+    timezone: ZoneName
     """An IANA name, such as America/Chicago."""
     start: Instant
     """When day 1 begins. Later days begin at the same local time."""
@@ -161,15 +160,6 @@ class Settings(Section):
         if isinstance(value, int) and value > 1:
             raise ValueError("needs a newer reliefstream")
         return value
-
-    @field_validator("timezone")
-    @classmethod
-    def _known_zone(cls, name: str) -> str:
-        try:
-            ZoneInfo(name)
-        except (ZoneInfoNotFoundError, ValueError, OSError):
-            raise ValueError("must be an IANA time zone, such as America/Chicago") from None
-        return name
 
     @property
     def zone(self) -> ZoneInfo:

@@ -25,17 +25,10 @@ class Commodity(Model):
     """Of a pallet, at a supplier."""
 
 
-# Three days' needs, from Simon (2024). Water is in litres.
+# Three days' needs, from Simon (2024), in the order of the columns above. Water is in litres.
 DEFAULT_COMMODITIES = tuple(
-    Commodity(
-        id=name,
-        units_per_pallet=units,
-        pallets_per_truck=pallets,
-        shelter_units=shelter,
-        pod_units=pod,
-        price=price,
-    )
-    for name, units, pallets, shelter, pod, price in (
+    Commodity.model_validate(dict(zip(Commodity.model_fields, row, strict=True)))
+    for row in (
         ("water", 1008, 26, 9, 9, 361),
         ("meals", 576, 48, 6, 6, 1800),
         ("blankets", 120, 52, 2, 0, 0),
