@@ -35,9 +35,9 @@ def reschedule(t: Tables, site: int, day: int) -> None:
     cost.measure_site(t, site)
     assignment.queue_site(t.trial, site)
     if day == t.days:
-        for pair in range(t.site_start[site], t.site_start[site + 1]):
-            if t.site[t.site_place[pair]] == site:
-                move(t, t.site_place[pair], NONE)
+        for place in t.site_place[t.site_start[site] : t.site_start[site + 1]]:
+            if t.site[place] == site:
+                move(t, place, NONE)
 
 
 @called
@@ -57,8 +57,7 @@ def _relocate(t: Tables, place: int) -> None:
     old = t.site[place]
     lost = cost.people_gained(t, place, old, cost.REMOVE)
     best, best_gain, best_saved = old, 0.0, 0.0
-    for pair in range(t.place_start[place], t.place_start[place + 1]):
-        site = t.place_site[pair]
+    for site in t.place_site[t.place_start[place] : t.place_start[place + 1]]:
         if site == old or t.opening_day[site] == t.days:
             continue
         gain = lost + cost.people_gained(t, place, site, cost.ADD)
@@ -79,7 +78,6 @@ def descend(t: Tables, held_place: int) -> None:
         if t.trial.counts.queued == 0:
             return
         site = assignment.pop_site(t.trial)
-        for pair in range(t.site_start[site], t.site_start[site + 1]):
-            place = t.site_place[pair]
+        for place in t.site_place[t.site_start[site] : t.site_start[site + 1]]:
             if place != held_place and not t.promised[place]:
                 _relocate(t, place)

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,28 +26,21 @@ class Trips:
     """Whether there is a way there and back, of any length."""
 
 
-class Distances(Protocol):
-    def trips(self, conditions: Conditions) -> Trips: ...
-
-    def minutes(self, conditions: Conditions) -> Floats:
-        """By car on the quickest way, by place and then site; the longer of there and back."""
-
-
 def distances_for(
     incident: Incident, places: Sequence[Place], sites: Sequence[Site], max_km: float
-) -> Distances:
+) -> "FixedDistances | RoadDistances":
     if incident.roads:
-        return _Network(incident, places, sites, max_km)
+        return RoadDistances(incident, places, sites, max_km)
     if incident.matrix:
         km, minutes = (matrix_column(incident, places, sites, name) for name in ("km", "minutes"))
     else:
         km = estimated_km(positions(places), positions(sites), incident.settings.roads)
         minutes = 60 * km / incident.settings.roads.kmh
-    return _Fixed(km, minutes, max_km)
+    return FixedDistances(km, minutes, max_km)
 
 
-def _in_range(km: Floats, max_km: float) -> Floats:
-    return np.where(km <= max_km + _ROUNDING_KM, km, np.inf)
+def _trips_within(max_km: float, km: Floats) -> Trips:
+    return Trips(np.where(km <= max_km + _ROUNDING_KM, km, np.inf), np.isfinite(km))
 
 
 def matrix_column(
@@ -66,9 +58,11 @@ def matrix_column(
     return np.where(np.isnan(table), np.inf, table)
 
 
-class _Fixed:
+class FixedDistances:
+    """By matrix or by straight line, which no report changes."""
+
     def __init__(self, km: Floats, minutes: Floats, max_km: float) -> None:
-        self._trips = Trips(_in_range(km, max_km), np.isfinite(km))
+        self._trips = _trips_within(max_km, km)
         self._minutes = minutes
 
     def minutes(self, conditions: Conditions) -> Floats:
@@ -78,7 +72,7 @@ class _Fixed:
         return self._trips
 
 
-class _Network:
+class RoadDistances:
     """Over the roads. It caches its last answers."""
 
     def __init__(
@@ -95,10 +89,11 @@ class _Network:
     def trips(self, conditions: Conditions) -> Trips:
         if self._trips is None or self._trips[0] != conditions.barriers:
             km = self._both_ways(conditions, quickest=False) + self._off_road_km
-            self._trips = conditions.barriers, Trips(_in_range(km, self._max_km), np.isfinite(km))
+            self._trips = conditions.barriers, _trips_within(self._max_km, km)
         return self._trips[1]
 
     def minutes(self, conditions: Conditions) -> Floats:
+        """By car on the quickest way, by place and then site; the longer of there and back."""
         if self._minutes is None or self._minutes[0] != conditions:
             minutes = self._both_ways(conditions, quickest=True)
             self._minutes = conditions, minutes + 60 * self._off_road_km / self._kmh

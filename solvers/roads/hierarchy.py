@@ -61,10 +61,8 @@ class Hierarchy:
             np.minimum(tail, head) * size + np.maximum(tail, head),
         )
         self._slots = edge + (tail > head) * len(edges.upper)
-        self._out, self._back = (
-            Search(np.full(size, INFINITE), np.empty(size, np.int32), np.empty(size, np.int32))
-            for _ in range(2)
-        )
+        self._out = Search(np.full(size, INFINITE), *np.empty((2, size), np.int32))
+        self._back = Search(np.full(size, INFINITE), *np.empty((2, size), np.int32))
         self._way = np.empty(4 * (len(roads) + size), np.int32)  # Every arc, and a stack as large.
 
     def customise(self, arc_weights: Longs) -> Weights:

@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from schemas.road_map import Anchor, Point, RoadMap, Stretch
+from schemas.road_map import Anchor, Ints, Point, RoadMap, Stretch
 from schemas.settings import RoadSettings
 from schemas.spot import Spot
 from solvers.roads.geometry import Floats, Plane, positions, straight_km, unit_vectors
@@ -82,9 +82,8 @@ class Locator:
         return KDTree(unit_vectors(self._roads.junctions))
 
     @cached_property
-    def _end_at_junction(self) -> list[int]:
-        ends: list[int] = np.unique(self._roads.ends, return_index=True)[1].tolist()
-        return ends
+    def _end_at_junction(self) -> Ints:
+        return np.unique(self._roads.ends, return_index=True)[1]
 
     def _on_roads(self, points: Sequence[Point]) -> Iterable[Anchor | None]:
         flat = self.flat_points(points)
@@ -95,7 +94,7 @@ class Locator:
         _, junctions = self._junction_tree.query(unit_vectors(here))
         gaps = straight_km(here, self._roads.junctions[junctions])
         for junction, gap in zip(junctions.tolist(), gaps.tolist(), strict=True):
-            road, end = divmod(self._end_at_junction[junction], 2)
+            road, end = divmod(self._end_at_junction.item(junction), 2)
             yield Anchor(road, end, gap * self._detour) if gap <= self.access_km else None
 
     def _anchor_in_reach(self, road: int, point: Point, flat: Any) -> Anchor | None:

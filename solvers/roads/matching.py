@@ -112,10 +112,9 @@ class Matcher:
         found = sorted(self._locator.tree.query(area, predicate="intersects").tolist())
         roads = [road for road in found if not self._roads.raised[road]] or found
         shapely.prepare(area)
+        covered = shapely.covers(area, self._locator.lines[roads])
         stretches = []
-        for road, inside in zip(
-            roads, shapely.covers(area, self._locator.lines[roads]), strict=True
-        ):
+        for road, inside in zip(roads, covered, strict=True):
             line = self._locator.lines[road]
             if inside or line.is_closed:
                 stretches.append(Stretch(road, 0, 1))

@@ -1,7 +1,6 @@
 """How vehicles get from point to point: by road, by matrix.csv, or by straight line."""
 
 import math
-from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -16,7 +15,6 @@ from solvers.roads.router import Router, Way
 from solvers.roads.way_cache import WayCache
 
 _ROUTERS_KEPT = 6
-NO_WAY = Way(math.inf, math.inf, None)
 
 
 class Matrix(NamedTuple):
@@ -26,9 +24,15 @@ class Matrix(NamedTuple):
     minutes: Floats
 
 
-class Travel(ABC):
-    @abstractmethod
-    def matrix(self, points: Sequence[Point], conditions: Conditions, tonnes: float) -> Matrix: ...
+class Travel:
+    """By straight line. Its subclasses go by matrix.csv and by road."""
+
+    def __init__(self, incident: Incident) -> None:
+        self._settings = incident.settings.roads
+
+    def matrix(self, points: Sequence[Point], conditions: Conditions, tonnes: float) -> Matrix:
+        km = estimated_km(positions(points), positions(points), self._settings)
+        return Matrix(km, 60 * km / self._settings.kmh)
 
     def legs(
         self, pairs: Sequence[tuple[Point, Point]], conditions: Conditions, tonnes: float
@@ -41,30 +45,21 @@ class Travel(ABC):
         """Vehicles of one class share their matrix. The class is itself a weight to ask for."""
         return 1.0
 
-    def warm_up(self) -> None:  # noqa: B027
+    def warm_up(self) -> None:
         """Compiles and builds whatever would delay the first answer."""
 
 
 def travel_for(incident: Incident) -> Travel:
     if incident.roads:
         return _ByRoad(incident)
-    return _ByMatrix(incident) if incident.matrix else _Straight(incident)
-
-
-class _Straight(Travel):
-    def __init__(self, incident: Incident) -> None:
-        self._settings = incident.settings.roads
-
-    def matrix(self, points: Sequence[Point], conditions: Conditions, tonnes: float) -> Matrix:
-        km = estimated_km(positions(points), positions(points), self._settings)
-        return Matrix(km, 60 * km / self._settings.kmh)
+    return _ByMatrix(incident) if incident.matrix else Travel(incident)
 
 
 class _ByMatrix(Travel):
     """A point that the matrix does not know goes straight to the nearest that it does."""
 
     def __init__(self, incident: Incident) -> None:
-        self._settings = incident.settings.roads
+        super().__init__(incident)
         spots = incident.places | incident.sites
         ids = dict.fromkeys(end for t in incident.matrix for end in (t.origin, t.destination))
         self._index = {spot: index for index, spot in enumerate(ids)}
@@ -101,10 +96,11 @@ class _ByRoad(Travel):
     """Two points with one anchor are a straight line apart, and need not go to the road."""
 
     def __init__(self, incident: Incident) -> None:
-        self._roads, self._settings = incident.roads, incident.settings.roads
+        super().__init__(incident)
+        self._roads = incident.roads
         self._spots = [Point.of(s) for s in (*incident.places.values(), *incident.sites.values())]
         self._locator = locator_for(self._roads, self._settings)
-        self._straight = _Straight(incident)
+        self._straight = Travel(incident)
         self._listed_limits = set(self._roads.max_tonnes.tolist()) | {math.inf}
         self._routers: list[tuple[Conditions, float, Router]] = []
         self._ways = defaultdict[float, WayCache](lambda: WayCache(self._roads))
@@ -150,7 +146,7 @@ class _ByRoad(Travel):
                 off = source.km + target.km
                 legs.append(Way(km + off, minutes + 60 * off / self._settings.kmh, path))
             else:
-                legs.append(NO_WAY)
+                legs.append(Way(math.inf, math.inf, None))
         return legs
 
     def _location(self, point: Point, anchor: Anchor | None) -> object:

@@ -64,8 +64,7 @@ def finish_trial(t: Tables, keep: bool) -> None:
 def insert(t: Tables, place: int) -> None:
     """Gives a place the cheapest open site, overload included; or none if none is in range."""
     best, least = NONE, np.inf
-    for pair in range(t.place_start[place], t.place_start[place + 1]):
-        site = t.place_site[pair]
+    for site in t.place_site[t.place_start[place] : t.place_start[place + 1]]:
         if t.is_open[site]:
             if t.cost[place, site] >= least:
                 break
@@ -85,8 +84,7 @@ def _improve(t: Tables, place: int, held_place: int) -> None:
     old, people, price = t.site[place], t.people[place], t.totals.price
     dearer_left = _DEARER_SITES_TRIED if t.load[old] > t.capacity[old] else 0
     best, partner, least = NONE, NONE, -TIE
-    for pair in range(t.place_start[place], t.place_start[place + 1]):
-        site = t.place_site[pair]
+    for site in t.place_site[t.place_start[place] : t.place_start[place + 1]]:
         if not t.is_open[site]:
             continue
         extra = t.cost[place, site] - t.cost[place, old]
@@ -122,8 +120,7 @@ def descend(t: Tables, held_place: int) -> None:
         site = assignment.pop_site(t.trial)
         if not t.is_open[site]:
             continue
-        for rank, pair in enumerate(range(t.site_start[site], t.site_start[site + 1])):
-            place = t.site_place[pair]
+        for rank, place in enumerate(t.site_place[t.site_start[site] : t.site_start[site + 1]]):
             if rank >= t.neighbourhood and t.totals.stranded == 0:
                 break
             if t.promised[place] or place == held_place:

@@ -23,9 +23,8 @@ _PRICE_STEP = 1.01
 def _centre(t: Tables, site: int) -> int:
     """The closed site that would cost this site's places least, among those near one of them."""
     best, least, first = NONE, np.inf, t.first[site]
-    start = t.place_start[first]
-    for pair in range(start, min(t.place_start[first + 1], start + t.neighbourhood)):
-        other, total, place = t.place_site[pair], 0.0, first
+    for other in t.place_site[t.place_start[first] : t.place_start[first + 1]][: t.neighbourhood]:
+        total, place = 0.0, first
         while place != NONE and not t.is_open[other]:
             total += t.cost[place, other]
             place = t.following[place]

@@ -38,7 +38,7 @@ def search(
     problem: SitingProblem, previous: Layout | None, seed: int, stop: Stop
 ) -> SitingSolution:
     """It never ends worse than `repair`."""
-    run = _Run(problem, _repaired(problem, previous), np.random.default_rng(seed), stop)
+    run = _Run(problem, _repaired(problem, previous), seed, stop)
     if not problem.people.any():
         return run.best
     run.serve(np.inf, _least_unserved(problem), _SERVING_UNTIL)
@@ -51,11 +51,9 @@ def search(
 
 
 class _Run:
-    def __init__(
-        self, problem: SitingProblem, best: SitingSolution, random: np.random.Generator, stop: Stop
-    ) -> None:
+    def __init__(self, problem: SitingProblem, best: SitingSolution, seed: int, stop: Stop) -> None:
         self.best = best
-        self._problem, self._random = problem, random
+        self._problem, self._random = problem, np.random.default_rng(seed)
         self._phases = Phases(stop, _STEPS_AT_ONCE)
 
     def serve(self, limit_minutes: float, unserved: int, end: float) -> None:
@@ -76,7 +74,7 @@ class _Run:
             while (high := int(np.searchsorted(limits, self.best.longest))) > 0:
                 middle = (min(low, high - 1) + high) // 2
                 longest = self.best.longest
-                self.serve(limits[min(middle, high - 1)], self.best.unserved, end)
+                self.serve(limits[middle], self.best.unserved, end)
                 if self.best.longest >= longest:
                     low = middle + 1
                     break
