@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.records import NONE as NONE
+from solvers import records
 
+NONE = records.NONE  # In place of a day or a site.
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
