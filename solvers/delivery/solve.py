@@ -1,14 +1,14 @@
 """A quick repair of published routes, and a full search."""
 
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from schemas.road_map import Ints
-from solvers.delivery.problem import Call, DeliveryProblem, Routes, Solution
+from solvers.delivery.problem import LEVELS, Call, DeliveryProblem, Routes, Solution
 from solvers.delivery.savings import savings_routes
 from solvers.delivery.search import Search, anneal
 from solvers.delivery.tables import Tables
@@ -84,10 +84,8 @@ def search(problem: DeliveryProblem, start: Routes | None, seed: int, stop: Stop
 def _solution_without_routes(problem: DeliveryProblem) -> Solution | None:
     if problem.trucks and problem.orders:
         return None
-    unserved = Counter[int]()
-    for order in problem.orders:
-        unserved[order.level] += order.people
-    return Solution([[] for _ in problem.trucks], (unserved[2], unserved[1], unserved[0]), 0.0)
+    people = [sum(o.people for o in problem.orders if o.level == level) for level in range(LEVELS)]
+    return Solution([[] for _ in problem.trucks], tuple(reversed(people)), 0.0)
 
 
 def _start_afresh(run: Search) -> None:
@@ -176,14 +174,11 @@ def _in_time(run: Search, routes: list[list[Call]]) -> list[list[Call]]:
     trucks, count = run.tables.trucks, len(run.problem.orders)
     while True:
         run.start_from(routes, fill=False)
-        broken = [
-            index
-            for index in np.flatnonzero(np.isinf(trucks["cost"]))
-            if len(routes[index]) > trucks["pinned"][index]
-        ]
-        if not broken:
+        can_shorten = trucks["pinned"] < [len(calls) for calls in routes]
+        is_broken = np.isinf(trucks["cost"]) & can_shorten
+        if not is_broken.any():
             return routes
-        for index in broken:
+        for index in np.flatnonzero(is_broken):
             calls = routes[index]
             calls.pop()
             while len(calls) > trucks["pinned"][index] and calls[-1].point >= count:

@@ -132,10 +132,9 @@ class _Ant:
         targets = [problem.groups[group].node for group in groups]
         if state.load and start.loads == Loads.ANYWHERE:
             targets.append(problem.hospitals[state.hospital].node)
-        minutes = (
-            problem.minutes[vehicle.weight_class, state.node].take(targets).clip(*_SEEN_MINUTES)
-        )
-        odds = self._pheromone[state.node].take(targets) ** ALPHA / minutes**BETA
+        minutes = problem.minutes[vehicle.weight_class, state.node].take(targets)
+        pheromone = self._pheromone[state.node].take(targets)
+        odds = pheromone**ALPHA / minutes.clip(*_SEEN_MINUTES) ** BETA
         late = None
         for drawn in (self._random.exponential(size=len(odds)) / odds).argsort().tolist():
             if drawn == len(groups):

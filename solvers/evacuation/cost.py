@@ -7,8 +7,8 @@ import numpy as np
 from solvers.compiling import called, inlined
 from solvers.evacuation import deprivation, objective, speeds
 from solvers.evacuation.objective import GRACE_MINUTES, HARM_DOUBLES_AT_MINUTES, HARM_PRICE
-from solvers.evacuation.tables import StopRow, Tables
-from solvers.records import NONE, Records
+from solvers.evacuation.tables import Stops, Tables
+from solvers.records import NONE
 
 until_aboard, harm = inlined(deprivation.until_aboard), inlined(objective.harm)
 _while_riding, _arrival = inlined(deprivation.while_riding), inlined(speeds.arrival)
@@ -42,14 +42,7 @@ def _rank_before(t: Tables, v: int, position: int) -> int:
 
 @inlined
 def _drive(
-    t: Tables,
-    v: int,
-    stops: Records[StopRow],
-    begin: int,
-    is_first: bool,
-    node: int,
-    time: float,
-    rank: int,
+    t: Tables, v: int, stops: Stops, begin: int, is_first: bool, node: int, time: float, rank: int
 ) -> tuple[float, int, float, int]:
     """One trip's cost, the position of its hospital, when it leaves that, and its last rank."""
     vehicle = t.vehicles[v]

@@ -8,7 +8,7 @@ from solvers.draws import below, uniform
 from solvers.evacuation.cost import cost_of_draft, harm, until_aboard
 from solvers.evacuation.objective import HARM_PRICE
 from solvers.evacuation.problem import ANY_VEHICLE
-from solvers.evacuation.tables import StopRow, Tables
+from solvers.evacuation.tables import Tables, copy_stop
 from solvers.evacuation.wave import Loads
 from solvers.records import NONE
 
@@ -29,13 +29,6 @@ class Insertion(NamedTuple):
     resume: int  # The first stop after those that the trip replaces.
     people: int
     hospital: int
-
-
-@inlined
-def copy_stop(source: StopRow, target: StopRow) -> None:
-    target.group, target.node = source.group, source.node
-    target.hospital, target.people = source.hospital, source.people
-    target.leave, target.cost, target.slope = source.leave, source.cost, source.slope
 
 
 @inlined

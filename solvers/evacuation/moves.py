@@ -3,14 +3,8 @@
 from solvers.compiling import called, inlined
 from solvers.draws import below, uniform
 from solvers.evacuation.cost import measure
-from solvers.evacuation.insertion import (
-    Insertion,
-    best_seats,
-    copy_stop,
-    nearest_hospital,
-    write_draft,
-)
-from solvers.evacuation.tables import MOST_REMOVED, Tables
+from solvers.evacuation.insertion import Insertion, best_seats, nearest_hospital, write_draft
+from solvers.evacuation.tables import MOST_REMOVED, Tables, copy_stop
 from solvers.records import NONE
 
 # The chances that a ruin sends a trip to another hospital, favours the route that it begins on,

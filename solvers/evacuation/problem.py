@@ -4,9 +4,7 @@ import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
+from schemas.road_map import Floats
 from solvers.evacuation.deprivation import SERIOUS, SLIGHT, Curve
 from solvers.evacuation.objective import Prices
 from solvers.evacuation.speeds import Speeds, speeds_from
@@ -92,9 +90,9 @@ class Problem:
     groups: tuple[Group, ...]
     vehicles: tuple[Vehicle, ...]
     hospitals: tuple[Hospital, ...]
-    minutes: NDArray[np.float64]
+    minutes: Floats
     """At normal speed, by weight class, from node, to node. Infinite where there is no way."""
-    km: NDArray[np.float64]
+    km: Floats
     prices: Prices
     hybrid: bool = True
     load_minutes: float = 9.0

@@ -41,24 +41,22 @@ def reinforcements(
             pickups = []
             lateness = list(timed.lateness())[len(timed.aboard) :]
             for pickup, (_, reach, ride) in list(zip(trip.pickups, lateness, strict=True))[pinned:]:
-                group, can_help = problem.groups[pickup.group], False
+                group = problem.groups[pickup.group]
                 if max(reach, ride) > GRACE_MINUTES:
                     kind, in_reach, in_ride = _best_kind(problem, group, kinds)
                     # What nothing can clear must get no worse, and is no reason to send more.
                     eased = groups[pickup.group]
                     if not in_reach:
-                        by = max(eased.reach_by, group.reach_by + reach)
-                        eased = eased._replace(reach_by=by)
+                        eased = eased._replace(reach_by=max(eased.reach_by, group.reach_by + reach))
                     if not in_ride:
                         limit = max(eased.ride_minutes, group.ride_minutes + ride)
                         by = max(eased.unload_by, group.unload_by + ride)
                         eased = eased._replace(ride_minutes=limit, unload_by=by)
                     groups[pickup.group] = eased
-                    can_help = (in_reach and reach > 0) or (in_ride and ride > 0)
-                    if can_help:
+                    if (in_reach and reach > 0) or (in_ride and ride > 0):
                         spares += [kind] * math.ceil(pickup.people / kinds[kind].seats)
-                if not can_help:
-                    pickups.append(pickup)
+                        continue
+                pickups.append(pickup)
             kept.append(Trip(tuple(pickups), trip.hospital))
             pinned = 0
         start.append(kept)

@@ -4,17 +4,15 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from solvers.compiling import called, compiled, inlined
+from solvers.compiling import called, compiled
 from solvers.draws import tolerated_rise, uniform
 from solvers.evacuation.cost import measure, route_cost
-from solvers.evacuation.insertion import copy_stop
 from solvers.evacuation.moves import recreate, reserve, ruin
 from solvers.evacuation.objective import HARM_DOUBLES_AT_MINUTES
 from solvers.evacuation.problem import Routes, Trip
-from solvers.evacuation.tables import StopRow, Tables, best_routes, tables_for, write_routes
+from solvers.evacuation.tables import Tables, best_routes, copy_stops, tables_for, write_routes
 from solvers.evacuation.timetable import TimedTrip, drive, figures
 from solvers.evacuation.wave import Wave
-from solvers.records import Records
 from solvers.stop import Phases, Stop
 
 _STEPS_AT_ONCE, _SHORT_ROUTE_STOPS = 20, 25
@@ -22,13 +20,6 @@ _FIRST_HEAT = 0.1  # A share of the cost of one stop.
 _LAST_TEMPERATURE = 0.002
 _ROUTES_WORTH_ONE_PERSON_ON_TIME = 3
 _COST_TIE, _HARM_TIE = 1e-12, 1e-9  # The first is a share of the cost.
-
-
-@inlined
-def _copy_stops(source: Records[StopRow], target: Records[StopRow], length: int) -> int:
-    for position in range(length):
-        copy_stop(source[position], target[position])
-    return length
 
 
 @called
@@ -44,14 +35,14 @@ def _keep_or_undo(t: Tables, possible: bool, allowance: float) -> None:
     for v in range(len(t.vehicles)):
         vehicle = t.vehicles[v]
         if vehicle.is_changed and keep:
-            vehicle.kept_length = _copy_stops(t.routes[v], t.kept_routes[v], vehicle.length)
+            vehicle.kept_length = copy_stops(t.routes[v], t.kept_routes[v], vehicle.length)
             vehicle.is_best = False
         elif vehicle.is_changed:
             reserve(t, v, -1)
-            vehicle.length = _copy_stops(t.kept_routes[v], t.routes[v], vehicle.kept_length)
+            vehicle.length = copy_stops(t.kept_routes[v], t.routes[v], vehicle.kept_length)
             reserve(t, v, 1)
         if is_best and not vehicle.is_best:
-            vehicle.best_length = _copy_stops(t.routes[v], t.best_routes[v], vehicle.length)
+            vehicle.best_length = copy_stops(t.routes[v], t.best_routes[v], vehicle.length)
             vehicle.is_best = True
         vehicle.is_changed = False
     if keep:

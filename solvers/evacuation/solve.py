@@ -90,10 +90,8 @@ def _loaded(problem: Problem, vehicle: Vehicle, trips: list[Trip]) -> Vehicle:
     last = drive(problem, vehicle, trips)[-1]
     if not last.collected:
         return vehicle
-    riders = last.collected[-1]
-    return vehicle._replace(
-        node=riders.group.node, ready=riders.boarded, aboard=last.riders, hire=0
-    )
+    final = last.collected[-1]
+    return vehicle._replace(node=final.group.node, ready=final.boarded, aboard=last.riders, hire=0)
 
 
 def _hospital_for(
@@ -123,12 +121,10 @@ def _under_way(
 
     order = sorted(range(len(vehicles)), key=slight_last)
     for v in (v for v in order if vehicles[v].aboard):
-        vehicle, pinned = vehicles[v], vehicles[v].pinned_hospital
+        vehicle, load, pinned = vehicles[v], vehicles[v].load, vehicles[v].pinned_hospital
         wish = liked[v] if pinned is None else pinned
-        hospital = _hospital_for(
-            problem, vehicle.weight_class, vehicle.node, vehicle.load, beds, wish
-        )
-        beds[hospital] -= vehicle.load
+        hospital = _hospital_for(problem, vehicle.weight_class, vehicle.node, load, beds, wish)
+        beds[hospital] -= load
         kept = hospital == pinned
         fleet[v] = Start(vehicle, hospital, kept, Loads.NOWHERE if kept else Loads.ANYWHERE)
 

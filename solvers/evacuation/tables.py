@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from schemas.road_map import Floats, Ints
+from solvers.compiling import inlined
 from solvers.draws import Xorshift
 from solvers.evacuation.deprivation import Curve
 from solvers.evacuation.objective import Prices
@@ -75,6 +76,9 @@ class StopRow:
     slope: float  # Roughly the least that a minute's delay before the stop costs.
 
 
+Stops = Records[StopRow]
+
+
 class Score:
     left: float  # People waiting.
     cost: float
@@ -85,12 +89,12 @@ class Tables(NamedTuple):
 
     groups: Records[GroupRow]
     vehicles: Records[VehicleRow]
-    routes: Records[Records[StopRow]]  # [vehicle]
-    kept_routes: Records[Records[StopRow]]
-    best_routes: Records[Records[StopRow]]
+    routes: Records[Stops]  # [vehicle]
+    kept_routes: Records[Stops]
+    best_routes: Records[Stops]
     kept: Score
     best: Score
-    draft: Records[StopRow]  # The trip that is being tried.
+    draft: Stops  # The trip that is being tried.
     reached: Floats  # [pickup of the trip last driven]
     boarded: Floats
     waiting: Ints  # [group] People.
@@ -109,6 +113,20 @@ class Tables(NamedTuple):
     unload_minutes: float
     leg_cost: float
     change_minutes: float
+
+
+@inlined
+def copy_stop(source: StopRow, target: StopRow) -> None:
+    target.group, target.node = source.group, source.node
+    target.hospital, target.people = source.hospital, source.people
+    target.leave, target.cost, target.slope = source.leave, source.cost, source.slope
+
+
+@inlined
+def copy_stops(source: Stops, target: Stops, length: int) -> int:
+    for position in range(length):
+        copy_stop(source[position], target[position])
+    return length
 
 
 def tables_for(wave: Wave, published: Routes | None, seed: int) -> Tables:

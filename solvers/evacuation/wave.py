@@ -1,7 +1,7 @@
 """A wave: the casualties of one severity, and the vehicles as the work before it leaves them."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple
@@ -90,31 +90,26 @@ class Wave:
         return adopted
 
     def _trim(self, start: Start, trip: Trip, waiting: list[int], beds: list[float]) -> Trip:
-        """Takes what it keeps from `waiting` and `beds`."""
-        trimmed = Trip(tuple(self._possible(start, trip, waiting, beds)), trip.hospital)
-        is_timed = start.arrive_by < math.inf and trimmed.pickups
-        if is_timed and drive(self.problem, start.vehicle, [trimmed])[0].arrive > start.arrive_by:
-            return Trip((), trip.hospital)
-        for group, people in trimmed.pickups:
-            waiting[group] -= people
-            beds[trip.hospital] -= people
-        return trimmed
-
-    def _possible(
-        self, start: Start, trip: Trip, waiting: list[int], beds: list[float]
-    ) -> Iterator[Pickup]:
+        """Keeps the pickups that are still possible, and takes them from `waiting` and `beds`."""
         vehicle, problem = start.vehicle, self.problem
         minutes, end = problem.minutes[vehicle.weight_class], problem.hospitals[trip.hospital].node
-        node, seen = vehicle.node, set()
+        node, kept = vehicle.node, dict[int, Pickup]()
         room = min(vehicle.seats - vehicle.load, beds[trip.hospital])
         for index, wanted in trip.pickups:
             group = problem.groups[index]
             people = int(min(wanted, waiting[index], room))
             whole = group.divisible or people == waiting[index]
             here = start.loads == Loads.HERE and group.node == vehicle.node
-            allowed = (here or start.loads == Loads.ANYWHERE) and index not in seen
+            allowed = (here or start.loads == Loads.ANYWHERE) and index not in kept
             has_road = minutes[node, group.node] + minutes[group.node, end] < math.inf
             if people > 0 and whole and allowed and has_road:
-                yield Pickup(index, people)
+                kept[index] = Pickup(index, people)
                 node, room = group.node, room - people
-                seen.add(index)
+        trimmed = Trip(tuple(kept.values()), trip.hospital)
+        is_timed = start.arrive_by < math.inf and kept
+        if is_timed and drive(problem, vehicle, [trimmed])[0].arrive > start.arrive_by:
+            return Trip((), trip.hospital)
+        for index, people in trimmed.pickups:
+            waiting[index] -= people
+            beds[trip.hospital] -= people
+        return trimmed

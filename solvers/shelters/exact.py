@@ -26,10 +26,8 @@ from solvers.shelters.problem import BASE, TOLERANCE, ShelterProblem
 def _opening(problem: ShelterProblem) -> tuple[Any, list[Any], Any]:
     """A model that minimises the penalty within the tier rule, its `z`, and the staff's wages."""
     model, wanted = pulp.LpProblem("shelters", pulp.LpMinimize), problem.wanted.tolist()
-    opens = [
-        model.add_variable(f"z_{h}", 0, int(can), "Integer")
-        for h, can in enumerate(problem.can_fill)
-    ]
+    limits = problem.can_fill.astype(int).tolist()
+    opens = [model.add_variable(f"z_{h}", 0, most, "Integer") for h, most in enumerate(limits)]
     shortages = [model.add_variable(f"s_{zone}", 0) for zone in range(len(problem.demand))]
     for zone, shortage in enumerate(shortages):
         inside = problem.zone == zone
@@ -56,9 +54,8 @@ def four_index_model(problem: ShelterProblem, loops: int) -> Any:
         if i != j and kits[i] + kits[j] <= truck.capacity and math.isfinite(problem.hours[a, b]):
             paperwork = problem.stop_hours * (b not in (a, BASE))
             hours[i, j] = float(problem.hours[a, b] + paperwork + 2 * problem.kit_hours * kits[j])
-            cost[i, j] = (
-                hours[i, j] * problem.cost_per_hour + float(problem.km[a, b]) * problem.cost_per_km
-            )
+            km = float(problem.km[a, b])
+            cost[i, j] = hours[i, j] * problem.cost_per_hour + km * problem.cost_per_km
     money = model.add_variable("b", 0, problem.budget if math.isfinite(problem.budget) else None)
     makespan = model.add_variable("t", 0, float(problem.hours_left))
     visits: defaultdict[int, list[Any]] = defaultdict(list)
@@ -110,15 +107,12 @@ def _loops(problem: ShelterProblem) -> Iterator[tuple[Sequence[int], float, floa
                     continue
                 time = so_far + hours[at][to] + problem.stop_hours * (at != to)
                 time, distance = time + 2 * problem.kit_hours * drop.kits, driven + km[at][to]
-                if time + hours[to][BASE] <= truck.shift_hours + TOLERANCE:
+                if (home := time + hours[to][BASE]) <= truck.shift_hours + TOLERANCE:
                     key = made | {index}
                     old = longer.get((key, to), (math.inf, math.inf))
                     longer[key, to] = min(old[0], time), min(old[1], distance)
                     old = closed.get(key, (math.inf, math.inf))
-                    closed[key] = (
-                        min(old[0], time + hours[to][BASE]),
-                        min(old[1], distance + km[to][BASE]),
-                    )
+                    closed[key] = min(old[0], home), min(old[1], distance + km[to][BASE])
         for key, (time, distance) in closed.items():
             yield sorted(key), time, time * problem.cost_per_hour + distance * problem.cost_per_km
         paths = longer

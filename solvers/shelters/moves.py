@@ -3,16 +3,7 @@
 from solvers.compiling import inlined
 from solvers.records import NONE
 from solvers.shelters.problem import BASE
-from solvers.shelters.tables import (
-    COUNTED,
-    HELD_BACK,
-    MOST_DROPS,
-    MOST_FLIPS,
-    SLACK_HOURS,
-    Draws,
-    LoopRow,
-    Tables,
-)
+from solvers.shelters.tables import MOST_DROPS, MOST_FLIPS, SLACK_HOURS, Draws, LoopRow, Tables
 
 # Chances: an insertion passes over a loop; a nearby drop is removed; a flip is unlike the last.
 _SKIP, _REMOVE, _ALTERNATE = 0.07, 0.6, 0.8
@@ -142,8 +133,8 @@ def stock_the_chosen(t: Tables, truck: int, order: float, noise: float) -> None:
 def _tier_holds(t: Tables, rule: int) -> bool:
     later = earlier = 0
     for shelter in range(len(t.chosen)):
-        later += t.chosen[shelter] * (t.tier_parts[rule, shelter] == HELD_BACK)
-        earlier += t.chosen[shelter] * (t.tier_parts[rule, shelter] == COUNTED)
+        later += t.chosen[shelter] * t.held_back[rule, shelter]
+        earlier += t.chosen[shelter] * t.counted[rule, shelter]
     return bool(later == 0 or earlier >= t.tier_needs[rule])
 
 
@@ -152,7 +143,7 @@ def _try_flip(t: Tables, shelter: int) -> bool:
     """Opens or closes it, unless it would open ahead of its tier."""
     t.chosen[shelter] ^= 1
     for rule in range(len(t.tier_needs) if t.chosen[shelter] else 0):
-        if t.tier_parts[rule, shelter] == HELD_BACK and not _tier_holds(t, rule):
+        if t.held_back[rule, shelter] and not _tier_holds(t, rule):
             t.chosen[shelter] = 0
             return False
     return True

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -25,6 +26,7 @@ _WITH_A_GOAL = 10  # More is then at stake, so the first prices and the cooling 
 # The shares of the allowance at which phases end, and that which tidying takes.
 _PLAIN_ENDS, _FAIREST_ENDS, _SEARCH_ENDS, _REPAIR_ENDS, _TIDYING_SHARE = 0.3, 0.7, 0.95, 0.9, 0.2
 _SHARE_DIGITS, _PENALTY_DIGITS = 9, 6
+_Mode = Literal["search", "no_deadline", "no_budget", "repair", "tidy"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,36 +48,29 @@ class _Search:
         kits = np.mean([drop.kits for drop in problem.drops])
         self._drop_worth = max(problem.weight.mean(), _LEAST_WEIGHT) * kits
 
-    def run(
-        self,
-        start: Journeys,
-        goal: float,
-        end: float,
-        heat: float = 1,
-        budget: float | None = None,
-        timed: bool = True,
-        tidying: bool = False,
-    ) -> Stocking:
+    def run(self, start: Journeys, goal: float, end: float, mode: _Mode = "search") -> Stocking:
         problem, t = self._problem, tables_for(self._problem)
         rules, scale = t.rules, _WITH_A_GOAL if goal else 1
         weight = max(problem.weight.max(), _LEAST_WEIGHT)
         rules.goal, rules.goal_pull = goal, _GOAL_PULL * weight * t.attainable.sum() * (goal > 0)
-        rules.is_timed, rules.is_tidying = timed, tidying
-        rules.budget = self.budget if budget is None else budget
+        rules.is_timed, rules.is_tidying = mode != "no_deadline", mode == "tidy"
+        rules.budget = math.inf if mode == "no_budget" else self.budget
         rules.money_price = _FIRST_MONEY_PRICE * scale
         rules.hour_price = _FIRST_HOUR_PRICE * self._drop_worth * scale
         for journeys in self.idle.journeys, start:
             start_from(t, problem, journeys)
             anneal(t, records(Draws, 0), 0.0)
-        if tidying and t.best.penalty != t.now.penalty:
+        if rules.is_tidying and t.best.penalty != t.now.penalty:
             return stocking_of(problem, best_journeys(t, problem))
         hot, cooling = _HOT * self._drop_worth + _HOT_FOR_GOAL * rules.goal_pull, _COOLING * scale
-        if tidying:
+        if mode == "repair":
+            hot *= _REPAIR_HEAT
+        elif mode == "tidy":
             hot, cooling = _HOT_IN_TIDYING, _COOLING
         random = np.random.default_rng(self._seed)
         self.reached = max(self.reached, end)
         for done in self._phases.until(end):
-            anneal(t, draw_records(Draws, random, _STEPS_AT_ONCE), heat * hot / cooling**done)
+            anneal(t, draw_records(Draws, random, _STEPS_AT_ONCE), hot / cooling**done)
         return stocking_of(problem, best_journeys(t, problem))
 
     def checked(self, journeys: Journeys, goal: float) -> Stocking:
@@ -89,10 +84,10 @@ class _Search:
         limit is. So the luck of the search cannot make more trucks, or more money, look worse.
         """
         third, start = (end - begin) / 3, self.idle.journeys
-        free = self.run(start, goal, begin + third, timed=False)
+        free = self.run(start, goal, begin + third, "no_deadline")
         if _rank(fitted := self.checked(free.journeys, goal), goal) <= _rank(free, goal):
             return fitted
-        rich = self.run(start, goal, begin + 2 * third, budget=math.inf)
+        rich = self.run(start, goal, begin + 2 * third, "no_budget")
         return rich if rich.money <= self.budget else self.run(start, goal, end)
 
 
@@ -115,7 +110,7 @@ def search(problem: ShelterProblem, fairness: float, seed: int, stop: Stop) -> R
         goal = plain.level + fairness * (fairest.level - plain.level)
         fair = runs.run(fairest.journeys, goal, _SEARCH_ENDS)
         plan = min(plain, fair, key=lambda p: _rank(p, goal))
-    plan = runs.run(plan.journeys, goal, min(runs.reached + _TIDYING_SHARE, 1), tidying=True)
+    plan = runs.run(plan.journeys, goal, min(runs.reached + _TIDYING_SHARE, 1), "tidy")
     return Result(plan, min(plan, plain, key=lambda each: each.penalty), goal)
 
 
@@ -127,8 +122,8 @@ def repair(
         return _idle(problem)
     runs = _Search(problem, 0, Steps(_REPAIR_STEPS))
     kept = runs.checked(previous, goal)
-    found = runs.run(previous if candidate is None else candidate, goal, _REPAIR_ENDS, _REPAIR_HEAT)
-    found = runs.run(found.journeys, goal, 1, tidying=True)
+    found = runs.run(previous if candidate is None else candidate, goal, _REPAIR_ENDS, "repair")
+    found = runs.run(found.journeys, goal, 1, "tidy")
     fairer = min(found.level, goal) - min(kept.level, goal)
     saving = kept.penalty - found.penalty
     avoidable = kept.penalty - problem.penalty(problem.can_fill)

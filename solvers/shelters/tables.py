@@ -9,7 +9,6 @@ from solvers.layout import one_layout
 from solvers.records import Records, records, records_from
 from solvers.shelters.problem import BASE, Drop, Journeys, Loop, ShelterProblem
 
-HELD_BACK, COUNTED = 1, 2  # A shelter's part in a tier rule.
 MOST_DROPS, MOST_FLIPS = 20, 4  # Of one loop; and the shelters that one step opens or closes.
 SLACK_HOURS = 1e-9  # For rounding.
 _NO_WAY = 1e6  # In hours or km. It is finite, so that differences are.
@@ -96,7 +95,8 @@ class Tables(NamedTuple):
     zone: Ints
     chosen: Ints
     kept_chosen: Ints
-    tier_parts: Ints  # [rule, shelter] HELD_BACK, COUNTED or 0.
+    held_back: Ints  # [rule, shelter] 1 if the tier rule holds it back,
+    counted: Ints  # and 1 if it counts towards what the rule needs.
     tier_needs: Ints  # [rule]
     demand: Floats  # [zone]
     weight: Floats
@@ -119,9 +119,9 @@ def tables_for(problem: ShelterProblem) -> Tables:
     moves = 1 - np.eye(len(problem.hours))
     hours = problem.hours.clip(max=_NO_WAY) + problem.stop_hours * (np.arange(len(moves)) != BASE)
     cost = hours * problem.cost_per_hour + problem.km.clip(max=_NO_WAY) * problem.cost_per_km
-    parts = np.zeros((len(problem.tier_rules), shelters), dtype=np.int64)
-    for row, (later, earlier, _) in zip(parts, problem.tier_rules, strict=True):
-        row[later], row[earlier] = HELD_BACK, COUNTED
+    held_back, counted = np.zeros((2, len(problem.tier_rules), shelters), dtype=np.int64)
+    for rule, (later, earlier, _) in enumerate(problem.tier_rules):
+        held_back[rule, later] = counted[rule, earlier] = 1
     begun = [truck for truck in trucks if truck.is_under_way]
     finish_by = [max(t.ready + problem.loop_figures((), t)[0], problem.hours_left) for t in trucks]
     loops = records(LoopRow, len(begun) + len(drops))
@@ -139,7 +139,8 @@ def tables_for(problem: ShelterProblem) -> Tables:
         zone=problem.zone.astype(np.int64),
         chosen=np.zeros(shelters, dtype=np.int64),
         kept_chosen=np.zeros(shelters, dtype=np.int64),
-        tier_parts=parts,
+        held_back=held_back,
+        counted=counted,
         tier_needs=np.array([needed for *_, needed in problem.tier_rules], dtype=np.int64),
         demand=problem.demand.astype(float),
         weight=problem.weight.astype(float),

@@ -18,7 +18,7 @@ from solvers.supply.first_order import Linear, approach
 from solvers.supply.goods import Goods
 from solvers.supply.pricing import best_loads
 from solvers.supply.problem import SupplyProblem
-from solvers.supply.program import NO_ROW, Entries, Program, following, sparse
+from solvers.supply.program import NO_ROW, Entries, Program, carried_over, sparse
 
 _UNIT = 1000
 _STEPS_A_ROUND = 500
@@ -72,7 +72,7 @@ class _Relaxation:
             if truck.ready < periods:
                 self._starts[truck.node, truck.ready] += 1
         trucks = program.rows(self._starts, self._starts)
-        program.columns(0, [(trucks, 1), (following(trucks), -1)])
+        program.columns(0, carried_over(trucks))
         self._trucks = np.column_stack([trucks, np.full(len(trucks), NO_ROW)])
         self._fixed = Linear(*program.arrays(), program.highs.getNumRow())
 
@@ -83,10 +83,8 @@ class _Relaxation:
         self._free = (arrival + problem.handling).clip(max=periods)[is_move]
         self._driving = problem.cost_weight * problem.trip_cost[is_move]
         self._columns = _Columns(len(problem.space))
-        self._values, self._duals = (
-            np.zeros_like(self._fixed.cost),
-            np.zeros_like(self._fixed.right),
-        )
+        self._values = np.zeros_like(self._fixed.cost)
+        self._duals = np.zeros_like(self._fixed.right)
 
         self._cuts = cuts = Cuts(problem)
         waiting = [(self._goods.waiting[cuts.node, cuts.period], cuts.per_person)]

@@ -35,15 +35,10 @@ def ceiling(problem: SupplyProblem) -> Ceiling:
     program.columns([problem.floor_price / scale], [(NO_ROW, 0), *((row, 1) for row in floors)])
     periods_saved = (problem.periods - np.maximum(periods, problem.first_service[:, None])).clip(0)
     saving = problem.period_hours * problem.weight[:, None] * periods_saved
-    helped = program.columns(
-        -saving - _TIE,
-        [
-            *zip(stocks, problem.kit.T[:, :, None], strict=True),
-            *zip(floors, scale * shares[:, :, None], strict=True),
-        ],
-        problem.arriving,
-        (periods_saved > 0) & (problem.arriving > 0),
-    )
+    taken = zip(stocks, problem.kit.T[:, :, None], strict=True)
+    counted = zip(floors, scale * shares[:, :, None], strict=True)
+    can_help = (periods_saved > 0) & (problem.arriving > 0)
+    helped = program.columns(-saving - _TIE, [*taken, *counted], problem.arriving, can_help)
     if not program.solve():
         raise ArithmeticError("HiGHS could not share out the stock")
     people = program.values()[helped]

@@ -5,7 +5,7 @@ import numpy as np
 from schemas.road_map import Floats, Ints
 from solvers.supply.goods import Goods
 from solvers.supply.problem import ANY, Routes, Solution, SupplyProblem
-from solvers.supply.program import INFINITY, Program
+from solvers.supply.program import INFINITY, Entries, Program
 
 _NEGLIGIBLE, _ROUNDING = 1e-6, 1e-9
 _PALLET_TIE, _SHARE_TIE = _NEGLIGIBLE / 10, _NEGLIGIBLE / 100
@@ -75,15 +75,10 @@ def load(problem: SupplyProblem, routes: Routes, whole_pallets: bool = False) ->
     sizes = np.repeat([truck.size for truck in problem.trucks], np.array(lengths, dtype=np.int64))
     room = program.rows(-INFINITY, sizes)
     arrival = period + problem.travel[period, origin, to]
-    carried = program.columns(
-        _CARRYING_COST,
-        [
-            (goods.balance[origin, :, period], 1),
-            (goods.balance[to, :, arrival], -1),
-            (room[:, None], problem.space),
-        ],
-        where=(cargo[:, None] == ANY) | (cargo[:, None] == np.arange(len(problem.space))),
-    )
+    leaving, arriving = goods.balance[origin, :, period], goods.balance[to, :, arrival]
+    entries: Entries = [(leaving, 1), (arriving, -1), (room[:, None], problem.space)]
+    allowed = (cargo[:, None] == ANY) | (cargo[:, None] == np.arange(len(problem.space)))
+    carried = program.columns(_CARRYING_COST, entries, where=allowed)
     if not program.solve():
         raise ArithmeticError("HiGHS could not load the trucks")
     if whole_pallets:

@@ -4,7 +4,7 @@ import numpy as np
 
 from schemas.road_map import Floats
 from solvers.supply.problem import SupplyProblem
-from solvers.supply.program import INFINITY, Program, following
+from solvers.supply.program import INFINITY, Program, carried_over
 
 
 class Goods:
@@ -15,27 +15,19 @@ class Goods:
         has_come = problem.demand > 0
         self.balance = program.rows(problem.supply, problem.supply)
         """[node, commodity, period]"""
-        program.columns(0, [(self.balance, 1), (following(self.balance), -1)])
-        self.bought = program.columns(
-            problem.cost_weight * problem.price,
-            [(self.balance[:, :, 0], -1)],
-            problem.for_sale,
-            problem.for_sale > 0,
-        )
+        program.columns(0, carried_over(self.balance))
+        price, for_sale = problem.cost_weight * problem.price, problem.for_sale
+        self.bought = program.columns(price, [(self.balance[:, :, 0], -1)], for_sale, for_sale > 0)
         backlog = program.rows(problem.arriving, problem.arriving, has_come)
-        shares = problem.zone_shares[: None if problem.floor else 0]
+        shares = problem.zone_shares[: None if problem.floor else 0]  # No rows without a floor.
         scale = max(problem.demand[:, -1].sum(), 1.0)  # Keeps the coefficients near 1.
-        floors = program.rows(
-            scale * (problem.floor - problem.shares_before[: len(shares)]), INFINITY
-        )
+        missing = problem.floor - problem.shares_before[: len(shares)]
+        floors = program.rows(scale * missing, INFINITY)
         taken = zip(self.balance.swapaxes(0, 1), problem.kit.T[:, :, None], strict=True)
         counted = zip(floors, scale * shares[:, :, None], strict=True)
         self._served = program.columns(0, [(backlog, 1), *taken, *counted], where=has_come)
-        self.waiting = program.columns(
-            problem.period_hours * problem.weight[:, None],
-            [(backlog, 1), (following(backlog), -1)],
-            where=has_come,
-        )
+        penalty = problem.period_hours * problem.weight[:, None]
+        self.waiting = program.columns(penalty, carried_over(backlog), where=has_come)
         if len(floors):
             program.columns([problem.floor_price / scale], [(row, 1) for row in floors])
 

@@ -35,9 +35,8 @@ def _append(t: Tables, truck: int, row: int, begin: int, end: int) -> None:
 
 @inlined
 def _drawn(t: Tables, is_sink: bool, draw: float) -> int:
-    if is_sink:
-        return int(t.sink_lots[int(draw * len(t.sink_lots))])
-    return int(t.hub_lots[int(draw * len(t.hub_lots))])
+    lots = t.sink_lots if is_sink else t.hub_lots
+    return int(lots[int(draw * len(lots))])
 
 
 @inlined

@@ -53,10 +53,8 @@ class Program:
         matrix = sparse(zip(flat[::2], flat[1::2], strict=True), self.highs.getNumRow())
         numbers = np.full(wanted.shape, -1)
         numbers[wanted] = self.highs.getNumCol() + np.arange(count)
-        self.highs.addCols(
-            *(count, costs, np.zeros(count), uppers),
-            *(matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data),
-        )
+        nonzeros = matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
+        self.highs.addCols(count, costs, np.zeros(count), uppers, *nonzeros)
         return numbers
 
     def arrays(self) -> tuple[Floats, Floats, csc_array, Floats]:
@@ -65,12 +63,8 @@ class Program:
         model = self.highs.getLp()
         parts = model.a_matrix_.value_, model.a_matrix_.index_, model.a_matrix_.start_
         matrix = csc_array(parts, (model.num_row_, model.num_col_))
-        return (
-            np.array(model.col_cost_),
-            np.array(model.col_upper_),
-            matrix,
-            np.array(model.row_lower_),
-        )
+        costs, uppers = np.array(model.col_cost_), np.array(model.col_upper_)
+        return costs, uppers, matrix, np.array(model.row_lower_)
 
     def solve(self) -> bool:
         self.highs.run()
@@ -84,11 +78,8 @@ class Program:
         """With a zero at the end, for the number -1 of a column that was not made."""
         return np.array([*self.highs.getSolution().col_value, 0.0])
 
-    def duals(self) -> Floats:
-        """With a zero at the end, for `NO_ROW`."""
-        return np.array([*self.highs.getSolution().row_dual, 0.0])
 
-
-def following(rows: Ints) -> Ints:
-    """The rows of the next period, which is the last axis."""
-    return np.concatenate([rows[..., 1:], np.full((*rows.shape[:-1], 1), NO_ROW)], axis=-1)
+def carried_over(rows: Ints) -> Entries:
+    """For what passes from each of these rows to that of the next period, on the last axis."""
+    following = np.concatenate([rows[..., 1:], np.full((*rows.shape[:-1], 1), NO_ROW)], axis=-1)
+    return [(rows, 1), (following, -1)]

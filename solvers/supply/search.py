@@ -23,7 +23,7 @@ def anneal(t: Tables, steps: Records[Draws], temperature: float) -> None:
     """With no steps, it just works out times and cargoes."""
     for truck in range(len(t.trucks)):
         schedule(t, truck)
-    t.state.energy = energy_of_routes(t)
+    kept_energy = energy_of_routes(t)
     _keep_if_best(t)
     for draws in steps:
         change(t, draws)
@@ -31,9 +31,9 @@ def anneal(t: Tables, steps: Records[Draws], temperature: float) -> None:
             if t.trucks[truck].kept_length != NONE:
                 schedule(t, truck)
         energy = energy_of_routes(t)
-        keeps = energy <= t.state.energy + tolerated_rise(temperature, draws.acceptance)
+        keeps = energy <= kept_energy + tolerated_rise(temperature, draws.acceptance)
         if keeps:
-            t.state.energy = energy
+            kept_energy = energy
             _keep_if_best(t)
         for truck in range(len(t.trucks)):
             if t.trucks[truck].kept_length != NONE and not keeps:

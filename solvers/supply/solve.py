@@ -176,6 +176,5 @@ def search(problem: SupplyProblem, fairness: float, seed: int, stop: Stop) -> Re
     if fairness < 1:
         plans.append(_anneal(problem, None, seed, phases, 1))
     plan = min(plans, key=_objective)
-    return Result(
-        plan, min(plain, plan, key=lambda p: p.penalty + problem.cost_weight * p.money), floor
-    )
+    plain = min(plain, plan, key=lambda p: p.penalty + problem.cost_weight * p.money)
+    return Result(plan, plain, floor)

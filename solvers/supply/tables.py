@@ -51,9 +51,8 @@ class Landing:
 
 class State:
     floor_price: float  # Of missing the floor by a whole share, in the objective,
-    floor_pull: float  # and in the energy.
+    floor_pull: float  # and in the energy, which is what is annealed.
     parts_credit: float  # How much the parts of a kit count for in the energy, against a whole.
-    energy: float  # What is annealed.
     objective: float  # Less what no route can change.
     best_objective: float
 
