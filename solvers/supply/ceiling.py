@@ -32,6 +32,7 @@ def ceiling(problem: SupplyProblem) -> Ceiling:
     stocks = program.rows(-INFINITY, stock)
     shares, scale = problem.zone_shares, max(problem.demand[:, -1].sum(), 1.0)
     floors = program.rows(scale * (problem.floor - problem.shares_before), INFINITY)
+    # The empty entry is there because a column needs one, and there may be no zones.
     program.columns([problem.floor_price / scale], [(NO_ROW, 0), *((row, 1) for row in floors)])
     periods_saved = (problem.periods - np.maximum(periods, problem.first_service[:, None])).clip(0)
     saving = problem.period_hours * problem.weight[:, None] * periods_saved

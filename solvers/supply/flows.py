@@ -22,7 +22,7 @@ def _fix(program: Program, columns: Ints, loads: Floats) -> float:
     """The best objective with these loads, or infinity if they cannot be carried."""
     made = columns >= 0
     program.highs.changeColsBounds(made.sum(), columns[made], loads[made], loads[made])
-    return program.objective if program.solve() else float(INFINITY)
+    return float(program.highs.getObjectiveValue() if program.solve() else INFINITY)
 
 
 def _make_whole(

@@ -70,10 +70,6 @@ class Program:
         self.highs.run()
         return bool(self.highs.getModelStatus() == highspy.HighsModelStatus.kOptimal)
 
-    @property
-    def objective(self) -> float:
-        return float(self.highs.getObjectiveValue())
-
     def values(self) -> Floats:
         """With a zero at the end, for the number -1 of a column that was not made."""
         return np.array([*self.highs.getSolution().col_value, 0.0])
