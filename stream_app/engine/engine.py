@@ -235,22 +235,20 @@ class Engine:
         self._reflected = self._published(self._reflected)
 
     def situation(self) -> Situation:
-        try:
-            return self._read_situation()
-        except Exception:
-            if not self._reader.set_aside_unreadable(self.state, self._now):
-                raise
-            return self._read_situation()
-
-    def _read_situation(self) -> Situation:
         if plan := self.state.plan:  # It may be from a worker whose clock is ahead of ours.
             self._now = max(self._now, plan.as_of)
-        if self._clock:
-            reports = dict(self.state.standing)
-            self._now = max(self._now, self._clock())
-        else:
-            reports = self.state.standing_before(self.next_wake())
-            self._now = max([self._now, *(report.event.time for report in reports.values())])
+        horizon = None if self._clock else self.next_wake()
+        try:
+            return self._situation_before(horizon)
+        except Exception:
+            if not self._reader.set_aside_unreadable(self.state, horizon, self._now):
+                raise
+            return self._situation_before(horizon)
+
+    def _situation_before(self, horizon: datetime | None) -> Situation:
+        reports = self.state.standing_before(horizon)
+        times = [self._clock()] if self._clock else [r.event.time for r in reports.values()]
+        self._now = max([self._now, *times])
         return self._reader.situation(self.state, reports, self._now)
 
     def _published(self, reports: Mapping[Subject, Report]) -> dict[Subject, Report]:

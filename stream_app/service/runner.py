@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import itertools
 import logging
 import time
 from collections import deque
@@ -70,8 +71,10 @@ class Runner:
         """An error here stops this incident's plans until the next try, and no other's."""
         await self._workers.warm.wait()
         incident = self.engine.incident.id
-        while True:
+        for attempt in itertools.count():
             try:
+                if attempt:
+                    self.engine.restart()
                 await self._keep_planning()
             except Exception:
                 log.exception("%s: no plan can be made. Trying again.", incident)
@@ -79,7 +82,6 @@ class Runner:
             self._answers.clear()
             self._wake()
             await asyncio.sleep(self._next_retry_seconds())
-            self.engine.restart()
 
     def _next_retry_seconds(self) -> float:
         seconds = self._retry_seconds

@@ -56,10 +56,19 @@ class State:
         """In epoch seconds, of each demand report as they came, to tell when the past changes."""
         self.last_position: dict[str, int] = {}
         """By type of event: where the last one stands in the journal, even if it is outranked."""
-        self.set_aside: dict[str, str] = {}
-        """By event id: the error that a report caused, for which it is left out."""
+        self._errors: dict[tuple[str, int], str] = {}
+        """By event id and revision: the error for which a report is left out."""
         self._folder_position = -1
         self._history = History()
+
+    @property
+    def set_aside(self) -> dict[str, str]:
+        """By event id: the errors of the reports that no higher revision has replaced."""
+        return {
+            event_id: error
+            for (event_id, revision), error in sorted(self._errors.items())
+            if revision >= self._history.last_revision(event_id)
+        }
 
     def standing_before(self, horizon: datetime | None) -> dict[Subject, Report]:
         """The reports that would stand if none from `horizon` on had arrived yet."""
@@ -82,7 +91,7 @@ class State:
 
     def leave_out(self, report: Report, error: Exception) -> None:
         """Treats a report as withdrawn. What the fold accepts is not changed by this."""
-        self.set_aside[report.event.id] = repr(error)
+        self._errors[report.event.id, report.event.revision] = repr(error)
         self._history.leave_out(report)
         self._choose_standing(report.event.subject)
 
@@ -151,8 +160,9 @@ class State:
                 return self._fold_position(position, entry.received, event)
             return self._fold_report(position, entry.received, event)
         except Exception as error:  # Or it would end every incident, and again at each start.
-            self.set_aside[event.id] = repr(error)
-            return Effect(f"{event.incident}/set-aside/{event.id}")
+            self._errors[event.id, event.revision] = repr(error)
+            self.last_position[event.type] = position  # The error must not let a plan through.
+            return Effect(f"{event.incident}/set-aside/{position}")
 
     def _fold_report(self, position: int, received: datetime, event: Event) -> Effect | None:
         text = event_json(event).encode()
@@ -170,8 +180,6 @@ class State:
         self.last_position |= dict.fromkeys(types, position)
         if "demand" in types:
             self.demand_times.append(int(event.time.timestamp()))
-        if event.revision:
-            self.set_aside.pop(event.id, None)
         return Effect(f"{event.incident}/report/{mark}")
 
     def _choose_standing(self, subject: Subject) -> None:

@@ -103,6 +103,9 @@ class History:
         mark, rivals = bytes.fromhex(report.rank[-1]), self._by_subject[report.event.subject]
         self._left_out.update(kept.packed for kept in rivals if kept.packed.startswith(mark))
 
+    def last_revision(self, report_id: str) -> int:
+        return max(map(_revision, self._versions(report_id)), default=0)
+
     def highest(self, subject: Subject) -> Report | None:
         return self._highest(self._by_subject[subject], math.inf)
 

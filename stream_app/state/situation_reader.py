@@ -66,13 +66,13 @@ class SituationReader:
         self._demand = DemandReader(self._incident, self._matcher)
         self._casualties = CasualtyReader(self._incident)
 
-    def set_aside_unreadable(self, state: State, now: datetime) -> bool:
+    def set_aside_unreadable(self, state: State, horizon: datetime | None, now: datetime) -> bool:
         """Leaves out each report that alone makes `situation` raise, and says if there was any."""
-        if self._error_with([], now):  # No report is at fault.
+        if self._error_with([], horizon, now):  # No report is at fault.
             return False
         groups, found = [state.all_reports()], False
         while groups:
-            if error := self._error_with(group := groups.pop(), now):
+            if error := self._error_with(group := groups.pop(), horizon, now):
                 if half := len(group) // 2:
                     groups += group[:half], group[half:]
                 else:
@@ -80,14 +80,16 @@ class SituationReader:
                     found = True
         return found
 
-    def _error_with(self, reports: Sequence[Report], now: datetime) -> Exception | None:
+    def _error_with(
+        self, reports: Sequence[Report], horizon: datetime | None, now: datetime
+    ) -> Exception | None:
         state, reader = State(), copy(self)
         reader._empty_caches()
         for position, report in enumerate(reports):
             entry = EventEntry.model_construct(received=report.received, event=report.event)
             state.fold(position, entry)
         try:
-            reader.situation(state, state.standing, now)
+            reader.situation(state, state.standing_before(horizon), now)
         except Exception as error:
             return error
         return None

@@ -7,9 +7,11 @@ import pytest
 from schemas.journal import EventEntry
 from solvers.roads.matching import Matcher
 from stream_app.drivers.embedded import EmbeddedDriver
+from stream_app.drivers.replay import Replay
 from stream_app.engine import causes
 from stream_app.planners.pods.planner import PodPlanner
 from stream_app.service.service import Options, Service
+from stream_app.state.fold import State
 from stream_app.state.history import History
 from tests.support.repairs import RepairsInThisProcess
 from tests.support.valley import at, demand, event, served, unserved, valley
@@ -47,6 +49,48 @@ def test_a_report_that_cannot_be_read_is_named_and_the_others_are_planned(desk, 
 
     plan = run.step("06:40", bad.model_copy(update={"lat": 35.0, "revision": 1}), day=day)
     assert (plan.pods.demand, notice_of(plan, "unreadable_reports")) == (220, "")
+
+
+def test_a_report_is_named_for_as_long_as_no_higher_revision_has_come(desk, monkeypatch):
+    def named(*events):
+        run.receive(events)
+        return [notice.ids for notice in run.step("06:30").notices]
+
+    raise_when(monkeypatch, Matcher, "nearest_place", lambda _, lat, lon: lat == 36)
+    run, first = desk(), request(70, lat=36.0, revision=2)
+    assert named(first) == [(first.id,)]
+    assert named(first.model_copy(update={"lat": 35.0, "revision": 1})) == [(first.id,)]
+    assert named(first.model_copy(update={"lat": 35.0, "revision": 3})) == []
+    second = request(9, lat=36.0, request="r2")
+    assert named(second) == [(second.id,)]
+
+
+def test_a_report_is_set_aside_though_one_that_the_clock_has_not_reached_outranks_it(
+    tmp_path, monkeypatch
+):
+    raise_when(monkeypatch, Matcher, "nearest_place", lambda _, lat, lon: lat == 36)
+    run, bad = Replay(valley(tmp_path / "valley")), request(70, lat=36.0)
+    run.receive([bad, request(5, at("06:10", day=2))])
+    assert [notice.ids for notice in run.engine.situation().notices] == [(bad.id,)]
+
+
+def test_a_plan_is_refused_after_a_closure_that_the_fold_cannot_take(desk, monkeypatch):
+    run = desk()
+    (job,) = run.engine.start_jobs()
+    entry = run.engine.finish((job, run.solve(job))).entry
+    raise_when(monkeypatch, History, "add", lambda *_: True)
+    run.receive([event("bridge", bridge="b2", status="closed")])
+    assert not run.append(entry)
+
+
+def test_each_version_that_the_fold_cannot_take_is_kept_in_a_row_of_its_own(monkeypatch):
+    raise_when(monkeypatch, History, "add", lambda *_: True)
+    state, first = State(), demand("mid", 13)
+    entries = [
+        EventEntry(received=first.time, event=first.model_copy(update={"revision": revision}))
+        for revision in (1, 0)
+    ]
+    assert state.fold(0, entries[0]).row != state.fold(1, entries[1]).row
 
 
 def test_an_error_that_no_report_causes_sets_none_aside(desk, monkeypatch):
@@ -137,3 +181,18 @@ async def test_an_error_in_one_incidents_engine_leaves_the_other_running_and_is_
         await both.until_demand("south", 13)
         await both.send("north", demand("mid", 14, at("06:20")))
         await both.until_demand("north", 14)
+
+
+async def test_an_error_while_an_engine_restarts_does_not_end_the_service(tmp_path, monkeypatch):
+    is_broken = False
+    raise_when(monkeypatch, causes, "cause", lambda *_: is_broken)
+    raise_when(monkeypatch, PodPlanner, "answer_from_plan", lambda *_: is_broken)
+    async with Served(tmp_path) as both:
+        await both.until_demand("north", 0)
+        is_broken = True
+        await both.send("north", demand("mid", 13))
+        labels = {"incident": "north", "planner": "engine"}
+        read = both.service.metrics.registry.get_sample_value
+        await both.until(lambda: (read("relief_planner_failures_total", labels) or 0) > 1)
+        is_broken = False
+        await both.until_demand("north", 13)
