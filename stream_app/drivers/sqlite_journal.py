@@ -112,18 +112,15 @@ class SqliteJournal:
         with self._database as database:
             if checkpoint:
                 rows = checkpoint.rows.items()
-                self._execute_for_rows(
-                    "REPLACE INTO state VALUES {}", [r for r in rows if r[1] is not None]
-                )
+                kept = [(row, position) for row, position in rows if position is not None]
+                self._execute_for_rows("REPLACE INTO state VALUES {}", kept)
                 gone = [(row,) for row, position in rows if position is None]
                 self._execute_for_rows("DELETE FROM state WHERE row IN (VALUES {})", gone)
                 database.execute(
                     "UPDATE folded SET position = max(position, ?)", (checkpoint.position,)
                 )
-            last = self._execute_for_rows(
-                "INSERT INTO journal (incident, kind, entry) VALUES {}", entries
-            )
-            return last - len(entries) + 1
+            insert = "INSERT INTO journal (incident, kind, entry) VALUES {}"
+            return self._execute_for_rows(insert, entries) - len(entries) + 1
 
     def _execute_for_rows(self, statement: str, rows: Sequence[Sequence[Any]]) -> int:
         """Returns the last row's id. `executemany` would wait for the GIL after every row."""

@@ -21,25 +21,25 @@ _CONTENT = Plan.model_fields.keys() - {"version", "as_of", "journal_position", "
 
 
 class PlanAssembler:
-    def __init__(self, incident: Incident, matcher: Matcher, state: State) -> None:
-        self._incident, self._state = incident, state
+    def __init__(
+        self, incident: Incident, matcher: Matcher, state: State, states: Mapping[str, PlannerState]
+    ) -> None:
+        self._incident, self._state, self._planner_states = incident, state, states
         self._repairs = RepairRanker(incident, matcher)
 
     def entry(
-        self,
-        states: Mapping[str, PlannerState],
-        fresh: Mapping[str, Job],
-        basis: Situation,
-        news: Sequence[Report],
-        reasons: list[str],
+        self, fresh: Mapping[str, Job], basis: Situation, news: Sequence[Report], reasons: list[str]
     ) -> PlanEntry | None:
         """The next plan, as of `basis`. `fresh` has the job behind each part that is new."""
-        before, planners = self._state.plan, [each.planner for each in states.values()]
+        before, planners = (
+            self._state.plan,
+            [each.planner for each in self._planner_states.values()],
+        )
         parts: list[Part] = []
-        for name, each in states.items():
+        for name, each in self._planner_states.items():
             sections = (section for part in parts for section in part.sections.items())
             upstream = {n: section for n, section in sections if n in each.planner.follows}
-            parts.append(self._carried_on(states, each, fresh.get(name), basis, upstream))
+            parts.append(self._carried_on(each, fresh.get(name), basis, upstream))
         plan = self._joined(parts, basis)
         left_out = [
             (planner.name, reach, part.unserved)
@@ -65,9 +65,10 @@ class PlanAssembler:
             plan=plan.model_copy(update={"cause": cause, "changes": tuple(changes)}),
         )
 
-    def plan_with(self, states: Mapping[str, PlannerState], job: Job, part: Part) -> Plan:
+    def plan_with(self, job: Job, part: Part) -> Plan:
         """The plan that would stand if the job's part had gone out at once."""
-        others = [e.part for name, e in states.items() if name != job.task.planner and e.part]
+        states = self._planner_states.items()
+        others = [each.part for name, each in states if name != job.task.planner and each.part]
         return self._joined([part, *others], job.situation)
 
     def _joined(self, parts: Sequence[Part], basis: Situation) -> Plan:
@@ -86,12 +87,7 @@ class PlanAssembler:
         )
 
     def _carried_on(
-        self,
-        states: Mapping[str, PlannerState],
-        each: PlannerState,
-        job: Job | None,
-        basis: Situation,
-        upstream: dict[str, Any],
+        self, each: PlannerState, job: Job | None, basis: Situation, upstream: dict[str, Any]
     ) -> Part:
         """A planner's latest part, brought to a later situation or to new `upstream` sections."""
 
@@ -108,7 +104,7 @@ class PlanAssembler:
         if not each.is_outdated_by(inputs) and not isinstance(inputs, Failure):
             each.part = planner.refreshed_section(part, basis)
             return each.part
-        plan = with_upstream(self.plan_with(states, job, part)) if job else plan
+        plan = with_upstream(self.plan_with(job, part)) if job else plan
         each.part = replace(planner.fallback_section(basis, plan), notices=part.notices)
         if each.is_outdated_by(inputs):
             each.apply(Trigger.OUTDATED)

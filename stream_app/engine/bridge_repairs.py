@@ -5,13 +5,18 @@ from collections.abc import Collection, Iterable, Sequence
 
 from schemas.incident import Incident
 from schemas.plan import Repair, Unserved
-from schemas.road_map import Barrier
+from schemas.road_map import Anchor, Barrier
 from solvers.roads.matching import Matcher
 from solvers.roads.reopening import Closure, regained_by
 from stream_app.planners.interface import Reach
 from stream_app.state.situation import Situation
 
 _MOST_LISTED = 5
+
+
+def _anchors(situation: Situation, ids: Iterable[str]) -> dict[str, Anchor]:
+    points = ((at, point) for at in ids if (point := situation.point_of(at)))
+    return {at: anchor for at, point in points if (anchor := situation.anchor_of(point))}
 
 
 class RepairRanker:
@@ -41,14 +46,7 @@ class RepairRanker:
     ) -> dict[str, set[str]]:
         if not (waiting and situation.bridge_limits and self._incident.roads):
             return {}
-        asked, bases = (
-            {
-                at: anchor
-                for at in ids
-                if (point := situation.point_of(at)) and (anchor := situation.anchor_of(point))
-            }
-            for ids in (waiting, reach.bases)
-        )
+        asked = _anchors(situation, waiting)
         question = situation.roads, reach, asked
         if name not in self._known or self._known[name][0] != question:
             closures = {
@@ -59,14 +57,10 @@ class RepairRanker:
                 for bridge, limit in situation.bridge_limits.items()
                 if limit < reach.tonnes
             }
+            bases = list(_anchors(situation, reach.bases).values())
+            roads, conditions = self._incident.roads, situation.roads
             regained = regained_by(
-                self._incident.roads,
-                situation.roads,
-                reach.tonnes,
-                closures,
-                asked,
-                list(bases.values()),
-                reach.max_km,
+                roads, conditions, reach.tonnes, closures, asked, bases, reach.max_km
             )
             self._known[name] = question, regained
         return self._known[name][1]

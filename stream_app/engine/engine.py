@@ -47,24 +47,21 @@ class Engine:
         self._planners = planners
         self._clock = clock
         self._calendar = Calendar(incident.settings)
-        matcher = Matcher(incident)
-        self._reader = SituationReader(
-            incident, matcher, {need for p in planners for need in p.needs}
-        )
-        self._assembler = PlanAssembler(incident, matcher, state)
+        self._matcher = Matcher(incident)
+        needs = {need for planner in planners for need in planner.needs}
+        self._reader = SituationReader(incident, self._matcher, needs)
         self._read_types = {"casualty", "demand", "withdrawal"}.union(*(p.reads for p in planners))
-        self._now = (
-            state.plan.as_of if state.plan else clock() if clock else incident.settings.start
-        )
+        start = clock() if clock else incident.settings.start
+        self._now = state.plan.as_of if state.plan else start
         self.restart()
 
     def restart(self) -> None:
         """Forgets every job and answer, and carries on from the published plan."""
         plan = self._restored_plan = self.state.plan
         self._reflected = self._published(self.state.standing)
-        self.planner_states = {
-            p.name: PlannerState(p, plan, dict(self._reflected)) for p in self._planners
-        }
+        states = {p.name: PlannerState(p, plan, dict(self._reflected)) for p in self._planners}
+        self.planner_states = states
+        self._assembler = PlanAssembler(self.incident, self._matcher, self.state, states)
 
     def next_wake(self) -> datetime | None:
         """When the clock alone next changes something."""
@@ -115,16 +112,15 @@ class Engine:
         if all(each.repair.running for each in states.values()):
             return []
         situation, plan, jobs = self.situation(), self.state.plan, []
+        incident = self.incident.id
+        seed = plan.version if plan else 0
         unplanned = {name for name, each in states.items() if each.part is None}
         for name, each in states.items():
             if each.repair.running or each.planner.follows & unplanned:
                 continue
             inputs = each.read_inputs(situation, plan)
             if effort := each.effort_due(inputs, search):
-                seed = plan.version if plan else 0
-                task = Task(
-                    self.incident.id, name, effort, inputs, each.answer, each.candidate, seed
-                )
+                task = Task(incident, name, effort, inputs, each.answer, each.candidate, seed)
                 jobs.append(Job(task, situation, plan, each.new_reports(situation)))
                 each.start(effort, inputs)
         return jobs
@@ -159,7 +155,7 @@ class Engine:
             basis = current
         news = list(dict.fromkeys(report for job in fresh for report in job.news))
         reasons = self._other_reasons(fresh, basis, news)
-        entry = self._assembler.entry(states, behind_parts, basis, news, reasons)
+        entry = self._assembler.entry(behind_parts, basis, news, reasons)
         return Outcome(entry, [] if failures else self._first_reflected(news), failures)
 
     def _take_failure(self, each: PlannerState, job: Job, why: Failure, current: Situation) -> Job:
@@ -188,7 +184,7 @@ class Engine:
         each.repair.inputs = None
         if each.status is Status.OVERTAKEN:
             return None
-        unpublished = self._assembler.plan_with(self.planner_states, job, part)
+        unpublished = self._assembler.plan_with(job, part)
         each.part = planner.fallback_section(current, unpublished)
         if planner.safety_violations(each.part, current, plan):  # It lacks a newer commitment.
             each.part = planner.fallback_section(current, plan)
@@ -225,7 +221,7 @@ class Engine:
         kinds = sorted(self._read_types)
         news = self._first_reflected([r for kind in kinds for r in situation.by_type[kind]])
         reasons, self._restored_plan = self._other_reasons((), situation, news), None
-        return Outcome(self._assembler.entry(states, {}, situation, news, reasons), news)
+        return Outcome(self._assembler.entry({}, situation, news, reasons), news)
 
     def solve_again(self) -> None:
         """For when the fold refused an entry, or a failed planner is to be given another try."""

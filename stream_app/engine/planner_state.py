@@ -79,8 +79,7 @@ class PlannerState:
             return Failure(f"It could not read the reports: {error!r}.")
 
     def effort_due(self, inputs: Any, may_search: bool) -> Effort | None:
-        if self.repair.running:
-            return None
+        """For a planner that has no repair running."""
         if self._differ(inputs, self.repair.inputs) or self.candidate is not None:
             return "repair"
         if not may_search or self.search.running or self.status is Status.FAILED:

@@ -59,9 +59,8 @@ class Contradictions:
         self._visits = events_in(self._reports, Visit)
         closed = {e.site for e in events_in(self._reports, SiteReport) if e.status == "closed"}
         self._barred_sites = closed.union(self._overrides.of("forbid_site"))
-        self._under_way = (
-            {r.vehicle for r in state.plan.routes if r.under_way} if state.plan else set()
-        )
+        routes = state.plan.routes if state.plan else ()
+        self._under_way = {route.vehicle for route in routes if route.under_way}
 
     def unacceptable(self) -> Iterator[str]:
         """Changes to the calendar. Commitments count in days, so nobody can accept these."""

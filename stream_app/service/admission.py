@@ -94,9 +94,8 @@ class Admission:
         except Exception as error:  # Raising would stop the service on this record at every start.
             log.exception("The event from %s could not be judged", source)
             refused = rejection(item, _internal_error(error), source)
-        self._count_and_log(
-            refused, str(incident or fields.get("incident")), str(fields.get("type"))
-        )
+        named = str(incident or fields.get("incident"))
+        self._count_and_log(refused, named, str(fields.get("type")))
         return refused
 
     async def admit_record(

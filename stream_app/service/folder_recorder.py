@@ -24,9 +24,8 @@ class FolderRecorder:
 
     def entry_for(self, state: State) -> FolderEntry | None:
         """None if the journal has this folder. Raises if the folder contradicts the journal."""
-        return entry_for_folder(
-            self._incident, self._outline, state, self._clock() if self._clock else None
-        )
+        wall = self._clock() if self._clock else None
+        return entry_for_folder(self._incident, self._outline, state, wall)
 
     async def record(self, state: State, driver: Driver) -> None:
         while entry := self.entry_for(state):

@@ -53,8 +53,7 @@ class ReportHold:
 
 
 async def wait_out(holds: Iterable[ReportHold], entries: Sequence[Entry]) -> None:
-    if (on := [hold for hold in holds if hold.is_on]) and any(
-        isinstance(entry, EventEntry) and entry.event.topic in HELD_TOPICS for entry in entries
-    ):
+    on = [hold for hold in holds if hold.is_on]
+    if on and any(isinstance(e, EventEntry) and e.event.topic in HELD_TOPICS for e in entries):
         while on := [hold for hold in on if hold.is_on]:  # noqa: ASYNC110 - a hold also lapses.
             await asyncio.sleep(_POLL_SECONDS)

@@ -93,7 +93,9 @@ class Runner:
             while True:
                 self._has_work.clear()
                 if self._answers:
-                    await self._wait_for_quick_repairs()
+                    # One event wakes several planners, and should give one plan, not two.
+                    if self._quick_repairs:
+                        await asyncio.wait(self._quick_repairs, timeout=_QUICK_REPAIR_SECONDS)
                     async with self.report_hold.if_needed():
                         answers, self._answers = self._answers, []
                         await self._finish(answers)
@@ -116,9 +118,8 @@ class Runner:
 
     def _note_waiting(self, entry: EventEntry) -> None:
         now = time.monotonic()
-        if entry.event.type != "position" and not (
-            self._waiting and now < self._waiting[-1][1] + 1
-        ):
+        noted_this_second = self._waiting and now < self._waiting[-1][1] + 1
+        if entry.event.type != "position" and not noted_this_second:
             self._waiting.append((self.engine.state.position, now))
 
     def _forget_waiting(self, position: int) -> None:
@@ -147,13 +148,6 @@ class Runner:
             answer = await self._workers.run(job.task)
         self._answers.append((job, answer))
         self._wake()
-
-    async def _wait_for_quick_repairs(self) -> None:
-        """One event wakes several planners, and drivers should get one plan from it, not two."""
-        with contextlib.suppress(TimeoutError):
-            async with asyncio.timeout(_QUICK_REPAIR_SECONDS):
-                if self._quick_repairs:
-                    await asyncio.wait(self._quick_repairs)
 
     async def _finish(self, answers: list[tuple[Job, Any]]) -> None:
         outcome, incident = self.engine.finish(*answers), self.engine.incident.id
@@ -224,11 +218,8 @@ class Runner:
         now = time.monotonic()
         self._held_since = self._held_since or now
         moving = now - self._last_event_at < _LAG_STALLED_SECONDS
-        if (
-            moving
-            and any(self._driver.lag().values())
-            and now - self._held_since < _LONGEST_HOLD_SECONDS
-        ):
+        may_hold = now - self._held_since < _LONGEST_HOLD_SECONDS
+        if moving and may_hold and any(self._driver.lag().values()):
             return True
         self._held_since = None
         return False

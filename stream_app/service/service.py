@@ -56,9 +56,7 @@ class Service:
             self._events_time if options.follow_events else None,
         )
         self._clock_slack = timedelta(hours=1, minutes=options.ahead_minutes)
-        self._folders = {
-            incident.id: FolderRecorder(incident, self._clock) for incident in incidents
-        }
+        self._folders = {each.id: FolderRecorder(each, self._clock) for each in incidents}
         self._tasks: dict[str, tuple[asyncio.Task[None], Driver]] = {}
 
     def own(self, incident_id: str, state: State, driver: Driver, delay_seconds: float = 0) -> None:

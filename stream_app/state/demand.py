@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import cache
 from typing import get_args
 
 from schemas.events import Demand, Need
@@ -24,7 +25,7 @@ class DemandReader:
 
     def __init__(self, incident: Incident, matcher: Matcher) -> None:
         self._places = incident.places
-        self._matcher = matcher
+        self._nearest_place = cache(matcher.nearest_place)
         self._calendar = Calendar(incident.settings)
         self._assumed: dict[Need, dict[str, int]] = {need: {} for need in get_args(Need)}
         if incident.settings.pods and incident.settings.pods.assumes_population:
@@ -32,7 +33,6 @@ class DemandReader:
             self._assumed["delivery"] = {
                 p.id: p.homebound for p in self._places.values() if p.homebound
             }
-        self._nearest_place: dict[tuple[float, float], str] = {}
         self._totals: list[int] = []
         self._times_read = 0
 
@@ -70,7 +70,4 @@ class DemandReader:
     def _place_near(self, event: Demand) -> str:
         assert event.lat is not None
         assert event.lon is not None
-        position = event.lat, event.lon
-        if position not in self._nearest_place:
-            self._nearest_place[position], _ = self._matcher.nearest_place(*position)
-        return self._nearest_place[position]
+        return self._nearest_place(event.lat, event.lon)[0]

@@ -1,7 +1,7 @@
 """Reads the standing overrides, and words them and their refusals."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from schemas.incident import Incident
 from schemas.overrides import Override, OverrideAction
@@ -45,7 +45,7 @@ def refusal(incident: Incident, override: Override, why: str) -> Notice:
 
 @dataclass(frozen=True)
 class Overrides:
-    _by_action: Mapping[str, Mapping[str, Override]] = field(default_factory=dict)
+    _by_action: Mapping[str, Mapping[str, Override]]
 
     @classmethod
     def among(cls, reports: Iterable[Report]) -> "Overrides":

@@ -2,10 +2,12 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cache, lru_cache
 from operator import attrgetter
+from typing import cast
 
 from schemas.events import BridgeReport, Point, RoadReport
 from schemas.incident import Incident
@@ -38,39 +40,30 @@ class RoadReader:
     def __init__(self, incident: Incident, matcher: Matcher) -> None:
         self._incident = incident
         self._matcher = matcher
-        self._bridges_of: dict[Report, tuple[str, ...]] = {}
-        self._roads_of: dict[Report, tuple[Stretch, ...]] = {}
-        self._states: dict[frozenset[Report], RoadState] = {}
+        # Cached by report, which hashes by identity. An event may hold a large shape.
+        self._bridges_of = cache(self._match_bridges)
+        self._roads_of = cache(self._match_roads)
+        self._state_of = lru_cache(_STATES_KEPT)(self._state)
 
     def read(self, reports: Iterable[Report], now: datetime) -> RoadState:
         """Reports by id, by position and by shape can all bear on one road; the highest stands."""
-        live = frozenset(r for r in reports if not _lapsed(r, now))
-        state = self._states.pop(live, None) or self._state(sorted(live, key=attrgetter("rank")))
-        self._states[live] = state
-        if len(self._states) > _STATES_KEPT:
-            del self._states[next(iter(self._states))]
-        return state
+        return self._state_of(frozenset(r for r in reports if not _lapsed(r, now)))
 
-    def _state(self, reports: Sequence[Report]) -> RoadState:
+    def _state(self, reports: frozenset[Report]) -> RoadState:
         bridges: dict[str, BridgeReport] = {}
         barriers: defaultdict[int, list[Barrier]] = defaultdict(list)
         factors: dict[int, float] = {}
         unmatched = []
-        for report in reports:
+        for report in sorted(reports, key=attrgetter("rank")):
             event = report.event
-            if isinstance(event, BridgeReport):
-                if report not in self._bridges_of:
-                    self._bridges_of[report] = self._match_bridges(event)
-                bridges |= dict.fromkeys(self._bridges_of[report], event)
-            elif isinstance(event, RoadReport):
-                if report not in self._roads_of:
-                    self._roads_of[report] = self._match_roads(event)
-                for stretch in self._roads_of[report]:
-                    barriers[stretch.road] = list(
-                        self._after(barriers[stretch.road], stretch, event)
-                    )
-                    factors[stretch.road] = event.speed_factor or 1
-            if not (self._bridges_of.get(report) or self._roads_of.get(report)):
+            if isinstance(event, BridgeReport) and (matched := self._bridges_of(report)):
+                bridges |= dict.fromkeys(matched, event)
+            elif isinstance(event, RoadReport) and (stretches := self._roads_of(report)):
+                for stretch in stretches:
+                    road = stretch.road
+                    barriers[road] = list(self._after(barriers[road], stretch, event))
+                    factors[road] = event.speed_factor or 1
+            else:
                 unmatched.append(event.id)
 
         closed_roads = frozenset(
@@ -116,14 +109,16 @@ class RoadReader:
         if limit < math.inf:
             yield Barrier(stretch.start, stretch.end, limit)
 
-    def _match_bridges(self, event: BridgeReport) -> tuple[str, ...]:
+    def _match_bridges(self, report: Report) -> tuple[str, ...]:
+        event = cast(BridgeReport, report.event)
         if event.bridge:
             return (event.bridge,) if event.bridge in self._incident.bridges else ()
         assert event.lat is not None
         assert event.lon is not None
         return self._matcher.bridges_at(event.lat, event.lon)
 
-    def _match_roads(self, event: RoadReport) -> tuple[Stretch, ...]:
+    def _match_roads(self, report: Report) -> tuple[Stretch, ...]:
+        event = cast(RoadReport, report.event)
         if event.road:
             return tuple(Stretch(r, 0, 1) for r in self._incident.roads.named.get(event.road, ()))
         if event.geometry:

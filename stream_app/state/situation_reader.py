@@ -37,8 +37,12 @@ from stream_app.state.wording import count, listed, people
 
 Kind = TypeVar("Kind", bound=Event | Assessment)
 
-# A truck that loads and sets off within one second of its clock must still load first.
 _ORDER_OF_WORK = {"start": 0, "load": 1, "pickup": 1, "deliver": 2, "dropoff": 2, "return": 3}
+
+
+def _order_of_work(visit: Visit) -> tuple[datetime, int, str]:
+    """A truck that loads and sets off within one second of its clock must still load first."""
+    return visit.time, _ORDER_OF_WORK[visit.action], visit.id
 
 
 def events_in(reports: Sequence[Report], kind: type[Kind]) -> list[Kind]:
@@ -102,17 +106,12 @@ class SituationReader:
         for report in reports.values():
             by_type[report.event.type].append(report)
         damage = by_type["bridge"] + by_type["road"]
-        roads, lapses = (
-            self._roads.read(damage, now),
-            {e.until for e in events_in(damage, Assessment)},
-        )
+        roads = self._roads.read(damage, now)
+        lapses = {event.until for event in events_in(damage, Assessment)}
         day, needs = self._calendar.day_at(now), self._demand.read(by_type["demand"])
         sites = events_in(by_type["site"], SiteReport)
         visits = defaultdict(list)
-        for visit in sorted(
-            events_in(by_type["visit"], Visit),
-            key=lambda v: (v.time, _ORDER_OF_WORK[v.action], v.id),
-        ):
+        for visit in sorted(events_in(by_type["visit"], Visit), key=_order_of_work):
             visits[visit.vehicle].append(visit)
         overrides = Overrides.among(by_type["override"])
         new_overrides = Overrides.among(r for r in by_type["override"] if is_news_to(state.plan, r))
@@ -169,11 +168,9 @@ class SituationReader:
         return {spot: anchor for spot, anchor in zip(spots, anchors, strict=False) if anchor}
 
     def _about_the_map(self) -> Iterator[Notice]:
-        incident, settings = self._incident, self._incident.settings.roads
+        incident, detour_factor = self._incident, self._incident.settings.roads.detour_factor
         if not incident.roads and not incident.matrix:
-            text = (
-                f"With no road file, distances are straight lines times {settings.detour_factor}."
-            )
+            text = f"With no road file, distances are straight lines times {detour_factor}."
             yield Notice(kind="straight_lines", text=text)
         stranded = incident.places.keys() - self._place_anchors.keys()
         stranded |= incident.sites.keys() - self._site_anchors.keys()
@@ -209,18 +206,15 @@ class SituationReader:
 
     def _about_assumptions(self, places: int) -> Iterator[Notice]:
         if places:
-            text = (
-                f"Demand is taken from the population at {count(places, 'place')} with no report."
-            )
+            where = count(places, "place")
+            text = f"Demand is taken from the population at {where} with no report."
             yield Notice(kind="assumed_demand", text=text)
 
     def _about_unplanned(
         self, demand: Mapping[Need, Mapping[str, int]], casualties: list[Report]
     ) -> Iterator[Notice]:
         waiting = Counter[str]({need: sum(places.values()) for need, places in demand.items()})
-        for report in casualties:
-            assert isinstance(report.event, Casualty)
-            waiting["evacuation"] += report.event.serious + report.event.slight
+        waiting["evacuation"] += sum(e.serious + e.slight for e in events_in(casualties, Casualty))
         for need, number in waiting.items():
             if number and need not in self._planned_needs:
                 text = f"No planner runs for {need}, which is needed by {people(number)}."

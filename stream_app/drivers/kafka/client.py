@@ -10,7 +10,7 @@ from aiokafka import AIOKafkaClient, AIOKafkaProducer
 from schemas.events import Event
 from stream_app.drivers.kafka.cluster import Cluster, named_errors
 from stream_app.drivers.kafka.journal import read_events
-from stream_app.drivers.kafka.permissions import require_on_topics
+from stream_app.drivers.kafka.permissions import require_permissions
 from stream_app.errors import ReliefError
 
 _CONFIRM_SECONDS = 30
@@ -48,10 +48,9 @@ class Client:
                     **self._cluster.connection, enable_idempotence=True
                 )
                 await self._producer.start()
+            key = incident.encode()
             sent = [
-                await self._producer.send(
-                    self._cluster.topic(topic), text.encode(), incident.encode()
-                )
+                await self._producer.send(self._cluster.topic(topic), text.encode(), key)
                 for topic, text in records
             ]
             await asyncio.gather(*sent)
@@ -69,7 +68,7 @@ class Client:
 
     async def _partitions_to(self, operation: str, name: str) -> int:
         topic = self._cluster.topic(name)
-        await require_on_topics(self._cluster, self._connection, {topic: [operation]})
+        await require_permissions(self._cluster, self._connection, {topic: [operation]})
         metadata = await self._connection.fetch_all_metadata()
         if not (partitions := metadata.partitions_for_topic(topic)):
             raise ReliefError(

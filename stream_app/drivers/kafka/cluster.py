@@ -73,10 +73,8 @@ async def _cause(cluster: Cluster, error: Exception) -> str:
     if isinstance(error, errors.KafkaConnectionError) and "bootstrap" in str(error):
         # aiokafka says the same of a broker that is down and of one that turns us away.
         hosts = collect_hosts(cluster.brokers.split(","), randomize=False)
-        causes = await asyncio.gather(
-            *(_probe(host, port, cluster.security) for host, port, _ in hosts)
-        )
-        if found := dict.fromkeys(filter(None, causes)):
+        probes = [_probe(host, port, cluster.security) for host, port, _ in hosts]
+        if found := dict.fromkeys(filter(None, await asyncio.gather(*probes))):
             return "; ".join(found)
     return str(error) or "no answer in time"
 

@@ -151,9 +151,8 @@ class Consumer(transport.Consumer):
     async def _getmany(self, active_partitions: Any, timeout: float) -> Any:  # noqa: ASYNC109
         paused = self.paused_topics() & {tp.topic for tp in active_partitions}
         wanted = {tp for tp in active_partitions if tp.topic not in paused}
-        fetched = await super()._getmany(
-            wanted, _SHORT_WAIT_SECONDS if paused else _FETCH_WAIT_SECONDS
-        )
+        wait = _SHORT_WAIT_SECONDS if paused else _FETCH_WAIT_SECONDS
+        fetched = await super()._getmany(wanted, wait)
         for tp, (first, *_) in fetched.items():
             if isinstance(first.value, Batch):  # Faust would ignore offsets that it has seen.
                 self._read_offset[tp] = None

@@ -216,10 +216,9 @@ class KafkaDriver:
 
     async def _take_over(self) -> None:
         assigned = self._app.consumer.assignment()
+        partitions = [tp.partition for tp in assigned if tp.topic == self._cluster.journal]
         async with named_errors(self._cluster):
-            await self._owner.take_over(
-                tp.partition for tp in assigned if tp.topic == self._cluster.journal
-            )
+            await self._owner.take_over(partitions)
             for incident in self._service.incidents:
                 if shard := self._owner.shards.get(partition_of(incident, self._writer.partitions)):
                     state = shard.journal_state.states[incident]

@@ -42,9 +42,8 @@ async def read_journal(
     async with aclosing(read_records(cluster, partition, after)) as batches:
         async for records in batches:
             for record in records:
-                if (with_vehicle_positions or not is_position(record.value or b"")) and (
-                    entry := entry_in(record)
-                ):
+                is_wanted = with_vehicle_positions or not is_position(record.value or b"")
+                if is_wanted and (entry := entry_in(record)):
                     yield record.offset, entry
 
 

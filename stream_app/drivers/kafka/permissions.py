@@ -65,27 +65,26 @@ class _TopicPermissions(Request[_MetadataRequest]):  # type: ignore[misc]
         return request_struct_class(self._topics, False, False, True)
 
 
-async def require_on_topics(
-    cluster: Cluster, connection: Any, needs: Mapping[str, Sequence[str]]
+async def require_permissions(
+    cluster: Cluster, connection: Any, needs: Mapping[str, Sequence[str]], group: str | None = None
 ) -> None:
-    _raise_if_lacking(cluster, await _lacking_on_topics(connection, needs))
+    """`needs` has the operations by topic."""
+    answer, lacking = await _ask(connection, _TopicPermissions(list(needs))), []
+    for code, topic, *_, operations in sorted(answer.topics if answer else [], key=itemgetter(1)):
+        hidden = code == errors.TopicAuthorizationFailedError.errno
+        if denied := [each for each in needs[topic] if hidden or not _allows(operations, each)]:
+            lacking.append(f"{' and '.join(denied)} on {topic}")
+    if group is not None and not await _may_join(connection, group):
+        lacking.append(f"Read on the group {group}")
+    if lacking:
+        raise ReliefError(f"Kafka at {cluster.brokers}: {cluster.refusal('; '.join(lacking))}")
 
 
 async def require_for_service(cluster: Cluster, admin: Any) -> None:
-    needs = (
-        {topic: ["Read"] for topic in cluster.inputs}
-        | {topic: ["Read", "Write"] for topic in (cluster.journal, cluster.changelog)}
-        | {cluster.topic(name): ["Write"] for name in ("plans", "rejected")}
-    )
-    lacking = await _lacking_on_topics(admin._client, needs)
-    if not await _may_join(admin._client, cluster.prefix):
-        lacking.append(f"Read on the group {cluster.prefix}")
-    _raise_if_lacking(cluster, lacking)
-
-
-def _raise_if_lacking(cluster: Cluster, lacking: list[str]) -> None:
-    if lacking:
-        raise ReliefError(f"Kafka at {cluster.brokers}: {cluster.refusal('; '.join(lacking))}")
+    needs = {topic: ["Read"] for topic in cluster.inputs}
+    needs |= {topic: ["Read", "Write"] for topic in (cluster.journal, cluster.changelog)}
+    needs |= {cluster.topic(name): ["Write"] for name in ("plans", "rejected")}
+    await require_permissions(cluster, admin._client, needs, group=cluster.prefix)
 
 
 def _allows(operations: int, operation: str) -> bool:
@@ -102,15 +101,6 @@ async def _ask(connection: Any, request: Any) -> Any:
         except NotImplementedError:  # It does not speak this version.
             break
     return None
-
-
-async def _lacking_on_topics(connection: Any, needs: Mapping[str, Sequence[str]]) -> list[str]:
-    answer, lacking = await _ask(connection, _TopicPermissions(list(needs))), []
-    for code, topic, *_, operations in sorted(answer.topics if answer else [], key=itemgetter(1)):
-        hidden = code == errors.TopicAuthorizationFailedError.errno
-        if denied := [each for each in needs[topic] if hidden or not _allows(operations, each)]:
-            lacking.append(f"{' and '.join(denied)} on {topic}")
-    return lacking
 
 
 async def _may_join(connection: Any, group: str) -> bool:

@@ -98,9 +98,8 @@ def read_security(path: Path) -> Security:
 def _text_of(path: Path) -> str:
     try:
         content = path.read_bytes()
-        return content.decode(
-            "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-        )
+        is_utf16 = content.startswith((b"\xff\xfe", b"\xfe\xff"))
+        return content.decode("utf-16" if is_utf16 else "utf-8-sig")
     except OSError as error:
         raise BadInputError(error.strerror) from None
     except UnicodeDecodeError:
@@ -132,9 +131,8 @@ def _problem_with(name: str, value: str, earlier: dict[str, str]) -> str | None:
         wanted = _FIXED_VALUES[name]
         return None if value.lower() == wanted else f"must be {wanted}: brokers are always verified"
     if name not in _FIELDS:
-        return (
-            f"is not supported; use {', '.join(_FIELDS)}" if _SECURITY_NAME.search(name) else None
-        )
+        is_security = _SECURITY_NAME.search(name)
+        return f"is not supported; use {', '.join(_FIELDS)}" if is_security else None
     if name in earlier:
         return "is given twice"
     if name in _CHOICES and value.upper() not in _CHOICES[name]:

@@ -92,9 +92,8 @@ class StateTable:
         if not checkpoints:
             return Shard(partition, JournalState())
         reached, key, content = checkpoints[-1]
-        shard = Shard(
-            partition, JournalState(), reached, obsolete=[key for _, key, _ in checkpoints]
-        )
+        obsolete = [key for _, key, _ in checkpoints]
+        shard = Shard(partition, JournalState(), reached, obsolete=obsolete)
         entries = [
             (position, parse_entry(content, f"the state table's row {key.decode()}"))
             for key, position, content in rows

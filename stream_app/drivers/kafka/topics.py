@@ -70,9 +70,8 @@ async def _prepare(cluster: Cluster, admin: Any) -> int:
     existing = set(await admin.list_topics()) & wanted.keys()
     missing = {topic: wanted[topic] for topic in wanted.keys() - existing}
     # The journal goes first: it may exist with its own count, unknown yet to the broker we asked.
-    if journal in missing and not await _create(
-        admin, {journal: missing.pop(journal)}, _PARTITIONS
-    ):
+    settings = missing.pop(journal, None)
+    if settings and not await _create(admin, {journal: settings}, _PARTITIONS):
         existing.add(journal)
     await _create(admin, missing, (await _partition_counts(admin, {journal}))[journal])
     counts = await _partition_counts(admin, set(wanted))
@@ -91,11 +90,9 @@ async def _prepare(cluster: Cluster, admin: Any) -> int:
 async def _partition_counts(admin: Any, topics: set[str]) -> dict[str, int]:
     for _ in range(100):  # A new topic takes a moment to get its leaders.
         if topics <= set(await admin.list_topics()):
-            described = await admin.describe_topics(list(topics)) if topics else []
-            if all(
-                t["partitions"] and all(p["leader"] >= 0 for p in t["partitions"])
-                for t in described
-            ):
+            described = await admin.describe_topics(list(topics))
+            partitions = [topic["partitions"] for topic in described]
+            if all(each and all(p["leader"] >= 0 for p in each) for each in partitions):
                 return {topic["topic"]: len(topic["partitions"]) for topic in described}
         await asyncio.sleep(0.1)
     raise ReliefError(f"some of these topics have no leader: {', '.join(sorted(topics))}")
@@ -107,12 +104,8 @@ async def _create(admin: Any, topics: dict[str, dict[str, str]], partitions: int
         return True
     replicas = min(3, len((await admin.describe_cluster())["brokers"]))
     safe = {"min.insync.replicas": "2"} if replicas == 3 else {}
-    response = await admin.create_topics(
-        [
-            NewTopic(topic, partitions, replicas, topic_configs=settings | safe)
-            for topic, settings in topics.items()
-        ]
-    )
+    new = [NewTopic(t, partitions, replicas, topic_configs=topics[t] | safe) for t in topics]
+    response = await admin.create_topics(new)
     for topic, code, message in response.topic_errors:
         if code not in (0, TopicAlreadyExistsError.errno):
             raise ReliefError(f"{topic} cannot be created: {_reason(code, message, 'Create')}")
