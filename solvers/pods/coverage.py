@@ -7,8 +7,8 @@ from scipy.sparse import csr_array
 
 from solvers.draws import draw_records
 from solvers.pods import search as _search
+from solvers.pods.allocation import served_today
 from solvers.pods.problem import NONE, CoverageProblem, CoverageSolution, Floats, Ints, Layout
-from solvers.pods.service import served_today
 from solvers.pods.tables import LEAST_MONEY, TIE, Draws, Tables, load_layout, new_tables
 from solvers.stop import Phases, Stop
 

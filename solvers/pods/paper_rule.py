@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from solvers.pods.allocation import owed_today
 from solvers.pods.problem import NONE, CoverageProblem, Ints, Layout
-from solvers.pods.service import owed_today
 
 _KM_A_MILE = 1.609344
 _ROUNDING_MONEY = 1e-9

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solvers.assignment import Flags, Trial, new_trial, pairs_in_range
+from solvers.pods.allocation import owed_today
 from solvers.pods.problem import NONE, CoverageProblem, Floats, Ints, Layout
-from solvers.pods.service import owed_today
 from solvers.records import Records, records
 
 TIE = 1e-6  # A smaller difference, in any measure, is a rounding error.

@@ -10,7 +10,7 @@ from schemas.incident import Incident, Place, Site
 from schemas.road_map import Conditions
 from solvers.roads.geometry import Floats, estimated_km, positions
 from solvers.roads.locating import locator_for, off_road_km
-from solvers.roads.passage import CAR_TONNES
+from solvers.roads.open_roads import CAR_TONNES
 from solvers.roads.router import Router
 
 _ROUNDING_KM = 1e-8

@@ -36,12 +36,12 @@ class Locator:
             self._cache.update(zip([(p.lat, p.lon) for p in new], join(new), strict=True))
         return [point.anchor or self._cache[point.lat, point.lon] for point in points]
 
-    def under(self, point: Point) -> Anchor | None:
+    def anchor_on_any_road(self, point: Point) -> Anchor | None:
         """The nearest road of any kind, for a vehicle that is on its way."""
         flat = self.flat_points([point])[0]
         return self._anchor_in_reach(int(self.tree.nearest(flat)), point, flat)
 
-    def joined(self, road: int, along: float, point: Point) -> Anchor:
+    def anchor_at(self, road: int, along: float, point: Point) -> Anchor:
         along = round(along, ALONG_DIGITS)
         gap = straight_km(np.array(self._roads.position(road, along)), positions([point])[0])
         return Anchor(road, along, float(gap) * self._detour)
@@ -98,7 +98,7 @@ class Locator:
             yield Anchor(road, end, gap * self._detour) if gap <= self.access_km else None
 
     def _anchor_in_reach(self, road: int, point: Point, flat: Any) -> Anchor | None:
-        anchor = self.joined(road, self.along(road, flat), point)
+        anchor = self.anchor_at(road, self.along(road, flat), point)
         return anchor if anchor.km <= self.access_km * self._detour else None
 
 

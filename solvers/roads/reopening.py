@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from schemas.road_map import Anchor, Barrier, Conditions, RoadMap
 from solvers.roads.geometry import Floats
-from solvers.roads.passage import OpenRoads
+from solvers.roads.open_roads import OpenRoads
 
 _SOURCES_AT_ONCE = 64  # Bounds memory: Dijkstra returns a row of all junctions for each.
 

@@ -11,7 +11,7 @@ from schemas.road_map import Anchor, Conditions, RoadMap
 from solvers.roads.geometry import Floats
 from solvers.roads.hierarchy import Ends, hierarchy_of
 from solvers.roads.kernels import INFINITE, Longs
-from solvers.roads.passage import OpenRoads
+from solvers.roads.open_roads import OpenRoads
 
 # A weight is a whole number. For the quickest way it holds the time in its upper half and the
 # distance in its lower half, so that one sum gives both, and distance breaks ties.

@@ -54,7 +54,7 @@ class PodCheck:
         ]
 
     def _usable(self, site: str, situation: Situation) -> bool:
-        barred = site in situation.closed_sites or site in situation.forbidden_sites
+        barred = site in situation.unusable_sites
         return site in self._pods and not barred
 
     def in_range(self, place: str, site: str, slack_km: float = SLACK_KM) -> bool:

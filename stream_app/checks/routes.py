@@ -53,7 +53,7 @@ class RouteCheck:
         if route.vehicle in situation.out_vehicles:
             return 0, "is out of service"
         tonnes = vehicle.tonnes or self._incident.settings.fleet.tonnes
-        lost = situation.closed_sites | situation.forbidden_sites
+        lost = situation.unusable_sites
         for index, stop in enumerate(route.stops):
             if stop.action in _SITE_ACTIONS and stop.at in lost:
                 return index, f"{stop.at} cannot be used"

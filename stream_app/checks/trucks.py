@@ -19,7 +19,7 @@ Section = TypeVar("Section", bound=ShelterPlan | SupplyPlan)
 def safety_violations(
     route_check: RouteCheck, routes: Sequence[Route], situation: Situation
 ) -> list[str]:
-    lost = situation.closed_sites | situation.forbidden_sites
+    lost = situation.unusable_sites
     return route_check.safety_violations(routes, situation) + [
         f"{route.vehicle}: {stop.at} cannot be used"
         for route in routes
@@ -51,7 +51,7 @@ class TruckCheck(ABC, Generic[Section]):
     def _model_violations(self) -> Iterator[str]: ...
 
     def _is_lost(self, site: str) -> bool:
-        return site in self.situation.closed_sites or site in self.situation.forbidden_sites
+        return site in self.situation.unusable_sites
 
     def _connected(self, job: str, asked: Collection[str], bases: Collection[str]) -> set[str]:
         """For the heaviest truck of the job."""

@@ -13,7 +13,7 @@ from schemas.events import BridgeReport, Point, RoadReport
 from schemas.incident import Incident
 from schemas.road_map import Barrier, Conditions, Stretch
 from solvers.roads.matching import Matcher
-from solvers.roads.passage import CAR_TONNES
+from solvers.roads.open_roads import CAR_TONNES
 from stream_app.state.fold import Report
 
 _SAME_SPOT_KM = 0.03

@@ -33,6 +33,8 @@ class Situation:
     road_lapses: tuple[datetime, ...]
     closed_sites: frozenset[str]
     forbidden_sites: frozenset[str]
+    unusable_sites: frozenset[str]
+    """Closed or forbidden."""
     approved_sites: frozenset[str]
     """Approvals that no plan has acted on yet."""
     overrides: Overrides

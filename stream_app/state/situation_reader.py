@@ -137,6 +137,7 @@ class SituationReader:
             road_lapses=tuple(sorted(until for until in lapses if until and until > now)),
             closed_sites=closed,
             forbidden_sites=forbidden,
+            unusable_sites=closed | forbidden,
             approved_sites=frozenset(new_overrides.of("approve_site")),
             overrides=overrides,
             pinned_stops=overrides.pinned_stops(self._incident),

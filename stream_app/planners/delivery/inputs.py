@@ -155,7 +155,7 @@ def depots_in(
         if report.stock is not None
         and not any(report.stock.values() if isinstance(report.stock, dict) else [report.stock])
     }
-    lost = situation.closed_sites | situation.forbidden_sites | empty
+    lost = situation.unusable_sites | empty
     return {site: opens for site, opens in sorted(depots.items()) if site not in lost}
 
 

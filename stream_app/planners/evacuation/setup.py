@@ -11,7 +11,6 @@ from solvers.evacuation.problem import Group, Riders
 from solvers.evacuation.speeds import Speeds, speeds_from
 from solvers.roads.geometry import positions, straight_km
 from stream_app.planners.fleet.routes import Fleet
-from stream_app.planners.storm.trucks import costs_per_km
 from stream_app.state.casualties import Case
 
 _LEAST_TYPICAL_KM = 1.0
@@ -22,7 +21,7 @@ class EvacuationSetup:
         self.incident, self.fleet = incident, Fleet(incident, "evacuation")
         self.settings = settings = incident.settings.evacuation or EvacuationSettings()
         self.curves = self._curve(settings.slight), self._curve(settings.serious)
-        self.cost_per_km = costs_per_km(self.fleet, settings.cost_per_km)
+        self.cost_per_km = self.fleet.costs_per_km(settings.cost_per_km)
         costs = list(self.cost_per_km.values()) or [settings.cost_per_km]
         leg_cost = sum(costs) / len(costs) * self._typical_km() + settings.leg_cost
         self.prices = scaled_prices(

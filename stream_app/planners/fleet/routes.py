@@ -40,6 +40,10 @@ class Fleet:
     def tonnes(self, vehicle: str) -> float:
         return self.vehicles[vehicle].tonnes or self._settings.tonnes
 
+    def costs_per_km(self, default: float) -> dict[str, float]:
+        vehicles = self.vehicles.values()
+        return {v.id: default if v.cost_per_km is None else v.cost_per_km for v in vehicles}
+
     def routes_in(self, plan: Plan | None) -> dict[str, Route]:
         routes = plan.routes if plan else ()
         return {r.vehicle: r for r in routes if r.job == self._job and r.vehicle in self.vehicles}

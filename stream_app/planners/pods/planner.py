@@ -6,7 +6,7 @@ from functools import cached_property
 
 from schemas.incident import Incident
 from schemas.plan import Change, Plan
-from solvers.roads.passage import CAR_TONNES
+from solvers.roads.open_roads import CAR_TONNES
 from stream_app.checks.pods import PodCheck
 from stream_app.planners.interface import Part, Planner, Reach, Solver
 from stream_app.planners.pods import section

@@ -39,7 +39,7 @@ class PodSetup:
         return self.calendar.when_clock_reads(self.settings.opens, day)
 
     def usable(self, situation: Situation) -> set[str]:
-        return self.sites.keys() - situation.closed_sites - situation.forbidden_sites
+        return self.sites.keys() - situation.unusable_sites
 
     def cost(
         self, site: str, first: int, earlier: Iterable[EndedRun], last: int | None = None

@@ -7,8 +7,8 @@ import numpy as np
 
 from schemas.incident import Place
 from schemas.plan import Notice
+from solvers.pods.allocation import served_today
 from solvers.pods.problem import NONE, Floats, Ints, Layout
-from solvers.pods.service import served_today
 from solvers.roads.distances import matrix_column
 from solvers.siting import solve
 from solvers.siting.figures import trip_figures

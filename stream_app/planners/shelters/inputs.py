@@ -12,7 +12,6 @@ from schemas.road_map import Conditions
 from schemas.routes import Route
 from stream_app.planners.shelters.setup import ShelterSetup
 from stream_app.planners.storm.inputs import TruckInputs
-from stream_app.planners.storm.trucks import lost_sites
 from stream_app.state.situation import Situation
 from stream_app.state.situation_reader import events_in
 
@@ -62,7 +61,7 @@ def read_inputs(setup: ShelterSetup, situation: Situation, plan: Plan | None) ->
             for report in events_in(situation.by_type["site"], SiteReport)
             if report.site in sites and (kits := _kits_in(setup.incident, report)) is not None
         },
-        lost=lost_sites(situation) & sites,
+        lost=situation.unusable_sites & sites,
         forbidden=situation.forbidden_sites & sites,
         roads=situation.roads,
         trucks=tuple(setup.trucks.whereabouts(situation, plan)),

@@ -16,21 +16,12 @@ from stream_app.state.situation import Situation
 HOUR = timedelta(hours=1)
 
 
-def lost_sites(situation: Situation) -> frozenset[str]:
-    return situation.closed_sites | situation.forbidden_sites
-
-
-def costs_per_km(fleet: Fleet, usual: float) -> dict[str, float]:
-    vehicles = fleet.vehicles.values()
-    return {v.id: usual if v.cost_per_km is None else v.cost_per_km for v in vehicles}
-
-
 class Trucks(Fleet):
     """The vehicles of one job that its settings put to work."""
 
     def __init__(self, incident: Incident, job: VehicleJob, settings: TruckSettings) -> None:
         super().__init__(incident, job)
-        self.cost_per_km = costs_per_km(self, settings.cost_per_km)
+        self.cost_per_km = self.costs_per_km(settings.cost_per_km)
         self.listed = tuple(self.vehicles)
         """Includes those that the `trucks` setting leaves out, whose past work still counts."""
         self.vehicles = dict(list(self.vehicles.items())[: settings.trucks])
@@ -58,7 +49,7 @@ class Trucks(Fleet):
 
     def safe_routes(self, situation: Situation, plan: Plan | None) -> Iterator[Route]:
         """The published routes, each cut short before a violation or a lost site."""
-        lost = lost_sites(situation)
+        lost = situation.unusable_sites
         for route in self.fallback_routes(situation, plan):
             ends = (i for i, s in enumerate(route.stops) if s.action == "deliver" and s.at in lost)
             stops = route.stops[: next(ends, None)]

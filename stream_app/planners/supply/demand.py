@@ -9,7 +9,6 @@ import numpy as np
 from schemas.plan import Plan
 from schemas.road_map import Floats
 from solvers.supply.demand import pod_arrivals, shelter_arrivals
-from stream_app.planners.storm.trucks import lost_sites
 from stream_app.planners.storm.zones import SiteNeed, demand_reports, zone_of
 from stream_app.planners.supply.setup import SupplySetup
 from stream_app.state.situation import Situation
@@ -56,7 +55,7 @@ def read_demand(
         if estimated + reported >= stocked.get(site, 0) + 0.5
     }
     if settings.pods:
-        usable = setup.incident.sites.keys() - lost_sites(situation)
+        usable = setup.incident.sites.keys() - situation.unusable_sites
         for row in plan.pods.sites if plan and plan.pods else ():
             # Nobody is assigned to a POD before its day, so it is stocked to be full.
             regulars = row.capacity if row.opens_day > situation.day else row.people
@@ -75,7 +74,7 @@ def read_demand(
 
 def _capacities(setup: SupplySetup, situation: Situation, kind: SiteNeed) -> dict[str, int]:
     """Of the usable sites. One with no stated capacity counts as 1."""
-    lost, reported = lost_sites(situation), situation.reported_capacity
+    lost, reported = situation.unusable_sites, situation.reported_capacity
     sites = (s for s in setup.incident.sites.values() if s.kind == kind and s.id not in lost)
     return {s.id: size or 1 for s in sites if (size := reported.get(s.id, s.capacity)) != 0}
 

@@ -9,7 +9,6 @@ from schemas.road_map import Conditions
 from schemas.routes import Route
 from schemas.supply_plan import HeldStops
 from stream_app.planners.storm.inputs import TruckInputs, shelter_base
-from stream_app.planners.storm.trucks import lost_sites
 from stream_app.planners.supply.demand import SiteDemand, read_demand
 from stream_app.planners.supply.setup import SupplySetup
 from stream_app.state.situation import Situation
@@ -77,7 +76,7 @@ def read_inputs(setup: SupplySetup, situation: Situation, plan: Plan | None) -> 
             # A count in kits at the shelter planner's base is that planner's.
             if isinstance(report.stock, dict) or report.site != base
         },
-        lost=lost_sites(situation),
+        lost=situation.unusable_sites,
         roads=((0.0, situation.roads), *later),
         trucks=tuple(setup.trucks.whereabouts(situation, plan)),
         period=int(hour / setup.settings.period_hours + 1e-9),

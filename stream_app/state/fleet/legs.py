@@ -103,7 +103,7 @@ class Leg:
                 stretches = []
             if end:
                 locator = locator_for(self._roads, self._settings)
-                point = point._replace(anchor=locator.joined(end.road, end.along, point))
+                point = point._replace(anchor=locator.anchor_at(end.road, end.along, point))
         ahead = np.append(1 - share, np.ones(len(self._km) - segment - 1))
         return RestOfLeg(
             point,
@@ -119,7 +119,7 @@ class Leg:
             return point
         road, along, _ = self.stretches[0]
         return point._replace(
-            anchor=locator_for(self._roads, self._settings).joined(road, along, point)
+            anchor=locator_for(self._roads, self._settings).anchor_at(road, along, point)
         )
 
     def goes_nowhere(self) -> bool:

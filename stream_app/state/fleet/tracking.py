@@ -118,7 +118,7 @@ class Tracker:
                 point = point._replace(anchor=situation.anchor_of(point_at(ahead[0])))
             elif ahead:
                 point = leg.first_point()
-            point = point._replace(anchor=point.anchor or self._locator.under(point))
+            point = point._replace(anchor=point.anchor or self._locator.anchor_on_any_road(point))
         here = Whereabouts(route.vehicle, start.at, point, route.reported, ahead=tuple(ahead))
         return self._setting_out(replace(here, under_way=route.under_way), start)
 
@@ -181,7 +181,7 @@ class Tracker:
         if parked:
             return here
         if self._incident.roads:
-            if (anchor := self._locator.under(point)) is None:
+            if (anchor := self._locator.anchor_on_any_road(point)) is None:
                 return here  # Far from every road, so the position is probably wrong.
             point = point._replace(anchor=anchor)
         moved = replace(here, at=here.vehicle, point=point, seen=gps.time)
