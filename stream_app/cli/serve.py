@@ -21,7 +21,7 @@ from stream_app.cli.terminal import say
 from stream_app.console.routes import add_console
 from stream_app.drivers.embedded import EmbeddedDriver
 from stream_app.drivers.kafka.cluster import Cluster
-from stream_app.drivers.readers import reader_of
+from stream_app.drivers.readers import JournalReader
 from stream_app.errors import BadInputError
 from stream_app.intake.folder import read_incident
 from stream_app.service.driver import Driver
@@ -66,7 +66,7 @@ def run_service(
         else:
             driver = EmbeddedDriver(service, store)
         app = web_app(service, driver, listener.policy)
-        add_console(app, service, driver, reader_of(store), options)
+        add_console(app, service, driver, JournalReader(store), options)
         add_forwarding(app, service, driver)  # Last, so that it runs inside every guard.
         await _serve(service, driver, app, listener, script)
 

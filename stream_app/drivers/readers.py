@@ -33,7 +33,3 @@ class JournalReader:
         async for position, entry in journal:
             if entry.incident == incident:
                 yield position, entry
-
-
-def reader_of(store: Cluster | Path) -> JournalReader:
-    return JournalReader(store)

@@ -11,7 +11,7 @@ from schemas.journal import EventEntry, PlanEntry
 from schemas.plan import Plan
 from stream_app.console.archive import Archive
 from stream_app.console.assets import tile_origins
-from stream_app.drivers.readers import reader_of
+from stream_app.drivers.readers import JournalReader
 from stream_app.drivers.sqlite_journal import SqliteJournal, compress_entry
 from stream_app.intake.folder import read_incident
 from tests.console.conftest import FORMULA, MARKUP, Incident, write_incident
@@ -123,7 +123,7 @@ def test_the_archive_leaves_out_plans_that_did_not_stand(tmp_path):
         [*map(compress_entry, [*entries, offer(2, 4, "from a worker that lost its place")])], None
     )
     journal.close()
-    archive = Archive({"valley": valley(tmp_path / "valley")}, reader_of(tmp_path / "data"))
+    archive = Archive({"valley": valley(tmp_path / "valley")}, JournalReader(tmp_path / "data"))
     plans_data = [json.loads(archive.plan_data("valley", version).content) for version in (2, 1)]
     assert [(s["plan"]["cause"], s["closed_sites"]) for s in plans_data] == [
         ("second", ["a"]),

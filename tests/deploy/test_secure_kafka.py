@@ -11,7 +11,7 @@ from aiokafka.errors import NodeNotReadyError
 
 from stream_app.drivers.kafka.client import connected
 from stream_app.drivers.kafka.topics import prepare_topics
-from stream_app.drivers.readers import reader_of
+from stream_app.drivers.readers import JournalReader
 from stream_app.errors import ReliefError
 from tests.conftest import require
 from tests.support.processes import Server, eventually, relief
@@ -89,7 +89,7 @@ def test_the_documented_permissions_are_enough_for_every_user(kafka, server, kca
 
 
 async def test_the_consoles_reader_signs_in_too(kafka, server):
-    reader = reader_of(kafka.cluster("relief"))
+    reader = JournalReader(kafka.cluster("relief"))
     assert [entry async for _, entry in reader.entries("valley", -1)]
 
 

@@ -10,7 +10,7 @@ from aiohttp.test_utils import TestClient, TestServer
 
 from stream_app.cli.main import DEFAULT_RATE_LIMIT
 from stream_app.console.routes import add_console
-from stream_app.drivers.readers import reader_of
+from stream_app.drivers.readers import JournalReader
 from stream_app.errors import BadInputError
 from stream_app.intake import limits
 from stream_app.service.service import Options, Service
@@ -55,7 +55,7 @@ async def start(tmp_path, monkeypatch):
         )
         service = Service([valley(tmp_path / "valley")], options)
         app = web_app(service, site.journal, Policy(Tokens(file) if with_tokens else None, rate))
-        add_console(app, service, site.journal, reader_of(tmp_path), options)
+        add_console(app, service, site.journal, JournalReader(tmp_path), options)
         app.router.add_get("/unmarked", unmarked)
         clients.append(client := TestClient(TestServer(app, host="127.0.0.1")))
         await client.start_server()

@@ -10,7 +10,7 @@ from openapi_spec_validator import validate
 
 from stream_app.console.routes import add_console
 from stream_app.drivers.embedded import EmbeddedDriver
-from stream_app.drivers.readers import reader_of
+from stream_app.drivers.readers import JournalReader
 from stream_app.service.service import Options, Service
 from stream_app.web.access_control import Policy
 from stream_app.web.routes import web_app
@@ -63,7 +63,7 @@ def routes(tmp_path_factory):
         service = Service([valley(scratch / "valley")], Options())
         driver = EmbeddedDriver(service, scratch / "data")
         app = web_app(service, driver, Policy())
-        add_console(app, service, driver, reader_of(scratch / "data"), Options())
+        add_console(app, service, driver, JournalReader(scratch / "data"), Options())
         return {(route.method, route.resource.canonical) for route in app.router.routes()}
 
     found = asyncio.run(listed())
