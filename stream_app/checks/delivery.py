@@ -127,7 +127,7 @@ class DeliveryCheck:
         situation: Situation,
         before: Plan | None,
     ) -> Iterator[str]:
-        """A loaded truck on its way to people who wait for no other must still go there first."""
+        """Finds loaded trucks turned away from people that no other truck is driving to."""
         now = {route.vehicle: route for route in routes}
         published = [r for r in before.routes if r.job == "delivery"] if before else []
         under_way = [route for route in published if route.under_way and len(route.stops) > 1]

@@ -20,7 +20,7 @@ def new_distances(incident: Incident, max_km: float) -> "Distances":
 
 
 class Distances:
-    """By matrix, or by straight line. A distance is the longer of there and back."""
+    """Distances by matrix or straight line. Each is the longer of the ways there and back."""
 
     def __init__(self, incident: Incident, max_km: float) -> None:
         self._incident = incident
@@ -28,10 +28,10 @@ class Distances:
         self._given = {(trip.origin, trip.destination): trip.km for trip in incident.matrix}
 
     def prepare(self, situation: Situation, sites: Iterable[str]) -> None:
-        """Sets the situation that later answers hold for, and the sites that `km` is asked of."""
+        """Call this before the other methods, with the sites that `km` will be asked about."""
 
     def km(self, place: str, site: str) -> float:
-        """Exact within range; anything greater beyond it."""
+        """Returns the exact km if in range. Beyond the range, it may return any greater number."""
         if self._given:
             ways = self._given.keys() & {(place, site), (site, place)}
             return max((self._given[way] for way in ways), default=math.inf)
@@ -86,7 +86,7 @@ class _RoadDistances(Distances):
         return {p for p in places if p in self._places and island[node(self._places[p])] in islands}
 
     def within_range(self, places: Iterable[str], sites: Collection[str]) -> set[str]:
-        """Tries each place's nearest site alone, which takes one search for all of them."""
+        """Tests only the nearest site of each place, so that one search serves all the places."""
         node = self._graph.node
         site_at = {node(self._sites[site]): site for site in sorted(sites) if site in self._sites}
         if not site_at or not (on_roads := [place for place in places if place in self._places]):

@@ -188,7 +188,7 @@ class EvacuationCheck:
             yield f"the plan flags a breach at {breach.at} that its routes do not make"
 
     def _triage_violations(self, route: Route) -> Iterator[str]:
-        """A stop that the vehicle had set out for is excused."""
+        """Checks that serious cases come first. A stop that it had set out for is excused."""
         bound_for = self._bound_for.get(route.vehicle)
         excused = next((stop for stop in route.stops[1:2] if stop.at == bound_for), None)
         last_slight = None
@@ -233,7 +233,7 @@ class EvacuationCheck:
             yield "those with no road are not listed first"
 
     def _commitment_violations(self) -> Iterator[str]:
-        """Judges only the plain case: open roads, beds to spare, and work that is still wanted."""
+        """Finds vehicles turned away, but only where roads are open, beds free and people wait."""
         situation = self.situation
         by_vehicle = {route.vehicle: route for route in self.routes}
         any_serious = any(case.serious for case in self._casualties.waiting)
@@ -263,7 +263,7 @@ class EvacuationCheck:
                     yield f"{vehicle} is turned away from {stop.at}, for which it had set out"
 
     def _override_violations(self) -> Iterator[str]:
-        """Not judged with a travel matrix, which cannot show that the chosen vehicle has a way."""
+        """Finds ignored pins. It skips a travel matrix, which cannot show a vehicle has a way."""
         fetched = {(stop.at, trip.vehicle) for trip in self._trips for stop in trip.pickups}
         for at, vehicle in sorted(fetched) if not self.incident.matrix else ():
             chosen = self.situation.pinned_stops.get(at, vehicle)
@@ -274,7 +274,7 @@ class EvacuationCheck:
                     yield f"{vehicle} is sent to {at}, which is pinned to {chosen}"
 
     def _left_behind_violations(self) -> Iterator[str]:
-        """People who are left, though a vehicle surely has a way to them and on to a bed."""
+        """Finds people left unserved, though a vehicle surely has a way to them and to a bed."""
         if not self.unserved or any(len(route.stops) >= _FULL_ROUTE_STOPS for route in self.routes):
             return
         enough = _MOST_LOADS * min((v.capacity for v in self._fleet if v.capacity), default=0)
@@ -297,7 +297,7 @@ class EvacuationCheck:
                     yield f"{left_at[at]} is left, though it has a road, a vehicle and a bed"
 
     def _hospitals_in_use(self, only: str | None = None) -> dict[float, set[str]]:
-        """By tonnes: the hospitals where a vehicle will unload, or that one has never left."""
+        """Returns, by vehicle weight, the hospitals where one will unload or has never left."""
         incident, situation = self.incident, self.situation
         sites = defaultdict(set)
         places = {(trip.vehicle, trip.dropoff.at) for trip in self._trips}
@@ -311,7 +311,7 @@ class EvacuationCheck:
 
 
 def _may_have_no_way(route: Route, situation: Situation) -> bool:
-    """It is told to wait, or starts at a request that has since been moved."""
+    """True if the vehicle is told to wait, or starts at a request that has since been moved."""
     start = route.stops[0]
     point = situation.point_of(start.at)
     return len(route.stops) == 1 or bool(point and point[1:3] != (start.lat, start.lon))

@@ -20,7 +20,7 @@ def haversine_km(lat: float, lon: float, other_lat: float, other_lon: float) -> 
 
 
 def obstacle(roads: RoadMap, conditions: Conditions, tonnes: float, stretch: Stretch) -> str | None:
-    """Why a vehicle may not drive this, if anything forbids it."""
+    """Returns why a vehicle of this weight may not drive the stretch, or None if it may."""
     road, start, end = stretch
     limit = roads.max_tonnes.item(road)
     for barrier in conditions.barriers.get(road, ()):
@@ -32,7 +32,7 @@ def obstacle(roads: RoadMap, conditions: Conditions, tonnes: float, stretch: Str
 
 
 def _shortest_arcs(arcs: np.ndarray, size: int) -> csr_array:
-    """From rows of tail, head and km. SciPy's own conversion would add parallel arcs up."""
+    """Keeps the shortest of parallel arcs (rows of tail, head, km). SciPy would add them up."""
     tails, heads = arcs[:, :2].astype(np.int64).T
     pairs, pair = np.unique(tails * size + heads, return_inverse=True)
     km = np.full(len(pairs), np.inf)
@@ -42,7 +42,7 @@ def _shortest_arcs(arcs: np.ndarray, size: int) -> csr_array:
 
 
 class Graph:
-    """Weighted in km. A road that anchors lie on is cut into pieces at them."""
+    """The roads as a graph, weighted in km. A road is cut into pieces at each anchor on it."""
 
     def __init__(
         self, roads: RoadMap, conditions: Conditions, tonnes: float, anchors: Iterable[Anchor]
@@ -75,5 +75,5 @@ class Graph:
         return self._inner[anchor.road, anchor.along]
 
     def islands(self) -> np.ndarray:
-        """By node. Two nodes share a number if there is a way there and back."""
+        """Returns a number for each node. Two nodes share one if there is a way there and back."""
         return np.asarray(connected_components(self.forward, connection="strong")[1])

@@ -54,8 +54,7 @@ class PodCheck:
         ]
 
     def _usable(self, site: str, situation: Situation) -> bool:
-        barred = site in situation.unusable_sites
-        return site in self._pods and not barred
+        return site in self._pods and site not in situation.unusable_sites
 
     def in_range(self, place: str, site: str, slack_km: float = SLACK_KM) -> bool:
         km = self.distances.km(place, site)
@@ -188,7 +187,7 @@ class PodCheck:
         return override.target in self._incident.places and self.in_range(override.target, site, 0)
 
     def _pins(self, pods: PodPlan, situation: Situation) -> dict[str, str]:
-        """The site by place, for the pins that bind: the site runs today and is in range."""
+        """Returns the site of each pinned place, where that site runs today and is in range."""
         running = {site.site for site in pods.sites if site.opens_day <= situation.day}
         return {
             place: pin.site
@@ -251,7 +250,7 @@ class PodCheck:
                 yield f"the trip from place {sent.place} is {km:.1f} km, not {sent.km}"
 
     def _cost(self, rows: Iterable[PodSite], also_from: dict[str, int] | None = None) -> float:
-        """A site is set up once, and paid for once on each day that it runs."""
+        """Returns the total cost: each site's opening once, and each day that it runs once."""
         days_run = defaultdict[str, set[int]](set)
         for site, day in (also_from or {}).items():
             days_run[site].update(range(day, self._calendar.days + 1))

@@ -23,7 +23,7 @@ class RouteCheck:
     def __init__(self, incident: Incident) -> None:
         self._incident = incident
         self._roads, self._settings = incident.roads, incident.settings.roads
-        # Most legs come back in plan after plan, so what the map alone says of them is kept.
+        # Most legs recur in plan after plan, so results that depend only on the map are cached.
         self._on_map: dict[tuple[str, float], tuple[str | None, frozenset[int]]] = {}
         self._factors: dict[int, float] = {}
         self._legs: dict[object, tuple[float, float] | None] = {}
@@ -87,7 +87,7 @@ class RouteCheck:
     def connected(
         self, situation: Situation, tonnes: float, asked: Collection[str], bases: Collection[str]
     ) -> set[str]:
-        """Those of the ids that surely have a way to one of the bases and back."""
+        """Returns the ids in `asked` that surely have a way to one of the bases and back."""
         if not asked or not bases:
             return set()
         if not self._roads:
@@ -150,13 +150,13 @@ class RouteCheck:
                 if not self._joins(each, end, self._gap_km(each, end), situation):
                     return f"does not meet the roads at {each.at}"
         elif self._roads and haversine_km(before.lat, before.lon, stop.lat, stop.lon) > _SLACK_KM:
-            return None if self._share_a_kerb(before, stop, situation) else "names no roads"
+            return None if self._same_road_access(before, stop, situation) else "names no roads"
         return None
 
     def _measure(
         self, before: RouteStop, stop: RouteStop, situation: Situation
     ) -> tuple[float, float] | None:
-        """The km and the minutes. None where a matrix cannot say."""
+        """Returns the km and the minutes of a leg, or None if the matrix cannot give them."""
         if self._matrix:
             points = [situation.point_of(each.at) for each in (before, stop)]
             start_id, end_id = (point.id if point else "" for point in points)
@@ -186,8 +186,8 @@ class RouteCheck:
         at_junction = anchor.along in (0, 1)
         return self._roads.ends.item(anchor.road, int(anchor.along)) if at_junction else anchor[:2]
 
-    def _kerb(self, stop: RouteStop, situation: Situation) -> object:
-        """None for a vehicle on the road, which has no kerb of its own."""
+    def _road_access(self, stop: RouteStop, situation: Situation) -> object:
+        """Returns where the stop joins the roads, or None for a vehicle that is on the road."""
         point = situation.point_of(stop.at)
         if point is None or (stop.action == "start" and (stop.lat, stop.lon) != point[1:3]):
             return None
@@ -195,14 +195,14 @@ class RouteCheck:
         return self._node(anchor) if anchor else stop.at
 
     def _joins(self, stop: RouteStop, end: Anchor, gap_km: float, situation: Situation) -> bool:
-        if (kerb := self._kerb(stop, situation)) is not None:
-            return kerb == self._node(end)
+        if (access := self._road_access(stop, situation)) is not None:
+            return access == self._node(end)
         return gap_km <= self._settings.access_limit(self._roads.drawn) + _SLACK_KM
 
-    def _share_a_kerb(self, before: RouteStop, stop: RouteStop, situation: Situation) -> bool:
-        kerbs = self._kerb(before, situation), self._kerb(stop, situation)
-        if None not in kerbs:
-            return kerbs[0] == kerbs[1]
+    def _same_road_access(self, before: RouteStop, stop: RouteStop, situation: Situation) -> bool:
+        accesses = self._road_access(before, situation), self._road_access(stop, situation)
+        if None not in accesses:
+            return accesses[0] == accesses[1]
         reach = 2 * self._settings.access_limit(self._roads.drawn) + _SLACK_KM
         return haversine_km(before.lat, before.lon, stop.lat, stop.lon) <= reach
 

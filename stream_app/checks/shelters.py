@@ -48,7 +48,7 @@ class ShelterCheck(TruckCheck[ShelterPlan]):
         return self.situation.reported_capacity.get(site, self._shelters[site].capacity or 0)
 
     def _route_violations(self, route: Route, has_new_stops: bool) -> Iterator[str]:
-        """A truck that has no choice but to finish its leg and go home may be late."""
+        """Checks one route. A truck that can only finish its leg and go home may be late."""
         settings, vehicle = self._settings, self.incident.vehicles[route.vehicle]
         aboard = route.stops[0].people
         for stop in route.stops[1:]:

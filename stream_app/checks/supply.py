@@ -83,7 +83,7 @@ class SupplyCheck(TruckCheck[SupplyPlan]):
         return {each.id: people * pallets_per_person(each, need) for each in commodities}
 
     def _stock_violations(self, stops: Sequence[RouteStop], most_stock: _Stock) -> Iterator[str]:
-        """Goods can be used from when they arrive, and must be there when a truck leaves."""
+        """Finds loads of more than is there. Goods count from their arrival, until a load ends."""
         stock = most_stock.copy()
         timed = [(s.leave, 1, s) if s.action == "load" else (s.arrive, -1, s) for s in stops]
         for _, sign, stop in sorted(timed, key=lambda each: each[:2]):

@@ -54,7 +54,7 @@ class TruckCheck(ABC, Generic[Section]):
         return site in self.situation.unusable_sites
 
     def _connected(self, job: str, asked: Collection[str], bases: Collection[str]) -> set[str]:
-        """For the heaviest truck of the job."""
+        """Returns the ids in `asked` that the job's heaviest truck can reach from a base."""
         usual, fleet = self.incident.settings.fleet.tonnes, self.incident.vehicles.values()
         tonnes = max((each.tonnes or usual for each in fleet if each.job == job), default=usual)
         return self.route_check.connected(self.situation, tonnes, asked, bases)

@@ -31,15 +31,13 @@ class PlanAssembler:
         self, fresh: Mapping[str, Job], basis: Situation, news: Sequence[Report], reasons: list[str]
     ) -> PlanEntry | None:
         """The next plan, as of `basis`. `fresh` has the job behind each part that is new."""
-        before, planners = (
-            self._state.plan,
-            [each.planner for each in self._planner_states.values()],
-        )
+        before = self._state.plan
+        planners = [each.planner for each in self._planner_states.values()]
         parts: list[Part] = []
         for name, each in self._planner_states.items():
             sections = (section for part in parts for section in part.sections.items())
             upstream = {n: section for n, section in sections if n in each.planner.follows}
-            parts.append(self._carried_on(each, fresh.get(name), basis, upstream))
+            parts.append(self._updated_part(each, fresh.get(name), basis, upstream))
         plan = self._joined(parts, basis)
         left_out = [
             (planner.name, reach, part.unserved)
@@ -66,7 +64,7 @@ class PlanAssembler:
         )
 
     def plan_with(self, job: Job, part: Part) -> Plan:
-        """The plan that would stand if the job's part had gone out at once."""
+        """Returns the plan that would be published now if the job's part had not been delayed."""
         states = self._planner_states.items()
         others = [each.part for name, each in states if name != job.task.planner and each.part]
         return self._joined([part, *others], job.situation)
@@ -86,10 +84,10 @@ class PlanAssembler:
             **{name: section for part in parts for name, section in part.sections.items()},
         )
 
-    def _carried_on(
+    def _updated_part(
         self, each: PlannerState, job: Job | None, basis: Situation, upstream: dict[str, Any]
     ) -> Part:
-        """A planner's latest part, brought to a later situation or to new `upstream` sections."""
+        """Returns a planner's latest part, updated for `basis` and new `upstream` sections."""
 
         def with_upstream(plan: Plan | None) -> Plan | None:
             return plan.model_copy(update=upstream) if plan and upstream else plan
@@ -109,5 +107,5 @@ class PlanAssembler:
         if each.is_outdated_by(inputs):
             each.apply(Trigger.OUTDATED)
             if each.status is not Status.FAILED and not each.repair.running:
-                each.repair.inputs = None  # Even if its inputs change back, the part has been cut.
+                each.repair.inputs = None  # The part was cut, so any inputs need a new solve.
         return each.part

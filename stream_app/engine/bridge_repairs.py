@@ -28,7 +28,7 @@ class RepairRanker:
     def rank(
         self, situation: Situation, left_out: Iterable[tuple[str, Reach, Sequence[Unserved]]]
     ) -> tuple[Repair, ...]:
-        """Takes each planner's name, its reach and its unserved."""
+        """Ranks the bridges. `left_out` has each planner's name, reach and unserved rows."""
         people, places = Counter[str](), defaultdict[str, set[str]](set)
         for name, reach, unserved in left_out:
             waiting = Counter[str]()

@@ -103,7 +103,7 @@ def _name(incident: Incident, noun: str, subject: str) -> str:
 
 
 def with_events(changes: Iterable[Change], news: Sequence[Report]) -> Iterator[Change]:
-    """Names the events about a change's own place or site, or failing those the latest of all."""
+    """Adds event ids to each change: those about its place, site or vehicle, or else the latest."""
     events = [report.event for report in sorted(news, key=attrgetter("rank"), reverse=True)]
     about: defaultdict[tuple[str, str | None], list[str]] = defaultdict(list)
     for event in events:

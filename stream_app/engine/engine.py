@@ -24,18 +24,18 @@ from stream_app.state.fold import Report, State
 from stream_app.state.situation import Situation
 from stream_app.state.situation_reader import SituationReader, is_news_to
 
-# A follower's plan that comes this soon after the last one is said to follow from it.
+# If planners that follow others publish this soon after a plan, that plan is given as the cause.
 _FOLLOWS_WITHIN = timedelta(seconds=10)
 
 
 @dataclass
 class Outcome:
     entry: PlanEntry | None = None
-    """To append; None when the published plan needs no change."""
+    """The entry to append to the journal, or None if the published plan needs no change."""
     reflected: Sequence[Report] = ()
     """The reports that the plan reflects for the first time, once the fold accepts `entry`."""
     failures: Sequence[tuple[str, Failure]] = ()
-    """Each with its planner's name."""
+    """Each failure, with the name of its planner."""
 
 
 class Engine:
@@ -126,7 +126,7 @@ class Engine:
         return jobs
 
     def finish(self, *answers: tuple[Job, Any]) -> Outcome:
-        """Answers that are handed in together make one plan."""
+        """Takes the answers of finished jobs, and makes at most one plan from all of them."""
         current, states, plan = self.situation(), self.planner_states, self.state.plan
         failures: list[tuple[str, Failure]] = []
         behind_parts: dict[str, Job] = {}
@@ -145,7 +145,7 @@ class Engine:
                 behind_parts[name] = behind
         if not (fresh := [behind_parts[name] for name in states if name in behind_parts]):
             return Outcome(failures=failures)
-        # A plan speaks for one moment. If the parts cannot share their own, they are carried on.
+        # A plan describes one moment. Parts solved for other moments are updated to the present.
         basis = fresh[0].situation
         if (
             len(fresh) < len(states)
@@ -159,7 +159,7 @@ class Engine:
         return Outcome(entry, [] if failures else self._first_reflected(news), failures)
 
     def _take_failure(self, each: PlannerState, job: Job, why: Failure, current: Situation) -> Job:
-        """Returns the job that the fallback is to count as coming from."""
+        """Makes the planner's part a fallback, and returns a job to record as its source."""
         each.apply(Trigger.FAILURE, job.task.inputs)
         text = (
             f"The {job.task.planner} planner failed, so this is its last good plan, "
@@ -224,7 +224,7 @@ class Engine:
         return Outcome(self._assembler.entry({}, situation, news, reasons), news)
 
     def solve_again(self) -> None:
-        """For when the fold refused an entry, or a failed planner is to be given another try."""
+        """Forces new solves, after the fold refuses an entry or to retry a failed planner."""
         for each in self.planner_states.values():
             each.apply(Trigger.OUTDATED)
             each.repair.inputs, each.reflected = None, self._published(each.reflected)

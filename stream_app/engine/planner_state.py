@@ -52,7 +52,7 @@ class Solve:
 
     running: bool = False
     inputs: Any = None
-    """What it was given; None if it must be run again whatever the inputs are."""
+    """The inputs that it was given, or None if it must run again whatever the inputs are."""
 
 
 class PlannerState:
@@ -63,7 +63,7 @@ class PlannerState:
         self.status = Status.STALE
         self.repair, self.search = Solve(), Solve()
         self.answer = plan and planner.answer_from_plan(plan)
-        """Where the next solve starts."""
+        """The answer that the next solve starts from."""
         self.candidate: Any = None
         """A search's answer, which the next repair may adopt."""
         self.part: Part | None = None
@@ -72,14 +72,14 @@ class PlannerState:
         self._part_inputs: Any = None
 
     def read_inputs(self, situation: Situation, plan: Plan | None) -> Any:
-        """If the planner raises, the failure stands in for its inputs, and then for its answer."""
+        """Returns the inputs. If the planner raises, a `Failure` is its inputs and its answer."""
         try:
             return self.planner.read_inputs(situation, plan)
         except Exception as error:
             return Failure(f"It could not read the reports: {error!r}.")
 
     def effort_due(self, inputs: Any, may_search: bool) -> Effort | None:
-        """For a planner that has no repair running."""
+        """Returns the kind of solve that is due, if any. Call it only while no repair runs."""
         if self._differ(inputs, self.repair.inputs) or self.candidate is not None:
             return "repair"
         if not may_search or self.search.running or self.status is Status.FAILED:
@@ -94,7 +94,7 @@ class PlannerState:
         solve.running, solve.inputs, self.candidate = True, inputs, None
 
     def apply(self, trigger: Trigger, inputs: Any = None) -> None:
-        """`inputs` are those of the safe answer or the failure."""
+        """Changes the status. Give `inputs` only with a safe answer or a failure."""
         assert (inputs is not None) == (trigger in _FROM_ANY_STATUS), trigger
         self.status, self._part_inputs = TRANSITIONS[self.status, trigger], inputs
 
@@ -102,7 +102,7 @@ class PlannerState:
         return self._differ(inputs, self._part_inputs)
 
     def new_reports(self, situation: Situation) -> list[Report]:
-        """Those that bear on the planner, and that its part does not reflect."""
+        """Returns the reports that the planner reads, and that its part does not reflect yet."""
         return [
             report
             for kind in sorted({*self.planner.reads, "withdrawal"})

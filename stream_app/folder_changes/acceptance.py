@@ -12,17 +12,17 @@ from stream_app.state.fold import State
 
 
 def entry_for_folder(
-    incident: Incident, outline: Outline, state: State, wall: datetime | None
+    incident: Incident, outline: Outline, state: State, real_time: datetime | None
 ) -> FolderEntry | None:
     """The entry to append before any plan is made; None if the journal knows this folder.
 
-    Raises if the folder contradicts the journal. `wall` is None on the events clock.
+    Raises if the folder contradicts the journal. `real_time` is None if time follows the events.
     """
     if (known := state.folder) is None:
         return FolderEntry(incident=incident.id, edition=1, outline=outline)
     if not (changes := list(differences(known.outline, outline))):
         return None
-    times = [state.plan.as_of if state.plan else None, wall or state.latest_time]
+    times = [state.plan.as_of if state.plan else None, real_time or state.latest_time]
     now = max(filter(None, times), default=known.outline.start)
     found = Contradictions(incident, known.outline, outline, state, now)
     unacceptable, losses, code = list(found.unacceptable()), list(found.losses()), code_of(outline)

@@ -44,7 +44,7 @@ def _km(one: Row, other: Row) -> float:
 
 
 def _not_warned_of(plan: Plan, kind: str, ids: Collection[str]) -> set[str]:
-    """A notice from release 0.1.0 has no `ids`, so the operator is asked about them all."""
+    """Returns the ids that no notice names. Notices from release 0.1.0 name none."""
     return set(ids).difference(*(each.ids or () for each in plan.notices if each.kind == kind))
 
 
@@ -63,7 +63,7 @@ class Contradictions:
         self._under_way = {route.vehicle for route in routes if route.under_way}
 
     def unacceptable(self) -> Iterator[str]:
-        """Changes to the calendar. Commitments count in days, so nobody can accept these."""
+        """Yields changes to the calendar. Nobody can accept these, as commitments count in days."""
         if self._plan is None:
             return
         settings = self._incident.settings
@@ -86,7 +86,7 @@ class Contradictions:
             )
 
     def losses(self) -> Iterator[Loss]:
-        """An operator may accept these, with the loss that each names."""
+        """Yields the changes that an operator may accept, each with what would be lost."""
         for reason, ids, remedy in (
             *self._of_planners(),
             *self._of_places(),
@@ -209,7 +209,7 @@ class Contradictions:
             yield from self._of_matches(self._plan, {report.event.id for report in reports})
 
     def _of_matches(self, plan: Plan, closures: set[str]) -> Iterator[_Finding]:
-        """The old map is gone, so the plan's notices must tell what did not match on it."""
+        """Finds closures that no longer match. The plan's notices show which never matched."""
         matcher = Matcher(self._incident)
         planned = [report for report in self._reports if not is_news_to(plan, report)]
         damage = [report for report in planned if isinstance(report.event, Assessment)]
@@ -229,7 +229,7 @@ class Contradictions:
         )
 
     def _open_pods(self) -> list[PodSite]:
-        """With those that have committed since the last plan."""
+        """Returns the committed PODs, including those that have committed since the last plan."""
         approved = Overrides.among(r for r in self._reports if is_news_to(self._plan, r))
         return [
             site
@@ -252,7 +252,7 @@ class Contradictions:
         return self._old.tables[table].digest != self._new.tables[table].digest
 
     def _lost(self, table: str, in_use: Iterable[str], known: Collection[str]) -> set[str]:
-        """Those that were in the table and are not known now, or are somewhere else."""
+        """Returns the ids in use that the table had, and that are now missing or have moved."""
         old, new = self._old.tables[table].rows, self._rows(self._new, table)
         if old is None:
             return {name for name in in_use if name not in known and self._changed(table)}
@@ -263,7 +263,7 @@ class Contradictions:
         }
 
     def _lost_roads(self, in_use: set[str]) -> Iterator[str]:
-        """A report names a line, or a piece of one. A new junction numbers the pieces afresh."""
+        """Yields lost road ids. Each names a line, or a piece that a new junction can renumber."""
         if not self._changed(ROADS):
             return
         roads, old = self._incident.roads, self._old.tables[ROADS].rows

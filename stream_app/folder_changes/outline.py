@@ -14,10 +14,10 @@ from stream_app.state.wording import listed
 
 ROADS = "the road map"
 
-# The others say how files and feeds are read, or how the console looks.
+# These settings are not compared with the rest. Most say how files are read or the console looks.
 _NOT_OUTLINED = {"format", "id", "start", "accept_changes", "files", "tables", "feeds", "console"}
 _TABLE_BYTES, _ROW_BYTES = 1_000_000, 50  # A Kafka record must hold the whole outline.
-_DIGITS = 4  # Of a degree: about 10 m.
+_DIGITS = 4  # Decimal places of a degree, which give about 10 m.
 _LONGEST_VALUE = 60
 _ADVICE = {"stock.csv": " It is read as the stock at the start; report later counts as events."}
 
@@ -45,12 +45,12 @@ def outline_of(incident: Incident) -> Outline:
 
 
 def code_of(outline: Outline) -> str:
-    """What `accept_changes` must say. It holds for this content alone."""
+    """Returns the code that `accept_changes` must be set to. It is valid for this outline only."""
     return _digest(outline.model_dump_json().encode())
 
 
 def differences(old: Outline, new: Outline) -> Iterator[str]:
-    """As sentences."""
+    """Yields a sentence for each difference between two outlines."""
     if old.start != new.start:
         yield f"start was {old.start.isoformat()}, and is now {new.start.isoformat()}."
     switched = set(old.planners) ^ set(new.planners)

@@ -33,7 +33,7 @@ class Locations:
         return spot.model_dump(include={"name", "zone", "lat", "lon"}) if spot else {}
 
     def place(self, place: str) -> Row:
-        """Also for a site or a request, since a stop or an unserved row may be at either."""
+        """Also takes the id of a site or a request, since a stop may be at either."""
         if spot := self.incident and self.incident.places.get(place):
             return spot.model_dump(include={"name", "zone", "lat", "lon"})
         position = self.requests.get(place, ())
@@ -46,9 +46,9 @@ class Table:
 
     name: str
     columns: Mapping[str, type]
-    """In order. Each is `str`, `int`, `float`, `bool` or `datetime`."""
+    """The type of each column, in order: `str`, `int`, `float`, `bool` or `datetime`."""
     rows: Callable[[Section, Locations], Iterable[Row]]
-    """A column that a row lacks is left empty."""
+    """Returns the rows. A column that a row lacks is left empty."""
     layer: str | None = None
     """If set, each row is also a point in plan.geojson, with all its keys as properties."""
 
@@ -60,9 +60,9 @@ class TextTable:
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     title: str = ""
-    """Printed above it on a sheet."""
+    """The heading that is printed above the table on a sheet."""
     number_columns: Sequence[int] = ()
-    """Aligned on the right in the terminal."""
+    """The indexes of the columns that the terminal aligns on the right."""
 
 
 @dataclass(frozen=True)
@@ -70,14 +70,14 @@ class Sheet:
     """A page to print. A site's page also gets a table of the vehicles that will call there."""
 
     id: str
-    """Of the site or vehicle. If two planners have a sheet for one site, the first is printed."""
+    """The site's or vehicle's id. If two planners give one site a sheet, the first is printed."""
     title: str
     boxes: Mapping[str, str]
-    """Short facts, by their captions."""
+    """Short facts to print in boxes. The keys are their captions."""
     tables: Sequence[TextTable] = ()
     instructions: str = ""
     only_on_request: bool = False
-    """True leaves it out unless its site is asked for."""
+    """If true, the sheet is printed only when somebody asks for its site."""
 
 
 @dataclass(frozen=True)
@@ -103,7 +103,7 @@ class Gauge:
     name: str
     description: str
     values: Callable[[Section, datetime], GaugeValues]
-    """At the incident's present time: the value for each combination of `labels`."""
+    """Given the incident's present time, returns the value for each combination of `labels`."""
     labels: Sequence[str] = ()
 
 
@@ -116,12 +116,13 @@ class Display:
     """The `need` of its unserved rows and its metrics, if that is not the planner's name."""
     tables: Sequence[Table] = ()
     sheets: Callable[[Section, SheetContext], Iterable[Sheet]] = lambda *_: ()
-    """Those of its sites. Every driver gets a sheet without this."""
+    """Returns the sheets for the planner's sites. Drivers' sheets are made without this."""
     waypoints: Callable[[Section, Plan], Iterable[str]] = lambda *_: ()
     """The sites to mark in routes.gpx."""
     gauges: Sequence[Gauge] = ()
     figures: Callable[[Section, Plan], Row] | None = None
-    """For summaries and sweeps. By default, each number of the section, as PLANNER_FIELD."""
+    """Returns figures for summaries and sweeps; by default, each number of the section. Name each
+    PLANNER_FIELD, such as `supply_cost`, or sweeps leave it out of their tables."""
     headline: Callable[[Section, Plan], str] | None = None
     """Its line in the terminal. By default, the section's `headline()` or the number served."""
     headline_follows_time: bool = False
@@ -129,7 +130,7 @@ class Display:
     details: Callable[[Section, Incident], Iterable[str | TextTable]] = lambda *_: ()
     """What `relief plan` prints below the headline."""
     what_if_setting: Callable[[Any], str] = lambda _: "budget"
-    """Given the planner's settings instead: the one that a what-if may change, if they have it."""
+    """Takes the planner's settings, not its section. Names the one that a what-if may change."""
     undrawn_fields: Sequence[str] = ()
     """Long lists in the section that no page or export reads, and so are emptied for them."""
 

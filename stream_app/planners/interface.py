@@ -31,7 +31,7 @@ class Part:
     """One planner's share of a plan: its section, and its rows of the lists that all share."""
 
     sections: Mapping[str, Any]
-    """By the name of the plan's field."""
+    """Each section, keyed by the name of its field in the plan."""
     unserved: tuple[Unserved, ...] = ()
     notices: tuple[Notice, ...] = ()
     routes: tuple[Route, ...] = ()
@@ -39,10 +39,10 @@ class Part:
 
 @dataclass(frozen=True)
 class Reach:
-    """What it takes for a planner to reach somebody."""
+    """The limits within which a planner's vehicles can reach people."""
 
     bases: Collection[str]
-    """The sites to get to and from."""
+    """The sites where trips begin and end. A place needs a way to one of them and back."""
     tonnes: float
     max_km: float = math.inf
 
@@ -59,7 +59,7 @@ class Solver(ABC, Generic[Inputs, Answer]):
 
     @abstractmethod
     def search(self, inputs: Inputs, previous: Answer | None, seed: int, stop: Stop) -> Answer:
-        """A better answer. It comes back to `repair` as a candidate, against newer inputs."""
+        """Searches for a better answer. `repair` then gets it as `candidate`, with new inputs."""
 
 
 class Planner(ABC, Generic[Inputs, Answer]):
@@ -71,18 +71,18 @@ class Planner(ABC, Generic[Inputs, Answer]):
     needs: ClassVar[frozenset[str]]
     """The needs that it meets. A plan warns of any need that no planner meets."""
     reads: ClassVar[frozenset[str]]
-    """The event types that bear on it."""
+    """The types of event that can change its inputs."""
     safety_types: ClassVar[frozenset[str]] = SAFETY_TYPES
     """The event types that `safety_violations` reads. No plan is published until it has been
     checked against the latest of each. Add to the default; positions come too often to be one."""
     follows: ClassVar[frozenset[str]] = frozenset()
     """The planners whose sections it reads. It makes no first plan before they have."""
     slow: ClassVar[bool] = False
-    """Its solves take seconds, so they get processes of their own, at low priority."""
+    """True if its solves take seconds. They then get processes of their own, at low priority."""
     uses_previous: ClassVar[bool] = True
     """False if its inputs hold all that it starts from, so its last answer need not be sent."""
     search_steps: int
-    """The length of one background search."""
+    """The number of steps in one background search."""
 
     def __init__(self, incident: Incident) -> None:
         self.incident = incident
@@ -90,7 +90,7 @@ class Planner(ABC, Generic[Inputs, Answer]):
 
     @abstractmethod
     def new_solver(self) -> Solver[Inputs, Answer]:
-        """Import the solver inside this method, so that only workers pay for Numba's memory."""
+        """Makes the solver. Import it inside this method, so that only workers load Numba."""
 
     @cached_property
     def solver(self) -> Solver[Inputs, Answer]:
@@ -103,14 +103,14 @@ class Planner(ABC, Generic[Inputs, Answer]):
 
     @abstractmethod
     def read_inputs(self, situation: Situation, plan: Plan | None) -> Inputs:
-        """The situation, cut down to all that a solve depends on."""
+        """Returns everything in the situation that a solve depends on, and nothing else."""
 
     def needs_new_solve(self, inputs: Inputs, solved: Inputs) -> bool:
         """Whether an answer for the inputs `solved` is out of date."""
         return inputs != solved
 
     def wake_times(self, day: int, plan: Plan | None) -> Iterable[datetime]:
-        """When the clock alone changes the inputs."""
+        """Returns the times at which the inputs change even if no report arrives."""
         return ()
 
     def answer_from_plan(self, plan: Plan) -> Answer | None:
@@ -119,10 +119,10 @@ class Planner(ABC, Generic[Inputs, Answer]):
 
     @abstractmethod
     def section_from_answer(self, answer: Answer, situation: Situation, plan: Plan | None) -> Part:
-        """The planner's part of the next plan."""
+        """Turns the solver's answer into the planner's part of the next plan."""
 
     def refreshed_section(self, part: Part, situation: Situation) -> Part:
-        """A part whose inputs still hold, with what needs no solve brought up to date."""
+        """Updates what needs no solve, such as times, in a part whose inputs have not changed."""
         return part
 
     @abstractmethod
@@ -131,7 +131,7 @@ class Planner(ABC, Generic[Inputs, Answer]):
 
     @abstractmethod
     def violations(self, part: Part, situation: Situation, plan: Plan | None) -> list[str]:
-        """All that the check finds wrong with a part, in the situation that it was solved for."""
+        """Returns each rule that a part breaks, judged in the situation that it was solved for."""
 
     @abstractmethod
     def safety_violations(self, part: Part, situation: Situation, plan: Plan | None) -> list[str]:
@@ -142,5 +142,5 @@ class Planner(ABC, Generic[Inputs, Answer]):
         """How its part differs from one version to the next."""
 
     def reach(self, situation: Situation, plan: Plan | None) -> Reach | None:
-        """For ranking the repairs of bridges by this planner's people who are out of reach."""
+        """Returns its limits, used to rank bridge repairs by the people that each would help."""
         return None

@@ -11,5 +11,5 @@ def pods_in(plan: Plan | None) -> PodPlan:
 
 
 def unserved_in(plan: Plan | None, need: Need) -> dict[str, Unserved]:
-    """By place, for a need that has one row for each place."""
+    """Returns the unserved rows by place. Use it only for a need with one row for each place."""
     return {row.place: row for row in (plan.unserved if plan else ()) if row.need == need}

@@ -1,4 +1,4 @@
-"""The list of planners. Their parts stand in a plan in this order, so the most urgent is first."""
+"""The list of planners. A plan lists their parts in this order, so the most urgent is first."""
 
 from typing import Any
 
@@ -20,5 +20,5 @@ PLANNERS: tuple[type[Planner[Any, Any]], ...] = (
 
 
 def planners_for(incident: Incident) -> list[Planner[Any, Any]]:
-    """Those that have a section in the incident's settings."""
+    """Returns the planners that have a section in the incident's settings."""
     return [kind(incident) for kind in PLANNERS if getattr(incident.settings, kind.name)]

@@ -8,7 +8,6 @@ from stream_app.planners.display import Display
 
 
 def displays() -> dict[str, Display]:
-    """By the planner's name."""
     return {planner.name: planner.display for planner in registry.PLANNERS}
 
 

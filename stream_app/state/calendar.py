@@ -8,7 +8,7 @@ from schemas.fields import with_fixed_offset
 from schemas.settings import Settings
 
 Clock = Callable[[], datetime] | None
-"""Wall time, or None to follow the events."""
+"""A function that returns the real time, or None if time follows the events' own times."""
 
 
 class Calendar:

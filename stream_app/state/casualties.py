@@ -14,7 +14,7 @@ from schemas.road_map import Point
 from stream_app.state.fold import Report, State
 from stream_app.state.requests import point_of_event, stop_id
 
-# A longer limit is as good as none, and could overflow a date.
+# A longer limit is cut to this. It is the same as no limit, and could overflow a date.
 _LONGEST_MINUTES = 10 * 366 * 24 * 60
 
 
@@ -23,7 +23,7 @@ class Case:
     """Casualties of one severity and one request, who share their time limits."""
 
     at: str
-    """The name in a route of the stop at which they wait, or were fetched."""
+    """The id that routes use for the stop where they wait, or where they were picked up."""
     serious: bool
     people: int
     since: datetime
@@ -37,11 +37,11 @@ class Case:
 @dataclass(frozen=True)
 class Casualties:
     waiting: tuple[Case, ...] = ()
-    """Includes those aboard a vehicle that is out of service, who wait at its id."""
+    """Includes those aboard a vehicle that is out of service. Their `at` is the vehicle's id."""
     aboard: Mapping[str, tuple[Case, ...]] = field(default_factory=dict)
-    """By vehicle, in the order in which they were fetched."""
+    """The cases aboard each vehicle, in the order in which they were picked up."""
     beds: Mapping[str, float] = field(default_factory=dict)
-    """Free at each open hospital; infinite where there is no limit."""
+    """The free beds at each open hospital; infinite where there is no limit."""
     evacuated: int = 0
 
 
@@ -68,7 +68,7 @@ class CasualtyReader:
             if isinstance(report.event, Position) and report.event.vehicle in out_vehicles
         }
         reports = [by_type[kind] for kind in ("casualty", "visit", "site")]
-        last_call = state.last_position.get("casualty")  # An outranked one can start a clock too.
+        last_call = state.last_position.get("casualty")  # An outranked report can set `since` too.
         cache_key = last_call, reports, out_vehicles, lost_sites, positions
         if cache_key == self._cache_key:
             return self._cached
@@ -95,7 +95,7 @@ class CasualtyReader:
     def _beds(
         self, reports: Sequence[Report], dropoffs: Sequence[Visit], lost: frozenset[str]
     ) -> Iterator[tuple[str, float]]:
-        """A report gives the beds that were free at its time, and sites.csv those at the start."""
+        """Yields each hospital's free beds: its last report or sites.csv, less later arrivals."""
         events = (report.event for report in reports)
         counts = {e.site: e for e in events if isinstance(e, SiteReport) and e.capacity is not None}
         admitted = Counter[str]()
@@ -118,7 +118,7 @@ class CasualtyReader:
 
 
 def _take(cases: list[Case], serious: bool, people: int) -> list[Case]:
-    """Removes up to so many of a severity from a list, starting at its front."""
+    """Removes up to `people` of one severity from the front of `cases`, and returns them."""
     taken = []
     for index, case in enumerate(cases):
         if case.serious == serious and (number := min(case.people, people)):
@@ -217,7 +217,7 @@ class _CasualtyTracker:
 
 
 def _awaiting_transfer(vehicle: str, cases: Sequence[Case], point: Point | None) -> list[Case]:
-    """A case for each severity, with the ride limit that runs out first."""
+    """Merges a vehicle's cases into one per severity, with the ride limit that runs out first."""
     merged = []
     for serious in True, False:
         if own := [case for case in cases if case.serious == serious]:

@@ -1,4 +1,4 @@
-"""Who is in need where, from the standing demand reports."""
+"""Who is in need where, from the demand reports that are in force."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ class Needs:
 
 
 class DemandReader:
-    """Follows one state, and remembers what it can from one reading to the next."""
+    """Reads demand. It caches results between readings, so use each reader with only one state."""
 
     def __init__(self, incident: Incident, matcher: Matcher) -> None:
         self._places = incident.places

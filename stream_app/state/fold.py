@@ -30,32 +30,32 @@ def fingerprint(event: Event) -> str:
 
 @dataclass(frozen=True, slots=True)
 class Effect:
-    """What an entry changed. Keeping each entry under its `row` is enough to restore the state."""
+    """Where to store an entry that changed the state. The stored rows can restore the state."""
 
     row: str
     obsolete_row: str | None = None
 
 
 def _numbered(rows: str, number: int) -> Effect:
-    """A row for each number, so that a worker that writes late cannot overwrite a newer one."""
+    """Gives each number its own row, so that a worker that writes late overwrites no newer one."""
     return Effect(f"{rows}/{number}", f"{rows}/{number - 1}" if number > 1 else None)
 
 
 class State:
-    """One incident's reports, its standing plan, and the folder that plans are made from."""
+    """One incident's reports, its latest accepted plan, and the folder that plans are made from."""
 
     def __init__(self) -> None:
         self.position = -1
         self.plan: Plan | None = None
         self.folder: FolderEntry | None = None
         self.folder_news: tuple[str, ...] = ()
-        """The changes to the folder that no plan has told of yet."""
+        """The changes to the folder that no plan has listed yet, as sentences."""
         self.latest_time: datetime | None = None
         self.standing: dict[Subject, Report] = {}
         self.demand_times = array("q")
-        """In epoch seconds, of each demand report as they came, to tell when the past changes."""
+        """Each demand report's time in epoch seconds, as they came. It shows which days changed."""
         self.last_position: dict[str, int] = {}
-        """By type of event: where the last one stands in the journal, even if it is outranked."""
+        """The journal position of the last event of each type, even one that is outranked."""
         self._errors: dict[tuple[str, int], str] = {}
         """By event id and revision: the error for which a report is left out."""
         self._folder_position = -1
@@ -71,7 +71,7 @@ class State:
         }
 
     def standing_before(self, horizon: datetime | None) -> dict[Subject, Report]:
-        """The reports that would stand if none from `horizon` on had arrived yet."""
+        """Returns the reports that would be in force if none from `horizon` on had arrived."""
         if horizon is None or self.latest_time is None or self.latest_time < horizon:
             return dict(self.standing)
         reports = {
@@ -82,11 +82,11 @@ class State:
         return reports | self._history.all_highest(horizon)
 
     def history_of(self, report: Report) -> list[Event]:
-        """The reports that a standing one has replaced, and then itself."""
+        """Returns the events that this report has replaced, followed by its own."""
         return self._history.up_to(report)
 
     def all_reports(self) -> list[Report]:
-        """Outranked ones too, but no positions."""
+        """Returns every report except positions, including those that are outranked."""
         return self._history.all_reports()
 
     def leave_out(self, report: Report, error: Exception) -> None:
@@ -107,7 +107,7 @@ class State:
         return effect
 
     def restore(self, position: int, entry: Entry) -> None:
-        """Takes back an entry that once had an effect. Its predecessors may be gone."""
+        """Applies a stored entry without checking it, since earlier entries may be deleted."""
         if isinstance(entry, EventEntry):
             self._fold_event(position, entry)
         elif isinstance(entry, PlanEntry):
@@ -136,11 +136,11 @@ class State:
 
     def _take_folder(self, position: int, entry: FolderEntry) -> None:
         self.folder, self.folder_news = entry, entry.changes
-        self._folder_position = position  # A plan from the folder before must not stand now.
+        self._folder_position = position  # The fold now refuses plans from the older folder.
 
     def _fold_position(self, position: int, received: datetime, fix: Position) -> Effect | None:
-        """There are too many to keep or to fingerprint, and only the latest matters."""
-        if fix.lat == fix.lon == 0:  # A tracker with no fix.
+        """Keeps only each vehicle's latest position, since there are too many to keep them all."""
+        if fix.lat == fix.lon == 0:  # A GPS tracker sends this when it has no position.
             return None
         subject, rank = fix.subject, (True, fix.time, fix.id, fix.revision, "")
         rival = self.standing.get(subject)
@@ -159,7 +159,7 @@ class State:
             if isinstance(event, Position):
                 return self._fold_position(position, entry.received, event)
             return self._fold_report(position, entry.received, event)
-        except Exception as error:  # Or it would end every incident, and again at each start.
+        except Exception as error:  # Raising would stop every incident, at every restart.
             self._errors[event.id, event.revision] = repr(error)
             self.last_position[event.type] = position  # The error must not let a plan through.
             return Effect(f"{event.incident}/set-aside/{position}")
@@ -173,7 +173,7 @@ class State:
         if touched is None:
             return None
         if not touched:
-            self._let_stand(report)
+            self._keep_if_highest(report)
         for subject in touched:
             self._choose_standing(subject)
         types = {event.type, *touched.values()}
@@ -188,7 +188,7 @@ class State:
         else:
             self.standing.pop(subject, None)
 
-    def _let_stand(self, report: Report) -> None:
+    def _keep_if_highest(self, report: Report) -> None:
         rival = self.standing.get(report.event.subject)
         if rival is None or report.rank > rival.rank:
             self.standing[report.event.subject] = report

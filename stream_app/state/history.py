@@ -30,7 +30,7 @@ class Report:
     position: int
     received: datetime
     rank: tuple[bool, datetime, str, int, str]
-    """The greatest stands. The fingerprint settles the case of one id with two contents."""
+    """Of the reports on a subject, the highest is in force. The fingerprint breaks the last tie."""
 
     @classmethod
     def of(cls, event: Event, position: int, received: datetime, fingerprint: str) -> "Report":
@@ -39,8 +39,8 @@ class Report:
         return cls(event, position, received, rank)
 
 
-class _Kept(NamedTuple):
-    """Sorts as its report ranks."""
+class _Packed(NamedTuple):
+    """A report in compact form. These sort in the same order as the reports' ranks."""
 
     from_field: bool
     ticks: int
@@ -56,21 +56,21 @@ def _ticks(moment: datetime) -> int:
 
 
 def _withdraws(edit_type: str, report_type: str) -> bool:
-    """An operator's decision is not undone by a message from the field."""
+    """Whether an edit of one type withdraws a report of another. Only overrides undo overrides."""
     return edit_type == report_type or (edit_type == _WITHDRAWAL and report_type != "override")
 
 
 class History:
     def __init__(self) -> None:
-        self._by_subject: dict[Subject, list[_Kept]] = {}  # Each by rank.
-        self._by_id: dict[str, _Kept | list[_Kept]] = {}  # A list, by revision, if there are two.
+        self._by_subject: dict[Subject, list[_Packed]] = {}  # Each list is sorted by rank.
+        self._by_id: dict[str, _Packed | list[_Packed]] = {}  # Several are listed by revision.
         self._parts: dict[str, list[str]] = {}
         self._left_out: set[bytes] = set()
-        # Readers tell news by identity, so a report that is still in use is never made twice.
+        # Readers compare reports by identity, so a report that is in use is never made twice.
         self._in_use: WeakValueDictionary[bytes, Report] = WeakValueDictionary()
 
     def add(self, report: Report, text: bytes) -> dict[Subject, str] | None:
-        """None for a repeat. If edits bear on it, the subjects to judge again, with their types."""
+        """Returns None for a repeat, or else the subjects that edits affect, with their types."""
         event, mark = report.event, bytes.fromhex(report.rank[-1])
         subject = event.subject
         rivals = self._by_subject.setdefault(subject, [])
@@ -79,7 +79,7 @@ class History:
         if index < len(rivals) and rivals[index].packed.startswith(mark):
             return None
         packed = _HEADER.pack(mark, report.position, _ticks(report.received)) + text
-        kept = _Kept(*rank, packed, event.type, rivals[0].subject if rivals else subject)
+        kept = _Packed(*rank, packed, event.type, rivals[0].subject if rivals else subject)
         rivals.insert(index, kept)
         self._in_use[packed] = report
 
@@ -110,7 +110,7 @@ class History:
         return self._highest(self._by_subject[subject], math.inf)
 
     def up_to(self, report: Report) -> list[Event]:
-        """The reports that one outranks, less any that are wholly withdrawn, and then itself."""
+        """Returns the events that a report outranks, except withdrawn ones, and then its own."""
         rivals, mark = self._by_subject[report.event.subject], bytes.fromhex(report.rank[-1])
         earlier = takewhile(lambda kept: not kept.packed.startswith(mark), rivals)
         in_force = {kept.id for kept in rivals if not self._is_withdrawn(kept, math.inf)}
@@ -118,11 +118,11 @@ class History:
         return [*map(self._unpacked_event, counted), report.event]
 
     @staticmethod
-    def _unpacked_event(kept: _Kept) -> Event:
+    def _unpacked_event(kept: _Packed) -> Event:
         return read_event(kept.packed[_HEADER.size :])
 
     def all_highest(self, horizon: datetime) -> dict[Subject, Report]:
-        """Among the reports before the horizon that no edit before it has withdrawn."""
+        """Returns each subject's highest report, counting only reports and edits before then."""
         ticks = _ticks(horizon)
         return {
             subject: report
@@ -130,13 +130,13 @@ class History:
             if (report := self._highest(rivals, ticks))
         }
 
-    def _highest(self, rivals: Sequence[_Kept], horizon: float) -> Report | None:
+    def _highest(self, rivals: Sequence[_Packed], horizon: float) -> Report | None:
         for kept in reversed(rivals):
             if kept.ticks < horizon and not self._is_withdrawn(kept, horizon):
                 return self._report(kept)
         return None
 
-    def _report(self, kept: _Kept) -> Report:
+    def _report(self, kept: _Packed) -> Report:
         if report := self._in_use.get(kept.packed):
             return report
         mark, position, received = _HEADER.unpack_from(kept.packed)
@@ -145,11 +145,11 @@ class History:
         self._in_use[kept.packed] = report
         return report
 
-    def _versions(self, report_id: str) -> list[_Kept]:
+    def _versions(self, report_id: str) -> list[_Packed]:
         versions = self._by_id.get(report_id, [])
         return versions if isinstance(versions, list) else [versions]
 
-    def _is_withdrawn(self, kept: _Kept, horizon: float) -> bool:
+    def _is_withdrawn(self, kept: _Packed, horizon: float) -> bool:
         if kept.packed in self._left_out:
             return True
         whole = kept.id.rpartition("#")[0]
@@ -162,7 +162,7 @@ class History:
                     return True
         return False
 
-    def _withdrawn_by(self, edit: _Kept) -> Iterator[_Kept]:
+    def _withdrawn_by(self, edit: _Packed) -> Iterator[_Packed]:
         if not edit.revision:
             return
         for name in (edit.id, *(self._parts.get(edit.id, ()) if edit.type == _WITHDRAWAL else ())):

@@ -1,4 +1,4 @@
-"""Reads the standing overrides, and words them and their refusals."""
+"""Reads the overrides that are in force, and writes the sentences about them."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -38,7 +38,7 @@ def describe(incident: Incident, override: Override) -> str:
 
 
 def refusal(incident: Incident, override: Override, why: str) -> Notice:
-    """`why` is a clause, with no capital and no full stop."""
+    """Returns the notice of a refusal. `why` is a clause, with no capital and no full stop."""
     text = f"{describe(incident, override)}, but {why}."
     return Notice(kind=REFUSED, text=text, event=override.id)
 
@@ -56,7 +56,7 @@ class Overrides:
         return cls(by_action)
 
     def of(self, action: OverrideAction) -> Mapping[str, Override]:
-        """By target, oldest first."""
+        """Returns the overrides with this action, keyed by their target, oldest first."""
         return self._by_action.get(action, {})
 
     def pinned_stops(self, incident: Incident) -> dict[str, str]:
@@ -64,7 +64,7 @@ class Overrides:
         pins = self.of("pin_stop").items()
         return {at: pin.vehicle for at, pin in pins if pin.vehicle and _can_pin(incident, pin)}
 
-    def for_no_planner(self, incident: Incident) -> Iterator[Notice]:
+    def refusals_for_lack_of_planner(self, incident: Incident) -> Iterator[Notice]:
         for pin in self.of("pin_stop").values():
             if not _can_pin(incident, pin):
                 yield refusal(incident, pin, "only stops of delivery and evacuation can be pinned")

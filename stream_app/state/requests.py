@@ -1,4 +1,4 @@
-"""Requests: reports of need that stand for themselves, and not for a whole place."""
+"""Requests: reports of need that describe one group of people, and not a whole place."""
 
 from collections.abc import Mapping
 
@@ -11,7 +11,7 @@ _PREFIX = "request "
 
 
 def stop_id(incident: Incident, event: Demand | Casualty) -> str:
-    """What a route's stop and a visit call it: its request, or the place that it speaks for."""
+    """Returns the id that stops and visits use for the event: that of its request or its place."""
     if isinstance(event, Demand) and event.place and not event.request:
         return event.place
     request = event.request or event.id
@@ -20,7 +20,7 @@ def stop_id(incident: Incident, event: Demand | Casualty) -> str:
 
 
 def point_of_event(incident: Incident, event: Demand | Casualty) -> Point | None:
-    """None if its place has left the incident folder."""
+    """Returns where the event is, or None if its place is no longer in the incident folder."""
     if event.lat is not None and event.lon is not None and stop_id(incident, event) != event.place:
         return Point(stop_id(incident, event), event.lat, event.lon)
     place = incident.places.get(event.place or "")

@@ -1,4 +1,4 @@
-"""What the standing reports do to the bridges and roads."""
+"""What the reports in force do to the bridges and roads."""
 
 import math
 from collections import defaultdict
@@ -27,7 +27,7 @@ class RoadState:
     closed_roads: frozenset[str]
     unmatched_events: tuple[str, ...]
     bridge_limits: dict[str, float]
-    """In tonnes, for each bridge that is closed or restricted."""
+    """The weight limit in tonnes of each bridge that is restricted, or 0 if it is closed."""
 
 
 def _max_tonnes(event: BridgeReport | RoadReport) -> float:
@@ -46,7 +46,7 @@ class RoadReader:
         self._state_of = lru_cache(_STATES_KEPT)(self._state)
 
     def read(self, reports: Iterable[Report], now: datetime) -> RoadState:
-        """Reports by id, by position and by shape can all bear on one road; the highest stands."""
+        """Returns the roads' state. Where several reports cover a road, the highest rank wins."""
         return self._state_of(frozenset(r for r in reports if not _lapsed(r, now)))
 
     def _state(self, reports: frozenset[Report]) -> RoadState:
@@ -91,7 +91,7 @@ class RoadReader:
     def _after(
         self, earlier: Iterable[Barrier], stretch: Stretch, event: RoadReport
     ) -> Iterator[Barrier]:
-        """A shape speaks for the part that it covers, and a point for a whole barrier there."""
+        """Yields the barriers after a report. A shape lifts part of one; a point lifts it all."""
         roads, limit = self._incident.roads, _max_tonnes(event)
         margin = _SAME_SPOT_KM / max(roads.km.item(stretch.road), _SAME_SPOT_KM)
         low, high = stretch.start - margin, stretch.end + margin

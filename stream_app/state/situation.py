@@ -19,31 +19,31 @@ class Situation:
     position: int
     reports: Mapping[Subject, Report]
     by_type: Mapping[str, Sequence[Report]]
-    """The same reports; every type of event is a key."""
+    """The same reports, grouped by type of event. Every type is a key."""
     demand: Mapping[Need, Mapping[str, int]]
     """People by place, as reported; places with none are left out."""
     earlier_pod_demand: tuple[int, ...]
-    """The total at the end of each day before today."""
+    """The total demand for PODs at the end of each day before today."""
     closed_bridges: frozenset[str]
     closed_roads: frozenset[str]
     bridge_limits: Mapping[str, float]
     roads: Conditions
     roads_at: Callable[[datetime], Conditions]
-    """As they will be once the closures that lapse by then have gone."""
+    """Returns the roads as they will be at a later time, when some closures have ended."""
     road_lapses: tuple[datetime, ...]
     closed_sites: frozenset[str]
     forbidden_sites: frozenset[str]
     unusable_sites: frozenset[str]
-    """Closed or forbidden."""
+    """The sites that are closed or forbidden."""
     approved_sites: frozenset[str]
     """Approvals that no plan has acted on yet."""
     overrides: Overrides
     pinned_stops: Mapping[str, str]
-    """The delivery vehicle that an operator has chosen, by a stop's `at`."""
+    """The vehicle that an operator has chosen for a stop, keyed by the stop's `at`."""
     reported_capacity: Mapping[str, int]
     positions: Mapping[str, Position]
     visits: Mapping[str, Sequence[Visit]]
-    """By vehicle, in order of time."""
+    """Each vehicle's visits, in order of time."""
     out_vehicles: frozenset[str]
     casualties: Casualties
     place_anchors: Mapping[str, Anchor]

@@ -1,4 +1,4 @@
-"""Reads the standing reports into a situation."""
+"""Reads the reports that are in force into a situation."""
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -41,7 +41,7 @@ _ORDER_OF_WORK = {"start": 0, "load": 1, "pickup": 1, "deliver": 2, "dropoff": 2
 
 
 def _order_of_work(visit: Visit) -> tuple[datetime, int, str]:
-    """A truck that loads and sets off within one second of its clock must still load first."""
+    """The sort key for visits. Of visits with the same time, a load comes before a delivery."""
     return visit.time, _ORDER_OF_WORK[visit.action], visit.id
 
 
@@ -50,7 +50,7 @@ def events_in(reports: Sequence[Report], kind: type[Kind]) -> list[Kind]:
 
 
 class SituationReader:
-    """`planned_needs` are those that some planner meets; the plan warns of any other."""
+    """Builds situations. Each warns of any need that is not among the `planned_needs`."""
 
     def __init__(
         self, incident: Incident, matcher: Matcher, planned_needs: Collection[str]
@@ -101,7 +101,7 @@ class SituationReader:
     def situation(
         self, state: State, reports: Mapping[Subject, Report], now: datetime
     ) -> Situation:
-        """`reports` are those of the state that the clock has reached."""
+        """Builds the situation at `now`, from those `reports` that the clock has reached."""
         by_type: dict[str, list[Report]] = {kind: [] for kind in EVENT_MODELS}
         for report in reports.values():
             by_type[report.event.type].append(report)
@@ -157,7 +157,7 @@ class SituationReader:
                 *self._about_assumptions(needs.assumed_places),
                 *self._about_unplanned(needs.people, by_type["casualty"]),
                 *self._about_time(now),
-                *overrides.for_no_planner(self._incident),
+                *overrides.refusals_for_lack_of_planner(self._incident),
             ),
         )
 

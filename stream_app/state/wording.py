@@ -22,5 +22,5 @@ def listed(names: Iterable[str]) -> str:
 
 
 def label(spots: Mapping[str, Spot], spot_id: str) -> str:
-    """A spot may have left the incident folder since the plan that names it."""
+    """Returns a place's or site's label, or its id if it is no longer in the incident folder."""
     return spots[spot_id].label if spot_id in spots else spot_id

@@ -34,7 +34,7 @@ def answer_from_calls(builder: ProblemBuilder, calls: Routes) -> DeliveryAnswer:
 
 
 def _steps(builder: ProblemBuilder, index: int, calls: Sequence[Call]) -> list[_Step]:
-    """A truck loads what its next trip needs, less what is aboard."""
+    """Returns a truck's steps. It loads what its next trip needs, less what is aboard."""
     vehicle, truck = builder.vehicles[index], builder.problem.trucks[index]
     need_count = len(builder.inputs.needs)  # The points after these are depots.
     steps, aboard = [], builder.inputs.trucks[vehicle.id].aboard
@@ -108,7 +108,7 @@ def _route(builder: ProblemBuilder, index: int, calls: Sequence[Call]) -> Route 
 
 
 def _first_wait(stops: Sequence[RouteStop]) -> timedelta:
-    """All the waiting up to the first delivery."""
+    """Returns how long the truck waits in all, up to and including its first delivery."""
     wait = timedelta()
     for stop in stops:
         wait += work_begins(stop) - stop.arrive

@@ -1,4 +1,4 @@
-"""Who still waits, where trucks can load and what each carries; and the solver's answer."""
+"""What the delivery solver is given, and what it answers."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -24,7 +24,7 @@ _LEVELS = {name: level for level, name in enumerate(get_args(Priority))}
 class DeliveryNeed(NamedTuple):
     point: Point
     people: int
-    """Those who still wait."""
+    """The number of people who still wait."""
     level: int = 0
     earliest: datetime | None = None
     latest: datetime | None = None
@@ -33,7 +33,7 @@ class DeliveryNeed(NamedTuple):
 
 
 class TruckWork(NamedTuple):
-    """What a truck's visits say."""
+    """A truck's load and its work today, as its reported visits show them."""
 
     aboard: int
     shift_began: datetime | None
@@ -42,29 +42,29 @@ class TruckWork(NamedTuple):
 
 
 class TruckProgress(NamedTuple):
-    """What a truck's route and positions say."""
+    """Where a truck is and where it is going, as its route and positions show."""
 
     here: Whereabouts
     bound_for: RouteStop | None
-    """None too if the way there has become unsafe."""
+    """The stop that it has set out for. None if there is none, or the way has become unsafe."""
     assumed_load: AssumedLoad | None
 
 
 @dataclass(frozen=True)
 class DeliveryInputs:
-    """The clock, and the position of a truck that keeps to its route, do not call for a solve."""
+    """New inputs need a new solve, unless only time has passed or a truck has kept to its route."""
 
     day: int
     needs: dict[str, DeliveryNeed]
     depots: dict[str, datetime | None]
-    """With the time at which each that is only proposed will open."""
+    """The sites to load at. The value is when a proposed POD commits, and None for the rest."""
     closed_sites: frozenset[str]
     forbidden_sites: frozenset[str]
     roads: Conditions
     trucks: dict[str, TruckWork]
     pinned: dict[str, str]
     windows_near: int
-    """How many needs have an `earliest` that a shift begun now could meet."""
+    """How many needs have an `earliest` that is past, or at most half a shift away."""
     now: datetime = field(compare=False)
     progress: dict[str, TruckProgress] = field(compare=False)
     strays: frozenset[object] = field(compare=False)
@@ -75,7 +75,7 @@ class DeliveryAnswer(NamedTuple):
     unserved: tuple[Unserved, ...]
     notices: tuple[Notice, ...] = ()
     refused_pins: tuple[tuple[str, str], ...] = ()
-    """Each stop, and why its truck cannot serve it."""
+    """For each pinned stop whose truck cannot serve it: the stop's id, and the reason."""
 
 
 def read_inputs(fleet: Fleet, situation: Situation, plan: Plan | None) -> DeliveryInputs:
@@ -117,7 +117,7 @@ def deliveries_made(situation: Situation) -> dict[str, list[Visit]]:
 
 
 def needs_in(incident: Incident, situation: Situation) -> dict[str, DeliveryNeed]:
-    """A place with no report needs a delivery for its homebound residents."""
+    """Returns who waits, by stop. By default, a place with no report needs its homebound served."""
     settings, made = incident.settings.delivery, deliveries_made(situation)
     assert settings is not None
     due_minutes = {"urgent": settings.urgent_minutes, "high": settings.high_minutes}
@@ -141,7 +141,7 @@ def needs_in(incident: Incident, situation: Situation) -> dict[str, DeliveryNeed
 def depots_in(
     incident: Incident, situation: Situation, plan: Plan | None
 ) -> dict[str, datetime | None]:
-    """Where no planner chooses the PODs, all of them count as open."""
+    """Returns the sites to load at. If the POD planner does not run, all PODs count as open."""
     kinds = ("depot",) if incident.settings.pods else ("depot", "pod")
     depots: dict[str, datetime | None] = {
         site.id: None for site in incident.sites.values() if site.kind in kinds
@@ -162,7 +162,7 @@ def depots_in(
 def _work_of(
     visits: Sequence[Visit], assumed: AssumedLoad | None, capacity: int, day_began: datetime
 ) -> TruckWork:
-    """An assumed load gives way to a report of it, however late that comes."""
+    """Adds up a truck's visits. A reported load replaces an assumed one, however late it comes."""
     counted, aboard = list(visits), 0
     if assumed:
         later = [v for v in visits if not assumed.after or v.time > assumed.after]

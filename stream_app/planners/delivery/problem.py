@@ -22,7 +22,7 @@ def can_visit(km: Floats, truck: Truck, point: int) -> bool:
 
 
 class ProblemBuilder:
-    """For one solve. Its points are the needs, the depots, then wherever a truck is or belongs."""
+    """Builds one problem. Its points are the needs, the depots, then trucks' places and homes."""
 
     def __init__(self, fleet: Fleet, travel: Travel, inputs: DeliveryInputs) -> None:
         self.fleet, self.travel, self.inputs = fleet, travel, inputs
@@ -71,7 +71,7 @@ class ProblemBuilder:
         )
 
     def calls(self, stops: Sequence[RouteStop]) -> list[Call]:
-        """The stops as the solver takes them, less those whose need or depot has gone."""
+        """Turns stops into the solver's calls, leaving out those whose need or depot has gone."""
         return [
             Call(self._needs[stop.at], stop.people)
             if stop.action == "deliver"
@@ -84,7 +84,7 @@ class ProblemBuilder:
         return [self.calls(self.inputs.progress[v.id].here.ahead) for v in self.vehicles]
 
     def rates(self, vehicle: Vehicle) -> tuple[float, float]:
-        """Its cost for a day, and for a km."""
+        """Returns the vehicle's cost per day and its cost per km."""
         daily = self.settings.daily_cost if vehicle.daily_cost is None else vehicle.daily_cost
         per_km = self.settings.cost_per_km if vehicle.cost_per_km is None else vehicle.cost_per_km
         return daily, per_km
@@ -132,7 +132,7 @@ class ProblemBuilder:
             deadline=self._minute(work.shift_began, max(ready, first_opening)) + shift,
             aboard=aboard,
             fixed_cost=daily if by_cost and not work.shift_began else 0,
-            cost_per_km=max(per_km, 1e-6) if by_cost else 1,  # Free km must still be kept few.
+            cost_per_km=max(per_km, 1e-6) if by_cost else 1,  # A cost of 0 would allow detours.
             profile=profile,
         )
         if not settings.reload:

@@ -43,7 +43,7 @@ def changes(incident: Incident, before: Plan | None, after: Plan) -> Iterator[Ch
 
 
 def _completed(fleet: Fleet, part: Part, situation: Situation) -> Part:
-    """With its totals, and the notices that follow the reports and not a solve."""
+    """Adds the totals to a part, and renews the notices that depend only on the reports."""
     made = deliveries_made(situation)
     notices = [notice for notice in part.notices if notice.kind not in _LIVE_NOTICES]
     notices += fleet.notices(part.routes, situation)

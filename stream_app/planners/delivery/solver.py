@@ -52,7 +52,7 @@ class DeliverySolver(Solver[DeliveryInputs, DeliveryAnswer]):
 
 
 def _calls_left(builder: ProblemBuilder, route: Route) -> list[Call]:
-    """A search takes seconds, in which a truck may have made its first load."""
+    """Returns the route's calls, without a first load that the truck made during the search."""
     start, *stops = route.stops
     has_loaded = builder.inputs.trucks[route.vehicle].aboard > start.people
     return builder.calls(stops[has_loaded and bool(stops) and stops[0].action == "load" :])

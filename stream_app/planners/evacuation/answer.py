@@ -73,7 +73,7 @@ def _stops(
 def _paths(
     builder: ProblemBuilder, nodes: Sequence[int], tonnes: float
 ) -> dict[tuple[int, int], str | None]:
-    """For each leg between the nodes, on a map that has roads."""
+    """Returns the path of each leg between the nodes, or nothing if the map has no roads."""
     if not builder.setup.incident.roads:
         return {}
     legs = [(start, end) for start, end in pairwise(nodes) if start != end]

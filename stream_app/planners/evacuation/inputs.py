@@ -17,16 +17,16 @@ from stream_app.state.situation import Situation
 
 @dataclass(frozen=True)
 class EvacuationInputs:
-    """Neither the clock nor a vehicle that keeps to its route calls for a solve."""
+    """New inputs need a new solve, unless only time has passed or a vehicle kept to its route."""
 
     waiting: tuple[Case, ...]
     aboard: Mapping[str, tuple[Case, ...]]
-    """By vehicle, for those in service."""
+    """The casualties aboard each vehicle that is in service."""
     beds: Mapping[str, float]
-    """Free at each open hospital."""
+    """The number of free beds at each open hospital."""
     roads: Conditions
     last_visits: Mapping[str, datetime | None]
-    """By vehicle, for those in service."""
+    """When each vehicle that is in service last reported a visit."""
     pinned: Mapping[str, str]
     """The vehicle that an operator has chosen for a request."""
     now: datetime = field(compare=False)
@@ -43,7 +43,7 @@ class Explanation(NamedTuple):
 class EvacuationAnswer:
     routes: tuple[Route, ...] = ()
     explanations: Mapping[str, Explanation] = field(default_factory=dict)
-    """For each request or vehicle with people whom no route takes to hospital."""
+    """Why no route takes some people to hospital, by the id of their request or vehicle."""
     extra_vehicles: tuple[ExtraVehicles, ...] = ()
     late_with_extra: int = 0
 

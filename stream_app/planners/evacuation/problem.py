@@ -43,7 +43,7 @@ class ProblemBuilder:
             (v.home, v.capacity, self._weights[v.id]): self._empty(v.id, Point.of(sites[v.home]))
             for v in fleet.vehicles.values()
         }
-        """What an extra vehicle could be, by home, seats and weight class."""
+        """The kinds of vehicle that could be added, keyed by home, seats and weight class."""
         tables = [travel.matrix(self.points, inputs.roads, t) for t in self._tonnes.values()]
         shape = (len(tables), len(self.points), len(self.points))
         self._minutes = np.reshape([table.minutes for table in tables], shape)
@@ -54,7 +54,7 @@ class ProblemBuilder:
             for name, v in in_service.items()
             if not v.aboard or np.isfinite(self._minutes[v.weight_class, v.node, self._ends]).any()
         }
-        """Leaves out any that cannot get those aboard to a hospital."""
+        """The vehicles in service, except any that cannot get those aboard to a hospital."""
         self._groups = tuple(map(self._with_pinned_vehicle, self.cases, groups))
         for number, (name, vehicle) in enumerate(self.vehicles.items()):
             # An operator's choice of vehicle comes before the stop that another has set out for.
@@ -80,7 +80,7 @@ class ProblemBuilder:
         )
 
     def trips(self, stops: Iterable[RouteStop]) -> list[Trip]:
-        """Leaves out pickups at which nobody waits now. A hospital that has closed becomes -1."""
+        """Turns stops into trips, without pickups where nobody waits. A closed hospital is -1."""
         trips, pickups = [], list[Pickup]()
         for stop in stops:
             if stop.action == "pickup":
@@ -118,7 +118,7 @@ class ProblemBuilder:
                 yield case.at, "no_vehicle" if max(reachable_beds) > 0 else "capacity"
 
     def _with_pinned_vehicle(self, case: Case, group: Group) -> Group:
-        """An operator's choice is ignored if that vehicle cannot take them to a hospital."""
+        """Ties the group to the operator's chosen vehicle, if that can take it to a hospital."""
         name = self.inputs.pinned.get(case.at, "")
         if (vehicle := self.vehicles.get(name)) and vehicle.seats:
             times = self._minutes[vehicle.weight_class]
@@ -145,7 +145,7 @@ class ProblemBuilder:
         now, stop = self.inputs.now, here.bound_for
         aboard = tuple(map(self._converter.riders, self.inputs.aboard.get(here.vehicle, ())))
         pickups = tuple(self._pickups(stop)) if stop and stop.action == "pickup" else ()
-        if stop and stop.serious and not has_arrived(here):  # Who fills spare seats is still open.
+        if stop and stop.serious and not has_arrived(here):  # Spare seats are filled afresh.
             pickups = tuple(pickup for pickup in pickups if self.cases[pickup.group].serious)
         hospital = self._hospital_index.get(stop.at) if stop and stop.action == "dropoff" else None
         ready = minutes_after(now, here.ready(now))
@@ -173,7 +173,7 @@ def people_left_out(problem: Problem, routes: Routes) -> list[int]:
 
 
 def released(vehicle: Vehicle) -> Vehicle:
-    """The vehicle, free to turn away from the pickup that it has set out for."""
+    """Returns the vehicle, made free to turn away from the pickup that it has set out for."""
     return vehicle._replace(pinned_pickups=(), ready=max(vehicle.ready, 0))
 
 

@@ -27,7 +27,7 @@ def section_from_answer(
 
 
 def refreshed_section(setup: EvacuationSetup, part: Part, situation: Situation) -> Part:
-    """New times can make or end a breach, so the whole section is then worked out again."""
+    """Updates the routes' times. That can make or end a breach, so the section is then rebuilt."""
     retimed = setup.fleet.retimed(part.routes, situation)
     if retimed == part.routes:
         return _with_current_notices(setup, part, situation)
@@ -37,7 +37,7 @@ def refreshed_section(setup: EvacuationSetup, part: Part, situation: Situation) 
 
 
 def answer_from_plan(section: EvacuationPlan, rows: Iterable[Unserved]) -> EvacuationAnswer:
-    """All but the routes. Each unserved row keeps its reason, and the sentence that ends it."""
+    """Rebuilds an answer, without routes. Each unserved row gives its reason and last sentence."""
     explanations = {
         row.place: Explanation(row.reason, row.detail.rpartition(". ")[2])
         for row in rows

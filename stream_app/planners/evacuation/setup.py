@@ -74,7 +74,7 @@ class CaseConverter:
         )
 
     def riders(self, case: Case) -> Riders:
-        """For a case that is aboard. Nobody reports when loading began, so that is estimated."""
+        """Converts a case that is aboard. Nobody reports when loading began, so it is estimated."""
         group, boarded = self.group(case), minutes_after(self._origin, case.boarded)
         reached = max(boarded - self._load_minutes * case.people, group.since)
         return Riders(group, case.people, reached, boarded)

@@ -87,7 +87,7 @@ class EvacuationSolver(Solver[EvacuationInputs, EvacuationAnswer]):
             if found.still_late < late_people and found.kinds:
                 extra, late_with_extra = Counter(found.kinds), found.still_late
             elif found.still_late < late_people and not self._uses_ants:
-                # It has found a way with no more vehicles, which the price of change had hidden.
+                # These routes need no extra vehicle. The cost of changing routes had hidden them.
                 routes = min(routes, found.routes, key=partial(_shortfall, problem))
         types, reasons = list(builder.vehicle_types), builder.unserved_reasons(problem, routes)
         return EvacuationAnswer(
@@ -103,7 +103,7 @@ class EvacuationSolver(Solver[EvacuationInputs, EvacuationAnswer]):
     def _divert_to_serious(
         self, builder: ProblemBuilder, problem: Problem, routes: Routes
     ) -> tuple[Problem, Routes]:
-        """Turns vehicles away from slight cases, if a serious one is otherwise late or left."""
+        """Turns vehicles away from slight cases, if serious ones would be late or left out."""
 
         def solve_releasing(numbers: Sequence[int], start: Routes) -> tuple[Problem, Routes]:
             vehicles = (released(v) if n in numbers else v for n, v in enumerate(problem.vehicles))
@@ -137,14 +137,14 @@ class EvacuationSolver(Solver[EvacuationInputs, EvacuationAnswer]):
 def _solve(
     builder: ProblemBuilder, problem: Problem, method: Method, others: Sequence[Routes]
 ) -> Routes:
-    """Starts from the published routes, and from the others."""
+    """Solves the problem, starting from the published routes and from each of `others`."""
     published = [builder.trips(builder.inputs.whereabouts[v].ahead) for v in builder.vehicles]
     starts = [_without_pinned_pickups(problem, routes) for routes in (published, *others)]
     return solve(problem, method, starts, starts[0])
 
 
 def _without_pinned_pickups(problem: Problem, routes: Routes) -> Routes:
-    """The solver adds a vehicle's pinned pickups itself."""
+    """Removes each vehicle's pinned pickups from its route, since the solver adds them itself."""
     result = []
     for vehicle, trips in zip(problem.vehicles, routes, strict=True):
         if trips and (pinned := {pickup.group for pickup in vehicle.pinned_pickups}):
@@ -155,7 +155,7 @@ def _without_pinned_pickups(problem: Problem, routes: Routes) -> Routes:
 
 
 def _shortfall(problem: Problem, routes: Routes) -> tuple[int, float, int, float]:
-    """The people left out and the harm of breaches, for the serious and then for the slight."""
+    """Returns the people left out and the harm of breaches: for serious cases, then for slight."""
     left, result = Counter[bool](), figures(problem, timetable(problem, routes))
     for group, people in zip(problem.groups, people_left_out(problem, routes), strict=True):
         left[group.serious] += people

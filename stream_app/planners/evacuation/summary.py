@@ -125,7 +125,7 @@ class RouteSummary:
             yield HospitalLoad(site=site, beds=beds, planned=self._admitted[site])
 
     def _unserved(self) -> Iterator[Unserved]:
-        """Those with the most serious cases first."""
+        """Yields a row for each request or vehicle with people left, most serious cases first."""
         left: defaultdict[str, Counter[bool]] = defaultdict(Counter)
         for (at, serious), case in self._waiting.items():
             if number := case.people - self._fetched[at, serious]:

@@ -17,7 +17,7 @@ def work_of(route: Route | None) -> list[tuple[str, str, int]]:
 def route_changes(
     incident: Incident, job: VehicleJob, before: Plan | None, after: Plan
 ) -> Iterator[Change]:
-    """Finishing stops is no change to a route."""
+    """Yields a change for each route that differs. Finishing a stop does not count as one."""
     old, new = (
         {route.vehicle: route for route in (plan.routes if plan else ()) if route.job == job}
         for plan in (before, after)
@@ -67,6 +67,6 @@ def _difference(incident: Incident, was: Sequence[RouteStop], now: Sequence[Rout
 
 
 def _takes_other_roads(was: Sequence[RouteStop], now: Sequence[RouteStop]) -> bool:
-    """The first leg shrinks as it is driven, so it counts only if it has grown."""
+    """Compares the roads. The first leg shrinks as it is driven, so it counts only if it grew."""
     later = zip(was[1:], now[1:], strict=True)
     return now[0].km > was[0].km + _SAME_KM or any(a.path != b.path for a, b in later)

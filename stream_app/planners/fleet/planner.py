@@ -8,7 +8,7 @@ from stream_app.planners.interface import Answer, Planner
 class WithStrays(Protocol):
     @property
     def strays(self) -> frozenset[object]:
-        """From `Fleet.strays`. They must play no part in the inputs' equality."""
+        """The result of `Fleet.strays`. Leave this field out when inputs are compared."""
 
 
 FleetInputs = TypeVar("FleetInputs", bound=WithStrays)

@@ -1,4 +1,4 @@
-"""Writes routes for a planner, and carries published ones on as their vehicles report."""
+"""Writes routes for a planner, and updates the published ones as their vehicles report."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
@@ -49,7 +49,7 @@ class Fleet:
         return {r.vehicle: r for r in routes if r.job == self._job and r.vehicle in self.vehicles}
 
     def whereabouts(self, situation: Situation, plan: Plan | None) -> dict[str, Whereabouts]:
-        """Of the vehicles that can work."""
+        """Returns where each vehicle is, for those that are in service."""
         routes = self.routes_in(plan)
         return {
             vehicle: self._tracker.whereabouts(vehicle, routes.get(vehicle), situation)
@@ -76,14 +76,14 @@ class Fleet:
         )
 
     def safely_bound_for(self, here: Whereabouts, situation: Situation) -> RouteStop | None:
-        """Its next stop, unless the rest of the way there has become unsafe."""
+        """Returns the stop that the vehicle has set out for, unless the way has become unsafe."""
         path = here.rest.path if here.rest else None
         tonnes = self.tonnes(here.vehicle)
         is_blocked = here.bound_for and path and self.check.obstacle_on(path, tonnes, situation)
         return None if is_blocked else here.bound_for
 
     def time(self, moment: datetime) -> datetime:
-        """To the second, in the incident's zone."""
+        """Rounds a time to the second, and puts it in the incident's time zone."""
         return self.calendar.local((moment + timedelta(seconds=0.5)).replace(microsecond=0))
 
     def start(self, here: Whereabouts, leave: datetime, **aboard: Any) -> RouteStop:
@@ -93,7 +93,7 @@ class Fleet:
         )
 
     def route(self, here: Whereabouts, stops: Sequence[RouteStop], **more: Any) -> Route:
-        """`stops` begin with the `start`."""
+        """Builds a vehicle's route. The first of `stops` must be the one that `start` returns."""
         return Route(
             vehicle=here.vehicle,
             job=self._job,
@@ -106,7 +106,7 @@ class Fleet:
         )
 
     def retimed(self, routes: Iterable[Route], situation: Situation) -> tuple[Route, ...]:
-        """The same work, with new times for each vehicle that has gained or lost enough."""
+        """Retimes each route whose vehicle has just set out, or is `eta_minutes` early or late."""
         retimed = []
         for route in routes:
             here = self._tracker.whereabouts(route.vehicle, route, situation)
@@ -178,7 +178,7 @@ def _aboard(start: RouteStop, done: Sequence[RouteStop]) -> dict[str, Any]:
 
 
 def assumed_load(route: Route | None, here: Whereabouts) -> AssumedLoad | None:
-    """What a planner must put in its next route, so that an unreported load is not forgotten."""
+    """Returns a load that was made but not reported. The next route must record it."""
     if route is None or not here.unreported_load:
         return route.assumed_load if route else None
     last = max(index for index, stop in enumerate(here.done) if stop.action == "load")

@@ -18,7 +18,7 @@ def answer_from_layout(
     no_pod: Shortfall,
     minutes: tuple[Floats, ...] = (),
 ) -> PodAnswer:
-    """`no_pod` is the reason for a place that has a site in range, but none that is open.
+    """Builds the answer. `no_pod` is the reason for a place whose sites in range are all unopened.
 
     `minutes` has the tables for car and transit, if the objective uses times.
     """

@@ -22,10 +22,10 @@ _APPROVAL_ACTIONS = ("approve_site", "unapprove_site")
 @dataclass(frozen=True)
 class Commitments:
     opens_day: dict[str, int] = field(default_factory=dict)
-    """By site, for the committed sites that can still be used."""
+    """The opening day of each committed site that can still be used."""
     ended_runs: tuple[EndedRun, ...] = ()
     promises: dict[PlaceAndSite, int] = field(default_factory=dict)
-    """The number of people."""
+    """The number of people promised service, by place and site."""
 
     def money_left(self, setup: PodSetup) -> float:
         ended, limit = self.ended_runs, setup.settings.spending_limit
@@ -61,7 +61,7 @@ def read_commitments(setup: PodSetup, situation: Situation, plan: Plan | None) -
 
 
 def pods_in_force(situation: Situation, plan: Plan | None) -> PodPlan:
-    """The plan's PODs, in which a site whose approval is taken back in time is a proposal."""
+    """Returns the plan's PODs. A site whose approval was taken back in time is a proposal again."""
     pods, undone = pods_in(plan), situation.overrides.of("unapprove_site")
     due = {
         site.site: site.approved_until
@@ -86,7 +86,7 @@ def pods_in_force(situation: Situation, plan: Plan | None) -> PodPlan:
 def refused_approvals(
     incident: Incident, situation: Situation, plan: Plan | None
 ) -> Iterator[Notice]:
-    """Each is judged once, against the plan of its time, and a refusal stays for the day."""
+    """Yields a notice for each refused approval. Each is judged once, and stays for the day."""
     today = plan.notices if plan and plan.day == situation.day else ()
     answered = {notice.event: notice for notice in today}
     states = {site.site: site.state for site in pods_in_force(situation, plan).sites}

@@ -52,7 +52,7 @@ class CoverageObjective:
         )
 
     def costs(self, days: Sequence[int], ended: tuple[EndedRun, ...]) -> Floats:
-        """By site, then by the day on which it would open."""
+        """Returns the cost of each site (rows) for each day on which it could open (columns)."""
         cost, sites = self._setup.cost, self._setup.sites
         return np.array([[cost(site, day, ended) for day in days] for site in sites], float)
 

@@ -18,7 +18,7 @@ _UNPLANNED = Shortfall("capacity", NOT_PLANNED)
 def fallback_section(
     setup: PodSetup, check: PodCheck, situation: Situation, plan: Plan | None
 ) -> Part:
-    """Distances come from the check, since the solver's are in the worker that has failed."""
+    """Keeps what is still safe. It uses the check's distances, since the solver has failed."""
     old, demand, usable = pods_in(plan), situation.demand["pod"], setup.usable(situation)
     committed = read_commitments(setup, situation, plan)
     promises, places, distances = committed.promises, setup.incident.places, check.distances

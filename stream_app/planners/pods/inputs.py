@@ -1,4 +1,4 @@
-"""What passes between the engine and a POD worker, in the incident's own ids."""
+"""What the POD solver is given, and what it answers, in the incident's own ids."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -22,9 +22,9 @@ class PodInputs:
     reported_capacity: dict[str, int]
     commitments: Commitments
     overrides: tuple[Override, ...]
-    """Those that force a site or pin a place, oldest first."""
+    """The overrides that force a site or pin a place, oldest first."""
     refused_approvals: frozenset[Notice]
-    """No solver reads these, but a new one needs a new plan."""
+    """No solver reads these. They are here so that a new refusal leads to a new plan."""
 
 
 class Trip(NamedTuple):
@@ -45,16 +45,16 @@ CUT_OFF = Shortfall("cut_off", "No road leads to a usable site and back.")
 @dataclass(frozen=True)
 class PodAnswer:
     opens_day: dict[str, int]
-    """By site."""
+    """The day on which each site opens."""
     sites_of: dict[str, list[str]]
     """By place: the sites that serve it, or that it waits for."""
     service: dict[PlaceAndSite, Trip] = field(default_factory=dict)
-    """Today."""
+    """Today's trip from each place to each site that serves it, with the number of people."""
     shortfalls: dict[str, Shortfall] = field(default_factory=dict)
-    """By place, for each that is not served in full."""
+    """The reason why each place that is not served in full must wait."""
     released: frozenset[PlaceAndSite] = frozenset()
     """The promises that cannot be kept."""
-    trips: TripFigures | None = None
+    trip_figures: TripFigures | None = None
     notices: tuple[Notice, ...] = ()
     forced: frozenset[str] = frozenset()
     """The sites that open only by an override. A later solve does not start from them."""

@@ -18,16 +18,16 @@ KmBetween = Callable[[str, str], float]  # From a place to a site; infinite if o
 @dataclass
 class AppliedOverrides:
     commitments: Commitments
-    """As the solver must take them: with each forced site as if it were committed for today."""
+    """The commitments for the solver, in which each forced site counts as committed for today."""
     forced: set[str] = field(default_factory=set)
     """The forced sites that no commitment opens today."""
     pins: dict[str, str] = field(default_factory=dict)
-    """The site, by place, oldest first."""
+    """The site that each place is pinned to, oldest pin first."""
     refusals: list[Notice] = field(default_factory=list)
 
 
 def apply_overrides(setup: PodSetup, inputs: PodInputs, km: KmBetween) -> AppliedOverrides:
-    """Older overrides get the money first. A pin forces its site too."""
+    """Applies the overrides, oldest first, as far as the budget goes. A pin forces its site too."""
     applied = AppliedOverrides(inputs.commitments)
     for override in inputs.overrides:
         assert override.site is not None

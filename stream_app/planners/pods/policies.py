@@ -32,7 +32,7 @@ _BOUND_SECONDS = 120
 
 
 class _PolicySolver(PodSolver):
-    """Its repair is its whole rule, so a longer search adds nothing."""
+    """A solver whose `repair` applies a whole policy, so that a longer search adds nothing."""
 
     objective: CoverageObjective
 
@@ -63,7 +63,7 @@ class PaperRuleSolver(_PolicySolver):
 
 
 class HindsightSolver(_PolicySolver):
-    """`days` has the inputs as they will be at the end of each day."""
+    """Solves with knowledge of the future: `days` has the inputs at the end of each day."""
 
     def __init__(self, incident: Incident, seed: int, days: Sequence[PodInputs]) -> None:
         super().__init__(incident, seed)
@@ -71,7 +71,7 @@ class HindsightSolver(_PolicySolver):
 
     @cached_property
     def problem(self) -> CoverageProblem:
-        """With one row for each place, however large."""
+        """The problem for all the days, with one row for each place, however large the place is."""
         days = [self.builder.build(inputs) for inputs in self._days]
         places, sites = len(self.builder.places), len(self.builder.sites)
         people = np.column_stack([np.bincount(day.place, day.people) for day in days])
@@ -135,12 +135,13 @@ class Hindsight(PodPlanner):
         return HindsightSolver(self.incident, self._seed, self._days)
 
     def upper_bound(self) -> int:
-        """No plan serves more person-days."""
+        """Returns a number of person-days that no plan can exceed."""
         return round(upper_bound(self.solver.problem, _BOUND_SECONDS))
 
 
 def _split_by_peak(problem: CoverageProblem) -> tuple[CoverageProblem, Ints]:
-    """As in the paper: equal parts, each of which fits a POD at its peak. Also their places."""
+    """Splits places, as the paper does, into equal parts that each fit a POD at their peak.
+    Returns the new problem, and the place of each part."""
     people = problem.outlook.people.astype(np.int64)
     parts = parts_needed(people.max(axis=1), problem.km, problem.capacity.max(axis=1))
     place = np.repeat(np.arange(len(parts)), parts)

@@ -15,7 +15,7 @@ from stream_app.planners.pods.inputs import PodAnswer, PodInputs
 from stream_app.planners.pods.overrides import AppliedOverrides, apply_overrides
 from stream_app.planners.pods.setup import PlaceAndSite, PodSetup
 
-_Promises = dict[int, list[tuple[int, int]]]  # By place: the people and the site of each.
+_Promises = dict[int, list[tuple[int, int]]]  # By place: (people, site) for each promise.
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class PodArrays:
     place: Ints
     people: Ints
     km: Floats
-    """By row, then site; infinite where the site is out of range or cannot be used."""
+    """The km from each row to each site; infinite if the site is out of range or unusable."""
     promised_site: Ints
     promised_people: Ints
     capacity: Ints
@@ -37,7 +37,7 @@ class PodArrays:
 
 
 def _even_parts(people: int, least: list[int], most: list[int]) -> list[int]:
-    """As equal as their limits allow. What no part has room for goes to the last."""
+    """Splits people as evenly as `least` and `most` allow. Any excess goes to the last part."""
     level = bisect_right(range(people + 1), people, key=lambda n: np.clip(n, least, most).sum()) - 1
     parts = []
     for size in np.clip(level, least, most).tolist():
@@ -51,7 +51,7 @@ def _even_parts(people: int, least: list[int], most: list[int]) -> list[int]:
 
 
 def parts_needed(people: Ints, km: Floats, capacity: Ints) -> Ints:
-    """More than 1 where a place is larger than any POD in its range."""
+    """Returns each place's number of parts: more than 1 if no POD in range can hold it whole."""
     place, site = np.nonzero(np.isfinite(km))
     largest = np.zeros(len(people), dtype=np.int64)
     np.maximum.at(largest, place, capacity[site])
@@ -77,7 +77,7 @@ def _rows(people: Ints, km: Floats, capacity: Ints, promised: _Promises) -> list
 
 
 class ProblemBuilder:
-    """Keeps the distances from one solve to the next."""
+    """Builds the arrays for each solve, and keeps the distances from one solve to the next."""
 
     def __init__(self, incident: Incident) -> None:
         self.setup = setup = PodSetup(incident)
@@ -168,7 +168,7 @@ class ProblemBuilder:
         return Layout(opening_day, np.array(sites))
 
     def decisions(self, layout: Layout, places: Ints, inputs: PodInputs) -> PodAnswer:
-        """An answer with no service in it yet. `places` gives the place of each row."""
+        """Returns an answer with the sites but no trips yet. `places` has the place of each row."""
         opens_day = {
             site.id: inputs.day + day
             for site, day in zip(self.sites, layout.opening_day.tolist(), strict=True)

@@ -50,7 +50,7 @@ def section_from_answer(
         day_staff=sum(site.day_staff for site in today),
         night_staff=sum(site.night_staff for site in today),
         homebound=sum(place.homebound or 0 for place in setup.incident.places.values()),
-        trips=answer.trips,
+        trips=answer.trip_figures,
     )
     unserved = [
         Unserved(place=place, need="pod", people=demand[place] - served[place], **why._asdict())
@@ -80,8 +80,8 @@ class _Rows:
         commit_times = {(site.site, site.opens_day): site.commits_at for site in old.sites}
         would_commit = {site.site: site.approved_until or site.commits_at for site in old.sites}
         load = Counter[str]()
-        for (_, site), service in self._answer.service.items():
-            load[site] += service.people
+        for (_, site), trip in self._answer.service.items():
+            load[site] += trip.people
         for site, day in (committed.opens_day | self._answer.opens_day).items():
             commits_at = until = None
             if site not in committed.opens_day:
@@ -117,12 +117,12 @@ class _Rows:
             more = {"pinned": place in answer.pinned or None, **trip._asdict()}
             assignments.append(Assignment(place=place, site=site, commits_at=commits_at, **more))
         if situation.now >= self._setup.opens_at(situation.day):
-            served = {pair: service.people for pair, service in answer.service.items()}
+            served = {pair: trip.people for pair, trip in answer.service.items()}
             kept = {pair: min(number, served.get(pair, 0)) for pair, number in kept.items()}
         return assignments, [Promise(place=p, site=s, people=n) for (p, s), n in kept.items()]
 
     def _new_commit_time(self, day: int) -> datetime:
-        """When the PODs open on that day; or, if they have, `commit_minutes` from now."""
+        """Returns when the PODs open on that day or, if that is past, `commit_minutes` from now."""
         setup, now = self._setup, self._situation.now
         opens, wait = setup.opens_at(day), timedelta(minutes=setup.settings.commit_minutes)
         return opens if now < opens else setup.calendar.local(now + wait)
@@ -215,7 +215,7 @@ def _promise_changes(
 
 
 def _paired(old: PodPlan, new: PodPlan) -> Iterator[tuple[Assignment | None, Assignment | None]]:
-    """Each assignment with the one before it: at the same site, or else of the same place."""
+    """Yields (old, new) assignments, matched by place and site, or else by place alone."""
     was = {(row.place, row.site): row for row in old.assignments}
     now = {(row.place, row.site) for row in new.assignments}
     left = defaultdict[str, list[Assignment]](list)

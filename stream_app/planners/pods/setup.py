@@ -22,7 +22,7 @@ class EndedRun(NamedTuple):
 
 
 class PodSetup:
-    """A site that has left the incident folder holds nobody, and has the default costs."""
+    """Reads the POD settings. A site no longer in the folder has no capacity, and default costs."""
 
     def __init__(self, incident: Incident) -> None:
         assert incident.settings.pods is not None
@@ -44,7 +44,7 @@ class PodSetup:
     def cost(
         self, site: str, first: int, earlier: Iterable[EndedRun], last: int | None = None
     ) -> float:
-        """From day `first` to `last`, or to the end, less what its earlier runs have paid for."""
+        """Returns the cost from day `first` to `last` or the end, less what earlier runs paid."""
         row, default = self.incident.sites.get(site), self.settings
         to_open = default.open_cost if row is None or row.open_cost is None else row.open_cost
         daily = default.daily_cost if row is None or row.daily_cost is None else row.daily_cost
@@ -59,7 +59,7 @@ class PodSetup:
         return reported.get(site, self._capacity.get(site, 0))
 
     def staffing(self, site: str, capacity: int) -> tuple[PodType, int, int]:
-        """The site's own type, or the smallest that is large enough; then day and night staff."""
+        """Returns the POD type (its own, or the smallest that fits), day staff and night staff."""
         fitting: PodType = next(
             (name for name, size in POD_TYPES.items() if capacity <= size.people), "I"
         )

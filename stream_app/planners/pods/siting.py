@@ -19,7 +19,7 @@ from stream_app.planners.pods.inputs import PodAnswer, Shortfall
 from stream_app.planners.pods.problem import PodArrays, ProblemBuilder
 from stream_app.state.wording import count, people
 
-_FLOOR_SHARE = 0.01  # Of the greatest appeal, where no floor is set.
+_FLOOR_SHARE = 0.01  # The least appeal, as a share of the greatest, if no floor is set.
 
 
 class SitingObjective:
@@ -52,7 +52,7 @@ class SitingObjective:
         return self._answer(arrays, solve.search(self._problem(arrays), start, seed, stop).layout)
 
     def _minutes(self, arrays: PodArrays) -> tuple[Floats, Floats]:
-        """By car and by transit, for each row and site; 0 where the pair cannot be used."""
+        """Returns the minutes by car (0 for an unusable pair) and by transit, by row and site."""
         settings, given = self._settings, self._given_transit[arrays.place]
         car = self._builder.distances.minutes(arrays.inputs.roads)[arrays.place]
         car = np.where(np.isfinite(arrays.km), car, 0)
@@ -75,7 +75,7 @@ class SitingObjective:
         )
 
     def _count(self, arrays: PodArrays) -> int:
-        """The number that is set, or else the fewest PODs that hold everyone."""
+        """Returns how many PODs to open: the `count` setting, or the fewest that hold everyone."""
         committed = arrays.committed_day != NONE
         free = np.sort(arrays.capacity[arrays.usable & ~committed])[::-1]
         held = np.cumsum([arrays.capacity @ committed, *free])
@@ -94,11 +94,11 @@ class SitingObjective:
         answer = answer_from_layout(self._builder, arrays, layout, served, no_pod, (car, transit))
         rows = np.flatnonzero(served)
         pairs = rows, layout.site[rows]
-        trips = trip_figures(
+        figures = trip_figures(
             served[rows], share[rows], car[pairs], transit[pairs], self._site_weight[pairs[1]]
         )
         notices = (*answer.notices, *self._why_unserved(arrays, layout, served))
-        return replace(answer, trips=trips, notices=notices)
+        return replace(answer, trip_figures=figures, notices=notices)
 
     def _why_unserved(self, arrays: PodArrays, layout: Layout, served: Ints) -> Iterator[Notice]:
         demand, is_open = int(arrays.people.sum()), layout.opening_day == 0

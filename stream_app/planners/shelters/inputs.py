@@ -18,12 +18,12 @@ from stream_app.state.situation_reader import events_in
 
 @dataclass(frozen=True)
 class ShelterFacts:
-    """All but the trucks' progress. Only a change in these is worth a new search."""
+    """The inputs other than the trucks' progress. Only a change in these starts a new search."""
 
     demand: Mapping[str, int]
-    """By zone."""
+    """The number of people who need shelter in each zone."""
     capacity: Mapping[str, int]
-    """Of every shelter."""
+    """The number of places at each shelter, even one that cannot be used."""
     counts: Mapping[str, tuple[datetime, int]]
     """By site: when its kits were reported, and how many."""
     lost: frozenset[str]
@@ -42,7 +42,7 @@ class ShelterInputs(TruckInputs):
 class ShelterAnswer:
     routes: tuple[Route, ...] = ()
     reasons: Mapping[str, Reason] = field(default_factory=dict)
-    """For each shelter that is not filled."""
+    """The reason why each shelter that is not filled stays so."""
     fair_share: float = 0
     fairness_cost: float = 0
     searched_for: ShelterFacts | None = None

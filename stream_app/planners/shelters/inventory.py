@@ -10,7 +10,7 @@ from stream_app.planners.storm.trucks import HOUR
 
 
 def kits_at_shelters(setup: ShelterSetup, inputs: ShelterInputs) -> dict[str, int]:
-    """A count can raise the figure but not lower it, since kits in use are not counted."""
+    """Returns the kits by shelter. Counts miss kits in use, so they can only raise the figure."""
     delivered = dict.fromkeys(setup.shelters, 0)
     counted = {site: kits for site, (_, kits) in inputs.facts.counts.items()}
     for visit in inputs.all_visits():
@@ -26,7 +26,7 @@ def kits_at_shelters(setup: ShelterSetup, inputs: ShelterInputs) -> dict[str, in
 
 
 def kits_to_deliver(setup: ShelterSetup, inputs: ShelterInputs) -> tuple[dict[str, int], float]:
-    """On each truck, and at the base. A delivery with no reported load implies that load."""
+    """Returns the kits on each truck and at the base. A delivery implies any unreported load."""
     start = float("inf") if setup.settings.stock is None else setup.settings.stock
     counted_at, stock = inputs.facts.counts.get(setup.base.id, (None, start))
     aboard = {}
@@ -47,7 +47,7 @@ def kits_to_deliver(setup: ShelterSetup, inputs: ShelterInputs) -> tuple[dict[st
 
 
 def money_spent(setup: ShelterSetup, inputs: ShelterInputs) -> float:
-    """An estimate: the crews' hours come from their visits, and the km from straight lines."""
+    """Estimates the money spent, with the crews' hours from visits and km from straight lines."""
     money, sites, settings = 0.0, setup.incident.sites, setup.settings
     for vehicle, visits in inputs.visits.items():
         known = [visit for visit in visits if visit.at in sites]

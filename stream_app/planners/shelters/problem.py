@@ -24,7 +24,7 @@ from stream_app.planners.storm.zones import zone_of
 _MARGIN_HOURS, _MARGIN_MONEY = 0.002, 1.0  # For the rounding of times and costs in routes.
 
 UntimedStop = tuple[Site, Action, int]
-"""Where, what for, and how many kits."""
+"""The site, the action and the number of kits."""
 
 
 class _Start(NamedTuple):

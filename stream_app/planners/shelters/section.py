@@ -17,7 +17,7 @@ from stream_app.planners.storm.zones import zone_figures, zone_name, zone_of
 from stream_app.state.situation import Situation
 from stream_app.state.wording import label, listed, people
 
-# A zone's shortage is explained by these in order, so that what can be changed comes first.
+# A zone's shortage is explained by these reasons in order, with those that can be fixed first.
 _WHY: dict[Reason, str] = {
     "no_vehicle": "No truck can stock the shelters of {zone}.",
     "budget": "The budget does not reach to more shelters in {zone}.",
@@ -123,7 +123,7 @@ def _notices(
 def answer_from_plan(setup: ShelterSetup, plan: Plan | None) -> ShelterAnswer | None:
     if plan is None or (section := plan.shelters) is None:
         return None
-    # The plan gives reasons by zone, and the first is that of the shelters within reach.
+    # The plan gives reasons by zone. A zone's first reason is that of the shelters within reach.
     by_zone = {row.place: row.reason for row in reversed(plan.unserved) if row.need == "shelter"}
     reasons: dict[str, Reason] = {
         site.id: reason

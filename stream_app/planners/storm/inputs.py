@@ -17,7 +17,7 @@ from stream_app.state.situation import Situation
 
 @dataclass(frozen=True)
 class TruckInputs:
-    """The trucks' progress. Neither the clock nor a truck on its route calls for a solve."""
+    """The trucks' progress. Neither passing time nor a truck on its route needs a new solve."""
 
     visits: Mapping[str, Sequence[Visit]]
     now: datetime = field(compare=False)
@@ -54,7 +54,7 @@ class TruckInputs:
 
 
 def shelter_base(incident: Incident) -> str | None:
-    """Where the shelter planner's trucks load."""
+    """Returns the id of the site where the shelter planner's trucks load."""
     homes = (v.home for v in incident.vehicles.values() if v.job == "shelters")
     settings = incident.settings.shelters
     return (settings.base or next(homes, None)) if settings else None

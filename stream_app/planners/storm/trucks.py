@@ -23,7 +23,7 @@ class Trucks(Fleet):
         super().__init__(incident, job)
         self.cost_per_km = self.costs_per_km(settings.cost_per_km)
         self.listed = tuple(self.vehicles)
-        """Includes those that the `trucks` setting leaves out, whose past work still counts."""
+        """The ids of all the job's trucks. Past work counts even if `trucks` leaves one out."""
         self.vehicles = dict(list(self.vehicles.items())[: settings.trucks])
         self.cost_per_hour = settings.crew * settings.wage
         self.heaviest = max(map(self.tonnes, self.vehicles), default=1.0)
@@ -36,7 +36,7 @@ class Trucks(Fleet):
         return RouteStop.model_validate({"action": action} | times | where | more)
 
     def cost(self, vehicle: str, stops: Sequence[RouteStop]) -> float:
-        """Crews are paid for driving and handling, and not for waiting."""
+        """Returns the cost of km and crew. Crews are paid to drive and handle, but not to wait."""
         worked = stops[-1].leave - stops[0].leave
         for stop in stops[1:]:
             worked -= work_begins(stop) - stop.arrive
@@ -48,7 +48,7 @@ class Trucks(Fleet):
         return here.at == here.vehicle
 
     def safe_routes(self, situation: Situation, plan: Plan | None) -> Iterator[Route]:
-        """The published routes, each cut short before a violation or a lost site."""
+        """Yields the published routes, each cut before its first unsafe stop or unusable site."""
         lost = situation.unusable_sites
         for route in self.fallback_routes(situation, plan):
             ends = (i for i, s in enumerate(route.stops) if s.action == "deliver" and s.at in lost)

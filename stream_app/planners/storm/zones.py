@@ -13,13 +13,13 @@ from stream_app.state.situation_reader import events_in
 
 SiteNeed = Literal["shelter", "pod"]
 
-_UNKNOWN_SVI = 0.5  # The index is a rank, so this is the middle.
+_UNKNOWN_SVI = 0.5  # The Social Vulnerability Index is a rank from 0 to 1; this is the middle.
 _LEAST_WEIGHT = 0.01  # People count for something even where the index is 0.
 
 
 class ZoneNeed(NamedTuple):
     estimated: int
-    """At the places that have not reported."""
+    """The people estimated to be in need at the places that have not reported."""
     reported: int
 
 
@@ -73,7 +73,7 @@ class Zones:
         return max(_UNKNOWN_SVI if row is None or row.svi is None else row.svi, _LEAST_WEIGHT)
 
     def needs(self, situation: Situation, need: SiteNeed) -> dict[str, ZoneNeed]:
-        """A place's report replaces its part of the estimate. A request adds to it."""
+        """Returns each zone's need. A place's report replaces its estimate; a request is added."""
         places = self._incident.places
         reported, replaced = Counter[str](), defaultdict[str, float](float)
         for place, people in situation.demand[need].items():

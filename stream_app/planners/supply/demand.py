@@ -17,7 +17,7 @@ from stream_app.state.situation import Situation
 class SiteDemand(NamedTuple):
     need: SiteNeed
     estimated: float = 0
-    """People who come along the storm's curve."""
+    """The estimated people, who arrive over time as the storm's arrival curve says."""
     present: float = 0
     """People reported at a shelter."""
     regulars: float = 0
@@ -29,7 +29,7 @@ class SiteDemand(NamedTuple):
 
 
 def people_arrived(setup: SupplySetup, demand: SiteDemand, hours: Floats) -> Floats:
-    """The people who have come by each hour, with those that the shelter planner stocks for."""
+    """Returns how many have come by each hour, including those whom the shelter planner stocks."""
     landfall, kit_hours = setup.incident.settings.storm.landfall_hours, 24 * setup.settings.kit_days
     if demand.need == "shelter":
         return demand.present + demand.estimated * shelter_arrivals(hours, landfall)
@@ -40,7 +40,7 @@ def people_arrived(setup: SupplySetup, demand: SiteDemand, hours: Floats) -> Flo
 def read_demand(
     setup: SupplySetup, situation: Situation, plan: Plan | None
 ) -> tuple[dict[str, SiteDemand], tuple[str, ...]]:
-    """By site; and the zones in which people are in need, but no site is."""
+    """Returns the demand at each site, and the zones that have people in need but no site."""
     settings, calendar = setup.incident.settings, setup.trucks.calendar
     shelters, stocked = _capacities(setup, situation, "shelter"), dict[str, int]()
     if settings.shelters and setup.settings.shelters == "planned":
@@ -73,7 +73,7 @@ def read_demand(
 
 
 def _capacities(setup: SupplySetup, situation: Situation, kind: SiteNeed) -> dict[str, int]:
-    """Of the usable sites. One with no stated capacity counts as 1."""
+    """Returns the capacity of each usable site. One with no stated capacity counts as 1."""
     lost, reported = situation.unusable_sites, situation.reported_capacity
     sites = (s for s in setup.incident.sites.values() if s.kind == kind and s.id not in lost)
     return {s.id: size or 1 for s in sites if (size := reported.get(s.id, s.capacity)) != 0}

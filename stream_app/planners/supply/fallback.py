@@ -11,7 +11,7 @@ from stream_app.state.situation import Situation
 
 
 def fallback_section(setup: SupplySetup, situation: Situation, plan: Plan | None) -> Part:
-    """A route that is cut short loses its held stops too."""
+    """Keeps the safe part of each route. A route that is cut short loses its held stops too."""
     published = answer_from_plan(setup, plan) or SupplyAnswer()
     routes = tuple(setup.trucks.safe_routes(situation, plan))
     ends = {route.vehicle: route.stops[-1].at for route in routes}

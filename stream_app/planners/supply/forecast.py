@@ -90,7 +90,7 @@ class Forecast:
         )
 
     def by_zone(self, without: Collection[str] = ()) -> tuple[Counter[str], Counter[str]]:
-        """The demand, and the people served."""
+        """Returns the demand and the people served, by zone, leaving out the sites in `without`."""
         demand, served = Counter[str](), Counter[str]()
         for row in self.sites:
             if row.site not in without:

@@ -17,14 +17,14 @@ from stream_app.state.situation_reader import events_in
 
 @dataclass(frozen=True)
 class SupplyFacts:
-    """All but the trucks' progress. Only a change in these is worth a new search."""
+    """The inputs other than the trucks' progress. Only a change in these starts a new search."""
 
     demand: Mapping[str, SiteDemand]
     zones_without_site: tuple[str, ...]
     counts: Mapping[str, SiteReport]
     lost: frozenset[str]
     roads: tuple[tuple[float, Conditions], ...]
-    """With the hour from which each holds. The first are those of now."""
+    """Each state of the roads, with the hour from which it holds. The first is the present one."""
     trucks: tuple[str, ...]
     period: int
 
@@ -33,18 +33,18 @@ class SupplyFacts:
 class SupplyInputs(TruckInputs):
     facts: SupplyFacts
     kit_deliveries: Sequence[Visit] = field(compare=False)
-    """By the shelter planner's trucks."""
+    """The deliveries that the shelter planner's trucks have made."""
 
 
 @dataclass(frozen=True)
 class Limits:
-    """What no routes could overcome."""
+    """The limits on service that no choice of routes could overcome."""
 
     cut_off: frozenset[str] = frozenset()
     exhausted: tuple[str, ...] = ()
     """The commodities that run out."""
     least_penalty: float = 0
-    """With any number of trucks."""
+    """The penalty that would remain even with any number of trucks."""
     cost_penalty: float = 0
     """The penalty of people whose kits cost more than their wait."""
 

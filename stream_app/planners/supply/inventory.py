@@ -17,7 +17,7 @@ _SIGN_AT_SITE = {"load": -1, "deliver": 1}
 
 
 def people_covered(pallets: Floats, kit: Floats) -> Floats:
-    """By whole kits. Commodities are the last axis."""
+    """Returns how many people the pallets make complete kits for. Commodities are the last axis."""
     return np.asarray((pallets[..., kit > 0] / kit[kit > 0]).min(axis=-1, initial=math.inf))
 
 
@@ -52,7 +52,7 @@ class Inventory:
         return np.asarray(np.maximum(arrived - stock.served - stock.missed, 0))
 
     def _change_at_site(self, visit: Visit) -> Floats:
-        """A visit that gives people and no pallets has moved their kits, on whole pallets."""
+        """Returns the pallets that a visit adds. If it gives only people, their kits are used."""
         pallets = self.setup.to_array(visit.pallets)
         if visit.pallets is None and visit.at in self.setup.incident.sites:
             pallets = np.ceil(visit.people * self.setup.kit(visit.at) - 1e-9).clip(0)

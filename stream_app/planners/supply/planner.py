@@ -55,7 +55,7 @@ class SupplyPlanner(TruckPlanner[SupplyInputs, SupplyAnswer]):
         return section.changes(self.incident, before, after)
 
     def wake_times(self, day: int, plan: Plan | None) -> Iterable[datetime]:
-        """The horizon moves on with each period."""
+        """Returns the start of each period of the day, since the horizon moves forward then."""
         setup, hours = self._setup, self._setup.settings.period_hours
         first, last = (setup.hour(self.calendar.start_of(each)) / hours for each in (day, day + 1))
         return [setup.moment(n * hours) for n in range(math.ceil(first), math.floor(last) + 1)]

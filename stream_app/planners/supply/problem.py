@@ -23,7 +23,7 @@ _Stay = list[UntimedStop]  # A truck's stops in a row at one node.
 
 
 class ProblemBuilder:
-    """A node is a site or a cluster of shelters. A truck that is at neither has its own."""
+    """Builds one problem. A node is a site, a cluster of shelters, or a truck at neither."""
 
     def __init__(self, inventory: Inventory, travel: Travel, scheduler: Scheduler) -> None:
         setup, inputs = inventory.setup, inventory.inputs
@@ -39,8 +39,8 @@ class ProblemBuilder:
         self._node = {site: node for node, sites in enumerate(self._members) for site in sites}
         self._points = [Point.of(setup.incident.sites[sites[0]]) for sites in self._members]
         self._aboard: dict[str, tuple[int, Floats]] = {}
-        """By truck, once its committed stop is made: the period in which that is, and its load."""
-        self._trucks = {v: self._truck(v) for v in inputs.whereabouts if setup.truck_sizes[v]}
+        """By truck: the period in which it reaches its committed stop, and its load after that."""
+        self._trucks = {v: self._truck(v) for v in inputs.whereabouts if setup.max_truckloads[v]}
         self._members += [[] for _ in self._points[len(self._members) :]]
         self._matrices = [
             travel.matrix(self._points, roads, setup.trucks.heaviest)
@@ -55,7 +55,7 @@ class ProblemBuilder:
         self._problem = replace(self._exact, kit=self._kits_on_whole_pallets())
 
     def build(self, fair_share: float | None) -> SupplyProblem:
-        """Where no search has found the fair share yet, it is estimated from the stock."""
+        """Returns the problem. If `fair_share` is None, it is estimated from the stock."""
         if fair_share is None and (fairness := self._setup.settings.fairness):
             fair_share = fairness * ceiling(replace(self._problem, floor=1)).worst_share
         return replace(self._problem, floor=fair_share or 0.0)
@@ -99,12 +99,12 @@ class ProblemBuilder:
             for hour in (arrives, free)
         )
         self._aboard[vehicle] = min(arrival_period, self._periods - 1), aboard
-        return Truck(node, ready, setup.truck_sizes[vehicle])
+        return Truck(node, ready, setup.max_truckloads[vehicle])
 
     def _with_exact_kits(self) -> SupplyProblem:
         setup, facts, settings = self._setup, self._inputs.facts, self._setup.settings
         nodes, hours, sites = len(self._points), settings.period_hours, setup.incident.sites
-        stock, price, kit = np.zeros((3, nodes, len(setup.space)))
+        stock, price, kit = np.zeros((3, nodes, len(setup.pallet_truckloads)))
         arrived, served, weight = np.zeros((nodes, self._periods)), np.zeros(nodes), np.zeros(nodes)
         zones = [zone_of(sites[members[0]]) if members else "" for members in self._members]
         for site, node in self._node.items():
@@ -139,7 +139,7 @@ class ProblemBuilder:
             supply=supply,
             for_sale=np.where(is_sold, stock, 0),
             price=price,
-            space=setup.space,
+            space=setup.pallet_truckloads,
             kit=kit,
             arriving=np.diff(arrived, prepend=0).clip(0),
             weight=weight,
@@ -156,7 +156,7 @@ class ProblemBuilder:
         Where the stock runs out part of the way, the other goods get a pallet to spare, so that
         rounding wastes none of the scarce ones.
         """
-        served, spare = self._ceiling.served, np.ones(len(self._setup.space))
+        served, spare = self._ceiling.served, np.ones(len(self._setup.pallet_truckloads))
         in_part = (served > 0.5) & (served < self._exact.demand[:, -1] - 0.5)
         spare[list(self._ceiling.exhausted)] = 0
         pallets, kit = np.zeros_like(self._exact.kit), self._exact.kit
@@ -193,7 +193,7 @@ class ProblemBuilder:
         return lists
 
     def stops(self, solution: Solution) -> dict[str, list[UntimedStop]]:
-        """At each node a truck leaves what it brought and does not take on."""
+        """Turns a solution into stops. At a node, a truck unloads what its next move omits."""
         changes = []
         for (vehicle, truck), moves, loads in zip(
             self._trucks.items(), solution.routes, solution.pallets, strict=True
@@ -220,7 +220,7 @@ class ProblemBuilder:
     def _split_in_cluster(
         self, node: int, pallets: Floats, sign: int, stock: dict[str, Floats]
     ) -> Iterator[tuple[str, Floats]]:
-        """Each pallet goes to the member with least for its need, or from that with most."""
+        """Shares pallets among a node's sites: to the least stocked, or from the best stocked."""
         members = self._members[node]
         parts = np.tile(pallets * (len(members) == 1), (len(members), 1))
         if len(members) > 1 and pallets.any():

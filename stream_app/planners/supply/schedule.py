@@ -72,7 +72,7 @@ class Scheduler:
         }
 
     def way(self, start: Point, site: str, reopened: int = 0) -> Way:
-        """On the roads as they will be once so many closures have ended."""
+        """Returns the way to a site on `facts.roads[reopened]`, where 0 is the present roads."""
         if (key := (start, site, reopened)) not in self._ways:
             pair = start, Point.of(self._setup.incident.sites[site])
             _, roads = self._inputs.facts.roads[reopened]
@@ -118,7 +118,7 @@ class Scheduler:
         return bool((self._stock[stop.site] >= stop.pallets).all())
 
     def _best_way(self, truck: _Truck, site: str) -> tuple[Way, float, bool]:
-        """The way, when the truck can set out on it, and whether it is closed now."""
+        """Returns the best way, the hour to set out on it, and whether it must first reopen."""
         options = []
         for reopened, (hour, _) in enumerate(self._inputs.facts.roads):
             way = self.way(truck.point, site, reopened)
@@ -136,8 +136,9 @@ class Scheduler:
         setup, pallets = self._setup, np.minimum(stop.pallets, self._stock[stop.site])
         if setup.settings.loads == "single" and np.count_nonzero(pallets + truck.aboard) > 1:
             return setup.to_array(None)
-        room = max(setup.truck_sizes[truck.vehicle] - truck.aboard @ setup.space, 0)
-        if (space := pallets @ setup.space) > room + 1e-9:
+        capacity, per_pallet = setup.max_truckloads[truck.vehicle], setup.pallet_truckloads
+        room = max(capacity - truck.aboard @ per_pallet, 0)
+        if (space := pallets @ per_pallet) > room + 1e-9:
             return np.asarray(np.floor(pallets * room / space))
         return pallets
 

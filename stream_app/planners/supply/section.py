@@ -143,7 +143,7 @@ def changes(incident: Incident, before: Plan | None, after: Plan) -> Iterator[Ch
     safe = {row.site for row in old.sites if not row.runs_out} if old else set()
     for row in new.sites if new else ():
         if row.runs_out and row.site in safe:
-            name, what = label(incident.sites, row.site), " and ".join(row.lacks)
-            text = f"{name} now runs out of {what} at {row.runs_out:%H:%M on %d %B}."
+            name, goods = label(incident.sites, row.site), " and ".join(row.lacks)
+            text = f"{name} now runs out of {goods} at {row.runs_out:%H:%M on %d %B}."
             yield Change(kind="stock_out", text=text, site=row.site)
     yield from route_changes(incident, "supply", before, after)

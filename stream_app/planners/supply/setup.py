@@ -15,7 +15,7 @@ from stream_app.planners.storm.zones import Zones
 
 
 class SupplySetup:
-    """Pallets are arrays by commodity, and hours count from the start of the incident."""
+    """Amounts of pallets are arrays by commodity, and hours count from the incident's start."""
 
     def __init__(self, incident: Incident) -> None:
         settings = incident.settings.supply or SupplySettings()
@@ -23,13 +23,14 @@ class SupplySetup:
         self.trucks, self.zones = Trucks(incident, "supply", settings), Zones(incident)
         table = list(incident.commodities.values())
         self.commodities = list(incident.commodities)
-        self.space = np.array([1 / each.pallets_per_truck for each in table])
+        self.pallet_truckloads = np.array([1 / each.pallets_per_truck for each in table])
+        """By commodity, the share of a full-size truck that one pallet fills."""
         self._kits = {
             need: np.array([pallets_per_person(each, need) for each in table])
             for need in ("shelter", "pod")
         }
-        full_truck = kits_per_truck(table)
-        self.truck_sizes = {v.id: v.capacity / full_truck for v in self.trucks.vehicles.values()}
+        full_truck, vehicles = kits_per_truck(table), self.trucks.vehicles.values()
+        self.max_truckloads = {v.id: v.capacity / full_truck for v in vehicles}
         self.initial_stock = {site: np.zeros(len(table)) for site in incident.sites}
         prices = np.array([each.price for each in table], dtype=float)
         self.prices = {s.id: prices * (s.kind == "supplier") for s in incident.sites.values()}
@@ -57,7 +58,7 @@ class SupplySetup:
         return {commodity: round(n) for commodity, n in pairs if n} or None
 
     def periods_from(self, period: int) -> int:
-        """How many there are, to the end of the horizon."""
+        """Returns the number of periods from this one to the end of the horizon."""
         hours = self.settings.period_hours
         left = min(self.settings.horizon_hours, self.last_hour - period * hours)
         return max(math.ceil(left / hours - 1e-9), 1)

@@ -19,9 +19,9 @@ from stream_app.planners.supply.problem import ProblemBuilder
 from stream_app.planners.supply.schedule import Schedule, Scheduler, UntimedStop, untimed
 from stream_app.planners.supply.setup import SupplySetup
 
-_WORTH_A_CHANGE = 0.02  # Of what routes can change in the objective.
+_WORTH_A_CHANGE = 0.02  # The least gain, as a share of the objective that routes can affect.
 _SHARE_WORTH_A_CHANGE = 0.01
-_SMALL_CHANGE = 0.1  # Of the demand.
+_SMALL_CHANGE = 0.1  # A change in demand is small up to this share of the total.
 
 
 class _Run:
@@ -51,7 +51,7 @@ class _Run:
         return Forecast(self._inventory, schedule.routes, schedule.held)
 
     def better(self, kept: Schedule, other: Schedule, limits: Limits, floor: float) -> Schedule:
-        """The fairer one; or, if they are as fair, `other` only for a clear gain."""
+        """Returns the fairer schedule. If they are equally fair, `other` needs a clear gain."""
         old, new = self.forecast(kept), self.forecast(other)
         shares = []
         for forecast in old, new:

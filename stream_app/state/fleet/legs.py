@@ -27,12 +27,12 @@ class RestOfLeg(NamedTuple):
     point: Point
     km: float
     share: float
-    """Of the leg's time."""
+    """The share of the leg's driving time that is left, from 0 to 1."""
     path: str | None
 
 
 class Leg:
-    """Its line runs from the stop before to the roads, along them, and on to the stop."""
+    """A leg's line, which runs from the previous stop to the roads, along them, and to the stop."""
 
     def __init__(self, incident: Incident, before: Point, stop: Point, path: str | None) -> None:
         self._roads, self._settings = incident.roads, incident.settings.roads
@@ -45,7 +45,7 @@ class Leg:
         self.points = np.vstack([(before.lat, before.lon), *lines, (stop.lat, stop.lon)])
         owners = [index for index, line in enumerate(lines) for _ in line]
         self.stretch_of = np.array([OFF_ROAD, *owners[1:], OFF_ROAD][: len(self.points) - 1])
-        """For each segment of the line."""
+        """For each segment of the line, the index of its stretch, or `OFF_ROAD`."""
 
     @property
     def km(self) -> float:
@@ -53,7 +53,7 @@ class Leg:
 
     @cached_property
     def usual_minutes(self) -> Floats:
-        """To drive each segment, with no slow-downs."""
+        """The minutes to drive each segment when no road is slowed."""
         kmh = [self._roads.kmh.item(stretch.road) for stretch in self.stretches]
         speeds = np.array([*kmh, np.nan])[self.stretch_of]
         return 60 * self._km / np.where(np.isnan(speeds), self._settings.kmh, speeds)
@@ -85,7 +85,7 @@ class Leg:
         return lat, lon - 360 * round(lon / 360)
 
     def rest(self, vehicle: str, segment: int, share: float, end: Anchor | None) -> RestOfLeg:
-        """`end` is the anchor of the leg's stop."""
+        """Returns the rest of the leg from a point on it. `end` is the anchor of the leg's stop."""
         point = Point(vehicle, *self.position(segment, share))
         index, stretches = self.stretch_of.item(segment), list(self.stretches)
         if index != OFF_ROAD:
@@ -113,7 +113,7 @@ class Leg:
         )
 
     def first_point(self) -> Point:
-        """The stop before, held to the road that the leg leaves by."""
+        """Returns the point of the previous stop, anchored to the leg's first road."""
         point = self._before
         if not self.stretches:
             return point

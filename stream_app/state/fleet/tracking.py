@@ -15,7 +15,7 @@ from solvers.roads.locating import locator_for
 from stream_app.state.fleet.legs import Leg, RestOfLeg, point_at
 from stream_app.state.situation import Situation
 
-_AT_A_STOP_KM = 0.05  # A parked tracker wanders about this far.
+_AT_A_STOP_KM = 0.05  # The GPS position of a parked vehicle drifts by about this much.
 _MOVED_KM = 0.01
 _NO_TIME = timedelta()
 _CACHED_PER_VEHICLE = 3  # A route comes both from the planner and back from the journal.
@@ -37,17 +37,17 @@ class Whereabouts:
     done: tuple[RouteStop, ...] = ()
     """The route's stops that have been finished, with the figures that the visits gave."""
     unreported_load: bool = False
-    """One of those is a load with no visit of its own."""
+    """True if `done` includes a load that no visit has reported."""
     ahead: tuple[RouteStop, ...] = ()
     rest: RestOfLeg | None = None
     """What is left of the leg to the first stop ahead, while the vehicle is on that leg."""
     leg_time: timedelta = _NO_TIME
     """How long the rest of the leg should take."""
     under_way: bool = False
-    """It has reported work or movement, so its current leg is a commitment."""
+    """True once it has reported work or movement. It must then finish its current leg."""
     off_route: bool = False
     delay: timedelta = _NO_TIME
-    """Against the route's times; negative when it is early."""
+    """How far it is behind the route's times; negative when it is early."""
 
     @property
     def bound_for(self) -> RouteStop | None:
@@ -114,7 +114,7 @@ class Tracker:
         point = Point(known.id if known else start.at, start.lat, start.lon)
         if on_the_road and self._incident.roads:
             if ahead and (leg := self._leg_to(start, ahead[0])).goes_nowhere():
-                # It has arrived, so it shares the stop's kerb, whatever road lies under it.
+                # It has arrived, so it takes the stop's anchor, whatever road lies under it.
                 point = point._replace(anchor=situation.anchor_of(point_at(ahead[0])))
             elif ahead:
                 point = leg.first_point()
