@@ -37,7 +37,7 @@ def describe(incident: Incident, path: Path | None, as_json: bool) -> None:
 def compare(
     incident: Incident, path: Path | None, sites: str, seconds: float | None, as_json: bool
 ) -> None:
-    """Both sides are assigned by the same planner. For theirs, every other site is forbidden."""
+    """Compares the given sites with ours. The same planner assigns people to both sets."""
     pods = {site.id for site in incident.sites.values() if site.kind == "pod"}
     chosen = {site.strip() for site in sites.split(",")}
     if unknown := sorted(chosen - pods):
@@ -49,7 +49,7 @@ def compare(
     if settings.pods is None:
         raise BadInputError("--sites: is for an incident with a [pods] section")
     now = events[-1].time if events else settings.start
-    # Of two overrides at one time the greater id wins, and this is the greatest character.
+    # Of two overrides at one time the greater id wins, so these ids begin with the last character.
     overrides = [
         Override(
             id=f"\U0010ffff{number}",

@@ -28,7 +28,7 @@ from stream_app.simulation.pacing import paced
 
 _LONGEST_PAUSE_SECONDS = 3
 _TICK_SECONDS = 1.5  # Slow enough to read each plan.
-_LONGEST_TICK_SECONDS = 900  # Of the incident's time, between two reports from a crew.
+_LONGEST_TICK_SECONDS = 900  # The most incident time between two reports from a crew.
 
 
 def save(name: str, folder: Path) -> None:
@@ -38,7 +38,7 @@ def save(name: str, folder: Path) -> None:
 
 
 def _has_a_desktop() -> bool:
-    """Without one, Python would start a text browser in the demo's own terminal."""
+    """Whether there is a desktop. Without one, Python would run a text browser in our terminal."""
     is_graphical = sys.platform != "linux" or bool({"DISPLAY", "WAYLAND_DISPLAY"} & set(os.environ))
     return is_graphical and sys.stdout.isatty()
 
@@ -60,7 +60,7 @@ async def _crew_batches(
 async def scripted_batches(
     script: Sequence[Event], caught_up: asyncio.Event, speed: float
 ) -> AsyncIterator[list[Event]]:
-    """Waits for the plans, which on a slow machine would fall days behind the reports."""
+    """Yields batches of events, each once the plans have caught up, which can be slow."""
     tick_seconds = _TICK_SECONDS if speed else 0
     for index, (_, day) in enumerate(groupby(script, lambda event: event.time.date())):
         if index and speed:

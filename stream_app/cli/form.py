@@ -28,7 +28,7 @@ _CHOICES = {
     "exercise": {"no": "Real", "yes": "Practice"},
 }
 _PEOPLE = {"constraint": ". >= 0", "constraint_message": "Give 0 or more.", "required": "yes"}
-# In a label, ${...} is a reference and these others are markup.
+# In a label, ${...} is a reference, and the other characters here are markup.
 _MARKUP = re.compile(r"\$(?=\{)|[*_#\[\]<>\\\x00-\x1f\x7f]")
 
 

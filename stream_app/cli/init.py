@@ -50,7 +50,7 @@ def _name_in_folder(extract: Path) -> str:
 
 def run(folder: Path, extract: Path, timezone: str | None) -> None:
     if folder.is_file() and not extract.is_file():
-        folder, extract = extract, folder  # Either order is plain enough.
+        folder, extract = extract, folder  # The user may give them in either order.
     kept_as = _name_in_folder(extract)
     if folder.exists() and (folder.is_file() or any(folder.iterdir())):
         raise BadInputError(f"{folder}: must be a new or an empty folder")

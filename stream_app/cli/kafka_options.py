@@ -13,11 +13,11 @@ _BROKER = re.compile(r"(\[[0-9a-fA-F:]+\]|[\w.-]+):(?P<port>\d{1,5})", re.ASCII)
 def chosen_cluster(
     broker: str | None, prefix: str, kafka_config: Path | None, **alternatives: object
 ) -> Cluster | None:
-    """None unless `--broker` is given. `alternatives` are the options that exclude it."""
+    """Returns None without `--broker`. `alternatives` are options that cannot be used with it."""
     given = [f"--{name}" for name, value in ({"broker": broker} | alternatives).items() if value]
     if len(given) > 1:
         raise BadInputError(f"give only one of {' and '.join(given)}")
-    if kafka_config and not given:  # Whoever gives Kafka's credentials does not mean the default.
+    if kafka_config and not given:  # These credentials would otherwise be silently ignored.
         raise BadInputError("--kafka-config (RELIEF_KAFKA_CONFIG) needs --broker")
     return cluster_at(broker, prefix, kafka_config) if broker else None
 

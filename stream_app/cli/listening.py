@@ -20,7 +20,7 @@ from stream_app.web.tokens import Tokens
 
 
 class Listener:
-    """Takes the first of `ports` that is free."""
+    """A listening socket, bound to the first of `ports` that is free."""
 
     def __init__(
         self,
@@ -55,7 +55,7 @@ class Listener:
             )
 
     def advertised(self) -> str:
-        """Where other workers reach this one."""
+        """The URL at which other workers reach this one."""
         url = own_url(self._advertise, self._address, self.port)
         return url.replace("http:", "https:", 1) if self._tls and not self._advertise else url
 
@@ -70,7 +70,7 @@ class Listener:
 
 
 def _hide_request_text(record: logging.LogRecord) -> bool:
-    """The parser's errors quote the line that they could not read, with any token in it."""
+    """Keeps the HTTP parser's errors from quoting a bad request line, which may hold a token."""
     if record.exc_info and isinstance(error := record.exc_info[1], HttpProcessingError):
         record.msg, record.args = f"{record.getMessage()}: {type(error).__name__}", ()
         record.exc_info = None
@@ -104,10 +104,10 @@ def _tls_context(certificate: Path | None, key: Path | None) -> ssl.SSLContext |
             raise BadInputError("--tls-key needs --tls-cert")
         return None
     for path in filter(None, (certificate, key)):
-        path.open("rb").close()  # OpenSSL would not say which one it cannot open.
+        path.open("rb").close()  # OpenSSL would not say which file it cannot open.
     context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
     try:
-        context.load_cert_chain(certificate, key, password=b"")  # Or it would wait at a prompt.
+        context.load_cert_chain(certificate, key, password=b"")  # Never prompt for a password.
     except ssl.SSLError:
         raise BadInputError(
             "--tls-cert and --tls-key must be a certificate and its own key, in PEM, "

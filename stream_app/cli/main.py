@@ -1,4 +1,4 @@
-"""The commands and their options. Each imports its work late, so that `--help` is instant."""
+"""The commands and their options. Each imports its modules late, so `--help` is instant."""
 
 import math
 import os
@@ -50,7 +50,7 @@ def _require_finite(number: float | None) -> float | None:
 
 
 def _choose_log_format(chosen: str) -> str:
-    """Before the other options are read, so that a mistake in them is JSON too."""
+    """Runs before the other options are read, so that an error in them is logged as JSON too."""
     if chosen == LogFormat.json:
         from stream_app.cli.terminal import log_as_json
 
@@ -265,7 +265,10 @@ def plan(
     changes: SettingChanges = None,
     json: Annotated[bool, Option("--json", help="Print the whole plan as JSON.")] = False,
 ) -> None:
-    """Make one plan from scratch, as of the log's last event."""
+    """Make one plan from scratch, as of the log's last event.
+
+    The plan is checked independently, and the command fails if the check refuses it.
+    """
     from stream_app.cli import offline
 
     offline.plan(offline.incident_in(folder, changes), log, seconds, json)

@@ -23,7 +23,7 @@ def incident_in(folder: Path, changes: Sequence[str] | None) -> Incident:
 
 @contextmanager
 def result_of(work: Callable[..., Any], *arguments: Any, **options: Any) -> Iterator[Any]:
-    """A planner's failure is raised after the block, since the others' work is worth showing."""
+    """Yields the result of `work`. If a planner failed, it yields a partial one, then raises."""
     try:
         yield work(*arguments, **options)
     except rs.PlannerError as error:

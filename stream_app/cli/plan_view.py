@@ -33,7 +33,6 @@ def _time_line(plan: Plan) -> str:
 
 
 def show_update(plan: Plan) -> None:
-    """A new version, its cause, and its most urgent changes."""
     headline = f"{plan.incident} v{plan.version}  day {_time_line(plan)}"
     if not show_as_json(headline, incident=plan.incident, version=plan.version, cause=plan.cause):
         with ignoring_write_errors(results):

@@ -1,4 +1,4 @@
-"""`record`: a journal's events out to a log."""
+"""`record`: writes a journal's events to a log."""
 
 import asyncio
 from collections.abc import AsyncIterator

@@ -1,4 +1,4 @@
-"""`send`: a log into a running service, over HTTP or Kafka."""
+"""`send`: sends a log's events to a running service, over HTTP or Kafka."""
 
 import asyncio
 from pathlib import Path

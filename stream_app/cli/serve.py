@@ -67,7 +67,7 @@ def run_service(
             driver = EmbeddedDriver(service, store)
         app = web_app(service, driver, listener.policy)
         add_console(app, service, driver, JournalReader(store), options)
-        add_forwarding(app, service, driver)  # Last, so that it runs inside every guard.
+        add_forwarding(app, service, driver)  # Added last, so it runs after the access checks.
         await _serve(service, driver, app, listener, script)
 
     _run_then_exit(main())
@@ -109,7 +109,7 @@ async def _serve(
 ) -> None:
     async def work() -> None:
         await asyncio.gather(driver.start(), service.workers.start())
-        gc.freeze()  # Or each full collection walks the incidents' tables, and stalls a plan.
+        gc.freeze()  # Otherwise each full collection scans the incidents and delays a plan.
         say(f"Serving {', '.join(service.incidents)} at {listener.url}", style="green")
         say("Open that address in a browser for the operations console.")
         await (script or _log_readiness)(service, driver)

@@ -1,4 +1,4 @@
-"""The log of a running service: bounded under a flood, and all of it JSON if that is asked for."""
+"""The log of a running service. It limits repeated warnings, and can be written as JSON."""
 
 import atexit
 import json
@@ -17,7 +17,7 @@ Origin = tuple[str, int]  # The file and the line that logged a record.
 
 
 class WarningRateLimit(logging.Filter):
-    """Lets a few warnings a window through from each line of code, and counts the rest.
+    """Passes a few warnings from each line of code in each time window, and counts the rest.
 
     So a flood of one kind neither fills the disk nor hides a warning of another kind.
     """
@@ -102,7 +102,7 @@ class JsonLog(logging.Handler):
 
         def drain() -> None:
             getattr(sys, name).flush()
-            os.write(descriptor, _END_OF_OUTPUT)  # Child processes keep the pipe from ending.
+            os.write(descriptor, _END_OF_OUTPUT)  # Child processes keep the pipe open.
             drained.wait(2)
 
         threading.Thread(target=relay, daemon=True).start()

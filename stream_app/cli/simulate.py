@@ -25,7 +25,7 @@ def has_crews(incident: Incident) -> bool:
 
 
 class OfflineExercise:
-    """An exercise against the engine in this process. Searches are rare, to save time."""
+    """Runs an exercise with an engine in this process. It rarely searches, to save time."""
 
     def __init__(
         self,

@@ -45,7 +45,7 @@ def say(text: str, style: str = "") -> None:
 
 @contextmanager
 def ignoring_write_errors(console: Console) -> Iterator[None]:
-    """For remarks: a full disk or a closed pipe under the log must not stop the work."""
+    """Ignores a full disk or a closed pipe, so that a progress message cannot stop the work."""
     with console.capture() as captured:
         yield
     text = captured.get().encode(console.encoding, "backslashreplace").decode(console.encoding)
@@ -55,7 +55,7 @@ def ignoring_write_errors(console: Console) -> Iterator[None]:
 
 
 def show_as_json(text: str, **fields: Any) -> bool:
-    """False, with nothing shown, unless the log is JSON."""
+    """Logs the text and returns True if the log is JSON. Otherwise it only returns False."""
     if _json_log:
         _json_log.result(text, **fields)
     return _json_log is not None
@@ -64,7 +64,7 @@ def show_as_json(text: str, **fields: Any) -> bool:
 def show_table(
     rows: Sequence[Sequence[str]], numbers: Sequence[int], widths: Sequence[int] = ()
 ) -> None:
-    """The first row is the header; `numbers` are the columns to align on the right."""
+    """Prints a table. The first row is the header, and `numbers` are the right-aligned columns."""
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
     for index, (title, width) in enumerate(zip_longest(rows[0], widths)):
         side: JustifyMethod = "right" if index in numbers else "left"
@@ -75,8 +75,8 @@ def show_table(
 
 
 def show_figures(rows: Sequence[Sequence[str]], keys: int) -> None:
-    """A header and rows of figures. What is too wide goes on in another table, after the first
-    `keys` columns again, since a number that is broken over two lines would be misread."""
+    """Prints a header and rows of figures. Columns that do not fit go in another table, after the
+    first `keys` columns again, since a number that is broken over two lines would be misread."""
     widths = [
         max(map(cell_len, [*title.split(), *cells])) for title, *cells in zip(*rows, strict=True)
     ]
@@ -93,7 +93,7 @@ def show_figures(rows: Sequence[Sequence[str]], keys: int) -> None:
 
 @contextmanager
 def working(text: str) -> Iterator[None]:
-    """The steps within this one are not shown."""
+    """Shows `text` while the block runs, and hides the progress of the steps inside it."""
     if not remarks.is_terminal:
         say(text)
     with remarks.status(text) if remarks.is_terminal else nullcontext(), reporting_to(Progress()):
@@ -124,14 +124,13 @@ class _Printable(logging.Formatter):
 
 
 def log_as_json() -> None:
-    """For the rest of this process."""
     global _json_log
     _json_log = _json_log or JsonLog()
     start_logging()
 
 
 def start_logging(verbose: bool = False, timed: bool = False) -> None:
-    """`timed` is for a service. A command that ends shows every warning, however many."""
+    """Sets up logging. `timed` is for a service; other commands show every warning."""
     handler = _json_log or logging.StreamHandler()
     handler.filters = [WarningRateLimit(handler)] if timed else []
     layout = "%(asctime)s %(levelname)s %(message)s" if timed else "Warning: %(message)s"

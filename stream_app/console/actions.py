@@ -1,4 +1,4 @@
-"""What operators do at a console: each act becomes an event, and so does its undoing."""
+"""Turns what operators do at a console into events. Undoing an action is an event too."""
 
 import secrets
 from collections.abc import Iterable
@@ -24,10 +24,10 @@ _MOST_LISTED = 200
 def event_from_action(
     validator: EventValidator, incident: Incident, fields: Any, now: datetime, state: State
 ) -> Event:
-    """The service gives the id and the time, since a tablet's clock cannot be trusted."""
+    """Makes an action's event. We set its id and time, since a tablet's clock may be wrong."""
     if not isinstance(fields, dict):
         raise BadInputError("an event must be a JSON object")
-    # On the events clock, `now` is the time of a report that this one must outrank.
+    # On the events clock, `now` is the latest report's time, and this event must come after it.
     time = Calendar(incident.settings).local(now + _MILLISECOND)
     stamp = {"id": OPERATORS_IDS + secrets.token_hex(6), "time": time.isoformat()}
     given = {"id": fields.get("id")} if fields.get("type") == "withdrawal" else {}
@@ -69,10 +69,10 @@ def _sentence(incident: Incident, event: Event) -> str:
     named = getattr(event, event.id_field)
     where = named or ("a drawn shape" if event.lat is None else f"{event.lat:.4f}, {event.lon:.4f}")
     if isinstance(event, Assessment):
-        what = f"the {event.type} at {where}"
+        subject = f"the {event.type} at {where}"
         if named:
-            what = f"{event.type} {label(incident.bridges, named)}"
-        return f"{event.by} reported {what} {event.status}"
+            subject = f"{event.type} {label(incident.bridges, named)}"
+        return f"{event.by} reported {subject} {event.status}"
     if isinstance(event, Demand):
         need = f"{people(event.people)} in need of {'a POD' if event.need == 'pod' else event.need}"
     else:

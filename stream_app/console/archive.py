@@ -16,21 +16,21 @@ from stream_app.drivers.readers import JournalReader
 from stream_app.planners.registry import PLANNERS
 from stream_app.state.fold import Report, State
 
-_READING_SECONDS = 1.0  # At one go, so that a long journal cannot hold up a sheet.
-# Only these can make the fold refuse a plan, so the others need not be kept.
-_FOLDED = {"withdrawal"}.union(*(planner.safety_types for planner in PLANNERS))
+_READING_SECONDS = 1.0  # The limit for one request, so a long journal cannot block the others.
+# Only these event types can make the fold refuse a plan, so the index folds no others.
+_FOLDED_TYPES = {"withdrawal"}.union(*(planner.safety_types for planner in PLANNERS))
 _REQUESTS = "casualty", "demand request"
 
 
 class _Index:
-    """The journal also holds plans that were refused, and only a fold can tell which."""
+    """Lists one incident's accepted plans. It folds the journal to leave out the refused ones."""
 
     def __init__(self, incident: Incident) -> None:
         self.incident = incident
         self.position = -1
         self.summaries: list[dict[str, Any]] = []
         self.plans: list[tuple[int, list[str]]] = []
-        """For each version: its position, and the sites that were closed then."""
+        """For each version: its position in the journal, and the sites that were closed then."""
         self.requests: dict[Subject, Report] = {}
         self._state = State()
 
@@ -40,7 +40,7 @@ class _Index:
             if self._state.fold(position, entry):
                 self.summaries.append(summary_of(entry.plan))
                 self.plans.append((position, closed_sites(self.incident, self._state.standing)))
-        elif isinstance(entry, FolderEntry) or entry.event.type in _FOLDED:
+        elif isinstance(entry, FolderEntry) or entry.event.type in _FOLDED_TYPES:
             self._state.fold(position, entry)
         if isinstance(entry, EventEntry) and (subject := entry.event.subject)[0] in _REQUESTS:
             self.requests[subject] = Report.of(entry.event, position, entry.received, "")
@@ -52,7 +52,7 @@ class Archive:
         self._indexes = {name: _Index(incident) for name, incident in incidents.items()}
 
     def summaries(self, incident: str, after: int) -> list[dict[str, Any]]:
-        """Of the versions after one, as far as a second of reading gets."""
+        """Returns the summaries of the versions above `after`. Long journals need more calls."""
         index = self._indexes[incident]
         asyncio.run(self._read_further(index, None))
         return index.summaries[after:]
@@ -76,7 +76,7 @@ class Archive:
         return export(self._indexes[incident].incident, whole, name, selection)
 
     async def _read_further(self, index: _Index, version: int | None) -> None:
-        """Reads until it has that version or, if none is given, for a second."""
+        """Reads the journal until it finds `version`, or for `_READING_SECONDS` if it is None."""
         deadline = None
         async with aclosing(self._reader.entries(index.incident.id, index.position)) as entries:
             async for position, entry in entries:

@@ -24,7 +24,7 @@ def texts_in(folder: Path) -> dict[str, str]:
 
 @cache
 def texts() -> dict[str, str]:
-    """By the name that each is served under."""
+    """Returns the text of each script and style sheet, by the name that it is served under."""
     libraries = {
         name: Path(import_module(f"xstatic.pkg.{package}").BASE_DIR, name).read_text("utf-8")
         for name, package in _LIBRARIES.items()
@@ -53,6 +53,6 @@ def _planner_modules() -> dict[str, str]:
 
 
 def tile_origins(incidents: Iterable[Incident]) -> str:
-    """For a content security policy, which lets a page ask no other host for anything."""
+    """Returns the map tile hosts, the only other hosts that the content security policy allows."""
     addresses = (urlsplit(tiles) for each in incidents if (tiles := each.settings.console.tiles))
     return " ".join(sorted({f"{a.scheme}://{a.netloc.replace('{s}', '*')}" for a in addresses}))

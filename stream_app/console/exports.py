@@ -93,7 +93,7 @@ def _gpx(incident: Incident, plan: Plan, selection: Selection) -> bytes:
             add(waypoint, "time", utc(stop.arrive))
             add(waypoint, "name", locations.place(stop.at).get("name") or stop.at)
             add(waypoint, "desc", f"{stop.action} {stop.people}")
-    for route in plan.routes:  # The format wants every route before any track.
+    for route in plan.routes:  # GPX requires all routes to come before the first track.
         track = ElementTree.SubElement(root, "trk")
         add(track, "name", route.vehicle)
         for feature in routes_geojson(incident, plan, [route])["features"]:

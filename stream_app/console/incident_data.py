@@ -14,7 +14,7 @@ from schemas.road_map import RoadMap
 from stream_app.planners.registry import PLANNERS
 from stream_app.state.calendar import Calendar
 
-_STEPS_A_DEGREE = 100_000  # About a metre.
+_STEPS_A_DEGREE = 100_000  # Coordinates are rounded to about a metre.
 _SHOWN = {"id", "name", "lat", "lon", "zone", "population", "kind", "capacity", "job", "home"}
 
 

@@ -11,7 +11,7 @@ from stream_app.web.bodies import read_body
 
 
 async def read_json(request: web.Request, most_bytes: int = MAX_EVENT_BYTES) -> Any:
-    # A page of another site can send a form or plain text here, but not this type.
+    # Another site's page can post a form or plain text here, but browsers stop it posting JSON.
     if request.content_type != "application/json":
         raise web.HTTPUnsupportedMediaType(text="Content-Type must be application/json")
     body = await read_body(request, most_bytes)

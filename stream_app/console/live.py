@@ -1,4 +1,4 @@
-"""What open consoles poll for. It is worked out once for all of them, and only while they ask."""
+"""The data that open consoles poll for. It is computed once for all, and only on demand."""
 
 import asyncio
 import time
@@ -57,7 +57,7 @@ class LiveIncident:
 
     @property
     def state(self) -> State | None:
-        """None while another worker plans the incident, or none does yet."""
+        """The incident's state, or None if this worker does not plan the incident."""
         runner = self._service.runners.get(self.incident.id)
         return runner.engine.state if runner else None
 
@@ -89,7 +89,7 @@ class LiveIncident:
         return self._status
 
     async def plan_data(self, version: int) -> Compressed | None:
-        """The last few are cached, and the others come from the journal."""
+        """Returns one version's data: from the cache if it is recent, or else the journal."""
         if version in self._plans_data:
             return self._plans_data[version]
         if (plan := self._service.plan(self.incident.id)) is None or version > plan.version:
@@ -109,7 +109,7 @@ class LiveIncident:
         return self._summaries[after : after + _SUMMARIES_A_PAGE]
 
     async def _share(self, key: object, work: Callable[[], Awaitable[Any]]) -> Any:
-        """Those who ask for the same thing at the same time share one answer."""
+        """Runs `work` once for all the callers that ask with the same key at the same time."""
         if key not in self._shared:
             self._shared[key] = task = asyncio.ensure_future(work())
             task.add_done_callback(lambda _: self._shared.pop(key))
@@ -121,7 +121,7 @@ class LiveIncident:
     async def _read_summaries(self) -> None:
         more = await self._from_archive(Archive.summaries, len(self._summaries))
         self._summaries += more
-        # Only the latest that changed a decision are listed, so the others need no text.
+        # The console lists only the latest plans that changed a decision. Others lose their text.
         with_text = self._summaries_with_text + [summary for summary in more if summary["texts"]]
         self._summaries_with_text = with_text[-_SUMMARIES_WITH_TEXT:]
         without_text = [summary for summary in more if not summary["texts"]]
@@ -138,7 +138,7 @@ class LiveIncident:
         began, spent = time.monotonic(), time.thread_time()
         if (began >= self._next_trouble or self._trouble) and not self._trouble_check:
             self._next_trouble = began + _TROUBLE_SECONDS
-            # Not awaited: a broker that does not answer takes seconds to find out.
+            # Not awaited, because it takes seconds to find out that a broker does not answer.
             self._trouble_check = asyncio.ensure_future(self._check_for_trouble())
         runner, state = self._service.runners.get(self.incident.id), self.state
         plan = state.plan if state else None

@@ -1,4 +1,4 @@
-"""A plan, with the little else that it takes to draw it."""
+"""A plan, with the extra data that the console needs to draw it."""
 
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
@@ -17,19 +17,19 @@ from stream_app.state.fold import Report
 from stream_app.state.requests import point_of
 
 _MOST_CHANGES, _CHANGES_IN_SUMMARY = 200, 4
-# These come by the hundred, and would bury the closure or the new POD that caused them.
+# Changes of these kinds come in hundreds, so they are listed after the closure or POD behind them.
 _ROUTINE = {"assigned", "unassigned", "served", "trip", "unserved", "unserved_cleared", "notice"}
 _NO_DECISION = {"figures", "routes_retimed"}
 
 
 class PlanData(BaseModel):
     plan: Plan
-    """Without undrawn fields, and with only its first changes, the most important first."""
+    """The plan without the fields that are not drawn, and with only its most important changes."""
     changes: int
     points: dict[str, tuple[float, float]]
-    """Of the unserved requests, whose positions are in no route and no table."""
+    """The latitude and longitude of each unserved request, which no route or table holds."""
     zones: dict[str, str]
-    """Of the requests that are routed or unserved: the zone of the nearest place."""
+    """The zone of each routed or unserved request, which is the zone of the nearest place."""
     closed_sites: list[str]
 
     def encoded(self) -> bytes:
@@ -79,7 +79,7 @@ def plan_data_of(incident: Incident, plan: Plan, reports: Mapping[Subject, Repor
 
 
 def summary_of(plan: Plan) -> dict[str, Any]:
-    """A plan's line in the time slider, the chart and the list of changes."""
+    """Returns what the time slider, the chart and the list of changes show of a plan."""
     changes = most_important_first(c for c in plan.changes if c.kind not in _NO_DECISION)
     return {
         "version": plan.version,

@@ -1,4 +1,4 @@
-"""Where each vehicle was last known to be, which a plan says only of those that have a route."""
+"""Each vehicle's last known location. A plan has it only for vehicles that have a route."""
 
 from collections.abc import Mapping
 
@@ -11,7 +11,7 @@ from stream_app.state.requests import point_of
 def last_positions(
     incident: Incident, reports: Mapping[Subject, Report]
 ) -> dict[str, tuple[float, float, int]]:
-    """A latitude, a longitude and a Unix time, from a position or from a later visit."""
+    """Returns each vehicle's latitude, longitude and Unix time, from its last position or visit."""
     latest: dict[str, Position | Visit] = {}
     for report in reports.values():
         event = report.event

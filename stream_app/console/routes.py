@@ -30,7 +30,7 @@ from stream_app.web.answers import known_incident, too_many
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 
 _WHAT_IF_SECONDS, _EXPORT_SECONDS = 90, 120
-_WHAT_IF_IDLE_SECONDS = 600  # It holds as much memory as a planner's worker.
+_WHAT_IF_IDLE_SECONDS = 600  # An idle what-if process is ended, since it uses much memory.
 _POLICY = "default-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'self'"
 _SHEETS_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 
@@ -191,7 +191,7 @@ class _Console:
         return answer.response(request)
 
     def _note_rejection(self, incident: str, refused: Rejection) -> None:
-        """One that names no incident could have been meant for any."""
+        """Shows a rejection on its incident's console, or on all if the incident is unknown."""
         for live in [self._live[incident]] if incident in self._live else self._live.values():
             live.note_rejection(refused)
 

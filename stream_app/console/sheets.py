@@ -106,7 +106,7 @@ def _closures(incident: Incident, plan: Plan) -> str:
 
 
 def _stop_name(incident: Incident, stop: RouteStop) -> str:
-    """A site and a place may have the same id, and then the action tells which is meant."""
+    """Returns a stop's name. If a site and a place share its id, the action tells which it is."""
     is_place = stop.action in ("deliver", "pickup") and stop.at in incident.places
     is_site = stop.at in incident.sites and not is_place
     return label(incident.sites if is_site else incident.places, stop.at)

@@ -47,7 +47,7 @@ async def sign_in(request: web.Request) -> web.Response:
         max_age=SESSION_SECONDS,
         httponly=True,
         samesite="Strict",
-        # Behind a proxy, only the browser knows that it speaks TLS.
+        # Behind a proxy, only the browser's Origin header shows that it uses TLS.
         secure=request.secure or request.headers.get("Origin", "").startswith("https:"),
     )
     return response

@@ -70,7 +70,7 @@ def table_names() -> list[str]:
 
 
 def table_rows(plan: Plan, locations: Locations) -> Iterator[tuple[Table, Iterable[Row]]]:
-    """Every table, with no rows if its planner did not run."""
+    """Yields every table with its rows. A table is empty if its planner did not run."""
     for name, display in displays().items():
         section = getattr(plan, name)
         for table in display.tables:
@@ -89,7 +89,7 @@ def plan_tables(
     Names, zones and positions that only `incident` knows are null without it. `requests` gives the
     latitude and longitude of unserved requests, which neither the plan nor the incident holds.
     """
-    import polars as pl  # Only here, so that a service that never exports does not load it.
+    import polars as pl  # Imported late, so that a service that never exports does not load it.
 
     frames = {}
     for table, rows in table_rows(plan, Locations(incident, requests or {})):

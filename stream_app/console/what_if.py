@@ -39,12 +39,12 @@ class Question(BaseModel):
     settings: dict[str, float] = {}
     """New values for budgets and counts, by dotted name."""
     vehicles: dict[VehicleJob, Annotated[int, Field(ge=0, le=50)]] = {}
-    """How many more, by job."""
+    """How many vehicles to add, by job."""
 
 
 @dataclass(frozen=True)
 class Snapshot:
-    """The live state, as text: pickling so many models would stall the event loop."""
+    """A copy of the live state as JSON. Pickling so many models would stall the event loop."""
 
     now: datetime
     plan: str
@@ -59,7 +59,7 @@ class Snapshot:
         for number, report in enumerate(list(situation.reports.values())):
             if number % _REPORTS_PER_BATCH == 0:
                 await asyncio.sleep(0.001)
-            # A casualty's limits run from the first report, whatever has replaced it.
+            # A casualty's time limits count from the first report, so all its reports are copied.
             is_casualty = report.event.type == "casualty"
             history = engine.state.history_of(report) if is_casualty else [report.event]
             reports += [(report.position, event_json(event)) for event in history]
@@ -67,7 +67,7 @@ class Snapshot:
 
 
 class WhatIfWorker:
-    """Runs in a background process."""
+    """Answers what-if questions. It runs in a background process."""
 
     def __init__(self, incidents: Mapping[str, Incident]) -> None:
         self._incidents = incidents
@@ -113,7 +113,7 @@ def _changed_incident(incident: Incident, question: Question, live: Plan) -> Inc
 
 
 def _vehicles_to_copy(incident: Incident, job: VehicleJob, live: Plan) -> list[Vehicle]:
-    """The largest first. A POD's truck counts only if its POD runs."""
+    """Returns the job's vehicles, largest first. Closed PODs' trucks are only a last resort."""
     running = {s.site for s in (live.pods.sites if live.pods else ()) if s.opens_day <= live.day}
     fleet = [vehicle for vehicle in incident.vehicles.values() if vehicle.job == job]
     working = [v for v in fleet if not isinstance(v, PodTruck) or v.home in running]
@@ -121,7 +121,7 @@ def _vehicles_to_copy(incident: Incident, job: VehicleJob, live: Plan) -> list[V
 
 
 class _StepsOrSeconds:
-    """A search's usual steps, or a few seconds, whichever runs out first."""
+    """A stop rule: a search's usual number of steps or a few seconds, whichever ends first."""
 
     def __init__(self, steps: int) -> None:
         self._limits = Steps(steps), Seconds(_SEARCH_SECONDS)
@@ -131,7 +131,7 @@ class _StepsOrSeconds:
 
 
 class _EngineWithPastDemand(Engine):
-    """Only the standing reports are copied, so what it needs of the past is given to it."""
+    """An engine that is given earlier days' POD demand, since a snapshot lacks old reports."""
 
     earlier_pod_demand: tuple[int, ...] = ()
 

@@ -39,7 +39,7 @@ class _Batch:
     rows: list[CompressedEntry] = field(default_factory=list)
     finished: asyncio.Event = field(default_factory=asyncio.Event)
     error: str | None = "the service is stopping"
-    """Why the batch is not stored. It is cleared once the batch is written and folded."""
+    """Why the batch is not stored. It becomes None once the batch is written and folded."""
 
 
 class EmbeddedDriver:
@@ -80,7 +80,7 @@ class EmbeddedDriver:
     async def append(self, entries: Sequence[Entry]) -> None:
         await self._service.wait_while_held(entries)
         waiting = self._compressing + len(self._next_batch.entries) + self._writing
-        # Plans always get in: each incident offers one at a time, and a flood must not stop them.
+        # A full queue never refuses a plan. Each incident offers only one plan at a time.
         is_full = waiting and waiting + len(entries) > MAX_WAITING_EVENTS
         if is_full and any(isinstance(entry, EventEntry) for entry in entries):
             raise StorageError(f"{waiting:,} events are waiting for the disk already")
@@ -96,7 +96,7 @@ class EmbeddedDriver:
             raise StorageError(batch.error)
 
     async def _compress(self, entries: Sequence[Entry]) -> list[CompressedEntry]:
-        """On the event loop: the writer's thread would have to wait for the GIL at each entry."""
+        """Compresses on the event loop: the writer thread would wait for the GIL at each entry."""
         rows = []
         self._compressing += len(entries)
         try:
@@ -109,7 +109,7 @@ class EmbeddedDriver:
         return rows
 
     async def _keep_writing(self, journal: SqliteJournal) -> None:
-        """An error in the fold ends the service, which would otherwise pass over an entry."""
+        """Writes each batch. A fold error ends the service, so that no entry is skipped."""
         try:
             while self._open or self._wake_writer.is_set():
                 with contextlib.suppress(TimeoutError):
@@ -132,7 +132,7 @@ class EmbeddedDriver:
         if not self._open or self._write_began > self._saved_at + _CHECKPOINT_SECONDS:
             checkpoint = Checkpoint(self._journal_state.position, self._unsaved)
         try:
-            # A service that is not ready may get no events, so it must try the disk by itself.
+            # A service that is not ready may get no events, so it tests the disk without them.
             if self._trouble and not batch.entries:
                 await asyncio.to_thread(journal.check_disk_space)
             first = await asyncio.to_thread(journal.write, batch.rows, checkpoint)
@@ -161,7 +161,7 @@ class EmbeddedDriver:
         return read_events(self._folder, incident)
 
     def lag(self) -> dict[str, int]:
-        return {"journal": 0}  # The fold is part of the append.
+        return {"journal": 0}  # Each append is folded before it returns, so there is no lag.
 
     async def trouble(self) -> str | None:
         if self._writing and time.monotonic() > self._write_began + _STUCK_SECONDS:

@@ -13,7 +13,7 @@ from stream_app.drivers.sqlite_journal import read_entries
 
 @dataclass
 class JournalReader:
-    """It must pickle, so it holds no connection between calls.
+    """Reads one journal. It must pickle, so it holds no connection between calls.
 
     Reading a data folder blocks, so it needs a process or a thread of its own.
     """
@@ -22,7 +22,7 @@ class JournalReader:
     _partitions: int = 0
 
     async def entries(self, incident: str, after: int) -> AsyncGenerator[tuple[int, Entry], None]:
-        """Each with its position, up to the present end. Reports from trackers are left out."""
+        """Yields (position, entry) up to the present end, leaving out vehicles' positions."""
         if isinstance(self.store, Path):
             for position, entry in read_entries(self.store, incident, after):
                 yield position, entry

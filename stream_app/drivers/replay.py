@@ -1,4 +1,4 @@
-"""The driver for recorded logs: a journal in memory, and solves that stop by work done."""
+"""The driver for recorded logs. Its journal is in memory, and its solves count steps, not time."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -61,7 +61,7 @@ class Replay:
         yield from self._publish(self.engine.refresh_plan())
 
     def from_scratch(self) -> Plan:
-        """One plan, with each part straight from a full search."""
+        """Returns one plan, in which each planner's part comes straight from a full search."""
         unsearched, plans = set(self._planners), list[Plan]()
         while unsearched and (jobs := self.engine.start_jobs(search=False)):
             answers = []
@@ -71,7 +71,7 @@ class Replay:
                 task = replace(job.task, effort=effort)
                 answers.append((job, self.solve(replace(job, task=task))))
             plans += self._publish(self.engine.finish(*answers))
-        # Planners that follow others take a version each, and nobody sees those before the last.
+        # A planner that depends on another adds a version. They are merged into one plan here.
         changes = tuple(change for plan in plans for change in plan.changes)
         first = {"version": plans[0].version, "cause": plans[0].cause, "changes": changes}
         return plans[-1].model_copy(update=first)
@@ -92,7 +92,7 @@ class Replay:
 def snapshot(
     incident: Incident, events: Sequence[Event], new_stop: Callable[[], Stop] | None = None
 ) -> Replay:
-    """A run whose clock is at the last event. It has received them all, and made no plan."""
+    """Returns a run that has received all the events and made no plan, at the last one's time."""
     now = max((event.time for event in events), default=incident.settings.start)
     run = Replay(incident, clock=lambda: now, new_stop=new_stop)
     run.receive(events)
@@ -100,9 +100,9 @@ def snapshot(
 
 
 def replay(run: Replay, events: Iterable[Event], every: timedelta) -> Iterator[Plan]:
-    """Every plan, to the end of the last event's day. `events` are in order of time.
+    """Yields every plan, to the end of the last event's day. `events` must be in order of time.
 
-    Events within `every` of the first that is waiting make one burst, and so one solve.
+    Events within `every` of the first unplanned event make one burst, which gets one solve.
     """
     calendar, waiting_since = Calendar(run.engine.incident.settings), None
     wake, last_time = run.engine.next_wake(), None

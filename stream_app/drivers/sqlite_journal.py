@@ -69,7 +69,7 @@ def _parse(path: Path, position: int, content: bytes) -> Entry:
 
 
 class SqliteJournal:
-    """Holds the folder's lock while it is open. One thread may use it at a time."""
+    """The journal in a data folder, which it locks while open. One thread may use it at a time."""
 
     def __init__(self, folder: Path) -> None:
         self._path = folder / FILE_NAME
@@ -108,7 +108,7 @@ class SqliteJournal:
             raise ReliefError(f"{self._path}: cannot be read: {error}") from None
 
     def write(self, entries: Sequence[CompressedEntry], checkpoint: Checkpoint | None) -> int:
-        """In one transaction, synced to the disk. Returns the first entry's position."""
+        """Writes in one transaction, synced to the disk. Returns the first entry's position."""
         with self._database as database:
             if checkpoint:
                 rows = checkpoint.rows.items()
@@ -147,7 +147,7 @@ class SqliteJournal:
 
 @contextmanager
 def _read_only(path: Path) -> Iterator[sqlite3.Connection]:
-    """Needs no lock, so it works beside a running service."""
+    """Opens the journal to read. This needs no lock, so it works beside a running service."""
     try:
         with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)) as database:
             yield database
@@ -156,7 +156,7 @@ def _read_only(path: Path) -> Iterator[sqlite3.Connection]:
 
 
 def read_entries(folder: Path, incident: str, after: int) -> Iterator[tuple[int, Entry]]:
-    """The incident's entries past a position, less those that give a vehicle's position."""
+    """Yields the incident's entries after a journal position, leaving out vehicles' positions."""
     # The plus keeps SQLite off the incident's index, which would mean sorting all its rows.
     query = "SELECT position, entry FROM journal WHERE +incident = ? AND position > ? "
     query += "ORDER BY position"

@@ -27,7 +27,7 @@ def parse_entry(content: bytes, where: str) -> Entry:
 
 
 def is_position(content: bytes) -> bool:
-    """Whether it is a vehicle's position. Quotes in a text are escaped, so no text can match."""
+    """Whether the entry is a vehicle's position. No user's text matches: its quotes are escaped."""
     return content.startswith(b'{"format":1,"kind":"event"') and b'"type":"position"' in content
 
 

@@ -16,7 +16,7 @@ _NEXT_ITEM = re.compile(r"[^\s,]")
 
 @dataclass(frozen=True)
 class Item:
-    """What was sent as one event."""
+    """One piece of a request body, which should hold one event."""
 
     number: int
     """Its line, or its index in an array, counted from 1."""
@@ -38,13 +38,13 @@ class Item:
 
 
 def items_in(text: str) -> Iterator[Item]:
-    """Takes one event, an array of them, or JSON Lines."""
+    """Splits a body that holds one event, an array of events, or JSON Lines."""
     lines = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
     first = next((line.strip() for line in lines if line.strip()), "")
     try:
         whole = json.loads(text)
     except (RecursionError, ValueError):
-        if first not in ("{", "[") and not first.startswith("[{"):  # One document, however broken.
+        if first not in ("{", "[") and not first.startswith("[{"):  # It is JSON Lines.
             yield from (Item(n, line) for n, line in enumerate(lines, start=1) if line.strip())
             return
         whole = None

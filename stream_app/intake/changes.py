@@ -12,7 +12,7 @@ MOST_VALUES = 200
 
 
 def _value(text: str) -> Any:
-    """As TOML, except that text needs no quotes."""
+    """Parses a value as TOML, except that text needs no quotes."""
     try:
         return tomllib.loads(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError:
@@ -44,7 +44,7 @@ def parse_changes(options: Iterable[str] | None) -> dict[str, Any]:
 
 
 def parse_variation(option: str) -> tuple[str, list[Any]]:
-    """`NAME=a,b,c`, or `NAME=FROM:TO:STEP` with both ends included."""
+    """Parses `NAME=a,b,c`, or `NAME=FROM:TO:STEP` with both ends included."""
     name, text = _split(option)
     if "," in text or text.count(":") != 2:
         whole = _value(f"[{text}]")

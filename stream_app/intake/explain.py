@@ -19,7 +19,7 @@ _CRITICAL_FIELDS = {"capacity", "homebound", "need", "oneway", "population", "un
 
 
 class ColumnError(BadInputError):
-    """Its message begins with the column, and so continues the place: "row 3, column lat: ..."."""
+    """An error that begins with the column, so it can follow the row: "row 3, column lat: ..."."""
 
 
 def quote(value: Any) -> str:
@@ -32,7 +32,7 @@ def quote(value: Any) -> str:
 
 
 def explain(error: ValidationError, noun: str = "", known: Collection[str] = ()) -> str:
-    """`noun` is what the reader calls a field, such as "column "; `known` are names to suggest."""
+    """Describes the error. `noun` is the word for a field, and `known` are names to suggest."""
     problems = []
     for problem in error.errors(include_url=False)[:_MAX_PROBLEMS]:
         field = noun + ".".join(str(part) for part in problem["loc"] if "[" not in str(part))
@@ -69,7 +69,7 @@ def _advice(field: str, value: Any) -> str:
 
 
 def misspelling_of(name: str, known: Collection[str]) -> str | None:
-    """The known name that this was probably meant to be."""
+    """Returns the known name that `name` is probably a misspelling of, or None."""
     return _misspelling_of(name, frozenset(known)) if len(name) < 100 else None
 
 

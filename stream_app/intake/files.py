@@ -51,7 +51,7 @@ def read_table(
     files: FileSettings | None = None,
     mapping: TableSource = NO_MAPPING,
 ) -> Iterator[tuple[int, Row]]:
-    """Each row with its number, as a spreadsheet shows it. Unknown columns are ignored."""
+    """Reads each row with its number, as a spreadsheet shows it. Unknown columns are ignored."""
     files = merged(files or FileSettings(), mapping)
     with Source(path, files.encoding) as source:
         yield from _Table(source, model, files, mapping).rows()
@@ -149,7 +149,7 @@ class _Table:
         self._checked.add(labels)
         layout = self._mapper.check_header(where, columns)
         absent = self._columns.keys() - layout.columns.keys()
-        # Whoever wrote a mapping has chosen the columns, and may have no right to rename others.
+        # Misspellings are sought only with no mapping: its author may be unable to rename columns.
         for title, *tag in columns if self._mapping is NO_MAPPING else ():
             if {title, *tag}.issubset(layout.unused):
                 if meant := misspelling_of("_".join(title.split()), absent):

@@ -22,7 +22,7 @@ from stream_app.intake.tables import Tables
 
 
 def read_incident(folder: Path, changes: Mapping[str, Any] | None = None) -> Incident:
-    """`changes` replace settings, by their dotted names."""
+    """Reads and checks the folder. `changes` replace settings, by their dotted names."""
     settings = read_settings(folder, changes)
     tables = Tables(folder, settings)
     street_map = _street_map_in(folder, tables)
@@ -84,7 +84,7 @@ def read_settings(folder: Path, changes: Mapping[str, Any] | None = None) -> Set
 
 
 def _line_of(name: str, text: str) -> str:
-    """Such as ", line 7". It is empty unless the file sets the name just once."""
+    """Returns where a name is set, such as ", line 7", or "" unless it is set exactly once."""
     setting = re.compile(rf"^[^#]*(?<![\w-]){re.escape(name)}\s*[=\]]")
     numbers = [n for n, line in enumerate(text.split("\n"), start=1) if setting.search(line)]
     return f", line {numbers[0]}" if name and len(numbers) == 1 else ""

@@ -26,11 +26,11 @@ from stream_app.intake.validator import EventValidator
 
 log = logging.getLogger(__name__)
 
-# Gets the file, the records read from it, and the share of it that they make, if that is known.
+# Is called with the file, the number of records read so far, and the share read, if it is known.
 OnProgress = Callable[[Path, int, float | None], None]
 
 GIVEN = "events"
-"""Where a message says that an event came from, if a program gave it."""
+"""The source that errors name for events that a program gave, and that came from no file."""
 
 _FIRST_MOMENT = datetime.min.replace(tzinfo=UTC)
 _MOST_UNPACKED = 50_000
@@ -41,7 +41,7 @@ _MOST_CLASHES_NAMED = 5
 @dataclass
 class Log:
     events: Sequence[Event] = ()
-    """In order of time, whatever the order of the files, and without repeats."""
+    """The events in order of time, whatever the order of the files, and without repeats."""
     rejections: Sequence[Rejection] = ()
     ignored: Counter[str] = field(default_factory=Counter)
     """How many valid messages gave no event, by reason."""
@@ -58,7 +58,7 @@ def read_logs(
     progress: OnProgress | None = None,
     given: Sequence[str] = (),
 ) -> Log:
-    """Bad records of a file are set aside. A file with nothing else in it is refused.
+    """Reads the logs. Bad records are set aside, and a file with only bad records is refused.
 
     `given` are a program's own events, as JSON. A bad one raises, since the program can mend it.
     """
@@ -145,7 +145,7 @@ class _FileChecks:
 
     def finish(self) -> None:
         if (first := self._first_ambiguous) and self._ambiguous >= self.valid:
-            raise BadInputError(f"{first.source}: {first.reason}")  # The rest would mislead.
+            raise BadInputError(f"{first.source}: {first.reason}")  # The rest may be misread.
         if (first := self._first) and not self.valid:
             raise BadInputError(f"No event in the log can be used. {first.source}: {first.reason}")
         hashes = np.frombuffer(self._hashes, np.int64).reshape(-1, 3)

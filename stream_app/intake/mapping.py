@@ -128,7 +128,7 @@ class Mapper:
         return self.completed(self.column_values(row))
 
     def column_values(self, row: Row) -> Row:
-        """The fields that the row's columns give. Each error begins with the field's name."""
+        """Returns the fields that the row's columns give. Each error begins with a field's name."""
         layout, fields = self.layout(tuple(row)), {}
         for field, parts in layout.columns.items():
             values = [_single_value(row, columns, field) for columns in parts]
@@ -183,7 +183,7 @@ class Mapper:
         return [label for label in labels if key(label.rpartition("/")[2]) == key(name)]
 
     def _translated(self, field: str, value: Any) -> Any:
-        """Our word for theirs. Among several choices, the first that the mapping lists wins."""
+        """Translates their value to ours. Of several choices, the first in the mapping wins."""
         words = self._words[field]
         if _word(value) in words:
             return words[_word(value)]
@@ -276,7 +276,7 @@ def _word(value: Any) -> str:
 
 
 def _words_in(value: Any, spaced: bool) -> set[str]:
-    """The value, and each choice if it holds several. An XForm puts spaces between choices."""
+    """Returns the whole value and each choice in it. An XForm puts spaces between choices."""
     if isinstance(value, list):
         return set(map(_word, value))
     whole = _word(value)

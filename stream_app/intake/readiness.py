@@ -18,7 +18,7 @@ log = logging.getLogger(__name__)
 
 
 def ready_for_planners(incident: Incident, folder: Path) -> Incident:
-    """A planner that needs no more than places and sites does not have to be named here."""
+    """Checks and completes the incident. Planners that need only places and sites need no check."""
     settings = incident.settings
     if not any(getattr(settings, planner.name) for planner in PLANNERS):
         sections = ", ".join(f"[{planner.name}]" for planner in PLANNERS)

@@ -14,7 +14,7 @@ from stream_app.intake.secrets import REMOVED, without_tokens
 
 _LONGEST_PAYLOAD = 16_000
 _OVERRIDE_ONLY = {"by", "reason"}
-# `name` is a road's in an event, but more often a person's in whatever else arrives.
+# In an event `name` is a road's name, but in other input it is more often a person's.
 _KEPT_FIELDS = EVENT_FIELDS - {"name"} - _OVERRIDE_ONLY
 _NAMED_VALUE = re.compile(
     r"""(?<![\w-])(?P<name>[\w-]{1,64})["']?\s{0,8}[:=]\s{0,8}"""

@@ -23,7 +23,7 @@ def with_supplies(incident: Incident, folder: Path) -> Incident:
 def _commodities(tables: Tables, path: Path) -> dict[str, Commodity]:
     table = tables.read("commodities.csv", Commodity)
     for name in table:
-        if name.lower() in ("total", "totals", "sum"):  # It would be part of every kit.
+        if name.lower() in ("total", "totals", "sum"):  # A row of totals is not a commodity.
             raise BadInputError(f"{path}: {quote(name)} looks like a row of totals; remove it")
     if not 0 < len(table) <= _MAX_COMMODITIES:
         raise BadInputError(f"{path}: must have from 1 to {_MAX_COMMODITIES} rows")

@@ -54,7 +54,7 @@ class Tables:
             raise BadInputError(f"{sources[0][0]}: has no rows")
 
     def read(self, name: str, model: type[Row], required: bool = False) -> dict[str, Row]:
-        """The rows by their ids, which must differ."""
+        """Returns the table's rows by their ids, which must be unique."""
         self._rows[name] = list(self.rows(name, model, required))
         first: dict[str, Where] = {}
         for where, row in self._rows[name]:

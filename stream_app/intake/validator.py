@@ -36,7 +36,7 @@ class EventValidator:
     def admit(
         self, fields: dict[str, Any], topic: str | None = None, incident: str | None = None
     ) -> Event:
-        """`topic` and `incident` are where it was sent, which the event must agree with."""
+        """Returns the valid event, which must match the `topic` and `incident` it was sent to."""
         model = model_for(fields)
         if topic is not None and topic != model.topic:
             problem = f"belongs on the {model.topic} topic, not on {topic}"

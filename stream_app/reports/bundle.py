@@ -25,7 +25,7 @@ def report_page(
     data: Any,
     plans_data: Sequence[PlanData],
 ) -> str:
-    """`script` is the module that draws it. `summary` can be read without that."""
+    """Returns the page's HTML. `script` draws the report, and `summary` shows without scripts."""
     texts = assets.texts() | assets.texts_in(Path(__file__).parent / "static")
     contents = {"incident": incident_json(incident), "data": to_json(data)}
     contents |= {f"plan-{number}": each.encoded() for number, each in enumerate(plans_data)}
@@ -42,7 +42,7 @@ def report_page(
 
 
 def _modules(first: str, texts: dict[str, str]) -> dict[str, str]:
-    """All that it imports. A module in a data address must name the others without a path."""
+    """Returns `first` and all its imports as data URLs, in which imports can have no path."""
     modules, waiting = {}, [first]
     while waiting:
         if (name := waiting.pop()) not in modules:

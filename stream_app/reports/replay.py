@@ -23,7 +23,7 @@ class ReplayReport:
     """Keeps each day's last plan, and an even sample of the others, however long the log."""
 
     def __init__(self, incident: Incident, reports: Mapping[Subject, Report]) -> None:
-        """`reports` is the replay's own table, which changes as it goes."""
+        """`reports` is the replay's own table of reports, which changes as the replay runs."""
         self._incident, self._reports = incident, reports
         self._summaries: list[dict[str, Any]] = []
         self._sample: list[PlanData] = []
@@ -40,15 +40,15 @@ class ReplayReport:
             self._sample, self._every = self._sample[::2], 2 * self._every
 
     def headlines(self, figures: dict[str, Any]) -> list[str]:
-        """What each planner had come to by the end."""
+        """Returns one line for each planner, with its result at the end of the replay."""
         last = self._last_of_day[max(self._last_of_day)].plan
-        return [  # The PODs' line is of all the days together.
+        return [  # The line for PODs covers all the days together.
             headline(figures) if name == "pods" else display.headline_of(section, last)
             for name, display, section in sections_of(last)
         ]
 
     def page(self, figures: dict[str, Any], policies: Mapping[str, dict[str, Any]]) -> str:
-        """`policies` has the figures of the other policies, on the same log."""
+        """Returns the HTML. `policies` has the other policies' figures for the same log."""
         by_version = {s.plan.version: s for s in (*self._sample, *self._last_of_day.values())}
         plans_data = [by_version[version] for version in sorted(by_version)]
         data = {

@@ -1,4 +1,4 @@
-"""What a replay achieved. A day counts as its last plan."""
+"""What a replay achieved. Each day's figures are those of its last plan."""
 
 from collections import Counter
 from typing import Any
@@ -9,7 +9,7 @@ from stream_app.planners.sections import sections_of
 
 
 def plan_figures(plan: Plan) -> dict[str, Any]:
-    """One plan's figures for today, to set beside another's."""
+    """Returns one plan's figures for its day, for comparison with another plan's."""
     figures: dict[str, Any] = {}
     for name, display, section in sections_of(plan):
         if display.figures:

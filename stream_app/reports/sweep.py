@@ -16,7 +16,7 @@ def sweep_page(
     shown: Sequence[str],
     plans_data: Sequence[PlanData],
 ) -> str:
-    """There is a plan for each row. `shown` names the figures that get a curve."""
+    """Returns the HTML. Each row has one plan, and `shown` names the figures that get a curve."""
     day = plans_data[0].plan.day
     data = {
         "axes": [{"name": name, "values": values} for name, values in axes.items()],

@@ -47,7 +47,7 @@ class FeedMessage:
 class Receipt:
     entries: list[EventEntry] = field(default_factory=list)
     refused: list[tuple[int, Refused]] = field(default_factory=list)
-    """Each with the number of its row, line or item."""
+    """Each refusal, with the number of its row, line or item."""
     ignored: Counter[str] = field(default_factory=Counter)
 
     @property
@@ -60,7 +60,7 @@ def _internal_error(error: Exception) -> BadInputError:
 
 
 class Admission:
-    """`events_time` gives an incident's time on the events clock, and is None on the wall clock."""
+    """Admits events. `events_time` gives an incident's time, and is None on the wall clock."""
 
     def __init__(
         self,
@@ -72,7 +72,7 @@ class Admission:
         self._incidents, self._validator, self._metrics = incidents, validator, metrics
         self._events_time = events_time
         self.on_rejection: Callable[[str, Rejection], None] = lambda incident, refused: None
-        """It gets the incident that the sender named, which may not exist."""
+        """Is called for each rejection with the incident that was named, which may not exist."""
 
     def admit_event(
         self, item: Item, source: str, topic: str | None = None, incident: str | None = None
@@ -116,7 +116,7 @@ class Admission:
         return results
 
     def refuse(self, error: BadInputError, source: str) -> Rejection:
-        """For a record of which nothing can be read."""
+        """Counts, logs and returns the rejection of a record that cannot be read at all."""
         self._count_and_log(refused := feed_rejection({}, error, source), "unknown")
         return refused
 
@@ -124,7 +124,7 @@ class Admission:
         wall, receipt = datetime.now(UTC), Receipt()
         now = self._events_time(message.incident) if self._events_time else wall
         arrival = Arrival(wall, now, live=self._events_time is None, hints=message.hints)
-        if len(message.body) < _SMALL_BODY_BYTES and message.body.isascii():  # So it is no zip.
+        if len(message.body) < _SMALL_BODY_BYTES and message.body.isascii():  # ASCII is not zipped.
             verdicts = self._verdicts(message, arrival)
         else:
             verdicts = await asyncio.to_thread(self._verdicts, message, arrival)
@@ -140,7 +140,7 @@ class Admission:
         return receipt
 
     def _verdicts(self, message: FeedMessage, arrival: Arrival) -> list[Verdict]:
-        """If the body cannot be read to its end, all of it is rejected."""
+        """Returns a verdict for each record. If the body's end is unreadable, all is rejected."""
         incident = self._incidents[message.incident]
         encoding = files_of(incident, feed_named(incident, message.feed)).encoding
         given = None if message.parameters is None else [Record("query", 1, message.parameters)]

@@ -17,7 +17,7 @@ class BackgroundProcess:
         self._idle_timer: asyncio.TimerHandle | None = None
 
     async def call(self, seconds: float, method: Callable[..., Any], *arguments: Any) -> Any:
-        """A call that takes too long ends the process, and the next one starts afresh."""
+        """Calls a method of the object. A late process is ended, and the next call starts anew."""
         async with self._lock:
             if self._idle_timer:
                 self._idle_timer.cancel()

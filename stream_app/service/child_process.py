@@ -37,7 +37,7 @@ class CallError(Exception):
     """The call raised an error, and the process lives on."""
 
     relief_error: ReliefError | None = None
-    """That error, if it is one for the user. Errors of other kinds may not pickle."""
+    """The error, if it is a `ReliefError`. Errors of other kinds may not pickle."""
 
 
 def _lower_priority(niceness: int) -> None:
@@ -126,12 +126,12 @@ class ChildProcess:
             connection.close()
 
     async def call(self, seconds: float, function: Callable[..., Any], *arguments: Any) -> Any:
-        """Cancelling a call ends the process, since its answer would be taken for the next."""
+        """Calls `function` in the child. Cancelling ends the child, to discard its late answer."""
         call = function, arguments
         request = await asyncio.to_thread(_framed, call) if self._background else _framed(call)
         exchange = self._exchange = asyncio.create_task(self._ask(request))
         try:
-            # In slices, so that a pause of this process does not count against the child.
+            # The wait is in slices, so that a pause of this process is not blamed on the child.
             for _ in range(_TIMEOUT_SLICES):
                 await asyncio.wait([exchange], timeout=seconds / _TIMEOUT_SLICES)
                 if exchange.done():

@@ -24,10 +24,10 @@ class Driver(Protocol):
     async def keep_rejections(self, rejections: Sequence[Rejection]) -> None: ...
 
     def events(self, incident: str) -> AsyncGenerator[Event, None]:
-        """The journal's events up to now, each once."""
+        """Yields the journal's events up to now, without repeats."""
 
     def lag(self) -> dict[str, int]:
-        """By topic: the records that are known to exist and are not handled yet."""
+        """Counts, by topic, the records that are known to exist and are not handled yet."""
 
     async def trouble(self) -> str | None:
-        """Why the driver cannot work at the moment, if it cannot."""
+        """Returns why the driver cannot work at the moment, or None if it can."""

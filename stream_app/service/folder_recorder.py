@@ -23,7 +23,7 @@ class FolderRecorder:
         self._recorded = asyncio.Event()
 
     def entry_for(self, state: State) -> FolderEntry | None:
-        """None if the journal has this folder. Raises if the folder contradicts the journal."""
+        """Returns the entry to append, or None if the journal has it. Raises on a contradiction."""
         wall = self._clock() if self._clock else None
         return entry_for_folder(self._incident, self._outline, state, wall)
 

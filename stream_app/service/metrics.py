@@ -67,7 +67,7 @@ class Metrics:
         }
 
     def start_at_zero(self, incidents: Collection[str], planners: Iterable[str]) -> None:
-        """Prometheus sees no rise in a counter's first value, so an alert would miss a burst."""
+        """Starts the counters at 0. Prometheus sees no rise in a first value, so alerts miss it."""
         for incident, kind in product([*incidents, "unknown"], [*EVENT_MODELS, "unknown"]):
             self.events.labels(incident, kind, "rejected")
         for incident, planner in product(incidents, planners):

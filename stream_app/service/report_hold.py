@@ -1,7 +1,7 @@
-"""Lets a plan through a steady stream of damage reports.
+"""Delays damage reports briefly, so that a steady stream of them cannot block every plan.
 
-The fold refuses a plan if such a report comes between its check and its place in the journal. So a
-runner that is refused again and again puts a hold on those reports, and they wait.
+The fold refuses a plan if such a report reaches the journal after the plan was checked. So when a
+runner's plans are refused several times in a row, new reports wait while it offers the next.
 """
 
 import asyncio
@@ -16,13 +16,13 @@ from stream_app.planners.registry import PLANNERS
 _HELD_TYPES = {"withdrawal"}.union(*(planner.safety_types for planner in PLANNERS))
 HELD_TOPICS = frozenset(EVENT_MODELS[kind].topic for kind in _HELD_TYPES)
 
-_REFUSALS = 2
+_REFUSALS_BEFORE_HOLD = 2
 _QUIET_SECONDS, _LONGEST_WAIT_SECONDS, _LONGEST_HOLD_SECONDS = 0.2, 1.0, 3.0
 _POLL_SECONDS = 0.02
 
 
 class ReportHold:
-    """The hold of one incident."""
+    """Makes new damage reports wait while one incident's plan is checked and offered."""
 
     def __init__(self) -> None:
         self.refusals = 0
@@ -32,16 +32,16 @@ class ReportHold:
     def is_on(self) -> bool:
         return time.monotonic() < self._ends_at
 
-    def note(self, entry: EventEntry) -> None:
+    def record_arrival(self, entry: EventEntry) -> None:
         if entry.event.topic in HELD_TOPICS:
             self._last_report_at = time.monotonic()
 
     @asynccontextmanager
-    async def if_needed(self) -> AsyncIterator[None]:
-        """Waits until the reports that were already on their way have been folded."""
+    async def hold_if_refused(self) -> AsyncIterator[None]:
+        """After repeated refusals, holds new reports and waits for earlier ones to be folded."""
         began = time.monotonic()
         try:
-            if self.refusals >= _REFUSALS:
+            if self.refusals >= _REFUSALS_BEFORE_HOLD:
                 self._ends_at = began + _LONGEST_HOLD_SECONDS
                 while (now := time.monotonic()) < began + _LONGEST_WAIT_SECONDS:
                     if now > max(began, self._last_report_at) + _QUIET_SECONDS:
@@ -52,7 +52,7 @@ class ReportHold:
             self._ends_at = 0.0
 
 
-async def wait_out(holds: Iterable[ReportHold], entries: Sequence[Entry]) -> None:
+async def wait_for_holds(holds: Iterable[ReportHold], entries: Sequence[Entry]) -> None:
     on = [hold for hold in holds if hold.is_on]
     if on and any(isinstance(e, EventEntry) and e.event.topic in HELD_TOPICS for e in entries):
         while on := [hold for hold in on if hold.is_on]:  # noqa: ASYNC110 - a hold also lapses.

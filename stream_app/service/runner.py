@@ -33,9 +33,9 @@ class Runner:
     ) -> None:
         self.engine = engine
         self.settled = asyncio.Event()
-        """Set while the plan reflects all that is folded, with no solve under way."""
+        """Is set while the plan reflects every folded event and no solve is running."""
         self.caught_up = asyncio.Event()
-        """Like `settled`, but a search may be under way."""
+        """Is set like `settled`, except that a search may still be running."""
         self.report_hold = ReportHold()
         self._clock, self._driver, self._workers, self._metrics = clock, driver, workers, metrics
         self._restored_position = engine.state.position
@@ -52,23 +52,23 @@ class Runner:
 
     @property
     def behind_seconds(self) -> float:
-        """How long the oldest report has waited for a plan. Positions do not count."""
+        """How long the oldest report has waited for a plan. Vehicles' positions do not count."""
         return time.monotonic() - self._waiting[0][1] if self._waiting else 0.0
 
-    def folded(self, entry: Entry, stands: bool) -> None:
+    def folded(self, entry: Entry, accepted: bool) -> None:
         if isinstance(entry, EventEntry):
             self._last_event_at = time.monotonic()
-            self.report_hold.note(entry)
-            if stands and self.engine.should_replan_after(entry.event.type):
+            self.report_hold.record_arrival(entry)
+            if accepted and self.engine.should_replan_after(entry.event.type):
                 self._wake()
                 self._note_waiting(entry)
         elif self._offer and not self._offer[1].done() and entry == self._offer[0]:
-            self._offer[1].set_result(stands)
-        elif stands:  # From an earlier owner, or an offer that was given up for lost.
+            self._offer[1].set_result(accepted)
+        elif accepted:  # It came from an earlier owner, or is an offer that we thought was lost.
             self._solve_again()
 
     async def run(self) -> None:
-        """An error here stops this incident's plans until the next try, and no other's."""
+        """Plans until cancelled, and retries after an error. Other incidents are not affected."""
         await self._workers.warm.wait()
         incident = self.engine.incident.id
         for attempt in itertools.count():
@@ -96,7 +96,7 @@ class Runner:
                     # One event wakes several planners, and should give one plan, not two.
                     if self._quick_repairs:
                         await asyncio.wait(self._quick_repairs, timeout=_QUICK_REPAIR_SECONDS)
-                    async with self.report_hold.if_needed():
+                    async with self.report_hold.hold_if_refused():
                         answers, self._answers = self._answers, []
                         await self._finish(answers)
                 began = time.monotonic()
@@ -129,7 +129,7 @@ class Runner:
             self._waiting.popleft()
 
     def _clock_is_behind(self) -> bool:
-        """Whether a clock that follows the events has a wake to pass before it reaches them."""
+        """Whether the events clock must still pass a wake time to reach the latest event."""
         if self._clock or (latest := self.engine.state.latest_time) is None:
             return False
         return (wake := self.engine.next_wake()) is not None and wake <= latest
@@ -165,10 +165,10 @@ class Runner:
 
     async def _publish(self, outcome: Outcome) -> None:
         if outcome.entry:
-            stands = await self._offer_plan(outcome.entry)
-            self.report_hold.refusals = 0 if stands else self.report_hold.refusals + 1
+            accepted = await self._offer_plan(outcome.entry)
+            self.report_hold.refusals = 0 if accepted else self.report_hold.refusals + 1
             self._wake()
-            if not stands:
+            if not accepted:
                 return self.engine.solve_again()
         self._forget_waiting(max((report.position for report in outcome.reflected), default=-1))
         now = datetime.now(UTC)
@@ -194,9 +194,9 @@ class Runner:
             self._offer = None
 
     def _update_progress(self) -> float:
-        """Moves a clock that follows the events, and says whether the plan has caught up.
+        """Advances the events clock, and sets `settled` and `caught_up` when they are true.
 
-        Returns how long there is nothing to do, unless something arrives.
+        Returns the seconds to sleep, unless new work arrives first.
         """
         idle = not (self.engine.busy or self._has_work.is_set())
         if idle and self._clock_is_behind():
@@ -214,7 +214,7 @@ class Runner:
         return _LONGEST_SLEEP_SECONDS
 
     def _earlier_reports_may_follow(self) -> bool:
-        """Topics are read side by side, so with a backlog one can be days ahead of another."""
+        """Whether to hold the clock: in a backlog, one topic can be days ahead of another."""
         now = time.monotonic()
         self._held_since = self._held_since or now
         moving = now - self._last_event_at < _LAG_STALLED_SECONDS

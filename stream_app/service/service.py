@@ -16,7 +16,7 @@ from stream_app.service.admission import Admission
 from stream_app.service.driver import Driver
 from stream_app.service.folder_recorder import FolderRecorder
 from stream_app.service.metrics import Metrics
-from stream_app.service.report_hold import wait_out
+from stream_app.service.report_hold import wait_for_holds
 from stream_app.service.runner import Runner
 from stream_app.service.workers import PlannersFor, Workers
 from stream_app.state.fold import State
@@ -104,7 +104,7 @@ class Service:
         runner.folded(entry, accepted)
 
     def _record_folder_again(self, incident_id: str, state: State) -> None:
-        """No plan may be offered while the journal names another folder than ours."""
+        """Restarts the runner to record our folder. No plan is offered under another folder."""
         task, driver = self._tasks[incident_id]
         task.cancel()
         try:
@@ -118,7 +118,7 @@ class Service:
         return any(runner.report_hold.is_on for runner in self.runners.values())
 
     async def wait_while_held(self, entries: Sequence[Entry]) -> None:
-        await wait_out([runner.report_hold for runner in self.runners.values()], entries)
+        await wait_for_holds([runner.report_hold for runner in self.runners.values()], entries)
 
     def plan(self, incident: str) -> Plan | None:
         return self.runners[incident].engine.state.plan if incident in self.runners else None
@@ -128,7 +128,6 @@ class Service:
         return max(start, (runner and runner.engine.state.latest_time) or start)
 
     def trouble(self) -> str | None:
-        """Why the service is not ready, if it is not."""
         if not self.workers.warm.is_set():
             return "the planners are warming up"
         if any(self.plan(incident) is None for incident in self.runners):

@@ -38,7 +38,7 @@ def _load(
             if planner.name in names:
                 planner.solver.warm_up()
                 planners[incident.id, planner.name] = planner
-    gc.freeze()  # Or each full collection walks the libraries and the map, and stalls a solve.
+    gc.freeze()  # Otherwise each full collection scans the libraries and map, and delays a solve.
     return planners
 
 
@@ -47,7 +47,7 @@ def _solve(planners: _Planners, task: Task) -> Any:
 
 
 class _Worker:
-    """Keeps a process loaded, so that one lost in a quiet hour does not delay the next plan."""
+    """One solver process. It is restarted when lost, so that the next plan need not wait."""
 
     def __init__(self, name: str, child: ChildProcess, solve_seconds: float) -> None:
         self._name, self._child = name, child
@@ -113,7 +113,7 @@ class _Worker:
                     if not self._child.alive:
                         log.warning("Starting a new process for %s", self._name)
                     await self._ensure_loaded()
-                    await self._child.call(self._solve_seconds, len)  # Any answer will do.
+                    await self._child.call(self._solve_seconds, len)  # Tests that it still answers.
                 pause = _CHECK_SECONDS
             except (CallError, ProcessLostError) as error:
                 log.warning("The idle process for %s is lost. %s", self._name, error)
@@ -150,6 +150,6 @@ class Workers:
             worker.stop()
 
     async def run(self, task: Task) -> Any:
-        """The planner's answer, or a `Failure`."""
+        """Runs the task in a worker process. Returns the planner's answer, or a `Failure`."""
         workers = self._repairers if task.effort == "repair" else self._searchers
         return await workers[task.planner].run(task)

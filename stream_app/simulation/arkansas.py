@@ -68,7 +68,7 @@ def write_folder(folder: Path) -> None:
 
 
 def _places(county: new_madrid.County, draws: random.Random) -> Iterator[Place]:
-    """Town sizes fall with rank. One that would peak above a POD's capacity is split evenly."""
+    """Yields towns of falling size. One whose peak demand exceeds a POD's capacity is split."""
     weights = [rank**-1.3 for rank in range(1, _TOWNS_A_COUNTY + 1)]
     number = 0
     for rank, size in enumerate(split_by_weight(county.population, weights)):
@@ -88,7 +88,7 @@ def _places(county: new_madrid.County, draws: random.Random) -> Iterator[Place]:
 
 
 def _roads(places: Sequence[Place], draws: random.Random) -> tuple[list[Road], list[Bridge]]:
-    """A spanning tree, so that all is connected, and some of the other links between neighbours."""
+    """Makes a spanning tree of roads, so that all is connected, and adds some more roads."""
     points = positions(places)
     triangles = Delaunay(points).simplices.tolist()
     links = sorted({pair for corners in triangles for pair in combinations(sorted(corners), 2)})

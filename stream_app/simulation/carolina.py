@@ -74,7 +74,7 @@ _STORES: dict[str, tuple[str, str, Corner, dict[str, int]]] = {
 _STAGING = ((342, 797), (336, 811), (330, 802), (334, 804), (327, 809), (338, 812), (344, 811))
 _FEDERAL_SURCHARGE = 1.5
 _SHELTER_TRUCKS, _SUPPLY_TRUCKS, _TOWNS_A_COUNTY = 7, 24, 4
-_RIVER = 797  # It runs just east of this line, from the sea to 34.0 north.
+_RIVER = 797  # The river runs just east of this longitude (79.7 west), from the sea to 34.0 north.
 
 
 def _position(corner: Corner) -> LatLon:

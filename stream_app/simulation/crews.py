@@ -16,7 +16,7 @@ from schemas.plan import Plan
 from schemas.routes import Route, RouteStop
 from stream_app.state.fleet.legs import Leg, point_at
 
-_PACE = (0.9, 1.2)  # Times the planned time of a leg.
+_PACE = (0.9, 1.2)  # The least and the most time that a leg takes, as multiples of the plan's.
 _BACKING_KM = 0.1
 
 
@@ -34,7 +34,7 @@ class _Crew:
     last_visit: datetime | None = None
     visits: list[tuple[datetime, str, str]] = field(default_factory=list)
     off_route: bool = False
-    """Its route does not pass where it is, so it waits for one that does."""
+    """Whether its route misses its location, so that it waits for a new route."""
 
 
 class Crews:
@@ -59,7 +59,7 @@ class Crews:
                 self._adopt_route(crew, route)
 
     def work(self, start: datetime, end: datetime) -> list[Event]:
-        """The visits of that time, and a position at its end from each crew that is out."""
+        """Returns the visits from `start` to `end`, and the position of each crew that is out."""
         events = [e for vehicle in self._crews for e in self._work(vehicle, start, end)]
         return sorted(events, key=attrgetter("time"))
 
@@ -71,7 +71,7 @@ class Crews:
             crew.arrived = None
             return
         work = [(stop.at, str(stop.action)) for stop in route.stops]
-        for time, at, action in crew.visits:  # The plan may not know of the latest.
+        for time, at, action in crew.visits:  # The plan may not know of the latest visits.
             is_new = route.last_visit is None or time > route.last_visit
             if is_new and (at, action) in work[crew.next_stop :]:
                 crew.next_stop = work.index((at, action), crew.next_stop) + 1

@@ -21,7 +21,6 @@ _SCRIPTS = {"carolina": carolina.reports, "houston": houston.calls}
 
 
 def write_example(name: str, folder: Path) -> None:
-    """An incident folder, with a log of events in it."""
     if name not in _WRITERS:
         raise BadInputError(f"there is no example {quote(name)}; there is: {', '.join(_WRITERS)}")
     folder.mkdir(parents=True, exist_ok=True)

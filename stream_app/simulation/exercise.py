@@ -25,7 +25,7 @@ class Exercise:
         self.now = min(script[0].time, start) if script else start
 
     def step(self, plan: Plan | None, tick: timedelta = TICK) -> list[Event] | None:
-        """The events of the next tick in which anybody has work. None when all is over."""
+        """Returns the events of the next tick in which anything happens, or None at the end."""
         if plan:
             self.crews.follow(plan)
         if not (self.crews.busy and self.now < self._end):

@@ -79,7 +79,7 @@ def write_folder(folder: Path) -> None:
 
 
 def _blocks(corners: list[Corner], draws: random.Random) -> Iterator[Place]:
-    """Incomes rise towards the south-west."""
+    """Yields the city's blocks. Incomes rise towards the south-west."""
     able = split_by_weight(_ABLE_TO_TRAVEL, [draws.lognormvariate(0, 0.4) for _ in corners])
     for number, (corner, people) in enumerate(zip(sorted(corners), able, strict=True), start=1):
         (lat, lon), homebound = _position(corner), round(people * draws.uniform(0.06, 0.2))
@@ -97,7 +97,7 @@ def _blocks(corners: list[Corner], draws: random.Random) -> Iterator[Place]:
 
 
 def _schools(corners: list[Corner], draws: random.Random) -> Iterator[Site]:
-    """Appeal is the hectares of commercial land nearby. Some schools have none."""
+    """Yields the schools. A school's appeal is the hectares of commercial land nearby, if any."""
     for number, corner in enumerate(sorted(corners), start=1):
         lat, lon = _position(corner)
         appeal = round(draws.lognormvariate(1.8, 0.7), 1) * (draws.random() > 0.1)

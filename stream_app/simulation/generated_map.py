@@ -20,12 +20,12 @@ def road_between(start: LatLon, end: LatLon, **fields: Any) -> Road:
 
 
 def bridge_on(road: Road, **fields: Any) -> Bridge:
-    """Halfway along it."""
+    """Returns a bridge halfway along the road."""
     lat, lon = (road.from_lat + road.to_lat) / 2, (road.from_lon + road.to_lon) / 2
     return Bridge(lat=round(lat, 5), lon=round(lon, 5), **fields)
 
 
 def split_by_weight(total: int, weights: Sequence[float]) -> list[int]:
-    """Whole parts that add up to the total. The first gets what rounding leaves over."""
+    """Splits the total into whole numbers. The first gets what is left over from rounding."""
     others = [int(total * weight / sum(weights)) for weight in weights[1:]]
     return [total - sum(others), *others]

@@ -23,7 +23,7 @@ class Area(NamedTuple):
     slight_ride_hours: float
 
 
-# The study's Table 1, by its numbers. Area 1 is the medical centre.
+# Table 1 of the study, by its area numbers. Area 1 is the medical centre.
 AREAS = {
     2: Area(3, 1.5, 0.5, 6, 9.5, 2),
     3: Area(1, 3, 2.5, 2, 11, 6),

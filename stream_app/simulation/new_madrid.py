@@ -18,9 +18,9 @@ class County(NamedTuple):
     lon: float
     population: int
     demand_percent: tuple[float, float, float, float]
-    """On days 1, 3, 5 and 7."""
+    """The percentage of the population in need on days 1, 3, 5 and 7."""
     bridges_open_percent: tuple[float, float, float]
-    """On days 1, 3 and 5."""
+    """The percentage of the bridges that are open on days 1, 3 and 5."""
 
 
 COUNTIES = (

@@ -17,7 +17,7 @@ async def paced(
     longest_pause_seconds: float = math.inf,
     tick_seconds: float = 0.0,
 ) -> AsyncIterator[list[Played]]:
-    """Batches of the items that are due, in order. A speed of 0 means no waiting."""
+    """Yields the items in batches as they fall due. A speed of 0 means no waiting."""
     loop, batch = asyncio.get_running_loop(), list[Played]()
     due = released = loop.time()
     for index, (time, item) in enumerate(timed):

@@ -9,7 +9,7 @@ from stream_app.cells import as_cell
 
 
 def write_table(path: Path, rows: Sequence[Model], blank: Sequence[str] = ()) -> None:
-    """`blank` are columns to fill in later."""
+    """Writes the rows as CSV. `blank` names empty columns for the user to fill in later."""
     records = [row.model_dump(exclude_defaults=True) for row in rows]
     for record in records:  # A name from a map could begin like a formula.
         if "name" in record:

@@ -15,7 +15,7 @@ from stream_app.web.tokens import Holder, Role, hash_of
 log = logging.getLogger(__name__)
 
 HOLDER = web.RequestKey("holder", Holder)
-"""Absent where the service has no tokens, and from a stranger's request to an open route."""
+"""The holder of the request's token. It is absent if the request needed and gave no token."""
 OPERATORS_IDS = "operator-"
 
 _Handler = TypeVar("_Handler", bound=Callable[..., object])
@@ -58,7 +58,7 @@ def permission_of(handler: object) -> Permission:
 
 
 def wants_the_page(request: web.Request) -> bool:
-    """The console's page holds nothing of any incident, and is where one signs in."""
+    """Whether a browser asks for the console's page, which has no incident data, to sign in."""
     is_root = request.path == "/" and request.method in ("GET", "HEAD")
     return is_root and "text/html" in request.headers.get("Accept", "")
 
@@ -74,7 +74,7 @@ def why_forbidden(holder: Holder, permission: Permission, incident: str | None) 
 
 
 def authorized(request: web.Request, entries: Sequence[EventEntry]) -> Sequence[EventEntry]:
-    """The entries as the journal stores them. If the token may not send one, all are refused."""
+    """Returns the entries as the journal stores them. Raises if the token may not send any one."""
     if (holder := request.get(HOLDER)) is None:
         return entries
     actions = filter(None, map(_operator_only, entries))
@@ -85,7 +85,7 @@ def authorized(request: web.Request, entries: Sequence[EventEntry]) -> Sequence[
 
 
 def _operator_only(entry: EventEntry) -> str | None:
-    """What the event does that only an operator may, if anything."""
+    """Returns what the event does that only an operator may do, or None."""
     event = entry.event
     if event.type == "override":
         return "send an override"
@@ -102,7 +102,7 @@ def _attributed(entry: EventEntry, holder: Holder) -> EventEntry:
         for name, value in vars(entry.event).items()
         if type(value) is str and TOKEN_PREFIX in value
         for found in TOKEN.findall(value)
-        if hash_of(found) == holder.sha256  # An id that only looks like one must stay whole.
+        if hash_of(found) == holder.sha256  # An id that only looks like a token is kept.
     }
     if entry.event.by is not None:
         changes["by"] = holder.name

@@ -1,4 +1,4 @@
-"""Every request passes here first: where it is from, whose it is, what it may do, and how often."""
+"""Checks every request's origin, token, permission and rate before its route runs."""
 
 import base64
 import logging
@@ -31,10 +31,10 @@ PROBES = ("/healthz", "/readyz")
 @dataclass(frozen=True)
 class Policy:
     tokens: Tokens | None = None
-    """Without them anyone may do anything, so the service must be on loopback."""
+    """None means that anyone may do anything, so the service must be on loopback."""
     rate_limit: float = 0
     host_names: frozenset[str] = frozenset()
-    """What a service with no tokens answers to, besides localhost and its addresses."""
+    """The host names that a service with no tokens accepts, besides localhost and its addresses."""
 
 
 class AccessControl:
@@ -67,7 +67,7 @@ class AccessControl:
             return await handler(request)
         except web.HTTPTooManyRequests as error:
             feed = feed_of(request, self._incidents)
-            if feed and feed.format == "kobo":  # It sends again after a 503, but never after a 429.
+            if feed and feed.format == "kobo":  # Kobo retries after a 503, but never after a 429.
                 wait_for = {"Retry-After": error.headers["Retry-After"]}
                 raise web.HTTPServiceUnavailable(text=error.text, headers=wait_for) from None
             raise
@@ -83,7 +83,7 @@ class AccessControl:
         return _unauthorized("the token is unknown or revoked", permission)
 
     def _check_origin(self, request: web.Request, permission: Permission) -> None:
-        # With tokens, a page under another name gains nothing: the browser has no session for it.
+        # With tokens any host name is safe, since the browser has no session for another name.
         host, names = request.headers.get("Host", "localhost"), self._policy.host_names
         if not self.tokens and not origins.names_this_machine(host, names):
             raise web.HTTPForbidden(
@@ -101,7 +101,7 @@ class AccessControl:
         offered = _tokens_in(request, permission)
         if holder := next(filter(None, map(self.tokens.holder_of, offered)), None):
             return holder
-        # A browser adds its cookie unasked, and one of the routes that take reports is a GET.
+        # Reports never use the cookie: a browser adds it unasked, and one report route is a GET.
         if permission is not Permission.REPORT and (session := request.cookies.get(COOKIE)):
             return holder_of_session(session, self.tokens, time.time())
         return None
@@ -125,7 +125,7 @@ ACCESS = web.AppKey("access_control", AccessControl)
 
 
 def _unauthorized(text: str, permission: Permission) -> web.HTTPException:
-    # A field app may wait to be asked for Basic. Elsewhere that would open a browser's own prompt.
+    # A field app may wait for a Basic challenge. On other routes it would open a browser prompt.
     scheme = "Basic" if permission is Permission.REPORT else "Bearer"
     challenge = {"WWW-Authenticate": f'{scheme} realm="reliefstream"'}
     return web.HTTPUnauthorized(text=text, headers=challenge)

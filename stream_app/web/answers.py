@@ -26,7 +26,7 @@ def error_answer(status: int, text: str, **more: Any) -> web.Response:
 def intake_answer(
     accepted: int, refused: list[tuple[int, Rejection]], ignored: Mapping[str, int], success: int
 ) -> web.Response:
-    """`refused` has each rejection with the number of its item, and `ignored` is by reason."""
+    """Answers a sender. `refused` has item numbers and rejections; `ignored` counts by reason."""
     answer: dict[str, object] = {"accepted": accepted}
     if ignored:
         answer["ignored"] = [{"reason": why, "count": count} for why, count in ignored.items()]

@@ -38,7 +38,7 @@ RESERVATION = web.RequestKey("reservation", BodyReservation)
 
 @asynccontextmanager
 async def minimum_speed() -> AsyncIterator[Callable[[int], None]]:
-    """Gives a function to call with each chunk's size, which extends the deadline up to a cap."""
+    """Times out a slow body. Call the yielded function with each chunk's size to gain time."""
     now = asyncio.get_running_loop().time
     try:
         async with asyncio.timeout(limits.MAX_STALL_SECONDS) as deadline:

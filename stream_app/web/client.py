@@ -14,7 +14,7 @@ from schemas.plan import Plan
 from stream_app.errors import BadInputError, ReliefError
 from stream_app.intake.secrets import TOKEN
 
-_RETRY_FOR_SECONDS = {408: 120, 429: 900, 503: 30}  # By the status that asks for another try.
+_RETRY_FOR_SECONDS = {408: 120, 429: 900, 503: 30}  # How long to retry, by HTTP status.
 _TOKEN_VARIABLE = "RELIEF_TOKEN"
 
 
@@ -29,7 +29,7 @@ def _credentials(given: str | None) -> dict[str, str]:
 
 @asynccontextmanager
 async def connected(url: str, token: str | None = None) -> AsyncIterator["Connection"]:
-    if "@" in url or "?" in url:  # Errors quote the address.
+    if "@" in url or "?" in url:  # Errors quote the URL, so it must hold no secret.
         raise BadInputError(
             f"--url must hold no password or query; put a token in {_TOKEN_VARIABLE}"
         )
@@ -49,7 +49,7 @@ class Connection:
         self._url = url
 
     async def send(self, incident: str, events: Sequence[str]) -> dict[int, str]:
-        """Returns the reasons for those that were refused, by index."""
+        """Sends the events. Returns the reason for each one that was refused, by its index."""
         body = "\n".join(events).encode()
         async with await self._ask(_path_of(incident, "events"), body) as response:
             refused = (await response.json()).get("rejected", [])
@@ -69,7 +69,7 @@ class Connection:
             return [each["id"] for each in (await response.json())["incidents"]]
 
     async def _ask(self, path: str, body: bytes | None = None) -> ClientResponse:
-        """Posts a body, or else gets. Tries again while the answer asks for that, within reason."""
+        """POSTs the body, or GETs if there is none. It retries as `_RETRY_FOR_SECONDS` allows."""
         method, expected = ("GET", {200}) if body is None else ("POST", {202, 422})
         url, began = self._url + path, time.monotonic()
         while True:

@@ -46,7 +46,6 @@ def add_feed_routes(app: web.Application, service: Service, driver: Driver) -> N
 
 
 def feed_of(request: web.Request, incidents: Mapping[str, Incident]) -> Feed | None:
-    """The feed that a request is addressed to, if there is one."""
     found = request.match_info
     if request.path.startswith("/v1/") and "name" in found and found["incident"] in incidents:
         with suppress(BadInputError):
@@ -55,7 +54,7 @@ def feed_of(request: web.Request, incidents: Mapping[str, Incident]) -> Feed | N
 
 
 def is_from_survey123_web_app(request: web.Request, incidents: Mapping[str, Incident]) -> bool:
-    """Survey123's web app posts from the browser, so its feed names origins that may."""
+    """Whether this comes from Survey123's web app, at an origin that its feed allows."""
     if (origin := request.headers.get("Origin")) is None:
         return False
     feed = feed_of(request, incidents)
@@ -82,7 +81,7 @@ class _FeedRoutes:
         if receipt.entries:
             await self._driver.append(authorized(request, receipt.entries))
         if receipt.refused:
-            with suppress(StorageError):  # It is in the log either way.
+            with suppress(StorageError):  # The rejections are logged even if this fails.
                 await self._driver.keep_rejections(receipt.rejections)
         for _, each in receipt.refused:
             if isinstance(each.error, TooLargeError):
@@ -157,7 +156,7 @@ def _feed_message(request: web.Request, feed: Feed, body: bytes) -> FeedMessage:
 
 
 async def _uploaded_file(request: web.Request, arrived: Callable[[int], None]) -> bytes:
-    """An OpenRosa submission, or else the first file. Photos are read past, and never kept."""
+    """Returns an OpenRosa submission, or else the first file. Photos are read and dropped."""
     kept, size = bytearray(), 0
     try:
         parts = await request.multipart()
@@ -192,7 +191,7 @@ def _reason_header(receipt: Receipt) -> dict[str, str]:
 
 
 def _answer_for_traccar(receipt: Receipt, as_json: bool) -> web.Response:
-    """The app would take a body for a command, and a refusal would block its later positions."""
+    """Answers Traccar's app. It runs a body as a command, and a refusal blocks later positions."""
     unknown = any(isinstance(each.error, UnknownDeviceError) for _, each in receipt.refused)
     status = (404 if as_json else 400) if unknown else 200
     return web.Response(status=status, headers=_reason_header(receipt))

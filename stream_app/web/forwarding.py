@@ -27,7 +27,7 @@ _REQUEST_HEADERS = (
     "If-None-Match",
 )
 _HOP_HEADERS = {"connection", "content-length", "date", "keep-alive", "server", "transfer-encoding"}
-# A frozen owner accepts a connection and says nothing. Only the console's work can take long.
+# A frozen owner accepts a connection and never answers. Only console requests may take longer.
 _SHORT_TIMEOUT = aiohttp.ClientTimeout(total=5, sock_connect=2)
 _LONG_TIMEOUT = aiohttp.ClientTimeout(total=130, sock_connect=2)
 
@@ -66,7 +66,7 @@ def add_forwarding(app: web.Application, service: Service, driver: Driver) -> No
 
 
 def _needs_the_state(request: web.Request) -> bool:
-    """Events go into the journal, and are read from it, by whichever worker is asked."""
+    """Whether only the incident's owner can answer. Any worker can append or read events."""
     route = request.match_info.route.resource
     path = route.canonical if route else ""
     return "{incident}" in path and not (path.endswith("/events") or "/feeds/" in path)
@@ -79,7 +79,7 @@ class _Forwarder:
 
     async def connections(self, _: web.Application) -> AsyncIterator[None]:
         async with aiohttp.ClientSession(
-            cookie_jar=aiohttp.DummyCookieJar(),  # Or one user's session would go with the next.
+            cookie_jar=aiohttp.DummyCookieJar(),  # Otherwise users would share sessions.
             auto_decompress=False,
             skip_auto_headers=_REQUEST_HEADERS,
         ) as self._session:

@@ -17,7 +17,7 @@ def is_loopback(host: str) -> bool:
 
 
 def names_this_machine(host_header: str, names: Collection[str]) -> bool:
-    """Any other name could be an attacker's, whose DNS points here (DNS rebinding)."""
+    """Whether the Host header is ours. Another name could be an attacker's (DNS rebinding)."""
     try:
         host = urlsplit(f"//{host_header}").hostname or ""
     except ValueError:
@@ -29,9 +29,9 @@ def is_from_another_origin(request: web.Request, writes: bool) -> bool:
     headers = request.headers
     if "Sec-Purpose" in headers:  # Chromium marks any page's prefetch as the user's own request.
         return True
-    if site := headers.get("Sec-Fetch-Site"):  # The browser's own verdict holds behind any proxy.
+    if site := headers.get("Sec-Fetch-Site"):  # Set by the browser, so true behind a proxy too.
         return site not in ("same-origin", "none")
-    # Browsers give none over plain HTTP to another machine. An image's request has no Origin.
+    # Plain HTTP to another machine has no Sec-Fetch-Site. An image's GET has only a Referer.
     page = headers.get("Origin")
     if page is None and writes and request.method == "GET":
         page = headers.get("Referer")

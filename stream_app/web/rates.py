@@ -43,7 +43,7 @@ class Buckets:
 
 
 def network_of(address: str | None) -> str:
-    """One IPv6 host has a whole /64 to send from."""
+    """Returns the key for rate limits: the IPv4 address, or the /64 that one IPv6 host can use."""
     if address and ":" in address:
         return str(ipaddress.IPv6Network((address.partition("%")[0], 64), strict=False))
     return address or "an unknown address"

@@ -1,4 +1,4 @@
-"""Events in, plans out, health and metrics."""
+"""The routes that take events, and that give plans, health and metrics."""
 
 import asyncio
 import json
@@ -121,7 +121,7 @@ class _Routes:
                     await response.write(event_json(event).encode() + b"\n")
                     event = await anext(events, None)
             except (ReliefError, ConnectionError):
-                if request.transport:  # A cut connection, so that a part cannot pass for the whole.
+                if request.transport:  # Cut the connection, to show that the answer is incomplete.
                     request.transport.abort()
         return response
 

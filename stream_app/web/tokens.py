@@ -115,7 +115,7 @@ def _create_exclusively(draft: Path) -> TextIO:
 
 @contextmanager
 def editing(path: Path) -> Iterator[list[Holder]]:
-    """The draft is also the lock, so that one change cannot undo another's revocation."""
+    """Yields the holders to edit, then saves them. The draft file locks out other editors."""
     path = path.resolve()
     draft = path.with_name(f"{path.name}.lock")
     file = _create_exclusively(draft)
@@ -126,7 +126,7 @@ def editing(path: Path) -> Iterator[list[Holder]]:
             file.write(_toml(holders))
             file.flush()
             os.fsync(file.fileno())
-        with suppress(OSError, AttributeError):  # It is new, or not ours to give, or on Windows.
+        with suppress(OSError, AttributeError):  # Copy the mode and owner, where possible.
             before = path.stat()
             draft.chmod(before.st_mode)
             os.chown(draft, before.st_uid, before.st_gid)

@@ -17,7 +17,7 @@ _MOST_REASONS_SHOWN = 10
 def read_events(
     incident: Incident, paths: Sequence[Path], given: Sequence[str] = (), feed: str | None = None
 ) -> Log:
-    """Says what it set aside at once, so that a person can stop the work and correct the log."""
+    """Reads the logs, and reports bad records at once, so that a person can stop and fix them."""
     with progress().bar() as move_bar:
 
         def on_progress(path: Path, records: int, share: float | None) -> None:
@@ -38,7 +38,7 @@ def read_events(
 
 @contextmanager
 def output_to(path: Path | None) -> Iterator[TextIO]:
-    """A file appears only once it is whole, so a failure never costs the one that was there."""
+    """Opens the output. The file appears only when complete, so a failure keeps the old one."""
     if path is None:
         yield sys.stdout
         return

@@ -1,4 +1,4 @@
-"""How long work tells of its progress. It is silent unless the command line is listening."""
+"""Progress reports from slow work. Nothing is shown unless the command line is listening."""
 
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
@@ -23,10 +23,10 @@ class Progress:
         return nullcontext(lambda title, share: None)
 
     def milestone(self, text: str) -> None:
-        """Stands in for the bar, where none can be drawn."""
+        """Reports a step in words, for output on which no progress bar can be drawn."""
 
     def note(self, text: str, style: str = "") -> None:
-        """A remark that a program can do without."""
+        """Shows a remark that is meant for a person, and that a program does not need."""
 
 
 _LISTENER: ContextVar[Progress] = ContextVar("progress")

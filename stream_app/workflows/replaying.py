@@ -26,7 +26,7 @@ _EVENTS_PER_BAR_MOVE = 50
 
 
 class LogReplay:
-    """Take all the plans, then the figures, and then write the report if it is wanted."""
+    """One replay. Read all its plans first, then its figures, and then write its report."""
 
     def __init__(self, incident: Incident, log: Log, policy: str, seed: int, burst: timedelta):
         self._incident, self._log, self._burst = incident, log, burst

@@ -1,4 +1,4 @@
-"""Sends events to a running service, which judges them all, even the unreadable ones."""
+"""Sends events to a running service. The service validates them all, even unreadable ones."""
 
 import json
 import re
@@ -71,7 +71,7 @@ def _lines_of(path: Path) -> Iterator[Outgoing]:
 def read_outgoing(
     paths: Sequence[Path], given: Sequence[str], shift: str | None, incident: str | None
 ) -> list[Outgoing]:
-    """A line with no time is due with the line before it."""
+    """Reads the lines to send. A line with no time is sent together with the line before it."""
     lines = [line for path in paths for line in _lines_of(path)]
     lines += [Outgoing(f"{GIVEN}, item {number}", text) for number, text in enumerate(given, 1)]
     for line in lines:
@@ -118,7 +118,7 @@ def _rewrite(line: Outgoing, shift: timedelta, incident: str | None) -> None:
 
 
 async def send_all(lines: Sequence[Outgoing], deliver: Deliver, speed: float) -> int:
-    """In order of time. Returns their number, or raises at the end if any were refused."""
+    """Sends the lines in order of time, and counts them. Raises at the end if any was refused."""
     timed, sent = [(line.due, line) for line in sorted(lines, key=lambda line: line.due)], 0
     with progress().bar() as move_bar:
         async for batch in paced(timed, speed):

@@ -58,7 +58,7 @@ def figures_and_plan_data(
 
 
 def as_table(rows: Sequence[dict[str, Any]], all_text: bool = False) -> pl.DataFrame:
-    """Values that cannot share a column's type, such as lists of different depths, become text."""
+    """Returns the rows as a table. Values that cannot share a column's type become text."""
     columns = {}
     for name in dict.fromkeys(name for row in rows for name in row):
         values = [row.get(name) for row in rows]
@@ -70,7 +70,7 @@ def as_table(rows: Sequence[dict[str, Any]], all_text: bool = False) -> pl.DataF
 
 
 def main_columns(table: pl.DataFrame, axes: Axes) -> dict[str, list[str]]:
-    """By planner, the figures that the sweep moves; or all, if it moves none."""
+    """Returns, by planner, the figures that vary in the sweep, or all of them if none varies."""
     own = {"pods": [name for name in _POD_FIGURES if name in table]}
     for planner in sorted(displays().keys() - {"pods"}):
         own[planner] = [name for name in table.columns if name.startswith(f"{planner}_")]

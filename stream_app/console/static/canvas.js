@@ -8,7 +8,7 @@ class Canvas {
     Object.assign(this, { ctx, scale, left, top, width: size.x, height: size.y });
   }
 
-  /** In pixels, or null if it is well out of sight. */
+  /** Returns a point's position in pixels, or null if it is far outside the view. */
   at({ x, y }) {
     const [across, down] = [x * this.scale - this.left, y * this.scale - this.top];
     const seen = across > -40 && down > -40 && across < this.width + 40 && down < this.height + 40;

@@ -66,7 +66,7 @@ class ConsolePage {
     return this.alternative?.view ?? this.live;
   }
 
-  /** The plan on show, or for a what-if the live one. */
+  /** The published plan that is shown. While a what-if is shown, this is the live plan. */
   get published() {
     return this.#isNow() ? this.live : this.shown;
   }
@@ -168,12 +168,12 @@ class ConsolePage {
     document.body.dataset.version = shown.plan.version;
   }
 
-  /** False for an earlier plan, to which today's positions and overrides do not belong. */
+  /** Whether the present is shown. Today's positions and overrides do not fit an earlier plan. */
   #isNow() {
     return !this.alternative || Boolean(this.alternative.question);
   }
 
-  /** What changes with the clock alone. */
+  /** Redraws the parts of the page that change as time passes, even with no new plan. */
   #showClock() {
     const { status, alternative } = this;
     const { plan } = this.shown;

@@ -110,7 +110,7 @@ const CARDS = {
   },
 };
 
-/** `extras` are an operator's: the actions in force on the target, and what can be done about it. */
+/** Draws the card. `extras` adds an operator's actions in force and buttons for the target. */
 export function showDetails(parent, target, view, { positions, select, extras }) {
   parent.hidden = !target;
   if (!target) return fill(parent);

@@ -13,7 +13,7 @@ export const field = (label, name, attributes = {}) =>
 export const numberField = (label, name, attributes = {}) =>
   field(label, name, { type: "number", min: 0, required: true, ...attributes });
 
-/** `options` are pairs of a value and its words. */
+/** A field with a list to choose from. `options` are pairs of a value and its label. */
 export function choice(label, name, options, attributes = {}) {
   const elements = options.map(([value, text]) => h("option", { value }, text));
   return h("label.field", label, h("select", { name, ...attributes }, elements));
@@ -32,7 +32,7 @@ export function openDialog(title, ...content) {
   return dialog;
 }
 
-/** The dialog stays open, with the reason, if `submit` fails. `submit` can ask if it still is. */
+/** If `submit` fails, the form stays open with the error. `submit` gets (values, isStillOpen). */
 export function openForm(title, content, verb, submit, working = "Sending…") {
   const [problem, go] = [h("p.problem", { role: "alert" }), h("button.primary", verb)];
   const onsubmit = async (event) => {

@@ -26,7 +26,7 @@ export const button = (text, onclick, kind = "plain", key = text) =>
 export const iconButton = (sign, label, onclick, classes = "") =>
   h(`button${classes}`, { "aria-label": label, title: label, onclick }, sign);
 
-/** Replaces the content if it differs, and keeps the keyboard's place and which parts are open. */
+/** Replaces the content if it differs. It keeps the keyboard focus, and open parts stay open. */
 export function fill(parent, ...children) {
   const fresh = h("div", children);
   const keyed = (root, selector) => [...root.querySelectorAll(`${selector}[data-key]`)];
@@ -48,7 +48,7 @@ export function collapsibleList(key, rows, shown) {
   return [h("ul.rows", rows.slice(0, shown)), others];
 }
 
-/** `options` are pairs of a value and its words. `choose` gets the value. */
+/** A drop-down list. `options` are pairs of a value and its label. `choose` gets the value. */
 export function picker(label, options, chosen, choose) {
   const option = ([value, text]) => h("option", { value, selected: value === chosen }, text);
   const onchange = ({ target }) => choose(target.value);
@@ -68,7 +68,7 @@ export function table(header, rows) {
   return h("table", h("thead", h("tr", headings)), h("tbody", rows.map(line)));
 }
 
-/** A browser may refuse storage, and a file has none of its own. */
+/** Reads a stored value, after setting it if one is given. A browser may refuse storage. */
 export function storedValue(name, value) {
   try {
     if (value !== undefined) localStorage.setItem(`relief.${name}`, value);

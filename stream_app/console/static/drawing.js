@@ -1,4 +1,4 @@
-// Draws the roads, the plan and the vehicles. What is drawn is returned, for clicks to hit.
+// Draws the roads, the plan and the vehicles. It returns what it drew, to match clicks against.
 
 import { plannerFor, PLANNERS } from "./planners.js";
 import * as symbols from "./symbols.js";
@@ -88,7 +88,7 @@ function drawUnused(canvas, { view, shows }, register, spacing) {
 function drawPlaces(canvas, { view, shows, peak, peakTotal }, register, spacing) {
   const { ctx } = canvas;
   const { incident, places } = view;
-  // Area stands for people. At the greatest need so far, the circles cover a set share of the map.
+  // A circle's area shows people. At the peak need so far, circles cover a set share of the map.
   const byArea = Math.sqrt((NEED_AREA_SHARE * spacing(1) ** 2 * peak) / (Math.PI * peakTotal));
   const bySpacing = 0.9 * spacing(Math.max(incident.places.size, places.size));
   const largest = clamp(Math.min(byArea, bySpacing), 4, 22);
@@ -145,7 +145,7 @@ function drawClosures(canvas, { view, shows }, register, spacing) {
   }
 }
 
-/** The median distance from one of them to the next. */
+/** Returns the median distance from a spot to its nearest neighbour. */
 function usualGap(spots) {
   const gap = (spot) =>
     d3.min(spots, (other) => Math.hypot(other.x - spot.x, other.y - spot.y) || undefined);
@@ -178,7 +178,7 @@ function drawSites(canvas, { view, shows, forbidden }, register, spacing) {
 
 const overlap = (a, b) => a[0] < b[2] && b[0] < a[2] && a[1] < b[3] && b[1] < a[3];
 
-/** The most important names first, each on the first side where it hides no site and no name. */
+/** Draws the names, most important first, each on a side where it hides no site or other name. */
 function drawNames(canvas, drawn) {
   const { ctx } = canvas;
   const around = ({ spot, radius }) => {

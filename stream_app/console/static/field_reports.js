@@ -6,7 +6,7 @@ import { PLANNERS } from "./planners.js";
 
 const STATUSES = [["closed", "Closed"], ["open", "Open"]];
 
-/** What can be reported of a target, the likeliest first: a `label`, an `event` and `fields`. */
+/** Lists the reports that fit a target, likeliest first, as a `label`, `event` and `fields`. */
 export function reportKinds(target, view, position) {
   const { planners, places, roads } = view.incident;
   const { kind, id } = target;

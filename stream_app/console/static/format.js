@@ -31,7 +31,7 @@ export const dateTime = (moment) => `${date(moment)} ${time(moment)}`;
 export const when = (moment, now) => (date(moment) === date(now) ? time : dateTime)(moment);
 export const zone = (moment) => clocks.zone.formatToParts(new Date(moment)).at(-1).value;
 
-/** Never 100% while anyone is left out, nor 0% while anyone is served. */
+/** Formats a percentage. It is never 100% while anyone is left out, nor 0% if anyone is served. */
 export function percent(part, total) {
   const share = total ? Math.round((100 * part) / total) : 100;
   return `${Math.min(Math.max(share, part > 0 ? 1 : 0), part < total ? 99 : Infinity)}%`;

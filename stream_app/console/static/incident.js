@@ -27,7 +27,7 @@ export class Incident {
     this.days = data.day_starts.length - 1;
   }
 
-  /** By id. A name that several share is told apart by the id, except on the map itself. */
+  /** Returns the rows by id, with x and y. A shared `name` gets the id added; `label` does not. */
   #located(rows) {
     const uses = new Map();
     for (const { name } of rows) uses.set(name, (uses.get(name) ?? 0) + 1);
@@ -83,7 +83,7 @@ class Roads {
     return this.names[this.indexOf(id)] || id;
   }
 
-  /** As x, y, x, y and so on. */
+  /** Returns a road's points as x, y, x, y and so on. */
   line(road) {
     return this.xy.subarray(2 * this.first[road], 2 * this.first[road + 1]);
   }

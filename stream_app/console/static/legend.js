@@ -52,7 +52,7 @@ function layersOf(incident) {
   return shared.flatMap((each) => (each.isUsed ? [each, ...after(each)] : after(each)));
 }
 
-/** It keeps the names of the layers that are switched off in the set `hidden`. */
+/** Makes the map's key. It keeps the names of the switched-off layers in the set `hidden`. */
 export function legend(incident, hidden, redraw) {
   const row = ({ name, label, sample, startsHidden }) => {
     const canvas = h("canvas", { width: 48, height: 40, "aria-hidden": "true" });

@@ -26,7 +26,7 @@ export class MapView {
   #hidden = new Set();
   #isUntouched = true;
 
-  /** `extras` gives more for a target's card. */
+  /** `extras` is a function that returns more content for a target's card. */
   constructor(parent, incident, { extras = () => null, tiles = true } = {}) {
     Object.assign(this, { incident, extras });
     const everything = [...incident.places.values(), ...incident.sites.values()];
@@ -118,7 +118,7 @@ export class MapView {
     this.scale.addTo(this.map);
   }
 
-  /** Pixels at the left that the card or the key hides. */
+  /** Returns how many pixels at the left of the map are hidden by the card or the key. */
   #covered() {
     const keyWidth = this.key.open ? this.key.offsetWidth : 0;
     const width = this.card.hidden ? keyWidth : this.card.offsetWidth;
@@ -163,7 +163,7 @@ export class MapView {
     }).observe(frame);
   }
 
-  /** Those that the point is on, topmost first; or else the nearest within reach. */
+  /** Returns the targets under the point, topmost first, or else the nearest one within reach. */
   #drawnAt({ x, y }) {
     const scale = 256 * 2 ** this.map.getZoom();
     const gap = ({ spot, radius }) => scale * Math.hypot(spot.x - x, spot.y - y) - radius;
@@ -173,7 +173,7 @@ export class MapView {
     return found.map(({ target }) => target);
   }
 
-  /** Clicking again goes on to the next of those that lie on one another. */
+  /** Returns what a click selects. Where targets overlap, each click selects the next one. */
   #targetAt(at) {
     const targets = this.#drawnAt(at).sort((a, b) => (b.kind === "site") - (a.kind === "site"));
     const isSelected = ({ kind, id }) => kind === this.selected?.kind && id === this.selected.id;

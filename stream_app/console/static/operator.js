@@ -6,7 +6,7 @@ import { button, fill, h, storedValue } from "./dom.js";
 import { reportKinds } from "./field_reports.js";
 import { planText, when } from "./format.js";
 
-/** With tokens, the service knows who acts. */
+/** Returns a field for the operator's name, unless a token already gives the name. */
 function nameField(user) {
   const limits = { required: true, maxlength: 200, autocomplete: "name" };
   return !user.name && field("Your name", "by", { ...limits, value: storedValue("operator") });

@@ -68,7 +68,7 @@ function targetOf({ vehicle, place, site }, view) {
   return (place && view.targetOf(place)) || (view.sites.has(site) && { kind: "site", id: site });
 }
 
-/** The plan on show in full, and then the plans before it in brief. */
+/** Lists the changes of the shown plan in full, and then those of earlier plans in brief. */
 export function showChanges(parent, view, { heading, earlier = [], select, showVersion }) {
   const { plan, data } = view;
   const rows = plan.changes.map((change) => {

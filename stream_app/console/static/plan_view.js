@@ -27,7 +27,7 @@ export class PlanView {
     for (const planner of this.planners) planner.markSites(plan[planner.name], this);
   }
 
-  /** A site may have left the folder since the plan; what is noted of it then goes nowhere. */
+  /** Returns a site, or a throwaway object if the site has left the folder since the plan. */
   site(id) {
     return this.sites.get(id) ?? { id, name: id, needs: [] };
   }
@@ -38,12 +38,12 @@ export class PlanView {
     return (first.get(id) ?? second.get(id))?.name ?? (id || "No zone");
   }
 
-  /** For an item of the Attention list. */
+  /** Returns a row about a site, for an item of the Attention list. */
   siteRow(id, text) {
     return { name: this.nameOf(id, "site"), text, target: { kind: "site", id } };
   }
 
-  /** Undefined for what cannot be closed. */
+  /** Whether a target is closed. It is undefined for a kind that cannot be closed. */
   isClosed({ kind, id }) {
     if (kind === "site") return Boolean(this.site(id).closed);
     return { bridge: this.closedBridges, road: this.closedRoads }[kind]?.has(id);
@@ -108,7 +108,7 @@ export class PlanView {
     }
   }
 
-  /** Null if the planner does not put those whom it serves on the map. */
+  /** Sums a planner's needs by zone. Returns null if it does not map the people it serves. */
   needsByZone(name, section) {
     const needs = [...this.places.values()].flatMap(({ zone, needs }) =>
       needs.filter(({ planner }) => planner.name === name).map((need) => ({ ...need, zone }))
@@ -122,7 +122,7 @@ export class PlanView {
     }));
   }
 
-  /** A need at each of one job's stops where people are delivered to or picked up. */
+  /** Adds a need at each stop of one job where people get a delivery or are picked up. */
   addRouteStops(name) {
     for (const { vehicle, job, stop } of this.stops()) {
       if (job !== name || !AT_PEOPLE.has(stop.action)) continue;
@@ -131,7 +131,7 @@ export class PlanView {
     }
   }
 
-  /** A whole zone's need is drawn amid its places. */
+  /** Adds a whole zone's need, which is drawn in the middle of the zone's places. */
   addToZone(zone, need) {
     const { places, sites } = this.incident;
     const own = (table) => [...table.values()].filter((spot) => (spot.zone ?? "") === zone);
@@ -145,7 +145,7 @@ export class PlanView {
     this.addToPlace(zone, need);
   }
 
-  /** `id` may also name a request. One whose position is unknown is left off the map. */
+  /** Adds a need at a place or a request. One with no known position is left off the map. */
   addToPlace(id, need, position = this.data.points[id]) {
     if (!this.places.has(id)) {
       const known = this.incident.places.get(id);

@@ -10,7 +10,7 @@ export const servedFigure = (label, { demand, served }) => ({
   share: demand ? served / demand : undefined,
 });
 
-/** For a section that counts its own zones. */
+/** Returns the figures by zone, for a planner whose section has its own `zones`. */
 export const sectionZones = ({ zones }) => zones.map((z) => ({ ...z, zone: z.zone || "No zone" }));
 
 export function demandReport(need, needLabel, where, ...moreFields) {

@@ -1,4 +1,4 @@
-// What the pages ask of each planner. Apart from this, they know none of them.
+// What the pages ask of each planner. The pages know the planners only through this file.
 //
 // A planner may have a console.js in its package. Its default export is an object, whose members
 // replace the defaults below. `section` is the planner's field of a plan, `view` is the PlanView,
@@ -16,12 +16,12 @@ const defaults = ({ name, title, demandNeeds }) => ({
   needLabel: title.toLowerCase(),
   /** Names the people served, over a figure, a chart or a table of zones. */
   servedLabel: `${title}: served`,
-  /** For each setting that a what-if may change. */
+  /** The label of each setting that a what-if may change. */
   settingLabels: { budget: `Budget for ${name}` },
   /** For each table of its display.py: a label, and what the CSV file holds. */
   tableLabels: {},
 
-  /** Each has a `label`, a `value` and a `note`. The first is shown ahead of other planners'. */
+  /** The headline figures, each a `label`, `value` and `note`. The first is the main one. */
   figures(section) {
     return [servedFigure(this.servedLabel, section)];
   },
@@ -48,7 +48,7 @@ const defaults = ({ name, title, demandNeeds }) => ({
   /** (incident): lines for the map's key, as in legend.js. Each stands `after` one of those. */
   layers: none,
 
-  /** On a card, a served need that no vehicle meets. `link(text, target)` makes a link. */
+  /** A card's text for a need that is served without a vehicle. `link(text, target)` links. */
   describeNeed(need, _view, _link) {
     return `${people(need.people)} will have ${this.needLabel}.`;
   },
@@ -62,7 +62,7 @@ const defaults = ({ name, title, demandNeeds }) => ({
   reports(where) {
     return demandNeeds.map((need) => demandReport(need, this.needLabel, where));
   },
-  /** Whether those can be filed in an incident that it does not run in. */
+  /** Whether those reports can be filed in an incident in which this planner does not run. */
   alwaysTakesReports: false,
 
   /** For a replay's report, in place of shares by zone: the `label` and `action` of its visits. */
@@ -73,10 +73,10 @@ const defaults = ({ name, title, demandNeeds }) => ({
 
 const withDefaults = (planner) => ({ ...defaults(planner), ...planner });
 
-/** All of them, since an earlier plan may hold the work of one that no longer runs. */
+/** Every planner, even one that does not run now, since an earlier plan may hold its work. */
 export const PLANNERS = registered.map(withDefaults);
 
-/** By its name, which is also its vehicles' `job`, or by the `need` of its unserved rows. */
+/** Finds a planner by its name (also its vehicles' `job`), or by its unserved rows' `need`. */
 export const plannerFor = (key) =>
   PLANNERS.find(({ name, need }) => name === key || need === key) ??
     withDefaults({ name: key, title: capital(key), demandNeeds: [] });

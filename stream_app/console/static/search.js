@@ -1,4 +1,4 @@
-// Finds anything on the map by name, which is also the keyboard's way to it.
+// Finds anything on the map by name. This is also how a keyboard user selects it.
 
 import { h } from "./dom.js";
 

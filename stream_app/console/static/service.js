@@ -23,7 +23,7 @@ const posting = (body) => ({
   body: JSON.stringify(body),
 });
 
-/** Each gives the user: a `name`, if the service has tokens, `may_read` and `may_act`. */
+/** Each call returns the user: `may_read`, `may_act`, and a `name` if the service has tokens. */
 export const session = {
   user: () => request(SESSION),
   begin: (token) => request(SESSION, posting({ token })),

@@ -46,7 +46,7 @@ export function disc(ctx, x, y, radius, colour) {
   if (colour) paint(ctx, colour);
 }
 
-/** A pie of the share served. */
+/** Draws a place as a pie chart of the share of its people who are served. */
 export function place(ctx, x, y, radius, share) {
   disc(ctx, x, y, radius, share < 1 ? UNSERVED : SERVED);
   if (radius > 3) stroke(ctx, "#fff", 0.8);
@@ -65,7 +65,7 @@ export function cutOff(ctx, x, y, radius) {
   stroke(ctx, ALARM, 1.8);
 }
 
-/** Filled from below, like a tank, to its load. */
+/** Draws a site, filled from below to show its load. */
 export function site(ctx, x, y, size, { kind, use, load }) {
   trace(ctx, OUTLINES[kind] ?? OUTLINES.store, x, y, size);
   if (use === "unused") {
@@ -97,7 +97,7 @@ export function closure(ctx, x, y, size) {
   stroke(ctx, BLACK, size * 0.5);
 }
 
-/** An arrow on its way, or a ring with nowhere to go. */
+/** Draws a vehicle as an arrow along its heading, or as a ring if it has no heading. */
 export function vehicle(ctx, x, y, size, colour, heading) {
   if (heading === null) disc(ctx, x, y, size * 0.55);
   else trace(ctx, OUTLINES.arrow, x, y, size, heading);

@@ -9,9 +9,9 @@ const HOUR = 3600000;
 const instant = (summary) => (summary.instant ??= Date.parse(summary.as_of));
 
 export class Timeline {
-  /** Every plan, for the chart. */
+  /** The summary of every plan, for the chart. */
   summaries = [];
-  /** Those that the slider stops at; all of them, unless a report holds only some. */
+  /** The summaries that the slider stops at: all, unless a report holds only some plans. */
   stops = this.summaries;
   #shown = null;
 
@@ -58,7 +58,7 @@ export class Timeline {
     this.draw();
   }
 
-  /** False at the end. */
+  /** Moves the slider by a number of plans. Returns false if it is already at the newest. */
   step(by) {
     const version = this.#shown?.version;
     const at = this.stops.findLastIndex((stop) => stop.version <= version);
@@ -95,7 +95,7 @@ export class Timeline {
     if (!this.slider.matches(":active")) this.slider.value = at - first;
   }
 
-  /** The last plan of each pixel. */
+  /** Returns the chart's points: one for each pixel of width, from the last plan in it. */
   #pointPerPixel(first, last) {
     const pixels = new Map();
     for (const summary of this.summaries) {
@@ -126,7 +126,7 @@ export class Timeline {
 
   #chooseStop(at) {
     if (!this.stops[at]) return;
-    this.#shown = this.stops[at]; // At once, so that quick steps add up.
+    this.#shown = this.stops[at]; // Set before the plan loads, so that quick steps add up.
     this.choose(at === this.stops.length - 1 ? null : this.stops[at].version);
   }
 

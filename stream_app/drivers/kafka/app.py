@@ -49,7 +49,7 @@ def new_app(
         broker_commit_interval=1,
         # A worker with no partitions never fetches, and would leave the group for good.
         broker_max_poll_interval=_FOR_EVER_SECONDS,
-        consumer_metadata_max_age_ms=3000,  # Or a new partition waits 5 minutes to be read.
+        consumer_metadata_max_age_ms=3000,  # The default finds new partitions after 5 minutes.
         consumer_max_fetch_size=MAX_RECORD_BYTES,
     )
     # A step of recovery that times out ends all recovery, with no error.

@@ -12,10 +12,10 @@ from stream_app.service.driver import StorageError
 from stream_app.service.report_hold import HELD_TOPICS
 from stream_app.service.service import Service
 
-# Intake pauses while this many records are on their way to the fold. Positions pause first, so
-# that a flood of them delays a closure, or a plan, by no more than it takes to fold these.
+# Intake pauses while this many records wait to be folded. Positions pause first, so that a flood
+# of them delays a closure or a plan only by the time that it takes to fold that many.
 _ROOM_FOR_POSITIONS, _ROOM_FOR_REPORTS = 600, 5000
-_MAX_UNCONFIRMED = 1000  # Records of one topic.
+_MAX_UNCONFIRMED = 1000  # The most unconfirmed records of one topic.
 _POLL_SECONDS, _LONGEST_WAIT_SECONDS = 0.01, 10
 
 
@@ -30,7 +30,6 @@ class Backpressure:
         return {topic: known[topic] for topic in (*self._cluster.inputs, self._cluster.journal)}
 
     def paused_topics(self) -> set[str]:
-        """The topics that must not be fetched for now."""
         unconfirmed = self._app.consumer.unconfirmed()
         unfolded, holding = self._unfolded(unconfirmed), self._service.is_holding_reports
         return {topic for topic, count in unconfirmed.items() if count >= _MAX_UNCONFIRMED} | {
@@ -41,10 +40,10 @@ class Backpressure:
 
     @asynccontextmanager
     async def room_for(self, entries: Sequence[Entry]) -> AsyncIterator[None]:
-        """Waits for room for entries that do not come from a topic. A plan never waits."""
+        """Waits until entries that come from no topic, as over HTTP, fit. A plan never waits."""
         await self._service.wait_while_held(entries)
         if topics := {entry.event.topic for entry in entries if isinstance(entry, EventEntry)}:
-            # More than the topics get, or a backlog on them would take all the room.
+            # The limit is higher than the topics' limit, or their backlog would take all the room.
             room, consumer = max(map(_room_for, topics)) + _MAX_UNCONFIRMED, self._app.consumer
             try:
                 async with asyncio.timeout(_LONGEST_WAIT_SECONDS):
@@ -60,7 +59,7 @@ class Backpressure:
             self._appending -= len(entries)
 
     def _unfolded(self, unconfirmed: Counter[str]) -> int:
-        """The records that this worker has taken in, or must fold, and has not folded yet."""
+        """Counts the records that this worker has taken in or must fold, and has not folded."""
         taken_in = sum(unconfirmed[topic] for topic in self._cluster.inputs)
         return self._appending + taken_in + self.lag()[self._cluster.journal]
 

@@ -21,7 +21,7 @@ _PROBE_SECONDS = 3
 
 
 class OutageError(ReliefError):
-    """Trying again later may succeed."""
+    """Kafka cannot be used now, but trying again later may succeed."""
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Cluster:
 
     @cached_property
     def inputs(self) -> dict[str, str]:
-        """From each input topic to its name without the prefix."""
+        """Maps each input topic's full name to its name without the prefix."""
         return {self.topic(name): name for name in INPUT_TOPICS}
 
     @property
@@ -71,7 +71,7 @@ async def _cause(cluster: Cluster, error: Exception) -> str:
     if isinstance(error, errors.TopicAuthorizationFailedError) and error.args:
         return cluster.refusal(f"the use of {error.args[0]}")
     if isinstance(error, errors.KafkaConnectionError) and "bootstrap" in str(error):
-        # aiokafka says the same of a broker that is down and of one that turns us away.
+        # aiokafka gives the same error for a broker that is down and for one that refuses us.
         hosts = collect_hosts(cluster.brokers.split(","), randomize=False)
         probes = [_probe(host, port, cluster.security) for host, port, _ in hosts]
         if found := dict.fromkeys(filter(None, await asyncio.gather(*probes))):
@@ -80,7 +80,7 @@ async def _cause(cluster: Cluster, error: Exception) -> str:
 
 
 async def _probe(host: str, port: int, security: Security) -> str | None:
-    """Why this broker cannot be used, if it cannot."""
+    """Returns why this broker cannot be used, or None if it can."""
     try:
         async with asyncio.timeout(_PROBE_SECONDS):
             connection = await create_conn(host, port, **security.for_aiokafka())

@@ -26,7 +26,7 @@ class Batch:
     records_before: int
     """How many of its partition's records were fetched before it."""
     rewound: bool
-    """Its partition has been cut short or made anew, and is read from the start."""
+    """Whether its partition was truncated or recreated, and is being read from the start."""
 
     def confirm(self) -> None:
         """Batches must be confirmed in the order in which they were taken."""
@@ -69,7 +69,7 @@ class _Thread(transport.AIOKafkaConsumerThread):
         # Faust drops what it fetches during a rebalance, except from the changelog.
         changelogs, rebalancing = self.app.tables.changelog_topics, self.app.rebalancing
         wanted = {tp for tp in active_partitions if tp.topic in changelogs or not rebalancing}
-        if not wanted:  # To aiokafka, none means all.
+        if not wanted:  # aiokafka would take an empty set to mean all partitions.
             await asyncio.sleep(timeout)
             return {}
         fetch: Any = super()._fetch_records
@@ -116,13 +116,13 @@ class _Thread(transport.AIOKafkaConsumerThread):
 class Consumer(transport.Consumer):
     _thread: _Thread
     paused_topics: Callable[[], set[str]] = staticmethod(set)
-    """These are not fetched, so their backlog stays on the broker."""
+    """Returns the topics not to fetch for now, so that their backlog stays on the broker."""
 
     def _new_consumer_thread(self) -> _Thread:
         return _Thread(self, loop=self.loop, beacon=self.beacon)
 
     def take(self, batch: Batch, tp: Any) -> bool:
-        """Whether to handle the batch. If not, it will be fetched again."""
+        """Returns whether to handle the batch now. If not, it will be fetched again."""
         if batch.cursor is not self._thread.cursors.get(tp):
             return False
         if batch.records_before != batch.cursor.taken:
@@ -133,14 +133,14 @@ class Consumer(transport.Consumer):
         return True
 
     def unconfirmed(self) -> Counter[str]:
-        """By topic: the records that are fetched and not confirmed."""
+        """Counts, by topic, the records that are fetched and not yet confirmed."""
         counts = Counter[str]()
         for tp, cursor in self._thread.cursors.copy().items():
             counts[tp.topic] += cursor.fetched - cursor.confirmed
         return counts
 
     def lag(self) -> Counter[str]:
-        """By topic: the records that the broker is known to have, and that are not confirmed."""
+        """Counts, by topic, the records known to be on the broker and not yet confirmed."""
         counts, cursors = Counter[str](), self._thread.cursors.copy()
         # With no cursor the consumer may not have started, and asking it would raise.
         for tp in self.assignment() & cursors.keys() if cursors else ():
@@ -161,7 +161,7 @@ class Consumer(transport.Consumer):
         return fetched
 
     async def _add_gap(self, tp: Any, offset_from: int, offset_to: int) -> None:
-        """A batch has one offset, so to Faust all the others are gaps."""
+        """Does nothing. A batch has one offset, so Faust would take all the others for gaps."""
 
     def _new_offset(self, tp: Any) -> int | None:
         self._acked[tp].clear()

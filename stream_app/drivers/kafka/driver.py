@@ -34,7 +34,7 @@ from stream_app.service.driver import StorageError
 from stream_app.service.service import Service
 
 _CHECKPOINT_SECONDS, _CONFIRM_SECONDS = 5, 10
-_STOP_SECONDS = 2.5  # For each of three steps, within the 10 s that Docker allows.
+_STOP_SECONDS = 2.5  # For each of the three steps of stopping. Docker allows 10 s in all.
 _CONNECTING = "the service is still connecting to Kafka"
 
 
@@ -50,7 +50,7 @@ class KafkaDriver:
         table = StateTable(self._app, self._writer, self._on_recovered)
         self._owner = PartitionOwner(service, cluster, self._writer, table)
         self._unconfirmed: asyncio.Queue[tuple[Any, Any, list[PendingWrite]]] = asyncio.Queue()
-        """Bounded by `Backpressure.paused_topics`."""
+        """Batches that await confirmation. `Backpressure.paused_topics` limits their number."""
         self._backpressure = Backpressure(self._app, service, cluster)
         self._pause_detector = PauseDetector()
         self._tasks: list[asyncio.Task[None]] = []
@@ -71,9 +71,9 @@ class KafkaDriver:
         await self._owning.wait()
 
     async def stop(self) -> None:
-        with warnings.catch_warnings(action="ignore"):  # That the setting has been read already.
+        with warnings.catch_warnings(action="ignore"):  # Faust warns of a late setting.
             self._app.conf.stream_wait_empty = False
-        # With the broker gone these would wait for ever. What is not committed is read again.
+        # Without a broker these would wait for ever. Uncommitted records are read again later.
         await _within_a_deadline(self._owner.save())
         self._release()
         if self._app.started:
@@ -211,7 +211,7 @@ class KafkaDriver:
         self._takeover = self._spawn(self._take_over())
         try:
             await self._takeover  # Faust holds its streams until this returns.
-        except ReliefError:  # The service ends with its message; Faust would add a traceback.
+        except ReliefError:  # The service prints the message. Faust would add a traceback.
             await asyncio.Event().wait()
 
     async def _take_over(self) -> None:

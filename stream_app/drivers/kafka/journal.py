@@ -29,7 +29,7 @@ def source_of(record: Any) -> str:
 
 
 def entry_in(record: Any) -> Entry | None:
-    """None for a record that is no entry at all, such as an event sent to the wrong topic."""
+    """Returns the record's entry, or None if it has none, as with an event in the wrong topic."""
     if record.value and record.value.startswith(b'{"format":'):
         return parse_entry(record.value, source_of(record))
     return None
@@ -38,7 +38,7 @@ def entry_in(record: Any) -> Entry | None:
 async def read_journal(
     cluster: Cluster, partition: int, after: int, with_vehicle_positions: bool = True
 ) -> AsyncIterator[tuple[int, Entry]]:
-    """The entries past a position, up to the end as it is now."""
+    """Yields the entries after a position, up to the journal's present end."""
     async with aclosing(read_records(cluster, partition, after)) as batches:
         async for records in batches:
             for record in records:
@@ -50,7 +50,7 @@ async def read_journal(
 async def read_records(
     cluster: Cluster, partition: int, after: int, must_be_complete: bool = False
 ) -> AsyncGenerator[list[Any], None]:
-    """With `must_be_complete`, it is an error if Kafka has deleted some of the records."""
+    """Yields raw records. With `must_be_complete`, it raises if Kafka has deleted some."""
     tp = TopicPartition(cluster.journal, partition)
     consumer = AIOKafkaConsumer(
         **cluster.connection, max_partition_fetch_bytes=MAX_RECORD_BYTES, fetch_max_wait_ms=20

@@ -48,14 +48,14 @@ class PartitionOwner:
                 await asyncio.sleep(1)
 
     async def fold(self, records: Sequence[Any]) -> list[PendingWrite]:
-        """Records of a partition that is not ours are left to its next owner."""
+        """Folds the records of our partitions. The others are left to their next owner."""
         async with self._folding:
             shard = self.shards.get(records[0].partition)
             return await self._fold(shard, records) if shard else []
 
     async def save(self) -> None:
         async with self._saving:
-            async with self._folding:  # Never between folding a plan and sending it out.
+            async with self._folding:  # No checkpoint may come between folding and sending a plan.
                 checkpoints = [shard.checkpoint() for shard in self.shards.values()]
             for checkpoint in filter(None, checkpoints):
                 await self._table.save(checkpoint)
@@ -73,9 +73,9 @@ class PartitionOwner:
                 writes += await self._writer.rejections([refused])
                 shard.journal_state.position = record.offset
                 continue
-            stands = shard.fold(record.offset, entry, record.value) is not None
-            self._service.folded(entry, stands)
-            if stands and isinstance(entry, PlanEntry):
+            accepted = shard.fold(record.offset, entry, record.value) is not None
+            self._service.folded(entry, accepted)
+            if accepted and isinstance(entry, PlanEntry):
                 shard.plan_writes.append(sent := await self._writer.plan(entry.plan))
                 writes.append(sent)
         return writes

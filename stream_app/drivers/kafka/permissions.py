@@ -68,7 +68,7 @@ class _TopicPermissions(Request[_MetadataRequest]):  # type: ignore[misc]
 async def require_permissions(
     cluster: Cluster, connection: Any, needs: Mapping[str, Sequence[str]], group: str | None = None
 ) -> None:
-    """`needs` has the operations by topic."""
+    """Raises if this client lacks a permission. `needs` lists the operations for each topic."""
     answer, lacking = await _ask(connection, _TopicPermissions(list(needs))), []
     for code, topic, *_, operations in sorted(answer.topics if answer else [], key=itemgetter(1)):
         hidden = code == errors.TopicAuthorizationFailedError.errno
@@ -92,18 +92,18 @@ def _allows(operations: int, operation: str) -> bool:
 
 
 async def _ask(connection: Any, request: Any) -> Any:
-    """None if no broker answers. The work that follows will then say what is wrong."""
+    """Returns a broker's answer, or None if none answers. Later steps then report the cause."""
     for _ in range(20):
         try:
             return await connection.send(connection.get_random_node(), request)
         except (errors.NodeNotReadyError, errors.KafkaConnectionError):
             await asyncio.sleep(0.1)  # That broker is down, and another may not be.
-        except NotImplementedError:  # It does not speak this version.
+        except NotImplementedError:  # The broker does not support this version of the request.
             break
     return None
 
 
 async def _may_join(connection: Any, group: str) -> bool:
-    """Any broker checks the permission first, and a non-member's heartbeat changes nothing."""
+    """Tests the group permission with a non-member's heartbeat, which changes nothing."""
     answer = await _ask(connection, HeartbeatRequest(group, -1, ""))
     return not answer or answer.error_code != errors.GroupAuthorizationFailedError.errno

@@ -13,7 +13,7 @@ from aiokafka.consumer import fetcher
 from aiokafka.record.default_records import _DefaultRecordBatchPy
 from aiokafka.record.memory_records import MemoryRecords
 
-_BATCH_START = struct.Struct(">qi")  # Its first offset, and the length of the rest.
+_BATCH_START = struct.Struct(">qi")  # A batch's first offset, and the length of the rest.
 
 
 class UnreadableValue(bytes):
@@ -21,7 +21,7 @@ class UnreadableValue(bytes):
 
 
 class _LenientBuffer(bytearray):
-    """A buffer whose slices decode, whatever they hold."""
+    """A buffer whose slices decode as text without error, whatever bytes they hold."""
 
     def __getitem__(self, index: Any) -> Any:
         part = super().__getitem__(index)

@@ -37,7 +37,7 @@ _SECURITY_NAME = re.compile(r"\b(ssl|sasl|security)\b")
 
 @dataclass(frozen=True)
 class Security:
-    """It holds paths and no TLS context, so that it pickles."""
+    """TLS and SASL settings. They hold paths instead of a TLS context, so that they pickle."""
 
     protocol: str = "PLAINTEXT"
     mechanism: str = "PLAIN"
@@ -80,7 +80,7 @@ class Security:
 
 
 def read_security(path: Path) -> Security:
-    """No message quotes a line of the file, since any of them may hold a password."""
+    """Reads the properties file. No error quotes a line, since any line may hold a password."""
     try:
         properties = _properties(path)
         _check_combination(properties)
@@ -141,7 +141,7 @@ def _problem_with(name: str, value: str, earlier: dict[str, str]) -> str | None:
 
 
 def _check_combination(properties: dict[str, str]) -> None:
-    """A setting that had no effect would leave the user believing in a guard that is not there."""
+    """Refuses a setting that would have no effect, since the user would rely on its protection."""
     if (protocol := properties.get("security.protocol")) is None:
         raise BadInputError("security.protocol is missing; it is most often SASL_SSL")
     sasl, tls = protocol.startswith("SASL"), protocol.endswith("SSL")

@@ -26,7 +26,7 @@ class Checkpoint:
     partition: int
     plan_writes: Sequence[PendingWrite]
     steps: Sequence[Mapping[bytes, bytes | None]]
-    """Each is confirmed before the next begins, so that a crash leaves a complete checkpoint."""
+    """Groups of rows. Each is confirmed before the next, so a crash leaves a whole checkpoint."""
 
 
 @dataclass
@@ -41,7 +41,7 @@ class Shard:
     unsaved: dict[bytes, bytes] = field(default_factory=dict)
     obsolete: list[bytes] = field(default_factory=list)
     plan_writes: list[PendingWrite] = field(default_factory=list)
-    """Writes to the plans topic. A checkpoint waits for them: a restart would not repeat them."""
+    """Writes to the plans topic. A checkpoint waits for them, as a restart would not redo them."""
 
     def fold(self, position: int, entry: Entry, content: bytes) -> Effect | None:
         if (effect := self.journal_state.fold(position, entry)) is None:
@@ -60,7 +60,7 @@ class Shard:
         return True
 
     def checkpoint(self) -> Checkpoint | None:
-        """The writes that bring the table up to date. The shard forgets them, so save them."""
+        """Returns the writes that update the table. The caller must save them: none is kept."""
         if (position := self.journal_state.position) == self.saved_position:
             return None
         key = b"%b%d/%d" % (_CHECKPOINT, self.partition, position)
@@ -108,7 +108,7 @@ class StateTable:
         return shard
 
     async def save(self, checkpoint: Checkpoint) -> None:
-        """Save one at a time. After a failure none is written, since it would be incomplete."""
+        """Calls must not overlap. After a failure it saves no more, as rows would be missing."""
         if self._unfinished:
             return
         self._unfinished = True

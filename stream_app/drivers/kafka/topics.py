@@ -26,7 +26,7 @@ log = logging.getLogger(__name__)
 _PARTITIONS = 4
 _LOST_BROKER_SECONDS = 30
 _HOUR_MS = "3600000"
-_SET_ON_THE_TOPIC = 1  # Kafka's code for where a setting comes from.
+_SET_ON_THE_TOPIC = 1  # Kafka's code for a setting that is made on the topic itself.
 
 
 def _settings(cluster: Cluster) -> dict[str, dict[str, str]]:
@@ -69,7 +69,7 @@ async def _prepare(cluster: Cluster, admin: Any) -> int:
     wanted, journal = _settings(cluster), cluster.journal
     existing = set(await admin.list_topics()) & wanted.keys()
     missing = {topic: wanted[topic] for topic in wanted.keys() - existing}
-    # The journal goes first: it may exist with its own count, unknown yet to the broker we asked.
+    # The journal is created first. It may already exist, with its own partition count.
     settings = missing.pop(journal, None)
     if settings and not await _create(admin, {journal: settings}, _PARTITIONS):
         existing.add(journal)
@@ -141,7 +141,7 @@ async def _warn_of_weak_replication(admin: Any, journal: str) -> None:
 
 
 def weaknesses(brokers: int, replicas: int, settings: Mapping[str, str]) -> Iterator[str]:
-    """How a journal's replication could lose events. Fewer than three brokers cannot do better."""
+    """Yields each way in which the journal's replication could lose events, and could be better."""
     lose = "the loss of one broker can lose acknowledged events"
     if brokers >= 3 and replicas < 3:
         harm = lose if replicas == 1 else f"{lose} or stop intake"

@@ -61,7 +61,7 @@ class Writer:
 
     async def entries(self, entries: Sequence[Entry]) -> list[PendingWrite]:
         by_incident: defaultdict[str, list[bytes]] = defaultdict(list)
-        if len(self.recent_positions) > _MAX_RECENT_POSITIONS:  # Other workers fold those.
+        if len(self.recent_positions) > _MAX_RECENT_POSITIONS:  # We never fold some of them.
             self.recent_positions.clear()
         for entry in entries:
             if len(value := entry_json(entry)) > _MAX_ENTRY_BYTES:
@@ -100,5 +100,5 @@ async def _retry_while_full(
     send: Callable[..., Awaitable[PendingWrite]], *given: Any, **named: Any
 ) -> PendingWrite:
     while True:
-        with suppress(KafkaTimeoutError):  # The buffer is full, as it is while Kafka is away.
+        with suppress(KafkaTimeoutError):  # The buffer is full, as it is while Kafka is down.
             return await send(*given, **named)

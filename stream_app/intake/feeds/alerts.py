@@ -69,7 +69,7 @@ def _closure(info: Element, sent: datetime, context: Context) -> Fields | Ignore
         )
     begins = context.time(text_of(info, "onset") or text_of(info, "effective"), "onset")
     until = context.time(text_of(info, "expires"), "expires")
-    # An alert is sent once. Live, one that looks ahead must count from now, or it never would.
+    # An alert is sent only once, so a live one that starts in the future must count from now.
     time = begins if begins and sent < begins <= context.latest else sent
     if until and until <= time:
         return Ignored("it has expired")

@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element
 from stream_app.errors import BadInputError
 from stream_app.intake.feeds.context import Context, Edit, Ignored, Outcome
 from stream_app.intake.feeds.ids import withdrawal
-from stream_app.intake.feeds.messages import Fields, Message, each, json_of, one_by_one, part
+from stream_app.intake.feeds.messages import Fields, Message, as_list, json_of, one_by_one, value_at
 from stream_app.intake.reading.xml_text import as_fields
 
 _TONNES = {"pounds": 0.00045359237, "tons": 0.90718474, "kilograms": 0.001}
@@ -25,7 +25,7 @@ class _Entry(NamedTuple):
 
 
 def _outcome(entry: _Entry, effect: Fields | Ignored, context: Context) -> Outcome:
-    """Each list repeats its entries, so one that closes nothing lifts what it closed before."""
+    """Returns the entry's closure. If it closes nothing now, its earlier closure is withdrawn."""
     revision = context.revision_at(entry.updated or entry.published)
     known = [time for time in (entry.start, entry.updated) if time]
     time = max(known) if known else context.time_or_now(entry.published)
@@ -50,26 +50,27 @@ def wzdx(message: Message, context: Context) -> Iterator[Outcome]:
     if not isinstance(features := feed.get("features"), list):
         raise BadInputError("is not a WZDx feed: it has no features")
     about = feed.get("feed_info") or feed.get("road_event_feed_info")
-    published = context.time(part(about, "update_date"), "update_date", UTC)
+    published = context.time(value_at(about, "update_date"), "update_date", UTC)
     return one_by_one(features, lambda feature: _work_zone(feature, published, context))
 
 
 def _work_zone(feature: Any, published: datetime | None, context: Context) -> Outcome:
-    zone = part(feature, "properties")
-    core = part(zone, "core_details") or zone  # Before version 4, they stood with the rest.
-    report = context.own_id(part(feature, "id") or part(zone, "road_event_id"))
-    start, end = (context.time(part(zone, n), n, UTC) for n in ("start_date", "end_date"))
-    made, updated = (context.time(part(core, n), n, UTC) for n in ("creation_date", "update_date"))
-    shape = part(feature, "geometry")
-    kind, points = part(shape, "type"), part(shape, "coordinates")
+    zone = value_at(feature, "properties")
+    core = value_at(zone, "core_details") or zone  # Before version 4, these were not nested.
+    report = context.own_id(value_at(feature, "id") or value_at(zone, "road_event_id"))
+    start, end = (context.time(value_at(zone, n), n, UTC) for n in ("start_date", "end_date"))
+    edit_fields = "creation_date", "update_date"
+    made, updated = (context.time(value_at(core, n), n, UTC) for n in edit_fields)
+    shape = value_at(feature, "geometry")
+    kind, points = value_at(shape, "type"), value_at(shape, "coordinates")
     road: Fields = {
         "geometry": {"type": "LineString" if kind == "MultiPoint" else kind, "coordinates": points},
-        "name": next(iter(each(part(core, "road_names"))), None),
+        "name": next(iter(as_list(value_at(core, "road_names"))), None),
     }
     effect: Fields | Ignored = Ignored("it leaves a lane open, with no weight limit")
-    if part(core, "event_type") == "detour":
+    if value_at(core, "event_type") == "detour":
         return Ignored("it is a detour, the way round a closure")
-    if part(zone, "vehicle_impact") == "all-lanes-closed":
+    if value_at(zone, "vehicle_impact") == "all-lanes-closed":
         effect = road | {"status": "closed"}
     elif limits := list(_weight_limits(zone)):
         effect = road | {"status": "restricted", "max_tonnes": min(limits)}
@@ -77,8 +78,8 @@ def _work_zone(feature: Any, published: datetime | None, context: Context) -> Ou
 
 
 def _weight_limits(zone: Any) -> Iterator[float]:
-    for limit in each(part(zone, "restrictions")):
-        if part(limit, "type") == "gross-weight-limit":
+    for limit in as_list(value_at(zone, "restrictions")):
+        if value_at(limit, "type") == "gross-weight-limit":
             value, unit = limit.get("value"), str(limit.get("unit"))
             if not isinstance(value, int | float) or abs(value) > 1e9 or unit not in _TONNES:
                 raise BadInputError("a weight limit needs a value in pounds, tons or kilograms")
@@ -91,19 +92,19 @@ def cifs(message: Message, context: Context) -> Iterator[Outcome]:
             raise BadInputError("is not a CIFS feed, which begins with <incidents>")
         entries = [as_fields(entry) | entry.attrib for entry in message]
     else:
-        entries = each(message.get("incidents", message))
+        entries = as_list(message.get("incidents", message))
     published = context.time(message.get("timestamp"), "timestamp")
     return one_by_one(entries, lambda entry: _incident(entry, published, context))
 
 
 def _incident(entry: Any, published: datetime | None, context: Context) -> Outcome:
-    entry = part(entry, "incident") or entry
+    entry = value_at(entry, "incident") or entry
 
     def field(*names: str) -> Any:
-        holders = entry, part(entry, "location")
-        return next(filter(None, (part(one, name) for one in holders for name in names)), None)
+        holders = entry, value_at(entry, "location")
+        return next(filter(None, (value_at(one, name) for one in holders for name in names)), None)
 
-    report = context.own_id(part(entry, "id"))
+    report = context.own_id(value_at(entry, "id"))
     start, end, made, updated = (
         context.time(field(f"{name}time", f"{name}_date", f"{name}_time"), f"{name}time")
         for name in ("start", "end", "creation", "update")

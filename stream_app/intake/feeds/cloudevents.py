@@ -24,7 +24,7 @@ def attributes_in(headers: Iterable[tuple[str, str]]) -> dict[str, str]:
     }
     if "specversion" not in attributes or media.lower().startswith("application/cloudevents"):
         return {}
-    # Tools such as curl call any body a form.
+    # Tools such as curl label every body as a form by default, so that label is ignored.
     return attributes | ({} if "urlencoded" in media else {"datacontenttype": media})
 
 
@@ -59,7 +59,7 @@ def id_of(envelope: Mapping[str, Any]) -> str:
 
 
 def unwrapped(envelope: Mapping[str, Any]) -> Fields:
-    """The event inside, with the envelope's id, type, time and incident as defaults."""
+    """Returns the event inside, with the envelope's id, type, time and incident as defaults."""
     data = data_of(envelope)
     kind = envelope["type"].rpartition(".")[2].lower()
     if "type" not in data and kind not in EVENT_MODELS:

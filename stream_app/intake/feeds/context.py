@@ -23,7 +23,7 @@ class Ignored(NamedTuple):
 
 
 class Edit(NamedTuple):
-    """The withdrawals count only if no outcome is refused, so that a bad edit erases nothing."""
+    """An edited message. Its withdrawals apply only if none of its outcomes is refused."""
 
     outcomes: "list[Outcome]"
     withdrawals: list[Fields]
@@ -40,7 +40,7 @@ class UnknownDeviceError(BadInputError):
 @dataclass(frozen=True)
 class Arrival:
     at: datetime
-    """Wall time: of the request, or when the file was saved. It orders edits that have no time."""
+    """The wall time of the request, or of the file's saving. It orders edits that have no time."""
     now: datetime | None = None
     """The incident's time, for a message that gives none. It is None for a file."""
     live: bool = False
@@ -59,7 +59,7 @@ class Context:
     number: int = 0
     """The message's number in its file or request."""
     repeats: dict[int, int] = field(default_factory=dict)
-    """How often each record with no id has come, by its digest."""
+    """How often each record with no id has been seen, by the digest of its content."""
 
     @cached_property
     def latest(self) -> datetime:
@@ -67,7 +67,7 @@ class Context:
         return self.arrival.at if self.arrival.live else Calendar(self.incident.settings).end
 
     def time(self, value: Any, name: str, zone: tzinfo | None = None) -> datetime | None:
-        """With the incident's offset, so that a webhook and an export give the same event."""
+        """Parses a time into the incident's offset, so that a webhook and an export agree."""
         if value in (None, ""):
             return None
         time = self.mapper.spelling.time(value, name, zone)
@@ -92,7 +92,7 @@ class Context:
         return short_id(f"{self.name}:{theirs}")
 
     def ignored_exercise(self, kind: str = "exercise") -> Ignored | None:
-        """For a message that is marked as an exercise. None if this incident is one too."""
+        """Returns why to ignore an exercise message, or None if this incident is an exercise."""
         if self.incident.settings.exercise:
             return None
         return Ignored(f"it is marked as {kind}, and incident.toml does not say exercise = true")

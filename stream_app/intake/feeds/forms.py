@@ -8,7 +8,7 @@ from typing import Any
 from stream_app.errors import BadInputError
 from stream_app.intake.feeds.context import Context, Ignored, Outcome
 from stream_app.intake.feeds.ids import milliseconds, short_id
-from stream_app.intake.feeds.messages import Fields, Message, each, json_of, one_by_one, part
+from stream_app.intake.feeds.messages import Fields, Message, as_list, json_of, one_by_one, value_at
 from stream_app.intake.feeds.submissions import Submission, events_of
 from stream_app.intake.reading.json_text import parse_object
 from stream_app.intake.reading.names import key
@@ -27,12 +27,12 @@ _ODK_REVIEW = ("ReviewState", "__system/reviewState")
 def table(message: Message, context: Context) -> Iterator[Outcome]:
     row = Submission(json_of(message, "any format that is known here"))
     if context.arrival.now and context.mapper.layout(tuple(row.answers)).has("id"):
-        row.revision = milliseconds(context.arrival.at)  # The latest upload of a row stands.
+        row.revision = milliseconds(context.arrival.at)  # The latest upload of a row wins.
     yield events_of(row, context)
 
 
 def flattened(fields: Fields, prefix: str = "") -> tuple[Fields, list[Fields]]:
-    """The answers by `group/question`, and the entries of repeated groups."""
+    """Returns the answers by `group/question`, and the entries of repeated groups."""
     answers: Fields = {}
     repeats: list[Fields] = []
     for name, value in fields.items():
@@ -61,7 +61,7 @@ def _uuid(value: Any) -> str | None:
 
 
 def xform(message: Message, context: Context) -> Iterable[Outcome]:
-    """A submission as XML or JSON, a page of either server's API, or a row of its export."""
+    """Reads a Kobo or ODK submission (XML or JSON), a page of their APIs, or a row of an export."""
     fields = message if isinstance(message, dict) else as_fields(message)
     page = fields.get("results", fields.get("value"))
     if isinstance(page, list) and not fields.keys() & {"_uuid", "__id"}:
@@ -73,7 +73,7 @@ def _xform(fields: Any, context: Context) -> Outcome:
     if not isinstance(fields, dict):
         raise BadInputError("is not a submission")
     if "_uuid" not in fields:  # A form's owner can have Kobo wrap it in JSON of their own.
-        fields = next((inner for inner in fields.values() if part(inner, "_uuid")), fields)
+        fields = next((inner for inner in fields.values() if value_at(inner, "_uuid")), fields)
     if "base64EncryptedKey" in fields:
         raise BadInputError("the submission is encrypted; send the server's decrypted export")
     answers, repeats = flattened(_as_central_sent_it(fields) if "KEY" in fields else fields)
@@ -88,7 +88,7 @@ def _xform(fields: Any, context: Context) -> Outcome:
     revision = 0
     if str(edits := _first(answers, "__system/edits", "Edits")).isdecimal():
         revision = int(edits)
-    elif root and version and root != version:  # A web edit moves `end`, and nothing else.
+    elif root and version and root != version:  # An edit on the web changes only the `end` time.
         revision = context.revision_at(ended if ended and (not sent or ended > sent) else None)
     review = _first(answers, *_KOBO_REVIEW, *_ODK_REVIEW)
     if review:  # A reviewer can change their mind, so each verdict is an edit.
@@ -127,20 +127,21 @@ def survey123(message: Message, context: Context) -> Iterator[Outcome]:
         yield from one_by_one(features, lambda one: _feature(one, False, system, context))
     elif "feature" not in body:
         yield _feature({"attributes": body}, False, {}, context)
-    elif part(body, "feature", "result", "success") is False:
+    elif value_at(body, "feature", "result", "success") is False:
         yield Ignored("ArcGIS did not store it")
     else:
         yield _feature(body["feature"], body.get("eventType") == "editData", {}, context)
 
 
 def _feature(feature: Any, edited: bool, system: Fields, context: Context) -> Outcome:
-    if not isinstance(answers := part(feature, "attributes") or part(feature, "properties"), dict):
+    answers = value_at(feature, "attributes") or value_at(feature, "properties")
+    if not isinstance(answers, dict):
         raise BadInputError("feature.attributes is missing")
     made, changed = (
         context.time(_first(answers, *names), names[0], UTC)
         for names in (("CreationDate", "created_date"), ("EditDate", "last_edited_date"))
     )
-    report = _first(answers, "globalid") or part(feature, "result", "globalId")
+    report = _first(answers, "globalid") or value_at(feature, "result", "globalId")
     if isinstance(shape := feature.get("geometry"), dict):
         if lines := shape.get("paths"):
             shape = {"type": "MultiLineString", "coordinates": lines}
@@ -156,10 +157,10 @@ def _feature(feature: Any, edited: bool, system: Fields, context: Context) -> Ou
 
 
 def ushahidi(message: Message, context: Context) -> Iterator[Outcome]:
-    """A post of version 3 or 5, a page of them, or a row of an export."""
+    """Reads a post of version 3 or 5, a page of posts, or a row of an export."""
     body = json_of(message, "an Ushahidi post")
     posts = body.get("results", body.get("result", body))
-    return one_by_one(each(posts), lambda post: _post(post, context))
+    return one_by_one(as_list(posts), lambda post: _post(post, context))
 
 
 def _post(post: Any, context: Context) -> Outcome:
@@ -181,7 +182,7 @@ def _post(post: Any, context: Context) -> Outcome:
     )
     if state in ("draft", "archived", "no"):
         submission.reason_to_ignore = "the post is not published"
-        # Publishing need not move `updated`, so only an archived post may bar its own revision.
+        # Publishing may leave `updated` unchanged, so only archiving raises the revision.
         submission.revision += state == "archived"
         submission.id = submission.id if submission.revision else None
     return events_of(submission, context)
@@ -192,22 +193,23 @@ def _exported_answers(row: Fields) -> Fields:
 
 
 def _answers(post: Fields) -> Fields:
-    """The post's own `type` and `status` are left out: they are not answers."""
-    tags = each(post.get("categories") or post.get("tags"))
+    """Returns a post's answers. Its own `type` and `status` are not answers, and are left out."""
+    tags = as_list(post.get("categories") or post.get("tags"))
     answers: Fields = {name: post.get(name) for name in ("title", "content", "form_id")}
     answers["categories"] = [_name_of(tag) for tag in tags]
     given = list(post["values"].items()) if isinstance(post.get("values"), dict) else []
-    for stage in each(post.get("post_content")):
-        for field in each(part(stage, "fields")):
-            value = part(field, "value")
+    for stage in as_list(post.get("post_content")):
+        for field in as_list(value_at(stage, "fields")):
+            value = value_at(field, "value")
             value = value.get("value") if isinstance(value, dict) else value
-            names = {key(str(part(field, name))): part(field, name) for name in ("key", "label")}
+            titles = value_at(field, "key"), value_at(field, "label")
+            names = {key(str(title)): title for title in titles}
             given += [(name, value) for name in names.values() if isinstance(name, str)]
     points = []
     for name, value in given:
-        values = [_name_of(one) for one in each(value)]
+        values = [_name_of(one) for one in as_list(value)]
         answers[name] = values[0] if len(values) == 1 else values
-        points += [one for one in values if part(one, "lat") is not None and one not in points]
+        points += [one for one in values if value_at(one, "lat") is not None and one not in points]
     return answers | {"geometry": points[0]} if len(points) == 1 else answers
 
 

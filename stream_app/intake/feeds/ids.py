@@ -4,7 +4,7 @@ import hashlib
 from datetime import datetime
 from typing import Any
 
-_LONGEST_ID = 160  # Leaves room for a part's suffix.
+_LONGEST_ID = 160  # In characters. It leaves room for a suffix on each part of a report.
 
 
 def milliseconds(time: datetime) -> int:

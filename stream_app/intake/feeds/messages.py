@@ -1,4 +1,4 @@
-"""Takes another system's message apart, without trusting its shape."""
+"""Helpers that read another system's message, whatever shape it turns out to have."""
 
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
@@ -11,15 +11,15 @@ Message = Fields | Element
 Result = TypeVar("Result")
 
 
-def part(value: Any, *path: str) -> Any:
-    """The value at a path of keys, or None if any is missing."""
+def value_at(value: Any, *path: str) -> Any:
+    """Returns the value at a path of keys in nested objects, or None if a key is missing."""
     for name in path:
         value = value.get(name) if isinstance(value, dict) else None
     return value
 
 
-def each(value: Any) -> list[Any]:
-    """Senders give a list, its one item, or nothing."""
+def as_list(value: Any) -> list[Any]:
+    """Returns the value as a list. Senders may give a list, a single item, or nothing."""
     return value if isinstance(value, list) else [] if value in (None, "") else [value]
 
 
@@ -27,15 +27,15 @@ def is_yes(value: Any) -> bool:
     return str(value).strip().lower() in ("true", "yes", "y", "1")
 
 
-def json_of(message: Message, what: str) -> Fields:
+def json_of(message: Message, expected: str) -> Fields:
     if not isinstance(message, dict):
-        raise BadInputError(f"is XML, and not {what}")
+        raise BadInputError(f"is XML, and not {expected}")
     return message
 
 
-def xml_of(message: Message, root: str, what: str) -> Element:
+def xml_of(message: Message, root: str, expected: str) -> Element:
     if not isinstance(message, Element) or message.tag != root:
-        raise BadInputError(f"is not {what}, which is XML that begins with <{root}>")
+        raise BadInputError(f"is not {expected}, which is XML that begins with <{root}>")
     return message
 
 

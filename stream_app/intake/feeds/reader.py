@@ -37,7 +37,7 @@ log = logging.getLogger(__name__)
 # In other people's records these names mean other things, such as who calls, and what for.
 _NEVER_MATCHED_BY_NAME = {"incident", "name", "request", "by", "reason", "withdrawn"}
 _FROM_THE_APP = {"id", "revision", "time"}
-_MAY_BE_OURS = ("table", "cloudevents")  # With no mapping, they hold our own fields.
+_MAY_BE_OURS = ("table", "cloudevents")  # With no mapping, these formats hold our own fields.
 _EQUIVALENT = {"kobo": "odk", "odk": "kobo", "osmand": "traccar", "traccar": "osmand"}
 _FIELD_NAMES = {kind: frozenset(model.model_fields) for kind, model in EVENT_MODELS.items()}
 
@@ -61,7 +61,7 @@ def feed_named(incident: Incident, name: str) -> Feed:
 
 
 def feed_for(incident: Incident, path: PurePath) -> str | None:
-    """The feed that claims a file by its name."""
+    """Returns the name of the feed that is set up for this file's name, or None."""
     name = path.name.lower()
     claims = [
         feed_name
@@ -74,7 +74,7 @@ def feed_for(incident: Incident, path: PurePath) -> str | None:
 
 
 class Reader:
-    """With no feed named, each message is read as the format that it looks like."""
+    """Reads one source. If no feed is named, it detects the format of each message."""
 
     def __init__(
         self,
@@ -96,7 +96,7 @@ class Reader:
         self._keys = self._main.mapper.keys | EXPORT_COLUMNS
 
     def verdicts(self, given: Iterable[Record] | None = None) -> Iterator[Verdict]:
-        """What becomes of each of the source's records, or of those that are given."""
+        """Yields the verdict on each record of the source, or on each of `given`."""
         for record in self._records(check=True) if given is None else given:
             yield from self._read_record(record)
         for context in self._contexts.values() if self._named is None else [self._named]:
@@ -132,7 +132,7 @@ class Reader:
         return Context(name, feed, self._incident, mapper, self._arrival)
 
     def _context_of(self, kind: Format) -> Context:
-        """The one feed that is set up for a format, or else the format with no mapping."""
+        """Returns the context of the feed that is set up for a format, or one with no mapping."""
         if kind not in self._contexts:
             feeds = self._incident.settings.feeds
             alike = [n for n, feed in feeds.items() if feed.format in (kind, _EQUIVALENT.get(kind))]
@@ -237,6 +237,6 @@ def _is_unmapped(feed: Feed) -> bool:
 
 
 def _is_exact(row: Fields) -> bool:
-    """Whether a mapper would find nothing more in it."""
+    """Whether the row has only our exact field names, and so needs no mapper."""
     names = _FIELD_NAMES.get(str(row.get("type")))
     return names is not None and row.keys() <= names

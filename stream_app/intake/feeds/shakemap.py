@@ -51,7 +51,7 @@ def shakemap(message: Message, context: Context) -> Iterator[Outcome]:
 
 
 def _shaking_at(grid: Element, spots: Floats) -> Floats:
-    """The spectral acceleration at 1 s, in g, between the four nodes around; NaN off the grid."""
+    """Interpolates the spectral acceleration at 1 s, in g, at each spot. It is NaN off the grid."""
     fields = {field.get("name", "").upper(): field for field in grid.findall("grid_field")}
     try:
         size = grid.findall("grid_specification")[0].attrib

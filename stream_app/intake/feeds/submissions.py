@@ -15,7 +15,7 @@ from stream_app.intake.mapping import Kind, kinds_of
 from stream_app.intake.validator import model_for
 
 NO_OVERRIDES = "an override cannot come through a feed"
-# A repeated group that only shares a name such as `status` must not multiply the form's own count.
+# An entry of a repeated group needs one of these to be an event. Sharing `status` is not enough.
 _COUNTED_FIELDS = frozenset({"people", "serious", "slight", "bridge", "road", "site"})
 
 
@@ -32,9 +32,9 @@ class Submission:
     time: datetime | None = None
     revision: int = 0
     replaces: str | None = None
-    """The id of an earlier version, where an edit gets a new one."""
+    """The id of the earlier version, in systems that give an edit a new id."""
     reason_to_ignore: str | None = None
-    """Why its own system says that it is not to be used."""
+    """Why the sending system says that it must not be used, such as a rejected review."""
     repeats: Sequence[Fields] = ()
     """The entries of repeated groups. Each that the mapping reads is an event of its own."""
 
@@ -99,7 +99,7 @@ def _event(answers: Fields, part: str, submission: Submission, context: Context)
 
 
 def _id_from_content(answers: Fields, fields: Fields, context: Context) -> str:
-    """The same for a retry, or for a later export. Equal rows of one file count as several."""
+    """Makes an id that a retry or later export repeats. Equal rows of one file get distinct ids."""
     if "time" not in fields:  # Only the other answers can tell two calls apart.
         hashed = digest(sorted(answers.items()))
     else:
@@ -110,7 +110,7 @@ def _id_from_content(answers: Fields, fields: Fields, context: Context) -> str:
 
 
 def _plain(value: object) -> str:
-    """The same whether a file holds a number or its text."""
+    """Returns a value as text that is the same for a number and for that number in quotes."""
     try:
         return repr(float(str(value)))
     except ValueError:

@@ -10,7 +10,7 @@ from stream_app.errors import BadInputError
 from stream_app.intake.explain import quote
 from stream_app.intake.feeds.context import Context, Ignored, Outcome, UnknownDeviceError
 from stream_app.intake.feeds.ids import milliseconds, short_id, withdrawal
-from stream_app.intake.feeds.messages import Message, each, json_of, one_by_one, part, xml_of
+from stream_app.intake.feeds.messages import Message, as_list, json_of, one_by_one, value_at, xml_of
 from stream_app.intake.reading.xml_text import text_of
 
 _NO_FIX = Ignored("it has no valid fix")
@@ -20,7 +20,7 @@ _DELETE = "t-x-d-d"
 
 
 def _vehicle(context: Context, *devices: Any) -> str | None:
-    """By the first of the device's names that is mapped, or is a vehicle's id."""
+    """Returns the vehicle for the first known name of the device, or else the feed's default."""
     mapped = context.feed.values.get("vehicle", {})
     for device in (str(name).strip() for name in devices if name is not None):
         if device in mapped or device in context.incident.vehicles:
@@ -30,7 +30,7 @@ def _vehicle(context: Context, *devices: Any) -> str | None:
 
 
 def _unknown(context: Context, device: Any) -> UnknownDeviceError:
-    """A device's id can be its password or its owner's name, so only its end is shown."""
+    """Makes the error for an unknown device. An id may be secret, so only its end is shown."""
     which = f"the device whose id ends in {quote(str(device)[-2:])}" if device else "the device"
     return UnknownDeviceError(
         f"{which} is no vehicle: give it an id from vehicles.csv, or map it in incident.toml, "
@@ -49,13 +49,13 @@ def _position(vehicle: str, time: datetime, lat: Any, lon: Any) -> Outcome:
 
 
 def traccar(message: Message, context: Context) -> Iterable[Outcome]:
-    """The OsmAnd protocol in both its forms, and what a Traccar server forwards."""
+    """Reads the OsmAnd protocol in both its forms, and what a Traccar server forwards."""
     body = json_of(message, "a Traccar message")
     if "position" in body or "device" in body:
         return [_forwarded(body.get("position"), body.get("device"), context)]
     if isinstance(body.get("location"), dict | list):
         device = body.get("device_id")
-        return one_by_one(each(body["location"]), lambda fix: _json_fix(device, fix, context))
+        return one_by_one(as_list(body["location"]), lambda fix: _json_fix(device, fix, context))
     lat, lon = body.get("lat"), body.get("lon")
     if isinstance(both := body.get("location"), str):
         lat, _, lon = both.partition(",")
@@ -65,8 +65,8 @@ def traccar(message: Message, context: Context) -> Iterable[Outcome]:
 
 
 def _json_fix(device: Any, fix: Any, context: Context) -> Outcome:
-    lat, lon = (part(fix, "coords", name) for name in ("latitude", "longitude"))
-    return _fix(device, part(fix, "timestamp"), lat, lon, context)
+    lat, lon = (value_at(fix, "coords", name) for name in ("latitude", "longitude"))
+    return _fix(device, value_at(fix, "timestamp"), lat, lon, context)
 
 
 def _fix(device: Any, time: Any, lat: Any, lon: Any, context: Context) -> Outcome:
@@ -78,12 +78,12 @@ def _fix(device: Any, time: Any, lat: Any, lon: Any, context: Context) -> Outcom
 
 
 def _forwarded(fix: Any, device: Any, context: Context) -> Outcome:
-    lat, lon = part(fix, "latitude"), part(fix, "longitude")
-    if not (vehicle := _vehicle(context, part(device, "uniqueId"), part(device, "name"))):
+    lat, lon = value_at(fix, "latitude"), value_at(fix, "longitude")
+    if not (vehicle := _vehicle(context, value_at(device, "uniqueId"), value_at(device, "name"))):
         return _NOT_OURS  # A server forwards all that it tracks.
-    if part(fix, "valid") is False or part(fix, "outdated") or not _has_fix(lat, lon):
+    if value_at(fix, "valid") is False or value_at(fix, "outdated") or not _has_fix(lat, lon):
         return _NO_FIX
-    time = context.time(part(fix, "fixTime"), "fixTime", UTC)
+    time = context.time(value_at(fix, "fixTime"), "fixTime", UTC)
     return _position(vehicle, context.time_or_now(time), lat, lon)
 
 
@@ -173,7 +173,7 @@ def _attributes(event: Element, path: str) -> dict[str, str]:
 
 
 def _patients(request: dict[str, str]) -> dict[str, Any]:
-    """The same people are counted twice: by precedence, and by how they must be carried."""
+    """Counts serious and slight patients. A request lists each twice, by urgency and mobility."""
 
     def total(*names: str) -> int:
         counts = [request.get(name, "").strip() or "0" for name in names]

@@ -1,4 +1,4 @@
-"""CSV and its relatives."""
+"""Reads CSV, and text with other separators such as tabs."""
 
 import csv
 import re
@@ -34,7 +34,7 @@ def _fit(head: list[str], separator: str, expected: Expected) -> tuple[int, int]
 
 
 def _rows(lines: Iterator[str], separator: str) -> Iterator[Row]:
-    """After a quote that never closes, it resumes at the next line, so only one row is lost."""
+    """Yields the rows. After an unclosed quote it resumes at the next line, losing only one row."""
     taken: list[str] = []
     again: deque[str] = deque()
 

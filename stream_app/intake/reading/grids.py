@@ -27,7 +27,7 @@ class Expected:
 
 
 def header_score(cells: Cells, expected: Expected) -> tuple[int, int]:
-    """How much a row looks like a header: its known names, then its filled cells."""
+    """Scores a row as a header: the number of known names, then the number of cells with text."""
     texts = [cell for cell in cells if isinstance(cell, str) and cell]
     known = {key(text) for text in texts if len(text) < 200}.intersection(expected.keys)
     return len(known), len(texts)
@@ -39,7 +39,7 @@ def _is_tag_row(cells: Cells) -> bool:
 
 
 def _header(head: Sequence[Row], expected: Expected) -> tuple[int, Cells, Cells]:
-    """The index of its last row, its titles and its HXL tags."""
+    """Finds the header. Returns the index of its last row, its titles and its HXL tags."""
     rows = [() if isinstance(cells, BadInputError) else cells for _, cells in head]
     scores = [(0, 0) if _is_tag_row(cells) else header_score(cells, expected) for cells in rows]
     known = max(known for known, _ in scores)
@@ -54,7 +54,7 @@ def _header(head: Sequence[Row], expected: Expected) -> tuple[int, Cells, Cells]
 def records_in(
     rows: Iterable[Row], name: str, expected: Expected, ragged: bool = False
 ) -> Iterator[Record]:
-    """A workbook is `ragged`: it does not store the empty cells at the end of a row."""
+    """Yields the rows as records. `ragged` rows, as in a workbook, lack their last empty cells."""
     filled = (row for row in rows if isinstance(row[1], BadInputError) or _has_value(row[1]))
     if not (head := list(islice(filled, HEAD_ROWS))):
         return

@@ -35,7 +35,7 @@ _LOOSE = json.JSONDecoder()
 
 
 def parse_object(text: str) -> dict[str, Any]:
-    """Its errors lack a subject. The caller adds one, such as "the event"."""
+    """Parses a JSON object. Its errors have no subject, so the caller adds one: "the event"."""
     check_text(text)
     if text.count("[") + text.count("{") > limits.MAX_DEPTH:
         steps = (1 if each in "[{" else -1 for each in _BRACKET.findall(_STRING.sub("", text)))
@@ -71,7 +71,7 @@ def _lines(text: TextIO, name: str) -> Iterator[tuple[str, int, str]]:
 
 
 def _has_a_value_a_line(start: str) -> bool:
-    """Judged by several lines, since the first may be the bad one."""
+    """Whether the text is JSON Lines. It looks at several lines, since the first may be broken."""
     first, *others = _BETWEEN_VALUES.sub("", start, count=1).split("\n", _LINES_JUDGED)
     if first.startswith("[") or first.strip() == "{":
         return False
@@ -135,7 +135,7 @@ class _Values:
 
 
 def rows_of(record: Record) -> Iterator[Record]:
-    """Opens a GeoJSON collection or feature, or an object that holds one list of rows."""
+    """Yields the rows in a GeoJSON collection or feature, or in an object with one list of rows."""
     whole = record.content
     if not isinstance(whole, dict):
         yield record

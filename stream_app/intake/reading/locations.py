@@ -1,4 +1,4 @@
-"""A position or a shape in one cell or answer."""
+"""Reads a position or a shape from one cell or answer."""
 
 import json
 import math
@@ -19,7 +19,7 @@ _MERCATOR_RADIUS_M = 6_378_137
 
 
 def geometry_of(value: Any) -> dict[str, Any] | None:
-    """As GeoJSON, or None for no position. Latitude comes first, except in WKT and GeoJSON."""
+    """Returns GeoJSON, or None for no position. Latitude is first, except in WKT and GeoJSON."""
     if isinstance(value, str) and value.startswith("{"):
         with suppress(ValueError, RecursionError):
             value = json.loads(value)

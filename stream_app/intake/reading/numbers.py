@@ -27,12 +27,12 @@ def tidy(text: str) -> str:
 
 
 def is_ambiguous(text: str) -> bool:
-    """As 1,234 and 1.234 are."""
+    """Whether the separator could mark either decimals or thousands, as in 1,234 and 1.234."""
     return _AMBIGUOUS.fullmatch(text) is not None
 
 
 def mark_of(text: str) -> Mark | None:
-    """The one decimal mark under which this is a number, if there is just one."""
+    """Returns the decimal mark that makes this text a number, or None unless exactly one does."""
     fitting = [mark for mark, pattern in _NUMBER_WITH.items() if pattern.fullmatch(text)]
     return fitting[0] if len(fitting) == 1 else None
 
@@ -42,7 +42,7 @@ def with_point(text: str, mark: Mark) -> str:
 
 
 def degrees(text: str, hemispheres: str) -> str | float:
-    """Takes 35,5 and 35.5 N and 35°30'N. What it cannot read is left to validation."""
+    """Reads degrees such as 35,5 or 35.5 N or 35°30'N. Other text is left to validation."""
     text = tidy(text)
     if not (match := _DEGREES.fullmatch(text)):
         return with_point(text, mark) if (mark := mark_of(text)) else text

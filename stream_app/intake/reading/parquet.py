@@ -18,14 +18,14 @@ _BATCH_ROWS = 50_000
 
 
 def parquet_records(source: Source, expected: Expected) -> Iterator[Record]:
-    if not source.is_file:  # Nothing in the format bounds what a small body unpacks to.
+    if not source.is_file:  # A small Parquet body can unpack to any size.
         raise BadInputError("Parquet is read from files alone; use relief convert")
     try:
         table = pl.scan_parquet(source.uncompressed, glob=False, hive_partitioning=False)
         if (rows := table.select(pl.len()).collect().item()) > limits.MAX_ROWS:
             raise TooLargeError(f"{source.name}: has over {limits.MAX_ROWS:,} rows; split it")
         expected.check(source.name, [(name,) for name in table.collect_schema()])
-        # By way of text, 35.1 stays 35.1 and does not become 35.099998.
+        # Converted through text, 35.1 stays 35.1 and does not become 35.099998.
         table = table.with_columns(pl.col(pl.Float32).cast(pl.String).cast(pl.Float64))
         for start in range(0, rows, _BATCH_ROWS):
             batch = table.slice(start, _BATCH_ROWS).collect()

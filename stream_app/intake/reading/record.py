@@ -12,7 +12,7 @@ class Record(NamedTuple):
     number: int
     content: dict[str, Any] | Element | BadInputError
     text: str = ""
-    """As it was written, if that was JSON."""
+    """The record's original text, if it was JSON."""
 
     @property
     def place(self) -> str:

@@ -21,7 +21,7 @@ _QUERY = re.compile(r"(?:[^\s?]*+\?)?\w++=[^\s&]*+&\w++=")
 
 
 def records(source: Source, expected: Expected, sheet: str | None = None) -> Iterator[Record]:
-    """A bad record comes with its error. An error is raised only if the rest cannot be read."""
+    """Yields the records, a bad one with its error. It raises only if the rest is unreadable."""
     if source.start.startswith(b"PK\x03\x04"):
         from stream_app.intake.reading.workbooks import workbook_records
 
@@ -46,7 +46,7 @@ def records(source: Source, expected: Expected, sheet: str | None = None) -> Ite
 
 
 def _query_records(source: Source) -> Iterator[Record]:
-    """A URL or its query on each line, as trackers send and web servers log."""
+    """Reads one URL or query from each line, as trackers send them and web servers log them."""
     with source.text() as text:
         for number, line in enumerate(lines_of(text, source.name), start=1):
             if query := line.strip().split("?", 1)[-1]:

@@ -49,7 +49,7 @@ def cannot_read(path: Path, error: OSError) -> BadInputError:
 
 
 def check_text(text: str) -> None:
-    """Bytes that do not decode stay in the text as surrogates, so that they spoil only one row."""
+    """Raises if the text has undecoded bytes. Decoding keeps them, so they spoil only one row."""
     if not text.isascii() and _STRAY_BYTE.search(text):
         raise BadInputError(_NOT_UTF8)
 
@@ -61,7 +61,7 @@ def check_lines(text: str, name: str, first_line: int = 1) -> None:
 
 
 class Source(ExitStack):
-    """Can be read many times: gzip is unpacked, and a pipe is copied, to files kept until exit."""
+    """Input that can be read many times. Gzip and pipes go to temporary files until it closes."""
 
     def __init__(self, content: Path | bytes, encoding: str | None = None) -> None:
         super().__init__()
@@ -98,7 +98,7 @@ class Source(ExitStack):
 
     @contextmanager
     def text(self) -> Iterator[TextIO]:
-        """Every kind of line end reads as a line feed."""
+        """Opens the source as text, in which every kind of line end reads as a line feed."""
         encoding = self._encoding
         with io.TextIOWrapper(self.binary(), encoding, "surrogateescape") as text:
             self._open_streams.append(text.buffer)
@@ -147,7 +147,7 @@ class Source(ExitStack):
         return self._code_page() or "utf-8-sig"
 
     def _code_page(self) -> str | None:
-        """None for UTF-8, with or without a few stray bytes."""
+        """Returns the text's code page, or None for UTF-8, even with a few stray bytes."""
         first_line, lines, strays, letters, western = 0, 1, 0, 0, True
         with io.TextIOWrapper(self.binary(), "utf-8", "surrogateescape") as text:
             while chunk := text.read(_CHUNK_BYTES):
@@ -189,5 +189,5 @@ def lines_of(text: TextIO, name: str) -> Iterator[str]:
         yield line
 
 
-def too_long(name: str, what: str) -> TooLargeError:
-    return TooLargeError(f"{name}: has {what} of over {limits.MAX_DOCUMENT_BYTES:,} characters")
+def too_long(name: str, piece: str) -> TooLargeError:
+    return TooLargeError(f"{name}: has {piece} of over {limits.MAX_DOCUMENT_BYTES:,} characters")

@@ -21,7 +21,7 @@ class Spelling:
         self._settings, self._zone, self._reread = settings, zone, reread
 
     def number(self, text: str, name: str, whole: bool) -> str:
-        """The number with a decimal point and no separators. Other text is left to validation."""
+        """Returns the number with a point and no separators. Other text is left to validation."""
         if text.isdigit() and text.isascii():
             return text
         plain = numbers.tidy(text)
@@ -31,7 +31,7 @@ class Spelling:
             return _without_exponent(plain) if whole else plain
         marks = {self._settings.decimal} if self._settings.decimal else self._styles_in_file[0]
         as_thousands: Mark = "point" if "," in plain else "comma"
-        if not marks and whole != ("." in plain):  # 1,234 people and 1.234 km.
+        if not marks and whole != ("." in plain):  # Such as 1,234 people or 1.234 km.
             return numbers.with_point(plain, "point")
         if marks == {as_thousands} or (len(marks) == 1 and (not whole or self._settings.decimal)):
             return numbers.with_point(plain, next(iter(marks)))
@@ -42,7 +42,7 @@ class Spelling:
         )
 
     def time(self, value: Any, name: str, zone: tzinfo | None = None) -> datetime:
-        """`zone` is for formats that define their own time zone."""
+        """Parses a date or a time. `zone` is for formats that define their own time zone."""
 
         def order() -> Order:
             if self._settings.date_order:
@@ -77,7 +77,7 @@ class Spelling:
 
 
 def _without_exponent(text: str) -> str:
-    """A spreadsheet writes 12000 as 1.2E+04."""
+    """Writes out a number such as 1.2E+04, which is how a spreadsheet may save 12000."""
     try:
         return f"{float(text):.0f}" if "e" in text.lower() and float(text).is_integer() else text
     except ValueError:

@@ -45,7 +45,7 @@ def order_of(text: str) -> Order | None:
 def read_time(
     value: Any, zone: tzinfo, order: Callable[[], Order], day_ends: bool = False
 ) -> datetime:
-    """A date alone is the start of that day, or its end. An error's text follows the value."""
+    """Parses a time. A date alone is its day's start or end. Errors read on from the value."""
     try:
         moment = _moment(value, zone, order)
         if not isinstance(moment, datetime):
@@ -76,7 +76,7 @@ def _moment(value: Any, zone: tzinfo, order: Callable[[], Order]) -> date:
 
 
 def _from_number(number: float) -> date:
-    """The ranges cannot overlap for any time from 1973 to 2100."""
+    """Reads a number as a time. Its size tells its unit, for any time from 1973 to 2100."""
     if 20_000 <= number < 80_000:
         moment = _SPREADSHEET_EPOCH + timedelta(seconds=round(number * 86_400))
         return moment if number % 1 else moment.date()

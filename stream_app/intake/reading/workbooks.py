@@ -36,7 +36,7 @@ def workbook_records(source: Source, expected: Expected, sheet: str | None) -> I
 @contextmanager
 def _plain_errors(source: Source) -> Iterator[None]:
     try:
-        with warnings.catch_warnings(action="ignore"):  # Of styles and extensions that it skips.
+        with warnings.catch_warnings(action="ignore"):  # It warns of styles that it skips.
             yield
     except BadInputError:
         raise
@@ -69,7 +69,7 @@ def _fit(source: Source, sheet: Any, expected: Expected) -> tuple[int, bool, boo
 
 
 def _rows(source: Source, sheet: Any) -> Iterator[Row]:
-    sheet.reset_dimensions()  # Some programs write wrong ones, which would cut the table short.
+    sheet.reset_dimensions()  # Some programs write a wrong size, which would cut the table short.
     rows, number = sheet.iter_rows(), 0
     while True:
         with _plain_errors(source):

@@ -17,7 +17,7 @@ _DECLARATION = re.compile(r"<\?xml\s[^<>]*\?>|\ufeff")
 
 
 def xml_records(source: Source) -> Iterator[Record]:
-    """Names lose their namespaces."""
+    """Yields each XML document as a record, with the namespaces removed from its names."""
     # Inside an element a DTD is a syntax error, so no entity can be declared, let alone expanded.
     parser: Any = XMLPullParser(("start", "end"))
     parser.feed("<all>")
@@ -68,7 +68,7 @@ def text_of(element: Element, path: str) -> str:
 
 
 def as_fields(element: Element) -> dict[str, Any]:
-    """As JSON would have it. A name that repeats gives a list."""
+    """Converts an element to JSON-like fields. A name that repeats gives a list."""
     children: dict[str, list[Any]] = {}
     for child in element:
         value = as_fields(child) if len(child) else (child.text or "").strip()

@@ -1,4 +1,4 @@
-"""Cuts a map's lines at their junctions, and groups its decks into bridges."""
+"""Cuts a map's lines at their junctions, and groups its decks (raised roads) into bridges."""
 
 from collections import Counter
 from collections.abc import Collection, Hashable, Iterator, Sequence
@@ -65,7 +65,7 @@ def _cut(line: Line, uses: Counter[Hashable], barriers: Collection[Hashable]) ->
 
 
 def _bridge_labels(roads: RoadMap) -> list[str]:
-    """A bridge is a run of decks, with the opposite carriageway beside it."""
+    """Labels the decks by bridge. A bridge is a run of decks, and the carriageway beside it."""
     decks = np.flatnonzero(roads.raised)
     labels = [""] * len(roads)
     if len(decks) == 0:
@@ -107,7 +107,7 @@ def _opposite_decks(roads: RoadMap, decks: list[int]) -> Iterator[tuple[int, int
 
 
 def bridges_of(roads: RoadMap) -> dict[str, Bridge]:
-    """Each at the middle of its longest deck."""
+    """Returns the map's bridges by id. Each is placed at the middle of its longest deck."""
     longest: dict[str, int] = {}
     for road in sorted(np.flatnonzero(roads.raised).tolist(), key=lambda r: roads.km[r]):
         longest[roads.bridges[road]] = road

@@ -23,7 +23,7 @@ _MAPS_KEPT = 20
 
 
 def cached(path: Path, build: Callable[[Path], RoadMap]) -> RoadMap:
-    """A cache that cannot be read or written costs only time."""
+    """Returns the cached map, or builds it. A cache that cannot be used is not an error."""
     folder = Path(os.environ.get("RELIEF_CACHE") or user_cache_path("reliefstream"))
     file = folder / f"roads-{_digest(path)}.npz"
     try:
@@ -40,7 +40,7 @@ def cached(path: Path, build: Callable[[Path], RoadMap]) -> RoadMap:
 
 
 def _digest(path: Path) -> str:
-    """Of the map and of the code that builds it, so that an upgrade never finds an old build."""
+    """Hashes the map and the code that builds it, so that an upgrade never uses an old build."""
     digest = hashlib.blake2b(digest_size=16)
     for each in path, Path(road_map.__file__), *sorted(Path(__file__).parent.glob("*.py")):
         with each.open("rb") as file:

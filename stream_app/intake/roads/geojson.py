@@ -16,7 +16,7 @@ from stream_app.intake.files import read_text
 from stream_app.intake.roads.assembly import Line, assemble
 from stream_app.intake.roads.tags import is_drivable, rules_of
 
-# Shapefile exports of OpenStreetMap say both ways, forward and backward with a letter.
+# Shapefile exports of OpenStreetMap use letters: b for both ways, f for forward, t for backward.
 _ONEWAY = {"b": "no", "f": "yes", "t": "-1", "y": "yes", "n": "no", "ft": "yes", "tf": "-1"}
 _KNOWN_ONEWAY = {"yes", "true", "1", "no", "false", "0", "-1", "reverse", "alternating"}
 _DECK_LETTERS = {"t": "yes", "y": "yes", "f": "no", "n": "no"}

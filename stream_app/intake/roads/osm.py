@@ -38,7 +38,7 @@ def _objects(path: Path, kinds: Any, *filters: Any) -> Iterator[Any]:
 
 
 def _positions(path: Path, wanted: set[int]) -> dict[int, tuple[float, float]]:
-    """In a pass of its own, since Overpass writes ways before their nodes."""
+    """Reads the nodes' positions in a separate pass, since Overpass writes ways before nodes."""
     # An editor gives new nodes negative ids, which the library's filter cannot hold.
     filters = [osmium.filter.IdFilter(wanted)] if min(wanted, default=0) >= 0 else []
     return {

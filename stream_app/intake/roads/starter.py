@@ -18,7 +18,7 @@ _SITE_KINDS = {"school": "pod", "hospital": "hospital", "fire_station": "depot"}
 
 
 def places_on(roads: RoadMap) -> list[Place]:
-    """One in each square of a grid, at a junction with a way to the rest of the map and back."""
+    """Makes a place in each square of a grid, at a junction that can be driven to and from."""
     island = Graph(roads, Conditions(), FleetSettings().tonnes, ()).islands()
     usable = np.flatnonzero(~roads.no_stopping | roads.no_stopping.all())
     street = {j: road for road in usable.tolist() for j in roads.ends[road].tolist()}
@@ -44,7 +44,7 @@ def places_on(roads: RoadMap) -> list[Place]:
 
 
 def sites_in(path: Path) -> list[Site]:
-    """A school that is drawn both as a point and as an area counts once."""
+    """Finds sites on the map. A school that is drawn as a point and as an area counts once."""
     if path.suffix.lower() in (".geojson", ".json"):
         return []
     from stream_app.intake.roads.osm import read_amenities
@@ -62,7 +62,7 @@ def sites_in(path: Path) -> list[Site]:
 
 
 def stand_ins(places: list[Place], sites: list[Site]) -> list[Site]:
-    """What the folder needs in order to run, where the map shows no school or fire station."""
+    """Makes placeholder PODs or a depot, if the map shows no school or no fire station."""
     kinds, spots = {site.kind for site in sites}, []
     if "pod" not in kinds:
         spots += [("pod", place) for place in places[:: -(-len(places) // _STAND_IN_PODS)]]

@@ -34,7 +34,7 @@ def read_street_map(path: Path) -> RoadMap:
 
 
 def with_map_bridges(incident: Incident) -> Incident:
-    """Adds the map's own bridges, less those that a row of bridges.csv stands for."""
+    """Adds the map's own bridges, except those that bridges.csv already lists."""
     roads = incident.roads
     carried = Matcher(incident).roads_over.values()
     taken = {roads.bridges[stretch.road] for stretches in carried for stretch in stretches}

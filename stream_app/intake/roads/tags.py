@@ -54,7 +54,7 @@ def _barred(access: str | None) -> bool:
 
 
 def is_drivable(tags: Tags) -> bool:
-    """A road whose direction changes by the hour is left out, since it may be the wrong one."""
+    """Whether we may drive on a road. One whose direction changes by the hour is never used."""
     return (
         tags.get("highway") in KMH
         and tags.get("area") != "yes"
@@ -69,7 +69,7 @@ def stops_vehicles(node_tags: Tags) -> bool:
 
 
 def _least(text: str, units: Mapping[str, float]) -> float | None:
-    """Of a list such as `50;30 mph`. Words such as `none` say nothing."""
+    """Returns the least number in a list such as `50;30 mph`. Words such as `none` are skipped."""
     found = (_AMOUNT.fullmatch(part) for part in _THOUSANDS.sub("", text.lower()).split(";"))
     amounts = [float(m[1].replace(",", ".")) * units[m[2]] for m in found if m and m[2] in units]
     return min(filter(None, amounts), default=None)

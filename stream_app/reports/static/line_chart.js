@@ -6,7 +6,7 @@ import { h } from "./dom.js";
 const COLOURS = ["#123f70", "#d97a00", "#3f8fd2", "#a3123f", "#5b6877", "#6b3fb8"];
 const DASHES = ["", "7 4", "2 4", "10 3 2 3", "4 4"];
 
-/** `at` is the line's number, which chooses its look. */
+/** Adds one line. `at` is the line's index, which chooses its look. */
 function addLine(svg, d, at) {
   const [stroke, dashes] = [COLOURS[at % COLOURS.length], DASHES[at % DASHES.length]];
   svg.append("path").attr({ class: "curve", d, stroke, "stroke-dasharray": dashes });

@@ -1,4 +1,4 @@
-// The report of a sweep. Its rows run through the last setting's values first.
+// The report of a sweep. From row to row, the last setting's value changes fastest.
 
 import { chartKey, lineChart } from "./line_chart.js";
 import { h, picker, table } from "./dom.js";
