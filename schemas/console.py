@@ -13,11 +13,11 @@ _UNKNOWN_BLANK = re.compile(r"\{(?!(?:[sxyzr]|-y)\})")
 
 
 class ConsoleSettings(Section):
-    """What a console shows until its user chooses otherwise."""
+    """The console's display settings, which hold until its user chooses others."""
 
     units: Literal["km", "miles"] = "km"
     tiles: Text | None = None
-    """A map tile address with {z}, {x} and {y}. Without it, no other host is asked for anything."""
+    """The address of map tiles, with {z}, {x} and {y}. Without it, no other host is contacted."""
     tiles_credit: Text | None = None
 
     @field_validator("tiles")

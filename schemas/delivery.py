@@ -12,8 +12,9 @@ Minutes = Annotated[float, Field(ge=0, le=100_000), Numeric]
 
 class TruckType(Section):
     capacity: People | None = None
+    """The number of people whose supplies fit in one load."""
     capacity_litres: Amount | None = None
-    """Stands in for `capacity`, through `litres_per_person` and `supply_days` of [pods]."""
+    """One load in litres, in place of `capacity`. [pods] sets the litres that a person takes."""
     daily_cost: Amount | None = None
     cost_per_km: Amount | None = None
     tonnes: Positive | None = None
@@ -35,29 +36,33 @@ class DeliverySettings(Section):
 
     objective: Literal["distance", "cost", "farthest_stop"] = "distance"
     unreported: Literal["homebound", "nobody"] = "homebound"
-    """Who waits at a place with no report."""
+    """Who is assumed to wait for a delivery at a place that has no report."""
     daily_cost: Amount = 174
-    """For a truck whose row gives none. The default is the Flint study's 16-foot truck."""
+    """The cost of a truck for a day, if its row gives none. The default is the Flint study's."""
     cost_per_km: Amount = 0.2
+    """The cost of driving one km, for a truck whose row gives none."""
     shift_hours: Positive = 12
-    """For a truck whose row gives none. A shift begins with the day's first visit."""
+    """The hours of a shift, from the day's first visit, for a truck whose row gives none."""
     load_minutes: Minutes = 15
+    """Minutes to load a truck, whatever the size of the load."""
     stop_minutes: Minutes = 5
+    """Minutes spent at each delivery stop, before `minutes_per_person` is added."""
     minutes_per_person: Minutes = 0
-    """Added to `stop_minutes` for each person of a stop."""
+    """Minutes added to `stop_minutes` for each person who is supplied at the stop."""
     reload: bool = True
     """Whether a truck may load more than once."""
     split: Literal["when_needed", "freely"] = "when_needed"
-    """Whether a load that one truck could bring may be divided just to save distance."""
+    """`freely` lets a load that one truck could bring be divided, just to save distance."""
     late: Literal["deliver", "skip"] = "deliver"
-    """What becomes of a delivery that cannot arrive by its `latest`."""
+    """Whether a delivery that cannot arrive by its `latest` is made late or is left out."""
     urgent_minutes: Minutes = 120
-    """An urgent delivery with no `latest` is due this long after its report."""
+    """An urgent delivery with no `latest` is due this many minutes after its report."""
     high_minutes: Minutes = 240
+    """The same as `urgent_minutes`, for a delivery whose priority is `high`."""
     stability: Annotated[float, Field(ge=0, le=10), Numeric] = 0.05
-    """What changing a published route must gain, as a share of the mean route's cost."""
+    """A published route changes only if that saves this share of an average route's cost."""
     trucks_per_pod: Annotated[int, Field(ge=0, le=100), Whole] = 0
-    """Trucks of `pod_truck` that come with each POD that opens."""
+    """The number of trucks, of the type `pod_truck`, that come with each POD that opens."""
     pod_truck: Id | None = None
     truck_types: dict[Id, TruckType] = Field(default_factory=dict)
 
@@ -73,16 +78,16 @@ class DeliveryPlan(Model):
     """Totals of the work that remains. The routes themselves are in the plan's `routes`."""
 
     demand: int = 0
-    """People who still wait."""
+    """The number of people who still wait for a delivery."""
     served: int = 0
-    """Those of them who are on a route."""
+    """The number of waiting people whom a route will supply."""
     delivered: int = 0
-    """By all the visits so far."""
+    """The number of people supplied by all the visits reported so far."""
     trucks: int = 0
     km: float = 0
     cost: float = 0
     farthest_km: float = 0
-    """The longest distance that a truck drives to its last delivery."""
+    """The longest distance, in km, that any truck drives to reach its last delivery."""
     late_stops: int = 0
     late_minutes: float = 0
 

@@ -16,24 +16,28 @@ SpeedFactor = Annotated[float, Field(ge=0.01, le=1), Numeric]
 
 
 class SeriousSettings(Section):
-    """The limits of a request that gives none, and the rate of deprivation, with time in hours."""
+    """Default time limits for serious cases, and how their deprivation (suffering) grows."""
 
     reach_minutes: Positive = 90
+    """The most minutes from a report until a vehicle arrives, if the request gives no limit."""
     ride_minutes: Positive = 30
+    """The most minutes from boarding until the hospital, if the request gives no limit."""
     wait_growth: Growth = 1.2
-    """While waiting, the rate is exp(wait_growth * hours) + exp(base)."""
+    """While a person waits, the rate of deprivation is exp(wait_growth * hours) + exp(base)."""
     base: Base = 3.5
     relief: Positive = 20
-    """How fast the rate falls during loading."""
+    """How much the rate of deprivation falls for each hour of loading."""
     ride_growth: Growth = 0.5
-    """While riding, the rate rises as exp(ride_growth * hours) does."""
+    """During the ride, the rate of deprivation rises as exp(ride_growth * hours) does."""
 
 
 class SlightSettings(SeriousSettings):
-    """The same, for slight cases."""
+    """Default time limits for slight cases, and how their deprivation (suffering) grows."""
 
     reach_minutes: Positive = 570
+    """The most minutes from a report until a vehicle arrives, if the request gives no limit."""
     ride_minutes: Positive = 120
+    """The most minutes from boarding until the hospital, if the request gives no limit."""
     wait_growth: Growth = 0.4
     base: Base = 3.2
     ride_growth: Growth = 0.1
@@ -43,27 +47,28 @@ class EvacuationSettings(Section):
     """How casualties are taken to hospital."""
 
     strategy: Literal["hybrid", "separated"] = "hybrid"
-    """Whether slight cases may share a trip with serious ones."""
+    """`hybrid` lets slight cases share a trip with serious ones, and `separated` does not."""
     method: Literal["search", "ant_colony"] = "search"
     load_minutes: Minutes = 9
-    """A person."""
+    """Minutes to load each person into a vehicle."""
     unload_minutes: Minutes = 0
-    """A person."""
+    """Minutes to unload each person at a hospital."""
     speeds: Annotated[tuple[tuple[Amount, SpeedFactor], ...], Field(max_length=1000)] = ()
-    """Pairs of the hours after `start`, and the share of the roads' speed that holds from then."""
+    """Pairs of [hours after `start`, share of the normal road speed from that time on]."""
 
     transport_weight: Amount = 1
     deprivation_weight: Amount = 1
     relative_weight: Amount = 1
     cost_per_km: Amount = 1
-    """For a vehicle whose row gives none."""
+    """The cost of driving one km, for a vehicle whose row gives none."""
     leg_cost: Amount = 0
+    """A fixed cost for each drive from one stop to the next."""
     typical_km: Positive | None = None
-    """Scales the transport cost. Defaults to the mean way from a place to its nearest hospital."""
+    """The km to a hospital that scale the transport cost. Defaults to the mean over all places."""
     rate_cap: Annotated[float, Field(ge=1, le=1e6), Numeric] = 1000
     """The value at which an exponential in the rate of deprivation stops growing."""
     change_minutes: Minutes = 10
-    """The person-minutes that moving a published pickup must save."""
+    """A published pickup is moved only if that saves this many person-minutes."""
 
     reach_factor: Factor = 1
     """Multiplies every limit on the time to reach a casualty."""
@@ -86,26 +91,26 @@ class EvacuationSettings(Section):
 
 
 class Breach(Model):
-    """A limit that the plan does not meet."""
+    """A time limit that the plan does not meet."""
 
     at: str
-    """The request, as the routes call it."""
+    """The id of the request, as in the `at` of a route's stop."""
     vehicle: str
     severity: Literal["serious", "slight"]
     limit: Literal["reach", "ride"]
     people: int
     minutes: float
-    """Past the limit."""
+    """The minutes by which the limit is missed."""
 
 
 class HospitalLoad(Model):
-    """An open hospital."""
+    """An open hospital, with its free beds and the people planned for it."""
 
     site: str
     beds: int | None = None
-    """Free now; absent if there is no limit."""
+    """The number of beds that are free now. It is absent if there is no limit."""
     planned: int = 0
-    """People whom the routes will bring."""
+    """The number of people whom the routes will bring."""
 
 
 class ExtraVehicles(Model):
@@ -118,24 +123,24 @@ class EvacuationPlan(Model):
     """Totals of the work that remains. The routes themselves are in the plan's `routes`."""
 
     demand: int = 0
-    """Casualties who are not yet in hospital: those who wait, and those aboard."""
+    """The number of casualties not yet in hospital: those who wait, and those aboard."""
     served: int = 0
-    """Those of them whom a route takes there."""
+    """The number of casualties in `demand` whom a route takes to hospital."""
     waiting_serious: int = 0
     waiting_slight: int = 0
     aboard: int = 0
     evacuated: int = 0
-    """By all the visits so far."""
+    """The number of people brought to hospital by all the visits reported so far."""
     waiting_since: AwareDatetime | None = None
     """When the casualty who has waited longest was reported."""
     longest_wait_minutes: float = 0
-    """From a report to the planned arrival of a vehicle."""
+    """The longest time, in minutes, from a report to the planned arrival of a vehicle."""
 
     breaches: tuple[Breach, ...] = ()
-    """The serious first, and then the longest."""
+    """The missed time limits: serious cases first, and then the longest delays first."""
     late_people: int = 0
     extra_vehicles: int = 0
-    """So many more, ready now, would leave only `late_with_extra` people late."""
+    """With this many more vehicles ready now, only `late_with_extra` people would be late."""
     extra_vehicles_at: tuple[ExtraVehicles, ...] = ()
     late_with_extra: int = 0
     hospitals: tuple[HospitalLoad, ...] = ()
@@ -148,9 +153,9 @@ class EvacuationPlan(Model):
     deprivation: float = 0
     relative_deprivation: float = 0
     objective: float = 0
-    """The weighted sum of the last three, each scaled, for each person served."""
+    """The scaled, weighted sum of transport cost and both deprivations, per person served."""
     first_wave_trips: int = 0
-    """Those with a serious case aboard."""
+    """The number of trips with a serious case aboard. All `first_wave_` fields count these."""
     first_wave_km: float = 0
     first_wave_longest_trip_km: float = 0
     first_wave_deprivation: float = 0

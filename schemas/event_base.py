@@ -1,4 +1,4 @@
-"""What every event has."""
+"""The fields that every event has."""
 
 from typing import Annotated, ClassVar
 
@@ -14,14 +14,14 @@ class BaseEvent(Model):
     topic: ClassVar[str]
 
     id: Id
-    """Chosen by the sender. A retry or an edit repeats it."""
+    """The event's id, which the sender chooses. A retry or an edit uses the same id."""
     incident: Id
     time: Instant
-    """When this was true. With no UTC offset, it is in the incident's time zone."""
+    """When the reported fact was true. With no UTC offset, it is in the incident's time zone."""
     revision: Annotated[int, Field(ge=0, lt=2**63), Whole] = 0
-    """An edit has a higher revision than the report that it withdraws."""
+    """To edit a report, send it again with the same `id` and a higher revision."""
     by: Id | None = None
-    """The operator who filed it."""
+    """The operator who filed the event."""
 
     @property
     def subject(self) -> Subject:

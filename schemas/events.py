@@ -60,13 +60,13 @@ class Demand(Located):
     people: People
     need: Annotated[Need, AnyCase] = "pod"
     request: Id | None = None
-    """Makes this one request among others. A report by position is one, named by its `id`."""
+    """Makes this a request, which adds to its place's total. A report by position is one too."""
     priority: Annotated[Priority, AnyCase] | None = None
-    """For a delivery. Without it, `normal`."""
+    """The priority of a delivery. Defaults to `normal`."""
     earliest: Instant | None = None
-    """A delivery is not made before this."""
+    """A delivery is not made before this time."""
     latest: Instant | None = None
-    """A delivery should arrive by this."""
+    """A delivery should arrive by this time."""
 
     @model_validator(mode="after")
     def _window_is_open(self) -> Self:
@@ -92,7 +92,7 @@ class Casualty(Located):
     serious: People = 0
     slight: People = 0
     request: Id | None = None
-    """The request that this updates. Defaults to `id`, so that two calls add up."""
+    """The request that this event updates. Defaults to `id`, so two separate calls add up."""
     reach_minutes: Positive | None = None
     ride_minutes: Positive | None = None
     slight_reach_minutes: Positive | None = None
@@ -115,15 +115,16 @@ class Assessment(Located):
 
     status: Status
     speed_factor: Annotated[float, Field(ge=0.01, le=1), Numeric] | None = None
+    """The share of the normal speed at which vehicles can drive here."""
     max_tonnes: Amount | None = None
     modelled: bool = False
     """True for an estimate, which any report from the field outranks."""
     until: Instant | None = None
-    """When a closure or a restriction lapses."""
+    """The time at which the closure or the restriction ends."""
 
     @property
     def subject(self) -> Subject:
-        # An estimate stands beside the field's report, to take over if that one lapses.
+        # An estimate is kept beside the field's report, and applies if that report expires.
         if named := getattr(self, self.id_field):
             return (self.id_field, "modelled" if self.modelled else "seen", named)
         return super().subject
@@ -198,9 +199,9 @@ class SiteReport(BaseEvent):
     site: Id
     status: Status
     capacity: People | None = None
-    """People a day. Without it, the site has the capacity that the incident folder gives."""
+    """The site's capacity in people (a day, for a POD). Without it, the folder's value holds."""
     stock: Amount | Annotated[dict[Id, Amount], Field(max_length=100)] | None = None
-    """In people supplied, or by commodity."""
+    """The stock, as the number of people that it supplies, or as pallets by commodity."""
     modelled: bool = False
     """True for an estimate, which any report from the field outranks."""
 
@@ -252,7 +253,7 @@ class Visit(BaseEvent):
     serious: People | None = None
     """How many of `people` are serious cases."""
     pallets: Annotated[dict[Id, People], Field(max_length=100)] | None = None
-    """By commodity."""
+    """The number of pallets loaded or delivered, by commodity."""
 
     @model_validator(mode="after")
     def _serious_are_among_them(self) -> Self:
@@ -262,7 +263,7 @@ class Visit(BaseEvent):
 
 
 class Withdrawal(BaseEvent):
-    """Takes back the lower revisions of the report with this `id`, and of its parts, `id#...`."""
+    """Withdraws earlier revisions of the report with this `id`, and of its parts (`id#...`)."""
 
     topic = "operations"
 
@@ -292,5 +293,5 @@ INPUT_TOPICS = tuple(dict.fromkeys(model.topic for model in EVENT_MODELS.values(
 
 
 def event_json(event: Event) -> str:
-    """The one spelling of an event, used to store it and to recognise a repeat."""
+    """The canonical JSON of an event, used to store it and to recognise a repeat."""
     return event.model_dump_json(exclude_none=True)

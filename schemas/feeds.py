@@ -47,18 +47,18 @@ Names = Annotated[tuple[str, ...], OneOrMore]
 
 
 class FileSettings(Model):
-    """Settles what a file leaves ambiguous."""
+    """How to read a file whose encoding, numbers or dates are ambiguous."""
 
     model_config = ConfigDict(extra="forbid")
 
     encoding: str | None = None
-    """Of a file that is neither UTF-8 nor marked, such as cp1251."""
+    """The text encoding, such as cp1251, of a file that is not UTF-8 and has no byte order mark."""
     decimal: Literal["point", "comma"] | None = None
     date_order: Literal["day_first", "month_first"] | None = None
     timezone: ZoneName | None = None
-    """Of times with no offset. Defaults to the incident's."""
+    """The time zone of times that have no UTC offset. Defaults to the incident's."""
     sheet: str | None = None
-    """Of a workbook."""
+    """The name of the sheet to read, if the file is a workbook."""
 
     @field_validator("encoding")
     @classmethod
@@ -71,20 +71,20 @@ class FileSettings(Model):
 
 
 class Mapping(FileSettings):
-    """From somebody's own columns or questions, and their words, to ours."""
+    """How another system's columns or questions, and its words, translate into ours."""
 
     fields: dict[str, Annotated[Names, Field(min_length=1)]] = Field(default_factory=dict)
     """For each of our fields, the column or question that holds it, or several to join."""
     values: dict[str, dict[str, Word]] = Field(default_factory=dict)
-    """For each of our fields, their words and ours."""
+    """For each of our fields, a table from the source's words to ours."""
     defaults: dict[str, Word | datetime] = Field(default_factory=dict)
-    """For a field that is not in `fields`, or is empty."""
+    """The value of each of our fields that is not in `fields`, or is empty in a record."""
     scale: dict[str, Positive] = Field(default_factory=dict)
-    """Multiplies a field, as from households to people."""
+    """A factor by which to multiply a field, for example to turn households into people."""
     only: dict[str, Annotated[tuple[Word, ...], OneOrMore]] = Field(default_factory=dict)
-    """A record is used only if each of these columns holds one of its words."""
+    """A record is used only if each of these columns holds one of the words listed for it."""
     skip: dict[str, Annotated[tuple[Word, ...], OneOrMore]] = Field(default_factory=dict)
-    """A record is not used if any of these columns holds one of its words."""
+    """A record is left out if any of these columns holds one of the words listed for it."""
 
     def check_fields(self, known: Collection[str]) -> None:
         for part in "fields", "values", "defaults", "scale":
@@ -99,22 +99,22 @@ class TableSource(Mapping):
     """A file that gives rows of one of the incident's tables."""
 
     file: str
-    """From the incident folder."""
+    """The path of the file, relative to the incident folder."""
     id_prefix: str | None = None
-    """Goes before each id, or before the row's number if the file has no ids."""
+    """Text to put before each id, or before the row's number if the file has no ids."""
 
 
 class Feed(Mapping):
     """A source of events, at `/v1/incidents/{id}/feeds/{name}` or in files."""
 
     format: Annotated[Format, AnyCase] = "table"
-    """Defaults to the feed's name, if that is a format."""
+    """The format of the messages. Defaults to the feed's name, if that names a format."""
     files: Names = ()
     """Logs whose names match one of these patterns, such as `calls*.csv`, belong to this feed."""
     closes: Names = ()
     """For `cap`: the events, such as Flash Flood Warning, that close the roads in their area."""
     closed_g: Positive = 0.45
-    """For `shakemap`: the spectral acceleration at 1 s from which a bridge counts as closed."""
+    """For `shakemap`: a bridge closes at this spectral acceleration (in g, at 1 s) or more."""
     origins: Names = ("https://survey123.arcgis.com",)
     """For `survey123`: the web apps that may post from a browser."""
 

@@ -39,7 +39,7 @@ class Model(BaseModel):
 
 
 def _composed(most_characters: int, text: str) -> str:
-    """An accent can be stored as a character of its own, which would make two ids of one.
+    """Normalises to NFC, so that two encodings of an accent give one id, and checks the length.
 
     Composing also splits some Bengali and Hindi letters into a letter and its marks. So marks do
     not count, and a text that was short enough when it was sent is short enough when it is read.
@@ -95,7 +95,7 @@ def in_zone(moment: datetime, zone: tzinfo | None) -> datetime:
 
 
 def with_fixed_offset(moment: datetime) -> datetime:
-    """Python adds and compares two times of one named zone by their wall clocks; this stops it."""
+    """Replaces a named zone by its offset, since Python ignores clock changes within a zone."""
     return datetime.fromisoformat(moment.isoformat())
 
 
@@ -105,7 +105,7 @@ def _check_year(moment: datetime) -> None:
 
 
 def _instant(value: Any, info: ValidationInfo) -> datetime:
-    """Takes ISO 8601 alone: a bare number could be seconds, milliseconds or a date."""
+    """Accepts only ISO 8601, because a bare number could be seconds, milliseconds or a date."""
     if isinstance(value, str) and _HAS_CLOCK_TIME.match(text := value.strip().upper()):
         value = datetime.fromisoformat(text)
     if not isinstance(value, datetime):

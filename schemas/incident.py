@@ -52,7 +52,9 @@ class Place(Spot):
 
     population: People | None = None
     homebound: People | None = None
+    """The number of residents who cannot come to a POD, and so need a delivery."""
     car_share: Share | None = None
+    """The share of the residents who travel by car, from 0 to 1."""
     income: Amount | None = None
 
     @model_validator(mode="after")
@@ -63,7 +65,7 @@ class Place(Spot):
 
     @property
     def mobile(self) -> int | None:
-        """The residents who can come to a POD."""
+        """The number of residents who can come to a POD."""
         return None if self.population is None else self.population - (self.homebound or 0)
 
 
@@ -74,6 +76,7 @@ class Site(Spot):
         Literal["pod", "depot", "hospital", "shelter", "warehouse", "supplier", "staging"], AnyCase
     ]
     capacity: People | None = None
+    """People a day for a POD, free beds for a hospital, or places for a shelter."""
     capacity_litres: Amount | None = None
     pod_type: Annotated[PodType, BeforeValidator(_pod_type)] | None = None
     open_cost: Amount | None = None
@@ -101,6 +104,7 @@ class Vehicle(Model):
     job: Annotated[VehicleJob, AnyCase]
     home: Id
     capacity: People
+    """People supplied by one load (delivery), seats (evacuation), or kits (shelters, supply)."""
     shift_hours: Positive | None = None
     daily_cost: Amount | None = None
     cost_per_km: Amount | None = None
@@ -108,7 +112,7 @@ class Vehicle(Model):
 
 
 class PodTruck(Vehicle):
-    """A truck that comes with its home POD, and works only while that runs."""
+    """A truck that comes with its home POD, and works only while that POD is open."""
 
 
 class Zone(Model):
@@ -116,15 +120,16 @@ class Zone(Model):
 
     id: Id
     svi: Share | None = None
+    """The CDC's social vulnerability index, from 0 to 1."""
     population: People | None = None
     category: Category | None = None
     evacuating: Share | None = None
     to_shelters: Share | None = None
-    """Like the two before it, it stands in for the setting of that name under [storm]."""
+    """This, `category` and `evacuating` replace the [storm] settings for this zone."""
 
 
 class Road(Model):
-    """A row of roads.csv. Equal coordinates are a junction."""
+    """A row of roads.csv. Roads whose ends have equal coordinates meet at a junction."""
 
     id: Id
     name: Text | None = None
@@ -133,7 +138,7 @@ class Road(Model):
     to_lat: Latitude
     to_lon: Longitude
     km: Amount | None = None
-    """Defaults to the straight line."""
+    """The length of the road in km. Defaults to the straight line between its ends."""
     kmh: Positive | None = None
     oneway: bool = False
     max_tonnes: Amount | None = None
@@ -147,7 +152,7 @@ class Road(Model):
 
 
 class Trip(Model):
-    """A row of matrix.csv. A pair given one way counts for both."""
+    """A row of matrix.csv. A trip that is given in only one direction is used for both."""
 
     origin: Id = Field(alias="from")
     destination: Id = Field(alias="to")
@@ -157,10 +162,10 @@ class Trip(Model):
 
 
 class ScenarioStep(Model):
-    """A row of scenario.csv, from which `relief simulate` draws events. It holds until the next."""
+    """A row of scenario.csv, for `relief simulate`. It applies until the zone's next row."""
 
     zone: Id | None = None
-    """Empty for every zone that has no rows of its own."""
+    """The zone that the row is for. If empty, it is for every zone with no rows of its own."""
     day: Annotated[int, Field(ge=1), Whole]
     demand_share: Share
     """The share of the population that needs a POD."""

@@ -10,14 +10,14 @@ from schemas.outline import Outline
 from schemas.plan import Plan
 
 FORMAT = 1
-"""The latest that this release reads."""
+"""The newest journal format that this release can read."""
 
 
 class EventEntry(Model):
     format: Literal[1] = 1
     kind: Literal["event"] = "event"
     received: AwareDatetime
-    """Wall time, whatever clock the service follows."""
+    """The real time at which the event came in, even if the service follows another clock."""
     event: Event
 
     @property
@@ -26,12 +26,12 @@ class EventEntry(Model):
 
 
 class PlanEntry(Model):
-    """A plan offered to the journal. The fold decides whether it stands."""
+    """A plan written to the journal. The fold then accepts or refuses it."""
 
     format: Literal[1] = 1
     kind: Literal["plan"] = "plan"
     checked_position: int
-    """The last journal entry that the plan was checked against."""
+    """The position of the last journal entry that the plan was checked against."""
     plan: Plan
     safety_types: tuple[str, ...] | None = None
     """Further types of event, besides damage, breakdowns and overrides, that could make the plan
@@ -43,16 +43,16 @@ class PlanEntry(Model):
 
 
 class FolderEntry(Model):
-    """The incident folder that plans are made from, until the next such entry that stands."""
+    """The incident folder that plans are made from, until the fold accepts a later one."""
 
     format: Literal[1] = 1
     kind: Literal["folder"] = "folder"
     incident: str
     edition: int
-    """Starts at 1 and rises by 1. The fold accepts only the next."""
+    """The folder's version. It starts at 1, and the fold accepts only the next number."""
     outline: Outline
     changes: tuple[str, ...] = ()
-    """Since the last plan, as sentences for the next."""
+    """What changed in the folder since the last plan, as sentences for the next plan to list."""
 
 
 Entry = Annotated[EventEntry | PlanEntry | FolderEntry, Field(discriminator="kind")]
@@ -68,7 +68,7 @@ class Rejection(Model):
 
     reason: str
     source: str
-    """Where it came from: `TOPIC[PARTITION]@OFFSET`, an HTTP route, or a line of a log."""
+    """Where the input came from: `TOPIC[PARTITION]@OFFSET`, an HTTP route, or a line of a log."""
     payload: str
-    """What was sent, less the values of fields that are no part of an event."""
+    """What was sent, without the values of any fields that events do not have."""
     received: AwareDatetime

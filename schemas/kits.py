@@ -19,12 +19,12 @@ def whole_pallets(commodity: Commodity, kits: float, need: str = "shelter") -> i
 
 
 def truck_share(commodities: Iterable[Commodity], kits: int, need: str = "shelter") -> float:
-    """How much of a full-size truck some kits take, on whole pallets."""
+    """The share of a full-size truck that these kits fill, when packed on whole pallets."""
     return sum(whole_pallets(each, kits, need) / each.pallets_per_truck for each in commodities)
 
 
 def kits_per_truck(commodities: Iterable[Commodity]) -> int:
-    """Shelter kits in a full-size truck, or POD kits if shelters take nothing. It may be 0."""
+    """How many shelter kits (or POD kits, if those are empty) fit in a full-size truck; maybe 0."""
     table = list(commodities)
     need = "shelter" if any(each.shelter_units for each in table) else "pod"
     space = sum(pallets_per_person(each, need) / each.pallets_per_truck for each in table)

@@ -19,12 +19,12 @@ class Table(Model):
     count: int
     digest: str
     rows: dict[str, Row] | None = None
-    """By id. Left out where rows have no ids, or are too many for one journal entry."""
+    """The rows by id. Absent if they have no ids, or are too many for one journal entry."""
 
 
 class Outline(Model):
     start: AwareDatetime
     planners: tuple[str, ...]
     settings: dict[str, str]
-    """As JSON, by dotted name: those that bear on plans, and differ from their defaults."""
+    """The settings that affect plans and differ from their defaults, as JSON by dotted name."""
     tables: dict[str, Table]

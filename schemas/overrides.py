@@ -24,9 +24,9 @@ OverrideAction = Literal[
 
 class Form(NamedTuple):
     matter: str
-    """A decision replaces the earlier one on the same matter and target."""
+    """The topic decided. A decision replaces the earlier one with the same matter and target."""
     fields: tuple[str, ...]
-    """Those that it must give. The first is its target."""
+    """The fields that the override must give. The first names its target."""
     undone_by: OverrideAction | None = None
 
 
@@ -46,7 +46,7 @@ FORMS: dict[OverrideAction, Form] = {
 
 
 class Override(BaseEvent):
-    """An operator's decision. It outranks any commitment, and stands until it is undone."""
+    """An operator's decision. It outranks any commitment, and applies until it is undone."""
 
     topic = "overrides"
 
@@ -58,7 +58,7 @@ class Override(BaseEvent):
     """The `at` of a route's stop: a place or a request."""
     vehicle: Id | None = None
     by: Id
-    """Who decided it."""
+    """The operator who made the decision."""
     reason: Text | None = None
 
     @model_validator(mode="after")

@@ -33,12 +33,12 @@ class Paths:
         return f"{self._edition} {arcs[0]} {start:g} {end:g} {''.join(turns)}".strip()
 
     def encode_stretches(self, stretches: Sequence[Stretch]) -> str:
-        """None of them may be of no length."""
+        """The path text for these stretches. Each must have a length above 0."""
         arcs = [2 * road + (end < start) for road, start, end in stretches]
         return self.encode(arcs, stretches[0].start, stretches[-1].end)
 
     def fits(self, path: str) -> bool:
-        """False for a path over another map."""
+        """Whether the path was encoded for this map, and so can be decoded with it."""
         return path.startswith(self._edition)
 
     def _decode(self, path: str) -> tuple[Stretch, ...]:

@@ -22,9 +22,9 @@ class PodSite(Model):
     state: Literal["proposed", "open"]
     """`open` is a commitment to run from `opens_day` to the last day."""
     commits_at: AwareDatetime | None = None
-    """When a proposal becomes a commitment, if it still stands."""
+    """When this proposal becomes a commitment, unless a later plan withdraws it first."""
     approved_until: AwareDatetime | None = None
-    """For a POD that is `open` by an approval: until when that can be taken back."""
+    """For a POD that an operator's approval opened: the time until which that can be undone."""
     last_day: int | None = None
     """For a suspended POD: the last day that is paid for."""
     cost: float
@@ -33,28 +33,28 @@ class PodSite(Model):
     day_staff: int
     night_staff: int
     people: int = 0
-    """Served today."""
+    """The number of people whom the POD serves today."""
 
 
 class Assignment(Model):
-    """Today's service of a place. Only one that is larger than any POD in range has several."""
+    """The people of a place whom one POD serves today. A place too large for one has several."""
 
     place: str
     site: str
     people: int
     km: float
-    """By road, the longer of the way there and the way back."""
+    """The km by road between the place and the POD, in whichever direction is longer."""
     minutes: float | None = None
-    """By car. The siting objectives give it, and `transit_minutes`."""
+    """The minutes by car. Only `access` and `longest_trip` give this and `transit_minutes`."""
     transit_minutes: float | None = None
     commits_at: AwareDatetime | None = None
-    """Set while this is more than has been promised: when it becomes a promise."""
+    """When this assignment becomes a promise. Absent once all its people are promised."""
     pinned: bool | None = None
     """True where an operator chose the site."""
 
 
 class Promise(Model):
-    """A place keeps this POD, and this many are served as far as they still need it."""
+    """A commitment that a place keeps this POD, for this many people while they need it."""
 
     place: str
     site: str
@@ -68,15 +68,15 @@ class TripTimes(Model):
 
 
 class TripFigures(Model):
-    """One way, for the people who are served."""
+    """The one-way trip times of the people who are served."""
 
     everyone: TripTimes
     car: TripTimes
     transit: TripTimes
     gini: float
-    """Of trip times: 0 when all are equal, and nearer 1 the more they differ."""
+    """The Gini index of trip times: 0 when all are equal, and nearer 1 the more they differ."""
     access_cost: float
-    """Person-minutes, each weighted by its site's appeal to the power -gamma."""
+    """The sum of all trips' person-minutes, each times its site's appeal to the power -gamma."""
 
 
 class PodPlan(Model):
@@ -84,23 +84,23 @@ class PodPlan(Model):
     assignments: tuple[Assignment, ...] = ()
     promises: tuple[Promise, ...] = ()
     suspended: tuple[PodSite, ...] = ()
-    """Each time that an open POD was lost or forbidden, with the cost up to then."""
+    """An entry for each time that an open POD was closed or forbidden, with its cost so far."""
     demand: int = 0
     served: int = 0
     budget: float | None = None
     committed_cost: float = 0
     proposed_cost: float = 0
     day_staff: int = 0
-    """For today's PODs."""
+    """The number of staff that today's PODs need for the day shift."""
     night_staff: int = 0
     homebound: int = 0
-    """Residents who cannot come to a POD, and are left to delivery."""
+    """The number of residents who cannot come to a POD, and are left to delivery."""
     trips: TripFigures | None = None
 
 
 class Unserved(Model):
     place: str
-    """A place or a request; a zone for `shelter`, and a site for `supply`."""
+    """The id of a place or a request; of a zone for `shelter`; or of a site for `supply`."""
     need: Literal[Need, "evacuation", "supply"]
     people: int
     reason: Reason
@@ -117,7 +117,7 @@ class Change(Model):
     place: str | None = None
     vehicle: str | None = None
     events: tuple[str, ...] = ()
-    """The ids of up to ten events behind it. Empty when the clock or a longer search caused it."""
+    """The ids of up to ten events that caused it. Empty if the clock or a longer search did."""
 
 
 class Notice(Model):
@@ -133,7 +133,7 @@ class Notice(Model):
 
 
 class Repair(Model):
-    """A closed bridge, and whom reopening it alone would bring back within reach."""
+    """A closed bridge, and the people and places that reopening it alone would reconnect."""
 
     bridge: str
     people: int
@@ -145,11 +145,11 @@ class Plan(Model):
 
     incident: str
     version: int
-    """Starts at 1 and rises by 1. One version has one content."""
+    """The plan's number, which starts at 1 and rises by 1. A version's content never changes."""
     as_of: AwareDatetime
     day: int
     journal_position: int
-    """The last journal entry that the plan was solved from; -1 for none."""
+    """The position of the last journal entry that the plan was solved from, or -1 for none."""
     cause: str = ""
     """What led to this version, as a sentence."""
     pods: PodPlan | None = None
@@ -168,7 +168,7 @@ class Plan(Model):
 
     @property
     def fleet_sections(self) -> dict[str, Any]:
-        """Those of the planners of vehicles. Each has `demand`, `served` and a `headline()`."""
+        """The sections of the vehicle planners. Each has `demand`, `served` and `headline()`."""
         sections = {job: getattr(self, job, None) for job in get_args(VehicleJob)}
         return {job: section for job, section in sections.items() if section is not None}
 

@@ -1,4 +1,4 @@
-"""An incident's roads, as arrays: a city has too many for an object each."""
+"""An incident's roads, held in arrays because a city has too many for one object each."""
 
 import hashlib
 from collections.abc import Iterable, Sequence
@@ -19,24 +19,24 @@ Flags = NDArray[np.bool_]
 
 
 class Anchor(NamedTuple):
-    """Where something joins the roads."""
+    """The point on a road at which a place, a site or a vehicle joins the network."""
 
     road: int
     along: float
-    """From 0 at the road's start to 1 at its end."""
+    """The position on the road, from 0 at its start to 1 at its end."""
     km: float = 0.0
-    """From the thing itself to here, off the known roads."""
+    """The km off the known roads, between the place, site or vehicle and this point."""
 
 
 class Point(NamedTuple):
     """Somewhere that a vehicle can be."""
 
     id: str
-    """What matrix.csv knows it by, if anything."""
+    """The id under which matrix.csv lists this point, if it does."""
     lat: float
     lon: float
     anchor: Anchor | None = None
-    """Given for a vehicle that is known to be on one road. Others join the nearest."""
+    """Set for a vehicle that is known to be on one road. Other points join the nearest road."""
 
     @classmethod
     def of(cls, spot: Spot) -> "Point":
@@ -52,7 +52,7 @@ class Stretch(NamedTuple):
 
 
 class Barrier(NamedTuple):
-    """A part of a road that no heavier vehicle may enter. A closure is a limit of 0."""
+    """A part of a road that is barred to vehicles over `max_tonnes`. A closure has 0."""
 
     start: float
     end: float
@@ -91,22 +91,22 @@ class RoadMap:
     ids: Sequence[str]
     names: Sequence[str]
     bridges: Sequence[str]
-    """The bridge that carries the road, or an empty text."""
+    """The id of the bridge that carries the road, or an empty string."""
     ends: Ints
     km: Floats
     kmh: Floats
-    """Not a number where the map gives no speed."""
+    """The speed in km/h, or NaN where the map gives none."""
     oneway: Flags
     max_tonnes: Floats
     raised: Flags
-    """The whole road is a bridge's deck."""
+    """True where the whole road is the deck of a bridge."""
     no_stopping: Flags
     first_point: Ints
-    """Into `points`, with one more entry for the end of the last road."""
+    """The index in `points` of each road's first point, and then the number of points."""
     points: Floats
     junctions: Floats
     drawn: bool
-    """The shapes are the roads' true ones, so a place can join a road anywhere along it."""
+    """Whether the roads have their true shapes, so that a place can join one anywhere."""
 
     @classmethod
     def of(cls, pieces: Iterable[Piece] = (), drawn: bool = False) -> "RoadMap":
@@ -144,7 +144,7 @@ class RoadMap:
 
     @cached_property
     def named(self) -> dict[str, list[int]]:
-        """The roads of each id. A line that junctions cut into `w7-1` and `w7-2` is also `w7`."""
+        """Road indices by id. The id `w7` also finds `w7-1` and `w7-2`, which were cut from it."""
         roads: dict[str, list[int]] = {}
         if self.drawn:
             for road, road_id in enumerate(self.ids):
@@ -153,7 +153,7 @@ class RoadMap:
 
     @cached_property
     def edition(self) -> str:
-        """Tells this map's layout from another's."""
+        """A short hash of the map's layout, to tell this map from another."""
         layout = self.ends.astype("<i8").tobytes() + self.junctions.astype("<f8").tobytes()
         return hashlib.blake2b(layout, digest_size=3).hexdigest()
 
@@ -161,7 +161,7 @@ class RoadMap:
         return f"{self.names[road]} ({self.ids[road]})" if self.names[road] else self.ids[road]
 
     def shape(self, road: int) -> tuple[Floats, Floats]:
-        """The road's points, and how far along it each is."""
+        """The road's points, and the position of each along the road, from 0 to 1."""
         rows = slice(self.first_point[road], self.first_point[road + 1])
         run = self._cumulative_km[rows] - self._cumulative_km[rows.start]
         return self.points[rows], run / run[-1] if run[-1] else np.linspace(0, 1, len(run))
@@ -195,7 +195,7 @@ class RoadMap:
 
 
 def _cumulative_km_along(points: Floats) -> Floats:
-    """The km along all the points from the first, by the haversine formula."""
+    """The km from the first point to each point, along the line, by the haversine formula."""
     lat, lon = np.radians(points).T
     square = np.sin(np.diff(lat) / 2) ** 2
     square += np.cos(lat[:-1]) * np.cos(lat[1:]) * np.sin(np.diff(lon) / 2) ** 2

@@ -9,37 +9,37 @@ from schemas.incident import VehicleJob
 
 class RouteStop(Model):
     at: str
-    """A site, a place or a request. A `start` on the road is at the vehicle's own id."""
+    """The id of a site, a place or a request. A `start` on the road has the vehicle's own id."""
     action: Action
     people: int = 0
-    """Loaded, delivered, picked up or dropped off here. At the `start`, what is aboard."""
+    """The people (or kits) loaded or unloaded here. At the `start`, those that are aboard."""
     serious: int | None = None
     """How many of `people` are serious cases."""
     pallets: dict[str, int] | None = None
-    """By commodity, counted like `people`."""
+    """The pallets loaded or unloaded here, by commodity. At the `start`, those aboard."""
     arrive: AwareDatetime
     leave: AwareDatetime
     earliest: AwareDatetime | None = None
-    """A vehicle that comes before this waits."""
+    """A vehicle that arrives before this time waits."""
     latest: AwareDatetime | None = None
     late_minutes: float | None = None
-    """By how much `arrive` misses `latest`."""
+    """The minutes by which `arrive` is after `latest`."""
     lat: float
     lon: float
     km: float = 0
-    """Driven from the stop before."""
+    """The km driven from the previous stop."""
     path: str | None = None
-    """The roads from the stop before, in a form for the service alone. HTTP gives their shapes."""
+    """The roads from the previous stop, in an internal format. The HTTP API gives their shapes."""
 
 
 class AssumedLoad(Model):
-    """A load that nobody reported, though the truck has gone on as if it had been made."""
+    """A load that nobody reported, but that is assumed because the truck has driven on."""
 
     people: int
-    """Aboard once loaded."""
+    """What is aboard after the load, counted as in a stop's `people`."""
     pallets: dict[str, int] | None = None
     after: AwareDatetime | None = None
-    """The time of the visit before it."""
+    """The time of the vehicle's last visit before the load."""
 
 
 class Route(Model):
@@ -51,11 +51,11 @@ class Route(Model):
     cost: float | None = None
     stops: tuple[RouteStop, ...]
     under_way: bool = False
-    """The vehicle has set out, so it keeps its next stop for as long as that is safe."""
+    """True if the vehicle has set out. It then keeps its next stop for as long as that is safe."""
     reported: AwareDatetime | None = None
     """When the vehicle reported being at the `start`."""
     last_visit: AwareDatetime | None = None
     """The time of the vehicle's latest visit that the route takes into account."""
     delay_minutes: float | None = None
-    """How far positions have moved the arrival times since the route was solved."""
+    """The minutes by which position reports have moved the arrivals since the route was solved."""
     assumed_load: AssumedLoad | None = None

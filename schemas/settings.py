@@ -23,25 +23,27 @@ class PodSettings(Section):
 
     objective: Literal["coverage", "access", "longest_trip"] = "coverage"
     budget: Amount | None = None
-    """For the whole incident. Without it there is no limit."""
+    """The money for all PODs over the whole incident. Without it there is no limit."""
     open_cost: Amount = 1
+    """The cost of opening a POD, paid once, for a site whose row gives none."""
     daily_cost: Amount = 1
+    """The cost of running a POD for one day, for a site whose row gives none."""
     capacity: People = 10_000
-    """People a day, for a site whose row gives none."""
+    """The number of people that a POD can serve in a day, for a site whose row gives none."""
     capacity_litres: Amount | None = None
-    """Stands in for `capacity`."""
+    """The litres of water that a POD can give out in a day, in place of `capacity`."""
     litres_per_person: Positive = 10
-    """A day."""
+    """The litres of water that one person needs each day."""
     supply_days: Positive = 7
-    """The days of water that a person collects at once."""
+    """The number of days' water that a person collects at once."""
     max_km: Positive = 40
-    """The longest trip by road, each way. `longest_trip` has no such limit."""
+    """The longest trip to a POD, in km by road each way. `longest_trip` ignores this limit."""
     unreported: Literal["nobody", "population"] | None = None
-    """Who is in need where there is no report. Defaults to `nobody` for coverage alone."""
+    """Who needs a POD at a place with no report. Default: `nobody` for coverage, else everyone."""
     opens: time = time(7)
     """The local time at which the day's proposals become commitments."""
     commit_minutes: Annotated[float, Field(ge=0, le=1440), Numeric] = 15
-    """How long a proposal made after `opens` must stand to become a commitment."""
+    """A proposal made after `opens` becomes a commitment once it has lasted this many minutes."""
     min_share: Share = 0.5
     """The share of each day's demand that is served before budget is saved for later."""
 
@@ -59,10 +61,10 @@ class PodSettings(Section):
         (20_000, 0.95),
         (40_000, 0.98),
     )
-    """Pairs of the least income of a band, and the share of it that goes by car."""
+    """Pairs of [lowest income of a band, share of the people in that band who go by car]."""
     transit_wait_minutes: Amount = 15
     transit_factor: Positive = 2.5
-    """Where no transit time is given, it is the wait plus this many times the time by car."""
+    """A transit time that is not given is `transit_wait_minutes` + this * the minutes by car."""
 
     @property
     def range_km(self) -> float:
@@ -96,33 +98,33 @@ class RoadSettings(Section):
     """How places, sites and reports are put on the map."""
 
     detour_factor: Annotated[float, Field(ge=1, le=10), Numeric] = 1.3
-    """Road km for each straight km, wherever no road is known."""
+    """Where no road is known, the straight-line distance is multiplied by this."""
     kmh: Positive = 50
-    """The speed by car, wherever none is given."""
+    """The speed by car in km/h, wherever the map gives none."""
     access_km: Positive | None = None
-    """What is farther than this from the roads has none: 0.5 on a street map, or else 5."""
+    """A point over this many km from any road is cut off. Default: 0.5 on a street map, else 5."""
     match_km: Positive = 0.25
-    """A bridge or road report must lie this close to what it is about."""
+    """A bridge or road report must lie within this many km of the bridge or road."""
     place_km: Positive = 25
-    """Demand given by position counts at the nearest place, if that is this close."""
+    """Demand that is given by position counts at the nearest place within this many km."""
 
     def access_limit(self, drawn: bool) -> float:
         return self.access_km or (0.5 if drawn else 5)
 
 
 class FleetSettings(Section):
-    """How vehicles are followed, whatever their job."""
+    """How vehicles are tracked, whatever their job."""
 
     tonnes: Positive = 7.5
-    """The laden weight of a vehicle whose row gives none."""
+    """The weight in tonnes of a loaded vehicle whose row gives none."""
     off_route_km: Positive = 0.15
-    """A vehicle this far from its leg is routed afresh."""
+    """A vehicle that is this many km off its planned roads gets a new route."""
     late_minutes: Positive = 10
-    """A delay of this much causes a re-plan."""
+    """A delay of this many minutes causes a new plan."""
     eta_minutes: Positive = 2
-    """Arrival times are published again once they have moved by this much."""
+    """Arrival times are published again once they have moved by this many minutes."""
     silent_minutes: Positive = 20
-    """A vehicle under way that has not reported for this long is flagged."""
+    """A vehicle under way is flagged once it has not reported for this many minutes."""
 
 
 class Settings(Section):
@@ -132,17 +134,17 @@ class Settings(Section):
     id: Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$")]
     name: Text | None = None
     timezone: ZoneName
-    """An IANA name, such as America/Chicago."""
+    """The incident's time zone, as an IANA name such as America/Chicago."""
     start: Instant
     """When day 1 begins. Later days begin at the same local time."""
     days: Annotated[int, Field(ge=1, le=366), Whole]
     exercise: bool = False
-    """Lets in the messages that a feed marks as an exercise."""
+    """Whether to accept the messages that a feed marks as an exercise."""
     accept_changes: str | None = None
-    """The code from a refusal of this folder, to serve it although it contradicts the journal."""
+    """To serve a folder that contradicts the journal, give the code from its refusal here."""
     files: FileSettings = FileSettings()
     tables: Tables = Field(default_factory=dict)
-    """By table, such as `places`: files with columns of their own."""
+    """For each table, such as `places`, the files to read that have their own column names."""
     feeds: Feeds = Field(default_factory=dict)
     console: ConsoleSettings = ConsoleSettings()
     roads: RoadSettings = RoadSettings()

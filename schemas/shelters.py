@@ -10,23 +10,25 @@ class ShelterSettings(TruckSettings):
     """Which shelters to open, and the trucks that fill them with kits before landfall."""
 
     budget: Amount | None = None
-    """For trucks and staff. Without it there is no limit."""
+    """The money for trucks, crews and shelter staff. Without it there is no limit."""
     hours: Hours | None = None
-    """After `start`, by when the trucks must be back. Defaults to landfall."""
+    """The trucks must be back this many hours after `start`. Defaults to the time of landfall."""
     base: Id | None = None
     """The site at which trucks load. Defaults to the first truck's home."""
     stock: People | None = None
-    """Kits at the base. Without it there is no limit."""
+    """The number of kits at the base. Without it there is no limit."""
     shift_hours: Positive = 10
-    """The longest loop, for a vehicle whose row gives none."""
+    """The most hours for one loop from the base and back, if the vehicle's row gives none."""
     stop_minutes: Amount = 30
-    """Of paperwork at a shelter."""
+    """Minutes of paperwork at each shelter that a truck stops at."""
     kit_seconds: Amount = 30
-    """For one worker to load a kit, and again to unload it."""
+    """The seconds that one crew member takes to load a kit, and again to unload it."""
     tier_share: Share = 0.7
-    """Of a tier's shelters, that must be open before any of the zone's next tier opens."""
+    """The share of a tier's shelters that must be open before the zone's next tier may open."""
     staff_per_place: Amount = 0.01
+    """The number of staff that a shelter needs for each person that it holds."""
     staff_hours: Amount = 72
+    """The hours for which each member of a shelter's staff is paid."""
 
     @property
     def kit_hours(self) -> float:
@@ -43,11 +45,11 @@ class ShelterSite(Model):
     tier: int
     capacity: int
     delivered: int
-    """The kits that it has had."""
+    """The number of kits that the shelter has received."""
     kits: int
-    """Those, and the ones that routes will bring."""
+    """The kits that the shelter has received, plus those that the routes will bring."""
     stocked_at: AwareDatetime | None = None
-    """When the last of them will be unloaded."""
+    """When the shelter's last kits will be unloaded."""
 
 
 class ShelterPlan(Model):
@@ -55,23 +57,23 @@ class ShelterPlan(Model):
     """The shelters that have kits, or will get them."""
     sites: tuple[ShelterSite, ...] = ()
     cut_off: tuple[str, ...] = ()
-    """The shelters that have no way from the base and back."""
+    """The shelters that a truck cannot drive to from the base, or cannot return from."""
     too_far: tuple[str, ...] = ()
-    """Those that no loop can reach within a shift."""
+    """The shelters that a truck cannot stock and return from within one shift."""
     zones: tuple[ZoneShare, ...] = ()
     demand: int = 0
     served: int = 0
     penalty: float = 0
-    """The people left without a place, each weighted by the SVI of their zone."""
+    """The people left without a shelter place, each weighted by the SVI of their zone."""
     cost: float = 0
-    """What has been spent, and what the routes will add."""
+    """The money spent so far, plus what the routes will cost."""
     hours: float = 0
-    """After `start`, when the last route ends; 0 when none is left."""
+    """The hours from `start` until the last route ends, or 0 if no route is left."""
     worst_share: float = 1
     fairness_cost: float = 0
-    """The penalty that `fairness` adds, as of the last search."""
+    """How much `fairness` adds to `penalty`, as of the last search."""
     fair_share: float = 0
-    """To which `fairness` raises every zone, as far as its shelters allow."""
+    """The share of demand that `fairness` aims to serve in every zone, if its shelters allow."""
     spent: float = 0
     budget: float | None = None
 

@@ -15,30 +15,31 @@ class StormSettings(Section):
     """For estimating demand before it is reported. A row of zones.csv can give its own values."""
 
     landfall_hours: Hours = 72
-    """After `start`."""
+    """The hours from `start` until the storm makes landfall."""
     category: Category = 3
-    """Of the hurricane; 0 for a zone that it misses."""
+    """The hurricane's category, from 1 to 5, or 0 for a zone that it misses."""
     evacuating: Share = 0.767
     """The share of people who leave home."""
     to_shelters: Share = 0.178
-    """The share of those who go to a public shelter."""
+    """The share of the people who leave home that go to a public shelter."""
 
 
 class TruckSettings(Section):
     trucks: Annotated[int, Field(ge=0), Whole] | None = None
-    """Use only the first so many of this job's vehicles."""
+    """The number of this job's vehicles to use, from the top of vehicles.csv. Defaults to all."""
     fairness: Share = 0
-    """At 0 the most vulnerable zones come first; at 1 the worst-off zone does."""
+    """At 0 the most vulnerable zones are served first. At 1 the least served zone comes first."""
     crew: Annotated[int, Field(ge=1, le=100), Whole] = 4
+    """The number of people in each truck's crew."""
     wage: Amount = 15
-    """For one worker's hour."""
+    """The pay for one hour of one person's work."""
     cost_per_km: Amount = 0.0621
-    """For a vehicle whose row gives none."""
+    """The cost of driving one km, for a vehicle whose row gives none."""
 
 
 class ZoneShare(Model):
     zone: str
-    """Empty for the places and sites that name no zone."""
+    """The zone's id. It is empty for the places and sites that name no zone."""
     demand: int
     served: int
     share: float

@@ -16,13 +16,13 @@ class Commodity(Model):
     id: Id
     units_per_pallet: Positive
     pallets_per_truck: Positive
-    """In a full-size truck that carries nothing else."""
+    """The number of pallets that fit in a full-size truck that carries nothing else."""
     shelter_units: Amount = 0
-    """In the kit of one person at a shelter."""
+    """The units of this commodity in the kit of one person at a shelter."""
     pod_units: Amount = 0
-    """In the kit of one person at a POD."""
+    """The units of this commodity in the kit of one person at a POD."""
     price: Amount = 0
-    """Of a pallet, at a supplier."""
+    """The price of one pallet at a supplier."""
 
 
 # Three days' needs, from Simon (2024), in the order of the columns above. Water is in litres.
@@ -43,29 +43,30 @@ class Stock(Model):
     site: Id
     commodity: Id
     pallets: People | None = None
-    """Empty at a supplier that has no limit."""
+    """The number of pallets. Leave it empty for a supplier that has no limit."""
     price: Amount | None = None
-    """Of a pallet. Defaults to the commodity's price at a supplier, and to 0 elsewhere."""
+    """The price of a pallet. Defaults to the commodity's at a supplier, and to 0 elsewhere."""
 
 
 class SupplySettings(TruckSettings):
-    """Pallets from suppliers and warehouses to shelters and PODs."""
+    """How trucks take pallets from suppliers and warehouses to shelters and PODs."""
 
     period_hours: Annotated[float, Field(ge=0.25, le=24), Numeric] = 4
+    """The length, in hours, of each time step of the model."""
     horizon_hours: Annotated[Hours, Field(gt=0)] = 144
-    """How far ahead each plan looks."""
+    """The number of hours that each plan looks ahead."""
     loads: Literal["mixed", "single"] = "mixed"
-    """`single` puts one commodity on a truck."""
+    """`single` allows only one commodity on a truck at a time, and `mixed` allows several."""
     cost_weight: Amount = 0.01
-    """What a unit of money counts for, against one person's hour of waiting at an SVI of 1."""
+    """The weight of one unit of money, where one person's hour of waiting at SVI 1 weighs 1."""
     handling_hours: Hours | None = None
-    """For which a call at a site holds a truck. Defaults to one period."""
+    """The hours that a truck is held at each site where it stops. Defaults to `period_hours`."""
     cluster_km: Amount = 15
-    """Shelters of one zone that are this close by road are served in one call."""
+    """Shelters of one zone within this many km of each other by road are planned as one stop."""
     kit_days: Positive = 3
-    """How long a kit lasts someone who comes to a POD."""
+    """The number of days that a kit lasts a person who comes to a POD."""
     shelters: Literal["planned", "all"] = "planned"
-    """`all` supplies every shelter in full, whatever the shelter planner does."""
+    """`planned` supplies the shelters that the shelter planner opens; `all`, every one in full."""
 
     @model_validator(mode="after")
     def _few_enough_periods(self) -> Self:

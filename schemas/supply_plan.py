@@ -19,23 +19,23 @@ class SupplySite(Model):
     served: int
     served_so_far: int
     stock: dict[str, float]
-    """Pallets there now: as last reported, with what has come and gone since."""
+    """The pallets there now, by commodity: the last count, adjusted for later changes."""
     runs_out: AwareDatetime | None = None
-    """When someone first has to wait, if the routes are driven."""
+    """When someone first has to wait for a kit here, if the routes are driven as planned."""
     lacks: tuple[str, ...] = ()
-    """What is missing then."""
+    """The commodities that are missing at the time `runs_out`."""
 
 
 class CommodityBalance(Model):
-    """In pallets."""
+    """How much of one commodity is needed, available and bought, in pallets."""
 
     commodity: str
     needed: float
-    """For everyone who is yet to be served."""
+    """The pallets needed for everyone who is yet to be served."""
     available: float | None = None
-    """At sites and on trucks; absent when a supplier has no limit."""
+    """The pallets at sites and on trucks. It is absent when a supplier has no limit."""
     bought: int
-    """By the routes."""
+    """The pallets that the routes will buy."""
 
 
 class Bottleneck(Model):
@@ -43,12 +43,12 @@ class Bottleneck(Model):
 
     kind: Literal["stock", "trucks", "roads", "cost"]
     commodities: tuple[str, ...] = ()
-    """For `stock`: those that run out."""
+    """For the kind `stock`: the commodities that run out."""
     text: str
 
 
 class HeldStops(Model):
-    """The rest of a route, which waits for a road to reopen or for goods that do."""
+    """The rest of a route, which waits for a road to reopen, or for goods behind that road."""
 
     vehicle: str
     stops: tuple[RouteStop, ...]
@@ -61,20 +61,20 @@ class SupplyPlan(Model):
     held: tuple[HeldStops, ...] = ()
     bottleneck: Bottleneck | None = None
     until: AwareDatetime | None = None
-    """The end of the horizon."""
+    """The time up to which the plan looks ahead."""
     demand: int = 0
     served: int = 0
     objective: int = 0
-    """`penalty`, plus `cost` times `cost_weight`."""
+    """What the planner minimises: `penalty`, plus `cost` times `cost_weight`."""
     penalty: int = 0
-    """Hours of waiting from now on, each weighted by the SVI of its zone."""
+    """The person-hours of waiting from now on, each weighted by the SVI of the person's zone."""
     cost: int = 0
-    """Of the work that remains."""
+    """The cost of the trucking and the purchases that remain."""
     worst_share: float = 1
     fairness_cost: int = 0
     """What `fairness` adds to the objective, as of the last search."""
     fair_share: float = 0
-    """To which `fairness` raises every zone."""
+    """The share of demand that `fairness` aims to serve in every zone."""
     trucking_cost: int = 0
     purchase_cost: int = 0
 

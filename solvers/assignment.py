@@ -17,7 +17,7 @@ Flags = NDArray[np.bool_]
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
-MOST_VISITS_A_SITE = 50  # On average, in one descent. It ends a descent that goes in circles.
+MOST_VISITS_A_SITE = 50  # A mean for one descent. It ends a descent that cycles.
 _MOST_SITE_CHANGES = 2  # In one trial.
 
 
@@ -34,8 +34,7 @@ class Counts:
 
 class Trial(NamedTuple):
     counts: Counts
-    queue: Ints
-    """The sites around which a place may now have a better choice."""
+    queue: Ints  # The sites near which a place may now have a better choice.
     is_queued: Flags
     has_moved: Flags
     place_undo: Sequence[Undo]
@@ -54,7 +53,7 @@ def new_trial(places: int, sites: int) -> Trial:
 
 
 def pairs_in_range(km: Floats) -> tuple[Ints, Ints, Floats]:
-    """Where each row begins, then the column and the value of each finite cell, least first."""
+    """The finite cells, sorted within each row: (each row's start index, columns, values)."""
     row, column = np.nonzero(np.isfinite(km))
     order = np.lexsort((km[row, column], row))
     row, column = row[order], column[order]
@@ -111,7 +110,7 @@ def pick(draw: float, start: int, end: int) -> int:
 
 @called
 def pick_proposed(draw: float, states: NDArray[Any], closed: int, committed: Flags) -> int:
-    """One of the sites whose state is not `closed` and that are not committed, or NONE."""
+    """Draws a site whose state is not `closed` and that is not committed; NONE if there is none."""
     proposed = 0
     for site in range(len(states)):
         proposed += states[site] != closed and not committed[site]
@@ -126,6 +125,6 @@ def pick_proposed(draw: float, states: NDArray[Any], closed: int, committed: Fla
 
 @inlined
 def copy(source: NDArray[Any], target: NDArray[Any]) -> None:
-    """Assigning to a slice would need Numba's runtime."""
+    """Copies an array item by item, since assigning to a slice would need Numba's runtime."""
     for index in range(len(source)):
         target[index] = source[index]

@@ -18,7 +18,7 @@ _LOCATORS: tuple[Any, ...] = UserProvidedCacheLocator, InTreeCacheLocator, UserW
 
 
 def compiled(function: Function) -> Function:
-    """Cached on disk, until a module changes in the function's package or directly in solvers/."""
+    """Compiles with a disk cache, which lasts until its package or a solvers/*.py changes."""
     # The setting is global, so it is put back: the user's program may have cached functions too.
     settings: Any = config
     usual = settings.CACHE_LOCATOR_CLASSES
@@ -30,7 +30,7 @@ def compiled(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """For use by compiled functions alone."""
+    """Compiles a function into each of its callers. Python code cannot call it."""
     options: dict[str, Any] = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
     return cast(Function, njit(**options)(function))
 
@@ -42,7 +42,7 @@ def called(function: Function) -> Function:
 
 
 class _PackageLocator:
-    """Numba's own locators watch only a function's file, though code from others is compiled in.
+    """Ties Numba's cache to a whole package. Numba itself watches only the function's own file.
 
     The stamp goes in the cache file's name, since Numba fails on a file that names a lost class.
     """

@@ -12,14 +12,14 @@ _MANTISSA_BITS = 53
 
 
 class Xorshift:
-    """The record of Marsaglia's generator, for a step that takes any number of draws."""
+    """The state of Marsaglia's xorshift generator, for steps that need any number of draws."""
 
     state: np.uint64  # Never 0.
 
 
 @inlined
 def uniform(random: Xorshift) -> float:
-    """From 0 to just under 1."""
+    """A random number from 0 to just under 1."""
     random.state ^= random.state << np.uint64(13)
     random.state ^= random.state >> np.uint64(7)
     random.state ^= random.state << np.uint64(17)
@@ -32,7 +32,7 @@ def below(random: Xorshift, limit: int) -> int:
 
 
 def draw_records(kind: type, random: np.random.Generator, steps: int) -> Any:
-    """A record of uniform draws for each step, for steps that take a fixed number."""
+    """One record of uniform random numbers for each step, for steps that need a fixed number."""
     dtype = dtype_of(kind)
     return random.random(steps * dtype.itemsize // np.dtype(float).itemsize).view(dtype)
 

@@ -12,7 +12,7 @@ from typing import Any, Protocol, TypeVar, get_type_hints, overload
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-NONE = -1  # In place of an index.
+NONE = -1  # Used in place of an index, where there is none.
 Record = TypeVar("Record", covariant=True)
 
 
@@ -36,7 +36,7 @@ def dtype_of(kind: type) -> np.dtype[np.void]:
 
 
 def records(kind: type, *shape: int, **fields: ArrayLike) -> Any:
-    """`Records` of this shape, or with no shape one record. Fields that are not given are 0."""
+    """An array of records of this shape, or one record if it has none. Fields default to 0."""
     array = np.zeros(shape, dtype_of(kind))
     for name, values in fields.items():
         array[name] = values
@@ -44,7 +44,7 @@ def records(kind: type, *shape: int, **fields: ArrayLike) -> Any:
 
 
 def records_from(kind: type, sources: Sequence[Any], **fields: ArrayLike) -> Records[Any]:
-    """One for each source. A field that is not given is its attribute of that name, or 0."""
+    """One record per source. A field not given is the source's attribute of that name, or 0."""
     for name in dtype_of(kind).names or ():
         if name not in fields and sources and hasattr(sources[0], name):
             fields[name] = [getattr(source, name) for source in sources]

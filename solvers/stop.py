@@ -1,4 +1,4 @@
-"""Stop rules. A search asks its rule how far along it is, and ends at 1."""
+"""Stop rules. A search asks its rule what share of the allowance is used, and ends at 1."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ class Stop(Protocol):
 
 @dataclass(frozen=True)
 class Steps:
-    """Stops by work done, so that the same input always gives the same answer."""
+    """Stops after a number of steps, so that the same input always gives the same answer."""
 
     limit: int
 
@@ -21,7 +21,7 @@ class Steps:
 
 
 class Phases:
-    """Shares one allowance out among the phases of a search."""
+    """Divides one allowance of steps or time among the phases of a search."""
 
     def __init__(self, stop: Stop, steps_at_once: int) -> None:
         self._stop = stop

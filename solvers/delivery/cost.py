@@ -47,7 +47,7 @@ def _schedule(t: Tables, index: int) -> float:
 
 @called
 def measure(t: Tables, index: int) -> None:
-    """Works out all that follows from a route's points and people."""
+    """Recomputes a route's km, spare room, times and cost from its points and people."""
     rules, truck, slots = t.rules, t.trucks[index], t.routes[index]
     km, last = t.km[truck.profile], truck.length - 1
     total, reach, room, first, deliveries, hashed = 0.0, 0.0, truck.aboard, 0, 0, 0

@@ -10,14 +10,14 @@ from solvers.draws import uniform
 from solvers.records import NONE
 
 _IDLE_LENGTH = 2  # A start and an end.
-_MINUTES_WORTH_A_RELOAD = 1000  # So many that, of equal trips, it only picks the soonest.
+_MINUTES_WORTH_A_RELOAD = 1000  # So large that it only breaks ties, for the soonest trip.
 
 
 class Insertion(NamedTuple):
     cost: float
-    truck: int  # NONE if there is no place.
-    after: int  # A slot.
-    depot: int  # To load at first, or NONE.
+    truck: int  # NONE if the delivery fits nowhere.
+    after: int  # The slot that the delivery follows.
+    depot: int  # The depot to load at before the delivery, or NONE.
     people: int
 
 
@@ -25,7 +25,7 @@ class Insertion(NamedTuple):
 def _late_price(
     t: Tables, truck: TruckRow, after: Slot, order: int, people: int, arrive: float
 ) -> float:
-    """Of a delivery that arrives then. It may be late itself, but may make nothing else so."""
+    """The price of this delivery's lateness, or infinity if it makes a later call late."""
     point = t.points[order]
     leave = max(arrive, point.earliest) + service_minutes(t.rules, order, people)
     if leave + t.minutes[truck.profile, order, after.point] > after.limit + SLACK_MINUTES:
@@ -36,7 +36,7 @@ def _late_price(
 
 @inlined
 def _reach_price(rules: Rules, truck: TruckRow, at: int, added: float, onward: float) -> float:
-    """`added` is the whole detour, and `onward` the part that ends at the new delivery."""
+    """The price of a longer reach. `added` is the km of detour, `onward` those up to the stop."""
     over = truck.reach_km + (added if at < truck.last_delivery else onward) - rules.reach_target_km
     return rules.reach_price * (max(over, 0.0) - max(truck.reach_km - rules.reach_target_km, 0.0))
 
@@ -49,7 +49,7 @@ def _price_of_using(rules: Rules, truck: TruckRow) -> float:
 
 @inlined
 def best_on_a_trip(t: Tables, order: int, least: int, rate: float) -> Insertion:
-    """For at least `least` people of the order. Each one left over costs `rate`."""
+    """The cheapest slot on a trip for `least` or more people. Each one left out costs `rate`."""
     rules, wanted, only = t.rules, t.orders[order].waiting, t.orders[order].only_truck
     best, packed = Insertion(math.inf, NONE, 0, NONE, 0), t.points[order].packed
     for index in range(len(t.trucks)):
@@ -87,7 +87,7 @@ def best_on_a_trip(t: Tables, order: int, least: int, rate: float) -> Insertion:
 def best_on_a_new_trip(
     t: Tables, order: int, least: int, rate: float, best: Insertion
 ) -> Insertion:
-    """Or else `best`, if no new trip costs less."""
+    """Like `best_on_a_trip`, but on a new trip. Returns `best` if no new trip costs less."""
     rules, wanted, only = t.rules, t.orders[order].waiting, t.orders[order].only_truck
     t.state.insertions += 1
     for index in range(len(t.trucks)):

@@ -7,13 +7,13 @@ from solvers.delivery.tables import Tables
 from solvers.draws import below, uniform
 from solvers.records import NONE
 
-_MEAN_REMOVED, _LONGEST_STRING, _MOST_RETRIED = 10, 10, 6  # Deliveries.
+_MEAN_REMOVED, _LONGEST_STRING, _MOST_RETRIED = 10, 10, 6  # Each is a number of deliveries.
 # The chances that a string's middle is left in place, and that the middle grows by one more.
 _KEEP_MIDDLE, _LONGER_MIDDLE = 0.5, 0.9
 _NEEDLESS_TRIP = 0.05  # The chance of trying new trips, which is slow, when none is likely to pay.
-# Where splits are free: the chance of offering one, and how much dearer a remainder may look.
+# If splits are free: the chance of trying one, and the most extra price on the people left over.
 _OFFER_SPLIT, _REMAINDER_SPREAD = 0.7, 4
-_AT_RANDOM, _LARGEST, _FARTHEST, _NEAREST = 4, 8, 10, 11  # Running odds of the queue's orders.
+_AT_RANDOM, _LARGEST, _FARTHEST, _NEAREST = 4, 8, 10, 11  # Cumulative odds of each way to sort.
 _LEAST_GAIN_KM = 1e-9
 
 
@@ -68,7 +68,7 @@ def _remove_string(t: Tables, index: int, around: int, longest: float) -> None:
 
 @inlined
 def ruin(t: Tables, centre: int) -> None:
-    """Queues a few strings of deliveries from the trips that pass near an order."""
+    """Removes a few strings of deliveries from the trips near an order, and queues them."""
     longest = min(_LONGEST_STRING, max(t.state.deliveries_a_trip, 1.0))
     # The count and the lengths are each uniform, so their product is a quarter of its most.
     strings = int(1 + uniform(t.random) * (4 * _MEAN_REMOVED / (1 + longest) - 1))
@@ -95,7 +95,7 @@ def ruin(t: Tables, centre: int) -> None:
 
 @inlined
 def enqueue_unserved(t: Tables, centre: int) -> None:
-    """A few orders that are left waiting: those near the centre first, and then any."""
+    """Queues a few unserved orders: those near the centre first, and then any."""
     retried, offset = 0, below(t.random, len(t.orders))
     nearby = t.neighbours[centre, : 2 * _MEAN_REMOVED]
     for turn in range(len(nearby) + len(t.orders)):
@@ -109,7 +109,7 @@ def enqueue_unserved(t: Tables, centre: int) -> None:
 
 @inlined
 def sort_queue(t: Tables) -> None:
-    """At random, largest first, farthest first or nearest first; and always by level."""
+    """Sorts by level, and then by a rule that is drawn: random, largest, farthest or nearest."""
     orders, queue, rule = t.orders, t.queue, uniform(t.random) * _NEAREST
     for place in range(t.state.queued):
         order = queue[place]
@@ -127,7 +127,7 @@ def sort_queue(t: Tables) -> None:
 
 @called
 def _insert(t: Tables, order: int, least: int, rate: float) -> bool:
-    """Puts at least `least` of the order where it costs least. Each one left over costs `rate`."""
+    """Inserts `least` or more people where it costs least. Each one left out costs `rate`."""
     row, best = t.orders[order], best_on_a_trip(t, order, least, rate)
     if best.cost > row.depot_cost or uniform(t.random) < _NEEDLESS_TRIP:
         best = best_on_a_new_trip(t, order, least, rate, best)
@@ -171,7 +171,7 @@ def _choose_depots(t: Tables, index: int) -> None:
 
 @called
 def recreate(t: Tables) -> None:
-    """Serves the queue in its order. An order that fits nowhere whole is split."""
+    """Inserts the queued orders one by one. An order that fits nowhere whole is split."""
     for order in t.queue[: t.state.queued]:
         row = t.orders[order]
         while row.waiting:

@@ -19,9 +19,9 @@ class Order(NamedTuple):
     earliest: float = -math.inf
     latest: float = math.inf
     may_be_late: bool = False
-    """If it cannot be on time. Otherwise it then goes unserved."""
+    """Whether it may be served after `latest`. If not, it goes unserved when it would be late."""
     packed: float = -math.inf
-    """When its goods can leave a depot."""
+    """The earliest time at which its goods can leave a depot."""
     truck: int | None = None
     """The only truck that may serve it."""
 
@@ -44,15 +44,15 @@ class Truck(NamedTuple):
     capacity: int
     ready: float = 0
     deadline: float = math.inf
-    """For being at its end."""
+    """The time by which it must be at its `end`."""
     aboard: int = 0
     loads: int = 1_000
     """How many more times it may load."""
     fixed_cost: float = 0
-    """If it makes any delivery."""
+    """The cost of using the truck, paid if it makes any delivery."""
     cost_per_km: float = 1
     profile: int = 0
-    """Which table of distances holds for it."""
+    """The index of its tables in the problem's `km` and `minutes`."""
     bound_for: Call | None = None
     """Its first call, which cannot be changed."""
 
@@ -66,7 +66,7 @@ class DeliveryProblem:
     """
 
     km: Floats
-    """By profile, start and end. Infinite where there is no way."""
+    """Distances, indexed [profile, from, to]. Infinite where there is no way."""
     minutes: Floats
     orders: Sequence[Order]
     depots: Sequence[Depot]
@@ -79,12 +79,12 @@ class DeliveryProblem:
 
 
 Routes = Sequence[Sequence[Call]]
-"""By truck: the calls between its start and its end. Loads carry no number."""
+"""For each truck, the calls between its start and its end. A load has `people` 0."""
 
 
 class Solution(NamedTuple):
     routes: list[list[Call]]
     unserved: tuple[int, ...]
-    """People by level, from the highest down."""
+    """The number of people left unserved at each level, from the highest level down."""
     value: float
     """The cost, with the prices of lateness, of splits and of the farthest stop."""

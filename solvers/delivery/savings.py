@@ -1,4 +1,4 @@
-"""A first solution by Clarke and Wright's savings. It heeds only capacity; a search mends it."""
+"""A first solution by Clarke and Wright's savings, which respects no limit but capacity."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ _PARTNERS = 30  # The neighbours of a stop that it may be joined to.
 
 
 def savings_routes(problem: DeliveryProblem, neighbours: Ints) -> list[list[Call]]:
-    """The fullest trips go to the trucks nearest their depots, one each while any is idle."""
+    """Builds trips, and gives each, fullest first, to the nearest truck with the fewest trips."""
     km, orders, trucks = problem.km[0], problem.orders, problem.trucks
     routes: list[list[Call]] = [[] for _ in trucks]
     if not problem.depots:

@@ -18,7 +18,7 @@ from solvers.draws import below, tolerated_rise, uniform
 from solvers.records import NONE, Records
 
 _LOW, _MIDDLE, _HIGH = range(LEVELS)
-_SKIP_CHANCE = 0.01  # The paper's blink rate.
+_SKIP_CHANCE = 0.01  # The chance that an insertion skips a slot: the paper's blink rate.
 # Greedy insertion never finds a reload that pays only with its second stop; a careless step can.
 _CARELESS_STEPS, _CARELESS_SKIP_CHANCE = 0.03, 0.5
 _TINY = 1e-9
@@ -43,7 +43,7 @@ def _undo_step(t: Tables) -> None:
 
 @called
 def _keep_step(t: Tables) -> None:
-    """The solution may also become the best."""
+    """Accepts this step's changes, and saves the solution if it is the best so far."""
     state, now, best = t.state, t.state.unserved, t.state.best_unserved
     for order in t.queue[: state.queued]:
         row = t.orders[order]
@@ -89,7 +89,7 @@ def _is_accepted(t: Tables, temperature: float) -> bool:
 
 @compiled
 def anneal(t: Tables, centres: Ints, steps: int, temperature: float) -> None:
-    """First takes up what Python has put in the tables. Each step works around one of `centres`."""
+    """Measures the routes that Python wrote, and then takes steps, each near one of `centres`."""
     state = t.state
     for index in t.changed[: state.changed]:
         measure(t, index)
@@ -118,7 +118,7 @@ class Search:
         self.problem, self.tables = problem, tables_for(problem, seed)
 
     def start_from(self, routes: Routes, fill: bool = True) -> None:
-        """`fill` serves whoever the routes leave waiting, as far as there is room."""
+        """Loads these routes. With `fill`, it also inserts waiting orders that fit."""
         t, orders, waiting = self.tables, self.tables.orders, self.tables.orders["people"].copy()
         points, people, lengths = t.routes["point"], t.routes["people"], t.trucks["length"]
         for index, (truck, calls) in enumerate(zip(self.problem.trucks, routes, strict=True)):
@@ -140,7 +140,7 @@ class Search:
         anneal(t, np.zeros(0, np.int64), 0, 0.0)
 
     def mark_all_changed(self) -> None:
-        """So that `anneal` works out their costs anew."""
+        """Marks every route as changed, so that `anneal` recomputes its cost."""
         t = self.tables
         t.changed[:] = np.arange(len(t.trucks))
         t.trucks["is_changed"], t.state.changed = True, len(t.trucks)

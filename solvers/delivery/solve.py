@@ -21,18 +21,18 @@ _REPAIR_STEPS, _FIRST_STEPS_A_STOP, _MOST_FIRST_STEPS = 2_000, 40, 20_000
 _HOTTEST, _COLDEST, _REPAIR_HEAT = 2.0, 0.03, 0.06
 _STEPS_A_STOP_FOR_HOTTEST = 3_000
 _ALWAYS_WORTH = 0.015  # A gain of this share of the cost justifies changing every route.
-_TIE = 1e-9  # As a share of the value.
-# The farthest stop is aimed at this share of the best so far, until this share of a search is done.
+_TIE = 1e-9  # A gain below this share of the value is a rounding error.
+# The target for the farthest stop is this share of the best, until this share of a search is done.
 _REACH_STRIDE, _REACH_ENDS = 0.98, 0.8
-_REPAIR_NEIGHBOURS = 10  # Half a repair's steps work around so many stops near each that waits.
+_REPAIR_NEIGHBOURS = 10  # Half of a repair's steps are at this many stops near each unserved one.
 _TRIAL_PARTS = 50  # A search's first phase is one of this many parts.
-_RESERVED_SLOTS = 4  # Of a route, for its start, its end, a pinned call and a load.
+_RESERVED_SLOTS = 4  # Slots kept for a route's start, its end, a pinned call and a load.
 
 
 def repair(
     problem: DeliveryProblem, published: Routes, candidate: Routes | None, stability: float
 ) -> Solution:
-    """Changing a route must gain `stability` times the cost of the mean route."""
+    """Adapts the published routes. Changing one must save `stability` times a mean route's cost."""
     if empty := _solution_without_routes(problem):
         return empty
     run = Search(problem, seed=0)
@@ -66,7 +66,7 @@ def repair(
 
 
 def search(problem: DeliveryProblem, start: Routes | None, seed: int, stop: Stop) -> Solution:
-    """Free of any price on change."""
+    """Searches from `start`, or from nothing, with no price on changing a route."""
     if empty := _solution_without_routes(problem):
         return empty
     run, phases = Search(problem, seed), Phases(stop, _STEPS_AT_ONCE)
@@ -89,7 +89,7 @@ def _solution_without_routes(problem: DeliveryProblem) -> Solution | None:
 
 
 def _start_afresh(run: Search) -> None:
-    """Savings are far ahead where capacity binds, and insertion where anything else does."""
+    """Starts from the better of savings (best when capacity is tight) and plain insertion."""
     starts, problem = [], run.problem
     idle: list[list[Call]] = [[] for _ in problem.trucks]
     for routes in idle, savings_routes(problem, run.tables.neighbours):
@@ -104,13 +104,13 @@ def _driving_cost(t: Tables) -> float:
 
 
 def _running_cost(t: Tables) -> float:
-    """Of the solution in the tables, with none of the prices that only steer the search."""
+    """The real cost of the current solution, without the prices that only steer the search."""
     cost = _driving_cost(t) + t.trucks["fixed_cost"] @ (t.trucks["deliveries"] > 0)
     return float(cost + t.rules.farthest_price * t.trucks["reach_km"].max())
 
 
 def _heat(run: Search, steps: int) -> float:
-    """A short search cannot recover from a hot start."""
+    """The starting temperature. It is lower for a short search, which has less time to cool."""
     share = steps / len(run.problem.orders) / _STEPS_A_STOP_FOR_HOTTEST
     return max(_HOTTEST * math.sqrt(min(share, 1)), _REPAIR_HEAT)
 
@@ -134,7 +134,7 @@ def _anneal(
 
 
 def _feasible(run: Search, routes: Routes) -> list[list[Call]]:
-    """Earlier routes, less whatever no longer fits the problem."""
+    """Earlier routes, without the calls that no longer fit the problem."""
     problem = run.problem
     count, depots = len(problem.orders), {depot.point for depot in problem.depots}
     waiting = [order.people for order in problem.orders]
@@ -170,7 +170,7 @@ def _feasible(run: Search, routes: Routes) -> list[list[Call]]:
 
 
 def _in_time(run: Search, routes: list[list[Call]]) -> list[list[Call]]:
-    """Drops calls from the end of each route that breaks a limit, until it keeps them all."""
+    """Drops calls from the end of each route that breaks a limit, until it breaks none."""
     trucks, count = run.tables.trucks, len(run.problem.orders)
     while True:
         run.start_from(routes, fill=False)
@@ -186,7 +186,7 @@ def _in_time(run: Search, routes: list[list[Call]]) -> list[list[Call]]:
 
 
 def _relabelled(problem: DeliveryProblem, routes: Routes, like: Routes) -> list[Sequence[Call]]:
-    """Among trucks that are alike, each gets the route most like the one that it has."""
+    """Swaps routes among identical trucks, so that each gets the one closest to its `like`."""
     alike, relabelled = defaultdict(list), list(routes)
     reserved = {order.truck for order in problem.orders}
     for index, truck in enumerate(problem.trucks):
@@ -199,7 +199,7 @@ def _relabelled(problem: DeliveryProblem, routes: Routes, like: Routes) -> list[
 
 
 def _tidied(run: Search, routes: list[list[Call]], spread: bool) -> Solution:
-    """`spread` hands later trips to idle trucks where that costs nothing, so they arrive sooner."""
+    """Scores the routes. `spread` gives later trips to idle trucks, if that costs nothing."""
     trucks, count = run.problem.trucks, len(run.problem.orders)
     run.start_from(routes, fill=False)
     best = run.best()

@@ -11,7 +11,7 @@ from solvers.draws import Xorshift
 from solvers.records import NONE, Records, records, records_from
 
 _NEIGHBOURS, _NEAR_DEPOTS = 100, 3
-_SPARE_SLOTS, _MOST_SLOTS = 8, 2_000  # Of one route.
+_SPARE_SLOTS, _MOST_SLOTS = 8, 2_000  # Numbers of slots in one route.
 # Prices, as multiples of what the mean trip from a depot to a stop costs.
 _SPLIT_PRICE, _LATE_MINUTE_PRICE, _RELOAD_PRICE = 30.0, 3.0, 1e-4
 _REACH_PRICE, _FARTHEST_PRICE = 20.0, 1_000.0  # As multiples of what a km costs.
@@ -24,19 +24,19 @@ class PointRow:
     earliest: float
     latest: float
     packed: float
-    late_price: float  # Of a minute. Infinite if it may not be late.
+    late_price: float  # The price of one minute late. Infinite if it may not be late.
 
 
 class OrderRow:
     people: int
     level: int
-    only_truck: int  # Or NONE.
+    only_truck: int  # The only truck that may serve it, or NONE.
     depot_km: float  # From the nearest depot.
     depot_cost: float
-    price_each: float  # One person's share of a full truck's way there and back.
-    waiting: int  # People.
+    price_each: float  # One person's share of the cost of a full truck's round trip.
+    waiting: int  # The people who are on no route.
     kept_waiting: int
-    truck: int  # The last that served any of it, or NONE.
+    truck: int  # The last truck that served any of it, or NONE.
     is_split: bool
     is_queued: bool
     sort_key: float
@@ -48,11 +48,11 @@ class CallRow:
 
 
 class Slot(CallRow):
-    km: float  # To the next slot.
-    room: int  # People, left on its trip.
+    km: float  # The distance to the next slot.
+    room: int  # The spare capacity of this slot's trip, in people.
     leave: float
-    limit: float  # The latest arrival that harms nothing after it.
-    busy: float  # The time since the start, less the waiting.
+    limit: float  # The latest arrival that makes no later call late.
+    busy: float  # The minutes of driving and service since the route's start.
 
 
 class TruckRow:
@@ -66,47 +66,47 @@ class TruckRow:
     fixed_cost: float
     cost_per_km: float
     profile: int
-    pinned: int  # The calls that cannot be changed: 0 or 1.
-    twin: int  # The first truck that is just like it.
-    tried_in: int  # The last insertion that tried an idle twin of it.
-    length: int  # Slots, with its start and its end.
+    pinned: int  # The number of calls that cannot be changed: 0 or 1.
+    twin: int  # The index of the first truck that is identical to this one.
+    tried_in: int  # The number of the last insertion that tried an idle twin of this truck.
+    length: int  # The number of slots in its route, with its start and its end.
     kept_length: int
     best_length: int
     loads_made: int
     deliveries: int
-    last_delivery: int  # Its slot.
-    most_room: int  # On any of its trips.
-    reach_km: float  # To its last delivery.
+    last_delivery: int  # The slot of its last delivery.
+    most_room: int  # The most spare capacity on any of its trips, in people.
+    reach_km: float  # The distance that it drives up to its last delivery.
     route_hash: int
-    published_hash: int  # Of the route that its driver has, or NONE.
+    published_hash: int  # The hash of the route that its driver has, or NONE.
     value: float  # Its share of the solution's value.
-    cost: float  # That, and the price of its reach.
+    cost: float  # `value`, plus the price of a `reach_km` over the target.
     kept_cost: float
-    is_changed: bool  # By this step.
+    is_changed: bool  # Whether this step has changed its route.
     is_best: bool  # Its kept route is the one in the best solution.
 
 
 class Rules:
-    orders: int  # The points below this are orders.
+    orders: int  # The number of orders. Points with a lower index are orders.
     load_minutes: float
     stop_minutes: float
     minutes_per_person: float
-    is_timed: bool  # If not, no clock can bind, and the search works out no times.
+    is_timed: bool  # False if no time limit can be reached, so that times need no computing.
     split_freely: bool
     mean_trip_cost: float
-    visit_price: float  # It makes a split dear.
+    visit_price: float  # The price of each delivery, which discourages splits.
     reload_price: float
-    change_price: float  # Of a route that differs from the published one.
-    reach_price: float  # Of each km that a truck reaches past the target.
+    change_price: float  # The price of each route that differs from the published one.
+    reach_price: float  # The price of each km by which a truck's `reach_km` is over the target.
     reach_target_km: float
-    farthest_price: float  # Of each km of the longest reach.
+    farthest_price: float  # The price of each km of the longest `reach_km`.
 
 
 class State:
     queued: int
     changed: int
     insertions: int
-    skip_chance: float  # That an insertion passes over a place.
+    skip_chance: float  # The chance that an insertion skips a slot.
     deliveries_a_trip: float
     unserved: Annotated[Ints, (int, LEVELS)]
     value: float
@@ -116,12 +116,12 @@ class State:
 
 
 class Tables(NamedTuple):
-    """They hold three solutions: the one being changed, the one last kept, and the best."""
+    """The search's data, with three solutions: the current, the last accepted and the best."""
 
     km: Floats  # [profile, from, to]
     km_back: Floats  # Transposed, so that both ways to a stop lie in one row.
     minutes: Floats
-    neighbours: Ints  # [order] Itself, and then the nearest.
+    neighbours: Ints  # [order] The order itself, and then the nearest orders.
     near_depots: Ints  # [profile, point]
     points: Records[PointRow]
     orders: Records[OrderRow]
@@ -130,7 +130,7 @@ class Tables(NamedTuple):
     kept_routes: Records[Records[CallRow]]
     best_routes: Records[Records[CallRow]]
     queue: Ints  # The orders that this step is to insert.
-    changed: Ints  # The trucks that it has changed.
+    changed: Ints  # The trucks whose routes this step has changed.
     rules: Rules
     state: State
     random: Xorshift

@@ -32,7 +32,7 @@ _TINY = 1e-9
 
 
 class Colony:
-    """A `stop` by time can cut the iterations short. One by steps does not."""
+    """The ant colony method. A `stop` by time can end it early, but a `stop` by steps cannot."""
 
     def __init__(
         self, seed: int, stop: Stop | None = None, iterations: int = ITERATIONS, ants: int = ANTS
@@ -68,13 +68,12 @@ class Colony:
 
 
 class _State(NamedTuple):
-    """Of a trip, as it leaves its last stop so far."""
+    """The state of a trip when it leaves its latest stop."""
 
     node: int
     time: float
     load: int
-    due: float
-    """When the first ride limit runs out."""
+    due: float  # When the first ride limit runs out.
     hospital: int
     pickups: tuple[Pickup, ...]
 
@@ -124,7 +123,7 @@ class _Ant:
         return Trip(state.pickups, state.hospital)
 
     def _next(self, v: int, start: Start, state: _State) -> _State | None:
-        """Draws until it has a stop that meets the limits, or has drawn the hospital."""
+        """Draws stops until one meets the limits. Returns None if the trip should end here."""
         problem, vehicle = self._problem, start.vehicle
         groups = [group for group in self._waiting if problem.groups[group].allows(v)]
         if start.loads == Loads.HERE:
@@ -143,7 +142,7 @@ class _Ant:
             if in_time:
                 return after
             late = late or after
-        return None if state.load else late  # Nobody is left for being late.
+        return None if state.load else late  # An empty vehicle goes even if it will be late.
 
     def _visit(self, start: Start, state: _State, index: int) -> tuple[_State | None, bool]:
         """The state once a group is fetched, if it can be, and whether all limits are then met."""

@@ -20,7 +20,7 @@ _RANK_LOOKS_BACK = 4  # Stops.
 
 @inlined
 def _zero() -> int:
-    """Given a literal, Numba would compile a second copy of the function that receives it."""
+    """Returns 0. With a literal 0, Numba would compile a second copy of the function called."""
     return int(np.int64(0))
 
 
@@ -31,7 +31,7 @@ def _harm_slope(late: float) -> float:
 
 @inlined
 def _rank_before(t: Tables, v: int, position: int) -> int:
-    """The published place of the last published pickup before a position."""
+    """The rank in the published route of the last published pickup before `position`, or 0."""
     if t.change_minutes > 0:
         for earlier in range(position - 1, max(position - _RANK_LOOKS_BACK, 0) - 1, -1):
             group = t.routes[v][earlier].group
@@ -44,7 +44,7 @@ def _rank_before(t: Tables, v: int, position: int) -> int:
 def _drive(
     t: Tables, v: int, stops: Stops, begin: int, is_first: bool, node: int, time: float, rank: int
 ) -> tuple[float, int, float, int]:
-    """One trip's cost, the position of its hospital, when it leaves that, and its last rank."""
+    """Returns a trip's cost, its hospital's position, when it leaves there, and its last rank."""
     vehicle = t.vehicles[v]
     request, reached = vehicle.request if is_first else NONE, vehicle.reached
     load, transport, end = vehicle.load if is_first else 0, 0.0, begin
@@ -93,7 +93,7 @@ def _drive(
         at_stop += people * each
         if group.is_published:
             if t.ranks[v, index] < max(rank, 1):
-                # A late pickup's minutes are dearer, so its move must be, or every plan moves it.
+                # Lateness costs more, so moving a late pickup must too, or every plan moves it.
                 cost += t.change_minutes * (t.prices.minute + HARM_PRICE * _harm_slope(late))
             rank = int(t.ranks[v, index]) or rank
     if at_last_stop >= 0:
@@ -133,7 +133,7 @@ def measure(t: Tables, v: int) -> bool:
 
 @inlined
 def cost_of_draft(t: Tables, v: int, begin: int, resume: int, limit: float) -> float:
-    """What it adds, in place of the stops from `begin` to `resume`. Infinite past `limit`."""
+    """The extra cost if the draft replaces stops `begin` to `resume`. It gives up past `limit`."""
     route, node, time, total = t.routes[v], t.vehicles[v].node, t.vehicles[v].ready, 0.0
     if begin:
         node, time, total = route[begin - 1].node, route[begin - 1].leave, route[begin - 1].cost

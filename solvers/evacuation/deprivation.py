@@ -6,7 +6,7 @@ With `t` in hours since the request, and `E(g, t) = min(exp(g t), cap)`, the rat
     loading   falling by g2 an hour, to no less than 0
     riding    E(g3, t) + whatever constant makes the rate continuous
 
-`cost` compiles both functions, so each must stand alone.
+`cost.py` compiles both functions with Numba, so neither may call other code of ours.
 """
 
 import math
@@ -14,14 +14,10 @@ from typing import NamedTuple
 
 
 class Curve(NamedTuple):
-    wait_growth: float
-    """g1"""
-    base_rate: float
-    """exp(h1)"""
-    relief: float
-    """g2"""
-    ride_growth: float
-    """g3"""
+    wait_growth: float  # g1 in the formulas above.
+    base_rate: float  # exp(h1)
+    relief: float  # g2
+    ride_growth: float  # g3
     cap: float
 
 

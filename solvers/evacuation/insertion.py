@@ -16,11 +16,11 @@ _ANYWHERE, _HERE = int(Loads.ANYWHERE), int(Loads.HERE)
 # A pickup joins a trip; joins it and changes its hospital; or makes a trip before it.
 _JOIN, _JOIN_AND_REDIRECT, _NEW_TRIP = range(3)
 _TOO_FEW_BEDS_MINUTES = 1e9  # Puts such a hospital after all that have enough.
-_ANY_HOSPITAL_A_SKIP = 2  # The chance of trying a hospital at random, in skip chances.
+_ANY_HOSPITAL_A_SKIP = 2  # The chance of trying a random hospital, as a multiple of `skip`.
 
 
 class Insertion(NamedTuple):
-    """A trip of the pickups from `begin` to `end`, and a new one `at`, in place of those stops."""
+    """A new trip: the pickups from `begin` to `end`, with one more at position `at`."""
 
     vehicle: int  # NONE if there is no seat.
     begin: int
@@ -33,7 +33,7 @@ class Insertion(NamedTuple):
 
 @inlined
 def write_draft(t: Tables, group: int, trip: Insertion) -> int:
-    """Returns how many stops the trip has."""
+    """Writes the trip into `t.draft`, and returns its number of stops."""
     stops, length = t.routes[trip.vehicle], 0
     for position in range(trip.begin, trip.end + 1):
         joins = position < trip.end and stops[position].group == group
@@ -51,7 +51,7 @@ def write_draft(t: Tables, group: int, trip: Insertion) -> int:
 
 @inlined
 def nearest_hospital(t: Tables, weight_class: int, node: int, people: int, or_fewer: bool) -> int:
-    """With beds for them all; failing that, and if `or_fewer`, with any; or else NONE."""
+    """The nearest hospital with beds for all; else, if `or_fewer`, with any bed; else NONE."""
     best, least = NONE, math.inf
     for hospital in range(len(t.beds)):
         minutes = t.minutes[weight_class, node, t.hospital_nodes[hospital]]
@@ -64,7 +64,7 @@ def nearest_hospital(t: Tables, weight_class: int, node: int, people: int, or_fe
 
 @inlined
 def _detour(t: Tables, v: int, at: int, last: int, node: int, via: int, people: int) -> float:
-    """Roughly the least that going from `last` by `node` and `via` adds to the rest of a route."""
+    """A rough lower bound on the cost of a detour from `last` through `node` and `via`."""
     roads, delay_cost = t.vehicles[v].weight_class, 0.0
     km = t.km[roads, last, node] + t.km[roads, node, via]
     if at < t.vehicles[v].length:
@@ -78,7 +78,7 @@ def _detour(t: Tables, v: int, at: int, last: int, node: int, via: int, people: 
 
 @called
 def best_seats(t: Tables, index: int, wanted: int, skip: float, prefer_whole: float) -> Insertion:
-    """For up to `wanted` of a group, the seats that cost least for each of them.
+    """Finds the insertion of up to `wanted` people of a group that costs least for each person.
 
     Each place is passed over with the chance `skip`. Taking only a share of them looks dearer
     by `prefer_whole` times the share that is left.
@@ -151,7 +151,7 @@ def best_seats(t: Tables, index: int, wanted: int, skip: float, prefer_whole: fl
                     extra = cost_of_draft(t, v, begin, resume, least / weight)
                     if extra * weight < least:
                         least, best = extra * weight, trip
-                    # Fewer load sooner, which may keep the serious aboard within their limit.
+                    # Fewer people load faster, which may keep serious riders within their limit.
                     is_timed = carrying and vehicle.arrive_by < math.inf
                     people = people - 1 if is_timed and extra == math.inf else 0
     return best

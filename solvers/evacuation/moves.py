@@ -14,7 +14,7 @@ _MOST_REMOVED_WITH_A_REDIRECT = 2
 _REMOVED_SKEW, _TIME_SKEW, _SKIP_SKEW = 1.5, 3, 4  # Powers of a draw, which favour small values.
 _LEAST_NOISE, _OWN_ROUTE_GAP = 0.2, 0.1  # Factors on the gap between two pickups.
 _NO_WAY_MINUTES = 1e6
-_BY_DEADLINE, _BY_SIZE, _ORDERS = 0, 1, 4  # Of seating. The other two are at random.
+_BY_DEADLINE, _BY_SIZE, _ORDERS = 0, 1, 4  # Orders of seating. The other two are random.
 _MOST_SEATED = 4 * MOST_REMOVED  # Those with no room would otherwise all be tried at every step.
 _MOST_SKIP, _MOST_PREFER_WHOLE = 0.4, 2  # See `best_seats`.
 _SPLIT = 0.1  # The chance that only a part of a group is seated at first.
@@ -22,7 +22,7 @@ _SPLIT = 0.1  # The chance that only a part of a group is seated at first.
 
 @inlined
 def reserve(t: Tables, v: int, sign: int) -> None:
-    """Takes (+1) a route's people from those waiting and from the beds, or gives them back."""
+    """With `sign` 1, takes a route's people out of `waiting` and `beds`. -1 puts them back."""
     load = t.vehicles[v].load
     for position in range(t.vehicles[v].length):
         stop = t.routes[v][position]
@@ -51,7 +51,7 @@ def _insert(t: Tables, group: int, trip: Insertion) -> None:
 
 @inlined
 def _enqueue(t: Tables, count: int, item: int, key: float, most: int) -> int:
-    """Keeps the `most` items with the least keys, in order. Gives how many there are."""
+    """Adds an item to a sorted queue of the `most` lowest keys. Returns the queue's length."""
     if count == most and key >= t.keys[count - 1]:
         return count
     position = min(count, most - 1)
@@ -64,7 +64,7 @@ def _enqueue(t: Tables, count: int, item: int, key: float, most: int) -> int:
 
 @inlined
 def _drop_emptied(t: Tables, v: int, rehouse: bool) -> None:
-    """Closes up a route whose removed pickups have no people."""
+    """Deletes a route's pickups that have no people left, and the trips that are then empty."""
     vehicle, stops = t.vehicles[v], t.routes[v]
     length, load, node, is_bound = 0, vehicle.load, vehicle.node, vehicle.keeps_hospital
     for position in range(vehicle.length):
@@ -153,7 +153,7 @@ def ruin(t: Tables) -> bool:
 
 @called
 def recreate(t: Tables, at_random: bool) -> None:
-    """Seats those who wait: the most urgent first, or else in an order that is drawn."""
+    """Seats those who wait: the most urgent first or, if `at_random`, in an order that is drawn."""
     order, count = below(t.random, _ORDERS) if at_random else _BY_DEADLINE, 0
     most = _MOST_SEATED if at_random else len(t.waiting)
     for group in range(len(t.waiting)):

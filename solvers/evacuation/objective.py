@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from solvers.evacuation.deprivation import Curve, until_aboard, while_riding
 
-# For each unit of harm. The three objectives come to about 1 a casualty, so limits come first.
+# The price of a unit of harm. The objectives add up to about 1 a casualty, so limits come first.
 HARM_PRICE = 1000.0
 # Rounding must not make a breach.
 GRACE_MINUTES = 1e-6
@@ -33,7 +33,7 @@ def scaled_prices(
     reach_minutes: float,
     ride_minutes: float,
 ) -> Prices:
-    """Each minimum is 0. At the maximum a casualty is fetched alone, and just within the limits.
+    """Scales each objective by its value for a casualty fetched alone, just within the limits.
 
     A stop has two neighbours, so relative deprivation is at most twice the absolute. With that
     bound and equal weights, it never pays to even things out by making someone wait.
@@ -51,8 +51,8 @@ def scaled_prices(
 
 
 def harm(late: float) -> float:
-    """Of one person's minutes late. It grows faster than they do, so nobody is put off for ever.
+    """The harm of one person being `late` minutes late. It is convex, so nobody waits for ever.
 
-    `cost` compiles this, so it must stand alone.
+    `cost.py` compiles this with Numba, so it may not call other code of ours.
     """
     return 1 + late + late**2 / HARM_DOUBLES_AT_MINUTES if late > GRACE_MINUTES else 0.0

@@ -25,9 +25,9 @@ class Group(NamedTuple):
     divisible: bool = True
     """False keeps them in one vehicle, as the paper does."""
     unload_by: float = math.inf
-    """For those whose ride clock started in another vehicle."""
+    """The deadline at a hospital, for people whose ride began in another vehicle."""
     vehicle: int = ANY_VEHICLE
-    """The only one that may fetch them."""
+    """The only vehicle that may fetch them, or `ANY_VEHICLE`."""
 
     def allows(self, vehicle: int) -> bool:
         return self.vehicle in (ANY_VEHICLE, vehicle)
@@ -59,10 +59,10 @@ class Vehicle(NamedTuple):
     aboard: tuple[Riders, ...] = ()
     """A vehicle with people aboard must have a road to some hospital."""
     pinned_pickups: tuple[Pickup, ...] = ()
-    """Its next stop, if it is committed to one: one request, the serious first."""
+    """The pickups at its next stop, if it is committed to one: one request, the serious first."""
     pinned_hospital: int | None = None
     hire: float = 0.0
-    """The price of using it at all."""
+    """The fixed price of using this vehicle at all."""
 
     @property
     def load(self) -> int:
@@ -75,7 +75,7 @@ class Hospital(NamedTuple):
 
 
 class Trip(NamedTuple):
-    """Ends with everyone unloaded. Those already aboard ride on a vehicle's first trip."""
+    """Pickups, and then a hospital. People already aboard ride on the vehicle's first trip."""
 
     pickups: tuple[Pickup, ...]
     hospital: int
@@ -91,7 +91,7 @@ class Problem:
     vehicles: tuple[Vehicle, ...]
     hospitals: tuple[Hospital, ...]
     minutes: Floats
-    """At normal speed, by weight class, from node, to node. Infinite where there is no way."""
+    """Driving times at normal speed, as [weight class, from, to]. Infinite if there is no way."""
     km: Floats
     prices: Prices
     hybrid: bool = True
@@ -102,7 +102,7 @@ class Problem:
     """The person-minutes that a change to a published pickup must save."""
     speeds: Speeds = field(default_factory=speeds_from)
     curves: tuple[Curve, Curve] = (SLIGHT, SERIOUS)
-    """Indexed by `Group.serious`."""
+    """The deprivation curves of slight and serious cases, indexed by `Group.serious`."""
 
     def minutes_to_hospitals(self, weight_class: int, node: int) -> list[float]:
         row = self.minutes[weight_class, node]

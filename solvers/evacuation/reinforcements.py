@@ -15,18 +15,15 @@ from solvers.evacuation.speeds import arrival
 from solvers.evacuation.timetable import drive, figures, timetable
 from solvers.records import NONE
 
-# Dearer than any gain in the objectives, and cheaper than the least breach.
+# The price of an extra vehicle: more than any gain in the objectives, less than any breach.
 _HIRE = HARM_PRICE / 3
 _MOST_SPARES = 2000
 
 
 class Reinforcements(NamedTuple):
-    kinds: tuple[int, ...]
-    """For each extra vehicle, which of the kinds on offer it is."""
-    still_late: int
-    """The people who are late even so."""
-    routes: Routes
-    """Of the fleet, and then of the extra vehicles."""
+    kinds: tuple[int, ...]  # For each extra vehicle, its index among the kinds on offer.
+    still_late: int  # The number of people who are late even with the extra vehicles.
+    routes: Routes  # The routes of the fleet, and then those of the extra vehicles.
 
 
 def reinforcements(
@@ -44,7 +41,7 @@ def reinforcements(
                 group = problem.groups[pickup.group]
                 if max(reach, ride) > GRACE_MINUTES:
                     kind, in_reach, in_ride = _best_kind(problem, group, kinds)
-                    # What nothing can clear must get no worse, and is no reason to send more.
+                    # Ease a limit that no extra vehicle can meet, so that it asks for none.
                     eased = groups[pickup.group]
                     if not in_reach:
                         eased = eased._replace(reach_by=max(eased.reach_by, group.reach_by + reach))

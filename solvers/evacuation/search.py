@@ -16,7 +16,7 @@ from solvers.evacuation.wave import Wave
 from solvers.stop import Phases, Stop
 
 _STEPS_AT_ONCE, _SHORT_ROUTE_STOPS = 20, 25
-_FIRST_HEAT = 0.1  # A share of the cost of one stop.
+_FIRST_HEAT = 0.1  # The first temperature, as a share of the cost of one stop.
 _LAST_TEMPERATURE = 0.002
 _ROUTES_WORTH_ONE_PERSON_ON_TIME = 3
 _COST_TIE, _HARM_TIE = 1e-12, 1e-9  # The first is a share of the cost.
@@ -24,7 +24,7 @@ _COST_TIE, _HARM_TIE = 1e-12, 1e-9  # The first is a share of the cost.
 
 @called
 def _keep_or_undo(t: Tables, possible: bool, allowance: float) -> None:
-    """Keeps the changes, unless they leave more people or cost over `allowance` more."""
+    """Keeps the changes, unless more people wait or the cost rises by over `allowance`."""
     left, cost = 0.0, 0.0
     for people in t.waiting:
         left += people
@@ -53,9 +53,9 @@ def _keep_or_undo(t: Tables, possible: bool, allowance: float) -> None:
 
 @compiled
 def anneal(t: Tables, begin: bool, complete: bool, steps: int, temperature: float) -> None:
-    """Takes up newly written routes if `begin`, seats the rest if `complete`, and then anneals.
+    """Measures newly written routes if `begin`, seats everyone else if `complete`, then anneals.
 
-    One entry point, because each costs seconds to compile.
+    It is one function because each entry point takes seconds to compile.
     """
     if begin:
         for v in range(len(t.vehicles)):
@@ -76,9 +76,9 @@ class _Found(NamedTuple):
 
 
 class Annealer:
-    """Shares one allowance out between the two waves.
+    """The annealing method. One instance divides its allowance between the two waves.
 
-    A `cool` one hardly ever steps for the worse, and works only around routes that are late.
+    With `cool`, it rarely accepts a worse step, and works only around routes that are late.
     """
 
     def __init__(self, seed: int, stop: Stop, cool: bool = False) -> None:
@@ -111,7 +111,7 @@ class Annealer:
         longest = max(int(t.vehicles["best_length"].max()), _SHORT_ROUTE_STOPS)
         steps = max(_STEPS_AT_ONCE * _SHORT_ROUTE_STOPS // longest, 1)
         for progress in self._phases.until(until) if stops else ():
-            # As breaches are cleared the cost falls by orders of magnitude, and so must this.
+            # As breaches are cleared the cost falls steeply, and the temperature must follow.
             first = _LAST_TEMPERATURE if self._cool else _FIRST_HEAT * t.best.cost / stops
             temperature = first ** (1 - progress) * min(first, _LAST_TEMPERATURE) ** progress
             anneal(t, begin=False, complete=False, steps=steps, temperature=float(temperature))

@@ -16,12 +16,12 @@ from solvers.evacuation.timetable import drive
 from solvers.evacuation.wave import Loads, Start, Wave
 from solvers.records import NONE
 
-# Of one group. It bounds the work that a mistyped head count can cause.
+# The most vehicle loads planned for one group, which bounds the work of a mistyped head count.
 _MOST_LOADS = 200
-_LEAST_SERIOUS_SHARE = 0.1  # Of the allowance.
+_LEAST_SERIOUS_SHARE = 0.1  # The least share of the allowance that the serious wave gets.
 
-# Given a wave, routes to start from, the published routes, and the share of its allowance that it
-# may have used by the end.
+# Plans one wave. It takes the wave, routes to start from, the published routes, and the share of
+# the allowance that may be used up when it returns.
 Method = Callable[[Wave, Sequence[Routes], Routes | None, float], Routes]
 
 
@@ -31,7 +31,7 @@ def solve(
     starts: Sequence[Routes] = (),
     published: Routes | None = None,
 ) -> Routes:
-    """`starts` and `published` may be out of date. They leave out the pinned pickups.
+    """Plans all routes. `starts` and `published` may be out of date, and omit pinned pickups.
 
     Whoever is in no trip of the answer has no road, no vehicle or no bed, or is beyond the
     loads and stops that are planned at a time.
@@ -49,7 +49,7 @@ def solve(
         waiting[group] = max(waiting[group] - people, 0)
 
     def planned(serious: bool, fleet: Sequence[Start], until: float) -> Routes:
-        """Also takes the wave's beds."""
+        """Plans one wave, and takes the beds that it uses out of `beds`."""
         wave = Wave(problem, serious, fleet, _with_beds(problem, serious, waiting, beds), beds[:])
         adopted = [wave.adopt(wave.share_of(routes)) for routes in starts]
         if not any(wave.waiting) and not (serious and any(s.vehicle.aboard for s in fleet)):
@@ -74,7 +74,7 @@ def solve(
 
 
 def _joined(before: list[Trip], after: list[Trip]) -> list[Trip]:
-    """The first trip of `after` carries on with the last of `before`."""
+    """Joins two lists of trips. The first trip of `after` continues the last of `before`."""
     if not before:
         return after
     pickups = list(before[-1].pickups)
@@ -86,7 +86,7 @@ def _joined(before: list[Trip], after: list[Trip]) -> list[Trip]:
 
 
 def _loaded(problem: Problem, vehicle: Vehicle, trips: list[Trip]) -> Vehicle:
-    """A vehicle as it leaves the last pickup of some trips."""
+    """The state of a vehicle when it leaves the last pickup of these trips."""
     last = drive(problem, vehicle, trips)[-1]
     if not last.collected:
         return vehicle
@@ -97,7 +97,7 @@ def _loaded(problem: Problem, vehicle: Vehicle, trips: list[Trip]) -> Vehicle:
 def _hospital_for(
     problem: Problem, weight_class: int, node: int, people: int, beds: list[float], liked: int
 ) -> int:
-    """The one that it overfills least; then `liked`; then the nearest. NONE if it has no road."""
+    """The hospital that is overfilled least, then `liked`, then the nearest. NONE if no road."""
     options = [
         (max(people - beds[hospital], 0), hospital != liked, minutes, hospital)
         for hospital, minutes in enumerate(problem.minutes_to_hospitals(weight_class, node))
@@ -156,7 +156,7 @@ def _under_way(
 
 
 def _after(problem: Problem, vehicle: Vehicle, start: Start, trips: list[Trip]) -> Start:
-    """Where the second wave finds a vehicle: at its last pickup of the first."""
+    """A vehicle's start for the second wave, which is its last pickup of the first wave."""
     if not trips:
         return start
     loaded, hospital = _loaded(problem, vehicle, trips), trips[-1].hospital
@@ -176,7 +176,7 @@ def _urgency(group: Group) -> tuple[float, float]:
 def _with_beds(
     problem: Problem, serious: bool, waiting: Sequence[int], free_beds: Sequence[float]
 ) -> list[int]:
-    """Those of a severity who can be fetched and given a bed. Beds go to the earliest deadlines.
+    """By group, how many of one severity can be fetched and given a bed, earliest deadline first.
 
     Left to itself, a search would leave out whoever costs most: those who have waited longest.
     """

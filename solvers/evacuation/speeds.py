@@ -1,22 +1,22 @@
-"""Travel at a speed that changes over time. `cost` compiles `arrival`, so it must stand alone."""
+"""Travel at a speed that changes over time. `cost.py` compiles `arrival` with Numba."""
 
 from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import NDArray
 
-# Rows of the minute from which a share of the normal speed holds, and that share.
+# Each row is (a minute, the share of the normal speed from that minute on).
 Speeds = NDArray[np.float64]
 _FROM, _SHARE = range(2)
 
 
 def speeds_from(changes: Iterable[tuple[float, float]] = ()) -> Speeds:
-    """Speed is normal until the first change."""
+    """Builds the table from (minute, share) pairs. Speed is normal until the first of them."""
     return np.array([(-np.inf, 1.0), *sorted(changes)])
 
 
 def arrival(speeds: Speeds, leave: float, normal_minutes: float) -> float:
-    """Integrates the speed, so that leaving later never arrives earlier."""
+    """The minute of arrival. It integrates the speed, so leaving later never arrives earlier."""
     period, last = 0, len(speeds) - 1
     while period < last and speeds[period + 1, _FROM] <= leave:
         period += 1

@@ -54,15 +54,15 @@ class VehicleRow:
     keeps_hospital: bool
     loads: int
     arrive_by: float
-    first_rider: int  # A row of the groups.
-    riders: int  # Rows.
-    request: int  # That of the stop that it is at, or NONE.
+    first_rider: int  # The index in `groups` of its first riders.
+    riders: int  # The number of rows in `groups` that are its riders.
+    request: int  # The request of the stop that it is at, or NONE.
     reached: float  # When it came to that stop.
-    length: int  # Stops.
+    length: int  # The number of stops in its route.
     kept_length: int
     best_length: int
-    in_focus: bool  # A step may begin on its route.
-    is_changed: bool  # By this step.
+    in_focus: bool  # Whether a step may begin on its route.
+    is_changed: bool  # Whether this step has changed its route.
     is_best: bool  # Its kept route is the one in the best solution.
 
 
@@ -72,7 +72,7 @@ class StopRow:
     hospital: int
     people: int  # At a hospital, all who are unloaded.
     leave: float
-    cost: float  # At a hospital, that of the route so far.
+    cost: float  # At a hospital, the cost of the route so far.
     slope: float  # Roughly the least that a minute's delay before the stop costs.
 
 
@@ -80,12 +80,12 @@ Stops = Records[StopRow]
 
 
 class Score:
-    left: float  # People waiting.
+    left: float  # The number of people left waiting.
     cost: float
 
 
 class Tables(NamedTuple):
-    """They hold three solutions: the one being changed, the one last kept, and the best."""
+    """The search's data, with three solutions: the current, the last accepted and the best."""
 
     groups: Records[GroupRow]
     vehicles: Records[VehicleRow]
@@ -95,17 +95,17 @@ class Tables(NamedTuple):
     kept: Score
     best: Score
     draft: Stops  # The trip that is being tried.
-    reached: Floats  # [pickup of the trip last driven]
+    reached: Floats  # The arrival time at each pickup of the trip last costed.
     boarded: Floats
-    waiting: Ints  # [group] People.
-    beds: Floats  # [hospital] Free.
+    waiting: Ints  # [group] The people who have no seat yet.
+    beds: Floats  # [hospital] The free beds.
     hospital_nodes: Ints
     minutes: Floats
     km: Floats
     speeds: Speeds
     ranks: NDArray[np.int16]  # [vehicle, group] Its place in the published route from 1, or 0.
     queue: Ints
-    keys: Floats  # Those that the queue is sorted by.
+    keys: Floats  # The sort key of each item in `queue`.
     random: Xorshift
     curves: tuple[Curve, Curve]
     prices: Prices
@@ -190,7 +190,7 @@ def _vehicles(wave: Wave) -> Records[VehicleRow]:
 
 
 def write_routes(t: Tables, wave: Wave, routes: Routes) -> None:
-    """They must be possible: see `Wave.adopt`. Trips that do not fit the table are left out."""
+    """Loads routes that `Wave.adopt` has made possible. Trips that do not fit are dropped."""
     problem, stops = wave.problem, np.asarray(t.routes)
     t.waiting[:], t.beds[:] = wave.waiting, wave.beds
     for v, (start, trips) in enumerate(zip(wave.starts, routes, strict=True)):

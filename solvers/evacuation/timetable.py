@@ -12,8 +12,7 @@ from solvers.evacuation.speeds import arrival
 
 class TimedTrip(NamedTuple):
     aboard: tuple[Riders, ...]
-    collected: tuple[Riders, ...]
-    """One for each pickup."""
+    collected: tuple[Riders, ...]  # One entry for each pickup.
     hospital: int
     arrive: float
     leave: float
@@ -25,7 +24,7 @@ class TimedTrip(NamedTuple):
         return self.aboard + self.collected
 
     def lateness(self) -> Iterator[tuple[Riders, float, float]]:
-        """Minutes past the limit to reach them, and past the limit on their ride."""
+        """Yields each set of riders, with its minutes past the reach limit and the ride limit."""
         for number, riders in enumerate(self.riders):
             reach = riders.reached - riders.group.reach_by if number >= len(self.aboard) else 0.0
             yield riders, reach, self.arrive - riders.unload_by
@@ -46,8 +45,7 @@ class Figures(NamedTuple):
     transport: float
     deprivation: float
     relative: float
-    scaled: float
-    """The weighted sum of the three objectives, for each person carried."""
+    scaled: float  # The weighted sum of the three objectives, for each person carried.
     serious_harm: float
     slight_harm: float
     late_people: int

@@ -1,4 +1,4 @@
-"""A wave: the casualties of one severity, and the vehicles as the work before it leaves them."""
+"""A wave: the casualties of one severity, and the vehicles as they are when its work begins."""
 
 import math
 from collections.abc import Sequence
@@ -21,12 +21,10 @@ class Loads(IntEnum):
 
 class Start(NamedTuple):
     vehicle: Vehicle
-    hospital: int = NONE
-    """For those aboard."""
+    hospital: int = NONE  # The hospital for the people aboard.
     keeps_hospital: bool = False
     loads: Loads = Loads.ANYWHERE
-    arrive_by: float = math.inf
-    """It may take on more only if it still unloads by then."""
+    arrive_by: float = math.inf  # It may load more only if it still unloads by this time.
     at_stop: bool = False
     """Whether it has just loaded its last riders, so that more of their request share the stop."""
 
@@ -36,13 +34,12 @@ class Wave:
     problem: Problem
     serious: bool
     starts: Sequence[Start]
-    waiting: Sequence[int]
-    """By group; 0 for those of the other severity."""
+    waiting: Sequence[int]  # People by group; 0 for groups of the other severity.
     beds: Sequence[float]
-    """Free, once those aboard have theirs. Below 0 where they have had to overfill a hospital."""
+    """Free beds by hospital, after those aboard have theirs. Negative if they overfill it."""
 
     def share_of(self, routes: Routes) -> Routes:
-        """This wave's pickups in whole routes, starting with a trip for anyone who is aboard."""
+        """Extracts this wave's pickups from whole routes. Anyone aboard is on the first trip."""
         groups, share = self.problem.groups, []
         for v, (start, trips) in enumerate(zip(self.starts, routes, strict=True)):
             first = self.problem.vehicles[v]
@@ -73,7 +70,7 @@ class Wave:
         return seated, beds
 
     def adopt(self, routes: Routes) -> Routes:
-        """As much of a wave's routes as is still wanted and possible."""
+        """A wave's routes, cut down to the pickups that are still wanted and possible."""
         waiting, beds, adopted = list(self.waiting), list(self.beds), []
         for start, trips in zip(self.starts, routes, strict=True):
             vehicle, kept, later = start.vehicle, [], trips

@@ -16,7 +16,7 @@ def _nearest_first(site: Ints, wanted: Ints, km: Floats, room: Ints) -> Ints:
 
 
 def owed_today(problem: CoverageProblem) -> Ints:
-    """A site that has lost capacity keeps its nearest promises."""
+    """By place, the promised people served today. If capacity is short, the nearest come first."""
     wanted = np.minimum(problem.promised_people, problem.outlook.today)
     return _nearest_first(problem.promised_site, wanted, problem.km, problem.capacity_today)
 

@@ -5,7 +5,7 @@ from solvers.pods.tables import TIE, Score, Tables
 from solvers.records import NONE
 
 ADD, REMOVE = 1.0, -1.0
-# For each person short of `least_served`: when it outranks all else, and a day while annealing.
+# The penalty for each person short of `least_served`: when strict, and per day while annealing.
 _STRICT_PENALTY, _SOFT_PENALTY = 1e9, 4
 _TRIPS_WORTH_A_WITHDRAWAL = 0.02  # A share of all the person-km.
 
@@ -48,7 +48,7 @@ def is_better(t: Tables, new: Score, old: Score) -> bool:
 
 @inlined
 def objective(t: Tables, price: float) -> float:
-    """What annealing maximises, in people. `price` is that of a unit of money."""
+    """What annealing maximises, in people. `price` is the worth of one unit of money, in people."""
     cost = price * t.totals.cost
     for day in range(len(t.least_served)):
         cost += _penalty(t, t.least_served[day] - t.served[day])
@@ -78,7 +78,7 @@ def _served_change(t: Tables, row: int, site: int, column: int, sign: float) -> 
 
 @inlined
 def people_gained(t: Tables, place: int, site: int, sign: float) -> float:
-    """Over all days, if the place is added to the site or removed from it."""
+    """The change in people served over all days, if the place joins (ADD) or leaves the site."""
     people = 0.0
     if site != NONE:
         row = people_row(t, place, site)
@@ -111,7 +111,7 @@ def person_km_saved(t: Tables, place: int, site: int) -> float:
 
 @inlined
 def _person_km(t: Tables, site: int) -> float:
-    """On the known days, at a site that serves its promises and then the nearest."""
+    """The person-km to a site on the known days, if it serves its promises and then the nearest."""
     person_km = 0.0
     for day in range(t.opening_day[site] if site != NONE else t.days, len(t.served)):
         room = t.capacity[site, day] - t.site_owes[site]

@@ -18,7 +18,7 @@ _TRIPS_FROM = 0.85  # The share of the search after which it only shortens trips
 _HEAT, _TRIPS_HEAT = 0.03, 0.5
 _COOLING = 1 / 30
 _FIRST_PRICE = 0.5  # At first, all the money is worth this share of the people served.
-# The price of money must find its level early; later, its swings would act as heat.
+# The price of money changes fast at first and slowly later, when its swings would only add noise.
 _PRICE_STEP, _PRICE_CALMING = 0.002, 1 / 200
 # What a new layout must gain: people for each assignment that it withdraws, or a share of trips.
 _PEOPLE_A_WITHDRAWAL, _TRIPS_WORTH_A_CHANGE = 2.0, 0.02
@@ -42,7 +42,7 @@ def repair(
 
 
 def follow(problem: CoverageProblem, layout: Layout) -> tuple[Layout, Ints]:
-    """The layout as far as the problem allows it, unimproved, and whom it serves today."""
+    """Fits the layout to the problem without improving it. Also returns the people served today."""
     tables = new_tables(problem, None)
     load_layout(tables, problem, layout)
     fitted = _layout(tables, tables.opening_day, tables.site)
@@ -60,7 +60,7 @@ def search(
     random, phases = np.random.default_rng(seed), Phases(stop, _STEPS_AT_ONCE)
 
     def cooling(end: float, heat: float) -> Iterator[tuple[Sequence[Draws], float, float]]:
-        """Draws, a temperature, and the share of the phase that is done."""
+        """Yields, for each batch, its draws, its temperature and the share of the phase done."""
         _search.remember_if_best(tables)
         heat /= max(int(np.sum(tables.opening_day < tables.days)), 1)
         for done in phases.until(end):
@@ -112,7 +112,7 @@ def _repaired(tables: Tables, problem: CoverageProblem, layout: Layout | None) -
 
 
 def _open_greedily(tables: Tables) -> None:
-    """Opens sites for the places that have none, by most people for the money."""
+    """Opens sites for the places that have none, taking first the most people for the money."""
     in_range = csr_array(
         (np.ones(len(tables.site_place)), tables.site_place, tables.site_start),
         shape=(len(tables.capacity), len(tables.site)),

@@ -27,13 +27,12 @@ from numpy.typing import NDArray
 
 from solvers.pods.problem import NONE, CoverageProblem, Outlook
 
-_SOLVER_TOLERANCE = 0.01  # In people. Added before rounding down, so that the bound stays one.
+_SOLVER_TOLERANCE = 0.01  # In people. Added before rounding down, so the bound stays valid.
 
 
 @dataclass(frozen=True)
 class ExactResult:
-    served: float
-    """By the best plan found."""
+    served: float  # The people served by the best plan found.
     bound: float
 
 
@@ -44,7 +43,7 @@ def _in_range(problem: CoverageProblem) -> NDArray[np.bool_]:
 
 
 def _model(problem: CoverageProblem, category: str) -> Any:
-    """Nothing is committed or promised yet, and `least_served` is left out."""
+    """The PuLP model. It assumes no commitments or promises, and ignores `least_served`."""
     people, capacity = problem.outlook.people, problem.capacity_by_column
     in_range = _in_range(problem)
     model, days = pulp.LpProblem("coverage", pulp.LpMaximize), problem.outlook.days
@@ -86,7 +85,7 @@ def _solved(model: Any, seconds: float, **options: Any) -> Any:
 
 
 def solve_exactly(problem: CoverageProblem, seconds: float) -> ExactResult:
-    """The result is optimal when it meets its bound. PuLP's own status cannot be trusted."""
+    """Solves the model. It is optimal if `served` meets `bound`; PuLP's status is unreliable."""
     model = _model(problem, "Integer")
     if not model.variables():
         return ExactResult(0, 0)
@@ -96,7 +95,7 @@ def solve_exactly(problem: CoverageProblem, seconds: float) -> ExactResult:
 
 
 def upper_bound(problem: CoverageProblem, seconds: float) -> float:
-    """No legal plan serves more. If the relaxation takes too long, it is all who are in range."""
+    """The most people that any plan can serve. After a timeout, it is everyone in range."""
     in_range = _in_range(problem)
     reachable = float((problem.outlook.people * in_range.any(axis=1)).sum())
     if reachable == 0:

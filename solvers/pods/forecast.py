@@ -12,24 +12,24 @@ import numpy as np
 from solvers.pods.problem import Floats, Ints, Outlook
 
 _CURVES, _LEVELS = 4000, 4
-_STEADY, _SLIGHT = 0.2, 0.2  # Shares of the curves.
+_STEADY, _SLIGHT = 0.2, 0.2  # The shares of curves that stay level, and that have a low peak.
 _SLIGHT_PEAKS, _SEVERE_PEAKS = (0.05, 0.3), (0.3, 0.9)  # Shares of the population.
 _PEAK_TIMING = 3, 4  # A beta distribution over the incident.
-_RISE_A_DAY, _FADE_A_DAY = (2, 4), (1.1, 2.5)  # Factors.
-_LONGEST_HOLD = 0.4  # At the peak, as a share of the incident.
+_RISE_A_DAY, _FADE_A_DAY = (2, 4), (1.1, 2.5)  # Factors by which demand changes each day.
+_LONGEST_HOLD = 0.4  # The longest time at the peak, as a share of the incident.
 _USUAL_DAYS = 7  # A longer incident rises and fades more slowly.
-_FLOOR = 0.07, 0.12  # Shares of the peak.
+_FLOOR = 0.07, 0.12  # The range of a curve's lowest level, as shares of its peak.
 # How far real days stray from a curve, as natural logarithms: today's level, and each day's change.
 _LEVEL_MISFIT, _TREND_MISFIT = 0.5, 0.3
 _DAYS_OF_TREND = 7
-_SHARE_WITHOUT_POPULATION = 0.2  # Today's demand is taken to be this share of an unknown one.
+_SHARE_WITHOUT_POPULATION = 0.2  # Where population is unknown, today's demand is this share of it.
 _SMALLEST_SHARE, _LEAST_PULL = 1e-3, 1e-9  # To divide by, in place of 0.
 _ROUNDING_PEOPLE = 1e-6  # Added before rounding down, so that 199.99999999 is 200.
 
 
 @cache
 def _generated_curves(days: int) -> Floats:
-    """Each rises to a peak, holds and fades; or stays level. By curve, then day."""
+    """Curves indexed [curve, day]. Each rises to a peak, holds and fades, or else stays level."""
     draws, day = np.random.default_rng(0), np.arange(days)
 
     def uniform(low: float, high: float) -> Floats:
@@ -66,7 +66,7 @@ def _levels(shares: Floats, weight: Floats) -> tuple[Floats, Floats]:
 
 
 def _by_place(today: Ints, population: Floats, share: float) -> Floats:
-    """Each place's demand when `share` of all are in need."""
+    """Each place's demand when `share` of the whole population is in need."""
     total, wanted = today.sum(), share * population.sum()
     if wanted <= total:
         return today.astype(np.float64) * float(wanted / max(total, 1))
@@ -85,7 +85,7 @@ def forecast(
     days: int,
     given_curves: Sequence[Sequence[float]] = (),
 ) -> Outlook:
-    """`population` is NaN where it is unknown. Given curves replace the generated ones."""
+    """Forecasts demand. `population` is NaN if unknown. `given_curves` replace generated ones."""
     population = np.where(np.isnan(population), today / _SHARE_WITHOUT_POPULATION, population)
     population = np.maximum(population, today)
     seen = np.array([*earlier_totals, today.sum()]) / max(population.sum(), 1)

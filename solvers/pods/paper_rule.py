@@ -6,11 +6,11 @@ from solvers.pods.allocation import owed_today
 from solvers.pods.problem import NONE, CoverageProblem, Ints, Layout
 
 _KM_A_MILE = 1.609344
-_ROUNDING_MONEY = 1e-9
+_BUDGET_TOLERANCE = 1e-9  # A site may cost this much over the budget, to allow for rounding.
 
 
 def paper_rule(problem: CoverageProblem, seed: int) -> tuple[Layout, Ints]:
-    """Today's layout and people served. It looks no further than today."""
+    """Returns today's layout and the people served at each place. It ignores later days."""
     demand, site_of = problem.outlook.today, problem.promised_site.copy()
     opening_day, money = problem.committed_day.copy(), problem.budget
     served, room = owed_today(problem), problem.capacity_today.copy()
@@ -29,7 +29,7 @@ def paper_rule(problem: CoverageProblem, seed: int) -> tuple[Layout, Ints]:
         in_range = np.flatnonzero(np.isfinite(problem.km[place]) & (room > 0))
         for site in in_range[np.argsort(problem.km[place, in_range], kind="stable")]:
             cost, miles = problem.cost[site, 0], problem.km[place, site] / _KM_A_MILE
-            may_open = opening_day[site] == NONE and cost <= money + _ROUNDING_MONEY
+            may_open = opening_day[site] == NONE and cost <= money + _BUDGET_TOLERANCE
             if may_open and draws.random() * miles <= cost:
                 opening_day[site], money = 0, money - cost
             if opening_day[site] == 0:

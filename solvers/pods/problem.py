@@ -16,16 +16,16 @@ _SERVED_DIGITS = 5  # Further digits are rounding errors of the weighted sums.
 
 @dataclass(frozen=True)
 class Outlook:
-    """Demand as columns, each one possible level of one day. Column 0 is today's, and is known."""
+    """Forecast demand. Each column is one possible level on one day; column 0 is today's."""
 
     people: Floats
-    """By place, then column. Whole numbers, so that sums are exact."""
+    """The people in need, indexed [place, column]. They are whole numbers, so sums are exact."""
     day: Ints
-    """By column, rising; every day has at least one."""
+    """The day of each column, in rising order. Every day has at least one column."""
     weight: Floats
-    """By column: its likelihood. Each day's weights add up to 1."""
+    """The probability of each column. Each day's weights add up to 1."""
     known_days: int = 1
-    """The leading days that are certain, and so have one column each."""
+    """The number of days, from today, whose demand is certain. Each has one column."""
 
     @classmethod
     def known(cls, people_by_day: Floats | Ints) -> "Outlook":
@@ -59,22 +59,22 @@ class CoverageProblem:
 
     outlook: Outlook
     km: Floats
-    """By place, then site; infinite where the site is out of range or cannot be used."""
+    """Distances, indexed [place, site]. Infinite where the site is out of range or unusable."""
     capacity: Ints
-    """By site; or by site, then column."""
+    """The people that a site can serve in a day, indexed [site] or [site, column]."""
     cost: Floats
-    """By site, then day: the whole cost of opening on that day and running to the end."""
+    """The whole cost of opening a site on a day and running it to the end, indexed [site, day]."""
     budget: float
-    """What is left after the committed sites."""
+    """The money that is left after paying for the committed sites."""
     committed_day: Ints
-    """By site: the day from which it is certain to run, or NONE."""
+    """For each site, the day from which it is committed to run, or NONE."""
     promised_site: Ints
-    """By place, or NONE. It must be in range and committed for today."""
+    """Each place's promised site, or NONE. The site must be in range and committed for today."""
     promised_people: Ints
     least_served: tuple[int, ...] = ()
-    """By known day."""
+    """The least number of people to serve on each known day."""
     in_range: NDArray[np.bool_] | None = None
-    """By place, site and column, if it varies. Such a problem is solved with no promises made."""
+    """[place, site, column] Whether a pair is in range, if that varies. Nothing may be promised."""
 
     @property
     def capacity_today(self) -> Ints:
@@ -88,27 +88,27 @@ class CoverageProblem:
 
 @dataclass(frozen=True)
 class Layout:
-    """The decisions. A place whose site opens later waits for it."""
+    """When each site opens, and which site each place uses. A place waits until its site opens."""
 
     opening_day: Ints
-    """By site, or NONE."""
+    """The day on which each site opens, or NONE."""
     site: Ints
-    """By place, or NONE."""
+    """The site of each place, or NONE."""
 
 
 @dataclass(frozen=True)
 class CoverageSolution:
     layout: Layout
     served: Ints
-    """By place, today."""
+    """The number of people served today at each place."""
     expected_served: float
-    """People over all days."""
+    """The expected number of people served, summed over all days."""
     person_km: float
-    """Over the known days."""
+    """The km that all people travel to their PODs on the known days."""
     shortfall: float
-    """From `least_served`."""
+    """The number of people by which the solution falls short of `least_served`."""
 
     @property
     def rank(self) -> tuple[float, float, float]:
-        """The greatest is best."""
+        """A key for comparing solutions: the greatest is best."""
         return -self.shortfall, round(self.expected_served, _SERVED_DIGITS), -self.person_km

@@ -18,13 +18,11 @@ _WITHDRAWAL_SHARE, _LEAST_PRICE_SHARE = 0.0003, 1e-4
 
 
 class Score:
-    shortfall: float
-    """From `least_served`. A single site has none."""
+    shortfall: float  # The people short of `least_served`. Always 0 for a single site.
     people: float
     person_km: float
     cost: float
-    kept: float
-    """The sites in use that open on the day that the previous layout proposed."""
+    kept: float  # The number of sites in use that open on the day that was proposed before.
 
 
 class Draws:
@@ -42,8 +40,7 @@ class Draws:
 class Tables(NamedTuple):
     days: int
     """The number of days left, and so also the opening day of a site that never opens."""
-    strict: bool
-    """False while annealing, which ignores trips and puts a softer penalty on a shortfall."""
+    strict: bool  # False while annealing, which ignores trips and penalises a shortfall less.
     budget: float
     largest_site: float
     least_price: float
@@ -149,7 +146,7 @@ def new_tables(problem: CoverageProblem, previous: Layout | None) -> Tables:
 
 
 def load_layout(tables: Tables, problem: CoverageProblem, layout: Layout | None) -> None:
-    """Takes over as much of a layout as the problem allows. The sites still need measuring."""
+    """Loads as much of a layout as the problem allows. Call `measure_site` on each site next."""
     never, day, site = tables.days, tables.opening_day, tables.site
     day[:], site[:] = (layout.opening_day, layout.site) if layout else (never, NONE)
     day[(day == NONE) | (np.diff(tables.site_start) == 0)] = never

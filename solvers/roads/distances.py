@@ -20,8 +20,7 @@ _ROUNDING_KM = 1e-8
 class Trips:
     """Both arrays are indexed by place, then site."""
 
-    km: Floats
-    """The longer of the way there and the way back; infinite when that is out of range."""
+    km: Floats  # The longer of the way there and the way back; infinite if out of range.
     connected: NDArray[np.bool_]
     """Whether there is a way there and back, of any length."""
 
@@ -46,7 +45,7 @@ def _trips_within(max_km: float, km: Floats) -> Trips:
 def matrix_column(
     incident: Incident, places: Sequence[Place], sites: Sequence[Site], name: str
 ) -> Floats:
-    """By place and then site: the greater of the two ways, and infinite where none is given."""
+    """A column of matrix.csv as [place, site]: the greater direction, or infinite if not given."""
     row = {place.id: index for index, place in enumerate(places)}
     column = {site.id: index for index, site in enumerate(sites)}
     table = np.full((len(places), len(sites)), np.nan)
@@ -59,7 +58,7 @@ def matrix_column(
 
 
 class FixedDistances:
-    """By matrix or by straight line, which no report changes."""
+    """Distances from matrix.csv or by straight line, which no report changes."""
 
     def __init__(self, km: Floats, minutes: Floats, max_km: float) -> None:
         self._trips = _trips_within(max_km, km)
@@ -73,7 +72,7 @@ class FixedDistances:
 
 
 class RoadDistances:
-    """Over the roads. It caches its last answers."""
+    """Distances over the road network. It caches its last answers."""
 
     def __init__(
         self, incident: Incident, places: Sequence[Place], sites: Sequence[Site], max_km: float

@@ -32,12 +32,12 @@ def km_between(start: Point | Spot, end: Point | Spot) -> float:
 
 
 def estimated_km(starts: Floats, ends: Floats, settings: RoadSettings) -> Floats:
-    """By start and then end: the straight line, with an allowance for detours."""
+    """Estimated km, indexed [start, end]: the straight line times the detour factor."""
     return straight_km(starts[:, None], ends[None]) * settings.detour_factor
 
 
 class Plane:
-    """Stereographic km around a centre: true locally, and whole across the date line."""
+    """A stereographic map in km. It is accurate near its centre, even across the date line."""
 
     def __init__(self, lat: float, lon: float) -> None:
         self._up = unit_vectors(np.array([lat, lon]))

@@ -23,7 +23,7 @@ Ends = Sequence[tuple[int, int]]
 
 
 def _ranks(ends: Longs, size: int) -> Longs:
-    """By minimum degree, which SciPy offers only as the first step of a factorisation."""
+    """Ranks junctions by minimum degree, which SciPy offers only as part of a factorisation."""
     joined = coo_array((np.ones(len(ends)), tuple(ends.T.astype(np.int32))), shape=(size, size))
     matrix = (laplacian(joined + joined.T) + eye_array(size)).tocsc()
     factors = splu(
@@ -66,7 +66,7 @@ class Hierarchy:
         self._way = np.empty(4 * (len(roads) + size), np.int32)  # Every arc, and a stack as large.
 
     def customise(self, arc_weights: Longs) -> Weights:
-        """`INFINITE` for an arc that cannot be used."""
+        """Computes the shortcuts' weights. Give `INFINITE` for an arc that cannot be used."""
         count, given = len(self._edges.upper), arc_weights[self._arcs]
         weight = np.full(2 * count, INFINITE)
         np.minimum.at(weight, self._slots, given)

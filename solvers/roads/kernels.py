@@ -20,7 +20,7 @@ UP, DOWN = 0, 1
 
 
 class Edges(NamedTuple):
-    """By lower junction, then upper. The first leads to the parent in the elimination tree."""
+    """Edges sorted by lower, then upper junction. A junction's first edge leads to its parent."""
 
     first: Ints
     upper: Ints
@@ -28,11 +28,11 @@ class Edges(NamedTuple):
 
 
 class Weights(NamedTuple):
-    """By direction and then edge."""
+    """The weight and the parts of every edge, indexed [direction, edge]."""
 
     weight: Longs
     parts: Ints
-    """A shortcut's edge `DOWN` and its edge `UP` again. A road has `NONE`, and its arc as `UP`."""
+    """The two edges (`DOWN`, `UP`) that make up a shortcut. A real road has (`NONE`, its arc)."""
 
 
 class Source:
@@ -43,7 +43,7 @@ class Source:
 
 
 class Search(NamedTuple):
-    """By junction. `weight` is `INFINITE` everywhere between searches."""
+    """A search's working arrays, by junction. `weight` is all `INFINITE` between searches."""
 
     weight: Longs
     edge: Ints

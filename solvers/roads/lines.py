@@ -35,7 +35,7 @@ def stretches_along(line: Any, locator: Locator) -> tuple[Stretch, ...]:
 
 
 def _beside(start: Floats, end: Floats, locator: Locator) -> Iterator[tuple[int, Any]]:
-    """The straight bits of road beside one segment, less those with a clearly nearer neighbour."""
+    """Yields the pieces of road that run along a segment, unless another is clearly nearer."""
     length = float(np.linalg.norm(end - start))
     if length == 0:
         return
@@ -48,15 +48,15 @@ def _beside(start: Floats, end: Floats, locator: Locator) -> Iterator[tuple[int,
     first = np.flatnonzero(parallel & (np.diff(owner) == 0))
     if len(first) == 0:
         return
-    bits = shapely.intersection(
+    pieces = shapely.intersection(
         shapely.linestrings(np.stack([points[first], points[first + 1]], axis=1)), band
     )
-    inside = shapely.length(bits) > 0
-    bits, roads = bits[inside], near[owner[first[inside]]]
-    middle = shapely.get_coordinates(shapely.centroid(bits)) - start
+    inside = shapely.length(pieces) > 0
+    pieces, roads = pieces[inside], near[owner[first[inside]]]
+    middle = shapely.get_coordinates(shapely.centroid(pieces)) - start
     at, offset = middle @ ahead, np.abs(middle @ [-ahead[1], ahead[0]])
-    reach = shapely.length(bits) / 2
-    for index, (road, bit) in enumerate(zip(roads.tolist(), bits, strict=True)):
-        abreast = np.abs(at - at[index]) <= reach
-        if offset[index] <= offset[abreast].min() + _CLEARLY_NEARER_KM:
-            yield road, bit
+    half_length = shapely.length(pieces) / 2
+    for index, (road, piece) in enumerate(zip(roads.tolist(), pieces, strict=True)):
+        side_by_side = np.abs(at - at[index]) <= half_length
+        if offset[index] <= offset[side_by_side].min() + _CLEARLY_NEARER_KM:
+            yield road, piece

@@ -13,12 +13,12 @@ from schemas.settings import RoadSettings
 from schemas.spot import Spot
 from solvers.roads.geometry import Floats, Plane, positions, straight_km, unit_vectors
 
-ALONG_DIGITS = 5  # A path's text holds this many, and must give back the very same anchor.
+ALONG_DIGITS = 5  # Decimals of `along`. A path's text keeps as many, so it decodes exactly.
 _MOST_CACHED = 200_000
 
 
 class Locator:
-    """Joins each position to what is nearest, even if that leads nowhere: an island stays one."""
+    """Joins each position to the nearest road, even if that road is cut off from the rest."""
 
     def __init__(self, roads: RoadMap, settings: RoadSettings) -> None:
         self._roads = roads
@@ -27,7 +27,7 @@ class Locator:
         self._cache: dict[tuple[float, float], Anchor | None] = {}
 
     def anchors(self, spots: Iterable[Spot | Point]) -> list[Anchor | None]:
-        """Where a vehicle stops for each. None for one that is too far from the roads."""
+        """Where a vehicle stops for each spot, or None for one that is too far from the roads."""
         points = [spot if isinstance(spot, Point) else Point.of(spot) for spot in spots]
         if len(self._cache) > _MOST_CACHED:
             self._cache.clear()
@@ -37,7 +37,7 @@ class Locator:
         return [point.anchor or self._cache[point.lat, point.lon] for point in points]
 
     def anchor_on_any_road(self, point: Point) -> Anchor | None:
-        """The nearest road of any kind, for a vehicle that is on its way."""
+        """The anchor on the nearest road, even one with no stopping, for a moving vehicle."""
         flat = self.flat_points([point])[0]
         return self._anchor_in_reach(int(self.tree.nearest(flat)), point, flat)
 
@@ -103,7 +103,7 @@ class Locator:
 
 
 def off_road_km(starts: Iterable[Anchor | None], ends: Iterable[Anchor | None]) -> Floats:
-    """By start and then end: the km to the roads at one, and from them at the other."""
+    """The km off the roads at both ends of each trip, indexed [start, end]."""
     leaving, arriving = ([each.km if each else 0.0 for each in side] for side in (starts, ends))
     km: Floats = np.add.outer(leaving, arriving)
     return km
@@ -111,5 +111,5 @@ def off_road_km(starts: Iterable[Anchor | None], ends: Iterable[Anchor | None]) 
 
 @lru_cache(maxsize=16)
 def locator_for(roads: RoadMap, settings: RoadSettings) -> Locator:
-    """Shared, since a city's index is large."""
+    """A cached locator, shared because the index of a city's roads is large."""
     return Locator(roads, settings)

@@ -22,7 +22,7 @@ _DECK_BONUS_KM = 0.05  # A bridge's listed position is often that of the road be
 
 
 class Matcher:
-    """An answer of nothing means that nothing is near, or that two things are equally near."""
+    """Matches reports to the map. An empty answer means that nothing is near, or there is a tie."""
 
     def __init__(self, incident: Incident) -> None:
         self._roads = incident.roads
@@ -38,7 +38,7 @@ class Matcher:
         return self._places[int(km.argmin())].id, float(km.min())
 
     def bridges_at(self, lat: float, lon: float) -> tuple[str, ...]:
-        """One bridge, or the several rows of bridges.csv that stand for one structure."""
+        """The bridge at a position. Several ids are rows of bridges.csv for one structure."""
         km = straight_km(self._bridge_positions, np.array([lat, lon]))
         if len(km) and self._roads.raised.any():  # A long bridge's ends are far from its middle.
             for road, gap in self._roads_near(self._flat(lat, lon)).items():
@@ -52,7 +52,7 @@ class Matcher:
         return tuple(self._bridges[each].id for each in same) if set(nearest) <= set(same) else ()
 
     def road_at(self, lat: float, lon: float, name: str | None = None) -> tuple[Stretch, ...]:
-        """`name` chooses among the roads that are near, if any of them bears it."""
+        """The road at a position. Nearby roads with this `name`, if any, are preferred."""
         if not self._roads:
             return ()
         flat = self._flat(lat, lon)
@@ -79,7 +79,7 @@ class Matcher:
 
     @cached_property
     def roads_over(self) -> dict[str, tuple[Stretch, ...]]:
-        """What each bridge carries: the roads that the tables name, or those it lies on."""
+        """The roads over each bridge: those that the tables name, or else those at its position."""
         return {bridge.id: self._carried_by(bridge) for bridge in self._bridges}
 
     def _carried_by(self, bridge: Bridge) -> tuple[Stretch, ...]:
@@ -99,7 +99,7 @@ class Matcher:
         )
 
     def _roads_at_bridge(self, flat: Any) -> list[int]:
-        """The nearest deck, or else all that are about as near, like a divided road's halves."""
+        """The nearest bridge deck; else all roads about equally near, as on a divided road."""
         near = self._roads_near(flat)
         least = min(near.values(), default=0)
         decks = [r for r in near if self._roads.raised[r] and near[r] <= least + _DECK_BONUS_KM]
@@ -108,7 +108,7 @@ class Matcher:
         return [road for road in near if near[road] <= least + LINE_WIDTH_KM]
 
     def _roads_within(self, area: Any) -> tuple[Stretch, ...]:
-        """A bridge stands above a flood, and is meant only if the area holds no other road."""
+        """The roads in an area. Bridges are above a flood, so count only if no other road does."""
         found = sorted(self._locator.tree.query(area, predicate="intersects").tolist())
         roads = [road for road in found if not self._roads.raised[road]] or found
         shapely.prepare(area)

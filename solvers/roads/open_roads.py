@@ -10,7 +10,7 @@ CAR_TONNES = 2.5
 
 
 class OpenRoads:
-    """Arc `2 * road` runs with the road's direction, and the next against it."""
+    """The roads open to one weight. Arc `2 * road` runs forward, and `2 * road + 1` backward."""
 
     def __init__(self, roads: RoadMap, conditions: Conditions, tonnes: float) -> None:
         self._roads = roads
@@ -35,7 +35,7 @@ class OpenRoads:
         )
 
     def ends(self, anchor: Anchor, leaving: bool) -> Iterator[tuple[int, int]]:
-        """The ends of its road that an anchor has a way to, or from, with their junctions."""
+        """Yields (end, junction) for each end of its road that the anchor can use."""
         for end in 0, 1:
             way = (anchor.along, end) if leaving else (end, anchor.along)
             if self.allows(anchor.road, *way):

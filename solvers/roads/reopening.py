@@ -1,4 +1,4 @@
-"""Whom the reopening of each closed bridge, alone, would bring within reach."""
+"""Finds the places that each closed bridge would reconnect, if it alone were reopened."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple

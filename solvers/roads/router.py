@@ -29,7 +29,7 @@ class Way(NamedTuple):
 
 
 class Router:
-    """Leaves out what lies between a thing and its anchor."""
+    """Finds ways between anchors. It leaves out the km off the roads at each end."""
 
     def __init__(
         self,
@@ -59,7 +59,7 @@ class Router:
     def table(
         self, sources: Sequence[Anchor | None], targets: Sequence[Anchor | None]
     ) -> tuple[Floats, Floats]:
-        """The km and the minutes; infinite where there is no way. Shortest ways have no minutes."""
+        """Tables of km and minutes, infinite where there is no way. Minutes need `quickest`."""
         table = self._hierarchy.table(
             self._weights,
             [self._ends(anchor, leaving=True) for anchor in sources],
@@ -99,7 +99,7 @@ class Router:
         return Way(float(km), float(minutes), path)
 
     def _end_at(self, anchor: Anchor, junction: int, leaving: bool) -> int:
-        """Both ends of a loop are at one junction; the nearer was used."""
+        """Which end (0 or 1) of the anchor's road is at the junction; on a loop, the nearer."""
         ends = [end for end, at in self._open.ends(anchor, leaving) if at == junction]
         return min(ends, key=lambda end: abs(end - anchor.along))
 

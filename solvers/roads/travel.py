@@ -18,14 +18,14 @@ _ROUTERS_KEPT = 6
 
 
 class Matrix(NamedTuple):
-    """Of the quickest ways, by start and then end. Infinite where there is none."""
+    """The km and minutes of the quickest ways, indexed [start, end]. Infinite if there is none."""
 
     km: Floats
     minutes: Floats
 
 
 class Travel:
-    """By straight line. Its subclasses go by matrix.csv and by road."""
+    """Travel by straight line. Its subclasses use matrix.csv or the roads."""
 
     def __init__(self, incident: Incident) -> None:
         self._settings = incident.settings.roads
@@ -37,12 +37,12 @@ class Travel:
     def legs(
         self, pairs: Sequence[tuple[Point, Point]], conditions: Conditions, tonnes: float
     ) -> list[Way]:
-        """The same figures as the matrix has, with the roads to take."""
+        """The way for each pair: the same km and minutes as in `matrix`, and the roads to take."""
         tables = (self.matrix(pair, conditions, tonnes) for pair in pairs)
         return [Way(km.item(0, 1), minutes.item(0, 1), None) for km, minutes in tables]
 
     def weight_class(self, conditions: Conditions, tonnes: float) -> float:
-        """Vehicles of one class share their matrix. The class is itself a weight to ask for."""
+        """A weight in tonnes that stands for all the vehicles that can use the same roads."""
         return 1.0
 
     def warm_up(self) -> None:
@@ -56,7 +56,7 @@ def travel_for(incident: Incident) -> Travel:
 
 
 class _ByMatrix(Travel):
-    """A point that the matrix does not know goes straight to the nearest that it does."""
+    """Travel by matrix.csv. A point that it lacks goes straight to the nearest that it has."""
 
     def __init__(self, incident: Incident) -> None:
         super().__init__(incident)
@@ -93,7 +93,7 @@ class _ByMatrix(Travel):
 
 
 class _ByRoad(Travel):
-    """Two points with one anchor are a straight line apart, and need not go to the road."""
+    """Travel by road. Between two points with the same anchor, it uses the straight line."""
 
     def __init__(self, incident: Incident) -> None:
         super().__init__(incident)

@@ -8,7 +8,7 @@ _MOST_WAYS = 20_000
 
 
 class WayCache:
-    """For one weight of vehicle. A road that gets worse evicts only the ways that use it."""
+    """Caches ways for one weight of vehicle. A road that gets worse evicts only the ways on it."""
 
     def __init__(self, roads: RoadMap) -> None:
         self._paths = paths_on(roads)
@@ -33,7 +33,7 @@ class WayCache:
         self._conditions = conditions
 
     def between(self, source: Anchor, target: Anchor, router: Router) -> Way:
-        """`router` is for the conditions of the last update."""
+        """The quickest way. `router` must be for the conditions of the last `update`."""
         if (source, target) not in self._ways:
             way = router.way(source, target)
             stretches = self._paths.decode(way.path) if way.path else ()

@@ -1,4 +1,4 @@
-"""Shares the loops out among the trucks, after they are made."""
+"""Assigns the loops to trucks, after the search has built them."""
 
 from solvers.compiling import inlined
 from solvers.records import NONE
@@ -14,13 +14,13 @@ def can_drive(truck: TruckRow, loop: LoopRow) -> bool:
 
 @inlined
 def _relieve(t: Tables, last: int) -> bool:
-    """Makes the move or swap of one of a truck's loops that evens the hours most, if any does."""
+    """Moves or swaps the loop of truck `last` that evens the hours most. False if none helps."""
     begun, trucks, loops = len(t.begun), t.trucks, t.loops
     gain, given, taken, taker = TOLERANCE, NONE, NONE, 0
     for loop in range(begun, len(loops)):
         if loops[loop].truck != last or not loops[loop].length:
             continue
-        for other in range(begun - len(trucks), len(loops)):  # The first few stand for no swap.
+        for other in range(begun - len(trucks), len(loops)):  # The first few mean a plain move.
             swaps = other >= begun
             if swaps and not loops[other].length:
                 continue
@@ -42,7 +42,7 @@ def _relieve(t: Tables, last: int) -> bool:
 
 @inlined
 def share_out(t: Tables) -> tuple[float, float]:
-    """Until no truck overruns, or in tidying the last is earliest. Gives overtime and makespan."""
+    """Reassigns loops to end overtime (in tidying, to end soonest). Returns overtime, makespan."""
     trucks, tidying = t.trucks, t.rules.is_tidying
     for truck in trucks:
         truck.busy = truck.ready - (0.0 if tidying else truck.finish_by)

@@ -24,7 +24,7 @@ from solvers.shelters.problem import BASE, TOLERANCE, ShelterProblem
 
 
 def _opening(problem: ShelterProblem) -> tuple[Any, list[Any], Any]:
-    """A model that minimises the penalty within the tier rule, its `z`, and the staff's wages."""
+    """Returns a model of the penalty and the tier rule, its variables `z`, and the staff wages."""
     model, wanted = pulp.LpProblem("shelters", pulp.LpMinimize), problem.wanted.tolist()
     limits = problem.can_fill.astype(int).tolist()
     opens = [model.add_variable(f"z_{h}", 0, most, "Integer") for h, most in enumerate(limits)]
@@ -44,7 +44,7 @@ def _opening(problem: ShelterProblem) -> tuple[Any, list[Any], Any]:
 
 
 def four_index_model(problem: ShelterProblem, loops: int) -> Any:
-    """Its variables `b` and `t` are the money spent, and the hours until the last truck is back."""
+    """The full model. `b` is the money spent, and `t` the hours until the last truck is back."""
     model, opens, wages = _opening(problem)
     truck, nodes = problem.trucks[0], [BASE, *(drop.shelter + 1 for drop in problem.drops)]
     kits = [0, *(drop.kits for drop in problem.drops)]

@@ -5,9 +5,9 @@ from solvers.records import NONE
 from solvers.shelters.problem import BASE
 from solvers.shelters.tables import MOST_DROPS, MOST_FLIPS, SLACK_HOURS, Draws, LoopRow, Tables
 
-# Chances: an insertion passes over a loop; a nearby drop is removed; a flip is unlike the last.
+# The chances of skipping a loop, of removing a nearby drop, and of alternating open and close.
 _SKIP, _REMOVE, _ALTERNATE = 0.07, 0.6, 0.8
-_FLIPS_SKEW = 1.5  # A power of the draw, which favours few.
+_FLIPS_SKEW = 1.5  # A power of the draw, which favours opening or closing few shelters.
 _TRIES_A_FLIP = 12
 # Arbitrary factors and offsets for `_redrawn`. They differ, so that one draw can serve twice.
 _FOR_SKIPS, _FOR_ORDER, _FOR_INSERTIONS = (97.31, 0.137), (89.17, 0.311), (83.71, 0.271)
@@ -16,7 +16,7 @@ _FOR_FLIPS, _FOR_REMOVALS = (79.43, 0.419), (71.93, 0.173)
 
 @inlined
 def _redrawn(draw: float, rule: tuple[float, float]) -> float:
-    """Another draw, from the later digits of this one."""
+    """Makes a new random number from the later digits of this one."""
     factor, offset = rule
     return (draw * factor + offset) % 1
 
@@ -38,7 +38,7 @@ def before_change(t: Tables, loop: int) -> None:
 
 @inlined
 def measure(t: Tables, loop: int) -> None:
-    """Works out all that follows from a loop's drops."""
+    """Recomputes a loop's kits, hours and cost from its drops."""
     row, is_begun = t.loops[loop], loop < len(t.begun)
     node, hours, cost, kits = t.begun[loop].node if is_begun else BASE, 0.0, 0.0, 0
     for drop in row.drops[: row.length]:
@@ -76,7 +76,7 @@ def remove_nearby(t: Tables, draws: Draws, count: int) -> None:
 
 @inlined
 def _insert(t: Tables, drop: int, truck: int, noise: float) -> None:
-    """Where it costs least, in a loop that `truck` could drive. Now and then a loop is skipped."""
+    """Inserts a drop where it costs least, in a loop that `truck` could drive. It skips a few."""
     node, kits = t.drop_node[drop], t.drop_kits[drop]
     handling = kits * t.rules.kit_hours
     least, best, place, empty = t.cost[BASE, node] + t.cost[node, BASE], NONE, 0, NONE
@@ -140,7 +140,7 @@ def _tier_holds(t: Tables, rule: int) -> bool:
 
 @inlined
 def _try_flip(t: Tables, shelter: int) -> bool:
-    """Opens or closes it, unless it would open ahead of its tier."""
+    """Opens or closes a shelter. Returns False if it may not open yet because of its tier."""
     t.chosen[shelter] ^= 1
     for rule in range(len(t.tier_needs) if t.chosen[shelter] else 0):
         if t.held_back[rule, shelter] and not _tier_holds(t, rule):
@@ -151,7 +151,7 @@ def _try_flip(t: Tables, shelter: int) -> bool:
 
 @inlined
 def choose_anew(t: Tables, draws: Draws) -> bool:
-    """Opens or closes a few shelters. Says whether the tiers still hold."""
+    """Opens or closes a few shelters. Returns whether the tier rules still hold."""
     count, state = len(t.candidates), int(draws.first_state * 2)
     for draw in draws.shelters[: 1 + int(draws.flips**_FLIPS_SKEW * MOST_FLIPS)]:
         for _ in range(_TRIES_A_FLIP):

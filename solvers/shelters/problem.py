@@ -25,10 +25,10 @@ class Truck(NamedTuple):
     shift_hours: float
     node: int = BASE
     ready: float = 0.0
-    """Hours from now."""
+    """The hours from now until it can leave `node`."""
     aboard: int = 0
     shift_used: float = 0.0
-    """Hours of the loop that it is on, by the time that it is ready."""
+    """The hours of its current loop that will have passed when it is ready."""
 
     @property
     def is_under_way(self) -> bool:
@@ -42,7 +42,7 @@ class Drop(NamedTuple):
 
 Loop = tuple[Drop, ...]
 Journeys = tuple[tuple[Loop, ...], ...]
-"""By truck. One that is under way first ends its present loop, perhaps with no more drops."""
+"""Each truck's loops. A truck under way first ends its current loop, which may be empty."""
 
 
 def split(kits: int, load: int) -> list[int]:
@@ -53,7 +53,7 @@ def split(kits: int, load: int) -> list[int]:
 @dataclass(frozen=True, eq=False)
 class ShelterProblem:
     hours: Floats
-    """[from, to] Infinite where there is no way, but every truck can reach the base."""
+    """[from, to] Driving hours; infinite where there is no way. Every truck can reach the base."""
     km: Floats
     wanted: Ints
     """[shelter] The kits that would fill it."""
@@ -62,9 +62,9 @@ class ShelterProblem:
     zone: Ints
     tier: Ints
     demand: Ints
-    """[zone]"""
+    """[zone] The number of people who need a shelter."""
     weight: Floats
-    """[zone]"""
+    """[zone] The penalty for each person who is left without a shelter place."""
     trucks: tuple[Truck, ...]
     hours_left: float = 72
     budget: float = math.inf
@@ -73,22 +73,22 @@ class ShelterProblem:
     tier_share: float = 0.7
     stop_hours: float = 0.5
     kit_hours: float = 30 / 3600 / 4
-    """For the crew to load one kit, and again to unload it."""
+    """The hours that the crew takes to load one kit, and again to unload it."""
     cost_per_hour: float = 60
     cost_per_km: float = 0.10 / 1.609344
     cost_per_kit: float = 72 * 15 / 100
-    """The wages of the shelter's staff."""
+    """The wages of the shelter's staff, for each kit delivered."""
 
     @cached_property
     def load(self) -> int:
-        """The size of a full drop: that which leaves the least of the fleet's room unused."""
+        """The kits in a full drop: the size that leaves the least of the fleet's room unused."""
         rooms = [truck.capacity for truck in self.trucks]
         sizes = {room // parts for room in rooms for parts in range(1, _MOST_SHARES + 1)} - {0}
         return max(sizes, key=lambda n: (sum(room // n * n for room in rooms), n), default=0)
 
     @cached_property
     def drops(self) -> list[Drop]:
-        """All that could be made. They are smaller where a full one would overrun a shift."""
+        """All possible drops. They are smaller where a full one would not fit in a shift."""
         shifts = [truck.shift_hours for truck in self.trucks if truck.capacity >= self.load]
         drops = []
         for shelter, kits in enumerate(self.wanted.tolist()):
@@ -105,7 +105,7 @@ class ShelterProblem:
 
     @cached_property
     def tier_rules(self) -> list[tuple[list[int], list[int], int]]:
-        """For any of the first list to be chosen, so many of the second must be.
+        """Rules (later, earlier, n): a `later` shelter may open only if n `earlier` ones do.
 
         Shelters that cannot be stocked are left out, so that they hold up no others.
         """
@@ -128,7 +128,7 @@ class ShelterProblem:
         return float(self.weight @ (self.demand - self.served(chosen)))
 
     def loop_figures(self, loop: Loop, under_way: Truck | None = None) -> tuple[float, float]:
-        """Its hours, and its cost without the shelters' staff."""
+        """The hours of a loop, and its cost without the shelters' staff."""
         nodes = [under_way.node if under_way else BASE, *(d.shelter + 1 for d in loop), BASE]
         legs = [(a, b) for a, b in pairwise(nodes) if a != b]
         hours = sum(self.hours[a, b] + self.stop_hours * (b != BASE) for a, b in legs)
@@ -145,7 +145,7 @@ class Stocking:
     level: float
     """The least share served among the zones that could be given more."""
     hours: float
-    """Until the last truck is back."""
+    """The hours from now until the last truck is back."""
     money: float
 
 

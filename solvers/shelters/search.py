@@ -15,12 +15,12 @@ from solvers.shelters.tables import Draws, Score, Tables
 _CHOOSE, _CHOOSE_IN_TIDYING = 0.6, 0.15  # The share of steps that open or close shelters.
 # The drops removed are a draw from a range this wide, which begins lower in a step that chooses.
 _REMOVED_RANGE, _LEAST_REMOVED, _LEAST_REMOVED_IN_CHOOSING = 8, 2, -3
-_THRIFT = 1e-4  # Penalty for each unit of money, so that slack is not wasted.
+_THRIFT = 1e-4  # The penalty for each unit of money, so that spare budget is not wasted.
 _THRIFT_IN_TIDYING = 1e-3  # Hours of makespan for the money that an hour of driving costs.
 _MISSING_KIT_COST = 10  # A kit beyond the stock counts as overspending by this much.
 _PRICE_STEP, _LEAST_PRICE, _MOST_PRICE = 1.0005, 1e-4, 1e9
-_ANY_ENERGY = 1e30  # The threshold for a plan that is only given, and not tried.
-_ILLEGAL_ENERGY = _ANY_ENERGY / 10  # Any legal plan beats it, and is still judged as a trial.
+_ANY_ENERGY = 1e30  # A threshold that accepts any plan, used for the starting plan.
+_ILLEGAL_ENERGY = _ANY_ENERGY / 10  # Worse than any legal plan, but below the threshold.
 _ANY_DRAW = 0.5
 _TIE = 1e-9
 
@@ -39,7 +39,7 @@ def _is_better(one: Score, other: Score) -> bool:
 
 @inlined
 def _accept(t: Tables, threshold: float) -> bool:
-    """Whether the plan's energy is within the threshold. If it is, the plan may become the best."""
+    """Whether the plan's energy (see `Score`) is within the threshold. Saves a new best plan."""
     rules, now, best = t.rules, t.now, t.best
     for index in range(len(t.begun)):
         if t.loops[index].length and t.loops[index].hours > t.begun[index].hours_left + TOLERANCE:
@@ -114,7 +114,7 @@ def _adjusted(price: float, excess: float) -> float:
 
 @compiled
 def anneal(t: Tables, steps: Records[Draws], temperature: float) -> None:
-    """With no steps, it just completes and judges the plan."""
+    """Completes and scores the plan in the tables, and then takes the given steps, if any."""
     rules, now = t.rules, t.now
     for drop in range(len(t.drop_node)):
         t.loop_of[drop] = NONE

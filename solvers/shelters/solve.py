@@ -15,14 +15,14 @@ from solvers.stop import Phases, Steps, Stop
 
 _STEPS_AT_ONCE = 250
 _REPAIR_STEPS = 20_000
-_WORTH_A_CHANGE, _QUICKER = 0.002, 0.95  # Of the penalty, or of a share; and of the hours.
+_WORTH_A_CHANGE, _QUICKER = 0.002, 0.95  # A new plan must gain this share, or take this much time.
 _GOAL_PULL = 3  # Missing the goal by a whole share costs this many times the most penalty.
 _LEAST_WEIGHT = 0.01  # So that prices and temperatures are above 0.
 _FIRST_MONEY_PRICE, _FIRST_HOUR_PRICE = 0.03, 0.2  # The second is in the worth of a drop.
 # First temperatures: in the worth of a drop, plus in the goal's pull; and in tidying, in hours.
 _HOT, _HOT_FOR_GOAL, _HOT_IN_TIDYING = 0.3, 0.02, 0.2
 _REPAIR_HEAT, _COOLING = 0.3, 100
-_WITH_A_GOAL = 10  # More is then at stake, so the first prices and the cooling are this many times.
+_WITH_A_GOAL = 10  # A fairness goal multiplies the first prices and the cooling by this.
 # The shares of the allowance at which phases end, and that which tidying takes.
 _PLAIN_ENDS, _FAIREST_ENDS, _SEARCH_ENDS, _REPAIR_ENDS, _TIDYING_SHARE = 0.3, 0.7, 0.95, 0.9, 0.2
 _SHARE_DIGITS, _PENALTY_DIGITS = 9, 6
@@ -42,8 +42,7 @@ class _Search:
     def __init__(self, problem: ShelterProblem, seed: int, stop: Stop) -> None:
         self._problem, self._seed, self._phases = problem, seed, Phases(stop, _STEPS_AT_ONCE)
         self.idle = _idle(problem)
-        self.reached = 0.0
-        """The share of the allowance that is used."""
+        self.reached = 0.0  # The share of the allowance that is used.
         self.budget = max(problem.budget, self.idle.money)  # Trucks come home whatever it costs.
         kits = np.mean([drop.kits for drop in problem.drops])
         self._drop_worth = max(problem.weight.mean(), _LEAST_WEIGHT) * kits
@@ -74,7 +73,7 @@ class _Search:
         return stocking_of(problem, best_journeys(t, problem))
 
     def checked(self, journeys: Journeys, goal: float) -> Stocking:
-        """The journeys, completed and shared out anew if need be; or none, if they do not fit."""
+        """The journeys, completed and reassigned if needed. An idle plan if they do not fit."""
         return self.run(journeys, goal, end=0)
 
     def best(self, goal: float, begin: float, end: float) -> Stocking:
@@ -100,7 +99,7 @@ def _idle(problem: ShelterProblem) -> Stocking:
 
 
 def search(problem: ShelterProblem, fairness: float, seed: int, stop: Stop) -> Result:
-    """The goal lies `fairness` of the way from the plain plan's level to the highest there is."""
+    """Searches. The goal is `fairness` of the way from the plain plan's level to the highest."""
     if not problem.drops:
         return Result(idle := _idle(problem), idle)
     runs, goal = _Search(problem, seed, stop), 0.0
@@ -117,7 +116,7 @@ def search(problem: ShelterProblem, fairness: float, seed: int, stop: Stop) -> R
 def repair(
     problem: ShelterProblem, previous: Journeys, goal: float, candidate: Journeys | None = None
 ) -> Stocking:
-    """The previous journeys, unless they no longer fit or something is clearly better."""
+    """Keeps the previous journeys, unless they no longer fit or a plan is clearly better."""
     if not problem.drops:
         return _idle(problem)
     runs = _Search(problem, 0, Steps(_REPAIR_STEPS))

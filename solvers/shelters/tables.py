@@ -9,19 +9,19 @@ from solvers.layout import one_layout
 from solvers.records import Records, records, records_from
 from solvers.shelters.problem import BASE, Drop, Journeys, Loop, ShelterProblem
 
-MOST_DROPS, MOST_FLIPS = 20, 4  # Of one loop; and the shelters that one step opens or closes.
-SLACK_HOURS = 1e-9  # For rounding.
-_NO_WAY = 1e6  # In hours or km. It is finite, so that differences are.
+MOST_DROPS, MOST_FLIPS = 20, 4  # Drops in one loop; shelters opened or closed in one step.
+SLACK_HOURS = 1e-9  # Allows for rounding errors.
+_NO_WAY = 1e6  # Hours or km where there is no way. It is finite, so it can be subtracted.
 
 
 class LoopRow:
-    length: int  # Drops.
+    length: int  # The number of drops.
     drops: Annotated[Ints, (int, MOST_DROPS)]
     kits: int
     truck: int
     hours: float
     cost: float
-    is_changed: bool  # By this step.
+    is_changed: bool  # Whether this step has changed it.
 
 
 class TruckRow:
@@ -29,7 +29,7 @@ class TruckRow:
     shift_hours: float
     ready: float
     finish_by: float  # The deadline, or later if it cannot even get home by then.
-    busy: float  # Hours past that; in tidying, hours from now.
+    busy: float  # Hours by which it ends after `finish_by`; in tidying, hours from now.
 
 
 class Begun:
@@ -37,7 +37,7 @@ class Begun:
 
     node: int
     aboard: int
-    hours_left: float  # Of its shift.
+    hours_left: float  # The hours left in its shift.
 
 
 class Rules:
@@ -47,27 +47,27 @@ class Rules:
     stock: float
     budget: float
     is_timed: bool  # If not, the deadline is ignored.
-    is_tidying: bool  # Only time and money are left to gain.
+    is_tidying: bool  # True in the last phase, which improves only time and money.
     goal: float  # The share that every zone is to get.
-    goal_pull: float  # The price of missing it by a whole share.
-    money_price: float  # Of overspending.
-    hour_price: float  # Of overtime.
+    goal_pull: float  # The price of missing the goal by a share of 1.
+    money_price: float  # The price of each unit of money over the budget.
+    hour_price: float  # The price of each hour of overtime.
 
 
 class Score:
-    """The first four rank a plan, in this order. The others steer the search."""
+    """The first four fields rank a plan, in this order. The others steer the search."""
 
     unfairness: float
     penalty: float
     makespan: float  # Hours until the last truck is back; 0 except in tidying.
     money: float
-    energy: float  # What is annealed, without the prices of the next two.
+    energy: float  # What annealing minimises, before the prices of the next two fields.
     overspent: float
     overtime: float
 
 
 class Draws:
-    """Those of one step."""
+    """The random numbers of one step."""
 
     chooses: float  # Whether it opens or closes shelters,
     first_state: float  # which of the two it does first,
@@ -81,14 +81,14 @@ class Draws:
 
 
 class Tables(NamedTuple):
-    """They hold three plans: the one being changed, the one last kept, and the best."""
+    """The search's data, with three plans: the current, the last accepted and the best."""
 
-    hours: Floats  # [from, to] With the paperwork at the far end.
+    hours: Floats  # [from, to] Driving, plus the paperwork on arrival.
     cost: Floats
     drop_node: Ints
     drop_kits: Ints
     neighbours: Ints  # [drop] All the drops, nearest first.
-    loop_of: Ints  # [drop] Or NONE.
+    loop_of: Ints  # [drop] The loop that makes it, or NONE.
     pending: Ints  # The drops that are to be inserted.
     candidates: Ints  # The shelters that can be stocked.
     wanted: Ints  # [shelter]
@@ -160,7 +160,7 @@ def tables_for(problem: ShelterProblem) -> Tables:
 
 
 def start_from(t: Tables, problem: ShelterProblem, journeys: Journeys) -> None:
-    """Keeps what still fits of some journeys. The search adds any drops that they lack."""
+    """Loads the parts of the journeys that still fit. The search adds any missing drops."""
     unused: dict[Drop, list[int]] = {}
     for index, drop in enumerate(problem.drops):
         unused.setdefault(drop, []).append(index)
@@ -188,7 +188,7 @@ def start_from(t: Tables, problem: ShelterProblem, journeys: Journeys) -> None:
 
 
 def best_journeys(t: Tables, problem: ShelterProblem) -> Journeys:
-    """A truck makes the loops to the first tiers first, and then those to the neediest zones."""
+    """The best plan's loops by truck: the first tiers first, and then the neediest zones."""
 
     def urgency(loop: Loop) -> tuple[int, float, Loop]:
         shelters = [drop.shelter for drop in loop]

@@ -7,7 +7,7 @@ from solvers.pods.problem import Floats, Ints
 
 
 def gini(people: Floats, minutes: Floats) -> float:
-    """The mean difference between two people's trips, over twice the mean trip."""
+    """The Gini index: the mean difference between two people's trips, over twice the mean trip."""
     order = np.argsort(minutes)
     people, travelled = people[order], (people * minutes)[order]
     if travelled.sum() == 0:
@@ -28,7 +28,7 @@ def _times(people: Floats, minutes: Floats) -> TripTimes:
 def trip_figures(
     served: Ints, car_share: Floats, car: Floats, transit: Floats, site_weight: Floats
 ) -> TripFigures:
-    """Each argument has one cell for each assignment."""
+    """Summarises trip times. Each array has one item for each assignment; times are in minutes."""
     drivers, riders = served * car_share, served * (1 - car_share)
     people, minutes = np.concatenate([drivers, riders]), np.concatenate([car, transit])
     return TripFigures(

@@ -18,7 +18,7 @@ def _overload_added(t: Tables, site: int, people: float) -> float:
 
 @called
 def assign(t: Tables, place: int, site: int) -> None:
-    """Unlike `move`, it cannot be undone."""
+    """Gives a place a site. Unlike `move`, it logs nothing, so it cannot be undone."""
     old, people = t.site[place], t.people[place]
     for end, sign in ((old, -1.0), (site, 1.0)):
         if end == NONE:

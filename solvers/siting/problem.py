@@ -22,13 +22,13 @@ class SitingProblem:
 
     people: Ints
     cost: Floats
-    """By place, then site: for the whole place. Infinite where the pair cannot be used."""
+    """[place, site] The cost of all the place's people. Infinite if the pair cannot be used."""
     capacity: Ints
     count: int
     usable: NDArray[np.bool_]
     committed: NDArray[np.bool_]
     promised_site: Ints
-    """By place, or NONE. It must be committed, with a finite cost."""
+    """Each place's promised site, or NONE. The site must be committed, with a finite cost."""
     minutes: Floats | None = None
 
 
@@ -42,5 +42,5 @@ class SitingSolution:
 
     @property
     def rank(self) -> tuple[int, float, float]:
-        """The least is best."""
+        """A key for comparing solutions: the least is best."""
         return self.unserved, self.longest, self.cost

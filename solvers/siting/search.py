@@ -82,7 +82,7 @@ def _remember_if_best(t: Tables) -> None:
 
 @compiled
 def anneal(t: Tables, steps: Sequence[Draws], temperature: float, least_price: float) -> None:
-    """The price of an unserved person swings so that the search keeps to the edge of what fits."""
+    """Takes steps. The price of an unserved person rises while more are unserved than at best."""
     for draws in steps:
         before = _objective(t)
         descend(t, _perturb(t, draws))

@@ -18,7 +18,7 @@ _COOLING = 1 / 30
 _SERVING_UNTIL, _SHORTENING_UNTIL = 0.2, 0.7  # Shares of the search. The rest lowers the cost.
 _LIMITS_TRIED, _COST_ROUNDS = 12, 3
 _LEAST_COST = 1e-6  # Keeps the price and the temperature above 0.
-_MOST_PRICE_FALL = 10  # A factor, while lowering the cost.
+_MOST_PRICE_FALL = 10  # While lowering the cost, the price falls by at most this factor.
 _WORTH_A_CHANGE = 0.002  # The share of the cost that a candidate must save.
 
 
@@ -37,7 +37,7 @@ def repair(
 def search(
     problem: SitingProblem, previous: Layout | None, seed: int, stop: Stop
 ) -> SitingSolution:
-    """It never ends worse than `repair`."""
+    """Anneals from the previous layout. It never ends worse than `repair`."""
     run = _Run(problem, _repaired(problem, previous), seed, stop)
     if not problem.people.any():
         return run.best
@@ -57,7 +57,7 @@ class _Run:
         self._phases = Phases(stop, _STEPS_AT_ONCE)
 
     def serve(self, limit_minutes: float, unserved: int, end: float) -> None:
-        """Tries to leave no more than `unserved`, with every trip under a limit."""
+        """Tries to leave at most `unserved` people, with every trip within `limit_minutes`."""
         tables = _tables_with(self._problem, self.best.layout, limit_minutes)
         price = tables.totals.price
         for done in self._phases.until(end):
@@ -68,7 +68,7 @@ class _Run:
         self._keep_if_best(tables)
 
     def shorten_the_longest(self, minutes: Floats) -> None:
-        """Bisects the limit. A miss proves nothing, so each round also starts afresh from below."""
+        """Bisects the limit on trips. A failure proves nothing, so lower limits are tried again."""
         limits, low = np.unique(minutes[np.isfinite(self._problem.cost)]), 0
         for end in np.linspace(_SERVING_UNTIL, _SHORTENING_UNTIL, _LIMITS_TRIED + 1)[1:]:
             while (high := int(np.searchsorted(limits, self.best.longest))) > 0:
@@ -97,7 +97,7 @@ class _Run:
 
 
 def _least_unserved(problem: SitingProblem) -> int:
-    """What no plan can avoid: those with no site in range, and those beyond the largest sites."""
+    """A lower bound on the unserved people, from the sites' range and their capacity."""
     in_range = problem.people @ (np.isfinite(problem.cost) & problem.usable).any(axis=1)
     free = np.sort(problem.capacity[problem.usable & ~problem.committed])[::-1]
     room = free[: max(problem.count - int(problem.committed.sum()), 0)].sum()
@@ -135,7 +135,7 @@ def _tables_with(problem: SitingProblem, layout: Layout | None, limit_minutes: f
 
 
 def _open_greedily(problem: SitingProblem, tables: Tables) -> None:
-    """Up to the count: each time the site that saves most, with capacity left out of it."""
+    """Opens sites up to `count`, each time the one that saves most if capacity is ignored."""
     missing = min(problem.count, int(problem.usable.sum())) - int(tables.is_open.sum())
     if missing <= 0 or not problem.people.any():
         return

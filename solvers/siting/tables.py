@@ -18,10 +18,9 @@ _LEAST_NEIGHBOURHOOD, _SITES_A_NEIGHBOURHOOD = 10, 2.5
 class Totals:
     cost: float
     unserved: float
-    stranded: float
-    """The places that could have a site and have none."""
+    stranded: float  # The number of places that could have a site, but have none.
     price: float
-    """Of one unserved person. At most the number of places, which outweighs every cost."""
+    """The price of an unserved person. Its cap, the number of places, outweighs every cost."""
     best_cost: float
     best_unserved: float
 
@@ -33,8 +32,7 @@ class Draws:
     place: float
     new_site: float
     old_site: float
-    unused: float
-    """Taking it out would change the plan that each seed gives."""
+    unused: float  # Never read, but removing it would change the plan that each seed gives.
     accept: float
 
 
@@ -42,8 +40,7 @@ class Tables(NamedTuple):
     neighbourhood: int
     """How many of the places nearest to a site are looked at when it changes."""
     people: Floats
-    cost: Floats
-    """Scaled so that no pair costs more than 1."""
+    cost: Floats  # [place, site] Scaled so that no pair costs more than 1.
     capacity: Floats
     committed: Flags
     promised: Flags
@@ -66,7 +63,7 @@ class Tables(NamedTuple):
 
 
 def new_tables(problem: SitingProblem, cost: Floats) -> Tables:
-    """With no site open. `cost` stands in for the problem's, so that pairs can be ruled out."""
+    """Tables with no site open. `cost` replaces the problem's, so that pairs can be ruled out."""
     places, sites = cost.shape
     cost = np.where((problem.people > 0)[:, None] & problem.usable, cost, np.inf)
     cost /= cost[np.isfinite(cost)].max(initial=0) or 1

@@ -29,7 +29,7 @@ _WORTH_CUTTING = 0.01
 
 
 def _in_truckloads(problem: SupplyProblem) -> SupplyProblem:
-    """Of the largest truck, with people and the objective in thousands, to keep figures near 1."""
+    """Rescales goods to loads of the largest truck, and people to thousands, to be near 1."""
     space = problem.space / max(truck.size for truck in problem.trucks)
     return replace(
         problem,
@@ -45,7 +45,7 @@ def _in_truckloads(problem: SupplyProblem) -> SupplyProblem:
 
 
 class _Columns:
-    """One that no truck has used for some rounds is dropped."""
+    """The generated columns. One that no truck has used for several rounds is dropped."""
 
     def __init__(self, commodities: int) -> None:
         self.trips, self._idle = np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64)
@@ -123,7 +123,7 @@ class _Relaxation:
         columns.update(trucks)
 
     def separate(self) -> None:
-        """Takes in the cut that is most broken at each node and period, and drops the idle."""
+        """Adds the most violated cut at each node and period, and drops the unused cuts."""
         cuts, columns = self._cuts, self._columns
         used = np.flatnonzero(columns.trucks > _NEGLIGIBLE)
         _, _, to, arrival = self._trips[:, columns.trips[used]]
@@ -135,7 +135,7 @@ class _Relaxation:
         self._cut_idle[self._firsts(broken, cuts.node, cuts.period)] = 0
 
     def _firsts(self, order: Ints, node: Ints, period: Ints) -> Ints:
-        """The first in this order at each node and period."""
+        """The first item of `order` for each pair of node and period."""
         places = (node * self._problem.periods + period)[order]
         return np.asarray(order[np.unique(places, return_index=True)[1]])
 
@@ -156,7 +156,7 @@ class _Relaxation:
         """Adds the columns that would help. Returns the bound that the present duals prove."""
         problem, (period, origin, to, arrival) = self._problem, self._trips
         duals = np.append(self._duals, 0)
-        # Goods keep, so they are never worth less than they will be.
+        # Goods can be stored, so their price now is at least their price later.
         prices = np.maximum.accumulate(-duals[self._goods.balance][:, :, ::-1].clip(max=0), 2)
         prices, trucks = prices[:, :, ::-1], duals[self._trucks]
         rise = prices[to, :, arrival] - prices[origin, :, period]
@@ -181,7 +181,7 @@ class _Relaxation:
 
 
 def lower_bound(problem: SupplyProblem, stop: Stop) -> float:
-    """No plan has a smaller objective. A step is one round of pricing, and more tighten it."""
+    """A lower bound on any plan's objective. Each step is a round of pricing that may raise it."""
     bound, rounds = ceiling(replace(problem, floor=0)).penalty, 0
     if not problem.trucks or not problem.travel[:-1].any():
         return bound

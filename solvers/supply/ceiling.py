@@ -1,4 +1,4 @@
-"""What the stock would allow with any number of trucks, each as early as the first can be."""
+"""The best that the stock allows with unlimited trucks, each as early as the first could be."""
 
 from dataclasses import dataclass
 
@@ -10,15 +10,13 @@ from solvers.supply.problem import SupplyProblem
 from solvers.supply.program import INFINITY, NO_ROW, Program
 
 _TIE = 1e-3
-_SOMEBODY = 0.5  # Fewer people than this are rounding.
+_SOMEBODY = 0.5  # Fewer people than this are a rounding error.
 
 
 @dataclass(frozen=True, eq=False)
 class Ceiling:
-    served: Floats
-    """[node] People, by the end."""
-    penalty: float
-    """With no floor, no plan has less."""
+    served: Floats  # [node] The people served by the end.
+    penalty: float  # If the problem has no floor, no plan has a lower penalty.
     worst_share: float
     too_dear: float
     """The penalty of the people whose cheapest kit costs more than their wait does."""

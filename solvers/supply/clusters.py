@@ -9,7 +9,7 @@ from schemas.road_map import Floats
 
 
 def clusters(km: Floats, zones: Sequence[Hashable], max_km: float) -> list[list[int]]:
-    """No two members are in different zones, or over `max_km` apart. The most central is first."""
+    """Groups of indices, each in one zone and at most `max_km` across, the most central first."""
     if len(zones) < 2 or max_km <= 0:
         return [[index] for index in range(len(zones))]
     apart = np.minimum(np.maximum(km, km.T), 2 * max_km)

@@ -10,7 +10,7 @@ from solvers.supply.tables import NODE_MASK, Tables
 
 @inlined
 def schedule(t: Tables, truck: int) -> None:
-    """A stop where the truck already is makes it wait. Stops that come too late are dropped."""
+    """Times a truck's stops, and drops those past the horizon. A repeated stop is a wait."""
     row = t.trucks[truck]
     periods, node, period, row.driving = len(t.travel), row.node, row.ready, 0.0
     for index in range(row.length):
@@ -38,7 +38,7 @@ def _land(t: Tables, node: int, r: int, pallets: float, price: float) -> None:
 
 @inlined
 def _serve(t: Tables, node: int) -> tuple[float, float]:
-    """The penalty that whole kits save, and what the parts of kits would if they counted."""
+    """Returns the penalty saved at a node by whole kits, and that which partial kits would save."""
     commodities, kits, helped, partly, kit_space = len(t.space), 0.0, 0.0, 0.0, 0.0
     for r in range(commodities):
         t.level[r], t.most[r] = 0.0, t.kit[node, r] * t.space[r]
@@ -64,7 +64,7 @@ def _serve(t: Tables, node: int) -> tuple[float, float]:
 
 @inlined
 def energy_of_routes(t: Tables) -> float:
-    """It also notes their objective."""
+    """Returns the energy, which annealing minimises: the objective plus terms that steer it."""
     periods, commodities, trucks, cost = len(t.travel), len(t.space), len(t.trucks), 0.0
     for node in range(len(t.target)):
         t.stocked[node] = 0

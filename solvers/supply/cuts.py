@@ -1,4 +1,4 @@
-"""Rounding cuts, which say that a sliver of a truck cannot serve a small shelter.
+"""Rounding cuts, which stop the relaxation from serving a shelter with a fraction of a truck.
 
 Take a node, a period and a set of commodities. Suppose that the people who have come by then need
 `q` truckloads of that set and a share `f` of one more, and that one person needs `k` of a load.
@@ -19,7 +19,7 @@ _LEAST_SHARE, _MOST_SHARE = 1e-3, 0.97
 
 
 def _commodity_sets(problem: SupplyProblem) -> Floats:
-    """[set, commodity] Each alone, all, and what each source has. Any two are nested or apart."""
+    """[set, commodity] Sets of one, of all, and of each source's goods; all nested or disjoint."""
     sets = [frozenset([r]) for r in range(len(problem.space))]
     stocks = problem.supply.any(axis=2) | (problem.for_sale > 0)
     for held in [] if problem.single_loads else [np.ones(len(sets)), *stocks]:
@@ -47,7 +47,7 @@ class Cuts:
         self.per_person = each[self.node, self.goods] / self.share
 
     def counts(self, cuts: Ints, to: Ints, arrival: Ints, loads: Floats) -> csr_array:
-        """[cut, truck] What each of these trucks counts for."""
+        """[cut, truck] The coefficient of each of these trucks in each of these cuts."""
         calls = csr_array(self.node[cuts, None] == np.arange(self.node.max(initial=0) + 1))
         comes = csr_array(np.arange(calls.shape[1])[:, None] == to)
         row, truck = (calls @ comes).nonzero()

@@ -24,12 +24,11 @@ class Linear(NamedTuple):
     upper: Floats
     matrix: csc_array
     right: Floats
-    equalities: int
-    """So many rows of `matrix @ x` equal `right`, and the rest are at least that."""
+    equalities: int  # This many first rows of `matrix @ x` equal `right`. The rest are at least it.
 
 
 class _Figures:
-    """Those of one value or dual, side by side so that they share a cache line."""
+    """The numbers of one variable or dual, stored together so that they share a cache line."""
 
     answer: float
     now: float

@@ -11,7 +11,7 @@ _NEGLIGIBLE, _ROUNDING = 1e-6, 1e-9
 _PALLET_TIE, _SHARE_TIE = _NEGLIGIBLE / 10, _NEGLIGIBLE / 100
 # The part of a pallet from which a load is rounded up.
 _WORTH_A_PALLET, _WORTH_A_PALLET_AT_A_SINK = 0.02, 0.5
-_CARRYING_COST = 1e-4  # So that no pallet rides for nothing.
+_CARRYING_COST = 1e-4  # A tiny cost, so that no pallet is carried without need.
 
 
 def worst_share(problem: SupplyProblem, served: Floats) -> float:
@@ -66,7 +66,7 @@ def _make_whole(
 
 
 def load(problem: SupplyProblem, routes: Routes, whole_pallets: bool = False) -> Solution:
-    """Empty moves at the end of a route are dropped."""
+    """Finds the best loads for these routes. Empty moves at the end of a route are dropped."""
     program = Program()
     goods = Goods(program, problem)
     moves = np.array([move for route in routes for move in route], dtype=np.int64).reshape(-1, 4)

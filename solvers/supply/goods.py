@@ -13,8 +13,7 @@ class Goods:
     def __init__(self, program: Program, problem: SupplyProblem) -> None:
         self._problem = problem
         has_come = problem.demand > 0
-        self.balance = program.rows(problem.supply, problem.supply)
-        """[node, commodity, period]"""
+        self.balance = program.rows(problem.supply, problem.supply)  # [node, commodity, period]
         program.columns(0, carried_over(self.balance))
         price, for_sale = problem.cost_weight * problem.price, problem.for_sale
         self.bought = program.columns(price, [(self.balance[:, :, 0], -1)], for_sale, for_sale > 0)

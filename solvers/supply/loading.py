@@ -12,7 +12,7 @@ NEGLIGIBLE = 1e-7  # In people, pallets or truckloads.
 
 @inlined
 def _fill(t: Tables, kit: int, top: float, room: float) -> float:
-    """Turns `most` into the people covered when the lowest of `level` are raised, up to `top`."""
+    """Loads the scarcest goods first. Puts people supplied in `most`; returns the room used."""
     commodities, wanted, height = len(t.space), 0.0, top
     for r in range(commodities):
         t.most[r] = max(0.0, min(t.most[r], top - t.level[r]))
@@ -41,7 +41,7 @@ def _fill(t: Tables, kit: int, top: float, room: float) -> float:
 
 @inlined
 def load_truck(t: Tables, truck: int, first: int, origin: int) -> float:
-    """Loads for the sinks that come next, or else for the hub that does. Returns the cost."""
+    """Loads a truck for its next sinks, or else for its next hub. Returns the goods' cost."""
     row, commodities, cost = t.trucks[truck], len(t.space), 0.0
     room = row.capacity - t.reserved[truck, first]
     relays = t.stops[truck, first] & RELAY > 0

@@ -18,10 +18,10 @@ _TRADE_ENDS, _TRADE_AT_ONE_TIME = 0.68, 0.82
 _SWAP_NODES, _TAKE_ALL_CALLS = 0.4, 0.55  # The rest take one call for each cargo.
 _FLIP_RELAY, _FLIP_EIGHTHS, _FLIP_ALL, _FLIP_ONE = 0.15, 0.4, 0.45, 0.7  # The rest clear them all.
 _TRADE_ONE, _TRADE_TWO, _TRADE_THREE = 0.5, 0.7, 0.75  # The rest trade unequal numbers.
-# The same, as eighths. The rest put in a trip of three stops.
+# The same, in eighths: what a rewrite inserts. The rest insert a trip of three stops.
 _NOTHING, _SHARING_SINK, _SINK, _HUB, _TRIP_OF_TWO, _SHAPES = 1, 2, 3, 4, 7, 8
 _SHARING_ODDS = 12  # One for each number of eighths to keep, and the rest for a relay.
-_RENAME_SINKS = 0.8  # The chance that it is not hubs.
+_RENAME_SINKS = 0.8  # The chance that `_rename` changes sinks, and not hubs.
 _STRETCH = 4  # A stretch of a route has one of this many lengths.
 _NEAR_PERIODS = 2
 
@@ -90,7 +90,7 @@ def _open_place(t: Tables, truck: int, draw: float) -> int:
 
 @inlined
 def _reloaded(stop: int, commodities: int, draws: Draws) -> int:
-    """The same node, loaded for in another way."""
+    """Returns a stop at the same node, with a random change to how it is loaded for."""
     if draws.extent < _FLIP_RELAY:
         return stop ^ RELAY
     if draws.extent < _FLIP_EIGHTHS:
@@ -116,7 +116,7 @@ def _draw_stops(t: Tables, draws: Draws, sink_first: bool) -> int:
 
 @inlined
 def _replace(t: Tables, truck: int, at: int, resumes: int, row: int, begin: int, end: int) -> None:
-    """Puts a stretch of the kept stops in place of one of a route."""
+    """Replaces a route's stops `at` to `resumes` by stops `begin` to `end` of a kept row."""
     t.trucks[truck].length = at
     _append(t, truck, row, begin, end)
     _append(t, truck, truck, resumes, t.trucks[truck].kept_length)
@@ -124,7 +124,7 @@ def _replace(t: Tables, truck: int, at: int, resumes: int, row: int, begin: int,
 
 @inlined
 def _trade(t: Tables, draws: Draws, one: int, at: int, other: int) -> None:
-    """Two routes trade stretches."""
+    """Swaps a run of stops between the routes of two trucks."""
     _save(t, other)
     length, other_length = t.trucks[one].length, t.trucks[other].length
     begin = _open_place(t, other, draws.choice)
@@ -145,7 +145,7 @@ def _trade(t: Tables, draws: Draws, one: int, at: int, other: int) -> None:
 
 @inlined
 def change(t: Tables, draws: Draws) -> None:
-    """Makes one move. Each route that it changes has its `kept_length` set."""
+    """Makes one random change. It sets `kept_length` on each truck whose route it changes."""
     if draws.move < _RENAME:
         _rename(t, draws)
         return

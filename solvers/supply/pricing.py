@@ -20,24 +20,22 @@ class _Tables(NamedTuple):
     # By cut, in order of node, set and share.
     goods: Ints
     share: Floats
-    rate: Floats
-    """What it pays for a truckload, up to its share."""
+    rate: Floats  # What the cut pays for a truckload, up to its share.
     period: Ints
-    following: Ints
-    """The next cut of the same set that this trip counts for, or NONE."""
+    following: Ints  # The next cut of the same set that this trip counts for, or NONE.
     # By set.
     next_cut: Ints
     slope: Floats
     aboard: Floats
     # By trip.
     arrival: Ints
-    cuts_begin: Ints  # Those of its destination.
+    cuts_begin: Ints  # The first cut of the trip's destination.
     cuts_end: Ints
 
 
 @inlined
 def _fill(t: _Tables, rise: Floats, load: Floats) -> float:
-    """Adds whatever gains most, as far as the next bend, until nothing gains or fits."""
+    """Fills a truck greedily until nothing gains or fits. Returns the worth of the load."""
     room, worth = 1.0, 0.0
     while room > _NEGLIGIBLE:
         best, most = NONE, 0.0
@@ -81,7 +79,7 @@ def _price(t: _Tables, rise: Floats, loads: Floats, worth: Floats) -> None:
 def best_loads(
     cuts: Cuts, duals: Floats, to: Ints, arrival: Ints, rise: Floats
 ) -> tuple[Floats, Floats]:
-    """[trip, commodity] and its worth. `rise` is what the trip adds to the price of a truckload."""
+    """Each trip's best load, and its worth. `rise` is what the trip adds to a load's price."""
     priced, sets = np.flatnonzero(duals > 0), len(cuts.sets)
     tables = _Tables(
         sets=cuts.sets,

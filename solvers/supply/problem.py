@@ -19,12 +19,12 @@ class Truck(NamedTuple):
     ready: int = 0
     """The first period in which it can leave."""
     size: float = 1.0
-    """As a share of a full-size truck."""
+    """Its capacity, as a share of a full-size truck."""
 
 
 class Move(NamedTuple):
     period: int
-    """Of departure."""
+    """The period in which the truck leaves."""
     origin: int
     to: int
     cargo: int = ANY
@@ -32,7 +32,7 @@ class Move(NamedTuple):
 
 
 Routes = tuple[tuple[Move, ...], ...]
-"""By truck."""
+"""The moves of each truck, in order."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,32 +41,32 @@ class SupplyProblem:
     travel: Ints
     """[period, from, to] Periods until the goods are usable; 0 where there is no way."""
     trip_cost: Floats
-    """[period, from, to]"""
+    """[period, from, to] The money that one truck's trip costs."""
     handling: Ints
     """[node] Periods for which a truck is held after it arrives."""
     supply: Floats
     """[node, commodity, period] Pallets that are there at first, or come on trucks under way."""
     for_sale: Floats
-    """[node, commodity] Pallets; it may be infinite."""
+    """[node, commodity] The pallets that can be bought, which may be infinite."""
     price: Floats
-    """[node, commodity]"""
+    """[node, commodity] The price of one pallet."""
     space: Floats
     """[commodity] The share of a full-size truck that a pallet takes."""
     kit: Floats
     """[node, commodity] Pallets for one person."""
     arriving: Floats
-    """[node, period] People."""
+    """[node, period] The people who arrive in that period and need a kit."""
     weight: Floats
     """[node] The price of one person's wait of an hour."""
     zone: Ints
-    """[node]"""
+    """[node] The index of its zone."""
     trucks: tuple[Truck, ...]
     cost_weight: float = 0.01
     single_loads: bool = False
     floor: float = 0.0
-    """The share that every zone is to get before anything else counts."""
+    """The share of its demand that every zone must get before anything else counts."""
     served_before: Floats | float = 0.0
-    """[node] People, who count towards their zone's share."""
+    """[node] The people already served, who count towards their zone's share."""
 
     @property
     def periods(self) -> int:
@@ -115,7 +115,7 @@ class SupplyProblem:
 
     @cached_property
     def floor_price(self) -> float:
-        """Of missing the floor by a whole share: far more than all else that is at stake."""
+        """The price of missing the floor by a share of 1. It far outweighs all other costs."""
         waiting = self.period_hours * self.weight @ self.demand.sum(axis=1)
         goods = self.demand[:, -1] @ self.kit @ self.price.max(axis=0)
         driving = len(self.trucks) * self.periods * self.trip_cost.max()
@@ -126,9 +126,9 @@ class SupplyProblem:
 class Solution:
     routes: Routes
     pallets: tuple[Floats, ...]
-    """By truck: [move, commodity]"""
+    """For each truck, the pallets that it carries, indexed [move, commodity]."""
     served: Floats
-    """[node, period] People so far."""
+    """[node, period] The people served up to and including that period."""
     penalty: float
     """Weighted person-hours of waiting."""
     money: float

@@ -26,7 +26,7 @@ def sparse(entries: Entries, height: int) -> csc_array:
 
 
 class Program:
-    """Minimises. Rows and columns come in arrays of any shape, and their numbers go back in it."""
+    """A program to minimise. Adding an array of rows or columns returns an array of numbers."""
 
     def __init__(self) -> None:
         self.highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
@@ -71,11 +71,11 @@ class Program:
         return bool(self.highs.getModelStatus() == highspy.HighsModelStatus.kOptimal)
 
     def values(self) -> Floats:
-        """With a zero at the end, for the number -1 of a column that was not made."""
+        """The solution, with an extra 0 at the end, which index -1 (a column not made) reads."""
         return np.array([*self.highs.getSolution().col_value, 0.0])
 
 
 def carried_over(rows: Ints) -> Entries:
-    """For what passes from each of these rows to that of the next period, on the last axis."""
+    """Entries that carry an amount from each row to the next period's row, on the last axis."""
     following = np.concatenate([rows[..., 1:], np.full((*rows.shape[:-1], 1), NO_ROW)], axis=-1)
     return [(rows, 1), (following, -1)]

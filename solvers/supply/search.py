@@ -20,7 +20,7 @@ def _keep_if_best(t: Tables) -> None:
 
 @compiled
 def anneal(t: Tables, steps: Records[Draws], temperature: float) -> None:
-    """With no steps, it just works out times and cargoes."""
+    """Computes the routes' times and cargoes, and then takes the given steps, if any."""
     for truck in range(len(t.trucks)):
         schedule(t, truck)
     kept_energy = energy_of_routes(t)

@@ -24,14 +24,14 @@ Itineraries = Sequence[Sequence[int]]
 _REPAIR_STEPS, _REPAIR_STEPS_A_PAIR = 30_000, 400  # A pair is a truck and a node.
 _POLISH_ENDS, _PLAIN_ENDS, _FAIREST_ENDS = 0.05, 0.35, 0.65  # As shares of the allowance.
 _STEPS_AT_ONCE = 250
-_HOT, _WARM, _COLD = 1.2, 0.15, 0.04  # In the penalty of a truckload that is one period late.
+_HOT, _WARM, _COLD = 1.2, 0.15, 0.04  # Temperatures, in penalties of a truckload a period late.
 _LEAST_WEIGHT = 1e-3  # So that the temperature is above 0.
-# The last part of a run is cold enough for the cost of a detour to tell.
+# The last part of a run is so cold that the cost of a detour matters.
 _QUENCH, _QUENCH_POWER = 0.1, 3
 _MIXED_CREDIT, _SINGLE_CREDIT, _CREDIT_ENDS = 0.1, 0.9, 0.95  # See `State.parts_credit`.
-_LONG, _OVERLAP_PARTS = 24, 7  # From so many periods: halves, which share one of so many parts.
+_LONG, _OVERLAP_PARTS = 24, 7  # From 24 periods, search two halves that overlap by a seventh.
 _TRIAL_ENDS, _FIRST_HALF_ENDS, _SECOND_HALF_ENDS = 0.02, 0.58, 0.88
-_SMALL = 100  # Nodes times commodities times periods.
+_SMALL = 100  # The size of a small problem, in nodes times commodities times periods.
 _MOST_BATCHES_A_LOOK = 400
 _SHARE_TIE = 1e-6
 _objective = attrgetter("objective")
@@ -47,15 +47,14 @@ class Result:
 
 
 class _Stage(NamedTuple):
-    ends: float
-    """As a share of the allowance."""
+    ends: float  # The share of the allowance that is used when this stage ends.
     opens: int
     closes: int
     hot: float
 
 
 def _stages(problem: SupplyProblem, is_warm: bool) -> list[_Stage]:
-    """A change to an early stop shifts all later ones, and their noise drowns what it gains.
+    """The stages of a search. A change to an early stop shifts later ones, which hides its gain.
 
     So a long horizon is searched in overlapping halves first. A floor is judged only at the end.
     """
@@ -102,7 +101,7 @@ def _routes(t: Tables, problem: SupplyProblem) -> Routes:
 
 
 def _drop_idle_stops(t: Tables) -> None:
-    """Annealing leaves a few detours whose cost is lost in its noise. A driver would notice."""
+    """Removes needless stops, which annealing misses because they cost little. Drivers notice."""
     lengths, best_lengths = t.trucks["length"], t.trucks["best_length"]
     for truck, (stops, best) in enumerate(zip(t.stops, t.best_stops, strict=True)):
         for count in 2, 1:
@@ -129,7 +128,7 @@ def _anneal(
     people = min(room / (targets @ problem.kit @ problem.space), targets.max())
     weight = max(problem.weight @ targets / targets.sum(), _LEAST_WEIGHT)
     late_load = people * problem.period_hours * weight
-    # The loading rule misjudges some routes, so the linear program looks too, as time allows.
+    # The loading rule misjudges some routes, so the linear program also scores a sample.
     plans: list[Solution] = []
     looks_every = min(1 + (problem.supply.size // _SMALL) ** 2, _MOST_BATCHES_A_LOOK)
     begin = phases.progress
@@ -156,12 +155,12 @@ def repair(problem: SupplyProblem, previous: Itineraries | None = None) -> Solut
 
 
 def polish(problem: SupplyProblem, previous: Itineraries, seed: int, stop: Stop) -> Solution:
-    """For a plan that a search has made, and little has upset. It uses a part of the allowance."""
+    """Improves a searched plan after a small change. It uses only a part of the allowance."""
     return _anneal(problem, previous, seed, Phases(stop, _STEPS_AT_ONCE), _POLISH_ENDS)
 
 
 def search(problem: SupplyProblem, fairness: float, seed: int, stop: Stop) -> Result:
-    """The floor lies `fairness` of the way from the plain plan's worst share to the best found."""
+    """Searches. The floor is `fairness` of the way from the plain worst share to the best one."""
     phases = Phases(stop, _STEPS_AT_ONCE)
     plain = _anneal(replace(problem, floor=0), None, seed, phases, _PLAIN_ENDS if fairness else 1)
     if not fairness or plain.worst_share >= 1 - _SHARE_TIE:

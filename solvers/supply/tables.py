@@ -22,7 +22,7 @@ _HUB_TRUCKLOADS = 6  # The stock that a hub is filled to.
 _SPARE_TRUCKLOADS = 10  # For sale beyond what is needed, so that no stock is infinite.
 _FLOOR_PULL = 4  # Missing the floor by a whole share costs this many times the most penalty.
 _LEAST_WEIGHT, _LEAST_PEOPLE = 0.01, 1e-6
-_LOTS = 1000  # In a table that nodes are drawn from.
+_LOTS = 1000  # The size of a table that nodes are drawn from at random.
 _SMALL_SINK_ODDS = 10
 # A hub's odds are its spare truckloads, up to the most, and an equal share of a little more.
 _LEAST_HUB_ODDS, _MOST_HUB_ODDS, _SHARED_HUB_ODDS = 0.01, 4, 0.5
@@ -32,11 +32,11 @@ class TruckRow:
     node: int
     ready: int
     capacity: float  # As a share of a full-size truck.
-    length: int  # Stops.
-    kept_length: int  # NONE if this step leaves its route alone.
+    length: int  # The number of stops in its route.
+    kept_length: int  # Its length before this step changed its route, or NONE if it is unchanged.
     best_length: int
-    driving: float  # The cost.
-    next_stop: int  # In the run through the periods.
+    driving: float  # The weighted cost of driving its route.
+    next_stop: int  # The index of its next stop, during the run through the periods.
     lands: int  # The period in which it brings its load to a hub, or NONE.
 
 
@@ -50,15 +50,15 @@ class Landing:
 
 
 class State:
-    floor_price: float  # Of missing the floor by a whole share, in the objective,
-    floor_pull: float  # and in the energy, which is what is annealed.
-    parts_credit: float  # How much the parts of a kit count for in the energy, against a whole.
-    objective: float  # Less what no route can change.
+    floor_price: float  # The price of missing the floor by a share of 1, in the objective.
+    floor_pull: float  # The same price in the energy, which is what annealing minimises.
+    parts_credit: float  # The worth of a partial kit in the energy, as a share of a whole one's.
+    objective: float  # The problem's objective, without the part that no route can change.
     best_objective: float
 
 
 class Draws:
-    """Those of one step. What most of them decide depends on the move."""
+    """The random numbers of one step. What most of them decide depends on `move`."""
 
     truck: float
     other_truck: float
@@ -71,21 +71,21 @@ class Draws:
 
 
 class Tables(NamedTuple):
-    """Sinks are the nodes at which people wait. Any other node is a hub."""
+    """The search's data. A sink is a node at which people wait, and any other node is a hub."""
 
     single_loads: bool
-    opens: int  # Stops that are left for before this period stay as they are.
+    opens: int  # Stops that a truck sets out for before this period may not change.
     periods_after: float  # How much longer those who wait in the last period are taken to wait.
     travel: Ints
-    trip_cost: Floats  # Weighted, as are the prices.
+    trip_cost: Floats  # Multiplied by `cost_weight`, as the prices are.
     handling: Ints
-    space: Floats
+    space: Floats  # [commodity] The share of a full-size truck that a pallet takes.
     kit: Floats  # With a last row for a load that has no sink ahead of it.
-    per_pallet: Floats  # People.
+    per_pallet: Floats  # [node, commodity] The people that one pallet supplies.
     demand: Floats
-    weight: Floats  # Of a wait of one period.
+    weight: Floats  # [node] The penalty for one person's wait of one period.
     target: Floats  # [node] The most people that a load is made up for; 0 unless it is a sink.
-    hub_level: float  # People.
+    hub_level: float  # The stock that a hub is filled to, in people supplied.
     sinks: Ints
     zone_shares: Floats
     floors: Floats  # [zone] The share that it has yet to get.
@@ -100,7 +100,7 @@ class Tables(NamedTuple):
     best_stops: Ints
     departs: Ints
     arrives: Ints
-    reserved: Floats  # The room that is taken on the way to it.
+    reserved: Floats  # The share of a full-size truck that is taken on the way to the stop.
     cargo: Ints  # The commodity that it was last loaded for, or NONE.
     # One run through the periods, which starts from the fields named `first_`.
     aboard: Floats  # [truck, commodity] Pallets for a hub.
@@ -110,7 +110,7 @@ class Tables(NamedTuple):
     inbound: Floats
     price: Floats
     first_price: Floats
-    covered: Floats  # People, by what is there or on its way.
+    covered: Floats  # The people supplied by what is there or on its way.
     first_covered: Floats
     delivered: Floats  # [node, period, commodity] People covered.
     first_delivered: Floats
@@ -127,14 +127,14 @@ def _lots(nodes: Ints, weights: Floats) -> Ints:
 
 
 def sink_lots(sinks: Ints, wanted: Floats) -> Ints:
-    """Small sinks come up more often than their size says, unless they want next to nothing."""
+    """A table to draw sinks from by size. It favours small ones, unless they need very little."""
     people = wanted[sinks].clip(_LEAST_PEOPLE)
     raised = np.minimum(_SMALL_SINK_ODDS * people, people.mean())
     return _lots(sinks, people + people.mean() / _SMALL_SINK_ODDS + raised)
 
 
 def tables_for(problem: SupplyProblem, targets: Floats) -> Tables:
-    """`targets` are the people at each node for whom the stock will do. Some must be above 0."""
+    """`targets` gives the people whom the stock can supply at each node. One must be above 0."""
     nodes, commodities, periods = problem.supply.shape
     trucks, sinks = problem.trucks, np.flatnonzero(targets > 0)
     kit = np.vstack([problem.kit, problem.kit.max(axis=0)])
