@@ -3,7 +3,6 @@
 import json
 import signal
 import threading
-import time
 
 import polars as pl
 import pytest
@@ -72,8 +71,10 @@ def test_mistakes_are_explained(client, service, monkeypatch):
 def test_a_wait_ends_at_its_timeout_or_at_ctrl_c(client):
     with pytest.raises(rs.ReliefError, match=r"no plan after version 99 came in 0\.2 s"):
         client.wait_for_plan("quiet", after=99, timeout=0.2)
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)  # Background jobs ignore it.
     began = time.monotonic()
     threading.Timer(0.3, signal.pthread_kill, [threading.get_ident(), signal.SIGINT]).start()
     with pytest.raises(KeyboardInterrupt):
         client.wait_for_plan("quiet", after=99, timeout=60)
+    signal.signal(signal.SIGINT, usual)
     assert time.monotonic() - began < 60

@@ -77,7 +77,7 @@ def test_an_answer_made_unsafe_during_its_solve_never_goes_out(desk, news):
     run.receive([demand("007", 50)])
     (job,) = run.engine.start_jobs()
     answer = run.solve(job)
-    assert list(answer.service) == [("007", "b")]
+    assert list(answer.trips) == [("007", "b")]
     run.receive([news])
     assert run.engine.finish((job, answer)).entry is None
     assert served(run.step("06:30")).get("007") != ("b", 50)
@@ -166,7 +166,7 @@ def test_new_demand_during_a_solve_does_not_hold_its_plan_back(desk):
         (lambda answer: 1 / 0, "ZeroDivisionError"),
         (lambda answer: None, "could not be read"),
         (
-            lambda answer: replace(answer, service={("007", "b"): Trip(50, 10)}),
+            lambda answer: replace(answer, trips={("007", "b"): Trip(50, 10)}),
             "no way to site b",
         ),
     ],

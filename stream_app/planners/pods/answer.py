@@ -22,16 +22,16 @@ def answer_from_layout(
 
     `minutes` has the tables for car and transit, if the objective uses times.
     """
-    service: dict[PlaceAndSite, Trip] = {}
+    trips: dict[PlaceAndSite, Trip] = {}
     for row in np.flatnonzero(served).tolist():
         place, site = int(arrays.place[row]), int(layout.site[row])
         pair = builder.places[place].id, builder.sites[site].id
-        number = int(served[row]) + (service[pair].people if pair in service else 0)
+        number = int(served[row]) + (trips[pair].people if pair in trips else 0)
         lengths = float(arrays.km[row, site]), *(float(table[place, site]) for table in minutes)
-        service[pair] = Trip(number, *(round(length, 1) for length in lengths))
+        trips[pair] = Trip(number, *(round(length, 1) for length in lengths))
     return replace(
         builder.decisions(layout, arrays.place, arrays.inputs),
-        service=service,
+        trips=trips,
         shortfalls=_shortfalls(builder, arrays, layout, served, no_pod),
         released=arrays.released,
         notices=tuple(arrays.overrides.refusals),

@@ -56,7 +56,7 @@ def fallback_section(
     answer = PodAnswer(
         opens_day=sites,
         sites_of=sites_of,
-        service={pair: Trip(n, round(distances.km(*pair), 1)) for pair, n in served.items()},
+        trips={pair: Trip(n, round(distances.km(*pair), 1)) for pair, n in served.items()},
         released=frozenset(pair for pair in promises if pair[1] not in sites_of[pair[0]]),
         shortfalls={
             p: unchanged.get(p, _UNPLANNED) if p in connected else CUT_OFF for p in +waiting

@@ -48,7 +48,7 @@ class PodAnswer:
     """The day on which each site opens."""
     sites_of: dict[str, list[str]]
     """By place: the sites that serve it, or that it waits for."""
-    service: dict[PlaceAndSite, Trip] = field(default_factory=dict)
+    trips: dict[PlaceAndSite, Trip] = field(default_factory=dict)
     """Today's trip from each place to each site that serves it, with the number of people."""
     shortfalls: dict[str, Shortfall] = field(default_factory=dict)
     """The reason why each place that is not served in full must wait."""

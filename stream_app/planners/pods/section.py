@@ -80,7 +80,7 @@ class _Rows:
         commit_times = {(site.site, site.opens_day): site.commits_at for site in old.sites}
         would_commit = {site.site: site.approved_until or site.commits_at for site in old.sites}
         load = Counter[str]()
-        for (_, site), trip in self._answer.service.items():
+        for (_, site), trip in self._answer.trips.items():
             load[site] += trip.people
         for site, day in (committed.opens_day | self._answer.opens_day).items():
             commits_at = until = None
@@ -111,13 +111,13 @@ class _Rows:
         }
         new_commit_time = self._new_commit_time(situation.day)
         assignments = []
-        for (place, site), trip in sorted(answer.service.items()):
+        for (place, site), trip in sorted(answer.trips.items()):
             is_promised = trip.people <= kept.get((place, site), 0)
             commits_at = None if is_promised else commit_times.get((place, site), new_commit_time)
             more = {"pinned": place in answer.pinned or None, **trip._asdict()}
             assignments.append(Assignment(place=place, site=site, commits_at=commits_at, **more))
         if situation.now >= self._setup.opens_at(situation.day):
-            served = {pair: trip.people for pair, trip in answer.service.items()}
+            served = {pair: trip.people for pair, trip in answer.trips.items()}
             kept = {pair: min(number, served.get(pair, 0)) for pair, number in kept.items()}
         return assignments, [Promise(place=p, site=s, people=n) for (p, s), n in kept.items()]
 
