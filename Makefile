@@ -4,14 +4,17 @@ DATA ?= .kafka
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
+# The tests start Python hundreds of times, and each start is quicker with bytecode.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo quick test lint docs kafka schemas lock
 
 demo: $(INSTALLED)
 	$(BIN)/relief demo $(ARGS)
 
-# tests/conftest.py gives each test its markers.
+# pyproject.toml explains the markers.
 quick: $(INSTALLED)
-	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not (broker or browser or faults)" $(ARGS)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not (broker or browser or processes)" $(ARGS)
 
 test: $(INSTALLED)
 	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)

@@ -19,7 +19,13 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-MARKER_OF_FIXTURE = {"java": "broker", "browser": "browser", "history_of": "faults"}
+MARKER_OF_FIXTURE = {
+    "java": "broker",
+    "browser": "browser",
+    "history_of": "processes",
+    "serve": "processes",
+    "any_broker": "processes",
+}
 
 
 @pytest.hookimpl(tryfirst=True)  # Before `-m` selects.

@@ -3,6 +3,7 @@
 import json
 import signal
 import threading
+import time
 
 import polars as pl
 import pytest
@@ -10,6 +11,8 @@ import pytest
 import reliefstream as rs
 from tests.support.processes import Server, free_port, relief
 from tests.support.valley import fields, served, write_valley
+
+pytestmark = pytest.mark.processes
 
 
 @pytest.fixture(scope="module")

@@ -4,7 +4,11 @@ import re
 import subprocess
 import sys
 
+import pytest
+
 from tests.support.processes import RELIEF, ROOT, Server
+
+pytestmark = pytest.mark.processes
 
 
 def test_the_tutorial_runs_from_top_to_bottom(tmp_path):

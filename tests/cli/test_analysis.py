@@ -4,6 +4,8 @@ import csv
 import json
 from types import SimpleNamespace
 
+import pytest
+
 from stream_app.intake.changes import parse_variation
 from stream_app.intake.folder import read_incident
 from stream_app.planners import registry
@@ -11,6 +13,8 @@ from stream_app.planners.display import Display
 from stream_app.workflows.sweeping import as_table, main_columns
 from tests.support.processes import relief
 from tests.support.valley import at, fields, write_valley
+
+pytestmark = pytest.mark.processes
 
 
 def swept(folder, out, *arguments):

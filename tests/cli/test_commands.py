@@ -11,6 +11,8 @@ from tests.support.judge import judge_days
 from tests.support.processes import free_port, relief
 from tests.support.valley import FILES, at, fields, served, write_valley
 
+pytestmark = pytest.mark.processes
+
 
 def write_log(path, *events):
     path.write_text("".join((e if isinstance(e, str) else json.dumps(e)) + "\n" for e in events))

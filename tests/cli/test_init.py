@@ -7,6 +7,8 @@ from tests.support.desk import Desk
 from tests.support.processes import relief
 from tests.support.town import WAYS, osm_xml
 
+pytestmark = pytest.mark.processes
+
 SQUARE = [(1500, 30), (1560, 30), (1560, 90), (1500, 30)]
 SCHOOL = {"amenity": "school", "name": "=Hill School"}
 

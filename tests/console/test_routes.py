@@ -18,6 +18,8 @@ from tests.console.conftest import FORMULA, MARKUP, Incident, write_incident
 from tests.support.processes import Server, eventually
 from tests.support.valley import at, event, states, valley, write_valley
 
+pytestmark = pytest.mark.processes
+
 _FORBID = {"type": "override", "action": "forbid_site", "site": "a", "by": "duty officer"}
 
 

@@ -15,6 +15,8 @@ from stream_app.cli.service_log import WarningRateLimit
 from stream_app.cli.terminal import say
 from tests.support.processes import relief
 
+pytestmark = pytest.mark.processes
+
 NOISY_PROGRAM = r"""
 import os, subprocess, sys, warnings
 from stream_app.cli.terminal import log_as_json, say, start_logging

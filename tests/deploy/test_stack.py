@@ -21,6 +21,8 @@ from tests.support.ambulances import evacuation_files
 from tests.support.processes import ROOT, Server, _Process, eventually, free_port, relief
 from tests.support.valley import fields, write_valley
 
+pytestmark = pytest.mark.processes
+
 DEPLOY = ROOT / "deploy"
 DOCKERFILE = (DEPLOY / "Dockerfile").read_text().replace("\\\n", "")
 COMPOSE = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]

@@ -12,7 +12,11 @@ import sys
 from contextlib import ExitStack
 from pathlib import Path
 
+import pytest
+
 from tests.support.processes import ROOT, eventually, free_port
+
+pytestmark = pytest.mark.processes
 
 _BLOCK = re.compile(r"^```(console|text)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 # A command goes on to the next line while a quotation is open.

@@ -19,6 +19,8 @@ from tests.intake.test_files import CALL_ROWS, CALLS, SAVED
 from tests.support import feeds as f
 from tests.support.processes import ROOT, relief
 
+pytestmark = pytest.mark.processes
+
 SHIPPED = ROOT / "examples/relief-form.xlsx"
 
 

@@ -14,6 +14,8 @@ from tests.security.conftest import grant
 from tests.support.processes import Server, relief
 from tests.support.valley import write_valley
 
+pytestmark = pytest.mark.processes
+
 
 @pytest.fixture
 def unbound(monkeypatch):

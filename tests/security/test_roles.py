@@ -20,6 +20,8 @@ from tests.support import feeds as f
 from tests.support.processes import eventually, relief
 from tests.support.valley import at, fields, states, valley
 
+pytestmark = pytest.mark.processes
+
 ROLES = {"reporter", "viewer", "operator"}
 ANYONE, SENDERS, READERS = ROLES | {None}, {"reporter", "operator"}, {"viewer", "operator"}
 V1, CONSOLE = "/v1/incidents/{incident}", "/console/incidents/{incident}"

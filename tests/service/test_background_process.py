@@ -10,6 +10,8 @@ from stream_app.errors import BadInputError, ReliefError
 from stream_app.service.background_process import BackgroundProcess
 from stream_app.service.child_process import CallError
 
+pytestmark = pytest.mark.processes
+
 
 async def test_work_runs_at_low_priority_and_is_ended_when_it_takes_too_long():
     process = BackgroundProcess(os.getpid)

@@ -17,6 +17,8 @@ from tests.support.feeds import ONE_OF_EACH, as_bytes
 from tests.support.processes import eventually
 from tests.support.valley import at, demand, event, fields, served
 
+pytestmark = pytest.mark.processes
+
 
 class FakeService:
     """All that the driver asks of a service."""

@@ -1,8 +1,12 @@
 import json
 
+import pytest
+
 from tests.support.processes import Server
 from tests.support.town import write_town
 from tests.support.valley import at, fields
+
+pytestmark = pytest.mark.processes
 
 
 def test_a_closure_reroutes_a_loaded_truck_and_a_crash_loses_nothing(tmp_path):

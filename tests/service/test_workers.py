@@ -12,6 +12,8 @@ from stream_app.service import workers as module
 from stream_app.service.workers import Workers
 from tests.support.valley import valley
 
+pytestmark = pytest.mark.processes
+
 ACTIONS = {
     "answer": os.getpid,
     "hang": partial(time.sleep, 600),

@@ -12,6 +12,8 @@ import pytest
 from solvers import compiling
 from solvers.roads.kernels import customise
 
+pytestmark = pytest.mark.processes
+
 KERNEL = """from {module} import FACTOR
 from solvers.compiling import compiled
 
