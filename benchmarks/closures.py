@@ -84,8 +84,8 @@ def from_scratch(incident, events, before, seconds=None):
     run.receive(events)
     run.state.plan = before
     inputs = run.engine.start_jobs()[0].task.inputs
-    for vehicle, course in inputs.courses.items():
-        inputs.courses[vehicle] = course._replace(here=replace(course.here, ahead=()))
+    for vehicle, truck in inputs.progress.items():
+        inputs.progress[vehicle] = truck._replace(here=replace(truck.here, ahead=()))
     hierarchy_of.cache_clear()
     began, planner = time.perf_counter(), DeliveryPlanner(incident)
     answer = planner.solver.search(
