@@ -13,12 +13,10 @@ from stream_app.console.compressed import Compressed
 from stream_app.console.exports import Selection, export
 from stream_app.console.plan_data import PlanData, closed_sites, plan_data_of, summary_of
 from stream_app.drivers.readers import JournalReader
-from stream_app.planners.registry import PLANNERS
+from stream_app.planners.registry import REFUSING_TYPES
 from stream_app.state.fold import Report, State
 
 _READING_SECONDS = 1.0  # The limit for one request, so a long journal cannot block the others.
-# Only these event types can make the fold refuse a plan, so the index folds no others.
-_FOLDED_TYPES = {"withdrawal"}.union(*(planner.safety_types for planner in PLANNERS))
 _REQUESTS = "casualty", "demand request"
 
 
@@ -40,7 +38,7 @@ class _Index:
             if self._state.fold(position, entry):
                 self.summaries.append(summary_of(entry.plan))
                 self.plans.append((position, closed_sites(self.incident, self._state.standing)))
-        elif isinstance(entry, FolderEntry) or entry.event.type in _FOLDED_TYPES:
+        elif isinstance(entry, FolderEntry) or entry.event.type in REFUSING_TYPES:
             self._state.fold(position, entry)
         if isinstance(entry, EventEntry) and (subject := entry.event.subject)[0] in _REQUESTS:
             self.requests[subject] = Report.of(entry.event, position, entry.received, "")

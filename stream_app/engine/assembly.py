@@ -99,12 +99,13 @@ class PlanAssembler:
         if job and job.situation is basis and not upstream:
             return part
         inputs = each.read_inputs(basis, with_upstream(job.plan) if job else plan)
-        if not each.is_outdated_by(inputs) and not isinstance(inputs, Failure):
+        is_outdated = each.is_outdated_by(inputs)
+        if not is_outdated and not isinstance(inputs, Failure):
             each.part = planner.refreshed_section(part, basis)
             return each.part
         plan = with_upstream(self.plan_with(job, part)) if job else plan
         each.part = replace(planner.fallback_section(basis, plan), notices=part.notices)
-        if each.is_outdated_by(inputs):
+        if is_outdated:
             each.apply(Trigger.OUTDATED)
             if each.status is not Status.FAILED and not each.repair.running:
                 each.repair.inputs = None  # The part was cut, so any inputs need a new solve.

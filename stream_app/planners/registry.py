@@ -18,6 +18,9 @@ PLANNERS: tuple[type[Planner[Any, Any]], ...] = (
     SupplyPlanner,
 )
 
+# The types of event that can make the fold refuse a plan. A withdrawal can undo any of the others.
+REFUSING_TYPES = {"withdrawal"}.union(*(planner.safety_types for planner in PLANNERS))
+
 
 def planners_for(incident: Incident) -> list[Planner[Any, Any]]:
     """Returns the planners that have a section in the incident's settings."""

@@ -11,10 +11,9 @@ from contextlib import asynccontextmanager
 
 from schemas.events import EVENT_MODELS
 from schemas.journal import Entry, EventEntry
-from stream_app.planners.registry import PLANNERS
+from stream_app.planners.registry import REFUSING_TYPES
 
-_HELD_TYPES = {"withdrawal"}.union(*(planner.safety_types for planner in PLANNERS))
-HELD_TOPICS = frozenset(EVENT_MODELS[kind].topic for kind in _HELD_TYPES)
+HELD_TOPICS = frozenset(EVENT_MODELS[kind].topic for kind in REFUSING_TYPES)
 
 _REFUSALS_BEFORE_HOLD = 2
 _QUIET_SECONDS, _LONGEST_WAIT_SECONDS, _LONGEST_HOLD_SECONDS = 0.2, 1.0, 3.0
