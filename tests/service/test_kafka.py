@@ -7,7 +7,7 @@ import subprocess
 from concurrent.futures import ThreadPoolExecutor, wait
 
 import pytest
-from aiokafka import AIOKafkaProducer, TopicPartition
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from aiokafka.admin import NewTopic, RecordsToDelete
 
 from schemas.plan import Plan
@@ -163,7 +163,8 @@ def test_the_table_stands_in_for_old_journal_entries_and_with_both_gone_nothing_
 @pytest.mark.parametrize("topic", [".journal", "-state-changelog"])
 def test_a_write_that_the_broker_refuses_stops_the_worker_and_loses_nothing(broker, serve, topic):
     server = serve(broker).start()
-    eventually(lambda: committed(broker, server.prefix, f"{server.prefix}.journal") == 1)
+    # Once the folder and the first plan are committed, the report below causes the next write.
+    eventually(lambda: committed(broker, server.prefix, f"{server.prefix}.journal") >= 2)
     tight = topic_settings(server.prefix + topic, {"max.message.bytes": "100"})
     admin(broker, "alter_configs", tight)
     eventually(lambda: settings_of(broker, server.prefix + topic)["max.message.bytes"] == "100")
@@ -265,6 +266,36 @@ def test_aborted_reports_are_skipped_and_a_topic_made_anew_is_read_from_its_star
     server.plan_where("valley", lambda plan: "mid" in served(plan))
     assert [event["place"] for event in server.events("valley")] == ["west", "mid"]
     eventually(lambda: committed(broker, server.prefix, topic) == 1)
+
+
+def test_a_topic_made_anew_with_fewer_partitions_is_read(broker, serve):
+    server = serve(broker).start()
+    topic = f"{server.prefix}.demand"
+    server.process.send_signal(signal.SIGSTOP)  # So that it never sees the topic missing.
+    admin(broker, "delete_topics", [topic])
+    admin(broker, "create_topics", [NewTopic(topic, 1, 1)])
+    eventually(lambda: topic in admin(broker, "list_topics"))
+    produce(broker, topic, fields("demand", place="mid", people=7))
+    server.process.send_signal(signal.SIGCONT)
+
+    eventually(lambda: committed(broker, server.prefix, topic) == 1)
+    assert served(server.plan_where("valley", served)) == {"mid": ("a", 7)}
+    server.post("valley", fields("demand", place="west", people=5))
+    server.plan_where("valley", lambda plan: "west" in served(plan))
+
+
+def test_a_worker_that_its_group_refuses_exits_and_says_why(broker, serve):
+    server = serve(broker)
+
+    async def start_beside_another_program():
+        async with AIOKafkaConsumer(
+            f"{server.prefix}.other", bootstrap_servers=broker, group_id=server.prefix
+        ):
+            return await asyncio.to_thread(server.launch().process.wait, 60)
+
+    assert asyncio.run(start_beside_another_program()) == 1
+    assert "InconsistentGroupProtocol" in server.output
+    assert "Traceback" not in server.output
 
 
 @pytest.mark.usefixtures("java")

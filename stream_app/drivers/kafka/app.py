@@ -5,6 +5,8 @@ from pathlib import Path
 from typing import Any
 
 import faust
+from faust.assignor.client_assignment import ClientMetadata
+from faust.assignor.partition_assignor import PartitionAssignor
 from faust.sensors.prometheus import FaustMetrics, PrometheusMonitor
 from faust.transport.drivers import aiokafka as transport
 from prometheus_client import CollectorRegistry
@@ -17,6 +19,20 @@ _FOR_EVER_SECONDS = 1e9
 
 class _Transport(transport.Transport):
     Consumer = Consumer
+
+
+class _Assignor(PartitionAssignor):
+    """Forgets the partitions that no longer exist, on which Faust's own assignor fails."""
+
+    def assign(self, cluster: Any, member_metadata: Any) -> Any:
+        for member in member_metadata.values():
+            reported: Any = ClientMetadata.loads(member.user_data)
+            reported.assignment.actives = {
+                topic: sorted(set(held) & (cluster.partitions_for_topic(topic) or set()))
+                for topic, held in reported.assignment.actives.items()
+            }
+            member.user_data = reported.dumps()
+        return super().assign(cluster, member_metadata)
 
 
 class _App(faust.App):
@@ -34,6 +50,7 @@ def new_app(
         canonical_url=url,
         broker_credentials=cluster.security.for_faust(),
         datadir=scratch,
+        PartitionAssignor=_Assignor,
         monitor=PrometheusMonitor(metrics=FaustMetrics.create(registry, "faust")),
         # A record that Faust cannot decode restarts its agent, and is skipped without a trace.
         key_serializer="raw",

@@ -132,6 +132,15 @@ class Consumer(transport.Consumer):
         batch.cursor.taken += len(batch.records)
         return True
 
+    def group_error(self) -> Exception | None:
+        """Returns the error that has stopped aiokafka's work in the consumer group, if any.
+
+        aiokafka raises it only in a fetch that is waiting, and none is during a rebalance.
+        """
+        consumer: Any = self._thread._consumer
+        coordinator = consumer and consumer._coordinator
+        return coordinator._pending_exception if coordinator else None
+
     def unconfirmed(self) -> Counter[str]:
         """Counts, by topic, the records that are fetched and not yet confirmed."""
         counts = Counter[str]()

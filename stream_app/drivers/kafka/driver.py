@@ -136,7 +136,12 @@ class KafkaDriver:
         return self._service.supervise(asyncio.create_task(work))
 
     async def _fail_if_faust_crashes(self) -> None:
-        while self._app.crash_reason is None:  # noqa: ASYNC110 - Faust has no signal for a crash.
+        while self._app.crash_reason is None:  # It polls, since Faust has no signal for a crash.
+            if error := self._app.consumer.group_error():
+                raise ReliefError(
+                    f"this worker cannot take part in the consumer group {self._cluster.prefix}: "
+                    f"{error!r}. See docs/kafka.md"
+                )
             await asyncio.sleep(0.2)
         raise ReliefError(f"Faust stopped: {self._app.crash_reason!r}")
 
