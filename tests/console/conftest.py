@@ -3,7 +3,6 @@ import urllib.error
 import urllib.request
 
 import pytest
-from playwright.sync_api import expect
 
 from tests.conftest import require
 from tests.support.browser import PROGRAM, Watched, chromium
@@ -19,8 +18,6 @@ mid,Mid,35,-91,Hills,1000
 east,East,35,-90.9,{MARKUP},1000
 007,{MARKUP},35,-90.8,{MARKUP},1000
 """
-
-expect.set_options(timeout=30_000)
 
 
 def write_incident(folder, name):

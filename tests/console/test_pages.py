@@ -155,7 +155,7 @@ def test_a_what_if_leaves_the_live_plan_alone(tab, incident):
     page.get_by_label("Close a bridge").fill("Causeway")
     page.get_by_role("button", name="Try it").click()
     expect(page.locator("#mode")).to_contain_text(
-        "What if: bridge Causeway closed, budget for PODs 8", timeout=100_000
+        "What if: bridge Causeway closed, budget for PODs 8"
     )
     expect(figure(page, "Served at PODs")).to_have_text("900\N{MINUS SIGN}100")
     expect(page.locator("#panel-Changes")).to_contain_text("Bridge Causeway (b2) closed.")

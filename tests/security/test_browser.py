@@ -19,8 +19,6 @@ from tests.support.browser import PROGRAM, Watched, chromium
 from tests.support.processes import Server, eventually
 from tests.support.valley import fields, states
 
-expect.set_options(timeout=30_000)
-
 _ATTEMPTS = """async ([service, incident, event]) => {
     const base = `${service}/v1/incidents/${incident}`;
     const fix = `${base}/feeds/osmand?id=t1&lat=35.${event.id.slice(1)}&lon=-91`;

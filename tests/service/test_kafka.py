@@ -44,7 +44,7 @@ def test_a_week_sent_to_kafka_gives_valid_plans_and_kcat_can_close_a_bridge(brok
     assert relief("send", example / "log.jsonl", "--broker", broker).returncode == 0
     incident = read_incident(example)
     events = read_log(example / "log.jsonl", incident).events
-    before = server.plan_where("arkansas", lambda plan: plan.as_of == events[-1].time, seconds=120)
+    before = server.plan_where("arkansas", lambda plan: plan.as_of == events[-1].time)
     plans = published(broker, server, "arkansas")
     assert {plan.day for plan in plans} == set(range(1, 8))
     assert judge_days(incident, events, plans) > 0.7
@@ -313,7 +313,7 @@ def test_the_service_waits_out_a_broker_restart(serve, tmp_path):
         produce(
             own_broker.address, f"{server.prefix}.demand", fields("demand", place="mid", people=7)
         )
-        plan = server.plan_where("valley", lambda plan: "mid" in served(plan), seconds=90)
+        plan = server.plan_where("valley", lambda plan: "mid" in served(plan))
         assert served(plan) == {"west": ("a", 5), "mid": ("a", 7)}
 
         own_broker.kill()

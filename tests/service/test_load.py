@@ -29,7 +29,7 @@ def test_a_closure_overtakes_a_flood_of_positions_and_none_of_them_is_lost(broke
 
     asyncio.run(flood())
     server.start()
-    eventually(lambda: server.metric("relief_events_total") == FLOOD + 1, seconds=120)
+    eventually(lambda: server.metric("relief_events_total") == FLOOD + 1)
     assert server.plan_where("valley", lambda plan: plan.closed_bridges).closed_bridges == ("b2",)
     kinds = [event["type"] for event in server.events("valley")]
     assert len(kinds) == FLOOD + 1

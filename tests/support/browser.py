@@ -3,9 +3,13 @@
 import shutil
 from contextlib import contextmanager
 
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect, sync_playwright
+
+from tests.support.processes import WAIT_SECONDS
 
 PROGRAM = next(filter(shutil.which, ["chromium", "chromium-browser", "google-chrome"]), "chromium")
+
+expect.set_options(timeout=1000 * WAIT_SECONDS)
 
 
 @contextmanager
@@ -23,6 +27,7 @@ class Watched:
         # A zone far from the incident's, so that a time shown in the browser's own cannot pass.
         usual = {"viewport": {"width": 1440, "height": 900}, "timezone_id": "Asia/Tokyo"}
         self.context = browser.new_context(**usual | options)
+        self.context.set_default_timeout(1000 * WAIT_SECONDS)
         self.errors, self.requests = [], []
         self.context.on("request", lambda request: self.requests.append(request.url))
         self.context.on("weberror", lambda error: self.errors.append(str(error.error)))
@@ -34,5 +39,5 @@ class Watched:
 
     def open(self, address):
         self.page.goto(address)
-        self.page.wait_for_selector("body[data-version]", timeout=60_000)
+        self.page.wait_for_selector("body[data-version]")
         return self.page

@@ -16,6 +16,8 @@ from schemas.plan import Plan
 
 ROOT = Path(__file__).parents[2]
 RELIEF = [sys.executable, "-m", "stream_app"]
+# Earlier plans and exports come from a process of low priority, which is slow on a busy machine.
+WAIT_SECONDS = 120
 _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
@@ -24,7 +26,7 @@ def free_port():
         return probe.getsockname()[1]
 
 
-def eventually(probe, seconds=40):
+def eventually(probe, seconds=WAIT_SECONDS):
     """The first true value that `probe` returns."""
     deadline = time.monotonic() + seconds
     while not (value := probe()):
@@ -149,7 +151,7 @@ class Server(_Process):
         headers = self.headers if headers is None else headers
         request = urllib.request.Request(self.url + path, body, headers)
         try:
-            with _DIRECT.open(request, timeout=30) as response:
+            with _DIRECT.open(request, timeout=WAIT_SECONDS) as response:
                 return response.status, response.read().decode()
         except urllib.error.HTTPError as error:
             return error.code, error.read().decode()
@@ -168,7 +170,7 @@ class Server(_Process):
         status, text = self.request(f"/v1/incidents/{incident}/plan")
         return Plan.model_validate_json(text) if status == 200 else None
 
-    def plan_where(self, incident, condition, seconds=40):
+    def plan_where(self, incident, condition, seconds=WAIT_SECONDS):
         return eventually(
             lambda: (plan := self.plan(incident)) and condition(plan) and plan, seconds
         )
