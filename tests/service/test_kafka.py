@@ -15,7 +15,7 @@ from stream_app.intake.folder import read_incident
 from stream_app.intake.logs import read_log
 from tests.support import feeds
 from tests.support.judge import judge_days
-from tests.support.processes import Broker, eventually, relief
+from tests.support.processes import WAIT_SECONDS, Broker, eventually, relief
 from tests.support.topics import (
     admin,
     committed,
@@ -44,7 +44,8 @@ def test_a_week_sent_to_kafka_gives_valid_plans_and_kcat_can_close_a_bridge(brok
     assert relief("send", example / "log.jsonl", "--broker", broker).returncode == 0
     incident = read_incident(example)
     events = read_log(example / "log.jsonl", incident).events
-    before = server.plan_where("arkansas", lambda plan: plan.as_of == events[-1].time)
+    week_seconds = 3 * WAIT_SECONDS  # Each day waits for a search, which has a low priority.
+    before = server.plan_where("arkansas", lambda plan: plan.as_of == events[-1].time, week_seconds)
     plans = published(broker, server, "arkansas")
     assert {plan.day for plan in plans} == set(range(1, 8))
     assert judge_days(incident, events, plans) > 0.7
