@@ -26,6 +26,7 @@ from schemas.supply import DEFAULT_COMMODITIES, Commodity, Stock
 
 PodType = Literal["I", "II", "III"]
 VehicleJob = Literal["delivery", "evacuation", "shelters", "supply"]
+VehicleKind = Literal["truck", "van", "ambulance", "high_water"]
 
 
 class PodSize(NamedTuple):
@@ -83,6 +84,10 @@ class Site(Spot):
     daily_cost: Amount | None = None
     appeal: Amount | None = None
     tier: Annotated[int, Field(ge=0), Whole] | None = None
+    address: Text | None = None
+    """The street address, as drivers and the public are told it."""
+    hours: Text | None = None
+    """The opening hours, as the public is told them."""
 
     @model_validator(mode="after")
     def _one_capacity(self) -> Self:
@@ -109,6 +114,13 @@ class Vehicle(Model):
     daily_cost: Amount | None = None
     cost_per_km: Amount | None = None
     tonnes: Positive | None = None
+    kind: Annotated[VehicleKind, AnyCase] | None = None
+    """Decides which roads it may use. Defaults to `ambulance` for evacuation, else `truck`."""
+    height_m: Positive | None = None
+    wading_m: Amount | None = None
+    """The depth of water that it can drive through. Only `high_water` has one by default."""
+    stretchers: People | None = None
+    """How many serious cases it can carry at once. Without it, only the seats limit them."""
 
 
 class PodTruck(Vehicle):
