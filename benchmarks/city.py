@@ -10,6 +10,7 @@ import numpy as np
 from schemas.events import EVENT
 from schemas.incident import Place, Site, Vehicle
 from schemas.paths import paths_on
+from schemas.profile import Profile
 from schemas.road_map import Conditions
 from stream_app.checks.graph import Graph
 from stream_app.intake.folder import read_incident
@@ -24,13 +25,14 @@ days = 1
 [delivery]
 shift_hours = {shift_hours}
 """
+TRUCK = Profile.usual("truck", 7.5)
 _numbers = count(1)
 
 
 def write_city(extract, folder, stops, trucks, capacity, shift_hours):
     """Stops lie on random streets that a truck can reach, so most are where streets are dense."""
     roads, draws = read_street_map(extract), random.Random(1)
-    island = Graph(roads, Conditions(), 7.5, ()).islands()
+    island = Graph(roads, Conditions(), TRUCK, ()).islands()
     main = island[roads.ends] == np.bincount(island).argmax()
     streets = np.flatnonzero(main.all(axis=1) & ~roads.no_stopping & (roads.max_tonnes >= 7.5))
     points = [roads.position(road, 0.5) for road in draws.sample(streets.tolist(), stops + 3)]

@@ -16,7 +16,7 @@ import numpy as np
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 from scipy.sparse.csgraph import dijkstra
 
-from benchmarks.city import bridges_in_use, demand, report, write_city
+from benchmarks.city import TRUCK, bridges_in_use, demand, report, write_city
 from benchmarks.latency import Feed
 from benchmarks.measures import peak_megabytes, print_table
 from schemas.road_map import Anchor, Barrier, Conditions
@@ -36,11 +36,11 @@ STOPS, TRUCKS, DRIVEN_MINUTES, SCRATCH_RUNS = 300, 30, 40, 4
 def distance_updates(roads):
     anchors = [Anchor(road, 0) for road in random.Random(1).sample(range(len(roads)), 1000)]
     closed = Conditions({int(np.flatnonzero(roads.raised)[0]): (Barrier(0, 1, 0),)})
-    Router(roads, 50, Conditions(), 7.5, quickest=False).table(anchors[:2], anchors[:2])
+    Router(roads, 50, Conditions(), TRUCK, quickest=False).table(anchors[:2], anchors[:2])
     began = time.perf_counter()
-    ours, _ = Router(roads, 50, closed, 7.5, quickest=False).table(anchors, anchors)
+    ours, _ = Router(roads, 50, closed, TRUCK, quickest=False).table(anchors, anchors)
     between = time.perf_counter()
-    graph = Graph(roads, closed, 7.5, ())
+    graph = Graph(roads, closed, TRUCK, ())
     nodes = [graph.node(anchor) for anchor in anchors]
     plain = np.vstack([dijkstra(graph.forward, indices=node)[nodes] for node in nodes])
     rows = [

@@ -42,12 +42,12 @@ class PlaneTravel(Travel):
     def __init__(self, instance):
         self._km = instance.distances()
 
-    def matrix(self, points, conditions, tonnes):
+    def matrix(self, points, conditions, profile):
         rows = [int(point.id) for point in points]
         km = self._km[np.ix_(rows, rows)]
         return Matrix(km, km)
 
-    def legs(self, pairs, conditions, tonnes):
+    def legs(self, pairs, conditions, profile):
         return [Way(km := self._km.item(int(a.id), int(b.id)), km, None) for a, b in pairs]
 
 

@@ -18,6 +18,7 @@ from schemas.fields import (
     Text,
     Whole,
 )
+from schemas.profile import Profile, VehicleKind
 from schemas.road_map import Piece, RoadMap
 from schemas.settings import Settings
 from schemas.spot import Spot as Spot
@@ -26,7 +27,7 @@ from schemas.supply import DEFAULT_COMMODITIES, Commodity, Stock
 
 PodType = Literal["I", "II", "III"]
 VehicleJob = Literal["delivery", "evacuation", "shelters", "supply"]
-VehicleKind = Literal["truck", "van", "ambulance", "high_water"]
+_VAN_TONNES = 3.5
 
 
 class PodSize(NamedTuple):
@@ -205,6 +206,22 @@ class Incident:
     @property
     def id(self) -> str:
         return self.settings.id
+
+    def profile(self, vehicle: Vehicle) -> Profile:
+        """The vehicle as the roads see it, with defaults for what its row leaves out."""
+        kind = vehicle.kind or ("ambulance" if vehicle.job == "evacuation" else "truck")
+        usual = Profile.usual(kind, _VAN_TONNES if kind == "van" else self.settings.fleet.tonnes)
+        return Profile(
+            kind,
+            vehicle.tonnes or usual.tonnes,
+            vehicle.height_m or usual.height_m,
+            usual.wading_m if vehicle.wading_m is None else vehicle.wading_m,
+        )
+
+    def strictest(self, job: VehicleJob) -> Profile:
+        """A profile whose routes every vehicle of the job can drive, or else a usual truck's."""
+        profiles = [self.profile(each) for each in self.vehicles.values() if each.job == job]
+        return Profile.strictest(profiles or [Profile.usual("truck", self.settings.fleet.tonnes)])
 
     def __repr__(self) -> str:
         tables = "places", "sites", "bridges", "roads", "vehicles"

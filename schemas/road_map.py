@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from schemas.profile import Profile
 from schemas.spot import Spot
 
 EARTH_RADIUS_KM = 6371.0088
@@ -57,6 +58,11 @@ class Barrier(NamedTuple):
     start: float
     end: float
     max_tonnes: float
+    depth_m: float = 0.0
+    """The depth of water, which stops all that cannot wade deeper. `max_tonnes` applies too."""
+
+    def stops(self, profile: Profile) -> bool:
+        return self.max_tonnes < profile.tonnes or 0 < self.depth_m >= profile.wading_m
 
 
 @dataclass(frozen=True)

@@ -116,7 +116,7 @@ class FleetSettings(Section):
     """How vehicles are tracked, whatever their job."""
 
     tonnes: Positive = 7.5
-    """The weight in tonnes of a loaded vehicle whose row gives none."""
+    """The weight in tonnes of a loaded vehicle whose row gives none. A van weighs 3.5."""
     off_route_km: Positive = 0.15
     """A vehicle that is this many km off its planned roads gets a new route."""
     late_minutes: Positive = 10

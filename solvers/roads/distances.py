@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from schemas.incident import Incident, Place, Site
+from schemas.profile import CAR
 from schemas.road_map import Conditions
 from solvers.roads.geometry import Floats, estimated_km, positions
 from solvers.roads.locating import locator_for, off_road_km
-from solvers.roads.open_roads import CAR_TONNES
 from solvers.roads.router import Router
 
 _ROUNDING_KM = 1e-8
@@ -100,7 +100,7 @@ class RoadDistances:
 
     def _both_ways(self, conditions: Conditions, quickest: bool) -> Floats:
         """The minutes of the quickest way, or else the km of the shortest."""
-        router = Router(self._roads, self._kmh, conditions, CAR_TONNES, quickest)
+        router = Router(self._roads, self._kmh, conditions, CAR, quickest)
         km, minutes = router.table(self._places, self._sites)
         if self._roads.oneway.any():
             km_back, minutes_back = router.table(self._sites, self._places)

@@ -1,24 +1,25 @@
-"""Which roads a vehicle of one weight can use, and how it gets on and off them."""
+"""Which roads a vehicle of one profile can use, and how it gets on and off them."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
+from schemas.profile import CAR, Profile
 from schemas.road_map import Anchor, Conditions, RoadMap
 
-CAR_TONNES = 2.5
+CAR_TONNES = CAR.tonnes
 
 
 class OpenRoads:
-    """The roads open to one weight. Arc `2 * road` runs forward, and `2 * road + 1` backward."""
+    """The roads open to one profile. Arc `2 * road` runs forward, and `2 * road + 1` backward."""
 
-    def __init__(self, roads: RoadMap, conditions: Conditions, tonnes: float) -> None:
+    def __init__(self, roads: RoadMap, conditions: Conditions, profile: Profile) -> None:
         self._roads = roads
-        self._too_weak = roads.max_tonnes < tonnes
+        self._too_weak = roads.max_tonnes < profile.tonnes
         self._barriers = {
             road: stopping
             for road, barriers in conditions.barriers.items()
-            if (stopping := [each for each in barriers if each.max_tonnes < tonnes])
+            if (stopping := [each for each in barriers if each.stops(profile)])
         }
         whole = ~self._too_weak
         whole[list(self._barriers)] = False

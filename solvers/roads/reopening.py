@@ -7,6 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
+from schemas.profile import Profile
 from schemas.road_map import Anchor, Barrier, Conditions, RoadMap
 from solvers.roads.geometry import Floats
 from solvers.roads.open_roads import OpenRoads
@@ -22,7 +23,7 @@ class Closure(NamedTuple):
 def regained_by(
     roads: RoadMap,
     conditions: Conditions,
-    tonnes: float,
+    profile: Profile,
     closures: Mapping[str, Sequence[Closure]],
     places: Mapping[str, Anchor],
     bases: Sequence[Anchor],
@@ -32,12 +33,12 @@ def regained_by(
     crossings = [
         (index, *crossing)
         for index, own in enumerate(closures.values())
-        for crossing in _crossings(roads, conditions, tonnes, own)
+        for crossing in _crossings(roads, conditions, profile, own)
     ]
     if not (crossings and places and bases):
         return {}
     bridge, near, far, span_km = map(np.array, zip(*crossings, strict=True))
-    usable, within = OpenRoads(roads, conditions, tonnes), []
+    usable, within = OpenRoads(roads, conditions, profile), []
     for outward in True, False:
         graph = _graph(roads, usable, list(places.values()), bases, outward)
         nodes = len(roads.junctions) + np.arange(len(places))
@@ -66,14 +67,14 @@ def _table(graph: csr_array, sources: np.ndarray, targets: np.ndarray, limit: fl
 
 
 def _crossings(
-    roads: RoadMap, conditions: Conditions, tonnes: float, closures: Sequence[Closure]
+    roads: RoadMap, conditions: Conditions, profile: Profile, closures: Sequence[Closure]
 ) -> Iterator[tuple[int, int, float]]:
     """Each pair of junctions that the bridge's own roads would join, and the km between them."""
     km: dict[tuple[int, int], float] = {}
     for road, barrier in closures:
         others = list(conditions.barriers[road])
         others.remove(barrier)
-        if min([roads.max_tonnes[road], *(each.max_tonnes for each in others)]) >= tonnes:
+        if roads.max_tonnes[road] >= profile.tonnes and not any(b.stops(profile) for b in others):
             start, end = roads.ends[road].tolist()
             for pair in [(start, end), (end, start)][: 1 if roads.oneway[road] else 2]:
                 km[pair] = min(km.get(pair, np.inf), roads.km.item(road))

@@ -1,4 +1,4 @@
-"""The best ways between anchors, for one state of the roads and one weight of vehicle."""
+"""The best ways between anchors, for one state of the roads and one profile of vehicle."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from schemas.paths import paths_on
+from schemas.profile import Profile
 from schemas.road_map import Anchor, Conditions, RoadMap
 from solvers.roads.geometry import Floats
 from solvers.roads.hierarchy import Ends, hierarchy_of
@@ -36,12 +37,12 @@ class Router:
         roads: RoadMap,
         usual_kmh: float,
         conditions: Conditions,
-        tonnes: float,
+        profile: Profile,
         quickest: bool = True,
     ) -> None:
         self._roads, self._quickest = roads, quickest
         self._hierarchy = hierarchy_of(roads)
-        self._open = OpenRoads(roads, conditions, tonnes)
+        self._open = OpenRoads(roads, conditions, profile)
         kmh = np.where(np.isnan(roads.kmh), usual_kmh, roads.kmh)
         kmh[list(conditions.speed_factors)] *= list(conditions.speed_factors.values())
         if quickest:

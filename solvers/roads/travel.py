@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from schemas.incident import Incident
+from schemas.profile import CAR, Profile
 from schemas.road_map import Anchor, Conditions, Point
 from solvers.roads.geometry import Floats, estimated_km, positions, straight_km
 from solvers.roads.locating import locator_for, off_road_km
@@ -30,20 +31,20 @@ class Travel:
     def __init__(self, incident: Incident) -> None:
         self._settings = incident.settings.roads
 
-    def matrix(self, points: Sequence[Point], conditions: Conditions, tonnes: float) -> Matrix:
+    def matrix(self, points: Sequence[Point], conditions: Conditions, profile: Profile) -> Matrix:
         km = estimated_km(positions(points), positions(points), self._settings)
         return Matrix(km, 60 * km / self._settings.kmh)
 
     def legs(
-        self, pairs: Sequence[tuple[Point, Point]], conditions: Conditions, tonnes: float
+        self, pairs: Sequence[tuple[Point, Point]], conditions: Conditions, profile: Profile
     ) -> list[Way]:
         """The way for each pair: the same km and minutes as in `matrix`, and the roads to take."""
-        tables = (self.matrix(pair, conditions, tonnes) for pair in pairs)
+        tables = (self.matrix(pair, conditions, profile) for pair in pairs)
         return [Way(km.item(0, 1), minutes.item(0, 1), None) for km, minutes in tables]
 
-    def weight_class(self, conditions: Conditions, tonnes: float) -> float:
-        """A weight in tonnes that stands for all the vehicles that can use the same roads."""
-        return 1.0
+    def road_class(self, conditions: Conditions, profile: Profile) -> Profile:
+        """A profile that stands for all the vehicles that can use the same roads."""
+        return CAR
 
     def warm_up(self) -> None:
         """Compiles and builds whatever would delay the first answer."""
@@ -73,7 +74,7 @@ class _ByMatrix(Travel):
         self._tables[:, starts, ends] = figures
         self._tables[:, range(len(ids)), range(len(ids))] = 0
 
-    def matrix(self, points: Sequence[Point], conditions: Conditions, tonnes: float) -> Matrix:
+    def matrix(self, points: Sequence[Point], conditions: Conditions, profile: Profile) -> Matrix:
         joins = [self._join(point) for point in points]
         rows, gaps = [row for row, _ in joins], np.array([gap for _, gap in joins])
         km, minutes = self._tables[:, rows][:, :, rows]
@@ -102,22 +103,23 @@ class _ByRoad(Travel):
         self._locator = locator_for(self._roads, self._settings)
         self._straight = Travel(incident)
         self._listed_limits = set(self._roads.max_tonnes.tolist()) | {math.inf}
-        self._routers: list[tuple[Conditions, float, Router]] = []
-        self._ways = defaultdict[float, WayCache](lambda: WayCache(self._roads))
+        self._routers: list[tuple[Conditions, Profile, Router]] = []
+        self._ways = defaultdict[Profile, WayCache](lambda: WayCache(self._roads))
 
     def warm_up(self) -> None:
         self._locator.anchors(self._spots)
         ends = [Point("", *self._roads.position(0, end), Anchor(0, end)) for end in (0, 1)]
-        self.matrix(ends, Conditions(), tonnes=1)
-        self.legs([(ends[0], ends[1])], Conditions(), tonnes=1)
+        self.matrix(ends, Conditions(), CAR)
+        self.legs([(ends[0], ends[1])], Conditions(), CAR)
 
-    def weight_class(self, conditions: Conditions, tonnes: float) -> float:
+    def road_class(self, conditions: Conditions, profile: Profile) -> Profile:
         reported = {each.max_tonnes for row in conditions.barriers.values() for each in row}
-        return min(limit for limit in self._listed_limits | reported if limit >= tonnes)
+        limits = self._listed_limits | reported
+        return profile._replace(tonnes=min(each for each in limits if each >= profile.tonnes))
 
-    def matrix(self, points: Sequence[Point], conditions: Conditions, tonnes: float) -> Matrix:
+    def matrix(self, points: Sequence[Point], conditions: Conditions, profile: Profile) -> Matrix:
         anchors = self._locator.anchors(points)
-        km, minutes = self._router(conditions, tonnes).table(anchors, anchors)
+        km, minutes = self._router(conditions, profile).table(anchors, anchors)
         km += (off := off_road_km(anchors, anchors))
         minutes += 60 * off / self._settings.kmh
         together: dict[object, list[int]] = {}
@@ -125,22 +127,22 @@ class _ByRoad(Travel):
             together.setdefault(self._location(point, anchor), []).append(index)
         for group in together.values():
             if len(group) > 1:
-                near = self._straight.matrix([points[each] for each in group], conditions, tonnes)
+                near = self._straight.matrix([points[each] for each in group], conditions, profile)
                 km[np.ix_(group, group)], minutes[np.ix_(group, group)] = near
         np.fill_diagonal(km, 0)
         np.fill_diagonal(minutes, 0)
         return Matrix(km, minutes)
 
     def legs(
-        self, pairs: Sequence[tuple[Point, Point]], conditions: Conditions, tonnes: float
+        self, pairs: Sequence[tuple[Point, Point]], conditions: Conditions, profile: Profile
     ) -> list[Way]:
-        router, legs = self._router(conditions, tonnes), []
-        ways = self._ways[self.weight_class(conditions, tonnes)]
+        router, legs = self._router(conditions, profile), []
+        ways = self._ways[self.road_class(conditions, profile)]
         ways.update(conditions)
         for start, end in pairs:
             source, target = self._locator.anchors([start, end])
             if self._location(start, source) == self._location(end, target):
-                legs += self._straight.legs([(start, end)], conditions, tonnes)
+                legs += self._straight.legs([(start, end)], conditions, profile)
             elif source and target:
                 km, minutes, path = ways.between(source, target, router)
                 off = source.km + target.km
@@ -155,11 +157,11 @@ class _ByRoad(Travel):
         road, along, _ = anchor
         return self._roads.ends.item(road, int(along)) if along in (0, 1) else (road, along)
 
-    def _router(self, conditions: Conditions, tonnes: float) -> Router:
-        weight = self.weight_class(conditions, tonnes)
-        for known, known_weight, router in self._routers:
-            if known_weight == weight and known == conditions:
+    def _router(self, conditions: Conditions, profile: Profile) -> Router:
+        road_class = self.road_class(conditions, profile)
+        for known, known_class, router in self._routers:
+            if known_class == road_class and known == conditions:
                 return router
-        router = Router(self._roads, self._settings.kmh, conditions, weight)
-        self._routers = [(conditions, weight, router), *self._routers[: _ROUTERS_KEPT - 1]]
+        router = Router(self._roads, self._settings.kmh, conditions, road_class)
+        self._routers = [(conditions, road_class, router), *self._routers[: _ROUTERS_KEPT - 1]]
         return router

@@ -157,9 +157,8 @@ class DeliveryCheck:
         self, unserved: Sequence[Unserved], depots: set[str], situation: Situation
     ) -> Iterator[str]:
         cut_off = [row.place for row in unserved if row.reason == "cut_off"]
-        trucks = [v for v in self._incident.vehicles.values() if v.job == "delivery"]
-        heaviest = max([self._incident.settings.fleet.tonnes, *(v.tonnes or 0 for v in trucks)])
+        strictest = self._incident.strictest("delivery")
         reported = {report.event.subject[-1] for report in situation.by_type["site"]}
         surely_open = depots - reported - situation.forbidden_sites
-        for at in sorted(self._routes.connected(situation, heaviest, cut_off, surely_open)):
+        for at in sorted(self._routes.connected(situation, strictest, cut_off, surely_open)):
             yield f"{at} is called cut off, but has a way to a depot and back"

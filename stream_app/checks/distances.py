@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 from scipy.sparse.csgraph import dijkstra
 
 from schemas.incident import Incident
+from schemas.profile import CAR
 from stream_app.checks.graph import Graph, haversine_km
 from stream_app.state.situation import Situation
 
 SLACK_KM = 1e-6
-_CAR_TONNES = 2.5
 
 
 def new_distances(incident: Incident, max_km: float) -> "Distances":
@@ -60,7 +60,7 @@ class _RoadDistances(Distances):
             self._barriers, roads = situation.roads.barriers, self._incident.roads
             self._places, self._sites = situation.place_anchors, situation.site_anchors
             anchors = [*self._places.values(), *self._sites.values()]
-            self._graph = graph = Graph(roads, situation.roads, _CAR_TONNES, anchors)
+            self._graph = graph = Graph(roads, situation.roads, CAR, anchors)
             forward = graph.forward
             self._ways = [forward, forward.T.tocsr()] if roads.oneway.any() else [forward]
             self._island = graph.islands()

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from schemas.evacuation import EvacuationPlan, EvacuationSettings
 from schemas.incident import Incident
 from schemas.plan import Unserved
+from schemas.profile import Profile
 from schemas.routes import Route, RouteStop
 from stream_app.checks.routes import RouteCheck
 from stream_app.state.casualties import Case, head_count
@@ -269,8 +270,8 @@ class EvacuationCheck:
             chosen = self.situation.pinned_stops.get(at, vehicle)
             if chosen == vehicle:
                 continue
-            for tonnes, sites in self._hospitals_in_use(chosen).items():
-                if self.route_check.connected(self.situation, tonnes, [at], sites):
+            for profile, sites in self._hospitals_in_use(chosen).items():
+                if self.route_check.connected(self.situation, profile, [at], sites):
                     yield f"{vehicle} is sent to {at}, which is pinned to {chosen}"
 
     def _left_behind_violations(self) -> Iterator[str]:
@@ -290,14 +291,14 @@ class EvacuationCheck:
                 if case.at not in self.situation.pinned_stops
                 if case.people - self._left[case.at, serious] < enough
             }
-            for tonnes, sites in self._hospitals_in_use().items():
+            for profile, sites in self._hospitals_in_use().items():
                 bases = [site for site in sites if beds[site] > 0]
-                connected = self.route_check.connected(self.situation, tonnes, left_at, bases)
+                connected = self.route_check.connected(self.situation, profile, left_at, bases)
                 for at in sorted(connected):
                     yield f"{left_at[at]} is left, though it has a road, a vehicle and a bed"
 
-    def _hospitals_in_use(self, only: str | None = None) -> dict[float, set[str]]:
-        """Returns, by vehicle weight, the hospitals where one will unload or has never left."""
+    def _hospitals_in_use(self, only: str | None = None) -> dict[Profile, set[str]]:
+        """Returns, by profile, the hospitals where one will unload or has never left."""
         incident, situation = self.incident, self.situation
         sites = defaultdict(set)
         places = {(trip.vehicle, trip.dropoff.at) for trip in self._trips}
@@ -306,7 +307,7 @@ class EvacuationCheck:
         for name, site in places:
             vehicle = incident.vehicles[name]
             if vehicle.capacity and only in (None, name) and site in self._casualties.beds:
-                sites[vehicle.tonnes or incident.settings.fleet.tonnes].add(site)
+                sites[incident.profile(vehicle)].add(site)
         return sites
 
 

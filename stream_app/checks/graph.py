@@ -9,6 +9,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
+from schemas.profile import Profile
 from schemas.road_map import Anchor, Conditions, RoadMap, Stretch
 
 
@@ -19,14 +20,18 @@ def haversine_km(lat: float, lon: float, other_lat: float, other_lon: float) -> 
     return 2 * 6371.0088 * math.asin(min(half_chord, 1))
 
 
-def obstacle(roads: RoadMap, conditions: Conditions, tonnes: float, stretch: Stretch) -> str | None:
-    """Returns why a vehicle of this weight may not drive the stretch, or None if it may."""
+def obstacle(
+    roads: RoadMap, conditions: Conditions, profile: Profile, stretch: Stretch
+) -> str | None:
+    """Returns why a vehicle of this profile may not drive the stretch, or None if it may."""
     road, start, end = stretch
     limit = roads.max_tonnes.item(road)
     for barrier in conditions.barriers.get(road, ()):
         if not (max(start, end) < barrier.start or barrier.end < min(start, end)):
             limit = min(limit, barrier.max_tonnes)
-    if limit < tonnes:
+            if barrier.depth_m and profile.wading_m <= barrier.depth_m:
+                return f"is under {barrier.depth_m:g} m of water"
+    if limit < profile.tonnes:
         return f"takes only {limit:g} tonnes" if limit else "is closed"
     return "is one-way" if end < start and roads.oneway.item(road) else None
 
@@ -45,7 +50,7 @@ class Graph:
     """The roads as a graph, weighted in km. A road is cut into pieces at each anchor on it."""
 
     def __init__(
-        self, roads: RoadMap, conditions: Conditions, tonnes: float, anchors: Iterable[Anchor]
+        self, roads: RoadMap, conditions: Conditions, profile: Profile, anchors: Iterable[Anchor]
     ) -> None:
         self._roads = roads
         self._inner: dict[tuple[int, float], int] = {}
@@ -59,9 +64,9 @@ class Graph:
             for road, inner in cuts.items()
             for ends in pairwise([0, *sorted(inner), 1])
             for a, b in (ends, ends[::-1])
-            if not obstacle(roads, conditions, tonnes, Stretch(road, a, b))
+            if not obstacle(roads, conditions, profile, Stretch(road, a, b))
         ]
-        plain = roads.max_tonnes >= tonnes
+        plain = roads.max_tonnes >= profile.tonnes
         plain[list(cuts)] = False
         whole = np.column_stack([roads.ends, roads.km])
         arcs = np.vstack(

@@ -9,6 +9,7 @@ from itertools import pairwise
 
 from schemas.incident import Incident
 from schemas.paths import paths_on
+from schemas.profile import Profile
 from schemas.road_map import Anchor, Conditions, Stretch
 from schemas.routes import Route, RouteStop
 from stream_app.checks.graph import Graph, haversine_km, obstacle
@@ -24,7 +25,7 @@ class RouteCheck:
         self._incident = incident
         self._roads, self._settings = incident.roads, incident.settings.roads
         # Most legs recur in plan after plan, so results that depend only on the map are cached.
-        self._on_map: dict[tuple[str, float], tuple[str | None, frozenset[int]]] = {}
+        self._on_map: dict[tuple[str, Profile], tuple[str | None, frozenset[int]]] = {}
         self._factors: dict[int, float] = {}
         self._legs: dict[object, tuple[float, float] | None] = {}
 
@@ -52,40 +53,40 @@ class RouteCheck:
             return 0, f"is not a vehicle for {route.job}"
         if route.vehicle in situation.out_vehicles:
             return 0, "is out of service"
-        tonnes = vehicle.tonnes or self._incident.settings.fleet.tonnes
+        profile = self._incident.profile(vehicle)
         lost = situation.unusable_sites
         for index, stop in enumerate(route.stops):
             if stop.action in _SITE_ACTIONS and stop.at in lost:
                 return index, f"{stop.at} cannot be used"
-            if stop.path and (why := self.obstacle_on(stop.path, tonnes, situation)):
+            if stop.path and (why := self.obstacle_on(stop.path, profile, situation)):
                 return index, f"on the way to {stop.at}, {why}"
         return None
 
-    def obstacle_on(self, path: str, tonnes: float, situation: Situation) -> str | None:
+    def obstacle_on(self, path: str, profile: Profile, situation: Situation) -> str | None:
         paths = paths_on(self._roads)
         if not paths.fits(path):
             return "the map has changed"
         if len(self._on_map) > _CACHE_SIZE:
             self._on_map.clear()
-        if (path, tonnes) not in self._on_map:
+        if (path, profile) not in self._on_map:
             stretches = paths.decode(path)
-            always = self._first_obstacle(stretches, Conditions(), tonnes)
-            self._on_map[path, tonnes] = always, frozenset(each.road for each in stretches)
-        always, roads = self._on_map[path, tonnes]
+            always = self._first_obstacle(stretches, Conditions(), profile)
+            self._on_map[path, profile] = always, frozenset(each.road for each in stretches)
+        always, roads = self._on_map[path, profile]
         if always or situation.roads.barriers.keys().isdisjoint(roads):
             return always
-        return self._first_obstacle(paths.decode(path), situation.roads, tonnes)
+        return self._first_obstacle(paths.decode(path), situation.roads, profile)
 
     def _first_obstacle(
-        self, stretches: Iterable[Stretch], conditions: Conditions, tonnes: float
+        self, stretches: Iterable[Stretch], conditions: Conditions, profile: Profile
     ) -> str | None:
         for stretch in stretches:
-            if why := obstacle(self._roads, conditions, tonnes, stretch):
+            if why := obstacle(self._roads, conditions, profile, stretch):
                 return f"{self._roads.label(stretch.road)} {why}"
         return None
 
     def connected(
-        self, situation: Situation, tonnes: float, asked: Collection[str], bases: Collection[str]
+        self, situation: Situation, profile: Profile, asked: Collection[str], bases: Collection[str]
     ) -> set[str]:
         """Returns the ids in `asked` that surely have a way to one of the bases and back."""
         if not asked or not bases:
@@ -98,7 +99,7 @@ class RouteCheck:
             for at in (*asked, *bases)
             if (point := situation.point_of(at)) and (anchor := situation.anchor_of(point))
         }
-        graph = Graph(self._roads, situation.roads, tonnes, anchors.values())
+        graph = Graph(self._roads, situation.roads, profile, anchors.values())
         islands = graph.islands()
         island = {at: islands[graph.node(anchor)] for at, anchor in anchors.items()}
         home = {island[base] for base in bases if base in island}

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
-from schemas.incident import Incident
+from schemas.incident import Incident, VehicleJob
 from schemas.plan import Unserved
 from schemas.routes import Route, RouteStop
 from schemas.shelters import ShelterPlan
@@ -53,11 +53,13 @@ class TruckCheck(ABC, Generic[Section]):
     def _is_lost(self, site: str) -> bool:
         return site in self.situation.unusable_sites
 
-    def _connected(self, job: str, asked: Collection[str], bases: Collection[str]) -> set[str]:
-        """Returns the ids in `asked` that the job's heaviest truck can reach from a base."""
-        usual, fleet = self.incident.settings.fleet.tonnes, self.incident.vehicles.values()
-        tonnes = max((each.tonnes or usual for each in fleet if each.job == job), default=usual)
-        return self.route_check.connected(self.situation, tonnes, asked, bases)
+    def _connected(
+        self, job: VehicleJob, asked: Collection[str], bases: Collection[str]
+    ) -> set[str]:
+        """Returns the ids in `asked` that every truck of the job can reach from a base."""
+        return self.route_check.connected(
+            self.situation, self.incident.strictest(job), asked, bases
+        )
 
     def _commitment_violations(self, full: Collection[str] = ()) -> Iterator[str]:
         """A loaded truck keeps the delivery that it is bound for, if it is safe and wanted."""

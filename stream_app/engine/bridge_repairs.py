@@ -55,12 +55,12 @@ class RepairRanker:
                     for road, start, end in self._matcher.roads_over[bridge]
                 ]
                 for bridge, limit in situation.bridge_limits.items()
-                if limit < reach.tonnes
+                if limit < reach.profile.tonnes
             }
             bases = list(_anchors(situation, reach.bases).values())
             roads, conditions = self._incident.roads, situation.roads
             regained = regained_by(
-                roads, conditions, reach.tonnes, closures, asked, bases, reach.max_km
+                roads, conditions, reach.profile, closures, asked, bases, reach.max_km
             )
             self._known[name] = question, regained
         return self._known[name][1]

@@ -15,6 +15,7 @@ from typing import Any, ClassVar, Generic, TypeVar
 from schemas.events import Demand, Event
 from schemas.incident import Incident
 from schemas.plan import Change, Notice, Plan, Unserved
+from schemas.profile import Profile
 from schemas.routes import Route
 from solvers.stop import Stop
 from stream_app.planners.display import Display
@@ -43,7 +44,7 @@ class Reach:
 
     bases: Collection[str]
     """The sites where trips begin and end. A place needs a way to one of them and back."""
-    tonnes: float
+    profile: Profile
     max_km: float = math.inf
 
 

@@ -9,6 +9,7 @@ from itertools import pairwise, product
 import pytest
 
 from schemas.paths import paths_on
+from schemas.profile import Profile
 from schemas.road_map import Anchor, Barrier, Conditions, Piece, RoadMap
 from solvers.roads.reopening import Closure, regained_by
 from solvers.roads.router import Router
@@ -88,7 +89,7 @@ def test_tables_and_ways_agree_with_plain_dijkstra(seed):
     roads = random_map(draws)
     for tonnes in 3, 7:
         conditions, anchors = random_conditions(draws, roads), random_anchors(draws, roads, 20)
-        router = Router(roads, 50, conditions, tonnes)
+        router = Router(roads, 50, conditions, Profile.usual("van", tonnes))
         km, minutes = router.table(anchors, anchors)
         for row, source in enumerate(anchors):
             oracle = dijkstra(roads, conditions, tonnes, source)
@@ -122,7 +123,7 @@ def test_cached_ways_stay_the_quickest_as_roads_get_worse_and_better(seed):
         more = random_conditions(draws, roads)
         worse = Conditions(more.barriers | now.barriers, more.speed_factors | now.speed_factors)
         now = worse if step % 3 else more
-        router = Router(roads, 50, now, 7)
+        router = Router(roads, 50, now, Profile.usual("van", 7))
         cache.update(now)
         for ends in product(anchors, repeat=2):
             assert cache.between(*ends, router)[:2] == router.way(*ends)[:2]
@@ -148,5 +149,5 @@ def test_whom_a_reopening_brings_back_agrees_with_trying_it(seed):
     lost = {str(n): each for n, each in enumerate(asked) if str(n) not in in_reach(shut)}
     closures = {str(road): [Closure(road, Barrier(0, 1, 0))] for road in shut}
     tried = {str(road): in_reach(set(shut) - {road}) & lost.keys() for road in shut}
-    found = regained_by(roads, conditions, 3, closures, lost, [base], max_km)
+    found = regained_by(roads, conditions, Profile.usual("van", 3), closures, lost, [base], max_km)
     assert found == {bridge: places for bridge, places in tried.items() if places}

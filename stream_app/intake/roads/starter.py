@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from schemas.incident import Place, Site
+from schemas.profile import Profile
 from schemas.road_map import Conditions, Point, RoadMap
 from schemas.settings import FleetSettings
 from solvers.roads.geometry import Plane, km_between
@@ -19,7 +20,9 @@ _SITE_KINDS = {"school": "pod", "hospital": "hospital", "fire_station": "depot"}
 
 def places_on(roads: RoadMap) -> list[Place]:
     """Makes a place in each square of a grid, at a junction that can be driven to and from."""
-    island = Graph(roads, Conditions(), FleetSettings().tonnes, ()).islands()
+    island = Graph(
+        roads, Conditions(), Profile.usual("truck", FleetSettings().tonnes), ()
+    ).islands()
     usable = np.flatnonzero(~roads.no_stopping | roads.no_stopping.all())
     street = {j: road for road in usable.tolist() for j in roads.ends[road].tolist()}
     junctions = np.array(sorted(street))

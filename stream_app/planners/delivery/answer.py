@@ -65,7 +65,7 @@ def _route(builder: ProblemBuilder, index: int, calls: Sequence[Call]) -> Route 
     if not steps and here.at in builder.incident.sites:
         return None
     points = [here.point, *(builder.points[step.point] for step in steps)]
-    ways = builder.travel.legs(list(pairwise(points)), inputs.roads, fleet.tonnes(vehicle.id))
+    ways = builder.travel.legs(list(pairwise(points)), inputs.roads, fleet.profile(vehicle.id))
 
     def timed(time: datetime) -> list[RouteStop]:
         stops = [fleet.start(here, time, people=inputs.trucks[vehicle.id].aboard)]

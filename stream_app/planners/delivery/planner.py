@@ -60,6 +60,6 @@ class DeliveryPlanner(FleetPlanner[DeliveryInputs, DeliveryAnswer]):
         return section.changes(self.incident, before, after)
 
     def reach(self, situation: Situation, plan: Plan | None) -> Reach:
-        tonnes = map(self._fleet.tonnes, self._fleet.vehicles.keys() - situation.out_vehicles)
+        in_service = self._fleet.vehicles.keys() - situation.out_vehicles
         depots = set(inputs.depots_in(self.incident, situation, plan))
-        return Reach(depots, min(tonnes, default=self.incident.settings.fleet.tonnes))
+        return Reach(depots, self._fleet.lightest(in_service))

@@ -40,13 +40,13 @@ class ProblemBuilder:
         self._homes = [self._index(Point.of(incident.sites[v.home])) for v in self.vehicles]
         self._returns = [self._return_of(vehicle.id) for vehicle in self.vehicles]
 
-        weights = [fleet.tonnes(vehicle.id) for vehicle in self.vehicles]
+        profiles = [fleet.profile(vehicle.id) for vehicle in self.vehicles]
         # Trucks that the same roads can carry share one table of distances.
-        distinct = set(weights or [incident.settings.fleet.tonnes])
-        class_of = {tonnes: travel.weight_class(inputs.roads, tonnes) for tonnes in distinct}
+        distinct = set(profiles or [incident.strictest("delivery")])
+        class_of = {each: travel.road_class(inputs.roads, each) for each in distinct}
         classes = sorted(set(class_of.values()))
-        self._profiles = [classes.index(class_of[tonnes]) for tonnes in weights]
-        tables = [travel.matrix(self.points, inputs.roads, tonnes) for tonnes in classes]
+        self._profiles = [classes.index(class_of[each]) for each in profiles]
+        tables = [travel.matrix(self.points, inputs.roads, each) for each in classes]
         self._km, self._minutes = (np.stack(each) for each in zip(*tables, strict=True))
         self.problem = self._problem()
 

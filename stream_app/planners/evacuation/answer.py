@@ -5,6 +5,7 @@ from datetime import datetime, timedelta
 from itertools import groupby, pairwise
 from typing import Any
 
+from schemas.profile import Profile
 from schemas.routes import Route, RouteStop
 from solvers.evacuation.problem import Problem, Riders, Routes, Trip, Vehicle
 from solvers.evacuation.timetable import drive
@@ -21,7 +22,7 @@ def write_routes(builder: ProblemBuilder, problem: Problem, routes: Routes) -> I
     for name, here in inputs.whereabouts.items():
         stops, leave, aboard = [], here.seen or inputs.now, inputs.aboard.get(name, ())
         if name in work and work[name][1]:
-            stops = list(_stops(builder, problem, work[name], fleet.tonnes(name)))
+            stops = list(_stops(builder, problem, work[name], fleet.profile(name)))
             leave = inputs.now + timedelta(minutes=work[name][0].ready)
         if stops or aboard or here.at == name:  # A start alone tells a vehicle to wait there.
             counts = {"people": head_count(aboard), "serious": head_count(aboard, serious=True)}
@@ -29,7 +30,7 @@ def write_routes(builder: ProblemBuilder, problem: Problem, routes: Routes) -> I
 
 
 def _stops(
-    builder: ProblemBuilder, problem: Problem, work: _Work, tonnes: float
+    builder: ProblemBuilder, problem: Problem, work: _Work, profile: Profile
 ) -> Iterator[RouteStop]:
     vehicle, trips = work
     fleet, last = builder.setup.fleet, vehicle.node
@@ -37,7 +38,7 @@ def _stops(
     for trip in trips:
         nodes += (problem.groups[pickup.group].node for pickup in trip.pickups)
         nodes.append(problem.hospitals[trip.hospital].node)
-    paths = _paths(builder, nodes, tonnes)
+    paths = _paths(builder, nodes, profile)
 
     def time(minutes: float) -> datetime:
         return fleet.time(builder.inputs.now + timedelta(minutes=minutes))
@@ -71,14 +72,14 @@ def _stops(
 
 
 def _paths(
-    builder: ProblemBuilder, nodes: Sequence[int], tonnes: float
+    builder: ProblemBuilder, nodes: Sequence[int], profile: Profile
 ) -> dict[tuple[int, int], str | None]:
     """Returns the path of each leg between the nodes, or nothing if the map has no roads."""
     if not builder.setup.incident.roads:
         return {}
     legs = [(start, end) for start, end in pairwise(nodes) if start != end]
     pairs = [(builder.points[start], builder.points[end]) for start, end in legs]
-    ways = builder.travel.legs(pairs, builder.inputs.roads, tonnes)
+    ways = builder.travel.legs(pairs, builder.inputs.roads, profile)
     return {leg: way.path for leg, way in zip(legs, ways, strict=True)}
 
 

@@ -64,8 +64,8 @@ class EvacuationPlanner(FleetPlanner[EvacuationInputs, EvacuationAnswer]):
         return safety_violations(self._fleet.check, part.routes, situation)
 
     def reach(self, situation: Situation, plan: Plan | None) -> Reach | None:
-        weights = [self._fleet.tonnes(vehicle) for vehicle in self._fleet.vehicles]
-        return Reach(tuple(situation.casualties.beds), min(weights)) if weights else None
+        fleet, beds = self._fleet, situation.casualties.beds
+        return Reach(tuple(beds), fleet.lightest(fleet.vehicles)) if fleet.vehicles else None
 
     def changes(self, before: Plan | None, after: Plan) -> Iterable[Change]:
         return section.changes(self.incident, before, after)

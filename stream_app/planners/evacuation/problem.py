@@ -33,18 +33,17 @@ class ProblemBuilder:
             Hospital(self._node(Point.of(sites[site])), beds) for site, beds in inputs.beds.items()
         )
         groups = [self._converter.group(c, self._node(c.point)) for c in self.cases if c.point]
-        self._weights = {
-            v: travel.weight_class(inputs.roads, fleet.tonnes(v)) for v in fleet.vehicles
+        self._class_of = {
+            v: travel.road_class(inputs.roads, fleet.profile(v)) for v in fleet.vehicles
         }
-        # A weight class is routed with the tonnes of one of its vehicles, as it may have no limit.
-        self._tonnes = {weight: fleet.tonnes(v) for v, weight in self._weights.items()}
+        self._classes = list(dict.fromkeys(self._class_of.values()))
         in_service = {v: self._vehicle(here) for v, here in inputs.whereabouts.items()}
         self.vehicle_types = {
-            (v.home, v.capacity, self._weights[v.id]): self._empty(v.id, Point.of(sites[v.home]))
+            (v.home, v.capacity, self._class_of[v.id]): self._empty(v.id, Point.of(sites[v.home]))
             for v in fleet.vehicles.values()
         }
-        """The kinds of vehicle that could be added, keyed by home, seats and weight class."""
-        tables = [travel.matrix(self.points, inputs.roads, t) for t in self._tonnes.values()]
+        """The kinds of vehicle that could be added, keyed by home, seats and road class."""
+        tables = [travel.matrix(self.points, inputs.roads, each) for each in self._classes]
         shape = (len(tables), len(self.points), len(self.points))
         self._minutes = np.reshape([table.minutes for table in tables], shape)
         self._km = np.reshape([table.km for table in tables], shape)
@@ -138,7 +137,7 @@ class ProblemBuilder:
             self._node(point),
             self.setup.fleet.vehicles[name].capacity,
             cost_per_km=self.setup.cost_per_km[name],
-            weight_class=list(self._tonnes).index(self._weights[name]),
+            weight_class=self._classes.index(self._class_of[name]),
         )
 
     def _vehicle(self, here: Whereabouts) -> Vehicle:

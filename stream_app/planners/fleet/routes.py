@@ -7,6 +7,7 @@ from typing import Any
 
 from schemas.incident import Incident, VehicleJob
 from schemas.plan import Notice, Plan
+from schemas.profile import Profile
 from schemas.routes import AssumedLoad, Route, RouteStop
 from stream_app.checks.routes import RouteCheck
 from stream_app.state.calendar import Calendar
@@ -37,8 +38,13 @@ class Fleet:
         self._job, self._settings = job, incident.settings.fleet
         self._tracker = Tracker(incident)
 
-    def tonnes(self, vehicle: str) -> float:
-        return self.vehicles[vehicle].tonnes or self._settings.tonnes
+    def profile(self, vehicle: str) -> Profile:
+        return self.incident.profile(self.vehicles[vehicle])
+
+    def lightest(self, vehicles: Iterable[str]) -> Profile:
+        """The profile of the lightest of these vehicles, or else the job's strictest."""
+        profiles = sorted(map(self.profile, vehicles), key=lambda each: (each.tonnes, each))
+        return profiles[0] if profiles else self.incident.strictest(self._job)
 
     def costs_per_km(self, default: float) -> dict[str, float]:
         vehicles = self.vehicles.values()
@@ -78,8 +84,8 @@ class Fleet:
     def safely_bound_for(self, here: Whereabouts, situation: Situation) -> RouteStop | None:
         """Returns the stop that the vehicle has set out for, unless the way has become unsafe."""
         path = here.rest.path if here.rest else None
-        tonnes = self.tonnes(here.vehicle)
-        is_blocked = here.bound_for and path and self.check.obstacle_on(path, tonnes, situation)
+        profile = self.profile(here.vehicle)
+        is_blocked = here.bound_for and path and self.check.obstacle_on(path, profile, situation)
         return None if is_blocked else here.bound_for
 
     def time(self, moment: datetime) -> datetime:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 from schemas.incident import Incident
 from schemas.plan import Change, Plan
-from solvers.roads.open_roads import CAR_TONNES
+from schemas.profile import CAR
 from stream_app.checks.pods import PodCheck
 from stream_app.planners.interface import Part, Planner, Reach, Solver
 from stream_app.planners.pods import section
@@ -71,4 +71,4 @@ class PodPlanner(Planner[PodInputs, PodAnswer]):
         return section.changes(self.incident, before, after)
 
     def reach(self, situation: Situation, plan: Plan | None) -> Reach:
-        return Reach(self._setup.usable(situation), CAR_TONNES, self._setup.settings.range_km)
+        return Reach(self._setup.usable(situation), CAR, self._setup.settings.range_km)

@@ -46,7 +46,7 @@ class ProblemBuilder:
         self._index = {site.id: index for index, site in enumerate(self._sites)}
         points = [Point.of(site) for site in (setup.base, *self._sites)]
         points += [here.point for here in inputs.whereabouts.values()]
-        self._km, minutes = travel.matrix(points, inputs.facts.roads, setup.trucks.heaviest)
+        self._km, minutes = travel.matrix(points, inputs.facts.roads, setup.trucks.strictest)
         self._hours = minutes / 60
         self._reachable = np.isfinite(self._hours[BASE] + self._hours[:, BASE])[1:]
         self._held = kits_at_shelters(setup, inputs)

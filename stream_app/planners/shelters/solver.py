@@ -70,7 +70,7 @@ class ShelterSolver(Solver[ShelterInputs, ShelterAnswer]):
         trucks, inputs = self._setup.trucks, builder.inputs
         here = inputs.whereabouts[vehicle]
         points = [here.point, *(Point.of(site) for site, _, _ in work)]
-        ways = self._travel.legs(list(pairwise(points)), inputs.facts.roads, trucks.heaviest)
+        ways = self._travel.legs(list(pairwise(points)), inputs.facts.roads, trucks.strictest)
         clock = here.ready(inputs.now)
         stops = [trucks.start(here, clock, people=builder.aboard[vehicle])]
         for (site, action, kits), way in zip(work, ways, strict=True):

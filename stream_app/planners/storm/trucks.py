@@ -7,6 +7,7 @@ from typing import Any
 from schemas.events import Action
 from schemas.incident import Incident, Site, VehicleJob
 from schemas.plan import Plan
+from schemas.profile import Profile
 from schemas.routes import Route, RouteStop
 from schemas.storm import TruckSettings
 from stream_app.planners.fleet.routes import Fleet, with_stops
@@ -26,7 +27,7 @@ class Trucks(Fleet):
         """The ids of all the job's trucks. Past work counts even if `trucks` leaves one out."""
         self.vehicles = dict(list(self.vehicles.items())[: settings.trucks])
         self.cost_per_hour = settings.crew * settings.wage
-        self.heaviest = max(map(self.tonnes, self.vehicles), default=1.0)
+        self.strictest = Profile.strictest(map(self.profile, self.vehicles))
 
     def stop(
         self, site: Site, action: Action, arrive: datetime, leave: datetime, km: float, **more: Any

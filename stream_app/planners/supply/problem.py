@@ -43,7 +43,7 @@ class ProblemBuilder:
         self._trucks = {v: self._truck(v) for v in inputs.whereabouts if setup.max_truckloads[v]}
         self._members += [[] for _ in self._points[len(self._members) :]]
         self._matrices = [
-            travel.matrix(self._points, roads, setup.trucks.heaviest)
+            travel.matrix(self._points, roads, setup.trucks.strictest)
             for _, roads in inputs.facts.roads
         ]
         self._is_site = np.array([bool(members) for members in self._members])
@@ -66,7 +66,7 @@ class ProblemBuilder:
         groups: list[list[int]] = []
         if shelters:
             points = [Point.of(sites[site]) for site in shelters]
-            km = self._travel.matrix(points, facts.roads[0][1], setup.trucks.heaviest).km
+            km = self._travel.matrix(points, facts.roads[0][1], setup.trucks.strictest).km
             zones = [sites[site].zone for site in shelters]
             groups = clusters(km, zones, setup.settings.cluster_km)
         in_use = {here.at for here in self._inputs.whereabouts.values()} | facts.demand.keys()

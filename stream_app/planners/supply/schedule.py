@@ -76,7 +76,7 @@ class Scheduler:
         if (key := (start, site, reopened)) not in self._ways:
             pair = start, Point.of(self._setup.incident.sites[site])
             _, roads = self._inputs.facts.roads[reopened]
-            [self._ways[key]] = self._travel.legs([pair], roads, self._setup.trucks.heaviest)
+            [self._ways[key]] = self._travel.legs([pair], roads, self._setup.trucks.strictest)
         return self._ways[key]
 
     def schedule(self, work: Mapping[str, Sequence[UntimedStop]]) -> Schedule:
