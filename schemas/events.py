@@ -121,6 +121,8 @@ class Assessment(Located):
     """True for an estimate, which any report from the field outranks."""
     until: Instant | None = None
     """The time at which the closure or the restriction ends."""
+    listed_by: Id | None = None
+    """The agency's list or alert that this is from. It can lift only that list's own closures."""
 
     @property
     def subject(self) -> Subject:
@@ -184,6 +186,8 @@ class RoadReport(Assessment):
     road: Id | None = None
     geometry: Geometry | None = None
     name: Text | None = None
+    depth_m: Amount | None = None
+    """The depth of water on the road. It closes the road to vehicles with no greater `wading_m`."""
 
     @property
     def located_otherwise(self) -> bool:
