@@ -20,6 +20,7 @@ from schemas.fields import (
     Text,
     Whole,
 )
+from schemas.goods import Count
 from schemas.overrides import Override as Override
 
 Need = Literal["pod", "delivery", "shelter"]
@@ -204,7 +205,7 @@ class SiteReport(BaseEvent):
     status: Status
     capacity: People | None = None
     """The site's capacity in people (a day, for a POD). Without it, the folder's value holds."""
-    stock: Amount | Annotated[dict[Id, Amount], Field(max_length=100)] | None = None
+    stock: Count | None = None
     """The stock, as the number of people that it supplies, or as pallets by commodity."""
     modelled: bool = False
     """True for an estimate, which any report from the field outranks."""

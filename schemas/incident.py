@@ -18,6 +18,7 @@ from schemas.fields import (
     Text,
     Whole,
 )
+from schemas.goods import Count
 from schemas.profile import Profile, VehicleKind
 from schemas.road_map import Piece, RoadMap
 from schemas.settings import Settings
@@ -89,6 +90,8 @@ class Site(Spot):
     """The street address, as drivers and the public are told it."""
     hours: Text | None = None
     """The opening hours, as the public is told them."""
+    stock: Count | None = None
+    """The stock at the start, as in a `site` report. Without it, the stock is unknown."""
 
     @model_validator(mode="after")
     def _one_capacity(self) -> Self:
@@ -206,6 +209,13 @@ class Incident:
     @property
     def id(self) -> str:
         return self.settings.id
+
+    @property
+    def shelter_base(self) -> str | None:
+        """The id of the site where the shelter planner's trucks load."""
+        homes = (v.home for v in self.vehicles.values() if v.job == "shelters")
+        shelters = self.settings.shelters
+        return (shelters.base or next(homes, None)) if shelters else None
 
     def profile(self, vehicle: Vehicle) -> Profile:
         """The vehicle as the roads see it, with defaults for what its row leaves out."""

@@ -8,12 +8,15 @@ from schemas.delivery import DeliveryPlan
 from schemas.evacuation import EvacuationPlan
 from schemas.events import Need
 from schemas.fields import Model
+from schemas.goods import SiteStock
 from schemas.incident import PodType, VehicleJob
 from schemas.routes import Route
 from schemas.shelters import ShelterPlan
 from schemas.supply_plan import SupplyPlan
 
-Reason = Literal["cut_off", "too_far", "capacity", "budget", "no_vehicle", "deadline", "override"]
+Reason = Literal[
+    "cut_off", "too_far", "capacity", "budget", "no_vehicle", "deadline", "override", "stock"
+]
 
 
 class PodSite(Model):
@@ -106,6 +109,8 @@ class Unserved(Model):
     reason: Reason
     detail: str
     """The reason as a sentence."""
+    site: str | None = None
+    """For the reason `stock`: the POD or depot that would serve them if it had the goods."""
 
 
 class Change(Model):
@@ -165,6 +170,8 @@ class Plan(Model):
     """The closed bridges to repair first."""
     notices: tuple[Notice, ...] = ()
     changes: tuple[Change, ...] = ()
+    stock: tuple[SiteStock, ...] = ()
+    """Each site whose stock is known, and when it runs out."""
 
     @property
     def fleet_sections(self) -> dict[str, Any]:

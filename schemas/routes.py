@@ -40,6 +40,8 @@ class AssumedLoad(Model):
     pallets: dict[str, int] | None = None
     after: AwareDatetime | None = None
     """The time of the vehicle's last visit before the load."""
+    site: str | None = None
+    """Where it loaded."""
 
 
 class Route(Model):

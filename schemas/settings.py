@@ -166,3 +166,7 @@ class Settings(Section):
     @property
     def zone(self) -> ZoneInfo:
         return ZoneInfo(self.timezone)
+
+    @property
+    def kit_days(self) -> float:
+        return (self.supply or SupplySettings()).kit_days

@@ -8,6 +8,7 @@ from schemas.incident import Incident
 from schemas.journal import PlanEntry
 from schemas.plan import Change, Plan
 from solvers.roads.matching import Matcher
+from stream_app.checks.goods import GoodsCheck
 from stream_app.engine import causes
 from stream_app.engine.bridge_repairs import RepairRanker
 from stream_app.engine.jobs import Failure, Job
@@ -38,13 +39,14 @@ class PlanAssembler:
             sections = (section for part in parts for section in part.sections.items())
             upstream = {n: section for n, section in sections if n in each.planner.follows}
             parts.append(self._updated_part(each, fresh.get(name), basis, upstream))
-        plan = self._joined(parts, basis)
+        plan = self._within_stock(parts, basis)
         left_out = [
             (planner.name, reach, part.unserved)
             for planner, part in zip(planners, parts, strict=True)
             if part.unserved and (reach := planner.reach(basis, plan))
         ]
         plan = plan.model_copy(update={"repairs": self._repairs.rank(basis, left_out)})
+        plan = plan.model_copy(update={"stock": basis.goods.rows(plan)})
         if folder_news := self._state.folder_news:
             reasons = ["The incident folder changed."]
         elif before and all(getattr(before, name) == getattr(plan, name) for name in _CONTENT):
@@ -68,6 +70,29 @@ class PlanAssembler:
         states = self._planner_states.items()
         others = [each.part for name, each in states if name != job.task.planner and each.part]
         return self._joined([part, *others], job.situation)
+
+    def _within_stock(self, parts: list[Part], basis: Situation) -> Plan:
+        """Joins the parts, after replacing each that spends goods which are not there for it.
+
+        Planners solve at the same time, so each may have counted on the same goods.
+        """
+        plan, states = self._joined(parts, basis), list(self._planner_states.values())
+        check, names = GoodsCheck(self._incident, basis), list(self._planner_states)
+        for name in (name for name in check.ORDER if name in names):
+            if (cut := check.cut_to_stock(name, plan)) is not None:
+                each = states[index := names.index(name)]
+                fallback = each.planner.fallback_section(basis, cut)
+                each.part = parts[index] = replace(fallback, notices=parts[index].notices)
+                if each.is_outdated_by(each.read_inputs(basis, plan)):
+                    self._outdate(each)
+                plan = self._joined(parts, basis)
+        return plan
+
+    @staticmethod
+    def _outdate(each: PlannerState) -> None:
+        each.apply(Trigger.OUTDATED)
+        if each.status is not Status.FAILED and not each.repair.running:
+            each.repair.inputs = None  # The part was cut, so any inputs need a new solve.
 
     def _joined(self, parts: Sequence[Part], basis: Situation) -> Plan:
         return Plan(
@@ -106,7 +131,5 @@ class PlanAssembler:
         plan = with_upstream(self.plan_with(job, part)) if job else plan
         each.part = replace(planner.fallback_section(basis, plan), notices=part.notices)
         if is_outdated:
-            each.apply(Trigger.OUTDATED)
-            if each.status is not Status.FAILED and not each.repair.running:
-                each.repair.inputs = None  # The part was cut, so any inputs need a new solve.
+            self._outdate(each)
         return each.part

@@ -34,8 +34,9 @@ def ready_for_planners(incident: Incident, folder: Path) -> Incident:
     if settings.evacuation:
         _require_site(incident, folder, "[evacuation] needs a hospital", "hospital")
         _warn_if_no_vehicle(incident, folder, "evacuation", "nobody can be fetched")
-    if settings.shelters or settings.supply:
+    if settings.pods or settings.delivery or settings.shelters or settings.supply:
         incident = with_supplies(incident, folder)
+    if settings.shelters or settings.supply:
         _check_storm(incident, folder)
     return incident
 

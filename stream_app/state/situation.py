@@ -9,6 +9,7 @@ from schemas.plan import Notice
 from schemas.road_map import Anchor, Conditions, Point
 from stream_app.state.casualties import Casualties
 from stream_app.state.fold import Report
+from stream_app.state.goods import Goods
 from stream_app.state.overrides import Overrides
 
 
@@ -46,6 +47,7 @@ class Situation:
     """Each vehicle's visits, in order of time."""
     out_vehicles: frozenset[str]
     casualties: Casualties
+    goods: Goods
     place_anchors: Mapping[str, Anchor]
     site_anchors: Mapping[str, Anchor]
     point_of: Callable[[str], Point | None]

@@ -29,10 +29,12 @@ from stream_app.state.calendar import Calendar
 from stream_app.state.casualties import CasualtyReader
 from stream_app.state.demand import DemandReader
 from stream_app.state.fold import Report, State
+from stream_app.state.goods import Goods
 from stream_app.state.overrides import Overrides
 from stream_app.state.requests import point_of
 from stream_app.state.roads import RoadReader, RoadState
 from stream_app.state.situation import Situation
+from stream_app.state.stock_counts import CountReader
 from stream_app.state.wording import count, listed, people
 
 Kind = TypeVar("Kind", bound=Event | Assessment)
@@ -68,6 +70,7 @@ class SituationReader:
     def _empty_caches(self) -> None:
         self._roads = RoadReader(self._incident, self._matcher)
         self._demand = DemandReader(self._incident, self._matcher)
+        self._counts = CountReader(self._incident)
         self._casualties = CasualtyReader(self._incident)
 
     def set_aside_unreadable(self, state: State, horizon: datetime | None, now: datetime) -> bool:
@@ -121,6 +124,7 @@ class SituationReader:
         out = frozenset(overrides.of("take_out_vehicle")).union(
             each.vehicle for each in vehicles if each.status == "out"
         )
+        counts = self._counts.read(state, by_type["site"])
         return Situation(
             now=self._calendar.local(now),
             day=day,
@@ -146,6 +150,7 @@ class SituationReader:
             visits=dict(visits),
             out_vehicles=out,
             casualties=self._casualties.read(state, by_type, visits, out, closed | forbidden),
+            goods=Goods(self._incident, self._calendar, now, counts, dict(visits), state.plan),
             place_anchors=self._place_anchors,
             site_anchors=self._site_anchors,
             point_of=partial(point_of, self._incident, reports),

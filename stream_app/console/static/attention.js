@@ -29,6 +29,7 @@ const REASONS = {
   capacity: "not enough capacity",
   budget: "not enough budget",
   no_vehicle: "no vehicle",
+  stock: "no stock",
   deadline: "not enough time",
   override: "an operator's override",
 };

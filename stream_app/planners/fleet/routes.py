@@ -190,4 +190,5 @@ def assumed_load(route: Route | None, here: Whereabouts) -> AssumedLoad | None:
     last = max(index for index, stop in enumerate(here.done) if stop.action == "load")
     after = max([s.leave for s in here.done[:last] if s.action != "load"], default=route.last_visit)
     aboard = _aboard(route.stops[0], here.done[: last + 1])
-    return AssumedLoad(people=aboard["people"], pallets=aboard["pallets"], after=after)
+    site = here.done[last].at
+    return AssumedLoad(people=aboard["people"], pallets=aboard["pallets"], after=after, site=site)

@@ -1,0 +1,373 @@
+"""The one account of goods: what each site holds, and how much of it each planner may take.
+
+Amounts are pallets by commodity. A commodity that nobody has counted at a site is unlimited there.
+
+Planners that draw on one site take turns, in the order of `TURNS`. Each may take what the site
+holds, less what the earlier ones take in the published plan. So a later planner gives way, and an
+earlier one never has to answer it. docs/goods.md states the rules for users.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+from schemas.events import Visit
+from schemas.goods import SiteStock
+from schemas.incident import Incident
+from schemas.kits import pallets_per_person
+from schemas.plan import Plan
+from schemas.routes import AssumedLoad, Route, RouteStop
+from stream_app.state.calendar import Calendar
+from stream_app.state.stock_counts import BEFORE_ALL, StockCount
+
+Taker = Literal["pods", "delivery", "shelters", "supply"]
+Pallets = dict[str, float]
+AssumedLoads = Mapping[str, AssumedLoad | None]
+
+TURNS: tuple[Taker, ...] = ("pods", "delivery", "shelters", "supply")
+POD_HOURS = timedelta(hours=12)  # A POD serves the public by day, from `opens`.
+
+# Two keys that no commodity can have, since an id is never blank.
+_PEOPLE = ""  # The cargo of a truck that counts people, and not pallets.
+_BASE_KITS = " "  # What is left of `[shelters] stock`, which limits only the shelter trucks.
+_ROUNDING = 1e-6
+
+
+class Entry(NamedTuple):
+    """A line in a site's account: a count, or else pallets that came (above 0) or went."""
+
+    time: datetime
+    is_count: bool
+    pallets: Pallets
+    taker: Taker | None = None
+
+
+def stops_left(
+    route: Route, visits: Sequence[Visit], held: Sequence[RouteStop] = ()
+) -> Sequence[RouteStop]:
+    """The route's stops and then the held ones, less those that its vehicle has since made."""
+    stops = (*route.stops[1:], *held)
+    for visit in visits:
+        if route.last_visit is None or visit.time > route.last_visit:
+            work = [(stop.at, stop.action) for stop in stops]
+            if (visit.at, visit.action) in work:
+                stops = stops[work.index((visit.at, visit.action)) + 1 :]
+    return stops
+
+
+def _plus(pallets: Pallets, change: Pallets, times: float = 1) -> Pallets:
+    """Adds a change to the commodities that `pallets` has."""
+    return {name: n + times * change.get(name, 0) for name, n in pallets.items()}
+
+
+def _not_below_zero(pallets: Pallets) -> Pallets:
+    return {name: max(n, 0) for name, n in pallets.items()}
+
+
+def _rations_in(pallets: Pallets, ration: Pallets) -> float:
+    return min(
+        (n / ration[name] for name, n in pallets.items() if name in ration), default=math.inf
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Goods:
+    """The account at one moment. A method's `plan` is the one that its planner was given."""
+
+    incident: Incident
+    calendar: Calendar
+    now: datetime
+    counts: Mapping[str, Sequence[StockCount]]
+    visits: Mapping[str, Sequence[Visit]]
+    published: Plan | None
+    """It records how many people each POD has served."""
+
+    def people_for(
+        self, taker: Taker, plan: Plan | None, assumed: AssumedLoads | None = None
+    ) -> dict[str, int]:
+        """The people that a planner may supply from each site. A site with no limit is left out.
+
+        For the PODs these are today's people, and goods that arrive before closing time count.
+        """
+        limits, arriving = {}, self._arriving(plan) if taker == "pods" and self.counts else {}
+        for site, left in self.left_for(taker, plan, assumed).items():
+            pallets = _plus(left, arriving.get(site, {}))
+            if math.isfinite(people := _rations_in(pallets, self.ration(site, taker))):
+                limits[site] = int(people + _ROUNDING)
+                if taker == "pods" and self.is_queue_over(site):
+                    limits[site] = max(limits[site], self.served_by_day(site)[-1])
+        return limits
+
+    def left_for(
+        self, taker: Taker, plan: Plan | None, assumed: AssumedLoads | None = None
+    ) -> dict[str, Pallets]:
+        """The counted pallets at each site, less what the planners with an earlier turn take."""
+        left = dict(self.on_hand)
+        if left:
+            for site, pallets in self.promised(taker, plan, assumed):
+                if site in left:
+                    left[site] = _not_below_zero(_plus(left[site], pallets, -1))
+        return left
+
+    def promised(
+        self, taker: Taker, plan: Plan | None, assumed: AssumedLoads | None = None
+    ) -> Iterator[tuple[str, Pallets]]:
+        """Yields the goods in the account that a planner cannot have, each with its site.
+
+        `assumed` has the planner's own assumed loads, which may be newer than those in `plan`.
+        """
+        routes, earlier = plan.routes if plan else (), TURNS[: TURNS.index(taker)]
+        known = {route.vehicle: route.assumed_load for route in routes} | dict(assumed or {})
+        for vehicle, load in known.items():
+            if load and vehicle in self.incident.vehicles:
+                yield from self._unreported(vehicle, load)
+        if "pods" in earlier and plan and plan.pods:
+            for pod in plan.pods.sites:
+                if pod.site in self.on_hand and not self.is_queue_over(pod.site):
+                    yield pod.site, self._pallets(pod.site, "pods", {_PEOPLE: pod.people})
+        for job, stop in self._stops(plan):
+            if job in earlier and stop.action == "load":
+                yield stop.at, self._pallets(stop.at, job, self._cargo(job, stop))
+
+    def ration(self, site: str, taker: Taker | None = None) -> Pallets:
+        """The pallets that one person takes. With no `taker`, a person in the site's own count."""
+        settings, kind = self.incident.settings, self.incident.sites[site].kind
+        if taker == "shelters":
+            return self._kits["shelter"] | {_BASE_KITS: 1}
+        if taker == "delivery":
+            counts = self.counts.get(site)
+            is_in_people = counts and not isinstance(counts[-1].stock, dict)
+            return self.ration(site) if is_in_people else self._kits["pod"]
+        if kind == "pod" and settings.pods:  # That planner counts the same people on every day.
+            return {name: n / settings.kit_days for name, n in self._kits["pod"].items()}
+        is_outlet = kind == "pod" or (kind == "depot" and site != self._base)
+        return self._kits["pod" if is_outlet else "shelter"]
+
+    @cached_property
+    def on_hand(self) -> dict[str, Pallets]:
+        """The counted pallets at each site, before today's queue. Others are left out."""
+        held = {}
+        for site in (*self.counts, *self._base_limit):
+            pallets: Pallets = {}
+            for entry in self.entries(site):
+                changed = _not_below_zero(_plus(pallets, entry.pallets))
+                pallets = pallets | entry.pallets if entry.is_count else changed
+            held[site] = pallets
+        return held
+
+    def entries(self, site: str) -> list[Entry]:
+        """A site's account, in order. A count includes whatever moved at the same moment."""
+        counts = [
+            Entry(count.time, True, self._counted(site, count))
+            for count in self.counts.get(site, ())
+        ]
+        lines = [*self._base_limit.get(site, ()), *counts, *self._moved.get(site, ())]
+        for day, people in enumerate(self.served_by_day(site)[:-1], start=1):
+            if people:
+                ends, closes = self.calendar.last_moment_of(day), self.closes(day)
+                gone = {name for c in counts if c.time >= closes for name in c.pallets}
+                ration = self.ration(site).items()
+                taken = {name: -people * n for name, n in ration if name not in gone}
+                lines.append(Entry(ends, False, taken, "pods"))
+        return sorted(lines, key=lambda entry: entry[:2])
+
+    def aboard(self, vehicle: str, assumed: AssumedLoad | None) -> Pallets:
+        """The pallets on a supply truck."""
+        return self._with_assumed(vehicle, assumed)
+
+    def kits_aboard(self, vehicle: str, assumed: AssumedLoad | None) -> int:
+        return round(self._with_assumed(vehicle, assumed).get(_PEOPLE, 0))
+
+    def served_by_day(self, site: str) -> list[int]:
+        """A POD's people on each day up to today. The last plan holds until the next is made."""
+        plan, today = self.published, self.calendar.day_at(self.now)
+        if plan is None or plan.pods is None:
+            return [0] * today
+        people = sum(pod.people for pod in plan.pods.sites if pod.site == site)
+        recorded = next((row.served_by_day for row in plan.stock if row.site == site), ())
+        days = list(recorded) or [0] * (plan.day - 1) + [people]
+        return (days + [people] * today)[:today]
+
+    def opens(self, day: int) -> datetime:
+        pods = self.incident.settings.pods
+        return self.calendar.when_clock_reads(pods.opens, day) if pods else self.now
+
+    def closes(self, day: int) -> datetime:
+        return min(self.opens(day) + POD_HOURS, self.calendar.last_moment_of(day))
+
+    def is_queue_over(self, site: str) -> bool:
+        """Whether the site was counted after closing time today, and so after its queue."""
+        counts = self.counts.get(site)
+        return bool(counts and counts[-1].time >= self.closes(self.calendar.day_at(self.now)))
+
+    def rows(self, plan: Plan) -> tuple[SiteStock, ...]:
+        """What a new plan says of the stock. Shelters have their figures in other sections."""
+        queues = {pod.site: pod.people for pod in plan.pods.sites} if plan.pods else {}
+        changes = defaultdict[str, list[tuple[datetime, Pallets]]](list)
+        for job, stop in self._stops(plan):
+            if stop.at in self.counts and (stop.action == "load" or job == "supply"):
+                cargo, is_load = self._cargo(job, stop), stop.action == "load"
+                moved = self._pallets(stop.at, job, cargo, -1 if is_load else 1)
+                changes[stop.at].append((stop.leave if is_load else stop.arrive, moved))
+        rows = []
+        for site in sorted(self.counts):
+            kind, held = self.incident.sites[site].kind, self.on_hand[site]
+            if kind == "shelter" or (kind == "pod" and plan.supply and not plan.pods):
+                continue  # The supply planner estimates what their people have taken.
+            days, queue = self.served_by_day(site), queues.get(site, 0)
+            days[-1] = max(queue, days[-1] * (self.now >= self.closes(plan.day)))
+            held = {name: n for name, n in held.items() if name != _BASE_KITS and n < math.inf}
+            people = _rations_in(held, self.ration(site))
+            row = SiteStock(
+                site=site,
+                pallets={name: round(n, 2) for name, n in held.items()},
+                people=int(people + _ROUNDING) if people < math.inf else None,
+                runs_out=self._runs_out(site, held, queue, changes[site]),
+                served_by_day=tuple(days) if any(days) else (),
+            )
+            rows.append(row)
+        return tuple(rows)
+
+    def _runs_out(
+        self, site: str, held: Pallets, queue: int, changes: list[tuple[datetime, Pallets]]
+    ) -> datetime | None:
+        """When the last ration goes. A POD's queue is taken to come evenly, hour by hour."""
+        ration, hours = self.ration(site), round(POD_HOURS / timedelta(hours=1))
+        first = self.calendar.day_at(self.now) + self.is_queue_over(site)
+        an_hour = {name: -n * queue / hours for name, n in ration.items()}
+        steps = [
+            (self.opens(day) + POD_HOURS * (hour + 1) / hours, an_hour)
+            for day in range(first, self.calendar.days + 1 if queue else 0)
+            for hour in range(hours)
+        ]
+        for time, change in sorted([*changes, *steps], key=lambda step: step[0]):
+            held = _plus(held, change)
+            if min(change.values(), default=0) < 0 and _rations_in(held, ration) < 1 - _ROUNDING:
+                return self.calendar.local(time)
+        return None
+
+    @cached_property
+    def _kits(self) -> dict[str, Pallets]:
+        table = self.incident.commodities.values()
+        shelter, pod = (
+            {each.id: n for each in table if (n := pallets_per_person(each, need))}
+            for need in ("shelter", "pod")
+        )
+        return {"shelter": shelter or pod, "pod": pod or shelter}
+
+    @cached_property
+    def _base(self) -> str | None:
+        return self.incident.shelter_base
+
+    @cached_property
+    def _base_limit(self) -> dict[str, list[Entry]]:
+        settings = self.incident.settings.shelters
+        if self._base is None or settings is None or settings.stock is None:
+            return {}
+        return {self._base: [Entry(BEFORE_ALL, True, {_BASE_KITS: settings.stock})]}
+
+    def _counted(self, site: str, count: StockCount) -> Pallets:
+        if isinstance(count.stock, dict):
+            pallets = {c: n for c, n in count.stock.items() if c in self.incident.commodities}
+        else:
+            pallets = {name: count.stock * n for name, n in self.ration(site).items()}
+        is_recount = count.time > BEFORE_ALL and pallets.keys() >= self._kits["shelter"].keys()
+        return pallets | ({_BASE_KITS: math.inf} if is_recount and site == self._base else {})
+
+    def _stops(self, plan: Plan | None) -> Iterator[tuple[Taker, RouteStop]]:
+        for route in plan.routes if plan else ():
+            if route.job != "evacuation":
+                for stop in stops_left(route, self.visits.get(route.vehicle, ())):
+                    if stop.at in self.incident.sites:
+                        yield route.job, stop
+
+    def _arriving(self, plan: Plan | None) -> dict[str, Pallets]:
+        """What supply trucks bring each site before closing time, less all that they take away."""
+        closes = self.closes(self.calendar.day_at(self.now))
+        net = defaultdict[str, Pallets](lambda: defaultdict(float))
+        for _, stop in self._stops(plan):
+            sign = -1 if stop.action == "load" else stop.arrive <= closes
+            for name, pallets in (stop.pallets or {}).items():
+                net[stop.at][name] += sign * pallets
+        return {site: _not_below_zero(pallets) for site, pallets in net.items()}
+
+    def _cargo(self, job: Taker, work: Visit | RouteStop) -> Pallets:
+        """What a stop moves, as its truck counts it. Supply moves only whole pallets."""
+        if job != "supply":
+            return {_PEOPLE: work.people}
+        if work.pallets is not None or work.at not in self.incident.sites:
+            return {c: n for c, n in (work.pallets or {}).items() if c in self.incident.commodities}
+        ration = self.ration(work.at).items()
+        return {name: math.ceil(work.people * n - _ROUNDING) for name, n in ration}
+
+    def _pallets(self, site: str, taker: Taker, cargo: Pallets, sign: int = 1) -> Pallets:
+        if taker == "supply":
+            return {name: sign * n for name, n in cargo.items()}
+        people = sign * cargo.get(_PEOPLE, 0)
+        return {name: people * n for name, n in self.ration(site, taker).items()}
+
+    @cached_property
+    def _moved(self) -> dict[str, list[Entry]]:
+        lines = defaultdict(list)
+        for vehicle in self.visits:
+            for site, entry in self._follow(vehicle, self.visits[vehicle], {})[0]:
+                lines[site].append(entry)
+        return lines
+
+    def _follow(
+        self, vehicle: str, visits: Sequence[Visit], aboard: Pallets
+    ) -> tuple[list[tuple[str, Entry]], Pallets, str]:
+        """Returns what a truck's visits moved at sites, what it then has, and where it loads.
+
+        A truck that delivers more than it has reported loading took that where it last loaded.
+        """
+        row = self.incident.vehicles.get(vehicle)
+        if row is None or row.job == "evacuation":
+            return [], {}, ""
+        job, sites, moves = row.job, self.incident.sites, []
+        source = self._base if job == "shelters" and self._base else row.home
+        aboard = defaultdict(float, aboard)
+        for visit in visits:
+            cargo = self._cargo(job, visit)
+            if visit.action == "load":
+                source = visit.at if visit.at in sites else source
+                moves.append((source, visit.time, cargo, -1))
+                aboard.update({name: aboard[name] + n for name, n in cargo.items()})
+            elif visit.action == "deliver":
+                if lacking := {c: n - aboard[c] for c, n in cargo.items() if n > aboard[c]}:
+                    moves.append((source, visit.time, lacking, -1))
+                if job != "delivery":
+                    moves.append((visit.at, visit.time, cargo, 1))
+                aboard.update({name: max(aboard[name] - n, 0) for name, n in cargo.items()})
+            elif visit.action == "return" and job != "supply":
+                moves.append((visit.at, visit.time, dict(aboard), 1))
+                aboard.clear()
+        lines = [
+            (site, Entry(time, False, self._pallets(site, job, cargo, sign), job))
+            for site, time, cargo, sign in moves
+            if site in sites
+        ]
+        return lines, dict(aboard), source
+
+    def _with_assumed(self, vehicle: str, assumed: AssumedLoad | None) -> Pallets:
+        """What a truck has. A reported load replaces an assumed one, however late it comes."""
+        visits, aboard = self.visits.get(vehicle, ()), {}
+        if assumed:
+            since = [v for v in visits if assumed.after is None or v.time > assumed.after]
+            if not any(visit.action == "load" for visit in since):
+                is_supply = self.incident.vehicles[vehicle].job == "supply"
+                cargo = (assumed.pallets or {}) if is_supply else {_PEOPLE: assumed.people}
+                visits, aboard = since, {name: float(n) for name, n in cargo.items()}
+        return self._follow(vehicle, visits, aboard)[1]
+
+    def _unreported(self, vehicle: str, assumed: AssumedLoad) -> Iterator[tuple[str, Pallets]]:
+        """Yields the part of an assumed load that is still aboard, and the site that it is from."""
+        _, reported, source = self._follow(vehicle, self.visits.get(vehicle, ()), {})
+        extra = _not_below_zero(_plus(self._with_assumed(vehicle, assumed), reported, -1))
+        site, job = assumed.site or source, self.incident.vehicles[vehicle].job
+        if job != "evacuation" and site in self.incident.sites:
+            yield site, self._pallets(site, job, extra)
