@@ -150,7 +150,8 @@ class EmbeddedDriver:
     def _fold(self, position: int, entry: Entry) -> None:
         if effect := self._journal_state.fold(position, entry):
             self._unsaved[effect.row] = position
-            if effect.obsolete_row:
+            # A row that was never saved need not be deleted.
+            if effect.obsolete_row and self._unsaved.pop(effect.obsolete_row, None) is None:
                 self._unsaved[effect.obsolete_row] = None
         self._service.folded(entry, effect is not None)
 

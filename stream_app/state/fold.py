@@ -11,9 +11,10 @@ from operator import itemgetter
 from schemas.events import Event, Position, Subject, event_json
 from schemas.journal import Entry, EventEntry, FolderEntry, PlanEntry
 from schemas.plan import Plan
+from stream_app.state.fixes import Fixes
 from stream_app.state.history import History, Report
 
-__all__ = ["SAFETY_TYPES", "Effect", "JournalState", "Report", "State", "fingerprint"]
+__all__ = ["SAFETY_TYPES", "Effect", "JournalState", "Report", "State", "fingerprint", "fix_row"]
 
 # Every plan must have been checked against each report of these types that precedes it. Stored
 # journals were folded by this rule, so it never changes; a plan's entry can name further types.
@@ -41,6 +42,11 @@ def _numbered(rows: str, number: int) -> Effect:
     return Effect(f"{rows}/{number}", f"{rows}/{number - 1}" if number > 1 else None)
 
 
+def fix_row(fix: Position, position: int) -> str:
+    """The row that stores a vehicle's fix, which is at this position in the journal."""
+    return f"{fix.incident}/position/{fix.vehicle}/{position}"
+
+
 class State:
     """One incident's reports, its latest accepted plan, and the folder that plans are made from."""
 
@@ -56,6 +62,9 @@ class State:
         """Each demand report's time in epoch seconds, as they came. It shows which days changed."""
         self.last_position: dict[str, int] = {}
         """The journal position of the last event of each type, even one that is outranked."""
+        self.is_confirmed: dict[str, bool] = {}
+        """By vehicle: whether an earlier fix agrees with the position that is in force."""
+        self._fixes = defaultdict[str, Fixes](Fixes)
         self._errors: dict[tuple[str, int], str] = {}
         """By event id and revision: the error for which a report is left out."""
         self._folder_position = -1
@@ -139,19 +148,17 @@ class State:
         self._folder_position = position  # The fold now refuses plans from the older folder.
 
     def _fold_position(self, position: int, received: datetime, fix: Position) -> Effect | None:
-        """Keeps only each vehicle's latest position, since there are too many to keep them all."""
+        """Keeps only each vehicle's latest positions, since there are too many to keep them all."""
         if fix.lat == fix.lon == 0:  # A GPS tracker sends this when it has no position.
             return None
-        subject, rank = fix.subject, (True, fix.time, fix.id, fix.revision, "")
-        rival = self.standing.get(subject)
-        if rival and rank < rival.rank:
+        report = Report(fix, position, received, (True, fix.time, fix.id, fix.revision, ""))
+        fixes = self._fixes[fix.vehicle]
+        if (dropped := fixes.add(report)) is report:
             return None
-        if rival and rank == rival.rank and fingerprint(fix) <= fingerprint(rival.event):
-            return None
-        self.standing[subject] = Report(fix, position, received, rank)
+        self.standing[fix.subject], self.is_confirmed[fix.vehicle] = fixes.believed()
         if self.latest_time is None or fix.time > self.latest_time:
             self.latest_time = fix.time
-        return Effect(f"{fix.incident}/position/{fix.vehicle}")
+        return Effect(fix_row(fix, position), dropped and fix_row(fix, dropped.position))
 
     def _fold_event(self, position: int, entry: EventEntry) -> Effect | None:
         event = entry.event

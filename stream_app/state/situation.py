@@ -43,6 +43,8 @@ class Situation:
     """The vehicle that an operator has chosen for a stop, keyed by the stop's `at`."""
     reported_capacity: Mapping[str, int]
     positions: Mapping[str, Position]
+    confirmed_positions: frozenset[str]
+    """The vehicles whose position agrees with an earlier one of theirs."""
     visits: Mapping[str, Sequence[Visit]]
     """Each vehicle's visits, in order of time."""
     out_vehicles: frozenset[str]

@@ -147,6 +147,7 @@ class SituationReader:
             pinned_stops=overrides.pinned_stops(self._incident),
             reported_capacity={s.site: s.capacity for s in sites if s.capacity is not None},
             positions={fix.vehicle: fix for fix in events_in(by_type["position"], Position)},
+            confirmed_positions=frozenset(v for v, yes in state.is_confirmed.items() if yes),
             visits=dict(visits),
             out_vehicles=out,
             casualties=self._casualties.read(state, by_type, visits, out, closed | forbidden),

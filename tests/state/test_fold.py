@@ -1,6 +1,8 @@
 import random
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
+from itertools import permutations
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -139,3 +141,49 @@ def test_a_plan_does_not_stand_if_a_closure_reached_the_journal_after_its_check(
     assert not ledger.fold(1, offer(1, checked_position=-1))
     ledger.fold(2, count)
     assert ledger.fold(3, offer(1, checked_position=0))
+
+
+def fixes(*km_by_second):
+    """Positions along the equator, each at (seconds, km east). The date line is at 11.1 km."""
+    track = ((NOW + timedelta(seconds=s), 179.9 + km / 111.195) for s, km in km_by_second)
+    return [
+        event("position", time.isoformat(), vehicle="t1", lat=0, lon=(lon + 180) % 360 - 180)
+        for time, lon in track
+    ]
+
+
+@pytest.mark.parametrize(
+    ("track", "believed", "is_confirmed"),
+    [
+        ([(0, 0)], 0, False),
+        ([(0, 0), (10, 40)], 0, False),
+        ([(0, 0), (60, 1), (70, 40)], 1, True),
+        ([(0, 0), (60, 1), (70, 40), (120, 2)], 3, True),
+        ([(0, 0), (60, 1), (70, 40), (80, -40)], 1, True),
+        ([(0, 0), (60, 1), (70, 40), (80, 40.2)], 3, True),  # The next fix agrees with the jump.
+        ([(0, 0), (60, 1), (3600, 40)], 2, True),  # A long silence.
+        ([(0, 0), (3600, 1), (3610, 40)], 1, True),  # Only the older fix would allow this jump.
+        ([(0, 40), (10, 0), (20, 0.1), (30, 40)], 2, True),
+        ([(0, 11), (20, 11.5)], 1, True),  # Across the date line.
+    ],
+)
+def test_a_jump_is_believed_only_once_another_fix_agrees(track, believed, is_confirmed):
+    sent = fixes(*track)
+    for order in permutations([*sent, sent[-1].model_copy(update={"id": "0-again"})]):
+        state = fold(order)
+        assert [report.event for report in state.standing.values()] == [sent[believed]]
+        assert state.is_confirmed == {"t1": is_confirmed}
+
+
+def test_a_restart_remembers_a_jump_and_stores_only_a_few_fixes():
+    sent = fixes(*((10 * n, n / 10) for n in range(30)), (300, 40), (310, 40.1))
+    whole, rows = JournalState(), {}
+    for position, entry in enumerate(entries(sent[:-1])):
+        effect = whole.fold(position, entry)
+        rows[effect.row] = position, entry
+        rows.pop(effect.obsolete_row, None)
+    assert len(rows) == 4
+    restored = JournalState(rows.values())
+    assert restored.states["valley"].standing[sent[0].subject].event == sent[-3]
+    restored.fold(99, *entries(sent[-1:]))
+    assert restored.states["valley"].standing[sent[0].subject].event == sent[-1]

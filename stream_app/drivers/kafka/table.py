@@ -15,7 +15,7 @@ from schemas.journal import Entry, EventEntry
 from stream_app.drivers.kafka.writer import PendingWrite, Writer
 from stream_app.drivers.stored import parse_entry
 from stream_app.errors import ReliefError
-from stream_app.state.fold import Effect, JournalState
+from stream_app.state.fold import Effect, JournalState, fix_row
 
 _CHECKPOINT = b"/checkpoint/"  # Any other key starts with an incident's id.
 _FORMAT = b"1"
@@ -36,8 +36,8 @@ class Shard:
     partition: int
     journal_state: JournalState
     saved_position: int = -1
-    vehicle_positions: dict[tuple[str, str], bytes] = field(default_factory=dict)
-    """The entry with each vehicle's last position, by incident and vehicle."""
+    vehicle_positions: dict[str, bytes] = field(default_factory=dict)
+    """The entries with each vehicle's last few positions, by their rows."""
     unsaved: dict[bytes, bytes] = field(default_factory=dict)
     obsolete: list[bytes] = field(default_factory=list)
     plan_writes: list[PendingWrite] = field(default_factory=list)
@@ -46,8 +46,10 @@ class Shard:
     def fold(self, position: int, entry: Entry, content: bytes) -> Effect | None:
         if (effect := self.journal_state.fold(position, entry)) is None:
             return None
-        if not self.keep_vehicle_position(position, entry, content):
-            self.unsaved[effect.row.encode()] = b"%d %d %b" % (self.partition, position, content)
+        if self.keep_vehicle_position(position, entry, content):
+            self.vehicle_positions.pop(effect.obsolete_row or "", None)
+            return effect
+        self.unsaved[effect.row.encode()] = b"%d %d %b" % (self.partition, position, content)
         if effect.obsolete_row and not self.unsaved.pop(effect.obsolete_row.encode(), None):
             self.obsolete.append(effect.obsolete_row.encode())
         return effect
@@ -56,7 +58,7 @@ class Shard:
         if not (isinstance(entry, EventEntry) and entry.event.type == "position"):
             return False
         line = b"%d %b" % (position, content.replace(b"\n", b" "))
-        self.vehicle_positions[entry.incident, entry.event.vehicle] = line
+        self.vehicle_positions[fix_row(entry.event, position)] = line
         return True
 
     def checkpoint(self) -> Checkpoint | None:
