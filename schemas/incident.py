@@ -22,12 +22,12 @@ from schemas.goods import Count
 from schemas.profile import Profile, VehicleKind
 from schemas.road_map import Piece, RoadMap
 from schemas.settings import Settings
+from schemas.settings import VehicleJob as VehicleJob
 from schemas.spot import Spot as Spot
 from schemas.storm import Category
 from schemas.supply import DEFAULT_COMMODITIES, Commodity, Stock
 
 PodType = Literal["I", "II", "III"]
-VehicleJob = Literal["delivery", "evacuation", "shelters", "supply"]
 _VAN_TONNES = 3.5
 
 

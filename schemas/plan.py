@@ -10,7 +10,7 @@ from schemas.events import Need
 from schemas.fields import Model
 from schemas.goods import SiteStock
 from schemas.incident import PodType, VehicleJob
-from schemas.routes import Route
+from schemas.routes import Route, Shift
 from schemas.shelters import ShelterPlan
 from schemas.supply_plan import SupplyPlan
 
@@ -172,6 +172,8 @@ class Plan(Model):
     changes: tuple[Change, ...] = ()
     stock: tuple[SiteStock, ...] = ()
     """Each site whose stock is known, and when it runs out."""
+    shifts: tuple[Shift, ...] = ()
+    """A row for each vehicle that has worked, or has a route."""
 
     @property
     def fleet_sections(self) -> dict[str, Any]:

@@ -1,5 +1,7 @@
 """A vehicle's route, whichever planner made it."""
 
+from typing import Literal
+
 from pydantic import AwareDatetime
 
 from schemas.events import Action
@@ -30,6 +32,20 @@ class RouteStop(Model):
     """The km driven from the previous stop."""
     path: str | None = None
     """The roads from the previous stop, in an internal format. The HTTP API gives their shapes."""
+    new_shift: Literal["rest", "relief"] | None = None
+    """The shift ends at `arrive`, and the next begins at `earliest`, or at once without that.
+    After a `rest` the same crew works on, and with `relief` another crew takes over."""
+
+
+class Shift(Model):
+    """The shift that a vehicle's crew is on, last worked, or begins with its route."""
+
+    vehicle: str
+    began: AwareDatetime
+    ends: AwareDatetime
+    """The time by which the crew must be off duty."""
+    relief: bool = False
+    """True if a plan had this crew take over from another."""
 
 
 class AssumedLoad(Model):

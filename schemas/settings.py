@@ -14,8 +14,10 @@ from schemas.feeds import Feeds, FileSettings, Tables
 from schemas.fields import Amount, Instant, Numeric, People, Positive, Share, Text, Whole, ZoneName
 from schemas.section import Section
 from schemas.shelters import ShelterSettings
-from schemas.storm import StormSettings
+from schemas.storm import Hours, StormSettings
 from schemas.supply import SupplySettings
+
+VehicleJob = Literal["delivery", "evacuation", "shelters", "supply"]
 
 
 class PodSettings(Section):
@@ -113,7 +115,7 @@ class RoadSettings(Section):
 
 
 class FleetSettings(Section):
-    """How vehicles are tracked, whatever their job."""
+    """How vehicles are tracked and how long crews work, whatever their job."""
 
     tonnes: Positive = 7.5
     """The weight in tonnes of a loaded vehicle whose row gives none. A van weighs 3.5."""
@@ -125,6 +127,16 @@ class FleetSettings(Section):
     """Arrival times are published again once they have moved by this many minutes."""
     silent_minutes: Positive = 20
     """A vehicle under way is flagged once it has not reported for this many minutes."""
+    shift_hours: Positive = 12
+    """The hours of a shift, where neither the vehicle's row nor its job's settings give any."""
+    rest_hours: Positive = 10
+    """The hours without work that a crew needs between two shifts."""
+    relief_crews: tuple[VehicleJob, ...] = ("evacuation", "shelters", "supply")
+    """The jobs in which a fresh crew can take over at home. In the others, the vehicle waits."""
+    off_roads_before_hours: Hours = 0
+    """No vehicle drives from this many hours before landfall, which [storm] sets."""
+    off_roads_after_hours: Hours = 0
+    """No vehicle drives until this many hours after landfall."""
 
 
 class Settings(Section):

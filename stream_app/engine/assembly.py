@@ -14,6 +14,7 @@ from stream_app.engine.bridge_repairs import RepairRanker
 from stream_app.engine.jobs import Failure, Job
 from stream_app.engine.planner_state import PlannerState, Status, Trigger
 from stream_app.planners.interface import Part
+from stream_app.state.fleet.shifts import Shifts
 from stream_app.state.fold import SAFETY_TYPES, Report, State
 from stream_app.state.situation import Situation
 
@@ -27,6 +28,7 @@ class PlanAssembler:
     ) -> None:
         self._incident, self._state, self._planner_states = incident, state, states
         self._repairs = RepairRanker(incident, matcher)
+        self._shifts = Shifts(incident)
 
     def entry(
         self, fresh: Mapping[str, Job], basis: Situation, news: Sequence[Report], reasons: list[str]
@@ -95,13 +97,15 @@ class PlanAssembler:
             each.repair.inputs = None  # The part was cut, so any inputs need a new solve.
 
     def _joined(self, parts: Sequence[Part], basis: Situation) -> Plan:
+        routes = tuple(route for part in parts for route in part.routes)
         return Plan(
             incident=self._incident.id,
             version=self._state.plan.version + 1 if self._state.plan else 1,
             as_of=basis.now,
             day=basis.day,
             journal_position=basis.position,
-            routes=tuple(route for part in parts for route in part.routes),
+            routes=routes,
+            shifts=self._shifts.of_plan(routes, basis, self._state.plan),
             unserved=tuple(row for part in parts for row in part.unserved),
             closed_bridges=tuple(sorted(basis.closed_bridges)),
             closed_roads=tuple(sorted(basis.closed_roads)),

@@ -11,6 +11,7 @@ from schemas.profile import Profile
 from schemas.routes import AssumedLoad, Route, RouteStop
 from stream_app.checks.routes import RouteCheck
 from stream_app.state.calendar import Calendar
+from stream_app.state.fleet.shifts import Crew, Shifts
 from stream_app.state.fleet.tracking import Tracker, Whereabouts, work_begins
 from stream_app.state.situation import Situation
 from stream_app.state.wording import listed
@@ -35,6 +36,7 @@ class Fleet:
         self.vehicles = {v.id: v for v in incident.vehicles.values() if v.job == job}
         self.check = RouteCheck(incident)
         self.incident, self.calendar = incident, Calendar(incident.settings)
+        self.shifts = Shifts(incident)
         self._job, self._settings = job, incident.settings.fleet
         self._tracker = Tracker(incident)
 
@@ -62,6 +64,9 @@ class Fleet:
             for vehicle in self.vehicles
             if vehicle not in situation.out_vehicles
         }
+
+    def crew(self, here: Whereabouts, situation: Situation, plan: Plan | None) -> Crew:
+        return self.shifts.crew(here.vehicle, situation, plan, here.under_way and bool(here.ahead))
 
     def strays(self, situation: Situation, plan: Plan | None) -> frozenset[tuple[str, Any]]:
         """Each vehicle that is off its route or late, with the time at which it last reported."""

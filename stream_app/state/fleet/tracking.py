@@ -143,7 +143,8 @@ class Tracker:
         figures = visit.model_dump(include={"people", "serious", "pallets"}, exclude_none=True)
         finished = stop.model_copy(update=figures | {"leave": visit.time})
         loads = tuple(each for each in passed if each.action == "load")
-        point = situation.point_of(stop.at)
+        point, delay = situation.point_of(stop.at), visit.time - stop.leave
+        is_off_duty = stop.action == "return"  # Any rest that follows is not cut short.
         here = replace(
             here,
             at=stop.at,
@@ -152,9 +153,9 @@ class Tracker:
             done=(*here.done, *loads, finished),
             unreported_load=here.unreported_load or bool(loads),
             ahead=here.ahead[index + 1 :],
-            under_way=True,
+            under_way=not is_off_duty,
             off_route=len(loads) < len(passed),
-            delay=visit.time - stop.leave,
+            delay=max(delay, _NO_TIME) if is_off_duty else delay,
         )
         return self._setting_out(here, stop)
 
