@@ -127,10 +127,18 @@ class Assessment(Located):
 
     @property
     def subject(self) -> Subject:
-        # An estimate is kept beside the field's report, and applies if that report expires.
-        if named := getattr(self, self.id_field):
-            return (self.id_field, "modelled" if self.modelled else "seen", named)
-        return super().subject
+        if not (named := getattr(self, self.id_field)):
+            return super().subject
+        # Only reports of one kind replace each other. So an estimate is kept beside the field's
+        # report, and what a closure or a flood has hidden applies again when that ends.
+        kind = "modelled" if self.modelled else "seen"
+        if self.listed_by:
+            kind += f" in {self.id}"
+        elif self.status == "closed" and getattr(self, "depth_m", None):
+            kind += " under water"
+        elif self.status == "closed" and self.until:
+            kind += " for a time"
+        return (self.id_field, kind, named)
 
 
 class BridgeReport(Assessment):

@@ -88,6 +88,8 @@ class Piece(NamedTuple):
     bridge: str | None = None
     raised: bool = False
     no_stopping: bool = False
+    low: bool = False
+    roundabout: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,6 +115,10 @@ class RoadMap:
     junctions: Floats
     drawn: bool
     """Whether the roads have their true shapes, so that a place can join one anywhere."""
+    low_decks: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    """The indices of the decks that flood with their stream, such as low-water crossings."""
+    roundabouts: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    """The indices of the roads that form roundabouts."""
 
     @classmethod
     def of(cls, pieces: Iterable[Piece] = (), drawn: bool = False) -> "RoadMap":
@@ -143,6 +149,8 @@ class RoadMap:
             points=points,
             junctions=junctions,
             drawn=drawn,
+            low_decks=np.flatnonzero([row.low for row in rows]),
+            roundabouts=np.flatnonzero([row.roundabout for row in rows]),
         )
 
     def __len__(self) -> int:

@@ -2,16 +2,18 @@
 
 from collections import defaultdict
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 from shapely.geometry import shape
 
 from schemas.events import Geometry
 from schemas.events import Point as PointGeometry
 from schemas.incident import Bridge, Incident
-from schemas.road_map import Point, Stretch
+from schemas.road_map import Ints, Point, Stretch
 from solvers.records import NONE
 from solvers.roads.geometry import positions, straight_km
 from solvers.roads.lines import LINE_WIDTH_KM, stretches_along
@@ -19,6 +21,12 @@ from solvers.roads.locating import locator_for
 
 _FIX_ERROR_KM = 0.01  # Two candidates this close in distance cannot be told apart.
 _DECK_BONUS_KM = 0.05  # A bridge's listed position is often that of the road below it.
+
+
+class RoadMatch(NamedTuple):
+    stretches: tuple[Stretch, ...]
+    spared: tuple[int, ...] = ()
+    """The bridge decks that are left out, because they stand above the area."""
 
 
 class Matcher:
@@ -70,12 +78,23 @@ class Matcher:
             return self.road_at(geometry.coordinates[1], geometry.coordinates[0], name)
         if not self._roads:
             return ()
-        flat = shapely.transform(
-            shape(_without_heights(geometry)), lambda xy: self._locator.plane.flatten(xy[:, ::-1])
-        )
         if geometry.type.endswith("Polygon"):
-            return self._roads_within(shapely.make_valid(flat))
-        return stretches_along(flat, self._locator)
+            return self._roads_within(self._flat_shape(geometry))
+        return stretches_along(self._flat_shape(geometry), self._locator)
+
+    def roads_at_ground_level(self, geometry: Geometry, name: str | None = None) -> RoadMatch:
+        """Like `roads_in`, without the bridges above an area, unless it holds nothing else."""
+        found = self.roads_in(geometry, name)
+        decks = [each.road for each in found if self._span_of[each.road] != NONE]
+        if not (decks and geometry.type.endswith("Polygon")):
+            return RoadMatch(found)
+        # A bridge is above the area only if a vehicle can get on and off it outside the area.
+        spans, junctions = self._abutments[:, np.isin(self._abutments[0], self._span_of[decks])]
+        x, y = self._locator.plane.flatten(self._roads.junctions[junctions]).T
+        outside = spans[~shapely.intersects_xy(self._flat_shape(geometry), x, y)]
+        spared = {deck for deck in decks if np.count_nonzero(outside == self._span_of[deck]) > 1}
+        below = tuple(each for each in found if each.road not in spared)
+        return RoadMatch(below, tuple(sorted(spared))) if below else RoadMatch(found)
 
     @cached_property
     def roads_over(self) -> dict[str, tuple[Stretch, ...]]:
@@ -108,9 +127,7 @@ class Matcher:
         return [road for road in near if near[road] <= least + LINE_WIDTH_KM]
 
     def _roads_within(self, area: Any) -> tuple[Stretch, ...]:
-        """The roads in an area. Bridges are above a flood, so count only if no other road does."""
-        found = sorted(self._locator.tree.query(area, predicate="intersects").tolist())
-        roads = [road for road in found if not self._roads.raised[road]] or found
+        roads = sorted(self._locator.tree.query(area, predicate="intersects").tolist())
         shapely.prepare(area)
         covered = shapely.covers(area, self._locator.lines[roads])
         stretches = []
@@ -122,6 +139,30 @@ class Matcher:
             parts = shapely.get_parts(line.intersection(area))
             stretches += [self._locator.stretch(road, part) for part in parts if not part.is_empty]
         return tuple(stretches)
+
+    @cached_property
+    def _span_of(self) -> Ints:
+        """For each road, a number that joined decks share; `NONE` at ground level or just above."""
+        roads = self._roads
+        high, size = roads.raised.copy(), len(roads.junctions)
+        high[roads.low_decks] = False
+        decks = coo_array((np.ones(high.sum()), tuple(roads.ends[high].T)), shape=(size, size))
+        _, span_at = connected_components(decks, directed=False)
+        return np.where(high, span_at[roads.ends[:, 0]], NONE)
+
+    @cached_property
+    def _abutments(self) -> Ints:
+        """A row of spans, and a row of the junctions at which each meets the ground."""
+        ends, high = self._roads.ends, self._span_of != NONE
+        spans, junctions = np.repeat(self._span_of[high], 2), ends[high].ravel()
+        on_ground = np.isin(junctions, ends[~high])
+        return np.unique(np.stack([spans[on_ground], junctions[on_ground]]), axis=1)
+
+    def _flat_shape(self, geometry: Geometry) -> Any:
+        flat = shapely.transform(
+            shape(_without_heights(geometry)), lambda xy: self._locator.plane.flatten(xy[:, ::-1])
+        )
+        return shapely.make_valid(flat) if geometry.type.endswith("Polygon") else flat
 
     def _flat(self, lat: float, lon: float) -> Any:
         return self._locator.flat_points([Point("", lat, lon)])[0]

@@ -8,7 +8,8 @@ from schemas.plan import Plan
 from schemas.routes import Route, RouteStop
 from stream_app.cli.terminal import ignoring_write_errors, results, show, show_as_json, show_table
 from stream_app.planners.sections import sections_of
-from stream_app.state.wording import count, label, people
+from stream_app.state.streets import describe_bridge
+from stream_app.state.wording import count, label, people, set_off
 
 _MOST_CHANGES = 3
 _MOST_PLACES = 10
@@ -102,4 +103,5 @@ def show_plan(incident: Incident, plan: Plan) -> None:
             show(f"and {count(more, 'more place')}; --json lists them all.")
     for repair in plan.repairs:
         regained = f"{people(repair.people)} at {count(repair.places, 'place')}"
-        show(f"Reopening {label(incident.bridges, repair.bridge)} would reach {regained}.")
+        bridge = set_off(describe_bridge(incident, repair.bridge))
+        show(f"Reopening {bridge} would reach {regained}.")

@@ -14,7 +14,8 @@ from stream_app.intake.validator import EventValidator
 from stream_app.state.calendar import Calendar
 from stream_app.state.fold import Report, State
 from stream_app.state.overrides import describe
-from stream_app.state.wording import label, people
+from stream_app.state.streets import describe_bridge, describe_roads
+from stream_app.state.wording import in_brief, label, people, set_off
 from stream_app.web.access import OPERATORS_IDS
 
 _MILLISECOND = timedelta(milliseconds=1)
@@ -32,9 +33,18 @@ def event_from_action(
     stamp = {"id": OPERATORS_IDS + secrets.token_hex(6), "time": time.isoformat()}
     given = {"id": fields.get("id")} if fields.get("type") == "withdrawal" else {}
     event = validator.admit(fields | stamp | given, incident=incident.id)
-    if (rival := state.standing.get(event.subject)) and rival.event.time >= event.time:
-        return event.model_copy(update={"time": rival.event.time + _MILLISECOND})
+    if (latest := max(_times_of_rivals(event, state), default=None)) and latest >= event.time:
+        return event.model_copy(update={"time": latest + _MILLISECOND})
     return event
+
+
+def _times_of_rivals(event: Event, state: State) -> list[datetime]:
+    """The times of the reports in force that the event must come after, to replace them."""
+    own = event.subject
+    if isinstance(event, Assessment):  # Several reports about one bridge or road can be in force.
+        same = (r for s, r in state.standing.items() if (s[0], s[-1]) == (own[0], own[-1]))
+        return [report.event.time for report in same]
+    return [state.standing[own].event.time] if own in state.standing else []
 
 
 def actions_in_force(incident: Incident, reports: Iterable[Report]) -> list[dict[str, Any]]:
@@ -70,8 +80,10 @@ def _sentence(incident: Incident, event: Event) -> str:
     where = named or ("a drawn shape" if event.lat is None else f"{event.lat:.4f}, {event.lon:.4f}")
     if isinstance(event, Assessment):
         subject = f"the {event.type} at {where}"
-        if named:
-            subject = f"{event.type} {label(incident.bridges, named)}"
+        if named and event.type == "bridge":
+            subject = set_off(describe_bridge(incident, named))
+        elif named:
+            subject = set_off(in_brief(describe_roads(incident, [named])))
         return f"{event.by} reported {subject} {event.status}"
     if isinstance(event, Demand):
         need = f"{people(event.people)} in need of {'a POD' if event.need == 'pod' else event.need}"

@@ -1,19 +1,21 @@
 """A page to print for each driver and each site, in the manner of an ICS 204 assignment list."""
 
 from dataclasses import dataclass, replace
-from itertools import groupby
+from itertools import pairwise
 from pathlib import Path
 
 from schemas.incident import Incident
-from schemas.paths import paths_on
 from schemas.plan import Plan
 from schemas.routes import Route, RouteStop
 from stream_app.console.templating import render
 from stream_app.planners.display import Sheet, SheetContext, TextTable
 from stream_app.planners.sections import sections_of
 from stream_app.state.calendar import Calendar
-from stream_app.state.wording import label, listed, people
+from stream_app.state.fleet.directions import directions, stop_name
+from stream_app.state.streets import describe_bridge, describe_roads
+from stream_app.state.wording import in_brief, label, people
 
+_SHORT_KM, _FEET_PER_KM = 0.3, 3280.84
 _CARRYING_PEOPLE = {"pickup": "Pick up", "dropoff": "Drop off"}
 
 
@@ -85,31 +87,39 @@ def _driver_sheet(context: SheetContext, route: Route) -> Sheet:
         (
             str(number),
             context.time(stop.arrive),
-            f"{_stop_name(incident, stop)}\n{stop.lat:.5f}, {stop.lon:.5f}",
+            f"{stop_name(incident, stop)}\n{stop.lat:.5f}, {stop.lon:.5f}",
             _task(context, stop),
-            f"{context.distance(stop.km)}{_road_names(incident, stop)}" if stop.km else "",
+            context.distance(stop.km) if stop.km else "",
             "",
         )
         for number, stop in enumerate(route.stops)
     ]
-    header = "No.", "Arrive", "Where", "Do", "Way there", "Done at"
+    header = "No.", "Arrive", "Where", "Do", "Distance", "Done at"
     work = TextTable(header, rows, "Work assignments")
-    title = f"Vehicle {route.vehicle}"
-    return Sheet(route.vehicle, title, boxes, [work], _closures(incident, context.plan))
+    title, tables = f"Vehicle {route.vehicle}", [work, _directions(context, route)]
+    return Sheet(route.vehicle, title, boxes, tables, _closures(incident, context.plan))
+
+
+def _directions(context: SheetContext, route: Route) -> TextTable:
+    rows = [
+        (str(number) if index == 0 else "", step.text, _length(context, step.km))
+        for number, leg in enumerate(pairwise(route.stops), start=1)
+        for index, step in enumerate(directions(context.incident, *leg))
+    ]
+    return TextTable(("To no.", "Do", "Then drive"), rows, "Directions")
+
+
+def _length(context: SheetContext, km: float) -> str:
+    if km == 0 or km >= _SHORT_KM:
+        return context.distance(km) if km else ""
+    small, unit = (km * _FEET_PER_KM, "ft") if context.miles else (km * 1000, "m")
+    return f"{max(round(small, -1), 10):,.0f} {unit}"
 
 
 def _closures(incident: Incident, plan: Plan) -> str:
-    roads = (index for name in plan.closed_roads for index in incident.roads.named.get(name, ()))
-    closed = {label(incident.bridges, bridge) for bridge in plan.closed_bridges}
-    closed |= {incident.roads.names[road] or incident.roads.ids[road] for road in roads}
-    return f"Keep to the roads above. Closed: {listed(closed)}." if closed else ""
-
-
-def _stop_name(incident: Incident, stop: RouteStop) -> str:
-    """Returns a stop's name. If a site and a place share its id, the action tells which it is."""
-    is_place = stop.action in ("deliver", "pickup") and stop.at in incident.places
-    is_site = stop.at in incident.sites and not is_place
-    return label(incident.sites if is_site else incident.places, stop.at)
+    closed = [describe_bridge(incident, bridge) for bridge in plan.closed_bridges]
+    closed += describe_roads(incident, plan.closed_roads)
+    return f"Keep to the roads above. Closed: {in_brief(closed)}." if closed else ""
 
 
 def _task(context: SheetContext, stop: RouteStop) -> str:
@@ -122,11 +132,3 @@ def _task(context: SheetContext, stop: RouteStop) -> str:
     text += f" ({stop.serious:,} serious)" if stop.serious else ""
     text += f"\nNot before {context.time(stop.earliest)}" if stop.earliest else ""
     return text + (f"\nDue by {context.time(stop.latest)}" if stop.latest else "")
-
-
-def _road_names(incident: Incident, stop: RouteStop) -> str:
-    roads, paths = incident.roads, paths_on(incident.roads)
-    stretches = paths.decode(stop.path) if stop.path and paths.fits(stop.path) else ()
-    names = filter(None, (roads.names[stretch.road] for stretch in stretches))
-    way = ", ".join(name for name, _ in groupby(names))
-    return f" by {way}" if way else ""

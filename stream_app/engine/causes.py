@@ -9,6 +9,7 @@ from schemas.events import (
     Demand,
     Event,
     Override,
+    RoadReport,
     SiteReport,
     VehicleReport,
     Visit,
@@ -19,7 +20,8 @@ from schemas.plan import Change, Plan
 from stream_app.state.fold import Report
 from stream_app.state.overrides import describe
 from stream_app.state.situation import Situation
-from stream_app.state.wording import count, label, listed, people
+from stream_app.state.streets import describe_bridge, describe_roads, streets_of
+from stream_app.state.wording import capital, count, in_brief, label, people, set_off
 
 _MOST_EVENTS = 10
 _MOST_ROADS = 20
@@ -51,7 +53,11 @@ def _describe(incident: Incident, event: Event) -> str:
         case Demand(place=str(place)):
             return f"{label(incident.places, place)} reported {people(event.people)} in need"
         case BridgeReport(bridge=str(bridge)):
-            return f"Bridge {label(incident.bridges, bridge)} was reported {event.status}"
+            where = describe_bridge(incident, bridge)
+            return capital(f"{set_off(where)} was reported {event.status}")
+        case RoadReport(road=str(road)):
+            where = in_brief(describe_roads(incident, [road]))
+            return capital(f"{set_off(where)} was reported {event.status}")
         case VehicleReport():
             return f"{event.vehicle} was reported {event.status}"
         case Visit():
@@ -75,17 +81,11 @@ def general_changes(
         was = set(getattr(before, f"closed_{noun}s", ()))
         now = set(getattr(after, f"closed_{noun}s"))
         reports = [report.event for report in news if report.event.type == noun]
-        by_id = {getattr(event, noun): (event.id,) for event in reports}
-        by_position = tuple(event.id for event in reports if getattr(event, noun) is None)
-        for verb, subjects in ("closed", now - was), ("reopened", was - now):
-            kind, unnamed = f"{noun}_{verb}", by_position[:_MOST_EVENTS]
-            if noun == "road" and len(subjects) > _MOST_ROADS:  # A flood can close thousands.
-                text = f"{count(len(subjects), 'road')} {verb}: {listed(subjects)}."
-                yield Change(kind=kind, text=text, events=unnamed)
-                continue
-            for subject in sorted(subjects):
-                text = f"{noun.capitalize()} {_name(incident, noun, subject)} {verb}."
-                yield Change(kind=kind, text=text, events=by_id.get(subject, unnamed))
+        for verb, ids in ("closed", now - was), ("reopened", was - now):
+            for name, covered in _described(incident, noun, ids):
+                text = capital(f"{set_off(name)} {verb}.")
+                events = _reports_about(incident, noun, covered, reports)
+                yield Change(kind=f"{noun}_{verb}", text=text, events=events)
     old_notices = before.notices if before else ()
     for notice in after.notices:
         if notice not in old_notices:
@@ -95,11 +95,26 @@ def general_changes(
             yield Change(kind="notice_cleared", text=f"Cleared: {notice.text}")
 
 
-def _name(incident: Incident, noun: str, subject: str) -> str:
+def _described(incident: Incident, noun: str, ids: set[str]) -> list[tuple[str, set[str]]]:
+    """Each bridge or run of a street in words, with the ids that those words cover."""
     if noun == "bridge":
-        return label(incident.bridges, subject)
-    roads = incident.roads.named.get(subject)
-    return incident.roads.label(roads[0]) if roads else subject
+        return [(describe_bridge(incident, bridge), {bridge}) for bridge in sorted(ids)]
+    roads = incident.roads
+    runs = streets_of(roads).runs(road for each in ids for road in roads.named.get(each, ()))
+    if len(runs) > _MOST_ROADS:  # A flood can close thousands.
+        return [(f"{count(len(runs), 'road')} ({in_brief(list(runs))})", ids)]
+    return [(name, {roads.ids[road] for road in run}) for name, run in runs.items()]
+
+
+def _reports_about(
+    incident: Incident, noun: str, ids: set[str], reports: Sequence[Event]
+) -> tuple[str, ...]:
+    """The reports that name one of these bridges or roads, or else those that name none."""
+    if noun == "road":  # A way's id names all its pieces.
+        ids = ids | {each.rpartition("-")[0] for each in ids if incident.roads.drawn}
+    named = [event.id for event in reports if getattr(event, noun) in ids]
+    unnamed = [event.id for event in reports if getattr(event, noun) is None]
+    return tuple((named or unnamed)[:_MOST_EVENTS])
 
 
 def with_events(changes: Iterable[Change], news: Sequence[Report]) -> Iterator[Change]:

@@ -1,39 +1,77 @@
-"""What the reports in force do to the bridges and roads."""
+"""What the reports in force do to the bridges and roads.
+
+Reports are applied in order of rank, and each adds to those before it. `_lifts` is the one rule by
+which a report makes a road safer.
+"""
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cache, lru_cache
 from operator import attrgetter
-from typing import cast
+from typing import NamedTuple, cast
 
 from schemas.events import BridgeReport, Point, RoadReport
 from schemas.incident import Incident
+from schemas.profile import CAR
 from schemas.road_map import Barrier, Conditions, Stretch
-from solvers.roads.matching import Matcher
-from solvers.roads.open_roads import CAR_TONNES
+from solvers.roads.matching import Matcher, RoadMatch
 from stream_app.state.fold import Report
 
 _SAME_SPOT_KM = 0.03
-_STATES_KEPT = 8
+_STATES_KEPT = 32  # The present state, and one for each closure's end that a planner looks at.
+
+Damage = BridgeReport | RoadReport
+
+
+class Restriction(NamedTuple):
+    """What is left in force of one report on one road. A slow-down's barrier stops nobody."""
+
+    barrier: Barrier
+    event: Damage
+    bridge: str | None = None
 
 
 @dataclass(frozen=True)
 class RoadState:
     conditions: Conditions
+    restrictions: Mapping[int, Sequence[Restriction]]
+    """The reports behind the conditions, by road."""
     closed_bridges: frozenset[str]
     closed_roads: frozenset[str]
     unmatched_events: tuple[str, ...]
     bridge_limits: dict[str, float]
     """The weight limit in tonnes of each bridge that is restricted, or 0 if it is closed."""
+    spared_bridges: frozenset[str]
+    """The bridges that are left open because they stand above a closed area."""
 
 
-def _max_tonnes(event: BridgeReport | RoadReport) -> float:
-    if event.status == "closed":
+def _depth_m(event: Damage) -> float:
+    return getattr(event, "depth_m", None) or 0.0
+
+
+def _max_tonnes(event: Damage) -> float:
+    if event.status == "closed" and not _depth_m(event):
         return 0
     return math.inf if event.max_tonnes is None else event.max_tonnes
+
+
+def _is_barrier(event: Damage) -> bool:
+    return _max_tonnes(event) < math.inf or _depth_m(event) > 0
+
+
+def _restricts(event: Damage) -> bool:
+    return _is_barrier(event) or (event.speed_factor or 1) < 1
+
+
+def _lifts(event: Damage, earlier: Damage) -> bool:
+    """Whether a report ends an earlier one, where they overlap."""
+    if event.listed_by:
+        return event.status == "open" and earlier.listed_by == event.listed_by
+    names_it = getattr(event, event.id_field) is not None
+    return event.status == "open" or (event.status == "restricted" and names_it)
 
 
 class RoadReader:
@@ -46,68 +84,71 @@ class RoadReader:
         self._state_of = lru_cache(_STATES_KEPT)(self._state)
 
     def read(self, reports: Iterable[Report], now: datetime) -> RoadState:
-        """Returns the roads' state. Where several reports cover a road, the highest rank wins."""
-        return self._state_of(frozenset(r for r in reports if not _lapsed(r, now)))
+        return self._state_of(frozenset(r for r in _updated(reports) if not _lapsed(r, now)))
 
     def _state(self, reports: frozenset[Report]) -> RoadState:
-        bridges: dict[str, BridgeReport] = {}
-        barriers: defaultdict[int, list[Barrier]] = defaultdict(list)
-        factors: dict[int, float] = {}
-        unmatched = []
+        on_bridges = defaultdict[str, list[BridgeReport]](list)
+        on_roads = defaultdict[int, list[Restriction]](list)
+        unmatched, spared = [], dict[int, RoadReport]()
         for report in sorted(reports, key=attrgetter("rank")):
             event = report.event
             if isinstance(event, BridgeReport) and (matched := self._bridges_of(report)):
-                bridges |= dict.fromkeys(matched, event)
-            elif isinstance(event, RoadReport) and (stretches := self._roads_of(report)):
-                for stretch in stretches:
+                for bridge in matched:
+                    kept = [each for each in on_bridges[bridge] if not _lifts(event, each)]
+                    on_bridges[bridge] = kept + [event] * _restricts(event)
+            elif isinstance(event, RoadReport) and (match := self._roads_of(report)).stretches:
+                for stretch in match.stretches:
                     road = stretch.road
-                    barriers[road] = list(self._after(barriers[road], stretch, event))
-                    factors[road] = event.speed_factor or 1
+                    on_roads[road] = list(self._after(on_roads[road], stretch, event))
+                for deck in match.spared:
+                    if event.status != "open":
+                        spared[deck] = event
+                    elif deck in spared and _lifts(event, spared[deck]):
+                        del spared[deck]
             else:
                 unmatched.append(event.id)
 
-        closed_roads = frozenset(
-            self._incident.roads.ids[road]
-            for road, row in barriers.items()
-            if any(barrier.max_tonnes < CAR_TONNES for barrier in row)
-        )
-        limits = {b: _max_tonnes(e) for b, e in bridges.items() if _max_tonnes(e) < math.inf}
-        for bridge, event in bridges.items():
+        roads = self._incident.roads
+        closed_roads = frozenset(roads.ids[road] for road, row in on_roads.items() if _closes(row))
+        limits = {b: min(map(_max_tonnes, row), default=math.inf) for b, row in on_bridges.items()}
+        for bridge, events in on_bridges.items():
             for road, start, end in self._matcher.roads_over[bridge]:
-                factors[road] = min(factors.get(road, 1), event.speed_factor or 1)
-                if bridge in limits:
-                    barriers[road].append(Barrier(start, end, limits[bridge]))
+                on_roads[road] += (
+                    Restriction(Barrier(start, end, _max_tonnes(e)), e, bridge) for e in events
+                )
+        open_decks = (deck for deck in spared if not _closes(on_roads[deck]))
         return RoadState(
-            Conditions(
-                {road: tuple(sorted(row)) for road, row in barriers.items() if row},
-                {road: factor for road, factor in factors.items() if factor < 1},
-            ),
-            frozenset(bridge for bridge, tonnes in limits.items() if tonnes < CAR_TONNES),
+            _conditions(on_roads),
+            {road: row for road, row in on_roads.items() if row},
+            frozenset(bridge for bridge, tonnes in limits.items() if tonnes < CAR.tonnes),
             closed_roads,
             tuple(unmatched),
-            limits,
+            {bridge: tonnes for bridge, tonnes in limits.items() if tonnes < math.inf},
+            frozenset(roads.bridges[deck] for deck in open_decks),
         )
 
     def _after(
-        self, earlier: Iterable[Barrier], stretch: Stretch, event: RoadReport
-    ) -> Iterator[Barrier]:
-        """Yields the barriers after a report. A shape lifts part of one; a point lifts it all."""
-        roads, limit = self._incident.roads, _max_tonnes(event)
+        self, earlier: Iterable[Restriction], stretch: Stretch, event: RoadReport
+    ) -> Iterator[Restriction]:
+        """Yields what holds after a report. A shape lifts part of a barrier; a point, all of it."""
+        roads = self._incident.roads
         margin = _SAME_SPOT_KM / max(roads.km.item(stretch.road), _SAME_SPOT_KM)
         low, high = stretch.start - margin, stretch.end + margin
         is_shape = event.geometry is not None and not isinstance(event.geometry, Point)
         if not roads.drawn:  # Its lines are too rough to tell one part of a road from another.
             low, high = 0, 1
-        for barrier in earlier:
-            if limit == 0 or barrier.end < low or high < barrier.start:
-                yield barrier
+        for each in earlier:
+            barrier = each.barrier
+            if not _lifts(event, each.event) or barrier.end < low or high < barrier.start:
+                yield each
             elif is_shape:
                 if barrier.start < low:
-                    yield barrier._replace(end=stretch.start)
+                    yield each._replace(barrier=barrier._replace(end=stretch.start))
                 if high < barrier.end:
-                    yield barrier._replace(start=stretch.end)
-        if limit < math.inf:
-            yield Barrier(stretch.start, stretch.end, limit)
+                    yield each._replace(barrier=barrier._replace(start=stretch.end))
+        if _restricts(event):
+            barrier = Barrier(stretch.start, stretch.end, _max_tonnes(event), _depth_m(event))
+            yield Restriction(barrier, event)
 
     def _match_bridges(self, report: Report) -> tuple[str, ...]:
         event = cast(BridgeReport, report.event)
@@ -117,15 +158,47 @@ class RoadReader:
         assert event.lon is not None
         return self._matcher.bridges_at(event.lat, event.lon)
 
-    def _match_roads(self, report: Report) -> tuple[Stretch, ...]:
+    def _match_roads(self, report: Report) -> RoadMatch:
         event = cast(RoadReport, report.event)
         if event.road:
-            return tuple(Stretch(r, 0, 1) for r in self._incident.roads.named.get(event.road, ()))
+            named = self._incident.roads.named.get(event.road, ())
+            return RoadMatch(tuple(Stretch(road, 0, 1) for road in named))
         if event.geometry:
-            return self._matcher.roads_in(event.geometry, event.name)
+            # A bridge stands above a flood, but not above a slow-down or a weight limit.
+            if event.status == "restricted" and not _depth_m(event):
+                return RoadMatch(self._matcher.roads_in(event.geometry, event.name))
+            return self._matcher.roads_at_ground_level(event.geometry, event.name)
         assert event.lat is not None
         assert event.lon is not None
-        return self._matcher.road_at(event.lat, event.lon, event.name)
+        return RoadMatch(self._matcher.road_at(event.lat, event.lon, event.name))
+
+
+def _closes(restrictions: Iterable[Restriction]) -> bool:
+    return any(each.barrier.stops(CAR) for each in restrictions)
+
+
+def _conditions(on_roads: Mapping[int, Sequence[Restriction]]) -> Conditions:
+    conditions = Conditions()
+    for road, row in on_roads.items():
+        if barriers := {each.barrier for each in row if _is_barrier(each.event)}:
+            conditions.barriers[road] = tuple(sorted(barriers))
+        if (factor := min((each.event.speed_factor or 1 for each in row), default=1)) < 1:
+            conditions.speed_factors[road] = factor
+    return conditions
+
+
+def _updated(reports: Iterable[Report]) -> Iterator[Report]:
+    """Of the closures that name one bridge or road, the latest says when it ends."""
+    latest: dict[object, Report] = {}
+    for report in reports:
+        event = cast(Damage, report.event)
+        named = getattr(event, event.id_field)
+        if named and event.status == "closed" and not (event.listed_by or _depth_m(event)):
+            key = event.type, named, event.modelled
+            latest[key] = max(report, latest.get(key, report), key=attrgetter("rank"))
+        else:
+            yield report
+    yield from latest.values()
 
 
 def _lapsed(report: Report, now: datetime) -> bool:

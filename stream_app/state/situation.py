@@ -11,6 +11,7 @@ from stream_app.state.casualties import Casualties
 from stream_app.state.fold import Report
 from stream_app.state.goods import Goods
 from stream_app.state.overrides import Overrides
+from stream_app.state.roads import Restriction
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +30,8 @@ class Situation:
     closed_roads: frozenset[str]
     bridge_limits: Mapping[str, float]
     roads: Conditions
+    restrictions: Mapping[int, Sequence[Restriction]]
+    """The reports behind `roads`, by road."""
     roads_at: Callable[[datetime], Conditions]
     """Returns the roads as they will be at a later time, when some closures have ended."""
     road_lapses: tuple[datetime, ...]

@@ -35,7 +35,8 @@ from stream_app.state.requests import point_of
 from stream_app.state.roads import RoadReader, RoadState
 from stream_app.state.situation import Situation
 from stream_app.state.stock_counts import CountReader
-from stream_app.state.wording import count, listed, people
+from stream_app.state.streets import describe_bridge
+from stream_app.state.wording import count, in_brief, listed, people
 
 Kind = TypeVar("Kind", bound=Event | Assessment)
 
@@ -137,6 +138,7 @@ class SituationReader:
             closed_roads=roads.closed_roads,
             bridge_limits=roads.bridge_limits,
             roads=roads.conditions,
+            restrictions=roads.restrictions,
             roads_at=lambda moment: self._roads.read(damage, max(moment, now)).conditions,
             road_lapses=tuple(sorted(until for until in lapses if until and until > now)),
             closed_sites=closed,
@@ -210,6 +212,13 @@ class SituationReader:
                 f"Distances ignore these closed bridges, which are on no road: {listed(off_road)}."
             )
             yield Notice(kind="bridge_without_road", text=text, ids=tuple(sorted(off_road)))
+        if spared := tuple(sorted(roads.spared_bridges)):
+            names = in_brief([describe_bridge(self._incident, bridge) for bridge in spared])
+            text = (
+                f"These bridges stand above a closed area, and are taken to be open: {names}. "
+                "Report any that is not."
+            )
+            yield Notice(kind="bridges_spared", text=text, ids=spared)
 
     def _about_assumptions(self, places: int) -> Iterator[Notice]:
         if places:

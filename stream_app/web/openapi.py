@@ -8,6 +8,7 @@ from typing import Any
 from aiohttp import web
 from pydantic.json_schema import models_json_schema
 
+from schemas.directions import DirectedRoute
 from schemas.events import EVENT_MODELS
 from schemas.feeds import FORMATS
 from schemas.plan import Plan
@@ -95,6 +96,10 @@ _RESPONSES: dict[tuple[str, str], Json] = {
         "200": _answer("A FeatureCollection.", {"type": "object"}, "application/geo+json"),
         "503": _answer("There is no plan here.", _ERROR),
     },
+    ("get", f"{_INCIDENT}/vehicles/{{vehicle}}/route"): {
+        "200": _answer("The route. It has no stops if there is no work.", _ref("DirectedRoute")),
+        "503": _answer("There is no plan here.", _ERROR),
+    },
     ("post", _FEED): _STORING | _TO_TRACKERS | _TO_ODK_COLLECT,
     ("head", _FEED): _NO_CONTENT,
     ("options", _FEED): _NO_CONTENT,
@@ -126,6 +131,7 @@ _REQUESTS: dict[tuple[str, str], Json] = {
 _PARAMETERS = {
     "incident": "The incident's id.",
     "name": f"A feed of incident.toml, or one of {', '.join(FORMATS)}.",
+    "vehicle": "The vehicle's id.",
     "token": "A reporter's token.",
 }
 _SCHEMES = {
@@ -159,7 +165,7 @@ def document(router: web.UrlDispatcher, with_tokens: bool) -> Json:
         path_item = paths.setdefault(path, {"parameters": _parameters_of(path)})
         path_item[method] = {"responses": responses} | operation
     _, schemas = models_json_schema(
-        [(model, "validation") for model in (*EVENT_MODELS.values(), Plan)],
+        [(model, "validation") for model in (*EVENT_MODELS.values(), Plan, DirectedRoute)],
         ref_template="#/components/schemas/{model}",
     )
     return {

@@ -20,6 +20,7 @@ from stream_app.intake.reading.source import marked_encoding
 from stream_app.service.driver import Driver, StorageError
 from stream_app.service.scrape import scrape
 from stream_app.service.service import Service
+from stream_app.state.fleet.directions import directed_route
 from stream_app.state.fleet.geojson import routes_geojson
 from stream_app.web import openapi
 from stream_app.web.access import HOLDER, Permission, authorized, requires, why_forbidden
@@ -42,6 +43,7 @@ def web_app(service: Service, driver: Driver, policy: Policy) -> web.Application
     app.router.add_get("/v1/incidents/{incident}/events", routes.events, allow_head=False)
     app.router.add_get("/v1/incidents/{incident}/plan", routes.plan)
     app.router.add_get("/v1/incidents/{incident}/routes.geojson", routes.route_shapes)
+    app.router.add_get("/v1/incidents/{incident}/vehicles/{vehicle}/route", routes.vehicle_route)
     add_feed_routes(app, service, driver)
     app.router.add_get("/openapi.json", routes.openapi)
     app.router.add_get("/healthz", routes.health)
@@ -153,6 +155,18 @@ class _Routes:
         routes = [route for route in plan.routes if vehicle in (None, route.vehicle)]
         text = await asyncio.to_thread(lambda: json.dumps(routes_geojson(incident, plan, routes)))
         return web.Response(text=text, content_type="application/geo+json")
+
+    @requires(Permission.READ)
+    async def vehicle_route(self, request: web.Request) -> web.Response:
+        """One vehicle's route in the standing plan, with turn-by-turn directions."""
+        name, vehicle = self._known(request), request.match_info["vehicle"]
+        incident = self._service.incidents[name]
+        if vehicle not in incident.vehicles:
+            raise web.HTTPNotFound(text=unknown_id("vehicle", vehicle, incident.vehicles, "known"))
+        if (plan := self._service.plan(name)) is None:
+            return await self.plan(request)
+        route = await asyncio.to_thread(directed_route, incident, plan, vehicle)
+        return web.json_response(text=route.model_dump_json(exclude_none=True))
 
     @requires(Permission.NOTHING)
     async def health(self, request: web.Request) -> web.Response:

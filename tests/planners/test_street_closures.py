@@ -3,7 +3,7 @@
 import pytest
 
 from tests.support.depot import at_town, need, unserved_of
-from tests.support.town import lon_lat, where
+from tests.support.town import box, line, where
 from tests.support.valley import at, event, kinds
 
 
@@ -24,17 +24,6 @@ def closed(kind="road", status="closed", **how):
     return event(kind, status=status, **how)
 
 
-def shape(kind, points):
-    coordinates = lon_lat(*points)
-    return {"type": kind, "coordinates": [coordinates] if kind == "Polygon" else coordinates}
-
-
-def box(west, south, east, north):
-    return shape(
-        "Polygon", [(west, south), (east, south), (east, north), (west, north), (west, south)]
-    )
-
-
 def test_closing_a_bridge_leaves_the_road_under_it_open(run):
     assert km_to(run, "quay", closed("bridge", **where(0, 500))) == 5.0
     assert run.state.plan.closed_bridges == ("w11",)
@@ -44,7 +33,7 @@ def test_closing_a_bridge_leaves_the_road_under_it_open(run):
     "how",
     [
         {"road": "w40"},
-        {"geometry": shape("LineString", [(-200, 500), (200, 500)])},
+        {"geometry": line((-200, 500), (200, 500))},
         {"geometry": box(-100, 450, 100, 550)},
         where(0, 500) | {"name": "quay"},
     ],

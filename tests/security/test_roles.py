@@ -35,6 +35,7 @@ WHO_MAY = {
     f"GET {V1}/events": READERS,
     f"GET {V1}/plan": READERS,
     f"GET {V1}/routes.geojson": READERS,
+    f"GET {V1}/vehicles/{{vehicle}}/route": READERS,
     "GET /console/static/{name}": ANYONE,
     "GET /console/session": ANYONE,
     "POST /console/session": ANYONE,
@@ -78,7 +79,8 @@ def routes(tmp_path_factory):
 
 
 def filled(path, token):
-    return path.format(incident="walk", name="osmand", version=999, token=token or "none")
+    names = {"incident": "walk", "name": "osmand", "version": 999, "vehicle": "t1"}
+    return path.format(token=token or "none", **names)
 
 
 def test_no_token_reaches_the_log_the_metrics_a_rejection_or_the_journal(guarded):

@@ -29,6 +29,9 @@ def test_a_closure_reroutes_a_loaded_truck_and_a_crash_loses_nothing(tmp_path):
         assert "w21-1" in roads_ahead()
         assert server.metric("relief_served_people", need="delivery") == 40
         assert server.request("/v1/incidents/valley/routes.geojson?vehicle=t9")[0] == 404
+        assert server.request("/v1/incidents/valley/vehicles/t9/route")[0] == 404
+        directed = json.loads(server.request("/v1/incidents/valley/vehicles/t1/route")[1])
+        assert directed["stops"][1]["directions"][1]["text"] == "Turn left onto Twin Road"
         server.kill()
         server.start()
         assert server.plan("valley").routes == plan.routes

@@ -153,8 +153,13 @@ class Judge:
         paths = paths_on(incident.roads)
         legs = [stop.path for route in plan.routes for stop in route.stops if stop.path]
         used = {part.road for leg in legs for part in paths.decode(leg)}
+        bridges = [e for e in standing.values() if e.type == "bridge"]
         for event in standing.values():
             closes = event.type == "bridge" and event.status == "closed"
+            closes = closes and not any(
+                other.bridge == event.bridge and (other.time, other.id) > (event.time, event.id)
+                for other in bridges
+            )
             closes = closes and not (event.until and event.until <= moment)
             if closes and not used.isdisjoint(incident.roads.named[event.bridge]):
                 self.broken(ROADS, f"version {plan.version} crosses {event.bridge}")

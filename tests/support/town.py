@@ -63,6 +63,15 @@ def lon_lat(*points):
     return [[where(*point)["lon"], where(*point)["lat"]] for point in points]
 
 
+def line(*points):
+    return {"type": "LineString", "coordinates": lon_lat(*points)}
+
+
+def box(west, south, east, north):
+    corners = (west, south), (east, south), (east, north), (west, north), (west, south)
+    return {"type": "Polygon", "coordinates": [lon_lat(*corners)]}
+
+
 def osm_xml(ways, node_tags=None, missing=()):
     def tags(pairs):
         return "".join(f"<tag k={quoteattr(k)} v={quoteattr(v)}/>" for k, v in pairs.items())

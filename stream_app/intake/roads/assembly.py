@@ -61,6 +61,8 @@ def _cut(line: Line, uses: Counter[Hashable], barriers: Collection[Hashable]) ->
             max_tonnes=rules.max_tonnes,
             raised=rules.raised,
             no_stopping=rules.no_stopping,
+            low=rules.low,
+            roundabout=rules.roundabout,
         )
 
 

@@ -32,6 +32,7 @@ _THOUSANDS = re.compile(r"(?<=\d),(?=\d{3}\b)")
 _MOST_SPECIFIC_FIRST = ("motorcar", "motor_vehicle", "vehicle", "access")
 _BARRED = {"no", "private", "agricultural", "forestry", "military", "emergency", "psv", "bus"}
 _SOLID = {"bollard", "block", "jersey_barrier", "cycle_barrier", "stile", "kissing_gate", "debris"}
+_LOW_BRIDGES = {"low_water_crossing", "boardwalk", "causeway", "culvert", "floating", "pontoon"}
 _NO, _YES = ("", "no", "false", "0"), ("yes", "true", "1")
 
 
@@ -43,6 +44,8 @@ class Rules(NamedTuple):
     max_tonnes: float | None
     raised: bool
     no_stopping: bool
+    low: bool
+    roundabout: bool
 
 
 def _access(tags: Tags) -> str | None:
@@ -75,9 +78,20 @@ def _least(text: str, units: Mapping[str, float]) -> float | None:
     return min(filter(None, amounts), default=None)
 
 
+def _is_low(tags: Tags) -> bool:
+    """Whether a bridge is at or near the level of the ground or the water."""
+    return (
+        not _LOW_BRIDGES.isdisjoint((tags.get("bridge"), tags.get("bridge:structure")))
+        or any(tags.get(key, "") not in _NO for key in ("ford", "flood_prone"))
+        or tags.get("hazard") == "flooding"
+        or tags.get("layer", "").startswith(("0", "-"))
+    )
+
+
 def rules_of(tags: Tags) -> Rules:
     kind, oneway = tags.get("highway", ""), tags.get("oneway", "").lower()
-    implied = kind == "motorway" or tags.get("junction") in ("roundabout", "circular")
+    roundabout = tags.get("junction") in ("roundabout", "circular")
+    implied = kind == "motorway" or roundabout
     limit = _least(tags.get("maxspeed", ""), {"": 1, "km/h": 1, "kmh": 1, "mph": _KM_A_MILE})
     weights = [_least(tags.get(key, ""), _TONNES) for key in ("maxweight", "maxweightrating")]
     if _barred(tags.get("hgv")):
@@ -91,4 +105,6 @@ def rules_of(tags: Tags) -> Rules:
         max_tonnes=min(filter(None, weights), default=None),
         raised=raised,
         no_stopping=raised or sunk or kind.startswith("motorway") or kind == "trunk_link",
+        low=raised and _is_low(tags),
+        roundabout=roundabout,
     )
