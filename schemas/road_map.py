@@ -65,12 +65,25 @@ class Barrier(NamedTuple):
         return self.max_tonnes < profile.tonnes or 0 < self.depth_m >= profile.wading_m
 
 
+class ClosedArea(NamedTuple):
+    """Ground that is closed or flooded, and so bars the way between a place and its road too."""
+
+    event: str
+    shape: bytes
+    """The area as well-known binary, in km on the map's plane."""
+    depth_m: float = 0.0
+
+    def stops(self, profile: Profile) -> bool:
+        return not 0 < self.depth_m < profile.wading_m
+
+
 @dataclass(frozen=True)
 class Conditions:
     """What reports have changed on the map. Both tables are keyed by a road's index."""
 
     barriers: dict[int, tuple[Barrier, ...]] = field(default_factory=dict)
     speed_factors: dict[int, float] = field(default_factory=dict)
+    areas: tuple[ClosedArea, ...] = ()
 
 
 class Piece(NamedTuple):

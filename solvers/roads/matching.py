@@ -79,8 +79,8 @@ class Matcher:
         if not self._roads:
             return ()
         if geometry.type.endswith("Polygon"):
-            return self._roads_within(self._flat_shape(geometry))
-        return stretches_along(self._flat_shape(geometry), self._locator)
+            return self._roads_within(self.flat_shape(geometry))
+        return stretches_along(self.flat_shape(geometry), self._locator)
 
     def roads_at_ground_level(self, geometry: Geometry, name: str | None = None) -> RoadMatch:
         """Like `roads_in`, without the bridges above an area, unless it holds nothing else."""
@@ -91,7 +91,7 @@ class Matcher:
         # A bridge is above the area only if a vehicle can get on and off it outside the area.
         spans, junctions = self._abutments[:, np.isin(self._abutments[0], self._span_of[decks])]
         x, y = self._locator.plane.flatten(self._roads.junctions[junctions]).T
-        outside = spans[~shapely.intersects_xy(self._flat_shape(geometry), x, y)]
+        outside = spans[~shapely.intersects_xy(self.flat_shape(geometry), x, y)]
         spared = {deck for deck in decks if np.count_nonzero(outside == self._span_of[deck]) > 1}
         below = tuple(each for each in found if each.road not in spared)
         return RoadMatch(below, tuple(sorted(spared))) if below else RoadMatch(found)
@@ -158,7 +158,8 @@ class Matcher:
         on_ground = np.isin(junctions, ends[~high])
         return np.unique(np.stack([spans[on_ground], junctions[on_ground]]), axis=1)
 
-    def _flat_shape(self, geometry: Geometry) -> Any:
+    def flat_shape(self, geometry: Geometry) -> Any:
+        """The geometry in km on the map's plane."""
         flat = shapely.transform(
             shape(_without_heights(geometry)), lambda xy: self._locator.plane.flatten(xy[:, ::-1])
         )

@@ -11,12 +11,14 @@ from dataclasses import dataclass
 from datetime import datetime
 from functools import cache, lru_cache
 from operator import attrgetter
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
+
+import shapely
 
 from schemas.events import BridgeReport, Point, RoadReport
 from schemas.incident import Incident
 from schemas.profile import CAR
-from schemas.road_map import Barrier, Conditions, Stretch
+from schemas.road_map import Barrier, ClosedArea, Conditions, Stretch
 from solvers.roads.matching import Matcher, RoadMatch
 from stream_app.state.fold import Report
 
@@ -81,6 +83,7 @@ class RoadReader:
         # Cached by report, which hashes by identity. An event may hold a large shape.
         self._bridges_of = cache(self._match_bridges)
         self._roads_of = cache(self._match_roads)
+        self._shape_of = cache(self._flat_shape)
         self._state_of = lru_cache(_STATES_KEPT)(self._state)
 
     def read(self, reports: Iterable[Report], now: datetime) -> RoadState:
@@ -90,7 +93,8 @@ class RoadReader:
         on_bridges = defaultdict[str, list[BridgeReport]](list)
         on_roads = defaultdict[int, list[Restriction]](list)
         unmatched, spared = [], dict[int, RoadReport]()
-        for report in sorted(reports, key=attrgetter("rank")):
+        ranked = sorted(reports, key=attrgetter("rank"))
+        for report in ranked:
             event = report.event
             if isinstance(event, BridgeReport) and (matched := self._bridges_of(report)):
                 for bridge in matched:
@@ -118,7 +122,7 @@ class RoadReader:
                 )
         open_decks = (deck for deck in spared if not _closes(on_roads[deck]))
         return RoadState(
-            _conditions(on_roads),
+            _conditions(on_roads, self._closed_areas(ranked)),
             {road: row for road, row in on_roads.items() if row},
             frozenset(bridge for bridge, tonnes in limits.items() if tonnes < CAR.tonnes),
             closed_roads,
@@ -150,6 +154,30 @@ class RoadReader:
             barrier = Barrier(stretch.start, stretch.end, _max_tonnes(event), _depth_m(event))
             yield Restriction(barrier, event)
 
+    def _closed_areas(self, ranked: Iterable[Report]) -> tuple[ClosedArea, ...]:
+        areas: list[tuple[RoadReport, Any]] = []
+        for report in ranked if self._incident.roads else ():
+            event = report.event
+            if (
+                isinstance(event, RoadReport)
+                and event.geometry
+                and "Polygon" in event.geometry.type
+            ):
+                shape = self._shape_of(report)
+                areas = [(e, own - shape if _lifts(event, e) else own) for e, own in areas]
+                if event.status == "closed" or _depth_m(event):
+                    areas.append((event, shape))
+        return tuple(
+            ClosedArea(event.id, shapely.to_wkb(shape), _depth_m(event))
+            for event, shape in areas
+            if not shape.is_empty
+        )
+
+    def _flat_shape(self, report: Report) -> Any:
+        geometry = cast(RoadReport, report.event).geometry
+        assert geometry is not None
+        return self._matcher.flat_shape(geometry).buffer(0)  # It drops lines that have no area.
+
     def _match_bridges(self, report: Report) -> tuple[str, ...]:
         event = cast(BridgeReport, report.event)
         if event.bridge:
@@ -177,8 +205,10 @@ def _closes(restrictions: Iterable[Restriction]) -> bool:
     return any(each.barrier.stops(CAR) for each in restrictions)
 
 
-def _conditions(on_roads: Mapping[int, Sequence[Restriction]]) -> Conditions:
-    conditions = Conditions()
+def _conditions(
+    on_roads: Mapping[int, Sequence[Restriction]], areas: tuple[ClosedArea, ...]
+) -> Conditions:
+    conditions = Conditions(areas=areas)
     for road, row in on_roads.items():
         if barriers := {each.barrier for each in row if _is_barrier(each.event)}:
             conditions.barriers[road] = tuple(sorted(barriers))

@@ -5,6 +5,7 @@ from datetime import datetime
 from itertools import permutations
 
 import pytest
+import shapely
 
 from schemas.journal import EventEntry
 from schemas.profile import CAR, Profile
@@ -165,6 +166,13 @@ def test_the_bridges_above_a_flood_are_spared_and_named(incident):
     assert ": Mill Bridge, from South Street to North Street" in situation.notices[-1].text
     assert spared_in(after(incident, closed(geometry=RIVER), closed(bridge="w11"))) == ("w21",)
     assert not spared_in(after(incident, closed(geometry=RIVER), opened(geometry=RIVER)))
+
+
+def test_closed_ground_shrinks_as_it_is_reopened(incident):
+    flood, half = closed(geometry=box(0, -800, 1000, -300)), box(500, -900, 1100, -200)
+    (area,) = after(incident, flood, slowed(geometry=RIVER), opened(geometry=half)).roads.areas
+    assert shapely.from_wkb(area.shape).area == pytest.approx(0.25, abs=0.001)
+    assert not after(incident, flood, opened(geometry=flood["geometry"])).roads.areas
 
 
 def test_a_bridge_with_an_end_in_the_flood_is_not_spared(incident):
