@@ -4,6 +4,7 @@ from typing import Annotated, ClassVar, Literal, Self, get_args
 
 from pydantic import Field, TypeAdapter, model_validator
 
+from schemas.calls import PRIVATE_FIELDS, AddressMatch, Private, Sealed
 from schemas.event_base import BaseEvent as BaseEvent
 from schemas.event_base import Subject as Subject
 from schemas.fields import (
@@ -50,11 +51,35 @@ class Located(BaseEvent):
         return self
 
 
-class Demand(Located):
+class Call(Located):
+    """A report of need, which may say where it is by an address alone."""
+
+    id_field = "place"
+
+    address: Private = None
+    """A street address, a crossing, a named place or coordinates. It is private."""
+    contact: Private = None
+    """How to reach the caller. It is private."""
+    note: Private = None
+    """What the crew should know. It is private."""
+    address_match: AddressMatch | None = None
+    """Set by the service: `sure` if it found `lat` and `lon` from the address, or else `unsure`."""
+    sealed_details: Sealed | None = None
+    """Set by the service: the private fields, encrypted with the incident's key."""
+
+    @property
+    def located_otherwise(self) -> bool:
+        return self.is_placed or bool(self.address or self.address_match)
+
+    @property
+    def is_placed(self) -> bool:
+        return self.lat is not None or getattr(self, self.id_field) is not None
+
+
+class Demand(Call):
     """How many people need something now. It is a total, not an increment."""
 
     topic = "demand"
-    id_field = "place"
 
     type: Literal["demand"] = "demand"
     place: Id | None = None
@@ -76,17 +101,20 @@ class Demand(Located):
         return self
 
     @property
+    def is_request(self) -> bool:
+        return self.place is None or self.request is not None
+
+    @property
     def subject(self) -> Subject:
-        if self.place is None or self.request:
+        if self.is_request:
             return ("demand request", self.request or self.id)
         return ("demand", self.need, self.place)
 
 
-class Casualty(Located):
+class Casualty(Call):
     """Injured people who wait for evacuation."""
 
     topic = "demand"
-    id_field = "place"
 
     type: Literal["casualty"] = "casualty"
     place: Id | None = None
@@ -105,6 +133,10 @@ class Casualty(Located):
         if isinstance(fields, dict) and not {"serious", "slight"} & fields.keys():
             raise ValueError("serious and slight are both missing: give at least one")
         return fields
+
+    @property
+    def is_request(self) -> bool:
+        return True
 
     @property
     def subject(self) -> Subject:
@@ -308,3 +340,16 @@ INPUT_TOPICS = tuple(dict.fromkeys(model.topic for model in EVENT_MODELS.values(
 def event_json(event: Event) -> str:
     """The canonical JSON of an event, used to store it and to recognise a repeat."""
     return event.model_dump_json(exclude_none=True)
+
+
+def identity_json(event: Event) -> str:
+    """The canonical JSON, less what can differ between two copies of one call.
+
+    A retry may be looked up on a newer map, and a log may hold the private fields as text too.
+    """
+    left_out = set[str]()
+    if isinstance(event, Call) and event.address_match:
+        left_out |= {"lat", "lon", "address_match"}
+    if isinstance(event, Call) and event.sealed_details:
+        left_out.update(PRIVATE_FIELDS)
+    return event.model_dump_json(exclude_none=True, exclude=left_out or None)

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, NamedTuple, Self
 from pydantic import model_validator
 
 from schemas.event_base import BaseEvent, Subject
-from schemas.fields import AnyCase, Id, Text
+from schemas.fields import AnyCase, Id, Latitude, Longitude, Text
 
 OverrideAction = Literal[
     "approve_site",
@@ -19,6 +19,10 @@ OverrideAction = Literal[
     "unpin_stop",
     "take_out_vehicle",
     "return_vehicle",
+    "place_call",
+    "unplace_call",
+    "merge_call",
+    "unmerge_call",
 ]
 
 
@@ -42,6 +46,10 @@ FORMS: dict[OverrideAction, Form] = {
     "unpin_stop": Form("stop pin", ("at",)),
     "take_out_vehicle": Form("duty", ("vehicle",), "return_vehicle"),
     "return_vehicle": Form("duty", ("vehicle",)),
+    "place_call": Form("call position", ("at", "lat", "lon"), "unplace_call"),
+    "unplace_call": Form("call position", ("at",)),
+    "merge_call": Form("call merge", ("at", "into"), "unmerge_call"),
+    "unmerge_call": Form("call merge", ("at",)),
 }
 
 
@@ -60,6 +68,11 @@ class Override(BaseEvent):
     by: Id
     """The operator who made the decision."""
     reason: Text | None = None
+    lat: Latitude | None = None
+    """With `lon`, for `place_call`: where the call `at` is."""
+    lon: Longitude | None = None
+    into: Id | None = None
+    """For `merge_call`: the call that is kept, of which the call `at` is a duplicate."""
 
     @model_validator(mode="after")
     def _names_its_target(self) -> Self:

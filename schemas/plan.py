@@ -133,8 +133,8 @@ class Notice(Model):
     event: str | None = None
     """For `override_refused`: the id of the override."""
     ids: tuple[str, ...] | None = None
-    """For `unmatched_reports`, `unreadable_reports` and `bridge_without_road`: all that it is
-    about, where the text lists only the first few."""
+    """For kinds such as `unmatched_reports`, `unplaced_calls` and `bridge_without_road`: all that
+    it is about, where the text lists only the first few."""
 
 
 class Repair(Model):

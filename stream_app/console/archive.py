@@ -17,7 +17,7 @@ from stream_app.planners.registry import REFUSING_TYPES
 from stream_app.state.fold import Report, State
 
 _READING_SECONDS = 1.0  # The limit for one request, so a long journal cannot block the others.
-_REQUESTS = "casualty", "demand request"
+_REQUESTS = "casualty", "demand request", "call position"
 
 
 class _Index:

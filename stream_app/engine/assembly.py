@@ -14,6 +14,7 @@ from stream_app.engine.bridge_repairs import RepairRanker
 from stream_app.engine.jobs import Failure, Job
 from stream_app.engine.planner_state import PlannerState, Status, Trigger
 from stream_app.planners.interface import Part
+from stream_app.state.calls import casualties_with_no_planner
 from stream_app.state.fleet.shifts import Shifts
 from stream_app.state.fold import SAFETY_TYPES, Report, State
 from stream_app.state.situation import Situation
@@ -106,7 +107,10 @@ class PlanAssembler:
             journal_position=basis.position,
             routes=routes,
             shifts=self._shifts.of_plan(routes, basis, self._state.plan),
-            unserved=tuple(row for part in parts for row in part.unserved),
+            unserved=(
+                *(row for part in parts for row in part.unserved),
+                *casualties_with_no_planner(self._incident, basis.casualties),
+            ),
             closed_bridges=tuple(sorted(basis.closed_bridges)),
             closed_roads=tuple(sorted(basis.closed_roads)),
             notices=(*(notice for part in parts for notice in part.notices), *basis.notices),

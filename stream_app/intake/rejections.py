@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from datetime import UTC, datetime
 from typing import Any
 
+from schemas.calls import PRIVATE_FIELDS
 from schemas.feeds import EVENT_FIELDS
 from schemas.journal import Rejection
 from stream_app.errors import BadInputError
@@ -15,7 +16,8 @@ from stream_app.intake.secrets import REMOVED, without_tokens
 _LONGEST_PAYLOAD = 16_000
 _OVERRIDE_ONLY = {"by", "reason"}
 # In an event `name` is a road's name, but in other input it is more often a person's.
-_KEPT_FIELDS = EVENT_FIELDS - {"name"} - _OVERRIDE_ONLY
+_KEPT_FIELDS = EVENT_FIELDS - {"name", *PRIVATE_FIELDS} - _OVERRIDE_ONLY
+_PRIVATE_NAME = re.compile("|".join(PRIVATE_FIELDS), re.IGNORECASE)
 _NAMED_VALUE = re.compile(
     r"""(?<![\w-])(?P<name>[\w-]{1,64})["']?\s{0,8}[:=]\s{0,8}"""
     r"""(?P<value>"(?:[^"\\\n]|\\.)*"?|'[^'\n]*'?|[^\s,&{}\[\]"<>]*)"""
@@ -60,7 +62,8 @@ def _redacted(item: Item) -> str:
     try:
         fields = item.fields()
     except BadInputError:  # Only what can be recognised is kept: the rest could be anything.
-        pairs = _NAMED_VALUE.finditer(item.text[:_LONGEST_PAYLOAD])
+        # In broken text, nothing shows where a private value ends.
+        pairs = _NAMED_VALUE.finditer(_PRIVATE_NAME.split(item.text[:_LONGEST_PAYLOAD])[0])
         kept = [
             f"{pair['name']}: {pair['value']}" for pair in pairs if pair["name"] in _KEPT_FIELDS
         ]

@@ -7,7 +7,8 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from schemas.events import EVENT_MODELS, Assessment, Casualty, Demand, Event, Override
+from schemas.calls import CALL_FIELDS
+from schemas.events import EVENT_MODELS, Assessment, Call, Event, Override
 from schemas.incident import Incident
 from solvers.roads.matching import Matcher
 from stream_app.errors import BadInputError
@@ -62,8 +63,8 @@ class EventValidator:
 def _refuse_misspellings(fields: frozenset[str], model: type[Event]) -> None:
     """Unknown fields are dropped, but dropping a misspelt one would change the event's meaning."""
     known = model.model_fields.keys()
-    for name in sorted(fields - known):
-        if meant := misspelling_of(name, known - fields - {"type"}):
+    for name in sorted(fields - known):  # A sender's own `notes` is no misspelling of `note`.
+        if meant := misspelling_of(name, known - fields - {"type"} - CALL_FIELDS):
             raise BadInputError(f"the field {quote(name)} looks like a misspelling of {meant}")
 
 
@@ -128,8 +129,7 @@ class _IncidentRules:
             )
 
     def _check_meaning(self, event: Event) -> None:
-        if isinstance(event, Demand | Casualty) and event.place is None:
-            assert event.lat is not None
+        if isinstance(event, Call | Override) and event.lat is not None and not event.place:
             assert event.lon is not None
             place, km = self._matcher.nearest_place(event.lat, event.lon)
             if km > (limit := self._incident.settings.roads.place_km):

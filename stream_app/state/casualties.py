@@ -60,8 +60,8 @@ class CasualtyReader:
         out_vehicles: frozenset[str],
         lost_sites: frozenset[str],
     ) -> Casualties:
-        if not self._incident.settings.evacuation:
-            return self._cached
+        if not (self._incident.settings.evacuation or by_type["casualty"]):
+            return Casualties()
         positions = {
             report.event.vehicle: report.event
             for report in by_type["position"]

@@ -10,6 +10,7 @@ from schemas.events import Demand, Need
 from schemas.incident import Incident
 from solvers.roads.matching import Matcher
 from stream_app.state.calendar import Calendar
+from stream_app.state.calls import sort_calls
 from stream_app.state.fold import Report, State
 
 
@@ -24,7 +25,7 @@ class DemandReader:
     """Reads demand. It caches results between readings, so use each reader with only one state."""
 
     def __init__(self, incident: Incident, matcher: Matcher) -> None:
-        self._places = incident.places
+        self._incident, self._places = incident, incident.places
         self._nearest_place = cache(matcher.nearest_place)
         self._calendar = Calendar(incident.settings)
         self._assumed: dict[Need, dict[str, int]] = {need: {} for need in get_args(Need)}
@@ -64,7 +65,9 @@ class DemandReader:
             self._times_read += len(changed)
         for day in range(len(self._totals) + 1, today):
             reports = state.standing_before(self._calendar.start_of(day + 1))
-            self._totals.append(sum(self.read(reports.values()).people["pod"].values()))
+            demand = [report for report in reports.values() if report.event.type == "demand"]
+            placed = sort_calls(self._incident, demand, reports).placed
+            self._totals.append(sum(self.read(placed).people["pod"].values()))
         return tuple(self._totals[: today - 1])
 
     def _place_near(self, event: Demand) -> str:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from operator import itemgetter
 
-from schemas.events import Event, Position, Subject, event_json
+from schemas.events import Call, Event, Position, Subject, event_json, identity_json
 from schemas.journal import Entry, EventEntry, FolderEntry, PlanEntry
 from schemas.plan import Plan
 from stream_app.state.fixes import Fixes
@@ -26,7 +26,7 @@ def _digest(text: bytes) -> str:
 
 
 def fingerprint(event: Event) -> str:
-    return _digest(event_json(event).encode())
+    return _digest(identity_json(event).encode())
 
 
 @dataclass(frozen=True, slots=True)
@@ -173,7 +173,7 @@ class State:
 
     def _fold_report(self, position: int, received: datetime, event: Event) -> Effect | None:
         text = event_json(event).encode()
-        mark = _digest(text)
+        mark = fingerprint(event) if isinstance(event, Call) else _digest(text)
         report = Report.of(event, position, received, mark)
         self.latest_time = max(self.latest_time or event.time, event.time)
         touched = self._history.add(report, text)

@@ -24,6 +24,10 @@ _SENTENCES: dict[OverrideAction, str] = {
     "unpin_stop": "unpinned the stop at {at}",
     "take_out_vehicle": "took {vehicle} out of service",
     "return_vehicle": "put {vehicle} back in service",
+    "place_call": "placed the call {at} on the map",
+    "unplace_call": "took back the position of the call {at}",
+    "merge_call": "merged the call {at} into {into}",
+    "unmerge_call": "made {at} a call of its own again",
 }
 
 
@@ -33,6 +37,7 @@ def describe(incident: Incident, override: Override) -> str:
         place=label(incident.places, override.place or ""),
         at=label(incident.places, override.at or ""),
         vehicle=override.vehicle,
+        into=override.into,
     )
     return f"{override.by} {deed}"
 

@@ -21,7 +21,7 @@ class Situation:
     position: int
     reports: Mapping[Subject, Report]
     by_type: Mapping[str, Sequence[Report]]
-    """The same reports, grouped by type of event. Every type is a key."""
+    """The same reports by type of event, less unplaced and merged calls. Every type is a key."""
     demand: Mapping[Need, Mapping[str, int]]
     """People by place, as reported; places with none are left out."""
     earlier_pod_demand: tuple[int, ...]

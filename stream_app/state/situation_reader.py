@@ -26,6 +26,7 @@ from schemas.road_map import Anchor, Point
 from solvers.roads.locating import locator_for
 from solvers.roads.matching import Matcher
 from stream_app.state.calendar import Calendar
+from stream_app.state.calls import about_unplaced, sort_calls
 from stream_app.state.casualties import CasualtyReader
 from stream_app.state.demand import DemandReader
 from stream_app.state.fold import Report, State
@@ -109,6 +110,11 @@ class SituationReader:
         by_type: dict[str, list[Report]] = {kind: [] for kind in EVENT_MODELS}
         for report in reports.values():
             by_type[report.event.type].append(report)
+        unplaced = []
+        for kind in "demand", "casualty":
+            calls = sort_calls(self._incident, by_type[kind], reports)
+            by_type[kind] = calls.placed
+            unplaced += calls.unplaced
         damage = by_type["bridge"] + by_type["road"]
         roads = self._roads.read(damage, now)
         lapses = {event.until for event in events_in(damage, Assessment)}
@@ -159,6 +165,7 @@ class SituationReader:
             point_of=partial(point_of, self._incident, reports),
             anchor_of=self._anchor_of,
             notices=(
+                *about_unplaced(self._incident, unplaced),
                 *self._map_notices,
                 *self._about_set_aside(state.set_aside),
                 *self._about_roads(roads, needs.unmatched_events),

@@ -9,6 +9,7 @@ from pathlib import PurePath
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
+from schemas.calls import CALL_FIELDS
 from schemas.events import EVENT_MODELS, Event, event_json
 from schemas.feeds import FORMATS, Feed, FileSettings, Format
 from schemas.incident import Incident
@@ -118,7 +119,7 @@ class Reader:
     def _context(self, name: str, feed: Feed, ours: bool = False) -> Context:
         kinds, is_form = event_kinds(), feed.format != "table"
         files = files_of(self._incident, feed)
-        by_name = kinds.keys() - ({"withdrawn"} if ours else _NEVER_MATCHED_BY_NAME)
+        by_name = kinds.keys() - ({"withdrawn"} if ours else _NEVER_MATCHED_BY_NAME | CALL_FIELDS)
         mapper = Mapper(
             feed,
             kinds,
