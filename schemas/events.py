@@ -106,7 +106,7 @@ class Demand(Call):
 
     @property
     def subject(self) -> Subject:
-        if self.is_request:
+        if self.place is None or self.request:
             return ("demand request", self.request or self.id)
         return ("demand", self.need, self.place)
 

@@ -390,13 +390,35 @@ def record(
     out: OutFile = None,
     topic_prefix: Prefix = "relief",
     kafka_config: KafkaConfig = None,
+    private: Annotated[
+        bool, Option("--private", help="Write calls' addresses, contacts and notes as plain text.")
+    ] = False,
 ) -> None:
     """Write the events of a journal out as a log."""
     from stream_app.cli import record
     from stream_app.cli.kafka_options import chosen_cluster
 
     cluster = chosen_cluster(broker, topic_prefix, kafka_config, url=url, data=data)
-    record.run(incident, cluster or data or url or DEFAULT_URL, out)
+    record.run(incident, cluster or data or url or DEFAULT_URL, out, private)
+
+
+@app.command()
+def erase(
+    incident: Annotated[str, Argument(help="The incident's id.", metavar="INCIDENT")],
+    broker: Broker = None,
+    data: Annotated[
+        Path | None, Option(help="The data folder.  [default: relief-data]", metavar="DIR")
+    ] = None,
+    topic_prefix: Prefix = "relief",
+    kafka_config: KafkaConfig = None,
+    yes: Annotated[bool, Option("--yes", help="Do not ask first.")] = False,
+) -> None:
+    """Erase the addresses, contacts and notes of an incident's calls."""
+    from stream_app.cli import erase
+    from stream_app.cli.kafka_options import chosen_cluster
+
+    cluster = chosen_cluster(broker, topic_prefix, kafka_config, data=data)
+    erase.run(incident, cluster or data or Path("relief-data"), yes)
 
 
 @app.command()

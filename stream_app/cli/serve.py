@@ -110,6 +110,7 @@ async def _serve(
     async def work() -> None:
         await asyncio.gather(driver.start(), service.workers.start())
         gc.freeze()  # Otherwise each full collection scans the incidents and delays a plan.
+        service.calls.warm_up()
         say(f"Serving {', '.join(service.incidents)} at {listener.url}", style="green")
         say("Open that address in a browser for the operations console.")
         await (script or _log_readiness)(service, driver)
@@ -127,6 +128,7 @@ async def _serve(
         work_task.cancel()
         service.disown_all()
         service.workers.stop()
+        service.calls.close()
         await http.cleanup()
         await driver.stop()
     if service.failure.done():

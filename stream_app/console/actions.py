@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 from operator import attrgetter
 from typing import Any
 
+from schemas.calls import CALL_FIELDS
 from schemas.events import Assessment, Casualty, Demand, Event, SiteReport
 from schemas.incident import Incident
 from schemas.overrides import FORMS, Override
@@ -20,6 +21,7 @@ from stream_app.web.access import OPERATORS_IDS
 
 _MILLISECOND = timedelta(milliseconds=1)
 _MOST_LISTED = 200
+_NOT_LISTED = {"geometry", *CALL_FIELDS}  # Viewers get this list too.
 
 
 def event_from_action(
@@ -53,7 +55,7 @@ def actions_in_force(incident: Incident, reports: Iterable[Report]) -> list[dict
     own.sort(key=attrgetter("position"), reverse=True)
     # However many reports are filed, every override is listed, so that it can be undone.
     return [
-        {"event": event.model_dump(mode="json", exclude_none=True, exclude={"geometry"})}
+        {"event": event.model_dump(mode="json", exclude_none=True, exclude=_NOT_LISTED)}
         | {"text": _sentence(incident, event), "undo": _undo_event(event)}
         for number, event in enumerate(report.event for report in own)
         if number < _MOST_LISTED or (isinstance(event, Override) and FORMS[event.action].undone_by)
@@ -77,7 +79,8 @@ def _sentence(incident: Incident, event: Event) -> str:
     if not isinstance(event, Assessment | Demand | Casualty):
         return f"{event.by} filed a {event.type} report"
     named = getattr(event, event.id_field)
-    where = named or ("a drawn shape" if event.lat is None else f"{event.lat:.4f}, {event.lon:.4f}")
+    unplaced = "a drawn shape" if isinstance(event, Assessment) else "an address"
+    where = named or (unplaced if event.lat is None else f"{event.lat:.4f}, {event.lon:.4f}")
     if isinstance(event, Assessment):
         subject = f"the {event.type} at {where}"
         if named and event.type == "bridge":

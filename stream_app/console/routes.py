@@ -12,6 +12,7 @@ from schemas.journal import EventEntry, Rejection
 from stream_app.console import assets, exports, sign_in
 from stream_app.console.actions import event_from_action
 from stream_app.console.archive import Archive
+from stream_app.console.calls import CallRoutes
 from stream_app.console.compressed import Compressed
 from stream_app.console.json_body import read_json
 from stream_app.console.live import LiveIncident
@@ -51,6 +52,9 @@ def add_console(
     own.router.add_get(r"/incidents/{incident}/plans/{version:\d{1,9}}/{name}", console.export)
     own.router.add_post("/incidents/{incident}/actions", console.act)
     own.router.add_post("/incidents/{incident}/what-if", console.what_if)
+    calls = CallRoutes(service)
+    own.router.add_get("/incidents/{incident}/calls", calls.queue)
+    own.router.add_post("/incidents/{incident}/addresses", calls.find_address)
     app.add_subapp("/console", own)
     app.middlewares.append(console.page_for_browsers)
     app.on_shutdown.append(console.close)

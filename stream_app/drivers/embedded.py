@@ -14,6 +14,7 @@ from pathlib import Path
 
 from schemas.events import Event
 from schemas.journal import Entry, EventEntry, Rejection
+from stream_app.drivers.key_files import KeyFiles
 from stream_app.drivers.sqlite_journal import (
     Checkpoint,
     CompressedEntry,
@@ -46,6 +47,7 @@ class EmbeddedDriver:
     def __init__(self, service: Service, folder: Path) -> None:
         self._service = service
         self._folder = folder
+        service.calls.keys.store = KeyFiles(folder)
         self._journal_state = JournalState()
         self._writer: asyncio.Task[None] | None = None
         self._open = False
@@ -78,6 +80,7 @@ class EmbeddedDriver:
             await asyncio.wait([self._writer], timeout=_STUCK_SECONDS)
 
     async def append(self, entries: Sequence[Entry]) -> None:
+        entries = await self._service.calls.prepared(entries)
         await self._service.wait_while_held(entries)
         waiting = self._compressing + len(self._next_batch.entries) + self._writing
         # A full queue never refuses a plan. Each incident offers only one plan at a time.

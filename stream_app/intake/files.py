@@ -1,7 +1,7 @@
 """Reads an incident's tables, as people save them."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from datetime import UTC
 from pathlib import Path
 from typing import Any, TypeVar
@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from schemas.feeds import FileSettings, TableSource
-from schemas.incident import Bridge
+from schemas.incident import Bridge, Spot
 from stream_app.errors import BadInputError
 from stream_app.intake.explain import ColumnError, explain, misspelling_of, quote
 from stream_app.intake.mapping import Mapper, kinds_of, merged
@@ -22,6 +22,7 @@ from stream_app.intake.reading.records import records
 from stream_app.intake.reading.source import Source, check_lines
 
 Row = TypeVar("Row", bound=BaseModel)
+Locate = Callable[[str], dict[str, float]]
 
 log = logging.getLogger(__name__)
 
@@ -50,22 +51,34 @@ def read_table(
     model: type[Row],
     files: FileSettings | None = None,
     mapping: TableSource = NO_MAPPING,
+    locate: Locate | None = None,
 ) -> Iterator[tuple[int, Row]]:
-    """Reads each row with its number, as a spreadsheet shows it. Unknown columns are ignored."""
+    """Reads each row with its number, as a spreadsheet shows it. Unknown columns are ignored.
+
+    `locate` gives the `lat` and `lon` of a row that has only an address.
+    """
     files = merged(files or FileSettings(), mapping)
     with Source(path, files.encoding) as source:
-        yield from _Table(source, model, files, mapping).rows()
+        yield from _Table(source, model, files, mapping, locate).rows()
 
 
 class _Table:
     def __init__(
-        self, source: Source, model: type[BaseModel], files: FileSettings, mapping: TableSource
+        self,
+        source: Source,
+        model: type[BaseModel],
+        files: FileSettings,
+        mapping: TableSource,
+        locate: Locate | None,
     ) -> None:
         self._source, self._model, self._files, self._mapping = source, model, files, mapping
         self._columns = {field.alias or name: field for name, field in model.model_fields.items()}
         self._checked: set[tuple[str, ...]] = set()
         self._unused: dict[str, None] = {}
+        self._locate = locate if issubclass(model, Spot) else None
         kinds = kinds_of(model)
+        if self._locate:
+            kinds = kinds | {"address": "text"}
         try:
             mapping.check_fields(kinds)
         except ValueError as error:
@@ -119,6 +132,8 @@ class _Table:
         fields = self._mapper.completed(values)
         if "geometry" in fields and "lat" not in fields:
             raise BadInputError("its geometry is not a point; export the centres of its shapes")
+        if self._locate and "address" in fields and not fields.keys() & {"lat", "lon"}:
+            fields |= self._locate(str(fields["address"]))
         if self._mapping.id_prefix is not None:
             fields["id"] = f"{self._mapping.id_prefix}{fields.get('id', record.number)}"
         try:
@@ -132,7 +147,7 @@ class _Table:
         self._check_names(where, columns)
         self._mapper.require_columns(where, columns)
         given = set(self._mapper.check_header(where, columns).columns)
-        given |= {"lat", "lon"} if given & {"location", "geometry"} else set()
+        given |= {"lat", "lon"} if given & {"location", "geometry", "address"} else set()
         given |= self._mapping.defaults.keys()
         given |= set() if self._mapping.id_prefix is None else {"id"}
         if missing := [n for n, f in self._columns.items() if f.is_required() and n not in given]:

@@ -16,6 +16,7 @@ from schemas.incident import Incident
 from schemas.journal import Rejection
 from schemas.stored import read_event
 from stream_app.errors import AmbiguousError, BadInputError
+from stream_app.intake.addresses.lookup import AddressLookup
 from stream_app.intake.batches import Item
 from stream_app.intake.compressed_list import CompressedList, Value
 from stream_app.intake.feeds.context import Arrival, Ignored
@@ -65,6 +66,7 @@ def read_logs(
     validator, ignored = EventValidator([incident], clock=None), Counter[str]()
     lines, rejections = list[bytes](), CompressedList(Rejection.model_validate_json)
     sources = [(str(path), _verdicts(path, incident, validator, feed, progress)) for path in paths]
+    addresses = AddressLookup(incident)
     for name, verdicts in [(GIVEN, _admitted(given, incident, validator)), *sources]:
         checks = _FileChecks(name)
         for verdict in verdicts:
@@ -75,7 +77,7 @@ def read_logs(
                 ignored[result.reason] += 1
                 checks.valid += 1
             else:
-                text = event_json(result).encode()
+                text = event_json(addresses.located(result)).encode()
                 microseconds = (result.time - _FIRST_MOMENT) // timedelta(microseconds=1)
                 lines.append(b"%016x%s\0%s" % (microseconds, result.id.encode(), text))
                 checks.accept(verdict, result, text)

@@ -8,6 +8,7 @@ from schemas.feeds import TableSource
 from schemas.incident import Spot
 from schemas.settings import Settings
 from stream_app.errors import BadInputError
+from stream_app.intake.addresses.rows import RowLocator
 from stream_app.intake.explain import quote, unknown_id
 from stream_app.intake.files import NO_MAPPING, Row, find_table, read_table
 from stream_app.intake.swapped_coordinates import SwapDetector
@@ -34,6 +35,7 @@ class Where(NamedTuple):
 class Tables:
     def __init__(self, folder: Path, settings: Settings) -> None:
         self._folder, self._settings = folder, settings
+        self._locate = RowLocator(folder).position_of
         self._rows: dict[str, list[tuple[Where, Any]]] = {}
         self._known_tables = {"scenario", "commodities", "stock"}  # These are read later.
 
@@ -47,7 +49,7 @@ class Tables:
         if required and not sources:
             sources = [(self._folder / name, NO_MAPPING)]  # Reading it says what is missing.
         for path, mapping in sources:
-            for number, row in read_table(path, model, self._settings.files, mapping):
+            for number, row in read_table(path, model, self._settings.files, mapping, self._locate):
                 empty = False
                 yield Where(path, number), row
         if sources and empty and (required or name in _NEVER_EMPTY):

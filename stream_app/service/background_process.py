@@ -1,4 +1,4 @@
-"""Runs the console's slow work at low priority, so that nothing it asks for can delay a plan."""
+"""Runs slow work in another process. At low priority, nothing that it does can delay a plan."""
 
 import asyncio
 from collections.abc import Callable
@@ -11,8 +11,10 @@ from stream_app.service.child_process import CallError, ChildProcess, LateError,
 class BackgroundProcess:
     """Holds one object, made when it is first needed, and runs its methods one at a time."""
 
-    def __init__(self, make: Callable[[], Any], idle_seconds: float | None = None) -> None:
-        self._child, self._idle_seconds = ChildProcess(make, background=True), idle_seconds
+    def __init__(
+        self, make: Callable[[], Any], idle_seconds: float | None = None, low_priority: bool = True
+    ) -> None:
+        self._child, self._idle_seconds = ChildProcess(make, background=low_priority), idle_seconds
         self._lock = asyncio.Lock()
         self._idle_timer: asyncio.TimerHandle | None = None
 

@@ -13,6 +13,7 @@ from stream_app.errors import ReliefError
 from stream_app.intake.validator import EventValidator
 from stream_app.planners.registry import planners_for
 from stream_app.service.admission import Admission
+from stream_app.service.calls import CallIntake
 from stream_app.service.driver import Driver
 from stream_app.service.folder_recorder import FolderRecorder
 from stream_app.service.metrics import Metrics
@@ -43,6 +44,7 @@ class Service:
     def __init__(self, incidents: Sequence[Incident], options: Options) -> None:
         self.incidents = {incident.id: incident for incident in incidents}
         self.metrics = Metrics()
+        self.calls = CallIntake(self.incidents)
         self.workers = Workers(incidents, options.planners_for, options.solve_timeout_seconds)
         self.runners: dict[str, Runner] = {}
         self.failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()

@@ -73,6 +73,11 @@ def why_forbidden(holder: Holder, permission: Permission, incident: str | None) 
     return None
 
 
+def may_read_details(request: web.Request) -> bool:
+    """Whether the caller may read the address, contact and note of every call."""
+    return (holder := request.get(HOLDER)) is None or holder.role == "operator"
+
+
 def authorized(request: web.Request, entries: Sequence[EventEntry]) -> Sequence[EventEntry]:
     """Returns the entries as the journal stores them. Raises if the token may not send any one."""
     if (holder := request.get(HOLDER)) is None:

@@ -16,6 +16,7 @@ from stream_app.intake.batches import Item, items_in
 from stream_app.intake.explain import unknown_id
 from stream_app.intake.feeds import cloudevents
 from stream_app.intake.limits import MAX_BATCH_EVENTS, MAX_BODY_BYTES
+from stream_app.intake.private import unsealed, without_details
 from stream_app.intake.reading.source import marked_encoding
 from stream_app.service.driver import Driver, StorageError
 from stream_app.service.scrape import scrape
@@ -23,7 +24,14 @@ from stream_app.service.service import Service
 from stream_app.state.fleet.directions import directed_route
 from stream_app.state.fleet.geojson import routes_geojson
 from stream_app.web import openapi
-from stream_app.web.access import HOLDER, Permission, authorized, requires, why_forbidden
+from stream_app.web.access import (
+    HOLDER,
+    Permission,
+    authorized,
+    may_read_details,
+    requires,
+    why_forbidden,
+)
 from stream_app.web.access_control import ACCESS, AccessControl, Policy
 from stream_app.web.answers import error_answer, errors_as_json, intake_answer, known_incident
 from stream_app.web.bodies import read_body
@@ -113,14 +121,17 @@ class _Routes:
 
     @requires(Permission.READ)
     async def events(self, request: web.Request) -> web.StreamResponse:
-        """The accepted events, each once."""
+        """The accepted events, each once. Only an operator gets the private details of calls."""
+        incident, is_operator = self._known(request), may_read_details(request)
+        keys = await self._service.calls.keys.for_reading(incident) if is_operator else []
         response = web.StreamResponse(headers={"Content-Type": "application/x-ndjson"})
-        async with aclosing(self._driver.events(self._known(request))) as events:
+        async with aclosing(self._driver.events(incident)) as events:
             event = await anext(events, None)  # A failure here can still become a 503.
             await response.prepare(request)
             try:
                 while event is not None:
-                    await response.write(event_json(event).encode() + b"\n")
+                    shown = unsealed(event, keys) if is_operator else without_details(event)
+                    await response.write(event_json(shown).encode() + b"\n")
                     event = await anext(events, None)
             except (ReliefError, ConnectionError):
                 if request.transport:  # Cut the connection, to show that the answer is incomplete.

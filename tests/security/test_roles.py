@@ -45,6 +45,8 @@ WHO_MAY = {
     f"GET {CONSOLE}/plans": READERS,
     f"GET {CONSOLE}/plans/{{version}}": READERS,
     f"GET {CONSOLE}/plans/{{version}}/{{name}}": READERS,
+    f"GET {CONSOLE}/calls": READERS,
+    f"POST {CONSOLE}/addresses": READERS,
     f"POST {CONSOLE}/actions": {"operator"},
     f"POST {CONSOLE}/what-if": {"operator"},
 }

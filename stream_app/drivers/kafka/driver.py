@@ -21,6 +21,7 @@ from stream_app.drivers.kafka.backpressure import Backpressure
 from stream_app.drivers.kafka.cluster import Cluster, named_errors
 from stream_app.drivers.kafka.consumer import Batch
 from stream_app.drivers.kafka.journal import partition_of, read_events, source_of
+from stream_app.drivers.kafka.keys import KeyTopics
 from stream_app.drivers.kafka.owner import PartitionOwner
 from stream_app.drivers.kafka.pause_detector import PauseDetector
 from stream_app.drivers.kafka.records import UnreadableValue
@@ -43,6 +44,7 @@ class KafkaDriver:
         self._service = service
         self._cluster = cluster
         self._writer = Writer(cluster)
+        service.calls.keys.store = KeyTopics(cluster)
         self._scratch = tempfile.TemporaryDirectory(prefix="relief-faust-")
         scratch, registry = Path(self._scratch.name), service.metrics.registry
         self._app = new_app(cluster, member, url, scratch, registry)
@@ -86,6 +88,7 @@ class KafkaDriver:
     async def append(self, entries: Sequence[Entry]) -> None:
         if not self._tasks:
             raise StorageError(_CONNECTING)
+        entries = await self._service.calls.prepared(entries)
         async with self._backpressure.room_for(entries):
             await self._send_and_confirm(self._writer.entries, entries)
 
@@ -197,9 +200,15 @@ class KafkaDriver:
             )
             item = Item.from_bytes(record.value or b"", envelope or None)
             results += await self._service.admission.admit_record(item, source_of(record), topic)
-        entries = [each for each in results if type(each) is EventEntry]
+        entries = await self._prepared([each for each in results if type(each) is EventEntry])
         refused = [each for each in results if type(each) is Rejection]
         return await self._writer.entries(entries) + await self._writer.rejections(refused)
+
+    async def _prepared(self, entries: Sequence[EventEntry]) -> Sequence[EventEntry]:
+        while True:
+            with suppress(StorageError):  # The key is out of reach while Kafka is down.
+                return await self._service.calls.prepared(entries)
+            await asyncio.sleep(1)
 
     async def _on_revoked(self, *_: Any, **__: Any) -> None:
         self._release()

@@ -87,6 +87,13 @@ async def _prepare(cluster: Cluster, admin: Any) -> int:
     return counts[journal]
 
 
+async def create_topic(admin: Any, topic: str, settings: dict[str, str]) -> None:
+    """Creates a topic of one partition unless it exists, and waits until it has a leader."""
+    if topic not in await admin.list_topics():
+        await _create(admin, {topic: settings}, 1)
+    await _partition_counts(admin, {topic})
+
+
 async def _partition_counts(admin: Any, topics: set[str]) -> dict[str, int]:
     for _ in range(100):  # A new topic takes a moment to get its leaders.
         if topics <= set(await admin.list_topics()):

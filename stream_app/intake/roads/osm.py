@@ -24,7 +24,7 @@ class Amenity(NamedTuple):
     is_area: bool
 
 
-def _objects(path: Path, kinds: Any, *filters: Any) -> Iterator[Any]:
+def osm_objects(path: Path, kinds: Any, *filters: Any) -> Iterator[Any]:
     """osmium reuses its buffer, so each object is valid only until the next is read."""
     try:
         *_, inner, outer = ["", *path.name.lower().split(".")]
@@ -37,13 +37,13 @@ def _objects(path: Path, kinds: Any, *filters: Any) -> Iterator[Any]:
         raise BadInputError(f"{path}: cannot be read as OpenStreetMap: {error}") from None
 
 
-def _positions(path: Path, wanted: set[int]) -> dict[int, tuple[float, float]]:
+def node_positions(path: Path, wanted: set[int]) -> dict[int, tuple[float, float]]:
     """Reads the nodes' positions in a separate pass, since Overpass writes ways before nodes."""
     # An editor gives new nodes negative ids, which the library's filter cannot hold.
     filters = [osmium.filter.IdFilter(wanted)] if min(wanted, default=0) >= 0 else []
     return {
         node.id: (at.lat, at.lon)
-        for node in _objects(path, osmium.osm.NODE, *filters)
+        for node in osm_objects(path, osmium.osm.NODE, *filters)
         if (at := node.location).valid()
     }
 
@@ -54,13 +54,13 @@ def _node_ids(way: Any) -> list[int]:
 
 def read_osm(path: Path) -> RoadMap:
     ways, barriers = {}, set()
-    for each in _objects(path, _NODES_AND_WAYS, osmium.filter.KeyFilter("highway", "barrier")):
+    for each in osm_objects(path, _NODES_AND_WAYS, osmium.filter.KeyFilter("highway", "barrier")):
         if each.is_node():
             if "barrier" in each.tags and stops_vehicles(dict(each.tags)):
                 barriers.add(each.id)
         elif is_drivable(tags := dict(each.tags)):
             ways[each.id] = _node_ids(each), rules_of(tags)
-    at = _positions(path, {node for nodes, _ in ways.values() for node in nodes})
+    at = node_positions(path, {node for nodes, _ in ways.values() for node in nodes})
     lines = []
     for way, (nodes, rules) in ways.items():
         known = [node if node in at else None for node in nodes]
@@ -70,11 +70,11 @@ def read_osm(path: Path) -> RoadMap:
 
 def read_amenities(path: Path, kinds: set[str]) -> Iterator[Amenity]:
     found = []
-    for each in _objects(path, _NODES_AND_WAYS, osmium.filter.KeyFilter("amenity")):
+    for each in osm_objects(path, _NODES_AND_WAYS, osmium.filter.KeyFilter("amenity")):
         if each.tags["amenity"] in kinds:
             nodes = _node_ids(each) if each.is_way() else [each.id]
             found.append((f"{each.type_str()}{each.id}", dict(each.tags), nodes))
-    at = _positions(path, {node for *_, nodes in found for node in nodes})
+    at = node_positions(path, {node for *_, nodes in found for node in nodes})
     for name, tags, nodes in found:
         if known := [at[node] for node in nodes if node in at]:
             lat, lon = (round((min(x) + max(x)) / 2, 6) for x in zip(*known, strict=True))

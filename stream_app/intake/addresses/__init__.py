@@ -1,0 +1,1 @@
+"""Finds an address on the incident's own map, with no other service."""
