@@ -15,7 +15,15 @@ from schemas.shelters import ShelterPlan
 from schemas.supply_plan import SupplyPlan
 
 Reason = Literal[
-    "cut_off", "too_far", "capacity", "budget", "no_vehicle", "deadline", "override", "stock"
+    "cut_off",
+    "road_closed",
+    "too_far",
+    "capacity",
+    "budget",
+    "no_vehicle",
+    "deadline",
+    "override",
+    "stock",
 ]
 
 
@@ -101,6 +109,16 @@ class PodPlan(Model):
     trips: TripFigures | None = None
 
 
+class Blocker(Model):
+    """A closure or a limit that cuts a place off."""
+
+    text: str
+    """Such as "Main Street, from Elm Street to Mill Road, is closed"."""
+    event: str | None = None
+    """The id of the report. It is absent for a limit that the road map gives."""
+    until: AwareDatetime | None = None
+
+
 class Unserved(Model):
     place: str
     """The id of a place or a request; of a zone for `shelter`; or of a site for `supply`."""
@@ -111,6 +129,8 @@ class Unserved(Model):
     """The reason as a sentence."""
     site: str | None = None
     """For the reason `stock`: the POD or depot that would serve them if it had the goods."""
+    blocked_by: tuple[Blocker, ...] | None = None
+    """For `cut_off` and `road_closed`: up to three things that block the ways there and back."""
 
 
 class Change(Model):

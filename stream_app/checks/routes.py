@@ -16,6 +16,7 @@ from stream_app.checks.graph import Graph, haversine_km, obstacle
 from stream_app.state.situation import Situation
 
 _SLACK_KM, _SLACK_MINUTES, _SLACK_SHARE = 0.02, 0.1, 0.001
+_OFF_MAP_SHARE = 0.02  # A flat map is this far out, over a long way.
 _CACHE_SIZE = 20_000
 _SITE_ACTIONS = ("load", "dropoff")
 
@@ -198,14 +199,24 @@ class RouteCheck:
     def _joins(self, stop: RouteStop, end: Anchor, gap_km: float, situation: Situation) -> bool:
         if (access := self._road_access(stop, situation)) is not None:
             return access == self._node(end)
-        return gap_km <= self._settings.access_limit(self._roads.drawn) + _SLACK_KM
+        return gap_km <= self._settings.access_limit(self._roads.drawn) + _SLACK_KM or (
+            gap_km <= self._km_off_the_map(stop)
+        )
+
+    def _km_off_the_map(self, start: RouteStop) -> float:
+        """The most that a vehicle off the map need drive: to the nearest point of a road's line."""
+        lats, lons = self._roads.points.T
+        east = ((lons - start.lon + 180) % 360 - 180) * math.cos(math.radians(start.lat))
+        nearest = self._roads.points[((lats - start.lat) ** 2 + east**2).argmin()]
+        return haversine_km(start.lat, start.lon, *nearest) * (1 + _OFF_MAP_SHARE) + _SLACK_KM
 
     def _same_road_access(self, before: RouteStop, stop: RouteStop, situation: Situation) -> bool:
         accesses = self._road_access(before, situation), self._road_access(stop, situation)
         if None not in accesses:
             return accesses[0] == accesses[1]
         reach = 2 * self._settings.access_limit(self._roads.drawn) + _SLACK_KM
-        return haversine_km(before.lat, before.lon, stop.lat, stop.lon) <= reach
+        km = haversine_km(before.lat, before.lon, stop.lat, stop.lon)
+        return km <= reach or km <= reach + self._km_off_the_map(before)
 
     @cached_property
     def _matrix_ids(self) -> set[str]:

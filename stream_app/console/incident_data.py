@@ -13,6 +13,8 @@ from schemas.incident import Incident
 from schemas.road_map import RoadMap
 from stream_app.planners.registry import PLANNERS
 from stream_app.state.calendar import Calendar
+from stream_app.state.streets import streets_of_bridge
+from stream_app.state.wording import capital
 
 _STEPS_A_DEGREE = 100_000  # Coordinates are rounded to about a metre.
 _SHOWN = {"id", "name", "lat", "lon", "zone", "population", "kind", "capacity", "job", "home"}
@@ -41,7 +43,7 @@ def incident_json(incident: Incident) -> bytes:
             **settings.console.model_dump(),
             "places": _rows(incident.places.values()),
             "sites": _rows(incident.sites.values()),
-            "bridges": _rows(incident.bridges.values()),
+            "bridges": [_with_streets(incident, row) for row in _rows(incident.bridges.values())],
             "vehicles": _rows(incident.vehicles.values()),
             "roads": _roads(incident.roads),
         }
@@ -52,10 +54,16 @@ def _rows(table: Iterable[BaseModel]) -> list[dict[str, Any]]:
     return [row.model_dump(include=_SHOWN, exclude_none=True) for row in table]
 
 
+def _with_streets(incident: Incident, bridge: dict[str, Any]) -> dict[str, Any]:
+    streets = streets_of_bridge(incident, bridge["id"])
+    return bridge | {"name": capital(streets)} if streets else bridge
+
+
 def _roads(roads: RoadMap) -> dict[str, Any]:
     steps = np.rint(roads.points * _STEPS_A_DEGREE).astype(np.int64)
     return {
         "edition": roads.edition,
+        "drawn": roads.drawn,
         "ids": list(roads.ids),
         "names": list(roads.names),
         "steps_a_degree": _STEPS_A_DEGREE,

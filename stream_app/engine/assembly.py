@@ -10,11 +10,13 @@ from schemas.plan import Change, Plan
 from solvers.roads.matching import Matcher
 from stream_app.checks.goods import GoodsCheck
 from stream_app.engine import causes
+from stream_app.engine.blockers import BlockerFinder
 from stream_app.engine.bridge_repairs import RepairRanker
 from stream_app.engine.jobs import Failure, Job
 from stream_app.engine.planner_state import PlannerState, Status, Trigger
 from stream_app.planners.interface import Part
 from stream_app.state.calls import casualties_with_no_planner
+from stream_app.state.fleet.off_map import off_map_notices
 from stream_app.state.fleet.shifts import Shifts
 from stream_app.state.fold import SAFETY_TYPES, Report, State
 from stream_app.state.situation import Situation
@@ -29,6 +31,7 @@ class PlanAssembler:
     ) -> None:
         self._incident, self._state, self._planner_states = incident, state, states
         self._repairs = RepairRanker(incident, matcher)
+        self._blockers = BlockerFinder(incident)
         self._shifts = Shifts(incident)
 
     def entry(
@@ -48,6 +51,7 @@ class PlanAssembler:
             for planner, part in zip(planners, parts, strict=True)
             if part.unserved and (reach := planner.reach(basis, plan))
         ]
+        plan = self._blockers.named_in(plan, basis, left_out)
         plan = plan.model_copy(update={"repairs": self._repairs.rank(basis, left_out)})
         plan = plan.model_copy(update={"stock": basis.goods.rows(plan)})
         if folder_news := self._state.folder_news:
@@ -113,7 +117,11 @@ class PlanAssembler:
             ),
             closed_bridges=tuple(sorted(basis.closed_bridges)),
             closed_roads=tuple(sorted(basis.closed_roads)),
-            notices=(*(notice for part in parts for notice in part.notices), *basis.notices),
+            notices=(
+                *(notice for part in parts for notice in part.notices),
+                *off_map_notices(self._incident, routes, basis),
+                *basis.notices,
+            ),
             **{name: section for part in parts for name, section in part.sections.items()},
         )
 

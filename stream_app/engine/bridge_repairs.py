@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
 
 from schemas.incident import Incident
 from schemas.plan import Repair, Unserved
@@ -33,7 +34,7 @@ class RepairRanker:
         for name, reach, unserved in left_out:
             waiting = Counter[str]()
             for row in unserved:
-                if row.reason in ("cut_off", "too_far"):
+                if row.reason in ("cut_off", "too_far") and row.place not in reach.stops:
                     waiting[row.place] += row.people
             for bridge, regained in self._regained(name, situation, reach, waiting).items():
                 people[bridge] += sum(waiting[at] for at in regained)
@@ -47,7 +48,7 @@ class RepairRanker:
         if not (waiting and situation.bridge_limits and self._incident.roads):
             return {}
         asked = _anchors(situation, waiting)
-        question = situation.roads, reach, asked
+        question = situation.roads, replace(reach, starts=()), asked
         if name not in self._known or self._known[name][0] != question:
             closures = {
                 bridge: [

@@ -7,7 +7,7 @@ take its time. `Inputs` go to the solver and an `Answer` comes back, so both mus
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
 from typing import Any, ClassVar, Generic, TypeVar
@@ -16,6 +16,7 @@ from schemas.events import Demand, Event
 from schemas.incident import Incident
 from schemas.plan import Change, Notice, Plan, Unserved
 from schemas.profile import Profile
+from schemas.road_map import Point
 from schemas.routes import Route
 from solvers.stop import Stop
 from stream_app.planners.display import Display
@@ -46,6 +47,10 @@ class Reach:
     """The sites where trips begin and end. A place needs a way to one of them and back."""
     profile: Profile
     max_km: float = math.inf
+    starts: Collection[Point] = ()
+    """Where the vehicles are, if they go straight from there, and not first to a base."""
+    stops: Mapping[str, Collection[str]] = field(default_factory=dict)
+    """For a planner that brings goods to sites: the sites that each unserved `place` stands for."""
 
 
 class Solver(ABC, Generic[Inputs, Answer]):
@@ -143,5 +148,5 @@ class Planner(ABC, Generic[Inputs, Answer]):
         """How its part differs from one version to the next."""
 
     def reach(self, situation: Situation, plan: Plan | None) -> Reach | None:
-        """Returns its limits, used to rank bridge repairs by the people that each would help."""
+        """Returns its limits, used to say what cuts people off, and which bridges to repair."""
         return None

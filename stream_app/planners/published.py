@@ -4,6 +4,12 @@ from schemas.events import Need
 from schemas.plan import Plan, PodPlan, Unserved
 
 NOT_PLANNED = "The last good plan does not provide for these people."
+BLOCKED_BY = " In the way: "  # The engine adds this, and what follows, to a row's detail.
+
+
+def own_detail(row: Unserved) -> str:
+    """A published row's detail, as its planner wrote it."""
+    return row.detail.partition(BLOCKED_BY)[0]
 
 
 def pods_in(plan: Plan | None) -> PodPlan:

@@ -158,7 +158,7 @@ class State:
         self.standing[fix.subject], self.is_confirmed[fix.vehicle] = fixes.believed()
         if self.latest_time is None or fix.time > self.latest_time:
             self.latest_time = fix.time
-        return Effect(fix_row(fix, position), dropped and fix_row(fix, dropped.position))
+        return Effect(fix_row(fix, position), fix_row(fix, dropped.position) if dropped else None)
 
     def _fold_event(self, position: int, entry: EventEntry) -> Effect | None:
         event = entry.event

@@ -8,6 +8,7 @@ import numpy as np
 
 from schemas.incident import Incident
 from schemas.road_map import RoadMap
+from stream_app.state.wording import label
 
 UNNAMED = "an unnamed road"
 _MOST_ROADS_TO_A_CROSS_STREET = 12
@@ -114,13 +115,18 @@ def describe_roads(incident: Incident, ids: Iterable[str]) -> list[str]:
 
 
 def describe_bridge(incident: Incident, bridge_id: str) -> str:
-    """A bridge of bridges.csv has its own name and id. One from the map goes by its streets."""
+    if street := streets_of_bridge(incident, bridge_id):
+        return street if street.partition(",")[0].endswith("Bridge") else f"the bridge on {street}"
+    return f"bridge {label(incident.bridges, bridge_id)}"
+
+
+def streets_of_bridge(incident: Incident, bridge_id: str) -> str | None:
+    """The streets of a bridge from the map, or None for one to which bridges.csv gives a name."""
     roads, bridge = incident.roads, incident.bridges.get(bridge_id)
     decks, name = _decks(roads).get(bridge_id), bridge and bridge.name
     if decks and (not name or name in (roads.names[deck] for deck in decks)):
-        street = streets_of(roads).describe(decks)[0]
-        return street if street.partition(",")[0].endswith("Bridge") else f"the bridge on {street}"
-    return f"bridge {bridge.label if bridge else bridge_id}"
+        return streets_of(roads).describe(decks)[0]
+    return None
 
 
 @lru_cache(maxsize=16)

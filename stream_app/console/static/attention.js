@@ -17,6 +17,9 @@ const NOTICES = {
   override_refused: { title: "An override cannot be honoured", rank: "refused" },
   unmatched_reports: { title: "Reports that match nothing on the map", rank: "unmatched" },
   silent_vehicles: { title: "Vehicles have gone silent", rank: "silent" },
+  off_map_vehicles: { title: "Vehicles are off the mapped roads", rank: "silent" },
+  waiting_for_roads: { title: "Vehicles wait for a road to reopen", rank: "late" },
+  bridges_spared: { title: "Bridges above a closed area are taken to be open" },
   off_the_roads: { title: "Too far from any road" },
   unmatched_visits: { title: "Visits that match no stop" },
   no_planner: { title: "A need that nothing plans for" },
@@ -25,6 +28,7 @@ const NOTICES = {
 };
 for (const planner of PLANNERS) Object.assign(NOTICES, planner.notices);
 const REASONS = {
+  road_closed: "waiting for a road to reopen",
   too_far: "too far from a site",
   capacity: "not enough capacity",
   budget: "not enough budget",
@@ -54,7 +58,7 @@ function unserved(view) {
       text: rows.length > MOST_ROWS && `The largest of ${count(rows.length, "place")}:`,
       rows: largest.map((row) => ({
         name: view.nameOf(row.place),
-        text: people(row.people),
+        text: [people(row.people), ...(row.blocked_by ?? []).map(({ text }) => text)].join(". "),
         target: view.targetOf(row.place),
       })),
     };

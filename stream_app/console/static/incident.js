@@ -58,6 +58,7 @@ class Roads {
 
   constructor(data, incident) {
     this.edition = data.edition;
+    this.drawn = data.drawn;
     this.ids = data.ids;
     this.names = data.names;
     this.first = unpacked(data.first_point);
@@ -79,8 +80,21 @@ class Roads {
     return this.#byId.get(id);
   }
 
+  /** A road's street, and the streets that cross at its ends. */
   nameOf(id) {
-    return this.names[this.indexOf(id)] || id;
+    const { names, ids, ends } = this;
+    const road = this.indexOf(id);
+    if (!this.drawn || road === undefined) return names[road] || id;
+    const crossing = (junction) =>
+      names[
+        ends.findIndex((at, arc) =>
+          at === junction && names[arc >> 1] && names[arc >> 1] !== names[road]
+        ) >> 1
+      ]?.split(";")[0];
+    const junctions = [ends[2 * ids.indexOf(id)], ends[2 * ids.lastIndexOf(id) + 1]];
+    const [from, to] = new Set(junctions.map(crossing).filter(Boolean));
+    const street = names[road] || "An unnamed road";
+    return to ? `${street}, from ${from} to ${to}` : from ? `${street}, near ${from}` : street;
   }
 
   /** Returns a road's points as x, y, x, y and so on. */

@@ -65,7 +65,10 @@ class EvacuationPlanner(FleetPlanner[EvacuationInputs, EvacuationAnswer]):
 
     def reach(self, situation: Situation, plan: Plan | None) -> Reach | None:
         fleet, beds = self._fleet, situation.casualties.beds
-        return Reach(tuple(beds), fleet.lightest(fleet.vehicles)) if fleet.vehicles else None
+        if not fleet.vehicles:
+            return None
+        starts = [here.point for here in fleet.whereabouts(situation, plan).values()]
+        return Reach(tuple(beds), fleet.lightest(fleet.vehicles), starts=starts)
 
     def changes(self, before: Plan | None, after: Plan) -> Iterable[Change]:
         return section.changes(self.incident, before, after)

@@ -12,6 +12,7 @@ from stream_app.planners.evacuation.setup import EvacuationSetup
 from stream_app.planners.evacuation.summary import RouteSummary
 from stream_app.planners.fleet.changes import route_changes
 from stream_app.planners.interface import Part
+from stream_app.planners.published import own_detail
 from stream_app.state.overrides import REFUSED, refusal
 from stream_app.state.situation import Situation
 from stream_app.state.wording import count, listed
@@ -39,7 +40,7 @@ def refreshed_section(setup: EvacuationSetup, part: Part, situation: Situation) 
 def answer_from_plan(section: EvacuationPlan, rows: Iterable[Unserved]) -> EvacuationAnswer:
     """Rebuilds an answer, without routes. Each unserved row gives its reason and last sentence."""
     explanations = {
-        row.place: Explanation(row.reason, row.detail.rpartition(". ")[2])
+        row.place: Explanation(row.reason, own_detail(row).rpartition(". ")[2])
         for row in rows
         if row.need == "evacuation"
     }

@@ -6,12 +6,13 @@ from datetime import datetime
 from schemas.incident import Incident
 from schemas.plan import Change, Plan
 from stream_app.checks.shelters import ShelterCheck
-from stream_app.planners.interface import Part, Solver
+from stream_app.planners.interface import Part, Reach, Solver
 from stream_app.planners.shelters import fallback, section
 from stream_app.planners.shelters.display import DISPLAY
 from stream_app.planners.shelters.inputs import ShelterAnswer, ShelterInputs, read_inputs
 from stream_app.planners.shelters.setup import ShelterSetup
 from stream_app.planners.storm.planner import TruckPlanner
+from stream_app.planners.storm.zones import zone_of
 from stream_app.state.situation import Situation
 
 SEARCH_STEPS = 500_000
@@ -51,6 +52,13 @@ class ShelterPlanner(TruckPlanner[ShelterInputs, ShelterAnswer]):
 
     def changes(self, before: Plan | None, after: Plan) -> Iterable[Change]:
         return section.changes(self.incident, before, after)
+
+    def reach(self, situation: Situation, plan: Plan | None) -> Reach:
+        setup, cut_off = self._setup, plan.shelters.cut_off if plan and plan.shelters else ()
+        stops: dict[str, list[str]] = {zone_of(site): [] for site in setup.shelters.values()}
+        for site in filter(None, map(setup.shelters.get, cut_off)):
+            stops[zone_of(site)].append(site.id)
+        return Reach([setup.base.id], self._trucks.strictest, stops=stops)
 
     def wake_times(self, day: int, plan: Plan | None) -> Iterable[datetime]:
         return [self._setup.deadline]

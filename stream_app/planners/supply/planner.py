@@ -7,7 +7,7 @@ from datetime import datetime
 from schemas.incident import Incident
 from schemas.plan import Change, Plan
 from stream_app.checks.supply import SupplyCheck
-from stream_app.planners.interface import Part, Solver
+from stream_app.planners.interface import Part, Reach, Solver
 from stream_app.planners.storm.planner import TruckPlanner
 from stream_app.planners.supply import fallback, section
 from stream_app.planners.supply.display import DISPLAY
@@ -15,6 +15,7 @@ from stream_app.planners.supply.inputs import SupplyAnswer, SupplyInputs, read_i
 from stream_app.planners.supply.setup import SupplySetup
 from stream_app.state.situation import Situation
 
+_SOURCES = ("depot", "warehouse", "supplier")
 _STEPS_PER_TRUCK_AND_SITE, _FEWEST_STEPS, _MOST_STEPS = 1000, 20_000, 1_000_000
 
 
@@ -53,6 +54,12 @@ class SupplyPlanner(TruckPlanner[SupplyInputs, SupplyAnswer]):
 
     def changes(self, before: Plan | None, after: Plan) -> Iterable[Change]:
         return section.changes(self.incident, before, after)
+
+    def reach(self, situation: Situation, plan: Plan | None) -> Reach:
+        sites = self.incident.sites
+        depots = {site.id for site in sites.values() if site.kind in _SOURCES}
+        stops = {site: [site] for site in sites}
+        return Reach(depots - situation.unusable_sites, self._trucks.strictest, stops=stops)
 
     def wake_times(self, day: int, plan: Plan | None) -> Iterable[datetime]:
         """Returns the start of each period of the day, since the horizon moves forward then."""

@@ -8,11 +8,13 @@ from functools import lru_cache, partial
 
 from schemas.events import Position, Visit
 from schemas.incident import Incident
-from schemas.road_map import Point
+from schemas.road_map import Anchor, Point
 from schemas.routes import Route, RouteStop
 from solvers.roads.geometry import km_between
 from solvers.roads.locating import locator_for
+from stream_app.state.fixes import could_drive
 from stream_app.state.fleet.legs import Leg, RestOfLeg, point_at
+from stream_app.state.fleet.off_map import nearest_anchor
 from stream_app.state.situation import Situation
 
 _AT_A_STOP_KM = 0.05  # The GPS position of a parked vehicle drifts by about this much.
@@ -75,20 +77,36 @@ class Tracker:
     def whereabouts(self, vehicle: str, route: Route | None, situation: Situation) -> Whereabouts:
         visits, gps = situation.visits.get(vehicle, ()), situation.positions.get(vehicle)
         known = self._cache.setdefault(vehicle, deque(maxlen=_CACHED_PER_VEHICLE))
-        for old_route, old_gps, old_visits, here in known:
-            if old_route is route and old_gps is gps and old_visits == visits:
+        reports = visits, vehicle in situation.confirmed_positions
+        for old_route, old_gps, old_reports, here in known:
+            if old_route is route and old_gps is gps and old_reports == reports:
                 return here
         here = self._after_visits(vehicle, route, visits, situation)
         # A matrix has no road shapes to compare a position with.
-        if gps and not self._incident.matrix and not (here.seen and gps.time <= here.seen):
+        if gps and not self._incident.matrix and self._is_news(gps, here, situation):
             here = self._after_position(here, route, gps, situation)
-        known.appendleft((route, gps, visits, here))
+        known.appendleft((route, gps, reports, here))
         return here
 
     def has_strayed(self, here: Whereabouts, route: Route | None) -> bool:
         """Whether its positions call for a new route."""
         delay = here.delay / timedelta(minutes=1) + ((route.delay_minutes or 0) if route else 0)
         return here.off_route or delay >= self._settings.late_minutes
+
+    def _is_news(self, gps: Position, here: Whereabouts, situation: Situation) -> bool:
+        """Whether a fix counts. One that no other confirms must fit the map and the last visit."""
+        if here.seen and gps.time <= here.seen:
+            return False
+        if here.vehicle in situation.confirmed_positions:
+            return True
+        if here.last_visit and not could_drive(here.point, gps, gps.time - here.last_visit):
+            return False
+        point = Point(here.vehicle, gps.lat, gps.lon)
+        return not self._incident.roads or self._locator.anchor_on_any_road(point) is not None
+
+    def _way_back(self, point: Point) -> Anchor:
+        """Where a vehicle is on the roads, or joins them if it is off the map."""
+        return self._locator.anchor_on_any_road(point) or nearest_anchor(self._locator, point)
 
     def _after_visits(
         self, vehicle: str, route: Route | None, visits: Sequence[Visit], situation: Situation
@@ -118,7 +136,7 @@ class Tracker:
                 point = point._replace(anchor=situation.anchor_of(point_at(ahead[0])))
             elif ahead:
                 point = leg.first_point()
-            point = point._replace(anchor=point.anchor or self._locator.anchor_on_any_road(point))
+            point = point._replace(anchor=point.anchor or self._way_back(point))
         here = Whereabouts(route.vehicle, start.at, point, route.reported, ahead=tuple(ahead))
         return self._setting_out(replace(here, under_way=route.under_way), start)
 
@@ -182,9 +200,7 @@ class Tracker:
         if parked:
             return here
         if self._incident.roads:
-            if (anchor := self._locator.anchor_on_any_road(point)) is None:
-                return here  # Far from every road, so the position is probably wrong.
-            point = point._replace(anchor=anchor)
+            point = point._replace(anchor=self._way_back(point))
         moved = replace(here, at=here.vehicle, point=point, seen=gps.time)
         return replace(moved, rest=None, off_route=route is not None, under_way=bool(here.ahead))
 
