@@ -185,7 +185,13 @@ def sweep(
     For example, `vary={"pods.budget": [100, 200]}`. Under the coverage objective, a row with events
     is a whole replay; any other row is one plan. `out` is a folder for sweep.csv and sweep.html.
     """
-    from stream_app.workflows.sweeping import as_table, figures_and_plan_data, write_report
+    from stream_app.intake.edits.applying import with_all_additions
+    from stream_app.workflows.sweeping import (
+        as_table,
+        figures_and_plan_data,
+        warn_of_edits_to,
+        write_report,
+    )
 
     check_amounts(seconds=0 if seconds is None else seconds)
     axes, (paths, given) = _axes(vary), paths_and_json(events)
@@ -197,6 +203,7 @@ def sweep(
         return load(folder, settings=plain_settings(settings) | choice)
 
     log, rows, plans_data = _read_events(incident_with(choices[0]), paths, given), [], []
+    warn_of_edits_to(axes, log.edits)
     with _no_logged_warnings():  # The first reading has given them.
         for choice in choices:  # A bad value should not show up only after the good ones have run.
             incident_with(choice)
@@ -210,7 +217,7 @@ def sweep(
             rows.append(choice | figures)
             plans_data.append(plan_data)
     if out is not None:
-        write_report(Path(out), incident, axes, rows, plans_data)
+        write_report(Path(out), with_all_additions(incident, log.edits), axes, rows, plans_data)
     return as_table(rows)
 
 

@@ -1,10 +1,12 @@
-"""Reports from the field, and operators' overrides."""
+"""Reports from the field, and operators' overrides and edits."""
 
 from typing import Annotated, ClassVar, Literal, Self, get_args
 
 from pydantic import Field, TypeAdapter, model_validator
 
 from schemas.calls import PRIVATE_FIELDS, AddressMatch, Private, Sealed
+from schemas.edits import ResourceEdit as ResourceEdit
+from schemas.edits import SettingEdit as SettingEdit
 from schemas.event_base import BaseEvent as BaseEvent
 from schemas.event_base import Subject as Subject
 from schemas.fields import (
@@ -326,7 +328,9 @@ Event = Annotated[
     | VehicleReport
     | Visit
     | Override
-    | Withdrawal,
+    | Withdrawal
+    | ResourceEdit
+    | SettingEdit,
     Field(discriminator="type"),
 ]
 
@@ -335,6 +339,8 @@ EVENT_MODELS: dict[str, type[Event]] = {
     model.model_fields["type"].default: model for model in get_args(get_args(Event)[0])
 }
 INPUT_TOPICS = tuple(dict.fromkeys(model.topic for model in EVENT_MODELS.values()))
+OPERATORS_TYPES = frozenset(kind for kind, m in EVENT_MODELS.items() if m.topic == Override.topic)
+"""The types of event that only an operator may send."""
 
 
 def event_json(event: Event) -> str:

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
+from schemas.edits import EDIT_TYPES
 from schemas.events import EVENT_MODELS
 from schemas.fields import AnyCase, Model, Positive, ZoneName
 
@@ -29,7 +30,12 @@ Format = Literal[
     "cloudevents",
 ]
 FORMATS: tuple[Format, ...] = get_args(Format)
-EVENT_FIELDS = frozenset(name for model in EVENT_MODELS.values() for name in model.model_fields)
+EVENT_FIELDS = frozenset(
+    name
+    for kind, model in EVENT_MODELS.items()
+    if kind not in EDIT_TYPES  # No feed can carry an edit, and `value` could hold anything.
+    for name in model.model_fields
+)
 
 _MAPPED_FIELDS = EVENT_FIELDS | {"location", "withdrawn", "exercise"}
 _OWN_SETTINGS = {"closes": "cap", "closed_g": "shakemap", "origins": "survey123"}

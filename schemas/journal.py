@@ -4,10 +4,11 @@ from typing import Annotated, Literal
 
 from pydantic import AwareDatetime, Field, TypeAdapter
 
+from schemas.edits import Edits
 from schemas.events import Event
 from schemas.fields import Model
 from schemas.outline import Outline
-from schemas.plan import Plan
+from schemas.plan import Change, Notice, Plan
 
 FORMAT = 1
 """The newest journal format that this release can read."""
@@ -55,7 +56,25 @@ class FolderEntry(Model):
     """What changed in the folder since the last plan, as sentences for the next plan to list."""
 
 
-Entry = Annotated[EventEntry | PlanEntry | FolderEntry, Field(discriminator="kind")]
+class EditsEntry(Model):
+    """The edits that plans are made with, on top of the folder, until a later such entry."""
+
+    format: Literal[1] = 1
+    kind: Literal["edits"] = "edits"
+    incident: str
+    edition: int
+    """It starts at 1, and the fold accepts only the next number."""
+    as_of: AwareDatetime
+    """The incident's time when the edits were judged."""
+    edits: Edits = ()
+    """Every `resource` and `setting` event that is applied."""
+    changes: tuple[Change, ...] = ()
+    """What edits have changed since the last plan, for the next plan to list."""
+    notices: tuple[Notice, ...] = ()
+    """What each plan must say about the edits, such as why one is not applied."""
+
+
+Entry = Annotated[EventEntry | PlanEntry | FolderEntry | EditsEntry, Field(discriminator="kind")]
 ENTRY: TypeAdapter[Entry] = TypeAdapter(Entry)
 
 

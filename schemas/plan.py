@@ -151,7 +151,7 @@ class Notice(Model):
     kind: str
     text: str
     event: str | None = None
-    """For `override_refused`: the id of the override."""
+    """For `override_refused` and `edit_not_applied`: the id of the override or the edit."""
     ids: tuple[str, ...] | None = None
     """For kinds such as `unmatched_reports`, `unplaced_calls` and `bridge_without_road`: all that
     it is about, where the text lists only the first few."""

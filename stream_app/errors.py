@@ -32,5 +32,13 @@ class TooLargeError(BadInputError):
     """The input is over a stated limit. HTTP answers 413."""
 
 
+class UnknownIdError(BadInputError):
+    """An event names a row that its table lacks. An edit that is not known yet may add the row."""
+
+    def __init__(self, message: str, fields: dict[str, Any] | None = None) -> None:
+        super().__init__(message)
+        self.fields = fields or {}
+
+
 class AmbiguousError(BadInputError):
     """A value could be read in two ways, and a setting can say which."""

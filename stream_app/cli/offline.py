@@ -11,10 +11,12 @@ from schemas.incident import Incident
 from schemas.plan import plan_json
 from stream_app.cli.plan_view import show_plan
 from stream_app.cli.terminal import say, show, show_table
+from stream_app.drivers.replay import snapshot
 from stream_app.intake.changes import parse_changes
 from stream_app.reports.summary import day_rows
 from stream_app.state.wording import count
 from stream_app.workflows.files import output_to, read_events
+from stream_app.workflows.planning import plan_from_scratch, stop_after
 
 
 def incident_in(folder: Path, changes: Sequence[str] | None) -> Incident:
@@ -32,11 +34,13 @@ def result_of(work: Callable[..., Any], *arguments: Any, **options: Any) -> Iter
 
 
 def plan(incident: Incident, log: Path | None, seconds: float | None, as_json: bool) -> None:
-    with result_of(rs.plan, incident, log or (), seconds=seconds) as result:
+    events = read_events(incident, [log] if log else []).events
+    run = snapshot(incident, events, stop_after(seconds))
+    with result_of(plan_from_scratch, run) as result:
         if as_json:
             print(plan_json(result))
         else:
-            show_plan(incident, result)
+            show_plan(run.engine.incident, result)  # The log's edits may have changed it.
 
 
 def show_replay(incident: Incident, result: rs.ReplayResult, out: Path) -> None:

@@ -1,16 +1,18 @@
 """Turns what operators do at a console into events. Undoing an action is an event too."""
 
 import secrets
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta
 from operator import attrgetter
 from typing import Any
 
 from schemas.calls import CALL_FIELDS
+from schemas.edits import Edit, ResourceEdit
 from schemas.events import Assessment, Casualty, Demand, Event, SiteReport
 from schemas.incident import Incident
 from schemas.overrides import FORMS, Override
 from stream_app.errors import BadInputError
+from stream_app.intake.edits import sentences
 from stream_app.intake.validator import EventValidator
 from stream_app.state.calendar import Calendar
 from stream_app.state.fold import Report, State
@@ -20,19 +22,28 @@ from stream_app.state.wording import in_brief, label, people, set_off
 from stream_app.web.access import OPERATORS_IDS
 
 _MILLISECOND = timedelta(milliseconds=1)
-_MOST_LISTED = 200
-_NOT_LISTED = {"geometry", *CALL_FIELDS}  # Viewers get this list too.
+_MOST_LISTED, _MOST_EDITS_LISTED = 200, 1000
+_NOT_LISTED = {"geometry", "row", *CALL_FIELDS}  # Viewers get this list too.
+
+
+def new_action_id() -> str:
+    return OPERATORS_IDS + secrets.token_hex(6)
 
 
 def event_from_action(
-    validator: EventValidator, incident: Incident, fields: Any, now: datetime, state: State
+    validator: EventValidator,
+    incident: Incident,
+    fields: Any,
+    now: datetime,
+    state: State,
+    event_id: str | None = None,
 ) -> Event:
     """Makes an action's event. We set its id and time, since a tablet's clock may be wrong."""
     if not isinstance(fields, dict):
         raise BadInputError("an event must be a JSON object")
     # On the events clock, `now` is the latest report's time, and this event must come after it.
     time = Calendar(incident.settings).local(now + _MILLISECOND)
-    stamp = {"id": OPERATORS_IDS + secrets.token_hex(6), "time": time.isoformat()}
+    stamp = {"id": event_id or new_action_id(), "time": time.isoformat()}
     given = {"id": fields.get("id")} if fields.get("type") == "withdrawal" else {}
     event = validator.admit(fields | stamp | given, incident=incident.id)
     if (latest := max(_times_of_rivals(event, state), default=None)) and latest >= event.time:
@@ -49,17 +60,38 @@ def _times_of_rivals(event: Event, state: State) -> list[datetime]:
     return [state.standing[own].event.time] if own in state.standing else []
 
 
-def actions_in_force(incident: Incident, reports: Iterable[Report]) -> list[dict[str, Any]]:
-    """Operators' overrides and reports, newest first, each with the event that undoes it."""
+def actions_in_force(
+    incident: Incident, folder: Incident, reports: Iterable[Report]
+) -> list[dict[str, Any]]:
+    """Operators' overrides, edits and reports, newest first, each with the event that undoes it."""
     own = [report for report in reports if report.event.by and report.event.type != "withdrawal"]
     own.sort(key=attrgetter("position"), reverse=True)
-    # However many reports are filed, every override is listed, so that it can be undone.
+    actions: dict[object, list[Event]] = {}
+    for event in (report.event for report in own):
+        is_batch = isinstance(event, Edit) and event.id.startswith(OPERATORS_IDS)
+        actions.setdefault(event.id.partition("#")[0] if is_batch else id(event), []).append(event)
+    # However many reports are filed, overrides and edits stay listed, so that they can be undone.
     return [
-        {"event": event.model_dump(mode="json", exclude_none=True, exclude=_NOT_LISTED)}
-        | {"text": _sentence(incident, event), "undo": _undo_event(event)}
-        for number, event in enumerate(report.event for report in own)
-        if number < _MOST_LISTED or (isinstance(event, Override) and FORMS[event.action].undone_by)
+        _listed(incident, folder, events)
+        for number, events in enumerate(actions.values())
+        if number < _MOST_LISTED
+        or (isinstance(events[0], Override) and FORMS[events[0].action].undone_by)
+        or (isinstance(events[0], Edit) and number < _MOST_EDITS_LISTED)
     ]
+
+
+def _listed(incident: Incident, folder: Incident, events: Sequence[Event]) -> dict[str, Any]:
+    """Lists one event, or the edits that were filed together."""
+    event, edits = events[0], [each for each in events if isinstance(each, Edit)]
+    if len(edits) > 1:
+        event = event.model_copy(update={"id": event.id.partition("#")[0]})
+        text = f"{event.by} edited {sentences.summary(edits)}"
+    else:
+        text = sentences.describe(folder, edits[0]) if edits else _sentence(incident, event)
+    shown = event.model_dump(mode="json", exclude_none=True, exclude=_NOT_LISTED)
+    if len(edits) == 1 and isinstance(event, ResourceEdit):
+        shown[event.table.removesuffix("s")] = event.row_id  # So that the row's card lists it.
+    return {"event": shown, "text": text, "undo": _undo_event(event)}
 
 
 def _undo_event(event: Event) -> dict[str, Any] | None:

@@ -4,15 +4,17 @@ import asyncio
 import time
 from collections.abc import Mapping
 from contextlib import aclosing
-from typing import Any
+from typing import Any, NamedTuple
 
+from schemas.edits import Edits, ResourceEdit
 from schemas.events import Subject
 from schemas.incident import Incident
-from schemas.journal import Entry, EventEntry, FolderEntry, PlanEntry
+from schemas.journal import EditsEntry, Entry, EventEntry, FolderEntry, PlanEntry
 from stream_app.console.compressed import Compressed
 from stream_app.console.exports import Selection, export
 from stream_app.console.plan_data import PlanData, closed_sites, plan_data_of, summary_of
 from stream_app.drivers.readers import JournalReader
+from stream_app.intake.edits.judging import as_far_as_possible
 from stream_app.planners.registry import REFUSING_TYPES
 from stream_app.state.fold import Report, State
 
@@ -20,24 +22,45 @@ _READING_SECONDS = 1.0  # The limit for one request, so a long journal cannot bl
 _REQUESTS = "casualty", "demand request", "call position"
 
 
+class _Version(NamedTuple):
+    position: int
+    edits_position: int | None
+    """Where the journal lists the edits that the plan was made with."""
+    closed_sites: list[str]
+
+
 class _Index:
     """Lists one incident's accepted plans. It folds the journal to leave out the refused ones."""
 
-    def __init__(self, incident: Incident) -> None:
-        self.incident = incident
+    def __init__(self, folder: Incident) -> None:
+        self.folder = folder
         self.position = -1
         self.summaries: list[dict[str, Any]] = []
-        self.plans: list[tuple[int, list[str]]] = []
-        """For each version: its position in the journal, and the sites that were closed then."""
+        self.plans: list[_Version] = []
         self.requests: dict[Subject, Report] = {}
         self._state = State()
+        self._edits_position: int | None = None
+        self._sites = set(folder.sites)
+        """The id of every site that there has been."""
+        self._last_edited: tuple[Edits, Incident] = (), folder
+
+    def incident_with(self, edits: Edits) -> Incident:
+        if edits != self._last_edited[0]:
+            self._last_edited = edits, as_far_as_possible(self.folder, edits).incident
+        return self._last_edited[1]
 
     def read(self, position: int, entry: Entry) -> None:
         self.position = position
         if isinstance(entry, PlanEntry):
             if self._state.fold(position, entry):
                 self.summaries.append(summary_of(entry.plan))
-                self.plans.append((position, closed_sites(self.incident, self._state.standing)))
+                closed = closed_sites(sorted(self._sites), self._state.standing)
+                self.plans.append(_Version(position, self._edits_position, closed))
+        elif isinstance(entry, EditsEntry):
+            if self._state.fold(position, entry):
+                self._edits_position = position
+                rows = (edit for edit in entry.edits if isinstance(edit, ResourceEdit))
+                self._sites |= {edit.row_id for edit in rows if edit.table == "sites"}
         elif isinstance(entry, FolderEntry) or entry.event.type in REFUSING_TYPES:
             self._state.fold(position, entry)
         if isinstance(entry, EventEntry) and (subject := entry.event.subject)[0] in _REQUESTS:
@@ -56,27 +79,47 @@ class Archive:
         return index.summaries[after:]
 
     def plan_data(self, incident: str, version: int) -> Compressed | None:
+        if (found := self._find(incident, version)) is None:
+            return None
+        index, entry = (
+            self._indexes[incident],
+            asyncio.run(self._entry_at(incident, found.position)),
+        )
+        assert isinstance(entry, PlanEntry)
+        in_force = index.incident_with(self.edits(incident, version))
+        plan_data = plan_data_of(in_force, entry.plan, index.requests)
+        closed = {"closed_sites": found.closed_sites}
+        return Compressed.of(plan_data.model_copy(update=closed).encoded())
+
+    def edits(self, incident: str, version: int) -> Edits:
+        """Returns the edits that a plan was made with."""
+        if (found := self._find(incident, version)) is None or found.edits_position is None:
+            return ()
+        entry = asyncio.run(self._entry_at(incident, found.edits_position))
+        assert isinstance(entry, EditsEntry)
+        return entry.edits
+
+    def export(
+        self,
+        incident: str,
+        plan_data: Compressed,
+        name: str,
+        selection: Selection,
+        edits: Edits = (),
+    ) -> Compressed:
+        whole = PlanData.model_validate_json(plan_data.content)
+        return export(self._indexes[incident].incident_with(edits), whole, name, selection)
+
+    def _find(self, incident: str, version: int) -> _Version | None:
         index = self._indexes[incident]
         if version > len(index.plans):
             asyncio.run(self._read_further(index, version))
-        if not 1 <= version <= len(index.plans):
-            return None
-        position, closed = index.plans[version - 1]
-        entry = asyncio.run(self._entry_at(incident, position))
-        assert isinstance(entry, PlanEntry)
-        plan_data = plan_data_of(index.incident, entry.plan, index.requests)
-        return Compressed.of(plan_data.model_copy(update={"closed_sites": closed}).encoded())
-
-    def export(
-        self, incident: str, plan_data: Compressed, name: str, selection: Selection
-    ) -> Compressed:
-        whole = PlanData.model_validate_json(plan_data.content)
-        return export(self._indexes[incident].incident, whole, name, selection)
+        return index.plans[version - 1] if 1 <= version <= len(index.plans) else None
 
     async def _read_further(self, index: _Index, version: int | None) -> None:
         """Reads the journal until it finds `version`, or for `_READING_SECONDS` if it is None."""
         deadline = None
-        async with aclosing(self._reader.entries(index.incident.id, index.position)) as entries:
+        async with aclosing(self._reader.entries(index.folder.id, index.position)) as entries:
             async for position, entry in entries:
                 index.read(position, entry)
                 deadline = deadline or time.monotonic() + _READING_SECONDS

@@ -1,4 +1,4 @@
-"""What a page must know of an incident folder. It does not change while the service runs."""
+"""What a page must know of an incident: its map, which is fixed, and its tables and settings."""
 
 import base64
 from collections.abc import Iterable
@@ -38,16 +38,27 @@ def incident_json(incident: Incident) -> bytes:
             "name": settings.name or incident.id,
             "timezone": settings.timezone,
             "day_starts": [calendar.start_of(day) for day in range(1, settings.days + 2)],
-            "planners": [each.name for each in PLANNERS if getattr(settings, each.name)],
-            "what_if_settings": what_if_settings(incident),
             **settings.console.model_dump(),
-            "places": _rows(incident.places.values()),
-            "sites": _rows(incident.sites.values()),
-            "bridges": [_with_streets(incident, row) for row in _rows(incident.bridges.values())],
-            "vehicles": _rows(incident.vehicles.values()),
+            **_editable(incident),
             "roads": _roads(incident.roads),
         }
     )
+
+
+def editable_json(incident: Incident) -> bytes:
+    """The part that `resource` and `setting` events can change."""
+    return to_json(_editable(incident))
+
+
+def _editable(incident: Incident) -> dict[str, Any]:
+    return {
+        "planners": [each.name for each in PLANNERS if getattr(incident.settings, each.name)],
+        "what_if_settings": what_if_settings(incident),
+        "places": _rows(incident.places.values()),
+        "sites": _rows(incident.sites.values()),
+        "bridges": [_with_streets(incident, row) for row in _rows(incident.bridges.values())],
+        "vehicles": _rows(incident.vehicles.values()),
+    }
 
 
 def _rows(table: Iterable[BaseModel]) -> list[dict[str, Any]]:

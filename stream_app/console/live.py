@@ -9,14 +9,15 @@ from typing import Any
 
 from pydantic_core import to_json
 
+from schemas.edits import Edits
 from schemas.incident import Incident
 from schemas.journal import Rejection
 from stream_app.console.actions import actions_in_force
 from stream_app.console.archive import Archive
 from stream_app.console.compressed import Compressed
-from stream_app.console.incident_data import incident_json
 from stream_app.console.plan_data import plan_data_of
 from stream_app.console.positions import last_positions
+from stream_app.intake.edits.judging import as_far_as_possible
 from stream_app.service.background_process import BackgroundProcess
 from stream_app.service.driver import Driver
 from stream_app.service.service import Service, wall_time
@@ -27,6 +28,8 @@ _INTERVAL_PER_WORK_SECOND = 60  # So the consoles take under 2% of the event loo
 _TROUBLE_SECONDS, _ARCHIVE_SECONDS = 5, 120
 _PLANS_KEPT, _REJECTIONS_KEPT = 4, 20
 _SUMMARIES_A_PAGE, _SUMMARIES_WITH_TEXT = 2000, 50
+
+Encoder = Callable[[Incident], bytes]
 
 
 class LiveIncident:
@@ -40,11 +43,11 @@ class LiveIncident:
         archive: BackgroundProcess,
         follows_events: bool,
     ) -> None:
-        self.incident, self.follows_events = incident, follows_events
+        self.follows_events, self._in_force = follows_events, service.edits[incident.id].in_force
         self._service, self._driver, self._archive = service, driver, archive
         self._started = wall_time().isoformat()
         self._shared: dict[object, asyncio.Future[Any]] = {}
-        self._incident_json: Compressed | None = None
+        self._encoded: dict[Encoder, tuple[Incident, Compressed]] = {}
         self._status: Compressed | None = None
         self._plans_data: dict[int, Compressed] = {}
         self._summaries: list[dict[str, Any]] = []
@@ -54,6 +57,15 @@ class LiveIncident:
         self._trouble: str | None = None
         self._trouble_check: asyncio.Future[None] | None = None
         self._next_status = self._next_trouble = 0.0
+
+    @property
+    def incident(self) -> Incident:
+        """The incident in force."""
+        return self._in_force.incident
+
+    @property
+    def edits(self) -> Edits:
+        return self._in_force.edits
 
     @property
     def state(self) -> State | None:
@@ -75,12 +87,27 @@ class LiveIncident:
     def expire_status(self) -> None:
         self._next_status = 0
 
-    async def incident_data(self) -> Compressed:
-        async def make() -> Compressed:
-            return await asyncio.to_thread(lambda: Compressed.of(incident_json(self.incident)))
+    async def encoded(self, encode: Encoder, incident: Incident | None = None) -> Compressed:
+        """Encodes the incident in force, or the one given, and keeps each encoder's last result."""
+        wanted = incident or self.incident
 
-        self._incident_json = data = self._incident_json or await self._share("incident", make)
-        return data
+        async def make() -> Compressed:
+            return await asyncio.to_thread(lambda: Compressed.of(encode(wanted)))
+
+        if encode not in self._encoded or self._encoded[encode][0] is not wanted:
+            self._encoded[encode] = wanted, await self._share((encode, wanted), make)
+        return self._encoded[encode][1]
+
+    async def incident_of(self, version: int) -> tuple[Incident, Edits]:
+        """The incident that a plan was made for, with its edits."""
+        plan = self._service.plan(self.incident.id)
+        if not self._in_force.edition or plan is None or version >= plan.version:
+            return self.incident, self.edits
+        edits: Edits = await self._from_archive(Archive.edits, version)
+        if edits == self.edits:
+            return self.incident, edits
+        folder = self._in_force.folder
+        return await asyncio.to_thread(lambda: as_far_as_possible(folder, edits).incident), edits
 
     async def status(self) -> Compressed:
         if self._status is None or time.monotonic() >= self._next_status:
@@ -163,10 +190,11 @@ class LiveIncident:
             "now": self.now(),
             "follows_events": self.follows_events,
             "version": plan.version if plan else 0,
+            "edition": self._in_force.edition,
             "trouble": self._trouble or (None if plan else self._service.trouble()) or elsewhere,
             "behind_seconds": round(behind_seconds),
             "positions": last_positions(self.incident, standing),
-            "actions": actions_in_force(self.incident, standing.values()),
+            "actions": actions_in_force(self.incident, self._in_force.folder, standing.values()),
             "rejected": self._rejected,
             "rejections": [each.model_dump(exclude={"payload"}) for each in self._rejections],
         }

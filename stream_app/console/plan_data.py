@@ -40,8 +40,8 @@ def most_important_first(changes: Iterable[Change]) -> list[Change]:
     return sorted(changes, key=lambda change: change.kind in _ROUTINE)
 
 
-def closed_sites(incident: Incident, reports: Mapping[Subject, Report]) -> list[str]:
-    events = (report.event for site in incident.sites if (report := reports.get(("site", site))))
+def closed_sites(sites: Iterable[str], reports: Mapping[Subject, Report]) -> list[str]:
+    events = (report.event for site in sites if (report := reports.get(("site", site))))
     return [e.site for e in events if isinstance(e, SiteReport) and e.status == "closed"]
 
 
@@ -74,7 +74,7 @@ def plan_data_of(incident: Incident, plan: Plan, reports: Mapping[Subject, Repor
         changes=len(plan.changes),
         points=points,
         zones=zones_of(incident, points | routed),
-        closed_sites=closed_sites(incident, reports),
+        closed_sites=closed_sites(incident.sites, reports),
     )
 
 

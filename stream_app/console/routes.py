@@ -4,31 +4,35 @@ import asyncio
 from collections.abc import Awaitable, Callable
 from functools import partial
 from pathlib import PurePath
+from typing import Annotated, Any, TypeVar
 
 from aiohttp import web
-from pydantic import ValidationError
+from pydantic import BaseModel, Field, ValidationError
 
 from schemas.journal import EventEntry, Rejection
 from stream_app.console import assets, exports, sign_in
-from stream_app.console.actions import event_from_action
 from stream_app.console.archive import Archive
 from stream_app.console.calls import CallRoutes
 from stream_app.console.compressed import Compressed
+from stream_app.console.edit_forms import edit_forms_json
+from stream_app.console.filing import Filing, planned_here
+from stream_app.console.incident_data import editable_json, incident_json
 from stream_app.console.json_body import read_json
 from stream_app.console.live import LiveIncident
-from stream_app.console.what_if import Question, Snapshot, WhatIfWorker
+from stream_app.console.spreadsheets import Spreadsheet
+from stream_app.console.what_if import Question, Snapshot, WhatIfWorker, actions_for
 from stream_app.drivers.readers import JournalReader
-from stream_app.errors import BadInputError, ReliefError, TooLargeError
+from stream_app.errors import BadInputError, TooLargeError
 from stream_app.intake.explain import explain, unknown_id
-from stream_app.intake.validator import EventValidator
+from stream_app.intake.limits import MAX_BATCH_EVENTS, MAX_BODY_BYTES, MAX_EVENT_BYTES
 from stream_app.service.background_process import BackgroundProcess
 from stream_app.service.driver import Driver
 from stream_app.service.service import Options, Service, wall_time
-from stream_app.state.fold import State
 from stream_app.web.access import HOLDER, Permission, authorized, requires, wants_the_page
 from stream_app.web.answers import known_incident, too_many
 
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
+_Body = TypeVar("_Body", bound=BaseModel)
 
 _WHAT_IF_SECONDS, _EXPORT_SECONDS = 90, 120
 _WHAT_IF_IDLE_SECONDS = 600  # An idle what-if process is ended, since it uses much memory.
@@ -46,11 +50,15 @@ def add_console(
     own.router.add_post("/session", sign_in.sign_in)
     own.router.add_delete("/session", sign_in.sign_out)
     own.router.add_get("/incidents/{incident}/folder", console.incident_data)
+    own.router.add_get("/incidents/{incident}/tables", console.tables)
+    own.router.add_get("/incidents/{incident}/forms", console.edit_forms)
     own.router.add_get("/incidents/{incident}/status", console.status)
     own.router.add_get("/incidents/{incident}/plans", console.summaries)
     own.router.add_get(r"/incidents/{incident}/plans/{version:\d{1,9}}", console.plan_data)
     own.router.add_get(r"/incidents/{incident}/plans/{version:\d{1,9}}/{name}", console.export)
     own.router.add_post("/incidents/{incident}/actions", console.act)
+    own.router.add_post("/incidents/{incident}/batches", console.act_together)
+    own.router.add_post("/incidents/{incident}/spreadsheets", console.preview)
     own.router.add_post("/incidents/{incident}/what-if", console.what_if)
     calls = CallRoutes(service)
     own.router.add_get("/incidents/{incident}/calls", calls.queue)
@@ -70,11 +78,16 @@ async def _bad_input_as_422(request: web.Request, handler: Handler) -> web.Strea
         raise web.HTTPUnprocessableEntity(text=str(error)) from None
 
 
+class _Batch(BaseModel):
+    actions: Annotated[list[dict[str, Any]], Field(min_length=1, max_length=MAX_BATCH_EVENTS)]
+
+
 class _Console:
     def __init__(
         self, service: Service, driver: Driver, reader: JournalReader, options: Options
     ) -> None:
-        self._service, self._driver, incidents = service, driver, service.incidents
+        self._service, self._driver = service, driver
+        incidents = {name: edits.in_force.folder for name, edits in service.edits.items()}
         self._archive = BackgroundProcess(partial(Archive, incidents, reader))
         new_worker = partial(WhatIfWorker, incidents)
         self._what_if_worker = BackgroundProcess(new_worker, _WHAT_IF_IDLE_SECONDS)
@@ -83,8 +96,7 @@ class _Console:
             name: LiveIncident(incident, service, driver, self._archive, options.follow_events)
             for name, incident in incidents.items()
         }
-        clock = None if options.follow_events else wall_time
-        self._validator = EventValidator(incidents.values(), clock, max(options.ahead_minutes, 1))
+        self._filing = Filing(service, options)
         service.admission.on_rejection = self._note_rejection
         self._texts = assets.texts()
         self._assets: dict[str, Compressed] = {}
@@ -114,7 +126,20 @@ class _Console:
     @requires(Permission.READ)
     async def incident_data(self, request: web.Request) -> web.Response:
         """For the console: the incident's places, sites and roads."""
-        return (await self._live_incident(request).incident_data()).response(request)
+        return (await self._live_incident(request).encoded(incident_json)).response(request)
+
+    @requires(Permission.READ)
+    async def tables(self, request: web.Request) -> web.Response:
+        """For the console: the tables and planners in force, or those of one `version`."""
+        live, incident = self._live_incident(request), None
+        if "version" in request.query:
+            incident, _ = await live.incident_of(_version_in(request, "version"))
+        return (await live.encoded(editable_json, incident)).response(request)
+
+    @requires(Permission.ACT)
+    async def edit_forms(self, request: web.Request) -> web.Response:
+        """For the console: the columns, rows and settings that an operator can edit."""
+        return (await self._live_incident(request).encoded(edit_forms_json)).response(request)
 
     @requires(Permission.READ)
     async def status(self, request: web.Request) -> web.Response:
@@ -124,10 +149,8 @@ class _Console:
     @requires(Permission.READ)
     async def summaries(self, request: web.Request) -> web.Response:
         """For the console: a line for each plan after a version."""
-        after = request.query.get("after", "0")
-        if not (after.isdecimal() and len(after) < 10):
-            raise BadInputError("after: must be a plan's version")
-        return web.json_response(await self._live_incident(request).summaries(int(after)))
+        after = _version_in(request, "after")
+        return web.json_response(await self._live_incident(request).summaries(after))
 
     @requires(Permission.READ)
     async def plan_data(self, request: web.Request) -> web.Response:
@@ -137,9 +160,10 @@ class _Console:
     @requires(Permission.READ)
     async def export(self, request: web.Request) -> web.Response:
         """One plan as CSV, GeoJSON, GPX, or sheets to print."""
-        incident, name = self._live_incident(request).incident, request.match_info["name"]
+        live, name = self._live_incident(request), request.match_info["name"]
         if name not in exports.NAMES:
             raise web.HTTPNotFound(text=f"the exports are {', '.join(exports.NAMES)}")
+        incident, edits = await live.incident_of(int(request.match_info["version"]))
         for field, known in ("vehicle", incident.vehicles), ("site", incident.sites):
             if (value := request.query.get(field)) is not None and value not in known:
                 raise web.HTTPNotFound(text=unknown_id(field, value, known, "known"))
@@ -147,7 +171,7 @@ class _Console:
         miles = request.query.get("units", incident.settings.console.units) == "miles"
         arguments = await self._plan_data(request), name, exports.Selection(vehicle, site, miles)
         file: Compressed = await self._archive.call(
-            _EXPORT_SECONDS, Archive.export, incident.id, *arguments
+            _EXPORT_SECONDS, Archive.export, incident.id, *arguments, edits
         )
         if name == "sheets.html":
             return file.response(request, {"Content-Security-Policy": _SHEETS_POLICY})
@@ -156,39 +180,54 @@ class _Console:
 
     @requires(Permission.ACT)
     async def act(self, request: web.Request) -> web.Response:
-        """For the console: an operator's override, report or withdrawal, with no id or time."""
-        live, fields = self._live_incident(request), await read_json(request)
-        if (holder := request.get(HOLDER)) and isinstance(fields, dict):
-            fields["by"] = holder.name
-        state = _planned_here(live)
-        event = event_from_action(self._validator, live.incident, fields, live.now(), state)
-        if event.by is None:
+        """For the console: an override, edit, report or withdrawal, with no id or time."""
+        return await self._file(request, self._live_incident(request), [await read_json(request)])
+
+    @requires(Permission.ACT)
+    async def act_together(self, request: web.Request) -> web.Response:
+        """For the console: several actions. All are stored, or none, and one undo covers them."""
+        live, batch = self._live_incident(request), await _read(request, _Batch, MAX_BODY_BYTES)
+        return await self._file(request, live, batch.actions)
+
+    async def _file(
+        self, request: web.Request, live: LiveIncident, actions: list[Any]
+    ) -> web.Response:
+        if holder := request.get(HOLDER):
+            actions = [a | {"by": holder.name} if isinstance(a, dict) else a for a in actions]
+        events = await self._filing.events(live, actions)
+        if any(event.by is None for event in events):
             raise BadInputError("by is missing: give the operator's name")
-        entry = EventEntry(received=wall_time(), event=event)
-        await self._driver.append(authorized(request, [entry]))
+        entries = [EventEntry(received=wall_time(), event=event) for event in events]
+        await self._driver.append(authorized(request, entries))
         live.expire_status()
-        return web.json_response({"id": event.id}, status=202)
+        first = events[0].id
+        whole = first.rpartition("#")[0] if len(events) > 1 else first
+        return web.json_response({"id": whole}, status=202)
+
+    @requires(Permission.ACT)
+    async def preview(self, request: web.Request) -> web.Response:
+        """For the console: the edits that a spreadsheet would make. Nothing is stored."""
+        live, sheet = (
+            self._live_incident(request),
+            await _read(request, Spreadsheet, MAX_BODY_BYTES),
+        )
+        return web.json_response(await self._filing.preview(live, sheet))
 
     @requires(Permission.ACT)
     async def what_if(self, request: web.Request) -> web.Response:
         """For the console: the plan that would follow from changed facts. Nothing is stored."""
-        live = self._live_incident(request)
-        try:
-            question = Question.model_validate(await read_json(request))
-        except ValidationError as error:
-            raise BadInputError(explain(error)) from None
-        state, name = _planned_here(live), live.incident.id
+        live, question = self._live_incident(request), await _read(request, Question)
+        plan, name = planned_here(live).plan, live.incident.id
+        assert plan is not None
         if self._is_what_if_running:
             raise too_many("another what-if is running", 5)
         self._is_what_if_running = True
         try:
-            snapshot = await Snapshot.of(self._service.runners[name].engine)
-            events = [
-                event_from_action(self._validator, live.incident, fields, snapshot.now, state)
-                for fields in question.events
-            ]
+            actions = actions_for(question, live.incident, plan)
+            events = await self._filing.events(live, [{"by": "what-if"} | a for a in actions])
+            edits, snapshot = live.edits, await Snapshot.of(self._service.runners[name].engine)
             answer: Compressed = await self._what_if_worker.call(
-                _WHAT_IF_SECONDS, WhatIfWorker.answer, name, snapshot, question, events
+                _WHAT_IF_SECONDS, WhatIfWorker.answer, name, edits, snapshot, events
             )
         finally:
             self._is_what_if_running = False
@@ -216,7 +255,17 @@ class _Console:
         return self._live[known_incident(request, self._live)]
 
 
-def _planned_here(live: LiveIncident) -> State:
-    if (state := live.state) is None or state.plan is None:
-        raise ReliefError(f"this worker has no plan for {live.incident.id}")
-    return state
+def _version_in(request: web.Request, name: str) -> int:
+    version = request.query.get(name, "0")
+    if not (version.isdecimal() and len(version) < 10):
+        raise BadInputError(f"{name}: must be a plan's version")
+    return int(version)
+
+
+async def _read(
+    request: web.Request, model: type[_Body], most_bytes: int = MAX_EVENT_BYTES
+) -> _Body:
+    try:
+        return model.model_validate(await read_json(request, most_bytes))
+    except ValidationError as error:
+        raise BadInputError(explain(error)) from None

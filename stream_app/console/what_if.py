@@ -1,14 +1,15 @@
 """Makes the plan that would follow the live one under changed facts, and publishes nothing."""
 
 import asyncio
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
-from itertools import cycle
+from itertools import count, cycle, islice
 from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field
 
+from schemas.edits import EDIT_TYPES, Edits
 from schemas.events import Event, event_json
 from schemas.incident import Incident, PodTruck, Vehicle, VehicleJob
 from schemas.journal import EventEntry
@@ -17,19 +18,22 @@ from schemas.stored import read_event
 from solvers.stop import Steps
 from stream_app.console.compressed import Compressed
 from stream_app.console.incident_data import what_if_settings
-from stream_app.console.plan_data import plan_data_of
+from stream_app.console.plan_data import PlanData, plan_data_of
 from stream_app.drivers.replay import Replay
 from stream_app.engine.causes import general_changes
 from stream_app.engine.engine import Engine
 from stream_app.engine.jobs import Failure, Job
 from stream_app.errors import BadInputError, ReliefError
-from stream_app.intake.explain import explain, unknown_id
+from stream_app.intake.edits.applying import edited
+from stream_app.intake.edits.rows import cells_of
+from stream_app.intake.explain import unknown_id
 from stream_app.planners.registry import planners_for
 from stream_app.service.deadline import Seconds
 from stream_app.state.situation import Situation
 
 _SEARCH_SECONDS = 4
 _REPORTS_PER_BATCH = 100
+_STAMP = {"id", "incident", "time", "revision", "by"}
 
 
 class Question(BaseModel):
@@ -59,6 +63,8 @@ class Snapshot:
         for number, report in enumerate(list(situation.reports.values())):
             if number % _REPORTS_PER_BATCH == 0:
                 await asyncio.sleep(0.001)
+            if report.event.type in EDIT_TYPES:  # The what-if is given the incident in force.
+                continue
             # A casualty's time limits count from the first report, so all its reports are copied.
             is_casualty = report.event.type == "casualty"
             history = engine.state.history_of(report) if is_casualty else [report.event]
@@ -66,50 +72,51 @@ class Snapshot:
         return cls(situation.now, plan_json(plan), reports, situation.earlier_pod_demand)
 
 
+class _WhatIfData(PlanData):
+    events: list[dict[str, Any]]
+    """The actions that an operator files to adopt the what-if."""
+
+
 class WhatIfWorker:
     """Answers what-if questions. It runs in a background process."""
 
-    def __init__(self, incidents: Mapping[str, Incident]) -> None:
-        self._incidents = incidents
+    def __init__(self, folders: Mapping[str, Incident]) -> None:
+        self._folders = folders
 
     def answer(
-        self, name: str, snapshot: Snapshot, question: Question, events: Sequence[Event]
+        self, name: str, edits: Edits, snapshot: Snapshot, events: Sequence[Event]
     ) -> Compressed:
+        """`edits` are those in force, and `events` are the changed facts."""
         live = Plan.model_validate_json(snapshot.plan)
-        incident = _changed_incident(self._incidents[name], question, live)
-        run = _WhatIfReplay(incident, snapshot, live, events)
+        run = _WhatIfReplay(edited(self._folders[name], edits), snapshot, live, events)
         list(run.settle(search=True))
         if run.failures:
             raise ReliefError(f"a planner failed. {run.failures[0].text}")
-        plan = run.state.plan or live
+        plan, incident = run.state.plan or live, run.engine.incident
         changes = [*general_changes(incident, live, plan, ())]
         changes += [c for planner in planners_for(incident) for c in planner.changes(live, plan)]
         update = {"version": live.version, "cause": "", "changes": tuple(changes)}
         plan_data = plan_data_of(incident, plan.model_copy(update=update), run.state.standing)
-        return Compressed.of(plan_data.encoded())
+        sent = [e.model_dump(mode="json", exclude_none=True, exclude=_STAMP) for e in events]
+        return Compressed.of(_WhatIfData.model_construct(**vars(plan_data), events=sent).encoded())
 
 
-def _changed_incident(incident: Incident, question: Question, live: Plan) -> Incident:
-    settings, allowed = incident.settings, what_if_settings(incident)
+def actions_for(question: Question, incident: Incident, live: Plan) -> Iterator[dict[str, Any]]:
+    """Yields the actions that would make the question's facts true."""
+    yield from question.events
+    allowed = what_if_settings(incident)
     for name, value in question.settings.items():
         if name not in allowed:
             raise BadInputError(unknown_id("settings", name, allowed, "open to a what-if"))
-        planner, _, key = name.partition(".")
-        section = getattr(settings, planner)
-        try:
-            checked = getattr(type(section).model_validate({key: value}), key)
-        except ValidationError as error:
-            raise BadInputError(explain(error, f"{planner}.")) from None
-        settings = settings.model_copy(update={planner: section.model_copy(update={key: checked})})
-    vehicles = dict(incident.vehicles)
+        yield {"type": "setting", "name": name, "value": value}
     for job, more in question.vehicles.items():
         models = _vehicles_to_copy(incident, job, live)
         if more and not models:
             raise BadInputError(f"vehicles: there is no {job} vehicle to add more of")
-        for number, model in zip(range(1, more + 1), cycle(models)):
-            name = f"extra {job} {number}"
-            vehicles[name] = model.model_copy(update={"id": name})
-    return replace(incident, settings=settings, vehicles=vehicles)
+        names = (f"extra {job} {number}" for number in count(1))
+        unused = (name for name in names if name not in incident.vehicles)
+        for name, model in zip(islice(unused, more), cycle(models)):
+            yield {"type": "resource", "table": "vehicles", "row": cells_of(model) | {"id": name}}
 
 
 def _vehicles_to_copy(incident: Incident, job: VehicleJob, live: Plan) -> list[Vehicle]:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 from typing import Any
 
+from schemas.edits import EDIT_TYPES
 from schemas.events import Assessment, Event
 from schemas.incident import Incident
 from schemas.journal import Entry, EventEntry
@@ -12,6 +13,7 @@ from schemas.plan import Plan
 from solvers.stop import Stop
 from stream_app.engine.engine import Engine, Outcome
 from stream_app.engine.jobs import Effort, Failure, Job
+from stream_app.intake.edits.in_force import InForce
 from stream_app.planners.interface import Planner
 from stream_app.planners.registry import planners_for
 from stream_app.state.calendar import Calendar
@@ -27,8 +29,11 @@ class Replay:
         planners: Sequence[Planner[Any, Any]] | None = None,
         clock: Callable[[], datetime] | None = None,
         new_stop: Callable[[], Stop] | None = None,
+        new_planners: Callable[[Incident], Sequence[Planner[Any, Any]]] = planners_for,
     ) -> None:
-        self._planners = {planner.name: planner for planner in planners or planners_for(incident)}
+        """`new_planners` makes the planners after each edit, and at first if none is given."""
+        self._in_force, self._new_planners = InForce(incident), new_planners
+        self._planners = {planner.name: planner for planner in planners or new_planners(incident)}
         self._new_stop = new_stop
         self._position = -1
         self.state = State()
@@ -47,6 +52,21 @@ class Replay:
         for event in events:
             self.append(EventEntry(received=event.time, event=event))
 
+    def follow_edits(self) -> None:
+        """Applies the edits that have been received, as far as the journal allows."""
+        if self.state.last_position.keys().isdisjoint(EDIT_TYPES):
+            return
+        while entry := self._in_force.entry_for(self.engine):
+            self.append(entry)
+        if (incident := self._in_force.incident) is not self.engine.incident:
+            self._planners = {planner.name: planner for planner in self._new_planners(incident)}
+            self.engine.use(incident, list(self._planners.values()))
+            self.follow_edits()
+
+    def _start_jobs(self, search: bool) -> list[Job]:
+        self.follow_edits()
+        return self.engine.start_jobs(search)
+
     def solve(self, job: Job) -> Any:
         try:
             stop = self._new_stop() if self._new_stop else None
@@ -56,12 +76,13 @@ class Replay:
 
     def settle(self, search: bool) -> Iterator[Plan]:
         """Solves until the plan reflects all that has been received."""
-        while jobs := self.engine.start_jobs(search):
+        while jobs := self._start_jobs(search):
             yield from self._publish(self.engine.finish(*[(job, self.solve(job)) for job in jobs]))
         yield from self._publish(self.engine.refresh_plan())
 
     def from_scratch(self) -> Plan:
         """Returns one plan, in which each planner's part comes straight from a full search."""
+        self.follow_edits()
         unsearched, plans = set(self._planners), list[Plan]()
         while unsearched and (jobs := self.engine.start_jobs(search=False)):
             answers = []
@@ -96,6 +117,7 @@ def snapshot(
     now = max((event.time for event in events), default=incident.settings.start)
     run = Replay(incident, clock=lambda: now, new_stop=new_stop)
     run.receive(events)
+    run.follow_edits()
     return run
 
 

@@ -23,6 +23,7 @@ from stream_app.state.situation import Situation
 
 # A new version is published only if one of these fields has changed.
 _CONTENT = Plan.model_fields.keys() - {"version", "as_of", "journal_position", "cause", "changes"}
+_EDITS_IN_CAUSE = 5
 
 
 class PlanAssembler:
@@ -54,14 +55,23 @@ class PlanAssembler:
         plan = self._blockers.named_in(plan, basis, left_out)
         plan = plan.model_copy(update={"repairs": self._repairs.rank(basis, left_out)})
         plan = plan.model_copy(update={"stock": basis.goods.rows(plan)})
-        if folder_news := self._state.folder_news:
-            reasons = ["The incident folder changed."]
+        folder_news, edit_news = self._state.folder_news, self._state.edit_news
+        if folder_news or edit_news:
+            reasons = ["The incident folder changed."] if folder_news else []
+            reasons += [change.text for change in edit_news[:_EDITS_IN_CAUSE]]
         elif before and all(getattr(before, name) == getattr(plan, name) for name in _CONTENT):
             return None
         changes = [Change(kind="folder_changed", text=text) for text in folder_news]
+        changes += edit_news
+        edit_ids = tuple(name for change in edit_news for name in change.events)[:_EDITS_IN_CAUSE]
+        news = [report for report in news if not self._undoes_an_edit(report)]
         changes += causes.general_changes(self._incident, before, plan, news)
         for planner in planners:
-            changes += causes.with_events(planner.changes(before, plan), news)
+            for change in causes.with_events(planner.changes(before, plan), news):
+                by_edits = edit_ids and not change.events
+                changes.append(
+                    change.model_copy(update={"events": edit_ids}) if by_edits else change
+                )
         if before and not changes:
             changes = [Change(kind="figures", text="Figures changed, and no decision did.")]
         cause = causes.cause(self._incident, news, before, basis, reasons)
@@ -70,6 +80,13 @@ class PlanAssembler:
             checked_position=self._state.position,
             safety_types=tuple(sorted(more_types)) or None,
             plan=plan.model_copy(update={"cause": cause, "changes": tuple(changes)}),
+        )
+
+    def _undoes_an_edit(self, report: Report) -> bool:
+        """Whether it is a withdrawal that the news of the edits tells of already."""
+        ids = (name for change in self._state.edit_news for name in change.events)
+        return report.event.type == "withdrawal" and any(
+            report.event.id in (name, name.rpartition("#")[0]) for name in ids
         )
 
     def plan_with(self, job: Job, part: Part) -> Plan:
@@ -120,6 +137,7 @@ class PlanAssembler:
             notices=(
                 *(notice for part in parts for notice in part.notices),
                 *off_map_notices(self._incident, routes, basis),
+                *(self._state.edits.notices if self._state.edits else ()),
                 *basis.notices,
             ),
             **{name: section for part in parts for name, section in part.sections.items()},

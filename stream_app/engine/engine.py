@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from typing import Any
 
+from schemas.edits import EDIT_TYPES
 from schemas.events import Assessment, Subject
 from schemas.incident import Incident
 from schemas.journal import PlanEntry
@@ -42,17 +43,22 @@ class Engine:
     def __init__(
         self, incident: Incident, planners: Sequence[Planner[Any, Any]], state: State, clock: Clock
     ) -> None:
-        self.incident = incident
         self.state = state
-        self._planners = planners
         self._clock = clock
-        self._calendar = Calendar(incident.settings)
-        self._matcher = Matcher(incident)
-        needs = {need for planner in planners for need in planner.needs}
-        self._reader = SituationReader(incident, self._matcher, needs)
-        self._read_types = {"casualty", "demand", "withdrawal"}.union(*(p.reads for p in planners))
         start = clock() if clock else incident.settings.start
         self._now = state.plan.as_of if state.plan else start
+        self.use(incident, planners)
+
+    def use(self, incident: Incident, planners: Sequence[Planner[Any, Any]]) -> None:
+        """Carries on with an edited incident. No job that was started before may be finished."""
+        matcher = Matcher(incident)
+        needs = {need for planner in planners for need in planner.needs}
+        self._reader = SituationReader(incident, matcher, needs)
+        self.incident, self._planners, self._matcher = incident, planners, matcher
+        self._calendar = Calendar(incident.settings)
+        self._read_types = {"casualty", "demand", "withdrawal"}.union(*(p.reads for p in planners))
+        if edits := self.state.edits:  # Or a new setting could hold the clock before its own time.
+            self._now = max(self._now, edits.as_of)
         self.restart()
 
     def restart(self) -> None:
@@ -71,6 +77,10 @@ class Engine:
         standing = self.state.standing.values()
         times += [r.event.until for r in standing if isinstance(r.event, Assessment)]
         return min((time for time in times if time and time > self._now), default=None)
+
+    def horizon(self) -> datetime | None:
+        """Events from this time on must wait, since a clock that follows them is not there yet."""
+        return None if self._clock else self.next_wake()
 
     def advance(self, until: datetime | None) -> bool:
         """Moves a clock that follows the events to the next wake, unless that is past `until`.
@@ -101,7 +111,7 @@ class Engine:
         return any(each.status is Status.FAILED for each in self.planner_states.values())
 
     def should_replan_after(self, event_type: str) -> bool:
-        return self._clock is None or event_type in self._read_types
+        return self._clock is None or event_type in self._read_types or event_type in EDIT_TYPES
 
     def is_quick(self, job: Job) -> bool:
         planner = self.planner_states[job.task.planner].planner
@@ -197,7 +207,7 @@ class Engine:
         plan = self.state.plan
         searched = any(job.task.candidate is not None for job in fresh)
         reasons = ["A longer search finished."] if searched else []
-        if news or plan is None:
+        if news or plan is None or self.state.edit_news:
             return reasons
         if plan is self._restored_plan:
             return [*reasons, "The service restarted."]
@@ -233,7 +243,7 @@ class Engine:
     def situation(self) -> Situation:
         if plan := self.state.plan:  # It may be from a worker whose clock is ahead of ours.
             self._now = max(self._now, plan.as_of)
-        horizon = None if self._clock else self.next_wake()
+        horizon = self.horizon()
         try:
             return self._situation_before(horizon)
         except Exception:

@@ -1,13 +1,16 @@
-"""Decides whether a folder may be served on a journal, and what the journal must be told."""
+"""Decides whether a folder or an edit may be served on a journal, and what to tell the journal."""
 
+from dataclasses import replace
 from datetime import datetime
+from typing import Any
 
 from schemas.incident import Incident
 from schemas.journal import FolderEntry
 from schemas.outline import Outline
+from schemas.road_map import RoadMap
 from stream_app.errors import BadInputError
 from stream_app.folder_changes.contradictions import Contradictions
-from stream_app.folder_changes.outline import code_of, differences
+from stream_app.folder_changes.outline import code_of, differences, outline_of
 from stream_app.state.fold import State
 
 
@@ -42,3 +45,26 @@ def entry_for_folder(
         outline=outline,
         changes=(*(text for text in state.folder_news if text not in changes), *changes),
     )
+
+
+def check_edit(before: Incident, after: Incident, state: State, now: datetime) -> None:
+    """Raises if the edits that make one incident into the other contradict the journal."""
+    old, new = _outline_beside(before, after), _outline_beside(after, before)
+    if losses := list(Contradictions(after, old, new, state, now).losses_by_edit()):
+        raise BadInputError(". Also, ".join(losses))
+
+
+def _outline_beside(incident: Incident, other: Incident) -> Outline:
+    """An outline without the map and the rows that both share, which are slow to outline.
+
+    Sites and vehicles stay whole, since the rules read their unchanged rows too.
+    """
+    own: dict[str, Any] = {
+        table: {
+            name: row
+            for name, row in getattr(incident, table).items()
+            if (same := getattr(other, table).get(name)) is not row and same != row
+        }
+        for table in ("places", "bridges", "zones")
+    }
+    return outline_of(replace(incident, roads=RoadMap.of(), matrix=(), **own))

@@ -34,7 +34,12 @@ class Loss(NamedTuple):
     remedy: str
 
 
-_Finding = tuple[str, Collection[str], str]  # The reason, the ids that it is about, the remedy.
+class _Finding(NamedTuple):
+    reason: str
+    ids: Collection[str]
+    remedy: str
+    for_an_edit: str = ""
+    """The reason and the remedy for an operator who has no file open. `{}` stands for the ids."""
 
 
 def _km(one: Row, other: Row) -> float:
@@ -87,34 +92,40 @@ class Contradictions:
 
     def losses(self) -> Iterator[Loss]:
         """Yields the changes that an operator may accept, each with what would be lost."""
-        for reason, ids, remedy in (
-            *self._of_planners(),
-            *self._of_places(),
-            *self._of_sites(),
-            *self._of_vehicles(),
-            *self._of_roads(),
-        ):
-            if ids:
-                yield Loss(f"{reason}: {listed(ids)}.", f"{remedy}.")
+        for finding in self._findings():
+            yield Loss(f"{finding.reason}: {listed(finding.ids)}.", f"{finding.remedy}.")
         if "exercise" in self._old.settings.keys() - self._new.settings.keys() and self._reports:
             yield Loss(
                 "exercise is now false, so the exercise's reports would count as real.",
                 "To go live, give the incident a new id.",
             )
 
+    def losses_by_edit(self) -> Iterator[str]:
+        """Yields the same losses, in words for the sender of a `resource` or `setting` event."""
+        for reason, ids, _, for_an_edit in self._findings():
+            yield (for_an_edit or f"{reason}: {{}}").format(listed(ids))
+
+    def _findings(self) -> Iterator[_Finding]:
+        checks = self._of_planners, self._of_places, self._of_sites, self._of_vehicles
+        return (each for check in (*checks, self._of_roads) for each in check() if each.ids)
+
     def _of_planners(self) -> Iterator[_Finding]:
         for planner in sorted(set(self._old.planners) - set(self._new.planners)):
             if planner == "pods":
-                yield (
+                yield _Finding(
                     "[pods] is gone, so these open PODs and their promises would be forgotten",
                     [site.site for site in self._open_pods()],
                     "Put the section back",
+                    "these PODs are open, and their promises would be forgotten: {}. "
+                    "Forbid them first",
                 )
             else:
-                yield (
+                yield _Finding(
                     f"[{planner}] is gone, so these vehicles would lose their routes on the road",
                     {vehicle for vehicle in self._under_way if self._job_of(vehicle) == planner},
                     "Put the section back until they have finished",
+                    "these vehicles would lose their routes on the road: {}. "
+                    "Let them finish, or take them out first",
                 )
 
     def _of_places(self) -> Iterator[_Finding]:
@@ -123,23 +134,27 @@ class Contradictions:
         named |= {call.place for call in calls if call.place and call.serious + call.slight}
         if self._plan and self._plan.pods:
             named |= {promise.place for promise in self._plan.pods.promises if promise.people}
-        yield (
+        yield _Finding(
             "places.csv has lost or moved places where people are reported or promised a POD",
             self._lost("places.csv", named, self._incident.places),
             "Put their rows back. To retire a place, first report 0 people there",
+            "people are reported or promised a POD at {}, so it cannot be retired or moved far. "
+            "Report 0 people there first",
         )
 
     def _of_sites(self) -> Iterator[_Finding]:
         sites = self._incident.sites
         pods = {site.id for site in sites.values() if site.kind == "pod"}
-        yield (
+        yield _Finding(
             "sites.csv has lost or moved PODs that are open, so their promises would be broken",
             self._lost("sites.csv", (site.site for site in self._open_pods()), pods),
             "Put their rows back. To close a POD, send forbid_site; to move it, add a new id too",
+            "the POD {} is open, and its promises would be broken. Forbid it first; to move it, "
+            "add a new site too",
         )
         old, new = self._rows(self._old, "sites.csv"), self._rows(self._new, "sites.csv")
         arrived = [row for name, row in new.items() if name not in self._barred_sites]
-        yield (
+        yield _Finding(
             "sites.csv has another id in the place of sites that are closed or forbidden, so they "
             "would be used again",
             [
@@ -151,6 +166,7 @@ class Contradictions:
                 )
             ],
             "Put their ids back",
+            "{} is closed or forbidden, and would be used again under another id. Keep its id",
         )
 
     def _of_vehicles(self) -> Iterator[_Finding]:
@@ -166,13 +182,14 @@ class Contradictions:
         counted = {name for name in worked if self._job_of(name) in ("shelters", "supply")}
         needed = self._under_way | counted | (worked & (+aboard).keys())
         keep = "Put their rows back, and send take_out_vehicle"
-        yield (
+        yield _Finding(
             "vehicles.csv has lost vehicles that are under way, have casualties aboard, or have "
             "moved stock",
             self._lost("vehicles.csv", needed, vehicles),
             keep,
+            "{} is under way, has casualties aboard, or has moved stock. Take it out instead",
         )
-        yield (
+        yield _Finding(
             "vehicles.csv gives another job to vehicles whose work so far would count for it",
             [
                 name
@@ -180,6 +197,8 @@ class Contradictions:
                 if self._job_of(name) not in (None, vehicles[name].job)
             ],
             f"{keep}. Give each a new id for its new job",
+            "the work of {} so far would count for its new job. Take it out, and add it again "
+            "under a new id",
         )
 
     def _of_roads(self) -> Iterator[_Finding]:
@@ -195,12 +214,13 @@ class Contradictions:
             if name := getattr(closure, closure.id_field):
                 named[closure.id_field].add(name)
         again = "Put the old file back, and withdraw each report or send it again by position"
-        yield (
+        yield _Finding(
             "The folder has lost or moved closed or restricted bridges, so they could be used",
             self._lost("bridges.csv", named["bridge"], self._incident.bridges),
             again,
+            "the bridge {} is closed or restricted, and could be used again. Report it open first",
         )
-        yield (
+        yield _Finding(
             "The new road map may not have the same closed or restricted roads under these ids",
             list(self._lost_roads(named["road"])),
             again,
@@ -216,16 +236,19 @@ class Contradictions:
         roads = RoadReader(self._incident, matcher).read(damage, plan.as_of)
         by_id = {r.event.id for r in damage if r.event.subject[0] in ("bridge", "road")}
         unmatched = [name for name in roads.unmatched_events if name not in by_id]
-        yield (
+        yield _Finding(
             "These closures or restrictions no longer match the map, so their roads could be used",
             _not_warned_of(plan, "unmatched_reports", unmatched) & closures,
             "Put the old map and [roads] back, and withdraw each report or send it again by id",
+            "these closures would no longer match the map, so their roads could be used: {}. "
+            "Send each again by id first",
         )
         off_road = [bridge for bridge in roads.closed_bridges if not matcher.roads_over[bridge]]
-        yield (
+        yield _Finding(
             "These closed bridges are no longer on any road, so they would close nothing",
             _not_warned_of(plan, "bridge_without_road", off_road),
             "Name each one's road in bridges.csv",
+            "the closed bridge {} would be on no road, so it would close nothing. Name its road",
         )
 
     def _open_pods(self) -> list[PodSite]:

@@ -3,6 +3,7 @@
 import tomllib
 from collections.abc import Iterable
 from decimal import Decimal, InvalidOperation
+from functools import cache
 from typing import Any, get_args
 
 from schemas.settings import Settings
@@ -17,6 +18,14 @@ def _value(text: str) -> Any:
         return tomllib.loads(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError:
         return text.strip()
+
+
+@cache
+def setting_names() -> frozenset[str]:
+    """The name of every setting and section, without the section that it is in."""
+    schema = Settings.model_json_schema()
+    parts = [schema, *schema.get("$defs", {}).values()]
+    return frozenset(name for part in parts for name in part.get("properties", ()))
 
 
 def require_section(name: str, shown: str) -> None:

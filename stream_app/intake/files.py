@@ -47,7 +47,7 @@ def find_table(folder: Path, table: str) -> Path | None:
 
 
 def read_table(
-    path: Path,
+    path: Path | bytes,
     model: type[Row],
     files: FileSettings | None = None,
     mapping: TableSource = NO_MAPPING,

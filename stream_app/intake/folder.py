@@ -14,6 +14,7 @@ from schemas.incident import Bridge, Incident, Place, Road, Site, Trip, Vehicle,
 from schemas.road_map import RoadMap
 from schemas.settings import Settings
 from stream_app.errors import BadInputError
+from stream_app.intake.changes import setting_names
 from stream_app.intake.explain import explain, quote
 from stream_app.intake.files import read_text
 from stream_app.intake.readiness import ready_for_planners
@@ -80,8 +81,7 @@ def read_settings(folder: Path, changes: Mapping[str, Any] | None = None) -> Set
     except ValidationError as error:
         source = f"{path}, with {', '.join(changes)} changed" if changes else str(path)
         source += "" if changes else _line_of(str((error.errors()[0]["loc"] or [""])[-1]), text)
-        known = _names_in(Settings.model_json_schema())
-        raise BadInputError(f"{source}: {explain(error, 'setting ', known)}") from None
+        raise BadInputError(f"{source}: {explain(error, 'setting ', setting_names())}") from None
 
 
 def _line_of(name: str, text: str) -> str:
@@ -89,11 +89,6 @@ def _line_of(name: str, text: str) -> str:
     setting = re.compile(rf"^[^#]*(?<![\w-]){re.escape(name)}\s*[=\]]")
     numbers = [n for n, line in enumerate(text.split("\n"), start=1) if setting.search(line)]
     return f", line {numbers[0]}" if name and len(numbers) == 1 else ""
-
-
-def _names_in(schema: Any) -> set[str]:
-    parts = [schema, *schema.get("$defs", {}).values()]
-    return {name for part in parts for name in part.get("properties", ())}
 
 
 def _street_map_in(folder: Path, tables: Tables) -> Path | None:

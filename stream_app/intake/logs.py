@@ -2,8 +2,9 @@
 
 import logging
 from array import array
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from itertools import groupby
@@ -11,11 +12,12 @@ from pathlib import Path
 
 import numpy as np
 
+from schemas.edits import Edit
 from schemas.events import Event, event_json
 from schemas.incident import Incident
 from schemas.journal import Rejection
 from schemas.stored import read_event
-from stream_app.errors import AmbiguousError, BadInputError
+from stream_app.errors import AmbiguousError, BadInputError, UnknownIdError
 from stream_app.intake.addresses.lookup import AddressLookup
 from stream_app.intake.batches import Item
 from stream_app.intake.compressed_list import CompressedList, Value
@@ -23,6 +25,7 @@ from stream_app.intake.feeds.context import Arrival, Ignored
 from stream_app.intake.feeds.reader import Reader, Refused, Verdict, feed_for, feed_named, files_of
 from stream_app.intake.reading.record import Record
 from stream_app.intake.reading.source import Source
+from stream_app.intake.rejections import rejection
 from stream_app.intake.validator import EventValidator
 
 log = logging.getLogger(__name__)
@@ -37,6 +40,8 @@ _FIRST_MOMENT = datetime.min.replace(tzinfo=UTC)
 _MOST_UNPACKED = 50_000
 _PROGRESS_EVERY = 5_000
 _MOST_CLASHES_NAMED = 5
+_MOST_HELD = 20_000
+_LONGEST_CHAIN = 2  # A report may wait for a vehicle, which waits for its home.
 
 
 @dataclass
@@ -46,6 +51,8 @@ class Log:
     rejections: Sequence[Rejection] = ()
     ignored: Counter[str] = field(default_factory=Counter)
     """How many valid messages gave no event, by reason."""
+    edits: Sequence[Edit] = ()
+    """The `resource` and `setting` events among `events`."""
 
 
 def read_log(path: Path, incident: Incident) -> Log:
@@ -63,28 +70,57 @@ def read_logs(
 
     `given` are a program's own events, as JSON. A bad one raises, since the program can mend it.
     """
-    validator, ignored = EventValidator([incident], clock=None), Counter[str]()
+    validator, ignored = EventValidator([incident], clock=None).for_batch(), Counter[str]()
     lines, rejections = list[bytes](), CompressedList(Rejection.model_validate_json)
     sources = [(str(path), _verdicts(path, incident, validator, feed, progress)) for path in paths]
+    sources.insert(0, (GIVEN, _admitted(given, incident, validator)))
+    all_checks, edits = {name: _FileChecks(name) for name, _ in sources}, list[Edit]()
     addresses = AddressLookup(incident)
-    for name, verdicts in [(GIVEN, _admitted(given, incident, validator)), *sources]:
-        checks = _FileChecks(name)
-        for verdict in verdicts:
-            if isinstance(result := verdict.result, Refused):
-                rejections.add(result.rejection.model_dump_json().encode())
-                checks.refuse(result)
-            elif isinstance(result, Ignored):
-                ignored[result.reason] += 1
-                checks.valid += 1
-            else:
-                text = event_json(addresses.located(result)).encode()
-                microseconds = (result.time - _FIRST_MOMENT) // timedelta(microseconds=1)
-                lines.append(b"%016x%s\0%s" % (microseconds, result.id.encode(), text))
-                checks.accept(verdict, result, text)
+    for name, verdict in _with_second_chances(sources, incident, validator):
+        checks = all_checks[name]
+        if isinstance(result := verdict.result, Refused):
+            if name == GIVEN:
+                raise BadInputError(f"{GIVEN}, item {verdict.record.number}: {result.error}")
+            rejections.add(result.rejection.model_dump_json().encode())
+            checks.refuse(result)
+        elif isinstance(result, Ignored):
+            ignored[result.reason] += 1
+            checks.valid += 1
+        else:
+            text = event_json(addresses.located(result)).encode()
+            microseconds = (result.time - _FIRST_MOMENT) // timedelta(microseconds=1)
+            lines.append(b"%016x%s\0%s" % (microseconds, result.id.encode(), text))
+            checks.accept(verdict, result, text)
+            if isinstance(result, Edit):
+                edits.append(result)
+    for checks in all_checks.values():
         checks.finish()
     lines.sort()  # As bytes, since a million models would take a gigabyte.
     events = CompressedList(read_event, (line.partition(b"\0")[2] for line, _ in groupby(lines)))
-    return Log(_unpacked_if_short(events), _unpacked_if_short(rejections), ignored)
+    return Log(_unpacked_if_short(events), _unpacked_if_short(rejections), ignored, edits)
+
+
+def _with_second_chances(
+    sources: Sequence[tuple[str, Iterator[Verdict]]], incident: Incident, validator: EventValidator
+) -> Iterator[tuple[str, Verdict]]:
+    """Holds back refusals, since a `resource` event further on may add the row that one names."""
+    held = deque[tuple[str, Verdict]]()
+    for name, verdicts in sources:
+        for verdict in verdicts:
+            if not isinstance(verdict.result, Refused):
+                yield name, verdict
+                continue
+            held.append((name, verdict))
+            if len(held) > _MOST_HELD:
+                yield held.popleft()
+    refused = list(held)
+    for _ in range(_LONGEST_CHAIN):
+        for index, (name, (record, result)) in enumerate(refused):
+            if isinstance(result, Refused) and isinstance(result.error, UnknownIdError):
+                with suppress(BadInputError):
+                    event = validator.admit(result.error.fields, incident=incident.id)
+                    refused[index] = name, Verdict(record, event)
+    yield from refused
 
 
 def _unpacked_if_short(items: CompressedList[Value]) -> Sequence[Value]:
@@ -95,11 +131,11 @@ def _admitted(
     given: Sequence[str], incident: Incident, validator: EventValidator
 ) -> Iterator[Verdict]:
     for number, text in enumerate(given, start=1):
+        item, record = Item(number, text), Record("item", number, {})
         try:
-            event = validator.admit(fields := Item(number, text).fields(), incident=incident.id)
+            yield Verdict(record, validator.admit(item.fields(), incident=incident.id))
         except BadInputError as error:
-            raise BadInputError(f"{GIVEN}, item {number}: {error}") from None
-        yield Verdict(Record("item", number, fields), event)
+            yield Verdict(record, Refused(rejection(item, error, GIVEN), error))
 
 
 def _verdicts(

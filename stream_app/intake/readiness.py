@@ -16,9 +16,23 @@ from stream_app.state.calendar import Calendar
 
 log = logging.getLogger(__name__)
 
+_WITH_NO_VEHICLE = {
+    "delivery": "nothing can be delivered",
+    "evacuation": "nobody can be fetched",
+    "shelters": "nothing can be moved",
+    "supply": "nothing can be moved",
+}
+
 
 def ready_for_planners(incident: Incident, folder: Path) -> Incident:
-    """Checks and completes the incident. Planners that need only places and sites need no check."""
+    # Supplies are read for any planner, since a `setting` event can switch on one that needs them.
+    incident = completed(with_supplies(incident, folder), folder)
+    _warn_of_oversights(incident, folder)
+    return incident
+
+
+def completed(incident: Incident, folder: Path = Path()) -> Incident:
+    """Checks and completes the incident, and reads no file. `folder` is only named in errors."""
     settings = incident.settings
     if not any(getattr(settings, planner.name) for planner in PLANNERS):
         sections = ", ".join(f"[{planner.name}]" for planner in PLANNERS)
@@ -30,15 +44,23 @@ def ready_for_planners(incident: Incident, folder: Path) -> Incident:
         incident = _with_pod_trucks(incident, settings.delivery, folder)
         problem = "[delivery] needs a depot or a pod to load at"
         _require_site(incident, folder, problem, "pod", "depot")
-        _warn_if_no_vehicle(incident, folder, "delivery", "nothing can be delivered")
     if settings.evacuation:
         _require_site(incident, folder, "[evacuation] needs a hospital", "hospital")
-        _warn_if_no_vehicle(incident, folder, "evacuation", "nobody can be fetched")
-    if settings.pods or settings.delivery or settings.shelters or settings.supply:
-        incident = with_supplies(incident, folder)
-    if settings.shelters or settings.supply:
-        _check_storm(incident, folder)
+    _check_storm(incident, folder)
     return incident
+
+
+def _warn_of_oversights(incident: Incident, folder: Path) -> None:
+    settings = incident.settings
+    if settings.pods:
+        _warn_of_pod_settings(incident, settings.pods, folder)
+    for job, result in _WITH_NO_VEHICLE.items():
+        if getattr(settings, job) and not any(v.job == job for v in incident.vehicles.values()):
+            log.warning("%s: has no vehicle for %s, so %s", folder, job, result)
+    named = {row.zone for row in (*incident.places.values(), *incident.sites.values())}
+    unknown = sorted(filter(None, named - incident.zones.keys()))
+    if (settings.shelters or settings.supply) and incident.zones and unknown:
+        log.warning("%s: has no row for: %s", folder / "zones.csv", ", ".join(unknown))
 
 
 def _require_site(incident: Incident, folder: Path, problem: str, *kinds: str) -> None:
@@ -46,16 +68,14 @@ def _require_site(incident: Incident, folder: Path, problem: str, *kinds: str) -
         raise BadInputError(f"{folder / 'sites.csv'}, column kind: {problem}")
 
 
-def _warn_if_no_vehicle(incident: Incident, folder: Path, job: VehicleJob, result: str) -> None:
-    if not any(vehicle.job == job for vehicle in incident.vehicles.values()):
-        log.warning("%s: has no vehicle for %s, so %s", folder, job, result)
-
-
 def _check_pods(incident: Incident, pods: PodSettings, folder: Path) -> None:
     _require_site(incident, folder, "no site is a pod", "pod")
     if pods.forecast and not any(place.mobile for place in incident.places.values()):
         problem = "the forecast is in shares of it, but it is empty"
         raise BadInputError(f"{folder / 'places.csv'}, column population: {problem}")
+
+
+def _warn_of_pod_settings(incident: Incident, pods: PodSettings, folder: Path) -> None:
     path, coverage = folder / "incident.toml", {"budget", "min_share", "forecast"}
     siting = {"count", "gamma", "appeal_floor"}
     unused = {"coverage": siting, "access": coverage, "longest_trip": coverage | {"max_km"}}
@@ -102,9 +122,6 @@ def _check_storm(incident: Incident, folder: Path) -> None:
         _check_trucks(incident, "supply", supply.trucks, folder)
         problem = "[supply] needs a shelter or a pod to supply"
         _require_site(incident, folder, problem, "shelter", "pod")
-    named = {row.zone for row in (*incident.places.values(), *incident.sites.values())}
-    if incident.zones and (unknown := sorted(filter(None, named - incident.zones.keys()))):
-        log.warning("%s: has no row for: %s", folder / "zones.csv", ", ".join(unknown))
 
 
 def _check_trucks(incident: Incident, job: VehicleJob, trucks: int | None, folder: Path) -> None:
@@ -112,7 +129,6 @@ def _check_trucks(incident: Incident, job: VehicleJob, trucks: int | None, folde
     if (trucks or 0) > listed:
         problem = f"{job}.trucks is {trucks}, but only {listed} vehicles have the job {job}"
         raise BadInputError(f"{folder / 'vehicles.csv'}: {problem}")
-    _warn_if_no_vehicle(incident, folder, job, "nothing can be moved")
 
 
 def _check_shelters(incident: Incident, base: str | None, folder: Path) -> None:

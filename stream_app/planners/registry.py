@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from schemas.edits import EDIT_TYPES
 from schemas.incident import Incident
 from stream_app.planners.delivery.planner import DeliveryPlanner
 from stream_app.planners.evacuation.planner import EvacuationPlanner
@@ -19,7 +20,7 @@ PLANNERS: tuple[type[Planner[Any, Any]], ...] = (
 )
 
 # The types of event that can make the fold refuse a plan. A withdrawal can undo any of the others.
-REFUSING_TYPES = {"withdrawal"}.union(*(planner.safety_types for planner in PLANNERS))
+REFUSING_TYPES = {"withdrawal", *EDIT_TYPES}.union(*(planner.safety_types for planner in PLANNERS))
 
 
 def planners_for(incident: Incident) -> list[Planner[Any, Any]]:

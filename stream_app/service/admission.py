@@ -4,16 +4,17 @@ import asyncio
 import json
 import logging
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from functools import partial
 from itertools import islice
 from typing import Any
 
-from schemas.events import EVENT_MODELS
+from schemas.events import EVENT_MODELS, Event, event_json
 from schemas.incident import Incident
 from schemas.journal import EventEntry, Rejection
-from stream_app.errors import BadInputError, TooLargeError
+from stream_app.errors import BadInputError, TooLargeError, UnknownIdError
 from stream_app.intake.batches import Item
 from stream_app.intake.feeds import cloudevents
 from stream_app.intake.feeds.context import Arrival, Ignored
@@ -23,11 +24,13 @@ from stream_app.intake.reading.record import Record
 from stream_app.intake.reading.source import Source
 from stream_app.intake.rejections import feed_rejection, rejection
 from stream_app.intake.validator import EventValidator
+from stream_app.service.live_edits import LiveEdits
 from stream_app.service.metrics import Metrics
 
 log = logging.getLogger(__name__)
 
 _SMALL_BODY_BYTES = 4096
+_EVENTS_BETWEEN_YIELDS = 200
 
 
 @dataclass(frozen=True)
@@ -59,6 +62,10 @@ def _internal_error(error: Exception) -> BadInputError:
     return BadInputError(f"reliefstream failed to read it, with {type(error).__name__}")
 
 
+async def _at_once(incident: str) -> None:
+    """With one worker, an entry is folded before its sender is answered."""
+
+
 class Admission:
     """Admits events. `events_time` gives an incident's time, and is None on the wall clock."""
 
@@ -68,14 +75,58 @@ class Admission:
         validator: EventValidator,
         metrics: Metrics,
         events_time: Callable[[str], datetime] | None,
+        edits: Mapping[str, LiveEdits],
+        refusals_of_edits: Callable[[str, Mapping[int, Event]], Mapping[int, str]],
     ) -> None:
+        self._edits, self._refusals_of_edits = edits, refusals_of_edits
+        self.catch_up: Callable[[str], Awaitable[None]] = _at_once
+        """Waits until this worker knows of every edit that the incident's journal holds."""
         self._incidents, self._validator, self._metrics = incidents, validator, metrics
         self._events_time = events_time
         self.on_rejection: Callable[[str, Rejection], None] = lambda incident, refused: None
         """Is called for each rejection with the incident that was named, which may not exist."""
 
+    async def admit_request(
+        self, items: Sequence[tuple[Item, str]], incident: str
+    ) -> list[EventEntry | Rejection]:
+        """Takes the items of one request, each with its source. Its edits are judged together."""
+        validator, is_caught_up = self._validator.for_batch(), False
+        verdicts: list[EventEntry | Rejection] = []
+        for count, (item, source) in enumerate(items, start=1):
+            admit = partial(self.admit_event, item, source, None, incident, validator)
+            try:
+                verdicts.append(admit(raise_unknown_ids=not is_caught_up))
+            except UnknownIdError:  # Another worker may have added the row a moment ago.
+                await self.catch_up(incident)
+                is_caught_up = True
+                verdicts.append(admit())
+            if count % _EVENTS_BETWEEN_YIELDS == 0:
+                await asyncio.sleep(0)
+        events = {
+            at: each.event for at, each in enumerate(verdicts) if isinstance(each, EventEntry)
+        }
+        for index, reason in (await self.judge_edits(incident, events)).items():
+            event, (item, source) = events[index], items[index]
+            sent = Item(item.number, event_json(event))
+            verdicts[index] = refused = rejection(sent, BadInputError(reason), source)
+            self._count_and_log(refused, incident, event.type)
+        return verdicts
+
+    async def judge_edits(self, incident: str, events: Mapping[int, Event]) -> Mapping[int, str]:
+        """Returns, by index, why each edit or withdrawal of one cannot be applied now."""
+        if not any(self._edits[incident].is_about_an_edit(event) for event in events.values()):
+            return {}
+        await self.catch_up(incident)
+        return self._refusals_of_edits(incident, events)
+
     def admit_event(
-        self, item: Item, source: str, topic: str | None = None, incident: str | None = None
+        self,
+        item: Item,
+        source: str,
+        topic: str | None = None,
+        incident: str | None = None,
+        validator: EventValidator | None = None,
+        raise_unknown_ids: bool = False,
     ) -> EventEntry | Rejection:
         """Takes an event in our own JSON, bare or inside a CloudEvent."""
         fields: dict[str, Any] = {}
@@ -87,9 +138,11 @@ class Admission:
                 envelope = {**item.envelope, "data": fields} if item.envelope else fields
                 fields = cloudevents.unwrapped(envelope)
                 item = Item(item.number, json.dumps(fields))
-            event = self._validator.admit(fields, topic, incident)
+            event = (validator or self._validator).admit(fields, topic, incident)
             return EventEntry(received=datetime.now(UTC), event=event)
         except BadInputError as error:
+            if raise_unknown_ids and isinstance(error, UnknownIdError):
+                raise
             refused = rejection(item, error, source)
         except Exception as error:  # Raising would stop the service on this record at every start.
             log.exception("The event from %s could not be judged", source)
@@ -103,7 +156,10 @@ class Admission:
     ) -> Sequence[EventEntry | Rejection]:
         """Takes a Kafka record. Traccar cannot name an incident, so its records go to each one."""
         if topic != "positions" or '"uniqueId"' not in item.text or '"fixTime"' not in item.text:
-            return [self.admit_event(item, source, topic)]
+            verdict = self.admit_event(item, source, topic)
+            if isinstance(verdict, EventEntry):  # The next record may name a row that it adds.
+                self._edits[verdict.incident].note(verdict.event)
+            return [verdict]
         results: list[EventEntry | Rejection] = []
         body = item.text.encode(errors="surrogateescape")
         for incident in self._incidents:

@@ -9,13 +9,14 @@ from collections import deque
 from datetime import UTC, datetime
 from typing import Any
 
-from schemas.journal import Entry, EventEntry, PlanEntry
+from schemas.journal import EditsEntry, Entry, EventEntry, PlanEntry
 from stream_app.engine.engine import Engine, Outcome
 from stream_app.engine.jobs import Job
+from stream_app.intake.edits.in_force import InForce
 from stream_app.service.driver import Driver, StorageError
 from stream_app.service.metrics import Metrics
 from stream_app.service.report_hold import ReportHold
-from stream_app.service.workers import Workers
+from stream_app.service.workers import PlannersFor, Workers
 from stream_app.state.calendar import Clock
 
 log = logging.getLogger(__name__)
@@ -29,9 +30,17 @@ _LAG_POLL_SECONDS, _LAG_STALLED_SECONDS, _LONGEST_HOLD_SECONDS = 0.05, 1.0, 30.0
 
 class Runner:
     def __init__(
-        self, engine: Engine, clock: Clock, driver: Driver, workers: Workers, metrics: Metrics
+        self,
+        engine: Engine,
+        clock: Clock,
+        driver: Driver,
+        workers: Workers,
+        metrics: Metrics,
+        in_force: InForce,
+        planners_for: PlannersFor,
     ) -> None:
         self.engine = engine
+        self._in_force, self._planners_for = in_force, planners_for
         self.settled = asyncio.Event()
         """Is set while the plan reflects every folded event and no solve is running."""
         self.caught_up = asyncio.Event()
@@ -41,8 +50,9 @@ class Runner:
         self._restored_position = engine.state.position
         self._has_work = asyncio.Event()
         self._answers: list[tuple[Job, Any]] = []
+        self._solves: set[asyncio.Task[None]] = set()
         self._quick_repairs: set[asyncio.Task[None]] = set()
-        self._offer: tuple[PlanEntry, asyncio.Future[bool]] | None = None
+        self._offer: tuple[PlanEntry | EditsEntry, asyncio.Future[bool]] | None = None
         self._retry: asyncio.TimerHandle | None = None
         self._retry_seconds = _FIRST_RETRY_SECONDS
         self._last_event_at = 0.0
@@ -74,6 +84,7 @@ class Runner:
         for attempt in itertools.count():
             try:
                 if attempt:
+                    await self._follow_edits()  # A withdrawal may have removed the cause.
                     self.engine.restart()
                 await self._keep_planning()
             except Exception:
@@ -97,11 +108,16 @@ class Runner:
                     if self._quick_repairs:
                         await asyncio.wait(self._quick_repairs, timeout=_QUICK_REPAIR_SECONDS)
                     async with self.report_hold.hold_if_refused():
+                        await self._follow_edits()
                         answers, self._answers = self._answers, []
-                        await self._finish(answers)
+                        if answers:
+                            await self._finish(answers)
+                await self._follow_edits()
                 began = time.monotonic()
                 for job in self.engine.start_jobs():
                     solving = solves.create_task(self._solve(job))
+                    self._solves.add(solving)
+                    solving.add_done_callback(self._solves.discard)
                     if self.engine.is_quick(job):
                         self._quick_repairs.add(solving)
                         solving.add_done_callback(self._quick_repairs.discard)
@@ -115,6 +131,20 @@ class Runner:
                 rest = ended + _REST_PER_SECOND_OF_WORK * (ended - began) - time.monotonic()
                 if rest > 0 and not self._answers and self._last_event_at > ended:
                     await asyncio.sleep(min(rest, _LONGEST_REST_SECONDS))
+
+    async def _follow_edits(self) -> None:
+        """Brings the engine up to the journal's edits. Call the engine before any other await."""
+        while entry := self._in_force.entry_for(self.engine):
+            await self._offer_entry(entry)
+            self._wake()
+        if (incident := self._in_force.incident) is not self.engine.incident:
+            for solving in self._solves:
+                solving.cancel()
+            self._answers.clear()
+            planners = self._planners_for(incident)
+            self._workers.follow(incident.id, self._in_force.edits, planners)
+            self.engine.use(incident, planners)
+            await self._follow_edits()
 
     def _note_waiting(self, entry: EventEntry) -> None:
         now = time.monotonic()
@@ -165,7 +195,7 @@ class Runner:
 
     async def _publish(self, outcome: Outcome) -> None:
         if outcome.entry:
-            accepted = await self._offer_plan(outcome.entry)
+            accepted = await self._offer_entry(outcome.entry)
             self.report_hold.refusals = 0 if accepted else self.report_hold.refusals + 1
             self._wake()
             if not accepted:
@@ -178,7 +208,7 @@ class Runner:
                 latency.observe(max((now - report.received).total_seconds(), 0))
         return None
 
-    async def _offer_plan(self, entry: PlanEntry) -> bool:
+    async def _offer_entry(self, entry: PlanEntry | EditsEntry) -> bool:
         verdict: asyncio.Future[bool] = asyncio.get_running_loop().create_future()
         self._offer = entry, verdict
         try:
@@ -187,7 +217,8 @@ class Runner:
                 return await verdict
         except (StorageError, TimeoutError) as error:
             why = str(error) or "it has not come back from the journal"
-            log.error("%s: plan %d is not published: %s", entry.incident, entry.plan.version, why)
+            what = f"plan {entry.plan.version}" if isinstance(entry, PlanEntry) else "an edit"
+            log.error("%s: %s is not published: %s", entry.incident, what, why)
             await asyncio.sleep(1)
             return False
         finally:

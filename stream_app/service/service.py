@@ -1,12 +1,14 @@
 """What drivers and web routes share: event admission, the owned incidents and the metrics."""
 
 import asyncio
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
+from schemas.edits import EDIT_TYPES
+from schemas.events import Event
 from schemas.incident import Incident
-from schemas.journal import Entry, EventEntry, FolderEntry
+from schemas.journal import EditsEntry, Entry, EventEntry, FolderEntry, PlanEntry
 from schemas.plan import Plan
 from stream_app.engine.engine import Engine
 from stream_app.errors import ReliefError
@@ -16,6 +18,7 @@ from stream_app.service.admission import Admission
 from stream_app.service.calls import CallIntake
 from stream_app.service.driver import Driver
 from stream_app.service.folder_recorder import FolderRecorder
+from stream_app.service.live_edits import LiveEdits
 from stream_app.service.metrics import Metrics
 from stream_app.service.report_hold import wait_for_holds
 from stream_app.service.runner import Runner
@@ -43,6 +46,8 @@ class Options:
 class Service:
     def __init__(self, incidents: Sequence[Incident], options: Options) -> None:
         self.incidents = {incident.id: incident for incident in incidents}
+        """Each incident in force. An edit replaces one, so look it up anew for each request."""
+        self.edits = {incident.id: LiveEdits(incident) for incident in incidents}
         self.metrics = Metrics()
         self.calls = CallIntake(self.incidents)
         self.workers = Workers(incidents, options.planners_for, options.solve_timeout_seconds)
@@ -51,11 +56,16 @@ class Service:
         """Gets an exception when the process must end, because carrying on could lose something."""
         self._options = options
         self._clock = None if options.follow_events else options.wall_clock
+        self._validator = EventValidator(incidents, self._clock, options.ahead_minutes)
+        for each in incidents:
+            self._validator.follow(each, self.edits[each.id].announced)
         self.admission = Admission(
             self.incidents,
-            EventValidator(incidents, self._clock, options.ahead_minutes),
+            self._validator,
             self.metrics,
             self._events_time if options.follow_events else None,
+            self.edits,
+            self._refusals_of_edits,
         )
         self._clock_slack = timedelta(hours=1, minutes=options.ahead_minutes)
         self._folders = {each.id: FolderRecorder(each, self._clock) for each in incidents}
@@ -63,7 +73,6 @@ class Service:
 
     def own(self, incident_id: str, state: State, driver: Driver, delay_seconds: float = 0) -> None:
         """Starts to plan an incident, or raises if its folder contradicts its journal."""
-        incident = self.incidents[incident_id]
         reached = state.plan.as_of if state.plan else state.latest_time
         if self._clock and reached and reached > self._clock() + self._clock_slack:
             raise ReliefError(
@@ -73,8 +82,16 @@ class Service:
             )
         recorder = self._folders[incident_id]
         recorder.entry_for(state)  # Refuses before anything is served or written.
-        engine = Engine(incident, self._options.planners_for(incident), state, self._clock)
-        runner = Runner(engine, self._clock, driver, self.workers, self.metrics)
+        edits, planners_for = self.edits[incident_id], self._options.planners_for
+        for report in state.all_reports(EDIT_TYPES | {"withdrawal"}):
+            edits.note(report.event)
+        if state.edits:
+            self.follow(state.edits)
+        folder = edits.in_force.folder  # The runner applies the edits, where an error is not fatal.
+        engine = Engine(folder, planners_for(folder), state, self._clock)
+        runner = Runner(
+            engine, self._clock, driver, self.workers, self.metrics, edits.in_force, planners_for
+        )
 
         async def run() -> None:
             await asyncio.sleep(delay_seconds)
@@ -90,8 +107,29 @@ class Service:
         self._tasks.clear()
         self.runners.clear()
 
+    def follow(self, entry: Entry) -> None:
+        """Keeps the incident in force up to date with an entry of the journal, whoever folds it."""
+        if (edits := self.edits.get(entry.incident)) is None:
+            return
+        if isinstance(entry, EventEntry):
+            edits.note(entry.event)
+        elif isinstance(entry, EditsEntry):
+            edits.in_force.follow(entry)
+            self.incidents[entry.incident] = incident = edits.in_force.incident
+            self._validator.follow(incident, edits.announced)
+
+    def _refusals_of_edits(self, incident: str, events: Mapping[int, Event]) -> dict[int, str]:
+        """With no state here, only the edits' own faults show. The plan will tell of any other."""
+        runner, times = self.runners.get(incident), [event.time for event in events.values()]
+        state, now = (runner.engine.state, runner.engine.now) if runner else (State(), max(times))
+        return self.edits[incident].refusals(
+            events, state, now if self._clock else max(now, *times)
+        )
+
     def folded(self, entry: Entry, accepted: bool) -> None:
         """A driver calls this for each entry that it has folded, in the journal's order."""
+        if accepted:
+            self.follow(entry)
         if (runner := self.runners.get(entry.incident)) is None:
             return
         if isinstance(entry, EventEntry):
@@ -101,7 +139,7 @@ class Service:
             if accepted and not self._folders[entry.incident].note_accepted(entry):
                 self._record_folder_again(entry.incident, runner.engine.state)
             return
-        elif accepted:
+        elif accepted and isinstance(entry, PlanEntry):
             self._options.on_plan(entry.plan)
         runner.folded(entry, accepted)
 

@@ -7,43 +7,62 @@ planners' searches share one worker of low priority, and the slow planners' anot
 import asyncio
 import gc
 import logging
-from collections.abc import Callable, Collection, Coroutine, Sequence
+from collections.abc import Callable, Collection, Coroutine, Mapping, Sequence
 from functools import partial
 from typing import Any
 
+from pydantic import TypeAdapter
+
+from schemas.edits import Edits
 from schemas.incident import Incident
 from stream_app.engine.jobs import Failure, Task
 from stream_app.errors import ReliefError
+from stream_app.intake.edits.applying import edited
 from stream_app.planners.interface import Planner
 from stream_app.service.child_process import CallError, ChildProcess, LateError, ProcessLostError
 
 log = logging.getLogger(__name__)
 
 PlannersFor = Callable[[Incident], Sequence[Planner[Any, Any]]]
-_Planners = dict[tuple[str, str], Planner[Any, Any]]  # By incident and name.
 
 _SLOW_NICENESS, _SEARCH_NICENESS = 10, 15
 _SEARCH_TIMEOUTS = 10  # A search may take this many times as long as a repair.
 _LOAD_SECONDS = 300.0  # The first load compiles the solvers.
 _TRIES_AT_START = 5
 _CHECK_SECONDS, _LONGEST_BACKOFF_SECONDS = 1.0, 60.0
+_EDITS: TypeAdapter[Edits] = TypeAdapter(Edits)
+_NO_EDITS = b"[]"
 
 
-def _load(
-    incidents: Sequence[Incident], planners_for: PlannersFor, names: Collection[str]
-) -> _Planners:
-    planners = {}
-    for incident in incidents:
-        for planner in planners_for(incident):
-            if planner.name in names:
-                planner.solver.warm_up()
-                planners[incident.id, planner.name] = planner
-    gc.freeze()  # Otherwise each full collection scans the libraries and map, and delays a solve.
-    return planners
+class _Planners:
+    """The planners in a solver process. After an edit they are made again, on the same map."""
 
+    def __init__(
+        self,
+        folders: Sequence[Incident],
+        edits: Mapping[str, bytes],
+        planners_for: PlannersFor,
+        names: Collection[str],
+    ) -> None:
+        self._folders, self._planners_for = {each.id: each for each in folders}, planners_for
+        self._made: dict[str, tuple[bytes, Sequence[Planner[Any, Any]]]] = {}
+        for incident in self._folders:
+            for planner in self._of(incident, edits[incident]):
+                if planner.name in names:
+                    planner.solver.warm_up()
+        gc.freeze()  # Otherwise each full collection scans the libraries and map, delaying a solve.
 
-def _solve(planners: _Planners, task: Task) -> Any:
-    return task.run(planners[task.incident, task.planner])
+    def _of(self, incident: str, edits: bytes) -> Sequence[Planner[Any, Any]]:
+        if incident not in self._made or self._made[incident][0] != edits:
+            in_force = edited(self._folders[incident], _EDITS.validate_json(edits))
+            self._made[incident] = edits, self._planners_for(in_force)
+        return self._made[incident][1]
+
+    def solve(self, task: Task, edits: bytes) -> Any:
+        return task.run(next(p for p in self._of(task.incident, edits) if p.name == task.planner))
+
+    def answer_a_probe(self) -> None:
+        """Shows that the process still answers."""
 
 
 class _Worker:
@@ -57,6 +76,10 @@ class _Worker:
 
     async def start(self) -> None:
         await self._spawn(self._start())  # As a task, so that `stop` can cancel it.
+
+    def start_in_background(self) -> None:
+        """Leaves the loading to the first solve, whose failure then says what went wrong."""
+        self._spawn(self._check_while_idle())
 
     async def _start(self) -> None:
         for tries_left in reversed(range(_TRIES_AT_START)):
@@ -75,10 +98,10 @@ class _Worker:
             task.cancel()
         self._child.end()
 
-    async def run(self, task: Task) -> Any:
+    async def run(self, task: Task, edits: bytes) -> Any:
         await self._lock.acquire()
         # A solve that nobody waits for runs to its end, which is quicker than loading again.
-        solving = self._spawn(self._solve(task))
+        solving = self._spawn(self._solve(task, edits))
         solving.add_done_callback(lambda _: self._lock.release())
         return await asyncio.shield(solving)
 
@@ -88,10 +111,10 @@ class _Worker:
         task.add_done_callback(self._tasks.discard)
         return task
 
-    async def _solve(self, task: Task) -> Any:
+    async def _solve(self, task: Task, edits: bytes) -> Any:
         try:
             await self._ensure_loaded()
-            return await self._child.call(self._solve_seconds, _solve, task)
+            return await self._child.call(self._solve_seconds, _Planners.solve, task, edits)
         except (CallError, ProcessLostError) as error:
             return Failure(str(error))
         except Exception as error:
@@ -113,7 +136,7 @@ class _Worker:
                     if not self._child.alive:
                         log.warning("Starting a new process for %s", self._name)
                     await self._ensure_loaded()
-                    await self._child.call(self._solve_seconds, len)  # Tests that it still answers.
+                    await self._child.call(self._solve_seconds, _Planners.answer_a_probe)
                 pause = _CHECK_SECONDS
             except (CallError, ProcessLostError) as error:
                 log.warning("The idle process for %s is lost. %s", self._name, error)
@@ -124,20 +147,35 @@ class Workers:
     def __init__(
         self, incidents: Sequence[Incident], planners_for: PlannersFor, timeout_seconds: float
     ) -> None:
-        def worker(effort: str, names: list[str], niceness: int, timeouts: int) -> _Worker:
-            child = ChildProcess(partial(_load, incidents, planners_for, names), niceness)
-            return _Worker(f"the {' and '.join(names)} {effort}", child, timeouts * timeout_seconds)
-
+        self._edits = {each.id: _NO_EDITS for each in incidents}
+        """By incident: the edits in force, as JSON. A process that starts later loads these."""
+        self._load = partial(_Planners, incidents, self._edits, planners_for)
+        self._timeout_seconds = timeout_seconds
         slow = {planner.name: planner.slow for each in incidents for planner in planners_for(each)}
-        self._repairers = {
-            name: worker("repairs", [name], _SLOW_NICENESS if slow[name] else 0, 1) for name in slow
-        }
+        self._repairers = {name: self._new_repairer(name, slow[name]) for name in slow}
         self._searchers: dict[str, _Worker] = {}
         for group in True, False:
             names = [name for name in slow if slow[name] == group]
-            searcher = worker("searches", names, _SEARCH_NICENESS, _SEARCH_TIMEOUTS)
-            self._searchers |= dict.fromkeys(names, searcher)
+            self._searchers |= dict.fromkeys(names, self._new_searcher(names))
         self.warm = asyncio.Event()
+
+    def _new_repairer(self, name: str, is_slow: bool) -> _Worker:
+        child = ChildProcess(partial(self._load, [name]), _SLOW_NICENESS if is_slow else 0)
+        return _Worker(f"the {name} repairs", child, self._timeout_seconds)
+
+    def _new_searcher(self, names: list[str]) -> _Worker:
+        child = ChildProcess(partial(self._load, names), _SEARCH_NICENESS)
+        seconds = _SEARCH_TIMEOUTS * self._timeout_seconds
+        return _Worker(f"the {' and '.join(names)} searches", child, seconds)
+
+    def follow(self, incident: str, edits: Edits, planners: Sequence[Planner[Any, Any]]) -> None:
+        """Makes later tasks run under these edits. Only a new planner needs new processes."""
+        self._edits[incident] = _EDITS.dump_json(edits)
+        for planner in planners:
+            if (name := planner.name) not in self._repairers:
+                self._repairers[name] = self._new_repairer(name, planner.slow)
+                self._searchers[name] = self._new_searcher([name])
+                self._repairers[name].start_in_background()
 
     async def start(self) -> None:
         # Searchers come last, so that they find the compiled code in the cache.
@@ -152,4 +190,4 @@ class Workers:
     async def run(self, task: Task) -> Any:
         """Runs the task in a worker process. Returns the planner's answer, or a `Failure`."""
         workers = self._repairers if task.effort == "repair" else self._searchers
-        return await workers[task.planner].run(task)
+        return await workers[task.planner].run(task, self._edits[task.incident])

@@ -3,14 +3,15 @@
 import hashlib
 from array import array
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from datetime import datetime
 from operator import itemgetter
 
+from schemas.edits import EDIT_TYPES
 from schemas.events import Call, Event, Position, Subject, event_json, identity_json
-from schemas.journal import Entry, EventEntry, FolderEntry, PlanEntry
-from schemas.plan import Plan
+from schemas.journal import EditsEntry, Entry, EventEntry, FolderEntry, PlanEntry
+from schemas.plan import Change, Plan
 from stream_app.state.fixes import Fixes
 from stream_app.state.history import History, Report
 
@@ -56,6 +57,9 @@ class State:
         self.folder: FolderEntry | None = None
         self.folder_news: tuple[str, ...] = ()
         """The changes to the folder that no plan has listed yet, as sentences."""
+        self.edits: EditsEntry | None = None
+        self.edit_news: tuple[Change, ...] = ()
+        """What edits have changed that no plan has listed yet."""
         self.latest_time: datetime | None = None
         self.standing: dict[Subject, Report] = {}
         self.demand_times = array("q")
@@ -67,7 +71,8 @@ class State:
         self._fixes = defaultdict[str, Fixes](Fixes)
         self._errors: dict[tuple[str, int], str] = {}
         """By event id and revision: the error for which a report is left out."""
-        self._folder_position = -1
+        self._incident_position = -1
+        """Where the folder or the edits last changed. The fold refuses plans from before that."""
         self._history = History()
 
     @property
@@ -94,9 +99,9 @@ class State:
         """Returns the events that this report has replaced, followed by its own."""
         return self._history.up_to(report)
 
-    def all_reports(self) -> list[Report]:
+    def all_reports(self, types: Collection[str] | None = None) -> list[Report]:
         """Returns every report except positions, including those that are outranked."""
-        return self._history.all_reports()
+        return self._history.all_reports(types)
 
     def leave_out(self, report: Report, error: Exception) -> None:
         """Treats a report as withdrawn. What the fold accepts is not changed by this."""
@@ -109,6 +114,8 @@ class State:
             effect = self._fold_event(position, entry)
         elif isinstance(entry, PlanEntry):
             effect = self._fold_plan(entry)
+        elif isinstance(entry, EditsEntry):
+            effect = self._fold_edits(position, entry)
         else:
             effect = self._fold_folder(position, entry)
         if effect:
@@ -121,21 +128,23 @@ class State:
             self._fold_event(position, entry)
         elif isinstance(entry, PlanEntry):
             self._take_plan(entry)
+        elif isinstance(entry, EditsEntry):
+            self._take_edits(position, entry)
         else:
             self._take_folder(position, entry)
         self.position = position
 
     def _fold_plan(self, entry: PlanEntry) -> Effect | None:
         version = self.plan.version if self.plan else 0
-        types = SAFETY_TYPES.union(entry.safety_types or ())
-        due = max(self._folder_position, *(self.last_position.get(kind, -1) for kind in types))
+        types = SAFETY_TYPES.union(EDIT_TYPES, entry.safety_types or ())
+        due = max(self._incident_position, *(self.last_position.get(kind, -1) for kind in types))
         if entry.plan.version != version + 1 or entry.checked_position < due:
             return None
         self._take_plan(entry)
         return _numbered(f"{entry.incident}/plan", entry.plan.version)
 
     def _take_plan(self, entry: PlanEntry) -> None:
-        self.plan, self.folder_news = entry.plan, ()
+        self.plan, self.folder_news, self.edit_news = entry.plan, (), ()
 
     def _fold_folder(self, position: int, entry: FolderEntry) -> Effect | None:
         if entry.edition != (self.folder.edition if self.folder else 0) + 1:
@@ -145,7 +154,17 @@ class State:
 
     def _take_folder(self, position: int, entry: FolderEntry) -> None:
         self.folder, self.folder_news = entry, entry.changes
-        self._folder_position = position  # The fold now refuses plans from the older folder.
+        self._incident_position = position
+
+    def _fold_edits(self, position: int, entry: EditsEntry) -> Effect | None:
+        if entry.edition != (self.edits.edition if self.edits else 0) + 1:
+            return None
+        self._take_edits(position, entry)
+        return _numbered(f"{entry.incident}/edits", entry.edition)
+
+    def _take_edits(self, position: int, entry: EditsEntry) -> None:
+        self.edits, self.edit_news = entry, entry.changes
+        self._incident_position = position
 
     def _fold_position(self, position: int, received: datetime, fix: Position) -> Effect | None:
         """Keeps only each vehicle's latest positions, since there are too many to keep them all."""

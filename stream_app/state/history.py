@@ -6,7 +6,7 @@ Most are outranked and never read again, so they are kept as bytes, at a quarter
 import math
 import struct
 from bisect import bisect_left, insort
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from itertools import takewhile
@@ -96,8 +96,9 @@ class History:
             touched[subject] = event.type
         return touched
 
-    def all_reports(self) -> list[Report]:
-        return [self._report(kept) for rivals in self._by_subject.values() for kept in rivals]
+    def all_reports(self, types: Collection[str] | None = None) -> list[Report]:
+        every = (kept for rivals in self._by_subject.values() for kept in rivals)
+        return [self._report(kept) for kept in every if types is None or kept.type in types]
 
     def leave_out(self, report: Report) -> None:
         mark, rivals = bytes.fromhex(report.rank[-1]), self._by_subject[report.event.subject]

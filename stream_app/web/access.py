@@ -1,7 +1,7 @@
 """What each route needs, what each role may do, and which events a token may file."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from enum import Enum
 from typing import TypeVar
 
@@ -10,12 +10,14 @@ from aiohttp import web
 from schemas.journal import EventEntry
 from stream_app.intake.explain import quote
 from stream_app.intake.secrets import REMOVED, TOKEN, TOKEN_PREFIX
+from stream_app.service.live_edits import LiveEdits
 from stream_app.web.tokens import Holder, Role, hash_of
 
 log = logging.getLogger(__name__)
 
 HOLDER = web.RequestKey("holder", Holder)
 """The holder of the request's token. It is absent if the request needed and gave no token."""
+EDITS = web.AppKey("edits", Mapping[str, LiveEdits])
 OPERATORS_IDS = "operator-"
 
 _Handler = TypeVar("_Handler", bound=Callable[..., object])
@@ -82,18 +84,21 @@ def authorized(request: web.Request, entries: Sequence[EventEntry]) -> Sequence[
     """Returns the entries as the journal stores them. Raises if the token may not send any one."""
     if (holder := request.get(HOLDER)) is None:
         return entries
-    actions = filter(None, map(_operator_only, entries))
+    edits = request.config_dict[EDITS]
+    actions = filter(None, (_operator_only(entry, edits[entry.incident]) for entry in entries))
     if holder.role != "operator" and (action := next(actions, None)):
         log.warning("Refused %s: only an operator can %s", quote(holder.name), action)
         raise web.HTTPForbidden(text=f"only an operator's token can {action}; nothing is stored")
     return [_attributed(entry, holder) for entry in entries]
 
 
-def _operator_only(entry: EventEntry) -> str | None:
+def _operator_only(entry: EventEntry, edits: LiveEdits) -> str | None:
     """Returns what the event does that only an operator may do, or None."""
     event = entry.event
     if event.type == "override":
         return "send an override"
+    if edits.is_about_an_edit(event):
+        return "send or withdraw a resource or setting event"
     # A position's id is made from its vehicle's, and edits nothing.
     if event.id.startswith(OPERATORS_IDS) and event.type != "position":
         return f"send, edit or withdraw a report whose id begins with {OPERATORS_IDS}"

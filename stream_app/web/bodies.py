@@ -34,6 +34,7 @@ class BodyReservation:
 
 
 RESERVATION = web.RequestKey("reservation", BodyReservation)
+_BODY = web.RequestKey("body", bytes)
 
 
 @asynccontextmanager
@@ -56,7 +57,13 @@ async def minimum_speed() -> AsyncIterator[Callable[[int], None]]:
 
 
 async def read_body(request: web.Request, max_bytes: int = limits.MAX_BODY_BYTES) -> bytes:
-    """Call this once, and never `request.read()`, which limits nothing but the size."""
+    """Call this, and never `request.read()`, which limits nothing but the size."""
+    if _BODY not in request:
+        request[_BODY] = await _read(request, max_bytes)
+    return request[_BODY]
+
+
+async def _read(request: web.Request, max_bytes: int) -> bytes:
     reservation, body = request[RESERVATION], bytearray()
     async with minimum_speed() as arrived:
         while chunk := await request.content.readany():

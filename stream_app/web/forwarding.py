@@ -1,8 +1,10 @@
 """Lets any worker answer for any incident, by passing requests on to the one that plans it."""
 
 import ipaddress
+import re
 import socket
 from collections.abc import AsyncIterator
+from contextlib import suppress
 from typing import Protocol, runtime_checkable
 from urllib.parse import urlsplit
 
@@ -27,6 +29,8 @@ _REQUEST_HEADERS = (
     "If-None-Match",
 )
 _HOP_HEADERS = {"connection", "content-length", "date", "keep-alive", "server", "transfer-encoding"}
+_EDIT = re.compile(rb'"type"\s*:\s*"(resource|setting)"', re.IGNORECASE)
+_EDIT_OR_WITHDRAWAL = re.compile(rb'"type"\s*:\s*"(resource|setting|withdrawal)"', re.IGNORECASE)
 # A frozen owner accepts a connection and never answers. Only console requests may take longer.
 _SHORT_TIMEOUT = aiohttp.ClientTimeout(total=5, sock_connect=2)
 _LONG_TIMEOUT = aiohttp.ClientTimeout(total=130, sock_connect=2)
@@ -88,8 +92,11 @@ class _Forwarder:
     @web.middleware
     async def to_the_owner(self, request: web.Request, handler: Handler) -> web.StreamResponse:
         incident = request.match_info.get("incident", "")
-        if incident not in self._service.incidents or not _needs_the_state(request):
+        if incident not in self._service.incidents:
             return await handler(request)
+        if not _needs_the_state(request):
+            answer = await self._owners_answer_to_edits(incident, request)
+            return await handler(request) if answer is None else answer
         if incident in self._service.runners:
             if self._driver.may_have_lost_ownership():
                 return error_answer(503, "this worker has stood still, and is catching up")
@@ -103,6 +110,22 @@ class _Forwarder:
         except (aiohttp.ClientError, TimeoutError) as error:
             why = str(error) or "no answer in time"
             return error_answer(503, f"the worker that plans {incident} is at {owner}: {why}")
+
+    async def _owners_answer_to_edits(
+        self, incident: str, request: web.Request
+    ) -> web.Response | None:
+        """Only the owner can tell a sender that an edit contradicts the journal. If it does not
+        answer, the edit is stored from here, and the plan tells instead."""
+        if request.method != "POST" or not request.path.endswith("/events"):
+            return None
+        owner = self._driver.owner(incident)
+        if owner is None or _FORWARDED in request.headers:
+            return None
+        has_edits = self._service.edits[incident].in_force.edition > 0
+        if (_EDIT_OR_WITHDRAWAL if has_edits else _EDIT).search(await read_body(request)):
+            with suppress(aiohttp.ClientError, TimeoutError):
+                return await self._answer_from(owner, request)
+        return None
 
     async def _answer_from(self, owner: str, request: web.Request) -> web.Response:
         headers = {n: request.headers[n] for n in _REQUEST_HEADERS if n in request.headers}

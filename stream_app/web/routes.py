@@ -25,6 +25,7 @@ from stream_app.state.fleet.directions import directed_route
 from stream_app.state.fleet.geojson import routes_geojson
 from stream_app.web import openapi
 from stream_app.web.access import (
+    EDITS,
     HOLDER,
     Permission,
     authorized,
@@ -37,14 +38,12 @@ from stream_app.web.answers import error_answer, errors_as_json, intake_answer, 
 from stream_app.web.bodies import read_body
 from stream_app.web.feeds import add_feed_routes
 
-_EVENTS_BETWEEN_YIELDS = 200
-
 
 def web_app(service: Service, driver: Driver, policy: Policy) -> web.Application:
     routes, access = _Routes(service, driver), AccessControl(policy, service.incidents)
     app = web.Application(client_max_size=MAX_BODY_BYTES)
     app.middlewares.extend([errors_as_json, access.check])
-    app[ACCESS] = access
+    app[ACCESS], app[EDITS] = access, service.edits
     app.on_response_prepare.append(_add_security_headers)
     app.router.add_get("/", routes.index)
     app.router.add_post("/v1/incidents/{incident}/events", routes.take_events)
@@ -101,17 +100,12 @@ class _Routes:
         if not text.strip():
             return error_answer(422, "the body is empty", accepted=0, rejected=[])
 
-        entries: list[EventEntry] = []
-        refused: list[tuple[int, Rejection]] = []
-        for count, item in enumerate(items, start=1):
-            source = f"POST {request.rel_url.raw_path[:200]}, item {item.number}"
-            verdict = self._service.admission.admit_event(item, source, incident=incident)
-            if isinstance(verdict, Rejection):
-                refused.append((item.number, verdict))
-            else:
-                entries.append(verdict)
-            if count % _EVENTS_BETWEEN_YIELDS == 0:
-                await asyncio.sleep(0)
+        route = f"POST {request.rel_url.raw_path[:200]}"
+        sent = [(item, f"{route}, item {item.number}") for item in items]
+        verdicts = await self._service.admission.admit_request(sent, incident)
+        entries = [each for each in verdicts if isinstance(each, EventEntry)]
+        numbered = zip((item.number for item in items), verdicts, strict=True)
+        refused = [(number, each) for number, each in numbered if isinstance(each, Rejection)]
         if entries:
             await self._driver.append(authorized(request, entries))
         if refused:

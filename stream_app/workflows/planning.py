@@ -58,3 +58,10 @@ def planners_under(
 
     pods = PaperRule(incident, seed) if policy == "paper" else Hindsight(incident, seed, events)
     return [pods if each.name == pods.name else each for each in planners_for(incident)]
+
+
+def planners_after_edit(
+    policy: str, incident: Incident, events: Sequence[Event], seed: int
+) -> list[Planner[Any, Any]]:
+    """A policy lasts for as long as the edited incident has the objective that it is for."""
+    return planners_under(policy if has_policies(incident) else "default", incident, events, seed)

@@ -4,6 +4,7 @@ import json
 import logging
 from collections.abc import Iterator, Sequence
 from datetime import timedelta
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +12,20 @@ from schemas.events import Event
 from schemas.incident import Incident
 from schemas.plan import Plan, plan_json
 from stream_app.drivers.replay import Replay, replay
+from stream_app.intake.edits.applying import with_all_additions
 from stream_app.intake.logs import Log
+from stream_app.planners.interface import Planner
 from stream_app.reports.replay import ReplayReport
 from stream_app.reports.summary import Summary
 from stream_app.state.calendar import Calendar
 from stream_app.workflows.files import output_to
-from stream_app.workflows.planning import POLICIES, has_policies, planners_under, warm_up
+from stream_app.workflows.planning import (
+    POLICIES,
+    has_policies,
+    planners_after_edit,
+    planners_under,
+    warm_up,
+)
 from stream_app.workflows.progress import RECORDS_PER_MILESTONE, progress
 
 log = logging.getLogger(__name__)
@@ -33,8 +42,17 @@ class LogReplay:
         self._policy, self._seed = policy, seed
         self._planners = planners_under(policy, incident, log.events, seed)
         self._summary = Summary()
-        self.run = Replay(incident, self._planners)
-        self.report = ReplayReport(incident, self.run.state.standing)
+        self.run = Replay(incident, self._planners, new_planners=self._planners_for)
+        self.report = ReplayReport(with_all_additions(incident, log.edits), self.run.state.standing)
+
+    def _planners_for(
+        self, incident: Incident, policy: str | None = None
+    ) -> list[Planner[Any, Any]]:
+        return planners_after_edit(policy or self._policy, incident, self._log.events, self._seed)
+
+    def _pods_alone(self, incident: Incident, policy: str) -> list[Planner[Any, Any]]:
+        planners = self._planners_for(incident, policy)
+        return [each for each in planners if each.name == "pods"] or planners
 
     def plans(self) -> Iterator[Plan]:
         warm_up(self.run)
@@ -60,7 +78,7 @@ class LogReplay:
             "planner_failures": len(self.run.failures),
         } | self._summary.figures()
         for planner in self._planners:
-            if hasattr(planner, "upper_bound"):
+            if hasattr(planner, "upper_bound") and not self._log.edits:  # It is for the folder.
                 with progress().step("Working out an upper bound..."):
                     figures["upper_bound"] = planner.upper_bound()
         return figures
@@ -81,8 +99,7 @@ class LogReplay:
     def _other_policies(self) -> Iterator[tuple[str, dict[str, Any]]]:
         for policy in (each for each in POLICIES if each != self._policy):
             with progress().step(f"Replaying under the {policy} policy, to compare..."):
-                planners = planners_under(policy, self._incident, self._log.events, self._seed)
-                run = Replay(self._incident, [each for each in planners if each.name == "pods"])
+                run = Replay(self._incident, new_planners=partial(self._pods_alone, policy=policy))
                 summary = Summary()
                 for plan in replay(run, self._log.events, self._burst):
                     summary.add(plan)

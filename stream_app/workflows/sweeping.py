@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from datetime import timedelta
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
+from schemas.edits import Edit, SettingEdit
 from schemas.events import Event
 from schemas.incident import Incident
 from stream_app.cells import as_cell
@@ -19,10 +21,12 @@ from stream_app.workflows.files import output_to
 from stream_app.workflows.planning import (
     has_policies,
     plan_from_scratch,
+    planners_after_edit,
     planners_under,
     raise_failures,
     stop_after,
 )
+from stream_app.workflows.progress import progress
 
 Axes = Mapping[str, Sequence[Any]]  # The values of each setting that is varied.
 
@@ -41,13 +45,16 @@ def figures_and_plan_data(
     planners = planners_under(policy, incident, events, seed=1)
     if not (events and has_policies(incident)):
         plan = plan_from_scratch(run := snapshot(incident, events, stop_after(seconds)))
-        return plan_figures(plan), plan_data_of(incident, plan, run.state.standing)
-    run, summary, peak = Replay(incident, planners, new_stop=stop_after(seconds)), Summary(), -1
+        return plan_figures(plan), plan_data_of(run.engine.incident, plan, run.state.standing)
+    after_edit = partial(planners_after_edit, policy, events=events, seed=1)
+    run = Replay(incident, planners, new_stop=stop_after(seconds), new_planners=after_edit)
+    summary, peak = Summary(), -1
     run.warm_up()
     for plan in replay(run, events, _BURST):
         summary.add(plan)
         if plan.pods and plan.pods.demand >= peak:
-            peak, plan_data = plan.pods.demand, plan_data_of(incident, plan, run.state.standing)
+            peak = plan.pods.demand
+            plan_data = plan_data_of(run.engine.incident, plan, run.state.standing)
     raise_failures(run)
     whole = summary.figures()
     figures = {name: whole[name] for name in ("demand", "served", "served_share", "cost")}
@@ -55,6 +62,13 @@ def figures_and_plan_data(
         if name == "pods" or any(name.startswith(f"{planner}_") for planner in displays()):
             figures[name] = value
     return figures, plan_data
+
+
+def warn_of_edits_to(axes: Axes, edits: Sequence[Edit]) -> None:
+    for edit in edits:
+        if isinstance(edit, SettingEdit) and edit.name in axes:
+            text = f"The event {edit.id} sets {edit.name}, so from then on it does not vary."
+            progress().note(text, style="yellow")
 
 
 def as_table(rows: Sequence[dict[str, Any]], all_text: bool = False) -> pl.DataFrame:

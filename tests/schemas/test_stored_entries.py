@@ -31,6 +31,8 @@ SOUND = {
     "visit": {"vehicle": "t1", "at": "a", "action": "load", "people": 5},
     "override": {"action": "force_site", "site": "a", "by": "desk"},
     "withdrawal": {},
+    "resource": {"table": "zones", "row": {"id": "z"}, "by": "desk"},
+    "setting": {"name": "pods.budget", "value": None, "by": "desk"},
 }
 GROWING = "\u09df\u0958\u0344\ufb2c\U0001d160"  # Each is longer once it is composed.
 LETTERS = st.sampled_from([*GROWING, *"e\u0301 \u2000\u212b"]) | st.characters()

@@ -48,6 +48,10 @@ WHO_MAY = {
     f"GET {CONSOLE}/calls": READERS,
     f"POST {CONSOLE}/addresses": READERS,
     f"POST {CONSOLE}/actions": {"operator"},
+    f"GET {CONSOLE}/tables": READERS,
+    f"GET {CONSOLE}/forms": {"operator"},
+    f"POST {CONSOLE}/batches": {"operator"},
+    f"POST {CONSOLE}/spreadsheets": {"operator"},
     f"POST {CONSOLE}/what-if": {"operator"},
 }
 for _feed, _who in (

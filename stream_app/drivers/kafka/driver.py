@@ -20,6 +20,7 @@ from stream_app.drivers.kafka.app import new_app
 from stream_app.drivers.kafka.backpressure import Backpressure
 from stream_app.drivers.kafka.cluster import Cluster, named_errors
 from stream_app.drivers.kafka.consumer import Batch
+from stream_app.drivers.kafka.edit_follower import EditFollower
 from stream_app.drivers.kafka.journal import partition_of, read_events, source_of
 from stream_app.drivers.kafka.keys import KeyTopics
 from stream_app.drivers.kafka.owner import PartitionOwner
@@ -36,6 +37,7 @@ from stream_app.service.service import Service
 
 _CHECKPOINT_SECONDS, _CONFIRM_SECONDS = 5, 10
 _STOP_SECONDS = 2.5  # For each of the three steps of stopping. Docker allows 10 s in all.
+_EDITS_SECONDS, _EDITS_POLL_SECONDS = 2, 0.005
 _CONNECTING = "the service is still connecting to Kafka"
 
 
@@ -58,6 +60,9 @@ class KafkaDriver:
         self._tasks: list[asyncio.Task[None]] = []
         self._takeover: asyncio.Task[None] | None = None
         self._owning = asyncio.Event()
+        self._follower = EditFollower(cluster, service.follow)
+        self._following: asyncio.Task[None] | None = None
+        service.admission.catch_up = self._catch_up_with_edits
         self._add_agent("intake", list(cluster.inputs), self._admit)
         self._add_agent("fold", [cluster.journal], self._fold)
         self._app.consumer.paused_topics = self._backpressure.paused_topics
@@ -134,6 +139,22 @@ class KafkaDriver:
             ):
                 return
             await asyncio.sleep(0.05)
+
+    async def _catch_up_with_edits(self, incident: str) -> None:
+        """Gives up after a short wait: the sender of a report with an unknown id is then told."""
+        if not self._owning.is_set():
+            return
+        tp = TopicPartition(self._cluster.journal, partition_of(incident, self._writer.partitions))
+        with suppress(KafkaError, TimeoutError):
+            async with asyncio.timeout(_EDITS_SECONDS):
+                end = (await self._app.consumer.highwaters(tp))[tp]
+                while self._known_up_to(tp.partition) < end - 1:  # noqa: ASYNC110 - nothing signals.
+                    await asyncio.sleep(_EDITS_POLL_SECONDS)
+
+    def _known_up_to(self, partition: int) -> int:
+        if shard := self._owner.shards.get(partition):
+            return shard.journal_state.position
+        return self._follower.positions.get(partition, -1)
 
     def _spawn(self, work: Any) -> asyncio.Task[None]:
         return self._service.supervise(asyncio.create_task(work))
@@ -216,6 +237,10 @@ class KafkaDriver:
     def _release(self) -> None:
         if self._takeover:
             self._takeover.cancel()
+        if self._following:
+            self._following.cancel()
+        for partition, shard in self._owner.shards.items() if self._owning.is_set() else ():
+            self._follower.positions[partition] = shard.journal_state.position
         self._owning.clear()
         self._service.disown_all()
         self._owner.shards = {}
@@ -239,6 +264,9 @@ class KafkaDriver:
                     if state.plan:
                         await asyncio.shield(await self._writer.plan(state.plan))
                     self._service.own(incident, state, self)
+        served = {partition_of(name, self._writer.partitions) for name in self._service.incidents}
+        if elsewhere := served.difference(partitions):
+            self._following = self._spawn(self._follower.follow(elsewhere))
         self._owning.set()
 
     async def _send_and_confirm(

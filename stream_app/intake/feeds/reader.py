@@ -10,7 +10,8 @@ from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from schemas.calls import CALL_FIELDS
-from schemas.events import EVENT_MODELS, Event, event_json
+from schemas.edits import EDIT_TYPES
+from schemas.events import EVENT_MODELS, OPERATORS_TYPES, Event, event_json
 from schemas.feeds import FORMATS, Feed, FileSettings, Format
 from schemas.incident import Incident
 from schemas.journal import Rejection
@@ -190,7 +191,7 @@ class Reader:
 
     def _admit(self, fields: Fields) -> Event:
         event = self._validator.admit(fields, incident=self._incident.id)
-        if event.type == "override" and not self._source.is_file:
+        if event.type in OPERATORS_TYPES and not self._source.is_file:
             raise BadInputError(NO_OVERRIDES)
         if "geometry" in fields and len(event_json(event)) > limits.MAX_EVENT_BYTES:
             raise BadInputError(f"geometry: takes over {limits.MAX_EVENT_BYTES:,} bytes")
@@ -203,6 +204,8 @@ class Reader:
                 return self._admit(row)
         mapper = self._own.mapper
         try:
+            if str(row.get("type")).strip().lower() in EDIT_TYPES:  # The mapper knows no edits.
+                return self._admit({name: cell for name, cell in row.items() if cell != ""})
             fields = mapper.fields(row)
             if is_yes(fields.pop("exercise", None)) and (ignored := self._own.ignored_exercise()):
                 return ignored

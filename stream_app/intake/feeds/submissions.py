@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from datetime import datetime
 from functools import cache
 
-from schemas.events import EVENT_MODELS
+from schemas.edits import EDIT_TYPES
+from schemas.events import EVENT_MODELS, Override
 from stream_app.errors import BadInputError
 from stream_app.intake.feeds.context import Context, Edit, Ignored, Outcome
 from stream_app.intake.feeds.ids import digest, withdrawal
@@ -14,14 +15,15 @@ from stream_app.intake.feeds.messages import Fields, is_yes
 from stream_app.intake.mapping import Kind, kinds_of
 from stream_app.intake.validator import model_for
 
-NO_OVERRIDES = "an override cannot come through a feed"
+NO_OVERRIDES = "an override cannot come through a feed, nor can an edit"
 # An entry of a repeated group needs one of these to be an event. Sharing `status` is not enough.
 _COUNTED_FIELDS = frozenset({"people", "serious", "slight", "bridge", "road", "site"})
 
 
 @cache
 def event_kinds() -> dict[str, Kind]:
-    kinds = {name: kind for m in EVENT_MODELS.values() for name, kind in kinds_of(m).items()}
+    models = (model for kind, model in EVENT_MODELS.items() if kind not in EDIT_TYPES)
+    kinds = {name: kind for model in models for name, kind in kinds_of(model).items()}
     return kinds | {"withdrawn": "time", "exercise": "text"}
 
 
@@ -79,7 +81,7 @@ def _event(answers: Fields, part: str, submission: Submission, context: Context)
             'defaults.type = "demand"'
         )
     model = model_for(fields)
-    if model is EVENT_MODELS["override"]:
+    if model.topic == Override.topic:
         raise BadInputError(NO_OVERRIDES)
     ended = fields.pop("withdrawn", None)
     if "geometry" in fields and "geometry" not in model.model_fields and "lat" not in fields:

@@ -1,0 +1,1 @@
+"""Applies `resource` and `setting` events to a folder, to give the incident in force."""
