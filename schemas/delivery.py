@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AwareDatetime, Field, model_validator
 
 from schemas.fields import MAX_PEOPLE, Amount, Id, Model, Numeric, People, Positive, Whole
 from schemas.section import Section
@@ -34,7 +34,7 @@ class TruckType(Section):
 class DeliverySettings(Section):
     """How trucks take supplies from the depots and the open PODs to people's homes."""
 
-    objective: Literal["distance", "cost", "farthest_stop"] = "distance"
+    objective: Literal["distance", "cost", "farthest_stop", "waiting"] = "distance"
     unreported: Literal["homebound", "nobody"] = "homebound"
     """Who is assumed to wait for a delivery at a place that has no report."""
     daily_cost: Amount = 174
@@ -42,7 +42,7 @@ class DeliverySettings(Section):
     cost_per_km: Amount = 0.2
     """The cost of driving one km, for a truck whose row gives none."""
     shift_hours: Positive = 12
-    """The hours of a shift, from the day's first visit, for a truck whose row gives none."""
+    """The hours of a shift, for a truck whose row gives none."""
     load_minutes: Minutes = 15
     """Minutes to load a truck, whatever the size of the load."""
     stop_minutes: Minutes = 5
@@ -65,6 +65,8 @@ class DeliverySettings(Section):
     """The number of trucks, of the type `pod_truck`, that come with each POD that opens."""
     pod_truck: Id | None = None
     truck_types: dict[Id, TruckType] = Field(default_factory=dict)
+    supply_days: Positive | None = None
+    """The days until a delivery is needed again. Defaults to `supply_days` of [pods], or 7."""
 
     @model_validator(mode="after")
     def _known_truck(self) -> Self:
@@ -90,10 +92,17 @@ class DeliveryPlan(Model):
     """The longest distance, in km, that any truck drives to reach its last delivery."""
     late_stops: int = 0
     late_minutes: float = 0
+    crews: int = 0
+    """The number of crews that the routes need."""
+    last_delivery: AwareDatetime | None = None
+    """When the last delivery on any route will be finished."""
+    replan_at: AwareDatetime | None = None
+    """When deliveries are next planned even if nothing is reported, such as for a window."""
 
     def headline(self) -> str:
         late = f", {self.late_stops:,} late" if self.late_stops else ""
         return (
             f"Delivery: {self.served:,} of {self.demand:,} waiting are on a route, "
-            f"{self.delivered:,} done; trucks {self.trucks:,}, {self.km:,.1f} km{late}"
+            f"{self.delivered:,} done; trucks {self.trucks:,}, crews {self.crews:,}, "
+            f"{self.km:,.1f} km{late}"
         )

@@ -18,8 +18,22 @@ def service_minutes(rules: Rules, point: int, people: int) -> float:
 
 
 @inlined
+def _price_waiting(t: Tables, index: int) -> float:
+    truck, slots = t.trucks[index], t.routes[index]
+    behind, waited = 0, 0.0
+    for at in range(truck.length - 2, 0, -1):
+        slot, before = slots[at], slots[at - 1]
+        arrive = before.leave + t.minutes[truck.profile, before.point, slot.point]
+        if slot.people:
+            waited += slot.people * max(arrive - t.points[slot.point].waits_from, 0.0)
+        slot.behind, behind = behind, behind + slot.people
+    slots[0].behind, truck.waiting_cost = behind, t.rules.wait_price * waited
+    return truck.waiting_cost
+
+
+@inlined
 def _schedule(t: Tables, index: int) -> float:
-    """Fills in the times of a route. Returns the price of its lateness."""
+    """Fills in the times of a route. Returns the price of its lateness and of the waiting."""
     rules, truck, slots = t.rules, t.trucks[index], t.routes[index]
     last, minutes, price = truck.length - 1, t.minutes[truck.profile], 0.0
     slots[0].leave, slots[0].busy = truck.ready, 0.0
@@ -42,7 +56,28 @@ def _schedule(t: Tables, index: int) -> float:
         needed = service_minutes(rules, slot.point, slot.people) + minutes[slot.point, after.point]
         slot.limit = min(slot.limit, after.limit - needed)
     overtime = home > truck.deadline + SLACK_MINUTES and last > truck.pinned + 1
+    if rules.wait_price:
+        price += _price_waiting(t, index)
     return math.inf if overtime else price
+
+
+@inlined
+def take_stock(t: Tables, index: int, depot: int, people: int) -> None:
+    t.drawn[index, depot - t.rules.orders] += people
+    t.points[depot].stock -= people
+
+
+@inlined
+def _count_stock(t: Tables, index: int) -> None:
+    """Puts back the goods that the route took when it was last measured, and takes its new ones."""
+    orders, slots, depot = t.rules.orders, t.routes[index], NONE
+    for column in range(t.drawn.shape[1]):
+        take_stock(t, index, orders + column, -t.drawn[index, column])
+    for at in range(1, t.trucks[index].length - 1):
+        if slots[at].point >= orders:
+            depot = slots[at].point
+        elif depot != NONE:
+            take_stock(t, index, depot, slots[at].people)
 
 
 @called
@@ -71,6 +106,8 @@ def measure(t: Tables, index: int) -> None:
     cost += rules.reload_price * max(truck.loads_made - 1, 0) + truck.fixed_cost * (deliveries > 0)
     if rules.is_timed:
         cost += _schedule(t, index)
+    if rules.is_stocked:
+        _count_stock(t, index)
     if overloaded or truck.loads_made > truck.loads or total == math.inf:
         cost = math.inf
     truck.value = cost + rules.change_price * (truck.published_hash not in (NONE, hashed))

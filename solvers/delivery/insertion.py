@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from solvers.compiling import inlined
 from solvers.delivery.cost import SLACK_MINUTES, service_minutes
-from solvers.delivery.tables import Rules, Slot, Tables, TruckRow
+from solvers.delivery.tables import NEAR_DEPOTS, Rules, Slot, Tables, TruckRow
 from solvers.draws import uniform
 from solvers.records import NONE
 
@@ -22,16 +22,31 @@ class Insertion(NamedTuple):
 
 
 @inlined
-def _late_price(
-    t: Tables, truck: TruckRow, after: Slot, order: int, people: int, arrive: float
+def _time_price(
+    t: Tables, truck: TruckRow, slot: Slot, after: Slot, order: int, people: int, arrive: float
 ) -> float:
-    """The price of this delivery's lateness, or infinity if it makes a later call late."""
-    point = t.points[order]
+    """The price of this delivery's lateness and waiting. Infinite if it makes a later call late."""
+    point, minutes = t.points[order], t.minutes[truck.profile]
     leave = max(arrive, point.earliest) + service_minutes(t.rules, order, people)
-    if leave + t.minutes[truck.profile, order, after.point] > after.limit + SLACK_MINUTES:
+    onward = leave + minutes[order, after.point]
+    if onward > after.limit + SLACK_MINUTES:
         return math.inf
     late = arrive - point.latest
-    return late * point.late_price if late > SLACK_MINUTES else 0.0
+    price = late * point.late_price if late > SLACK_MINUTES else 0.0
+    if t.rules.wait_price:
+        due = max(slot.leave + minutes[slot.point, after.point], t.points[after.point].earliest)
+        waited = people * max(arrive - point.waits_from, 0.0) + slot.behind * max(onward - due, 0.0)
+        price += t.rules.wait_price * waited
+    return price
+
+
+@inlined
+def _stock_for_trip(t: Tables, index: int, at: int) -> float:
+    """What is left at the depot of a slot's trip. A truck's first trip may need no depot."""
+    slots = t.routes[index]
+    while at > 0 and slots[at].point < t.rules.orders:
+        at -= 1
+    return t.points[slots[at].point].stock if at else math.inf
 
 
 @inlined
@@ -66,6 +81,12 @@ def best_on_a_trip(t: Tables, order: int, least: int, rate: float) -> Insertion:
             cost = base + truck.cost_per_km * added + rate * (wanted - people)
             if not cost < best.cost or uniform(t.random) < t.state.skip_chance:
                 continue
+            if rules.is_stocked:
+                stocked = int(min(people, _stock_for_trip(t, index, at)))
+                if stocked < least:
+                    continue
+                cost += rate * (people - stocked)
+                people = stocked
             if rules.reach_price:
                 cost += _reach_price(rules, truck, at, added, back[slot.point])
             if rules.is_timed:
@@ -77,7 +98,7 @@ def best_on_a_trip(t: Tables, order: int, least: int, rate: float) -> Insertion:
                         continue
                     leave = max(leave, packed + slot.busy - slots[load].busy)
                 arrive = leave + t.minutes[truck.profile, slot.point, order]
-                cost += _late_price(t, truck, after, order, people, arrive)
+                cost += _time_price(t, truck, slot, after, order, people, arrive)
             if cost < best.cost:
                 best = Insertion(cost, index, at, NONE, people)
     return best
@@ -100,20 +121,26 @@ def best_on_a_new_trip(
             if t.trucks[truck.twin].tried_in == t.state.insertions:
                 continue
             t.trucks[truck.twin].tried_in = t.state.insertions
-        last, people = truck.length - 1, min(wanted, truck.capacity)
+        last, most = truck.length - 1, min(wanted, truck.capacity)
         out, back = t.km[truck.profile, order], t.km_back[truck.profile, order]
         near, minutes = t.near_depots[truck.profile], t.minutes[truck.profile]
-        base = _price_of_using(rules, truck) + rate * (wanted - people)
+        base = _price_of_using(rules, truck) + rate * (wanted - most)
         base += rules.reload_price * (truck.loads_made > 0)
         for at in range(truck.pinned, last):
             slot, after = slots[at], slots[at + 1]
             if after.point < rules.orders and at + 1 < last:
                 continue
+            tried = 0
             for choice in range(near.shape[1] + 1):
-                depot = near[order, choice - 1] if choice else near[slot.point, 0]
+                depot, people = near[order, choice - 1] if choice else near[slot.point, 0], most
+                if rules.is_stocked:
+                    people = int(min(most, t.points[depot].stock))
+                    if people < least or tried == NEAR_DEPOTS:
+                        continue
+                    tried += choice > 0
                 onward = t.km[truck.profile, slot.point, depot] + back[depot]
                 added = onward + out[after.point] - slot.km
-                cost = base + truck.cost_per_km * added
+                cost = base + truck.cost_per_km * added + rate * (most - people)
                 if not cost < best.cost or uniform(t.random) < t.state.skip_chance:
                     continue
                 if rules.reach_price:
@@ -122,7 +149,7 @@ def best_on_a_new_trip(
                     begin = max(slot.leave + minutes[slot.point, depot], t.points[depot].earliest)
                     leave = max(begin + rules.load_minutes, t.points[order].packed)
                     arrive = leave + minutes[depot, order]
-                    cost += _late_price(t, truck, after, order, people, arrive)
+                    cost += _time_price(t, truck, slot, after, order, people, arrive)
                     cost += rules.reload_price * begin / _MINUTES_WORTH_A_RELOAD
                 if cost < best.cost:
                     best = Insertion(cost, index, at, depot, people)

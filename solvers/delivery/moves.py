@@ -1,7 +1,7 @@
 """Changes to the routes: takes strings of deliveries out, and puts each delivery back."""
 
 from solvers.compiling import called, inlined
-from solvers.delivery.cost import measure
+from solvers.delivery.cost import measure, take_stock
 from solvers.delivery.insertion import best_on_a_new_trip, best_on_a_trip
 from solvers.delivery.tables import Tables
 from solvers.draws import below, uniform
@@ -163,8 +163,15 @@ def _choose_depots(t: Tables, index: int) -> None:
             gain = km[before, slot.point] + km[slot.point, after] - km[before, depot]
             begins = slot.leave - rules.load_minutes
             in_time = not rules.is_timed or t.points[depot].earliest <= begins
-            if gain - km[depot, after] > _LEAST_GAIN_KM and in_time:
-                slot.point, moved = depot, True
+            if not (gain - km[depot, after] > _LEAST_GAIN_KM and in_time):
+                continue
+            if rules.is_stocked:
+                people = truck.capacity - slot.room
+                if t.points[depot].stock < people:
+                    continue
+                take_stock(t, index, slot.point, -people)
+                take_stock(t, index, depot, people)
+            slot.point, moved = depot, True
     if moved:
         measure(t, index)
 

@@ -29,6 +29,8 @@ class Order(NamedTuple):
 class Depot(NamedTuple):
     point: int
     opens: float = -math.inf
+    stock: float = math.inf
+    """The most people whom all the trips from here may supply."""
 
 
 class Call(NamedTuple):
@@ -76,6 +78,10 @@ class DeliveryProblem:
     minutes_per_person: float = 0
     split: Literal["when_needed", "freely"] = "when_needed"
     farthest: bool = False
+    wait_price: float = 0
+    """The cost of each minute that each person waits for a delivery."""
+    spare_share: float = 0
+    """The share by which the cost may rise, if sharing out the trips finishes them sooner."""
 
 
 Routes = Sequence[Sequence[Call]]
@@ -87,4 +93,4 @@ class Solution(NamedTuple):
     unserved: tuple[int, ...]
     """The number of people left unserved at each level, from the highest level down."""
     value: float
-    """The cost, with the prices of lateness, of splits and of the farthest stop."""
+    """The cost, with the prices of lateness, of waiting, of splits and of the farthest stop."""

@@ -5,6 +5,7 @@ costs least, and keeps the result by the rule of simulated annealing.
 """
 
 import math
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -120,12 +121,9 @@ class Search:
     def start_from(self, routes: Routes, fill: bool = True) -> None:
         """Loads these routes. With `fill`, it also inserts waiting orders that fit."""
         t, orders, waiting = self.tables, self.tables.orders, self.tables.orders["people"].copy()
-        points, people, lengths = t.routes["point"], t.routes["people"], t.trucks["length"]
-        for index, (truck, calls) in enumerate(zip(self.problem.trucks, routes, strict=True)):
-            rows = np.array([(truck.start, 0), *calls, (truck.end, 0)])
-            lengths[index] = length = len(rows)
-            points[index, :length], people[index, :length] = rows.T
-            served, amounts = rows[people[index, :length] > 0].T
+        for index, calls in zip(range(len(t.trucks)), routes, strict=True):
+            rows = self._write(index, calls)
+            served, amounts = rows[rows[:, 1] > 0].T
             np.subtract.at(waiting, served, amounts)
             orders["is_split"][served] |= amounts < orders["people"][served]
         orders["waiting"] = orders["kept_waiting"] = waiting
@@ -138,6 +136,29 @@ class Search:
             queue = queue[waiting[queue] > 0]
             t.queue[: len(queue)], t.state.queued = queue, len(queue)
         anneal(t, np.zeros(0, np.int64), 0, 0.0)
+
+    def current_route(self, index: int) -> list[Call]:
+        slots = np.asarray(self.tables.routes[index])[1 : self.tables.trucks[index].length - 1]
+        return [Call(*call) for call in slots[["point", "people"]].tolist()]
+
+    def current_routes(self) -> list[list[Call]]:
+        return [self.current_route(index) for index in range(len(self.problem.trucks))]
+
+    def rewrite(self, routes: Mapping[int, Sequence[Call]]) -> None:
+        """Replaces some trucks' routes with others that, together, make the same deliveries."""
+        t = self.tables
+        for index, calls in routes.items():
+            self._write(index, calls)
+            t.trucks[index].is_changed, t.changed[t.state.changed] = True, index
+            t.state.changed += 1
+        anneal(t, np.zeros(0, np.int64), 0, 0.0)
+
+    def _write(self, index: int, calls: Sequence[Call]) -> Ints:
+        t, truck = self.tables, self.problem.trucks[index]
+        rows = np.array([(truck.start, 0), *calls, (truck.end, 0)])
+        t.trucks["length"][index] = length = len(rows)
+        t.routes["point"][index, :length], t.routes["people"][index, :length] = rows.T
+        return rows
 
     def mark_all_changed(self) -> None:
         """Marks every route as changed, so that `anneal` recomputes its cost."""

@@ -11,6 +11,7 @@ from schemas.road_map import Ints
 from solvers.delivery.problem import LEVELS, Call, DeliveryProblem, Routes, Solution
 from solvers.delivery.savings import savings_routes
 from solvers.delivery.search import Search, anneal
+from solvers.delivery.sharing import share_trips
 from solvers.delivery.tables import Tables
 from solvers.records import NONE
 from solvers.stop import Phases, Steps, Stop
@@ -26,6 +27,9 @@ _TIE = 1e-9  # A gain below this share of the value is a rounding error.
 _REACH_STRIDE, _REACH_ENDS = 0.98, 0.8
 _REPAIR_NEIGHBOURS = 10  # Half of a repair's steps are at this many stops near each unserved one.
 _TRIAL_PARTS = 50  # A search's first phase is one of this many parts.
+_WORTH_SHARING_MINUTES = (
+    15  # A repair hands a trip to another truck only to finish this much sooner.
+)
 _RESERVED_SLOTS = 4  # Slots kept for a route's start, its end, a pinned call and a load.
 
 
@@ -53,11 +57,11 @@ def repair(
         centres = np.append(np.resize(near, len(orders) * bool(len(near))), range(len(orders)))
         _anneal(run, Phases(Steps(_REPAIR_STEPS), _STEPS_AT_ONCE), 1, _REPAIR_HEAT, centres)
     price, rules.change_price = float(rules.change_price), 0
-    repaired = _tidied(run, run.best().routes, spread=not used)
+    repaired = _shared(run, run.best().routes, _WORTH_SHARING_MINUTES * bool(used))
     if candidate is None:
         return repaired
     run.start_from(_feasible(run, _relabelled(problem, candidate, repaired.routes)))
-    other = _tidied(run, run.best().routes, spread=False)
+    other = _shared(run, run.best().routes, _WORTH_SHARING_MINUTES)
     more = sum(a != b for a, b in zip(other.routes, start, strict=True))
     more -= sum(a != b for a, b in zip(repaired.routes, start, strict=True))
     value = other.value + min(price * more, _ALWAYS_WORTH * _running_cost(run.tables))
@@ -78,7 +82,7 @@ def search(problem: DeliveryProblem, start: Routes | None, seed: int, stop: Stop
     begun = stop.progress(0)
     steps = _anneal(run, phases, begun + (1 - begun) / _TRIAL_PARTS, _REPAIR_HEAT)
     _anneal(run, phases, 1, _heat(run, _TRIAL_PARTS * steps))
-    return _tidied(run, run.best().routes, spread=True)
+    return _shared(run, run.best().routes, 0)
 
 
 def _solution_without_routes(problem: DeliveryProblem) -> Solution | None:
@@ -98,14 +102,16 @@ def _start_afresh(run: Search) -> None:
     run.start_from(min(starts, key=lambda each: (each.unserved, each.value)).routes)
 
 
-def _driving_cost(t: Tables) -> float:
+def _route_cost(t: Tables) -> float:
+    """The cost of the driving and of the waiting."""
     rows = zip(t.routes["km"], t.trucks["length"], strict=True)
-    return float(t.trucks["cost_per_km"] @ [km[: length - 1].sum() for km, length in rows])
+    driving = t.trucks["cost_per_km"] @ [km[: length - 1].sum() for km, length in rows]
+    return float(driving + t.trucks["waiting_cost"].sum())
 
 
 def _running_cost(t: Tables) -> float:
     """The real cost of the current solution, without the prices that only steer the search."""
-    cost = _driving_cost(t) + t.trucks["fixed_cost"] @ (t.trucks["deliveries"] > 0)
+    cost = _route_cost(t) + t.trucks["fixed_cost"] @ (t.trucks["deliveries"] > 0)
     return float(cost + t.rules.farthest_price * t.trucks["reach_km"].max())
 
 
@@ -121,7 +127,7 @@ def _anneal(
     t, steps = run.tables, 0
     centres = np.arange(len(run.problem.orders)) if centres is None else centres.astype(np.int64)
     legs = t.trucks["deliveries"].sum() + t.trucks["loads_made"].sum()
-    leg_cost = _driving_cost(t) / max(legs, 1) or t.rules.mean_trip_cost
+    leg_cost = _route_cost(t) / max(legs, 1) or t.rules.mean_trip_cost
     for share in phases.until(end):
         if run.problem.farthest:
             target = t.state.best_reach_km * (_REACH_STRIDE if share < _REACH_ENDS else 1)
@@ -136,7 +142,7 @@ def _anneal(
 def _feasible(run: Search, routes: Routes) -> list[list[Call]]:
     """Earlier routes, without the calls that no longer fit the problem."""
     problem = run.problem
-    count, depots = len(problem.orders), {depot.point for depot in problem.depots}
+    count, stock = len(problem.orders), {depot.point: depot.stock for depot in problem.depots}
     waiting = [order.people for order in problem.orders]
     for truck in problem.trucks:
         if truck.bound_for and truck.bound_for.point < count:
@@ -147,15 +153,18 @@ def _feasible(run: Search, routes: Routes) -> list[list[Call]]:
         if first and calls and calls[0].point == first[0].point:
             calls = calls[1:]
         kept, room, loads = list(first), truck.aboard, truck.loads
+        depot: int | None = None  # Where the current trip has loaded.
         if first and first[0].point >= count:
-            room, loads = truck.capacity, loads - 1
+            room, loads, depot = truck.capacity, loads - 1, first[0].point
         room -= sum(call.people for call in first)
         load: Call | None = None  # Kept only once a delivery follows it.
         for call in calls[: len(run.tables.routes[index]) - _RESERVED_SLOTS]:
             if call.point >= count:
-                load = Call(call.point) if call.point in depots and loads > 0 else load
+                load = Call(call.point) if call.point in stock and loads > 0 else load
                 continue
             people = min(call.people, waiting[call.point], truck.capacity if load else room)
+            if (source := load.point if load else depot) is not None:
+                people = int(min(people, stock.get(source, 0)))
             way = [kept[-1].point if kept else truck.start, *([load.point] if load else [])]
             way += [call.point, truck.end]
             allowed = problem.orders[call.point].truck in (None, index)
@@ -163,6 +172,8 @@ def _feasible(run: Search, routes: Routes) -> list[list[Call]]:
                 if load:
                     kept.append(load)
                     load, room, loads = None, truck.capacity, loads - 1
+                if (depot := source) is not None:
+                    stock[depot] -= people
                 kept.append(Call(call.point, people))
                 room, waiting[call.point] = room - people, waiting[call.point] - people
         fitted.append(kept)
@@ -198,23 +209,9 @@ def _relabelled(problem: DeliveryProblem, routes: Routes, like: Routes) -> list[
     return relabelled
 
 
-def _tidied(run: Search, routes: list[list[Call]], spread: bool) -> Solution:
-    """Scores the routes. `spread` gives later trips to idle trucks, if that costs nothing."""
-    trucks, count = run.problem.trucks, len(run.problem.orders)
+def _shared(run: Search, routes: list[list[Call]], least_minutes: float) -> Solution:
+    """Scores the routes, after sharing their trips among the trucks so as to finish sooner."""
     run.start_from(routes, fill=False)
-    best = run.best()
-    reserved = {order.truck for order in run.problem.orders}
-    for idle in range(len(trucks)) if spread else ():
-        for busy in () if best.routes[idle] else range(len(trucks)):
-            calls = best.routes[busy]
-            loads = [at for at, call in enumerate(calls) if call.point >= count]
-            if len(loads) < 2 or trucks[busy].end != trucks[idle].end or busy in reserved:
-                continue
-            trial = list(best.routes)
-            trial[busy], trial[idle] = calls[: loads[-1]], calls[loads[-1] :]
-            run.start_from(trial, fill=False)
-            if run.tables.state.value < math.inf and (moved := run.best()).value <= best.value:
-                best = moved
-                break
-    run.start_from(best.routes, fill=False)
-    return best
+    share_trips(run, run.problem.spare_share * _running_cost(run.tables), least_minutes)
+    run.start_from(run.current_routes(), fill=False)
+    return run.best()

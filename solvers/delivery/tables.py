@@ -10,7 +10,7 @@ from solvers.delivery.problem import LEVELS, DeliveryProblem, Order
 from solvers.draws import Xorshift
 from solvers.records import NONE, Records, records, records_from
 
-_NEIGHBOURS, _NEAR_DEPOTS = 100, 3
+_NEIGHBOURS, NEAR_DEPOTS = 100, 3
 _SPARE_SLOTS, _MOST_SLOTS = 8, 2_000  # Numbers of slots in one route.
 # Prices, as multiples of what the mean trip from a depot to a stop costs.
 _SPLIT_PRICE, _LATE_MINUTE_PRICE, _RELOAD_PRICE = 30.0, 3.0, 1e-4
@@ -25,6 +25,8 @@ class PointRow:
     latest: float
     packed: float
     late_price: float  # The price of one minute late. Infinite if it may not be late.
+    waits_from: float  # Waiting before this time is the same in every solution, and is not priced.
+    stock: float  # At a depot, what the current routes leave, in people.
 
 
 class OrderRow:
@@ -53,6 +55,7 @@ class Slot(CallRow):
     leave: float
     limit: float  # The latest arrival that makes no later call late.
     busy: float  # The minutes of driving and service since the route's start.
+    behind: int  # The people who are served later on the route.
 
 
 class TruckRow:
@@ -79,6 +82,7 @@ class TruckRow:
     reach_km: float  # The distance that it drives up to its last delivery.
     route_hash: int
     published_hash: int  # The hash of the route that its driver has, or NONE.
+    waiting_cost: float
     value: float  # Its share of the solution's value.
     cost: float  # `value`, plus the price of a `reach_km` over the target.
     kept_cost: float
@@ -92,10 +96,12 @@ class Rules:
     stop_minutes: float
     minutes_per_person: float
     is_timed: bool  # False if no time limit can be reached, so that times need no computing.
+    is_stocked: bool  # False if no depot can run out, so that stock needs no counting.
     split_freely: bool
     mean_trip_cost: float
     visit_price: float  # The price of each delivery, which discourages splits.
     reload_price: float
+    wait_price: float
     change_price: float  # The price of each route that differs from the published one.
     reach_price: float  # The price of each km by which a truck's `reach_km` is over the target.
     reach_target_km: float
@@ -129,6 +135,7 @@ class Tables(NamedTuple):
     routes: Records[Records[Slot]]  # [truck] Its start, its loads and deliveries, and its end.
     kept_routes: Records[Records[CallRow]]
     best_routes: Records[Records[CallRow]]
+    drawn: Ints  # [truck, point - orders] The people whose goods its route loads at a depot.
     queue: Ints  # The orders that this step is to insert.
     changed: Ints  # The trucks whose routes this step has changed.
     rules: Rules
@@ -144,6 +151,9 @@ def tables_for(problem: DeliveryProblem, seed: int) -> Tables:
     per_km = float(np.mean([truck.cost_per_km for truck in trucks])) or _LEAST_COST_PER_KM
     reached = depot_km[np.isfinite(depot_km)]
     trip_cost = per_km * (float(reached.mean()) if reached.any() else 1.0)
+    wait_each = problem.wait_price and problem.wait_price * _minutes_to_a_stop(problem, depots)
+    people = sum(order.people for order in orders)
+    trip_cost += wait_each * people / min(len(trucks), count)
     dearest = max(truck.fixed_cost for truck in trucks)
     late_price = _LATE_MINUTE_PRICE * trip_cost + dearest / _LATE_MINUTES_WORTH_A_TRUCK
     points = _points(problem, late_price)
@@ -153,7 +163,9 @@ def tables_for(problem: DeliveryProblem, seed: int) -> Tables:
     shape = len(trucks), min(2 * calls + _SPARE_SLOTS, _MOST_SLOTS)  # Each may need a load.
 
     rules = records_from(Rules, [problem], orders=count, mean_trip_cost=trip_cost)[0]
-    rules.is_timed = _time_can_bind(problem, points, calls)
+    rules.is_timed = problem.wait_price > 0 or _time_can_bind(problem, points, calls)
+    rules.is_stocked = any(depot.stock < people for depot in problem.depots)
+    near = len(depots) if rules.is_stocked else NEAR_DEPOTS  # The nearest may all be empty.
     rules.split_freely = problem.split == "freely"
     rules.visit_price = 0 if rules.split_freely else _SPLIT_PRICE * trip_cost + 2 * dearest
     rules.reload_price = _RELOAD_PRICE * trip_cost
@@ -164,13 +176,14 @@ def tables_for(problem: DeliveryProblem, seed: int) -> Tables:
         km_back=back,
         minutes=problem.minutes,
         neighbours=_nearest(np.minimum(km[0, :count, :count], back[0, :count, :count])),
-        near_depots=np.ascontiguousarray(depots[nearness[:, :, :_NEAR_DEPOTS]]),
+        near_depots=np.ascontiguousarray(depots[nearness[:, :, :near]]),
         points=points,
-        orders=_orders(problem, depot_km, per_km),
+        orders=_orders(problem, depot_km, per_km, wait_each),
         trucks=_trucks(problem),
         routes=records(Slot, *shape),
         kept_routes=records(CallRow, *shape),
         best_routes=records(CallRow, *shape),
+        drawn=np.zeros((len(trucks), max(depots.max() + 1 - count, 0)), np.int64),
         queue=np.zeros(count, np.int64),
         changed=np.zeros(len(trucks), np.int64),
         rules=rules,
@@ -179,21 +192,35 @@ def tables_for(problem: DeliveryProblem, seed: int) -> Tables:
     )
 
 
+def _minutes_to_a_stop(problem: DeliveryProblem, depots: Ints) -> float:
+    """The mean time to load at the nearest depot, drive to a stop and serve it."""
+    drives = problem.minutes[:, depots, : len(problem.orders)].min(axis=(0, 1))
+    drives = drives[np.isfinite(drives)]
+    return problem.load_minutes + float(drives.sum()) / max(len(drives), 1) + problem.stop_minutes
+
+
 def _points(problem: DeliveryProblem, late_price: float) -> Records[PointRow]:
     others = [Order(0)] * (problem.km.shape[1] - len(problem.orders))
     orders = [*problem.orders, *others]
     prices = [late_price * _LEVEL_STEP**o.level if o.may_be_late else math.inf for o in orders]
     points = records_from(PointRow, orders, late_price=prices)
     for depot in problem.depots:
-        points[depot.point].earliest = depot.opens
+        points[depot.point].earliest, points[depot.point].stock = depot.opens, depot.stock
+    first = min(truck.ready for truck in problem.trucks)
+    if problem.depots and not any(truck.aboard for truck in problem.trucks):
+        first = max(first, min(depot.opens for depot in problem.depots))
+    points["waits_from"] = np.maximum(points["earliest"], first)
     return points
 
 
-def _orders(problem: DeliveryProblem, depot_km: Floats, per_km: float) -> Records[OrderRow]:
+def _orders(
+    problem: DeliveryProblem, depot_km: Floats, per_km: float, wait_each: float
+) -> Records[OrderRow]:
     orders = records_from(OrderRow, problem.orders, depot_km=depot_km, truck=NONE)
     orders["only_truck"] = [NONE if o.truck is None else o.truck for o in problem.orders]
     orders["depot_cost"] = per_km * np.nan_to_num(depot_km, posinf=0)
     orders["price_each"] = 2 * orders["depot_cost"] / max(1, *(t.capacity for t in problem.trucks))
+    orders["price_each"] += wait_each
     return orders
 
 

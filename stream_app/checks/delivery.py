@@ -8,8 +8,10 @@ from schemas.events import Demand, Visit
 from schemas.incident import Incident
 from schemas.plan import Plan, Unserved
 from schemas.routes import Route
+from stream_app.checks.goods import GoodsCheck
 from stream_app.checks.routes import RouteCheck
-from stream_app.state.calendar import Calendar
+from stream_app.checks.shifts import shift_violations
+from stream_app.state.demand import due_again
 from stream_app.state.requests import stop_id
 from stream_app.state.situation import Situation
 
@@ -20,7 +22,6 @@ class DeliveryCheck:
     def __init__(self, incident: Incident, route_check: RouteCheck) -> None:
         assert incident.settings.delivery is not None
         self._incident, self._settings = incident, incident.settings.delivery
-        self._calendar = Calendar(incident.settings)
         self._routes = route_check
 
     def violations(
@@ -37,6 +38,9 @@ class DeliveryCheck:
         for route in routes:
             found = [*self._cargo(route, depots), *self._times(route, reports, situation)]
             violations += (f"{route.vehicle}: {violation}" for violation in found)
+        violations += shift_violations(self._incident, routes, situation, before)
+        goods = GoodsCheck(self._incident, situation)
+        violations += goods.route_violations("delivery", routes, before)
         planned = Counter[str]()
         for row in unserved:
             planned[row.place] += row.people
@@ -51,6 +55,7 @@ class DeliveryCheck:
         return [*violations, *self._false_cut_offs(unserved, depots, situation)]
 
     def _waiting(self, situation: Situation) -> tuple[Counter[str], dict[str, Demand]]:
+        """Returns who waits at each stop, and the reports whose windows still hold."""
         waiting, reports, places = Counter[str](), {}, self._incident.places
         if self._settings.unreported == "homebound":
             waiting.update({place.id: place.homebound or 0 for place in places.values()})
@@ -60,12 +65,18 @@ class DeliveryCheck:
                 at = stop_id(self._incident, event)
                 if situation.point_of(at):
                     waiting[at], reports[at] = event.people, event
+        windows = dict(reports)
         for report in situation.by_type["visit"]:
             visit = report.event
-            if isinstance(visit, Visit) and visit.action == "deliver":
-                is_older = visit.at in reports and visit.time < reports[visit.at].time
-                waiting[visit.at] -= 0 if is_older else visit.people
-        return +waiting, reports
+            if not isinstance(visit, Visit) or visit.action != "deliver" or not visit.people:
+                continue
+            if visit.at in reports and visit.time < reports[visit.at].time:
+                continue
+            if due_again(self._incident.settings, visit) > situation.now:
+                waiting[visit.at] -= visit.people
+            else:
+                windows.pop(visit.at, None)
+        return +waiting, windows
 
     def _depots(self, situation: Situation, before: Plan | None) -> set[str]:
         pods = before.pods.sites if before and before.pods else ()
@@ -96,7 +107,7 @@ class DeliveryCheck:
     def _times(
         self, route: Route, reports: dict[str, Demand], situation: Situation
     ) -> Iterator[str]:
-        settings, vehicle = self._settings, self._incident.vehicles[route.vehicle]
+        settings = self._settings
         movable = [s for s in route.stops[1 + route.under_way :] if s.action == "deliver"]
         for stop in route.stops:
             if stop.action == "deliver":
@@ -112,13 +123,6 @@ class DeliveryCheck:
                         yield f"is late at {stop.at}, and does not say so"
                     elif settings.late == "skip" and stop in movable:
                         yield f"is late at {stop.at}, where late deliveries are to be skipped"
-        day_began = self._calendar.start_of(situation.day)
-        today = [v.time for v in situation.visits.get(route.vehicle, ()) if v.time >= day_began]
-        loads = [stop.leave for stop in route.stops if stop.action == "load"]
-        began = today[0] if today else loads[0] if loads else route.stops[0].leave
-        hours = (route.stops[-1].arrive - _SLACK - began) / timedelta(hours=1)
-        if movable and hours > (vehicle.shift_hours or settings.shift_hours):
-            yield f"works {hours:.1f} hours, which is over its shift"
 
     def _trucks_turned_away(
         self,

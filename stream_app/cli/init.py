@@ -34,6 +34,7 @@ capacity = 5_000
 max_km = 10
 
 [delivery]
+objective = "waiting"
 """
 
 

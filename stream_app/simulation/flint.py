@@ -44,7 +44,7 @@ litres_per_person = 10
 supply_days = 7
 
 [delivery]
-objective = "distance"
+objective = "waiting"  # The study minimises the distance.
 trucks_per_pod = 5
 pod_truck = "16-foot"
 shift_hours = 8

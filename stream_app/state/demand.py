@@ -2,16 +2,29 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from functools import cache
 from typing import get_args
 
-from schemas.events import Demand, Need
+from schemas.events import Demand, Need, Visit
 from schemas.incident import Incident
+from schemas.settings import PodSettings, Settings
 from solvers.roads.matching import Matcher
 from stream_app.state.calendar import Calendar
 from stream_app.state.calls import sort_calls
 from stream_app.state.fold import Report, State
+
+_DEFAULT_PODS = PodSettings()
+_DUE_STEP = timedelta(minutes=15)  # Households come due in batches, which need one plan each.
+_LONGEST_DAYS = 10 * 366  # Supplies that last longer never run out, and could overflow a date.
+
+
+def due_again(settings: Settings, delivery: Visit) -> datetime:
+    """When the people of a delivery need the next: the first quarter hour after `supply_days`."""
+    own = settings.delivery.supply_days if settings.delivery else None
+    days = min(own or (settings.pods or _DEFAULT_PODS).supply_days, _LONGEST_DAYS)
+    ends = delivery.time + timedelta(days=days)
+    return ends + (datetime.fromtimestamp(0, UTC) - ends) % _DUE_STEP
 
 
 @dataclass(frozen=True)

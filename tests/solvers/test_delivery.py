@@ -21,9 +21,9 @@ def plane(points):
 
 
 def drive(problem, truck, calls):
-    """The km, the km to the last delivery and the minutes late; None if a rule is broken."""
+    """The km, the km to the last delivery and the person-minutes; None if a rule is broken."""
     count, opens = len(problem.orders), {depot.point: depot.opens for depot in problem.depots}
-    here, time, aboard, km, reach, late, loads = truck.start, truck.ready, truck.aboard, 0, 0, 0, 0
+    here, time, aboard, km, reach, wait, loads = truck.start, truck.ready, truck.aboard, 0, 0, 0, 0
     for point, people in calls:
         km += problem.km[truck.profile, here, point]
         time += problem.minutes[truck.profile, here, point]
@@ -34,32 +34,52 @@ def drive(problem, truck, calls):
             order = problem.orders[point]
             if time > order.latest + 1e-6 and not order.may_be_late:
                 return None
-            late, reach, aboard = late + max(time - order.latest, 0), km, aboard - people
-            time = max(time, order.earliest) + problem.stop_minutes
+            time = max(time, order.earliest)
+            wait, reach, aboard = wait + people * time, km, aboard - people
+            time += problem.stop_minutes
         if aboard < 0 or loads > truck.loads:
             return None
         here = point
     km += problem.km[truck.profile, here, truck.end]
     time += problem.minutes[truck.profile, here, truck.end]
     return (
-        (km, reach, late)
+        (km, reach, wait)
         if km < math.inf and (time <= truck.deadline + 1e-6 or not calls)
         else None
     )
 
 
+def cost_of(problem, truck, calls, driven):
+    km, _, wait = driven
+    return truck.cost_per_km * km + truck.fixed_cost * bool(calls) + problem.wait_price * wait
+
+
+def loaded(problem, calls):
+    """The people whose goods a route takes from each depot."""
+    taken, source = dict.fromkeys((depot.point for depot in problem.depots), 0), None
+    for point, people in calls:
+        if point in taken:
+            source = point
+        elif source:
+            taken[source] += people
+    return tuple(taken.values())
+
+
+def within_stock(problem, loads):
+    totals = map(sum, zip(*loads, strict=True))
+    return all(n <= depot.stock for n, depot in zip(totals, problem.depots, strict=True))
+
+
 def judged(problem, routes):
     waiting, cost, farthest = [order.people for order in problem.orders], 0, 0
     for truck, calls in zip(problem.trucks, routes, strict=True):
-        km, reach, _ = drive(problem, truck, calls)
-        cost, farthest = (
-            cost + truck.cost_per_km * km + truck.fixed_cost * bool(calls),
-            max(farthest, reach),
-        )
+        driven = drive(problem, truck, calls)
+        cost, farthest = cost + cost_of(problem, truck, calls, driven), max(farthest, driven[1])
         for point, people in calls:
             if point < len(waiting):
                 waiting[point] -= people
     assert min(waiting) >= 0
+    assert within_stock(problem, [loaded(problem, calls) for calls in routes])
     return sum(waiting), farthest if problem.farthest else cost
 
 
@@ -69,7 +89,8 @@ def best_by_enumeration(problem):
 
     @cache
     def best_for(truck, orders):
-        best = math.inf
+        """The least cost for each amount that the truck could take from the depots."""
+        best = {}
         for order, before in product(permutations(orders), product(loads, repeat=len(orders))):
             calls = [
                 c
@@ -77,16 +98,21 @@ def best_by_enumeration(problem):
                 for c in (*b, Call(o, problem.orders[o].people))
             ]
             if driven := drive(problem, truck, calls):
-                cost = truck.cost_per_km * driven[0] + truck.fixed_cost * bool(calls)
-                best = min(best, driven[1] if problem.farthest else cost)
-        return best
+                cost = driven[1] if problem.farthest else cost_of(problem, truck, calls, driven)
+                taken = loaded(problem, calls)
+                best[taken] = min(best.get(taken, math.inf), cost)
+        return best.items()
 
     return min(
-        (max if problem.farthest else sum)(
-            best_for(truck, tuple(o for o, owner in enumerate(owners) if owner == index))
-            for index, truck in enumerate(problem.trucks)
-        )
+        (max if problem.farthest else sum)(cost for _, cost in choice)
         for owners in product(range(len(problem.trucks)), repeat=len(problem.orders))
+        for choice in product(
+            *(
+                best_for(truck, tuple(o for o, owner in enumerate(owners) if owner == index))
+                for index, truck in enumerate(problem.trucks)
+            )
+        )
+        if within_stock(problem, [taken for taken, _ in choice])
     )
 
 
@@ -115,12 +141,40 @@ def test_the_search_finds_the_best_plan(seed):
     assert judged(problem, routes) == (0, pytest.approx(best_by_enumeration(problem)))
 
 
+def with_stock(problem, *stocks):
+    depots = [depot._replace(stock=n) for depot, n in zip(problem.depots, stocks, strict=True)]
+    return replace(problem, depots=depots)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_search_finds_the_best_plan_when_waiting_costs_or_a_depot_runs_out(seed):
+    problem = replace(random_problem(seed), farthest=False, wait_price=0.2 * (seed % 3 > 0))
+    problem = with_stock(problem, 6 if seed % 3 < 2 else math.inf, math.inf)
+    routes = search(problem, None, seed, Steps(4000)).routes
+    assert judged(problem, routes) == (0, pytest.approx(best_by_enumeration(problem)))
+
+
+def test_scarce_stock_is_all_used_and_goes_to_the_urgent_first():
+    problem = with_stock(on_a_line([Order(9), Order(4, level=2)], [{"capacity": 10}] * 2), 7)
+    solution = search(problem, None, 1, Steps(1000))
+    assert deliveries(problem, solution) == [Call(0, 3), Call(1, 4)]
+
+
+def test_a_far_depot_is_used_when_the_nearest_are_all_empty():
+    km = plane([(0, 0), *((n, 0) for n in range(1, 7))])
+    depots = [Depot(n, stock=1) for n in range(1, 6)] + [Depot(6)]
+    problem = DeliveryProblem(km, km, [Order(10)], depots, [Truck(1, 1, 10)])
+    assert search(problem, None, 1, Steps(500)).routes == [[Call(6), Call(0, 10)]]
+
+
 @pytest.mark.parametrize("seed", range(20))
 def test_a_repair_of_any_routes_breaks_no_rule(seed):
     draws, problem = random.Random(seed), random_problem(seed, count=12)
     problem.km[:, draws.randrange(12), :] = math.inf
     problem.km[1, :, draws.randrange(12)] = math.inf
     problem = replace(problem, split=draws.choice(["freely", "when_needed"]))
+    problem = with_stock(problem, *draws.choices([5, 15, math.inf], k=2))
+    problem = replace(problem, wait_price=draws.choice([0, 0.2]), spare_share=0.01)
     junk = [
         [Call(point, draws.randint(1, 9) * (point < 12)) for point in draws.choices(range(14), k=9)]
         for _ in range(6)
@@ -176,6 +230,24 @@ def test_a_window_that_cannot_be_met_is_missed_by_the_least_or_given_up():
 def test_later_trips_go_to_trucks_that_would_stand_idle():
     problem = on_a_line([Order(10)] * 3, [{"capacity": 10}] * 3)
     assert [len(calls) for calls in search(problem, None, 1, Steps(1000)).routes] == [2, 2, 2]
+
+
+def test_a_repair_shares_out_the_trips_of_a_truck_that_would_work_on_alone():
+    problem = on_a_line([Order(10)] * 12, [{"capacity": 10}] * 4, load_minutes=60)
+    trips = [[Call(12), Call(order, 10)] for order in range(12)]
+    published = [[call for trip in trips[3:] for call in trip], *trips[:3]]
+    routes = repair(problem, published, None, stability=0.05).routes
+    assert [len(calls) for calls in routes] == [6] * 4
+    assert judged(problem, routes) == judged(problem, published)
+    assert repair(problem, routes, None, stability=0.05).routes == routes
+
+
+@pytest.mark.parametrize(("spare_share", "trucks"), [(0, 1), (0.01, 2)])
+def test_a_trip_goes_to_a_truck_a_little_farther_off_if_the_cost_may_rise(spare_share, trucks):
+    km = plane([(100, 0), (100, 1), (0, 0), (-1, 0)])
+    fleet = [Truck(2, 2, 5), Truck(3, 3, 5)]
+    problem = DeliveryProblem(km, km, [Order(5)] * 2, [Depot(2)], fleet, spare_share=spare_share)
+    assert sum(map(bool, search(problem, None, 1, Steps(500)).routes)) == trucks
 
 
 def test_one_more_stop_changes_few_routes_and_the_same_input_gives_the_same_plan():

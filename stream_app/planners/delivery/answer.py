@@ -2,9 +2,9 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime, timedelta
-from itertools import chain, pairwise, takewhile
+from itertools import pairwise, takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +17,7 @@ from stream_app.planners.delivery.inputs import DeliveryAnswer
 from stream_app.planners.delivery.problem import ProblemBuilder
 from stream_app.planners.fleet.routes import MINUTE, late_minutes
 from stream_app.state.fleet.tracking import work_begins
-from stream_app.state.wording import listed
+from stream_app.state.wording import label, listed
 
 
 class _Step(NamedTuple):
@@ -68,7 +68,8 @@ def _route(builder: ProblemBuilder, index: int, calls: Sequence[Call]) -> Route 
     ways = builder.travel.legs(list(pairwise(points)), inputs.roads, fleet.profile(vehicle.id))
 
     def timed(time: datetime) -> list[RouteStop]:
-        stops = [fleet.start(here, time, people=inputs.trucks[vehicle.id].aboard)]
+        aboard, new_shift = inputs.trucks[vehicle.id].aboard, progress.crew.new_shift(time)
+        stops = [fleet.start(here, time, people=aboard, new_shift=new_shift)]
         for step, point, way in zip(steps, points[1:], ways, strict=True):
             at, latest, work = builder.ids[step.point], None, settings.load_minutes
             earliest = inputs.depots.get(at)
@@ -98,7 +99,7 @@ def _route(builder: ProblemBuilder, index: int, calls: Sequence[Call]) -> Route 
             )
         return stops
 
-    stops = timed(ready := here.ready(inputs.now))
+    stops = timed(ready := builder.leaves(vehicle.id))
     if not here.under_way and (wait := _first_wait(stops)):
         stops = timed(ready + wait)  # It is better to wait at home than at somebody's door.
     daily, per_km = builder.rates(vehicle)
@@ -118,13 +119,34 @@ def _first_wait(stops: Sequence[RouteStop]) -> timedelta:
 
 
 def _unserved(builder: ProblemBuilder, routes: Routes) -> Iterator[Unserved]:
-    served = Counter[int]()
-    for call in chain.from_iterable(routes):
-        served[call.point] += call.people
+    served, stock = Counter[int](), {depot.point: depot.stock for depot in builder.problem.depots}
+    for calls in routes:
+        depot = None
+        for call in calls:
+            served[call.point] += call.people
+            if (depot := call.point if call.point in stock else depot) is not None:
+                stock[depot] -= call.people
     for point, (at, need) in enumerate(builder.inputs.needs.items()):
         if people := need.people - served[point]:
-            reason, detail = _reason(builder, point)
-            yield Unserved(place=at, need="delivery", people=people, reason=reason, detail=detail)
+            if site := _empty_depot_for(builder, point, stock):
+                name = label(builder.incident.sites, site)
+                detail = f"No depot within reach has stock left. The nearest is {name}."
+                reason: Reason = "stock"
+            else:
+                reason, detail = _reason(builder, point)
+            yield Unserved(
+                place=at, need="delivery", people=people, reason=reason, detail=detail, site=site
+            )
+
+
+def _empty_depot_for(builder: ProblemBuilder, point: int, stock: Mapping[int, float]) -> str | None:
+    """The nearest depot to a stop, if every depot with a road to it and back has run out."""
+    km, depots = builder.problem.km, list(stock)
+    trips = (km[:, depots, point] + km[:, point, depots]).min(axis=0).tolist()
+    joined = [(trip, depot) for trip, depot in zip(trips, depots, strict=True) if trip < math.inf]
+    if joined and not any(stock[depot] > 0 for _, depot in joined):
+        return builder.ids[min(joined)[1]]
+    return None
 
 
 def _reason(builder: ProblemBuilder, point: int) -> tuple[Reason, str]:
@@ -134,7 +156,7 @@ def _reason(builder: ProblemBuilder, point: int) -> tuple[Reason, str]:
         forbidden = (builder.incident.sites[site] for site in builder.inputs.forbidden_sites)
         if any(site.kind in ("depot", "pod") for site in forbidden):
             return "override", "Every site that a truck could load at is forbidden."
-        return "capacity", "There is no depot or open POD with stock to load at."
+        return "capacity", "There is no depot or open POD to load at."
     joined = np.isfinite(problem.km[:, depots, point] + problem.km[:, point, depots])
     if not joined.any():
         return "cut_off", "No road that the trucks may use leads here from a depot and back."
@@ -157,6 +179,12 @@ def _reason(builder: ProblemBuilder, point: int) -> tuple[Reason, str]:
         return "override", f"It is pinned to {builder.vehicles[order.truck].id}, which has no time."
     if order.earliest > max(truck.deadline for truck in problem.trucks):
         return "no_vehicle", "Its earliest time is after every shift, so it is planned later."
+    if (off := builder.fleet.shifts.off_roads) and any(
+        builder.inputs.now + truck.deadline * MINUTE >= off.begins - MINUTE
+        and builder.inputs.now + truck.ready * MINUTE < off.ends
+        for truck in problem.trucks
+    ):
+        return "no_vehicle", "No truck has time for it before everyone must be off the roads."
     if not order.may_be_late:
         return "deadline", "The trucks that could arrive by the latest time are needed elsewhere."
     return "no_vehicle", "No truck has the time or the room left in its shift."

@@ -2,7 +2,8 @@
 
 from schemas.plan import Plan, Unserved
 from schemas.routes import RouteStop
-from stream_app.planners.delivery.inputs import DeliveryAnswer, depots_in, needs_in
+from stream_app.planners.delivery.inputs import DeliveryAnswer, depots_in
+from stream_app.planners.delivery.needs import needs_in
 from stream_app.planners.delivery.section import section_from_answer
 from stream_app.planners.fleet.routes import Fleet, with_stops
 from stream_app.planners.interface import Part

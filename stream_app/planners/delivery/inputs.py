@@ -1,42 +1,28 @@
 """What the delivery solver is given, and what it answers."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from datetime import datetime, timedelta
-from typing import NamedTuple, get_args
+from datetime import datetime
+from typing import NamedTuple
 
-from schemas.events import Demand, Priority, SiteReport, Visit
+from schemas.events import Visit
 from schemas.incident import Incident, PodTruck
 from schemas.plan import Notice, Plan, Unserved
-from schemas.road_map import Conditions, Point
+from schemas.road_map import Conditions
 from schemas.routes import AssumedLoad, Route, RouteStop
+from stream_app.planners.delivery.needs import DeliveryNeed, needs_in, new_chances
 from stream_app.planners.fleet.routes import Fleet, assumed_load
 from stream_app.planners.published import pods_in
+from stream_app.state.fleet.shifts import Crew
 from stream_app.state.fleet.tracking import Whereabouts
-from stream_app.state.requests import point_of_event, stop_id
 from stream_app.state.situation import Situation
-from stream_app.state.situation_reader import events_in
-
-_LEVELS = {name: level for level, name in enumerate(get_args(Priority))}
-
-
-class DeliveryNeed(NamedTuple):
-    point: Point
-    people: int
-    """The number of people who still wait."""
-    level: int = 0
-    earliest: datetime | None = None
-    latest: datetime | None = None
-    has_window: bool = False
-    """False if `latest` comes only from its priority. Such a need is served even if late."""
 
 
 class TruckWork(NamedTuple):
     """A truck's load and its work today, as its reported visits show them."""
 
     aboard: int
-    shift_began: datetime | None
+    worked_today: bool
     loads_today: int
     last_visit: datetime | None
 
@@ -48,6 +34,7 @@ class TruckProgress(NamedTuple):
     bound_for: RouteStop | None
     """The stop that it has set out for. None if there is none, or the way has become unsafe."""
     assumed_load: AssumedLoad | None
+    crew: Crew
 
 
 @dataclass(frozen=True)
@@ -58,13 +45,15 @@ class DeliveryInputs:
     needs: dict[str, DeliveryNeed]
     depots: dict[str, datetime | None]
     """The sites to load at. The value is when a proposed POD commits, and None for the rest."""
+    stock: dict[str, int]
+    """The most people that the routes may load for, at each depot that could run out."""
     closed_sites: frozenset[str]
     forbidden_sites: frozenset[str]
     roads: Conditions
     trucks: dict[str, TruckWork]
     pinned: dict[str, str]
-    windows_near: int
-    """How many needs have an `earliest` that is past, or at most half a shift away."""
+    chances_come: int
+    """How many of the times in `new_chances` have come."""
     now: datetime = field(compare=False)
     progress: dict[str, TruckProgress] = field(compare=False)
     strays: frozenset[object] = field(compare=False)
@@ -80,7 +69,6 @@ class DeliveryAnswer(NamedTuple):
 
 def read_inputs(fleet: Fleet, situation: Situation, plan: Plan | None) -> DeliveryInputs:
     incident, routes = fleet.incident, fleet.routes_in(plan)
-    assert incident.settings.delivery is not None
     needs, depots = needs_in(incident, situation), depots_in(incident, situation, plan)
     day_began, trucks, progress = fleet.calendar.start_of(situation.day), {}, {}
     for name, here in fleet.whereabouts(situation, plan).items():
@@ -90,52 +78,26 @@ def read_inputs(fleet: Fleet, situation: Situation, plan: Plan | None) -> Delive
             continue
         assumed, visits = assumed_load(route, here), situation.visits.get(name, ())
         trucks[name] = _work_of(visits, assumed, vehicle.capacity, day_began)
-        progress[name] = TruckProgress(here, fleet.safely_bound_for(here, situation), assumed)
-    soon = situation.now + timedelta(hours=min(incident.settings.delivery.shift_hours / 2, 24))
+        bound_for, crew = fleet.safely_bound_for(here, situation), fleet.crew(here, situation, plan)
+        progress[name] = TruckProgress(here, bound_for, assumed, crew)
+    loads = {name: each.assumed_load for name, each in progress.items()}
+    stock = situation.goods.people_for("delivery", plan, loads)
+    waiting = sum(need.people for need in needs.values())
     return DeliveryInputs(
         day=situation.day,
         needs=needs,
         depots=depots,
+        stock={site: n for site, n in stock.items() if site in depots and n < waiting},
         closed_sites=situation.closed_sites,
         forbidden_sites=situation.forbidden_sites.intersection(incident.sites),
         roads=situation.roads,
         trucks=trucks,
         pinned={at: v for at, v in situation.pinned_stops.items() if v in fleet.vehicles},
-        windows_near=sum(bool(n.earliest and n.earliest <= soon) for n in needs.values()),
+        chances_come=sum(t <= situation.now for t in new_chances(fleet, needs.values(), situation)),
         now=situation.now,
         progress=progress,
         strays=fleet.strays(situation, plan) | fleet.overdue_to_leave(situation, plan),
     )
-
-
-def deliveries_made(situation: Situation) -> dict[str, list[Visit]]:
-    made = defaultdict(list)
-    for visit in events_in(situation.by_type["visit"], Visit):
-        if visit.action == "deliver":
-            made[visit.at].append(visit)
-    return dict(made)
-
-
-def needs_in(incident: Incident, situation: Situation) -> dict[str, DeliveryNeed]:
-    """Returns who waits, by stop. By default, a place with no report needs its homebound served."""
-    settings, made = incident.settings.delivery, deliveries_made(situation)
-    assert settings is not None
-    due_minutes = {"urgent": settings.urgent_minutes, "high": settings.high_minutes}
-    needs = {
-        at: DeliveryNeed(Point.of(place), place.homebound - sum(v.people for v in made.get(at, ())))
-        for at, place in incident.places.items()
-        if place.homebound and settings.unreported == "homebound"
-    }
-    for event in events_in(situation.by_type["demand"], Demand):
-        if event.need == "delivery" and (point := point_of_event(incident, event)):
-            at = stop_id(incident, event)
-            priority, latest = event.priority or "normal", event.latest
-            if latest is None and priority in due_minutes:
-                latest = (event.earliest or event.time) + timedelta(minutes=due_minutes[priority])
-            people = event.people - sum(v.people for v in made.get(at, ()) if v.time >= event.time)
-            window = event.earliest, latest, event.latest is not None
-            needs[at] = DeliveryNeed(point, people, _LEVELS[priority], *window)
-    return {at: needs[at] for at in sorted(needs) if needs[at].people > 0}
 
 
 def depots_in(
@@ -149,13 +111,7 @@ def depots_in(
     for pod in pods_in(plan).sites if incident.settings.pods else ():
         if pod.opens_day <= situation.day and pod.site in incident.sites:
             depots[pod.site] = pod.commits_at
-    empty = {
-        report.site
-        for report in events_in(situation.by_type["site"], SiteReport)
-        if report.stock is not None
-        and not any(report.stock.values() if isinstance(report.stock, dict) else [report.stock])
-    }
-    lost = situation.unusable_sites | empty
+    lost = situation.unusable_sites
     return {site: opens for site, opens in sorted(depots.items()) if site not in lost}
 
 
@@ -176,5 +132,5 @@ def _work_of(
     loads = sum(visit.action == "load" for visit in today)
     # A delivery, or an assumed load aboard, shows that it has loaded once.
     has_loaded = any(v.action == "deliver" for v in today) or (assumed is not None and aboard > 0)
-    began, last_visit = today[0].time if today else None, visits[-1].time if visits else None
-    return TruckWork(min(aboard, capacity), began, max(loads, has_loaded), last_visit)
+    last_visit = visits[-1].time if visits else None
+    return TruckWork(min(aboard, capacity), bool(today), max(loads, has_loaded), last_visit)

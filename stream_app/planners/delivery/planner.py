@@ -1,6 +1,7 @@
 """The delivery planner, as the engine sees it."""
 
 from collections.abc import Iterable
+from datetime import datetime
 
 from schemas.incident import Incident
 from schemas.plan import Change, Plan
@@ -38,6 +39,10 @@ class DeliveryPlanner(FleetPlanner[DeliveryInputs, DeliveryAnswer]):
 
     def read_inputs(self, situation: Situation, plan: Plan | None) -> DeliveryInputs:
         return inputs.read_inputs(self._fleet, situation, plan)
+
+    def wake_times(self, day: int, plan: Plan | None) -> Iterable[datetime]:
+        time = plan and plan.delivery and plan.delivery.replan_at
+        return [time] if time else []
 
     def section_from_answer(
         self, answer: DeliveryAnswer, situation: Situation, plan: Plan | None

@@ -14,6 +14,9 @@ from solvers.roads.travel import Travel
 from stream_app.planners.delivery.inputs import DeliveryInputs
 from stream_app.planners.fleet.routes import MINUTE, Fleet
 
+_KM_A_MINUTE_WAITED = 0.2  # Under the objective `waiting`, for each person.
+_SPARE_SHARE = 0.01  # Routes whose costs differ by this share count as costing about the same.
+
 
 def can_visit(km: Floats, truck: Truck, point: int) -> bool:
     """Whether the truck has a way to the point, and on to the end of its route."""
@@ -59,7 +62,11 @@ class ProblemBuilder:
             minutes=self._minutes,
             orders=self._orders(trucks),
             depots=[
-                Depot(self._depots[site], self._minute(opens, -math.inf))
+                Depot(
+                    self._depots[site],
+                    self._minute(opens, -math.inf),
+                    self.inputs.stock.get(site, math.inf),
+                )
                 for site, opens in self.inputs.depots.items()
             ],
             trucks=trucks,
@@ -68,6 +75,8 @@ class ProblemBuilder:
             minutes_per_person=self.settings.minutes_per_person,
             split=self.settings.split,
             farthest=self.settings.objective == "farthest_stop",
+            wait_price=_KM_A_MINUTE_WAITED * (self.settings.objective == "waiting"),
+            spare_share=_SPARE_SHARE,
         )
 
     def calls(self, stops: Sequence[RouteStop]) -> list[Call]:
@@ -88,6 +97,30 @@ class ProblemBuilder:
         daily = self.settings.daily_cost if vehicle.daily_cost is None else vehicle.daily_cost
         per_km = self.settings.cost_per_km if vehicle.cost_per_km is None else vehicle.cost_per_km
         return daily, per_km
+
+    def leaves(self, vehicle: str) -> datetime:
+        """The soonest that a truck's route can start. One that is out must finish its way."""
+        here = self.inputs.progress[vehicle].here
+        ready = here.ready(self.inputs.now)
+        is_parked = here.at in self.incident.sites and not here.under_way
+        return self.fleet.shifts.may_leave(ready) if is_parked else ready
+
+    def _deadline(self, index: int) -> datetime:
+        """When a truck must be home: at the end of its shift, or before the time off the roads."""
+        name, inputs = self.vehicles[index].id, self.inputs
+        progress, leaves = inputs.progress[name], self.leaves(name)
+        begins = leaves
+        if not (progress.here.under_way or inputs.trucks[name].aboard):
+            # Its crew need not come on duty before a depot is about to open.
+            drives = self._minutes[self._profiles[index], self.point_now[index]]
+            starts = (
+                opens - minutes * MINUTE if opens else leaves
+                for site, opens in inputs.depots.items()
+                if math.isfinite(minutes := drives.item(self._depots[site]))
+            )
+            begins = max(leaves, min(starts, default=leaves))
+        deadline, off = progress.crew.must_stop(begins), self.fleet.shifts.off_roads
+        return min(deadline, off.begins) if off and leaves < off.ends else deadline
 
     def _index(self, point: Point) -> int:
         if point not in self._others:
@@ -110,9 +143,9 @@ class ProblemBuilder:
         home, returning_to = self._homes[index], self._returns[index]
         vehicle, settings, inputs = self.vehicles[index], self.settings, self.inputs
         profile = self._profiles[index]
-        work, progress = inputs.trucks[vehicle.id], inputs.progress[vehicle.id]
+        work = inputs.trucks[vehicle.id]
         start, km, aboard = self.point_now[index], self._km[profile], work.aboard
-        ready = self._minute(progress.here.ready(inputs.now), 0)
+        ready = self._minute(self.leaves(vehicle.id), 0)
         if returning_to is not None and math.isfinite(km[start, returning_to]):
             # Its way home is its current leg, so new work begins there.
             start, ready = returning_to, ready + self._minutes[profile, start, returning_to]
@@ -122,16 +155,14 @@ class ProblemBuilder:
         end = next((each for each in (*ends, home) if math.isfinite(km[start, each])), start)
         by_cost = settings.objective == "cost"
         daily, per_km = self.rates(vehicle)
-        shift = 60 * (vehicle.shift_hours or settings.shift_hours)
-        first_opening = min((self._minute(opens, 0) for opens in inputs.depots.values()), default=0)
         truck = Truck(
             start=start,
             end=end,
             capacity=vehicle.capacity,
             ready=float(ready),
-            deadline=self._minute(work.shift_began, max(ready, first_opening)) + shift,
+            deadline=self._minute(self._deadline(index), 0),
             aboard=aboard,
-            fixed_cost=daily if by_cost and not work.shift_began else 0,
+            fixed_cost=daily if by_cost and not work.worked_today else 0,
             cost_per_km=max(per_km, 1e-6) if by_cost else 1,  # A cost of 0 would allow detours.
             profile=profile,
         )
@@ -146,7 +177,7 @@ class ProblemBuilder:
         if not can_visit(self._km, truck, point := calls[0].point):
             return None
         if stop.action == "load":
-            return calls[0] if truck.loads else None
+            return calls[0] if truck.loads and self.inputs.stock.get(stop.at) != 0 else None
         people = min(stop.people, unclaimed[stop.at], truck.aboard)
         if people <= 0 or self.inputs.pinned.get(stop.at, vehicle) != vehicle:
             return None

@@ -1,23 +1,33 @@
 """Writes an answer into the plan's delivery section, and says what has changed."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from datetime import datetime
 from itertools import accumulate
 
 from schemas.delivery import DeliveryPlan
+from schemas.events import Visit
 from schemas.incident import Incident
 from schemas.plan import Change, Notice, Plan, Unserved
 from schemas.routes import Route
-from stream_app.planners.delivery.inputs import DeliveryAnswer, deliveries_made
+from stream_app.planners.delivery.inputs import DeliveryAnswer
+from stream_app.planners.delivery.needs import (
+    deliveries_made,
+    delivery_reports,
+    needs_in,
+    new_chances,
+)
 from stream_app.planners.fleet.changes import route_changes
 from stream_app.planners.fleet.routes import Fleet
 from stream_app.planners.interface import Part
 from stream_app.planners.published import unserved_in
+from stream_app.state.demand import due_again
+from stream_app.state.duplicates import LIKELY_DUPLICATES, likely_duplicates
 from stream_app.state.overrides import refusal
 from stream_app.state.situation import Situation
 from stream_app.state.wording import label, listed, people
 
-_LIVE_NOTICES = ("silent_vehicles", "unmatched_visits")
+_LIVE_NOTICES = ("silent_vehicles", "unmatched_visits", LIKELY_DUPLICATES)
 
 
 def section_from_answer(fleet: Fleet, answer: DeliveryAnswer, situation: Situation) -> Part:
@@ -35,7 +45,7 @@ def refreshed_section(fleet: Fleet, part: Part, situation: Situation) -> Part:
 def changes(incident: Incident, before: Plan | None, after: Plan) -> Iterator[Change]:
     old_reasons = {at: row.reason for at, row in unserved_in(before, "delivery").items()}
     for at, row in unserved_in(after, "delivery").items():
-        if row.reason in ("cut_off", "deadline") and row.reason != old_reasons.get(at):
+        if row.reason in ("cut_off", "deadline", "stock") and row.reason != old_reasons.get(at):
             name = label(incident.places, at)
             text = f"{name}: no delivery for {people(row.people)}. {row.detail}"
             yield Change(kind=row.reason, text=text, place=at)
@@ -50,9 +60,29 @@ def _completed(fleet: Fleet, part: Part, situation: Situation) -> Part:
     if unmatched := [v.id for at in made if not situation.point_of(at) for v in made[at]]:
         text = f"These deliveries name no known place or request: {listed(unmatched)}."
         notices.append(Notice(kind="unmatched_visits", text=text))
-    delivered = sum(visit.people for visits in made.values() for visit in visits)
-    section = _totals(part.routes, part.unserved, delivered)
+    waiting = {stop.at for route in part.routes for stop in route.stops[1:]}
+    waiting.update(row.place for row in part.unserved)
+    notices += likely_duplicates(fleet.incident, delivery_reports(situation), waiting)
+    visits = [visit for visits in made.values() for visit in visits]
+    section = _totals(part.routes, part.unserved, sum(visit.people for visit in visits))
+    crews, replan_at = (
+        fleet.shifts.crews_needed(part.routes),
+        _replan_at(fleet, part, visits, situation),
+    )
+    section = section.model_copy(update={"crews": crews, "replan_at": replan_at})
     return replace(part, sections={"delivery": section}, notices=tuple(notices))
+
+
+def _replan_at(
+    fleet: Fleet, part: Part, deliveries: Iterable[Visit], situation: Situation
+) -> datetime | None:
+    """When someone is next due again, or those who are left out next have a chance."""
+    times = [due_again(fleet.incident.settings, visit) for visit in deliveries if visit.people]
+    if part.unserved:
+        needs = needs_in(fleet.incident, situation)
+        left_out = (needs[row.place] for row in part.unserved if row.place in needs)
+        times += new_chances(fleet, left_out, situation)
+    return fleet.first_to_come(times, situation.now)
 
 
 def _totals(routes: Sequence[Route], unserved: Sequence[Unserved], delivered: int) -> DeliveryPlan:
@@ -63,6 +93,7 @@ def _totals(routes: Sequence[Route], unserved: Sequence[Unserved], delivered: in
                 served, farthest_km = served + stop.people, max(farthest_km, km)
                 trucks.add(route.vehicle)
     late = [stop.late_minutes for route in routes for stop in route.stops if stop.late_minutes]
+    ends = [stop.leave for route in routes for stop in route.stops if stop.action == "deliver"]
     return DeliveryPlan(
         demand=served + sum(row.people for row in unserved),
         served=served,
@@ -73,4 +104,5 @@ def _totals(routes: Sequence[Route], unserved: Sequence[Unserved], delivered: in
         farthest_km=round(farthest_km, 2),
         late_stops=len(late),
         late_minutes=round(sum(late), 1),
+        last_delivery=max(ends, default=None),
     )

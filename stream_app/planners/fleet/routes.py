@@ -97,6 +97,11 @@ class Fleet:
         """Rounds a time to the second, and puts it in the incident's time zone."""
         return self.calendar.local((moment + timedelta(seconds=0.5)).replace(microsecond=0))
 
+    def first_to_come(self, times: Iterable[datetime], now: datetime) -> datetime | None:
+        """The first of these times that is after `now` and within the incident's days."""
+        first = min((time for time in times if now < time < self.calendar.end), default=None)
+        return first and self.calendar.local(first)
+
     def start(self, here: Whereabouts, leave: datetime, **aboard: Any) -> RouteStop:
         lat, lon, time = here.point.lat, here.point.lon, self.time(leave)
         return RouteStop(
