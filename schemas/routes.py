@@ -77,3 +77,5 @@ class Route(Model):
     delay_minutes: float | None = None
     """The minutes by which position reports have moved the arrivals since the route was solved."""
     assumed_load: AssumedLoad | None = None
+    waits_until: AwareDatetime | None = None
+    """A road on the route is closed until this time, so the vehicle must not leave before it."""

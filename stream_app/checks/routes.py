@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import replace
 from datetime import timedelta
 from functools import cached_property
 from itertools import pairwise
@@ -17,8 +18,17 @@ from stream_app.state.situation import Situation
 
 _SLACK_KM, _SLACK_MINUTES, _SLACK_SHARE = 0.02, 0.1, 0.001
 _OFF_MAP_SHARE = 0.02  # A flat map is this far out, over a long way.
+_ROUNDING = timedelta(seconds=0.5)
 _CACHE_SIZE = 20_000
 _SITE_ACTIONS = ("load", "dropoff")
+
+
+def _when_driven(route: Route, situation: Situation) -> Situation:
+    """A route is judged on later roads only if it says so, and really does not leave till then."""
+    until = route.waits_until
+    if until is None or route.under_way or route.stops[0].leave + _ROUNDING < until:
+        return situation
+    return replace(situation, roads=situation.roads_at(until))
 
 
 class RouteCheck:
@@ -37,7 +47,7 @@ class RouteCheck:
         return violations or [
             f"{route.vehicle}: {violation}"
             for route in routes
-            for violation in self._violations(route, situation)
+            for violation in self._violations(route, _when_driven(route, situation))
         ]
 
     def safety_violations(self, routes: Iterable[Route], situation: Situation) -> list[str]:
@@ -55,7 +65,7 @@ class RouteCheck:
         if route.vehicle in situation.out_vehicles:
             return 0, "is out of service"
         profile = self._incident.profile(vehicle)
-        lost = situation.unusable_sites
+        lost, situation = situation.unusable_sites, _when_driven(route, situation)
         for index, stop in enumerate(route.stops):
             if stop.action in _SITE_ACTIONS and stop.at in lost:
                 return index, f"{stop.at} cannot be used"

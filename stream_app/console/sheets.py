@@ -83,6 +83,8 @@ def _driver_sheet(context: SheetContext, route: Route) -> Sheet:
         "Capacity": f"{vehicle.capacity:,}" if vehicle else "",
         "Distance": context.distance(route.km),
     }
+    if route.waits_until:
+        boxes["A road is closed. Do not leave before"] = context.time(route.waits_until)
     rows = [
         (
             str(number),

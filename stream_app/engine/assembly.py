@@ -1,12 +1,13 @@
 """Joins the planners' parts into one plan, and says how it differs from the last."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from schemas.incident import Incident
 from schemas.journal import PlanEntry
-from schemas.plan import Change, Plan
+from schemas.plan import Change, Notice, Plan
+from schemas.routes import Route
 from solvers.roads.matching import Matcher
 from stream_app.checks.goods import GoodsCheck
 from stream_app.engine import causes
@@ -20,10 +21,18 @@ from stream_app.state.fleet.off_map import off_map_notices
 from stream_app.state.fleet.shifts import Shifts
 from stream_app.state.fold import SAFETY_TYPES, Report, State
 from stream_app.state.situation import Situation
+from stream_app.state.wording import listed
 
 # A new version is published only if one of these fields has changed.
 _CONTENT = Plan.model_fields.keys() - {"version", "as_of", "journal_position", "cause", "changes"}
 _EDITS_IN_CAUSE = 5
+
+
+def _waiting_notices(routes: Iterable[Route]) -> Iterator[Notice]:
+    if waits := {route.vehicle: route.waits_until for route in routes if route.waits_until}:
+        each = listed(f"{vehicle} until {time:%d %b %H:%M}" for vehicle, time in waits.items())
+        text = f"These vehicles must wait for a closed road to reopen: {each}."
+        yield Notice(kind="waiting_for_roads", text=text, ids=tuple(sorted(waits)))
 
 
 class PlanAssembler:
@@ -136,6 +145,7 @@ class PlanAssembler:
             closed_roads=tuple(sorted(basis.closed_roads)),
             notices=(
                 *(notice for part in parts for notice in part.notices),
+                *_waiting_notices(routes),
                 *off_map_notices(self._incident, routes, basis),
                 *(self._state.edits.notices if self._state.edits else ()),
                 *basis.notices,

@@ -77,6 +77,7 @@ const CARDS = {
         vehicle &&
         ["Aboard", `${number(route?.stops[0].people ?? 0)} of ${number(vehicle.capacity)}`],
         ["Last seen", seen ? when(seen, now) : "Never"],
+        route?.waits_until && ["Waits for a road until", when(route.waits_until, now)],
         route?.delay_minutes > 0 && ["Delay", duration(route.delay_minutes)],
       ],
       lines: stops.map((stop, at) => {

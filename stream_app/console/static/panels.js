@@ -7,7 +7,9 @@ import { plannerFor } from "./planners.js";
 export function figuresOf(view) {
   const { plan } = view;
   const sum = (rows) => d3.sum(rows, (row) => row.people);
-  const cutOff = sum(plan.unserved.filter((row) => row.reason === "cut_off"));
+  const cutOff = sum(
+    plan.unserved.filter((row) => ["cut_off", "road_closed"].includes(row.reason)),
+  );
   const places = new Set(plan.unserved.map((row) => row.place)).size;
   const own = view.planners.map((planner) => [...planner.figures(plan[planner.name], view)]);
   const unservedBy = (planner) =>

@@ -157,7 +157,7 @@ export class PlanView {
     place.needs.push(need);
     place.demand += need.people;
     place.served += need.unserved ? 0 : need.people;
-    place.cutOff ||= need.unserved?.reason === "cut_off";
+    place.cutOff ||= ["cut_off", "road_closed"].includes(need.unserved?.reason);
     place.symbol ??= need.planner.needSymbol;
   }
 

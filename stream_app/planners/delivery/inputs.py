@@ -12,6 +12,7 @@ from schemas.road_map import Conditions
 from schemas.routes import AssumedLoad, Route, RouteStop
 from stream_app.planners.delivery.needs import DeliveryNeed, needs_in, new_chances
 from stream_app.planners.fleet.routes import Fleet, assumed_load
+from stream_app.planners.fleet.waiting import Reopening, reopenings
 from stream_app.planners.published import pods_in
 from stream_app.state.fleet.shifts import Crew
 from stream_app.state.fleet.tracking import Whereabouts
@@ -57,6 +58,7 @@ class DeliveryInputs:
     now: datetime = field(compare=False)
     progress: dict[str, TruckProgress] = field(compare=False)
     strays: frozenset[object] = field(compare=False)
+    reopenings: tuple[Reopening, ...] = ()
 
 
 class DeliveryAnswer(NamedTuple):
@@ -94,6 +96,7 @@ def read_inputs(fleet: Fleet, situation: Situation, plan: Plan | None) -> Delive
         trucks=trucks,
         pinned={at: v for at, v in situation.pinned_stops.items() if v in fleet.vehicles},
         chances_come=sum(t <= situation.now for t in new_chances(fleet, needs.values(), situation)),
+        reopenings=reopenings(fleet, "delivery", situation, plan),
         now=situation.now,
         progress=progress,
         strays=fleet.strays(situation, plan) | fleet.overdue_to_leave(situation, plan),

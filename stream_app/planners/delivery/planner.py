@@ -33,9 +33,9 @@ class DeliveryPlanner(FleetPlanner[DeliveryInputs, DeliveryAnswer]):
         self._check = DeliveryCheck(incident, self._fleet.check)
 
     def new_solver(self) -> Solver[DeliveryInputs, DeliveryAnswer]:
-        from stream_app.planners.delivery.solver import DeliverySolver
+        from stream_app.planners.delivery.waiting import WaitingDeliverySolver
 
-        return DeliverySolver(self._fleet)
+        return WaitingDeliverySolver(self._fleet)
 
     def read_inputs(self, situation: Situation, plan: Plan | None) -> DeliveryInputs:
         return inputs.read_inputs(self._fleet, situation, plan)

@@ -45,7 +45,12 @@ def refreshed_section(fleet: Fleet, part: Part, situation: Situation) -> Part:
 def changes(incident: Incident, before: Plan | None, after: Plan) -> Iterator[Change]:
     old_reasons = {at: row.reason for at, row in unserved_in(before, "delivery").items()}
     for at, row in unserved_in(after, "delivery").items():
-        if row.reason in ("cut_off", "deadline", "stock") and row.reason != old_reasons.get(at):
+        if row.reason in (
+            "cut_off",
+            "road_closed",
+            "deadline",
+            "stock",
+        ) and row.reason != old_reasons.get(at):
             name = label(incident.places, at)
             text = f"{name}: no delivery for {people(row.people)}. {row.detail}"
             yield Change(kind=row.reason, text=text, place=at)

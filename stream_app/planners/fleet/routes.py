@@ -128,7 +128,7 @@ class Fleet:
             here = self._tracker.whereabouts(route.vehicle, route, situation)
             is_notable = abs(here.delay) / MINUTE >= self._settings.eta_minutes
             moved = here.rest and (is_notable or here.under_way != route.under_way)
-            retimed.append(self._rest_of(route, here) if moved else route)
+            retimed.append(self._rest_of(route, here) if moved and not route.waits_until else route)
         return tuple(retimed)
 
     def fallback_routes(self, situation: Situation, plan: Plan | None) -> tuple[Route, ...]:

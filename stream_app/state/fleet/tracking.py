@@ -91,7 +91,8 @@ class Tracker:
     def has_strayed(self, here: Whereabouts, route: Route | None) -> bool:
         """Whether its positions call for a new route."""
         delay = here.delay / timedelta(minutes=1) + ((route.delay_minutes or 0) if route else 0)
-        return here.off_route or delay >= self._settings.late_minutes
+        left_too_soon = bool(route and route.waits_until and here.under_way)
+        return here.off_route or left_too_soon or delay >= self._settings.late_minutes
 
     def _is_news(self, gps: Position, here: Whereabouts, situation: Situation) -> bool:
         """Whether a fix counts. One that no other confirms must fit the map and the last visit."""

@@ -1,0 +1,93 @@
+"""Where a closure has a known end, vehicles wait for it. The quay has only one road."""
+
+from datetime import datetime
+
+import pytest
+
+from stream_app.checks.routes import RouteCheck
+from tests.support.depot import at_town, need, unserved_of, visit, work
+from tests.support.town import where
+from tests.support.valley import at, event, kinds
+
+EIGHT = datetime.fromisoformat(at("08:00"))
+TWO_TRUCKS = "t1,delivery,yard,100,,\nt2,delivery,yard,100,,\n"
+
+
+@pytest.fixture
+def start(tmp_path):
+    runs = []
+    yield lambda **options: runs.append(at_town(tmp_path, **options)) or runs[-1]
+    assert not any(run.failures for run in runs)
+
+
+def shut(until="08:00", day=1, **how):
+    return event("road", status="closed", until=at(until, day), **how or where(-300, 300))
+
+
+def sites(*rows):
+    lines = ("{},{},{lat},{lon},{}\n".format(s, kind, n, **where(*at)) for s, kind, at, n in rows)
+    return {"sites.csv": "id,kind,lat,lon,capacity\n" + "".join(lines)}
+
+
+def test_a_truck_waits_and_then_goes(start):
+    run = start()
+    plan = run.step("06:10", need("quay", 10), shut())
+    (route,) = plan.routes
+    assert (route.waits_until, route.stops[0].leave, plan.unserved) == (EIGHT, EIGHT, ())
+    assert "waiting_for_roads" in kinds(plan.notices)
+    after = run.step("08:00")
+    assert work(after) == work(plan)
+    assert (after.routes[0].waits_until, after.routes[0].stops[0].leave) == (None, EIGHT)
+
+
+def test_a_wait_never_delays_other_work(start):
+    run = start()
+    plan = run.step("06:10", need("quay", 10), need("south", 10), shut())
+    assert unserved_of(plan) == {"quay": ("road_closed", 10)}
+    assert plan.unserved[0].blocked_by[0].until == EIGHT
+    assert plan.routes[0].stops[-1].arrive < EIGHT
+    run.step("06:30", visit("t1", "yard", "load", 10))
+    run.step("06:40", visit("t1", "south", "deliver", 10))
+    plan = run.step("06:50", visit("t1", "yard", "return", 0))
+    assert (plan.routes[0].waits_until, plan.unserved) == (EIGHT, ())
+
+
+def test_of_many_ends_it_waits_for_the_last_that_is_in_the_way(start):
+    run = start(vehicles=TWO_TRUCKS)
+    others = (shut(f"07:{n}0", road=road) for n, road in enumerate(["w10", "w30", "w50", "w60"]))
+    in_the_way = shut("07:45", **where(700, 500)), shut()
+    plan = run.step("06:10", need("quay", 10), need("south", 10), *others, *in_the_way)
+    assert {route.waits_until for route in plan.routes} == {None, EIGHT}
+    assert not plan.unserved
+
+
+def test_a_closure_with_no_end_in_the_incident_still_cuts_off(start):
+    run = start()
+    assert unserved_of(run.step("06:10", need("quay", 10), shut(day=9)))["quay"][0] == "cut_off"
+
+
+def test_a_wait_follows_a_closure_that_is_made_longer(start):
+    run = start()
+    run.step("06:10", need("quay", 10), shut(road="w40"))
+    assert run.step("07:00", shut("09:30", road="w40")).routes[0].waits_until.hour == 9
+
+
+def test_a_truck_that_sets_out_early_is_told_to_wait_again(start):
+    run = start()
+    run.step("06:10", need("quay", 10), shut())
+    run.step("07:20", visit("t1", "yard", "load", 10))
+    (route,) = run.step("07:25", event("position", vehicle="t1", **where(-300, 100))).routes
+    assert (route.stops[0].at, route.stops[0].leave, route.under_way) == ("t1", EIGHT, False)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [{"under_way": True}, *({"waits_until": time} for time in (None, at("07:00"), at("09:00")))],
+)
+def test_the_check_refuses_a_route_that_does_not_really_wait(start, change):
+    run = start()
+    (route,) = run.step("06:10", need("quay", 10), shut()).routes
+    check, situation = RouteCheck(run.incident), run.engine.situation()
+    assert not check.violations([route], situation)
+    (violation,) = check.violations([route.model_validate(dict(route) | change)], situation)
+    assert "is closed" in violation
