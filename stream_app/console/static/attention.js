@@ -13,6 +13,11 @@ const ORDER = Object.values(RANKS).flat();
 const levelOf = (rank) => Object.keys(RANKS).find((level) => RANKS[level].includes(rank));
 const NOTICES = {
   planner_failed: { title: "A planner has failed", rank: "failure" },
+  unplaced_calls: {
+    title: "Calls are not on the map",
+    rank: "lives_unserved",
+    action: { label: "Place them", run: ({ page }) => page.tabs.open("Calls") },
+  },
   stranded_vehicles: { title: "Vehicles are stranded", rank: "stranded" },
   override_refused: { title: "An override cannot be honoured", rank: "refused" },
   unmatched_reports: { title: "Reports that match nothing on the map", rank: "unmatched" },

@@ -3,6 +3,7 @@
 import { Incident } from "./incident.js";
 import { attentionItems, showAttention } from "./attention.js";
 import { showBanners } from "./banners.js";
+import { CallQueue } from "./call_queue.js";
 import { toast } from "./dialog.js";
 import { button, byId, fill, h, storedValue } from "./dom.js";
 import { filesFor } from "./files.js";
@@ -41,8 +42,9 @@ class ConsolePage {
     const incident = new Incident(data);
     this.#incidentText = JSON.stringify(data);
     Object.assign(this, { service, incident, user });
-    this.search = new Search(incident);
+    this.search = new Search(incident, service);
     this.operator = new Operator(this);
+    this.calls = new CallQueue(this);
     preferences.units = storedValue("units") ?? incident.units;
     document.title = `${incident.name} · reliefstream`;
     byId("name").textContent = incident.name;
@@ -52,6 +54,7 @@ class ConsolePage {
     this.tabs = new Tabs(byId("side"), {
       Attention: (panel) =>
         this.shown && showAttention(panel, this.attention, { select, operator: operator() }),
+      Calls: (panel) => this.live && this.calls.show(panel),
       Actions: (panel) => this.live && this.operator.showActions(panel),
     });
     this.lowerTabs = new Tabs(byId("side"), {
@@ -127,6 +130,7 @@ class ConsolePage {
     if (hasNews) this.show(this.alternative);
     else this.#showClock();
     this.#fetchSummaries();
+    this.calls.refresh();
   }
 
   async #afterRestart(status) {
@@ -183,7 +187,9 @@ class ConsolePage {
       value: minutes < 1 ? "New" : duration(minutes),
       note: `no. ${plan.version}, as of ${when(plan.as_of, status.now)}`,
     };
-    const figures = alternative?.question ? this.figures : [...this.figures, age];
+    const figures = alternative?.question
+      ? this.figures
+      : [...(alternative ? [] : this.calls.figures()), ...this.figures, age];
     showFigures(byId("figures"), figures, alternative?.baseline);
     this.map.move(this.#isNow() ? status.positions : {});
     this.timeline.show(this.published.plan, status.now);
@@ -207,7 +213,8 @@ class ConsolePage {
     const whatIf = this.user.may_act && shown.isClosed(target) === false && this.#isNow() &&
       button("What if it closed?", () => this.whatIf(target));
     const files = !alternative?.question && filesFor(this.service, shown, target);
-    return [inForce, h("div.buttons", buttons, whatIf, files)];
+    const call = !alternative && this.calls.callButton(target);
+    return [this.calls.cardLines(target), inForce, h("div.buttons", buttons, call, whatIf, files)];
   }
 
   whatIf(target) {

@@ -105,9 +105,9 @@ const CARDS = {
     facts: [stateOf(closedRoads.has(id))],
   }),
 
-  point({ at }) {
+  point({ at, name }) {
     const { lat, lon } = latLonOf(at);
-    return { kind: "Position", title: `${lat.toFixed(5)}, ${lon.toFixed(5)}` };
+    return { kind: "Position", title: name ?? `${lat.toFixed(5)}, ${lon.toFixed(5)}` };
   },
 };
 

@@ -104,6 +104,11 @@ export class MapView {
     if (spot) this.map.panInside(latLonOf(spot), padding);
   }
 
+  zoomTo(spot) {
+    this.#isUntouched = false;
+    this.#fit(boundsOf([latLonOf(spot)]));
+  }
+
   showZone(zone) {
     const { places, sites } = this.incident;
     const spots = [...places.values(), ...sites.values()].filter((spot) => spot.zone === zone);

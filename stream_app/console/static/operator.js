@@ -7,7 +7,7 @@ import { reportKinds } from "./field_reports.js";
 import { planText, when } from "./format.js";
 
 /** Returns a field for the operator's name, unless a token already gives the name. */
-function nameField(user) {
+export function nameField(user) {
   const limits = { required: true, maxlength: 200, autocomplete: "name" };
   return !user.name && field("Your name", "by", { ...limits, value: storedValue("operator") });
 }
@@ -49,7 +49,7 @@ export class Operator {
     const content = [h("p", effect), fields, nameField(this.page.user), why];
     openForm(title, content, verb, ({ by, reason, ...entered }) => {
       const shared = { type: "override", reason: reason || null, ...entered };
-      return this.#send(overrides.map((each) => ({ ...each, ...shared })), by);
+      return this.send(overrides.map((each) => ({ ...each, ...shared })), by);
     });
   }
 
@@ -78,7 +78,7 @@ export class Operator {
     const { live: view } = this.page;
     const { lat, lng } = L.latLng(latLonOf(view.locate(target))).wrap();
     const position = { lat: Number(lat.toFixed(6)), lon: Number(lng.toFixed(6)) };
-    const kinds = reportKinds(target, view, position);
+    const kinds = reportKinds(target, view, position, this.page.status.now);
     const own = h("div", kinds[0].fields);
     const onchange = (event) => own.replaceChildren(...kinds[event.target.value].fields);
     const where = target.kind === "place" || target.kind === "site"
@@ -92,7 +92,7 @@ export class Operator {
     ];
     openForm("File a report", content, "File it", async ({ kind, by, ...values }) => {
       const given = Object.fromEntries(Object.entries(values).filter(([, value]) => value !== ""));
-      await this.#send([{ ...kinds[kind].event, ...given }], by);
+      await this.send([{ ...kinds[kind].event, ...given }], by);
     });
   }
 
@@ -124,7 +124,7 @@ export class Operator {
     return !this.isInForce(override.action, "vehicle", vehicle) && button("Take out", takeOut);
   }
 
-  async #send(events, by, isUndoing = false) {
+  async send(events, by, isUndoing = false) {
     storedValue("operator", by);
     const ids = [];
     for (const event of events) {
@@ -143,10 +143,10 @@ export class Operator {
     const { user } = this.page;
     const name = user.name ?? storedValue("operator");
     if (name) {
-      this.#send(events, name, true).catch((error) => toast(explain(error)));
+      this.send(events, name, true).catch((error) => toast(explain(error)));
     } else {
       const content = [h("p", `${actions[0].text}.`), nameField(user)];
-      openForm("Undo", content, "Undo", ({ by }) => this.#send(events, by, true));
+      openForm("Undo", content, "Undo", ({ by }) => this.send(events, by, true));
     }
   }
 

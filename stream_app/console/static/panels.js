@@ -25,7 +25,10 @@ export function figuresOf(view) {
   const unserved = { label: "Unserved", value: sum(plan.unserved), note, alarming: places > 0 };
   const [first, ...others] = own.map((figures) => figures[0]);
   const lesser = own.flatMap((figures) => figures.slice(1));
-  return [first, unserved, ...others, ...lesser].filter(Boolean);
+  const hurt = plan.evacuation ? 0 : unservedBy(plannerFor("evacuation"));
+  const casualties = hurt > 0 &&
+    { label: "Casualties waiting", value: hurt, note: "no ambulance is planned", alarming: true };
+  return [first, casualties, unserved, ...others, ...lesser].filter(Boolean);
 }
 
 /** With `baseline`, each figure also says how it differs from that. */

@@ -14,7 +14,8 @@ export const servedFigure = (label, { demand, served }) => ({
 export const sectionZones = ({ zones }) => zones.map((z) => ({ ...z, zone: z.zone || "No zone" }));
 
 export function demandReport(need, needLabel, where, ...moreFields) {
-  const total = numberField(where.place ? "People in need now, in all" : "People", "people");
+  const isTotal = where.place && !where.request;
+  const total = numberField(isTotal ? "People in need now, in all" : "People", "people");
   const event = { type: "demand", need, ...where };
   return { label: `People who need ${needLabel}`, event, fields: [total, ...moreFields] };
 }

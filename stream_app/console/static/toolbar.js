@@ -1,5 +1,6 @@
 // The controls in the header.
 
+import { takeCall } from "./call_forms.js";
 import { toast } from "./dialog.js";
 import { button, h, picker, storedValue } from "./dom.js";
 import { offerFiles } from "./files.js";
@@ -10,20 +11,23 @@ const HOW_TO_REPORT =
   "Click the map where it happened, or find the place, and choose “File a report”.";
 
 function searchBox({ search, map }) {
-  const onsubmit = (event) => {
+  const onsubmit = async (event) => {
     event.preventDefault();
     const input = form.elements.find;
     if (!input.value) return;
-    const found = search.find(input.value);
-    if (found) map.select(found);
-    else toast(`Nothing on the map is called ${input.value}.`);
+    const text = input.value;
     input.value = "";
+    const found = search.find(text) ?? await search.findAddress(text);
+    if (!found) return toast(`Nothing on the map is called ${text}.`);
+    if (found.isGuess) toast(`No sure match for ${text}. This is ${found.name}.`);
+    if (found.at) map.zoomTo(found.at);
+    map.select(found);
   };
   const oninput = ({ inputType }) => {
     const isFromTheList = !inputType || inputType === "insertReplacementText";
     if (isFromTheList) form.requestSubmit();
   };
-  const about = { placeholder: "Find a place, site or vehicle", "aria-label": "Find" };
+  const about = { placeholder: "Find an address, site or vehicle", "aria-label": "Find" };
   const form = h("form", { role: "search", onsubmit, oninput }, search.input("find", null, about));
   return form;
 }
@@ -54,6 +58,7 @@ export function toolbar(page, incidents) {
   return [
     searchBox(page),
     page.user.may_act && [
+      button("Take a call", () => page.live && takeCall(page)),
       button("Report", () => report(page)),
       button("What if…", () => page.whatIf()),
     ],

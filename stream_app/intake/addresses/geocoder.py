@@ -223,7 +223,7 @@ def _innermost(areas: list[Area]) -> Iterator[Area]:
     """A hospital's grounds and its building have one name. The building is the better answer."""
     for area in areas:
         smaller = (other for other in areas if other.radius_m < area.radius_m)
-        if all(metres(area.position, other.position) > area.radius_m for other in smaller):
+        if all(metres(area.position, o.position) > area.radius_m + o.radius_m for o in smaller):
             yield area
 
 

@@ -41,7 +41,8 @@ def _add(
 ) -> None:
     is_street = is_way and tags.get("highway", _NO_STREETS[0]) not in _NO_STREETS
     keys = [*_NAME_KEYS, *(key for key in tags if key.startswith("name:")), *["ref"] * is_street]
-    names = dict.fromkeys(n.strip() for key in keys for n in tags.get(key, "").split(";") if n)
+    given = dict.fromkeys(n.strip() for key in keys for n in tags.get(key, "").split(";") if n)
+    names = [name for name in given if not name.isdigit()]  # It would pass for a house's number.
     if is_street:
         gazetteer.lines += [(name, positions) for name in names]
         return
@@ -53,4 +54,4 @@ def _add(
     if reach := _TOWN_RADIUS_M.get(tags.get("place", "")):
         gazetteer.towns += [Area(name, middle, max(reach, radius)) for name in names]
     elif _LANDMARK_KEYS & tags.keys() or tags.get("railway") == "station":
-        gazetteer.landmarks += [Area(name, middle, radius) for name in names if not name.isdigit()]
+        gazetteer.landmarks += [Area(name, middle, radius) for name in names]
