@@ -39,6 +39,7 @@ _SHORT = _KINDS_AFTER | _KINDS_BEFORE | _DIRECTIONS | _ORDINALS | _OTHERS
 KIND_WORDS = tuple(word for word in _KINDS_AFTER | _KINDS_BEFORE if len(word) > 3)
 _LEFT_OUT = frozenset({"the", "of", "de", "da", "do", "das", "dos", "del", "no", "nr", "number"})
 
+_NUMBER_SIGN = re.compile(r"(?:\bn\.?)?[º°]")
 _JOINED_KIND = re.compile(r"(?<=[a-z]{3})(strasse|str|gasse|platz|weg|allee)\b")
 _JOINED_NUMBER = re.compile(r"(?<=\d)(?=[a-z]{3})|(?<=[02-9])(?=st\b)|(?<=[a-z]{3})(?=\d)")
 _SPLIT_LETTER = re.compile(r"\b(\d+)[ -]([a-d])\b(?![.'])")
@@ -61,7 +62,7 @@ class Name(NamedTuple):
 
 def plain_words(text: str) -> list[str]:
     """Splits text into lower-case words without accents. Any sign for a crossing is `and`."""
-    text = unicodedata.normalize("NFKD", text.casefold().replace("º", ""))
+    text = unicodedata.normalize("NFKD", _NUMBER_SIGN.sub(" ", text.casefold()))
     text = "".join(each for each in text if not unicodedata.combining(each))
     text = _SPLIT_LETTER.sub(r"\1\2", _PART_OF_A_BUILDING.sub(" ", text))
     text = re.sub(r"[&@+]|(?<!\d)/|/(?!\d)", " and ", re.sub("['`\u2019]", "", text))
