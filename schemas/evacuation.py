@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AwareDatetime, Field, model_validator
 
-from schemas.fields import Amount, Model, Numeric, Positive
+from schemas.fields import Amount, Model, Numeric, Positive, Whole
 from schemas.section import Section
 
 Minutes = Annotated[float, Field(ge=0, le=1440), Numeric]
@@ -76,6 +76,8 @@ class EvacuationSettings(Section):
     ride_limits: bool = True
     serious: SeriousSettings = SeriousSettings()
     slight: SlightSettings = SlightSettings()
+    reserve: Annotated[int, Field(ge=0), Whole] = 0
+    """The number of vehicles that take no slight cases, to be free for the next serious call."""
 
     @property
     def weights(self) -> tuple[float, float, float]:
@@ -104,19 +106,21 @@ class Breach(Model):
 
 
 class HospitalLoad(Model):
-    """An open hospital, with its free beds and the people planned for it."""
+    """An open hospital or collection point, with its free beds and the people planned for it."""
 
     site: str
     beds: int | None = None
     """The number of beds that are free now. It is absent if there is no limit."""
     planned: int = 0
     """The number of people whom the routes will bring."""
+    is_collection_point: bool = False
 
 
 class ExtraVehicles(Model):
     home: str
     capacity: int
     count: int
+    stretchers: int | None = None
 
 
 class EvacuationPlan(Model):
@@ -160,10 +164,15 @@ class EvacuationPlan(Model):
     first_wave_longest_trip_km: float = 0
     first_wave_deprivation: float = 0
     first_wave_relative_deprivation: float = 0
+    crews: int = 0
+    """The number of crews that the routes need, relief crews included."""
+    reserve: tuple[str, ...] = ()
+    """The vehicles that are kept free of slight cases."""
 
     def headline(self) -> str:
         late = f"; {self.late_people:,} late" if self.late_people else ""
         return (
             f"Evacuation: {self.served:,} of {self.demand:,} casualties are on a route, "
-            f"{self.evacuated:,} in hospital; vehicles {self.vehicles:,}, {self.km:,.1f} km{late}"
+            f"{self.evacuated:,} in hospital; vehicles {self.vehicles:,}, crews {self.crews:,}, "
+            f"{self.km:,.1f} km{late}"
         )

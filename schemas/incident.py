@@ -77,10 +77,21 @@ class Site(Spot):
     """A row of sites.csv."""
 
     kind: Annotated[
-        Literal["pod", "depot", "hospital", "shelter", "warehouse", "supplier", "staging"], AnyCase
+        Literal[
+            "pod",
+            "depot",
+            "hospital",
+            "shelter",
+            "warehouse",
+            "supplier",
+            "staging",
+            "collection_point",
+        ],
+        AnyCase,
     ]
     capacity: People | None = None
-    """People a day for a POD, free beds for a hospital, or places for a shelter."""
+    """People a day for a POD, free beds for a hospital, or places for a shelter.
+    A collection point counts its free places as a hospital does."""
     capacity_litres: Amount | None = None
     pod_type: Annotated[PodType, BeforeValidator(_pod_type)] | None = None
     open_cost: Amount | None = None

@@ -19,7 +19,7 @@ from solvers.evacuation.problem import Pickup, Routes, Trip, Vehicle
 from solvers.evacuation.search import anneal
 from solvers.evacuation.speeds import arrival
 from solvers.evacuation.tables import MAX_STOPS, tables_for, write_routes
-from solvers.evacuation.timetable import TimedTrip, drive, figures
+from solvers.evacuation.timetable import TimedTrip, after_trip, drive, figures
 from solvers.evacuation.wave import Loads, Start, Wave
 from solvers.records import NONE
 from solvers.stop import Stop
@@ -54,7 +54,7 @@ class Colony:
         best_score, pheromone = score(best), np.ones(wave.problem.minutes.shape[1:])
         for _ in range(self._iterations):
             ants = [_Ant(wave, pheromone, self._random) for _ in range(self._ants)]
-            tours = [ant.tour() for ant in ants]
+            tours = [wave.adopt(ant.tour()) for ant in ants]  # Ants do not see the shifts' ends.
             pheromone *= 1 - EVAPORATION
             for ant, routes in zip(ants, tours, strict=True):
                 left, cost = score(routes)
@@ -101,7 +101,7 @@ class _Ant:
             routes[v].append(trip)
             end = self._problem.hospitals[trip.hospital].node
             self.arcs += pairwise([vehicle.node, *(r.group.node for r in timed.collected), end])
-            free[v] = Start(vehicle._replace(node=end, ready=timed.leave, aboard=()))
+            free[v] = Start(after_trip(self._problem, vehicle, timed))
             stops[v] += len(trip.pickups) + 1
             if stops[v] >= MAX_STOPS:
                 del free[v]
@@ -150,7 +150,7 @@ class _Ant:
         minutes, waiting = problem.minutes[vehicle.weight_class], self._waiting[index]
         fewest, ends = 1 if group.divisible else waiting, []
         for h in [start.hospital] if vehicle.aboard else range(len(self._beds)):
-            room = min(vehicle.seats, self._beds[h] + vehicle.load) - state.load
+            room = min(vehicle.room(group.serious), self._beds[h]) + vehicle.load - state.load
             if room >= fewest:
                 ends.append((minutes.item(group.node, problem.hospitals[h].node), h, room))
         there = minutes.item(state.node, group.node)

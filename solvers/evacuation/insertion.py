@@ -129,7 +129,8 @@ def best_seats(t: Tables, index: int, wanted: int, skip: float, prefer_whole: fl
                     if carrying and vehicle.loads != _ANYWHERE and not here:
                         continue
                     hospital, until, resume = stops[end].hospital, end, end + 1
-                    seats, beds = min(wanted, vehicle.seats - stops[end].people), t.beds[hospital]
+                    seats = vehicle.first_seats if carrying else vehicle.seats
+                    seats, beds = min(wanted, seats - stops[end].people), t.beds[hospital]
                     if way == _JOIN_AND_REDIRECT:
                         if near in (NONE, hospital) or (at < end and beds >= seats):
                             continue
@@ -151,7 +152,8 @@ def best_seats(t: Tables, index: int, wanted: int, skip: float, prefer_whole: fl
                     extra = cost_of_draft(t, v, begin, resume, least / weight)
                     if extra * weight < least:
                         least, best = extra * weight, trip
-                    # Fewer people load faster, which may keep serious riders within their limit.
+                    # Fewer people load faster, which may keep to a ride limit or to the shift.
                     is_timed = carrying and vehicle.arrive_by < math.inf
+                    is_timed |= way == _NEW_TRIP and least == math.inf
                     people = people - 1 if is_timed and extra == math.inf else 0
     return best

@@ -10,6 +10,7 @@ from solvers.evacuation.objective import Prices
 from solvers.evacuation.speeds import Speeds, speeds_from
 
 ANY_VEHICLE = -1
+NO_HOME = -1
 
 
 class Group(NamedTuple):
@@ -50,6 +51,21 @@ class Pickup(NamedTuple):
     people: int
 
 
+class Shift(NamedTuple):
+    """The hours of a vehicle's crews. Every trip leaves time to drive home within its shift."""
+
+    home: int = NO_HOME
+    """The node at which crews change. A crew with no way there rests where it is."""
+    minutes: float = math.inf
+    ends: float = math.inf
+    """When the present crew must be home."""
+    rest_minutes: float = 0.0
+    has_relief: bool = False
+    """Whether another crew takes over at home, so that the vehicle need not wait for the rest."""
+    rested: float = -math.inf
+    """When the present crew's rest will be over, if it does no more work."""
+
+
 class Vehicle(NamedTuple):
     node: int
     seats: int
@@ -63,15 +79,29 @@ class Vehicle(NamedTuple):
     pinned_hospital: int | None = None
     hire: float = 0.0
     """The fixed price of using this vehicle at all."""
+    stretchers: float = math.inf
+    """The most serious cases that it can carry at once."""
+    shift: Shift = Shift()
 
     @property
     def load(self) -> int:
         return sum(riders.people for riders in self.aboard)
 
+    def places(self, serious: bool) -> int:
+        """How many of one severity it can carry at once."""
+        return int(min(self.seats, self.stretchers)) if serious else self.seats
+
+    def room(self, serious: bool) -> int:
+        """How many more of one severity it can take, beside those aboard."""
+        alike = sum(riders.people for riders in self.aboard if riders.group.serious == serious)
+        return min(self.seats - self.load, self.places(serious) - alike)
+
 
 class Hospital(NamedTuple):
     node: int
     beds: float = math.inf
+    is_last_resort: bool = False
+    """True for a collection point, which takes only those for whom no hospital has a bed."""
 
 
 class Trip(NamedTuple):
@@ -103,6 +133,10 @@ class Problem:
     speeds: Speeds = field(default_factory=speeds_from)
     curves: tuple[Curve, Curve] = (SLIGHT, SERIOUS)
     """The deprivation curves of slight and serious cases, indexed by `Group.serious`."""
+    off_roads: tuple[float, float] = (math.inf, math.inf)
+    """From when until when no vehicle may be out."""
+    reserve: int = 0
+    """The number of vehicles that take no slight cases, to be free for serious ones."""
 
     def minutes_to_hospitals(self, weight_class: int, node: int) -> list[float]:
         row = self.minutes[weight_class, node]

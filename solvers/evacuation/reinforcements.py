@@ -51,7 +51,9 @@ def reinforcements(
                         eased = eased._replace(ride_minutes=limit, unload_by=by)
                     groups[pickup.group] = eased
                     if (in_reach and reach > 0) or (in_ride and ride > 0):
-                        spares += [kind] * math.ceil(pickup.people / kinds[kind].seats)
+                        spares += [kind] * math.ceil(
+                            pickup.people / kinds[kind].places(group.serious)
+                        )
                         continue
                 pickups.append(pickup)
             kept.append(Trip(tuple(pickups), trip.hospital))
@@ -77,11 +79,12 @@ def _best_kind(problem: Problem, group: Group, kinds: Sequence[Vehicle]) -> tupl
     for number, kind in enumerate(kinds):
         there = float(problem.minutes[kind.weight_class, kind.node, group.node])
         back = min(problem.minutes_to_hospitals(kind.weight_class, group.node))
-        if group.vehicle == ANY_VEHICLE and kind.seats and there + back < math.inf:
+        places = kind.places(group.serious)
+        if group.vehicle == ANY_VEHICLE and places and there + back < math.inf:
             reached = arrival(problem.speeds, kind.ready, there)
-            boarded = reached + problem.load_minutes * min(group.people, kind.seats)
+            boarded = reached + problem.load_minutes * min(group.people, places)
             unload_by = Riders(group, group.people, reached, boarded).unload_by
             late = (reached > group.reach_by, arrival(problem.speeds, boarded, back) > unload_by)
-            options.append((*late, -kind.seats, reached, number))
+            options.append((*late, -places, reached, number))
     late_reach, late_ride, *_, number = min(options)
     return number, not late_reach, not late_ride

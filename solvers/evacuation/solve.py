@@ -11,7 +11,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from solvers.evacuation.problem import Group, Pickup, Problem, Routes, Trip, Vehicle
+from solvers.evacuation.beds import share_beds
+from solvers.evacuation.problem import Group as Group
+from solvers.evacuation.problem import Pickup, Problem, Routes, Trip, Vehicle
 from solvers.evacuation.timetable import drive
 from solvers.evacuation.wave import Loads, Start, Wave
 from solvers.records import NONE
@@ -33,8 +35,8 @@ def solve(
 ) -> Routes:
     """Plans all routes. `starts` and `published` may be out of date, and omit pinned pickups.
 
-    Whoever is in no trip of the answer has no road, no vehicle or no bed, or is beyond the
-    loads and stops that are planned at a time.
+    Whoever is in no trip of the answer has no road, no vehicle or no bed, is too far for one
+    shift, or is beyond the loads and stops that are planned at a time.
     """
     no_routes: Routes = [[] for _ in problem.vehicles]
     if not problem.vehicles or not problem.hospitals:
@@ -50,19 +52,25 @@ def solve(
 
     def planned(serious: bool, fleet: Sequence[Start], until: float) -> Routes:
         """Plans one wave, and takes the beds that it uses out of `beds`."""
-        wave = Wave(problem, serious, fleet, _with_beds(problem, serious, waiting, beds), beds[:])
+        able = [
+            v for v, s in zip(problem.vehicles, fleet, strict=True) if s.vehicle.places(serious)
+        ]
+        wave = Wave(problem, serious, fleet, *share_beds(problem, able, serious, waiting, beds))
         adopted = [wave.adopt(wave.share_of(routes)) for routes in starts]
         if not any(wave.waiting) and not (serious and any(s.vehicle.aboard for s in fleet)):
             return adopted[0]
         own = published and wave.share_of(published)
         routes = method(wave, adopted, own, until)
-        seated, beds[:] = wave.taken(routes)
+        seated, used = wave.taken(routes)
         # Where not every hospital can take everyone, beds may be left for those who were denied.
-        left = [people - taken for people, taken in zip(waiting, seated, strict=True)]
-        if any(more := _with_beds(problem, serious, left, beds)):
-            wave = replace(wave, waiting=[sum(pair) for pair in zip(seated, more, strict=True)])
+        left = np.subtract(waiting, seated).tolist()
+        more, offered = share_beds(problem, able, serious, left, np.subtract(beds, used).tolist())
+        if any(more):
+            everyone, offered = np.add(seated, more).tolist(), np.add(used, offered).tolist()
+            wave = replace(wave, waiting=everyone, beds=offered)
             routes = method(wave, [routes], own, until)
-            _, beds[:] = wave.taken(routes)
+            _, used = wave.taken(routes)
+        beds[:] = np.subtract(beds, used).tolist()
         return routes
 
     sizes = Counter(g.serious for g, people in zip(problem.groups, waiting, strict=True) if people)
@@ -70,7 +78,35 @@ def solve(
     first = planned(True, fleet, share)
     routes = [_joined([Trip(p, NONE)] if p else [], t) for p, t in zip(pins, first, strict=True)]
     after = [_after(problem, *each) for each in zip(problem.vehicles, fleet, routes, strict=True)]
+    for v in _reserve(problem, routes, published or starts[0]):
+        after[v] = after[v]._replace(vehicle=after[v].vehicle._replace(seats=0))
     return [_joined(*pair) for pair in zip(routes, planned(False, after, 1.0), strict=True)]
+
+
+def may_be_reserve(problem: Problem) -> list[int]:
+    """The vehicles that could take a serious case to hospital, and that no operator has tasked."""
+    pinned = {group.vehicle for group in problem.groups if not group.serious}
+    return [
+        v
+        for v, vehicle in enumerate(problem.vehicles)
+        if vehicle.places(serious=True) and not vehicle.hire and v not in pinned
+        if min(problem.minutes_to_hospitals(vehicle.weight_class, vehicle.node), default=math.inf)
+        < math.inf
+    ]
+
+
+def _reserve(problem: Problem, first_wave: Routes, published: Routes) -> list[int]:
+    """Chooses those that are free first, then those with no published work, then the smallest."""
+
+    def order(v: int) -> tuple[float, bool, int]:
+        timed = drive(problem, problem.vehicles[v], first_wave[v])
+        return (
+            timed[-1].leave if timed else -math.inf,
+            bool(published[v]),
+            problem.vehicles[v].seats,
+        )
+
+    return sorted(may_be_reserve(problem), key=order)[: problem.reserve] if problem.reserve else []
 
 
 def _joined(before: list[Trip], after: list[Trip]) -> list[Trip]:
@@ -91,15 +127,31 @@ def _loaded(problem: Problem, vehicle: Vehicle, trips: list[Trip]) -> Vehicle:
     if not last.collected:
         return vehicle
     final = last.collected[-1]
-    return vehicle._replace(node=final.group.node, ready=final.boarded, aboard=last.riders, hire=0)
+    loaded = vehicle._replace(node=final.group.node, ready=final.boarded, aboard=last.riders)
+    return loaded._replace(hire=0, shift=vehicle.shift._replace(ends=last.shift_ends))
 
 
 def _hospital_for(
-    problem: Problem, weight_class: int, node: int, people: int, beds: list[float], liked: int
+    problem: Problem,
+    weight_class: int,
+    node: int,
+    people: int,
+    beds: list[float],
+    liked: int,
+    is_bound: bool = False,
 ) -> int:
-    """The hospital that is overfilled least, then `liked`, then the nearest. NONE if no road."""
+    """The hospital that is overfilled least, then `liked`, then the nearest. NONE if no road.
+
+    A collection point comes after the hospitals with room, unless the vehicle `is_bound` for it.
+    """
     options = [
-        (max(people - beds[hospital], 0), hospital != liked, minutes, hospital)
+        (
+            max(people - beds[hospital], 0),
+            problem.hospitals[hospital].is_last_resort and not (is_bound and hospital == liked),
+            hospital != liked,
+            minutes,
+            hospital,
+        )
         for hospital, minutes in enumerate(problem.minutes_to_hospitals(weight_class, node))
         if minutes < math.inf
     ]
@@ -123,7 +175,9 @@ def _under_way(
     for v in (v for v in order if vehicles[v].aboard):
         vehicle, load, pinned = vehicles[v], vehicles[v].load, vehicles[v].pinned_hospital
         wish = liked[v] if pinned is None else pinned
-        hospital = _hospital_for(problem, vehicle.weight_class, vehicle.node, load, beds, wish)
+        hospital = _hospital_for(
+            problem, vehicle.weight_class, vehicle.node, load, beds, wish, pinned is not None
+        )
         beds[hospital] -= load
         kept = hospital == pinned
         fleet[v] = Start(vehicle, hospital, kept, Loads.NOWHERE if kept else Loads.ANYWHERE)
@@ -139,7 +193,8 @@ def _under_way(
             continue
         room = int(min(vehicle.seats, free[hospital])) - load
         for group, people in vehicle.pinned_pickups:
-            if (people := min(people, room, unclaimed[group])) > 0:
+            places = vehicle.room(problem.groups[group].serious)
+            if (people := min(people, room, places, unclaimed[group])) > 0:
                 pins[v] += (Pickup(group, people),)
                 room, unclaimed[group] = room - people, unclaimed[group] - people
         if pins[v]:
@@ -152,6 +207,8 @@ def _under_way(
         has_slight = any(not riders.group.serious for riders in start.vehicle.aboard)
         if has_slight and not problem.hybrid:
             fleet[v] = start._replace(loads=Loads.NOWHERE)
+        if start.vehicle.aboard and problem.hospitals[start.hospital].is_last_resort:
+            fleet[v] = fleet[v]._replace(keeps_hospital=True)  # Or others could take its places.
     return fleet, pins
 
 
@@ -166,40 +223,4 @@ def _after(problem: Problem, vehicle: Vehicle, start: Start, trips: list[Trip]) 
         return Start(loaded, hospital, True, Loads.NOWHERE, at_stop=at_stop)
     if limits:
         return Start(loaded, hospital, True, Loads.HERE, min(limits), at_stop)
-    return Start(loaded, hospital, at_stop=at_stop)
-
-
-def _urgency(group: Group) -> tuple[float, float]:
-    return min(group.reach_by, group.unload_by), group.since
-
-
-def _with_beds(
-    problem: Problem, serious: bool, waiting: Sequence[int], free_beds: Sequence[float]
-) -> list[int]:
-    """By group, how many of one severity can be fetched and given a bed, earliest deadline first.
-
-    Left to itself, a search would leave out whoever costs most: those who have waited longest.
-    """
-    groups, beds = problem.groups, [max(count, 0) for count in free_beds]
-    starts: dict[int, list[int]] = {}
-    for vehicle in problem.vehicles:
-        if vehicle.seats:
-            starts.setdefault(vehicle.weight_class, []).append(vehicle.node)
-    hospital_nodes = [hospital.node for hospital in problem.hospitals]
-    nodes = [group.node for group in groups]
-    usable = np.zeros((len(groups), len(beds)), bool)
-    for weight_class, origins in starts.items():
-        has_way = np.isfinite(problem.minutes[weight_class])
-        # In a table of trips, the only way to a place may be from a hospital.
-        bases = [node for node in hospital_nodes if has_way[origins, node].any()]
-        fetched = has_way[origins + bases].any(axis=0)[nodes]
-        usable |= has_way[np.ix_(nodes, hospital_nodes)] & fetched[:, None]
-
-    planned, scarce_first = [0] * len(groups), np.argsort(usable.sum(axis=0), kind="stable")
-    own = [index for index, group in enumerate(groups) if group.serious == serious]
-    for index in sorted(own, key=lambda index: _urgency(groups[index])):
-        for hospital in scarce_first[usable[index, scarce_first]].tolist():
-            people = int(min(waiting[index] - planned[index], beds[hospital]))
-            planned[index] += people
-            beds[hospital] -= people
-    return planned
+    return Start(loaded, hospital, problem.hospitals[hospital].is_last_resort, at_stop=at_stop)

@@ -45,7 +45,8 @@ class VehicleRow:
     """The fields of a `Vehicle` and of its `Start`, and then the state of its route."""
 
     node: int
-    seats: int
+    seats: int  # For this wave's severity.
+    first_seats: int  # On the trip of those aboard, whom it includes.
     ready: float
     cost_per_km: float
     weight_class: int
@@ -66,6 +67,17 @@ class VehicleRow:
     is_best: bool  # Its kept route is the one in the best solution.
 
 
+class ShiftRow:
+    """The fields of a `Shift`."""
+
+    home: int
+    minutes: float
+    ends: float
+    rest_minutes: float
+    has_relief: bool
+    rested: float
+
+
 class StopRow:
     group: int  # NONE at a hospital.
     node: int
@@ -73,6 +85,7 @@ class StopRow:
     people: int  # At a hospital, all who are unloaded.
     leave: float
     cost: float  # At a hospital, the cost of the route so far.
+    shift_ends: float  # At a hospital, the end of the shift in which the trip is made.
     slope: float  # Roughly the least that a minute's delay before the stop costs.
 
 
@@ -89,6 +102,7 @@ class Tables(NamedTuple):
 
     groups: Records[GroupRow]
     vehicles: Records[VehicleRow]
+    shifts: Records[ShiftRow]  # [vehicle]
     routes: Records[Stops]  # [vehicle]
     kept_routes: Records[Stops]
     best_routes: Records[Stops]
@@ -113,6 +127,7 @@ class Tables(NamedTuple):
     unload_minutes: float
     leg_cost: float
     change_minutes: float
+    off_roads: tuple[float, float]
 
 
 @inlined
@@ -120,6 +135,7 @@ def copy_stop(source: StopRow, target: StopRow) -> None:
     target.group, target.node = source.group, source.node
     target.hospital, target.people = source.hospital, source.people
     target.leave, target.cost, target.slope = source.leave, source.cost, source.slope
+    target.shift_ends = source.shift_ends
 
 
 @inlined
@@ -149,6 +165,7 @@ def tables_for(wave: Wave, published: Routes | None, seed: int) -> Tables:
     return Tables(
         groups=groups,
         vehicles=_vehicles(wave),
+        shifts=records_from(ShiftRow, [start.vehicle.shift for start in wave.starts]),
         routes=records(StopRow, fleet, width),
         kept_routes=records(StopRow, fleet, width),
         best_routes=records(StopRow, fleet, width),
@@ -173,6 +190,7 @@ def tables_for(wave: Wave, published: Routes | None, seed: int) -> Tables:
         unload_minutes=float(problem.unload_minutes),
         leg_cost=float(problem.leg_cost),
         change_minutes=float(problem.change_minutes),
+        off_roads=(float(problem.off_roads[0]), float(problem.off_roads[1])),
     )
 
 
@@ -180,6 +198,8 @@ def _vehicles(wave: Wave) -> Records[VehicleRow]:
     rows = records_from(VehicleRow, [s.vehicle for s in wave.starts], request=NONE, in_focus=True)
     for name in "keeps_hospital", "loads", "arrive_by":
         rows[name] = [getattr(start, name) for start in wave.starts]
+    rows["seats"] = [start.vehicle.places(wave.serious) for start in wave.starts]
+    rows["first_seats"] = [s.vehicle.load + s.vehicle.room(wave.serious) for s in wave.starts]
     rows["riders"] = [len(start.vehicle.aboard) for start in wave.starts]
     rows["first_rider"] = len(wave.problem.groups) + rows["riders"].cumsum() - rows["riders"]
     for row, start in zip(rows, wave.starts, strict=True):

@@ -1,13 +1,23 @@
 """When routes reach each stop, and what they cost."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby, pairwise
 from typing import NamedTuple, Protocol
 
 from solvers.evacuation.deprivation import Curve, until_aboard, while_riding
 from solvers.evacuation.objective import Prices, harm
-from solvers.evacuation.problem import Problem, Riders, Routes, Trip, Vehicle
+from solvers.evacuation.problem import NO_HOME, Problem, Riders, Routes, Trip, Vehicle
+from solvers.evacuation.shifts import is_in_time
 from solvers.evacuation.speeds import arrival
+
+
+class Handover(NamedTuple):
+    """The end of one shift, and the beginning of the next."""
+
+    node: int
+    arrive: float
+    resume: float
 
 
 class TimedTrip(NamedTuple):
@@ -18,6 +28,9 @@ class TimedTrip(NamedTuple):
     leave: float
     km: float
     cost: float
+    handover: Handover | None = None  # What comes before it. `km` and `cost` include the way there.
+    shift_ends: float = math.inf
+    in_time: bool = True  # Whether the vehicle can then be home when it must.
 
     @property
     def riders(self) -> tuple[Riders, ...]:
@@ -52,29 +65,78 @@ class Figures(NamedTuple):
 
 
 def drive(problem: Problem, vehicle: Vehicle, trips: Iterable[Trip]) -> list[TimedTrip]:
-    minutes, distances = problem.minutes[vehicle.weight_class], problem.km[vehicle.weight_class]
-    node, time, aboard, timed = vehicle.node, vehicle.ready, vehicle.aboard, []
+    """Times a route, with a new shift wherever `shifts.py` says that a trip needs one."""
+    timed: list[TimedTrip] = []
+    pinned = {pickup.group for pickup in vehicle.pinned_pickups}
     for trip in trips:
-        groups = [problem.groups[pickup.group] for pickup in trip.pickups]
-        km, cost, collected = 0.0, 0.0, list[Riders]()
-        targets = [*(group.node for group in groups), problem.hospitals[trip.hospital].node]
-        for stop, target in enumerate(targets):
-            if target != node:
-                time = arrival(problem.speeds, time, float(minutes[node, target]))
-                km += float(distances[node, target])
-                cost += problem.leg_cost
-                node = target
-            if stop < len(groups):
-                same_stop = stop and groups[stop - 1].request == groups[stop].request
-                reached = collected[-1].reached if same_stop else time
-                people = trip.pickups[stop][1]
-                time += problem.load_minutes * people
-                collected.append(Riders(groups[stop], people, reached, time))
-        leave = time + problem.unload_minutes * sum(r.people for r in (*aboard, *collected))
-        cost += vehicle.cost_per_km * km
-        timed.append(TimedTrip(aboard, tuple(collected), trip.hospital, time, leave, km, cost))
-        time, aboard = leave, ()
+        first = _trip(problem, vehicle, trip)
+        has_begun = vehicle.aboard or (
+            not timed and trip.pickups and trip.pickups[0].group in pinned
+        )
+        stays = first.in_time or has_begun or first.arrive == math.inf
+        timed.append(first if stays else _in_new_shift(problem, vehicle, trip))
+        vehicle = after_trip(problem, vehicle, timed[-1])
     return timed
+
+
+def after_trip(problem: Problem, vehicle: Vehicle, trip: TimedTrip) -> Vehicle:
+    shift = vehicle.shift
+    shift = shift._replace(ends=trip.shift_ends, rested=trip.leave + shift.rest_minutes)
+    node = problem.hospitals[trip.hospital].node
+    return vehicle._replace(node=node, ready=trip.leave, aboard=(), shift=shift)
+
+
+def way_home(problem: Problem, vehicle: Vehicle, node: int, leave: float) -> tuple[int, float]:
+    """Where a vehicle that leaves a node goes off duty, and when it is there."""
+    home = vehicle.shift.home
+    if home in (NO_HOME, node):
+        return node, leave
+    minutes = problem.minutes.item(vehicle.weight_class, node, home)
+    return (home, arrival(problem.speeds, leave, minutes)) if minutes < math.inf else (node, leave)
+
+
+def _in_new_shift(problem: Problem, vehicle: Vehicle, trip: Trip) -> TimedTrip:
+    shift, off_ends = vehicle.shift, problem.off_roads[1]
+    node, arrive = way_home(problem, vehicle, vehicle.node, vehicle.ready)
+    has_driven = node != vehicle.node
+    rested = arrive + shift.rest_minutes if has_driven else max(arrive, shift.rested)
+    soonest = arrive if shift.has_relief and node == shift.home else rested
+    for resume in (soonest, off_ends) if soonest < off_ends < math.inf else (soonest,):
+        fresh = shift._replace(ends=resume + shift.minutes)
+        timed = _trip(problem, vehicle._replace(node=node, ready=resume, shift=fresh), trip)
+        if timed.in_time:
+            break
+    km = problem.km.item(vehicle.weight_class, vehicle.node, node) if has_driven else 0.0
+    cost = timed.cost + vehicle.cost_per_km * km + problem.leg_cost * has_driven
+    return timed._replace(km=timed.km + km, cost=cost, handover=Handover(node, arrive, resume))
+
+
+def _trip(problem: Problem, vehicle: Vehicle, trip: Trip) -> TimedTrip:
+    """Times one trip, which leaves when and where the vehicle is ready."""
+    minutes, distances = problem.minutes[vehicle.weight_class], problem.km[vehicle.weight_class]
+    node, time, aboard = vehicle.node, vehicle.ready, vehicle.aboard
+    groups = [problem.groups[pickup.group] for pickup in trip.pickups]
+    km, cost, collected = 0.0, 0.0, list[Riders]()
+    targets = [*(group.node for group in groups), problem.hospitals[trip.hospital].node]
+    for stop, target in enumerate(targets):
+        if target != node:
+            time = arrival(problem.speeds, time, float(minutes[node, target]))
+            km += float(distances[node, target])
+            cost += problem.leg_cost
+            node = target
+        if stop < len(groups):
+            same_stop = stop and groups[stop - 1].request == groups[stop].request
+            reached = collected[-1].reached if same_stop else time
+            people = trip.pickups[stop][1]
+            time += problem.load_minutes * people
+            collected.append(Riders(groups[stop], people, reached, time))
+    leave = time + problem.unload_minutes * sum(r.people for r in (*aboard, *collected))
+    cost += vehicle.cost_per_km * km
+    home, ends = way_home(problem, vehicle, node, leave)[1], vehicle.shift.ends
+    in_time = home < math.inf and is_in_time(vehicle.ready, home, ends, problem.off_roads)
+    return TimedTrip(
+        aboard, tuple(collected), trip.hospital, time, leave, km, cost, None, ends, in_time
+    )
 
 
 def timetable(problem: Problem, routes: Routes) -> list[TimedTrip]:

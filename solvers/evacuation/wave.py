@@ -56,18 +56,18 @@ class Wave:
             share.append(own)
         return share
 
-    def taken(self, routes: Routes) -> tuple[list[int], list[float]]:
-        """The people of each group that a wave's routes fetch, and the beds that they leave."""
-        seated, beds = [0] * len(self.waiting), list(self.beds)
+    def taken(self, routes: Routes) -> tuple[list[int], list[int]]:
+        """The people of each group that a wave's routes fetch, and the beds that they use."""
+        seated, used = [0] * len(self.waiting), [0] * len(self.beds)
         for start, trips in zip(self.starts, routes, strict=True):
             if start.vehicle.aboard:
-                beds[start.hospital] += start.vehicle.load
-                beds[trips[0].hospital] -= start.vehicle.load
+                used[start.hospital] -= start.vehicle.load
+                used[trips[0].hospital] += start.vehicle.load
             for pickups, hospital in trips:
                 for group, people in pickups:
                     seated[group] += people
-                    beds[hospital] -= people
-        return seated, beds
+                    used[hospital] += people
+        return seated, used
 
     def adopt(self, routes: Routes) -> Routes:
         """A wave's routes, cut down to the pickups that are still wanted and possible."""
@@ -83,15 +83,26 @@ class Wave:
                 if trip.hospital >= 0:
                     trimmed = self._trim(Start(empty), trip, waiting, beds)
                     kept += [trimmed] if trimmed.pickups else []
-            adopted.append(kept)
+            adopted.append(self._in_time(vehicle, kept))
         return adopted
+
+    def _in_time(self, vehicle: Vehicle, trips: list[Trip]) -> list[Trip]:
+        """Leaves out the trips for which no shift has time. Those aboard keep theirs."""
+        while True:
+            timed = zip(trips, drive(self.problem, vehicle, trips), strict=True)
+            late = [n for n, (trip, each) in enumerate(timed) if trip.pickups and not each.in_time]
+            if not late:
+                return trips
+            first = late[0]
+            kept = [Trip((), trips[0].hospital)] if first == 0 and vehicle.aboard else []
+            trips = [*trips[:first], *kept, *trips[first + 1 :]]
 
     def _trim(self, start: Start, trip: Trip, waiting: list[int], beds: list[float]) -> Trip:
         """Keeps the pickups that are still possible, and takes them from `waiting` and `beds`."""
         vehicle, problem = start.vehicle, self.problem
         minutes, end = problem.minutes[vehicle.weight_class], problem.hospitals[trip.hospital].node
         node, kept = vehicle.node, dict[int, Pickup]()
-        room = min(vehicle.seats - vehicle.load, beds[trip.hospital])
+        room = min(vehicle.room(self.serious), beds[trip.hospital])
         for index, wanted in trip.pickups:
             group = problem.groups[index]
             people = int(min(wanted, waiting[index], room))

@@ -1,7 +1,7 @@
 """The rules of evacuation, judged from a plan's own stops and times."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
 from itertools import pairwise
@@ -11,15 +11,19 @@ from schemas.evacuation import EvacuationPlan, EvacuationSettings
 from schemas.incident import Incident
 from schemas.plan import Unserved
 from schemas.profile import Profile
+from schemas.road_map import Point
 from schemas.routes import Route, RouteStop
+from stream_app.checks.graph import haversine_km
 from stream_app.checks.routes import RouteCheck
-from stream_app.state.casualties import Case, head_count
+from stream_app.state.casualties import CASUALTY_SITES, Case, head_count
+from stream_app.state.fleet.shifts import Shifts
 from stream_app.state.situation import Situation
 
 _MINUTE = timedelta(minutes=1)
 _SLACK_MINUTES = 0.15
 # The planner caps a route's stops and a request's loads, and may then rightly leave people.
 _FULL_ROUTE_STOPS, _MOST_LOADS = 490, 200
+_SURE_KMH = 10  # A vehicle is taken to cover a straight line at least this fast.
 
 
 class _Trip(NamedTuple):
@@ -49,7 +53,7 @@ def _trips_of(route: Route, situation: Situation) -> Iterator[_Trip]:
         if stop.action == "dropoff":
             yield _Trip(route.vehicle, aboard, pickups, stop)
             aboard, pickups = (), []
-        else:
+        elif stop.action == "pickup":
             pickups.append(stop)
 
 
@@ -116,6 +120,8 @@ class EvacuationCheck:
             *self._commitment_violations(),
             *self._override_violations(),
             *self._left_behind_violations(),
+            *self._reserve_violations(),
+            *self._collection_point_violations(),
         ]
 
     def _load_violations(self, route: Route) -> Iterator[str]:
@@ -124,13 +130,16 @@ class EvacuationCheck:
             load[rider.serious] += rider.people
         if _by_severity(route.stops[0]) != load:
             yield f"starts with {route.stops[0].people} aboard, not {load.total()}"
-        seats = self.incident.vehicles[route.vehicle].capacity
+        vehicle = self.incident.vehicles[route.vehicle]
+        seats, stretchers = vehicle.capacity, vehicle.stretchers
         for stop in route.stops[1:]:
             numbers, minutes = _by_severity(stop), self._settings.load_minutes
             if stop.action == "pickup":
                 load.update(numbers)
                 if load.total() > seats:
                     yield f"has {load.total()} aboard after {stop.at}, and {seats} seats"
+                if stop.serious and stretchers is not None and load[True] > stretchers:
+                    yield f"needs {load[True]} stretchers after {stop.at}, and has {stretchers}"
                 for serious, number in numbers.items():
                     case = self._waiting.get((stop.at, serious))
                     if number < 0 or not (case and case.point):
@@ -140,12 +149,12 @@ class EvacuationCheck:
             elif stop.action == "dropoff":
                 site = self.incident.sites.get(stop.at)
                 is_there = site and (stop.lat, stop.lon) == (site.lat, site.lon)
-                if not (site and is_there and site.kind == "hospital"):
+                if not (site and is_there and site.kind in CASUALTY_SITES):
                     yield f"unloads at {stop.at}, which is no hospital"
                 if numbers != load:
                     yield f"unloads {stop.people} at {stop.at}, with {load.total()} aboard"
                 load, minutes = Counter(), self._settings.unload_minutes
-            else:
+            elif stop.action != "return" or load:
                 yield f"has a {stop.action} stop"
             if (stop.leave - stop.arrive) / _MINUTE < stop.people * minutes - _SLACK_MINUTES:
                 yield f"has too little time at {stop.at}"
@@ -245,12 +254,14 @@ class EvacuationCheck:
                 continue
             if stop.at in situation.pinned_stops or (route and _may_have_no_way(route, situation)):
                 continue
-            aboard = head_count(self._casualties.aboard.get(vehicle, ()))
-            seats = self.incident.vehicles[vehicle].capacity
+            row, cases = self.incident.vehicles[vehicle], self._casualties.aboard.get(vehicle, ())
+            aboard, seats, stretchers = head_count(cases), row.capacity, row.stretchers
             if stop.action == "dropoff":
                 wanted = aboard > 0
             else:
                 wanted = aboard < seats and bool(stop.serious or (stop.people and not any_serious))
+                if stop.serious and stretchers is not None:
+                    wanted &= head_count(cases, serious=True) < stretchers
                 wanted = wanted and any(
                     (other.at, other.lat, other.lon) == (stop.at, stop.lat, stop.lon)
                     and bool(stop.serious) in _by_severity(other)
@@ -265,12 +276,17 @@ class EvacuationCheck:
 
     def _override_violations(self) -> Iterator[str]:
         """Finds ignored pins. It skips a travel matrix, which cannot show a vehicle has a way."""
-        fetched = {(stop.at, trip.vehicle) for trip in self._trips for stop in trip.pickups}
-        for at, vehicle in sorted(fetched) if not self.incident.matrix else ():
+        fetched = {
+            (stop.at, trip.vehicle, serious)
+            for trip in self._trips
+            for stop in trip.pickups
+            for serious in _by_severity(stop)
+        }
+        for at, vehicle, serious in sorted(fetched) if not self.incident.matrix else ():
             chosen = self.situation.pinned_stops.get(at, vehicle)
             if chosen == vehicle:
                 continue
-            for profile, sites in self._hospitals_in_use(chosen).items():
+            for profile, sites in self._hospitals_in_use(self._able(serious) & {chosen}).items():
                 if self.route_check.connected(self.situation, profile, [at], sites):
                     yield f"{vehicle} is sent to {at}, which is pinned to {chosen}"
 
@@ -283,21 +299,90 @@ class EvacuationCheck:
         for trip in self._trips:
             free_to_go = [s for s in trip.pickups if s.at != self._bound_for.get(trip.vehicle)]
             for_serious[trip.dropoff.at] += sum(_by_severity(s).get(False, 0) for s in free_to_go)
+        too_far = {row.place for row in self.unserved if row.reason == "deadline"}
         for serious, beds in (True, for_serious), (False, self._spare_beds):
+            able = self._able(serious)
+            if self._settings.reserve and not serious:
+                able -= self._free_for_serious()
             left_at = {
                 case.point.id: case.at
                 for case in self._casualties.waiting
                 if case.serious == serious and self._left[case.at, serious] > 0 and case.point
                 if case.at not in self.situation.pinned_stops
                 if case.people - self._left[case.at, serious] < enough
+                if case.at not in too_far or self._is_near(case.point, able)
             }
-            for profile, sites in self._hospitals_in_use().items():
+            for profile, sites in self._hospitals_in_use(able).items():
                 bases = [site for site in sites if beds[site] > 0]
                 connected = self.route_check.connected(self.situation, profile, left_at, bases)
                 for at in sorted(connected):
                     yield f"{left_at[at]} is left, though it has a road, a vehicle and a bed"
 
-    def _hospitals_in_use(self, only: str | None = None) -> dict[Profile, set[str]]:
+    def _reserve_violations(self) -> Iterator[str]:
+        """A vehicle that an operator has given a request need not be part of the reserve."""
+        possible = self._able(serious=True) - set(self.situation.pinned_stops.values())
+        free = self._free_for_serious()
+        if len(free) < min(self._settings.reserve, len(possible)):
+            yield f"the reserve is {self._settings.reserve}, and {len(free)} vehicles are kept free"
+        for vehicle in sorted(set(self.section.reserve) - free):
+            yield f"{vehicle} is named as a reserve, and is not free for a serious case"
+
+    def _collection_point_violations(self) -> Iterator[str]:
+        """Finds collection points in use though all who go there have a way to a free bed.
+
+        A trip that is under way is excused, and so is a plan that has no room for everyone.
+        """
+        sites, first = self.incident.sites, {trip.vehicle: trip for trip in reversed(self._trips)}
+        trips = [
+            trip
+            for trip in self._trips
+            if sites[trip.dropoff.at].kind == "collection_point"
+            and not (
+                trip is first[trip.vehicle] and (trip.aboard or trip.vehicle in self.under_way)
+            )
+        ]
+        free = [
+            s for s, beds in self._spare_beds.items() if beds > 0 and sites[s].kind == "hospital"
+        ]
+
+        def could_have_beds(trip: _Trip) -> bool:
+            profile = self.incident.profile(self.incident.vehicles[trip.vehicle])
+            stops = {stop.at: stop for stop in trip.pickups}
+            connected = self.route_check.connected(self.situation, profile, stops, free)
+            return all(at in connected and self._is_near(stops[at], {trip.vehicle}) for at in stops)
+
+        if trips and free and not self.unserved and all(map(could_have_beds, trips)):
+            yield f"{trips[0].dropoff.at} is sent casualties, while {free[0]} has a free bed"
+
+    def _able(self, serious: bool) -> set[str]:
+        """The vehicles in service that can carry one severity."""
+        able = {v.id for v in self._fleet if v.capacity and not (serious and v.stretchers == 0)}
+        return able - self.situation.out_vehicles
+
+    def _free_for_serious(self) -> set[str]:
+        """The vehicles with stretchers that fetch no slight cases, except where they are bound."""
+        return self._able(serious=True) - {
+            trip.vehicle
+            for trip in self._trips
+            for stop in trip.pickups
+            if False in _by_severity(stop) and stop.at != self._bound_for.get(trip.vehicle)
+        }
+
+    def _is_near(self, spot: Point | RouteStop, vehicles: Collection[str]) -> bool:
+        """Whether each vehicle surely has time in a shift to take a person to any hospital."""
+        sites, settings, shifts = self.incident.sites, self._settings, Shifts(self.incident)
+        kmh = _SURE_KMH * min((share for _, share in settings.speeds), default=1)
+        for vehicle in (self.incident.vehicles[name] for name in vehicles):
+            home = sites[vehicle.home]
+            for site in self._casualties.beds:
+                legs = pairwise([(each.lat, each.lon) for each in (home, spot, sites[site], home)])
+                minutes = 60 * sum(haversine_km(*start, *end) for start, end in legs) / kmh
+                minutes += settings.load_minutes + settings.unload_minutes
+                if minutes > shifts.length(vehicle) / _MINUTE:
+                    return False
+        return not self.incident.matrix
+
+    def _hospitals_in_use(self, vehicles: Collection[str]) -> dict[Profile, set[str]]:
         """Returns, by profile, the hospitals where one will unload or has never left."""
         incident, situation = self.incident, self.situation
         sites = defaultdict(set)
@@ -305,9 +390,8 @@ class EvacuationCheck:
         reported = {*situation.visits, *situation.positions, *situation.out_vehicles}
         places |= {(v.id, v.home) for v in self._fleet if v.id not in reported}
         for name, site in places:
-            vehicle = incident.vehicles[name]
-            if vehicle.capacity and only in (None, name) and site in self._casualties.beds:
-                sites[incident.profile(vehicle)].add(site)
+            if name in vehicles and site in self._casualties.beds:
+                sites[incident.profile(incident.vehicles[name])].add(site)
         return sites
 
 

@@ -13,6 +13,7 @@ from stream_app.intake.explain import quote, unknown_id
 from stream_app.intake.supplies import with_supplies
 from stream_app.planners.registry import PLANNERS
 from stream_app.state.calendar import Calendar
+from stream_app.state.casualties import CASUALTY_SITES
 
 log = logging.getLogger(__name__)
 
@@ -45,7 +46,7 @@ def completed(incident: Incident, folder: Path = Path()) -> Incident:
         problem = "[delivery] needs a depot or a pod to load at"
         _require_site(incident, folder, problem, "pod", "depot")
     if settings.evacuation:
-        _require_site(incident, folder, "[evacuation] needs a hospital", "hospital")
+        _require_site(incident, folder, "[evacuation] needs a hospital", *CASUALTY_SITES)
     _check_storm(incident, folder)
     return incident
 

@@ -17,6 +17,8 @@ from stream_app.state.requests import point_of_event, stop_id
 # A longer limit is cut to this. It is the same as no limit, and could overflow a date.
 _LONGEST_MINUTES = 10 * 366 * 24 * 60
 
+CASUALTY_SITES = ("hospital", "collection_point")
+
 
 @dataclass(frozen=True)
 class Case:
@@ -41,7 +43,7 @@ class Casualties:
     aboard: Mapping[str, tuple[Case, ...]] = field(default_factory=dict)
     """The cases aboard each vehicle, in the order in which they were picked up."""
     beds: Mapping[str, float] = field(default_factory=dict)
-    """The free beds at each open hospital; infinite where there is no limit."""
+    """The free beds at each open hospital or collection point; infinite where there is no limit."""
     evacuated: int = 0
 
 
@@ -68,8 +70,9 @@ class CasualtyReader:
             if isinstance(report.event, Position) and report.event.vehicle in out_vehicles
         }
         reports = [by_type[kind] for kind in ("casualty", "visit", "site")]
-        last_call = state.last_position.get("casualty")  # An outranked report can set `since` too.
-        cache_key = last_call, reports, out_vehicles, lost_sites, positions
+        # An outranked report can set `since`, or the beds.
+        latest = [state.last_position.get(kind) for kind in ("casualty", "site")]
+        cache_key = latest, reports, out_vehicles, lost_sites, positions
         if cache_key == self._cache_key:
             return self._cached
 
@@ -86,24 +89,34 @@ class CasualtyReader:
             point = self._last_seen(vehicle, positions.get(vehicle), visits[vehicle][-1], cases)
             waiting += _awaiting_transfer(vehicle, cases, point)
         dropoffs = [visit for visit in all_visits if visit.action == "dropoff"]
-        beds = dict(self._beds(by_type["site"], dropoffs, lost_sites))
+        beds = dict(self._beds(state, by_type["site"], dropoffs, lost_sites))
         evacuated = sum(visit.people for visit in dropoffs)
         self._cached = Casualties(tuple(waiting), aboard, beds, evacuated)
         self._cache_key = cache_key
         return self._cached
 
     def _beds(
-        self, reports: Sequence[Report], dropoffs: Sequence[Visit], lost: frozenset[str]
+        self,
+        state: State,
+        reports: Sequence[Report],
+        dropoffs: Sequence[Visit],
+        lost: frozenset[str],
     ) -> Iterator[tuple[str, float]]:
-        """Yields each hospital's free beds: its last report or sites.csv, less later arrivals."""
-        events = (report.event for report in reports)
+        """Yields each hospital's free beds: its last count or sites.csv, less later arrivals."""
+        sites = self._incident.sites
+        events = (
+            event
+            for report in reports
+            if (site := sites.get(report.event.subject[-1])) and site.kind in CASUALTY_SITES
+            for event in state.history_of(report)
+        )
         counts = {e.site: e for e in events if isinstance(e, SiteReport) and e.capacity is not None}
         admitted = Counter[str]()
         for visit in dropoffs:
             if visit.at not in counts or visit.time >= counts[visit.at].time:
                 admitted[visit.at] += visit.people
-        for site in self._incident.sites.values():
-            if site.kind == "hospital" and site.id not in lost:
+        for site in sites.values():
+            if site.kind in CASUALTY_SITES and site.id not in lost:
                 beds = counts[site.id].capacity if site.id in counts else site.capacity
                 yield site.id, math.inf if beds is None else max(beds - admitted[site.id], 0)
 

@@ -22,7 +22,6 @@ _MOST_NOTICES = 10
 
 class _Call(NamedTuple):
     at: str
-    request: str
     point: Point
     time: datetime
 
@@ -36,9 +35,9 @@ def likely_duplicates(
         counts = (event.people,) if isinstance(event, Demand) else (event.serious, event.slight)
         at = stop_id(incident, event)
         if any(counts) and at != event.place and (point := point_of_event(incident, event)):
-            by_counts[counts].append(_Call(at, event.request or event.id, point, event.time))
+            by_counts[counts].append(_Call(at, point, event.time))
     groups = sorted(
-        sorted(call.request for call in group)
+        sorted(call.at for call in group)
         for calls in by_counts.values()
         for group in _close_together(calls)
         if len(group) > 1 and any(call.at in waiting for call in group)
@@ -50,7 +49,7 @@ def likely_duplicates(
             "If they are the same, keep one and send a count of 0 for the others."
         )
         yield Notice(kind=LIKELY_DUPLICATES, text=text, ids=tuple(ids))
-    if rest := [request for ids in groups[_MOST_NOTICES:] for request in ids]:
+    if rest := [at for ids in groups[_MOST_NOTICES:] for at in ids]:
         text = f"Each of these requests also looks like another of them: {listed(rest)}."
         yield Notice(kind=LIKELY_DUPLICATES, text=text, ids=tuple(rest))
 

@@ -20,6 +20,7 @@ from tests.support.evacuation_oracle import (
     least_cost,
     least_cost_after,
     random_problem,
+    with_crews,
 )
 
 
@@ -92,6 +93,24 @@ def test_a_leg_is_driven_at_each_speed_in_turn():
 def test_the_search_equals_exhaustive_enumeration(seed, shape):
     problem = random_problem(seed, **shape)
     assert cost_of(problem, searched(problem, 10_000)) == pytest.approx(least_cost(problem))
+
+
+@pytest.mark.parametrize("seed", range(9))
+def test_the_search_equals_exhaustive_enumeration_with_shifts_and_stretchers(seed):
+    problem = with_crews(random_problem(seed, 4, hospitals=1 + seed % 2), seed, shift=110)
+    assert cost_of(problem, searched(problem, 10_000)) == pytest.approx(least_cost(problem))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_both_waves_keep_to_shifts_and_stretchers_from_any_earlier_routes(seed):
+    plain = random_problem(seed, 9, 3, 2, slight=True, divisible=True, live=True)
+    problem, earlier = with_crews(plain, seed, shift=120), searched(plain, 100)
+    routes = searched(problem, 300, starts=[earlier], published=earlier)
+    trips = timetable(problem, routes)
+    result, people = figures(problem, trips), sum(r.people for t in trips for r in t.riders)
+    total = result.scaled * people + 1000 * (result.serious_harm + result.slight_harm)
+    assert cost_of(problem, routes) == pytest.approx(total)
+    assert any(trip.handover for trip in trips)
 
 
 @pytest.mark.parametrize("seed", range(6))

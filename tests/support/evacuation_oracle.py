@@ -9,7 +9,7 @@ import numpy as np
 
 from solvers.evacuation.deprivation import SERIOUS, until_aboard, while_riding
 from solvers.evacuation.objective import scaled_prices
-from solvers.evacuation.problem import Group, Hospital, Problem, Riders, Vehicle
+from solvers.evacuation.problem import Group, Hospital, Problem, Riders, Shift, Vehicle
 from solvers.evacuation.speeds import speeds_from
 
 PRICES = scaled_prices((1, 1, 1), 20, SERIOUS, 90, 30)
@@ -54,6 +54,17 @@ def random_problem(seed, sites, vehicles=2, hospitals=1, slight=False, divisible
     )
 
 
+def with_crews(problem, seed, shift=75):
+    """Gives each vehicle stretchers, a home and short shifts. Some seeds close the roads too."""
+    random, fleet = np.random.default_rng(seed), []
+    for vehicle in problem.vehicles:
+        ends, relief = vehicle.ready + shift * random.uniform(0.3, 1), random.random() < 0.7
+        hours = Shift(vehicle.node, shift, ends, 30, relief, rested=vehicle.ready + 20)
+        fleet.append(vehicle._replace(stretchers=int(random.integers(3, 5)), shift=hours))
+    off_roads = (60, 130) if seed % 3 == 0 else problem.off_roads
+    return replace(problem, vehicles=tuple(fleet), off_roads=off_roads)
+
+
 def _arrive(speeds, leave, minutes):
     """Drives through each period in turn."""
     for (_, share), (end, _) in pairwise([*speeds.tolist(), (math.inf, 0)]):
@@ -95,22 +106,58 @@ def trip_cost(problem, vehicle, node, time, aboard, pickups, hospital):
     return cost, time + problem.unload_minutes * sum(r.people for r in riders), over
 
 
+def trip_in_a_shift(problem, vehicle, pickups, hospital):
+    """The cost of a trip in the first shift with time for it, and the vehicle afterwards."""
+    shift, roads, (off_from, off_until) = vehicle.shift, vehicle.weight_class, problem.off_roads
+
+    def going_home(node, time):
+        leg = roads, node, shift.home
+        if shift.home in (-1, node) or problem.minutes[leg] == math.inf:
+            return node, time, 0
+        money = problem.km[leg] * vehicle.cost_per_km + problem.leg_cost
+        return shift.home, _arrive(problem.speeds, time, problem.minutes[leg]), money
+
+    base, there, money = going_home(vehicle.node, vehicle.ready)
+    rested = there + shift.rest_minutes if money else max(there, shift.rested)
+    soonest = there if shift.has_relief and base == shift.home else rested
+    options = [(vehicle.node, vehicle.ready, shift.ends, 0)]
+    options += [(base, t, t + shift.minutes, money) for t in (soonest, max(soonest, off_until))]
+    end = problem.hospitals[hospital].node
+    for node, leave, ends, paid in options[: 1 if vehicle.aboard else None]:
+        if leave == math.inf:
+            break
+        cost, free, _ = trip_cost(problem, vehicle, node, leave, vehicle.aboard, pickups, hospital)
+        home = going_home(end, free)[1]
+        is_off_roads = leave < off_until and home > off_from
+        if cost == math.inf or not pickups or (home <= ends and not is_off_roads):
+            after = shift._replace(ends=ends, rested=free + shift.rest_minutes)
+            cost += problem.prices.transport * paid
+            return cost, vehicle._replace(node=end, ready=free, aboard=(), shift=after)
+    return math.inf, vehicle
+
+
+def _serious(problem, vehicle, pickups):
+    aboard = sum(riders.people for riders in vehicle.aboard if riders.group.serious)
+    return aboard + sum(people for group, people in pickups if problem.groups[group].serious)
+
+
 def cost_of(problem, routes):
-    """Also asserts that the routes keep to seats and beds, and fetch everyone once."""
+    """Also asserts that the routes keep to seats, beds and shifts, and fetch everyone once."""
     total, beds = 0, [hospital.beds for hospital in problem.hospitals]
     waiting = [group.people for group in problem.groups]
     for vehicle, trips in zip(problem.vehicles, routes, strict=True):
-        node, time, aboard = vehicle.node, vehicle.ready, vehicle.aboard
         for pickups, hospital in trips:
-            cost, time, _ = trip_cost(problem, vehicle, node, time, aboard, pickups, hospital)
-            load = sum(r.people for r in aboard) + sum(people for _, people in pickups)
+            load = vehicle.load + sum(people for _, people in pickups)
             assert 0 < load <= vehicle.seats
+            assert _serious(problem, vehicle, pickups) <= vehicle.stretchers
+            cost, vehicle = trip_in_a_shift(problem, vehicle, pickups, hospital)
+            assert cost < math.inf
             for group, people in pickups:
                 assert problem.groups[group].divisible or people == problem.groups[group].people
                 waiting[group] -= people
             beds[hospital] -= load
-            total, node, aboard = total + cost, problem.hospitals[hospital].node, ()
-        assert not aboard
+            total += cost
+        assert not vehicle.aboard
     assert min(beds) >= 0
     assert not any(waiting)
     return total
@@ -130,23 +177,23 @@ def least_cost(problem):
     def from_vehicle(v, waiting, beds):
         if v == len(problem.vehicles):
             return math.inf if any(waiting) else 0
-        vehicle = problem.vehicles[v]
-        return onward(v, vehicle.node, vehicle.ready, vehicle.aboard, waiting, beds, math.inf)
+        return onward(v, problem.vehicles[v], waiting, beds, math.inf)
 
-    def onward(v, node, time, aboard, waiting, beds, bound):
+    def onward(v, vehicle, waiting, beds, bound):
         """Costs are never negative, so a start that costs `bound` already can be given up."""
-        vehicle, seated = problem.vehicles[v], sum(riders.people for riders in aboard)
-        best = bound if aboard else min(bound, from_vehicle(v + 1, waiting, beds))
+        seated = vehicle.load
+        best = bound if seated else min(bound, from_vehicle(v + 1, waiting, beds))
         for taken in loads(waiting, vehicle.seats - seated):
             load, rest = seated + sum(taken), tuple(np.subtract(waiting, taken).tolist())
-            orders = permutations([(g, people) for g, people in enumerate(taken) if people])
-            for pickups, h in product(orders, range(len(beds))):
+            fetched = [(g, people) for g, people in enumerate(taken) if people]
+            if _serious(problem, vehicle, fetched) > vehicle.stretchers:
+                continue
+            for pickups, h in product(permutations(fetched), range(len(beds))):
                 if 0 < load <= beds[h]:
-                    cost, free, _ = trip_cost(problem, vehicle, node, time, aboard, pickups, h)
+                    cost, after = trip_in_a_shift(problem, vehicle, pickups, h)
                     if cost < best:
                         left = (*beds[:h], beds[h] - load, *beds[h + 1 :])
-                        end = problem.hospitals[h].node
-                        best = min(best, cost + onward(v, end, free, (), rest, left, best - cost))
+                        best = min(best, cost + onward(v, after, rest, left, best - cost))
         return best
 
     people = tuple(group.people for group in problem.groups)

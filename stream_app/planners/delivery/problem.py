@@ -99,11 +99,7 @@ class ProblemBuilder:
         return daily, per_km
 
     def leaves(self, vehicle: str) -> datetime:
-        """The soonest that a truck's route can start. One that is out must finish its way."""
-        here = self.inputs.progress[vehicle].here
-        ready = here.ready(self.inputs.now)
-        is_parked = here.at in self.incident.sites and not here.under_way
-        return self.fleet.shifts.may_leave(ready) if is_parked else ready
+        return self.fleet.leaves(self.inputs.progress[vehicle].here, self.inputs.now)
 
     def _deadline(self, index: int) -> datetime:
         """When a truck must be home: at the end of its shift, or before the time off the roads."""

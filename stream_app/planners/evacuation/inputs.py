@@ -11,8 +11,11 @@ from schemas.road_map import Conditions
 from schemas.routes import Route
 from stream_app.planners.evacuation.setup import EvacuationSetup
 from stream_app.state.casualties import Case
+from stream_app.state.fleet.shifts import Crew
 from stream_app.state.fleet.tracking import Whereabouts
 from stream_app.state.situation import Situation
+
+_LAST_PART_OF_A_SHIFT = 0.25
 
 
 @dataclass(frozen=True)
@@ -29,7 +32,12 @@ class EvacuationInputs:
     """When each vehicle that is in service last reported a visit."""
     pinned: Mapping[str, str]
     """The vehicle that an operator has chosen for a request."""
+    lost_homes: frozenset[str]
+    """The vehicles' homes that are closed, so that crews cannot change there."""
+    due_home: frozenset[str]
+    """The vehicles that are away from home near the end of their shift."""
     now: datetime = field(compare=False)
+    crews: Mapping[str, Crew] = field(compare=False)
     whereabouts: Mapping[str, Whereabouts] = field(compare=False)
     strays: frozenset[tuple[str, Any]] = field(compare=False)
 
@@ -46,6 +54,12 @@ class EvacuationAnswer:
     """Why no route takes some people to hospital, by the id of their request or vehicle."""
     extra_vehicles: tuple[ExtraVehicles, ...] = ()
     late_with_extra: int = 0
+    reserve: tuple[str, ...] = ()
+
+
+def home_time(began: datetime, ends: datetime) -> datetime:
+    """The time in a shift from which a vehicle with nothing more to do goes home."""
+    return ends - (ends - began) * _LAST_PART_OF_A_SHIFT
 
 
 def pinned_vehicles(setup: EvacuationSetup, situation: Situation) -> dict[str, str]:
@@ -63,6 +77,16 @@ def read_inputs(
         for vehicle, here in whereabouts.items()
         if here.delay >= least_delay and any(0 < (s.serious or 0) < s.people for s in here.ahead)
     }
+    fleet, now = setup.fleet, situation.now
+    crews = {name: fleet.crew(here, situation, plan) for name, here in whereabouts.items()}
+    due_home = (
+        name
+        for name, crew in crews.items()
+        if crew.began
+        and not crew.is_fresh(now)
+        and now >= home_time(crew.began, crew.began + crew.shift)
+        if whereabouts[name].at != fleet.vehicles[name].home
+    )
     return EvacuationInputs(
         waiting=casualties.waiting,
         aboard=casualties.aboard,
@@ -70,7 +94,10 @@ def read_inputs(
         roads=situation.roads,
         last_visits={vehicle: here.last_visit for vehicle, here in whereabouts.items()},
         pinned=pinned_vehicles(setup, situation),
-        now=situation.now,
+        lost_homes=situation.closed_sites.intersection(v.home for v in fleet.vehicles.values()),
+        due_home=frozenset(due_home),
+        now=now,
+        crews=crews,
         whereabouts=whereabouts,
-        strays=setup.fleet.strays(situation, plan) | delayed_with_mixed_load,
+        strays=fleet.strays(situation, plan) | delayed_with_mixed_load,
     )

@@ -1,13 +1,20 @@
 """The evacuation planner, as the engine sees it."""
 
 from collections.abc import Iterable
+from datetime import datetime
 
 from schemas.incident import Incident
 from schemas.plan import Change, Plan
 from stream_app.checks.evacuation import EvacuationCheck, safety_violations
+from stream_app.checks.shifts import shift_violations
 from stream_app.planners.evacuation import fallback, section
 from stream_app.planners.evacuation.display import DISPLAY
-from stream_app.planners.evacuation.inputs import EvacuationAnswer, EvacuationInputs, read_inputs
+from stream_app.planners.evacuation.inputs import (
+    EvacuationAnswer,
+    EvacuationInputs,
+    home_time,
+    read_inputs,
+)
 from stream_app.planners.evacuation.setup import EvacuationSetup
 from stream_app.planners.fleet.planner import FleetPlanner
 from stream_app.planners.interface import Part, Reach, Solver
@@ -43,6 +50,13 @@ class EvacuationPlanner(FleetPlanner[EvacuationInputs, EvacuationAnswer]):
     def read_inputs(self, situation: Situation, plan: Plan | None) -> EvacuationInputs:
         return read_inputs(self._setup, situation, plan)
 
+    def wake_times(self, day: int, plan: Plan | None) -> Iterable[datetime]:
+        """Returns the times at which idle vehicles must go home, for their shifts to end there."""
+        routes = self._fleet.routes_in(plan).values()
+        idle = self._fleet.vehicles.keys() - {r.vehicle for r in routes if len(r.stops) > 1}
+        shifts = plan.shifts if plan else ()
+        return [home_time(shift.began, shift.ends) for shift in shifts if shift.vehicle in idle]
+
     def section_from_answer(
         self, answer: EvacuationAnswer, situation: Situation, plan: Plan | None
     ) -> Part:
@@ -58,7 +72,8 @@ class EvacuationPlanner(FleetPlanner[EvacuationInputs, EvacuationAnswer]):
         whereabouts = self._fleet.whereabouts(situation, plan)
         under_way = {vehicle: here.ahead for vehicle, here in whereabouts.items() if here.bound_for}
         judged = part.sections[self.name], part.routes, part.unserved, under_way
-        return EvacuationCheck(self.incident, self._fleet.check, situation, *judged).violations()
+        check = EvacuationCheck(self.incident, self._fleet.check, situation, *judged)
+        return check.violations() or shift_violations(self.incident, part.routes, situation, plan)
 
     def safety_violations(self, part: Part, situation: Situation, plan: Plan | None) -> list[str]:
         return safety_violations(self._fleet.check, part.routes, situation)

@@ -2,18 +2,29 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from itertools import groupby
+from datetime import datetime
 
 import numpy as np
 
-from schemas.plan import Reason
 from schemas.road_map import Point
 from schemas.routes import RouteStop
-from solvers.evacuation.problem import Group, Hospital, Pickup, Problem, Routes, Trip, Vehicle
+from solvers.evacuation.problem import (
+    NO_HOME,
+    Group,
+    Hospital,
+    Pickup,
+    Problem,
+    Routes,
+    Shift,
+    Trip,
+    Vehicle,
+)
 from solvers.roads.travel import Travel
 from stream_app.planners.evacuation.inputs import EvacuationInputs
 from stream_app.planners.evacuation.setup import CaseConverter, EvacuationSetup, minutes_after
+from stream_app.planners.fleet.routes import MINUTE
 from stream_app.state.casualties import Case
+from stream_app.state.fleet.shifts import Crew
 from stream_app.state.fleet.tracking import Whereabouts
 
 
@@ -30,7 +41,8 @@ class ProblemBuilder:
         self._hospital_index = {site: index for index, site in enumerate(self.hospitals)}
 
         self._hospitals = tuple(
-            Hospital(self._node(Point.of(sites[site])), beds) for site, beds in inputs.beds.items()
+            Hospital(self._node(Point.of(sites[site])), beds, sites[site].kind != "hospital")
+            for site, beds in inputs.beds.items()
         )
         groups = [self._converter.group(c, self._node(c.point)) for c in self.cases if c.point]
         self._class_of = {
@@ -39,10 +51,15 @@ class ProblemBuilder:
         self._classes = list(dict.fromkeys(self._class_of.values()))
         in_service = {v: self._vehicle(here) for v, here in inputs.whereabouts.items()}
         self.vehicle_types = {
-            (v.home, v.capacity, self._class_of[v.id]): self._empty(v.id, Point.of(sites[v.home]))
+            (v.home, v.capacity, v.stretchers, self._class_of[v.id]): self._empty(
+                v.id,
+                Point.of(sites[v.home]),
+                fleet.shifts.new_crew(v),
+                fleet.shifts.may_leave(inputs.now),
+            )
             for v in fleet.vehicles.values()
         }
-        """The kinds of vehicle that could be added, keyed by home, seats and road class."""
+        """The kinds of vehicle that could be added, by home, seats, stretchers and road class."""
         tables = [travel.matrix(self.points, inputs.roads, each) for each in self._classes]
         shape = (len(tables), len(self.points), len(self.points))
         self._minutes = np.reshape([table.minutes for table in tables], shape)
@@ -62,6 +79,7 @@ class ProblemBuilder:
 
     def build(self) -> Problem:
         setup, settings = self.setup, self.setup.settings
+        begins, ends = setup.fleet.shifts.off_roads or (None, None)
         return Problem(
             self._groups,
             tuple(self.vehicles.values()),
@@ -76,6 +94,11 @@ class ProblemBuilder:
             change_minutes=settings.change_minutes,
             speeds=setup.speeds(self.inputs.now),
             curves=setup.curves,
+            off_roads=(
+                minutes_after(self.inputs.now, begins),
+                minutes_after(self.inputs.now, ends),
+            ),
+            reserve=settings.reserve,
         )
 
     def trips(self, stops: Iterable[RouteStop]) -> list[Trip]:
@@ -89,37 +112,10 @@ class ProblemBuilder:
                 pickups = []
         return trips
 
-    def unserved_reasons(self, problem: Problem, routes: Routes) -> Iterator[tuple[str, Reason]]:
-        inputs = self.inputs
-        no_way: Reason = "cut_off" if problem.hospitals else "capacity"
-        yield from ((case.at, "cut_off") for case in inputs.waiting if not case.point)
-        yield from ((vehicle, no_way) for vehicle in inputs.aboard.keys() - self.vehicles.keys())
-        beds = [hospital.beds for hospital in problem.hospitals]
-        for vehicle, trips in zip(problem.vehicles, routes, strict=True):
-            for number, (pickups, hospital) in enumerate(trips):
-                beds[hospital] -= sum(p.people for p in pickups) + vehicle.load * (number == 0)
-        fleet = sorted((v.weight_class, v.node) for v in problem.vehicles if v.seats)
-        starts = {k: [node for _, node in same] for k, same in groupby(fleet, lambda pair: pair[0])}
-        left_out = people_left_out(problem, routes)
-        for case, group, left in zip(self.cases, problem.groups, left_out, strict=True):
-            if not left:
-                continue
-            reachable_beds = [
-                beds[hospital]
-                for k, nodes in starts.items()
-                if np.isfinite(problem.minutes[k, nodes, group.node]).any()
-                for hospital, minutes in enumerate(problem.minutes_to_hospitals(k, group.node))
-                if minutes < math.inf
-            ]
-            if not reachable_beds:
-                yield case.at, no_way if fleet or not problem.hospitals else "no_vehicle"
-            else:
-                yield case.at, "no_vehicle" if max(reachable_beds) > 0 else "capacity"
-
     def _with_pinned_vehicle(self, case: Case, group: Group) -> Group:
         """Ties the group to the operator's chosen vehicle, if that can take it to a hospital."""
         name = self.inputs.pinned.get(case.at, "")
-        if (vehicle := self.vehicles.get(name)) and vehicle.seats:
+        if (vehicle := self.vehicles.get(name)) and vehicle.places(case.serious):
             times = self._minutes[vehicle.weight_class]
             if np.isfinite(times[vehicle.node, group.node] + times[group.node, self._ends]).any():
                 return group._replace(vehicle=list(self.vehicles).index(name))
@@ -132,12 +128,25 @@ class ProblemBuilder:
             self.points.append(point)
         return self._nodes[key]
 
-    def _empty(self, name: str, point: Point) -> Vehicle:
+    def _empty(self, name: str, point: Point, crew: Crew, ready: datetime) -> Vehicle:
+        row, now = self.setup.fleet.vehicles[name], self.inputs.now
+        home = Point.of(self.setup.incident.sites[row.home])
+        shift = Shift(
+            home=NO_HOME if row.home in self.inputs.lost_homes else self._node(home),
+            minutes=crew.shift / MINUTE,
+            ends=minutes_after(now, crew.must_stop(ready)),
+            rest_minutes=crew.rest / MINUTE,
+            has_relief=row.home in crew.relief_sites,
+            rested=-math.inf if crew.is_fresh(ready) else minutes_after(now, crew.rested),
+        )
         return Vehicle(
             self._node(point),
-            self.setup.fleet.vehicles[name].capacity,
+            row.capacity,
+            ready=minutes_after(now, ready),
             cost_per_km=self.setup.cost_per_km[name],
             weight_class=self._classes.index(self._class_of[name]),
+            stretchers=math.inf if row.stretchers is None else row.stretchers,
+            shift=shift,
         )
 
     def _vehicle(self, here: Whereabouts) -> Vehicle:
@@ -147,10 +156,13 @@ class ProblemBuilder:
         if stop and stop.serious and not has_arrived(here):  # Spare seats are filled afresh.
             pickups = tuple(pickup for pickup in pickups if self.cases[pickup.group].serious)
         hospital = self._hospital_index.get(stop.at) if stop and stop.action == "dropoff" else None
-        ready = minutes_after(now, here.ready(now))
-        return self._empty(here.vehicle, here.point)._replace(
-            # A vehicle goes on driving after it reports, but only towards a stop that it keeps.
-            ready=ready if pickups or (aboard and hospital is not None) else max(ready, 0),
+        # Those aboard do not wait for the roads to open.
+        ready = here.ready(now) if aboard else self.setup.fleet.leaves(here, now)
+        # A vehicle goes on driving after it reports, but only towards a stop that it keeps.
+        if not (pickups or (aboard and hospital is not None)):
+            ready = max(ready, now)
+        crew = self.inputs.crews[here.vehicle]
+        return self._empty(here.vehicle, here.point, crew, ready)._replace(
             aboard=aboard,
             pinned_pickups=pickups,
             pinned_hospital=hospital,

@@ -22,18 +22,26 @@ def refit_routes(
             beds[first] -= head_count(casualties.aboard.get(route.vehicle, ()))
 
     for route in routes:
-        seats = incident.vehicles[route.vehicle].capacity
+        vehicle = incident.vehicles[route.vehicle]
+        seats = vehicle.capacity
+        places = {False: seats, True: seats if vehicle.stretchers is None else vehicle.stretchers}
         aboard = casualties.aboard.get(route.vehicle, ())
         load = Counter({serious: head_count(aboard, serious) for serious in (True, False)})
         stops, trip = [_with_people(route.stops[0], load)], []
         taken = Counter[tuple[str, bool]]()
         for stop in route.stops[1:]:
+            if stop.action == "return":
+                if load.total():
+                    break
+                stops.append(stop)
+                continue
             if stop.action == "pickup":
                 numbers, is_there = Counter[bool](), points.get(stop.at) == (stop.lat, stop.lon)
                 for serious in (True, False) if is_there else ():
                     planned = (stop.serious or 0) if serious else stop.people - (stop.serious or 0)
                     left = waiting[stop.at, serious] - taken[stop.at, serious]
-                    numbers[serious] = max(min(planned, left, seats - load.total()), 0)
+                    room = min(seats - load.total(), places[serious] - load[serious])
+                    numbers[serious] = max(min(planned, left, room), 0)
                     load[serious] += numbers[serious]
                     taken[stop.at, serious] += numbers[serious]
                 trip.append(_with_people(stop, numbers))

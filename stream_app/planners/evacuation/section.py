@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from schemas.evacuation import Breach, EvacuationPlan
+from schemas.events import Casualty
 from schemas.incident import Incident
 from schemas.plan import Change, Plan, Unserved
 from stream_app.planners.evacuation.inputs import EvacuationAnswer, Explanation, pinned_vehicles
@@ -13,10 +14,13 @@ from stream_app.planners.evacuation.summary import RouteSummary
 from stream_app.planners.fleet.changes import route_changes
 from stream_app.planners.interface import Part
 from stream_app.planners.published import own_detail
+from stream_app.state.duplicates import LIKELY_DUPLICATES, likely_duplicates
 from stream_app.state.overrides import REFUSED, refusal
 from stream_app.state.situation import Situation
+from stream_app.state.situation_reader import events_in
 from stream_app.state.wording import count, listed
 
+_LIVE_NOTICES = ("silent_vehicles", REFUSED, LIKELY_DUPLICATES)
 _VERBS = {"reach": "will be reached", "ride": "will get to hospital"}
 
 
@@ -44,18 +48,24 @@ def answer_from_plan(section: EvacuationPlan, rows: Iterable[Unserved]) -> Evacu
         for row in rows
         if row.need == "evacuation"
     }
-    return EvacuationAnswer((), explanations, section.extra_vehicles_at, section.late_with_extra)
+    advice = section.extra_vehicles_at, section.late_with_extra
+    return EvacuationAnswer((), explanations, *advice, section.reserve)
 
 
 def _with_current_notices(setup: EvacuationSetup, part: Part, situation: Situation) -> Part:
     """Renews the notices that depend on the reports and the clock, and not on a solve."""
-    notices = [n for n in part.notices if n.kind not in ("silent_vehicles", REFUSED)]
+    notices = [n for n in part.notices if n.kind not in _LIVE_NOTICES]
     notices += setup.fleet.notices(part.routes, situation)
+    calls = events_in(situation.by_type["casualty"], Casualty)
+    waiting = {case.at for case in situation.casualties.waiting}
+    notices += likely_duplicates(setup.incident, calls, waiting)
     pins = situation.overrides.of("pin_stop")
     for at, vehicle in pinned_vehicles(setup, situation).items():
         others = (route for route in part.routes if route.vehicle != vehicle)
         if any(stop.at == at for route in others for stop in route.stops[1:]):
-            why = "it is out of service or has no way there, so another vehicle goes"
+            why = (
+                "it is out of service, or has no stretcher or no way there, so another vehicle goes"
+            )
             notices.append(refusal(setup.incident, pins[at], why))
     return replace(part, notices=tuple(notices))
 

@@ -8,7 +8,6 @@ from functools import partial
 import numpy as np
 
 from schemas.evacuation import ExtraVehicles
-from schemas.plan import Reason
 from solvers.evacuation.colony import Colony
 from solvers.evacuation.problem import Group, Hospital, Problem, Routes, Vehicle
 from solvers.evacuation.reinforcements import reinforcements
@@ -18,13 +17,14 @@ from solvers.evacuation.timetable import figures, timetable
 from solvers.roads.travel import travel_for
 from solvers.stop import Steps, Stop
 from stream_app.planners.evacuation.answer import write_routes
-from stream_app.planners.evacuation.inputs import EvacuationAnswer, EvacuationInputs, Explanation
+from stream_app.planners.evacuation.inputs import EvacuationAnswer, EvacuationInputs
 from stream_app.planners.evacuation.problem import (
     ProblemBuilder,
     has_arrived,
     people_left_out,
     released,
 )
+from stream_app.planners.evacuation.reasons import explanations, in_reserve
 from stream_app.planners.evacuation.setup import EvacuationSetup
 from stream_app.planners.interface import Solver
 
@@ -32,12 +32,6 @@ from stream_app.planners.interface import Solver
 _REPAIR_WORK, _FEWEST_STEPS, _MOST_STEPS = 100_000, 60, 2000
 _REPAIR_ANTS = 3
 _EXTRA_SHARE = 0.25  # Counting extra vehicles is advice, and must not hold up the routes.
-# One sentence each, so that `answer_from_plan` can take it from the end of a row's detail.
-_SENTENCES: dict[Reason, str] = {
-    "cut_off": "No open road lets a vehicle take them to a hospital.",
-    "capacity": "No open hospital that they can reach has a bed left.",
-    "no_vehicle": "No vehicle can go, or they are more than one plan can hold.",
-}
 
 
 class EvacuationSolver(Solver[EvacuationInputs, EvacuationAnswer]):
@@ -89,15 +83,17 @@ class EvacuationSolver(Solver[EvacuationInputs, EvacuationAnswer]):
             elif found.still_late < late_people and not self._uses_ants:
                 # These routes need no extra vehicle. The cost of changing routes had hidden them.
                 routes = min(routes, found.routes, key=partial(_shortfall, problem))
-        types, reasons = list(builder.vehicle_types), builder.unserved_reasons(problem, routes)
+        types, names = list(builder.vehicle_types), list(builder.vehicles)
+        kinds = ((*types[index][:3], count) for index, count in sorted(extra.items()))
         return EvacuationAnswer(
             tuple(write_routes(builder, problem, routes)),
-            {at: Explanation(reason, _SENTENCES[reason]) for at, reason in reasons},
+            dict(explanations(builder, problem, routes)),
             tuple(
-                ExtraVehicles(home=types[index][0], capacity=types[index][1], count=count)
-                for index, count in sorted(extra.items())
+                ExtraVehicles(home=home, capacity=seats, stretchers=stretchers, count=count)
+                for home, seats, stretchers, count in kinds
             ),
             late_with_extra,
+            tuple(sorted(names[v] for v in in_reserve(problem, routes))),
         )
 
     def _divert_to_serious(

@@ -106,7 +106,7 @@ class RouteSummary:
             hospitals=tuple(self._hospitals()),
             vehicles=sum(map(bool, self._trips.values())),
             trips=total.trips,
-            km=round(total.km, 2),
+            km=round(sum(route.km for route in answer.routes), 2),
             longest_trip_km=round(total.longest_trip_km, 2),
             transport_cost=round(total.transport, 2),
             deprivation=round(total.deprivation, 1),
@@ -117,12 +117,17 @@ class RouteSummary:
             first_wave_longest_trip_km=round(first.longest_trip_km, 2),
             first_wave_deprivation=round(first.deprivation, 1),
             first_wave_relative_deprivation=round(first.relative, 1),
+            crews=self._setup.fleet.shifts.crews_needed(answer.routes),
+            reserve=answer.reserve,
         )
 
     def _hospitals(self) -> Iterator[HospitalLoad]:
         for site, free in self._casualties.beds.items():
             beds = None if free == math.inf else int(free)
-            yield HospitalLoad(site=site, beds=beds, planned=self._admitted[site])
+            is_point = self._setup.incident.sites[site].kind == "collection_point"
+            yield HospitalLoad(
+                site=site, beds=beds, planned=self._admitted[site], is_collection_point=is_point
+            )
 
     def _unserved(self) -> Iterator[Unserved]:
         """Yields a row for each request or vehicle with people left, most serious cases first."""
@@ -153,6 +158,14 @@ class RouteSummary:
         if section.late_people:
             text = f"Evacuation misses a time limit for {people(section.late_people)}. "
             yield Notice(kind="limits_breached", text=text + _extra_vehicles_sentence(section))
+        if points := {
+            h.site: h.planned for h in section.hospitals if h.is_collection_point and h.planned
+        }:
+            text = (
+                f"No hospital has beds for {people(sum(points.values()))}, so they go to these "
+                f"collection points: {listed(points)}."
+            )
+            yield Notice(kind="collection_points", text=text)
         if over := [h.site for h in section.hospitals if h.beds is not None and h.planned > h.beds]:
             text = f"Casualties who are already aboard will overfill: {listed(over)}."
             yield Notice(kind="hospital_overfilled", text=text)

@@ -68,6 +68,11 @@ class Fleet:
     def crew(self, here: Whereabouts, situation: Situation, plan: Plan | None) -> Crew:
         return self.shifts.crew(here.vehicle, situation, plan, here.under_way and bool(here.ahead))
 
+    def leaves(self, here: Whereabouts, now: datetime) -> datetime:
+        """The soonest that a route can start. Only a parked vehicle waits for the roads to open."""
+        is_parked = here.at in self.incident.sites and not here.under_way
+        return self.shifts.may_leave(here.ready(now)) if is_parked else here.ready(now)
+
     def strays(self, situation: Situation, plan: Plan | None) -> frozenset[tuple[str, Any]]:
         """Each vehicle that is off its route or late, with the time at which it last reported."""
         routes = self.routes_in(plan)

@@ -1,7 +1,7 @@
 """When each vehicle's crew came on duty and must stop, and when nobody may drive."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from enum import IntEnum
 from typing import Literal, NamedTuple
@@ -88,10 +88,14 @@ class Shifts:
         off = self.off_roads
         return off.ends if off and off.begins <= ready < off.ends else ready
 
+    def new_crew(self, vehicle: Vehicle) -> Crew:
+        return Crew(self.length(vehicle), self.rest, self._relief_sites(vehicle))
+
     def crew(self, name: str, situation: Situation, plan: Plan | None, under_way: bool) -> Crew:
         """Reads a vehicle's crew from its visits, and from what the published plan told it."""
         vehicle, visits = self._incident.vehicles[name], situation.visits.get(name, ())
-        sites = self._relief_sites(vehicle)
+        crew = self.new_crew(vehicle)
+        sites = crew.relief_sites
         signs = [
             (
                 visit.time.replace(microsecond=0),
@@ -106,14 +110,16 @@ class Shifts:
         if route:
             signs += _changes_passed(route, visits)
         if not signs:
-            return Crew(self.length(vehicle), self.rest, sites)
+            return crew
         signs.sort()
         first = len(signs) - 1
         while first and not self._begins_shift(signs[first - 1], signs[first]):
             first -= 1
         (began, how), (last, what) = signs[first], signs[-1]
-        marks = how is _Sign.RELIEF, what is _Sign.RETURN
-        return Crew(self.length(vehicle), self.rest, sites, began, last + self.rest, *marks)
+        is_relief, has_left = how is _Sign.RELIEF, what is _Sign.RETURN
+        return replace(
+            crew, began=began, rested=last + self.rest, is_relief=is_relief, has_left=has_left
+        )
 
     def of_plan(
         self, routes: Iterable[Route], situation: Situation, before: Plan | None
