@@ -193,7 +193,7 @@ class Plan(Model):
     stock: tuple[SiteStock, ...] = ()
     """Each site whose stock is known, and when it runs out."""
     shifts: tuple[Shift, ...] = ()
-    """A row for each vehicle that has worked, or has a route."""
+    """Each vehicle's latest shift, and the next one if its route begins with that."""
 
     @property
     def fleet_sections(self) -> dict[str, Any]:

@@ -38,7 +38,7 @@ class RouteStop(Model):
 
 
 class Shift(Model):
-    """The shift that a vehicle's crew is on, last worked, or begins with its route."""
+    """One shift of a vehicle's crew."""
 
     vehicle: str
     began: AwareDatetime

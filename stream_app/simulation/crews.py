@@ -101,7 +101,7 @@ class Crews:
         while route and crew.leg and not crew.off_route and crew.next_stop < len(route.stops):
             before, stop = route.stops[crew.next_stop - 1 : crew.next_stop + 1]
             if crew.arrived is None:
-                now = max(now, route.stops[0].leave)
+                now = max(now, (before if before.action == "return" else route.stops[0]).leave)
                 if now >= end:
                     break
                 whole = (stop.arrive - before.leave) * crew.pace
@@ -115,6 +115,8 @@ class Crews:
                 crew.arrived, crew.position = now + needed, (stop.lat, stop.lon)
             work = stop.leave - max(stop.arrive, stop.earliest or stop.arrive)
             done = max(crew.arrived, stop.earliest or crew.arrived) + work
+            if stop.action == "return":  # A crew reports that it is home before it rests.
+                done = crew.arrived
             # Each visit gets a second of its own, so that their order is plain.
             now = max(done, now, crew.last_visit + timedelta(seconds=1) if crew.last_visit else now)
             if (now := now.replace(microsecond=0)) > end:

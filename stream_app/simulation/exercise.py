@@ -29,9 +29,12 @@ class Exercise:
         if plan:
             self.crews.follow(plan)
         if not (self.crews.busy and self.now < self._end):
-            if not self._script:
+            times = [self._script[0].time] if self._script else []
+            replan_at = plan.delivery.replan_at if plan and plan.delivery else None
+            times += [replan_at] if replan_at and replan_at > self.now else []
+            if not times:
                 return None
-            self.now = max(self.now, self._script[0].time - tick)
+            self.now = max(self.now, min(times) - tick)
         start, self.now = self.now, self.now + tick
         # Crews learn of a report with the next plan, so a tick ends at a closure.
         for event in self._script if self.crews.busy else ():

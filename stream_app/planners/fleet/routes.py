@@ -108,6 +108,8 @@ class Fleet:
         return first and self.calendar.local(first)
 
     def start(self, here: Whereabouts, leave: datetime, **aboard: Any) -> RouteStop:
+        if here.at == here.vehicle:  # Any change of crew lies behind a vehicle that is on the road.
+            aboard.pop("new_shift", None)
         lat, lon, time = here.point.lat, here.point.lon, self.time(leave)
         return RouteStop(
             at=here.at, action="start", arrive=time, leave=time, lat=lat, lon=lon, **aboard

@@ -75,7 +75,7 @@ class Shifts:
         self.off_roads = Period(landfall - before, landfall + after) if before or after else None
         """The time around landfall in which no vehicle may drive."""
         self._plan: Plan | None = None
-        self._shifts: dict[str, Shift] = {}
+        self._shifts: dict[str, list[Shift]] = {}
         self._routes: dict[str, Route] = {}
 
     def length(self, vehicle: Vehicle) -> timedelta:
@@ -104,14 +104,21 @@ class Shifts:
             for visit in visits
         ]
         # A visit says when work ended, so only the plan knows when the vehicle set out for it.
-        shift, route = self._published(name, plan)
-        if shift and (under_way or (signs and signs[-1][0] > shift.began)):
-            signs.append((shift.began, _Sign.RELIEF if shift.relief else _Sign.SETTING_OUT))
+        shifts, route = self._published(name, plan)
+        last_visit, now = signs[-1][0] if signs else None, situation.now.replace(microsecond=0)
+        for shift in shifts:
+            if under_way or (last_visit and last_visit > shift.began):
+                how = _Sign.RELIEF if shift.relief else _Sign.SETTING_OUT
+                signs.append((min(shift.began, max(now, last_visit or now)), how))
         if route:
-            signs += _changes_passed(route, visits)
+            signs += _reliefs_passed(route, visits)
         if not signs:
             return crew
         signs.sort()
+        if (
+            under_way and signs[-1][1] is _Sign.RETURN
+        ):  # It left again before a plan could say when.
+            signs.append((signs[-1][0], _Sign.RELIEF))
         first = len(signs) - 1
         while first and not self._begins_shift(signs[first - 1], signs[first]):
             first -= 1
@@ -131,12 +138,14 @@ class Shifts:
             if (route := working.get(name)) is None and name not in situation.visits:
                 continue
             crew = self.crew(name, situation, before, bool(route and route.under_way))
-            began, relief = crew.began, crew.is_relief
+            known = [(crew.began, crew.is_relief)] if crew.began else []
             if route:
                 start = route.stops[0]
                 if crew.is_fresh(start.leave) or (start.new_shift and not route.under_way):
-                    began, relief = start.leave, start.new_shift == "relief"
-            if began:
+                    # The last shift is kept while a later plan could still give its crew work.
+                    known = [] if crew.is_fresh(situation.now) else known
+                    known.append((start.leave, start.new_shift == "relief"))
+            for began, relief in known:
                 began, ends = map(self._calendar.local, (began, began + crew.shift))
                 shifts.append(Shift(vehicle=name, began=began, ends=ends, relief=relief))
         return tuple(shifts)
@@ -153,12 +162,13 @@ class Shifts:
             needed += 1 + len(resting)
         return needed
 
-    def _published(self, name: str, plan: Plan | None) -> tuple[Shift | None, Route | None]:
+    def _published(self, name: str, plan: Plan | None) -> tuple[Sequence[Shift], Route | None]:
         if plan is not self._plan:
-            self._plan = plan
-            self._shifts = {shift.vehicle: shift for shift in plan.shifts} if plan else {}
+            self._plan, self._shifts = plan, {}
+            for shift in plan.shifts if plan else ():
+                self._shifts.setdefault(shift.vehicle, []).append(shift)
             self._routes = {route.vehicle: route for route in plan.routes} if plan else {}
-        return self._shifts.get(name), self._routes.get(name)
+        return self._shifts.get(name, ()), self._routes.get(name)
 
     def _relief_sites(self, vehicle: Vehicle) -> frozenset[str]:
         settings = self._incident.settings
@@ -174,17 +184,16 @@ class Shifts:
         return is_relieved or sign[0] - before[0] >= self.rest
 
 
-def _changes_passed(route: Route, visits: Sequence[Visit]) -> Iterator[tuple[datetime, _Sign]]:
-    """Yields the planned reliefs that later visits show the vehicle to have passed."""
-    ahead = route.stops[1:]
+def _reliefs_passed(route: Route, visits: Sequence[Visit]) -> Iterator[tuple[datetime, _Sign]]:
+    """Yields the planned reliefs after which the vehicle has reported work."""
+    ahead, earliest = route.stops[1:], route.stops[0].leave
     for visit in visits if any(stop.new_shift for stop in ahead) else ():
-        work = [(stop.at, stop.action) for stop in ahead]
-        is_new = not route.last_visit or visit.time > route.last_visit
-        if is_new and (visit.at, visit.action) in work:
-            index = work.index((visit.at, visit.action))
-            # A reported return ends the shift by itself.
-            for stop in ahead[: index + (visit.action != "return")]:
-                if stop.new_shift == "relief":
-                    latest = visit.time.replace(microsecond=0) - _SECOND
-                    yield min(work_begins(stop), latest), _Sign.RELIEF
-            ahead = ahead[index + 1 :]
+        if route.last_visit and visit.time <= route.last_visit:
+            continue
+        work, time = [(stop.at, stop.action) for stop in ahead], visit.time.replace(microsecond=0)
+        if (visit.at, visit.action) in work:
+            # A return only ends a shift, so it is passed with the next stop.
+            passed = work.index((visit.at, visit.action)) + (visit.action != "return")
+            for stop in (stop for stop in ahead[:passed] if stop.new_shift == "relief"):
+                yield min(max(work_begins(stop), earliest), time - _SECOND), _Sign.RELIEF
+            ahead, earliest = ahead[passed:], time
