@@ -17,7 +17,7 @@ class SiteStock(Model):
     pallets: dict[str, float]
     """The pallets there before today's queue, for each commodity that has been counted."""
     people: int | None = None
-    """The number of people that they supply. Absent if nothing in their ration is counted."""
+    """The number of people that they supply. Only a POD, a depot or the shelters' base has it."""
     runs_out: AwareDatetime | None = None
     """When no ration is left, if the routes are driven and the queue stays as long as today."""
     served_by_day: tuple[int, ...] = ()

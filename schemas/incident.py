@@ -137,6 +137,8 @@ class Vehicle(Model):
     """The depth of water that it can drive through. Only `high_water` has one by default."""
     stretchers: People | None = None
     """How many serious cases it can carry at once. Without it, only the seats limit them."""
+    payload_tonnes: Positive | None = None
+    """The most weight that a shelter or supply truck may load, by `tonnes_per_pallet`."""
 
 
 class PodTruck(Vehicle):

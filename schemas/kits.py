@@ -23,6 +23,11 @@ def truck_share(commodities: Iterable[Commodity], kits: int, need: str = "shelte
     return sum(whole_pallets(each, kits, need) / each.pallets_per_truck for each in commodities)
 
 
+def kit_tonnes(commodities: Iterable[Commodity]) -> float:
+    """The weight of one shelter kit, as far as weights are given."""
+    return sum(pallets_per_person(c, "shelter") * (c.tonnes_per_pallet or 0) for c in commodities)
+
+
 def kits_per_truck(commodities: Iterable[Commodity]) -> int:
     """How many shelter kits (or POD kits, if those are empty) fit in a full-size truck; maybe 0."""
     table = list(commodities)

@@ -1,5 +1,6 @@
 """A vehicle's route, whichever planner made it."""
 
+from datetime import datetime
 from typing import Literal
 
 from pydantic import AwareDatetime
@@ -35,6 +36,11 @@ class RouteStop(Model):
     new_shift: Literal["rest", "relief"] | None = None
     """The shift ends at `arrive`, and the next begins at `earliest`, or at once without that.
     After a `rest` the same crew works on, and with `relief` another crew takes over."""
+
+    @property
+    def begins(self) -> datetime:
+        """When the work here begins, after any wait."""
+        return max(self.arrive, self.earliest or self.arrive)
 
 
 class Shift(Model):

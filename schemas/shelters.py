@@ -1,5 +1,7 @@
 """The shelter planner's settings, and its section of a plan."""
 
+from typing import Literal
+
 from pydantic import AwareDatetime
 
 from schemas.fields import Amount, Id, Model, People, Positive, Share
@@ -16,9 +18,9 @@ class ShelterSettings(TruckSettings):
     base: Id | None = None
     """The site at which trucks load. Defaults to the first truck's home."""
     stock: People | None = None
-    """The number of kits at the base. Without it there is no limit."""
+    """The most kits that the trucks may take from the base, until a report counts its stock."""
     shift_hours: Positive = 10
-    """The most hours for one loop from the base and back, if the vehicle's row gives none."""
+    """The hours of a shift, if the vehicle's row gives none. Each loop must fit into one."""
     stop_minutes: Amount = 30
     """Minutes of paperwork at each shelter that a truck stops at."""
     kit_seconds: Amount = 30
@@ -29,6 +31,10 @@ class ShelterSettings(TruckSettings):
     """The number of staff that a shelter needs for each person that it holds."""
     staff_hours: Amount = 72
     """The hours for which each member of a shelter's staff is paid."""
+    fill: Literal["when_possible", "always"] = "when_possible"
+    """`always` opens a shelter only if it can be stocked to its capacity, as the thesis does."""
+    max_km: Amount = 80
+    """People may use another zone's shelter within this many km by road of their zone's middle."""
 
     @property
     def kit_hours(self) -> float:
@@ -50,6 +56,8 @@ class ShelterSite(Model):
     """The kits that the shelter has received, plus those that the routes will bring."""
     stocked_at: AwareDatetime | None = None
     """When the shelter's last kits will be unloaded."""
+    guests: dict[str, int] | None = None
+    """The people whom it takes from other zones, by zone."""
 
 
 class ShelterPlan(Model):
@@ -76,9 +84,12 @@ class ShelterPlan(Model):
     """The share of demand that `fairness` aims to serve in every zone, if its shelters allow."""
     spent: float = 0
     budget: float | None = None
+    crews: int = 0
+    """The number of crews that the routes need, including relief crews."""
 
     def headline(self) -> str:
         return (
             f"Shelters: {len(self.open):,} open for {self.served:,} of {self.demand:,} people, "
             f"at a cost of {self.cost:,.0f}. The worst-off zone gets {self.worst_share:.0%}."
+            + (f" Crews needed: {self.crews:,}." if self.crews else "")
         )

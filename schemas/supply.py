@@ -23,11 +23,13 @@ class Commodity(Model):
     """The units of this commodity in the kit of one person at a POD."""
     price: Amount = 0
     """The price of one pallet at a supplier."""
+    tonnes_per_pallet: Positive | None = None
+    """The weight of one pallet. It limits the loads of vehicles that have `payload_tonnes`."""
 
 
 # Three days' needs, from Simon (2024), in the order of the columns above. Water is in litres.
 DEFAULT_COMMODITIES = tuple(
-    Commodity.model_validate(dict(zip(Commodity.model_fields, row, strict=True)))
+    Commodity.model_validate(dict(zip(Commodity.model_fields, row, strict=False)))
     for row in (
         ("water", 1008, 26, 9, 9, 361),
         ("meals", 576, 48, 6, 6, 1800),
@@ -49,7 +51,7 @@ class Stock(Model):
 
 
 class SupplySettings(TruckSettings):
-    """How trucks take pallets from suppliers and warehouses to shelters and PODs."""
+    """How trucks take pallets from suppliers and warehouses to shelters, PODs and depots."""
 
     period_hours: Annotated[float, Field(ge=0.25, le=24), Numeric] = 4
     """The length, in hours, of each time step of the model."""
@@ -66,7 +68,9 @@ class SupplySettings(TruckSettings):
     kit_days: Positive = 3
     """The number of days that a kit lasts a person who comes to a POD."""
     shelters: Literal["planned", "all"] = "planned"
-    """`planned` supplies the shelters that the shelter planner opens; `all`, every one in full."""
+    """`planned` supplies the shelters that the shelter planner opens; `all`, every one."""
+    beyond_places: bool = False
+    """Whether to supply a shelter for more people than it has places, as the thesis does."""
 
     @model_validator(mode="after")
     def _few_enough_periods(self) -> Self:

@@ -10,11 +10,11 @@ from schemas.storm import ZoneShare
 
 
 class SupplySite(Model):
-    """A shelter or a POD. Its figures run from the start to the end of the horizon."""
+    """A shelter, a POD or a depot. Its figures run from the start to the end of the horizon."""
 
     site: str
     zone: str
-    need: Literal["shelter", "pod"]
+    need: Literal["shelter", "pod", "delivery"]
     demand: int
     served: int
     served_so_far: int
@@ -77,7 +77,10 @@ class SupplyPlan(Model):
     """The share of demand that `fairness` aims to serve in every zone."""
     trucking_cost: int = 0
     purchase_cost: int = 0
+    crews: int = 0
+    """The number of crews that the routes need, including relief crews."""
 
     def headline(self) -> str:
         line = f"Supply: {self.served:,} of {self.demand:,} people, at a cost of {self.cost:,.0f}."
+        line += f" Crews needed: {self.crews:,}." if self.crews else ""
         return f"{line} {self.bottleneck.text}" if self.bottleneck else line

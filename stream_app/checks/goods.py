@@ -51,7 +51,7 @@ class GoodsCheck:
         closes, coming = self._goods.closes(self._situation.day), Counter[tuple[str, str]]()
         for route in plan.routes if plan else ():
             for stop in self._ahead(route):
-                if stop.action == "deliver" and stop.arrive <= closes:
+                if stop.action == "deliver" and stop.begins <= closes:
                     coming.update({(stop.at, name): n for name, n in (stop.pallets or {}).items()})
         return [
             f"{site} has too little {name} for its people"
@@ -93,7 +93,7 @@ class GoodsCheck:
         work = [
             (stop.leave, 1, route, stop)
             if stop.action == "load"
-            else (stop.arrive, -1, route, stop)
+            else (stop.begins, -1, route, stop)
             for route in routes
             if route.job == job
             for stop in self._ahead(route)

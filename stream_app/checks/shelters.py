@@ -7,21 +7,26 @@ from dataclasses import dataclass
 from datetime import timedelta
 from itertools import pairwise
 
+from schemas.kits import kit_tonnes
 from schemas.routes import Route
 from schemas.shelters import ShelterPlan, ShelterSettings
+from stream_app.checks.graph import haversine_km
 from stream_app.checks.trucks import TruckCheck
+from stream_app.state.stock_counts import BEFORE_ALL
 
 _HOUR, _SLACK = timedelta(hours=1), timedelta(seconds=2)
 
 
 @dataclass
 class ShelterCheck(TruckCheck[ShelterPlan]):
+    job = "shelters"
+
     def __post_init__(self) -> None:
         incident = self.incident
         self._settings = settings = incident.settings.shelters or ShelterSettings()
         self._shelters = {s.id: s for s in incident.sites.values() if s.kind == "shelter"}
         self._trucks = [v for v in incident.vehicles.values() if v.job == "shelters"]
-        self._base = settings.base or (self._trucks[0].home if self._trucks else None)
+        self._base = incident.shelter_base
         hours = incident.settings.storm.landfall_hours if settings.hours is None else settings.hours
         self._deadline = incident.settings.start + hours * _HOUR
 
@@ -50,31 +55,30 @@ class ShelterCheck(TruckCheck[ShelterPlan]):
     def _route_violations(self, route: Route, has_new_stops: bool) -> Iterator[str]:
         """Checks one route. A truck that can only finish its leg and go home may be late."""
         settings, vehicle = self._settings, self.incident.vehicles[route.vehicle]
-        aboard = route.stops[0].people
+        aboard, payload = route.stops[0].people, vehicle.payload_tonnes or math.inf
+        kit = kit_tonnes(self.incident.commodities.values())
         for stop in route.stops[1:]:
             if stop.action == "deliver" and stop.at not in self._shelters:
                 yield f"delivers to {stop.at}, which is no shelter"
             if stop.action != "deliver" and stop.at != self._base:
                 yield f"has a {stop.action} at {stop.at}, which is not the base"
-            aboard += -stop.people if stop.action == "deliver" else stop.people
-            if aboard < 0 or (stop.action == "load" and stop.people and aboard > vehicle.capacity):
+            aboard += {"deliver": -stop.people, "return": -aboard}.get(stop.action, stop.people)
+            is_over = aboard > vehicle.capacity or aboard * kit > payload + 1e-6
+            if aboard < 0 or (stop.action == "load" and stop.people and is_over):
                 yield f"leaves {stop.at} with {aboard} kits"
             work = timedelta(seconds=stop.people * settings.kit_seconds / settings.crew)
             work += timedelta(minutes=settings.stop_minutes) * (stop.action == "deliver")
-            if stop.leave - stop.arrive < work - _SLACK:
+            if stop.leave - stop.begins < work - _SLACK:
                 yield f"has too little time at {stop.at}"
         if len(route.stops) > 1 and route.stops[-1].action != "return":
             yield "does not end at the base"
         if has_new_stops and route.stops[-1].arrive > self._deadline + _SLACK:
             yield "is back after the deadline"
-        shift = (vehicle.shift_hours or settings.shift_hours) * _HOUR
-        for one, other in pairwise(s for s in route.stops if s.action in ("load", "return")):
-            if other.arrive - one.arrive > shift + _SLACK:
-                yield f"has a loop of {(other.arrive - one.arrive) / _HOUR:.2f} hours"
 
     def _site_violations(self, committed: Counter[str], chosen: Counter[str]) -> Iterator[str]:
         section = self.section
         rows, places = {row.site: row for row in section.sites}, Counter[str]()
+        must_fill, abroad = self._settings.fill == "always", Counter[str]()
         if list(rows) != list(section.open) or (committed + chosen).keys() - rows.keys():
             yield "the open shelters are not those that get kits"
         for site, row in rows.items():
@@ -83,15 +87,28 @@ class ShelterCheck(TruckCheck[ShelterPlan]):
                 yield f"{site} cannot be used"
             if row.kits != row.delivered + committed[site] + chosen[site]:
                 yield f"{site} does not get the {row.kits} kits that are stated"
-            if row.kits > capacity or (chosen[site] and row.kits < capacity):
+            if row.kits > capacity or (must_fill and chosen[site] and row.kits < capacity):
                 yield f"{site} gets {row.kits} kits for {capacity} places"
-            places[self._shelters[site].zone or ""] += row.kits
+            guests = row.guests or {}
+            if sum(guests.values()) > row.kits or not all(self._is_near(site, z) for z in guests):
+                yield f"{site} cannot take its guests"
+            places[self._shelters[site].zone or ""] += row.kits - sum(guests.values())
+            abroad.update(guests)
         for zone in section.zones:
-            if zone.served != min(zone.demand, places[zone.zone]):
-                yield f"{zone.zone} has {places[zone.zone]} places, and serves {zone.served}"
+            if zone.served != min(zone.demand, (has := places[zone.zone] + abroad[zone.zone])):
+                yield f"{zone.zone} has {has} places, and serves {zone.served}"
         bases = [self._base] if self._base else []
         for site in self._connected("shelters", section.cut_off, bases):
             yield f"{site} is said to be cut off, and is not"
+
+    def _is_near(self, site: str, zone: str) -> bool:
+        """Whether any of a zone's places could be in range. A matrix may give any distance."""
+        shelter, places = self._shelters[site], self.incident.places.values()
+        return bool(self.incident.matrix) or any(
+            haversine_km(place.lat, place.lon, shelter.lat, shelter.lon) <= self._settings.max_km
+            for place in places
+            if (place.zone or "") == zone
+        )
 
     def _tier_violations(self, committed: Counter[str], chosen: Counter[str]) -> Iterator[str]:
         section = self.section
@@ -118,12 +135,14 @@ class ShelterCheck(TruckCheck[ShelterPlan]):
             rate = self.incident.vehicles[route.vehicle].cost_per_km
             cost += route.km * (settings.cost_per_km if rate is None else rate)
             hours = (route.stops[-1].leave - route.stops[0].leave) / _HOUR
+            hours -= sum((stop.begins - stop.arrive) / _HOUR for stop in route.stops[1:])
             cost += hours * settings.crew * settings.wage
         if not math.isclose(cost, section.cost, rel_tol=1e-6, abs_tol=0.01 * (len(routes) + 2)):
             yield f"the cost is {cost:.2f}, not {section.cost:.2f}"
         if chosen and settings.budget is not None and cost > settings.budget:
             yield f"the cost of {cost:.2f} is over the budget"
-        was_counted = ("site", self._base or "") in self.situation.reports
+        counts = self.situation.goods.counts.get(self._base or "", ())
+        was_counted = any(count.time > BEFORE_ALL for count in counts)
         if settings.stock is not None and not was_counted:
             loaded = sum(s.people for route in routes for s in route.stops if s.action == "load")
             visits = (v for truck in self._trucks for v in self.situation.visits.get(truck.id, ()))

@@ -3,14 +3,17 @@
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from functools import cached_property
+from typing import ClassVar, Generic, TypeVar
 
 from schemas.incident import Incident, VehicleJob
-from schemas.plan import Unserved
+from schemas.plan import Plan, Unserved
 from schemas.routes import Route, RouteStop
 from schemas.shelters import ShelterPlan
 from schemas.supply_plan import SupplyPlan
+from stream_app.checks.goods import GoodsCheck
 from stream_app.checks.routes import RouteCheck
+from stream_app.checks.shifts import shift_violations
 from stream_app.state.situation import Situation
 
 Section = TypeVar("Section", bound=ShelterPlan | SupplyPlan)
@@ -32,6 +35,8 @@ def safety_violations(
 class TruckCheck(ABC, Generic[Section]):
     """Judges one part of a plan, in the situation that it was solved for."""
 
+    job: ClassVar[VehicleJob]
+
     incident: Incident
     route_check: RouteCheck
     situation: Situation
@@ -39,13 +44,23 @@ class TruckCheck(ABC, Generic[Section]):
     routes: Sequence[Route]
     unserved: Sequence[Unserved]
     bound_for: Mapping[str, RouteStop | None]
+    plan: Plan | None
 
     def violations(self) -> list[str]:
         return (
             safety_violations(self.route_check, self.routes, self.situation)
             or self.route_check.violations(self.routes, self.situation)
-            or [*self._model_violations(), *self._share_violations()]
+            or [
+                *self._goods.route_violations(self.job, self.routes, self.plan),
+                *shift_violations(self.incident, self.routes, self.situation, self.plan),
+                *self._model_violations(),
+                *self._share_violations(),
+            ]
         )
+
+    @cached_property
+    def _goods(self) -> GoodsCheck:
+        return GoodsCheck(self.incident, self.situation)
 
     @abstractmethod
     def _model_violations(self) -> Iterator[str]: ...
@@ -69,9 +84,15 @@ class TruckCheck(ABC, Generic[Section]):
                 continue
             has_goods = (start.pallets or {}).keys() & (stop.pallets or {}).keys() or start.people
             is_wanted = has_goods and stop.at not in full and not self._is_lost(stop.at)
-            is_turned = is_wanted and route.stops[1].at != stop.at
+            is_turned = is_wanted and route.stops[1].at != stop.at and not self._must_pause(route)
             if is_turned and self._connected(route.job, [stop.at], [route.stops[1].at]):
                 yield f"{route.vehicle}: is turned away from {stop.at}"
+
+    @staticmethod
+    def _must_pause(route: Route) -> bool:
+        """Whether a truck that is still at a site first waits, or has its crew changed."""
+        first = route.stops[1]
+        return route.stops[0].at != route.vehicle and bool(first.new_shift or first.earliest)
 
     def _share_violations(self) -> Iterator[str]:
         section = self.section

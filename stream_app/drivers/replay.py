@@ -84,7 +84,7 @@ class Replay:
         """Returns one plan, in which each planner's part comes straight from a full search."""
         self.follow_edits()
         unsearched, plans = set(self._planners), list[Plan]()
-        while unsearched and (jobs := self.engine.start_jobs(search=False)):
+        while jobs := self.engine.start_jobs(search=False):
             answers = []
             for job in jobs:
                 effort: Effort = "search" if job.task.planner in unsearched else "repair"

@@ -58,6 +58,10 @@ def _warn_of_oversights(incident: Incident, folder: Path) -> None:
     for job, result in _WITH_NO_VEHICLE.items():
         if getattr(settings, job) and not any(v.job == job for v in incident.vehicles.values()):
             log.warning("%s: has no vehicle for %s, so %s", folder, job, result)
+    has_weights = any(each.tonnes_per_pallet for each in incident.commodities.values())
+    if not has_weights and any(each.payload_tonnes for each in incident.vehicles.values()):
+        problem = "payload_tonnes limits nothing until commodities.csv gives tonnes_per_pallet"
+        log.warning("%s: %s", folder / "vehicles.csv", problem)
     named = {row.zone for row in (*incident.places.values(), *incident.sites.values())}
     unknown = sorted(filter(None, named - incident.zones.keys()))
     if (settings.shelters or settings.supply) and incident.zones and unknown:
@@ -121,8 +125,8 @@ def _check_storm(incident: Incident, folder: Path) -> None:
         _check_shelters(incident, shelters.base, folder)
     if supply := incident.settings.supply:
         _check_trucks(incident, "supply", supply.trucks, folder)
-        problem = "[supply] needs a shelter or a pod to supply"
-        _require_site(incident, folder, problem, "shelter", "pod")
+        problem = "[supply] needs a shelter, a pod or a depot to supply"
+        _require_site(incident, folder, problem, "shelter", "pod", "depot")
 
 
 def _check_trucks(incident: Incident, job: VehicleJob, trucks: int | None, folder: Path) -> None:

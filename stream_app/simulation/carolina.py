@@ -36,6 +36,7 @@ trucks = 20
 period_hours = 4
 loads = "mixed"
 cluster_km = 25
+shelters = "all"
 fairness = 0
 """
 

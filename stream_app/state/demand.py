@@ -19,11 +19,15 @@ _DUE_STEP = timedelta(minutes=15)  # Households come due in batches, which need 
 _LONGEST_DAYS = 10 * 366  # Supplies that last longer never run out, and could overflow a date.
 
 
+def supply_days(settings: Settings) -> float:
+    """The number of days that a delivery lasts."""
+    own = settings.delivery.supply_days if settings.delivery else None
+    return min(own or (settings.pods or _DEFAULT_PODS).supply_days, _LONGEST_DAYS)
+
+
 def due_again(settings: Settings, delivery: Visit) -> datetime:
     """When the people of a delivery need the next: the first quarter hour after `supply_days`."""
-    own = settings.delivery.supply_days if settings.delivery else None
-    days = min(own or (settings.pods or _DEFAULT_PODS).supply_days, _LONGEST_DAYS)
-    ends = delivery.time + timedelta(days=days)
+    ends = delivery.time + timedelta(days=supply_days(settings))
     return ends + (datetime.fromtimestamp(0, UTC) - ends) % _DUE_STEP
 
 

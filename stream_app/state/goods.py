@@ -16,6 +16,7 @@ from functools import cached_property
 from typing import Literal, NamedTuple
 
 from schemas.events import Visit
+from schemas.fields import MAX_PEOPLE
 from schemas.goods import SiteStock
 from schemas.incident import Incident
 from schemas.kits import pallets_per_person
@@ -44,6 +45,8 @@ class Entry(NamedTuple):
     is_count: bool
     pallets: Pallets
     taker: Taker | None = None
+    is_in_pallets: bool = False
+    """True for a count that was given by commodity."""
 
 
 def stops_left(
@@ -94,7 +97,7 @@ class Goods:
         For the PODs these are today's people, and goods that arrive before closing time count.
         """
         limits, arriving = {}, self._arriving(plan) if taker == "pods" and self.counts else {}
-        for site, left in self.left_for(taker, plan, assumed).items():
+        for site, left in self._left_for(taker, plan, assumed).items():
             pallets = _plus(left, arriving.get(site, {}))
             if math.isfinite(people := _rations_in(pallets, self.ration(site, taker))):
                 limits[site] = int(people + _ROUNDING)
@@ -102,36 +105,47 @@ class Goods:
                     limits[site] = max(limits[site], self.served_by_day(site)[-1])
         return limits
 
-    def left_for(
+    def _left_for(
         self, taker: Taker, plan: Plan | None, assumed: AssumedLoads | None = None
     ) -> dict[str, Pallets]:
         """The counted pallets at each site, less what the planners with an earlier turn take."""
         left = dict(self.on_hand)
         if left:
-            for site, pallets in self.promised(taker, plan, assumed):
-                if site in left:
-                    left[site] = _not_below_zero(_plus(left[site], pallets, -1))
+            queues = {} if taker == "pods" else self.queues(plan)
+            for promised in queues, self.promised_to_trucks(taker, plan, assumed):
+                for site in promised.keys() & left.keys():
+                    left[site] = _not_below_zero(_plus(left[site], promised[site], -1))
         return left
 
-    def promised(
+    def queues(self, plan: Plan | None) -> dict[str, Pallets]:
+        """What today's people take at each POD that has been counted."""
+        return {
+            pod.site: self._pallets(pod.site, "pods", {_PEOPLE: pod.people})
+            for pod in (plan.pods.sites if plan and plan.pods else ())
+            if pod.site in self.counts and not self.is_queue_over(pod.site)
+        }
+
+    def promised_to_trucks(
         self, taker: Taker, plan: Plan | None, assumed: AssumedLoads | None = None
-    ) -> Iterator[tuple[str, Pallets]]:
-        """Yields the goods in the account that a planner cannot have, each with its site.
+    ) -> dict[str, Pallets]:
+        """By site: what trucks with an earlier turn are to load, and what any is taken to have.
 
         `assumed` has the planner's own assumed loads, which may be newer than those in `plan`.
         """
         routes, earlier = plan.routes if plan else (), TURNS[: TURNS.index(taker)]
         known = {route.vehicle: route.assumed_load for route in routes} | dict(assumed or {})
+        loads = [
+            (stop.at, self._pallets(stop.at, job, self._cargo(job, stop)))
+            for job, stop in self._stops(plan)
+            if job in earlier and stop.action == "load"
+        ]
         for vehicle, load in known.items():
             if load and vehicle in self.incident.vehicles:
-                yield from self._unreported(vehicle, load)
-        if "pods" in earlier and plan and plan.pods:
-            for pod in plan.pods.sites:
-                if pod.site in self.on_hand and not self.is_queue_over(pod.site):
-                    yield pod.site, self._pallets(pod.site, "pods", {_PEOPLE: pod.people})
-        for job, stop in self._stops(plan):
-            if job in earlier and stop.action == "load":
-                yield stop.at, self._pallets(stop.at, job, self._cargo(job, stop))
+                loads += self._unreported(vehicle, load)
+        promised: dict[str, Pallets] = {}
+        for site, pallets in loads:
+            promised[site] = _plus(dict.fromkeys(pallets, 0.0) | promised.get(site, {}), pallets)
+        return promised
 
     def ration(self, site: str, taker: Taker | None = None) -> Pallets:
         """The pallets that one person takes. With no `taker`, a person in the site's own count."""
@@ -162,11 +176,11 @@ class Goods:
     def entries(self, site: str) -> list[Entry]:
         """A site's account, in order. A count includes whatever moved at the same moment."""
         counts = [
-            Entry(count.time, True, self._counted(site, count))
+            Entry(count.time, True, self._counted(site, count), None, isinstance(count.stock, dict))
             for count in self.counts.get(site, ())
         ]
         lines = [*self._base_limit.get(site, ()), *counts, *self._moved.get(site, ())]
-        for day, people in enumerate(self.served_by_day(site)[:-1], start=1):
+        for day, people in enumerate(self.served_by_day(site)[:-1] if counts else (), start=1):
             if people:
                 ends, closes = self.calendar.last_moment_of(day), self.closes(day)
                 gone = {name for c in counts if c.time >= closes for name in c.pallets}
@@ -181,6 +195,18 @@ class Goods:
 
     def kits_aboard(self, vehicle: str, assumed: AssumedLoad | None) -> int:
         return round(self._with_assumed(vehicle, assumed).get(_PEOPLE, 0))
+
+    def kits_received(self, shelter: str) -> int:
+        """The shelter trucks' kits. A count misses kits in use, so it can only raise the figure."""
+        kit, delivered, counted = self._kits["shelter"], 0.0, 0.0
+        for entry in self.entries(shelter):
+            if entry.taker == "shelters":
+                delivered += entry.pallets[_BASE_KITS]
+                counted += entry.pallets[_BASE_KITS]
+            # Pallets may be the supply planner's, and it counts those as its own.
+            elif entry.is_count and not (self.incident.settings.supply and entry.is_in_pallets):
+                counted = _rations_in(dict.fromkeys(kit, 0.0) | entry.pallets, kit)
+        return int(min(max(delivered, counted), MAX_PEOPLE) + _ROUNDING)
 
     def served_by_day(self, site: str) -> list[int]:
         """A POD's people on each day up to today. The last plan holds until the next is made."""
@@ -212,7 +238,7 @@ class Goods:
             if stop.at in self.counts and (stop.action == "load" or job == "supply"):
                 cargo, is_load = self._cargo(job, stop), stop.action == "load"
                 moved = self._pallets(stop.at, job, cargo, -1 if is_load else 1)
-                changes[stop.at].append((stop.leave if is_load else stop.arrive, moved))
+                changes[stop.at].append((stop.leave if is_load else stop.begins, moved))
         rows = []
         for site in sorted(self.counts):
             kind, held = self.incident.sites[site].kind, self.on_hand[site]
@@ -221,7 +247,8 @@ class Goods:
             days, queue = self.served_by_day(site), queues.get(site, 0)
             days[-1] = max(queue, days[-1] * (self.now >= self.closes(plan.day)))
             held = {name: n for name, n in held.items() if name != _BASE_KITS and n < math.inf}
-            people = _rations_in(held, self.ration(site))
+            is_store = kind not in ("pod", "depot") and site != self._base
+            people = math.inf if is_store else _rations_in(held, self.ration(site))
             row = SiteStock(
                 site=site,
                 pallets={name: round(n, 2) for name, n in held.items()},
@@ -290,7 +317,7 @@ class Goods:
         closes = self.closes(self.calendar.day_at(self.now))
         net = defaultdict[str, Pallets](lambda: defaultdict(float))
         for _, stop in self._stops(plan):
-            sign = -1 if stop.action == "load" else stop.arrive <= closes
+            sign = -1 if stop.action == "load" else stop.begins <= closes
             for name, pallets in (stop.pallets or {}).items():
                 net[stop.at][name] += sign * pallets
         return {site: _not_below_zero(pallets) for site, pallets in net.items()}
@@ -325,11 +352,12 @@ class Goods:
 
         A truck that delivers more than it has reported loading took that where it last loaded.
         """
-        row = self.incident.vehicles.get(vehicle)
-        if row is None or row.job == "evacuation":
+        row, sites, moves = self.incident.vehicles.get(vehicle), self.incident.sites, []
+        # What a vehicle took before it was retired stays gone.
+        job, home = (row.job, row.home) if row else ("delivery", "")
+        if job == "evacuation":
             return [], {}, ""
-        job, sites, moves = row.job, self.incident.sites, []
-        source = self._base if job == "shelters" and self._base else row.home
+        source = self._base if job == "shelters" and self._base else home
         aboard = defaultdict(float, aboard)
         for visit in visits:
             cargo = self._cargo(job, visit)

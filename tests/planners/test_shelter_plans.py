@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from tests.support.coast import FILES, Storm, altered, coast, reasons
+from tests.support.coast import FILES, Storm, altered, coast, drives, longest_spell, reasons
 from tests.support.valley import kinds
 
 
@@ -40,7 +40,7 @@ def test_a_report_replaces_its_part_of_the_estimate(tmp_path):
 
 
 def test_a_later_tier_waits_even_when_it_alone_is_affordable(tmp_path):
-    plan = storm(tmp_path, budget=6000).plan
+    plan = storm(tmp_path, budget=6000, fill="always").plan
     assert plan.shelters.open == ("h3",)
     assert reasons(plan)["North", "budget"] == 1212
 
@@ -68,10 +68,67 @@ def test_a_shelter_with_no_road_says_so(tmp_path):
 
 
 def test_fairness_reaches_the_other_zone_and_states_its_cost(tmp_path):
-    plain, fair = (storm(tmp_path, stock=1400, fairness=f).plan.shelters for f in (0, 1))
+    runs = (storm(tmp_path, stock=1400, fairness=f, fill="always") for f in (0, 1))
+    plain, fair = (run.plan.shelters for run in runs)
     assert (plain.open, plain.worst_share, plain.fairness_cost) == (("h1", "h2"), 0, 0)
     assert (fair.open, fair.worst_share) == (("h1", "h3"), round(1000 / 1212, 4))
     assert fair.fairness_cost == pytest.approx(212 * 0.8 - 400 * 0.2)
+
+
+@pytest.mark.parametrize(
+    ("limit", "reason"),
+    [({"stock": 450}, "capacity"), ({"budget": 5000}, "budget"), ({"hours": 4}, "deadline")],
+)
+def test_a_shelter_opens_for_as_many_as_can_be_stocked(tmp_path, limit, reason):
+    plan = storm(tmp_path, trucks=1, **limit).plan
+    [row] = plan.shelters.sites
+    # A loop to h1 takes 2.5 hours and 157.45 in money, and each kit 15 seconds and 11.05 more.
+    assert (row.site, row.kits) == ("h1", {"capacity": 450, "budget": 438, "deadline": 359}[reason])
+    assert reasons(plan)["North", reason] == 1212 - row.kits
+    whole = storm(tmp_path, trucks=1, fill="always", **limit).plan
+    assert "h1" not in whole.shelters.open
+
+
+def test_the_reason_names_the_setting_that_ends_the_stocking(tmp_path):
+    run = Storm(coast(tmp_path, shelters={}))
+    plan = run.tell("demand", 25, place="n1", need="shelter", people=50)
+    assert plan.shelters.open == ()
+    assert all("[shelters] hours" in row.detail for row in plan.unserved if row.place == "North")
+    run = Storm(coast(tmp_path, shelters={"hours": 60}))
+    assert zones(run.tell("demand", 25, place="n1", need="shelter", people=50))["North"][1] == 353
+
+
+def test_fairness_shares_scarce_kits_evenly_when_shelters_may_open_partly(tmp_path):
+    plain, fair = (storm(tmp_path, stock=808, fairness=f).plan.shelters for f in (0, 1))
+    assert (plain.served, plain.worst_share) == (808, 0)
+    assert (fair.served, fair.worst_share) == (808, pytest.approx(0.5, abs=0.01))
+
+
+def test_people_go_to_the_next_zone_while_a_road_leads_there(tmp_path):
+    files = {"sites.csv": FILES["sites.csv"].replace("South,400", "South,100")}
+    assert zones(storm(tmp_path, files).plan)["South"] == (404, 100)  # h2 is 84 km away.
+    run = storm(tmp_path, files, max_km=100)
+    assert zones(run.plan) == {"North": (1212, 1212), "South": (404, 188)}
+    assert [row.guests for row in run.plan.shelters.sites] == [None, {"South": 88}, None]
+    assert "shelter_guests" in kinds(run.plan.notices)
+    plan = run.tell("demand", place="n1", need="shelter", people=0)
+    assert zones(plan) == {"North": (303, 303), "South": (404, 404)}
+    assert zones(run.tell("bridge", bridge="b1", status="closed"))["South"] == (404, 0)
+
+
+@pytest.mark.parametrize(("relief", "crews"), [(["shelters"], 3), ([], 1)])
+def test_crews_are_relieved_or_rest_between_shifts(tmp_path, relief, crews):
+    shelters = {"trucks": 1, "shift_hours": 7, "hours": 60}
+    plan = Storm(coast(tmp_path, shelters=shelters, fleet={"relief_crews": relief})).plan
+    assert (plan.shelters.served, plan.shelters.crews) == (1612, crews)
+    assert longest_spell(plan.routes[0], "yard") <= 7
+
+
+def test_stocking_pauses_while_everyone_is_off_the_roads(tmp_path):
+    fleet = {"off_roads_before_hours": 18, "off_roads_after_hours": 6}
+    plan = Storm(coast(tmp_path, shelters={"trucks": 1, "hours": 60}, fleet=fleet)).plan
+    assert plan.shelters.served == 1612
+    assert all(ends <= 6 or begins >= 30 for begins, ends in drives(plan))
 
 
 def test_reported_stock_counts_at_a_shelter_and_at_the_base(tmp_path):
@@ -80,7 +137,8 @@ def test_reported_stock_counts_at_a_shelter_and_at_the_base(tmp_path):
     plan = run.tell("site", site="yard", status="open", stock=300)
     assert {row.site: (row.delivered, row.kits) for row in plan.shelters.sites} == {
         "h1": (1000, 1000),
-        "h2": (0, 300),
+        "h2": (0, 212),
+        "h3": (0, 88),
     }
 
 
@@ -128,12 +186,15 @@ def test_the_check_refuses_broken_rules(tmp_path):
     assert "the cost is" in run.violations("shelters", cost=1)
     assert "is said to be cut off" in run.violations("shelters", cut_off=("h3",))
     assert "0% of tier 1" in run.violations("shelters", open=("h2", "h3"))
+    rows = run.plan.shelters.sites
+    crowded = (rows[0].model_copy(update={"guests": {"South": 5}}), *rows[1:])
+    assert "cannot take its guests" in run.violations("shelters", sites=crowded)
     assert "do not add up" in run.violations("shelters", served=1)
     incident = run.incident
     for stricter, violation in (
         ({"budget": 100}, "over the budget"),
         ({"hours": 5}, "after the deadline"),
-        ({"shift_hours": 4}, "has a loop of"),
+        ({"shift_hours": 4}, "over its shift"),
         ({"stock": 1699}, "base does not have"),
     ):
         shelters = incident.settings.shelters.model_copy(update=stricter)

@@ -4,13 +4,19 @@ from datetime import timedelta
 
 import pytest
 
+from solvers.roads.travel import travel_for
 from solvers.supply.search import anneal
 from stream_app.cli.simulate import OfflineExercise
 from stream_app.drivers.replay import snapshot
 from stream_app.errors import BadInputError
 from stream_app.intake.folder import read_incident
+from stream_app.planners.supply.handouts import Handouts
+from stream_app.planners.supply.inputs import read_inputs
+from stream_app.planners.supply.schedule import Scheduler, UntimedStop
+from stream_app.planners.supply.setup import SupplySetup
+from stream_app.planners.supply.sharing import shared_out
 from stream_app.simulation.examples import write_example
-from tests.support.coast import FILES, START, Storm, altered, coast, reasons
+from tests.support.coast import FILES, START, Storm, altered, coast, drives, longest_spell, reasons
 from tests.support.valley import event
 
 HOUR = timedelta(hours=1)
@@ -34,7 +40,7 @@ def work(route):
 
 @pytest.mark.parametrize("loads", ["mixed", "single"])
 def test_every_site_gets_whole_kits_on_whole_pallets(tmp_path, loads):
-    plan = storm(tmp_path, loads=loads).plan
+    plan = storm(tmp_path, loads=loads, beyond_places=True).plan
     assert {site: row.demand for site, row in sites(plan).items()} == {
         "h1": 932,
         "h2": 280,
@@ -54,7 +60,8 @@ def test_every_site_gets_whole_kits_on_whole_pallets(tmp_path, loads):
 
 
 def test_scarce_cots_are_the_bottleneck_and_go_by_svi_or_by_fairness(tmp_path):
-    plain, fair = (storm(tmp_path, stock("cots,50", "cots,20"), fairness=f).plan for f in (0, 1))
+    scarce = stock("cots,50", "cots,20")
+    plain, fair = (storm(tmp_path, scarce, fairness=f, beyond_places=True).plan for f in (0, 1))
     assert (plain.supply.bottleneck.kind, plain.supply.bottleneck.commodities) == (
         "stock",
         ("cots",),
@@ -121,12 +128,125 @@ def test_progress_and_a_restart_leave_the_schedule_alone(tmp_path):
 
 
 def test_the_other_planners_sites_are_its_demand(tmp_path):
-    run = Storm(coast(tmp_path, shelters={"stock": 1000}, pods={}, supply={}))
+    run = Storm(coast(tmp_path, shelters={"stock": 520}, pods={}, supply={}))
     assert run.plan.shelters.open == ("h1",)
-    assert {site: row.demand for site, row in sites(run.plan).items()} == {"h1": 212}
+    assert {site: row.demand for site, row in sites(run.plan).items()} == {"h1": 480}
     plan = run.tell("demand", place="s1", people=300)
     assert sites(plan)["p1"].demand == 400  # A kit every three days, for four.
     assert "p1" not in sites(run.tell("override", action="forbid_site", site="p1", by="chief"))
+
+
+def moved(plan, action, commodity, at=None):
+    stops = (stop for route in plan.routes for stop in route.stops)
+    wanted = (stop for stop in stops if stop.action == action and at in (None, stop.at))
+    return sum((stop.pallets or {}).get(commodity, 0) for stop in wanted)
+
+
+@pytest.mark.parametrize("shelters", ["planned", "all"])
+def test_both_fleets_share_the_cots_of_one_store(tmp_path, shelters):
+    sections = {"shelters": {"trucks": 1, "hours": 4}, "supply": {"shelters": shelters}}
+    run = Storm(coast(tmp_path, stock("cots,50", "cots,15"), **sections))
+    kits = sum(row.kits for row in run.plan.shelters.sites)
+    assert (kits, moved(run.plan, "load", "cots", "yard")) == (359, (720 - 359) // 48)
+    plan = run.tell("site", site="yard", status="open", stock={"cots": 9})
+    assert (plan.shelters.served, moved(plan, "load", "cots", "yard")) == (359, 1)
+
+
+def test_no_version_spends_goods_twice_when_an_earlier_planner_wants_more(tmp_path):
+    sections = {"shelters": {"hours": 60}, "supply": {"shelters": "all"}}
+    run = Storm(coast(tmp_path, stock("cots,50", "cots,15"), **sections))
+    for truck in "k1", "k2":
+        run.tell("vehicle", vehicle=truck, status="out")
+    assert moved(run.plan, "load", "cots", "yard") == 15
+    run.run.receive([event("vehicle", START.isoformat(), vehicle="k1", status="available")])
+    plans = list(run.run.settle(search=True))
+    assert plans[-1].shelters.served == 720
+    for plan in plans:
+        kits = sum(row.kits for row in plan.shelters.sites)
+        assert kits + 48 * moved(plan, "load", "cots", "yard") <= 720
+
+
+def test_a_shelter_gets_no_more_cots_than_it_has_places(tmp_path):
+    run = storm(tmp_path)
+    plan = run.tell("demand", place="s1", need="shelter", people=2000)
+    assert moved(plan, "deliver", "cots", "h3") == 400 // 48
+    assert reasons(plan)["h3", "capacity"] == 2000 - 384
+    route = next(r for r in plan.routes for s in r.stops if s.at == "h3" and "cots" in s.pallets)
+    index = next(i for i, stop in enumerate(route.stops) if stop.at == "h3")
+    assert "more cots than" in run.violations(
+        "supply", [altered(route, index, pallets={"cots": 9})]
+    )
+
+
+def test_loads_keep_within_the_payload(tmp_path):
+    header = "id,units_per_pallet,pallets_per_truck,pod_units,tonnes_per_pallet"
+    files = {
+        "commodities.csv": f"{header}\nrice,500,20,5,1.5\n",
+        "stock.csv": "site,commodity,pallets\nyard,rice,50\n",
+        "vehicles.csv": "id,job,home,capacity,payload_tonnes\nt1,supply,yard,2000,7\n",
+    }
+    run = storm(tmp_path, files, handling_hours=1)
+    [route] = run.plan.routes
+    assert max(stop.pallets["rice"] for stop in route.stops if stop.pallets) == 4
+    assert sites(run.plan)["p1"].served == 1000
+    assert "overloaded" in run.violations("supply", [altered(route, 1, pallets={"rice": 5})])
+
+
+@pytest.mark.parametrize(("relief", "change"), [(["supply"], "relief"), ([], "rest")])
+def test_a_crew_works_one_shift_at_a_time_and_the_loads_still_go(tmp_path, relief, change):
+    fleet = {"shift_hours": 7, "relief_crews": relief}
+    plan = Storm(coast(tmp_path, supply={"trucks": 1, "handling_hours": 1}, fleet=fleet)).plan
+    [route] = plan.routes
+    assert longest_spell(route, "yard") <= 7
+    assert change in {stop.new_shift for stop in route.stops}
+    assert (plan.supply.crews > 1) == bool(relief)
+    assert plan.supply.served == plan.supply.demand - 20  # h3 has room for 8 pallets of cots.
+
+
+def test_a_drive_longer_than_a_shift_is_not_planned(tmp_path):
+    sites_csv = FILES["sites.csv"].split("h1,")[0] + "p1,pod,35,-89.5,South,,\n"
+    fleet = {"shift_hours": 2}
+    plan = Storm(coast(tmp_path, {"sites.csv": sites_csv}, supply={}, fleet=fleet)).plan
+    assert reasons(plan) == {("p1", "too_far"): 1000}
+
+
+def test_no_truck_drives_around_landfall(tmp_path):
+    fleet = {"off_roads_before_hours": 18, "off_roads_after_hours": 6}
+    plan = Storm(coast(tmp_path, supply={}, fleet=fleet)).plan
+    assert all(ends <= 6 or begins >= 30 for begins, ends in drives(plan))
+    assert sites(plan)["p1"].served == 1000
+
+
+def test_trucks_share_work_that_one_could_do_in_time(tmp_path):
+    files = {
+        "sites.csv": "id,kind,lat,lon,zone\nyard,warehouse,35,-91,\np1,pod,35,-90.4,South\n",
+        "stock.csv": "site,commodity,pallets\nyard,water,99\nyard,meals,99\n",
+        "vehicles.csv": "id,job,home,capacity\n"
+        + "".join(f"t{n},supply,yard,80\n" for n in range(4)),
+    }
+    sections = {"storm": {"landfall_hours": 60}, "supply": {"handling_hours": 1}}
+    run = Storm(coast(tmp_path, files, **sections))
+    setup = SupplySetup(run.incident)
+    inputs = read_inputs(setup, run.run.engine.situation(), None)
+    scheduler = Scheduler(Handouts(setup, inputs), travel_for(run.incident))
+    pallets = setup.to_array({"water": 1, "meals": 1})
+    trip = [UntimedStop("yard", "load", pallets, 1, 0), UntimedStop("p1", "deliver", pallets, 1, 1)]
+    routes = shared_out(scheduler, {"t0": trip * 4}).routes
+    assert [route.stops[-1].leave for route in routes] == [START + 3 * HOUR] * 4
+
+
+def test_an_empty_depot_is_filled_for_those_who_wait_for_it(tmp_path):
+    files = {
+        "sites.csv": "id,kind,lat,lon,stock\nyard,warehouse,35,-91,5000\nd,depot,35,-90.4,0\n",
+        "stock.csv": "site,commodity,pallets\n",
+        "vehicles.csv": "id,job,home,capacity\nt1,supply,yard,768\nv1,delivery,d,500\n",
+        "zones.csv": "id\nNorth\nSouth\n",
+    }
+    run = Storm(coast(tmp_path, files, supply={"handling_hours": 1}, delivery={}))
+    plan = run.tell("demand", place="n2", need="delivery", people=300)
+    assert reasons(plan)["n2", "stock"] == 300
+    assert (sites(plan)["d"].need, sites(plan)["d"].served >= 300) == ("delivery", True)
+    assert run.finish("t1", 2).delivery.served == 300
 
 
 def test_an_edited_commodity_table_sets_the_kit(tmp_path):

@@ -7,6 +7,7 @@ r"""A small hurricane incident. Roads are driven at 60 km/h.
 
 import json
 from datetime import datetime, timedelta
+from itertools import pairwise
 
 from stream_app.drivers.replay import Replay
 from stream_app.engine.engine import Engine
@@ -118,3 +119,24 @@ def altered(route, index, **changes):
     stops = list(route.stops)
     stops[index] = stops[index].model_copy(update=changes)
     return route.model_copy(update={"stops": tuple(stops)})
+
+
+def longest_spell(route, home):
+    """The most hours that one crew works on a route, between rests of 10 hours and reliefs."""
+    began, longest = route.stops[0].leave, timedelta()
+    for stop in route.stops[1:]:
+        has_rested = stop.begins - stop.arrive >= timedelta(hours=10, seconds=-2)
+        if has_rested or (stop.new_shift == "relief" and stop.at == home):
+            began, longest = stop.begins, max(longest, stop.arrive - began)
+        longest = max(longest, stop.leave - began)
+    return longest / timedelta(hours=1)
+
+
+def drives(plan):
+    """Each drive in a plan, as the hours from the start at which it begins and ends."""
+    return [
+        tuple((time - START) / timedelta(hours=1) for time in (before.leave, stop.arrive))
+        for route in plan.routes
+        for before, stop in pairwise(route.stops)
+        if stop.km
+    ]

@@ -1,19 +1,16 @@
 """What the shelter solver is given, and what it answers."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import datetime
 
-from schemas.events import SiteReport
-from schemas.incident import Incident
-from schemas.kits import pallets_per_person
 from schemas.plan import Plan, Reason
 from schemas.road_map import Conditions
 from schemas.routes import Route
 from stream_app.planners.shelters.setup import ShelterSetup
 from stream_app.planners.storm.inputs import TruckInputs
 from stream_app.state.situation import Situation
-from stream_app.state.situation_reader import events_in
+from stream_app.state.stock_counts import StockCount
 
 
 @dataclass(frozen=True)
@@ -24,8 +21,7 @@ class ShelterFacts:
     """The number of people who need shelter in each zone."""
     capacity: Mapping[str, int]
     """The number of places at each shelter, even one that cannot be used."""
-    counts: Mapping[str, tuple[datetime, int]]
-    """By site: when its kits were reported, and how many."""
+    counts: Mapping[str, Sequence[StockCount]]
     lost: frozenset[str]
     forbidden: frozenset[str]
     roads: Conditions
@@ -36,6 +32,11 @@ class ShelterFacts:
 @dataclass(frozen=True)
 class ShelterInputs(TruckInputs):
     facts: ShelterFacts
+    stock: float
+    """The kits that the trucks may load at the base."""
+    held: Mapping[str, int]
+    """The kits that each shelter has received."""
+    aboard: Mapping[str, int] = field(compare=False)
 
 
 @dataclass(frozen=True)
@@ -46,38 +47,35 @@ class ShelterAnswer:
     fair_share: float = 0
     fairness_cost: float = 0
     searched_for: ShelterFacts | None = None
+    nearby: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """By zone: the shelters of other zones that its people can use, nearest first."""
 
 
 def read_inputs(setup: ShelterSetup, situation: Situation, plan: Plan | None) -> ShelterInputs:
     sites, needs = setup.shelters.keys() | {setup.base.id}, setup.zones.needs(situation, "shelter")
+    goods, assumed = situation.goods, setup.trucks.assumed_loads(situation, plan)
     facts = ShelterFacts(
         demand={zone: sum(need) for zone, need in needs.items()},
         capacity={
             site: situation.reported_capacity.get(site, shelter.capacity or 0)
             for site, shelter in setup.shelters.items()
         },
-        counts={
-            report.site: (report.time, kits)
-            for report in events_in(situation.by_type["site"], SiteReport)
-            if report.site in sites and (kits := _kits_in(setup.incident, report)) is not None
-        },
+        counts={site: counts for site, counts in goods.counts.items() if site in sites},
         lost=situation.unusable_sites & sites,
         forbidden=situation.forbidden_sites & sites,
         roads=situation.roads,
         trucks=tuple(setup.trucks.whereabouts(situation, plan)),
         is_past_deadline=situation.now >= setup.deadline,
     )
-    return ShelterInputs.read(setup.trucks, situation, plan, facts=facts)
-
-
-def _kits_in(incident: Incident, report: SiteReport) -> int | None:
-    if not isinstance(report.stock, dict):
-        return None if report.stock is None else int(report.stock)
-    if incident.settings.supply:
-        return None  # Pallets are the supply planner's.
-    kits = (
-        report.stock.get(each.id, 0) / pallets
-        for each in incident.commodities.values()
-        if (pallets := pallets_per_person(each, "shelter"))
+    return ShelterInputs.read(
+        setup.trucks,
+        situation,
+        plan,
+        facts=facts,
+        stock=goods.people_for("shelters", plan, assumed).get(setup.base.id, math.inf),
+        held={
+            site: 0 if site in facts.lost else min(goods.kits_received(site), places)
+            for site, places in facts.capacity.items()
+        },
+        aboard={vehicle: goods.kits_aboard(vehicle, load) for vehicle, load in assumed.items()},
     )
-    return int(min(kits, default=0) + 1e-6)

@@ -9,8 +9,9 @@ import numpy as np
 from schemas.road_map import Point
 from schemas.routes import Route
 from solvers.roads.travel import travel_for
-from solvers.shelters import solve
-from solvers.shelters.problem import ShelterProblem, Stocking, Truck
+from solvers.shelters import field, solve
+from solvers.shelters.draft import Draft
+from solvers.shelters.problem import ShelterProblem, Truck
 from solvers.stop import Steps, Stop
 from stream_app.planners.interface import Solver
 from stream_app.planners.shelters.inputs import ShelterAnswer, ShelterInputs
@@ -40,9 +41,8 @@ class ShelterSolver(Solver[ShelterInputs, ShelterAnswer]):
         problem = builder.build()
         published = builder.journeys(problem, previous.routes)
         offered = builder.journeys(problem, candidate.routes) if candidate else None
-        stocking = solve.repair(problem, published, latest.fair_share, offered)
-        reasons = builder.unfilled_reasons(problem, stocking)
-        return replace(latest, routes=self._routes(builder, stocking), reasons=reasons)
+        draft = field.repair(problem, builder.rules, published, latest.fair_share, offered)
+        return self._with_plan(latest, builder, problem, draft)
 
     def search(
         self, inputs: ShelterInputs, previous: ShelterAnswer | None, seed: int, stop: Stop
@@ -52,31 +52,47 @@ class ShelterSolver(Solver[ShelterInputs, ShelterAnswer]):
         builder = ProblemBuilder(self._setup, self._travel, inputs)
         problem = builder.build()
         # One seed, whatever the plan's version: equal problems then get equal answers.
-        found = solve.search(problem, self._setup.settings.fairness, 1, stop)
-        routes = self._routes(builder, found.plan)
-        reasons = builder.unfilled_reasons(problem, found.plan)
-        fairness_cost = round(found.plan.penalty - found.plain.penalty, 2)
-        return ShelterAnswer(routes, reasons, found.goal, fairness_cost, inputs.facts)
+        found = field.search(problem, builder.rules, self._setup.settings.fairness, 1, stop)
+        figures = ShelterAnswer((), {}, found.goal, round(found.fairness_cost, 2), inputs.facts)
+        return self._with_plan(figures, builder, problem, found.plan)
 
-    def _routes(self, builder: ProblemBuilder, stocking: Stocking) -> tuple[Route, ...]:
-        stops = builder.stops(stocking.journeys)
-        return tuple(
+    def _with_plan(
+        self, answer: ShelterAnswer, builder: ProblemBuilder, problem: ShelterProblem, draft: Draft
+    ) -> ShelterAnswer:
+        stops, reasons = builder.stops(problem, draft), builder.unfilled_reasons(problem, draft)
+        routes = tuple(
             self._route(builder, vehicle, stops.get(vehicle, ()))
             for vehicle, here in builder.inputs.whereabouts.items()
             if stops.get(vehicle) or self._setup.trucks.is_on_the_road(here)
         )
+        return replace(answer, routes=routes, reasons=reasons, nearby=builder.nearby)
 
     def _route(self, builder: ProblemBuilder, vehicle: str, work: Sequence[UntimedStop]) -> Route:
         trucks, inputs = self._setup.trucks, builder.inputs
-        here = inputs.whereabouts[vehicle]
-        points = [here.point, *(Point.of(site) for site, _, _ in work)]
+        here, crew = inputs.whereabouts[vehicle], inputs.crews[vehicle]
+        points = [here.point, *(Point.of(stop.site) for stop in work)]
         ways = self._travel.legs(list(pairwise(points)), inputs.facts.roads, trucks.strictest)
-        clock = here.ready(inputs.now)
-        stops = [trucks.start(here, clock, people=builder.aboard[vehicle])]
-        for (site, action, kits), way in zip(work, ways, strict=True):
+        clock, aboard = builder.leaves(vehicle), inputs.aboard[vehicle]
+        stops = [trucks.setting_out(here, crew, clock, people=aboard)]
+        for (site, action, kits, until, is_new_shift), way in zip(work, ways, strict=True):
             arrive = clock + way.minutes / 60 * HOUR
-            clock = arrive + stop_hours(self._setup.settings, action, kits) * HOUR
-            stop = trucks.stop(site, action, arrive, clock, way.km, people=kits, path=way.path)
-            stops.append(stop)
+            begins = max(arrive, until or arrive)
+            clock = begins + stop_hours(self._setup.settings, action, kits) * HOUR
+            change = (
+                ("rest" if begins - arrive >= crew.rest else "relief") if is_new_shift else None
+            )
+            if (
+                until
+                and len(stops) == 1
+                and here.at == site.id
+                and not here.under_way
+                and not aboard
+            ):
+                # It only sets out later.
+                stops = [trucks.setting_out(here, crew, clock, change == "relief")]
+                continue
+            earliest = trucks.time(begins) if until else None
+            more = {"people": kits, "path": way.path, "earliest": earliest, "new_shift": change}
+            stops.append(trucks.stop(site, action, arrive, clock, way.km, **more))
         cost = trucks.cost(vehicle, stops)
         return trucks.route(here, stops, cost=cost, assumed_load=inputs.assumed_loads[vehicle])

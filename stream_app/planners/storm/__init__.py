@@ -1,1 +1,1 @@
-"""What the shelter and supply planners share: trucks, reports of stock, and each zone's need."""
+"""What the shelter and supply planners share: trucks, and each zone's need."""

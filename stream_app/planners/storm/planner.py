@@ -27,7 +27,7 @@ class TruckPlanner(FleetPlanner[FleetInputs, Answer]):
 
     def violations(self, part: Part, situation: Situation, plan: Plan | None) -> list[str]:
         bound_for = {v: h.bound_for for v, h in self._trucks.whereabouts(situation, plan).items()}
-        judged = part.sections[self.name], part.routes, part.unserved, bound_for
+        judged = part.sections[self.name], part.routes, part.unserved, bound_for, plan
         return self._check(self.incident, self._trucks.check, situation, *judged).violations()
 
     def safety_violations(self, part: Part, situation: Situation, plan: Plan | None) -> list[str]:

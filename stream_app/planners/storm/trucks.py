@@ -8,9 +8,10 @@ from schemas.events import Action
 from schemas.incident import Incident, Site, VehicleJob
 from schemas.plan import Plan
 from schemas.profile import Profile
-from schemas.routes import Route, RouteStop
+from schemas.routes import AssumedLoad, Route, RouteStop
 from schemas.storm import TruckSettings
-from stream_app.planners.fleet.routes import Fleet, with_stops
+from stream_app.planners.fleet.routes import Fleet, assumed_load, with_stops
+from stream_app.state.fleet.shifts import Crew
 from stream_app.state.fleet.tracking import Whereabouts, work_begins
 from stream_app.state.situation import Situation
 
@@ -28,6 +29,19 @@ class Trucks(Fleet):
         self.vehicles = dict(list(self.vehicles.items())[: settings.trucks])
         self.cost_per_hour = settings.crew * settings.wage
         self.strictest = Profile.strictest(map(self.profile, self.vehicles))
+
+    def assumed_loads(
+        self, situation: Situation, plan: Plan | None
+    ) -> dict[str, AssumedLoad | None]:
+        routes, whereabouts = self.routes_in(plan), self.whereabouts(situation, plan)
+        return {v: assumed_load(routes.get(v), here) for v, here in whereabouts.items()}
+
+    def setting_out(
+        self, here: Whereabouts, crew: Crew, leave: datetime, relieved: bool = False, **aboard: Any
+    ) -> RouteStop:
+        """A route's start. It shows a relief crew only while the truck is where that takes over."""
+        is_relief = here.at in crew.relief_sites and (relieved or crew.new_shift(leave))
+        return self.start(here, leave, new_shift="relief" if is_relief else None, **aboard)
 
     def stop(
         self, site: Site, action: Action, arrive: datetime, leave: datetime, km: float, **more: Any

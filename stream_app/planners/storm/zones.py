@@ -2,11 +2,14 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping
+from functools import cached_property, partial
 from typing import Any, Literal, NamedTuple
 
 from schemas.events import Demand
 from schemas.incident import Incident, Spot
+from schemas.road_map import Point
 from schemas.storm import ZoneShare
+from solvers.roads.geometry import km_between
 from solvers.supply.demand import pod_demand, shelter_demand
 from stream_app.state.situation import Situation
 from stream_app.state.situation_reader import events_in
@@ -67,6 +70,18 @@ class Zones:
                 self._estimates["shelter"][zone.id] = shelter_demand(
                     *known, storm.to_shelters, storm.category
                 )
+
+    @cached_property
+    def middles(self) -> dict[str, Point]:
+        """The place of each zone that is nearest to its centre of population."""
+        places, middles = defaultdict(list), {}
+        for place in self._incident.places.values():
+            places[zone_of(place)].append(Point.of(place))
+        for zone, points in places.items():
+            lat = sum(point.lat * self._share_of_zone[point.id] for point in points)
+            lon = sum(point.lon * self._share_of_zone[point.id] for point in points)
+            middles[zone] = min(points, key=partial(km_between, Point("", lat, lon)))
+        return middles
 
     def weight(self, zone: str) -> float:
         row = self._incident.zones.get(zone)

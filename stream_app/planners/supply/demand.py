@@ -1,31 +1,41 @@
-"""Who comes to each shelter and POD, and when. It follows the other planners, where they run."""
+"""Who comes to each shelter, POD and depot, and when. It follows any other planners."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from datetime import timedelta
 from typing import NamedTuple
 
 import numpy as np
 
+from schemas.events import Need
 from schemas.plan import Plan
 from schemas.road_map import Floats
 from solvers.supply.demand import pod_arrivals, shelter_arrivals
+from stream_app.planners.storm.trucks import HOUR
 from stream_app.planners.storm.zones import SiteNeed, demand_reports, zone_of
 from stream_app.planners.supply.setup import SupplySetup
+from stream_app.state.demand import supply_days
+from stream_app.state.goods import POD_HOURS
 from stream_app.state.situation import Situation
 
 
 class SiteDemand(NamedTuple):
-    need: SiteNeed
+    need: Need
     estimated: float = 0
     """The estimated people, who arrive over time as the storm's arrival curve says."""
     present: float = 0
-    """People reported at a shelter."""
+    """People reported at a shelter, or who wait for a delivery until the site has goods."""
     regulars: float = 0
     """People who depend on a POD, and each take a kit every `kit_days`."""
     since: float = 0
     """The hour from which the regulars come."""
     stocked: int = 0
     """The kits that the shelter planner brings, which are used first."""
+    places: float = math.inf
+    """The most people that a shelter is supplied for."""
+    is_in_account: bool = False
+    """True if the account of goods records what its people take, so that need not be estimated."""
 
 
 def people_arrived(setup: SupplySetup, demand: SiteDemand, hours: Floats) -> Floats:
@@ -33,35 +43,21 @@ def people_arrived(setup: SupplySetup, demand: SiteDemand, hours: Floats) -> Flo
     landfall, kit_hours = setup.incident.settings.storm.landfall_hours, 24 * setup.settings.kit_days
     if demand.need == "shelter":
         return demand.present + demand.estimated * shelter_arrivals(hours, landfall)
-    regulars = demand.regulars * np.maximum(hours - demand.since, 0) / kit_hours
+    days = np.maximum(hours - demand.since, 0) / 24
+    if demand.need == "pod" and demand.is_in_account:  # A day's people come by closing time.
+        days = np.floor(days) + np.minimum(days % 1 * 24 / (POD_HOURS / HOUR), 1)
+    regulars = demand.present + demand.regulars * days / setup.settings.kit_days
     return regulars + demand.estimated * pod_arrivals(hours, landfall, landfall + kit_hours)
 
 
 def read_demand(
-    setup: SupplySetup, situation: Situation, plan: Plan | None
+    setup: SupplySetup, situation: Situation, plan: Plan | None, period: int
 ) -> tuple[dict[str, SiteDemand], tuple[str, ...]]:
     """Returns the demand at each site, and the zones that have people in need but no site."""
     settings, calendar = setup.incident.settings, setup.trucks.calendar
-    shelters, stocked = _capacities(setup, situation, "shelter"), dict[str, int]()
-    if settings.shelters and setup.settings.shelters == "planned":
-        rows = plan.shelters.sites if plan and plan.shelters else ()
-        stocked, without_site = {row.site: row.kits for row in rows}, set[str]()
-        shelters = {site: places for site, places in shelters.items() if site in stocked}
-    else:
-        without_site = _zones_without_site(setup, situation, "shelter", shelters)
-    demand = {
-        site: SiteDemand("shelter", estimated, reported, stocked=stocked.get(site, 0))
-        for site, estimated, reported in _by_site(setup, situation, "shelter", shelters)
-        if estimated + reported >= stocked.get(site, 0) + 0.5
-    }
+    demand, without_site = _at_shelters(setup, situation, plan)
     if settings.pods:
-        usable = setup.incident.sites.keys() - situation.unusable_sites
-        for row in plan.pods.sites if plan and plan.pods else ():
-            # Nobody is assigned to a POD before its day, so it is stocked to be full.
-            regulars = row.capacity if row.opens_day > situation.day else row.people
-            if regulars and row.site in usable:
-                since = setup.hour(calendar.start_of(row.opens_day))
-                demand[row.site] = SiteDemand("pod", regulars=regulars, since=since)
+        demand |= _at_planned_pods(setup, situation, plan)
     else:
         times = [event.time for event in demand_reports(situation, "pod") if event.people]
         since = setup.hour(calendar.start_of(calendar.day_at(min(times, default=settings.start))))
@@ -69,7 +65,105 @@ def read_demand(
         for site, estimated, reported in _by_site(setup, situation, "pod", pods):
             demand[site] = SiteDemand("pod", estimated, regulars=reported, since=since)
         without_site |= _zones_without_site(setup, situation, "pod", pods)
+    for site, waiting, a_day in _for_delivery(setup, situation, plan):
+        since = period * setup.settings.period_hours
+        own = demand.get(site, SiteDemand("delivery", since=since, is_in_account=True))
+        regulars = own.regulars + a_day * setup.settings.kit_days
+        demand[site] = own._replace(present=waiting, regulars=regulars)
     return demand, tuple(sorted(without_site))
+
+
+def _at_shelters(
+    setup: SupplySetup, situation: Situation, plan: Plan | None
+) -> tuple[dict[str, SiteDemand], set[str]]:
+    """Shares the people whom the shelter planner leaves out among the places that it leaves."""
+    sites, section = setup.incident.sites, plan.shelters if plan else None
+    sizes = _capacities(setup, situation, "shelter")
+    stocked = {row.site: row.kits for row in section.sites} if section else {}
+    housed = {row.zone: row.served for row in section.zones} if section else {}
+    follows = setup.incident.settings.shelters and setup.settings.shelters == "planned"
+    without_site = set() if follows else _zones_without_site(setup, situation, "shelter", sizes)
+    sizes = {site: size for site, size in sizes.items() if site in stocked or not follows}
+    places = {site: _places(setup, situation, site, stocked.get(site, 0)) for site in sizes}
+    if not setup.settings.beyond_places:
+        sizes = {
+            s: size - stocked.get(s, 0) for s, size in sizes.items() if size > stocked.get(s, 0)
+        }
+    needs, demand = setup.zones.needs(situation, "shelter"), {}
+    for site, estimated, reported in _by_site(setup, situation, "shelter", sizes):
+        zone, kits = zone_of(sites[site]), stocked.get(site, 0)
+        people = kits + (estimated + reported) * (1 - housed.get(zone, 0) / sum(needs[zone]))
+        if follows:  # That planner names the people who have no place.
+            people = min(people, places[site])
+        if people >= kits + 0.5:
+            scale = people / (estimated + reported)
+            demand[site] = SiteDemand(
+                "shelter", estimated * scale, reported * scale, stocked=kits, places=places[site]
+            )
+    return demand, without_site
+
+
+def _places(setup: SupplySetup, situation: Situation, site: str, kits: int) -> float:
+    """The places that whole pallets of cots can fill. A shelter with none gets at least one."""
+    places = situation.reported_capacity.get(site, setup.incident.sites[site].capacity)
+    if places is None or setup.settings.beyond_places:
+        return math.inf
+    if not (cots := float(setup.kit(site) @ setup.is_cots)):
+        return places
+    pallets = math.floor(max(places - kits, 0) * cots + 1e-9)
+    return kits + round(pallets / cots, 6) or places
+
+
+def _waiting_for_goods(plan: Plan | None, need: Need) -> Counter[str]:
+    waiting = Counter[str]()
+    for row in plan.unserved if plan else ():
+        if row.need == need and row.reason == "stock" and row.site:
+            waiting[row.site] += row.people
+    return waiting
+
+
+def _at_planned_pods(
+    setup: SupplySetup, situation: Situation, plan: Plan | None
+) -> dict[str, SiteDemand]:
+    goods, today = situation.goods, situation.day
+    people = _waiting_for_goods(plan, "pod")
+    opens = dict.fromkeys(people, today)
+    for row in plan.pods.sites if plan and plan.pods else ():
+        # Nobody is assigned to a POD before its day, so it is stocked to be full.
+        is_later = row.opens_day > today and row.site not in opens
+        people[row.site] += row.capacity if is_later else row.people
+        opens.setdefault(row.site, row.opens_day)
+    demand = {}
+    for site in sorted((+people).keys() & setup.incident.sites.keys() - situation.unusable_sites):
+        since = setup.trucks.calendar.start_of(opens[site])
+        if is_counted := site in goods.counts:
+            since = goods.opens(max(opens[site], today + goods.is_queue_over(site)))
+        hour = setup.hour(since)
+        demand[site] = SiteDemand("pod", 0, 0, people[site], hour, is_in_account=is_counted)
+    return demand
+
+
+def _for_delivery(
+    setup: SupplySetup, situation: Situation, plan: Plan | None
+) -> Iterator[tuple[str, float, float]]:
+    """Yields each counted site that trucks deliver from, with the kits wanted now and each day.
+
+    The people supplied from it in the last `supply_days` are expected to need as much again.
+    """
+    goods, days = situation.goods, supply_days(setup.incident.settings)
+    waiting, loaded = _waiting_for_goods(plan, "delivery"), Counter[str]()
+    for route in plan.routes if plan else ():
+        for stop in route.stops if route.job == "delivery" else ():
+            loaded[stop.at] += stop.people * (stop.action == "load")
+    for vehicle in setup.incident.vehicles.values():
+        for visit in situation.visits.get(vehicle.id, ()) if vehicle.job == "delivery" else ():
+            is_recent = (situation.now - visit.time) / timedelta(days=1) < days
+            loaded[visit.at] += visit.people * (visit.action == "load" and is_recent)
+    wanted = loaded + waiting
+    for site in sorted(wanted.keys() & goods.counts.keys() - situation.unusable_sites):
+        if (kit := setup.kit(site).sum()) > 0:
+            kits = round(sum(goods.ration(site, "delivery").values()) / kit, 9)
+            yield site, waiting[site] * kits, wanted[site] * kits / days
 
 
 def _capacities(setup: SupplySetup, situation: Situation, kind: SiteNeed) -> dict[str, int]:

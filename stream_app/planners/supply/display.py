@@ -9,7 +9,7 @@ from stream_app.state.wording import label, listed, people
 
 def _sheets(supply: SupplyPlan, context: SheetContext) -> Iterator[Sheet]:
     for site in supply.sites:
-        kind = "POD" if site.need == "pod" else "Shelter"
+        kind = {"pod": "POD", "shelter": "Shelter", "delivery": "Depot"}[site.need]
         stock = ", ".join(f"{pallets:g} {name}" for name, pallets in site.stock.items() if pallets)
         boxes = {
             "Expect in all": people(site.demand),

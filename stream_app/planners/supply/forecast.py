@@ -10,21 +10,22 @@ from schemas.road_map import Floats
 from schemas.routes import Route, RouteStop
 from schemas.supply_plan import HeldStops, SupplySite
 from stream_app.planners.storm.zones import zone_of
-from stream_app.planners.supply.inventory import Inventory, people_covered
+from stream_app.planners.supply.demand import people_arrived
+from stream_app.planners.supply.handouts import Handouts, people_covered
 
 _STEP_HOURS = 0.25
 
 
 class Forecast:
     def __init__(
-        self, inventory: Inventory, routes: Iterable[Route], held: Iterable[HeldStops]
+        self, handouts: Handouts, routes: Iterable[Route], held: Iterable[HeldStops]
     ) -> None:
-        setup, facts = inventory.setup, inventory.inputs.facts
-        self._setup, self._inventory = setup, inventory
+        setup, facts = handouts.setup, handouts.inputs.facts
+        self._setup, self._handouts = setup, handouts
         self.end = (facts.period + setup.periods_from(facts.period)) * setup.settings.period_hours
-        first = math.floor(inventory.now / _STEP_HOURS) + 1
+        first = math.floor(handouts.now / _STEP_HOURS) + 1
         steps = np.arange(first, math.ceil(self.end / _STEP_HOURS) + 1) * _STEP_HOURS
-        self._hours = np.array([inventory.now, *steps])
+        self._hours = np.array([handouts.now, *steps])
 
         schedules = {route.vehicle: list(route.stops) for route in routes}
         for rest in held:
@@ -44,6 +45,8 @@ class Forecast:
         self.penalties: dict[str, float] = {}
         self.short_of: dict[str, set[str]] = {}
         """By site, the commodities that it lacks at the end."""
+        self.without_place: dict[str, int] = {}
+        """By shelter, the people who come and find no place with a cot."""
         self.needed = setup.to_array(None)
         self.sites = [self._site(site, changes[site]) for site in facts.demand]
         self.penalty = sum(self.penalties.values())
@@ -54,17 +57,17 @@ class Forecast:
         pallets = self._setup.to_array(stop.pallets)
         if stop.action == "load":
             return self._setup.hour(stop.leave), -pallets
-        return self._setup.hour(stop.arrive), pallets
+        return self._setup.hour(stop.begins), pallets
 
     def _site(self, site: str, changes: Sequence[tuple[float, Floats]]) -> SupplySite:
-        setup, hours, stock = self._setup, self._hours, self._inventory.sites[site]
+        setup, hours, stock = self._setup, self._hours, self._handouts.sites[site]
         kit, zone = setup.kit(site), zone_of(setup.incident.sites[site])
         pallets = np.tile(stock.pallets, (len(hours), 1))
         for hour, change in changes:
             pallets[hours >= hour] += change
         # What a truck is to take away is not handed out.
         pallets = np.minimum.accumulate(pallets[::-1])[::-1].clip(0)
-        arrived = self._inventory.unserved(site, hours)
+        arrived = self._handouts.unserved(site, hours)
         waiting = np.maximum(arrived - people_covered(pallets, kit), 0)
         self.penalties[site] = setup.zones.weight(zone) * float(np.trapezoid(waiting, hours))
         self.needed += arrived[-1] * kit
@@ -76,12 +79,15 @@ class Forecast:
         short, demand = np.flatnonzero(waiting >= 1), round(stock.served + arrived[-1])
         self.short_of[site] = set(lacking(-1))
         served = max(demand - round(waiting[-1]), 0)
+        need = self._handouts.inputs.facts.demand[site]
+        beyond = people_arrived(setup, need, hours[-1:]).item() - need.places
+        self.without_place[site] = round(max(beyond, 0))
         on_hand = zip(setup.commodities, stock.pallets.tolist(), strict=True)
         return SupplySite(
             site=site,
             zone=zone,
-            need=self._inventory.inputs.facts.demand[site].need,
-            demand=demand,
+            need=need.need,
+            demand=demand + self.without_place[site],
             served=served,
             served_so_far=min(round(stock.served), served),
             stock={commodity: round(n, 2) for commodity, n in on_hand if n},

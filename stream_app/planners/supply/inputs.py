@@ -3,16 +3,16 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from schemas.events import SiteReport, Visit
 from schemas.plan import Plan
 from schemas.road_map import Conditions
 from schemas.routes import Route
 from schemas.supply_plan import HeldStops
-from stream_app.planners.storm.inputs import TruckInputs, shelter_base
+from stream_app.planners.storm.inputs import TruckInputs
 from stream_app.planners.supply.demand import SiteDemand, read_demand
 from stream_app.planners.supply.setup import SupplySetup
+from stream_app.state.goods import Entry, Pallets
 from stream_app.state.situation import Situation
-from stream_app.state.situation_reader import events_in
+from stream_app.state.stock_counts import StockCount
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class SupplyFacts:
 
     demand: Mapping[str, SiteDemand]
     zones_without_site: tuple[str, ...]
-    counts: Mapping[str, SiteReport]
+    counts: Mapping[str, Sequence[StockCount]]
     lost: frozenset[str]
     roads: tuple[tuple[float, Conditions], ...]
     """Each state of the roads, with the hour from which it holds. The first is the present one."""
@@ -32,8 +32,14 @@ class SupplyFacts:
 @dataclass(frozen=True)
 class SupplyInputs(TruckInputs):
     facts: SupplyFacts
-    kit_deliveries: Sequence[Visit] = field(compare=False)
-    """The deliveries that the shelter planner's trucks have made."""
+    promised: Mapping[str, Pallets]
+    """By site, the goods in its account that other trucks are to load, or are taken to have."""
+    queues: Mapping[str, Pallets]
+    """By POD, the goods that today's people are to take."""
+    entries: Mapping[str, Sequence[Entry]]
+    aboard: Mapping[str, Pallets] = field(compare=False)
+    latest_news: tuple[int, int] = field(compare=False)
+    """The period, and the journal position of the last report other than a vehicle's position."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +53,8 @@ class Limits:
     """The penalty that would remain even with any number of trucks."""
     cost_penalty: float = 0
     """The penalty of people whose kits cost more than their wait."""
+    too_far: frozenset[str] = frozenset()
+    """The sites that no crew can drive to from the goods within one shift."""
 
 
 @dataclass(frozen=True)
@@ -61,27 +69,32 @@ class SupplyAnswer:
     searched_for: SupplyFacts | None = None
     full_search_for: SupplyFacts | None = None
     """The facts of the last search that did not start from the routes before it."""
+    rounds: tuple[tuple[int, int] | None, int] = None, 0
+    """The `latest_news`, and how often the demand has changed since then."""
 
 
 def read_inputs(setup: SupplySetup, situation: Situation, plan: Plan | None) -> SupplyInputs:
-    incident, base = setup.incident, shelter_base(setup.incident)
     hour = min(max(setup.hour(situation.now), 0), setup.last_hour)
+    period, goods = int(hour / setup.settings.period_hours + 1e-9), situation.goods
     later = [(setup.hour(lapse), situation.roads_at(lapse)) for lapse in situation.road_lapses]
     facts = SupplyFacts(
-        *read_demand(setup, situation, plan),
-        counts={
-            report.site: report
-            for report in events_in(situation.by_type["site"], SiteReport)
-            if report.stock is not None and report.site in incident.sites
-            # A count in kits at the shelter planner's base is that planner's.
-            if isinstance(report.stock, dict) or report.site != base
-        },
+        *read_demand(setup, situation, plan, period),
+        counts=goods.counts,
         lost=situation.unusable_sites,
         roads=((0.0, situation.roads), *later),
         trucks=tuple(setup.trucks.whereabouts(situation, plan)),
-        period=int(hour / setup.settings.period_hours + 1e-9),
+        period=period,
     )
-    kit_trucks = (v.id for v in incident.vehicles.values() if v.job == "shelters")
-    visits = (visit for truck in kit_trucks for visit in situation.visits.get(truck, ()))
-    deliveries = [visit for visit in visits if visit.action == "deliver"]
-    return SupplyInputs.read(setup.trucks, situation, plan, facts=facts, kit_deliveries=deliveries)
+    assumed = setup.trucks.assumed_loads(situation, plan)
+    reports = (report for report in situation.reports.values() if report.event.type != "position")
+    return SupplyInputs.read(
+        setup.trucks,
+        situation,
+        plan,
+        facts=facts,
+        promised=goods.promised_to_trucks("supply", plan, assumed),
+        queues=goods.queues(plan),
+        entries={site: lines for site in setup.incident.sites if (lines := goods.entries(site))},
+        aboard={vehicle: goods.aboard(vehicle, load) for vehicle, load in assumed.items()},
+        latest_news=(period, max((report.position for report in reports), default=-1)),
+    )

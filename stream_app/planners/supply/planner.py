@@ -23,7 +23,7 @@ class SupplyPlanner(TruckPlanner[SupplyInputs, SupplyAnswer]):
     name = "supply"
     display = DISPLAY
     needs = frozenset({"shelter", "pod"})
-    follows = frozenset({"pods", "shelters"})
+    follows = frozenset({"pods", "delivery", "shelters"})
     _check = SupplyCheck
 
     def __init__(self, incident: Incident) -> None:

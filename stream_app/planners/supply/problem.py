@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from schemas.events import Action
 from schemas.road_map import Floats, Point
@@ -14,8 +15,8 @@ from solvers.supply.clusters import clusters, handling_factor
 from solvers.supply.problem import Solution, SupplyProblem, Truck
 from solvers.supply.solve import Itineraries
 from stream_app.planners.storm.zones import zone_of
+from stream_app.planners.supply.handouts import Handouts
 from stream_app.planners.supply.inputs import Limits
-from stream_app.planners.supply.inventory import Inventory
 from stream_app.planners.supply.schedule import Scheduler, UntimedStop
 
 _HUBS = ("supplier", "warehouse", "staging")
@@ -25,15 +26,16 @@ _Stay = list[UntimedStop]  # A truck's stops in a row at one node.
 class ProblemBuilder:
     """Builds one problem. A node is a site, a cluster of shelters, or a truck at neither."""
 
-    def __init__(self, inventory: Inventory, travel: Travel, scheduler: Scheduler) -> None:
-        setup, inputs = inventory.setup, inventory.inputs
-        self._setup, self._inputs, self._inventory = setup, inputs, inventory
+    def __init__(self, handouts: Handouts, travel: Travel, scheduler: Scheduler) -> None:
+        setup, inputs = handouts.setup, handouts.inputs
+        self._setup, self._inputs, self._handouts = setup, inputs, handouts
         self._travel, self._scheduler = travel, scheduler
         self._periods, hours = setup.periods_from(inputs.facts.period), setup.settings.period_hours
         self._first_hour = inputs.facts.period * hours
         self._period_ends = self._first_hour + hours * np.arange(1, self._periods + 1)
-        self._stock = {site: stock.pallets for site, stock in inventory.sites.items()}
-        self._unserved = {s: inventory.unserved(s, self._period_ends) for s in inputs.facts.demand}
+        self._stock = {site: stock.pallets for site, stock in handouts.sites.items()}
+        self._unserved = {s: handouts.unserved(s, self._period_ends) for s in inputs.facts.demand}
+        self._room = {site: handouts.room(site) for site in self._stock}
         self._committed: dict[str, UntimedStop] = {}
         self._members = self._nodes()
         self._node = {site: node for node, sites in enumerate(self._members) for site in sites}
@@ -82,10 +84,11 @@ class ProblemBuilder:
     def _truck(self, vehicle: str) -> Truck:
         setup, here = self._setup, self._inputs.whereabouts[vehicle]
         arrives = free = setup.hour(here.ready(self._inputs.now))
-        at, aboard = here.at, self._inventory.aboard[vehicle]
+        at, aboard = here.at, self._handouts.aboard[vehicle]
         if stop := self._scheduler.committed.get(vehicle):
             at, sign = stop.site, 1 if stop.action == "load" else -1
             most = np.floor(self._stock[at] + 1e-9) if sign > 0 else aboard
+            most = most if sign > 0 else np.minimum(most, self._room[at])
             self._committed[vehicle] = stop = stop._replace(pallets=np.minimum(stop.pallets, most))
             aboard = aboard + sign * stop.pallets
             self._stock[at] = (self._stock[at] - sign * stop.pallets).clip(0)
@@ -113,7 +116,7 @@ class ProblemBuilder:
             if site in facts.demand and setup.kit(site).any():
                 kit[node], weight[node] = setup.kit(site), setup.zones.weight(zones[node])
                 arrived[node] += self._unserved[site]
-                served[node] += self._inventory.sites[site].served
+                served[node] += self._handouts.sites[site].served
         is_sold = (price > 0) | np.isinf(stock)
         supply = np.zeros((*stock.shape, self._periods))
         supply[:, :, 0] = np.where(is_sold, 0, stock)
@@ -127,6 +130,10 @@ class ProblemBuilder:
         km, minutes = (np.array(each)[reopened] for each in zip(*self._matrices, strict=True))
         # Nothing goes to a truck's own node.
         is_open = np.isfinite(km) & self._may_link & self._is_site
+        is_open &= minutes / 60 <= setup.longest_shift
+        closes, reopens = setup.off_roads
+        leaves = period_starts[:, None, None]
+        is_open &= (leaves + minutes / 60 <= closes) | (leaves + hours > reopens)
         travel = np.where(is_open, np.ceil(minutes / 60 / hours - 1e-9).clip(1), 0).astype(np.int64)
         per_km = np.mean([setup.trucks.cost_per_km[vehicle] for vehicle in self._trucks] or [0])
         cost = np.where(is_open, km, 0) * per_km
@@ -164,22 +171,27 @@ class ProblemBuilder:
             node, stock = self._node[site], self._stock[site]
             needed = self._unserved[site][-1] * kit[node]
             lacking = np.ceil(needed - stock - kit[node] / 2)
-            pallets[node] += np.where(lacking > 0, stock + lacking + spare * in_part[node], needed)
+            more = np.minimum(lacking + spare * in_part[node], self._room[site])
+            pallets[node] += np.where(lacking > 0, stock + more, needed)
         return np.asarray(np.maximum(kit, pallets / self._exact.demand[:, -1:].clip(1)))
 
     def limits(self) -> Limits:
-        problem, km = self._exact, self._matrices[-1].km
+        problem, minutes = self._exact, self._matrices[-1].minutes
         has = (problem.supply.sum(axis=2) + problem.for_sale) >= 1
-        linked = np.isfinite(km) & self._may_link
         enough = problem.supply.sum(axis=2) >= problem.kit * problem.demand[:, -1:] - 1e-6
         elsewhere = has.sum(axis=0) - has > 0
-        cut_off = (~enough & elsewhere & ~(linked.T @ has)).any(axis=1)
+
+        def beyond(is_linked: NDArray[np.bool_]) -> frozenset[str]:
+            lacks = ~enough & elsewhere & ~((is_linked & self._may_link).T @ has)
+            return frozenset(s for n in np.flatnonzero(lacks.any(axis=1)) for s in self._members[n])
+
         best = self._ceiling
         return Limits(
-            frozenset(site for node in np.flatnonzero(cut_off) for site in self._members[node]),
+            beyond(np.isfinite(minutes)),
             tuple(self._setup.commodities[commodity] for commodity in best.exhausted),
             best.penalty,
             best.too_dear,
+            beyond(minutes / 60 <= self._setup.longest_shift),
         )
 
     def itineraries(self, stops: Mapping[str, Sequence[UntimedStop]]) -> Itineraries:
@@ -226,10 +238,12 @@ class ProblemBuilder:
         if len(members) > 1 and pallets.any():
             people = np.array([self._unserved[site][-1] for site in members])
             has = np.array([stock[site] for site in members])
+            most = np.array([self._handouts.sites[s].pallets + self._room[s] for s in members])
             for commodity in np.repeat(np.arange(len(pallets)), pallets.astype(np.int64)):
                 level = has[:, commodity] + sign * parts[:, commodity]
                 fill = np.where(level + sign < -1e-9, -math.inf, (level + 1e-3) / (people + 1e-6))
-                parts[np.argmin(sign * fill), commodity] += 1
+                is_full = (level + 1 > most[:, commodity] + 1e-6) & (sign > 0)
+                parts[np.argmin(np.where(is_full, math.inf, sign * fill)), commodity] += 1
         for site, part in zip(members, parts, strict=True):
             if part.any():
                 stock[site] += sign * part

@@ -1,13 +1,14 @@
 """Turns lists of stops into timed routes that can be driven.
 
-Trucks drive on as soon as they can, and wait only for goods that another truck is bringing, or for
-a road to reopen. A stop's pallets are cut down to what the site and the truck really have.
+Trucks drive on as soon as they can, and wait only for goods that another truck is bringing, for a
+road to reopen, for the storm to pass, or while the crew rests. A stop's pallets are cut down to
+what the site and the truck really have.
 """
 
 import math
 from collections import defaultdict, deque
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -19,11 +20,14 @@ from schemas.supply_plan import HeldStops
 from solvers.roads.router import Way
 from solvers.roads.travel import Travel
 from stream_app.planners.storm.trucks import HOUR
-from stream_app.planners.supply.inventory import Inventory
+from stream_app.planners.supply.crews import Duty, Pause
+from stream_app.planners.supply.forecast import Forecast
+from stream_app.planners.supply.handouts import Handouts
 from stream_app.planners.supply.setup import SupplySetup
-from stream_app.state.fleet.tracking import work_begins
 
 _WORTH_WAITING_HOURS = 0.5
+_ABOUT_THE_SAME = 1.01
+_MOST_PAUSES = 4  # Before one stop: for a relief crew, for the storm, and for a rest or two.
 
 
 class UntimedStop(NamedTuple):
@@ -43,8 +47,8 @@ class Schedule(NamedTuple):
 
 
 def untimed(setup: SupplySetup, stop: RouteStop) -> UntimedStop:
-    hours = (stop.leave - work_begins(stop)) / HOUR
-    order = setup.hour(stop.leave if stop.action == "load" else stop.arrive)
+    hours = (stop.leave - stop.begins) / HOUR
+    order = setup.hour(stop.leave if stop.action == "load" else stop.begins)
     return UntimedStop(stop.at, stop.action, setup.to_array(stop.pallets), hours, order)
 
 
@@ -56,18 +60,21 @@ class _Truck:
     clock: float
     aboard: Floats
     stops: list[RouteStop]
+    duty: Duty = field(init=False)
     held_from: int | None = None
+    reopened: int = 0
+    """The index in `facts.roads` of the roads that its next leg is driven on."""
 
 
 class Scheduler:
-    def __init__(self, inventory: Inventory, travel: Travel) -> None:
-        self._setup, self._inputs = inventory.setup, inventory.inputs
-        self._inventory, self._travel = inventory, travel
+    def __init__(self, handouts: Handouts, travel: Travel) -> None:
+        self._setup, self.inputs = handouts.setup, handouts.inputs
+        self.handouts, self._travel = handouts, travel
         self._ways: dict[tuple[Point, str, int], Way] = {}
         self.committed = {
             vehicle: untimed(self._setup, stop)._replace(order=-math.inf)
-            for vehicle, here in self._inputs.whereabouts.items()
-            if (stop := here.bound_for) and stop.pallets and stop.at in inventory.sites
+            for vehicle, here in self.inputs.whereabouts.items()
+            if (stop := here.bound_for) and stop.pallets and stop.at in handouts.sites
             if math.isfinite(self.way(here.point, stop.at).km)
         }
 
@@ -75,22 +82,36 @@ class Scheduler:
         """Returns the way to a site on `facts.roads[reopened]`, where 0 is the present roads."""
         if (key := (start, site, reopened)) not in self._ways:
             pair = start, Point.of(self._setup.incident.sites[site])
-            _, roads = self._inputs.facts.roads[reopened]
+            _, roads = self.inputs.facts.roads[reopened]
             [self._ways[key]] = self._travel.legs([pair], roads, self._setup.trucks.strictest)
         return self._ways[key]
 
+    def forecast(self, schedule: Schedule) -> Forecast:
+        return Forecast(self.handouts, schedule.routes, schedule.held)
+
     def schedule(self, work: Mapping[str, Sequence[UntimedStop]]) -> Schedule:
-        setup, inputs = self._setup, self._inputs
-        self._stock = {s: np.floor(n.pallets + 1e-9) for s, n in self._inventory.sites.items()}
+        """Uses relief crews only where rests, which need fewer crews, would keep people waiting."""
+        relieved = self._schedule(work, relief=True)
+        stops = (stop for route in relieved.routes for stop in route.stops[1:])
+        if not any(stop.new_shift == "relief" for stop in stops):
+            return relieved
+        rested = self._schedule(work, relief=False)
+        is_no_worse = (
+            self.forecast(rested).penalty <= self.forecast(relieved).penalty * _ABOUT_THE_SAME
+        )
+        return rested if is_no_worse and rested.is_complete >= relieved.is_complete else relieved
+
+    def _schedule(self, work: Mapping[str, Sequence[UntimedStop]], relief: bool) -> Schedule:
+        setup, inputs = self._setup, self.inputs
+        self._stock = {site: self.handouts.spare(site) for site in self.handouts.sites}
+        self._room = {site: self.handouts.room(site) for site in self._stock}
         self._arrivals: defaultdict[str, list[tuple[float, bool, Floats]]] = defaultdict(list)
         self._is_complete, trucks = True, []
-        for vehicle, here in inputs.whereabouts.items():
-            queue, aboard = deque(work.get(vehicle, ())), self._inventory.aboard[vehicle]
+        for vehicle in inputs.whereabouts:
+            queue, aboard = deque(work.get(vehicle, ())), self.handouts.aboard[vehicle]
             if (first := self.committed.get(vehicle)) and not (queue and queue[0][:2] == first[:2]):
                 queue.appendleft(first)
-            ready = here.ready(inputs.now)
-            start = setup.trucks.start(here, ready, pallets=setup.to_dict(aboard))
-            trucks.append(_Truck(vehicle, queue, here.point, setup.hour(ready), aboard, [start]))
+            trucks.append(self._truck(vehicle, queue, aboard, relief))
         while busy := [truck for truck in trucks if truck.work]:
             truck = min(busy, key=lambda t: (not self._has_stock_for(t.work[0]), t.work[0].order))
             self._add_stop(truck, truck.work.popleft())
@@ -99,8 +120,7 @@ class Scheduler:
         for truck in trucks:
             here = inputs.whereabouts[truck.vehicle]
             if len(truck.stops) == 1 and setup.trucks.is_on_the_road(here):
-                home = setup.trucks.vehicles[truck.vehicle].home
-                self._add_stop(truck, UntimedStop(home, "return", setup.to_array(None), 0, 0))
+                self._add_stop(truck, self._return_home(truck))
             stops = truck.stops[: truck.held_from]
             if len(truck.stops) > 1 or truck.aboard.any() or setup.trucks.is_on_the_road(here):
                 cost = setup.trucks.cost(truck.vehicle, stops)
@@ -112,63 +132,186 @@ class Scheduler:
         has_leftovers = any(truck.aboard.any() and len(truck.stops) > 1 for truck in trucks)
         return Schedule(tuple(routes), tuple(held), self._is_complete and not has_leftovers)
 
+    def _truck(
+        self, vehicle: str, work: deque[UntimedStop], aboard: Floats, relief: bool
+    ) -> _Truck:
+        setup, here, crew = (
+            self._setup,
+            self.inputs.whereabouts[vehicle],
+            self.inputs.crews[vehicle],
+        )
+        ready = here.ready(self.inputs.now)
+        start = setup.trucks.setting_out(here, crew, ready, pallets=setup.to_dict(aboard))
+        truck = _Truck(vehicle, work, here.point, setup.hour(ready), aboard, [start])
+
+        def hours_between(origin: str | None, site: str) -> float:
+            if site not in self._stock:
+                return math.inf
+            point = Point.of(setup.incident.sites[origin]) if origin else truck.point
+            return self.way(point, site, truck.reopened).minutes / 60
+
+        began = setup.hour(crew.must_stop(ready) - crew.shift)
+        truck.duty = Duty(
+            setup, crew, hours_between, began, crew.relief_sites if relief else frozenset()
+        )
+        return truck
+
+    def _return_home(self, truck: _Truck) -> UntimedStop:
+        home = self._setup.trucks.vehicles[truck.vehicle].home
+        return UntimedStop(home, "return", self._setup.to_array(None), 0, 0)
+
     def _has_stock_for(self, stop: UntimedStop) -> bool:
         if stop.action != "load" or stop.site not in self._stock:
             return True
         return bool((self._stock[stop.site] >= stop.pallets).all())
 
-    def _best_way(self, truck: _Truck, site: str) -> tuple[Way, float, bool]:
-        """Returns the best way, the hour to set out on it, and whether it must first reopen."""
+    def _best_roads(self, truck: _Truck, site: str) -> tuple[int, float]:
+        """Returns the index of the best roads in `facts.roads`, and the hour to set out on them."""
         options = []
-        for reopened, (hour, _) in enumerate(self._inputs.facts.roads):
+        for reopened, (hour, _) in enumerate(self.inputs.facts.roads):
             way = self.way(truck.point, site, reopened)
             leaves = max(hour, truck.clock) if reopened else truck.clock
             arrives = leaves + way.minutes / 60
             options.append((arrives + _WORTH_WAITING_HOURS * bool(reopened), reopened, leaves))
             if len(truck.stops) == 1 and truck.vehicle in self.committed and math.isfinite(way.km):
                 break
-        _, reopened, leaves = min(options)
-        return self.way(truck.point, site, reopened), leaves, reopened > 0
+        return min(options)[1:]
 
     def _possible_pallets(self, truck: _Truck, stop: UntimedStop) -> Floats:
         if stop.action != "load":
-            return np.minimum(stop.pallets, truck.aboard)
+            return np.asarray(
+                np.minimum(stop.pallets, truck.aboard).clip(max=self._room[stop.site])
+            )
         setup, pallets = self._setup, np.minimum(stop.pallets, self._stock[stop.site])
         if setup.settings.loads == "single" and np.count_nonzero(pallets + truck.aboard) > 1:
             return setup.to_array(None)
-        capacity, per_pallet = setup.max_truckloads[truck.vehicle], setup.pallet_truckloads
-        room = max(capacity - truck.aboard @ per_pallet, 0)
-        if (space := pallets @ per_pallet) > room + 1e-9:
-            return np.asarray(np.floor(pallets * room / space))
+        for most, per_pallet in (
+            (setup.space[truck.vehicle], setup.pallet_space),
+            (setup.payload[truck.vehicle], setup.pallet_tonnes),
+        ):
+            room = max(most - truck.aboard @ per_pallet, 0)
+            if (taken := pallets @ per_pallet) > room + 1e-9:
+                pallets = np.floor(pallets * room / taken)
         return pallets
 
     def _add_stop(self, truck: _Truck, stop: UntimedStop) -> None:
-        setup = self._setup
         if stop.site not in self._stock:
             self._is_complete = False
             return
-        pallets = self._possible_pallets(truck, stop)
-        way, leaves, is_held = self._best_way(truck, stop.site)
-        self._is_complete &= bool((pallets == stop.pallets).all()) and math.isfinite(way.km)
-        if not math.isfinite(way.km) or not (pallets.any() or stop.action == "return"):
+        pallets, duty = self._possible_pallets(truck, stop), truck.duty
+        self._is_complete &= bool((pallets == stop.pallets).all())
+        if not pallets.any() and stop.action != "return":
             return
+        stop = stop._replace(hours=min(stop.hours, duty.shift))
+        if (leaves := self._set_out(truck, stop)) is None:
+            self._is_complete = False
+            return
+        way = self.way(truck.point, stop.site, truck.reopened)
         begins = arrives = leaves + way.minutes / 60
+        sign = 1 if stop.action == "load" else -1
+        truck.aboard = truck.aboard + sign * pallets
+        self._stock[stop.site] = self._stock[stop.site] - sign * pallets
+        self._room[stop.site] = self._room[stop.site] + sign * pallets
         if stop.action == "load":
-            self._stock[stop.site] = self._stock[stop.site] - pallets
-            truck.aboard = truck.aboard + pallets
             available, waits_on_held = self._when_available(stop.site, pallets)
-            begins, is_held = max(arrives, available - stop.hours), is_held or waits_on_held
-        if is_held and truck.held_from is None:
-            truck.held_from = len(truck.stops)
+            begins = max(arrives, available - stop.hours)
+            if waits_on_held and truck.held_from is None:
+                truck.held_from = len(truck.stops)
+        pause = Pause(stop.site, begins, None)
+        if stop.hours and begins + stop.hours > duty.must_stop + 1e-6:
+            pause = duty.change_at(stop.site, arrives, begins)
         if stop.action == "deliver":
-            self._stock[stop.site] = self._stock[stop.site] + pallets
-            truck.aboard = truck.aboard - pallets
-            self._arrivals[stop.site].append((arrives, truck.held_from is not None, pallets))
-        site, truck.clock = setup.incident.sites[stop.site], begins + stop.hours
-        truck.point = Point.of(site)
+            self._arrivals[stop.site].append((pause.until, truck.held_from is not None, pallets))
+        self._write(truck, stop._replace(pallets=pallets), way, arrives, pause)
+
+    def _set_out(self, truck: _Truck, stop: UntimedStop) -> float | None:
+        """Adds the pauses that come before a stop. Returns when to leave, or None if it cannot."""
+        duty, here = truck.duty, self.inputs.whereabouts[truck.vehicle]
+        for _ in range(_MOST_PAUSES):
+            truck.reopened, leaves = self._best_roads(truck, stop.site)
+            is_first, drive = len(truck.stops) == 1, duty.hours_between(None, stop.site)
+            at = truck.stops[-1].at if truck.stops[-1].at in self._setup.incident.sites else None
+            is_bound = (
+                is_first and at is None and truck.vehicle in self.committed and here.under_way
+            )
+            if stop.action == "return" or is_bound:  # It cannot stay on the road.
+                break
+            if drive > duty.shift:
+                return None
+            self._hold(truck)
+            idle_since = self._idle_since(truck)
+            pause = duty.pause_before(at, idle_since, leaves, stop.site, stop.hours, not truck.work)
+            if pause:
+                self._pause(truck, pause, leaves, idle_since)
+            elif at is None and not duty.may_drive(leaves, drive):
+                self._add_stop(truck, self._return_home(truck))
+                if len(truck.stops) == 1:
+                    return None
+            else:
+                break
+        else:
+            return None
+        if math.isinf(drive):
+            return None
+        self._hold(truck)
+        return leaves
+
+    def _idle_since(self, truck: _Truck) -> float:
+        crew, last = truck.duty.crew, truck.stops[-1]
+        if last.action == "return":
+            return self._setup.hour(last.arrive)
+        if last.action == "start" and crew.rested and not crew.is_fresh(last.leave):
+            return min(self._setup.hour(crew.rested - crew.rest), truck.clock)
+        return truck.clock
+
+    @staticmethod
+    def _hold(truck: _Truck) -> None:
+        if truck.reopened and truck.held_from is None:
+            truck.held_from = len(truck.stops)
+
+    def _pause(self, truck: _Truck, pause: Pause, leaves: float, idle_since: float) -> None:
+        setup, start, crew = self._setup, truck.stops[0], truck.duty.crew
+        way, stays = (
+            self.way(truck.point, pause.site, truck.reopened),
+            truck.stops[-1].at == pause.site,
+        )
+        here = self.inputs.whereabouts[truck.vehicle]
+        if len(truck.stops) == 1 and stays and not here.under_way and not truck.reopened:
+            # It only sets out later.
+            leave = setup.moment(pause.until + 1 / 3600)
+            is_relieved = pause.new_shift == "relief"
+            start = setup.trucks.setting_out(here, crew, leave, is_relieved, pallets=start.pallets)
+            truck.stops[0], truck.clock = start, setup.hour(leave)
+            if is_relieved or crew.is_fresh(leave):
+                truck.duty.began = truck.clock
+            return
+        if len(truck.stops) == 1 and stays and pause.new_shift == "rest":
+            leave = setup.moment(idle_since)  # The rest began when the last work ended.
+            truck.stops[0] = start.model_copy(update={"arrive": leave, "leave": leave})
+            truck.clock = idle_since
+        arrives = truck.clock if stays else leaves + way.minutes / 60
+        way = Way(0, 0, None) if stays else way
+        if stays and truck.stops[-1].action == "return" and truck.held_from != len(truck.stops):
+            last = truck.stops.pop()  # Two pauses in a row are one.
+            arrives, way = setup.hour(last.arrive), Way(last.km, 0, last.path)
+            pause = pause._replace(new_shift=pause.new_shift or last.new_shift)
+        stop = UntimedStop(pause.site, "return", setup.to_array(None), 0, 0)
+        self._write(truck, stop, way, arrives, pause)
+
+    def _write(
+        self, truck: _Truck, stop: UntimedStop, way: Way, arrives: float, pause: Pause
+    ) -> None:
+        setup, site = self._setup, self._setup.incident.sites[stop.site]
+        truck.point, truck.clock = Point.of(site), pause.until + stop.hours
+        if pause.new_shift:
+            truck.duty.began = pause.until
+        more = {
+            "earliest": setup.moment(pause.until) if pause.until > arrives else None,
+            "pallets": setup.to_dict(stop.pallets),
+            "path": way.path,
+            "new_shift": pause.new_shift,
+        }
         arrive, leave = setup.moment(arrives), setup.moment(truck.clock)
-        earliest = setup.moment(begins) if begins > arrives else None
-        more = {"earliest": earliest, "pallets": setup.to_dict(pallets), "path": way.path}
         truck.stops.append(setup.trucks.stop(site, stop.action, arrive, leave, way.km, **more))
 
     def _when_available(self, site: str, wanted: Floats) -> tuple[float, bool]:

@@ -11,8 +11,8 @@ from stream_app.planners.fleet.changes import route_changes
 from stream_app.planners.interface import Part
 from stream_app.planners.storm.zones import zone_figures, zone_name
 from stream_app.planners.supply.forecast import Forecast
+from stream_app.planners.supply.handouts import Handouts
 from stream_app.planners.supply.inputs import Limits, SupplyAnswer, SupplyInputs, read_inputs
-from stream_app.planners.supply.inventory import Inventory
 from stream_app.planners.supply.setup import SupplySetup
 from stream_app.state.situation import Situation
 from stream_app.state.wording import label, listed
@@ -23,8 +23,9 @@ _BOTTLENECKS = {
     "stock": "the stock of {}",
     "cost": "money: cost_weight holds goods back",
 }
+_FULL = "The shelter has no places for another pallet of cots."
 _NOTICES = {
-    "not_stocked": "Nobody has any of these, so no kit that needs them can be completed",
+    "not_stocked": "Supply has none of these, so no kit that needs them can be completed",
     "supply_cut_off": "No road leads from the goods to these sites, and back",
     "no_site_to_supply": "People need a shelter or a POD, and there is none to supply, in",
     "routes_held": "The rest of these trucks' routes waits for a road to reopen",
@@ -38,10 +39,10 @@ def section_from_answer(
     setup: SupplySetup, answer: SupplyAnswer, situation: Situation, plan: Plan | None
 ) -> Part:
     inputs, limits = read_inputs(setup, situation, plan), answer.limits
-    inventory, has_trucks = Inventory(setup, inputs), bool(inputs.facts.trucks)
-    forecast = Forecast(inventory, answer.routes, answer.held)
-    available: Floats = sum((s.pallets for s in inventory.sites.values()), setup.to_array(None))
-    available = sum(inventory.aboard.values(), available)
+    handouts, has_trucks = Handouts(setup, inputs), bool(inputs.facts.trucks)
+    forecast = Forecast(handouts, answer.routes, answer.held)
+    available: Floats = sum((s.pallets for s in handouts.sites.values()), setup.to_array(None))
+    available = sum(handouts.aboard.values(), available)
     balances = tuple(
         CommodityBalance(
             commodity=commodity,
@@ -65,9 +66,11 @@ def section_from_answer(
         fair_share=answer.fair_share or 0,
         trucking_cost=round(forecast.trucking_cost),
         purchase_cost=round(forecast.purchase_cost),
+        crews=setup.trucks.shifts.crews_needed(answer.routes),
     )
-    short = (row for row in forecast.sites if row.served < row.demand)
-    unserved = tuple(_unserved(row, forecast, limits, has_trucks) for row in short)
+    unserved = tuple(
+        u for row in forecast.sites for u in _unserved(row, forecast, limits, has_trucks)
+    )
     notices = list(_notices(setup, inputs, section, limits))
     notices += setup.trucks.notices(answer.routes, situation)
     return Part({"supply": section}, unserved, tuple(notices), answer.routes)
@@ -87,28 +90,41 @@ def _bottleneck(forecast: Forecast, limits: Limits, has_trucks: bool) -> Bottlen
     return Bottleneck.model_validate({"kind": kind, "commodities": commodities, "text": text})
 
 
-def _unserved(row: SupplySite, forecast: Forecast, limits: Limits, has_trucks: bool) -> Unserved:
-    reason: Reason
-    if row.site in limits.cut_off:
-        reason, detail = "cut_off", "No road leads there and back from where the goods are."
-    elif not has_trucks:
-        reason, detail = "no_vehicle", "No supply truck is in service."
-    elif scarce := forecast.short_of[row.site].intersection(limits.exhausted):
-        reason, detail = "capacity", f"The stock runs out of: {listed(scarce)}."
-    elif limits.cost_penalty >= (forecast.penalty - limits.least_penalty) / 2 > 0:
-        reason, detail = "budget", "At this cost_weight, the goods cost more than the wait does."
-    else:
-        reason = "no_vehicle"
-        detail = "No truck can bring the rest soon enough to be worth its trip."
-    people = row.demand - row.served
-    return Unserved(place=row.site, need="supply", people=people, reason=reason, detail=detail)
+def _unserved(
+    row: SupplySite, forecast: Forecast, limits: Limits, has_trucks: bool
+) -> Iterator[Unserved]:
+    without_place = forecast.without_place[row.site]
+    if people := row.demand - row.served - without_place:
+        reason, detail = _why_short(row.site, forecast, limits, has_trucks)
+        yield Unserved(place=row.site, need="supply", people=people, reason=reason, detail=detail)
+    if people := without_place:
+        yield Unserved(
+            place=row.site, need="supply", people=people, reason="capacity", detail=_FULL
+        )
+
+
+def _why_short(
+    site: str, forecast: Forecast, limits: Limits, has_trucks: bool
+) -> tuple[Reason, str]:
+    if site in limits.cut_off:
+        return "cut_off", "No road leads there and back from where the goods are."
+    if not has_trucks:
+        return "no_vehicle", "No supply truck is in service."
+    if site in limits.too_far:
+        return "too_far", "The drive from where the goods are is longer than shift_hours."
+    if scarce := forecast.short_of[site].intersection(limits.exhausted):
+        return "capacity", f"The stock runs out of: {listed(scarce)}."
+    if limits.cost_penalty >= (forecast.penalty - limits.least_penalty) / 2 > 0:
+        return "budget", "At this cost_weight, the goods cost more than the wait does."
+    return "no_vehicle", "No truck can bring the rest soon enough to be worth its trip."
 
 
 def _notices(
     setup: SupplySetup, inputs: SupplyInputs, section: SupplyPlan, limits: Limits
 ) -> Iterator[Notice]:
     named = {name for visit in inputs.all_visits() for name in visit.pallets or {}}
-    named.update(*(c.stock for c in inputs.facts.counts.values() if isinstance(c.stock, dict)))
+    counts = (count.stock for counts in inputs.facts.counts.values() for count in counts)
+    named.update(*(stock for stock in counts if isinstance(stock, dict)))
     subjects = {
         "not_stocked": [c.commodity for c in section.commodities if c.needed and c.available == 0],
         "supply_cut_off": [label(setup.incident.sites, site) for site in limits.cut_off],
@@ -131,6 +147,7 @@ def answer_from_plan(setup: SupplySetup, plan: Plan | None) -> SupplyAnswer | No
         exhausted=section.bottleneck.commodities if section.bottleneck else (),
         least_penalty=section.penalty * (kind == "stock"),
         cost_penalty=section.penalty * (kind == "cost"),
+        too_far=frozenset(row.place for row in rows if row.reason == "too_far"),
     )
     routes, fair_share = tuple(setup.trucks.routes_in(plan).values()), section.fair_share or None
     return SupplyAnswer(routes, section.held, limits, fair_share, section.fairness_cost)

@@ -23,23 +23,43 @@ class SupplySetup:
         self.trucks, self.zones = Trucks(incident, "supply", settings), Zones(incident)
         table = list(incident.commodities.values())
         self.commodities = list(incident.commodities)
-        self.pallet_truckloads = np.array([1 / each.pallets_per_truck for each in table])
+        self.pallet_space = np.array([1 / each.pallets_per_truck for each in table])
         """By commodity, the share of a full-size truck that one pallet fills."""
+        self.pallet_tonnes = np.array([each.tonnes_per_pallet or 0 for each in table], dtype=float)
+        self.is_cots = np.array([each.id.casefold() == "cots" for each in table])
         self._kits = {
             need: np.array([pallets_per_person(each, need) for each in table])
             for need in ("shelter", "pod")
         }
         full_truck, vehicles = kits_per_truck(table), self.trucks.vehicles.values()
-        self.max_truckloads = {v.id: v.capacity / full_truck for v in vehicles}
-        self.initial_stock = {site: np.zeros(len(table)) for site in incident.sites}
+        self.space = {v.id: v.capacity / full_truck for v in vehicles}
+        self.payload = {v.id: v.payload_tonnes or math.inf for v in vehicles}
+        self.pallet_truckloads, self.max_truckloads = self._one_measure()
         prices = np.array([each.price for each in table], dtype=float)
         self.prices = {s.id: prices * (s.kind == "supplier") for s in incident.sites.values()}
         for row in incident.stock:
-            column = self.commodities.index(row.commodity)
-            self.initial_stock[row.site][column] = math.inf if row.pallets is None else row.pallets
             if row.price is not None:
-                self.prices[row.site][column] = row.price
+                self.prices[row.site][self.commodities.index(row.commodity)] = row.price
         self.last_hour = self.hour(self.trucks.calendar.end)
+        shifts = self.trucks.shifts
+        self.longest_shift = max((shifts.length(v) / HOUR for v in vehicles), default=math.inf)
+        self.off_roads = math.inf, math.inf
+        if shifts.off_roads:
+            self.off_roads = self.hour(shifts.off_roads.begins), self.hour(shifts.off_roads.ends)
+
+    def _one_measure(self) -> tuple[Floats, dict[str, float]]:
+        """The sizes of pallets and trucks in the model, where a heavy pallet counts as larger.
+
+        Pallets are sized for the truck with the most payload for its space.
+        """
+        limited = [v for v, space in self.space.items() if space and self.payload[v] < math.inf]
+        if not limited or not self.pallet_tonnes.any():
+            return self.pallet_space, self.space
+        best = max(limited, key=lambda vehicle: self.payload[vehicle] / self.space[vehicle])
+        space, payload = self.space[best], self.payload[best]
+        pallets = np.floor(payload / self.pallet_tonnes.clip(1e-9) + 1e-9).clip(0.5)
+        sizes = {v: min(own, self.payload[v] / payload * space) for v, own in self.space.items()}
+        return np.maximum(self.pallet_space, space / pallets), sizes
 
     def hour(self, moment: datetime) -> float:
         return (moment - self.incident.settings.start) / HOUR
@@ -48,7 +68,9 @@ class SupplySetup:
         return self.trucks.time(self.incident.settings.start + hour * HOUR)
 
     def kit(self, site: str) -> Floats:
-        return self._kits["pod" if self.incident.sites[site].kind == "pod" else "shelter"]
+        return self._kits[
+            "pod" if self.incident.sites[site].kind in ("pod", "depot") else "shelter"
+        ]
 
     def to_array(self, pallets: Mapping[str, float] | None) -> Floats:
         return np.array([(pallets or {}).get(each, 0) for each in self.commodities], dtype=float)

@@ -12,16 +12,19 @@ from solvers.supply import solve
 from solvers.supply.flows import load
 from solvers.supply.problem import Solution, SupplyProblem, Truck
 from stream_app.planners.interface import Solver
-from stream_app.planners.supply.forecast import Forecast
+from stream_app.planners.supply.handouts import Handouts
 from stream_app.planners.supply.inputs import Limits, SupplyAnswer, SupplyFacts, SupplyInputs
-from stream_app.planners.supply.inventory import Inventory
 from stream_app.planners.supply.problem import ProblemBuilder
 from stream_app.planners.supply.schedule import Schedule, Scheduler, UntimedStop, untimed
 from stream_app.planners.supply.setup import SupplySetup
+from stream_app.planners.supply.sharing import shared_out
 
 _WORTH_A_CHANGE = 0.02  # The least gain, as a share of the objective that routes can affect.
 _SHARE_WORTH_A_CHANGE = 0.01
 _SMALL_CHANGE = 0.1  # A change in demand is small up to this share of the total.
+# The PODs count on supply's routes, and supply follows the PODs. So that the two cannot answer each
+# other for ever, the routes follow only this many changes of demand between two reports.
+_MOST_ROUNDS = 6
 
 
 class _Run:
@@ -29,12 +32,12 @@ class _Run:
 
     def __init__(self, setup: SupplySetup, travel: Travel, inputs: SupplyInputs) -> None:
         self._setup, self._travel, self._inputs = setup, travel, inputs
-        self._inventory = Inventory(setup, inputs)
-        self.scheduler = Scheduler(self._inventory, travel)
+        self._handouts = Handouts(setup, inputs)
+        self.scheduler = Scheduler(self._handouts, travel)
 
     @cached_property
     def builder(self) -> ProblemBuilder:
-        return ProblemBuilder(self._inventory, self._travel, self.scheduler)
+        return ProblemBuilder(self._handouts, self._travel, self.scheduler)
 
     def stops_left(self, answer: SupplyAnswer) -> Mapping[str, Sequence[UntimedStop]]:
         held, stops = {rest.vehicle: rest.stops for rest in answer.held}, {}
@@ -45,14 +48,11 @@ class _Run:
 
     def schedule(self, problem: SupplyProblem, solution: Solution) -> Schedule:
         whole = load(problem, solution.routes, whole_pallets=True)
-        return self.scheduler.schedule(self.builder.stops(whole))
-
-    def forecast(self, schedule: Schedule) -> Forecast:
-        return Forecast(self._inventory, schedule.routes, schedule.held)
+        return shared_out(self.scheduler, self.builder.stops(whole))
 
     def better(self, kept: Schedule, other: Schedule, limits: Limits, floor: float) -> Schedule:
         """Returns the fairer schedule. If they are equally fair, `other` needs a clear gain."""
-        old, new = self.forecast(kept), self.forecast(other)
+        old, new = self.scheduler.forecast(kept), self.scheduler.forecast(other)
         shares = []
         for forecast in old, new:
             demand, served = forecast.by_zone(without=limits.cut_off)
@@ -105,10 +105,19 @@ class SupplySolver(Solver[SupplyInputs, SupplyAnswer]):
         previous = previous or SupplyAnswer()
         latest, stops = candidate or previous, run.stops_left(previous)
         best = run.scheduler.schedule(stops)
+        news, rounds = previous.rounds if previous.rounds[0] == inputs.latest_news else (None, 0)
+        rounds += bool(
+            news and previous.repaired_for and previous.repaired_for.demand != facts.demand
+        )
+        latest = replace(latest, rounds=(inputs.latest_news, rounds))
+        if rounds > _MOST_ROUNDS:
+            return replace(latest, routes=best.routes, held=best.held, repaired_for=facts)
         has_new_routes = latest.routes != previous.routes
         if has_new_routes or previous.repaired_for != facts or not best.is_complete:
             if not facts.demand:
-                return SupplyAnswer(best.routes, best.held, repaired_for=facts)
+                return SupplyAnswer(
+                    best.routes, best.held, repaired_for=facts, rounds=latest.rounds
+                )
             limits, problem = run.builder.limits(), run.builder.build(latest.fair_share)
             latest, offered = replace(latest, limits=limits), None
             if has_new_routes:
@@ -137,8 +146,8 @@ class SupplySolver(Solver[SupplyInputs, SupplyAnswer]):
             found = solve.search(problem, self._setup.settings.fairness, seed, stop)
             best, cost = run.schedule(replace(problem, floor=found.floor), found.plan), 0
             if found.plain is not found.plan:
-                plain = run.forecast(run.schedule(problem, found.plain))
-                cost = max(round(run.forecast(best).objective - plain.objective), 0)
+                plain = run.scheduler.forecast(run.schedule(problem, found.plain))
+                cost = max(round(run.scheduler.forecast(best).objective - plain.objective), 0)
             answer = SupplyAnswer(fair_share=found.floor, fairness_cost=cost, full_search_for=facts)
         answer = replace(answer, limits=run.builder.limits())
         return replace(answer, routes=best.routes, held=best.held, searched_for=facts)
