@@ -1,5 +1,6 @@
 """Names roads and bridges as people do: by their streets, and the streets that cross them."""
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from functools import lru_cache
@@ -116,7 +117,7 @@ def describe_roads(incident: Incident, ids: Iterable[str]) -> list[str]:
 
 def describe_bridge(incident: Incident, bridge_id: str) -> str:
     if street := streets_of_bridge(incident, bridge_id):
-        return street if street.partition(",")[0].endswith("Bridge") else f"the bridge on {street}"
+        return street if re.match(r"[^,(]* Bridge( \(|,)", street) else f"the bridge on {street}"
     return f"bridge {label(incident.bridges, bridge_id)}"
 
 

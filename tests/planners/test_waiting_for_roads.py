@@ -91,3 +91,33 @@ def test_the_check_refuses_a_route_that_does_not_really_wait(start, change):
     assert not check.violations([route], situation)
     (violation,) = check.violations([route.model_validate(dict(route) | change)], situation)
     assert "is closed" in violation
+
+
+def test_an_ambulance_waits_only_while_nobody_else_needs_it(start):
+    files = sites(("ward", "hospital", (0, 0), 9))
+    run = start(vehicles="a1,evacuation,ward,2,,\n", settings="[evacuation]\n", files=files)
+    stuck, lost = (event("casualty", place=place, serious=1) for place in ("quay", "island"))
+    plan = run.step("06:10", stuck, lost, shut())
+    assert (plan.routes[0].waits_until, unserved_of(plan)) == (EIGHT, {lost.id: ("cut_off", 1)})
+    plan = run.step("06:20", event("casualty", place="south", slight=1))
+    assert plan.routes[0].stops[-1].arrive < EIGHT
+    assert unserved_of(plan) == {lost.id: ("cut_off", 1), stuck.id: ("road_closed", 1)}
+
+
+def test_an_ambulance_behind_a_closure_waits_with_its_patient(start):
+    files = sites(("ward", "hospital", (0, 0), 9))
+    run = start(vehicles="a1,evacuation,ward,2,,\n", settings="[evacuation]\n", files=files)
+    run.step("06:10", call := event("casualty", place="quay", serious=1))
+    aboard = event("visit", vehicle="a1", at=call.id, action="pickup", people=1, serious=1)
+    plan = run.step("06:20", aboard, shut())
+    assert (work(plan)["a1"][1:], plan.unserved) == (["dropoff ward 1"], ())
+    assert plan.routes[0].stops[0].leave == EIGHT
+
+
+def test_the_reserve_is_kept_while_another_ambulance_waits(start):
+    files, vehicles = sites(("ward", "hospital", (0, 0), 9)), "a1,evacuation,ward,2,,\n"
+    vehicles += "a2,evacuation,ward,4,,\n"
+    run = start(vehicles=vehicles, settings="[evacuation]\nreserve = 1\n", files=files)
+    plan = run.step("06:10", event("casualty", place="quay", slight=1), shut())
+    (route,) = plan.routes
+    assert {route.vehicle, *plan.evacuation.reserve} == {"a1", "a2"}

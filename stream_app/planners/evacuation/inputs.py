@@ -10,6 +10,7 @@ from schemas.plan import Plan, Reason
 from schemas.road_map import Conditions
 from schemas.routes import Route
 from stream_app.planners.evacuation.setup import EvacuationSetup
+from stream_app.planners.fleet.waiting import Reopening, reopenings
 from stream_app.state.casualties import Case
 from stream_app.state.fleet.shifts import Crew
 from stream_app.state.fleet.tracking import Whereabouts
@@ -40,6 +41,7 @@ class EvacuationInputs:
     crews: Mapping[str, Crew] = field(compare=False)
     whereabouts: Mapping[str, Whereabouts] = field(compare=False)
     strays: frozenset[tuple[str, Any]] = field(compare=False)
+    reopenings: tuple[Reopening, ...] = ()
 
 
 class Explanation(NamedTuple):
@@ -96,6 +98,7 @@ def read_inputs(
         pinned=pinned_vehicles(setup, situation),
         lost_homes=situation.closed_sites.intersection(v.home for v in fleet.vehicles.values()),
         due_home=frozenset(due_home),
+        reopenings=reopenings(fleet, "evacuation", situation, plan),
         now=now,
         crews=crews,
         whereabouts=whereabouts,

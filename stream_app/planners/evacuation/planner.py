@@ -43,9 +43,9 @@ class EvacuationPlanner(FleetPlanner[EvacuationInputs, EvacuationAnswer]):
         self.search_steps = min(max(steps, _FEWEST_STEPS), _MOST_STEPS)
 
     def new_solver(self) -> Solver[EvacuationInputs, EvacuationAnswer]:
-        from stream_app.planners.evacuation.solver import EvacuationSolver
+        from stream_app.planners.evacuation.waiting import WaitingEvacuationSolver
 
-        return EvacuationSolver(self._setup)
+        return WaitingEvacuationSolver(self._setup)
 
     def read_inputs(self, situation: Situation, plan: Plan | None) -> EvacuationInputs:
         return read_inputs(self._setup, situation, plan)

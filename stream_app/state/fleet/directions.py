@@ -116,7 +116,12 @@ class _Driver:
         self._circles = set(roads.roundabouts.tolist())
 
     def along(self, stretches: Sequence[Stretch]) -> Iterator[Direction]:
-        steps = self._steps(stretches)
+        steps: list[_Step] = []
+        for step in self._steps(stretches):
+            if step.turn == "straight" and step.km < _SHORT_KM:  # Too short to be worth a name.
+                steps[-1].km += step.km
+            else:
+                steps.append(step)
         names = [self._streets.name(step.road) for step in steps]
         for index, (step, name) in enumerate(zip(steps, names, strict=True)):
             if step.turn in ("depart", "turn_around"):
@@ -148,7 +153,7 @@ class _Driver:
                 step.road = road
             elif turn := self._turn(before, stretch, others):
                 steps.append(_Step(turn, _VERBS[turn], at, road))
-            elif self._streets.names(road) and not self._is_one_street(step.road, road):
+            elif self._is_renamed(step.road, road):
                 is_unnamed = not self._streets.names(step.road)
                 if step.km < _SHORT_KM or (is_unnamed and step.turn == "roundabout"):
                     step.road = road  # The driver will look for this name, not the one before.
@@ -201,6 +206,10 @@ class _Driver:
             if way.road not in (before.road, stretch.road)
             and not (way.start and roads.oneway[way.road])
         ]
+
+    def _is_renamed(self, road: int, next_road: int) -> bool:
+        names = self._streets.names(next_road)
+        return bool(names) and names[0] not in self._streets.names(road)
 
     def _is_one_street(self, road: int, other: int) -> bool:
         return not set(self._streets.names(road)).isdisjoint(self._streets.names(other))
