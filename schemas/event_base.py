@@ -22,6 +22,8 @@ class BaseEvent(Model):
     """To edit a report, send it again with the same `id` and a higher revision."""
     by: Id | None = None
     """The operator who filed the event."""
+    polled_from: Id | None = None
+    """Set by the service: the polled feed that brought it. It ends when it leaves that list."""
 
     @property
     def subject(self) -> Subject:

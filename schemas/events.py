@@ -156,6 +156,8 @@ class Assessment(Located):
     """True for an estimate, which any report from the field outranks."""
     until: Instant | None = None
     """The time at which the closure or the restriction ends."""
+    not_before: Instant | None = None
+    """The time at which a planned closure or restriction begins. Until then it has no effect."""
     listed_by: Id | None = None
     """The agency's list or alert that this is from. It can lift only that list's own closures."""
 
@@ -166,7 +168,7 @@ class Assessment(Located):
         # Only reports of one kind replace each other. So an estimate is kept beside the field's
         # report, and what a closure or a flood has hidden applies again when that ends.
         kind = "modelled" if self.modelled else "seen"
-        if self.listed_by:
+        if self.listed_by or self.not_before:
             kind += f" in {self.id}"
         elif self.status == "closed" and getattr(self, "depth_m", None):
             kind += " under water"
@@ -286,6 +288,21 @@ class VehicleReport(BaseEvent):
         return ("vehicle", self.vehicle)
 
 
+class Alarm(BaseEvent):
+    """A call for help from a crew or a unit. Plans have a notice of it until it is withdrawn."""
+
+    topic = "operations"
+
+    type: Literal["alarm"] = "alarm"
+    kind: Id = "SOS"
+    """What kind of alarm it is, in a word."""
+    vehicle: Id | None = None
+    name: Id | None = None
+    """Who raised it, such as a callsign, if that is not one of the incident's vehicles."""
+    lat: Latitude | None = None
+    lon: Longitude | None = None
+
+
 class Visit(BaseEvent):
     """Work that a vehicle has done. Its `time` is when that was finished."""
 
@@ -326,6 +343,7 @@ Event = Annotated[
     | SiteReport
     | Position
     | VehicleReport
+    | Alarm
     | Visit
     | Override
     | Withdrawal

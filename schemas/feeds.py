@@ -5,6 +5,7 @@ import io
 from collections.abc import Collection
 from datetime import datetime
 from typing import Annotated, Any, Literal, Self, get_args
+from urllib.parse import urlsplit
 
 from pydantic import BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
@@ -28,6 +29,7 @@ Format = Literal[
     "cap",
     "shakemap",
     "cloudevents",
+    "arcgis",
 ]
 FORMATS: tuple[Format, ...] = get_args(Format)
 EVENT_FIELDS = frozenset(
@@ -39,6 +41,8 @@ EVENT_FIELDS = frozenset(
 
 _MAPPED_FIELDS = EVENT_FIELDS | {"location", "withdrawn", "exercise"}
 _OWN_SETTINGS = {"closes": "cap", "closed_g": "shakemap", "origins": "survey123"}
+_POLLED = ("table", "kobo", "odk", "survey123", "arcgis", "wzdx", "cifs", "cap", "shakemap")
+_POLLING_SETTINGS = ("every_seconds", "timeout_seconds", "secret_env", "secret_header", "user")
 _TRACKERS = ("osmand", "traccar", "owntracks", "gpx", "cot")
 _FIXED_LAYOUTS = (*_TRACKERS, "wzdx", "cifs", "cap", "shakemap")
 
@@ -123,6 +127,50 @@ class Feed(Mapping):
     """For `shakemap`: a bridge closes at this spectral acceleration (in g, at 1 s) or more."""
     origins: Names = ("https://survey123.arcgis.com",)
     """For `survey123`: the web apps that may post from a browser."""
+    url: str | None = None
+    """The address to poll. Where it has `{secret}`, the secret is put in that place."""
+    every_seconds: Annotated[float, Field(ge=0.1, le=86_400)] = 60
+    """The time from the end of one poll to the start of the next."""
+    timeout_seconds: Annotated[float, Field(ge=0.1, le=3600)] = 60
+    """How long the source may take to send one page."""
+    secret_env: Annotated[str, Field(pattern=r"^[A-Za-z_][A-Za-z0-9_]*$")] | None = None
+    """The name of the environment variable that holds the source's token, key or password."""
+    secret_header: Annotated[str, Field(pattern=r"^[A-Za-z0-9-]+$")] | None = None
+    """The header that carries the secret, such as X-Api-Key, if not the source's usual one."""
+    user: Annotated[str, Field(pattern=r"^[^:]+$")] | None = None
+    """The user name or e-mail address to sign in with. The secret is then its password."""
+    complete: bool = True
+    """Whether a list holds all that is in force. If false, a record that leaves it does not end."""
+    quiet_minutes: Positive | None = None
+    """Warn after this long with no success. Defaults to 15 if polled, or else to never."""
+
+    @property
+    def address(self) -> str:
+        """The `url` without its query, which may hold a key. It is empty if there is no `url`."""
+        return (self.url or "").partition("?")[0].rstrip("/")
+
+    @field_validator("url")
+    @classmethod
+    def _web_address(cls, url: str) -> str:
+        parts = urlsplit(url)
+        if parts.scheme not in ("http", "https") or not parts.hostname or parts.port == 0:
+            raise ValueError("must be an address that begins with https:// or http://")
+        if "{" in parts.netloc:
+            raise ValueError("must have {secret} only in its path or its query")
+        return url
+
+    @model_validator(mode="after")
+    def _polling_is_possible(self) -> Self:
+        if self.url is None:
+            if given := [name for name in _POLLING_SETTINGS if name in self.model_fields_set]:
+                raise ValueError(f"{given[0]} needs a url")
+        elif self.format not in _POLLED:
+            raise ValueError(f"the {self.format} format cannot be polled, so it takes no url")
+        elif "@" in urlsplit(self.url).netloc:
+            raise ValueError("url must hold no user or password; use user and secret_env")
+        elif not self.secret_env and ("{secret}" in self.url or self.user or self.secret_header):
+            raise ValueError("secret_env is missing: name the variable that holds the secret")
+        return self
 
     @model_validator(mode="after")
     def _settings_apply(self) -> Self:

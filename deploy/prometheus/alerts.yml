@@ -57,6 +57,13 @@ groups:
         annotations:
           summary: A {{ $labels.type }} report of {{ $labels.incident }} was refused.
 
+      # A polled feed is quiet when no poll succeeds, and not when its list stays the same.
+      - alert: ReliefFeedQuiet
+        expr: max by (incident, feed) (relief_feed_quiet_seconds > relief_feed_quiet_limit_seconds)
+        labels: {severity: warning}
+        annotations:
+          summary: The feed {{ $labels.feed }} of {{ $labels.incident }} has been quiet for {{ humanizeDuration $value }}.
+
       # 90 and 570 minutes are the default limits for reaching serious and slight casualties.
       - alert: ReliefCasualtiesWaiting
         expr: >-

@@ -18,7 +18,21 @@ _COLUMNS = (
     *("constraint", "constraint_message", "default", "appearance"),
 )
 _CHOICES = {
-    "type": {"demand": "People in need", "bridge": "A bridge", "casualty": "Injured people"},
+    "type": {
+        "demand": "People in need",
+        "bridge": "A bridge",
+        "casualty": "Injured people",
+        "road": "A road",
+        "visit": "A stop that my vehicle has made",
+    },
+    "action": {
+        "start": "Started the shift",
+        "load": "Loaded supplies",
+        "deliver": "Delivered supplies",
+        "pickup": "Picked people up",
+        "dropoff": "Dropped people off",
+        "return": "Returned to base",
+    },
     "need": {
         "pod": "Supplies, which they can collect",
         "delivery": "Supplies, brought to them",
@@ -38,7 +52,7 @@ def _question(kind: str, name: str, label: str = "", **more: str) -> dict[str, s
 
 
 def _questions(lists: Mapping[str, object]) -> Iterator[dict[str, str]]:
-    demand, bridge, casualty = (f"${{type}} = '{kind}'" for kind in _CHOICES["type"])
+    demand, bridge, casualty, road, visit = (f"${{type}} = '{kind}'" for kind in _CHOICES["type"])
     yield _question("start", "start")
     yield _question("end", "end")
     yield _question("select_one", "type", "What are you reporting?", required="yes")
@@ -49,20 +63,39 @@ def _questions(lists: Mapping[str, object]) -> Iterator[dict[str, str]]:
         if name in lists:
             more = {"relevant": relevant, "hint": hint, "appearance": "minimal autocomplete"}
             yield _question("select_one", name, label, **more)
-    unnamed = " and ".join(f"${{{name}}} = ''" for name in ("place", "bridge") if name in lists)
-    yield _question("geopoint", "location", "Where?", required="yes", relevant=unnamed)
+    where = [f"${{{name}}} = ''" for name in ("place", "bridge") if name in lists]
+    needs_a_position = " and ".join(["${type} != 'visit'", *where])
+    yield _question(
+        *("geopoint", "location", "Where?"),
+        hint="For a road, stand on it, away from any crossing.",
+        required="yes",
+        relevant=needs_a_position,
+    )
+    of_a_visit = {"required": "yes", "relevant": visit}
+    kind = "select_one" if "vehicle" in lists else "text"
+    yield _question(kind, "vehicle", "Which vehicle?", **of_a_visit)
+    yield _question("select_one", "action", "What did you do?", **of_a_visit)
+    hint = "Copy the stop's id from your route."
+    yield _question("text", "at", "At which stop?", hint=hint, **of_a_visit)
     yield _question("select_one", "need", "What do they need?", required="yes", relevant=demand)
-    added = "Reports by position add up, so leave out anyone who has been reported."
-    yield _question("integer", "people", "How many people?", hint=added, relevant=demand, **_PEOPLE)
-    for name, label in (
-        ("serious", "How many need an ambulance?"),
-        ("slight", "How many others are injured?"),
+    # One question serves a report and a visit, since two cannot have the same name.
+    hint = "Reports by position add up, so leave out anyone who has been reported."
+    at_a_stop = f"{hint} For a stop, count the people carried or supplied."
+    either = f"{demand} or {visit}"
+    yield _question(
+        "integer", "people", "How many people?", hint=at_a_stop, relevant=either, **_PEOPLE
+    )
+    carried = f"{casualty} or ({visit} and (${{action}} = 'pickup' or ${{action}} = 'dropoff'))"
+    for name, label, relevant in (
+        ("serious", "How many need an ambulance?", carried),
+        ("slight", "How many others are injured?", casualty),
     ):
-        yield _question("integer", name, label, hint=added, relevant=casualty, **_PEOPLE)
-    yield _question("select_one", "status", "Can it be used?", required="yes", relevant=bridge)
+        yield _question("integer", name, label, hint=hint, relevant=relevant, **_PEOPLE)
+    damage = f"({bridge} or {road})"
+    yield _question("select_one", "status", "Can it be used?", required="yes", relevant=damage)
     yield _question(
         *("decimal", "max_tonnes", "The heaviest vehicle allowed, in tonnes"),
-        relevant=f"{bridge} and ${{status}} = 'restricted'",
+        relevant=f"{damage} and ${{status}} = 'restricted'",
         constraint=". > 0",
         constraint_message="Give more than 0.",
     )
@@ -77,6 +110,7 @@ def sheets(incident: Incident | None) -> dict[str, Rows]:
     lists = dict(_CHOICES)
     if incident:
         lists |= {"place": _labels(incident.places), "bridge": _labels(incident.bridges)}
+        lists["vehicle"] = {n: _MARKUP.sub(" ", n) for n in incident.vehicles if "${" not in n}
     lists = {name: choices for name, choices in lists.items() if choices}
     survey = [[question.get(column, "") for column in _COLUMNS] for question in _questions(lists)]
     choices = [[name, *choice] for name, each in lists.items() for choice in each.items()]

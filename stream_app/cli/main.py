@@ -430,6 +430,18 @@ def convert(folder: Folder, logs: Logs, feed: FeedName = None, out: OutFile = No
 
 
 @app.command()
+def poll(
+    folder: Folder,
+    feed: Annotated[str, Argument(help="A feed of incident.toml that has a url.", metavar="NAME")],
+    json: Annotated[bool, Option("--json", help="Print every event, as JSON Lines.")] = False,
+) -> None:
+    """Show what a polled feed would bring in now, and store nothing."""
+    from stream_app.cli import poll
+
+    poll.run(folder, feed, json)
+
+
+@app.command()
 def form(
     folder: Annotated[
         Path | None, Argument(help="Offer its places and bridges as choices.", metavar="[FOLDER]")

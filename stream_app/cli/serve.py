@@ -24,6 +24,7 @@ from stream_app.drivers.kafka.cluster import Cluster
 from stream_app.drivers.readers import JournalReader
 from stream_app.errors import BadInputError
 from stream_app.intake.folder import read_incident
+from stream_app.polling.poller import keep_polling
 from stream_app.service.driver import Driver
 from stream_app.service.service import Options, Service
 from stream_app.web.forwarding import add_forwarding
@@ -109,11 +110,15 @@ async def _serve(
 ) -> None:
     async def work() -> None:
         await asyncio.gather(driver.start(), service.workers.start())
+        service.supervise(polling := asyncio.create_task(keep_polling(service, driver)))
         gc.freeze()  # Otherwise each full collection scans the incidents and delays a plan.
         service.calls.warm_up()
         say(f"Serving {', '.join(service.incidents)} at {listener.url}", style="green")
         say("Open that address in a browser for the operations console.")
-        await (script or _log_readiness)(service, driver)
+        try:
+            await (script or _log_readiness)(service, driver)
+        finally:
+            polling.cancel()
 
     http = await listener.serve(app)
     say(WARMING_UP)

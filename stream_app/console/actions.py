@@ -46,6 +46,9 @@ def event_from_action(
     stamp = {"id": event_id or new_action_id(), "time": time.isoformat()}
     given = {"id": fields.get("id")} if fields.get("type") == "withdrawal" else {}
     event = validator.admit(fields | stamp | given, incident=incident.id)
+    if event.type == "withdrawal" and "revision" not in fields:  # It is of every version so far.
+        revisions = (each.revision for each in state.events_about(event.id))
+        event = event.model_copy(update={"revision": max(revisions, default=0) + 1})
     if (latest := max(_times_of_rivals(event, state), default=None)) and latest >= event.time:
         return event.model_copy(update={"time": latest + _MILLISECOND})
     return event

@@ -195,6 +195,7 @@ class LiveIncident:
             "behind_seconds": round(behind_seconds),
             "positions": last_positions(self.incident, standing),
             "actions": actions_in_force(self.incident, self._in_force.folder, standing.values()),
+            "feeds": self._service.feeds.health.for_console(self.incident.id),
             "rejected": self._rejected,
             "rejections": [each.model_dump(exclude={"payload"}) for each in self._rejections],
         }

@@ -137,8 +137,8 @@ def replay(run: Replay, events: Iterable[Event], every: timedelta) -> Iterator[P
             wake, waiting_since = run.engine.next_wake(), None
         run.receive([event])
         waiting_since, last_time = waiting_since or event.time, event.time
-        if isinstance(event, Assessment) and event.until:
-            wake = min(wake or event.until, event.until)
+        if isinstance(event, Assessment):
+            wake = min(filter(None, (wake, event.not_before, event.until)), default=None)
     yield from run.settle(search=False)
     last_day = calendar.day_at(last_time) if last_time else 1
     yield from run.run_until(calendar.last_moment_of(last_day))

@@ -56,7 +56,9 @@ class Engine:
         self._reader = SituationReader(incident, matcher, needs)
         self.incident, self._planners, self._matcher = incident, planners, matcher
         self._calendar = Calendar(incident.settings)
-        self._read_types = {"casualty", "demand", "withdrawal"}.union(*(p.reads for p in planners))
+        self._read_types = {"alarm", "casualty", "demand", "withdrawal"}.union(
+            *(p.reads for p in planners)
+        )
         if edits := self.state.edits:  # Or a new setting could hold the clock before its own time.
             self._now = max(self._now, edits.as_of)
         self.restart()
@@ -75,7 +77,8 @@ class Engine:
         for planner in self._planners:
             times += planner.wake_times(self._calendar.day_at(self._now), self.state.plan)
         standing = self.state.standing.values()
-        times += [r.event.until for r in standing if isinstance(r.event, Assessment)]
+        damage = [report.event for report in standing if isinstance(report.event, Assessment)]
+        times += [time for event in damage for time in (event.not_before, event.until)]
         return min((time for time in times if time and time > self._now), default=None)
 
     def horizon(self) -> datetime | None:

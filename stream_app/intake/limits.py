@@ -10,12 +10,16 @@ MAX_HELD_BYTES = 64 * _MIB
 """The most memory for the bodies of all the requests that are not answered yet."""
 MAX_HELD_BYTES_EACH = 24 * _MIB
 """The most memory for the unanswered requests of one token or address."""
+MAX_GRID_BYTES = MAX_HELD_BYTES_EACH
+"""The largest ShakeMap grid. A large earthquake's is about half of this."""
 MAX_STALL_SECONDS = 30
 """How far a body may fall behind `MIN_BYTES_A_SECOND`."""
 MIN_BYTES_A_SECOND = 250
 MAX_IDLE_SECONDS = 75
 """How long a connection may take to finish sending a request's headers."""
 MAX_BATCH_EVENTS = 20_000
+MAX_POLLED_EVENTS = 200_000
+"""The most events in one page of a poll."""
 MAX_DEPTH = 64
 MAX_COLUMNS = 16_384
 MAX_DOCUMENT_BYTES = 64 * _MIB

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
+from functools import partial
 from itertools import groupby
 from pathlib import Path
 
@@ -22,6 +23,7 @@ from stream_app.intake.addresses.lookup import AddressLookup
 from stream_app.intake.batches import Item
 from stream_app.intake.compressed_list import CompressedList, Value
 from stream_app.intake.feeds.context import Arrival, Ignored
+from stream_app.intake.feeds.memory import Memory
 from stream_app.intake.feeds.reader import Reader, Refused, Verdict, feed_for, feed_named, files_of
 from stream_app.intake.reading.record import Record
 from stream_app.intake.reading.source import Source
@@ -72,7 +74,9 @@ def read_logs(
     """
     validator, ignored = EventValidator([incident], clock=None).for_batch(), Counter[str]()
     lines, rejections = list[bytes](), CompressedList(Rejection.model_validate_json)
-    sources = [(str(path), _verdicts(path, incident, validator, feed, progress)) for path in paths]
+    read = partial(_verdicts, incident, validator, Memory(), feed, progress)
+    # A later file has the later version of a record that gives no time of change.
+    sources = [(str(path), read(path)) for path in sorted(paths, key=_time_of_saving)]
     sources.insert(0, (GIVEN, _admitted(given, incident, validator)))
     all_checks, edits = {name: _FileChecks(name) for name, _ in sources}, list[Edit]()
     addresses = AddressLookup(incident)
@@ -138,12 +142,20 @@ def _admitted(
             yield Verdict(record, Refused(rejection(item, error, GIVEN), error))
 
 
+def _time_of_saving(path: Path) -> float:
+    try:
+        return path.stat().st_mtime
+    except OSError:  # Reading it says what is wrong.
+        return 0
+
+
 def _verdicts(
-    path: Path,
     incident: Incident,
     validator: EventValidator,
+    memory: Memory,
     feed: str | None,
     progress: OnProgress | None,
+    path: Path,
 ) -> Iterator[Verdict]:
     feed = feed or feed_for(incident, path)
     files = files_of(incident, feed_named(incident, feed)) if feed else incident.settings.files
@@ -151,7 +163,7 @@ def _verdicts(
         saved = datetime.fromtimestamp(path.stat().st_mtime, UTC) if source.start else _FIRST_MOMENT
         arrival = Arrival(saved, hints={"file": path.name.partition(".")[0]})
         reader = Reader(incident, validator, source, arrival, feed)
-        for count, verdict in enumerate(reader.verdicts(), start=1):
+        for count, verdict in enumerate(reader.verdicts(memory), start=1):
             yield verdict
             if progress and count % _PROGRESS_EVERY == 0:
                 progress(path, count, source.share_read())

@@ -8,6 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, tzinfo
 from functools import cache, lru_cache
+from operator import eq
 from typing import Any, Literal
 
 from pydantic import BaseModel
@@ -127,10 +128,12 @@ class Mapper:
     def fields(self, row: Row) -> Row:
         return self.completed(self.column_values(row))
 
-    def column_values(self, row: Row) -> Row:
+    def column_values(self, row: Row, only: str | None = None) -> Row:
         """Returns the fields that the row's columns give. Each error begins with a field's name."""
         layout, fields = self.layout(tuple(row)), {}
         for field, parts in layout.columns.items():
+            if only and field != only:
+                continue
             values = [_single_value(row, columns, field) for columns in parts]
             if None in values:
                 continue
@@ -180,7 +183,14 @@ class Mapper:
         whole = [label for label in labels if key(label) == key(name)]
         if whole or not self._in_groups:
             return whole
-        return [label for label in labels if key(label.rpartition("/")[2]) == key(name)]
+        # A webhook, an API and an export each give more or less of a question's path.
+        path = [key(part) for part in reversed(name.split("/"))]
+        return [
+            label
+            for label in labels
+            if key(label.rpartition("/")[2]) == key(name)
+            or ("/" in label and all(map(eq, map(key, reversed(label.split("/"))), path)))
+        ]
 
     def _translated(self, field: str, value: Any) -> Any:
         """Translates their value to ours. Of several choices, the first in the mapping wins."""

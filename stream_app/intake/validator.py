@@ -119,6 +119,8 @@ def _refuse_misspellings(fields: frozenset[str], model: type[Event]) -> None:
 
 
 def _first_point(event: Event) -> tuple[float, float] | None:
+    if event.type == "alarm":  # No position is so odd that an alarm should be refused for it.
+        return None
     fields = event.row if isinstance(event, ResourceEdit) else vars(event)
     if shape := fields.get("geometry"):
         point = shape.coordinates
@@ -228,6 +230,8 @@ class _IncidentRules:
                 raise BadInputError(f"{until} is for a closure or a restriction, not for open")
             if event.until <= event.time:
                 raise BadInputError(f"{until} must be after time")
+            if event.not_before and event.until <= event.not_before:
+                raise BadInputError(f"{until} must be after not_before")
         elif isinstance(event, Override) and event.action in POD_ACTIONS:
             site = event.site and self._row("sites", event.site, announced)
             if isinstance(site, Site) and site.kind != "pod":

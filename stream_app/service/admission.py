@@ -3,25 +3,19 @@
 import asyncio
 import json
 import logging
-from collections import Counter
 from collections.abc import Awaitable, Callable, Mapping, Sequence
-from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from functools import partial
-from itertools import islice
 from typing import Any
 
 from schemas.events import EVENT_MODELS, Event, event_json
 from schemas.incident import Incident
 from schemas.journal import EventEntry, Rejection
-from stream_app.errors import BadInputError, TooLargeError, UnknownIdError
+from stream_app.errors import BadInputError, UnknownIdError
 from stream_app.intake.batches import Item
 from stream_app.intake.feeds import cloudevents
-from stream_app.intake.feeds.context import Arrival, Ignored
-from stream_app.intake.feeds.reader import Reader, Refused, Verdict, feed_named, files_of
-from stream_app.intake.limits import MAX_BATCH_EVENTS
-from stream_app.intake.reading.record import Record
-from stream_app.intake.reading.source import Source
+from stream_app.intake.feeds.context import Arrival
+from stream_app.intake.feeds.posts import FeedMessage, Reading, read_message
 from stream_app.intake.rejections import feed_rejection, rejection
 from stream_app.intake.validator import EventValidator
 from stream_app.service.live_edits import LiveEdits
@@ -31,31 +25,6 @@ log = logging.getLogger(__name__)
 
 _SMALL_BODY_BYTES = 4096
 _EVENTS_BETWEEN_YIELDS = 200
-
-
-@dataclass(frozen=True)
-class FeedMessage:
-    """What was sent to a feed."""
-
-    incident: str
-    feed: str
-    origin: str
-    body: bytes = b""
-    parameters: dict[str, str] | None = None
-    """The parameters of a query or a form, for formats that put the message there."""
-    hints: Mapping[str, str] = field(default_factory=dict)
-
-
-@dataclass
-class Receipt:
-    entries: list[EventEntry] = field(default_factory=list)
-    refused: list[tuple[int, Refused]] = field(default_factory=list)
-    """Each refusal, with the number of its row, line or item."""
-    ignored: Counter[str] = field(default_factory=Counter)
-
-    @property
-    def rejections(self) -> list[Rejection]:
-        return [refused.rejection for _, refused in self.refused]
 
 
 def _internal_error(error: Exception) -> BadInputError:
@@ -163,12 +132,10 @@ class Admission:
         results: list[EventEntry | Rejection] = []
         body = item.text.encode(errors="surrogateescape")
         for incident in self._incidents:
-            try:
-                receipt = await self.admit_message(FeedMessage(incident, "traccar", source, body))
-            except Exception as error:
-                log.exception("The position from %s could not be judged", source)
-                return [self.refuse(_internal_error(error), source)]
-            results += [*receipt.entries, *receipt.rejections]
+            reading = await self.admit_message(FeedMessage(incident, "traccar", source, body))
+            received = datetime.now(UTC)
+            results += [EventEntry(received=received, event=event) for event in reading.events]
+            results += reading.rejections
         return results
 
     def refuse(self, error: BadInputError, source: str) -> Rejection:
@@ -176,44 +143,26 @@ class Admission:
         self._count_and_log(refused := feed_rejection({}, error, source), "unknown")
         return refused
 
-    async def admit_message(self, message: FeedMessage) -> Receipt:
-        wall, receipt = datetime.now(UTC), Receipt()
-        now = self._events_time(message.incident) if self._events_time else wall
-        arrival = Arrival(wall, now, live=self._events_time is None, hints=message.hints)
-        if len(message.body) < _SMALL_BODY_BYTES and message.body.isascii():  # ASCII is not zipped.
-            verdicts = self._verdicts(message, arrival)
-        else:
-            verdicts = await asyncio.to_thread(self._verdicts, message, arrival)
-        for record, result in verdicts:
-            if isinstance(result, Refused):
-                receipt.refused.append((record.number, result))
-                self._count_and_log(result.rejection, message.incident)
-            elif isinstance(result, Ignored):
-                receipt.ignored[result.reason] += 1
-                self._metrics.events.labels(message.incident, "unknown", "ignored").inc()
-            else:
-                receipt.entries.append(EventEntry(received=wall, event=result))
-        return receipt
+    async def admit_message(self, message: FeedMessage) -> Reading:
+        reading = await self.read_message(message)
+        for refused in reading.rejections:
+            self.note_refusal(refused, message.incident)
+        if ignored := reading.ignored.total():
+            self._metrics.events.labels(message.incident, "unknown", "ignored").inc(ignored)
+        return reading
 
-    def _verdicts(self, message: FeedMessage, arrival: Arrival) -> list[Verdict]:
-        """Returns a verdict for each record. If the body's end is unreadable, all is rejected."""
-        incident = self._incidents[message.incident]
-        encoding = files_of(incident, feed_named(incident, message.feed)).encoding
-        given = None if message.parameters is None else [Record("query", 1, message.parameters)]
-        try:
-            with Source(message.body, encoding) as source:
-                reader = Reader(
-                    incident, self._validator, source, arrival, message.feed, message.origin
-                )
-                verdicts = list(islice(reader.verdicts(given), MAX_BATCH_EVENTS + 1))
-            if len(verdicts) > MAX_BATCH_EVENTS:
-                raise TooLargeError(f"the batch is over {MAX_BATCH_EVENTS:,} events; split it")
-            if not verdicts and message.body.strip(b"[] \t\r\n"):
-                raise BadInputError("the body holds no message of this feed's format")
-        except BadInputError as error:
-            refused = Refused(feed_rejection({}, error, message.origin), error)
-            return [Verdict(Record("item", 1, error), refused)]
-        return verdicts
+    async def read_message(self, message: FeedMessage) -> Reading:
+        """Reads a feed's message, and neither counts nor logs what it refuses."""
+        wall = datetime.now(UTC)
+        now = self._events_time(message.incident) if self._events_time else wall
+        arrival = Arrival(wall, now, self._events_time is None, message.hints, message.is_polled)
+        arguments = message, self._incidents[message.incident], self._validator, arrival
+        if len(message.body) < _SMALL_BODY_BYTES and message.body.isascii():  # ASCII is not zipped.
+            return read_message(*arguments)
+        return await asyncio.to_thread(read_message, *arguments)
+
+    def note_refusal(self, refused: Rejection, incident: str) -> None:
+        self._count_and_log(refused, incident)
 
     def _count_and_log(self, refused: Rejection, incident: str, kind: str = "unknown") -> None:
         # Labels come from fixed sets, or bad input could make new series without limit.

@@ -17,6 +17,8 @@ from stream_app.planners.registry import planners_for
 from stream_app.service.admission import Admission
 from stream_app.service.calls import CallIntake
 from stream_app.service.driver import Driver
+from stream_app.service.feed_health import FeedHealth
+from stream_app.service.feed_store import FeedStore
 from stream_app.service.folder_recorder import FolderRecorder
 from stream_app.service.live_edits import LiveEdits
 from stream_app.service.metrics import Metrics
@@ -67,6 +69,9 @@ class Service:
             self.edits,
             self._refusals_of_edits,
         )
+        health = FeedHealth(self.incidents, self.runners)
+        self.metrics.registry.register(health)
+        self.feeds = FeedStore(self._state_of, self.calls.keys, health)
         self._clock_slack = timedelta(hours=1, minutes=options.ahead_minutes)
         self._folders = {each.id: FolderRecorder(each, self._clock) for each in incidents}
         self._tasks: dict[str, tuple[asyncio.Task[None], Driver]] = {}
@@ -99,6 +104,7 @@ class Service:
             await runner.run()
 
         self.runners[incident_id] = runner
+        self.feeds.health.take_over(incident_id)
         self._tasks[incident_id] = self.supervise(asyncio.create_task(run())), driver
 
     def disown_all(self) -> None:
@@ -162,6 +168,9 @@ class Service:
 
     def plan(self, incident: str) -> Plan | None:
         return self.runners[incident].engine.state.plan if incident in self.runners else None
+
+    def _state_of(self, incident: str) -> State | None:
+        return self.runners[incident].engine.state if incident in self.runners else None
 
     def _events_time(self, incident: str) -> datetime:
         runner, start = self.runners.get(incident), self.incidents[incident].settings.start

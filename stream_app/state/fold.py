@@ -103,6 +103,12 @@ class State:
         """Returns every report except positions, including those that are outranked."""
         return self._history.all_reports(types)
 
+    def events_about(self, report_id: str) -> list[Event]:
+        return self._history.events_about(report_id)
+
+    def ids_with(self, text: str) -> list[str]:
+        return self._history.ids_with(text)
+
     def leave_out(self, report: Report, error: Exception) -> None:
         """Treats a report as withdrawn. What the fold accepts is not changed by this."""
         self._errors[report.event.id, report.event.revision] = repr(error)

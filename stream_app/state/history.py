@@ -104,6 +104,20 @@ class History:
         mark, rivals = bytes.fromhex(report.rank[-1]), self._by_subject[report.event.subject]
         self._left_out.update(kept.packed for kept in rivals if kept.packed.startswith(mark))
 
+    def events_about(self, report_id: str) -> list[Event]:
+        """Returns every version of a report and of its parts, and the withdrawals of its whole."""
+        names = report_id, *self._parts.get(report_id, ())
+        versions = [kept for name in names for kept in self._versions(name)]
+        versions += [
+            k for k in self._versions(report_id.rpartition("#")[0]) if k.type == _WITHDRAWAL
+        ]
+        return list(map(self._unpacked_event, versions))
+
+    def ids_with(self, text: str) -> list[str]:
+        """Returns the ids of the reports whose JSON has this text, without unpacking any."""
+        wanted, every = text.encode(), self._by_subject.values()
+        return list({kept.id for rivals in every for kept in rivals if wanted in kept.packed})
+
     def last_revision(self, report_id: str) -> int:
         return max(map(_revision, self._versions(report_id)), default=0)
 

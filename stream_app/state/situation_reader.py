@@ -9,6 +9,7 @@ from typing import TypeVar
 
 from schemas.events import (
     EVENT_MODELS,
+    Alarm,
     Assessment,
     Casualty,
     Event,
@@ -25,6 +26,7 @@ from schemas.plan import Notice, Plan
 from schemas.road_map import Anchor, Point
 from solvers.roads.locating import locator_for
 from solvers.roads.matching import Matcher
+from stream_app.state.alarms import alarm_notices
 from stream_app.state.calendar import Calendar
 from stream_app.state.calls import about_unplaced, sort_calls
 from stream_app.state.casualties import CasualtyReader
@@ -47,6 +49,10 @@ _ORDER_OF_WORK = {"start": 0, "load": 1, "pickup": 1, "deliver": 2, "dropoff": 2
 def _order_of_work(visit: Visit) -> tuple[datetime, int, str]:
     """The sort key for visits. Of visits with the same time, a load comes before a delivery."""
     return visit.time, _ORDER_OF_WORK[visit.action], visit.id
+
+
+def _has_begun(report: Report, now: datetime) -> bool:
+    return (getattr(report.event, "not_before", None) or now) <= now
 
 
 def events_in(reports: Sequence[Report], kind: type[Kind]) -> list[Kind]:
@@ -115,6 +121,8 @@ class SituationReader:
             calls = sort_calls(self._incident, by_type[kind], reports)
             by_type[kind] = calls.placed
             unplaced += calls.unplaced
+        for kind in "bridge", "road":
+            by_type[kind] = [report for report in by_type[kind] if _has_begun(report, now)]
         damage = by_type["bridge"] + by_type["road"]
         roads = self._roads.read(damage, now)
         lapses = {event.until for event in events_in(damage, Assessment)}
@@ -166,6 +174,7 @@ class SituationReader:
             anchor_of=self._anchor_of,
             notices=(
                 *about_unplaced(self._incident, unplaced),
+                *alarm_notices(events_in(by_type["alarm"], Alarm), self._calendar),
                 *self._map_notices,
                 *self._about_set_aside(state.set_aside),
                 *self._about_roads(roads, needs.unmatched_events),

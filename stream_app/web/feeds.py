@@ -1,7 +1,8 @@
 """Field apps' webhooks. Each sender is answered so that it sends again only what could succeed."""
 
 import json
-from collections.abc import Callable, Mapping
+import secrets
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from urllib.parse import parse_qsl
@@ -12,19 +13,22 @@ from aiohttp.http_exceptions import HttpProcessingError
 
 from schemas.feeds import Feed
 from schemas.incident import Incident
+from schemas.journal import EventEntry
 from stream_app.errors import BadInputError, TooLargeError
 from stream_app.intake.feeds import cloudevents
 from stream_app.intake.feeds.context import UnknownDeviceError
+from stream_app.intake.feeds.posts import FeedMessage, Reading
 from stream_app.intake.feeds.reader import feed_named
-from stream_app.intake.limits import MAX_BODY_BYTES, MAX_UPLOAD_BYTES
-from stream_app.service.admission import FeedMessage, Receipt
+from stream_app.intake.limits import MAX_BODY_BYTES, MAX_GRID_BYTES, MAX_UPLOAD_BYTES
 from stream_app.service.driver import Driver, StorageError
 from stream_app.service.service import Service
 from stream_app.web.access import Permission, authorized, requires
 from stream_app.web.answers import error_answer, intake_answer, known_incident
 from stream_app.web.bodies import RESERVATION, minimum_speed, read_body
+from stream_app.web.forwarding import ASK_THE_OWNER
 
 _OSMAND = ("osmand", "traccar")
+_ONLY_POSITIONS = (*_OSMAND, "owntracks", "gpx")
 _XFORMS = ("odk", "kobo")
 _OPENROSA = {"X-OpenRosa-Version": "1.0", "X-OpenRosa-Accept-Content-Length": str(MAX_BODY_BYTES)}
 _MAX_PARTS = 1000
@@ -33,8 +37,8 @@ _CREDENTIALS = ("authorization", "cookie", "token")
 _FEED = web.RequestKey("feed", Feed)
 
 
-def add_feed_routes(app: web.Application, service: Service, driver: Driver) -> None:
-    routes, plain = _FeedRoutes(service, driver), "/v1/incidents/{incident}/feeds/{name}"
+def add_feed_routes(app: web.Application, service: Service, driver: Driver, rate: float) -> None:
+    routes, plain = _FeedRoutes(service, driver, rate), "/v1/incidents/{incident}/feeds/{name}"
     for path in plain, f"{plain}/token/{{token}}":  # For an app that replaces the query.
         app.router.add_post(path, routes.take)
         app.router.add_get(path, routes.take_query, allow_head=False)
@@ -42,6 +46,7 @@ def add_feed_routes(app: web.Application, service: Service, driver: Driver) -> N
         app.router.add_options(path, routes.preflight)
         app.router.add_post(f"{path}/submission", routes.take)
         app.router.add_head(f"{path}/submission", routes.offer_submission)
+    app.router.add_options("/v1/incidents/{incident}/events", routes.preflight)
     app.on_response_prepare.append(routes.add_headers)
 
 
@@ -62,41 +67,66 @@ def is_from_survey123_web_app(request: web.Request, incidents: Mapping[str, Inci
 
 
 class _FeedRoutes:
-    def __init__(self, service: Service, driver: Driver) -> None:
+    def __init__(self, service: Service, driver: Driver, rate: float) -> None:
         self._service = service
         self._driver = driver
+        self._requests_a_minute = str(max(int(60 * rate), 1)) if rate else "*"
 
     @requires(Permission.REPORT)
     async def take(self, request: web.Request) -> web.Response:
         """Takes a field app's message, or a file, in the feed's format."""
         feed = self._feed(request)
         upload = request.content_type == "multipart/form-data"
+        max_bytes = MAX_GRID_BYTES if feed.format == "shakemap" else MAX_BODY_BYTES
         if upload:
             async with minimum_speed() as arrived:
-                body = await _uploaded_file(request, arrived)
+                body = await _uploaded_file(request, arrived, max_bytes)
         else:
-            body = await read_body(request)
+            body = await read_body(request, max_bytes)
         message = _feed_message(request, feed, body)
-        receipt = await self._service.admission.admit_message(message)
-        if receipt.entries:
-            await self._driver.append(authorized(request, receipt.entries))
-        if receipt.refused:
-            with suppress(StorageError):  # The rejections are logged even if this fails.
-                await self._driver.keep_rejections(receipt.rejections)
-        for _, each in receipt.refused:
+        # Only the owner can compare a record with the journal, or tell that a feed is quiet.
+        needs_the_owner = feed.format not in _ONLY_POSITIONS or feed.quiet_minutes
+        if needs_the_owner and (ask := request.app.get(ASK_THE_OWNER)):
+            answer = await ask(request, *(_as_upload(body) if upload else (body, {})))
+            if answer is not None:
+                return answer
+        reading = await self._service.admission.admit_message(message)
+        accepted = await self._store(request, feed, message, reading)
+        # Ushahidi sends its queue again after any refusal, and nothing that is behind it.
+        if feed.format == "ushahidi" and _is_ushahidis_webhook(request, body):
+            return _answer(reading, accepted, 202, even_if_refused=True)
+        for _, each in reading.refused:
             if isinstance(each.error, TooLargeError):
                 raise each.error
         if feed.format in _OSMAND:
-            return _answer_for_traccar(receipt, as_json=message.parameters is None)
+            return _answer_for_traccar(reading, as_json=message.parameters is None)
         if feed.format == "owntracks":
-            return web.json_response([], headers=_reason_header(receipt))
+            return web.json_response([], headers=_reason_header(reading))
         if not body.strip():
             return error_answer(422, "the body is empty", accepted=0, rejected=[])
         if upload and feed.format in _XFORMS:
-            return _answer_for_odk_collect(receipt)
-        refused = [(number, each.rejection) for number, each in receipt.refused]
-        success = 200 if feed.format == "survey123" else 202
-        return intake_answer(len(receipt.entries), refused, receipt.ignored, success)
+            return _answer_for_odk_collect(reading)
+        return _answer(reading, accepted, 200 if feed.format == "survey123" else 202)
+
+    async def _store(
+        self, request: web.Request, feed: Feed, message: FeedMessage, reading: Reading
+    ) -> int:
+        async def append(entries: Sequence[EventEntry]) -> None:
+            await self._driver.append(authorized(request, entries))
+
+        feeds, incident = self._service.feeds, message.incident
+        changes = reading.posted(await feeds.memory(incident, feed))
+        accepted = await feeds.store(incident, message.feed, reading, changes, append)
+        health = feeds.health.of(incident, message.feed)
+        health.count(accepted, reading.ignored.total())
+        for each in reading.rejections:
+            health.refused(each.reason)
+        if not health.is_polled and (accepted or not reading.refused):
+            health.succeeded()
+        if reading.refused:
+            with suppress(StorageError):  # The rejections are logged even if this fails.
+                await self._driver.keep_rejections(reading.rejections)
+        return accepted
 
     @requires(Permission.REPORT)
     async def take_query(self, request: web.Request) -> web.Response:
@@ -113,8 +143,12 @@ class _FeedRoutes:
 
     @requires(Permission.NOTHING)
     async def preflight(self, request: web.Request) -> web.Response:
-        """Tells a browser whether Survey123's web app may post."""
-        return web.Response(status=204)
+        """Tells a CloudEvents sender, or Survey123's web app, whether it may post."""
+        if "WebHook-Request-Origin" not in request.headers:
+            return web.Response(status=204)
+        # Any sender may, since each post is judged by its token.
+        consent = {"WebHook-Allowed-Origin": "*", "WebHook-Allowed-Rate": self._requests_a_minute}
+        return web.Response(status=200, headers=consent | {"Allow": "OPTIONS, POST"})
 
     async def add_headers(self, request: web.Request, response: web.StreamResponse) -> None:
         """A response hook adds the headers, since error responses need them too."""
@@ -155,7 +189,9 @@ def _feed_message(request: web.Request, feed: Feed, body: bytes) -> FeedMessage:
     return replace(message, hints=hints | {key.lower(): value for key, value in query.items()})
 
 
-async def _uploaded_file(request: web.Request, arrived: Callable[[int], None]) -> bytes:
+async def _uploaded_file(
+    request: web.Request, arrived: Callable[[int], None], max_bytes: int
+) -> bytes:
     """Returns an OpenRosa submission, or else the first file. Photos are read and dropped."""
     kept, size = bytearray(), 0
     try:
@@ -174,36 +210,58 @@ async def _uploaded_file(request: web.Request, arrived: Callable[[int], None]) -
                     kept += chunk
                 if (size := size + len(chunk)) > MAX_UPLOAD_BYTES:
                     raise TooLargeError(f"the upload is over {MAX_UPLOAD_BYTES:,} bytes")
-                if len(kept) > MAX_BODY_BYTES:
-                    raise TooLargeError(f"the file is over {MAX_BODY_BYTES:,} bytes; split it")
+                if len(kept) > max_bytes:
+                    raise TooLargeError(f"the file is over {max_bytes:,} bytes; split it")
     except (ValueError, AssertionError, RuntimeError, HttpProcessingError):
         raise web.HTTPUnprocessableEntity(text="the multipart body is malformed") from None
     raise TooLargeError(f"the upload has over {_MAX_PARTS:,} parts")
 
 
-def _first_reason(receipt: Receipt) -> str | None:
-    return next(iter([*(each.reason for each in receipt.rejections), *receipt.ignored]), None)
+def _as_upload(file: bytes) -> tuple[bytes, dict[str, str]]:
+    """Packs a file again, without the photos that came with it."""
+    boundary = secrets.token_hex(16)
+    head = f'--{boundary}\r\nContent-Disposition: form-data; name="xml_submission_file"\r\n\r\n'
+    body = head.encode() + file + f"\r\n--{boundary}--\r\n".encode()
+    return body, {"Content-Type": f"multipart/form-data; boundary={boundary}"}
 
 
-def _reason_header(receipt: Receipt) -> dict[str, str]:
-    reason = _first_reason(receipt)
+def _is_ushahidis_webhook(request: web.Request, body: bytes) -> bool:
+    return "X-Ushahidi-Signature" in request.headers or b'"webhook_uuid"' in body
+
+
+def _answer(
+    reading: Reading, accepted: int, success: int, even_if_refused: bool = False
+) -> web.Response:
+    refused = [(number, each.rejection) for number, each in reading.refused]
+    answer = intake_answer(accepted, refused, reading.ignored, success)
+    if even_if_refused:
+        answer.set_status(success)
+    return answer
+
+
+def _first_reason(reading: Reading) -> str | None:
+    return next(iter([*(each.reason for each in reading.rejections), *reading.ignored]), None)
+
+
+def _reason_header(reading: Reading) -> dict[str, str]:
+    reason = _first_reason(reading)
     return {"Relief-Reason": reason[:500].encode("unicode_escape").decode()} if reason else {}
 
 
-def _answer_for_traccar(receipt: Receipt, as_json: bool) -> web.Response:
+def _answer_for_traccar(reading: Reading, as_json: bool) -> web.Response:
     """Answers Traccar's app. It runs a body as a command, and a refusal blocks later positions."""
-    unknown = any(isinstance(each.error, UnknownDeviceError) for _, each in receipt.refused)
+    unknown = any(isinstance(each.error, UnknownDeviceError) for _, each in reading.refused)
     status = (404 if as_json else 400) if unknown else 200
-    return web.Response(status=status, headers=_reason_header(receipt))
+    return web.Response(status=status, headers=_reason_header(reading))
 
 
-def _answer_for_odk_collect(receipt: Receipt) -> web.Response:
+def _answer_for_odk_collect(reading: Reading) -> web.Response:
     """After a refusal, the phone shows the reason and keeps the form."""
-    reason = _first_reason(receipt)
+    reason = _first_reason(reading)
     message = f"Not used: {reason}" if reason else "Received."
     printable = "".join(each if each.isprintable() else " " for each in message)
     return web.Response(
-        status=400 if receipt.refused else 201,
+        status=400 if reading.refused else 201,
         content_type="text/xml",
         text='<OpenRosaResponse xmlns="http://openrosa.org/http/response">'
         f"<message>{escape(printable)}</message></OpenRosaResponse>",

@@ -3,7 +3,7 @@
 import ipaddress
 import re
 import socket
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import suppress
 from typing import Protocol, runtime_checkable
 from urllib.parse import urlsplit
@@ -28,12 +28,18 @@ _REQUEST_HEADERS = (
     "Cookie",
     "If-None-Match",
 )
+_FEED_HEADERS = ("ce-", "x-limit-", "x-ushahidi-")
 _HOP_HEADERS = {"connection", "content-length", "date", "keep-alive", "server", "transfer-encoding"}
 _EDIT = re.compile(rb'"type"\s*:\s*"(resource|setting)"', re.IGNORECASE)
 _EDIT_OR_WITHDRAWAL = re.compile(rb'"type"\s*:\s*"(resource|setting|withdrawal)"', re.IGNORECASE)
 # A frozen owner accepts a connection and never answers. Only console requests may take longer.
 _SHORT_TIMEOUT = aiohttp.ClientTimeout(total=5, sock_connect=2)
 _LONG_TIMEOUT = aiohttp.ClientTimeout(total=130, sock_connect=2)
+
+ASK_THE_OWNER = web.AppKey[
+    Callable[[web.Request, bytes, dict[str, str]], Awaitable[web.Response | None]]
+]("ask_the_owner")
+"""Passes on a feed's message. It gives None if this worker must take the message itself."""
 
 
 @runtime_checkable
@@ -67,6 +73,7 @@ def add_forwarding(app: web.Application, service: Service, driver: Driver) -> No
         forwarder = _Forwarder(service, driver)
         app.cleanup_ctx.append(forwarder.connections)
         app.middlewares.append(forwarder.to_the_owner)
+        app[ASK_THE_OWNER] = forwarder.owners_answer_to_feed
 
 
 def _needs_the_state(request: web.Request) -> bool:
@@ -127,14 +134,33 @@ class _Forwarder:
                 return await self._answer_from(owner, request)
         return None
 
-    async def _answer_from(self, owner: str, request: web.Request) -> web.Response:
+    async def owners_answer_to_feed(
+        self, request: web.Request, body: bytes, headers: dict[str, str]
+    ) -> web.Response | None:
+        """Some senders never retry, so a message must not be lost for want of an owner."""
+        owner = self._driver.owner(request.match_info["incident"])
+        if owner is None or _FORWARDED in request.headers:
+            return None
+        own = {n: v for n, v in request.headers.items() if n.lower().startswith(_FEED_HEADERS)}
+        try:
+            return await self._answer_from(owner, request, body, own | headers)
+        except (aiohttp.ClientError, TimeoutError):
+            return None
+
+    async def _answer_from(
+        self,
+        owner: str,
+        request: web.Request,
+        body: bytes | None = None,
+        more_headers: dict[str, str] | None = None,
+    ) -> web.Response:
         headers = {n: request.headers[n] for n in _REQUEST_HEADERS if n in request.headers}
         quick = request.path.startswith("/v1/") or request.path.endswith("/status")
         async with self._session.request(
             request.method,
             URL(owner + request.rel_url.raw_path_qs, encoded=True),
-            headers=headers | {_FORWARDED: "1"},
-            data=await read_body(request) or None,
+            headers=headers | (more_headers or {}) | {_FORWARDED: "1"},
+            data=(await read_body(request) if body is None else body) or None,
             allow_redirects=False,
             timeout=_SHORT_TIMEOUT if quick else _LONG_TIMEOUT,
         ) as answer:

@@ -51,7 +51,7 @@ def web_app(service: Service, driver: Driver, policy: Policy) -> web.Application
     app.router.add_get("/v1/incidents/{incident}/plan", routes.plan)
     app.router.add_get("/v1/incidents/{incident}/routes.geojson", routes.route_shapes)
     app.router.add_get("/v1/incidents/{incident}/vehicles/{vehicle}/route", routes.vehicle_route)
-    add_feed_routes(app, service, driver)
+    add_feed_routes(app, service, driver, policy.rate_limit)
     app.router.add_get("/openapi.json", routes.openapi)
     app.router.add_get("/healthz", routes.health)
     app.router.add_get("/readyz", routes.readiness)

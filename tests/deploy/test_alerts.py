@@ -18,6 +18,8 @@ OWNED, VERSION = f"relief_incident_owned{{{Q}}}", f"relief_plan_version{{{Q}}}"
 BEHIND, WAIT = f"relief_plan_behind_seconds{{{Q}}}", f"relief_casualty_longest_wait_seconds{{{Q}}}"
 FAILURES = f'relief_planner_failures_total{{{Q}, planner="pods"}}'
 SERIOUS = f'relief_casualties_waiting{{{Q}, severity="serious"}}'
+FEED = f'relief_feed_quiet_seconds{{{Q}, feed="kobo"}}'
+FEED_LIMIT = FEED.replace("quiet", "quiet_limit")
 
 
 def rejected(kind):
@@ -52,6 +54,9 @@ STORIES = {
     "a few refusals": ({rejected("position"): [0, 3]}, None),
     "refusals long ago": ({rejected("casualty"): [500]}, None),
     "one casualty refused": ({rejected("casualty"): [0, 1]}, "ReliefUrgentReportRejected"),
+    "a feed goes quiet": ({FEED: [30, 890, 950], FEED_LIMIT: [900]}, "ReliefFeedQuiet"),
+    "a feed that is slow by design": ({FEED: [3000], FEED_LIMIT: [7200]}, None),
+    "a feed works again": ({FEED: [2000, 20], FEED_LIMIT: [900]}, None),
     "a serious case waits": ({SERIOUS: [1], WAIT: [95 * 60]}, "ReliefCasualtiesWaiting"),
     "a new serious case": ({SERIOUS: [1], WAIT: [600]}, None),
     "a slight case waits": ({WAIT: [95 * 60]}, None),

@@ -153,7 +153,6 @@ def test_the_inventory_of_the_district_of_columbia(samples):
         ("survey123/feature-layer-webhook.json", "2021-08-18", "holds no answers"),
         ("traccar/osmand-json.json", "2000-01-01", "no valid fix"),
         ("traccar/osmand-query.txt", "2021-01-01", "gives no time"),
-        ("cot/casevac.xml", "2026-03-15", "no patient counts"),
         ("gpx/unicode_with_bom.gpx", "2016-05-27", "no track"),
         ("wzdx/scenario4_detour_linestring.geojson", "2010-01-01", "leaves a lane open"),
         ("wzdx/scenario8_local_access_only_bidirectional_linestring.geojson", "2010-01-01", "lane"),
@@ -177,3 +176,9 @@ def test_a_sample_with_no_report_in_it_gives_its_reason(read, name, day, words):
         )
         reasons = " ".join(log.ignored)
     assert words in reasons
+
+
+def test_a_casevac_with_only_remarks_is_refused_and_raises_an_alarm(read):
+    log = read("cot/casevac.xml", 45, -90, "2026-03-15", "")
+    assert [each.type for each in log.events] == ["alarm"]
+    assert "no patient counts" in log.rejections[0].reason

@@ -1,17 +1,19 @@
 // What needs attention, most urgent first.
 
 import { button, collapsibleList, fill, h } from "./dom.js";
+import { feedsAttention } from "./feeds.js";
 import { capital, count, people, planText, time } from "./format.js";
 import { plannerFor, PLANNERS } from "./planners.js";
 
 const RANKS = {
-  urgent: ["failure", "lives_unserved", "lives_late", "cut_off", "shortages", "stranded"],
+  urgent: ["alarm", "failure", "lives_unserved", "lives_late", "cut_off", "shortages", "stranded"],
   warning: ["refused", "repairs", "unserved", "late", "unmatched", "rejected", "silent", "other"],
   note: ["proposals", "background"],
 };
 const ORDER = Object.values(RANKS).flat();
 const levelOf = (rank) => Object.keys(RANKS).find((level) => RANKS[level].includes(rank));
 const NOTICES = {
+  alarm: null, // Each has an item of its own, with a button.
   planner_failed: { title: "A planner has failed", rank: "failure" },
   unplaced_calls: {
     title: "Calls are not on the map",
@@ -88,6 +90,14 @@ const notice = ({ kind, text }) => ({
   ...NOTICES[kind],
 });
 
+const alarm = ({ text, ids: [id] }) => ({
+  rank: "alarm",
+  key: id,
+  title: "Somebody has raised an alarm",
+  text: planText(text),
+  action: { label: "Clear", run: (operator) => operator.clearAlarm(id, planText(text)) },
+});
+
 const rejected = (status) => ({
   rank: "rejected",
   title: `${count(status.rejected, "report")} rejected`,
@@ -99,10 +109,11 @@ export function attentionItems(view, status) {
   const { plan } = view;
   return [
     ...view.planners.flatMap((planner) => [...planner.alarms(plan[planner.name], view)]),
+    ...plan.notices.filter(({ kind }) => kind === "alarm").map(alarm),
     ...unserved(view),
     repairs(view),
     ...plan.notices.filter(({ kind }) => NOTICES[kind] !== null).map(notice),
-    ...(status ? [rejected(status)] : []),
+    ...(status ? [rejected(status), feedsAttention(status)] : []),
   ]
     .filter((item) => item.rows?.length !== 0)
     .map((item) => ({ ...item, level: levelOf(item.rank) }))

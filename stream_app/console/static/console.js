@@ -11,6 +11,7 @@ import { Search } from "./search.js";
 import { duration, minutesBetween, preferences, when } from "./format.js";
 import { MapView } from "./map.js";
 import { Operator } from "./operator.js";
+import { feedsInTrouble, feedTexts, showFeeds } from "./feeds.js";
 import { figuresOf, showChanges, showFigures, showZones, Tabs } from "./panels.js";
 import { PlanView } from "./plan_view.js";
 import { incidents, Refusal, Service } from "./service.js";
@@ -60,6 +61,7 @@ class ConsolePage {
     this.lowerTabs = new Tabs(byId("side"), {
       Changes: (panel) => this.shown && this.#showChanges(panel, select),
       Zones: (panel) => this.shown && showZones(panel, this.shown, this.map),
+      Feeds: (panel) => this.status && showFeeds(panel, this.status),
     });
     this.timeline = new Timeline(byId("timeline"), incident, (n) => this.showVersion(n));
     fill(byId("tools"), toolbar(this, incidentIds));
@@ -119,7 +121,8 @@ class ConsolePage {
       this.lostSince ??= Date.now();
       return showBanners(this);
     }
-    const listed = (each) => JSON.stringify([each?.actions, each?.rejected]);
+    const listed = (each) =>
+      JSON.stringify([each?.actions, each?.rejected, each && feedTexts(each)]);
     const hasNews = planData || listed(status) !== listed(this.status);
     [this.status, this.lostSince] = [status, null];
     if (planData) {
@@ -166,6 +169,7 @@ class ConsolePage {
     this.attention = attentionItems(shown, alternative ? null : status);
     this.tabs.badge("Attention", this.attention.filter(({ level }) => level !== "note").length);
     this.tabs.badge("Actions", status.actions.filter(({ undo }) => undo).length);
+    this.lowerTabs.badge("Feeds", feedsInTrouble(status).length);
     this.tabs.draw();
     this.lowerTabs.draw();
     this.#showClock();

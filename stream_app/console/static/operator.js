@@ -53,6 +53,13 @@ export class Operator {
     });
   }
 
+  clearAlarm(id, text) {
+    const effect = h("p", "Clear it only once somebody has answered it.");
+    const content = [h("p", text), effect, nameField(this.page.user)];
+    const clear = ({ by }) => this.#send([{ type: "withdrawal", id }], by, true);
+    openForm("Clear the alarm", content, "Clear", clear);
+  }
+
   siteButton({ id: site, name }, verb, action, effect) {
     return button(verb, () => this.confirm(`${verb} ${name}`, effect, verb, [{ action, site }]));
   }

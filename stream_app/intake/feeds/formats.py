@@ -6,15 +6,18 @@ from xml.etree.ElementTree import Element
 
 from schemas.feeds import Format
 from stream_app.intake.feeds import alerts, closures, cloudevents, forms, shakemap, trackers
+from stream_app.intake.feeds.arcgis import arcgis
 from stream_app.intake.feeds.context import Adapter, Context, Outcome
-from stream_app.intake.feeds.messages import Message, json_of
+from stream_app.intake.feeds.cot import cot
+from stream_app.intake.feeds.messages import Message, as_list, json_of, value_at
 from stream_app.intake.feeds.submissions import Submission, events_of
+from stream_app.intake.feeds.ushahidi import ushahidi
 from stream_app.intake.reading.names import key
 
 
 def _mapped_cloudevent(message: Message, context: Context) -> Iterator[Outcome]:
     envelope = json_of(message, "a CloudEvent")
-    answers, repeats = forms.flattened(cloudevents.data_of(envelope))
+    answers, repeats = forms.nested(cloudevents.data_of(envelope))
     time = context.time(envelope.get("time"), "time")
     answers["ce_type"] = envelope["type"]
     submission = Submission(answers, cloudevents.id_of(envelope), time, repeats=repeats)
@@ -25,13 +28,14 @@ ADAPTERS: dict[Format, Adapter] = {
     "table": forms.table,
     "kobo": forms.xform,
     "odk": forms.xform,
-    "survey123": forms.survey123,
-    "ushahidi": forms.ushahidi,
+    "survey123": arcgis,
+    "arcgis": arcgis,
+    "ushahidi": ushahidi,
     "osmand": trackers.traccar,
     "traccar": trackers.traccar,
     "owntracks": trackers.owntracks,
     "gpx": trackers.gpx,
-    "cot": trackers.cot,
+    "cot": cot,
     "wzdx": closures.wzdx,
     "cifs": closures.cifs,
     "cap": alerts.cap,
@@ -51,13 +55,20 @@ _KEY_GROUPS: dict[Format, list[str]] = {
     "cloudevents": ["specversion"],
     "kobo": ["_uuid"],
     "odk": ["metainstanceid", "__id __system"],
-    "survey123": ["feature eventtype", "changesurl", "globalid creationdate"],
+    "survey123": [
+        "feature eventtype",
+        "changesurl",
+        "globalid creationdate",
+        "fields features",
+        "objectidfieldname features",
+    ],
     "ushahidi": ["postdate", "postcontent", "postdateutc", "incidenttitle incidentdate"],
     "traccar": ["position device"],
     "osmand": ["deviceid location"],
     "owntracks": ["_type"],
     "wzdx": ["feedinfo features", "roadeventfeedinfo features"],
     "cifs": ["incidents"],
+    "cap": ["messagetype areadesc"],
 }
 
 
@@ -72,10 +83,21 @@ def format_of(message: Message, is_query: bool = False) -> Format:
         if message.tag == "events":
             return "cifs" if message.find("event/point") is None else "cot"
         return "table"
-    page = message.get("results") or message.get("value") or [message.get("result")]
+    if _is_alert(message) or any(map(_is_alert, as_list(message.get("features"))[:1])):
+        return "cap"
+    page = (
+        message.get("results")
+        or message.get("value")
+        or message.get("@graph")
+        or [message.get("result")]
+    )
     if isinstance(page, list) and isinstance(page[0], dict) and len(message) < 12:
         message = page[0]
     return "osmand" if is_query and "type" not in message else _by_keys(tuple(message))
+
+
+def _is_alert(feature: object) -> bool:
+    return all(value_at(feature, "properties", name) for name in ("messageType", "sent"))
 
 
 @lru_cache(maxsize=256)

@@ -2,8 +2,10 @@
 
 import json
 import logging
+import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from fnmatch import fnmatch
 from pathlib import PurePath
 from typing import NamedTuple
@@ -11,6 +13,7 @@ from zoneinfo import ZoneInfo
 
 from schemas.calls import CALL_FIELDS
 from schemas.edits import EDIT_TYPES
+from schemas.event_base import BaseEvent
 from schemas.events import EVENT_MODELS, OPERATORS_TYPES, Event, event_json
 from schemas.feeds import FORMATS, Feed, FileSettings, Format
 from schemas.incident import Incident
@@ -20,13 +23,15 @@ from stream_app.intake import limits
 from stream_app.intake.batches import Item
 from stream_app.intake.explain import quote
 from stream_app.intake.feeds import cloudevents
-from stream_app.intake.feeds.context import Arrival, Context, Edit, Ignored, Outcome
+from stream_app.intake.feeds.context import Arrival, Context, Edit, Ignored, Listing, Outcome
 from stream_app.intake.feeds.formats import ADAPTERS, format_of
 from stream_app.intake.feeds.forms import EXPORT_COLUMNS
+from stream_app.intake.feeds.memory import Memory, Version
 from stream_app.intake.feeds.messages import Fields, is_yes
+from stream_app.intake.feeds.on_the_map import is_off_the_map
 from stream_app.intake.feeds.submissions import NO_OVERRIDES, event_kinds
 from stream_app.intake.mapping import Mapper, merged
-from stream_app.intake.reading.grids import Expected
+from stream_app.intake.reading.grids import Expected, header_score
 from stream_app.intake.reading.json_text import rows_of
 from stream_app.intake.reading.record import Record
 from stream_app.intake.reading.records import records
@@ -38,9 +43,11 @@ log = logging.getLogger(__name__)
 
 # In other people's records these names mean other things, such as who calls, and what for.
 _NEVER_MATCHED_BY_NAME = {"incident", "name", "request", "by", "reason", "withdrawn"}
+_NEVER_MATCHED_BY_NAME |= {"kind", "listed_by", "polled_from"}
 _FROM_THE_APP = {"id", "revision", "time"}
 _MAY_BE_OURS = ("table", "cloudevents")  # With no mapping, these formats hold our own fields.
 _EQUIVALENT = {"kobo": "odk", "odk": "kobo", "osmand": "traccar", "traccar": "osmand"}
+_OFF_THE_MAP = Ignored("it is a closure far from every road of the map")
 _FIELD_NAMES = {kind: frozenset(model.model_fields) for kind, model in EVENT_MODELS.items()}
 
 
@@ -52,6 +59,9 @@ class Refused(NamedTuple):
 class Verdict(NamedTuple):
     record: Record
     result: Event | Ignored | Refused
+
+
+Result = Event | Ignored | Refused | Version | Listing
 
 
 def feed_named(incident: Incident, name: str) -> Feed:
@@ -96,10 +106,26 @@ class Reader:
         self._own = self._context("table", Feed(**files.model_dump(exclude_none=True)), ours=True)
         self._main = self._named or self._own
         self._keys = self._main.mapper.keys | EXPORT_COLUMNS
+        self.has_read = False
+        """Whether the source has shown a record, or a header that has a known column."""
+        self.unreadable: str | None = None
+        """The first reason why a part of the source could not be read as records."""
 
-    def verdicts(self, given: Iterable[Record] | None = None) -> Iterator[Verdict]:
-        """Yields the verdict on each record of the source, or on each of `given`."""
+    def verdicts(self, memory: Memory | None = None) -> Iterator[Verdict]:
+        """Yields the verdict on each record. `memory` holds the versions that were read before."""
+        memory = memory or Memory()
+        for record, result in self.results():
+            if isinstance(result, Version):
+                yield from (Verdict(record, event) for event in memory.posted(result))
+            elif isinstance(result, Listing):
+                yield from (Verdict(record, event) for event in memory.dropped_from(result))
+            else:
+                yield Verdict(record, result)
+
+    def results(self, given: Iterable[Record] | None = None) -> Iterator[tuple[Record, Result]]:
+        """Reads each record of the source, or each of `given`, and compares none with another."""
         for record in self._records(check=True) if given is None else given:
+            self.has_read = True
             yield from self._read_record(record)
         for context in self._contexts.values() if self._named is None else [self._named]:
             if self._source.is_file and (absent := context.mapper.unseen_columns):
@@ -110,9 +136,12 @@ class Reader:
 
     def _records(self, check: bool = False) -> Iterator[Record]:
         expected = Expected(self._keys, self._check_header) if check else Expected(self._keys)
-        return records(self._source, expected, self._sheet)
+        may_be_a_form = self._named is None or self._named.feed.format != "table"
+        return records(self._source, replace(expected, has_repeats=may_be_a_form), self._sheet)
 
     def _check_header(self, where: str, columns: Sequence[tuple[str, ...]]) -> None:
+        titles = [title for column in columns for title in column]
+        self.has_read |= header_score(titles, Expected(self._keys))[0] > 0
         if self._main.feed.format == "table":
             self._main.mapper.check_header(where, columns)
             self._main.mapper.require_columns(where, columns)
@@ -144,7 +173,7 @@ class Reader:
             self._contexts[kind] = self._context(name, feed_named(self._incident, name))
         return self._contexts[kind]
 
-    def _read_record(self, record: Record) -> Iterator[Verdict]:
+    def _read_record(self, record: Record) -> Iterator[tuple[Record, Result]]:
         message, context = record.content, self._named
         try:
             if isinstance(message, BadInputError):
@@ -156,36 +185,64 @@ class Reader:
                 yield from self._read_message(row, kind, context)
         except BadInputError as error:
             ours = context in (None, self._own) and record.text
-            yield Verdict(record, self._refused(record, error, None if ours else {}))
+            yield record, self._unread(self._refused(record, error, None if ours else {}))
 
-    def _read_message(self, record: Record, kind: Format, context: Context) -> Iterator[Verdict]:
+    def _read_message(
+        self, record: Record, kind: Format, context: Context
+    ) -> Iterator[tuple[Record, Result]]:
         """Reads one row of a table, or one message of another format."""
         try:
             if isinstance(message := record.content, BadInputError):
                 raise message
             if kind in _MAY_BE_OURS and isinstance(message, dict) and _is_unmapped(context.feed):
                 row = message if kind == "table" else cloudevents.unwrapped(message)
-                yield Verdict(record, self._admit_ours(row, record))
+                yield record, self._admit_ours(row, record)
                 return
             context.number += 1
             for outcome in ADAPTERS[context.feed.format](message, context):
-                yield from (Verdict(record, each) for each in self._admitted(outcome, record))
+                yield from ((record, each) for each in self._admitted(outcome, record))
         except BadInputError as error:
-            yield Verdict(record, self._refused(record, error, {}))
+            yield record, self._unread(self._refused(record, error, {}))
 
-    def _admitted(self, outcome: Outcome, record: Record) -> list[Event | Ignored | Refused]:
+    def _unread(self, refused: Refused) -> Refused:
+        self.unreadable = self.unreadable or refused.rejection.reason
+        return refused
+
+    def _admitted_edit(self, edit: Edit, record: Record) -> list[Result]:
+        results = [each for new in edit.outcomes for each in self._admitted(new, record)]
+        is_whole = not any(isinstance(result, Refused) for result in results)
+        withdrawals = edit.withdrawals if is_whole else []
+        endings = [each for ending in withdrawals for each in self._admitted(ending, record)]
+        if edit.id is None:
+            return results + endings
+        events: list[Event] = [
+            e for e in results if isinstance(e, BaseEvent) and e.type != "position"
+        ]
+        version = Version(
+            unicodedata.normalize("NFC", edit.id).strip(),  # As an event's id is.
+            edit._replace(
+                outcomes=[], revision=max((e.revision for e in events), default=edit.revision)
+            ),
+            events,
+            [each for each in endings if isinstance(each, BaseEvent)],
+            is_whole,
+            self._main.name if self._arrival.is_polled else None,
+        )
+        in_version = set(map(id, version.as_sent))
+        return [version, *(each for each in results + endings if id(each) not in in_version)]
+
+    def _admitted(self, outcome: Outcome, record: Record) -> list[Result]:
         if isinstance(outcome, Edit):
-            results = [each for new in outcome.outcomes for each in self._admitted(new, record)]
-            if not any(isinstance(result, Refused) for result in results):
-                for withdrawal in outcome.withdrawals:
-                    results += self._admitted(withdrawal, record)
-            return results
-        if isinstance(outcome, Ignored):
+            return self._admitted_edit(outcome, record)
+        if isinstance(outcome, Ignored | Listing):
             return [outcome]
         if isinstance(outcome, BadInputError):
             return [self._refused(record, outcome, {})]
         try:
-            return [self._admit(outcome)]
+            if not self._arrival.is_polled:
+                return [self._admit(outcome)]
+            event = self._admit(outcome | {"polled_from": self._main.name})
+            return [_OFF_THE_MAP if is_off_the_map(self._incident, event) else event]
         except BadInputError as error:
             return [self._refused(record, error, outcome)]
 
@@ -237,7 +294,9 @@ def files_of(incident: Incident, feed: Feed) -> FileSettings:
 
 
 def _is_unmapped(feed: Feed) -> bool:
-    return not (feed.fields or feed.values or feed.defaults or feed.scale or feed.only or feed.skip)
+    """A polled table counts as mapped, since its rows need no id or time."""
+    parts = feed.fields, feed.values, feed.defaults, feed.scale, feed.only, feed.skip
+    return not (feed.url or any(parts))
 
 
 def _is_exact(row: Fields) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 
 from schemas.road_map import Floats
 from stream_app.errors import BadInputError
-from stream_app.intake.feeds.context import Context, Ignored, Outcome
+from stream_app.intake.feeds.context import Context, Edit, Ignored, Outcome
 from stream_app.intake.feeds.ids import digest, withdrawal
 from stream_app.intake.feeds.messages import Message, xml_of
 
@@ -32,8 +32,8 @@ def shakemap(message: Message, context: Context) -> Iterator[Outcome]:
     spots = np.array([(bridge.lat, bridge.lon) for bridge in bridges.values()]).reshape(-1, 2)
     shaking = _shaking_at(grid, spots)
     closed = [name for name, g in zip(bridges, shaking, strict=True) if g >= context.feed.closed_g]
-    for name in closed:
-        yield {
+    outcomes: list[Outcome] = [
+        {
             "type": "bridge",
             "id": f"{report}#{name if '#' not in name and len(name) < 30 else digest(name)}",
             "revision": int(version),
@@ -42,12 +42,14 @@ def shakemap(message: Message, context: Context) -> Iterator[Outcome]:
             "status": "closed",
             "modelled": True,
         }
+        for name in closed
+    ]
     if np.isnan(shaking).all():
-        yield Ignored("none of the incident's bridges lies on the grid")
+        outcomes.append(Ignored("none of the incident's bridges lies on the grid"))
     elif not closed:
-        yield Ignored(f"no bridge was shaken by {context.feed.closed_g:g} g or more")
-    if int(version) > 1:
-        yield withdrawal(report, int(version), time)
+        outcomes.append(Ignored(f"no bridge was shaken by {context.feed.closed_g:g} g or more"))
+    earlier = [withdrawal(report, int(version), time)] if int(version) > 1 else []
+    yield Edit(outcomes, earlier, report, int(version), time=time)
 
 
 def _shaking_at(grid: Element, spots: Floats) -> Floats:

@@ -1,10 +1,12 @@
 """Turns a form's answers, or a row of a log, into an event by the feed's mapping."""
 
 import re
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cache
+from typing import NamedTuple
 
 from schemas.edits import EDIT_TYPES
 from schemas.events import EVENT_MODELS, Override
@@ -16,8 +18,13 @@ from stream_app.intake.mapping import Kind, kinds_of
 from stream_app.intake.validator import model_for
 
 NO_OVERRIDES = "an override cannot come through a feed, nor can an edit"
+_COUNTS = frozenset({"people", "serious", "slight"})
 # An entry of a repeated group needs one of these to be an event. Sharing `status` is not enough.
-_COUNTED_FIELDS = frozenset({"people", "serious", "slight", "bridge", "road", "site"})
+_COUNTED_FIELDS = _COUNTS | {"bridge", "road", "site"}
+# Entries that share one count are about the same people, unless they differ in one of these.
+_PURPOSE = ("type", "need", "at", "action")
+# A polled table or layer is an agency's list, which lifts only the closures that it made.
+_LISTS = ("table", "arcgis")
 
 
 @cache
@@ -25,6 +32,13 @@ def event_kinds() -> dict[str, Kind]:
     models = (model for kind, model in EVENT_MODELS.items() if kind not in EDIT_TYPES)
     kinds = {name: kind for model in models for name, kind in kinds_of(model).items()}
     return kinds | {"withdrawn": "time", "exercise": "text"}
+
+
+class Entry(NamedTuple):
+    """A submission, or an entry of a repeated group, with the entries that it holds."""
+
+    answers: Fields
+    entries: "list[Entry]"
 
 
 @dataclass
@@ -37,39 +51,90 @@ class Submission:
     """The id of the earlier version, in systems that give an edit a new id."""
     reason_to_ignore: str | None = None
     """Why the sending system says that it must not be used, such as a rejected review."""
-    repeats: Sequence[Fields] = ()
+    repeats: Sequence[Entry] = ()
     """The entries of repeated groups. Each that the mapping reads is an event of its own."""
+    version: str | None = None
+    is_current: bool = False
+    """`Edit` explains this and `version`."""
+    is_compared: bool = True
+    """Whether to compare it with earlier versions of itself."""
 
 
 def events_of(submission: Submission, context: Context) -> Edit:
-    answers, counted = submission.answers, _COUNTED_FIELDS.union(context.feed.fields)
-    entries = [
-        entry
-        for entry in submission.repeats
-        if any(context.mapper.layout(tuple(entry)).has(field) for field in counted)
-    ]
-    results: list[Outcome] = []
-    for number, entry in enumerate(entries or [{}], start=1):
+    counter = submission.answers if _has(_COUNTS, submission.answers, context) else None
+    rows = list(_rows(submission.repeats, submission.answers, counter, context))
+    by_id, counted, number = defaultdict[str | None, list[Outcome]](list), set(), 0
+    for answers, counter in rows or [(submission.answers, None)]:
+        report, part = submission.id, f"#{number + 1}" if rows else ""
         try:
-            part = f"#{number}" if entries else ""
-            results.append(_event(answers | entry, part, submission, context))
+            if given := context.mapper.column_values(answers, only="id").get("id"):
+                report = context.own_id(given)
+            result = _event(answers, report, part, submission, context)
         except BadInputError as error:
-            results.append(error)
+            result = error
+        if isinstance(result, dict):
+            report = result["id"].removesuffix(part) if context.feed.url else report
+            purpose = id(counter), *(str(result.get(name)) for name in _PURPOSE)
+            if counter and _COUNTS & result.keys() and purpose in counted:
+                continue
+            counted.add(purpose)
+        by_id[report].append(result)
+        number += 1
+    edits = [_edit(report, results, submission, context) for report, results in by_id.items()]
+    return edits[0] if len(edits) == 1 else Edit(list(edits), [])
+
+
+def _has(fields: frozenset[str], answers: Fields, context: Context) -> bool:
+    columns = context.mapper.layout(tuple(answers)).columns
+    names = (name for field in fields for part in columns.get(field, ()) for name in part)
+    return any(answers[name] not in (None, "") for name in names)
+
+
+def _rows(
+    entries: Sequence[Entry], outer: Fields, outer_counter: Fields | None, context: Context
+) -> Iterator[tuple[Fields, Fields | None]]:
+    """Yields the innermost entries that the mapping reads, each with the answers around it, and
+    with the entry that gave its count of people."""
+    for own, inner in entries:
+        counter = own if _has(_COUNTS, own, context) else outer_counter
+        if deeper := list(_rows(inner, outer | own, counter, context)):
+            yield from deeper
+        elif _has(_COUNTED_FIELDS.union(context.feed.fields), own, context):
+            yield outer | own, counter
+
+
+def _edit(
+    report: str | None, results: list[Outcome], submission: Submission, context: Context
+) -> Edit:
     events = [result for result in results if isinstance(result, dict)]
     times = [event["time"] for event in events]
     withdrawals = []
     if time := min(times, default=submission.time or context.arrival.now):
         if submission.replaces:
             withdrawals.append(withdrawal(submission.replaces, 1, time))
-        if submission.id and (submission.revision or submission.reason_to_ignore):
-            withdrawals.append(withdrawal(submission.id, submission.revision or 1, time))
+        if report and submission.revision:
+            withdrawals.append(withdrawal(report, submission.revision, time))
         for event in events:
             if ended := event.pop("withdrawn", None):
                 withdrawals.append(withdrawal(event["id"], int(event["revision"]) + 1, ended))
-    return Edit(results, withdrawals)
+    # What this feed's mapping leaves out, another feed may have taken under the same id.
+    says_something = events or submission.revision or submission.reason_to_ignore
+    is_compared = submission.is_compared and (says_something or context.arrival.is_polled)
+    return Edit(
+        results,
+        withdrawals,
+        report if is_compared else None,
+        submission.revision,
+        submission.version if report == submission.id else None,
+        submission.is_current,
+        is_restamped=any(each is context.arrival.now for each in times),
+        time=time,
+    )
 
 
-def _event(answers: Fields, part: str, submission: Submission, context: Context) -> Outcome:
+def _event(
+    answers: Fields, report: str | None, part: str, submission: Submission, context: Context
+) -> Outcome:
     if reason := submission.reason_to_ignore or context.mapper.reason_to_skip(answers):
         return Ignored(reason)
     fields = context.mapper.fields(answers)
@@ -87,11 +152,11 @@ def _event(answers: Fields, part: str, submission: Submission, context: Context)
     if "geometry" in fields and "geometry" not in model.model_fields and "lat" not in fields:
         raise BadInputError("location must be a point: only a road report can have a shape")
     fields = {name: value for name, value in fields.items() if name in model.model_fields}
-    if "id" in fields:
-        fields["id"] = context.own_id(fields["id"]) + part
-        submission.id = fields["id"].removesuffix(part)
-    else:
-        fields["id"] = (submission.id or _id_from_content(answers, fields, context)) + part
+    if not report and "id" in fields:  # The mapping's default.
+        report = context.own_id(fields["id"])
+    fields["id"] = (report or _id_from_content(answers, fields, context)) + part
+    if context.feed.url and context.feed.format in _LISTS and "listed_by" in model.model_fields:
+        fields["listed_by"] = context.name
     if not (time := fields.get("time") or submission.time or context.arrival.now):
         raise BadInputError("time is missing: map it, or give defaults.time, in incident.toml")
     fields = {"revision": submission.revision} | fields | {"time": time}

@@ -24,6 +24,8 @@ class Expected:
     keys: Collection[str] = ()
     check: Callable[[str, Sequence[tuple[str, ...]]], None] = lambda where, columns: None
     """Gets each column's title and tag, and raises if the table cannot be used."""
+    has_repeats: bool = False
+    """Whether it may be a form's export, whose other tables hold its repeated groups."""
 
 
 def header_score(cells: Cells, expected: Expected) -> tuple[int, int]:

@@ -64,6 +64,22 @@ def json_records(source: Source) -> Iterator[Record]:
                 yield Record(unit, number, error, piece)
 
 
+def array_rows(source: Source) -> Iterator[tuple[int, list[Any] | BadInputError]]:
+    """Reads an array of arrays as rows of cells, which is how HXL is written in JSON."""
+    with source.text() as text:
+        for _, number, piece in _Values(text, source.name).pieces():
+            try:
+                if not isinstance(cells := parse_object(f'{{"row": {piece}}}')["row"], list):
+                    raise BadInputError("is not an array, as the other rows are")
+                yield number, [c.strip() if isinstance(c, str) else _or_empty(c) for c in cells]
+            except BadInputError as error:
+                yield number, error
+
+
+def _or_empty(cell: Any) -> Any:
+    return "" if cell is None else cell
+
+
 def _lines(text: TextIO, name: str) -> Iterator[tuple[str, int, str]]:
     for number, line in enumerate(lines_of(text, name), start=1):
         if (line := line.strip().strip("\ufeff\x1e,")) and not line.startswith(("//", "```")):

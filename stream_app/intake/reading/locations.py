@@ -28,7 +28,7 @@ def geometry_of(value: Any) -> dict[str, Any] | None:
     if isinstance(value, dict):
         if "coordinates" in value:
             return {"type": value.get("type"), "coordinates": value["coordinates"]}
-        if "x" in value and "y" in value:
+        if ("x" in value and "y" in value) or value.keys() & {"paths", "rings"}:
             return _from_esri(value)
         for lat, lon in ("lat", "lon"), ("lat", "lng"), ("latitude", "longitude"):
             if lat in value and lon in value:
@@ -60,17 +60,38 @@ def _from_text(text: str) -> dict[str, Any] | None:
     return {"type": "LineString", "coordinates": points}
 
 
-def _from_esri(point: dict[str, Any]) -> dict[str, Any] | None:
-    x, y, system = point["x"], point["y"], point.get("spatialReference")
-    wkid = str(system.get("wkid")) if isinstance(system, dict) else "4326"
-    if not x and not y:
-        return None
-    if wkid in ("4326", "4269"):
-        return _point(y, x)
+def _from_esri(shape: dict[str, Any]) -> dict[str, Any] | None:
+    system = shape.get("spatialReference")
+    wkid = str(system.get("latestWkid") or system.get("wkid")) if isinstance(system, dict) else ""
+    if "x" in shape and "y" in shape:
+        if not shape["x"] and not shape["y"]:
+            return None
+        return {"type": "Point", "coordinates": _in_degrees(shape["x"], shape["y"], wkid)}
+    try:
+        parts = shape.get("paths") or shape.get("rings") or []
+        lines = [[_in_degrees(x, y, wkid) for x, y, *_ in part] for part in parts]
+        if not lines or shape.get("paths"):
+            return {"type": "MultiLineString", "coordinates": lines} if lines else None
+        polygons = [[lines[0]]]
+        for ring in lines[1:]:  # A clockwise ring begins a polygon, and the others are its holes.
+            if shapely.is_ccw(shapely.linearrings(ring)):
+                polygons[-1].append(ring)
+            else:
+                polygons.append([ring])
+    except (TypeError, ValueError, OverflowError, shapely.errors.ShapelyError):
+        raise BadInputError("location: its paths or rings must be lists of x and y") from None
+    if len(polygons) == 1:
+        return {"type": "Polygon", "coordinates": polygons[0]}
+    return {"type": "MultiPolygon", "coordinates": polygons}
+
+
+def _in_degrees(x: Any, y: Any, wkid: str) -> list[Any]:
+    if wkid in ("", "4326", "4269"):
+        return [x, y]
     numeric = isinstance(x, int | float) and isinstance(y, int | float)
     if wkid in _WEB_MERCATOR and numeric and max(abs(x), abs(y)) < 1e8:
         lat = math.degrees(math.atan(math.sinh(y / _MERCATOR_RADIUS_M)))
-        return _point(round(lat, 7), round(math.degrees(x / _MERCATOR_RADIUS_M), 7))
+        return [round(math.degrees(x / _MERCATOR_RADIUS_M), 7), round(lat, 7)]
     raise BadInputError(
         f"location: its coordinates are projected (wkid {quote(wkid)}); send WGS 84 (4326)"
     )

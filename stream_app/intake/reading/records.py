@@ -5,9 +5,10 @@ from collections.abc import Iterator
 from urllib.parse import parse_qsl
 
 from stream_app.errors import BadInputError
+from stream_app.intake.reading import repeats
 from stream_app.intake.reading.delimited import delimited_records
-from stream_app.intake.reading.grids import Expected
-from stream_app.intake.reading.json_text import json_records
+from stream_app.intake.reading.grids import Expected, records_in
+from stream_app.intake.reading.json_text import array_rows, json_records
 from stream_app.intake.reading.record import Record
 from stream_app.intake.reading.source import Source, lines_of
 from stream_app.intake.reading.xml_text import xml_records
@@ -15,6 +16,7 @@ from stream_app.intake.reading.xml_text import xml_records
 _START = 1 << 14
 _PREAMBLE = re.compile(r"(?:[\s\x1e]++|(?://|```).*+)*+")
 _JSON = re.compile(r'\{|\[\s*+(?:[\[\]{"\d]|$)')
+_ARRAY_OF_ROWS = re.compile(r"\[\s*+\[")
 _JSON_LINE = re.compile(r'^\{\s*"', re.MULTILINE)
 _XML = re.compile(r"<[?!A-Za-z_]")
 _QUERY = re.compile(r"(?:[^\s?]*+\?)?\w++=[^\s&]*+&\w++=")
@@ -25,6 +27,8 @@ def records(source: Source, expected: Expected, sheet: str | None = None) -> Ite
     if source.start.startswith(b"PK\x03\x04"):
         from stream_app.intake.reading.workbooks import workbook_records
 
+        if expected.has_repeats and (tables := repeats.tables_in_zip(source)):
+            return repeats.joined(tables, source.name)
         return workbook_records(source, expected, sheet)
     if source.start.startswith(b"PAR1"):
         from stream_app.intake.reading.parquet import parquet_records
@@ -38,6 +42,8 @@ def records(source: Source, expected: Expected, sheet: str | None = None) -> Ite
         start = _PREAMBLE.sub("", text.read(_START), count=1)
     if _XML.match(start):
         return xml_records(source)
+    if _ARRAY_OF_ROWS.match(start):
+        return records_in(array_rows(source), source.name, expected, ragged=True)
     if _JSON.match(start) or _JSON_LINE.search(start):
         return json_records(source)
     if _QUERY.match(start):

@@ -14,7 +14,9 @@ import openpyxl
 from stream_app.errors import AmbiguousError, BadInputError, TooLargeError
 from stream_app.intake import limits
 from stream_app.intake.explain import quote
+from stream_app.intake.reading import repeats
 from stream_app.intake.reading.grids import HEAD_ROWS, Expected, Row, header_score, records_in
+from stream_app.intake.reading.names import key
 from stream_app.intake.reading.record import Record
 from stream_app.intake.reading.source import Source
 
@@ -29,8 +31,30 @@ def workbook_records(source: Source, expected: Expected, sheet: str | None) -> I
             if sum(part.file_size for part in parts) > source.max_bytes:
                 raise source.too_large()
             book = openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False)
+        if expected.has_repeats and sheet is None and (tables := _linked(source, book.worksheets)):
+            yield from repeats.joined(tables, source.name)
+            return
         rows = _rows(source, _chosen(source, book.worksheets, expected, sheet))
         yield from records_in(rows, source.name, expected, ragged=True)
+
+
+def _linked(source: Source, sheets: list[Any]) -> repeats.Tables:
+    """Reads a form's export, if some sheets name the rows of others as their parents."""
+    titles = {
+        each: {key(str(cell)) for cell in cells}
+        for each in sheets
+        for _, cells in islice(_rows(source, each), 1)
+        if isinstance(cells, list)
+    }
+    links = {link for names in titles.values() for link in names & repeats.LINKS.keys()}
+    wanted = Expected(links | {repeats.LINKS[link] for link in links})
+    if all(names & links for names in titles.values()):  # No sheet holds the submissions.
+        return {}
+    return {
+        each.title: list(records_in(_rows(source, each), source.name, wanted, ragged=True))
+        for each, names in titles.items()
+        if not names.isdisjoint(wanted.keys)
+    }
 
 
 @contextmanager

@@ -1,0 +1,1 @@
+"""Fetches the feeds that have a `url`."""
