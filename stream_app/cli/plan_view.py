@@ -77,7 +77,9 @@ def _show_routes(routes: Sequence[Route]) -> None:
 def _stop_text(stop: RouteStop) -> str:
     verb = "" if stop.action == "deliver" else f"{stop.action} "
     late = f", {stop.late_minutes:,.0f} min late" if stop.late_minutes else ""
-    return f"{verb}{stop.at}" + (f" ({stop.people:,}{late})" if stop.people else "")
+    load = f" ({stop.people:,}{late})" if stop.people else ""
+    crew = {"rest": " (rest)", "relief": " (relief crew)", None: ""}[stop.new_shift]
+    return f"{verb}{stop.at}{load}{crew}"
 
 
 def show_plan(incident: Incident, plan: Plan) -> None:

@@ -16,6 +16,7 @@ from stream_app.state.streets import describe_bridge, describe_roads
 from stream_app.state.wording import in_brief, label, people
 
 _SHORT_KM, _FEET_PER_KM = 0.3, 3280.84
+_NEW_SHIFT = {"rest": "The crew rests", "relief": "A relief crew takes over"}
 _CARRYING_PEOPLE = {"pickup": "Pick up", "dropoff": "Drop off"}
 
 
@@ -132,5 +133,7 @@ def _task(context: SheetContext, stop: RouteStop) -> str:
         load = [f"{'' if carried else 'supplies for '}{people(stop.people)}"]
     text += (" with " if load and stop.action == "start" else " ") + ", ".join(load)
     text += f" ({stop.serious:,} serious)" if stop.serious else ""
-    text += f"\nNot before {context.time(stop.earliest)}" if stop.earliest else ""
+    text += f"\n{_NEW_SHIFT[stop.new_shift]}" if stop.new_shift else ""
+    waits = "Wait until" if stop.new_shift else "Not before"
+    text += f"\n{waits} {context.time(stop.earliest)}" if stop.earliest else ""
     return text + (f"\nDue by {context.time(stop.latest)}" if stop.latest else "")

@@ -5,6 +5,7 @@ import { button, collapsibleList, fill, h } from "./dom.js";
 import { capital, count, distance, duration, number, people, planText, when } from "./format.js";
 
 const WORK = { pickup: "Pick up", dropoff: "Drop off" };
+const NEW_SHIFT = { rest: ", the crew rests", relief: ", a relief crew takes over" };
 
 function work(stop) {
   const pallets = Object.entries(stop.pallets ?? {}).map(([name, n]) => `${n} ${name}`);
@@ -12,7 +13,8 @@ function work(stop) {
   const load = pallets.length ? `pallets: ${pallets.join(", ")}` : persons;
   const serious = stop.serious ? ` (${stop.serious} serious)` : "";
   const late = stop.late_minutes ? `, ${duration(stop.late_minutes)} late` : "";
-  return `${WORK[stop.action] ?? capital(stop.action)} ${load}${serious}${late}`;
+  const task = `${WORK[stop.action] ?? capital(stop.action)} ${load}`.trim();
+  return `${task}${serious}${late}${NEW_SHIFT[stop.new_shift] ?? ""}`;
 }
 
 function needLine(need, view, link) {
@@ -51,7 +53,7 @@ const CARDS = {
       .sort((a, b) => new Date(a.stop.arrive) - new Date(b.stop.arrive));
     const unused = ["pod", "shelter"].includes(site.kind) ? [["State", "Not in the plan"]] : [];
     return {
-      kind: site.kind === "pod" ? "POD site" : capital(site.kind ?? "site"),
+      kind: site.kind === "pod" ? "POD site" : capital((site.kind ?? "site").replace("_", " ")),
       title: site.name,
       facts: [
         ...(site.closed ? [["State", "Reported closed"]] : (site.facts ?? unused)),

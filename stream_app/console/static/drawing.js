@@ -30,7 +30,8 @@ export function drawRoads(canvas, roads, extent) {
 }
 
 export function siteLayer({ kind, use }) {
-  if (kind !== "pod" && kind !== "shelter") return kind === "hospital" ? kind : "store";
+  if (kind === "hospital" || kind === "collection_point") return "hospital";
+  if (kind !== "pod" && kind !== "shelter") return "store";
   if (!use) return "unused";
   return use === "later" ? "later" : kind;
 }

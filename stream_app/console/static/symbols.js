@@ -11,10 +11,12 @@ const TURN = 2 * Math.PI;
 // The hospital's cross is one arm, turned by a quarter, and then those two turned by a half.
 const CROSS_ARM = [[-0.45, -1.2], [0.45, -1.2], [0.45, -0.45]];
 const HALF_CROSS = [...CROSS_ARM, ...CROSS_ARM.map(([x, y]) => [-y, x])];
+const CROSS = [...HALF_CROSS, ...HALF_CROSS.map(([x, y]) => [-x, -y])];
 const OUTLINES = {
   pod: [[-1, -1], [1, -1], [1, 1], [-1, 1]],
   shelter: [[0, -1.25], [1.05, -0.25], [1.05, 1], [-1.05, 1], [-1.05, -0.25]],
-  hospital: [...HALF_CROSS, ...HALF_CROSS.map(([x, y]) => [-x, -y])],
+  hospital: CROSS,
+  collection_point: CROSS,
   store: [[0, -1.2], [1.2, 0], [0, 1.2], [-1.2, 0]],
   arrow: [[1.25, 0], [-0.95, 0.9], [-0.45, 0], [-0.95, -0.9]],
 };

@@ -45,6 +45,9 @@ export default {
     yield { label: "Past a time limit", value: late, note: proviso, alarming: late > 0 };
     const onTheWay = `${number(section.aboard)} on the way`;
     yield { label: "In hospital", value: section.evacuated, note: onTheWay };
+    const reserve = section.reserve?.length ? `; in reserve: ${section.reserve.join(", ")}` : "";
+    const vehicles = `for ${count(section.vehicles, "vehicle")}${reserve}`;
+    if (section.crews) yield { label: "Ambulance crews", value: section.crews, note: vehicles };
   },
 
   *alarms(section, view) {
