@@ -3,11 +3,14 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
+from functools import lru_cache
 from itertools import chain
+from operator import attrgetter
 from typing import NamedTuple
 
 import shapely
 
+from schemas.events import RoadReport
 from schemas.incident import Incident
 from schemas.plan import Blocker, Plan, Unserved
 from schemas.profile import Profile
@@ -19,6 +22,7 @@ from stream_app.checks.graph import obstacle
 from stream_app.planners.interface import Reach
 from stream_app.planners.published import BLOCKED_BY, own_detail
 from stream_app.state.situation import Situation
+from stream_app.state.situation_reader import events_in
 from stream_app.state.streets import describe_bridge, streets_of
 from stream_app.state.wording import capital, set_off
 
@@ -37,9 +41,16 @@ class _Cause(NamedTuple):
     road: int | None = None
 
 
+_shape = lru_cache(maxsize=64)(shapely.from_wkb)
+
+
+def _under_water(depth_m: float) -> str:
+    return f"is under {depth_m:g} m of water"
+
+
 def _effect(barrier: Barrier, profile: Profile) -> str:
     if barrier.max_tonnes >= profile.tonnes:
-        return f"is under {barrier.depth_m:g} m of water"
+        return _under_water(barrier.depth_m)
     return f"takes only {barrier.max_tonnes:g} tonnes" if barrier.max_tonnes else "is closed"
 
 
@@ -90,9 +101,9 @@ class BlockerFinder:
         met = {pair for own in causes.values() for pair in own.items()}
         named = {pair: self._blocker(*pair, situation) for pair in met}
         return {
-            at: [named[pair] for pair in causes[at].items()]
-            or self._areas_beside(points[at], anchor, reach.profile, situation)
-            for at, anchor in places.items()
+            at: [named[pair] for pair in causes.get(at, {}).items()]
+            or self._areas_beside(point, reach.profile, situation)
+            for at, point in points.items()
         }
 
     def _network(self, profile: Profile, situation: Situation) -> Network[_Cause]:
@@ -127,23 +138,30 @@ class BlockerFinder:
             ]
             runs = streets_of(self._roads).runs([road, *covered])
             where = next(words for words, run in runs.items() if road in run)
-        text = f"{set_off(where)} {cause.effect}"
+        return self._worded(set_off(where), cause)
+
+    def _areas_beside(self, point: Point, profile: Profile, situation: Situation) -> list[Blocker]:
+        """The closed areas between a place and its nearest road."""
+        if not (areas := [area for area in situation.roads.areas if area.stops(profile)]):
+            return []
+        locator = locator_for(self._roads, self._incident.settings.roads)
+        flat = locator.flat_points([point])[0]
+        line = shapely.shortest_line(flat, locator.lines[locator.tree.nearest(flat)])
+        crossed = {area.event for area in areas if _shape(area.shape).intersects(line)}
+        return [
+            self._worded(
+                "the ground between here and the road",
+                _Cause(_under_water(e.depth_m) if e.depth_m else "is closed", e.id, None, e.until),
+            )
+            for e in sorted(events_in(situation.by_type["road"], RoadReport), key=attrgetter("id"))
+            if e.id in crossed
+        ]
+
+    def _worded(self, subject: str, cause: _Cause) -> Blocker:
+        text = f"{subject} {cause.effect}"
         if cause.until:
             text += f" until {cause.until.astimezone(self._incident.settings.zone):%d %b %H:%M}"
         return Blocker(text=capital(text), event=cause.event, until=cause.until)
-
-    def _areas_beside(
-        self, point: Point, anchor: Anchor, profile: Profile, situation: Situation
-    ) -> list[Blocker]:
-        """The closed areas between a place and its road."""
-        locator = locator_for(self._roads, self._incident.settings.roads)
-        road = Point("", *self._roads.position(anchor.road, anchor.along))
-        line = shapely.shortest_line(*locator.flat_points([point, road]))
-        return [
-            Blocker(text="The ground between here and the road is closed", event=area.event)
-            for area in situation.roads.areas
-            if area.stops(profile) and shapely.from_wkb(area.shape).intersects(line)
-        ]
 
 
 def _with(row: Unserved, blockers: Iterable[Blocker]) -> Unserved:

@@ -24,7 +24,7 @@ from stream_app.state.streets import describe_bridge, describe_roads, streets_of
 from stream_app.state.wording import capital, count, in_brief, label, people, set_off
 
 _MOST_EVENTS = 10
-_MOST_ROADS = 20
+_MOST_ROADS, _EXAMPLES = 20, 3
 _ROAD_TYPES = ("bridge", "road")
 
 
@@ -102,7 +102,7 @@ def _described(incident: Incident, noun: str, ids: set[str]) -> list[tuple[str, 
     roads = incident.roads
     runs = streets_of(roads).runs(road for each in ids for road in roads.named.get(each, ()))
     if len(runs) > _MOST_ROADS:  # A flood can close thousands.
-        return [(f"{count(len(runs), 'road')} ({in_brief(list(runs))})", ids)]
+        return [(f"{count(len(runs), 'road')} ({in_brief(list(runs), _EXAMPLES)})", ids)]
     return [(name, {roads.ids[road] for road in run}) for name, run in runs.items()]
 
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from functools import cache, lru_cache
 from operator import attrgetter
-from typing import Any, NamedTuple, cast
+from typing import Any, cast
 
 import shapely
 
@@ -21,19 +21,10 @@ from schemas.profile import CAR
 from schemas.road_map import Barrier, ClosedArea, Conditions, Stretch
 from solvers.roads.matching import Matcher, RoadMatch
 from stream_app.state.fold import Report
+from stream_app.state.restrictions import Damage, Restriction
 
 _SAME_SPOT_KM = 0.03
 _STATES_KEPT = 32  # The present state, and one for each closure's end that a planner looks at.
-
-Damage = BridgeReport | RoadReport
-
-
-class Restriction(NamedTuple):
-    """What is left in force of one report on one road. A slow-down's barrier stops nobody."""
-
-    barrier: Barrier
-    event: Damage
-    bridge: str | None = None
 
 
 @dataclass(frozen=True)

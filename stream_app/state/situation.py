@@ -11,7 +11,7 @@ from stream_app.state.casualties import Casualties
 from stream_app.state.fold import Report
 from stream_app.state.goods import Goods
 from stream_app.state.overrides import Overrides
-from stream_app.state.roads import Restriction
+from stream_app.state.restrictions import Restriction
 
 
 @dataclass(frozen=True, eq=False)

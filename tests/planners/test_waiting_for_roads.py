@@ -121,3 +121,33 @@ def test_the_reserve_is_kept_while_another_ambulance_waits(start):
     plan = run.step("06:10", event("casualty", place="quay", slight=1), shut())
     (route,) = plan.routes
     assert {route.vehicle, *plan.evacuation.reserve} == {"a1", "a2"}
+
+
+def test_a_shelter_is_stocked_once_its_road_reopens(start):
+    files = sites(("yard", "depot", (0, 0), ""), ("hall", "shelter", (1400, 510), 50))
+    run = start(vehicles="s1,shelters,yard,100,,\n", settings="[shelters]\n", files=files)
+    crowd = event("demand", need="shelter", place="quay", people=50)
+    plan = run.step("06:10", crowd, shut(road="w40"))
+    assert (plan.routes[0].waits_until, plan.shelters.open, plan.unserved) == (EIGHT, ("hall",), ())
+    plan = run.step("06:20", event("road", road="w40", status="closed"))
+    assert [(row.reason, len(row.blocked_by)) for row in plan.unserved] == [("cut_off", 1)]
+
+
+def test_shelter_trucks_do_their_other_work_first(start):
+    near, far = ("gym", "shelter", (1500, 0), 50), ("hall", "shelter", (1400, 510), 50)
+    files = sites(("yard", "depot", (0, 0), ""), near, far)
+    run = start(vehicles="s1,shelters,yard,100,,\n", settings="[shelters]\n", files=files)
+    plan = run.step("06:10", event("demand", need="shelter", place="quay", people=100), shut())
+    assert (plan.routes[0].waits_until, plan.shelters.open) == (None, ("gym",))
+    (row,) = plan.unserved
+    assert (row.reason, row.people, row.blocked_by[0].until) == ("road_closed", 50, EIGHT)
+
+
+def test_a_supply_site_says_what_cuts_it_off(start):
+    files = sites(("yard", "warehouse", (0, 0), ""), ("hall", "shelter", (1400, 510), 50))
+    files["stock.csv"] = "site,commodity,pallets\nyard,water,50\n"
+    run = start(vehicles="s1,supply,yard,20,,\n", settings="[supply]\n", files=files)
+    crowd = event("demand", need="shelter", place="quay", people=50)
+    plan = run.step("06:10", crowd, closure := event("road", road="w40", status="closed"))
+    (row,) = (each for each in plan.unserved if each.reason == "cut_off")
+    assert (row.need, [each.event for each in row.blocked_by]) == ("supply", [closure.id])

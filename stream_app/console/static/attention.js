@@ -26,7 +26,7 @@ const NOTICES = {
   silent_vehicles: { title: "Vehicles have gone silent", rank: "silent" },
   off_map_vehicles: { title: "Vehicles are off the mapped roads", rank: "silent" },
   waiting_for_roads: { title: "Vehicles wait for a road to reopen", rank: "late" },
-  bridges_spared: { title: "Bridges above a closed area are taken to be open" },
+  bridges_spared: { title: "Bridges left open" },
   off_the_roads: { title: "Too far from any road" },
   unmatched_visits: { title: "Visits that match no stop" },
   no_planner: { title: "A need that nothing plans for" },

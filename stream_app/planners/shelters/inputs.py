@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from schemas.plan import Plan, Reason
 from schemas.road_map import Conditions
 from schemas.routes import Route
+from stream_app.planners.fleet.waiting import Reopening, reopenings
 from stream_app.planners.shelters.setup import ShelterSetup
 from stream_app.planners.storm.inputs import TruckInputs
 from stream_app.state.situation import Situation
@@ -37,6 +38,7 @@ class ShelterInputs(TruckInputs):
     held: Mapping[str, int]
     """The kits that each shelter has received."""
     aboard: Mapping[str, int] = field(compare=False)
+    reopenings: tuple[Reopening, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -72,6 +74,7 @@ def read_inputs(setup: ShelterSetup, situation: Situation, plan: Plan | None) ->
         situation,
         plan,
         facts=facts,
+        reopenings=reopenings(setup.trucks, "shelter", situation, plan),
         stock=goods.people_for("shelters", plan, assumed).get(setup.base.id, math.inf),
         held={
             site: 0 if site in facts.lost else min(goods.kits_received(site), places)

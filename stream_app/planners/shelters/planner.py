@@ -32,9 +32,9 @@ class ShelterPlanner(TruckPlanner[ShelterInputs, ShelterAnswer]):
         self.search_steps = min(_STEPS_PER_SHELTER * len(self._setup.shelters), SEARCH_STEPS)
 
     def new_solver(self) -> Solver[ShelterInputs, ShelterAnswer]:
-        from stream_app.planners.shelters.solver import ShelterSolver
+        from stream_app.planners.shelters.waiting import WaitingShelterSolver
 
-        return ShelterSolver(self._setup)
+        return WaitingShelterSolver(self._setup)
 
     def read_inputs(self, situation: Situation, plan: Plan | None) -> ShelterInputs:
         return read_inputs(self._setup, situation, plan)

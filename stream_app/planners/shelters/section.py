@@ -28,6 +28,7 @@ _WHY: dict[Reason, str] = {
     ),
     "capacity": "The base has too few kits for the rest of {zone}.",
     "cut_off": "No road leads from the base to more shelters in {zone}, and back.",
+    "road_closed": "The way to more shelters in {zone} is closed for a time.",
     "too_far": "The other shelters in {zone} are too far to reach within a shift.",
     "override": "An operator has forbidden shelters in {zone}.",
 }
@@ -66,7 +67,9 @@ def section_from_answer(
     section = ShelterPlan(
         open=tuple(row.site for row in sites),
         sites=tuple(sites),
-        cut_off=tuple(site for site, why in answer.reasons.items() if why == "cut_off"),
+        cut_off=tuple(
+            site for site, why in answer.reasons.items() if why in ("cut_off", "road_closed")
+        ),
         too_far=tuple(site for site, why in answer.reasons.items() if why == "too_far"),
         **zone_figures(facts.demand, served),
         penalty=round(sum(setup.zones.weight(zone) * n for zone, n in short.items()), 4),
