@@ -38,7 +38,7 @@ def run(incident: str, store: Cluster | Path, is_confirmed: bool) -> None:
         asyncio.run(key_store(store).destroy(incident))
         say(f"Erased {details} of {incident}. The journal and its plans are unchanged.")
     else:
-        say(f"No key of {incident} is here, so nothing was erased.")
+        say(f"Nothing was erased: {incident} has no key here that this user may read.")
     if isinstance(store, Cluster):
         say(f"{store.topic('demand')} keeps what was sent to it until its retention ends.")
     if found["plain"]:

@@ -18,6 +18,7 @@ _OVERRIDE_ONLY = {"by", "reason"}
 # In an event `name` is a road's name, but in other input it is more often a person's.
 _KEPT_FIELDS = EVENT_FIELDS - {"name", *PRIVATE_FIELDS} - _OVERRIDE_ONLY
 _PRIVATE_NAME = re.compile("|".join(PRIVATE_FIELDS), re.IGNORECASE)
+_PROSE = re.compile(r"[\w-]+\s*:")
 _NAMED_VALUE = re.compile(
     r"""(?<![\w-])(?P<name>[\w-]{1,64})["']?\s{0,8}[:=]\s{0,8}"""
     r"""(?P<value>"(?:[^"\\\n]|\\.)*"?|'[^'\n]*'?|[^\s,&{}\[\]"<>]*)"""
@@ -62,10 +63,13 @@ def _redacted(item: Item) -> str:
     try:
         fields = item.fields()
     except BadInputError:  # Only what can be recognised is kept: the rest could be anything.
-        # In broken text, nothing shows where a private value ends.
+        # In broken text, nothing shows where a private value ends. It may even go on in this line.
+        is_whole = item.text.lstrip().startswith(("{", "["))
         pairs = _NAMED_VALUE.finditer(_PRIVATE_NAME.split(item.text[:_LONGEST_PAYLOAD])[0])
         kept = [
-            f"{pair['name']}: {pair['value']}" for pair in pairs if pair["name"] in _KEPT_FIELDS
+            f"{pair['name']}: {pair['value']}"
+            for pair in pairs
+            if pair["name"] in _KEPT_FIELDS and (is_whole or not _PROSE.match(pair[0]))
         ]
         return ", ".join([*kept, REMOVED])
     whole = _kept(fields)

@@ -68,12 +68,20 @@ class Keys:
         async with self._lock:
             expires, keys = self._read.get(incident, (0, []))
             if self.store and (time.monotonic() > expires or (must_exist and not keys)):
-                keys = await self.store.read(incident)
-                if must_exist and not keys:
-                    await self.store.add(incident, new_key())
-                    keys = await self.store.read(incident)  # Another worker's may have come first.
+                try:
+                    keys = await _stored_keys(self.store, incident, must_exist)
+                except ReliefError:
+                    if not keys:  # Otherwise the keys that were read last still serve.
+                        raise
                 self._read[incident] = time.monotonic() + _KEYS_KEPT_SECONDS, keys
             return keys
+
+
+async def _stored_keys(store: KeyStore, incident: str, must_exist: bool) -> list[bytes]:
+    if (keys := await store.read(incident)) or not must_exist:
+        return keys
+    await store.add(incident, new_key())
+    return await store.read(incident)  # Another worker's key may have come first.
 
 
 def _find_all(lookups: Mapping[str, AddressLookup], name: str, addresses: list[str]) -> list[Match]:

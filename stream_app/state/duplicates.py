@@ -46,7 +46,7 @@ def likely_duplicates(
         text = (
             f"These requests may be about the same people: {listed(ids)}. They give the same head "
             f"count, within {_NEAR_METRES} m and {_NEAR_MINUTES} minutes. Each is planned for. "
-            "If they are the same, keep one and send a count of 0 for the others."
+            "If they are the same, merge them, or send a count of 0 for all but one."
         )
         yield Notice(kind=LIKELY_DUPLICATES, text=text, ids=tuple(ids))
     if rest := [at for ids in groups[_MOST_NOTICES:] for at in ids]:

@@ -11,7 +11,6 @@ from schemas.events import (
     EVENT_MODELS,
     Alarm,
     Assessment,
-    Casualty,
     Event,
     Need,
     Position,
@@ -29,7 +28,7 @@ from solvers.roads.matching import Matcher
 from stream_app.state.alarms import alarm_notices
 from stream_app.state.calendar import Calendar
 from stream_app.state.calls import about_unplaced, sort_calls
-from stream_app.state.casualties import CasualtyReader
+from stream_app.state.casualties import CasualtyReader, head_count
 from stream_app.state.demand import DemandReader
 from stream_app.state.fold import Report, State
 from stream_app.state.goods import Goods
@@ -140,6 +139,7 @@ class SituationReader:
             each.vehicle for each in vehicles if each.status == "out"
         )
         counts = self._counts.read(state, by_type["site"])
+        casualties = self._casualties.read(state, by_type, visits, out, closed | forbidden)
         return Situation(
             now=self._calendar.local(now),
             day=day,
@@ -166,7 +166,7 @@ class SituationReader:
             confirmed_positions=frozenset(v for v, yes in state.is_confirmed.items() if yes),
             visits=dict(visits),
             out_vehicles=out,
-            casualties=self._casualties.read(state, by_type, visits, out, closed | forbidden),
+            casualties=casualties,
             goods=Goods(self._incident, self._calendar, now, counts, dict(visits), state.plan),
             place_anchors=self._place_anchors,
             site_anchors=self._site_anchors,
@@ -179,7 +179,7 @@ class SituationReader:
                 *self._about_set_aside(state.set_aside),
                 *self._about_roads(roads, needs.unmatched_events),
                 *self._about_assumptions(needs.assumed_places),
-                *self._about_unplanned(needs.people, by_type["casualty"]),
+                *self._about_unplanned(needs.people, head_count(casualties.waiting)),
                 *self._about_time(now),
                 *overrides.refusals_for_lack_of_planner(self._incident),
             ),
@@ -243,10 +243,10 @@ class SituationReader:
             yield Notice(kind="assumed_demand", text=text)
 
     def _about_unplanned(
-        self, demand: Mapping[Need, Mapping[str, int]], casualties: list[Report]
+        self, demand: Mapping[Need, Mapping[str, int]], casualties: int
     ) -> Iterator[Notice]:
         waiting = Counter[str]({need: sum(places.values()) for need, places in demand.items()})
-        waiting["evacuation"] += sum(e.serious + e.slight for e in events_in(casualties, Casualty))
+        waiting["evacuation"] += casualties
         for need, number in waiting.items():
             if number and need not in self._planned_needs:
                 text = f"No planner runs for {need}, which is needed by {people(number)}."

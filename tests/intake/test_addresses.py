@@ -51,6 +51,7 @@ def is_at(found, east, north):
         ("R. Sao Joao, nº 112", (2015, -200)),
         ("corner of North St and St Mary's Rd", (2000, 1000)),
         ("Göglstraße / South Street", (1000, 0)),
+        ("Goeglstr 7", (1015, -200)),
         ("hill primry school", (2500, 1030)),
         ("{lat}, {lon}".format(**where(700, 40)), (700, 40)),
     ],

@@ -42,6 +42,7 @@ REFUSED = [
     json.dumps(FOUND | {"type": "causality", "note": {"status": "zqnested"}}),
     json.dumps(FOUND)[:-9],
     '{"type": "demand", "Note": "she said "place: zqbroken", "people": 1}',
+    'status: zqbroken, on the second line of a note", "people": 1}',
 ]
 
 
@@ -136,7 +137,7 @@ def test_a_replay_writes_no_detail(tmp_path):
     (log := tmp_path / "log.jsonl").write_text(
         "\n".join([json.dumps(FOUND), json.dumps(UNSURE), *REFUSED])
     )
-    with pytest.warns(rs.ReliefWarning, match="Set aside: 4"):
+    with pytest.warns(rs.ReliefWarning, match="Set aside: 5"):
         rs.replay(write_addressed_town(tmp_path / "town"), log, out=tmp_path / "out")
     texts = [path.read_text() for path in (tmp_path / "out").iterdir()]
     packed = re.findall(r"H4sI[\w+/=]+", "".join(texts))  # The report's data, as gzip in base64.

@@ -3,26 +3,25 @@
 import { choice, field, openForm } from "./dialog.js";
 import { h } from "./dom.js";
 import { callKinds, newRequestId } from "./field_reports.js";
-import { distance, people } from "./format.js";
+import { count, distance, people } from "./format.js";
 import { LocationPicker } from "./location_picker.js";
 import { nameField } from "./operator.js";
 import { Refusal } from "./service.js";
 
+const CLOSE_KM = 0.1;
 const MOST_TO_MERGE_WITH = 20;
 
 export const addressOf = (call) => call.details?.find(({ address }) => address)?.address;
 
-/** Says who waits for what: "2 serious, 1 slight" or "4 people need a delivery". */
+/** Says who waits for what: "2 serious casualties" or "4 people need a delivery". */
 export function whoWaits({ need, people: total, serious }) {
   if (need !== "evacuation") {
     const thing = { pod: "a POD", delivery: "a delivery" }[need] ?? need;
     return `${people(total)} ${total === 1 ? "needs" : "need"} ${thing}`;
   }
-  const parts = [
-    serious > 0 && `${serious} serious`,
-    total > serious && `${total - serious} slight`,
-  ];
-  return `${parts.filter(Boolean).join(", ")} ${total === 1 ? "casualty" : "casualties"}`;
+  if (serious > 0 && serious < total) return `${total} casualties (${serious} serious)`;
+  const severity = serious > 0 ? "serious" : "slight";
+  return count(total, `${severity} casualty`, `${severity} casualties`);
 }
 
 export function takeCall(page, position = null) {
@@ -79,10 +78,8 @@ export function mergeCall(page, call, calls) {
   const others = calls.filter(({ id, need }) => id !== call.id && need === call.need)
     .sort((a, b) => d3.ascending(kmTo(a), kmTo(b))).slice(0, MOST_TO_MERGE_WITH);
   const describe = (each) => `${whoWaits(each)}, ${addressOf(each) ?? each.id}`;
-  const option = (each, at) => [
-    at,
-    kmTo(each) < Infinity ? `${distance(kmTo(each))} away: ${describe(each)}` : describe(each),
-  ];
+  const gap = (km) => km < CLOSE_KM ? "Close by: " : km < Infinity ? `${distance(km)} away: ` : "";
+  const option = (each, at) => [at, gap(kmTo(each)) + describe(each)];
   // Keeping the graver count means that a merge cannot leave the worst cases out.
   const graver = (a, b) =>
     Boolean(b.position) - Boolean(a.position) || b.serious - a.serious || b.people - a.people ||

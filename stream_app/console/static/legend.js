@@ -1,6 +1,7 @@
 // The key to the map, in which each line is also its layer's switch.
 
 import { h } from "./dom.js";
+import { PLANNERS } from "./planners.js";
 import * as symbols from "./symbols.js";
 
 const { lineSample, siteSample } = symbols;
@@ -47,7 +48,8 @@ function layersOf(incident) {
     layer("roads", "Roads", lineSample("#b3b9bd", 2), roads.ids.length > 0),
     layer("names", "Names", nameSample),
   ];
-  const own = planners.flatMap((planner) => [...planner.layers(incident)]);
+  const mayBeDrawn = PLANNERS.filter((each) => each.alwaysTakesReports || planners.includes(each));
+  const own = mayBeDrawn.flatMap((planner) => [...planner.layers(incident)]);
   const after = ({ name }) => own.filter((each) => each.after === name);
   return shared.flatMap((each) => (each.isUsed ? [each, ...after(each)] : after(each)));
 }

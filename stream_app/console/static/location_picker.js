@@ -9,6 +9,7 @@ const TYPING_PAUSE_MS = 250;
 const LOOKUP_SECONDS = 40;
 const STREET_ZOOM = 16;
 const NEAR_PIXELS = 25;
+const LETTERS = "ABCDE"; // Numbers would run into those of the houses.
 const MAP_HELP = "Map. Click where the call is, or move it with the arrow keys and press Enter.";
 
 export class LocationPicker {
@@ -70,7 +71,7 @@ export class LocationPicker {
     this.#candidates = match?.candidates ?? [];
     const row = (candidate, at) => {
       const radio = h("input", { type: "radio", name: "match", onchange: () => this.#pick(at) });
-      const text = `${at + 1}. ${candidate.label}`;
+      const text = `${LETTERS[at]}: ${candidate.label}`;
       return h("label.tick", radio, text, !candidate.is_exact && h("small", "roughly"));
     };
     this.list.replaceChildren(...this.#candidates.map(row));
@@ -79,11 +80,11 @@ export class LocationPicker {
     if (match?.is_sure) return this.#pick(0);
     if (!this.#candidates.length) {
       const why = match ? "The map has no such address." : "The service did not answer.";
-      return this.#choose(null, `${why} Click the map where it is.`);
+      return this.#choose(null, `${why} Click the map, or the call waits unplaced.`);
     }
     const all = L.latLngBounds(this.#candidates.map(({ lat, lon }) => [lat, lon]));
     this.map.fitBounds(all, { padding: [25, 25], maxZoom: STREET_ZOOM, animate: false });
-    this.#choose(null, "Not sure. Choose a match, or click the map.");
+    this.#choose(null, "Not sure. Choose a match or click the map, or the call waits unplaced.");
   }
 
   #pick(at) {
@@ -116,12 +117,12 @@ export class LocationPicker {
     const { ctx } = canvas;
     const pixelsOf = ({ lat, lon }) => canvas.at(this.incident.project(lat, lon));
     Object.assign(ctx, { font: `700 11px ${symbols.FONT}`, textAlign: "center" });
-    this.#candidates.map(pixelsOf).forEach((at, index) => {
-      if (!at) return;
+    for (const [index, at] of [...this.#candidates.map(pixelsOf).entries()].reverse()) {
+      if (!at) continue;
       symbols.disc(ctx, ...at, 9, symbols.DARK_BLUE);
       ctx.fillStyle = "#fff";
-      ctx.fillText(index + 1, at[0], at[1] + 4);
-    });
+      ctx.fillText(LETTERS[index], at[0], at[1] + 4);
+    }
     const chosen = this.position && pixelsOf(this.position);
     if (!chosen) return;
     symbols.disc(ctx, ...chosen, 13);

@@ -20,6 +20,7 @@ export function figuresOf(view) {
     cutOff > 0 && `${number(cutOff)} cut off`,
     byNeed.length > 1 && byNeed.join(", "),
     places > 0 && `in ${count(places, "place")}`,
+    plan.notices.some(({ kind }) => kind === "unplaced_calls") && "besides the unplaced",
     "nobody is left out",
   ].find(Boolean);
   const unserved = { label: "Unserved", value: sum(plan.unserved), note, alarming: places > 0 };

@@ -40,7 +40,8 @@ KIND_WORDS = tuple(word for word in _KINDS_AFTER | _KINDS_BEFORE if len(word) > 
 _LEFT_OUT = frozenset({"the", "of", "de", "da", "do", "das", "dos", "del", "no", "nr", "number"})
 
 _NUMBER_SIGN = re.compile(r"(?:\bn\.?)?[º°]")
-_JOINED_KIND = re.compile(r"(?<=[a-z]{3})(strasse|str|gasse|platz|weg|allee)\b")
+# In `Lancastr Road`, str is a slip and no street.
+_JOINED_KIND = re.compile(r"(?<=[a-z]{3})(strasse|str(?! [a-z])|gasse|platz|weg|allee)\b")
 _JOINED_NUMBER = re.compile(r"(?<=\d)(?=[a-z]{3})|(?<=[02-9])(?=st\b)|(?<=[a-z]{3})(?=\d)")
 _SPLIT_LETTER = re.compile(r"\b(\d+)[ -]([a-d])\b(?![.'])")
 _BRITISH_POSTCODE = re.compile(r"\b([a-z]{1,2}\d[a-z\d]?) ?(\d[abd-hjlnp-uw-z]{2})\b")
