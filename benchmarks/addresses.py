@@ -105,7 +105,7 @@ def trials(gazetteer, draw, count):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("extract", type=Path)
-    parser.add_argument("--seed", type=int, default=2, help="The rules were tuned on seed 1.")
+    parser.add_argument("--seed", type=int, default=3, help="Seeds 1 and 2 were for tuning.")
     parser.add_argument("--count", type=int, default=500)
     parser.add_argument("--show", action="store_true", help="List what was not found.")
     options = parser.parse_args()

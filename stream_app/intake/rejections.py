@@ -51,6 +51,11 @@ def feed_rejection(fields: Mapping[str, Any], error: BadInputError, source: str)
     return _rejection(reason, source, json.dumps(kept, ensure_ascii=False, default=str))
 
 
+def call_row_rejection(error: BadInputError, source: str) -> Rejection:
+    """Keeps no value of a table's row, since a stray comma moves an address into other columns."""
+    return _rejection(_QUOTED_VALUE.sub(f": {REMOVED}", str(error)), source, REMOVED)
+
+
 def _rejection(reason: str, source: str, payload: str) -> Rejection:
     reason, source, payload = (
         without_tokens(text)[:_LONGEST_PAYLOAD].encode(errors="backslashreplace").decode()

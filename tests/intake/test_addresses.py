@@ -161,3 +161,13 @@ def test_fields_that_an_earlier_release_ignored_refuse_no_report(incident, tmp_p
     )
     (call,) = read_log(path, incident).events
     assert (call.contact, len(call.note)) == ('{"phone": 5}', 2000)
+
+
+def test_an_address_that_spills_into_another_column_is_not_quoted(incident, tmp_path):
+    rows = [f"c1,demand,{at('07:00')},{cells}," for cells in ("2 South St,3,", "9 Elm St, Upton,3")]
+    (path := tmp_path / "calls.csv").write_text(
+        "\n".join(["id,type,time,address,people,note,x", *rows])
+    )
+    (refusal,) = read_log(path, incident).rejections
+    assert refusal.reason.startswith("people: [removed] must be")
+    assert "Upton" not in refusal.model_dump_json()

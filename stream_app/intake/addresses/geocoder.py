@@ -22,7 +22,7 @@ _MOST_CANDIDATES, _MOST_WORDS = 5, 24
 _RIVAL_DOUBT = 1.0  # A reading with less than this much more doubt than the best is a rival.
 _SAME_SPOT_M, _SHORT_STREET_M, _LARGEST_LANDMARK_M = 60, 40, 200
 _AROUND_A_TOWN_M, _BESIDE_A_STREET_M = 200, 150
-_INTERPOLATED, _NUMBER_IS_MISSING, _NAME_BEFORE = 0.25, 1.0, 1.0
+_INTERPOLATED, _NUMBER_IS_MISSING, _NAME_BEFORE, _JUST_OUTSIDE = 0.25, 1.0, 1.0, 1.0
 # The Portuguese `e` has become `east` by the time that it is compared.
 _JOINING = frozenset({"and", "at", "x", "with", "east", "com", "y", "con", "et", "ecke", "esquina"})
 _EMPTY = _JOINING - {"east"} | {"corner", "junction", "jct", "intersection", "kreuzung", "in"}
@@ -157,11 +157,11 @@ class Geocoder:
         """Judges the words that a reading leaves. They may name a town, which must then agree."""
         left = set(range(len(query.words))) - set(range(reading.start, reading.end))
         doubt, last_agreed = 0.0, len(query.words)
-        for mention, agrees in self._surroundings(query, reading):
+        for mention, more in self._surroundings(query, reading):
             if left.issuperset(span := range(mention.start, mention.end)):
                 left.difference_update(span)
-                doubt += 0 if agrees else UNSURE
-                if agrees and mention in query.towns and mention.start >= reading.end:
+                doubt += more
+                if more < UNSURE and mention in query.towns and mention.start >= reading.end:
                     last_agreed = min(last_agreed, mention.start)
         before = [at for at in left if at < reading.start and query.words[at] not in _EMPTY]
         if before:
@@ -170,20 +170,21 @@ class Geocoder:
         after = (query.words[at] for at in left if reading.end <= at < last_agreed)
         return doubt + UNSURE * sum(not _says_nothing(word, reading) for word in after)
 
-    def _surroundings(self, query: _Query, reading: _Reading) -> list[tuple[Mention, bool]]:
-        """The towns and streets that are named, and whether the reading is there. Best first."""
+    def _surroundings(self, query: _Query, reading: _Reading) -> list[tuple[Mention, float]]:
+        """The towns and streets that are named, best first, with the doubt that each adds."""
         found = []
         for town in (each for each in query.towns if each.doubt < UNSURE):
             gaps = (
                 metres(reading.position, a.position) - a.radius_m for a in self._towns[town.name]
             )
-            found.append((town, min(gaps) <= _AROUND_A_TOWN_M))
+            gap = round(min(gaps))
+            found.append((town, UNSURE if gap > _AROUND_A_TOWN_M else _JUST_OUTSIDE * (gap > 0)))
         for street in (each for each in query.streets if each.doubt < UNSURE):
             if street.start >= reading.end and street.name.kind and reading.is_exact:
                 points = (point for each in self._streets(street.name) for point in each.positions)
                 is_beside = any(metres(reading.position, p) <= _BESIDE_A_STREET_M for p in points)
-                found.append((street, is_beside))
-        return sorted(found, key=lambda each: (each[0].start - each[0].end, not each[1]))
+                found.append((street, 0 if is_beside else UNSURE))
+        return sorted(found, key=lambda each: (each[0].start - each[0].end, each[1]))
 
     def _candidate(self, reading: _Reading) -> Candidate:
         """Names the nearest settlement, so that two streets of one name can be told apart."""

@@ -12,8 +12,8 @@ from stream_app.intake.addresses import words
 from stream_app.intake.addresses.words import Name
 
 _MOST_WORDS = 7
-_LETTERS_FOR_A_SLIP, _LETTERS_FOR_TWO_SLIPS = 4, 11
-_MOST_ALIKE = 8
+_LETTERS_FOR_A_SLIP, _LETTERS_FOR_TWO_SLIPS = 3, 8
+_SHORTEST_PART, _MOST_ALIKE = 4, 8
 # Doubt is counted in slips of one letter. A match with UNSURE or more is only ever suggested.
 UNSURE = 3.0
 _NO_KIND = 1.0
@@ -55,7 +55,7 @@ class Names:
         stem, kind = words.name_from(typed)
         most = (len(stem) >= _LETTERS_FOR_A_SLIP) + (len(stem) >= _LETTERS_FOR_TWO_SLIPS)
         found = {}
-        if len(stem) >= _LETTERS_FOR_A_SLIP and not kind:  # Only a part of the name is typed.
+        if len(stem) >= _SHORTEST_PART and not kind:  # Only a part of the name is typed.
             longer = sorted((each for each in self._stems if stem in each), key=len)[:_MOST_ALIKE]
             found = {name: UNSURE + 1 for each in longer for name in self._by_stem[each]}
         close = process.extract(

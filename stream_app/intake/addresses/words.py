@@ -15,7 +15,7 @@ def _short_forms(table: str) -> dict[str, str]:
 # "St" is both Street and Saint, and "Dr" both Drive and Doctor, so each pair has one form.
 _KINDS_AFTER = _short_forms(
     """st street str strasse saint sankt, rd road, av avenue ave avenida avda, cl close cls,
-    dr drive drv doctor doutor doktor, ln lane la, ct court crt, cres crescent cresc cr,
+    dr drive drv dv doctor doutor doktor, ln lane la, ct court crt, cres crescent cresc cr,
     gr grove grv gro, pl place platz, gdns gardens gdn, ter terrace terr tce, sq square,
     cir circle circ, blvd boulevard bd, hwy highway, pkwy parkway, pde parade, way wy, walk wlk,
     mews, rise, row, trl trail, aly alley, gasse, weg, allee"""
@@ -36,7 +36,7 @@ _OTHERS = _short_forms(
     school sch, santa sta, santo sto, professor prof, engenheiro eng, padre pe, and und"""
 )
 _SHORT = _KINDS_AFTER | _KINDS_BEFORE | _DIRECTIONS | _ORDINALS | _OTHERS
-KIND_WORDS = tuple(word for word in _KINDS_AFTER | _KINDS_BEFORE if len(word) > 3)
+KIND_WORDS = tuple(word for word in _KINDS_AFTER | _KINDS_BEFORE if len(word) > 2)
 _LEFT_OUT = frozenset({"the", "of", "de", "da", "do", "das", "dos", "del", "no", "nr", "number"})
 
 _NUMBER_SIGN = re.compile(r"(?:\bn\.?)?[º°]")

@@ -11,7 +11,7 @@ from pathlib import PurePath
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from schemas.calls import CALL_FIELDS
+from schemas.calls import CALL_FIELDS, PRIVATE_FIELDS
 from schemas.edits import EDIT_TYPES
 from schemas.event_base import BaseEvent
 from schemas.events import EVENT_MODELS, OPERATORS_TYPES, Event, event_json
@@ -36,7 +36,7 @@ from stream_app.intake.reading.json_text import rows_of
 from stream_app.intake.reading.record import Record
 from stream_app.intake.reading.records import records
 from stream_app.intake.reading.source import Source
-from stream_app.intake.rejections import feed_rejection, rejection
+from stream_app.intake.rejections import call_row_rejection, feed_rejection, rejection
 from stream_app.intake.validator import EventValidator, model_for
 
 log = logging.getLogger(__name__)
@@ -284,6 +284,10 @@ class Reader:
     def _refused(self, record: Record, error: BadInputError, fields: Fields | None) -> Refused:
         """`fields` are what a feed's message was mapped to; None for our own JSON."""
         where = f"{self._origin}, {record.place}"
+        if record.unit == "row" and isinstance(row := record.content, dict):
+            layout = self._main.mapper.layout(tuple(row))
+            if any(map(layout.has, PRIVATE_FIELDS)):
+                return Refused(call_row_rejection(error, where), error)
         if fields is None:
             return Refused(rejection(Item(record.number, record.text), error, where), error)
         return Refused(feed_rejection(fields, error, where), error)
