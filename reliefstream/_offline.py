@@ -24,8 +24,8 @@ from schemas.incident import Incident
 from schemas.journal import Rejection
 from schemas.plan import Plan
 from stream_app.errors import BadInputError
+from stream_app.progress import WARMING_UP, progress
 from stream_app.state.wording import count
-from stream_app.workflows.progress import WARMING_UP, progress
 
 if TYPE_CHECKING:
     import polars as pl

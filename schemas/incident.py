@@ -173,6 +173,11 @@ class Road(Model):
     oneway: bool = False
     max_tonnes: Amount | None = None
     bridge: Id | None = None
+    max_height_m: Positive | None = None
+    access: Text | None = None
+    """A value of OpenStreetMap's `access` tag, such as `private`, `emergency` or `no`."""
+    hgv: Text | None = None
+    """The same, for goods vehicles of over 3.5 tonnes."""
 
     @property
     def piece(self) -> Piece:

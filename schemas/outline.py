@@ -20,6 +20,11 @@ class Table(Model):
     digest: str
     rows: dict[str, Row] | None = None
     """The rows by id. Absent if they have no ids, or are too many for one journal entry."""
+    first_digest: str | None = None
+    """The digest that release 0.1.0 gave the same files, from which it read less."""
+
+    def is_same_as(self, earlier: "Table") -> bool:
+        return earlier.digest in (self.digest, self.first_digest)
 
 
 class Outline(Model):

@@ -18,7 +18,7 @@ _TURN = re.compile(r"\d|\(\d+\)")
 
 class Paths:
     def __init__(self, roads: RoadMap) -> None:
-        self._edition = roads.edition
+        self._roads, self._edition = roads, roads.edition
         tail = roads.ends.ravel()
         leaving = np.argsort(tail, kind="stable")
         first = np.searchsorted(tail[leaving], np.arange(len(roads.junctions)))
@@ -38,11 +38,15 @@ class Paths:
         return self.encode(arcs, stretches[0].start, stretches[-1].end)
 
     def fits(self, path: str) -> bool:
-        """Whether the path was encoded for this map, and so can be decoded with it."""
-        return path.startswith(self._edition)
+        """Whether the path was encoded for this map or its streets, so that it can be decoded."""
+        streets = self._roads.streets
+        return path.startswith((self._edition, streets.edition) if streets else self._edition)
 
     def _decode(self, path: str) -> tuple[Stretch, ...]:
-        _, first, start, end, *turns = path.split()
+        edition, first, start, end, *turns = path.split()
+        if edition != self._edition and (streets := self._roads.streets):
+            sections = paths_on(streets).decode(path)
+            return tuple(part for each in sections for part in self._parts(streets, each))
         arcs = [int(first)]
         for turn in _TURN.findall("".join(turns)):
             first_turn = self._first_after.item(arcs[-1])
@@ -51,6 +55,18 @@ class Paths:
         stretches[0] = stretches[0]._replace(start=float(start))
         stretches[-1] = stretches[-1]._replace(end=float(end))
         return tuple(stretches)
+
+    def _parts(self, streets: RoadMap, section: Stretch) -> list[Stretch]:
+        """A stretch of `streets`, as stretches of the roads into which the full map cuts it."""
+        roads = self._roads.named[streets.ids[section.road]]
+        run = np.append(0, np.cumsum(self._roads.km[roads]))
+        starts, ends = (
+            np.clip((along * run[-1] - run[:-1]) / np.maximum(np.diff(run), 1e-12), 0, 1).round(5)
+            for along in section[1:]
+        )
+        parts = [Stretch(*each) for each in zip(roads, starts.tolist(), ends.tolist(), strict=True)]
+        driven = [part for part in parts if part.start != part.end] or parts[:1]
+        return driven if section.start <= section.end else driven[::-1]
 
 
 @lru_cache(maxsize=16)

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from enum import IntEnum
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from schemas.profile import Profile
+from schemas.road_rules import Rules, Trait, TurnBan, Unread, When
 from schemas.spot import Spot
 
 EARTH_RADIUS_KM = 6371.0088
@@ -84,6 +86,8 @@ class Conditions:
     barriers: dict[int, tuple[Barrier, ...]] = field(default_factory=dict)
     speed_factors: dict[int, float] = field(default_factory=dict)
     areas: tuple[ClosedArea, ...] = ()
+    timed: frozenset[When] = frozenset()
+    """The times, among those of the map's own limits, that hold now or are about to."""
 
 
 class Piece(NamedTuple):
@@ -101,15 +105,39 @@ class Piece(NamedTuple):
     bridge: str | None = None
     raised: bool = False
     no_stopping: bool = False
-    low: bool = False
-    roundabout: bool = False
+    rules: Rules = Rules()
+
+
+class Divider(IntEnum):
+    """Something that lies between a place and a road."""
+
+    STREAM = 0
+    """Narrow water, which is crossed only if there is no road on this side."""
+    LINE = 1
+    """The middle of a river, or a railway."""
+    SHORE = 2
+    """The edge of the sea, a lake or a wide river."""
+
+
+class Dividers(NamedTuple):
+    """A map's water and railways, as lines."""
+
+    points: Floats = np.empty((0, 2))
+    line_of: Ints = np.empty(0, np.int64)
+    """For each point, the index of its line."""
+    kinds: Ints = np.empty(0, np.int64)
+    """For each line, its `Divider`."""
 
 
 @dataclass(frozen=True, eq=False)
 class RoadMap:
-    """Each sequence has an entry for each road, except `points` and `junctions`."""
+    """Each sequence up to `no_stopping` has an entry for each road.
+
+    Arc `2 * road` runs along a road, and arc `2 * road + 1` against it.
+    """
 
     ids: Sequence[str]
+    """Roads in a row share an id where a street is cut at driveways or gates."""
     names: Sequence[str]
     bridges: Sequence[str]
     """The id of the bridge that carries the road, or an empty string."""
@@ -128,10 +156,19 @@ class RoadMap:
     junctions: Floats
     drawn: bool
     """Whether the roads have their true shapes, so that a place can join one anywhere."""
-    low_decks: Ints = field(default_factory=lambda: np.empty(0, np.int64))
-    """The indices of the decks that flood with their stream, such as low-water crossings."""
-    roundabouts: Ints = field(default_factory=lambda: np.empty(0, np.int64))
-    """The indices of the roads that form roundabouts."""
+    rules: tuple[Rules, ...] = (Rules(),)
+    """The distinct sets of rules. They apply as well as `oneway` and `max_tonnes`."""
+    rules_of: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    """The index in `rules` of each road's rules."""
+    bans: tuple[TurnBan, ...] = ()
+    dividers: Dividers = field(default_factory=Dividers)
+    unread: tuple[Unread, ...] = ()
+    streets: "RoadMap | None" = None
+    """The public streets alone, as release 0.1.0 read them. Its stored plans refer to these."""
+
+    def __post_init__(self) -> None:
+        if len(self.rules_of) == 0:
+            object.__setattr__(self, "rules_of", np.zeros(len(self.ids), np.int64))
 
     @classmethod
     def of(cls, pieces: Iterable[Piece] = (), drawn: bool = False) -> "RoadMap":
@@ -144,9 +181,10 @@ class RoadMap:
         junctions = np.empty((len(number), 2))
         junctions[ends[0::2]] = points[first_point[:-1]]
         junctions[ends[1::2]] = points[first_point[1:] - 1]
-        run = _cumulative_km_along(points)
+        run = km_along(points)
         km = np.array([row.km for row in rows], float)
         max_tonnes = np.array([row.max_tonnes for row in rows], float)
+        rules = {each: n for n, each in enumerate(dict.fromkeys(row.rules for row in rows))}
         return cls(
             ids=[row.id for row in rows],
             names=[row.name or "" for row in rows],
@@ -162,8 +200,8 @@ class RoadMap:
             points=points,
             junctions=junctions,
             drawn=drawn,
-            low_decks=np.flatnonzero([row.low for row in rows]),
-            roundabouts=np.flatnonzero([row.roundabout for row in rows]),
+            rules=tuple(rules),
+            rules_of=np.array([rules[row.rules] for row in rows], np.int64),
         )
 
     def __len__(self) -> int:
@@ -172,11 +210,35 @@ class RoadMap:
     @cached_property
     def named(self) -> dict[str, list[int]]:
         """Road indices by id. The id `w7` also finds `w7-1` and `w7-2`, which were cut from it."""
-        roads: dict[str, list[int]] = {}
-        if self.drawn:
-            for road, road_id in enumerate(self.ids):
-                roads.setdefault(road_id.rpartition("-")[0], []).append(road)
-        return roads | {road_id: [road] for road, road_id in enumerate(self.ids)}
+        lines: dict[str, list[int]] = {}
+        own: dict[str, list[int]] = {}
+        for road, road_id in enumerate(self.ids):
+            own.setdefault(road_id, []).append(road)
+            if self.drawn:
+                lines.setdefault(road_id.rpartition("-")[0], []).append(road)
+        return lines | own
+
+    def having(self, trait: Trait) -> Flags:
+        """Whether each road has the trait."""
+        return np.array([trait in each.traits for each in self.rules], bool)[self.rules_of]
+
+    def head(self, arc: int) -> int:
+        """The junction at which an arc arrives."""
+        junction: int = self.ends.item(arc ^ 1)
+        return junction
+
+    def arcs_after(self, arc: int) -> list[int]:
+        """The arcs that leave the junction at which this one arrives, except against `oneway`."""
+        arcs, first = self._leaving
+        junction = self.head(arc)
+        after: list[int] = arcs[first.item(junction) : first.item(junction + 1)].tolist()
+        return after
+
+    @cached_property
+    def _leaving(self) -> tuple[Ints, Ints]:
+        arcs = np.flatnonzero(np.column_stack([np.ones_like(self.oneway), ~self.oneway]))
+        arcs = arcs[np.argsort(self.ends.ravel()[arcs], kind="stable")]
+        return arcs, np.searchsorted(self.ends.ravel()[arcs], np.arange(len(self.junctions) + 1))
 
     @cached_property
     def edition(self) -> str:
@@ -218,10 +280,10 @@ class RoadMap:
 
     @cached_property
     def _cumulative_km(self) -> Floats:
-        return _cumulative_km_along(self.points)
+        return km_along(self.points)
 
 
-def _cumulative_km_along(points: Floats) -> Floats:
+def km_along(points: Floats) -> Floats:
     """The km from the first point to each point, along the line, by the haversine formula."""
     lat, lon = np.radians(points).T
     square = np.sin(np.diff(lat) / 2) ** 2

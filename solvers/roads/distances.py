@@ -1,7 +1,7 @@
 """Trips from places to sites, by road network, by matrix or by straight line."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +10,8 @@ from schemas.incident import Incident, Place, Site
 from schemas.profile import CAR
 from schemas.road_map import Conditions
 from solvers.roads.geometry import Floats, estimated_km, positions
-from solvers.roads.locating import locator_for, off_road_km
+from solvers.roads.joining import Joiner
+from solvers.roads.locating import off_road_km
 from solvers.roads.router import Router
 
 _ROUNDING_KM = 1e-8
@@ -79,30 +80,30 @@ class RoadDistances:
     ) -> None:
         self._roads, self._kmh = incident.roads, incident.settings.roads.kmh
         self._max_km = max_km
-        locator = locator_for(incident.roads, incident.settings.roads)
-        self._places, self._sites = locator.anchors(places), locator.anchors(sites)
-        self._off_road_km = off_road_km(self._places, self._sites)
+        self._joiner, self._ends = Joiner(incident), (places, sites)
         self._trips: tuple[object, Trips] | None = None
         self._minutes: tuple[Conditions, Floats] | None = None
 
     def trips(self, conditions: Conditions) -> Trips:
-        if self._trips is None or self._trips[0] != conditions.barriers:
-            km = self._both_ways(conditions, quickest=False) + self._off_road_km
-            self._trips = conditions.barriers, _trips_within(self._max_km, km)
+        closures = replace(conditions, speed_factors={})
+        if self._trips is None or self._trips[0] != closures:
+            km = self._both_ways(closures, quickest=False)
+            self._trips = closures, _trips_within(self._max_km, km)
         return self._trips[1]
 
     def minutes(self, conditions: Conditions) -> Floats:
         """By car on the quickest way, by place and then site; the longer of there and back."""
         if self._minutes is None or self._minutes[0] != conditions:
-            minutes = self._both_ways(conditions, quickest=True)
-            self._minutes = conditions, minutes + 60 * self._off_road_km / self._kmh
+            self._minutes = conditions, self._both_ways(conditions, quickest=True)
         return self._minutes[1]
 
     def _both_ways(self, conditions: Conditions, quickest: bool) -> Floats:
         """The minutes of the quickest way, or else the km of the shortest."""
         router = Router(self._roads, self._kmh, conditions, CAR, quickest)
-        km, minutes = router.table(self._places, self._sites)
-        if self._roads.oneway.any():
-            km_back, minutes_back = router.table(self._sites, self._places)
-            return np.maximum(minutes, minutes_back.T) if quickest else np.maximum(km, km_back.T)
-        return minutes if quickest else km
+        places, sites = (self._joiner.usable_anchors(each, conditions, CAR) for each in self._ends)
+        km, minutes = router.table(places, sites)
+        if self._roads.oneway.any() or self._roads.bans or any(map(any, self._roads.rules)):
+            km_back, minutes_back = router.table(sites, places)
+            km, minutes = np.maximum(km, km_back.T), np.maximum(minutes, minutes_back.T)
+        off = off_road_km(places, sites)
+        return minutes + 60 * off / self._kmh if quickest else km + off

@@ -17,9 +17,10 @@ from schemas.road_map import RoadMap
 from solvers.records import NONE, dtype_of
 from solvers.roads import kernels
 from solvers.roads.kernels import DOWN, INFINITE, UP, Edges, Longs, Search, SearchSpaces, Weights
+from solvers.roads.network import Network, network_of
 
 Ends = Sequence[tuple[int, int]]
-"""Up to two junctions, each with the weight of getting to it or from it."""
+"""Some junctions, each with the weight of getting to it or from it."""
 
 
 def _ranks(ends: Longs, size: int) -> Longs:
@@ -33,13 +34,14 @@ def _ranks(ends: Longs, size: int) -> Longs:
 
 
 class Hierarchy:
-    def __init__(self, roads: RoadMap) -> None:
-        size = len(roads.junctions)
-        self._rank = _ranks(roads.ends, size)
+    def __init__(self, network: Network) -> None:
+        size = network.size
+        self._rank = _ranks(np.column_stack([network.tails, network.heads]), size)
         self._junction = np.argsort(self._rank)
-        tail, head = self._rank[roads.ends.ravel()], self._rank[roads.ends[:, ::-1].ravel()]
+        tail, head = self._rank[network.tails], self._rank[network.heads]
         above: list[set[int]] = [set() for _ in range(size)]
-        for low, high in zip(tail[tail < head].tolist(), head[tail < head].tolist(), strict=True):
+        lows, highs = np.sort([tail, head], axis=0)[:, tail != head].tolist()
+        for low, high in zip(lows, highs, strict=True):
             above[low].add(high)
         uppers, height = [], [1] * size
         for junction in range(size):
@@ -63,7 +65,7 @@ class Hierarchy:
         self._slots = edge + (tail > head) * len(edges.upper)
         self._out = Search(np.full(size, INFINITE), *np.empty((2, size), np.int32))
         self._back = Search(np.full(size, INFINITE), *np.empty((2, size), np.int32))
-        self._way = np.empty(4 * (len(roads) + size), np.int32)  # Every arc, and a stack as large.
+        self._way = np.empty(4 * (len(network.arcs) + size), np.int32)  # Half is a stack.
 
     def customise(self, arc_weights: Longs) -> Weights:
         """Computes the shortcuts' weights. Give `INFINITE` for an arc that cannot be used."""
@@ -94,14 +96,15 @@ class Hierarchy:
         return weight, self._junction.item(first), self._way[:count].tolist()
 
     def _sources(self, starts: Sequence[Ends]) -> NDArray[np.void]:
+        width = max([1, *map(len, starts)])
         rows = [
-            [*((self._rank.item(j), weight) for j, weight in each), (NONE, 0), (NONE, 0)][:2]
+            [(self._rank.item(j), weight) for j, weight in each] + [(NONE, 0)] * (width - len(each))
             for each in starts
         ]
-        return np.array(rows, dtype_of(kernels.Source)).reshape(-1, 2)
+        return np.array(rows, dtype_of(kernels.Source)).reshape(-1, width)
 
     def _search(self, weights: Weights, direction: int, starts: Sequence[Ends]) -> SearchSpaces:
-        most_rows = 2 * self._height * len(starts)
+        most_rows = self._height * sum(map(len, starts))
         found = SearchSpaces(*(np.empty(most_rows, np.int64) for _ in SearchSpaces._fields))
         count = kernels.search_all(
             self._edges, weights.weight[direction], self._sources(starts), self._out, found
@@ -111,4 +114,4 @@ class Hierarchy:
 
 @lru_cache(maxsize=16)
 def hierarchy_of(roads: RoadMap) -> Hierarchy:
-    return Hierarchy(roads)
+    return Hierarchy(network_of(roads))

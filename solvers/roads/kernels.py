@@ -15,7 +15,7 @@ from solvers.records import NONE
 Longs = NDArray[np.int64]
 Ints = NDArray[np.int32]
 
-INFINITE = 1 << 61  # Twice this still fits in 64 bits.
+INFINITE = (1 << 62) - 1  # Twice this still fits in 64 bits.
 UP, DOWN = 0, 1
 
 
@@ -36,7 +36,7 @@ class Weights(NamedTuple):
 
 
 class Source:
-    """Where an upward search starts. Each has two, for a road's ends; an unused one is `NONE`."""
+    """Where an upward search starts. Each search has several; an unused one is `NONE`."""
 
     junction: int
     weight: int
@@ -79,15 +79,18 @@ def customise(edges: Edges, weights: Weights) -> None:
 
 @called
 def _search_upward(edges: Edges, weight: Longs, sources: Sequence[Source], search: Search) -> int:
-    """Follows the elimination tree to its root. Returns how many junctions it visited."""
+    """Moves the sources up the elimination tree. Returns how many junctions they visited."""
     top, count = len(edges.first), 0
     for source in sources:
         if source.junction != NONE and source.weight < search.weight[source.junction]:
             search.weight[source.junction], search.edge[source.junction] = source.weight, NONE
-    one = top if sources[0].junction == NONE else sources[0].junction
-    other = top if sources[1].junction == NONE else sources[1].junction
-    while min(one, other) < top:
-        junction = min(one, other)
+    while True:
+        junction = top
+        for source in sources:
+            if source.junction != NONE:
+                junction = min(junction, source.junction)
+        if junction == top:
+            return count
         search.visited[count] = junction
         count += 1
         first, end, here = edges.first[junction], edges.first[junction + 1], search.weight[junction]
@@ -95,17 +98,16 @@ def _search_upward(edges: Edges, weight: Longs, sources: Sequence[Source], searc
             if here + weight[edge] < search.weight[edges.upper[edge]]:
                 search.weight[edges.upper[edge]] = here + weight[edge]
                 search.edge[edges.upper[edge]] = edge
-        parent = edges.upper[first] if first < end else top
-        one = parent if one == junction else one
-        other = parent if other == junction else other
-    return count
+        for source in sources:
+            if source.junction == junction:
+                source.junction = edges.upper[first] if first < end else NONE
 
 
 @compiled
 def search_all(
     edges: Edges, weight: Longs, starts: NDArray[np.void], search: Search, found: SearchSpaces
 ) -> int:
-    """Searches upward from each pair of sources. Returns how many rows of `found` it filled."""
+    """Searches upward from each row of sources. Returns how many rows of `found` it filled."""
     count = 0
     for start in range(len(starts)):
         for junction in search.visited[: _search_upward(edges, weight, starts[start], search)]:

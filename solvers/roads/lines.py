@@ -56,7 +56,8 @@ def _beside(start: Floats, end: Floats, locator: Locator) -> Iterator[tuple[int,
     middle = shapely.get_coordinates(shapely.centroid(pieces)) - start
     at, offset = middle @ ahead, np.abs(middle @ [-ahead[1], ahead[0]])
     half_length = shapely.length(pieces) / 2
+    is_minor = locator.is_minor[roads]  # A service road never hides the street beside it.
     for index, (road, piece) in enumerate(zip(roads.tolist(), pieces, strict=True)):
-        side_by_side = np.abs(at - at[index]) <= half_length
+        side_by_side = (np.abs(at - at[index]) <= half_length) & (is_minor <= is_minor[index])
         if offset[index] <= offset[side_by_side].min() + _CLEARLY_NEARER_KM:
             yield road, piece

@@ -1,6 +1,7 @@
 """Finds the place, bridge or roads that a position or a shape is about."""
 
 from collections import defaultdict
+from collections.abc import Collection, Mapping
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -21,6 +22,7 @@ from solvers.roads.locating import locator_for
 
 _FIX_ERROR_KM = 0.01  # Two candidates this close in distance cannot be told apart.
 _DECK_BONUS_KM = 0.05  # A bridge's listed position is often that of the road below it.
+_STREET_BONUS_KM = 0.015
 
 
 class RoadMatch(NamedTuple):
@@ -67,10 +69,17 @@ class Matcher:
         near = self._roads_near(flat)
         wanted = (name or "").casefold()
         named = [r for r in near if wanted and wanted in self._names_of(r)]
-        roads = sorted(named or near, key=near.__getitem__)
-        if not roads or (len(roads) > 1 and near[roads[1]] - near[roads[0]] < _FIX_ERROR_KM):
+        roads = sorted(self._streets_first(named or near, near), key=near.__getitem__)
+        rival = next((r for r in roads if self._roads.ids[r] != self._roads.ids[roads[0]]), None)
+        if not roads or (rival is not None and near[rival] - near[roads[0]] < _FIX_ERROR_KM):
             return ()
         return (self._locator.stretch(roads[0], flat),)
+
+    def _streets_first(self, roads: Collection[int], km: Mapping[int, float]) -> Collection[int]:
+        """Leaves out the driveways and other minor roads, unless one is clearly the nearest."""
+        streets = [road for road in roads if not self._locator.is_minor[road]]
+        limit = min((km[road] for road in roads), default=0) + _STREET_BONUS_KM
+        return streets if any(km[street] <= limit for street in streets) else roads
 
     def roads_in(self, geometry: Geometry, name: str | None = None) -> tuple[Stretch, ...]:
         """The road at a point, the roads along a line, or the roads in an area."""
@@ -123,7 +132,7 @@ class Matcher:
         least = min(near.values(), default=0)
         decks = [r for r in near if self._roads.raised[r] and near[r] <= least + _DECK_BONUS_KM]
         if decks:
-            return [min(decks, key=near.__getitem__)]
+            return [min(decks, key=lambda deck: (self._locator.is_minor[deck], near[deck]))]
         return [road for road in near if near[road] <= least + LINE_WIDTH_KM]
 
     def _roads_within(self, area: Any) -> tuple[Stretch, ...]:
@@ -144,8 +153,7 @@ class Matcher:
     def _span_of(self) -> Ints:
         """For each road, a number that joined decks share; `NONE` at ground level or just above."""
         roads = self._roads
-        high, size = roads.raised.copy(), len(roads.junctions)
-        high[roads.low_decks] = False
+        high, size = roads.raised & ~roads.having("low"), len(roads.junctions)
         decks = coo_array((np.ones(high.sum()), tuple(roads.ends[high].T)), shape=(size, size))
         _, span_at = connected_components(decks, directed=False)
         return np.where(high, span_at[roads.ends[:, 0]], NONE)

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import dijkstra
 from schemas.profile import Profile
 from schemas.road_map import Anchor, Barrier, Conditions, RoadMap
 from solvers.roads.geometry import Floats
-from solvers.roads.open_roads import OpenRoads
+from solvers.roads.open_roads import OpenRoads, access_for
 
 _SOURCES_AT_ONCE = 64  # Bounds memory: Dijkstra returns a row of all junctions for each.
 
@@ -71,13 +71,15 @@ def _crossings(
 ) -> Iterator[tuple[int, int, float]]:
     """Each pair of junctions that the bridge's own roads would join, and the km between them."""
     km: dict[tuple[int, int], float] = {}
+    on_the_map = access_for(roads, profile, conditions.timed)
     for road, barrier in closures:
         others = list(conditions.barriers[road])
         others.remove(barrier)
-        if roads.max_tonnes[road] >= profile.tonnes and not any(b.stops(profile) for b in others):
+        if not any(each.stops(profile) for each in others):
             start, end = roads.ends[road].tolist()
-            for pair in [(start, end), (end, start)][: 1 if roads.oneway[road] else 2]:
-                km[pair] = min(km.get(pair, np.inf), roads.km.item(road))
+            for arc, pair in enumerate([(start, end), (end, start)], start=2 * road):
+                if on_the_map.allowed[arc]:
+                    km[pair] = min(km.get(pair, np.inf), roads.km.item(road))
     for middle in {junction for pair in km for junction in pair} if len(closures) > 1 else ():
         for start, _ in [pair for pair in km if pair[1] == middle]:
             for _, end in [pair for pair in km if pair[0] == middle]:

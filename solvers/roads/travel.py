@@ -11,7 +11,9 @@ from schemas.incident import Incident
 from schemas.profile import CAR, Profile
 from schemas.road_map import Anchor, Conditions, Point
 from solvers.roads.geometry import Floats, estimated_km, positions, straight_km
-from solvers.roads.locating import locator_for, off_road_km
+from solvers.roads.joining import Joiner
+from solvers.roads.locating import off_road_km
+from solvers.roads.open_roads import road_class
 from solvers.roads.router import Router, Way
 from solvers.roads.way_cache import WayCache
 
@@ -100,25 +102,22 @@ class _ByRoad(Travel):
         super().__init__(incident)
         self._roads = incident.roads
         self._spots = [Point.of(s) for s in (*incident.places.values(), *incident.sites.values())]
-        self._locator = locator_for(self._roads, self._settings)
+        self._joiner = Joiner(incident)
         self._straight = Travel(incident)
-        self._listed_limits = set(self._roads.max_tonnes.tolist()) | {math.inf}
         self._routers: list[tuple[Conditions, Profile, Router]] = []
         self._ways = defaultdict[Profile, WayCache](lambda: WayCache(self._roads))
 
     def warm_up(self) -> None:
-        self._locator.anchors(self._spots)
+        self._joiner.anchors(self._spots)
         ends = [Point("", *self._roads.position(0, end), Anchor(0, end)) for end in (0, 1)]
         self.matrix(ends, Conditions(), CAR)
         self.legs([(ends[0], ends[1])], Conditions(), CAR)
 
     def road_class(self, conditions: Conditions, profile: Profile) -> Profile:
-        reported = {each.max_tonnes for row in conditions.barriers.values() for each in row}
-        limits = self._listed_limits | reported
-        return profile._replace(tonnes=min(each for each in limits if each >= profile.tonnes))
+        return road_class(self._roads, conditions, profile)
 
     def matrix(self, points: Sequence[Point], conditions: Conditions, profile: Profile) -> Matrix:
-        anchors = self._locator.anchors(points)
+        anchors = self._joiner.usable_anchors(points, conditions, profile)
         km, minutes = self._router(conditions, profile).table(anchors, anchors)
         km += (off := off_road_km(anchors, anchors))
         minutes += 60 * off / self._settings.kmh
@@ -140,7 +139,7 @@ class _ByRoad(Travel):
         ways = self._ways[self.road_class(conditions, profile)]
         ways.update(conditions)
         for start, end in pairs:
-            source, target = self._locator.anchors([start, end])
+            source, target = self._joiner.usable_anchors([start, end], conditions, profile)
             if self._location(start, source) == self._location(end, target):
                 legs += self._straight.legs([(start, end)], conditions, profile)
             elif source and target:
@@ -158,10 +157,10 @@ class _ByRoad(Travel):
         return self._roads.ends.item(road, int(along)) if along in (0, 1) else (road, along)
 
     def _router(self, conditions: Conditions, profile: Profile) -> Router:
-        road_class = self.road_class(conditions, profile)
+        stand_in = self.road_class(conditions, profile)
         for known, known_class, router in self._routers:
-            if known_class == road_class and known == conditions:
+            if known_class == stand_in and known == conditions:
                 return router
-        router = Router(self._roads, self._settings.kmh, conditions, road_class)
-        self._routers = [(conditions, road_class, router), *self._routers[: _ROUTERS_KEPT - 1]]
+        router = Router(self._roads, self._settings.kmh, conditions, stand_in)
+        self._routers = [(conditions, stand_in, router), *self._routers[: _ROUTERS_KEPT - 1]]
         return router

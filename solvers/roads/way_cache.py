@@ -8,7 +8,7 @@ _MOST_WAYS = 20_000
 
 
 class WayCache:
-    """Caches ways for one weight of vehicle. A road that gets worse evicts only the ways on it."""
+    """Caches ways for one profile of vehicle. A road that gets worse evicts only the ways on it."""
 
     def __init__(self, roads: RoadMap) -> None:
         self._paths = paths_on(roads)
@@ -19,7 +19,7 @@ class WayCache:
         old, new = self._conditions, conditions
         changed = {road for road, _ in old.barriers.items() ^ new.barriers.items()}
         changed |= {road for road, _ in old.speed_factors.items() ^ new.speed_factors.items()}
-        some_road_is_better = any(
+        some_road_is_better = old.timed != new.timed or any(
             not set(old.barriers.get(road, ())) <= set(new.barriers.get(road, ()))
             or old.speed_factors.get(road, 1) < new.speed_factors.get(road, 1)
             for road in changed

@@ -1,7 +1,8 @@
 """Road distances worked out afresh, so that an error in the planners' distances cannot pass."""
 
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +10,10 @@ from scipy.sparse.csgraph import dijkstra
 
 from schemas.incident import Incident
 from schemas.profile import CAR
-from stream_app.checks.graph import Graph, haversine_km
+from schemas.road_map import Anchor, Conditions
+from schemas.spot import Spot
+from stream_app.checks.driving import crosses_closed_area
+from stream_app.checks.graph import ENTRANCE_KM, Graph, haversine_km
 from stream_app.state.situation import Situation
 
 SLACK_KM = 1e-6
@@ -52,27 +56,41 @@ class Distances:
 class _RoadDistances(Distances):
     def __init__(self, incident: Incident, max_km: float) -> None:
         super().__init__(incident, max_km)
-        self._barriers: object = None
+        self._closures: object = None
         self._from_site: dict[str, NDArray[np.float64]] = {}
 
     def prepare(self, situation: Situation, sites: Iterable[str]) -> None:
-        if situation.roads.barriers != self._barriers:
-            self._barriers, roads = situation.roads.barriers, self._incident.roads
-            self._places, self._sites = situation.place_anchors, situation.site_anchors
+        if (closures := replace(situation.roads, speed_factors={})) != self._closures:
+            self._closures, roads = closures, self._incident.roads
+            self._places = self._dry(situation.place_anchors, self._incident.places, closures)
+            self._sites = self._dry(situation.site_anchors, self._incident.sites, closures)
             anchors = [*self._places.values(), *self._sites.values()]
             self._graph = graph = Graph(roads, situation.roads, CAR, anchors)
             forward = graph.forward
-            self._ways = [forward, forward.T.tocsr()] if roads.oneway.any() else [forward]
+            is_two_way = not (roads.oneway.any() or any(map(any, roads.rules)))
+            self._ways = [forward] if is_two_way else [forward, forward.T.tocsr()]
+            self._limit = math.inf if graph.has_entrances else self._max_km + SLACK_KM
             self._island = graph.islands()
             self._from_site.clear()
         self._measure(sites)
 
+    def _dry(
+        self, anchors: Mapping[str, Anchor], spots: Mapping[str, Spot], conditions: Conditions
+    ) -> dict[str, Anchor]:
+        view = self._incident.roads, conditions, CAR
+        return {
+            at: anchor
+            for at, anchor in anchors.items()
+            if not crosses_closed_area(*view, (spots[at].lat, spots[at].lon), anchor)
+        }
+
     def _measure(self, sites: Iterable[str]) -> None:
         if new := [site for site in sites if site in self._sites and site not in self._from_site]:
             sources = [self._graph.node(self._sites[site]) for site in new]
-            limit = self._max_km + SLACK_KM
-            km = np.max([dijkstra(way, indices=sources, limit=limit) for way in self._ways], 0)
-            self._from_site.update(zip(new, km, strict=True))
+            km = np.array([dijkstra(way, indices=sources, limit=self._limit) for way in self._ways])
+            if self._graph.has_entrances:
+                np.fmod(km, ENTRANCE_KM, out=km, where=np.isfinite(km))
+            self._from_site.update(zip(new, km.max(axis=0), strict=True))
 
     def km(self, place: str, site: str) -> float:
         start, end = self._places.get(place), self._sites.get(site)
@@ -94,7 +112,7 @@ class _RoadDistances(Distances):
         _, _, source = dijkstra(
             self._ways[0],
             indices=list(site_at),
-            limit=self._max_km,
+            limit=self._limit,
             min_only=True,
             return_predecessors=True,
         )

@@ -11,6 +11,10 @@ from scipy.sparse.csgraph import connected_components
 
 from schemas.profile import Profile
 from schemas.road_map import Anchor, Conditions, RoadMap, Stretch
+from stream_app.checks.driving import obstacle, roads_with
+
+ENTRANCE_KM = 1e5
+"""Added for each entrance to a road that is only for the ends of a trip. It exceeds any trip."""
 
 
 def haversine_km(lat: float, lon: float, other_lat: float, other_lon: float) -> float:
@@ -18,22 +22,6 @@ def haversine_km(lat: float, lon: float, other_lat: float, other_lon: float) -> 
     shrink = math.cos(math.radians(lat)) * math.cos(math.radians(other_lat))
     half_chord = math.sqrt(math.sin(north / 2) ** 2 + shrink * math.sin(east / 2) ** 2)
     return 2 * 6371.0088 * math.asin(min(half_chord, 1))
-
-
-def obstacle(
-    roads: RoadMap, conditions: Conditions, profile: Profile, stretch: Stretch
-) -> str | None:
-    """Returns why a vehicle of this profile may not drive the stretch, or None if it may."""
-    road, start, end = stretch
-    limit = roads.max_tonnes.item(road)
-    for barrier in conditions.barriers.get(road, ()):
-        if not (max(start, end) < barrier.start or barrier.end < min(start, end)):
-            limit = min(limit, barrier.max_tonnes)
-            if barrier.depth_m and profile.wading_m <= barrier.depth_m:
-                return f"is under {barrier.depth_m:g} m of water"
-    if limit < profile.tonnes:
-        return f"takes only {limit:g} tonnes" if limit else "is closed"
-    return "is one-way" if end < start and roads.oneway.item(road) else None
 
 
 def _shortest_arcs(arcs: np.ndarray, size: int) -> csr_array:
@@ -47,7 +35,7 @@ def _shortest_arcs(arcs: np.ndarray, size: int) -> csr_array:
 
 
 class Graph:
-    """The roads as a graph, weighted in km. A road is cut into pieces at each anchor on it."""
+    """The roads as a graph, weighted in km and entrances. A road is cut at each anchor on it."""
 
     def __init__(
         self, roads: RoadMap, conditions: Conditions, profile: Profile, anchors: Iterable[Anchor]
@@ -59,19 +47,29 @@ class Graph:
             if 0 < along < 1:
                 cuts[road].add(along)
                 self._inner.setdefault((road, along), len(roads.junctions) + len(self._inner))
+        usable = ~roads_with("bar", roads, conditions, profile)
+        usable &= (roads.max_tonnes >= profile.tonnes)[:, None]
+        usable[:, 1] &= ~roads.oneway
+        avoided = roads_with("avoid", roads, conditions, profile)
+        enters = avoided & np.isin(roads.ends, roads.ends[:, ::-1][usable & ~avoided])
+        self.has_entrances = bool((enters & usable).any())
+
+        def weight(road: int, start: float, end: float) -> float:
+            is_entrance = start in (0, 1) and enters.item(road, int(start))
+            return float(abs(end - start) * roads.km.item(road) + ENTRANCE_KM * is_entrance)
+
         pieces = [
-            (self.node(Anchor(road, a)), self.node(Anchor(road, b)), abs(b - a) * roads.km[road])
+            (self.node(Anchor(road, a)), self.node(Anchor(road, b)), weight(road, a, b))
             for road, inner in cuts.items()
             for ends in pairwise([0, *sorted(inner), 1])
             for a, b in (ends, ends[::-1])
             if not obstacle(roads, conditions, profile, Stretch(road, a, b))
         ]
-        plain = roads.max_tonnes >= profile.tonnes
-        plain[list(cuts)] = False
-        whole = np.column_stack([roads.ends, roads.km])
-        arcs = np.vstack(
-            [whole[plain], whole[plain & ~roads.oneway][:, [1, 0, 2]], np.reshape(pieces, (-1, 3))]
+        usable[list(cuts)] = False
+        whole = np.dstack(
+            [roads.ends, roads.ends[:, ::-1], roads.km[:, None] + ENTRANCE_KM * enters]
         )
+        arcs = np.vstack([whole[usable], np.reshape(pieces, (-1, 3))])
         self.forward = _shortest_arcs(arcs, len(roads.junctions) + len(self._inner))
 
     def node(self, anchor: Anchor) -> int:

@@ -13,7 +13,9 @@ from schemas.paths import paths_on
 from schemas.profile import Profile
 from schemas.road_map import Anchor, Conditions, Stretch
 from schemas.routes import Route, RouteStop
-from stream_app.checks.graph import Graph, haversine_km, obstacle
+from stream_app.checks.driving import crosses_closed_area, obstacle
+from stream_app.checks.graph import Graph, haversine_km
+from stream_app.checks.shortcuts import Driver
 from stream_app.state.situation import Situation
 
 _SLACK_KM, _SLACK_MINUTES, _SLACK_SHARE = 0.02, 0.1, 0.001
@@ -36,8 +38,8 @@ class RouteCheck:
         self._incident = incident
         self._roads, self._settings = incident.roads, incident.settings.roads
         # Most legs recur in plan after plan, so results that depend only on the map are cached.
-        self._on_map: dict[tuple[str, Profile], tuple[str | None, frozenset[int]]] = {}
-        self._factors: dict[int, float] = {}
+        self._on_map: dict[object, tuple[str | None, frozenset[int]]] = {}
+        self._measured_on: tuple[Conditions, object] = Conditions(), None
         self._legs: dict[object, tuple[float, float] | None] = {}
 
     def violations(self, routes: Sequence[Route], situation: Situation) -> list[str]:
@@ -71,7 +73,22 @@ class RouteCheck:
                 return index, f"{stop.at} cannot be used"
             if stop.path and (why := self.obstacle_on(stop.path, profile, situation)):
                 return index, f"on the way to {stop.at}, {why}"
+            if index and self._leaves_road_into_area(
+                route.stops[index - 1], stop, profile, situation
+            ):
+                return index, f"the way to {stop.at} leaves the road, and crosses a closed area"
         return None
+
+    def _leaves_road_into_area(
+        self, before: RouteStop, stop: RouteStop, profile: Profile, situation: Situation
+    ) -> bool:
+        if not (situation.roads.areas and stop.path):
+            return False
+        return any(
+            crosses_closed_area(self._roads, situation.roads, profile, (each.lat, each.lon), end)
+            for each, end in self._ends(before, stop)
+            if self._road_access(each, situation) is not None
+        )
 
     def obstacle_on(self, path: str, profile: Profile, situation: Situation) -> str | None:
         paths = paths_on(self._roads)
@@ -79,11 +96,12 @@ class RouteCheck:
             return "the map has changed"
         if len(self._on_map) > _CACHE_SIZE:
             self._on_map.clear()
-        if (path, profile) not in self._on_map:
+        timed = situation.roads.timed
+        if (key := (path, profile, timed)) not in self._on_map:
             stretches = paths.decode(path)
-            always = self._first_obstacle(stretches, Conditions(), profile)
-            self._on_map[path, profile] = always, frozenset(each.road for each in stretches)
-        always, roads = self._on_map[path, profile]
+            always = self._first_obstacle(stretches, Conditions(timed=timed), profile)
+            self._on_map[key] = always, frozenset(each.road for each in stretches)
+        always, roads = self._on_map[key]
         if always or situation.roads.barriers.keys().isdisjoint(roads):
             return always
         return self._first_obstacle(paths.decode(path), situation.roads, profile)
@@ -109,6 +127,7 @@ class RouteCheck:
             at: anchor
             for at in (*asked, *bases)
             if (point := situation.point_of(at)) and (anchor := situation.anchor_of(point))
+            if not crosses_closed_area(self._roads, situation.roads, profile, point[1:3], anchor)
         }
         graph = Graph(self._roads, situation.roads, profile, anchors.values())
         islands = graph.islands()
@@ -129,28 +148,52 @@ class RouteCheck:
             if abs(max(late, 0) - (stop.late_minutes or 0)) > _SLACK_MINUTES:
                 yield f"is {late:.1f} minutes late at {stop.at}, and says otherwise"
         for before, stop in pairwise(route.stops):
-            yield from self._leg_violations(before, stop, situation)
+            yield from self._leg_violations(route, before, stop, situation)
 
     def _leg_violations(
-        self, before: RouteStop, stop: RouteStop, situation: Situation
+        self, route: Route, before: RouteStop, stop: RouteStop, situation: Situation
     ) -> Iterator[str]:
-        factors = situation.roads.speed_factors
-        if factors != self._factors or len(self._legs) > _CACHE_SIZE:
-            self._factors, self._legs = factors, {}
+        self._forget_stale_legs(situation.roads)
+        profile = self._incident.profile(self._incident.vehicles[route.vehicle])
         origin = before.at, before.action, before.lat, before.lon
-        way = origin, stop.at, stop.lat, stop.lon, stop.path
+        way = origin, stop.at, stop.lat, stop.lon, stop.path, profile
         leg = f"the leg to {stop.at}"
         if way not in self._legs:
-            if gap := self._road_gap(before, stop, situation):
-                yield f"{leg} {gap}"
+            driver = Driver(self._roads, situation.roads, profile, self._settings.kmh)
+            fault = self._road_gap(before, stop, situation)
+            if fault := fault or self._needless_shortcut(route, stop, driver, situation):
+                yield f"{leg} {fault}"
                 return
-            self._legs[way] = self._measure(before, stop, situation)
+            self._legs[way] = self._measure(before, stop, driver, situation)
         km, minutes = self._legs[way] or (stop.km, 0)
         if not abs(km - stop.km) <= _SLACK_KM + _SLACK_SHARE * stop.km:
             yield f"{leg} is {km:.2f} km, not {stop.km:.2f}"
         allowed = (stop.arrive - before.leave) / timedelta(minutes=1)
         if allowed < minutes * (1 - _SLACK_SHARE) - _SLACK_MINUTES:
             yield f"{leg} takes {minutes:.1f} minutes, not {allowed:.1f}"
+
+    def _forget_stale_legs(self, now: Conditions) -> None:
+        """A closure changes no open leg's length or time, so most plans keep the measured legs."""
+        if now is not self._measured_on[0] or len(self._legs) > _CACHE_SIZE:
+            water = {(road, b) for road, row in now.barriers.items() for b in row if b.depth_m}
+            speeds = replace(now, barriers={}), water
+            if speeds != self._measured_on[1] or len(self._legs) > _CACHE_SIZE:
+                self._legs = {}
+            self._measured_on = now, speeds
+
+    def _needless_shortcut(
+        self, route: Route, stop: RouteStop, driver: Driver, situation: Situation
+    ) -> str | None:
+        leg = self._stretches(stop)
+        for cut in driver.shortcuts(leg):
+            # Some planners find one way for their whole fleet, so the way round must suit it all.
+            fleet = self._incident.strictest(route.job)
+            other = Driver(self._roads, situation.roads, fleet, self._settings.kmh)
+            if other.has_way_round(leg, cut, list(map(driver.minutes, leg))):
+                what = "makes a banned turn into" if cut.is_turn else "cuts through on"
+                road = self._roads.label(leg[cut.last if cut.is_turn else cut.first].road)
+                return f"{what} {road} ({cut.tag}), though there is another way"
+        return None
 
     def _ends(self, before: RouteStop, stop: RouteStop) -> list[tuple[RouteStop, Anchor]]:
         first, last = self._stretches(stop)[0], self._stretches(stop)[-1]
@@ -166,7 +209,7 @@ class RouteCheck:
         return None
 
     def _measure(
-        self, before: RouteStop, stop: RouteStop, situation: Situation
+        self, before: RouteStop, stop: RouteStop, driver: Driver, situation: Situation
     ) -> tuple[float, float] | None:
         """Returns the km and the minutes of a leg, or None if the matrix cannot give them."""
         if self._matrix:
@@ -181,11 +224,9 @@ class RouteCheck:
             km = haversine_km(before.lat, before.lon, stop.lat, stop.lon)
         km *= self._settings.detour_factor
         minutes = 60 * km / self._settings.kmh
-        for road, start, end in self._stretches(stop):
-            km += (length := abs(end - start) * self._roads.km.item(road))
-            kmh = self._roads.kmh.item(road)
-            kmh = self._settings.kmh if math.isnan(kmh) else kmh
-            minutes += 60 * length / (kmh * situation.roads.speed_factors.get(road, 1))
+        for stretch in self._stretches(stop):
+            km += abs(stretch.end - stretch.start) * self._roads.km.item(stretch.road)
+            minutes += driver.minutes(stretch)
         return km, minutes
 
     def _stretches(self, stop: RouteStop) -> Sequence[Stretch]:

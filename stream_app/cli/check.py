@@ -14,6 +14,7 @@ from stream_app.planners.registry import PLANNERS
 from stream_app.reports.summary import plan_figures, readable
 from stream_app.state.wording import count
 from stream_app.workflows.files import read_events
+from stream_app.workflows.map_check import map_notices
 from stream_app.workflows.planning import plan_from_scratch, stop_after
 
 
@@ -22,10 +23,12 @@ def describe(incident: Incident, path: Path | None, as_json: bool) -> None:
     nouns = "place", "site", "road", "bridge", "vehicle"
     counts = {noun: len(getattr(incident, f"{noun}s")) for noun in nouns}
     counts["event"] = len(log.events)
-    notices = snapshot(incident, log.events).engine.situation().notices
+    notices = *snapshot(incident, log.events).engine.situation().notices, *map_notices(incident)
     if as_json:
         figures = {f"{noun}s": number for noun, number in counts.items()}
-        print(json.dumps(figures | {"notices": [notice.model_dump() for notice in notices]}))
+        unread = [each._asdict() for each in incident.roads.unread]
+        found = {"notices": [each.model_dump() for each in notices], "unread_restrictions": unread}
+        print(json.dumps(figures | found))
     else:
         show(f"{incident.id}: {', '.join(count(n, noun) for noun, n in counts.items() if n)}.")
         for notice in notices:

@@ -485,7 +485,7 @@ def _before_any_command(
     ] = False,
 ) -> None:
     from stream_app.cli.terminal import TerminalProgress, start_logging
-    from stream_app.workflows.progress import reporting_to
+    from stream_app.progress import reporting_to
 
     start_logging()
     context.with_resource(reporting_to(TerminalProgress()))

@@ -25,11 +25,11 @@ from stream_app.drivers.readers import JournalReader
 from stream_app.errors import BadInputError
 from stream_app.intake.folder import read_incident
 from stream_app.polling.poller import keep_polling
+from stream_app.progress import WARMING_UP
 from stream_app.service.driver import Driver
 from stream_app.service.service import Options, Service
 from stream_app.web.forwarding import add_forwarding
 from stream_app.web.routes import web_app
-from stream_app.workflows.progress import WARMING_UP
 
 log = logging.getLogger(__name__)
 

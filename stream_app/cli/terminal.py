@@ -14,7 +14,7 @@ from rich.progress import Progress as ProgressBar
 from rich.table import Table
 
 from stream_app.cli.service_log import JsonLog, WarningRateLimit
-from stream_app.workflows.progress import MoveBar, Progress, reporting_to
+from stream_app.progress import MoveBar, Progress, reporting_to
 
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
 _COLUMN_GAP = 3

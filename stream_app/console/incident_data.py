@@ -82,6 +82,17 @@ def _roads(roads: RoadMap) -> dict[str, Any]:
         "first_point": _packed(roads.first_point),
         "ends": _packed(roads.ends),
         "kmh": _packed(np.nan_to_num(roads.kmh)),
+        "streets": _streets(roads, roads.streets) if roads.streets else None,
+    }
+
+
+def _streets(roads: RoadMap, streets: RoadMap) -> dict[str, Any]:
+    """What a page needs to draw the plans that release 0.1.0 stored."""
+    first_roads = [roads.named[street][0] for street in streets.ids]
+    return {
+        "edition": streets.edition,
+        "ends": _packed(streets.ends),
+        "roads": _packed(first_roads),
     }
 
 

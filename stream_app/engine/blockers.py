@@ -18,7 +18,7 @@ from schemas.road_map import Anchor, Barrier, Point, Stretch
 from solvers.roads.blocking import Network, blocking
 from solvers.roads.locating import locator_for
 from solvers.roads.open_roads import OpenRoads
-from stream_app.checks.graph import obstacle
+from stream_app.checks.driving import obstacle
 from stream_app.planners.interface import Reach
 from stream_app.planners.published import BLOCKED_BY, own_detail
 from stream_app.state.situation import Situation

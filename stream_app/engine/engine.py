@@ -74,6 +74,7 @@ class Engine:
     def next_wake(self) -> datetime | None:
         """When the clock alone next changes something."""
         times = [self._calendar.next_day_break(self._now)]
+        times.append(self._reader.timed_limits.at(self._now).next_change)
         for planner in self._planners:
             times += planner.wake_times(self._calendar.day_at(self._now), self.state.plan)
         standing = self.state.standing.values()

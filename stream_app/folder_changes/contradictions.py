@@ -272,7 +272,7 @@ class Contradictions:
         return row.role if row else None
 
     def _changed(self, table: str) -> bool:
-        return self._old.tables[table].digest != self._new.tables[table].digest
+        return not self._new.tables[table].is_same_as(self._old.tables[table])
 
     def _lost(self, table: str, in_use: Iterable[str], known: Collection[str]) -> set[str]:
         """Returns the ids in use that the table had, and that are now missing or have moved."""
@@ -294,7 +294,7 @@ class Contradictions:
         for name, row in (old or {}).items():
             lines[name.rpartition("-")[0]].append(row)
         for name in in_use:
-            pieces = [roads.ids[road] for road in roads.named.get(name, ())]
+            pieces = list(dict.fromkeys(roads.ids[road] for road in roads.named.get(name, ())))
             if old is None or not new:  # Too large to compare, so only a line's id is trusted.
                 is_lost = pieces in ([], [name])
             elif name in old:

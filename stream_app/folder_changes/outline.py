@@ -3,6 +3,8 @@
 import hashlib
 import json
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import groupby
 from typing import Any
 
 from schemas.fields import Model
@@ -33,7 +35,7 @@ def outline_of(incident: Incident) -> Outline:
         tables={
             "places.csv": _table(incident.places),
             "sites.csv": _table(incident.sites),
-            "bridges.csv": _table(incident.bridges),
+            "bridges.csv": _bridge_table(incident),
             "vehicles.csv": _table(incident.vehicles),
             "zones.csv": _table(incident.zones),
             "commodities.csv": _table(incident.commodities),
@@ -61,7 +63,7 @@ def differences(old: Outline, new: Outline) -> Iterator[str]:
         if was != now and name.partition(".")[0] not in switched:
             yield f"{name} was {_shown(was)}, and is now {_shown(now)}."
     for name, table in new.tables.items():
-        if (before := old.tables.get(name)) and before.digest != table.digest:
+        if (before := old.tables.get(name)) and not table.is_same_as(before):
             subject = name.capitalize() if name == ROADS else name
             yield f"{subject} {_table_difference(before, table)}.{_ADVICE.get(name, '')}"
 
@@ -123,20 +125,41 @@ def _table_without_ids(rows: Sequence[Model]) -> Table:
     return Table(count=len(rows), digest=_digest(*map(_content, rows)))
 
 
-def _road_table(roads: RoadMap) -> Table:
+def _bridge_table(incident: Incident) -> Table:
+    roads = incident.roads
+    on_minor_roads = set(roads.bridges).difference((roads.streets or roads).bridges)
+    others = {name: row for name, row in incident.bridges.items() if name not in on_minor_roads}
+    first_digest = _table(others).digest if on_minor_roads else None
+    return _table(incident.bridges).model_copy(update={"first_digest": first_digest})
+
+
+def _road_digest(roads: RoadMap) -> str:
     # Lengths come from sines, whose last digits differ between machines.
     figures = roads.km.round(3), roads.kmh, roads.oneway, roads.max_tonnes, roads.no_stopping
-    texts = roads.ids, roads.names, roads.bridges
-    digest = _digest(
+    return _digest(
         *(array.astype("<f8").tobytes() for array in (*figures, roads.ends, roads.points)),
-        *("\0".join(column).encode() for column in texts),
+        *("\0".join(column).encode() for column in (roads.ids, roads.names, roads.bridges)),
     )
-    if not _fit(roads.ids):
-        return Table(count=len(roads), digest=digest)
-    middles = roads.junctions[roads.ends].mean(axis=1).round(_DIGITS).tolist()
-    columns = zip(middles, *(array.tolist() for array in figures), *texts[1:], strict=True)
-    rows = {
-        name: Row(_digest(repr(own).encode()), "", *own[0])
-        for name, own in zip(roads.ids, columns, strict=True)
-    }
-    return Table(count=len(roads), digest=digest, rows=rows)
+
+
+def _road_table(roads: RoadMap) -> Table:
+    first_digest = _road_digest(roads.streets or roads)
+    # The points beside gates are worked out, so their last digits may differ too.
+    whole = _road_digest(replace(roads, points=roads.points.round(_DIGITS + 1)))
+    rules = repr((roads.rules, roads.bans)).encode(), roads.rules_of.astype("<i8").tobytes()
+    digest = _digest(first_digest.encode(), whole.encode(), *rules)
+    rows = _road_rows(roads) if _fit(list(dict.fromkeys(roads.ids))) else None
+    return Table(count=len(set(roads.ids)), digest=digest, rows=rows, first_digest=first_digest)
+
+
+def _road_rows(roads: RoadMap) -> dict[str, Row]:
+    rows = {}
+    for name, group in groupby(range(len(roads)), key=roads.ids.__getitem__):
+        own = list(group)
+        ends = roads.junctions[[roads.ends[own[0], 0], roads.ends[own[-1], 1]]]
+        middle = ends.mean(axis=0).round(_DIGITS).tolist()
+        figures = roads.km[own].round(3), roads.kmh[own], roads.oneway[own], roads.max_tonnes[own]
+        rules = [roads.rules[each] for each in roads.rules_of[own]]
+        content = middle, [each.tolist() for each in figures], roads.names[own[0]], rules
+        rows[name] = Row(_digest(repr(content).encode()), "", *middle)
+    return rows

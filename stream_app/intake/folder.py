@@ -11,14 +11,18 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from pydantic import ValidationError
 
 from schemas.incident import Bridge, Incident, Place, Road, Site, Trip, Vehicle, Zone
-from schemas.road_map import RoadMap
 from schemas.settings import Settings
 from stream_app.errors import BadInputError
 from stream_app.intake.changes import setting_names
 from stream_app.intake.explain import explain, quote
 from stream_app.intake.files import read_text
 from stream_app.intake.readiness import ready_for_planners
-from stream_app.intake.roads.street_map import MAP_FILES, read_street_map, with_map_bridges
+from stream_app.intake.roads.street_map import (
+    MAP_FILES,
+    listed_road_map,
+    read_street_map,
+    with_map_bridges,
+)
 from stream_app.intake.tables import Tables
 
 
@@ -35,10 +39,7 @@ def read_incident(folder: Path, changes: Mapping[str, Any] | None = None) -> Inc
 
     tables.check_references("roads.csv", "bridge", bridges, "bridges.csv")
     tables.check_references("vehicles.csv", "home", sites, "sites.csv")
-    if street_map:
-        road_map = read_street_map(street_map)
-    else:
-        road_map = RoadMap.of(road.piece for road in roads.values())
+    road_map = read_street_map(street_map) if street_map else listed_road_map(roads.values())
     if road_map:
         source = street_map.name if street_map else "roads.csv"
         tables.check_references("bridges.csv", "road", road_map.named, source)

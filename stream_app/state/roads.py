@@ -10,6 +10,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cache, lru_cache
+from itertools import accumulate
 from operator import attrgetter
 from typing import Any, cast
 
@@ -59,6 +60,10 @@ def _restricts(event: Damage) -> bool:
     return _is_barrier(event) or (event.speed_factor or 1) < 1
 
 
+def _is_shape(event: RoadReport) -> bool:
+    return event.geometry is not None and not isinstance(event.geometry, Point)
+
+
 def _lifts(event: Damage, earlier: Damage) -> bool:
     """Whether a report ends an earlier one, where they overlap."""
     if event.listed_by:
@@ -94,6 +99,8 @@ class RoadReader:
             elif isinstance(event, RoadReport) and (match := self._roads_of(report)).stretches:
                 for stretch in match.stretches:
                     road = stretch.road
+                    if not (event.road or _is_shape(event)):
+                        self._lift_along_street(on_roads, stretch, event)
                     on_roads[road] = list(self._after(on_roads[road], stretch, event))
                 for deck in match.spared:
                     if event.status != "open":
@@ -122,6 +129,27 @@ class RoadReader:
             frozenset(roads.bridges[deck] for deck in open_decks),
         )
 
+    def _lift_along_street(
+        self, on_roads: defaultdict[int, list[Restriction]], spot: Stretch, event: RoadReport
+    ) -> None:
+        """A point lifts a whole barrier, even one that runs on past driveways and gates."""
+        roads = self._incident.roads
+        section = roads.named[roads.ids[spot.road]]
+        starts = dict(zip(section, accumulate(roads.km[section], initial=0), strict=False))
+        here = starts[spot.road] + spot.start * roads.km[spot.road]
+        spans = [
+            (*(starts[road] + along * roads.km[road] for along in each.barrier[:2]), road, each)
+            for road in section
+            for each in on_roads[road]
+            if _lifts(event, each.event)
+        ]
+        reached = dict[str, tuple[float, float]]()  # By report, the km that its barrier spans.
+        for start, end, road, each in sorted(spans, key=lambda s: max(s[0] - here, here - s[1])):
+            low, high = reached.get(each.event.id, (here - _SAME_SPOT_KM, here + _SAME_SPOT_KM))
+            if start <= high and low <= end:
+                reached[each.event.id] = min(low, start), max(high, end)
+                on_roads[road].remove(each)
+
     def _after(
         self, earlier: Iterable[Restriction], stretch: Stretch, event: RoadReport
     ) -> Iterator[Restriction]:
@@ -129,14 +157,13 @@ class RoadReader:
         roads = self._incident.roads
         margin = _SAME_SPOT_KM / max(roads.km.item(stretch.road), _SAME_SPOT_KM)
         low, high = stretch.start - margin, stretch.end + margin
-        is_shape = event.geometry is not None and not isinstance(event.geometry, Point)
         if not roads.drawn:  # Its lines are too rough to tell one part of a road from another.
             low, high = 0, 1
         for each in earlier:
             barrier = each.barrier
             if not _lifts(event, each.event) or barrier.end < low or high < barrier.start:
                 yield each
-            elif is_shape:
+            elif _is_shape(event):
                 if barrier.start < low:
                     yield each._replace(barrier=barrier._replace(end=stretch.start))
                 if high < barrier.end:

@@ -3,8 +3,9 @@
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from copy import copy
+from dataclasses import replace
 from datetime import datetime
-from functools import partial
+from functools import lru_cache, partial
 from typing import TypeVar
 
 from schemas.events import (
@@ -19,11 +20,11 @@ from schemas.events import (
     VehicleReport,
     Visit,
 )
-from schemas.incident import Incident, Spot
+from schemas.incident import Incident
 from schemas.journal import EventEntry
 from schemas.plan import Notice, Plan
-from schemas.road_map import Anchor, Point
-from solvers.roads.locating import locator_for
+from schemas.road_map import Anchor, ClosedArea, Conditions
+from solvers.roads.joining import Joiner
 from solvers.roads.matching import Matcher
 from stream_app.state.alarms import alarm_notices
 from stream_app.state.calendar import Calendar
@@ -38,10 +39,12 @@ from stream_app.state.roads import RoadReader, RoadState
 from stream_app.state.situation import Situation
 from stream_app.state.stock_counts import CountReader
 from stream_app.state.streets import describe_bridge
+from stream_app.state.timed_limits import TimedLimits
 from stream_app.state.wording import count, in_brief, listed, people
 
 Kind = TypeVar("Kind", bound=Event | Assessment)
 
+_AREA_STATES_KEPT = 4
 _ORDER_OF_WORK = {"start": 0, "load": 1, "pickup": 1, "deliver": 2, "dropoff": 2, "return": 3}
 
 
@@ -68,9 +71,8 @@ class SituationReader:
         self._planned_needs = planned_needs
         self._calendar = Calendar(incident.settings)
         self._matcher = matcher
-        self._locator = locator_for(incident.roads, incident.settings.roads)
-        self._place_anchors = self._anchors(incident.places)
-        self._site_anchors = self._anchors(incident.sites)
+        self._joiner, self.timed_limits = Joiner(incident), TimedLimits(incident)
+        self._listed_anchors = lru_cache(_AREA_STATES_KEPT)(self._anchors_of_places_and_sites)
         self._map_notices = tuple(self._about_the_map())
         self._empty_caches()
 
@@ -124,7 +126,14 @@ class SituationReader:
             by_type[kind] = [report for report in by_type[kind] if _has_begun(report, now)]
         damage = by_type["bridge"] + by_type["road"]
         roads = self._roads.read(damage, now)
-        lapses = {event.until for event in events_in(damage, Assessment)}
+        timed, areas = self.timed_limits.at(now), roads.conditions.areas
+        lapses = {event.until for event in events_in(damage, Assessment)} | {*timed.ends.values()}
+        place_anchors, site_anchors = self._listed_anchors(areas)
+
+        def roads_at(moment: datetime) -> Conditions:
+            reported = self._roads.read(damage, max(moment, now)).conditions
+            return replace(reported, timed=timed.still_at(moment)) if timed.ends else reported
+
         day, needs = self._calendar.day_at(now), self._demand.read(by_type["demand"])
         sites = events_in(by_type["site"], SiteReport)
         visits = defaultdict(list)
@@ -151,9 +160,9 @@ class SituationReader:
             closed_bridges=roads.closed_bridges,
             closed_roads=roads.closed_roads,
             bridge_limits=roads.bridge_limits,
-            roads=roads.conditions,
+            roads=roads_at(now),
             restrictions=roads.restrictions,
-            roads_at=lambda moment: self._roads.read(damage, max(moment, now)).conditions,
+            roads_at=roads_at,
             road_lapses=tuple(sorted(until for until in lapses if until and until > now)),
             closed_sites=closed,
             forbidden_sites=forbidden,
@@ -168,10 +177,10 @@ class SituationReader:
             out_vehicles=out,
             casualties=casualties,
             goods=Goods(self._incident, self._calendar, now, counts, dict(visits), state.plan),
-            place_anchors=self._place_anchors,
-            site_anchors=self._site_anchors,
+            place_anchors=place_anchors,
+            site_anchors=site_anchors,
             point_of=partial(point_of, self._incident, reports),
-            anchor_of=self._anchor_of,
+            anchor_of=lambda point: self._joiner.anchors([point], areas)[0],
             notices=(
                 *about_unplaced(self._incident, unplaced),
                 *alarm_notices(events_in(by_type["alarm"], Alarm), self._calendar),
@@ -185,23 +194,28 @@ class SituationReader:
             ),
         )
 
-    def _anchor_of(self, point: Point) -> Anchor | None:
-        return self._locator.anchors([point])[0] if self._incident.roads else None
-
-    def _anchors(self, spots: Mapping[str, Spot]) -> dict[str, Anchor]:
-        anchors = self._locator.anchors(spots.values()) if self._incident.roads else ()
-        return {spot: anchor for spot, anchor in zip(spots, anchors, strict=False) if anchor}
+    def _anchors_of_places_and_sites(
+        self, areas: tuple[ClosedArea, ...]
+    ) -> list[dict[str, Anchor]]:
+        found = []
+        for spots in self._incident.places, self._incident.sites:
+            anchors = zip(spots, self._joiner.anchors(spots.values(), areas), strict=True)
+            found.append({spot: anchor for spot, anchor in anchors if anchor})
+        return found
 
     def _about_the_map(self) -> Iterator[Notice]:
         incident, detour_factor = self._incident, self._incident.settings.roads.detour_factor
         if not incident.roads and not incident.matrix:
             text = f"With no road file, distances are straight lines times {detour_factor}."
             yield Notice(kind="straight_lines", text=text)
-        stranded = incident.places.keys() - self._place_anchors.keys()
-        stranded |= incident.sites.keys() - self._site_anchors.keys()
+        places, sites = self._listed_anchors(())
+        stranded = (incident.places.keys() - places.keys()) | (incident.sites.keys() - sites.keys())
         if incident.roads and stranded:
             way = "road" if incident.roads.drawn else "junction"
-            text = f"No {way} lies within {self._locator.access_km:g} km of: {listed(stranded)}."
+            km = incident.settings.roads.access_limit(incident.roads.drawn)
+            text = f"No {way} lies within {km:g} km of: {listed(stranded)}."
+            if len(incident.roads.dividers.kinds) or incident.roads.having("motorway").any():
+                text += " A road across water, a railway or a motorway does not count."
             yield Notice(kind="off_the_roads", text=text)
 
     def _about_set_aside(self, errors: Mapping[str, str]) -> Iterator[Notice]:

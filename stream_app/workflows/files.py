@@ -8,8 +8,8 @@ from typing import TextIO
 
 from schemas.incident import Incident
 from stream_app.intake.logs import Log, read_logs
+from stream_app.progress import RECORDS_PER_MILESTONE, progress
 from stream_app.state.wording import count
-from stream_app.workflows.progress import RECORDS_PER_MILESTONE, progress
 
 _MOST_REASONS_SHOWN = 10
 

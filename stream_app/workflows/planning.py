@@ -11,9 +11,9 @@ from stream_app.drivers.replay import Replay
 from stream_app.errors import BadInputError, PlannerError
 from stream_app.planners.interface import Planner
 from stream_app.planners.registry import planners_for
+from stream_app.progress import WARMING_UP, progress
 from stream_app.service.deadline import Seconds
 from stream_app.state.wording import count
-from stream_app.workflows.progress import WARMING_UP, progress
 
 POLICIES = ("default", "paper", "hindsight")
 

@@ -15,6 +15,7 @@ from stream_app.drivers.replay import Replay, replay
 from stream_app.intake.edits.applying import with_all_additions
 from stream_app.intake.logs import Log
 from stream_app.planners.interface import Planner
+from stream_app.progress import RECORDS_PER_MILESTONE, progress
 from stream_app.reports.replay import ReplayReport
 from stream_app.reports.summary import Summary
 from stream_app.state.calendar import Calendar
@@ -26,7 +27,6 @@ from stream_app.workflows.planning import (
     planners_under,
     warm_up,
 )
-from stream_app.workflows.progress import RECORDS_PER_MILESTONE, progress
 
 log = logging.getLogger(__name__)
 

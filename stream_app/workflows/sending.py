@@ -18,8 +18,8 @@ from stream_app.intake.reading.grids import Expected
 from stream_app.intake.reading.records import records
 from stream_app.intake.reading.source import Source
 from stream_app.intake.validator import model_for
+from stream_app.progress import progress
 from stream_app.simulation.pacing import paced
-from stream_app.workflows.progress import progress
 
 _DURATION = re.compile(r"(?P<amount>[+-]?\d{1,9}(\.\d+)?)(?P<unit>[smhd])")
 _SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86_400}

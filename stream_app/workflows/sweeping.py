@@ -15,6 +15,7 @@ from stream_app.cells import as_cell
 from stream_app.console.plan_data import PlanData, plan_data_of
 from stream_app.drivers.replay import Replay, replay, snapshot
 from stream_app.planners.sections import displays
+from stream_app.progress import progress
 from stream_app.reports.summary import Summary, plan_figures
 from stream_app.reports.sweep import sweep_page
 from stream_app.workflows.files import output_to
@@ -26,7 +27,6 @@ from stream_app.workflows.planning import (
     raise_failures,
     stop_after,
 )
-from stream_app.workflows.progress import progress
 
 Axes = Mapping[str, Sequence[Any]]  # The values of each setting that is varied.
 

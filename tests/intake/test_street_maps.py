@@ -8,7 +8,6 @@ import pytest
 from stream_app.errors import BadInputError
 from stream_app.intake.roads import street_map
 from stream_app.intake.roads.street_map import read_street_map
-from stream_app.intake.roads.tags import is_drivable, rules_of
 from tests.support.town import STREET, WAYS, lon_lat, osm_xml, town, where
 
 
@@ -46,47 +45,6 @@ def test_every_format_gives_the_same_map(tmp_path):
     assert plain.km[plain.named["w1"]].tolist() == pytest.approx([1, 2], abs=0.001)
 
 
-@pytest.mark.parametrize(
-    ("tags", "rule", "value"),
-    [
-        ({"oneway": "yes"}, "direction", 1),
-        ({"oneway": "-1"}, "direction", -1),
-        ({"junction": "roundabout"}, "direction", 1),
-        ({"highway": "motorway"}, "direction", 1),
-        ({"highway": "motorway", "oneway": "no"}, "direction", 0),
-        ({"maxspeed": "50 mph"}, "kmh", 0.8 * 80.4672),
-        ({"maxspeed": "90;30"}, "kmh", 24),
-        ({"maxspeed": "none"}, "kmh", 25),
-        ({"maxspeed": "0"}, "kmh", 25),
-        ({"maxweight": "3.5 t"}, "max_tonnes", 3.5),
-        ({"maxweight": "7,5"}, "max_tonnes", 7.5),
-        ({"maxweight": "10 st"}, "max_tonnes", 9.07185),
-        ({"maxweight": "10,000 lbs"}, "max_tonnes", 4.53592),
-        ({"hgv": "no"}, "max_tonnes", 3.5),
-        ({"bridge": "viaduct"}, "raised", True),
-        ({"bridge": "no"}, "raised", False),
-    ],
-)
-def test_tags_become_rules(tags, rule, value):
-    assert getattr(rules_of({"highway": "residential"} | tags), rule) == pytest.approx(value)
-
-
-@pytest.mark.parametrize(
-    ("tags", "drivable"),
-    [
-        ({"highway": "footway"}, False),
-        ({"access": "private"}, False),
-        ({"access": "no", "motor_vehicle": "yes"}, True),
-        ({"access": "yes", "motorcar": "no"}, False),
-        ({"access": "destination"}, True),
-        ({"area": "yes"}, False),
-        ({"oneway": "reversible"}, False),
-    ],
-)
-def test_the_most_specific_access_tag_decides(tags, drivable):
-    assert is_drivable(STREET | tags) == drivable
-
-
 def test_a_reversed_one_way_runs_from_its_last_point(tmp_path):
     roads = read(tmp_path, osm_xml({1: ([(0, 0), (500, 0)], STREET | {"oneway": "-1"})}))
     assert roads.oneway[0]
@@ -97,8 +55,9 @@ def test_a_bollard_and_a_missing_point_each_break_a_road(tmp_path):
     ways = {1: ([(100 * n, 0) for n in range(8)], STREET)}
     tags = {(100, 0): {"barrier": "bollard"}, (200, 0): {"barrier": "toll_booth"}}
     roads = read(tmp_path, osm_xml(ways, tags, missing=[(400, 0)]))
-    assert roads.km.round(2).tolist() == [0.1, 0.2, 0.2]
-    assert len(roads.junctions) == 6
+    assert roads.km.round(3).tolist() == [0.098, 0.002, 0.002, 0.198, 0.2]
+    assert roads.ids == ["w1-1", "w1-1", "w1-2", "w1-2", "w1-3"]
+    assert (len(roads.junctions), len(roads.streets.junctions)) == (7, 6)
 
 
 def test_ways_may_come_before_their_nodes_and_ids_may_be_negative(tmp_path):

@@ -129,7 +129,7 @@ function drawClosures(canvas, { view, shows }, register, spacing) {
   const { incident, closedRoads, closedBridges } = view;
   const roads = [...closedRoads].filter((id) => incident.roads.indexOf(id) !== undefined);
   ctx.beginPath();
-  for (const id of roads) canvas.line(incident.roads.line(incident.roads.indexOf(id)));
+  for (const id of roads) canvas.line(incident.roads.lineOf(id));
   symbols.stroke(ctx, symbols.BLACK, 3);
   symbols.stroke(ctx, "#fff", 1.2, [3, 4]);
   const targets = [

@@ -53,7 +53,7 @@ export class Incident {
 
 class Roads {
   #legs = new Map();
-  #turns;
+  #layouts = new Map();
   #byId;
 
   constructor(data, incident) {
@@ -64,6 +64,12 @@ class Roads {
     this.first = unpacked(data.first_point);
     this.ends = unpacked(data.ends);
     this.kmh = unpacked(data.kmh);
+    if (data.streets) {
+      const first = unpacked(data.streets.roads);
+      const line = (street) => this.lineOf(this.ids[first[street]]);
+      this.#layouts.set(data.streets.edition, { ends: unpacked(data.streets.ends), line });
+    }
+    this.#layouts.set(data.edition, { ends: this.ends, line: (road) => this.line(road) });
     const steps = unpacked(data.points);
     this.xy = new Float64Array(steps.length);
     for (let at = 0, lat = 0, lon = 0; at < steps.length; at += 2) {
@@ -102,6 +108,14 @@ class Roads {
     return this.xy.subarray(2 * this.first[road], 2 * this.first[road + 1]);
   }
 
+  /** The same for all the roads that share an id, which follow one another. */
+  lineOf(id) {
+    const last = this.indexOf(id);
+    let road = last;
+    while (this.ids[road - 1] === id) road--;
+    return this.xy.subarray(2 * this.first[road], 2 * this.first[last + 1]);
+  }
+
   /** The nearest road within a distance, and the nearest point of it. */
   nearest(x, y, within) {
     const { xy, first } = this;
@@ -132,20 +146,21 @@ class Roads {
 
   #decode(path) {
     const [edition, firstArc, start, end, turns = ""] = path.split(" ");
-    if (edition !== this.edition) return null;
-    if (!this.#turns) {
-      this.#turns = [];
-      this.ends.forEach((junction, arc) => (this.#turns[junction] ??= []).push(arc));
+    const layout = this.#layouts.get(edition);
+    if (!layout) return null;
+    if (!layout.turns) {
+      layout.turns = [];
+      layout.ends.forEach((junction, arc) => (layout.turns[junction] ??= []).push(arc));
     }
     const arcs = [Number(firstArc)];
     for (const turn of turns.match(/\d|\(\d+\)/g) ?? []) {
-      arcs.push(this.#turns[this.ends[arcs.at(-1) ^ 1]][Number(turn.replace(/\D/g, ""))]);
+      arcs.push(layout.turns[layout.ends[arcs.at(-1) ^ 1]][Number(turn.replace(/\D/g, ""))]);
     }
     const line = [];
     arcs.forEach((arc, at) => {
       const from = at === 0 ? Number(start) : arc % 2;
       const to = at === arcs.length - 1 ? Number(end) : 1 - (arc % 2);
-      const part = partOfLine(this.line(arc >> 1), Math.min(from, to), Math.max(from, to));
+      const part = partOfLine(layout.line(arc >> 1), Math.min(from, to), Math.max(from, to));
       for (let step = 0; step < part.length; step += 2) {
         const point = to < from ? part.length - 2 - step : step;
         line.push(part[point], part[point + 1]);

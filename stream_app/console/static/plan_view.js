@@ -100,7 +100,7 @@ export class PlanView {
         return this.vehicleAt(target.id, positions) ??
           incident.sites.get(incident.vehicles.get(target.id)?.home);
       case "road": {
-        const [x, y] = partOfLine(incident.roads.line(incident.roads.indexOf(target.id)), 0.5, 0.5);
+        const [x, y] = partOfLine(incident.roads.lineOf(target.id), 0.5, 0.5);
         return target.at ?? { x, y };
       }
       default:

@@ -1,25 +1,30 @@
 """Reads roads from GeoJSON lines, which meet wherever they share a coordinate."""
 
 import json
-from collections.abc import Iterator
+from contextlib import suppress
+from itertools import groupby
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
+import numpy as np
 from pydantic import Field, ValidationError
 
-from schemas.events import LineString, MultiLineString
+from schemas.events import LineString, MultiLineString, Point
 from schemas.fields import Amount, Id, Model, Positive
 from schemas.road_map import RoadMap
 from stream_app.errors import BadInputError
 from stream_app.intake.explain import explain, quote
 from stream_app.intake.files import read_text
-from stream_app.intake.roads.assembly import Line, assemble
-from stream_app.intake.roads.tags import is_drivable, rules_of
+from stream_app.intake.roads.assembly import Nodes, assemble
+from stream_app.intake.roads.drawing import Drawing, TagSet, tag_set
+from stream_app.intake.roads.streets import Tags, is_street, street_figures
+from stream_app.intake.roads.tags import NODE_KEYS, Reading, divider_of, is_road, read_way
 
 # Shapefile exports of OpenStreetMap use letters: b for both ways, f for forward, t for backward.
 _ONEWAY = {"b": "no", "f": "yes", "t": "-1", "y": "yes", "n": "no", "ft": "yes", "tf": "-1"}
 _KNOWN_ONEWAY = {"yes", "true", "1", "no", "false", "0", "-1", "reverse", "alternating"}
 _DECK_LETTERS = {"t": "yes", "y": "yes", "f": "no", "n": "no"}
+_BAD_MINOR_ROAD = "a minor road with a repeated id or a bad property, which is left out"
 
 
 class _Feature(Model):
@@ -27,6 +32,7 @@ class _Feature(Model):
     geometry: Annotated[LineString | MultiLineString, Field(discriminator="type")]
     kmh: Positive | None = None
     max_tonnes: Amount | None = None
+    max_height_m: Positive | None = None
 
 
 def read_geojson(path: Path) -> RoadMap:
@@ -38,49 +44,115 @@ def read_geojson(path: Path) -> RoadMap:
         features = None
     if not isinstance(features, list):
         raise BadInputError(f"{path}: is not a GeoJSON FeatureCollection")
-    lines: dict[str, Line] = {}
+    reader = _Reader(path)
     for number, feature in enumerate(features, start=1):
-        where = f"{path}, feature {number}"
-        for line in _lines(feature, number, where):
-            if lines.setdefault(line.id, line) is not line:
-                raise BadInputError(f"{where}: the id {quote(line.id)} is used twice")
-    return assemble(list(lines.values()))
+        reader.take(feature, number)
+    return reader.road_map()
 
 
-def _lines(feature: Any, number: int, where: str) -> Iterator[Line]:
-    if not isinstance(feature, dict) or not isinstance(feature.get("properties") or {}, dict):
-        raise BadInputError(f"{where}: is not a GeoJSON Feature")
-    geometry = feature.get("geometry")
-    if geometry is None or (isinstance(geometry, dict) and "Line" not in str(geometry.get("type"))):
-        return
-    properties = (feature.get("properties") or {}).items()
-    given = {k.strip().lower(): v for k, v in properties if v is not None and v != ""}
-    tags = {key: str(value).strip() for key, value in given.items()}
-    if "highway" in tags and not is_drivable(tags):
-        return
+class _Line(NamedTuple):
+    tags: Tags
+    points: list[tuple[float, float]]
+    reading: int
+
+
+class _Reader:
+    def __init__(self, path: Path) -> None:
+        self._path, self._drawing = path, Drawing()
+        self._readings: dict[object, int] = {}
+        self._lines: dict[str, _Line] = {}
+        self._node_tags: dict[tuple[float, ...], tuple[str, TagSet]] = {}
+
+    def take(self, feature: Any, number: int) -> None:
+        where = f"{self._path}, feature {number}"
+        if not isinstance(feature, dict) or not isinstance(feature.get("properties") or {}, dict):
+            raise BadInputError(f"{where}: is not a GeoJSON Feature")
+        properties = (feature.get("properties") or {}).items()
+        given = {k.strip().lower(): v for k, v in properties if v is not None and v != ""}
+        tags = {key: str(value).strip() for key, value in given.items()}
+        geometry, name = feature.get("geometry"), f"feature {number}"
+        if geometry is None:
+            return
+        if isinstance(geometry, dict) and "Line" not in str(geometry.get("type")):
+            if geometry.get("type") == "Point" and not tags.keys().isdisjoint(NODE_KEYS):
+                with suppress(ValidationError):  # Then it lies on no road.
+                    lon, lat, *_ = Point.model_validate(geometry).coordinates
+                    self._node_tags[lat, lon] = name, tag_set(tags)
+            return
+        is_main = "highway" not in tags or is_street(tags)
+        if not (is_main or is_road(tags)):
+            return
+        fields = given | {"id": given.get("id", feature.get("id", f"f{number}"))}
+        try:
+            self._take_lines(_checked(fields | {"geometry": geometry}, tags, where), tags, where)
+        except BadInputError:
+            if is_main:
+                raise
+            self._drawing.could_not_read(name, [_BAD_MINOR_ROAD])
+
+    def _take_lines(self, road: _Feature, tags: Tags, where: str) -> None:
+        key = tag_set(tags), road.kmh, road.max_tonnes, road.max_height_m
+        if key not in self._readings:
+            self._readings[key] = self._drawing.add_reading(_reading(road, tags))
+        shape, reading = road.geometry, self._readings[key]
+        parts = [shape.coordinates] if isinstance(shape, LineString) else shape.coordinates
+        for index, part in enumerate(parts, start=1):
+            line_id = road.id if len(parts) == 1 else f"{road.id}.{index}"
+            points = [point for point, _ in groupby((each[1], each[0]) for each in part)]
+            if len(points) < 2:
+                continue
+            if other := self._lines.get(line_id):
+                readings = self._drawing.readings
+                if readings[other.reading].street or not readings[reading].street:
+                    raise BadInputError(f"{where}: the id {quote(line_id)} is used twice")
+                self._drawing.could_not_read(line_id, [_BAD_MINOR_ROAD])
+                del self._lines[line_id]
+            self._lines[line_id] = _Line(tags, points, reading)
+
+    def road_map(self) -> RoadMap:
+        drawing, nodes = self._drawing, dict[tuple[Any, ...], int]()
+        for line_id, (tags, points, reading) in self._lines.items():
+            keys: list[tuple[Any, ...]] = list(points)
+            if drawing.readings[reading].figures.raised:
+                # A deck passes over whatever shares a coordinate with its middle.
+                keys[1:-1] = ((*point, line_id, i) for i, point in enumerate(points[1:-1]))
+            own = [nodes.setdefault(key, len(nodes)) for key in keys]
+            drawing.add_line(line_id, tags, own, reading)
+            if "highway" not in tags and (divider := divider_of(tags)) is not None:
+                drawing.add_divider(own, divider)
+        for point, (name, node_tags) in self._node_tags.items():
+            if point in nodes:
+                drawing.add_node(name, nodes[point], node_tags)
+        positions = np.reshape([key[:2] for key in nodes], (-1, 2))
+        return assemble(drawing, Nodes(np.arange(len(nodes)), positions))
+
+
+def _checked(fields: dict[str, Any], tags: dict[str, str], where: str) -> _Feature:
+    """Validates a line, and puts a shapefile's letters in its tags into OpenStreetMap's words."""
     for key, letters in ("oneway", _ONEWAY), ("bridge", _DECK_LETTERS), ("tunnel", _DECK_LETTERS):
         if key in tags:
             tags[key] = letters.get(tags[key].lower(), tags[key].lower().removesuffix(".0"))
     if tags.get("oneway", "no") not in _KNOWN_ONEWAY:
         raise BadInputError(f"{where}, oneway: {quote(tags['oneway'])} must be yes, no or -1")
     try:
-        own_id = given.get("id", feature.get("id", f"f{number}"))
-        road = _Feature.model_validate(given | {"id": own_id, "geometry": geometry})
+        return _Feature.model_validate(fields)
     except ValidationError as error:
         hint = ". Coordinates are longitude and latitude, in degrees"
         about_shape = error.errors()[0]["loc"][0] == "geometry"
         raise BadInputError(f"{where}, {explain(error)}{hint * about_shape}") from None
-    rules = rules_of(tags)
-    rules = rules._replace(kmh=road.kmh or rules.kmh)
+
+
+def _reading(road: _Feature, tags: Tags) -> Reading:
+    """Reads a line's tags. Its `kmh`, `max_tonnes` and `max_height_m` replace what they say."""
+    own: dict[str, Any] = {"kmh": road.kmh, "max_tonnes": road.max_tonnes}
+    own = {name: value for name, value in own.items() if value is not None}
+    street = street_figures(tags)._replace(**own)
+    is_main = "highway" not in tags or is_street(tags)
     if road.max_tonnes is not None:
-        rules = rules._replace(max_tonnes=road.max_tonnes)
-    shape = road.geometry
-    parts = [shape.coordinates] if isinstance(shape, LineString) else shape.coordinates
-    for index, part in enumerate(parts, start=1):
-        line_id = road.id if len(parts) == 1 else f"{road.id}.{index}"
-        points = [(each[1], each[0]) for each in part]
-        points = [p for i, p in enumerate(points) if i == 0 or p != points[i - 1]]
-        # A deck passes over whatever shares a coordinate with its middle.
-        inner = [(line_id, i) if rules.raised else p for i, p in enumerate(points[1:-1])]
-        if len(points) > 1:
-            yield Line(line_id, [points[0], *inner, points[-1]], points, rules)
+        tags = {key: value for key, value in tags.items() if not key.startswith("maxweight")}
+    if road.max_height_m:
+        tags = {**tags, "maxheight": f"{road.max_height_m:g}"}
+    reading = read_way(tags, road.kmh)
+    return reading._replace(
+        figures=reading.figures._replace(**own), street=street if is_main else None
+    )

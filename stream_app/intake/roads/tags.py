@@ -1,110 +1,278 @@
-"""What OpenStreetMap's tags say about driving a relief vehicle."""
+"""What OpenStreetMap's tags say about driving along a way, through a node or round a turn."""
 
-import re
-from collections.abc import Mapping
+import math
+from collections.abc import Iterator
+from functools import cache
 from typing import NamedTuple
 
-Tags = Mapping[str, str]
+from schemas.road_map import Divider
+from schemas.road_rules import Limit, Rules, Trait
+from stream_app.intake.roads import units
+from stream_app.intake.roads.clauses import (
+    AVOID,
+    BAR,
+    MEASURES,
+    OPEN,
+    SUBJECTS,
+    Clause,
+    read_clauses,
+)
+from stream_app.intake.roads.limits import Verdicts
+from stream_app.intake.roads.profiles import MODES
+from stream_app.intake.roads.streets import (
+    NO,
+    STREET_KMH,
+    Figures,
+    Tags,
+    is_reversed,
+    is_street,
+    is_tunnel,
+    street_figures,
+)
 
-# Planning speeds, with junctions and traffic allowed for.
-KMH = {
-    "motorway": 90,
-    "trunk": 70,
-    "primary": 55,
-    "secondary": 45,
-    "tertiary": 40,
-    "unclassified": 30,
-    "residential": 25,
-    "road": 25,
-    "living_street": 10,
-    "motorway_link": 45,
-    "trunk_link": 40,
-    "primary_link": 30,
-    "secondary_link": 30,
-    "tertiary_link": 25,
+_MINOR_KMH = {"service": 15, "track": 15}
+_PATHS = {"pedestrian", "busway", "footway", "cycleway", "path", "bridleway"}
+_PATH_KMH, _FERRY_KMH = 10, 15
+_TRACK_KMH = {"grade1": 25, "grade2": 20, "grade3": 15, "grade4": 10, "grade5": 8}
+_TOP_KMH = {
+    "surface": {
+        **dict.fromkeys(("unpaved", "gravel", "pebblestone", "cobblestone"), 40),
+        **dict.fromkeys(("dirt", "earth", "ground", "grass"), 30),
+        **dict.fromkeys(("sand", "mud"), 15),
+    },
+    "smoothness": {"bad": 30, "very_bad": 20, "horrible": 10, "very_horrible": 5},
+    "ford": {"yes": 10},
 }
-_SHARE_OF_LIMIT = 0.8
-_KM_A_MILE = 1.609344
-_TONNES = {"": 1, "t": 1, "kg": 0.001, "st": 0.907185, "lt": 1.016047, "lbs": 0.000453592}
-_LIGHT_GOODS_TONNES = 3.5
-_AMOUNT = re.compile(r"\s*(\d+(?:[.,]\d+)?)\s*([a-z/]*)\s*")
-_THOUSANDS = re.compile(r"(?<=\d),(?=\d{3}\b)")
-_MOST_SPECIFIC_FIRST = ("motorcar", "motor_vehicle", "vehicle", "access")
-_BARRED = {"no", "private", "agricultural", "forestry", "military", "emergency", "psv", "bus"}
-_SOLID = {"bollard", "block", "jersey_barrier", "cycle_barrier", "stile", "kissing_gate", "debris"}
+_DESTROYED = {"collapsed", "destroyed", "washed_out", "demolished", "removed", "ruins"}
+_IMPASSABLE = {
+    **dict.fromkeys(("smoothness", "condition"), frozenset({"impassable"})),
+    **dict.fromkeys(("status", "operational_status"), _DESTROYED | {"impassable", "closed"}),
+    **dict.fromkeys(("impassable", "destroyed", "collapsed", "ruins"), frozenset({"yes"})),
+    **dict.fromkeys(("abandoned", "disused"), frozenset({"yes"})),
+    **dict.fromkeys(("bridge", "damage"), _DESTROYED | {"abandoned"}),
+    **dict.fromkeys(("destroyed:bridge", "collapsed:bridge"), frozenset({"yes"})),
+    "practicability": {"no", "impassable"},
+    "barrier": {"debris"},
+}
+_OFF_ROAD_ONLY = {("smoothness", "very_horrible"): BAR, ("4wd_only", "yes"): AVOID}
 _LOW_BRIDGES = {"low_water_crossing", "boardwalk", "causeway", "culvert", "floating", "pontoon"}
-_NO, _YES = ("", "no", "false", "0"), ("yes", "true", "1")
+
+_GATES = {"gate", "lift_gate", "swing_gate", "sliding_gate", "hampshire_gate", "bump_gate"}
+_PASSABLE = _GATES | {"cattle_grid", "toll_booth", "border_control", "checkpoint", "entrance"}
+_PASSABLE |= {"sally_port", "arch", "kerb", "height_restrictor", "sliding_beam", "coupure", "no"}
+_MOVABLE = {"bollard", "chain", "rope", "bar", "spikes", "bus_trap", "sump_buster", "barrier_board"}
+_SOLID = {"block", "jersey_barrier", "fence", "wall", "retaining_wall", "hedge", "ditch", "debris"}
+_SOLID |= {"cycle_barrier", "motorcycle_barrier", "stile", "horse_stile", "kissing_gate", "log"}
+_SOLID |= {"turnstile", "full-height_turnstile", "guard_rail", "planter", "tank_trap", "berm"}
+_SOLID |= {"wicket_gate", "cable_barrier", "rock", "boulder", "tyres", "city_wall", "handrail"}
+_UNMARKED_HEIGHT_BAR_M = 2.0
+
+_KEYS = {*SUBJECTS, *_TOP_KMH, *_IMPASSABLE, *(key for key, _ in _OFF_ROAD_ONLY)}
+_KEYS |= {"highway", "route", "service", "tracktype", "junction", "tunnel", "layer", "area"}
+_KEYS |= {"duration", "foot", "bicycle", "flood_prone", "hazard", "seasonal", "locked", "bollard"}
+_KEYS |= {"waterway", "natural", "railway", "landuse"}
+_LIMIT_FORMS = ("", ":hgv", ":forward", ":backward", ":conditional")
+NODE_KEYS = ["barrier", "ford", "impassable", "status"]
+NODE_KEYS += (key + form for key in MEASURES for form in _LIMIT_FORMS)
+"""A node has rules only if it has one of these keys."""
 
 
-class Rules(NamedTuple):
-    name: str | None
-    kmh: float | None
-    direction: int
-    """1 for one way as drawn, -1 for the other, and 0 for both."""
-    max_tonnes: float | None
-    raised: bool
-    no_stopping: bool
-    low: bool
-    roundabout: bool
+class Reading(NamedTuple):
+    """What one set of tags means. Its rules follow the road, even if it is `reversed`."""
+
+    figures: Figures
+    rules: Rules
+    unread: tuple[str, ...] = ()
+    street: Figures | None = None
+    """The figures that release 0.1.0 read, if this is a public street."""
+    reversed: bool = False
+    ferry_minutes: float | None = None
 
 
-def _access(tags: Tags) -> str | None:
-    return next((tags[key] for key in _MOST_SPECIFIC_FIRST if key in tags), None)
+@cache
+def matters(key: str) -> bool:
+    """Whether a tag can change a reading. Ways that agree in all such tags are read once."""
+    return key in _KEYS or key.partition(":")[0] in _KEYS
 
 
-def _barred(access: str | None) -> bool:
-    return access is not None and set(access.split(";")) <= _BARRED
+def is_ferry(tags: Tags) -> bool:
+    return tags.get("route") in ("ferry", "shuttle_train") and not is_street(tags)
 
 
-def is_drivable(tags: Tags) -> bool:
-    """Whether we may drive on a road. One whose direction changes by the hour is never used."""
-    return (
-        tags.get("highway") in KMH
-        and tags.get("area") != "yes"
-        and tags.get("oneway") != "reversible"
-        and not _barred(_access(tags))
+def is_road(tags: Tags) -> bool:
+    """Whether a way belongs on our map. It may still be barred to every vehicle."""
+    kind = _kind(tags)
+    names_vehicles = any(
+        key.partition(":")[0] in MODES and not key.startswith("access") and value not in NO
+        for key, value in tags.items()
     )
+    if is_ferry(tags):
+        is_for_walkers = any(key in tags for key in ("foot", "bicycle", *MODES[:-1]))
+        return names_vehicles or not is_for_walkers
+    is_for_vehicles = kind in STREET_KMH or kind in _MINOR_KMH
+    return tags.get("area") != "yes" and (is_for_vehicles or (kind in _PATHS and names_vehicles))
 
 
-def stops_vehicles(node_tags: Tags) -> bool:
-    access = _access(node_tags)
-    return _barred(access) if access else node_tags.get("barrier") in _SOLID
+def divider_of(tags: Tags) -> Divider | None:
+    """What a way is, if people cannot simply walk across it to a road."""
+    if is_tunnel(tags) or tags.get("bridge", "") not in NO:
+        return None
+    waterway, natural = tags.get("waterway"), tags.get("natural")
+    is_railway = tags.get("railway") in ("rail", "light_rail", "narrow_gauge", "subway")
+    if waterway in ("river", "canal", "tidal_channel") or (is_railway and "service" not in tags):
+        return Divider.LINE
+    if natural in ("water", "coastline") or waterway in ("riverbank", "dock"):
+        return Divider.SHORE
+    if tags.get("landuse") == "reservoir":
+        return Divider.SHORE
+    return Divider.STREAM if waterway in ("stream", "ditch", "drain") else None
 
 
-def _least(text: str, units: Mapping[str, float]) -> float | None:
-    """Returns the least number in a list such as `50;30 mph`. Words such as `none` are skipped."""
-    found = (_AMOUNT.fullmatch(part) for part in _THOUSANDS.sub("", text.lower()).split(";"))
-    amounts = [float(m[1].replace(",", ".")) * units[m[2]] for m in found if m and m[2] in units]
-    return min(filter(None, amounts), default=None)
+def read_way(tags: Tags, kmh: float | None = None) -> Reading:
+    """Reads a way. `kmh` is a speed that the user has given, which holds for every vehicle."""
+    kind, street = _kind(tags), street_figures(tags)
+    stated, unread = read_clauses(tags)
+    clauses = [*_implied_by_kind(tags), *stated, *_state_of(tags)]
+    if tags.get("seasonal", "") not in NO and not any(clause.hours for clause in stated):
+        unread.append(tag := f"seasonal={tags['seasonal']}")
+        clauses.append(Clause("season", AVOID, tag))
+    minutes = None
+    if is_ferry(tags) and "duration" in tags:
+        try:
+            minutes = units.minutes(tags["duration"])
+        except ValueError:
+            unread.append(f"duration={tags['duration']}")
+    tops = [speeds.get(tags.get(key, ""), math.inf) for key, speeds in _TOP_KMH.items()]
+    usual_kmh = STREET_KMH.get(kind, _PATH_KMH if kind else math.inf)
+    if kind in _MINOR_KMH:  # A speed limit there is the law's default, and seldom possible.
+        usual_kmh = _TRACK_KMH.get(tags.get("tracktype", ""), _MINOR_KMH[kind])
+        tops.append(2 * usual_kmh)
+    verdicts = Verdicts(clauses, usual_kmh, min(tops))
+    if kmh or is_ferry(tags):
+        verdicts = Verdicts([each for each in clauses if each.subject != "maxspeed"])
+        kmh = kmh or _FERRY_KMH
+    forward, backward = (verdicts.limits(way != is_reversed(tags)) for way in (True, False))
+    # The plainest limits go in the map's own columns too, for programs that read only those.
+    barred = [each for each in backward if each == Limit("bar", each.tag)]
+    weights = [
+        each.tonnes[0]
+        for each in forward
+        if each.tonnes[0] and each == Limit("bar", each.tag, tonnes=(each.tonnes[0], math.inf))
+        if barred or each in backward
+    ]
+    figures = Figures(
+        kmh=kmh or (verdicts.kmh if verdicts.kmh < math.inf else None),
+        oneway=any(each not in forward for each in barred),
+        max_tonnes=min(weights, default=None),
+        raised=street.raised,
+        no_stopping=street.no_stopping or is_ferry(tags),
+    )
+    rules = Rules(forward, () if figures.oneway else backward, _traits(tags, street.raised))
+    earlier = street if is_street(tags) else None
+    return Reading(figures, rules, tuple(unread), earlier, is_reversed(tags), minutes)
 
 
-def _is_low(tags: Tags) -> bool:
-    """Whether a bridge is at or near the level of the ground or the water."""
-    return (
+def read_node(tags: Tags) -> tuple[Rules, tuple[str, ...]]:
+    """The rules for passing a node, and the tags that could not be read."""
+    barrier = tags.get("barrier", "no")
+    tag = f"barrier={barrier}"
+    stated, unread = read_clauses(tags)
+    if barrier == "no":  # On a crossing or a doorway, access tags are about something else.
+        stated = [each for each in stated if each.subject != "access"]
+    clauses = []
+    if barrier in _SOLID:  # No permission takes a vehicle through, unless it says so outright.
+        stated = [e._replace(value=BAR) if e[:2] == ("access", AVOID) else e for e in stated]
+    if barrier in _SOLID or barrier in _MOVABLE:
+        rises = tags.get("bollard") == "rising"
+        clauses.append(Clause("access", AVOID if rises else BAR, tag))
+        if tags.get("bollard") in ("removable", "foldable") and "emergency" not in tags:
+            clauses.append(Clause("access", AVOID, tag, "emergency"))
+    elif barrier == "height_restrictor":
+        clauses += [Clause("maxheight", _UNMARKED_HEIGHT_BAR_M, tag)] * all(
+            not each.subject.startswith("maxheight") for each in stated
+        )
+    elif barrier not in _PASSABLE:
+        unread.append(tag)
+        clauses.append(Clause("access", AVOID, tag))
+    if tags.get("locked") == "yes":
+        clauses.append(Clause("lock", BAR, "locked=yes"))
+        clauses += [each._replace(subject="lock") for each in stated if each.mode == "emergency"]
+    verdicts = Verdicts([*clauses, *stated, *_state_of(tags)])
+    traits: tuple[Trait, ...] = ("ford",) if _is_ford(tags) else ()
+    return Rules(verdicts.limits(True), verdicts.limits(False), traits), tuple(unread)
+
+
+def read_turn(tags: Tags) -> tuple[tuple[Limit, ...], list[str]]:
+    """Whom a turn restriction binds, and the tags that could not be read."""
+    clauses, unread = read_clauses({k: v for k, v in tags.items() if k.startswith("restriction")})
+    if (mode := tags.get("type", "").partition(":")[2]) and "restriction" in tags:
+        clauses = [each._replace(mode=mode) for each in clauses] if mode in MODES else []
+    exempt = [each.strip() for each in tags.get("except", "").split(";")]
+    for mode in (each for each in MODES if each in exempt):
+        exemption = Clause("restriction", OPEN, "", mode, forward=True)
+        if mode == "motorcar":  # Here the word means cars, and not every vehicle on four wheels.
+            clauses += [each._replace(mode="hgv") for each in clauses if each.mode == "access"]
+        clauses.append(exemption)
+    return Verdicts(clauses).limits(forward=True), unread
+
+
+def _kind(tags: Tags) -> str:
+    return tags.get("highway", "").partition(";")[0]
+
+
+def _is_ford(tags: Tags) -> bool:
+    return tags.get("ford", "") not in NO
+
+
+def _is_roundabout(tags: Tags) -> bool:
+    return tags.get("junction") in ("roundabout", "circular")
+
+
+def _implied_by_kind(tags: Tags) -> Iterator[Clause]:
+    """What holds for this kind of way, unless its own tags say otherwise."""
+    kind, tag = _kind(tags), f"highway={_kind(tags)}"
+    if is_ferry(tags):
+        yield Clause("ferry", AVOID, f"route={tags['route']}")
+    elif tags.get("service") == "emergency_access":
+        yield Clause("access", BAR, "service=emergency_access")
+        yield Clause("access", OPEN, "", "emergency")
+    elif kind in _PATHS:
+        yield Clause("access", BAR, tag)
+    elif kind in _MINOR_KMH:
+        yield Clause("access", AVOID, tag)
+    elif not kind and divider_of(tags) is not None:
+        yield Clause("state", BAR, "it is water or a railway")
+    if (kind == "motorway" or _is_roundabout(tags)) and "oneway" not in tags:
+        yield Clause("oneway", BAR, "oneway=yes", forward=False)
+
+
+def _state_of(tags: Tags) -> Iterator[Clause]:
+    """What the ground itself allows, whoever has permission."""
+    for key, values in _IMPASSABLE.items():
+        if tags.get(key, "").lower() in values:
+            yield Clause("state", BAR, f"{key}={tags[key]}")
+    rough = {f"{k}={v}": level for (k, v), level in _OFF_ROAD_ONLY.items() if tags.get(k) == v}
+    if _is_ford(tags):
+        rough[f"ford={tags['ford']}"] = AVOID
+    for tag, level in rough.items():
+        yield Clause(tag, level, tag)
+        yield Clause(tag, OPEN, tag, "off_road")
+
+
+def _traits(tags: Tags, raised: bool) -> tuple[Trait, ...]:
+    is_low = (
         not _LOW_BRIDGES.isdisjoint((tags.get("bridge"), tags.get("bridge:structure")))
-        or any(tags.get(key, "") not in _NO for key in ("ford", "flood_prone"))
+        or any(tags.get(key, "") not in NO for key in ("ford", "flood_prone"))
         or tags.get("hazard") == "flooding"
         or tags.get("layer", "").startswith(("0", "-"))
     )
-
-
-def rules_of(tags: Tags) -> Rules:
-    kind, oneway = tags.get("highway", ""), tags.get("oneway", "").lower()
-    roundabout = tags.get("junction") in ("roundabout", "circular")
-    implied = kind == "motorway" or roundabout
-    limit = _least(tags.get("maxspeed", ""), {"": 1, "km/h": 1, "kmh": 1, "mph": _KM_A_MILE})
-    weights = [_least(tags.get(key, ""), _TONNES) for key in ("maxweight", "maxweightrating")]
-    if _barred(tags.get("hgv")):
-        weights.append(_LIGHT_GOODS_TONNES)
-    raised = tags.get("bridge", "").lower() not in _NO
-    sunk = tags.get("tunnel", "").lower() not in (*_NO, "building_passage")
-    return Rules(
-        name="; ".join(tags[key] for key in ("name", "ref") if tags.get(key)) or None,
-        kmh=limit * _SHARE_OF_LIMIT if limit else KMH.get(kind),
-        direction=-1 if oneway in ("-1", "reverse") else oneway in _YES or (implied and not oneway),
-        max_tonnes=min(filter(None, weights), default=None),
-        raised=raised,
-        no_stopping=raised or sunk or kind.startswith("motorway") or kind == "trunk_link",
-        low=raised and _is_low(tags),
-        roundabout=roundabout,
-    )
+    traits: dict[Trait, bool] = {
+        "minor": ("highway" in tags and not is_street(tags)) or is_ferry(tags),
+        "motorway": _kind(tags) == "motorway",
+        "tunnel": is_tunnel(tags),
+        "ferry": is_ferry(tags),
+        "ford": _is_ford(tags),
+        "low": raised and is_low,
+        "roundabout": _is_roundabout(tags),
+    }
+    return tuple(name for name, holds in traits.items() if holds)

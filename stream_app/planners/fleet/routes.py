@@ -10,6 +10,7 @@ from schemas.plan import Notice, Plan
 from schemas.profile import Profile
 from schemas.routes import AssumedLoad, Route, RouteStop
 from stream_app.checks.routes import RouteCheck
+from stream_app.planners.fleet.cautions import cautions
 from stream_app.state.calendar import Calendar
 from stream_app.state.fleet.shifts import Crew, Shifts
 from stream_app.state.fleet.tracking import Tracker, Whereabouts, work_begins
@@ -154,7 +155,8 @@ class Fleet:
                 kept.append(with_stops(route, stops))
         return tuple(kept)
 
-    def notices(self, routes: Iterable[Route], situation: Situation) -> Iterator[Notice]:
+    def notices(self, routes: Sequence[Route], situation: Situation) -> Iterator[Notice]:
+        yield from cautions(self.incident, routes, situation.roads)
         if silent := [route.vehicle for route in routes if self._is_silent(route, situation)]:
             yield Notice(
                 kind="silent_vehicles",

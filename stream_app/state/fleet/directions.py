@@ -113,7 +113,7 @@ class _Driver:
 
     def __init__(self, roads: RoadMap) -> None:
         self._roads, self._streets = roads, streets_of(roads)
-        self._circles = set(roads.roundabouts.tolist())
+        self._circles = set(roads.having("roundabout").nonzero()[0].tolist())
 
     def along(self, stretches: Sequence[Stretch]) -> Iterator[Direction]:
         steps: list[_Step] = []

@@ -1,7 +1,7 @@
 """Routes as GeoJSON, with the shapes of their roads."""
 
 from collections.abc import Iterable, Iterator
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import Any
 
 import numpy as np
@@ -30,7 +30,7 @@ def _features(incident: Incident, route: Route) -> Iterator[dict[str, Any]]:
         line = leg.points[:, ::-1].round(6)
         line = line[np.append(True, np.diff(line, axis=0).any(axis=1))]
         if leg.is_known and len(line) > 1:
-            roads = [incident.roads.ids[stretch.road] for stretch in leg.stretches]
+            roads = [name for name, _ in groupby(incident.roads.ids[s.road] for s in leg.stretches)]
             about = {"stop": number, "from": before.at, "to": stop.at, "km": stop.km}
             yield _feature("LineString", line.tolist(), own | about | {"roads": roads})
     for number, stop in enumerate(route.stops):
