@@ -24,6 +24,8 @@ Reason = Literal[
     "deadline",
     "override",
     "stock",
+    "staff",
+    "openings",
 ]
 
 
@@ -48,7 +50,7 @@ class PodSite(Model):
 
 
 class Assignment(Model):
-    """The people of a place whom one POD serves today. A place too large for one has several."""
+    """The people of a place whom one POD serves today. A place may have several."""
 
     place: str
     site: str
@@ -65,11 +67,22 @@ class Assignment(Model):
 
 
 class Promise(Model):
-    """A commitment that a place keeps this POD, for this many people while they need it."""
+    """A commitment to serve this many of a place's people while they need it, at this POD.
+
+    Unless `keep_pod` is `always`, they may be moved to another POD to make room for others.
+    """
 
     place: str
     site: str
     people: int
+
+
+class PlaceRecord(Model):
+    """The person-days that a place needed, and was served, before today."""
+
+    place: str
+    demand: int
+    served: int
 
 
 class TripTimes(Model):
@@ -107,6 +120,16 @@ class PodPlan(Model):
     homebound: int = 0
     """The number of residents who cannot come to a POD, and are left to delivery."""
     trips: TripFigures | None = None
+    held_back: float | None = None
+    """The budget that is kept for later days, if spending it would serve more people today."""
+    held_back_serves: int | None = None
+    """About how many more people would be served today if `held_back` were spent now."""
+    worst_share: float | None = None
+    """The lowest share of its demand that a place gets today, of those in range of a site."""
+    fairness_cost: int | None = None
+    """The person-days that `fairness` is expected to lose from today on, as of the last search."""
+    earlier_days: tuple[PlaceRecord, ...] | None = None
+    """What each place has had so far. It is kept only while `fairness` is above 0."""
 
 
 class Blocker(Model):

@@ -52,6 +52,18 @@ class PodSettings(Section):
     forecast: tuple[Annotated[tuple[Share, ...], Field(min_length=1)], ...] = ()
     """One or more curves, each the share of the population in need on day 1, day 2 and so on."""
 
+    keep_pod: Literal["when_possible", "always"] = "when_possible"
+    """With `always`, a place stays with its POD even when that is full and another has room."""
+    fairness: Share = 0
+    """From 0, which serves the most people, to 1, which raises the worst-off places first."""
+    max_staff: People | None = None
+    """The staff for all PODs, with the day and night shifts added. Without it there is no limit."""
+    max_openings: Annotated[int, Field(ge=0), Whole] | None = None
+    """The most PODs that can open on one day. Without it there is no limit."""
+    km_per_staff: Amount | None = None
+    """A POD that only shortens trips must save this many person-km a day for each of its day staff.
+    Default: 500, or 0 where a `budget` is given."""
+
     count: Annotated[int, Field(ge=1), Whole] | None = None
     """How many PODs `access` and `longest_trip` open. Defaults to the fewest that hold everyone."""
     gamma: Annotated[float, Field(ge=0, le=10), Numeric] = 1

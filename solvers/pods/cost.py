@@ -31,6 +31,24 @@ def is_affordable(t: Tables) -> bool:
 
 
 @inlined
+def is_within_limits(t: Tables) -> bool:
+    """Whether there are staff for the proposed sites, and no day has too many openings."""
+    if not t.has_limits:
+        return True
+    for day in range(t.days):
+        t.openings[day] = 0
+    staff = 0
+    for site in range(len(t.staff)):
+        day = t.opening_day[site]
+        if day < t.days and not t.committed[site]:
+            staff += t.staff[site]
+            t.openings[day] += 1
+            if t.openings[day] > t.openings_left[day]:
+                return False
+    return staff <= t.staff_left
+
+
+@inlined
 def is_better(t: Tables, new: Score, old: Score) -> bool:
     if new.shortfall != old.shortfall:
         return new.shortfall < old.shortfall
@@ -102,6 +120,12 @@ def penalty_saved(t: Tables, place: int, site: int) -> float:
 @inlined
 def person_km_saved(t: Tables, place: int, site: int) -> float:
     old = t.site[place]
+    if len(t.served) == 1 and not t.has_masks and old != NONE:
+        # Where all are served both before and after, nobody else's trip changes.
+        people, both_open = t.people[place, 0], t.opening_day[old] + t.opening_day[site] == 0
+        fits = t.load[site, 0] + people <= t.capacity[site, 0]
+        if both_open and fits and t.load[old, 0] <= t.capacity[old, 0]:
+            return float(people * (t.km[place, old] - t.km[place, site]))
     before = t.measures[site].person_km + (t.measures[old].person_km if old != NONE else 0.0)
     t.site[place] = site
     after = _person_km(t, old) + _person_km(t, site)
@@ -112,8 +136,10 @@ def person_km_saved(t: Tables, place: int, site: int) -> float:
 @inlined
 def _person_km(t: Tables, site: int) -> float:
     """The person-km to a site on the known days, if it serves its promises and then the nearest."""
-    person_km = 0.0
-    for day in range(t.opening_day[site] if site != NONE else t.days, len(t.served)):
+    if site == NONE or t.opening_day[site] == t.days:
+        return 0.0
+    person_km = float(t.opening_km[site])
+    for day in range(t.opening_day[site], len(t.served)):
         room = t.capacity[site, day] - t.site_owes[site]
         for pair in range(t.site_start[site], t.site_start[site + 1]):
             place = t.site_place[pair]

@@ -3,13 +3,13 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from solvers.draws import draw_records
+from solvers.pods import greedy
 from solvers.pods import search as _search
 from solvers.pods.allocation import served_today
 from solvers.pods.problem import NONE, CoverageProblem, CoverageSolution, Floats, Ints, Layout
-from solvers.pods.tables import LEAST_MONEY, TIE, Draws, Tables, load_layout, new_tables
+from solvers.pods.tables import LEAST_MONEY, Draws, Tables, load_layout, new_tables
 from solvers.stop import Phases, Stop
 
 _STEPS_AT_ONCE = 100
@@ -59,18 +59,23 @@ def search(
         return start
     random, phases = np.random.default_rng(seed), Phases(stop, _STEPS_AT_ONCE)
 
-    def cooling(end: float, heat: float) -> Iterator[tuple[Sequence[Draws], float, float]]:
+    def cooling(
+        end: float, heat: float, fall: float = _COOLING
+    ) -> Iterator[tuple[Sequence[Draws], float, float]]:
         """Yields, for each batch, its draws, its temperature and the share of the phase done."""
         _search.remember_if_best(tables)
         heat /= max(int(np.sum(tables.opening_day < tables.days)), 1)
         for done in phases.until(end):
-            yield draw_records(Draws, random, _STEPS_AT_ONCE), heat * _COOLING**done, done
+            yield draw_records(Draws, random, _STEPS_AT_ONCE), heat * fall**done, done
 
     people = max(tables.totals.people, 1)
     money = max(float(tables.cost.max()), tables.budget, LEAST_MONEY)
     price = max(_FIRST_PRICE * people / money, tables.least_price)
     relaxed = tables._replace(strict=False)
-    for draws, temperature, done in cooling(_TRIPS_FROM, _HEAT * people):
+    # Rewards for fairness dwarf the people served, who count only once it has cooled further.
+    columns: Floats = problem.outlook.people.sum(axis=0) * problem.outlook.weight
+    fall = _COOLING * (problem.person_days / columns.sum() if problem.person_days else 1)
+    for draws, temperature, done in cooling(_TRIPS_FROM, _HEAT * people, fall):
         price_step = 1 + _PRICE_STEP * _PRICE_CALMING**done
         price = _search.anneal(relaxed, draws, temperature, price, price_step)
 
@@ -93,13 +98,7 @@ def _is_worth_changing_to(rival: CoverageSolution, kept: CoverageSolution) -> bo
 def _repaired(tables: Tables, problem: CoverageProblem, layout: Layout | None) -> CoverageSolution:
     load_layout(tables, problem, layout)
     _search.descend_everywhere(tables)
-    for site in np.flatnonzero(~tables.committed & (tables.opening_day < tables.days)).tolist():
-        if tables.measures[site].people == 0:
-            _search.try_day(tables, site, tables.days)
-        elif tables.opening_day[site] == 0 and tables.served_at[site, 0] == 0:
-            _search.try_day(tables, site, 1)
-    _open_greedily(tables)
-    _spend_the_rest(tables)
+    greedy.improve(tables)
     layout = _layout(tables, tables.opening_day, tables.site)
     short = tables.least_served - tables.served[: len(tables.least_served)]
     return CoverageSolution(
@@ -109,41 +108,6 @@ def _repaired(tables: Tables, problem: CoverageProblem, layout: Layout | None) -
         person_km=float(tables.measures["person_km"].sum()),
         shortfall=float(np.maximum(short, 0).sum()),
     )
-
-
-def _open_greedily(tables: Tables) -> None:
-    """Opens sites for the places that have none, taking first the most people for the money."""
-    in_range = csr_array(
-        (np.ones(len(tables.site_place)), tables.site_place, tables.site_start),
-        shape=(len(tables.capacity), len(tables.site)),
-    )
-    cost, untried = tables.cost[:, :-1], tables.opening_day == tables.days
-    while (allowed := untried[:, None] & (cost <= _money_left(tables))).any():
-        waiting = in_range @ (tables.people[: len(tables.site)] * (tables.site == NONE)[:, None])
-        by_column: Floats = np.minimum(waiting, tables.capacity) * tables.weight
-        gain = np.cumsum(by_column[:, ::-1], axis=1)[:, ::-1][:, tables.first_column[:-1]]
-        short_today = (tables.served[0] < tables.least_served[:1]).any()
-        if short_today and (by_column[:, 0] * allowed[:, 0]).any():
-            gain[:, 1:], gain[:, 0] = 0, by_column[:, 0]
-        merit = gain * allowed / (cost + LEAST_MONEY)
-        site, day = np.unravel_index(merit.argmax(), merit.shape)
-        if merit[site, day] <= 0:
-            return
-        untried[site] = False
-        _search.try_day(tables, int(site), int(day))
-
-
-def _spend_the_rest(tables: Tables) -> None:
-    """Opens each site as early as the money allows, wherever that is an improvement."""
-    sites = np.arange(len(tables.capacity))
-    extra = tables.cost - tables.cost[sites, tables.opening_day][:, None]
-    earliest = (extra <= _money_left(tables)).argmax(axis=1)
-    for site in np.flatnonzero(~tables.committed & (earliest < tables.opening_day)).tolist():
-        _search.try_day(tables, site, int((extra[site] <= _money_left(tables)).argmax()))
-
-
-def _money_left(tables: Tables) -> float:
-    return float(tables.budget - tables.totals.cost + TIE)
 
 
 def _layout(tables: Tables, opening_day: Ints, site: Ints) -> Layout:

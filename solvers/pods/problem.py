@@ -42,6 +42,17 @@ class Outlook:
 
 
 @dataclass(frozen=True)
+class Limits:
+    """The staff and the openings that the committed sites leave for the others."""
+
+    staff: Ints
+    """The staff that each site needs, from its opening to the last day."""
+    staff_left: float
+    openings_left: Floats
+    """The number of sites that may still open on each day."""
+
+
+@dataclass(frozen=True)
 class CoverageProblem:
     """Choose an opening day o[j] for each site and one site a[i] for each place, to maximise
 
@@ -75,6 +86,11 @@ class CoverageProblem:
     """The least number of people to serve on each known day."""
     in_range: NDArray[np.bool_] | None = None
     """[place, site, column] Whether a pair is in range, if that varies. Nothing may be promised."""
+    limits: Limits | None = None
+    opening_km: Floats | None = None
+    """The person-km that each site must save, if it serves no more people. They count as trips."""
+    person_days: float | None = None
+    """The demand to come, if the outlook has further columns that only reward fairness."""
 
     @property
     def capacity_today(self) -> Ints:

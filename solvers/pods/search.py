@@ -5,7 +5,15 @@ from collections.abc import Sequence
 from solvers.assignment import copy, pick, pick_proposed, queue_site
 from solvers.compiling import called, compiled, inlined
 from solvers.draws import tolerated_rise
-from solvers.pods.cost import copy_score, is_affordable, is_better, measure_site, objective, score
+from solvers.pods.cost import (
+    copy_score,
+    is_affordable,
+    is_better,
+    is_within_limits,
+    measure_site,
+    objective,
+    score,
+)
 from solvers.pods.moves import descend, finish_trial, move, reschedule
 from solvers.pods.tables import Draws, Tables
 from solvers.records import NONE
@@ -85,7 +93,11 @@ def anneal(
     so that a change at one site needs no matching change at another. Returns the last price."""
     for draws in steps:
         before = objective(t, price)
-        descend(t, _perturb(t, draws))
+        held_place = _perturb(t, draws)
+        if not is_within_limits(t):
+            finish_trial(t, False)
+            continue
+        descend(t, held_place)
         remember_if_best(t)
         finish_trial(t, before - objective(t, price) <= tolerated_rise(temperature, draws.accept))
         price = price / price_step if is_affordable(t) else price * price_step
@@ -99,7 +111,7 @@ def shorten_trips(t: Tables, steps: Sequence[Draws], lost_km: float, temperature
     for draws in steps:
         copy_score(score(t), t.before_trial)
         held_place = _perturb(t, draws)
-        keep = is_affordable(t)
+        keep = is_affordable(t) and is_within_limits(t)
         if keep:
             descend(t, held_place)
             remember_if_best(t)
@@ -112,14 +124,16 @@ def shorten_trips(t: Tables, steps: Sequence[Draws], lost_km: float, temperature
 
 
 @compiled
-def try_day(t: Tables, site: int, day: int) -> None:
-    """Changes a site's opening day if that is affordable and better."""
+def try_day(t: Tables, site: int, day: int, replaced: int) -> None:
+    """Changes a site's opening day, and closes any `replaced` site, if allowed and better."""
     copy_score(score(t), t.before_trial)
     reschedule(t, site, day)
-    affordable = is_affordable(t)
-    if affordable:
+    if replaced != NONE:
+        reschedule(t, replaced, t.days)
+    allowed = is_affordable(t) and is_within_limits(t)
+    if allowed:
         descend(t, NONE)
-    finish_trial(t, affordable and is_better(t, score(t), t.before_trial))
+    finish_trial(t, allowed and is_better(t, score(t), t.before_trial))
 
 
 @compiled

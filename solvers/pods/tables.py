@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from solvers.assignment import Flags, Trial, new_trial, pairs_in_range
 from solvers.pods.allocation import owed_today
-from solvers.pods.problem import NONE, CoverageProblem, Floats, Ints, Layout
+from solvers.pods.problem import NONE, CoverageProblem, Floats, Ints, Layout, Limits
 from solvers.records import Records, records
 
 TIE = 1e-6  # A smaller difference, in any measure, is a rounding error.
@@ -46,6 +46,13 @@ class Tables(NamedTuple):
     least_price: float
     people_a_withdrawal: float
     least_served: Floats
+    has_limits: bool
+    staff: Ints
+    staff_left: float
+    openings_left: Floats
+    openings: Floats  # Room to count each day's openings in.
+    opening_km: Floats
+    km: Floats
     has_masks: bool
     people: Floats
     """A row for each place, then a row for each pair that is in range on some days only."""
@@ -103,13 +110,23 @@ def new_tables(problem: CoverageProblem, previous: Layout | None) -> Tables:
     owed = owed_today(problem).astype(np.float64)
     cost = np.zeros((sites, outlook.days + 1))
     cost[~committed, :-1] = problem.cost[~committed]
-    all_demand = float(outlook.people.sum(axis=0) @ outlook.weight)
+    all_demand = problem.person_days or float(outlook.people.sum(axis=0) @ outlook.weight)
+    limits = problem.limits or Limits(np.zeros(sites, np.int64), 0, np.full(outlook.days, np.inf))
     all_money = max(float(cost.max(axis=1).sum()), LEAST_MONEY)
     return Tables(
         days=outlook.days,
         strict=True,
         budget=float(max(problem.budget, 0)),
         least_served=np.array(problem.least_served if any(problem.least_served) else [], float),
+        has_limits=problem.limits is not None,
+        staff=np.where(committed, 0, limits.staff).astype(np.int64),
+        staff_left=float(max(limits.staff_left, 0)),
+        openings_left=np.maximum(limits.openings_left, 0).astype(np.float64),
+        openings=np.zeros(outlook.days),
+        opening_km=np.where(
+            committed, 0.0, 0 if problem.opening_km is None else problem.opening_km
+        ),
+        km=np.ascontiguousarray(problem.km, dtype=np.float64),
         has_masks=problem.in_range is not None,
         largest_site=float(min(capacity.max(initial=0), outlook.people.sum(axis=0).max())),
         least_price=_LEAST_PRICE_SHARE * max(all_demand, 1) / all_money,
@@ -145,12 +162,26 @@ def new_tables(problem: CoverageProblem, previous: Layout | None) -> Tables:
     )
 
 
+def money_left(tables: Tables) -> float:
+    spent = tables.cost[np.arange(len(tables.cost)), tables.opening_day].sum()
+    return float(tables.budget - spent + TIE)
+
+
+def staff_left(tables: Tables) -> float:
+    return float(tables.staff_left - tables.staff @ (tables.opening_day < tables.days))
+
+
+def openings_left(tables: Tables) -> Floats:
+    proposed = np.bincount(tables.opening_day[~tables.committed], minlength=tables.days)
+    return tables.openings_left - proposed[: tables.days]
+
+
 def load_layout(tables: Tables, problem: CoverageProblem, layout: Layout | None) -> None:
     """Loads as much of a layout as the problem allows. Call `measure_site` on each site next."""
     never, day, site = tables.days, tables.opening_day, tables.site
     day[:], site[:] = (layout.opening_day, layout.site) if layout else (never, NONE)
     day[(day == NONE) | (np.diff(tables.site_start) == 0)] = never
-    if tables.cost[np.arange(len(day)), day].sum() > tables.budget + TIE:
+    if min(money_left(tables), staff_left(tables), openings_left(tables).min()) < 0:
         day[:] = never
     day[tables.committed] = problem.committed_day[tables.committed]
 

@@ -8,6 +8,14 @@ from schemas.incident import POD_TYPES, Incident
 from schemas.overrides import Override
 from schemas.plan import Assignment, Plan, PodPlan, PodSite, Unserved
 from stream_app.checks.distances import SLACK_KM, new_distances
+from stream_app.checks.pod_promises import (
+    Promises,
+    broken_promises,
+    is_firm,
+    is_unapproved,
+    needless_moves,
+    promises_in_force,
+)
 from stream_app.state.calendar import Calendar
 from stream_app.state.situation import Situation
 
@@ -22,6 +30,7 @@ class PodCheck:
         self._calendar = Calendar(incident.settings)
         self._pods = {site.id for site in incident.sites.values() if site.kind == "pod"}
         self._most_pods = None if self._settings.objective == "coverage" else self._settings.count
+        self._always_keeps_pod = self._settings.keep_pod == "always"
         self.distances = new_distances(incident, self._settings.range_km)
 
     def violations(
@@ -33,11 +42,14 @@ class PodCheck:
             or self.safety_violations(pods, unserved, situation, before)
             or [
                 *self._miscounted(pods, unserved, situation),
-                *self._needlessly_split(pods, situation, before),
+                *self._against_keep_pod(pods, unserved, situation, before),
                 *self._overspent(pods),
                 *self._too_many(pods),
+                *self._over_limits(pods, situation),
+                *self._idle(pods, situation),
                 *self._ignored_overrides(pods, situation),
                 *self._false_reasons(unserved, situation),
+                *self._false_limits(pods, unserved, situation, before),
             ]
         )
 
@@ -47,10 +59,11 @@ class PodCheck:
         """What rules a plan out even if demand has moved on since it was made."""
         old_sites = before.pods.sites if before and before.pods else ()
         self.distances.prepare(situation, {site.site for site in (*pods.sites, *old_sites)})
+        owed = self._keepable_promises(pods, unserved, situation, before)
         return [
             *self._unsafe(pods, situation),
             *self._dropped_sites(pods, situation, before),
-            *self._broken_promises(pods, unserved, situation, before),
+            *broken_promises(owed, pods, unserved, situation, may_move=not self._always_keeps_pod),
         ]
 
     def _usable(self, site: str, situation: Situation) -> bool:
@@ -72,6 +85,13 @@ class PodCheck:
             settings.capacity,
         )
         return int(next(figure for figure in figures if figure is not None) + 1e-6)
+
+    def limits(
+        self, sites: Iterable[str], situation: Situation, before: Plan | None
+    ) -> dict[str, int]:
+        """The people that each site has both room and goods for today."""
+        goods = situation.goods.people_for("pods", before)
+        return {s: min(room := self.capacity(s, situation), goods.get(s, room)) for s in sites}
 
     def _malformed(self, pods: PodPlan, situation: Situation) -> Iterator[str]:
         for noun, ids in (
@@ -107,7 +127,7 @@ class PodCheck:
     ) -> Iterator[str]:
         old = before.pods if before and before.pods else PodPlan()
         # An answer from before an approval still has the site, but only as a proposal.
-        firm = [site for site in pods.sites if _is_firm(site, situation)]
+        firm = [site for site in pods.sites if is_firm(site, situation)]
         running = {(site.site, site.opens_day) for site in firm}
         stopped = {(site.site, site.opens_day) for site in pods.suspended}
         forced = {override.site for override in _forces_and_pins(situation)}
@@ -115,8 +135,8 @@ class PodCheck:
         for site in old.sites:
             listed = running if self._usable(site.site, situation) else stopped
             if (
-                _is_firm(site, situation)
-                and not _is_unapproved(site, situation)
+                is_firm(site, situation)
+                and not is_unapproved(site, situation)
                 and not (site.site in advanced and site.opens_day > situation.day)
                 and (site.site, site.opens_day) not in listed
             ):
@@ -125,57 +145,28 @@ class PodCheck:
             if (site.site, site.opens_day) not in stopped:
                 yield f"the days that site {site.site} ran are left out"
 
-    def _broken_promises(
+    def _keepable_promises(
         self, pods: PodPlan, unserved: Sequence[Unserved], situation: Situation, before: Plan | None
-    ) -> Iterator[str]:
-        served = Counter({(row.place, row.site): row.people for row in pods.assignments})
-        firm = (row for row in pods.assignments if _is_firm(row, situation))
-        kept = {(row.place, row.site): row.people for rows in (pods.promises, firm) for row in rows}
+    ) -> Promises:
         pins = self._pins(pods, situation)
         owed = {
             (place, site): number
-            for (place, site), number in self._promises(situation, before).items()
+            for (place, site), number in promises_in_force(
+                self._calendar, self._settings.opens, situation, before
+            ).items()
             if place in self._incident.places
             and place not in pins
             and self._usable(site, situation)
             and self.in_range(place, site, -SLACK_KM)
         }
-        demand = _people_by("place", [*pods.assignments, *unserved])
-        missing, load = Counter[str](), Counter[str]()
+        demand, load = _people_by("place", [*pods.assignments, *unserved]), Counter[str]()
         for (place, site), number in owed.items():
             load[site] += min(number, demand[place])
         for place, site in pins.items():
             load[site] += demand[place]
-        # A site that has lost capacity, or room to a pin, cannot keep all its promises.
-        able = {site for site in load if max(load[site], 1) <= self.capacity(site, situation)}
-        owed = {pair: number for pair, number in owed.items() if pair[1] in able}
-        for (place, site), number in owed.items():
-            missing[place] += number - served[place, site]
-        short = {row.place for row in unserved}
-        for (place, site), number in owed.items():
-            if (place, site) not in kept:
-                yield f"place {place} was promised site {site}, and loses it"
-            elif place in short and missing[place] > 0:
-                yield f"place {place} was promised service for {number} people, and gets less"
-            elif kept[place, site] < min(number, served[place, site]):
-                yield f"place {place} was promised service for {number} people, which is now unsure"
-
-    def _promises(self, situation: Situation, before: Plan | None) -> dict[tuple[str, str], int]:
-        if before is None or before.pods is None:
-            return {}
-        opened = situation.now >= self._calendar.when_clock_reads(self._settings.opens, before.day)
-        old = {(promise.place, promise.site): promise.people for promise in before.pods.promises}
-        promises = {
-            pair: 0 if opened or pair[1] in situation.approved_sites else number
-            for pair, number in old.items()
-        }
-        for row in before.pods.assignments:
-            pair = row.place, row.site
-            number = row.people if _is_firm(row, situation) else old.get(pair)
-            if number is not None:
-                promises[pair] = max(number, promises.get(pair, 0))
-        undone = {site.site for site in before.pods.sites if _is_unapproved(site, situation)}
-        return {pair: number for pair, number in promises.items() if pair[1] not in undone}
+        # A site that has lost capacity or goods, or room to a pin, cannot keep all its promises.
+        limits = self.limits(load, situation, before)
+        return {pair: n for pair, n in owed.items() if max(load[pair[1]], 1) <= limits[pair[1]]}
 
     def _can_follow(self, override: Override, situation: Situation) -> bool:
         site = override.site or ""
@@ -212,6 +203,21 @@ class PodCheck:
                 ):
                     yield f"site {each.site} is ordered open, could open today, and does not"
 
+    def _against_keep_pod(
+        self, pods: PodPlan, unserved: Sequence[Unserved], situation: Situation, before: Plan | None
+    ) -> Iterator[str]:
+        if self._always_keeps_pod:
+            yield from self._needlessly_split(pods, situation, before)
+            return
+        running = {site.site: site.people for site in pods.sites if site.opens_day <= situation.day}
+        limits, pins = self.limits(running, situation, before), self._pins(pods, situation)
+        with_room = {site for site, people in running.items() if people < limits[site]}
+        owed = self._keepable_promises(pods, unserved, situation, before)
+        yield from needless_moves(owed, pods, with_room)
+        short = [row.place for row in unserved if row.place not in pins]
+        for place in sorted(self.distances.within_range(short, with_room)):
+            yield f"place {place} goes without, though a POD in range has room and goods"
+
     def _needlessly_split(
         self, pods: PodPlan, situation: Situation, before: Plan | None
     ) -> Iterator[str]:
@@ -219,10 +225,11 @@ class PodCheck:
         kept = {(promise.place, promise.site) for promise in pods.promises}
         for place, site in kept.union((row.place, row.site) for row in pods.assignments):
             sites_of[place].add(site)
-        kept &= self._promises(situation, before).keys()
+        kept &= promises_in_force(self._calendar, self._settings.opens, situation, before).keys()
+        limits = self.limits((site.site for site in pods.sites), situation, before)
         for place, sites in sites_of.items():
             if len(sites) > 1 and len(old := [s for s in sites if (place, s) in kept]) < len(sites):
-                capacity = {site: self.capacity(site, situation) for site in sites}
+                capacity = {site: limits.get(site, 0) for site in sites}
                 enough = sum(capacity[site] for site in old) if old else max(capacity.values())
                 if situation.demand["pod"].get(place, 0) <= enough:
                     yield f"place {place} is sent to {len(sites)} PODs, though fewer could hold it"
@@ -280,6 +287,58 @@ class PodCheck:
         if most and len(pods.sites) > max(most, sum(site.state == "open" for site in pods.sites)):
             yield f"the plan has {len(pods.sites)} PODs, and the count is {most}"
 
+    def _chosen(self, pods: PodPlan, situation: Situation) -> list[PodSite]:
+        """The proposals that are the planner's own, and no operator's."""
+        forced = {override.site for override in _forces_and_pins(situation)}
+        return [site for site in pods.sites if site.state == "proposed" and site.site not in forced]
+
+    def _staff(self, site: str, situation: Situation) -> int:
+        capacity, given = self.capacity(site, situation), self._incident.sites[site].pod_type
+        fitting = [size for size in POD_TYPES.values() if size.people >= capacity]
+        size = POD_TYPES[given] if given else min(fitting, default=POD_TYPES["I"])
+        return max(math.ceil(capacity / size.people), 1) * (size.day_staff + size.night_staff)
+
+    def _over_limits(self, pods: PodPlan, situation: Situation) -> Iterator[str]:
+        """Commitments and overrides may pass a limit, but nothing may be added then."""
+        chosen, settings = self._chosen(pods, situation), self._settings
+        staff = sum(self._staff(site.site, situation) for site in pods.sites)
+        if chosen and settings.max_staff is not None and staff > settings.max_staff:
+            yield f"the PODs need {staff} staff, and max_staff is {settings.max_staff}"
+        if (most := settings.max_openings) is not None:
+            openings = Counter(site.opens_day for site in pods.sites)
+            for day in sorted(
+                {site.opens_day for site in chosen if openings[site.opens_day] > most}
+            ):
+                yield f"{openings[day]} PODs open on day {day}, and max_openings is {most}"
+
+    def _idle(self, pods: PodPlan, situation: Situation) -> Iterator[str]:
+        """A `count` may ask for an idle POD, and a limit on openings may make one open early."""
+        settings = self._settings
+        if settings.objective == "coverage" and not (
+            settings.max_openings or self._always_keeps_pod
+        ):
+            for site in self._chosen(pods, situation):
+                if site.opens_day == situation.day and not site.people:
+                    yield f"site {site.site} is proposed for today, and serves nobody"
+
+    def _false_limits(
+        self, pods: PodPlan, unserved: Sequence[Unserved], situation: Situation, before: Plan | None
+    ) -> Iterator[str]:
+        settings, reasons = self._settings, {row.reason for row in unserved}
+        if "staff" in reasons and settings.max_staff is None:
+            yield "places are said to lack staff, and there is no limit on staff"
+        openings = sum(site.opens_day == situation.day for site in pods.sites)
+        most = math.inf if settings.max_openings is None else settings.max_openings
+        if "openings" in reasons and openings < most:
+            yield "places are said to wait for an opening, and another POD may open today"
+        pins = self._pins(pods, situation)
+        full = [row.place for row in unserved if row.reason == "capacity" and row.place not in pins]
+        if full and settings.objective == "coverage" and not self._always_keeps_pod:
+            unused = self._pods - situation.unusable_sites - {site.site for site in pods.sites}
+            usable = [site for site, n in self.limits(unused, situation, before).items() if n]
+            for place in sorted(self.distances.within_range(full, usable)):
+                yield f"place {place} is said to lack capacity, but a site in range is unused"
+
     def _false_reasons(self, unserved: Sequence[Unserved], situation: Situation) -> Iterator[str]:
         sites = self._pods - situation.closed_sites
         cut_off = [row.place for row in unserved if row.reason == "cut_off"]
@@ -288,17 +347,6 @@ class PodCheck:
             yield f"place {place} is called cut off, but has a way to a site"
         for place in sorted(self.distances.within_range(too_far, sites)):
             yield f"place {place} is called too far, but has a site in range"
-
-
-def _is_firm(row: PodSite | Assignment, situation: Situation) -> bool:
-    """Whether a row is a commitment by now, and no longer a proposal."""
-    is_due = row.commits_at is None or row.commits_at <= situation.now
-    return is_due or row.site in situation.approved_sites
-
-
-def _is_unapproved(site: PodSite, situation: Situation) -> bool:
-    in_time = site.approved_until is not None and situation.now < site.approved_until
-    return in_time and site.site in situation.overrides.of("unapprove_site")
 
 
 def _forces_and_pins(situation: Situation) -> list[Override]:

@@ -103,12 +103,13 @@ def test_a_way_there_with_no_way_back_is_refused(judge, tmp_path):
     assert judge(incident=one_way) == "place 007 has no way to site b and back within range"
 
 
-def test_a_place_is_not_split_while_its_pod_could_hold_it(judge):
+def test_a_place_is_not_split_while_its_pod_could_hold_it(judge, tmp_path):
     def split(pods):
         half = edit(pods.assignments, 1, people=50)
         return {"assignments": (*half, half[1].model_copy(update={"site": "b", "km": 20}))}
 
-    assert "fewer could hold it" in judge(split)
+    assert "is moved though that has room" in judge(split)
+    assert "fewer could hold it" in judge(split, incident=valley(tmp_path / "v", keep_pod="always"))
 
 
 def test_more_pods_than_the_count_are_refused(judge, tmp_path):

@@ -61,7 +61,7 @@ def test_a_promise_outranks_a_nearer_place_and_survives_a_slip_before_opening(de
     run.step("06:10", demand("west", 0), demand("mid", 900), day=2)
     plan = run.step("06:20", demand("west", 850), day=2)
     assert served(plan) == {"west": ("a", 800), "mid": ("a", 200)}
-    assert unserved(plan) == {"west": ("capacity", 50), "mid": ("capacity", 700)}
+    assert unserved(plan) == {"west": ("budget", 50), "mid": ("budget", 700)}
 
 
 def test_a_place_keeps_its_pod_when_a_nearer_one_opens(desk):

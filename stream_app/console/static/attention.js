@@ -41,6 +41,8 @@ const REASONS = {
   budget: "not enough budget",
   no_vehicle: "no vehicle",
   stock: "no stock",
+  staff: "not enough staff",
+  openings: "no more PODs can open today",
   deadline: "not enough time",
   override: "an operator's override",
 };

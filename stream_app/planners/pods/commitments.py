@@ -4,7 +4,8 @@ Commitments follow from the published plan and the situation alone, so a crash c
 """
 
 import math
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 
 from schemas.incident import Incident
@@ -42,13 +43,10 @@ def read_commitments(setup: PodSetup, situation: Situation, plan: Plan | None) -
     # Until the PODs open, yesterday's promise holds whatever the early reports say.
     opened = plan is not None and situation.now >= setup.opens_at(plan.day)
     served = {(row.place, row.site): row.people for row in pods.assignments}
-    promises = {}
-    for promise in pods.promises:
-        pair, renewed = (promise.place, promise.site), opened or promise.site in approved
-        promises[pair] = min(promise.people, served.get(pair, 0)) if renewed else promise.people
-    for row in pods.assignments:
-        if row.commits_at is not None and is_committed(row):
-            promises[row.place, row.site] = row.people
+    promised = {(row.place, row.site): row.people for row in pods.promises}
+    due = [(r.place, r.site) for r in pods.assignments if r.commits_at and is_committed(r)]
+    renewed = [pair for pair in promised if opened or pair[1] in approved]
+    promises = renewed_promises(promised, served, renewed, due)
 
     usable, opens_day = setup.usable(situation), {}
     ended = {EndedRun(site.opens_day, site.last_day or 0, site.site) for site in pods.suspended}
@@ -58,6 +56,35 @@ def read_commitments(setup: PodSetup, situation: Situation, plan: Plan | None) -
         else:
             ended.add(EndedRun(site.opens_day, max(situation.day, site.opens_day - 1), site.site))
     return Commitments(opens_day, tuple(sorted(ended)), promises)
+
+
+def renewed_promises(
+    promised: Mapping[PlaceAndSite, int],
+    served: Mapping[PlaceAndSite, int],
+    renewed: Collection[PlaceAndSite],
+    due: Collection[PlaceAndSite] = (),
+) -> dict[PlaceAndSite, int]:
+    """Lowers the `renewed` promises to the people served, and adds the assignments that are `due`.
+
+    People who are moved to another POD keep their promise at the old one until the move is due.
+    """
+    promises = {pair: min(number, served.get(pair, 0)) for pair, number in promised.items()}
+    promises |= {pair: served[pair] for pair in due}
+    proposed, gained = Counter[str](), Counter[str]()
+    for pair, number in served.items():
+        proposed[pair[0]] += number - promises.get(pair, 0)
+        gained[pair[0]] += max(promises.get(pair, 0) - promised.get(pair, 0), 0)
+    is_renewed = set(renewed)
+    for pair, number in promised.items():
+        place, away = pair[0], max(number - promises[pair], 0)
+        moved = min(away, gained[place])
+        gained[place] -= moved
+        waiting = away - moved
+        if pair in is_renewed:
+            waiting = min(waiting, proposed[place])
+            proposed[place] -= waiting
+        promises[pair] += waiting
+    return promises
 
 
 def pods_in_force(situation: Situation, plan: Plan | None) -> PodPlan:

@@ -7,6 +7,7 @@ from functools import cached_property
 from schemas.incident import Incident
 from schemas.plan import Change, Plan
 from schemas.profile import CAR
+from stream_app.checks.goods import GoodsCheck
 from stream_app.checks.pods import PodCheck
 from stream_app.planners.interface import Part, Planner, Reach, Solver
 from stream_app.planners.pods import section
@@ -25,7 +26,7 @@ class PodPlanner(Planner[PodInputs, PodAnswer]):
     name = "pods"
     display = DISPLAY
     needs = frozenset({"pod"})
-    reads = frozenset({"demand", "bridge", "road", "site", "override"})
+    reads = frozenset({"demand", "bridge", "road", "site", "override", "visit"})
 
     def __init__(self, incident: Incident) -> None:
         super().__init__(incident)
@@ -62,7 +63,11 @@ class PodPlanner(Planner[PodInputs, PodAnswer]):
         return fallback_section(self._setup, self._check, situation, plan)
 
     def violations(self, part: Part, situation: Situation, plan: Plan | None) -> list[str]:
-        return self._check.violations(part.sections["pods"], part.unserved, situation, plan)
+        pods = part.sections["pods"]
+        return [
+            *self._check.violations(pods, part.unserved, situation, plan),
+            *GoodsCheck(self.incident, situation).pod_violations(pods, plan),
+        ]
 
     def safety_violations(self, part: Part, situation: Situation, plan: Plan | None) -> list[str]:
         return self._check.safety_violations(part.sections["pods"], part.unserved, situation, plan)

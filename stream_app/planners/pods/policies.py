@@ -18,6 +18,9 @@ from solvers.pods.paper_rule import paper_rule
 from solvers.pods.problem import NONE, CoverageProblem, Ints, Outlook
 from solvers.roads.matching import Matcher
 from solvers.stop import Steps, Stop
+from stream_app.planners.pods.allocation import by_place_and_site
+from stream_app.planners.pods.allowance import Allowance
+from stream_app.planners.pods.answer import answer_from_layout
 from stream_app.planners.pods.commitments import Commitments
 from stream_app.planners.pods.coverage import CoverageObjective
 from stream_app.planners.pods.inputs import PodAnswer, PodInputs
@@ -56,9 +59,13 @@ class PaperRuleSolver(_PolicySolver):
         reports = replace(inputs, commitments=Commitments())
         if self._last is None or self._last[0] != reports:
             arrays = self.builder.build(inputs)
+            allowance = Allowance(self.builder, arrays)
             seed = self._seed * 1000 + inputs.day
-            layout, served = paper_rule(self.objective.problem(arrays), seed)
-            self._last = reports, self.objective.answer(arrays, layout, served)
+            layout, served = paper_rule(self.objective.problem(allowance), seed)
+            sent = by_place_and_site(arrays, layout, served)
+            # The rule leaves money unspent by chance, and not for later days.
+            answer = replace(answer_from_layout(allowance, layout, sent), held_back=None)
+            self._last = reports, answer
         return self._last[1]
 
 
@@ -75,17 +82,21 @@ class HindsightSolver(_PolicySolver):
         days = [self.builder.build(inputs) for inputs in self._days]
         places, sites = len(self.builder.places), len(self.builder.sites)
         people = np.column_stack([np.bincount(day.place, day.people) for day in days])
+        allowance = Allowance(
+            self.builder, self.builder.build(replace(self._days[0], overrides=()))
+        )
         return CoverageProblem(
             outlook=Outlook.known(people),
             km=np.min([day.km[:places] for day in days], axis=0),
             capacity=np.column_stack([day.capacity for day in days]),
-            cost=self.objective.costs([inputs.day for inputs in self._days], ()),
-            budget=Commitments().money_left(self.builder.setup),
+            cost=allowance.cost[:, : len(days)],
+            budget=allowance.money,
             committed_day=np.full(sites, NONE),
             promised_site=np.full(places, NONE),
             promised_people=np.zeros(places, dtype=np.int64),
             least_served=tuple(self.objective.least_served(int(n)) for n in people.sum(axis=0)),
             in_range=np.stack([np.isfinite(day.km[:places]) for day in days], axis=2),
+            limits=allowance.limits(len(days)),
         )
 
     @cached_property
@@ -102,13 +113,20 @@ class HindsightSolver(_PolicySolver):
     ) -> PodAnswer:
         arrays = self.builder.build(inputs)
         best = self.builder.layout(self.best_answer, arrays)
-        layout, served = coverage.follow(self.objective.problem(arrays), best)
-        return self.objective.answer(arrays, layout, served)
+        allowance = Allowance(self.builder, arrays)
+        layout, served = coverage.follow(self.objective.problem(allowance), best)
+        return answer_from_layout(allowance, layout, by_place_and_site(arrays, layout, served))
+
+
+def _under_the_papers_rules(incident: Incident) -> Incident:
+    assert incident.settings.pods is not None
+    pods = incident.settings.pods.model_copy(update={"keep_pod": "always", "fairness": 0})
+    return replace(incident, settings=incident.settings.model_copy(update={"pods": pods}))
 
 
 class PaperRule(PodPlanner):
     def __init__(self, incident: Incident, seed: int) -> None:
-        super().__init__(incident)
+        super().__init__(_under_the_papers_rules(incident))
         self._seed = seed
 
     def new_solver(self) -> PaperRuleSolver:
@@ -121,7 +139,7 @@ class Hindsight(PodPlanner):
     solver: HindsightSolver
 
     def __init__(self, incident: Incident, seed: int, events: Sequence[Event]) -> None:
-        super().__init__(incident)
+        super().__init__(_under_the_papers_rules(incident))
         self._seed, self._days = seed, list[PodInputs]()
         state, reader = State(), SituationReader(incident, Matcher(incident), self.needs)
         for position, event in enumerate(events):

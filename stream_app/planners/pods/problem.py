@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from schemas.fields import MAX_PEOPLE
 from schemas.incident import Incident
 from schemas.road_map import Flags
 from solvers.pods.problem import NONE, Floats, Ints, Layout
@@ -29,11 +30,26 @@ class PodArrays:
     """The km from each row to each site; infinite if the site is out of range or unusable."""
     promised_site: Ints
     promised_people: Ints
+    demand: Ints
+    """By place, and not by row."""
+    owed: Ints
+    """[place, site] The people whose promise or pin can be kept."""
+    is_own: Flags
+    """[place, site] Whether the place has a promise there, even for nobody."""
     capacity: Ints
+    """The people that each site has both room and goods for today."""
+    later_capacity: Ints
+    """The same for later days. Where the supply planner runs, goods are taken to come by then."""
+    stocked_capacity: Ints
+    """The people that each site could serve if it had the goods."""
     usable: Flags
     committed_day: Ints
     released: frozenset[PlaceAndSite]
     overrides: AppliedOverrides
+
+    @property
+    def place_km(self) -> Floats:
+        return self.km[: len(self.demand)]
 
 
 def _even_parts(people: int, least: list[int], most: list[int]) -> list[int]:
@@ -90,8 +106,9 @@ class ProblemBuilder:
         people = np.array([inputs.demand.get(place.id, 0) for place in self.places], dtype=np.int64)
         usable = self.all_but(inputs.closed_sites | inputs.forbidden_sites)
         reported = inputs.reported_capacity
-        capacity = np.array([self.setup.capacity(site.id, reported) for site in self.sites])
-        km = np.where(usable & (capacity > 0), self.distances.trips(inputs.roads).km, np.inf)
+        stocked = np.array([self.setup.capacity(site.id, reported) for site in self.sites])
+        capacity = np.minimum(stocked, [inputs.goods.get(s.id, MAX_PEOPLE) for s in self.sites])
+        km = np.where(usable & (stocked > 0), self.distances.trips(inputs.roads).km, np.inf)
         overrides = apply_overrides(
             self.setup, inputs, lambda p, s: km[self._place_index[p], self._site_index[s]]
         )
@@ -105,16 +122,27 @@ class ProblemBuilder:
             committed_day[self._site_index[site_id]] = max(days_ahead, 0)
 
         promised, released = self._promises(inputs, pins, people, km, capacity)
+        owed, is_own = np.zeros(km.shape, dtype=np.int64), np.zeros(km.shape, dtype=bool)
+        for place, promises in promised.items():
+            for number, site in promises:
+                owed[place, site], is_own[place, site] = number, True
+        if not self.setup.always_keeps_pod:  # Only a pin then ties a place to a site.
+            promised = {place: promised[place] for place in pins}
         rows = _rows(people, km, capacity, promised)
-        place_of_row, people, promised_people, promised_site = np.array(rows).T.copy()
+        place_of_row, row_people, promised_people, promised_site = np.array(rows).T.copy()
         return PodArrays(
             inputs=inputs,
             place=place_of_row,
-            people=people,
+            people=row_people,
             km=km[place_of_row] if len(rows) > len(km) else km,
             promised_site=promised_site,
             promised_people=promised_people,
+            demand=people,
+            owed=owed,
+            is_own=is_own,
             capacity=capacity,
+            later_capacity=stocked if self.setup.incident.settings.supply else capacity,
+            stocked_capacity=stocked,
             usable=usable,
             committed_day=committed_day,
             released=released,
@@ -179,6 +207,11 @@ class ProblemBuilder:
             if site != NONE:
                 sites_of.setdefault(self.places[place].id, []).append(self.sites[site].id)
         return PodAnswer(opens_day | inputs.commitments.opens_day, sites_of)
+
+    def staffing(self, arrays: PodArrays) -> Ints:
+        """[shift, site] The staff by day, and by night."""
+        sizes = zip(self.sites, arrays.stocked_capacity.tolist(), strict=True)
+        return np.array([self.setup.staffing(site.id, size)[1:] for site, size in sizes]).T
 
     def all_but(self, sites: frozenset[str]) -> Flags:
         return np.array([site.id not in sites for site in self.sites], dtype=bool)

@@ -8,14 +8,25 @@ from typing import Any
 from schemas.incident import Incident
 from schemas.plan import Assignment, Change, Notice, Plan, PodPlan, PodSite, Promise, Unserved
 from stream_app.planners.interface import Part
-from stream_app.planners.pods.commitments import pods_in_force, read_commitments, refused_approvals
-from stream_app.planners.pods.inputs import PodAnswer
-from stream_app.planners.pods.setup import PodSetup
+from stream_app.planners.pods.commitments import (
+    pods_in_force,
+    read_commitments,
+    refused_approvals,
+    renewed_promises,
+)
+from stream_app.planners.pods.inputs import PodAnswer, earlier_days
+from stream_app.planners.pods.setup import PlaceAndSite, PodSetup
 from stream_app.planners.published import pods_in, unserved_in
 from stream_app.state.situation import Situation
 from stream_app.state.wording import count, label, people
 
 _COST_TOLERANCE = 1e-5
+_OUT_OF_REACH = ("cut_off", "too_far", "override")
+_SEARCH_RUNNING = Notice(
+    kind="search_running",
+    text="These PODs are a quick first choice. A longer search is still running, and may change "
+    "the proposals.",
+)
 
 
 def answer_from_plan(plan: Plan) -> PodAnswer | None:
@@ -24,7 +35,12 @@ def answer_from_plan(plan: Plan) -> PodAnswer | None:
     sites_of: dict[str, list[str]] = {}
     for row in plan.pods.assignments:
         sites_of.setdefault(row.place, []).append(row.site)
-    return PodAnswer({site.site: site.opens_day for site in plan.pods.sites}, sites_of)
+    return PodAnswer(
+        {site.site: site.opens_day for site in plan.pods.sites},
+        sites_of,
+        fairness_cost=plan.pods.fairness_cost,
+        is_quick=any(notice.kind == _SEARCH_RUNNING.kind for notice in plan.notices),
+    )
 
 
 def section_from_answer(
@@ -37,6 +53,12 @@ def section_from_answer(
     for row in assignments:
         served[row.place] += row.people
     today = [site for site in sites if site.opens_day <= situation.day]
+    shares = (
+        served[place] / demand[place]
+        for place, why in answer.shortfalls.items()
+        if why.reason not in _OUT_OF_REACH
+    )
+    held, is_fair = answer.held_back, setup.settings.fairness > 0
     pods = PodPlan(
         sites=tuple(sites),
         assignments=tuple(assignments),
@@ -51,6 +73,11 @@ def section_from_answer(
         night_staff=sum(site.night_staff for site in today),
         homebound=sum(place.homebound or 0 for place in setup.incident.places.values()),
         trips=answer.trip_figures,
+        held_back=held.money if held else None,
+        held_back_serves=held.people if held else None,
+        worst_share=round(min(shares, default=1), 3),
+        fairness_cost=answer.fairness_cost if is_fair else None,
+        earlier_days=earlier_days(situation.day, plan) if is_fair else None,
     )
     unserved = [
         Unserved(place=place, need="pod", people=demand[place] - served[place], **why._asdict())
@@ -58,10 +85,23 @@ def section_from_answer(
     ]
     unserved.sort(key=lambda row: (-row.people, row.place))
     notices = (*answer.notices, *refused_approvals(setup.incident, situation, plan))
+    notices += (*_money_notices(pods), *([_SEARCH_RUNNING] if answer.is_quick else ()))
+    return Part({"pods": pods}, tuple(unserved), notices)
+
+
+def _money_notices(pods: PodPlan) -> Iterator[Notice]:
     if pods.budget is not None and pods.committed_cost > pods.budget + _COST_TOLERANCE:
         text = f"The open PODs cost {pods.committed_cost:,.10g}, which is over the budget."
-        notices += (Notice(kind="over_budget", text=text),)
-    return Part({"pods": pods}, tuple(unserved), notices)
+        yield Notice(kind="over_budget", text=text)
+    if pods.held_back_serves:
+        now, spent = (n / pods.demand for n in (pods.served, pods.served + pods.held_back_serves))
+        yield Notice(
+            kind="budget_held_back",
+            text=f"{pods.held_back:,.10g} of the budget is held back for later days, when it is "
+            f"expected to serve more. Spent today, it would serve about "
+            f"{count(pods.held_back_serves, 'more person', 'more people')}: {spent:.0%} of the "
+            f"demand, not {now:.0%}. To spend it, raise min_share.",
+        )
 
 
 class _Rows:
@@ -116,10 +156,12 @@ class _Rows:
             commits_at = None if is_promised else commit_times.get((place, site), new_commit_time)
             more = {"pinned": place in answer.pinned or None, **trip._asdict()}
             assignments.append(Assignment(place=place, site=site, commits_at=commits_at, **more))
+        served = {pair: trip.people for pair, trip in answer.trips.items()}
         if situation.now >= self._setup.opens_at(situation.day):
-            served = {pair: trip.people for pair, trip in answer.trips.items()}
-            kept = {pair: min(number, served.get(pair, 0)) for pair, number in kept.items()}
-        return assignments, [Promise(place=p, site=s, people=n) for (p, s), n in kept.items()]
+            kept = renewed_promises(kept, served, kept)
+        left = [pair for pair, number in kept.items() if number > served.get(pair, 0)]
+        promises = [Promise(place=p, site=s, people=n) for (p, s), n in kept.items()]
+        return _after_moves(assignments, left), promises
 
     def _new_commit_time(self, day: int) -> datetime:
         """Returns when the PODs open on that day or, if that is past, `commit_minutes` from now."""
@@ -146,10 +188,22 @@ class _Rows:
         )
 
 
+def _after_moves(assignments: list[Assignment], left: list[PlaceAndSite]) -> list[Assignment]:
+    """Room that promised people have `left` is promised to no others until their move commits."""
+    movers, sites = {place for place, _ in left}, {site for _, site in left}
+    times = [row.commits_at for row in assignments if row.place in movers and row.commits_at]
+    return [
+        row.model_copy(update={"commits_at": max(times)})
+        if times and row.site in sites and row.commits_at and row.commits_at < max(times)
+        else row
+        for row in assignments
+    ]
+
+
 def changes(incident: Incident, before: Plan | None, after: Plan) -> Iterator[Change]:
     old, new = pods_in(before), pods_in(after)
     yield from _site_changes(incident, old, new)
-    yield from _promise_changes(incident, old, new, after.as_of)
+    yield from _promise_changes(incident, old, new, after)
     yield from _assignment_changes(incident, old, new)
     yield from _unserved_changes(incident, unserved_in(before, "pod"), unserved_in(after, "pod"))
 
@@ -184,8 +238,9 @@ def _site_changes(incident: Incident, old: PodPlan, new: PodPlan) -> Iterator[Ch
 
 
 def _promise_changes(
-    incident: Incident, old: PodPlan, new: PodPlan, as_of: datetime
+    incident: Incident, old: PodPlan, new: PodPlan, after: Plan
 ) -> Iterator[Change]:
+    as_of, stocked = after.as_of, {row.site for row in after.stock}
     pins = [row for row in new.assignments if row.pinned]
     pinned_to = {row.site for row in pins}
     displaced = {row.place for row in pins} | {p.place for p in old.promises if p.site in pinned_to}
@@ -205,6 +260,8 @@ def _promise_changes(
                 why = "gives way to an operator's pin"
             elif capacity[site] < sum(row.people for row in old.promises if row.site == site):
                 why = "has lost capacity, or is out of reach"
+            elif site in stocked:
+                why = "has too few goods, or is out of reach"
             who, where = label(incident.places, place), label(incident.sites, site)
             text = f"The promise to {who} is released: {where} {why}."
             yield Change(kind="promise_released", place=place, site=site, text=text)

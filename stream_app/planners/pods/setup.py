@@ -12,6 +12,8 @@ from stream_app.state.situation import Situation
 
 PlaceAndSite = tuple[str, str]
 
+_KM_PER_STAFF = 500
+
 
 class EndedRun(NamedTuple):
     """The days that a POD ran before it was closed or forbidden."""
@@ -29,11 +31,20 @@ class PodSetup:
         self.incident, self.settings = incident, incident.settings.pods
         self.calendar = Calendar(incident.settings)
         self.is_coverage = self.settings.objective == "coverage"
+        self.always_keeps_pod = self.settings.keep_pod == "always"
+        # With no money to save for a surge, no POD is proposed on a guess.
+        self.plans_ahead = self.settings.budget is not None or bool(self.settings.forecast)
         self.sites = {site.id: site for site in incident.sites.values() if site.kind == "pod"}
         self.days = incident.settings.days
         limit = self.settings.range_km
         self.range_phrase = f"within {limit:.3g} km" if math.isfinite(limit) else "in reach"
         self._capacity = {site.id: self._listed_capacity(site) for site in self.sites.values()}
+
+    @property
+    def km_per_staff(self) -> float:
+        """A budget says what may be spent, so under one any shorter trip is worth a POD."""
+        usual = _KM_PER_STAFF if self.settings.budget is None else 0
+        return usual if self.settings.km_per_staff is None else self.settings.km_per_staff
 
     def opens_at(self, day: int) -> datetime:
         return self.calendar.when_clock_reads(self.settings.opens, day)

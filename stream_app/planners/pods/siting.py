@@ -7,15 +7,16 @@ import numpy as np
 
 from schemas.incident import Place
 from schemas.plan import Notice
-from solvers.pods.allocation import served_today
 from solvers.pods.problem import NONE, Floats, Ints, Layout
 from solvers.roads.distances import matrix_column
 from solvers.siting import solve
 from solvers.siting.figures import trip_figures
 from solvers.siting.problem import SitingProblem
 from solvers.stop import Steps, Stop
+from stream_app.planners.pods.allocation import send_people
+from stream_app.planners.pods.allowance import Allowance
 from stream_app.planners.pods.answer import answer_from_layout
-from stream_app.planners.pods.inputs import PodAnswer, Shortfall
+from stream_app.planners.pods.inputs import PodAnswer
 from stream_app.planners.pods.problem import PodArrays, ProblemBuilder
 from stream_app.state.wording import count, people
 
@@ -46,73 +47,97 @@ class SitingObjective:
         solve.search(tiny, None, 0, Steps(500))
 
     def repair(self, arrays: PodArrays, start: Layout | None, offered: Layout | None) -> PodAnswer:
-        return self._answer(arrays, solve.repair(self._problem(arrays), start, offered).layout)
+        allowance = Allowance(self._builder, arrays)
+        problem = self._problem(allowance)
+        return self._answer(allowance, problem, solve.repair(problem, start, offered).layout)
 
     def search(self, arrays: PodArrays, start: Layout | None, seed: int, stop: Stop) -> PodAnswer:
-        return self._answer(arrays, solve.search(self._problem(arrays), start, seed, stop).layout)
+        allowance = Allowance(self._builder, arrays)
+        problem = self._problem(allowance)
+        return self._answer(allowance, problem, solve.search(problem, start, seed, stop).layout)
 
     def _minutes(self, arrays: PodArrays) -> tuple[Floats, Floats]:
-        """Returns the minutes by car (0 for an unusable pair) and by transit, by row and site."""
-        settings, given = self._settings, self._given_transit[arrays.place]
-        car = self._builder.distances.minutes(arrays.inputs.roads)[arrays.place]
-        car = np.where(np.isfinite(arrays.km), car, 0)
+        """Returns the minutes by car (0 for an unusable pair) and by transit, by place and site."""
+        settings, given = self._settings, self._given_transit
+        car = self._builder.distances.minutes(arrays.inputs.roads)
+        car = np.where(np.isfinite(arrays.place_km), car, 0)
         estimate = settings.transit_wait_minutes + settings.transit_factor * car
         return car, np.where(np.isfinite(given), given, estimate)
 
-    def _problem(self, arrays: PodArrays) -> SitingProblem:
-        (car, transit), share = self._minutes(arrays), self._car_share[arrays.place, None]
-        cost = arrays.people[:, None] * (share * car + (1 - share) * transit) * self._site_weight
-        longest = np.maximum(car * (share > 0), transit * (share < 1))
+    def _trip_costs(self, arrays: PodArrays) -> Floats:
+        """[place, site] The access cost of one person."""
+        (car, transit), share = self._minutes(arrays), self._car_share[:, None]
+        return (share * car + (1 - share) * transit) * self._site_weight
+
+    def _problem(self, allowance: Allowance) -> SitingProblem:
+        arrays = allowance.arrays
+        (car, transit), share = self._minutes(arrays), self._car_share[:, None]
+        cost = arrays.people[:, None] * self._trip_costs(arrays)[arrays.place]
+        longest = np.maximum(car * (share > 0), transit * (share < 1))[arrays.place]
         return SitingProblem(
             people=arrays.people,
             cost=np.where(np.isfinite(arrays.km), cost, np.inf),
-            capacity=arrays.capacity,
-            count=self._count(arrays),
+            capacity=arrays.later_capacity,
+            count=self._count(allowance),
             usable=arrays.usable,
             committed=arrays.committed_day != NONE,
-            promised_site=arrays.promised_site,
+            promised_site=self._fixed_sites(arrays),
             minutes=longest if self._settings.objective == "longest_trip" else None,
         )
 
-    def _count(self, arrays: PodArrays) -> int:
-        """Returns how many PODs to open: the `count` setting, or the fewest that hold everyone."""
-        committed = arrays.committed_day != NONE
-        free = np.sort(arrays.capacity[arrays.usable & ~committed])[::-1]
-        held = np.cumsum([arrays.capacity @ committed, *free])
-        enough = int(committed.sum() + np.searchsorted(held, arrays.people.sum()))
-        return self._settings.count or enough
+    def _fixed_sites(self, arrays: PodArrays) -> Ints:
+        """Each row's promised site. A site that its own places overfill holds none of them."""
+        if self._builder.setup.always_keeps_pod:
+            return arrays.promised_site
+        has_room = arrays.demand @ arrays.is_own <= arrays.later_capacity
+        own = (arrays.is_own & has_room)[arrays.place]
+        unpinned = np.where(own.any(axis=1), own.argmax(axis=1), NONE)
+        return np.where(arrays.promised_site == NONE, unpinned, arrays.promised_site)
 
-    def _answer(self, arrays: PodArrays, layout: Layout) -> PodAnswer:
+    def _count(self, allowance: Allowance) -> int:
+        """The `count` setting, or the fewest PODs that hold everyone, within the limits."""
+        arrays = allowance.arrays
+        committed, capacity = arrays.committed_day != NONE, arrays.later_capacity
+        free = np.sort(capacity[arrays.usable & ~committed & (capacity > 0)])[::-1]
+        held = np.cumsum([capacity @ committed, *free])
+        enough = min(int(np.searchsorted(held, arrays.people.sum())), len(free))
+        fixed = int(committed.sum())
+        return min(self._settings.count or fixed + enough, fixed + allowance.most_new_sites())
+
+    def _answer(self, allowance: Allowance, problem: SitingProblem, layout: Layout) -> PodAnswer:
+        arrays = allowance.arrays
+        while not allowance.is_staffed(layout.opening_day):  # The sites differ in their staff.
+            problem = replace(problem, count=int(np.sum(layout.opening_day == 0)) - 1)
+            layout = solve.repair(problem, layout).layout
         later = arrays.committed_day > 0  # Approved under another objective, and not open yet.
         layout = Layout(np.where(later, arrays.committed_day, layout.opening_day), layout.site)
-        (car, transit), share = self._minutes(arrays), self._car_share[arrays.place]
-        served = served_today(
-            layout, arrays.people, arrays.km, arrays.capacity, arrays.promised_people
-        )
-        sites = int(np.sum(layout.opening_day == 0))
-        no_pod = Shortfall("budget", f"None of the {count(sites, 'POD')} allowed is in range.")
-        answer = answer_from_layout(self._builder, arrays, layout, served, no_pod, (car, transit))
-        rows = np.flatnonzero(served)
-        pairs = rows, layout.site[rows]
+        (car, transit), share = self._minutes(arrays), self._car_share
+        sent = send_people(self._builder, arrays, layout, self._trip_costs(arrays))
+        answer = answer_from_layout(allowance, layout, sent, (car, transit))
+        places, sites = pairs = np.nonzero(sent)
         figures = trip_figures(
-            served[rows], share[rows], car[pairs], transit[pairs], self._site_weight[pairs[1]]
+            sent[pairs], share[places], car[pairs], transit[pairs], self._site_weight[sites]
         )
-        notices = (*answer.notices, *self._why_unserved(arrays, layout, served))
+        notices = (*answer.notices, *self._why_unserved(arrays, layout, sent))
         return replace(answer, trip_figures=figures, notices=notices)
 
-    def _why_unserved(self, arrays: PodArrays, layout: Layout, served: Ints) -> Iterator[Notice]:
+    def _why_unserved(self, arrays: PodArrays, layout: Layout, sent: Ints) -> Iterator[Notice]:
         demand, is_open = int(arrays.people.sum()), layout.opening_day == 0
-        if not (unserved := demand - int(served.sum())):
+        if not (unserved := demand - int(sent.sum())):
             return
-        room = int(arrays.capacity @ is_open)
+        room, stocked = int(arrays.stocked_capacity @ is_open), int(arrays.capacity @ is_open)
         stranded = int(arrays.people @ ~(np.isfinite(arrays.km) & is_open).any(axis=1))
         causes = []
         if room < demand:
             causes.append("Capacity binds.")
+        if stocked < min(room, demand):
+            causes.append(f"Stock binds: there are goods for {people(stocked)}.")
         if stranded:
             causes.append(f"Range binds: no POD is in range of {people(stranded)}.")
-        if room >= demand and unserved > stranded:
-            causes.append("The spare room is out of range, or in pieces too small for a place.")
+        if stocked >= demand and unserved > stranded:
+            always = self._builder.setup.always_keeps_pod
+            other = ", or in pieces too small for a place" if always else ""
+            causes.append(f"The spare room is out of range{other}.")
         yield Notice(
             kind="not_all_served",
             text=f"{unserved:,} unserved. The capacity of {count(int(is_open.sum()), 'POD')} is "

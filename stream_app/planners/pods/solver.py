@@ -1,5 +1,7 @@
 """The POD planner's work in a worker process, by whichever objective the incident sets."""
 
+from dataclasses import replace
+
 from schemas.incident import Incident
 from schemas.road_map import Conditions
 from solvers.stop import Stop
@@ -26,11 +28,28 @@ class PodSolver(Solver[PodInputs, PodAnswer]):
         arrays = self.builder.build(inputs)
         start = self.builder.layout(previous, arrays) if previous else None
         offered = self.builder.layout(candidate, arrays) if candidate else None
-        return self.objective.repair(arrays, start, offered)
+        answer = self.objective.repair(arrays, start, offered)
+        last = candidate or previous
+        return replace(
+            answer,
+            is_quick=_is_quick(answer, inputs, previous, candidate),
+            fairness_cost=last.fairness_cost if last else None,
+        )
 
     def search(
         self, inputs: PodInputs, previous: PodAnswer | None, seed: int, stop: Stop
     ) -> PodAnswer:
         arrays = self.builder.build(inputs)
         start = self.builder.layout(previous, arrays) if previous else None
-        return self.objective.search(arrays, start, seed, stop)
+        return replace(self.objective.search(arrays, start, seed, stop), searched_for=inputs)
+
+
+def _is_quick(
+    answer: PodAnswer, inputs: PodInputs, previous: PodAnswer | None, candidate: PodAnswer | None
+) -> bool:
+    """Only the first choice of sites is quick. Otherwise each report would give two versions."""
+    is_first = previous is None or previous.is_quick or not previous.opens_day
+    if not is_first or (candidate and candidate.searched_for == inputs):
+        return False
+    proposed = answer.opens_day.keys() - inputs.commitments.opens_day.keys() - answer.forced
+    return bool(proposed - (candidate.opens_day.keys() if candidate else set()))

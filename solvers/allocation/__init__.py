@@ -1,0 +1,1 @@
+"""Shares the room at open sites among places, where a place may use several sites."""
