@@ -10,6 +10,7 @@ from stream_app.cli.terminal import show, show_table, working
 from stream_app.drivers.replay import snapshot
 from stream_app.errors import BadInputError
 from stream_app.intake.explain import unknown_id
+from stream_app.intake.look_alike_sites import look_alike_sites
 from stream_app.planners.registry import PLANNERS
 from stream_app.reports.summary import plan_figures, readable
 from stream_app.state.wording import count
@@ -24,6 +25,7 @@ def describe(incident: Incident, path: Path | None, as_json: bool) -> None:
     counts = {noun: len(getattr(incident, f"{noun}s")) for noun in nouns}
     counts["event"] = len(log.events)
     notices = *snapshot(incident, log.events).engine.situation().notices, *map_notices(incident)
+    notices += tuple(look_alike_sites(incident))
     if as_json:
         figures = {f"{noun}s": number for noun, number in counts.items()}
         unread = [each._asdict() for each in incident.roads.unread]

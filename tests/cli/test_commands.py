@@ -25,7 +25,8 @@ def replayed(folder, log, out, *options):
     assert result.returncode == 0, result.stderr
     incident, text = read_incident(folder), (out / "plans.jsonl").read_text()
     plans = [Plan.model_validate_json(line) for line in text.splitlines()]
-    share = judge_days(incident, read_log(log, incident).events, plans)
+    keeps_pod = not {"paper", "hindsight"}.isdisjoint(options)
+    share = judge_days(incident, read_log(log, incident).events, plans, keeps_pod)
     assert json.loads((out / "summary.json").read_text())["served_share"] == pytest.approx(
         share, abs=1e-6
     )

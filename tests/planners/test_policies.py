@@ -31,7 +31,8 @@ def test_two_logs_that_agree_up_to_a_day_give_the_same_plans_up_to_that_day(exam
     ]
     first, second = (plans_of(incident, policy(incident), log) for log in (surge, calm))
     assert [p for p in first if p.day <= 3] == [p for p in second if p.day <= 3]
-    assert judge_days(incident, calm, second) != judge_days(incident, surge, first)
+    kept = policy is not PodPlanner
+    assert judge_days(incident, calm, second, kept) != judge_days(incident, surge, first, kept)
 
 
 def test_hindsight_waits_for_a_peak_and_a_road_that_it_knows_will_come(tmp_path):

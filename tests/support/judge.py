@@ -39,13 +39,26 @@ def road_km(roads, start, backwards=False):
     return defaultdict(lambda: math.inf, done)
 
 
-def judge_days(incident, events, plans):
+def _judge_kept_pods(incident, known, yesterday, today, needed, counted):
+    capacity = min(site.capacity for site in incident.sites.values())
+    too_large = {e.place for e in known if e.type == "demand" and e.people > capacity}
+    assert {p for p, n in Counter(place for place, _ in today).items() if n > 1} <= too_large
+    for (place, site), people in yesterday.items():
+        if place in too_large:
+            assert today.get((place, site), 0) >= people or counted[place] == needed[place]
+        else:
+            assert today.get((place, site), 0) >= min(people, needed[place])
+
+
+def judge_days(incident, events, plans, keeps_pod=False):
     """Checks each day's last plan, for a log with no lost sites and no closures after day 1.
+
+    `keeps_pod` asks for the paper's rule. Otherwise nobody may go without while there is room.
 
     Returns the share of all demand that was served.
     """
     assert [plan.version for plan in plans] == list(range(1, len(plans) + 1))
-    settings, opened, yesterday, totals = incident.settings.pods, {}, {}, Counter()
+    settings, opened, yesterday, had, totals = incident.settings.pods, {}, {}, {}, Counter()
     for day, plan in {plan.day: plan for plan in plans}.items():
         known = [e for e in events if (e.time - incident.settings.start).days < day]
         needed = {e.place: e.people for e in known if e.type == "demand"}
@@ -71,15 +84,14 @@ def judge_days(incident, events, plans):
             load[site] += people
             counted[place] += people
         assert all(load[site] <= incident.sites[site].capacity for site in load)
-        capacity = min(site.capacity for site in incident.sites.values())
-        too_large = {e.place for e in known if e.type == "demand" and e.people > capacity}
-        assert {p for p, n in Counter(place for place, _ in today).items() if n > 1} <= too_large
-        for (place, site), people in yesterday.items():
-            if place in too_large:
-                assert today.get((place, site), 0) >= people or counted[place] == needed[place]
-            else:
-                assert today.get((place, site), 0) >= min(people, needed[place])
-        yesterday = today
+        assert all(counted[place] >= min(n, needed[place]) for place, n in had.items())
+        if keeps_pod:
+            _judge_kept_pods(incident, known, yesterday, today, needed, counted)
+        else:
+            with_room = [site for site in opened if load[site] < incident.sites[site].capacity]
+            for spot in (incident.places[place] for place in Counter(needed) - counted):
+                assert all(km[site][spot.lat, spot.lon] > settings.max_km for site in with_room)
+        yesterday, had = today, counted.copy()
 
         counted += Counter({row.place: row.people for row in plan.unserved})
         assert counted == +Counter(needed)

@@ -57,7 +57,11 @@ export default {
     pods: ["PODs", "load, staff and cost"],
     assignments: ["Assignments", "who goes to which POD"],
   },
-  notices: { not_all_served: { title: "Why some are unserved", rank: "background" } },
+  notices: {
+    not_all_served: { title: "Why some are unserved", rank: "background" },
+    budget_held_back: { title: "Budget is held back for later days" },
+    search_running: { title: "A longer search is still running" },
+  },
   plansWholeDays: isCoverage,
 
   *figures(section, { plan }) {
@@ -71,6 +75,11 @@ export default {
     if (section.budget !== undefined) {
       const note = `of ${amount(section.budget)}; ${amount(section.proposed_cost)} proposed`;
       yield { label: "Budget committed", value: section.committed_cost, note };
+    }
+    if (section.fairness_cost !== undefined) {
+      const note = `fairness costs ${count(section.fairness_cost, "person-day")}`;
+      const value = Math.round(100 * section.worst_share);
+      yield { label: "Worst-off place", value, unit: "%", note };
     }
     if (section.trips) {
       const { mean_minutes: mean, longest_minutes: longest } = section.trips.everyone;

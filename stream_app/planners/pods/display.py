@@ -74,6 +74,8 @@ def pod_figures(pods: PodPlan, plan: Plan) -> Row:
         "pods": len(_todays_sites(pods, plan)),
         "mean_km": round(person_km / max(pods.served, 1), 1),
     }
+    if pods.worst_share is not None:
+        figures["worst_share"] = pods.worst_share
     if trips := pods.trips:
         for prefix, times in ("", trips.everyone), ("car_", trips.car), ("transit_", trips.transit):
             figures[f"{prefix}mean_minutes"] = times.mean_minutes
@@ -94,6 +96,9 @@ def _details(pods: PodPlan, incident: Incident) -> Iterator[str | TextTable]:
     limit = "no limit" if pods.budget is None else f"a budget of {pods.budget:,.10g}"
     yield f"Cost {pods.committed_cost + pods.proposed_cost:,.10g}, with {limit}"
     yield f"Staff today: {pods.day_staff:,} by day, {pods.night_staff:,} by night"
+    if pods.fairness_cost is not None:
+        cost = count(pods.fairness_cost, "person-day")
+        yield f"The worst-off place gets {pods.worst_share:.0%} today. Fairness costs about {cost}."
     if trips := pods.trips:
         groups = {"All": trips.everyone, "By car": trips.car, "By transit": trips.transit}
         for name, times in groups.items():
