@@ -1,7 +1,7 @@
 """What a plan has promised, and whether the next one keeps it."""
 
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from datetime import time
 
 from schemas.plan import Assignment, Plan, PodPlan, PodSite, Unserved
@@ -81,11 +81,3 @@ def broken_promises(
             yield f"place {place} was promised service for {number} people, and gets less"
         elif sure[place] < min(number, sent[place]):
             yield f"place {place} was promised service for {number} people, which is now unsure"
-
-
-def needless_moves(owed: Promises, pods: PodPlan, with_room: Collection[str]) -> Iterator[str]:
-    sent = {(row.place, row.site): row.people for row in pods.assignments}
-    elsewhere = {place for (place, site), n in sent.items() if n > owed.get((place, site), n - 1)}
-    for (place, site), number in owed.items():
-        if site in with_room and place in elsewhere and sent.get((place, site), 0) < number:
-            yield f"place {place} was promised site {site}, and is moved though that has room"

@@ -13,7 +13,6 @@ from stream_app.checks.pod_promises import (
     broken_promises,
     is_firm,
     is_unapproved,
-    needless_moves,
     promises_in_force,
 )
 from stream_app.state.calendar import Calendar
@@ -26,12 +25,12 @@ class PodCheck:
     def __init__(self, incident: Incident) -> None:
         assert incident.settings.pods is not None
         self._incident = incident
-        self._settings = incident.settings.pods
+        self.settings = incident.settings.pods
         self._calendar = Calendar(incident.settings)
-        self._pods = {site.id for site in incident.sites.values() if site.kind == "pod"}
-        self._most_pods = None if self._settings.objective == "coverage" else self._settings.count
-        self._always_keeps_pod = self._settings.keep_pod == "always"
-        self.distances = new_distances(incident, self._settings.range_km)
+        self.sites = {site.id for site in incident.sites.values() if site.kind == "pod"}
+        self._most_pods = None if self.settings.objective == "coverage" else self.settings.count
+        self._always_keeps_pod = self.settings.keep_pod == "always"
+        self.distances = new_distances(incident, self.settings.range_km)
 
     def violations(
         self, pods: PodPlan, unserved: Sequence[Unserved], situation: Situation, before: Plan | None
@@ -42,14 +41,16 @@ class PodCheck:
             or self.safety_violations(pods, unserved, situation, before)
             or [
                 *self._miscounted(pods, unserved, situation),
-                *self._against_keep_pod(pods, unserved, situation, before),
+                *(
+                    self._needlessly_split(pods, situation, before)
+                    if self._always_keeps_pod
+                    else ()
+                ),
                 *self._overspent(pods),
                 *self._too_many(pods),
                 *self._over_limits(pods, situation),
-                *self._idle(pods, situation),
                 *self._ignored_overrides(pods, situation),
                 *self._false_reasons(unserved, situation),
-                *self._false_limits(pods, unserved, situation, before),
             ]
         )
 
@@ -59,7 +60,7 @@ class PodCheck:
         """What rules a plan out even if demand has moved on since it was made."""
         old_sites = before.pods.sites if before and before.pods else ()
         self.distances.prepare(situation, {site.site for site in (*pods.sites, *old_sites)})
-        owed = self._keepable_promises(pods, unserved, situation, before)
+        owed = self.keepable_promises(pods, unserved, situation, before)
         return [
             *self._unsafe(pods, situation),
             *self._dropped_sites(pods, situation, before),
@@ -67,14 +68,14 @@ class PodCheck:
         ]
 
     def _usable(self, site: str, situation: Situation) -> bool:
-        return site in self._pods and site not in situation.unusable_sites
+        return site in self.sites and site not in situation.unusable_sites
 
     def in_range(self, place: str, site: str, slack_km: float = SLACK_KM) -> bool:
         km = self.distances.km(place, site)
-        return math.isfinite(km) and km <= self._settings.range_km + slack_km
+        return math.isfinite(km) and km <= self.settings.range_km + slack_km
 
     def capacity(self, site: str, situation: Situation) -> int:
-        row, settings = self._incident.sites[site], self._settings
+        row, settings = self._incident.sites[site], self.settings
         ration = settings.litres_per_person * settings.supply_days
         figures = (
             situation.reported_capacity.get(site),
@@ -145,14 +146,14 @@ class PodCheck:
             if (site.site, site.opens_day) not in stopped:
                 yield f"the days that site {site.site} ran are left out"
 
-    def _keepable_promises(
+    def keepable_promises(
         self, pods: PodPlan, unserved: Sequence[Unserved], situation: Situation, before: Plan | None
     ) -> Promises:
-        pins = self._pins(pods, situation)
+        pins = self.pins(pods, situation)
         owed = {
             (place, site): number
             for (place, site), number in promises_in_force(
-                self._calendar, self._settings.opens, situation, before
+                self._calendar, self.settings.opens, situation, before
             ).items()
             if place in self._incident.places
             and place not in pins
@@ -177,7 +178,7 @@ class PodCheck:
         self.distances.prepare(situation, [site])
         return override.target in self._incident.places and self.in_range(override.target, site, 0)
 
-    def _pins(self, pods: PodPlan, situation: Situation) -> dict[str, str]:
+    def pins(self, pods: PodPlan, situation: Situation) -> dict[str, str]:
         """Returns the site of each pinned place, where that site runs today and is in range."""
         running = {site.site for site in pods.sites if site.opens_day <= situation.day}
         return {
@@ -187,14 +188,14 @@ class PodCheck:
         }
 
     def _ignored_overrides(self, pods: PodPlan, situation: Situation) -> Iterator[str]:
-        pins, overrides = self._pins(pods, situation), _forces_and_pins(situation)
+        pins, overrides = self.pins(pods, situation), _forces_and_pins(situation)
         for row in pods.assignments:
             if pins.get(row.place, row.site) != row.site:
                 yield f"place {row.place} is pinned to site {pins[row.place]}, not {row.site}"
         running = {site.site for site in pods.sites if site.opens_day <= situation.day}
         forced = running & {override.site for override in overrides}
         fixed = [site for site in pods.sites if site.state == "open" or site.site in forced]
-        most, budget = self._most_pods, self._settings.spending_limit
+        most, budget = self._most_pods, self.settings.spending_limit
         for each in overrides:
             if each.site and each.site not in running and self._can_follow(each, situation):
                 cost = self._cost([*fixed, *pods.suspended], {each.site: situation.day})
@@ -203,21 +204,6 @@ class PodCheck:
                 ):
                     yield f"site {each.site} is ordered open, could open today, and does not"
 
-    def _against_keep_pod(
-        self, pods: PodPlan, unserved: Sequence[Unserved], situation: Situation, before: Plan | None
-    ) -> Iterator[str]:
-        if self._always_keeps_pod:
-            yield from self._needlessly_split(pods, situation, before)
-            return
-        running = {site.site: site.people for site in pods.sites if site.opens_day <= situation.day}
-        limits, pins = self.limits(running, situation, before), self._pins(pods, situation)
-        with_room = {site for site, people in running.items() if people < limits[site]}
-        owed = self._keepable_promises(pods, unserved, situation, before)
-        yield from needless_moves(owed, pods, with_room)
-        short = [row.place for row in unserved if row.place not in pins]
-        for place in sorted(self.distances.within_range(short, with_room)):
-            yield f"place {place} goes without, though a POD in range has room and goods"
-
     def _needlessly_split(
         self, pods: PodPlan, situation: Situation, before: Plan | None
     ) -> Iterator[str]:
@@ -225,7 +211,7 @@ class PodCheck:
         kept = {(promise.place, promise.site) for promise in pods.promises}
         for place, site in kept.union((row.place, row.site) for row in pods.assignments):
             sites_of[place].add(site)
-        kept &= promises_in_force(self._calendar, self._settings.opens, situation, before).keys()
+        kept &= promises_in_force(self._calendar, self.settings.opens, situation, before).keys()
         limits = self.limits((site.site for site in pods.sites), situation, before)
         for place, sites in sites_of.items():
             if len(sites) > 1 and len(old := [s for s in sites if (place, s) in kept]) < len(sites):
@@ -268,11 +254,11 @@ class PodCheck:
         for site, days in days_run.items():
             for name, times in ("open_cost", 1), ("daily_cost", len(days)):
                 own = getattr(self._incident.sites.get(site), name, None)
-                total += times * (getattr(self._settings, name) if own is None else own)
+                total += times * (getattr(self.settings, name) if own is None else own)
         return total
 
     def _overspent(self, pods: PodPlan) -> Iterator[str]:
-        rows, budget = (*pods.sites, *pods.suspended), self._settings.spending_limit
+        rows, budget = (*pods.sites, *pods.suspended), self.settings.spending_limit
         total, committed = self._cost(rows), self._cost(row for row in rows if row.state == "open")
         stated = pods.committed_cost, pods.committed_cost + pods.proposed_cost
         if not all(map(_about_equal, stated, (committed, total))):
@@ -287,7 +273,7 @@ class PodCheck:
         if most and len(pods.sites) > max(most, sum(site.state == "open" for site in pods.sites)):
             yield f"the plan has {len(pods.sites)} PODs, and the count is {most}"
 
-    def _chosen(self, pods: PodPlan, situation: Situation) -> list[PodSite]:
+    def own_proposals(self, pods: PodPlan, situation: Situation) -> list[PodSite]:
         """The proposals that are the planner's own, and no operator's."""
         forced = {override.site for override in _forces_and_pins(situation)}
         return [site for site in pods.sites if site.state == "proposed" and site.site not in forced]
@@ -300,7 +286,7 @@ class PodCheck:
 
     def _over_limits(self, pods: PodPlan, situation: Situation) -> Iterator[str]:
         """Commitments and overrides may pass a limit, but nothing may be added then."""
-        chosen, settings = self._chosen(pods, situation), self._settings
+        chosen, settings = self.own_proposals(pods, situation), self.settings
         staff = sum(self._staff(site.site, situation) for site in pods.sites)
         if chosen and settings.max_staff is not None and staff > settings.max_staff:
             yield f"the PODs need {staff} staff, and max_staff is {settings.max_staff}"
@@ -311,36 +297,8 @@ class PodCheck:
             ):
                 yield f"{openings[day]} PODs open on day {day}, and max_openings is {most}"
 
-    def _idle(self, pods: PodPlan, situation: Situation) -> Iterator[str]:
-        """A `count` may ask for an idle POD, and a limit on openings may make one open early."""
-        settings = self._settings
-        if settings.objective == "coverage" and not (
-            settings.max_openings or self._always_keeps_pod
-        ):
-            for site in self._chosen(pods, situation):
-                if site.opens_day == situation.day and not site.people:
-                    yield f"site {site.site} is proposed for today, and serves nobody"
-
-    def _false_limits(
-        self, pods: PodPlan, unserved: Sequence[Unserved], situation: Situation, before: Plan | None
-    ) -> Iterator[str]:
-        settings, reasons = self._settings, {row.reason for row in unserved}
-        if "staff" in reasons and settings.max_staff is None:
-            yield "places are said to lack staff, and there is no limit on staff"
-        openings = sum(site.opens_day == situation.day for site in pods.sites)
-        most = math.inf if settings.max_openings is None else settings.max_openings
-        if "openings" in reasons and openings < most:
-            yield "places are said to wait for an opening, and another POD may open today"
-        pins = self._pins(pods, situation)
-        full = [row.place for row in unserved if row.reason == "capacity" and row.place not in pins]
-        if full and settings.objective == "coverage" and not self._always_keeps_pod:
-            unused = self._pods - situation.unusable_sites - {site.site for site in pods.sites}
-            usable = [site for site, n in self.limits(unused, situation, before).items() if n]
-            for place in sorted(self.distances.within_range(full, usable)):
-                yield f"place {place} is said to lack capacity, but a site in range is unused"
-
     def _false_reasons(self, unserved: Sequence[Unserved], situation: Situation) -> Iterator[str]:
-        sites = self._pods - situation.closed_sites
+        sites = self.sites - situation.closed_sites
         cut_off = [row.place for row in unserved if row.reason == "cut_off"]
         too_far = [row.place for row in unserved if row.reason == "too_far"]
         for place in sorted(self.distances.connected(cut_off, sites)):

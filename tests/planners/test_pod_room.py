@@ -134,7 +134,7 @@ def test_the_first_plan_is_central_and_says_that_a_search_is_running(desk):
     run.receive(each.model_copy(update={"time": run.now}) for each in asked(**EVERYONE))
     (quick,) = run.settle(search=False)
     assert (len(states(quick)), "search_running" in kinds(quick.notices)) == (2, True)
-    assert max(row.km for row in quick.pods.assignments) <= 3
+    assert sum(row.people * row.km for row in quick.pods.assignments) <= 1.5 * 1800
     assert "search_running" not in kinds(run.step("06:01").notices)
 
 

@@ -25,6 +25,10 @@ _UNPLANNED = Shortfall("capacity", NOT_PLANNED)
 _LASTING_REASONS = ("budget", "capacity", "staff", "openings", "stock")
 
 
+class FallbackPart(Part):
+    """It makes no new choices, so it is not faulted for those that it could have made."""
+
+
 def fallback_section(
     setup: PodSetup, check: PodCheck, situation: Situation, plan: Plan | None
 ) -> Part:
@@ -35,7 +39,7 @@ def fallback_section(
 
     def section(wanted: Sequence[tuple[PlaceAndSite, int]]) -> Part:
         answer = _answer(setup, check, situation, plan, committed, wanted)
-        return section_from_answer(setup, answer, situation, plan)
+        return FallbackPart(**vars(section_from_answer(setup, answer, situation, plan)))
 
     # A proposal to move promised people stands, unless it would now leave them with less.
     if not setup.always_keeps_pod and any(n > sent.get(pair, 0) for pair, n in promises):

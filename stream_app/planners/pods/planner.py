@@ -8,11 +8,12 @@ from schemas.incident import Incident
 from schemas.plan import Change, Plan
 from schemas.profile import CAR
 from stream_app.checks.goods import GoodsCheck
+from stream_app.checks.pod_choices import poor_choices
 from stream_app.checks.pods import PodCheck
 from stream_app.planners.interface import Part, Planner, Reach, Solver
 from stream_app.planners.pods import section
 from stream_app.planners.pods.display import DISPLAY
-from stream_app.planners.pods.fallback import fallback_section
+from stream_app.planners.pods.fallback import FallbackPart, fallback_section
 from stream_app.planners.pods.inputs import PodAnswer, PodInputs, read_inputs
 from stream_app.planners.pods.setup import PodSetup
 from stream_app.planners.published import pods_in
@@ -64,10 +65,10 @@ class PodPlanner(Planner[PodInputs, PodAnswer]):
 
     def violations(self, part: Part, situation: Situation, plan: Plan | None) -> list[str]:
         pods = part.sections["pods"]
-        return [
-            *self._check.violations(pods, part.unserved, situation, plan),
-            *GoodsCheck(self.incident, situation).pod_violations(pods, plan),
-        ]
+        found = self._check.violations(pods, part.unserved, situation, plan)
+        if not (found or isinstance(part, FallbackPart)):
+            found = list(poor_choices(self._check, pods, part.unserved, situation, plan))
+        return found + GoodsCheck(self.incident, situation).pod_violations(pods, plan)
 
     def safety_violations(self, part: Part, situation: Situation, plan: Plan | None) -> list[str]:
         return self._check.safety_violations(part.sections["pods"], part.unserved, situation, plan)
