@@ -51,7 +51,7 @@ def _level(people: Ints, least: Ints, needed: Ints, served: Ints, room: int) -> 
 def _competing(places: Flags, links: Flags, uses: Flags) -> tuple[Flags, Flags]:
     """Extends the places by all that use a site in their range. Also returns those sites."""
     while True:
-        sites = links[places].any(axis=0)
+        sites = np.asarray(links[places].any(axis=0))
         more = places | uses[:, sites].any(axis=1) | ~links[:, ~sites].any(axis=1)
         if (more == places).all():
             return places, sites

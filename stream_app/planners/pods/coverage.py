@@ -60,7 +60,7 @@ class CoverageObjective:
         fair_problem, rest = with_fairness(problem, self._fairness), _PartOf(stop, 1 - _PLAIN_SHARE)
         fair = coverage.search(fair_problem, start, seed, rest).layout
         lost = problem.outlook.weight @ (_served(problem, plain) - _served(problem, fair))
-        return replace(self._answer(allowance, fair), fairness_cost=max(round(lost), 0))
+        return replace(self._answer(allowance, fair), fairness_cost=max(round(float(lost)), 0))
 
     def problem(self, allowance: Allowance) -> CoverageProblem:
         arrays, km_per_staff = allowance.arrays, self._setup.km_per_staff
@@ -118,7 +118,8 @@ class CoverageObjective:
 def _km_with_moves(arrays: PodArrays) -> Floats:
     """Promised people are never moved for a shorter trip, so no other site counts as nearer."""
     own_km = np.where(arrays.is_own, arrays.place_km, 0).max(axis=1, keepdims=True)
-    return (arrays.place_km + own_km * ~arrays.is_own)[arrays.place]
+    km: Floats = arrays.place_km + own_km * ~arrays.is_own
+    return km[arrays.place]
 
 
 def _served(problem: CoverageProblem, layout: Layout) -> Ints:

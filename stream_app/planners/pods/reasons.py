@@ -13,8 +13,7 @@ def free_to_go(allowance: Allowance, sent: Ints) -> Flags:
     """The places whose unserved people could use a new POD."""
     arrays = allowance.arrays
     has_pod = arrays.is_own.any(axis=1) | sent.any(axis=1)
-    free: Flags = ~(has_pod & allowance.builder.setup.always_keeps_pod)
-    return free
+    return ~np.asarray(has_pod & allowance.builder.setup.always_keeps_pod)
 
 
 def shortfalls(allowance: Allowance, layout: Layout, sent: Ints) -> dict[str, Shortfall]:

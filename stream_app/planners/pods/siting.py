@@ -67,7 +67,8 @@ class SitingObjective:
     def _trip_costs(self, arrays: PodArrays) -> Floats:
         """[place, site] The access cost of one person."""
         (car, transit), share = self._minutes(arrays), self._car_share[:, None]
-        return (share * car + (1 - share) * transit) * self._site_weight
+        costs: Floats = (share * car + (1 - share) * transit) * self._site_weight
+        return costs
 
     def _problem(self, allowance: Allowance) -> SitingProblem:
         arrays = allowance.arrays
