@@ -136,9 +136,13 @@ class RoadReader:
         roads = self._incident.roads
         section = roads.named[roads.ids[spot.road]]
         starts = dict(zip(section, accumulate(roads.km[section], initial=0), strict=False))
-        here = starts[spot.road] + spot.start * roads.km[spot.road]
+
+        def km_to(road: int, along: float) -> float:
+            return float(starts[road] + along * roads.km[road])
+
+        here = km_to(spot.road, spot.start)
         spans = [
-            (*(starts[road] + along * roads.km[road] for along in each.barrier[:2]), road, each)
+            (km_to(road, each.barrier.start), km_to(road, each.barrier.end), road, each)
             for road in section
             for each in on_roads[road]
             if _lifts(event, each.event)
