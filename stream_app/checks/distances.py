@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +11,8 @@ from scipy.sparse.csgraph import dijkstra
 
 from schemas.incident import Incident
 from schemas.profile import CAR
-from schemas.road_map import Anchor, Conditions
+from schemas.road_map import Anchor, Conditions, RoadMap
+from schemas.settings import RoadSettings
 from schemas.spot import Spot
 from stream_app.checks.driving import crosses_closed_area
 from stream_app.checks.graph import ENTRANCE_KM, Graph, haversine_km
@@ -20,7 +22,18 @@ SLACK_KM = 1e-6
 
 
 def new_distances(incident: Incident, max_km: float) -> "Distances":
-    return _RoadDistances(incident, max_km) if incident.roads else Distances(incident, max_km)
+    """The checks are made again after each edit. Most edits leave the distances as they were."""
+    if not incident.roads:
+        return Distances(incident, max_km)
+    last = _last_made(incident.roads, incident.settings.roads, max_km)
+    if not (last and last[0].has_the_spots_of(incident)):
+        last[:] = [_RoadDistances(incident, max_km)]
+    return last[0]
+
+
+@lru_cache(maxsize=16)
+def _last_made(roads: RoadMap, settings: RoadSettings, max_km: float) -> list["_RoadDistances"]:
+    return []
 
 
 class Distances:
@@ -58,6 +71,9 @@ class _RoadDistances(Distances):
         super().__init__(incident, max_km)
         self._closures: object = None
         self._from_site: dict[str, NDArray[np.float64]] = {}
+
+    def has_the_spots_of(self, incident: Incident) -> bool:
+        return (incident.places, incident.sites) == (self._incident.places, self._incident.sites)
 
     def prepare(self, situation: Situation, sites: Iterable[str]) -> None:
         if (closures := replace(situation.roads, speed_factors={})) != self._closures:

@@ -8,7 +8,7 @@ from typing import Any
 
 from schemas.calls import CALL_FIELDS
 from schemas.edits import Edit, ResourceEdit
-from schemas.events import Assessment, Casualty, Demand, Event, SiteReport
+from schemas.events import Assessment, Casualty, Demand, Event, RoadReport, SiteReport
 from schemas.incident import Incident
 from schemas.overrides import FORMS, Override
 from stream_app.errors import BadInputError
@@ -17,7 +17,7 @@ from stream_app.intake.validator import EventValidator
 from stream_app.state.calendar import Calendar
 from stream_app.state.fold import Report, State
 from stream_app.state.overrides import describe
-from stream_app.state.streets import describe_bridge, describe_roads
+from stream_app.state.streets import describe_bridge, describe_drawing, describe_roads
 from stream_app.state.wording import in_brief, label, people, set_off
 from stream_app.web.access import OPERATORS_IDS
 
@@ -90,7 +90,9 @@ def _listed(incident: Incident, folder: Incident, events: Sequence[Event]) -> di
         event = event.model_copy(update={"id": event.id.partition("#")[0]})
         text = f"{event.by} edited {sentences.summary(edits)}"
     else:
-        text = sentences.describe(folder, edits[0]) if edits else _sentence(incident, event)
+        text = (
+            sentences.describe(folder, incident, edits[0]) if edits else _sentence(incident, event)
+        )
     shown = event.model_dump(mode="json", exclude_none=True, exclude=_NOT_LISTED)
     if len(edits) == 1 and isinstance(event, ResourceEdit):
         shown[event.table.removesuffix("s")] = event.row_id  # So that the row's card lists it.
@@ -111,6 +113,8 @@ def _sentence(incident: Incident, event: Event) -> str:
         return describe(incident, event)
     if isinstance(event, SiteReport):
         return f"{event.by} reported {label(incident.sites, event.site)} {event.status}"
+    if isinstance(event, RoadReport) and event.geometry and event.geometry.type != "Point":
+        return describe_drawing(event)
     if not isinstance(event, Assessment | Demand | Casualty):
         return f"{event.by} filed a {event.type} report"
     named = getattr(event, event.id_field)

@@ -45,7 +45,7 @@ class Filing:
         edits, unchanged = await asyncio.to_thread(edits_in, sheet, incident)
         verdicts = await self._verdicts(live, [edit | {"by": "preview"} for edit in edits.values()])
         rows = [
-            {"number": number, "event": edit, "text": row_deed(incident, verdict)}
+            {"number": number, "event": edit, "text": row_deed(incident, incident, verdict)}
             if isinstance(verdict, ResourceEdit)
             else {"number": number, "problem": str(verdict)}
             for (number, edit), verdict in zip(edits.items(), verdicts, strict=True)

@@ -43,6 +43,8 @@ class PlanAssembler:
         self._repairs = RepairRanker(incident, matcher)
         self._blockers = BlockerFinder(incident)
         self._shifts = Shifts(incident)
+        self._edits, self._yet_to_answer = state.edit_news, set(states)
+        """The edits that these planners were made for. They cause each planner's first answer."""
 
     def entry(
         self, fresh: Mapping[str, Job], basis: Situation, news: Sequence[Report], reasons: list[str]
@@ -65,15 +67,18 @@ class PlanAssembler:
         plan = plan.model_copy(update={"repairs": self._repairs.rank(basis, left_out)})
         plan = plan.model_copy(update={"stock": basis.goods.rows(plan)})
         folder_news, edit_news = self._state.folder_news, self._state.edit_news
-        if folder_news or edit_news:
-            reasons = ["The incident folder changed."] if folder_news else []
-            reasons += [change.text for change in edit_news[:_EDITS_IN_CAUSE]]
-        elif before and all(getattr(before, name) == getattr(plan, name) for name in _CONTENT):
+        edits = edit_news or (self._edits if self._yet_to_answer & fresh.keys() else ())
+        self._yet_to_answer -= fresh.keys()
+        is_same = before and all(getattr(before, name) == getattr(plan, name) for name in _CONTENT)
+        if is_same and not (folder_news or edit_news):
             return None
+        if folder_news or edits:
+            reasons = ["The incident folder changed."] if folder_news else []
+            reasons += [change.text for change in edits[:_EDITS_IN_CAUSE]]
         changes = [Change(kind="folder_changed", text=text) for text in folder_news]
         changes += edit_news
-        edit_ids = tuple(name for change in edit_news for name in change.events)[:_EDITS_IN_CAUSE]
-        news = [report for report in news if not self._undoes_an_edit(report)]
+        edit_ids = tuple(name for change in edits for name in change.events)[:_EDITS_IN_CAUSE]
+        news = [report for report in news if not _is_told_of(report, edits)]
         changes += causes.general_changes(self._incident, before, plan, news)
         for planner in planners:
             for change in causes.with_events(planner.changes(before, plan), news):
@@ -89,13 +94,6 @@ class PlanAssembler:
             checked_position=self._state.position,
             safety_types=tuple(sorted(more_types)) or None,
             plan=plan.model_copy(update={"cause": cause, "changes": tuple(changes)}),
-        )
-
-    def _undoes_an_edit(self, report: Report) -> bool:
-        """Whether it is a withdrawal that the news of the edits tells of already."""
-        ids = (name for change in self._state.edit_news for name in change.events)
-        return report.event.type == "withdrawal" and any(
-            report.event.id in (name, name.rpartition("#")[0]) for name in ids
         )
 
     def plan_with(self, job: Job, part: Part) -> Plan:
@@ -177,3 +175,11 @@ class PlanAssembler:
         if is_outdated:
             self._outdate(each)
         return each.part
+
+
+def _is_told_of(report: Report, edits: Sequence[Change]) -> bool:
+    """Whether the report is a withdrawal that these changes describe already."""
+    ids = (name for change in edits for name in change.events)
+    return report.event.type == "withdrawal" and any(
+        report.event.id in (name, name.rpartition("#")[0]) for name in ids
+    )

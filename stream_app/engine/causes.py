@@ -20,7 +20,7 @@ from schemas.plan import Change, Plan
 from stream_app.state.fold import Report
 from stream_app.state.overrides import describe
 from stream_app.state.situation import Situation
-from stream_app.state.streets import describe_bridge, describe_roads, streets_of
+from stream_app.state.streets import describe_bridge, describe_drawing, describe_roads, streets_of
 from stream_app.state.wording import capital, count, in_brief, label, people, set_off
 
 _MOST_EVENTS = 10
@@ -58,6 +58,8 @@ def _describe(incident: Incident, event: Event) -> str:
         case RoadReport(road=str(road)):
             where = in_brief(describe_roads(incident, [road]))
             return capital(f"{set_off(where)} was reported {event.status}")
+        case RoadReport(by=str(), geometry=shape) if shape and shape.type != "Point":
+            return describe_drawing(event)
         case VehicleReport():
             return f"{event.vehicle} was reported {event.status}"
         case Visit():

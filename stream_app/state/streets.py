@@ -7,6 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from schemas.events import RoadReport
 from schemas.incident import Incident
 from schemas.road_map import RoadMap
 from stream_app.state.wording import label
@@ -136,3 +137,11 @@ def _decks(roads: RoadMap) -> dict[str, list[int]]:
     for road in np.flatnonzero(roads.raised).tolist() if roads.drawn else ():
         decks[roads.bridges[road]].append(road)
     return dict(decks)
+
+
+def describe_drawing(report: RoadReport) -> str:
+    """Says who did what to the roads of a shape, as in "Dana closed a drawn area"."""
+    is_area = report.geometry is not None and report.geometry.type.endswith("Polygon")
+    verb = {"closed": "closed", "restricted": "restricted", "open": "reopened"}[report.status]
+    depth = f", under {report.depth_m:g} m of water" if report.depth_m else ""
+    return f"{report.by} {verb} a drawn {'area' if is_area else 'line'}{depth}"

@@ -133,6 +133,13 @@ def test_one_edit_that_cannot_apply_holds_up_no_other(desk):
     assert len(waiting(plan)) == 1
 
 
+def test_a_stored_edit_that_is_not_valid_is_said_in_the_plan_and_stops_nothing(desk):
+    wrong = added("sites", id="gym", kind="castle"), setting("pods.budget", "plenty")
+    plan = desk.step("06:10", demand("mid", 5), *map(stored, wrong))
+    assert [notice.event for notice in plan.notices] == [each["id"] for each in wrong]
+    assert served(plan) == {"mid": ("a", 5)}
+
+
 def test_a_plan_that_was_checked_before_an_edit_is_refused(desk):
     plan = desk.step("06:10", demand("mid", 5))
     checked, offer = desk.state.position, plan.model_copy(update={"version": plan.version + 1})
@@ -208,6 +215,7 @@ def test_no_plan_keeps_a_retired_vehicle_whichever_planner_answers_first(tmp_pat
         assert desk.state.plan.version > plan.version
         assert not gone & {route.vehicle for route in desk.state.plan.routes}
         assert "school" not in states(desk.state.plan)
+        assert desk.state.plan.cause.startswith("Dana retired")
     assert served(desk.step("06:02")) == {"east": ("gym", 50)}
     assert desk.failures == []
 

@@ -278,3 +278,22 @@ def test_send_and_record_take_a_token_that_can_be_revoked_with_no_restart(
     eventually(lambda: not reads(session))
     assert not reads(bearer(token))
     assert reads(guarded.headers)
+
+
+def test_only_an_operator_sends_or_withdraws_an_edit(guarded):
+    def as_reporter(route, body):
+        headers = bearer(guarded.tokens["reporter"])
+        return ask(guarded, "POST", f"/v1/incidents/ways/{route}", body, headers).status
+
+    def own(kind, **more):
+        return fields(kind, at("07:00"), incident="ways", **more)
+
+    row = {"id": "t9", "job": "delivery", "home": "yard", "capacity": 5}
+    truck = own("resource", table="vehicles", row=row, by="Dana")
+    for edit in truck, own("setting", name="pods.budget", value=1, by="Dana"):
+        assert (as_reporter("events", edit), as_reporter("feeds/table", edit)) == (403, 422)
+    breakdown = own("vehicle", vehicle="t9", status="out")
+    assert as_reporter("events", breakdown) == 422
+    assert guarded.post("ways", truck)[0] == as_reporter("events", breakdown) == 202
+    undo = own("withdrawal", id=truck["id"])
+    assert as_reporter("events", undo) == as_reporter("feeds/table", undo) == 403

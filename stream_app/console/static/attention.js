@@ -22,6 +22,8 @@ const NOTICES = {
   },
   stranded_vehicles: { title: "Vehicles are stranded", rank: "stranded" },
   override_refused: { title: "An override cannot be honoured", rank: "refused" },
+  edit_not_applied: { title: "An edit cannot be applied yet", rank: "refused" },
+  not_in_matrix: { title: "No distances are known" },
   unmatched_reports: { title: "Reports that match nothing on the map", rank: "unmatched" },
   silent_vehicles: { title: "Vehicles have gone silent", rank: "silent" },
   off_map_vehicles: { title: "Vehicles are off the mapped roads", rank: "silent" },

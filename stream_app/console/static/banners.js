@@ -2,6 +2,7 @@
 
 import { button, byId, fill, h } from "./dom.js";
 import { dateTime, time, zone } from "./format.js";
+import { adoptWhatIf } from "./what_if.js";
 
 const STALE_SECONDS = 30;
 const HOUR = 3600000;
@@ -48,8 +49,9 @@ export function showBanners(page) {
     fill(byId("clock"), `${day} · ${dateTime(status.now)} ${zone(status.now)}${clock}`);
   }
   const change = alternative?.question && button("Change", () => page.whatIf());
+  const adopt = alternative?.question && button("Adopt", () => adoptWhatIf(page));
   const back = button("Back to live", () => page.showVersion(null));
-  fill(byId("mode"), alternative && [h("span", modeOf(alternative)), change, back]);
+  fill(byId("mode"), alternative && [h("span", modeOf(alternative)), change, adopt, back]);
   document.body.classList.toggle("not-live", Boolean(alternative));
   for (const tool of byId("tools").querySelectorAll(":scope > button")) tool.disabled = !page.live;
 }

@@ -14,8 +14,10 @@ import { Operator } from "./operator.js";
 import { feedsInTrouble, feedTexts, showFeeds } from "./feeds.js";
 import { figuresOf, showChanges, showFigures, showZones, Tabs } from "./panels.js";
 import { PlanView } from "./plan_view.js";
+import { editButtons } from "./resources.js";
 import { incidents, Refusal, Service } from "./service.js";
 import { signedIn } from "./sign_in.js";
+import { acceptDroppedFiles } from "./spreadsheet.js";
 import { Timeline } from "./timeline.js";
 import { account, toolbar } from "./toolbar.js";
 import { askWhatIf } from "./what_if.js";
@@ -38,6 +40,8 @@ class ConsolePage {
   #isFetchingSummaries = false;
   #polling = Promise.resolve();
   #incidentText;
+  /** The number of the edits that `incident` has. It is 0 for the folder alone. */
+  #edition = 0;
 
   constructor({ service, data, ids: incidentIds, user }) {
     const incident = new Incident(data);
@@ -65,6 +69,7 @@ class ConsolePage {
     });
     this.timeline = new Timeline(byId("timeline"), incident, (n) => this.showVersion(n));
     fill(byId("tools"), toolbar(this, incidentIds));
+    if (user.may_act) acceptDroppedFiles(this);
   }
 
   get shown() {
@@ -96,13 +101,27 @@ class ConsolePage {
     this.#isFetchingEarlier = true;
     try {
       const planData = await this.service.get(`plans/${version}`, LONG_READ_SECONDS);
-      if (this.#wantedVersion !== null) this.show({ view: new PlanView(this.incident, planData) });
+      const incident = this.#edition ? await this.#fetchTables(version) : this.incident;
+      if (this.#wantedVersion !== null) this.show({ view: new PlanView(incident, planData) });
     } catch {
       toast(`Plan ${version} cannot be read at the moment.`);
     }
     this.#isFetchingEarlier = false;
     const wanted = this.#wantedVersion;
     if (wanted !== version && wanted !== null) await this.showVersion(wanted);
+  }
+
+  /** The incident with the edits in force, or with those that an earlier plan was made with. */
+  async #fetchTables(version) {
+    const path = version ? `tables?version=${version}` : "tables";
+    return new Incident(await this.service.get(path, LONG_READ_SECONDS), this.incident);
+  }
+
+  async #followEdits(edition) {
+    this.incident = await this.#fetchTables();
+    this.search.useIncident(this.incident);
+    this.timeline.useIncident(this.incident);
+    [this.#edition, this.#liveVersion] = [edition, null];
   }
 
   async #poll() {
@@ -114,6 +133,7 @@ class ConsolePage {
       if (this.status && status.started !== this.status.started) {
         return await this.#afterRestart(status);
       }
+      if (status.edition !== this.#edition) await this.#followEdits(status.edition);
       if (status.version && status.version !== this.#liveVersion) {
         planData = await this.service.get(`plans/${status.version}`, LONG_READ_SECONDS);
       }
@@ -218,7 +238,9 @@ class ConsolePage {
       button("What if it closed?", () => this.whatIf(target));
     const files = !alternative?.question && filesFor(this.service, shown, target);
     const call = !alternative && this.calls.callButton(target);
-    return [this.calls.cardLines(target), inForce, h("div.buttons", buttons, call, whatIf, files)];
+    const edit = this.user.may_act && !alternative && editButtons(this, target);
+    const row = h("div.buttons", buttons, call, edit, whatIf, files);
+    return [this.calls.cardLines(target), inForce, row];
   }
 
   whatIf(target) {

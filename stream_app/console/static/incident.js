@@ -11,11 +11,16 @@ function unpacked(text) {
 }
 
 export class Incident {
-  constructor(data) {
-    Object.assign(this, data);
-    useZone(data.timezone);
-    preferences.units = data.units;
-    this.meridian = data.places[0].lon;
+  /** With `before`, `data` holds only the tables and planners, which edits can change. */
+  constructor(data, before = null) {
+    Object.assign(this, before, data);
+    if (!before) {
+      useZone(data.timezone);
+      preferences.units = data.units;
+      this.meridian = data.places[0].lon;
+      this.roads = new Roads(data.roads, this);
+      this.days = data.day_starts.length - 1;
+    }
     this.places = this.#located(data.places);
     this.sites = this.#located(data.sites);
     this.bridges = this.#located(data.bridges);
@@ -23,8 +28,6 @@ export class Incident {
     this.planners = data.planners.map(plannerFor);
     /** The planners that have vehicles. */
     this.fleets = this.planners.filter(({ name }) => data.vehicles.some(({ job }) => job === name));
-    this.roads = new Roads(data.roads, this);
-    this.days = data.day_starts.length - 1;
   }
 
   /** Returns the rows by id, with x and y. A shared `name` gets the id added; `label` does not. */

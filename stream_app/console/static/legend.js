@@ -44,7 +44,7 @@ function layersOf(incident) {
     ...incident.fleets.map(fleetLayer),
     layer("closures", "Closed bridges, roads and sites", sampleOf(symbols.closure, 5)),
     layer("unused", "Unused sites", unusedSite, has("pod", "shelter")),
-    { ...layer("bridges", "Open bridges", openBridge, bridges.size > 0), startsHidden: true },
+    layer("bridges", "Open bridges", openBridge, bridges.size > 0),
     layer("roads", "Roads", lineSample("#b3b9bd", 2), roads.ids.length > 0),
     layer("names", "Names", nameSample),
   ];
@@ -55,20 +55,19 @@ function layersOf(incident) {
 }
 
 /** Makes the map's key. It keeps the names of the switched-off layers in the set `hidden`. */
-export function legend(incident, hidden, redraw) {
-  const row = ({ name, label, sample, startsHidden }) => {
+export function legend(incident, hidden, redraw, open = innerWidth >= 1200) {
+  const row = ({ name, label, sample }) => {
     const canvas = h("canvas", { width: 48, height: 40, "aria-hidden": "true" });
     const ctx = canvas.getContext("2d");
     ctx.scale(2, 2);
     sample(ctx, 12, 10);
-    if (startsHidden) hidden.add(name);
     const onchange = ({ target }) => {
       hidden[target.checked ? "delete" : "add"](name);
       redraw(name);
     };
-    const checkbox = h("input", { type: "checkbox", checked: !startsHidden, onchange });
+    const checkbox = h("input", { type: "checkbox", checked: !hidden.has(name), onchange });
     return h("label", checkbox, canvas, label);
   };
   const heading = h("summary", "Key and layers");
-  return h("details.legend", { open: innerWidth >= 1200 }, heading, layersOf(incident).map(row));
+  return h("details.legend", { open }, heading, layersOf(incident).map(row));
 }

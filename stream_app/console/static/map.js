@@ -22,8 +22,10 @@ export class MapView {
   /** The greatest need so far, so that a circle's size means the same from plan to plan. */
   peak = 1;
   peakTotal = 1;
+  /** While something is being drawn, its `click` and `cancel` take the place of selecting. */
+  tool = null;
   #drawn = { plan: [], vehicles: [] };
-  #hidden = new Set();
+  #hidden = new Set(["bridges"]);
   #isUntouched = true;
 
   /** `extras` is a function that returns more content for a target's card. */
@@ -43,8 +45,7 @@ export class MapView {
 
     this.frame = h("div.map", { role: "application", "aria-label": HELP });
     this.card = h("section.card", { "aria-label": "Details", tabindex: -1, hidden: true });
-    const redrawLayer = (name) => (name === "roads" ? this.roads.redraw() : this.redraw());
-    this.key = legend(incident, this.#hidden, redrawLayer);
+    this.key = this.#newKey();
     parent.append(this.frame, this.card, this.key);
     const noControls = { zoomControl: false, attributionControl: false };
     this.map = L.map(this.frame, { ...noControls, zoomSnap: 0, maxZoom: 18 });
@@ -64,10 +65,26 @@ export class MapView {
 
   show(view) {
     this.view = view;
+    if (view.incident !== this.incident) this.#useIncident(view.incident);
     const demands = [...view.places.values()].map(({ demand }) => demand);
     this.peak = Math.max(this.peak, d3.max(demands) ?? 0);
     this.peakTotal = Math.max(this.peakTotal, d3.sum(demands));
     this.redraw();
+  }
+
+  #newKey() {
+    const redrawLayer = (name) => (name === "roads" ? this.roads.redraw() : this.redraw());
+    return legend(this.incident, this.#hidden, redrawLayer, this.key?.open);
+  }
+
+  /** Follows an edit, which may have added a kind of site, or retired what is selected. */
+  #useIncident(incident) {
+    const { kind, id } = this.selected ?? {};
+    const isIn = (tables) => kind !== "road" && tables[`${kind}s`]?.has(id);
+    if (isIn(this.incident) && !isIn(incident)) this.selected = null;
+    this.incident = incident;
+    this.whole = boundsOf([...incident.places.values(), ...incident.sites.values()]);
+    this.key.replaceWith(this.key = this.#newKey());
   }
 
   move(positions) {
@@ -151,12 +168,18 @@ export class MapView {
     parent.append(h("div.zoom", zoomIn, zoomOut, showAll));
     this.showUnits();
     const project = ({ lat, lng }) => this.incident.project(lat, lng);
-    const selectAt = (position) => this.select(this.#targetAt(project(position)));
+    const selectAt = (position) =>
+      this.tool ? this.tool.click(position) : this.select(this.#targetAt(project(position)));
     const isOverSymbol = (position) => this.#drawnAt(project(position)).length > 0;
     map.on("click", ({ latlng }) => selectAt(latlng));
     map.on("mousemove", ({ latlng }) => frame.classList.toggle("over", isOverSymbol(latlng)));
-    frame.addEventListener("keydown", ({ key }) => key === "Enter" && selectAt(map.getCenter()));
-    parent.addEventListener("keydown", ({ key }) => key === "Escape" && this.select(null));
+    frame.addEventListener("keydown", (event) => {
+      if (event.key !== "Enter") return;
+      event.preventDefault(); // Or the same press would submit a form that this opens.
+      selectAt(map.getCenter());
+    });
+    const escape = () => (this.tool ? this.tool.cancel() : this.select(null));
+    parent.addEventListener("keydown", ({ key }) => key === "Escape" && escape());
     const noteTouch = () => (this.#isUntouched = false);
     for (const type of ["pointerdown", "wheel", "keydown"]) {
       parent.addEventListener(type, noteTouch, { passive: true, capture: true });

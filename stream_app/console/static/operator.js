@@ -1,4 +1,4 @@
-// What an operator can do: overrides, reports, and the undoing of each.
+// What an operator can do: overrides, reports, edits, and the undoing of each.
 
 import { latLonOf } from "./incident.js";
 import { choice, explain, field, openForm, toast } from "./dialog.js";
@@ -56,7 +56,7 @@ export class Operator {
   clearAlarm(id, text) {
     const effect = h("p", "Clear it only once somebody has answered it.");
     const content = [h("p", text), effect, nameField(this.page.user)];
-    const clear = ({ by }) => this.#send([{ type: "withdrawal", id }], by, true);
+    const clear = ({ by }) => this.send([{ type: "withdrawal", id }], by, true);
     openForm("Clear the alarm", content, "Clear", clear);
   }
 
@@ -69,7 +69,7 @@ export class Operator {
     const time = ({ event }) => h("h2", when(event.time, now));
     const row = (action) => h("li.item", time(action), h("p", this.#summary(action)));
     const none = [
-      "No overrides or reports from operators yet.",
+      "No overrides, edits or reports from operators yet.",
       this.page.user.may_act && " Select something on the map to act on it.",
     ];
     fill(parent, actions.length ? h("ol.items", actions.map(row)) : h("p.empty", none));
@@ -137,9 +137,22 @@ export class Operator {
     for (const event of events) {
       ids.push((await this.page.service.post("actions", { ...event, by })).id);
     }
+    await this.#confirmSent(ids, isUndoing);
+  }
+
+  /** Sends events as one action: all are stored or none, and one undo takes them all back. */
+  async sendTogether(events, by) {
+    storedValue("operator", by);
+    const actions = events.map((event) => ({ ...event, by }));
+    await this.#confirmSent([(await this.page.service.post("batches", { actions })).id]);
+  }
+
+  async #confirmSent(ids, isUndoing) {
     for (const id of ids) this.#sentIds.add(id);
     const undo = () =>
-      this.#undo(this.page.status.actions.filter(({ event }) => ids.includes(event.id)));
+      this.#undo(
+        this.page.status.actions.filter(({ event }) => ids.includes(event.id.split("#")[0])),
+      );
     toast("Recorded. The plan will follow. ", !isUndoing && button("Undo", undo, "link"));
     await this.page.refresh();
   }

@@ -82,19 +82,21 @@ export function showChanges(parent, view, { heading, earlier = [], select, showV
     return h("li", target ? button(text, () => select(target), "sentence") : text);
   });
   const unlisted = (n) => n > 0 && h("p.aside", `And ${count(n, "smaller change")}.`);
+  // An edit is both a plan's cause and its first change.
+  const cause = (text, changes) => text && !changes.includes(text) && h("p.cause", planText(text));
   const link = (version) => button(`Plan ${version}`, () => showVersion(version), "link");
   const before = (summary) =>
     h(
       "li.item",
       h("h2", link(summary.version), ` at ${when(summary.as_of, plan.as_of)}`),
-      h("p.cause", planText(summary.cause)),
+      cause(summary.cause, summary.texts),
       h("ul.rows", summary.texts.map((text) => h("li", planText(text)))),
       unlisted(summary.changes - summary.texts.length),
     );
   const own = h(
     "li.item",
     h("h2", heading ?? `Plan ${plan.version} at ${when(plan.as_of, plan.as_of)}`),
-    plan.cause && h("p.cause", planText(plan.cause)),
+    cause(plan.cause, plan.changes.map(({ text }) => text)),
     rows.length ? collapsibleList("changes", rows, 8) : h("p", "Nothing differs."),
     unlisted(data.changes - rows.length),
   );

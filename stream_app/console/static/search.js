@@ -16,6 +16,10 @@ export class Search {
     Object.assign(this, { incident, service });
   }
 
+  useIncident(incident) {
+    [this.incident, this.#entries] = [incident, undefined];
+  }
+
   /** The best match, as a target with its name. */
   find(text, kinds) {
     return this.#matches(text, kinds)[0];

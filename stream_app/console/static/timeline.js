@@ -17,13 +17,9 @@ export class Timeline {
 
   /** `choose` gets a version, or null for the slider's end. */
   constructor(parent, incident, choose) {
-    const [first] = incident.planners;
-    Object.assign(this, { incident, choose, need: first.name });
-    const options = incident.planners.map(({ name, servedLabel }) => [name, servedLabel]);
-    const chartNeed = (need) => {
-      this.need = need;
-      this.draw();
-    };
+    this.choose = choose;
+    this.needPicker = h("span");
+    this.useIncident(incident);
     this.frame = h("div.chart", { onclick: (event) => this.#onChartClick(event) });
     this.caption = h("span.caption");
     this.slider = h("input", {
@@ -38,7 +34,7 @@ export class Timeline {
     const step = (sign, label, by) => iconButton(sign, label, () => this.step(by), ".plain.step");
     const heading = [
       h("span.swatch.served"),
-      options.length > 1 ? picker("Need to chart", options, null, chartNeed) : first.servedLabel,
+      this.needPicker,
       h("span.swatch.unserved"),
       "Unserved",
       this.caption,
@@ -47,6 +43,20 @@ export class Timeline {
     ];
     parent.append(h("div.heading", heading), this.frame, this.slider);
     whenResized(this.frame, () => this.draw());
+  }
+
+  /** Offers a chart for each of the incident's planners, which an edit can switch on or off. */
+  useIncident(incident) {
+    const { planners } = (this.incident = incident);
+    if (!planners.some(({ name }) => name === this.need)) this.need = planners[0].name;
+    const options = planners.map(({ name, servedLabel }) => [name, servedLabel]);
+    const chartNeed = (need) => {
+      this.need = need;
+      this.draw();
+    };
+    this.needPicker.replaceChildren(
+      options.length > 1 ? picker("Need to chart", options, this.need, chartNeed) : options[0][1],
+    );
   }
 
   /** `plan` is the one on show, and `now` the end of the axis. */

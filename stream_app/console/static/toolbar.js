@@ -3,8 +3,10 @@
 import { takeCall } from "./call_forms.js";
 import { toast } from "./dialog.js";
 import { button, h, picker, storedValue } from "./dom.js";
+import { drawClosure } from "./draw_closure.js";
 import { offerFiles } from "./files.js";
 import { preferences } from "./format.js";
+import { showResources } from "./resources.js";
 import { session } from "./service.js";
 
 const HOW_TO_REPORT =
@@ -60,6 +62,8 @@ export function toolbar(page, incidents) {
     page.user.may_act && [
       button("Take a call", () => page.live && takeCall(page)),
       button("Report", () => report(page)),
+      button("Draw a closure", () => drawClosure(page)),
+      button("Resources", () => showResources(page)),
       button("What if…", () => page.whatIf()),
     ],
     button("Print or export", () => offerFiles(page.service, page.published)),

@@ -3,6 +3,7 @@
 import { numberField, openForm } from "./dialog.js";
 import { h } from "./dom.js";
 import { amount, count } from "./format.js";
+import { nameField } from "./operator.js";
 import { plannerFor } from "./planners.js";
 import { Refusal } from "./service.js";
 
@@ -67,4 +68,18 @@ export function askWhatIf({ service, incident, search }, { closures = [], values
     if (isWanted()) await show(planData, { closures: closed, values: given }, words.join(", "));
   }
   openForm("What if…", content, "Try it", submit, "Planning…");
+}
+
+/** Files the facts of the what-if that is shown, so that the live plan follows them. */
+export function adoptWhatIf(page) {
+  const { operator, user, alternative: { view, words } } = page;
+  const content = [
+    h("p", `This records as fact: ${words}.`),
+    h("p", "The live plan will be made again, and may differ a little from this one."),
+    nameField(user),
+  ];
+  openForm("Adopt this what-if", content, "Adopt", async ({ by }) => {
+    await operator.sendTogether(view.data.events, by);
+    page.showVersion(null);
+  });
 }

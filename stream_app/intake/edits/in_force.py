@@ -108,7 +108,7 @@ class InForce:
         for subject, reason in refused[:_MOST_NOTICES]:
             is_undone = subject not in wanted
             edit = verdict.edits[subject] if is_undone else wanted[subject]
-            deed = sentences.describe(self.folder, edit)
+            deed = sentences.describe(self.folder, verdict.incident, edit)
             waits = "That was undone, but still applies" if is_undone else "That is not applied yet"
             yield Notice(kind=NOT_APPLIED, text=f"{deed}. {waits}: {reason}.", event=edit.id)
         if others := tuple(subject[-1] for subject, _ in refused[_MOST_NOTICES:]):

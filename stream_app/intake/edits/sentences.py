@@ -21,10 +21,10 @@ _SECTION_WORDS = {"pods": "PODs", "fleet": "the fleet", "storm": "the storm"}
 _KIND_WORDS = {"pod": "POD site", "staging": "staging area", "high_water": "high-water vehicle"}
 
 
-def describe(before: Incident, edit: Edit) -> str:
-    """Says what the edit does to an incident, with no full stop."""
+def describe(before: Incident, now: Incident, edit: Edit) -> str:
+    """Says what the edit does to `before`, with no full stop. Names come from `now`."""
     if isinstance(edit, ResourceEdit):
-        return f"{edit.by} {row_deed(before, edit)}"
+        return f"{edit.by} {row_deed(before, now, edit)}"
     if edit.name in PLANNER_NAMES:
         try:
             is_on = getattr(with_settings(before.settings, [edit]), edit.name) is not None
@@ -35,9 +35,12 @@ def describe(before: Incident, edit: Edit) -> str:
     return f"{edit.by} set {_setting_words(edit.name)} to {value}"
 
 
-def row_deed(before: Incident, edit: ResourceEdit) -> str:
-    new = None if edit.retired else row_of(edit)
-    return _row_deed(before, edit, getattr(before, edit.table).get(edit.row_id), new)
+def row_deed(before: Incident, now: Incident, edit: ResourceEdit) -> str:
+    try:
+        new = None if edit.retired else row_of(edit)
+    except BadInputError:  # An earlier release may have admitted it.
+        return f"edited {_name(edit, None)}"
+    return _row_deed(now, edit, getattr(before, edit.table).get(edit.row_id), new)
 
 
 def summary(edits: Sequence[Edit]) -> str:
