@@ -18,6 +18,7 @@ Turn = Literal[
     "sharp_right",
     "turn_around",
     "roundabout",
+    "ferry",
     "off_road",
     "arrive",
 ]

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import timedelta
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 
 from schemas.incident import Incident
@@ -30,7 +30,8 @@ def _when_driven(route: Route, situation: Situation) -> Situation:
     until = route.waits_until
     if until is None or route.under_way or route.stops[0].leave + _ROUNDING < until:
         return situation
-    return replace(situation, roads=situation.roads_at(until))
+    roads = situation.roads_at(until)
+    return replace(situation, roads=roads, anchor_of=partial(situation.anchor_among, roads.areas))
 
 
 class RouteCheck:
@@ -250,16 +251,16 @@ class RouteCheck:
     def _joins(self, stop: RouteStop, end: Anchor, gap_km: float, situation: Situation) -> bool:
         if (access := self._road_access(stop, situation)) is not None:
             return access == self._node(end)
-        return gap_km <= self._settings.access_limit(self._roads.drawn) + _SLACK_KM or (
-            gap_km <= self._km_off_the_map(stop)
-        )
+        is_near = gap_km <= self._settings.access_limit(self._roads.drawn) + _SLACK_KM
+        return is_near or gap_km <= self._km_off_the_map(stop)
 
     def _km_off_the_map(self, start: RouteStop) -> float:
-        """The most that a vehicle off the map need drive: to the nearest point of a road's line."""
+        """The most that a vehicle off the map need drive: to the nearest road, or one beside it."""
         lats, lons = self._roads.points.T
         east = ((lons - start.lon + 180) % 360 - 180) * math.cos(math.radians(start.lat))
         nearest = self._roads.points[((lats - start.lat) ** 2 + east**2).argmin()]
-        return haversine_km(start.lat, start.lon, *nearest) * (1 + _OFF_MAP_SHARE) + _SLACK_KM
+        km = haversine_km(start.lat, start.lon, *nearest) * (1 + _OFF_MAP_SHARE)
+        return km + self._settings.access_limit(self._roads.drawn) + _SLACK_KM
 
     def _same_road_access(self, before: RouteStop, stop: RouteStop, situation: Situation) -> bool:
         accesses = self._road_access(before, situation), self._road_access(stop, situation)

@@ -8,6 +8,7 @@ from itertools import chain
 from operator import attrgetter
 from typing import NamedTuple
 
+import numpy as np
 import shapely
 
 from schemas.events import RoadReport
@@ -28,7 +29,6 @@ from stream_app.state.wording import capital, set_off
 
 _MOST_NAMED = 3
 _REASONS = ("cut_off", "road_closed")
-_SMALLEST = Profile("ambulance", tonnes=0, height_m=0)  # No limit of the map stops it.
 
 
 class _Cause(NamedTuple):
@@ -123,7 +123,7 @@ class BlockerFinder:
                 found.append(_Cause(limit, road=road))
             return found
 
-        arcs = OpenRoads(roads, on_map, _SMALLEST).open_arcs | usual_arcs
+        arcs = np.column_stack([np.ones(len(roads), bool), ~roads.oneway]).ravel()
         return Network(roads, arcs, OpenRoads(roads, situation.roads, profile).open_arcs, causes)
 
     def _blocker(self, cause: _Cause, road: int, situation: Situation) -> Blocker:

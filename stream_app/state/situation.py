@@ -6,7 +6,7 @@ from datetime import datetime
 
 from schemas.events import Need, Position, Subject, Visit
 from schemas.plan import Notice
-from schemas.road_map import Anchor, Conditions, Point
+from schemas.road_map import Anchor, ClosedArea, Conditions, Point
 from stream_app.state.casualties import Casualties
 from stream_app.state.fold import Report
 from stream_app.state.goods import Goods
@@ -59,4 +59,6 @@ class Situation:
     """Where a place, a site or a request is."""
     anchor_of: Callable[[Point], Anchor | None]
     """Where a vehicle stops for a point, on a map that has roads."""
+    anchor_among: Callable[[tuple[ClosedArea, ...], Point], Anchor | None]
+    """The same, if other areas were closed."""
     notices: tuple[Notice, ...]

@@ -23,7 +23,7 @@ from schemas.events import (
 from schemas.incident import Incident
 from schemas.journal import EventEntry
 from schemas.plan import Notice, Plan
-from schemas.road_map import Anchor, ClosedArea, Conditions
+from schemas.road_map import Anchor, ClosedArea, Conditions, Point
 from solvers.roads.joining import Joiner
 from solvers.roads.matching import Matcher
 from stream_app.state.alarms import alarm_notices
@@ -180,7 +180,8 @@ class SituationReader:
             place_anchors=place_anchors,
             site_anchors=site_anchors,
             point_of=partial(point_of, self._incident, reports),
-            anchor_of=lambda point: self._joiner.anchors([point], areas)[0],
+            anchor_of=partial(self._anchor_among, areas),
+            anchor_among=self._anchor_among,
             notices=(
                 *about_unplaced(self._incident, unplaced),
                 *alarm_notices(events_in(by_type["alarm"], Alarm), self._calendar),
@@ -193,6 +194,9 @@ class SituationReader:
                 *overrides.refusals_for_lack_of_planner(self._incident),
             ),
         )
+
+    def _anchor_among(self, areas: tuple[ClosedArea, ...], point: Point) -> Anchor | None:
+        return self._joiner.anchors([point], areas)[0]
 
     def _anchors_of_places_and_sites(
         self, areas: tuple[ClosedArea, ...]

@@ -13,7 +13,7 @@ from schemas.road_map import RoadMap
 from stream_app.state.wording import label
 
 UNNAMED = "an unnamed road"
-_MOST_ROADS_TO_A_CROSS_STREET = 12
+_MOST_ROADS_TO_A_CROSS_STREET = 60
 
 
 class Streets:
@@ -21,6 +21,7 @@ class Streets:
 
     def __init__(self, roads: RoadMap) -> None:
         self._roads = roads
+        self.is_minor = roads.having("minor")
         tails = roads.ends.ravel()
         self._arcs = np.argsort(tails, kind="stable")
         self._first = np.searchsorted(tails[self._arcs], np.arange(len(roads.junctions) + 1))
@@ -94,6 +95,8 @@ class Streets:
         passed, junctions = set(run), [junction]
         for here in junctions:
             arcs = [arc for arc in self.arcs_from(here) if arc // 2 not in passed]
+            if not self.is_minor[min(run)]:  # A street's driveways and yards say nothing of it.
+                arcs = [arc for arc in arcs if not self.is_minor[arc // 2]]
             for arc in arcs:
                 if (names := self.names(arc // 2)) and names[0] not in own:
                     return names[0]

@@ -12,9 +12,10 @@ from solvers.roads.blocking import Network, blocking
 from solvers.roads.open_roads import OpenRoads
 from stream_app.checks.graph import Graph
 from tests.support.depot import at_town, need
-from tests.support.town import box, town, where
+from tests.support.town import WAYS, box, osm_xml, town, where
 from tests.support.valley import event
 
+FAR_FROM_STREETS = {"farm": (1500, -300), "wharf": (1500, 505)}
 HEAVY = "t1,delivery,yard,100,,12\n"
 
 
@@ -70,6 +71,18 @@ def test_a_flood_is_named_once_for_pods_and_ambulances_alike(tmp_path):
     for place in "east", call.id:
         assert list(blockers(plan, place).values()) == [flood.id]
     assert not run.failures
+
+
+def test_a_flood_off_the_roads_and_a_road_that_the_map_bars_are_named(tmp_path):
+    ways = WAYS | {40: (WAYS[40][0], WAYS[40][1] | {"smoothness": "impassable"})}
+    farm = "".join("{},{lat},{lon}\n".format(p, **where(*at)) for p, at in FAR_FROM_STREETS.items())
+    run = at_town(tmp_path, files={"roads.osm": osm_xml(ways), "places.csv": "id,lat,lon\n" + farm})
+    flood = closed("road", depth_m=0.3, geometry=box(0, -200, 3000, -100))
+    plan = run.step("06:10", need("farm", 5), need("wharf", 5), flood)
+    wet = "The ground between here and the road is under 0.3 m of water"
+    assert blockers(plan, "farm") == {wet: flood.id}
+    assert all("Quay" in text and "impassable" in text for text in blockers(plan, "wharf"))
+    assert blockers(plan, "wharf")
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -6,7 +6,7 @@ import pytest
 
 from stream_app.checks.routes import RouteCheck
 from tests.support.depot import at_town, need, unserved_of, visit, work
-from tests.support.town import where
+from tests.support.town import box, where
 from tests.support.valley import at, event, kinds
 
 EIGHT = datetime.fromisoformat(at("08:00"))
@@ -151,3 +151,11 @@ def test_a_supply_site_says_what_cuts_it_off(start):
     plan = run.step("06:10", crowd, closure := event("road", road="w40", status="closed"))
     (row,) = (each for each in plan.unserved if each.reason == "cut_off")
     assert (row.need, [each.event for each in row.blocked_by]) == ("supply", [closure.id])
+
+
+def test_a_truck_waits_for_a_flood_between_a_place_and_its_nearest_road(start):
+    """While the flood lasts, the place joins the roads somewhere else, which is closed too."""
+    places = {"places.csv": "id,lat,lon\nfarm,{lat},{lon}\n".format(**where(-160, 300))}
+    run, flood = start(files=places), box(-260, 280, -220, 320)
+    run.step("06:10", need("farm", 10), shut(geometry=flood), shut(road="w40"), shut(road="w10"))
+    assert (run.state.plan.routes[0].waits_until, run.state.plan.unserved) == (EIGHT, ())

@@ -71,6 +71,21 @@ def test_a_roundabout_counts_only_the_roads_that_lead_out(tmp_path):
     assert text == "At the roundabout, take the 2nd exit onto North Road"
 
 
+def test_a_ferry_is_told_and_a_driveway_is_no_fork(tmp_path):
+    ways = {
+        1: ([(0, 0), (300, 0), (600, 0)], STREET),
+        2: ([(300, 0), (500, 40)], {"highway": "service"}),
+        3: ([(600, 0), (2000, 0)], {"route": "ferry", "motor_vehicle": "yes", "name": "Isle Line"}),
+        4: ([(2000, 0), (2400, 0)], named("Pier Road")),
+    }
+    assert [text for text, _ in way_to(tmp_path, ways, (2400, 0))] == [
+        "Head east on an unnamed road, towards Isle Line",
+        "Take the ferry: Isle Line",
+        "Leave the ferry, and drive on Pier Road",
+        "Arrive at goal",
+    ]
+
+
 def test_roads_and_bridges_are_described_by_their_streets(tmp_path):
     ways = WAYS | {
         70: ([(2000, 0), (2000, -300)], named("Well Lane")),

@@ -113,7 +113,7 @@ class _Driver:
 
     def __init__(self, roads: RoadMap) -> None:
         self._roads, self._streets = roads, streets_of(roads)
-        self._circles = set(roads.having("roundabout").nonzero()[0].tolist())
+        self._is_circle, self._is_ferry = roads.having("roundabout"), roads.having("ferry")
 
     def along(self, stretches: Sequence[Stretch]) -> Iterator[Direction]:
         steps: list[_Step] = []
@@ -124,7 +124,9 @@ class _Driver:
                 steps.append(step)
         names = [self._streets.name(step.road) for step in steps]
         for index, (step, name) in enumerate(zip(steps, names, strict=True)):
-            if step.turn in ("depart", "turn_around"):
+            if step.turn == "ferry":
+                text = f"{step.verb}: {name}" if name else step.verb
+            elif step.turn in ("depart", "turn_around"):
                 text = f"{step.verb} on {name or UNNAMED}"
             elif name and name == names[index - 1]:
                 text = f"{step.verb} to stay on {name}"
@@ -142,8 +144,12 @@ class _Driver:
         for before, stretch in pairwise(stretches):
             step, road, at = steps[-1], stretch.road, roads.position(stretch.road, stretch.start)
             others = self._other_ways(before, stretch)
-            was_circling, is_circling = before.road in self._circles, road in self._circles
-            if is_circling and not was_circling:
+            was_circling, is_circling = self._is_circle[[before.road, road]]
+            if self._is_ferry[road] != self._is_ferry[before.road]:
+                boards = self._is_ferry[road]
+                verb = "Take the ferry" if boards else "Leave the ferry, and drive"
+                steps.append(_Step("ferry" if boards else "depart", verb, at, road))
+            elif is_circling and not was_circling:
                 steps.append(_Step("roundabout", "Enter the roundabout", at, road))
                 exits = 0
             elif is_circling:
@@ -199,6 +205,9 @@ class _Driver:
         """The other roads by which a driver could leave the junction between two stretches."""
         roads = self._roads
         arcs = self._streets.arcs_from(roads.ends.item(stretch.road, round(stretch.start)))
+        is_minor = self._streets.is_minor
+        if not is_minor[stretch.road]:  # Nobody takes a driveway for the street.
+            arcs = [arc for arc in arcs if not is_minor[arc // 2]]
         ways = (Stretch(arc // 2, arc % 2, 1 - arc % 2) for arc in arcs)
         return [
             way

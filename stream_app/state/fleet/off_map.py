@@ -7,16 +7,23 @@ from schemas.incident import Incident
 from schemas.plan import Notice
 from schemas.road_map import Anchor, Point
 from schemas.routes import Route
+from solvers.roads.joining import Joiner
 from solvers.roads.locating import Locator, locator_for
 from stream_app.state.situation import Situation
 from stream_app.state.wording import listed
 
 
-def nearest_anchor(locator: Locator, point: Point) -> Anchor:
-    """The nearest point of the roads, however far away that is."""
+def way_back(incident: Incident, point: Point) -> Anchor:
+    """Where a vehicle is on the roads, or else where it should join them, however far that is."""
+    roads, locator = incident.roads, locator_for(incident.roads, incident.settings.roads)
+    if anchor := locator.anchor_on_any_road(point):
+        return anchor
     flat = locator.flat_points([point])[0]
     road = int(locator.tree.nearest(flat))
-    return locator.anchor_at(road, locator.along(road, flat), point)
+    along = locator.along(road, flat)
+    # The nearest road may be a stub that leads nowhere, with a better one beside it.
+    better = Joiner(incident).anchors([Point("", *roads.position(road, along))])[0]
+    return locator.anchor_at(*(better[:2] if better else (road, along)), point)
 
 
 def off_map_notices(

@@ -8,13 +8,13 @@ from functools import lru_cache, partial
 
 from schemas.events import Position, Visit
 from schemas.incident import Incident
-from schemas.road_map import Anchor, Point
+from schemas.road_map import Point
 from schemas.routes import Route, RouteStop
 from solvers.roads.geometry import km_between
 from solvers.roads.locating import locator_for
 from stream_app.state.fixes import could_drive
 from stream_app.state.fleet.legs import Leg, RestOfLeg, point_at
-from stream_app.state.fleet.off_map import nearest_anchor
+from stream_app.state.fleet.off_map import way_back
 from stream_app.state.situation import Situation
 
 _AT_A_STOP_KM = 0.05  # The GPS position of a parked vehicle drifts by about this much.
@@ -105,10 +105,6 @@ class Tracker:
         point = Point(here.vehicle, gps.lat, gps.lon)
         return not self._incident.roads or self._locator.anchor_on_any_road(point) is not None
 
-    def _way_back(self, point: Point) -> Anchor:
-        """Where a vehicle is on the roads, or joins them if it is off the map."""
-        return self._locator.anchor_on_any_road(point) or nearest_anchor(self._locator, point)
-
     def _after_visits(
         self, vehicle: str, route: Route | None, visits: Sequence[Visit], situation: Situation
     ) -> Whereabouts:
@@ -137,7 +133,7 @@ class Tracker:
                 point = point._replace(anchor=situation.anchor_of(point_at(ahead[0])))
             elif ahead:
                 point = leg.first_point()
-            point = point._replace(anchor=point.anchor or self._way_back(point))
+            point = point._replace(anchor=point.anchor or way_back(self._incident, point))
         here = Whereabouts(route.vehicle, start.at, point, route.reported, ahead=tuple(ahead))
         return self._setting_out(replace(here, under_way=route.under_way), start)
 
@@ -201,7 +197,7 @@ class Tracker:
         if parked:
             return here
         if self._incident.roads:
-            point = point._replace(anchor=self._way_back(point))
+            point = point._replace(anchor=way_back(self._incident, point))
         moved = replace(here, at=here.vehicle, point=point, seen=gps.time)
         return replace(moved, rest=None, off_route=route is not None, under_way=bool(here.ahead))
 
