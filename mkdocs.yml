@@ -19,7 +19,7 @@ nav:
   - Overview: index.md
   - tutorial.md
   - For logistics officers: [logistics.md, console.md, calls.md, edits.md]
-  - For integrators: [integrating.md, feeds.md, polling.md]
+  - For integrators: [integrating.md, feeds.md, polling.md, push.md]
   - For analysts: [analysis.md, python.md, harvey.md]
   - For administrators: [deploy.md, security.md, kafka-security.md, sizing.md]
   - Reference:

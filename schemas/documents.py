@@ -10,7 +10,15 @@ from pydantic.json_schema import models_json_schema
 
 from schemas import incident, supply
 from schemas.events import EVENT, EVENT_MODELS, INPUT_TOPICS
-from schemas.journal import ENTRY, EditsEntry, EventEntry, FolderEntry, PlanEntry, Rejection
+from schemas.journal import (
+    ENTRY,
+    EditsEntry,
+    EventEntry,
+    FolderEntry,
+    PlanEntry,
+    Rejection,
+    WebhookEntry,
+)
 from schemas.plan import Plan
 from schemas.settings import Settings
 
@@ -46,7 +54,7 @@ def _asyncapi() -> dict[str, Any]:
         for topic in INPUT_TOPICS
     }
     topics |= {"plans": [Plan], "rejected": [Rejection]}
-    topics["journal"] = [EventEntry, PlanEntry, FolderEntry, EditsEntry]
+    topics["journal"] = [EventEntry, PlanEntry, FolderEntry, EditsEntry, WebhookEntry]
     references, schemas = models_json_schema(
         [(model, "validation") for models in topics.values() for model in models],
         ref_template="#/components/schemas/{model}",

@@ -74,7 +74,20 @@ class EditsEntry(Model):
     """What each plan must say about the edits, such as why one is not applied."""
 
 
-Entry = Annotated[EventEntry | PlanEntry | FolderEntry | EditsEntry, Field(discriminator="kind")]
+class WebhookEntry(Model):
+    """How far a webhook has got, so that a restart or another worker carries on from there."""
+
+    format: Literal[1] = 1
+    kind: Literal["webhook"] = "webhook"
+    incident: str
+    webhook: str
+    version: int
+    """The last plan that the webhook has dealt with."""
+
+
+Entry = Annotated[
+    EventEntry | PlanEntry | FolderEntry | EditsEntry | WebhookEntry, Field(discriminator="kind")
+]
 ENTRY: TypeAdapter[Entry] = TypeAdapter(Entry)
 
 

@@ -16,6 +16,7 @@ from schemas.section import Section
 from schemas.shelters import ShelterSettings
 from schemas.storm import Hours, StormSettings
 from schemas.supply import SupplySettings
+from schemas.webhooks import Webhooks
 
 VehicleJob = Literal["delivery", "evacuation", "shelters", "supply"]
 
@@ -170,6 +171,7 @@ class Settings(Section):
     tables: Tables = Field(default_factory=dict)
     """For each table, such as `places`, the files to read that have their own column names."""
     feeds: Feeds = Field(default_factory=dict)
+    webhooks: Webhooks = Field(default_factory=dict)
     console: ConsoleSettings = ConsoleSettings()
     roads: RoadSettings = RoadSettings()
     fleet: FleetSettings = FleetSettings()

@@ -82,3 +82,10 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: The plan of {{ $labels.incident }} is late for serious casualties, or leaves casualties out.
+
+      - alert: ReliefWebhookFailing
+        expr: max by (incident, webhook) (relief_webhook_failing) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: The webhook {{ $labels.webhook }} of {{ $labels.incident }} gets no messages.

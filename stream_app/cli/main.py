@@ -39,6 +39,7 @@ class Policy(StrEnum):
 
 class Role(StrEnum):
     reporter = "reporter"
+    map = "map"
     viewer = "viewer"
     operator = "operator"
 
@@ -229,7 +230,7 @@ app.add_typer(token, name="token")
 @token.command("add")
 def add_token(
     name: TokenName,
-    role: Annotated[Role, Option(help="A reporter sends, a viewer reads, an operator does all.")],
+    role: Annotated[Role, Option(help="What the token may do: see docs/security.md.")],
     path: TokensFile,
     incident: Annotated[
         list[str] | None, Option(help="Limit it to this incident, or several.", metavar="ID")

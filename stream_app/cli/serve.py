@@ -26,6 +26,7 @@ from stream_app.errors import BadInputError
 from stream_app.intake.folder import read_incident
 from stream_app.polling.poller import keep_polling
 from stream_app.progress import WARMING_UP
+from stream_app.push.wiring import add_push
 from stream_app.service.driver import Driver
 from stream_app.service.service import Options, Service
 from stream_app.web.forwarding import add_forwarding
@@ -68,6 +69,7 @@ def run_service(
             driver = EmbeddedDriver(service, store)
         app = web_app(service, driver, listener.policy)
         add_console(app, service, driver, JournalReader(store), options)
+        add_push(app, service, driver)
         add_forwarding(app, service, driver)  # Added last, so it runs after the access checks.
         await _serve(service, driver, app, listener, script)
 

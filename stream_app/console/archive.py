@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from schemas.edits import Edits, ResourceEdit
 from schemas.events import Subject
 from schemas.incident import Incident
-from schemas.journal import EditsEntry, Entry, EventEntry, FolderEntry, PlanEntry
+from schemas.journal import EditsEntry, Entry, EventEntry, PlanEntry
 from stream_app.console.compressed import Compressed
 from stream_app.console.exports import Selection, export
 from stream_app.console.plan_data import PlanData, closed_sites, plan_data_of, summary_of
@@ -61,7 +61,7 @@ class _Index:
                 self._edits_position = position
                 rows = (edit for edit in entry.edits if isinstance(edit, ResourceEdit))
                 self._sites |= {edit.row_id for edit in rows if edit.table == "sites"}
-        elif isinstance(entry, FolderEntry) or entry.event.type in REFUSING_TYPES:
+        elif not isinstance(entry, EventEntry) or entry.event.type in REFUSING_TYPES:
             self._state.fold(position, entry)
         if isinstance(entry, EventEntry) and (subject := entry.event.subject)[0] in _REQUESTS:
             self.requests[subject] = Report.of(entry.event, position, entry.received, "")

@@ -11,15 +11,20 @@ from pydantic_core import to_jsonable_python
 from schemas.incident import Incident
 from schemas.plan import Plan
 from stream_app.console.compressed import Compressed
+from stream_app.console.layers import features_of, layers, located_rows
 from stream_app.console.plan_data import PlanData
 from stream_app.console.sheets import Selection as Selection
 from stream_app.console.sheets import sheets_page
-from stream_app.console.tables import csv_text, plan_tables, table_names, table_rows
-from stream_app.planners.display import Locations, Row
+from stream_app.console.tables import all_tables, csv_text, plan_tables
+from stream_app.planners.display import Locations
 from stream_app.planners.sections import sections_of
 from stream_app.state.fleet.geojson import routes_geojson
 
-NAMES = (*(f"{name}.csv" for name in table_names()), "plan.geojson", "routes.gpx", "sheets.html")
+LAYER_FILES = (
+    *(f"{name}.geojson" for name in layers()),
+    *(f"{table.name}.csv" for table in all_tables()),
+)
+NAMES = (*LAYER_FILES, "plan.geojson", "routes.gpx", "sheets.html")
 
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
@@ -29,8 +34,13 @@ def export(incident: Incident, plan_data: PlanData, name: str, selection: Select
         page = sheets_page(incident, plan_data.plan, selection)
         return Compressed.of(page.encode(), "text/html; charset=utf-8")
     plan = plan_data.plan.model_copy(update={"routes": selection.routes(plan_data.plan)})
-    if name == "plan.geojson":
-        collection = _geojson(incident, plan, Locations(incident, plan_data.points))
+    if name.endswith(".geojson"):
+        layer, locations = name.removesuffix(".geojson"), Locations(incident, plan_data.points)
+        if layer == "plan":
+            collection = _geojson(incident, plan, locations)
+        else:
+            collection = {"type": "FeatureCollection", "name": layer, "version": plan.version}
+            collection["features"] = features_of(layer, incident, plan, locations)
         content = json.dumps(collection, default=to_jsonable_python).encode()
         return Compressed.of(content, "application/geo+json")
     if name == "routes.gpx":
@@ -45,21 +55,14 @@ def _geojson(incident: Incident, plan: Plan, locations: Locations) -> dict[str, 
     for feature in features:
         feature["properties"]["layer"] = "stop" if feature["geometry"]["type"] == "Point" else "leg"
 
-    def add(layer: str, kind: str, coordinates: Any, about: Row) -> None:
-        properties = {"layer": layer} | {k: v for k, v in about.items() if v is not None}
-        geometry = {"type": kind, "coordinates": coordinates} if coordinates else None
-        features.append({"type": "Feature", "geometry": geometry, "properties": properties})
-
-    closed = filter(None, map(incident.bridges.get, plan.closed_bridges))
-    bridges = [bridge.model_dump() for bridge in closed]
-    layers = [(table.layer, rows) for table, rows in table_rows(plan, locations) if table.layer]
-    for layer, rows in (*layers, ("closed_bridge", bridges)):
-        for row in rows:
-            add(layer, "Point", [row.pop("lon"), row.pop("lat")] if "lat" in row else None, row)
-    roads = incident.roads
-    for road in (index for name in plan.closed_roads for index in roads.named.get(name, ())):
-        about = {"id": roads.ids[road], "name": roads.names[road] or None}
-        add("closed_road", "LineString", roads.shape(road)[0][:, ::-1].tolist(), about)
+    singular = {table.name: table.layer for table in all_tables() if table.layer}
+    singular |= {"closed_bridges": "closed_bridge", "closed_roads": "closed_road"}
+    for name, layer in singular.items():
+        kind = layers()[name].geometry
+        for where, row in located_rows(name, incident, plan, locations):
+            properties = {"layer": layer} | {k: v for k, v in row.items() if v is not None}
+            geometry = {"type": kind, "coordinates": where} if where else None
+            features.append({"type": "Feature", "geometry": geometry, "properties": properties})
     return collection
 
 

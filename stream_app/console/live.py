@@ -7,6 +7,7 @@ from collections.abc import Awaitable, Callable
 from datetime import datetime
 from typing import Any
 
+from aiohttp import web
 from pydantic_core import to_json
 
 from schemas.edits import Edits
@@ -17,6 +18,7 @@ from stream_app.console.archive import Archive
 from stream_app.console.compressed import Compressed
 from stream_app.console.plan_data import plan_data_of
 from stream_app.console.positions import last_positions
+from stream_app.console.sheets import Selection
 from stream_app.intake.edits.judging import as_far_as_possible
 from stream_app.service.background_process import BackgroundProcess
 from stream_app.service.driver import Driver
@@ -129,6 +131,21 @@ class LiveIncident:
         )
         return plan_data
 
+    async def export(self, version: int, name: str, selection: Selection) -> Compressed | None:
+        """Returns one of a plan's files, which the background process makes."""
+
+        async def make() -> Compressed | None:
+            if (plan_data := await self.plan_data(version)) is None:
+                return None
+            _, edits = await self.incident_of(version)
+            file: Compressed = await self._from_archive(
+                Archive.export, plan_data, name, selection, edits
+            )
+            return file
+
+        made: Compressed | None = await self._share((version, name, selection), make)
+        return made
+
     async def summaries(self, after: int) -> list[dict[str, Any]]:
         known, latest = len(self._summaries), max(self._plans_data, default=0)
         if known <= after and known < latest:
@@ -142,8 +159,8 @@ class LiveIncident:
             task.add_done_callback(lambda _: self._shared.pop(key))
         return await asyncio.shield(self._shared[key])
 
-    async def _from_archive(self, method: Callable[..., Any], argument: int) -> Any:
-        return await self._archive.call(_ARCHIVE_SECONDS, method, self.incident.id, argument)
+    async def _from_archive(self, method: Callable[..., Any], *arguments: Any) -> Any:
+        return await self._archive.call(_ARCHIVE_SECONDS, method, self.incident.id, *arguments)
 
     async def _read_summaries(self) -> None:
         more = await self._from_archive(Archive.summaries, len(self._summaries))
@@ -199,3 +216,6 @@ class LiveIncident:
             "rejected": self._rejected,
             "rejections": [each.model_dump(exclude={"payload"}) for each in self._rejections],
         }
+
+
+LIVE = web.AppKey("live", dict[str, LiveIncident])

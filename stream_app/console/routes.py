@@ -18,7 +18,7 @@ from stream_app.console.edit_forms import edit_forms_json
 from stream_app.console.filing import Filing, planned_here
 from stream_app.console.incident_data import editable_json, incident_json
 from stream_app.console.json_body import read_json
-from stream_app.console.live import LiveIncident
+from stream_app.console.live import LIVE, LiveIncident
 from stream_app.console.spreadsheets import Spreadsheet
 from stream_app.console.what_if import Question, Snapshot, WhatIfWorker, actions_for
 from stream_app.drivers.readers import JournalReader
@@ -34,7 +34,7 @@ from stream_app.web.answers import known_incident, too_many
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 _Body = TypeVar("_Body", bound=BaseModel)
 
-_WHAT_IF_SECONDS, _EXPORT_SECONDS = 90, 120
+_WHAT_IF_SECONDS = 90
 _WHAT_IF_IDLE_SECONDS = 600  # An idle what-if process is ended, since it uses much memory.
 _POLICY = "default-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'self'"
 _SHEETS_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
@@ -63,6 +63,7 @@ def add_console(
     calls = CallRoutes(service)
     own.router.add_get("/incidents/{incident}/calls", calls.queue)
     own.router.add_post("/incidents/{incident}/addresses", calls.find_address)
+    app[LIVE] = console.live
     app.add_subapp("/console", own)
     app.middlewares.append(console.page_for_browsers)
     app.on_shutdown.append(console.close)
@@ -92,7 +93,7 @@ class _Console:
         new_worker = partial(WhatIfWorker, incidents)
         self._what_if_worker = BackgroundProcess(new_worker, _WHAT_IF_IDLE_SECONDS)
         self._is_what_if_running = False
-        self._live = {
+        self.live = {
             name: LiveIncident(incident, service, driver, self._archive, options.follow_events)
             for name, incident in incidents.items()
         }
@@ -163,19 +164,17 @@ class _Console:
         live, name = self._live_incident(request), request.match_info["name"]
         if name not in exports.NAMES:
             raise web.HTTPNotFound(text=f"the exports are {', '.join(exports.NAMES)}")
-        incident, edits = await live.incident_of(int(request.match_info["version"]))
+        incident, _ = await live.incident_of(version := int(request.match_info["version"]))
         for field, known in ("vehicle", incident.vehicles), ("site", incident.sites):
             if (value := request.query.get(field)) is not None and value not in known:
                 raise web.HTTPNotFound(text=unknown_id(field, value, known, "known"))
         vehicle, site = request.query.get("vehicle"), request.query.get("site")
         miles = request.query.get("units", incident.settings.console.units) == "miles"
-        arguments = await self._plan_data(request), name, exports.Selection(vehicle, site, miles)
-        file: Compressed = await self._archive.call(
-            _EXPORT_SECONDS, Archive.export, incident.id, *arguments, edits
-        )
+        if not (file := await live.export(version, name, exports.Selection(vehicle, site, miles))):
+            raise web.HTTPNotFound(text=f"this worker has no plan {version}")
         if name == "sheets.html":
             return file.response(request, {"Content-Security-Policy": _SHEETS_POLICY})
-        saved_as = f"{incident.id}-{int(request.match_info['version'])}-{name}"
+        saved_as = f"{incident.id}-{version}-{name}"
         return file.response(request, {"Content-Disposition": f'attachment; filename="{saved_as}"'})
 
     @requires(Permission.ACT)
@@ -235,7 +234,7 @@ class _Console:
 
     def _note_rejection(self, incident: str, refused: Rejection) -> None:
         """Shows a rejection on its incident's console, or on all if the incident is unknown."""
-        for live in [self._live[incident]] if incident in self._live else self._live.values():
+        for live in [self.live[incident]] if incident in self.live else self.live.values():
             live.note_rejection(refused)
 
     async def _asset(self, name: str) -> Compressed:
@@ -252,7 +251,7 @@ class _Console:
         return plan_data
 
     def _live_incident(self, request: web.Request) -> LiveIncident:
-        return self._live[known_incident(request, self._live)]
+        return self.live[known_incident(request, self.live)]
 
 
 def _version_in(request: web.Request, name: str) -> int:

@@ -39,7 +39,7 @@ async def sign_in(request: web.Request) -> web.Response:
     if (holder := access.tokens.holder_of(token := token.strip())) is None:
         raise access.failure(request, Permission.READ)
     if holder.role not in ROLES[Permission.READ]:
-        raise web.HTTPForbidden(text="this token can only send reports; the console needs another")
+        raise web.HTTPForbidden(text="the console needs a viewer's or an operator's token")
     response = _user_response(request, holder)
     response.set_cookie(
         COOKIE,

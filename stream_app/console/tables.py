@@ -64,9 +64,8 @@ _SHARED = (
 )
 
 
-def table_names() -> list[str]:
-    declared = [table for display in displays().values() for table in display.tables]
-    return [table.name for table in (*declared, *_SHARED)]
+def all_tables() -> list[Table]:
+    return [*(table for display in displays().values() for table in display.tables), *_SHARED]
 
 
 def table_rows(plan: Plan, locations: Locations) -> Iterator[tuple[Table, Iterable[Row]]]:

@@ -17,7 +17,17 @@ from stream_app.state.wording import listed
 ROADS = "the road map"
 
 # These settings are not compared with the rest. Most say how files are read or the console looks.
-_NOT_OUTLINED = {"format", "id", "start", "accept_changes", "files", "tables", "feeds", "console"}
+_NOT_OUTLINED = {
+    "format",
+    "id",
+    "start",
+    "accept_changes",
+    "files",
+    "tables",
+    "feeds",
+    "console",
+    "webhooks",
+}
 _TABLE_BYTES, _ROW_BYTES = 1_000_000, 50  # A Kafka record must hold the whole outline.
 _DIGITS = 4  # Decimal places of a degree, which give about 10 m.
 _LONGEST_VALUE = 60

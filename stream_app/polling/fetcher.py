@@ -5,9 +5,6 @@ import base64
 import os
 import re
 from collections.abc import Mapping
-from contextlib import suppress
-from datetime import UTC, datetime
-from email.utils import parsedate_to_datetime
 from importlib.metadata import version
 from typing import Any, NamedTuple
 from urllib.parse import quote
@@ -19,6 +16,7 @@ from schemas.feeds import Feed
 from stream_app.intake.limits import MAX_UNPACKED_BODY_BYTES
 from stream_app.polling import addresses
 from stream_app.polling.addresses import PollError
+from stream_app.retry_after import seconds_to_wait
 
 _REDIRECTS = (301, 302, 303, 307, 308)
 _MOST_REDIRECTS, _TRIES = 5, 4
@@ -203,13 +201,4 @@ def _page(url: URL, answer: aiohttp.ClientResponse, body: bytes) -> Page:
 def _check_status(answer: aiohttp.ClientResponse) -> None:
     if answer.status not in (200, 203, 204):
         text = f"{answer.url.host} answers {answer.status}{_ADVICE.get(answer.status, '')}"
-        raise PollError(text, answer.status, _retry_after(answer.headers.get("Retry-After", "")))
-
-
-def _retry_after(text: str) -> float:
-    """The header gives either seconds or a date."""
-    if text.isdecimal() and len(text) < 10:
-        return int(text)
-    with suppress(ValueError, TypeError, OverflowError):
-        return max((parsedate_to_datetime(text) - datetime.now(UTC)).total_seconds(), 0)
-    return 0
+        raise PollError(text, answer.status, seconds_to_wait(answer.headers.get("Retry-After", "")))

@@ -44,6 +44,12 @@ class Metrics:
             ["incident", "planner"],
             registry=registry,
         )
+        self.webhooks = Counter(
+            "relief_webhook_attempts",
+            "Attempts that sent a message, failed, or had it refused for good.",
+            ["incident", "webhook", "outcome"],
+            registry=registry,
+        )
 
         def gauge(name: str, text: str, *labels: str) -> Gauge:
             return Gauge(f"relief_{name}", text, labels, registry=registry)
@@ -53,6 +59,9 @@ class Metrics:
         self.owned = gauge("incident_owned", "1 if this worker plans the incident.", "incident")
         self.behind = gauge(
             "plan_behind_seconds", "How long the oldest report has waited for a plan.", "incident"
+        )
+        self.webhook_failing = gauge(
+            "webhook_failing", "1 if the webhook's last attempt failed.", "incident", "webhook"
         )
         self._version = gauge("plan_version", "The version of the standing plan.", "incident")
         self._demand = gauge("demand_people", "People in need today.", "incident", "need")

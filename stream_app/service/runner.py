@@ -9,12 +9,13 @@ from collections import deque
 from datetime import UTC, datetime
 from typing import Any
 
-from schemas.journal import EditsEntry, Entry, EventEntry, PlanEntry
+from schemas.journal import EditsEntry, Entry, EventEntry, PlanEntry, WebhookEntry
 from stream_app.engine.engine import Engine, Outcome
 from stream_app.engine.jobs import Job
 from stream_app.intake.edits.in_force import InForce
 from stream_app.service.driver import Driver, StorageError
 from stream_app.service.metrics import Metrics
+from stream_app.service.recent_plans import RecentPlans
 from stream_app.service.report_hold import ReportHold
 from stream_app.service.workers import PlannersFor, Workers
 from stream_app.state.calendar import Clock
@@ -46,6 +47,7 @@ class Runner:
         self.caught_up = asyncio.Event()
         """Is set like `settled`, except that a search may still be running."""
         self.report_hold = ReportHold()
+        self.recent_plans = RecentPlans()
         self._clock, self._driver, self._workers, self._metrics = clock, driver, workers, metrics
         self._restored_position = engine.state.position
         self._has_work = asyncio.Event()
@@ -66,12 +68,16 @@ class Runner:
         return time.monotonic() - self._waiting[0][1] if self._waiting else 0.0
 
     def folded(self, entry: Entry, accepted: bool) -> None:
+        if accepted and isinstance(entry, PlanEntry):
+            self.recent_plans.add(entry.plan)
         if isinstance(entry, EventEntry):
             self._last_event_at = time.monotonic()
             self.report_hold.record_arrival(entry)
             if accepted and self.engine.should_replan_after(entry.event.type):
                 self._wake()
                 self._note_waiting(entry)
+        elif isinstance(entry, WebhookEntry):
+            return
         elif self._offer and not self._offer[1].done() and entry == self._offer[0]:
             self._offer[1].set_result(accepted)
         elif accepted:  # It came from an earlier owner, or is an offer that we thought was lost.

@@ -1,7 +1,7 @@
 """What drivers and web routes share: event admission, the owned incidents and the metrics."""
 
 import asyncio
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Coroutine, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
@@ -29,6 +29,8 @@ from stream_app.state.fold import State
 
 # If two workers both believe that they own an incident, their folders must not flood its journal.
 _CONFLICT_DELAY_SECONDS = 1.0
+
+Duty = Callable[[State], Coroutine[None, None, None]]
 
 
 def wall_time() -> datetime:
@@ -75,6 +77,11 @@ class Service:
         self._clock_slack = timedelta(hours=1, minutes=options.ahead_minutes)
         self._folders = {each.id: FolderRecorder(each, self._clock) for each in incidents}
         self._tasks: dict[str, tuple[asyncio.Task[None], Driver]] = {}
+        self._duties: dict[str, list[Duty]] = {name: [] for name in self.incidents}
+
+    def run_while_owned(self, incident_id: str, duty: Duty) -> None:
+        """Has `duty` run beside the planning, whenever this worker owns the incident."""
+        self._duties[incident_id].append(duty)
 
     def own(self, incident_id: str, state: State, driver: Driver, delay_seconds: float = 0) -> None:
         """Starts to plan an incident, or raises if its folder contradicts its journal."""
@@ -101,7 +108,10 @@ class Service:
         async def run() -> None:
             await asyncio.sleep(delay_seconds)
             await recorder.record(state, driver)
-            await runner.run()
+            async with asyncio.TaskGroup() as duties:
+                for duty in self._duties[incident_id]:
+                    duties.create_task(duty(state))
+                await runner.run()
 
         self.runners[incident_id] = runner
         self.feeds.health.take_over(incident_id)

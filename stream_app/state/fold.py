@@ -10,7 +10,7 @@ from operator import itemgetter
 
 from schemas.edits import EDIT_TYPES
 from schemas.events import Call, Event, Position, Subject, event_json, identity_json
-from schemas.journal import EditsEntry, Entry, EventEntry, FolderEntry, PlanEntry
+from schemas.journal import EditsEntry, Entry, EventEntry, FolderEntry, PlanEntry, WebhookEntry
 from schemas.plan import Change, Plan
 from stream_app.state.fixes import Fixes
 from stream_app.state.history import History, Report
@@ -60,6 +60,8 @@ class State:
         self.edits: EditsEntry | None = None
         self.edit_news: tuple[Change, ...] = ()
         """What edits have changed that no plan has listed yet."""
+        self.webhooks: dict[str, int] = {}
+        """By webhook: the last plan that it has dealt with."""
         self.latest_time: datetime | None = None
         self.standing: dict[Subject, Report] = {}
         self.demand_times = array("q")
@@ -122,6 +124,8 @@ class State:
             effect = self._fold_plan(entry)
         elif isinstance(entry, EditsEntry):
             effect = self._fold_edits(position, entry)
+        elif isinstance(entry, WebhookEntry):
+            effect = self._fold_webhook(entry)
         else:
             effect = self._fold_folder(position, entry)
         if effect:
@@ -136,6 +140,8 @@ class State:
             self._take_plan(entry)
         elif isinstance(entry, EditsEntry):
             self._take_edits(position, entry)
+        elif isinstance(entry, WebhookEntry):
+            self._fold_webhook(entry)
         else:
             self._take_folder(position, entry)
         self.position = position
@@ -171,6 +177,13 @@ class State:
     def _take_edits(self, position: int, entry: EditsEntry) -> None:
         self.edits, self.edit_news = entry, entry.changes
         self._incident_position = position
+
+    def _fold_webhook(self, entry: WebhookEntry) -> Effect | None:
+        last, rows = self.webhooks.get(entry.webhook), f"{entry.incident}/webhook/{entry.webhook}"
+        if last is not None and entry.version <= last:
+            return None
+        self.webhooks[entry.webhook] = entry.version
+        return Effect(f"{rows}/{entry.version}", None if last is None else f"{rows}/{last}")
 
     def _fold_position(self, position: int, received: datetime, fix: Position) -> Effect | None:
         """Keeps only each vehicle's latest positions, since there are too many to keep them all."""

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable, Mapping, Sequence
 from enum import Enum
-from typing import TypeVar
+from typing import TypeVar, get_args
 
 from aiohttp import web
 
@@ -30,19 +30,26 @@ class Permission(Enum):
     A_TOKEN = "read this"
     REPORT = "send reports"
     READ = "read plans or events"
+    READ_LAYERS = "read map layers"
     READ_ALL = "read metrics"
     ACT = "act at the console"
     UNDECLARED = "use a route that names no role"
 
 
 ROLES: dict[Permission, tuple[Role, ...]] = {
-    Permission.A_TOKEN: ("reporter", "viewer", "operator"),
+    Permission.A_TOKEN: get_args(Role),
     Permission.REPORT: ("reporter", "operator"),
     Permission.READ: ("viewer", "operator"),
+    Permission.READ_LAYERS: ("map", "viewer", "operator"),
     Permission.READ_ALL: ("viewer", "operator"),
     Permission.ACT: ("operator",),
     Permission.UNDECLARED: (),
 }
+ROLE_IN_ADDRESS: dict[Permission, Role] = {
+    Permission.REPORT: "reporter",
+    Permission.READ_LAYERS: "map",
+}
+"""The tokens that may go in an address, for apps that can send no header. Proxies log those."""
 
 
 def requires(permission: Permission) -> Callable[[_Handler], _Handler]:

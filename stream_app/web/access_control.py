@@ -12,7 +12,14 @@ from aiohttp.typedefs import Handler
 
 from schemas.incident import Incident
 from stream_app.web import origins
-from stream_app.web.access import HOLDER, Permission, permission_of, wants_the_page, why_forbidden
+from stream_app.web.access import (
+    HOLDER,
+    ROLE_IN_ADDRESS,
+    Permission,
+    permission_of,
+    wants_the_page,
+    why_forbidden,
+)
 from stream_app.web.answers import too_many
 from stream_app.web.bodies import RESERVATION, BodyReservation
 from stream_app.web.feeds import feed_of, is_from_survey123_web_app
@@ -82,6 +89,11 @@ class AccessControl:
         log.warning("Refused an unknown or revoked token from %s", address)
         return _unauthorized("the token is unknown or revoked", permission)
 
+    def is_revoked(self, request: web.Request) -> bool:
+        """Whether a request that is still being answered has lost its token or its session."""
+        permission = permission_of(request.match_info.handler)
+        return self._holder(request, permission) != request.get(HOLDER)
+
     def _check_origin(self, request: web.Request, permission: Permission) -> None:
         # With tokens any host name is safe, since the browser has no session for another name.
         host, names = request.headers.get("Host", "localhost"), self._policy.host_names
@@ -89,6 +101,8 @@ class AccessControl:
             raise web.HTTPForbidden(
                 text="without --tokens, the service answers only to localhost and its addresses"
             )
+        if permission is Permission.READ_LAYERS and self.tokens and _tokens_in_the_address(request):
+            return  # A web map asks from its own origin. The token lets it in, and never a cookie.
         if not origins.is_from_another_origin(request, writes=permission is Permission.REPORT):
             return
         is_a_link_to_the_page = wants_the_page(request) and origins.is_a_followed_link(request)
@@ -102,7 +116,9 @@ class AccessControl:
         if holder := next(filter(None, map(self.tokens.holder_of, offered)), None):
             return holder
         # Reports never use the cookie: a browser adds it unasked, and one report route is a GET.
-        if permission is not Permission.REPORT and (session := request.cookies.get(COOKIE)):
+        if permission is Permission.REPORT or _tokens_in_the_address(request):
+            return None
+        if session := request.cookies.get(COOKIE):
             return holder_of_session(session, self.tokens, time.time())
         return None
 
@@ -113,9 +129,10 @@ class AccessControl:
             if _tokens_in(request, permission):
                 raise self.failure(request, permission)
             raise _unauthorized("this needs a token: Authorization: Bearer TOKEN", permission)
-        if holder.role != "reporter" and _tokens_in_the_address(request):
+        role = ROLE_IN_ADDRESS.get(permission, "reporter")
+        if holder.role != role and _tokens_in_the_address(request):
             raise web.HTTPForbidden(
-                text="only a reporter's token may go in an address, since proxies log those"
+                text=f"only a {role}'s token may go in this address, since proxies log those"
             )
         if reason := why_forbidden(holder, permission, request.match_info.get("incident")):
             raise web.HTTPForbidden(text=reason)
@@ -136,7 +153,7 @@ def _tokens_in_the_address(request: web.Request) -> list[str]:
 
 
 def _tokens_in(request: web.Request, permission: Permission) -> list[str]:
-    offered = _tokens_in_the_address(request) if permission is Permission.REPORT else []
+    offered = _tokens_in_the_address(request) if permission in ROLE_IN_ADDRESS else []
     scheme, _, value = request.headers.get("Authorization", "").partition(" ")
     if scheme.lower() == "basic":
         try:

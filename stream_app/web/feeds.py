@@ -73,7 +73,7 @@ class _FeedRoutes:
         self._requests_a_minute = str(max(int(60 * rate), 1)) if rate else "*"
 
     @requires(Permission.REPORT)
-    async def take(self, request: web.Request) -> web.Response:
+    async def take(self, request: web.Request) -> web.StreamResponse:
         """Takes a field app's message, or a file, in the feed's format."""
         feed = self._feed(request)
         upload = request.content_type == "multipart/form-data"
@@ -129,7 +129,7 @@ class _FeedRoutes:
         return accepted
 
     @requires(Permission.REPORT)
-    async def take_query(self, request: web.Request) -> web.Response:
+    async def take_query(self, request: web.Request) -> web.StreamResponse:
         """Takes a position in the OsmAnd protocol."""
         if self._feed(request).format not in _OSMAND:
             raise web.HTTPMethodNotAllowed("GET", ["POST"], text="this feed takes POST")

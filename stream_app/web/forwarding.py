@@ -1,5 +1,6 @@
 """Lets any worker answer for any incident, by passing requests on to the one that plans it."""
 
+import asyncio
 import ipaddress
 import re
 import socket
@@ -27,17 +28,19 @@ _REQUEST_HEADERS = (
     "Content-Type",
     "Cookie",
     "If-None-Match",
+    "Last-Event-ID",
 )
 _FEED_HEADERS = ("ce-", "x-limit-", "x-ushahidi-")
 _HOP_HEADERS = {"connection", "content-length", "date", "keep-alive", "server", "transfer-encoding"}
 _EDIT = re.compile(rb'"type"\s*:\s*"(resource|setting)"', re.IGNORECASE)
 _EDIT_OR_WITHDRAWAL = re.compile(rb'"type"\s*:\s*"(resource|setting|withdrawal)"', re.IGNORECASE)
-# A frozen owner accepts a connection and never answers. Only console requests may take longer.
+# A frozen owner accepts a connection and never answers. Only slow work may take longer.
 _SHORT_TIMEOUT = aiohttp.ClientTimeout(total=5, sock_connect=2)
+_STREAM_TIMEOUT = aiohttp.ClientTimeout(sock_read=60, sock_connect=2)
 _LONG_TIMEOUT = aiohttp.ClientTimeout(total=130, sock_connect=2)
 
 ASK_THE_OWNER = web.AppKey[
-    Callable[[web.Request, bytes, dict[str, str]], Awaitable[web.Response | None]]
+    Callable[[web.Request, bytes, dict[str, str]], Awaitable[web.StreamResponse | None]]
 ]("ask_the_owner")
 """Passes on a feed's message. It gives None if this worker must take the message itself."""
 
@@ -120,7 +123,7 @@ class _Forwarder:
 
     async def _owners_answer_to_edits(
         self, incident: str, request: web.Request
-    ) -> web.Response | None:
+    ) -> web.StreamResponse | None:
         """Only the owner can tell a sender that an edit contradicts the journal. If it does not
         answer, the edit is stored from here, and the plan tells instead."""
         if request.method != "POST" or not request.path.endswith("/events"):
@@ -136,7 +139,7 @@ class _Forwarder:
 
     async def owners_answer_to_feed(
         self, request: web.Request, body: bytes, headers: dict[str, str]
-    ) -> web.Response | None:
+    ) -> web.StreamResponse | None:
         """Some senders never retry, so a message must not be lost for want of an owner."""
         owner = self._driver.owner(request.match_info["incident"])
         if owner is None or _FORWARDED in request.headers:
@@ -153,16 +156,30 @@ class _Forwarder:
         request: web.Request,
         body: bytes | None = None,
         more_headers: dict[str, str] | None = None,
-    ) -> web.Response:
+    ) -> web.StreamResponse:
         headers = {n: request.headers[n] for n in _REQUEST_HEADERS if n in request.headers}
-        quick = request.path.startswith("/v1/") or request.path.endswith("/status")
         async with self._session.request(
             request.method,
             URL(owner + request.rel_url.raw_path_qs, encoded=True),
             headers=headers | (more_headers or {}) | {_FORWARDED: "1"},
             data=(await read_body(request) if body is None else body) or None,
             allow_redirects=False,
-            timeout=_SHORT_TIMEOUT if quick else _LONG_TIMEOUT,
+            timeout=_timeout_for(request.path),
         ) as answer:
             kept = [(n, v) for n, v in answer.headers.items() if n.lower() not in _HOP_HEADERS]
-            return web.Response(status=answer.status, body=await answer.read(), headers=kept)
+            if answer.content_type != "text/event-stream":
+                return web.Response(status=answer.status, body=await answer.read(), headers=kept)
+            stream = web.StreamResponse(headers=kept)
+            await stream.prepare(request)
+            with suppress(aiohttp.ClientError, ConnectionError, TimeoutError):  # It can be resumed.
+                async for chunk in answer.content.iter_any():
+                    async with asyncio.timeout(_STREAM_TIMEOUT.sock_read):
+                        await stream.write(chunk)
+            return stream
+
+
+def _timeout_for(path: str) -> aiohttp.ClientTimeout:
+    if path.endswith("/plans/stream"):
+        return _STREAM_TIMEOUT
+    is_quick = path.endswith("/status") or (path.startswith("/v1/") and "/layers/" not in path)
+    return _SHORT_TIMEOUT if is_quick else _LONG_TIMEOUT

@@ -12,7 +12,7 @@ from schemas.directions import DirectedRoute
 from schemas.events import EVENT_MODELS
 from schemas.feeds import FORMATS
 from schemas.plan import Plan
-from stream_app.web.access import ROLES, Permission, permission_of
+from stream_app.web.access import ROLE_IN_ADDRESS, ROLES, Permission, permission_of
 from stream_app.web.access_control import PROBES
 from stream_app.web.sessions import COOKIE
 
@@ -100,6 +100,16 @@ _RESPONSES: dict[tuple[str, str], Json] = {
         "200": _answer("The route. It has no stops if there is no work.", _ref("DirectedRoute")),
         "503": _answer("There is no plan here.", _ERROR),
     },
+    ("get", f"{_INCIDENT}/plans/stream"): {
+        "200": _answer("A plan in each event's data.", _ref("Plan"), "text/event-stream"),
+        "422": _answer("The version to resume from is no number.", _ERROR),
+        "503": _answer("The incident is changing workers.", _ERROR),
+    },
+    ("get", f"{_INCIDENT}/layers/{{layer}}"): {
+        "200": _answer("The layer.", {}, "application/geo+json", "text/csv"),
+        "304": _answer("It still has the ETag that was given."),
+        "503": _answer("There is no plan here.", _ERROR),
+    },
     ("post", _FEED): _STORING | _TO_TRACKERS | _TO_ODK_COLLECT,
     ("head", _FEED): _NO_CONTENT,
     ("options", _FEED): _NO_CONTENT,
@@ -125,6 +135,7 @@ _REQUESTS: dict[tuple[str, str], Json] = {
         "requestBody": {"required": True, "content": _EVENT_BODIES},
     },
     ("get", f"{_INCIDENT}/routes.geojson"): _query("vehicle"),
+    ("get", f"{_INCIDENT}/plans/stream"): _query("after"),
     ("post", _FEED): {"requestBody": _content({}, *_FEED_MEDIA)},
     ("get", _FEED): _query("id", "deviceid", "lat", "lon", "location", "timestamp", "valid"),
 }
@@ -132,12 +143,13 @@ _PARAMETERS = {
     "incident": "The incident's id.",
     "name": f"A feed of incident.toml, or one of {', '.join(FORMATS)}.",
     "vehicle": "The vehicle's id.",
+    "layer": "A layer's file, such as pods.geojson or unserved.csv.",
     "token": "A reporter's token.",
 }
 _SCHEMES = {
     "bearer": {"type": "http", "scheme": "bearer"},
     "basic": {"type": "http", "scheme": "basic", "description": "The token is the password."},
-    "query": {"type": "apiKey", "in": "query", "name": "token", "description": "A reporter's."},
+    "query": {"type": "apiKey", "in": "query", "name": "token"},
     "session": {"type": "apiKey", "in": "cookie", "name": COOKIE, "description": "The console's."},
 }
 _FORBIDDEN = {"403": _answer("Not with this token, or not from this page or host.", _ERROR)}
@@ -181,9 +193,11 @@ def _security(permission: Permission, path: str) -> Json:
         return {}
     roles = ROLES[permission]
     ways = [{scheme: [role]} for scheme in ("bearer", "basic") for role in roles]
-    if permission is Permission.REPORT:
-        return {"security": [*ways, {"query": ["reporter"]}]}
-    return {"security": ways + [{"session": [role]} for role in roles if role != "reporter"]}
+    if permission in ROLE_IN_ADDRESS:
+        ways.append({"query": [ROLE_IN_ADDRESS[permission]]})
+    if permission is not Permission.REPORT:
+        ways += [{"session": [role]} for role in roles if role in ROLES[Permission.READ]]
+    return {"security": ways}
 
 
 def _parameters_of(path: str) -> list[Json]:

@@ -22,7 +22,7 @@ from stream_app.intake.secrets import TOKEN, TOKEN_PREFIX, without_tokens
 
 log = logging.getLogger(__name__)
 
-Role = Literal["reporter", "viewer", "operator"]
+Role = Literal["reporter", "viewer", "operator", "map"]
 
 _FORMAT = 1
 _REREAD_SECONDS = 1

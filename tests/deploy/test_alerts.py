@@ -17,6 +17,7 @@ UP, READY, LAG = f"up{{{W}}}", f"relief_ready{{{W}}}", f'relief_consumer_lag{{{W
 OWNED, VERSION = f"relief_incident_owned{{{Q}}}", f"relief_plan_version{{{Q}}}"
 BEHIND, WAIT = f"relief_plan_behind_seconds{{{Q}}}", f"relief_casualty_longest_wait_seconds{{{Q}}}"
 FAILURES = f'relief_planner_failures_total{{{Q}, planner="pods"}}'
+WEBHOOK = f'relief_webhook_failing{{{Q}, webhook="ops"}}'
 SERIOUS = f'relief_casualties_waiting{{{Q}, severity="serious"}}'
 FEED = f'relief_feed_quiet_seconds{{{Q}, feed="kobo"}}'
 FEED_LIMIT = FEED.replace("quiet", "quiet_limit")
@@ -48,6 +49,7 @@ STORIES = {
     "slow plans": ({BEHIND: [12]}, None),
     "a planner keeps failing": ({FAILURES: [0, 2, 4]}, "ReliefPlannerFailing"),
     "a planner failed once": ({FAILURES: [0, 1]}, None),
+    "a webhook's receiver is away": ({WEBHOOK: [0, 1, 1, 1, 1, 1, 1]}, "ReliefWebhookFailing"),
     "a lasting backlog": ({LAG: [0, 6000, 7000, 8000]}, "ReliefLag"),
     "a burst": ({LAG: [0, 90_000, 40_000]}, None),
     "many refusals": ({rejected("position"): [0, 30]}, "ReliefRejections"),

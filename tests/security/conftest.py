@@ -2,12 +2,12 @@ import base64
 import http.client
 import json
 import subprocess
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
 import pytest
 
 from stream_app.intake.secrets import TOKEN
-from stream_app.web.tokens import Holder, editing, hash_of, new_token
+from stream_app.web.tokens import Holder, Role, editing, hash_of, new_token
 from tests.conftest import require
 from tests.support import feeds
 from tests.support.processes import Server
@@ -69,7 +69,7 @@ def guarded(tmp_path_factory):
     for name in INCIDENTS:
         feeds.valley_with(scratch / name, MAPPED, name=name)
     file = scratch / "tokens.toml"
-    tokens = {role: grant(file, f"the {role}", role) for role in ("reporter", "viewer", "operator")}
+    tokens = {role: grant(file, f"the {role}", role) for role in get_args(Role)}
     tokens["limited"] = grant(file, "a neighbour", "operator", ["other"])
     server = Server(
         [scratch / name for name in INCIDENTS],

@@ -11,6 +11,7 @@ from openapi_spec_validator import validate
 from stream_app.console.routes import add_console
 from stream_app.drivers.embedded import EmbeddedDriver
 from stream_app.drivers.readers import JournalReader
+from stream_app.push.wiring import add_push
 from stream_app.service.service import Options, Service
 from stream_app.web.access_control import Policy
 from stream_app.web.routes import web_app
@@ -22,7 +23,7 @@ from tests.support.valley import at, fields, states, valley
 
 pytestmark = pytest.mark.processes
 
-ROLES = {"reporter", "viewer", "operator"}
+ROLES = {"reporter", "viewer", "operator", "map"}
 ANYONE, SENDERS, READERS = ROLES | {None}, {"reporter", "operator"}, {"viewer", "operator"}
 V1, CONSOLE = "/v1/incidents/{incident}", "/console/incidents/{incident}"
 WHO_MAY = {
@@ -33,7 +34,11 @@ WHO_MAY = {
     "GET /openapi.json": ROLES,
     f"POST {V1}/events": SENDERS,
     f"GET {V1}/events": READERS,
+    f"OPTIONS {V1}/events": ANYONE,
     f"GET {V1}/plan": READERS,
+    f"GET {V1}/plans/stream": READERS,
+    f"GET {V1}/layers": READERS | {"map"},
+    f"GET {V1}/layers/{{layer}}": READERS | {"map"},
     f"GET {V1}/routes.geojson": READERS,
     f"GET {V1}/vehicles/{{vehicle}}/route": READERS,
     "GET /console/static/{name}": ANYONE,
@@ -73,6 +78,7 @@ def routes(tmp_path_factory):
         driver = EmbeddedDriver(service, scratch / "data")
         app = web_app(service, driver, Policy())
         add_console(app, service, driver, JournalReader(scratch / "data"), Options())
+        add_push(app, service, driver)
         return {(route.method, route.resource.canonical) for route in app.router.routes()}
 
     found = asyncio.run(listed())
@@ -86,7 +92,8 @@ def routes(tmp_path_factory):
 
 def filled(path, token):
     names = {"incident": "walk", "name": "osmand", "version": 999, "vehicle": "t1"}
-    return path.format(token=token or "none", **names)
+    endless = "?after=never" if path.endswith("/stream") else ""  # Refused, so that it ends.
+    return path.format(token=token or "none", layer="none", **names) + endless
 
 
 def test_no_token_reaches_the_log_the_metrics_a_rejection_or_the_journal(guarded):

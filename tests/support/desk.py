@@ -1,5 +1,6 @@
 from datetime import datetime
 
+from schemas.change_kinds import CHANGE_KINDS
 from stream_app.drivers.replay import Replay
 from tests.support.valley import at
 
@@ -21,4 +22,5 @@ class Desk(Replay):
         self.set_clock(clock, day)
         self.receive(each.model_copy(update={"time": self.now}) for each in events)
         list(self.settle(search=True))
+        assert {change.kind for change in self.state.plan.changes} <= set(CHANGE_KINDS)
         return self.state.plan
