@@ -50,8 +50,12 @@ class Fetcher:
         """For how long the source says that its answer will not change."""
 
     def begin(self) -> None:
-        self._earlier, self._pages = self._pages or self._earlier, {}
+        self._earlier, self._pages = self._pages, {}
         self._requests = self._bytes = self.fresh_seconds = 0
+
+    def distrust(self) -> None:
+        """Makes the next poll ask for every page, since an error may have passed for one."""
+        self._pages = {url: page._replace(version=None) for url, page in self._pages.items()}
 
     @property
     def secret(self) -> str:

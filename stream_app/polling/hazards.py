@@ -31,7 +31,8 @@ async def alerts(scan: Scan) -> AsyncIterator[bytes]:
         for link in links:
             # An alert never changes once it is sent.
             url = link_from(scan.fetcher.url, link)
-            yield (await scan.fetcher.get(url, "application/cap+xml, */*;q=0.8", link)).body
+            with scan.one_document():
+                yield (await scan.fetcher.get(url, "application/cap+xml, */*;q=0.8", link)).body
 
 
 def _links_in_index(body: bytes) -> Iterator[str]:
@@ -70,8 +71,9 @@ async def earthquakes(scan: Scan) -> AsyncIterator[bytes]:
         if _may_matter(scan, quake):
             read += [str(quake.get("id")), *str(about.get("ids")).split(",")]
             url = link_from(page.url, about.get("detail"))
-            if grid := await _grid_of_detail(scan, url, about.get("updated")):
-                yield grid
+            with scan.one_document():
+                if grid := await _grid_of_detail(scan, url, about.get("updated")):
+                    yield grid
     # A summary covers only the last hours or days, so an earthquake that leaves it has not ended.
     for report in sorted({name.rpartition("#")[0] for name in scan.held_ids()}):
         if not any(name.endswith(quake := report.partition(":")[2]) for name in read):

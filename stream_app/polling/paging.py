@@ -1,9 +1,10 @@
-"""How each source gives its whole list. A rule that returns has reached the end of it."""
+"""How each source gives its whole list. A rule raises if it cannot reach the end of it."""
 
 import asyncio
 import json
 import re
-from collections.abc import AsyncIterator, Callable, Collection
+from collections.abc import AsyncIterator, Callable, Collection, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -39,6 +40,17 @@ class Scan:
     """Gives the ids of the events in force that earlier polls brought."""
     kept_ids: set[str] = field(default_factory=set)
     """Records that the scan did not give, and that have not ended."""
+    missed: PollError | None = None
+    """Why one of a list's documents is missing. The scan goes on, but is not whole."""
+
+    @contextmanager
+    def one_document(self) -> Iterator[None]:
+        try:
+            yield
+        except PollError as error:
+            if error.status is None or error.wait_seconds:  # The others would fare no better.
+                raise
+            self.missed = self.missed or error
 
 
 Rule = Callable[[Scan], AsyncIterator[bytes]]

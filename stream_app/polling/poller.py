@@ -53,12 +53,13 @@ class Fetched(NamedTuple):
 async def fetch(scan: Scan) -> Fetched:
     pages: list[bytes] = []
     scan.fetcher.begin()
+    scan.kept_ids, scan.missed = set(), None
     try:
         async for page in _RULES[scan.feed.format](scan):
             pages.append(page)
     except PollError as error:
         return Fetched(pages, error)
-    return Fetched(pages, None)
+    return Fetched(pages, scan.missed)
 
 
 async def read(
@@ -123,6 +124,7 @@ class Poller:
                 failures = 0
             except Exception as error:  # No source's answer may stop the service.
                 failures, asked = failures + 1, getattr(error, "wait_seconds", 0)
+                self._fetcher.distrust()
                 self._note_failure(error)
             fresh = self._fetcher.fresh_seconds
             await asyncio.sleep(wait_seconds(self._feed.every_seconds, failures, asked, fresh))
@@ -135,7 +137,8 @@ class Poller:
             scan := Scan(self._name, self._feed, incident, self._fetcher, held_ids)
         )
         basis = fetched, scan.kept_ids, state, incident
-        if basis != self._stored or time.monotonic() >= self._reread_at:
+        # A message that was posted to this feed meanwhile may have been an old one.
+        if (basis, self._health.stored) != self._stored or time.monotonic() >= self._reread_at:
             self._stored = None
             reading, error = await read(scan, fetched, service.admission.read_message)
             await self._tell_of_refusals(reading, is_whole=error is None)
@@ -150,7 +153,8 @@ class Poller:
             self._health.count(stored=stored, ignored=reading.ignored.total())
             if error:
                 raise error
-            self._stored, self._reread_at = basis, time.monotonic() + _REREAD_SECONDS
+            self._stored = basis, self._health.stored
+            self._reread_at = time.monotonic() + _REREAD_SECONDS
         self._health.succeeded()
 
     def _owned_state(self) -> State | None:

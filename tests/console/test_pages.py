@@ -251,3 +251,19 @@ def test_a_stale_plan_is_announced(tab, incident, change, words):
     page.route("**/status", lambda route: route.fulfill(json=status))
     expect(page.get_by_role("alert")).to_contain_text(words)
     expect(page.locator("#state")).to_have_text("Stale")
+
+
+def test_an_alarm_comes_first_until_it_is_cleared_and_feeds_show_their_errors(tab, incident):
+    page, feeds = tab.open(incident.url), f"/v1/incidents/{incident.name}/feeds"
+    incident.server.request(f"{feeds}/osmand", b"id=t1&lat=35&lon=-91&alarm=sos")
+    incident.server.request(f"{feeds}/kobo", json.dumps({"_uuid": "1", "type": MARKUP}).encode())
+    first = page.locator("#panel-Attention .item").first
+    expect(first).to_contain_text("Alarm (SOS) from t1")
+    page.get_by_role("tab", name="Feeds").click()
+    kobo, osmand = (page.locator("#panel-Changes .item").nth(n) for n in range(2))
+    expect(kobo).to_contain_text("0 events stored, 0 ignored, 1 rejected")
+    expect(kobo).to_contain_text('Last error, under a minute ago: type: "<img')
+    expect(osmand).to_contain_text("Last success under a minute ago. 2 events stored")
+    first.get_by_role("button", name="Clear").click()
+    confirm(page, "Clear")
+    expect(page.locator("#panel-Attention")).not_to_contain_text("Alarm")

@@ -57,6 +57,8 @@ def test_the_shipped_form_is_current_and_valid(java, tmp_path):
         {"type": "demand", "place": "007", "need": "shelter", "people": 4},
         {"type": "bridge", "bridge": "b1", "status": "restricted", "max_tonnes": 3.5},
         {"type": "casualty", "location": "35 -91 0 5", "serious": 1, "slight": 0},
+        {"type": "road", "location": "35 -91.05 0 5", "status": "closed"},
+        {"type": "visit", "vehicle": "t1", "at": "007", "action": "deliver", "people": 4},
     ],
 )
 def test_the_form_of_an_incident_needs_no_mapping(tmp_path, answers):

@@ -4,10 +4,14 @@ import gzip
 import http.client
 import json
 import re
+from datetime import datetime
 from urllib.parse import urlencode
 from xml.etree import ElementTree
 
+import pytak
 import pytest
+from cloudevents.core.bindings.http import to_binary_event, to_structured_event
+from cloudevents.core.v1.event import CloudEvent
 from jsonschema import Draft202012Validator
 from openapi_spec_validator import validate
 
@@ -16,7 +20,7 @@ from tests.support import feeds as f
 from tests.support.processes import ROOT, Server
 from tests.support.valley import fields, served
 
-INCIDENTS = ["each", "edits", "cloud", "refusals", "sheet"]
+INCIDENTS = ["each", "edits", "cloud", "refusals", "sheet", "clients"]
 SHEET = '[feeds.calls]\nfields.id = "Case"\ndefaults = { type = "demand", place = "mid" }'
 FORM = {"Content-Type": "application/x-www-form-urlencoded"}
 BODIES = {"osmand": "", "traccar": "", "owntracks": "[]"}
@@ -137,6 +141,45 @@ def test_cloudevents_in_both_modes_and_in_batches(server):
         status, text, _ = ask(server, f"cloud/{route}", data, binary)
         assert (status, "id is missing" in text) == (422, True)
     assert [each["id"] for each in server.events("cloud")] == ["/calls c1", "/calls c 2"]
+
+
+def test_the_cloudevents_sdk_is_given_consent_and_heard_in_both_modes(server):
+    asking = {"WebHook-Request-Origin": "events.example.org"}
+    for route, encode in ("events", to_binary_event), ("feeds/cloudevents", to_structured_event):
+        status, _, consent = ask(server, f"clients/{route}", None, asking, "OPTIONS")
+        assert (status, consent["WebHook-Allowed-Origin"]) == (200, "*")
+        assert int(consent["WebHook-Allowed-Rate"]) > 0
+        about = {"id": "é 1", "source": "/calls", "type": "org.example.demand"}
+        about["time"] = datetime.fromisoformat(f.NOON)
+        message = encode(CloudEvent(about, {"place": "mid", "people": 12}))
+        assert ask(server, f"clients/{route}", message.body, message.headers)[0] == 202
+    assert {e["id"] for e in server.events("clients") if e["type"] == "demand"} == {"/calls é 1"}
+
+
+def test_pytak_moves_a_vehicle_and_raises_and_cancels_an_alarm(server):
+    def send(cot_type, uid, time):
+        marker = pytak.cot_event(35, -91, uid=uid, cot_type=cot_type, callsign="t1")
+        marker.set("time", time)
+        assert ask(server, "clients/feeds/cot", pytak.serialize_cot(marker))[0] == 202
+
+    def alarms(plan):
+        return [notice.text for notice in plan.notices if notice.kind == "alarm"]
+
+    send("a-f-G-E-V", "phone", f.NOON_UTC)
+    send("b-a-o-tbl", "phone-9-1-1", f.NOON_UTC)
+    assert "from t1 at 12:00" in alarms(server.plan_where("clients", alarms))[0]
+    send("b-a-o-can", "phone-9-1-1", "2027-02-01T18:01:00Z")
+    server.plan_where("clients", lambda plan: not alarms(plan))
+    assert [e["vehicle"] for e in server.events("clients") if e["type"] == "position"] == ["t1"]
+
+
+def test_a_bad_post_does_not_jam_ushahidis_webhook_and_a_large_grid_is_taken(server):
+    post = f.ushahidi(post_content=[], webhook_uuid="w1")
+    status, text, _ = ask(server, "clients/feeds/ushahidi", post)
+    assert (status, "type is missing" in text) == (202, True)
+    assert server.metric("relief_feed_records_total", feed="ushahidi", outcome="rejected") == 1
+    grid = f.shakemap().replace("</grid_data>", " " * MAX_BODY_BYTES + "</grid_data>")
+    assert ask(server, "clients/feeds/shakemap", grid)[0] == 202
 
 
 BAN = {"incident": "each", "action": "forbid_site", "site": "a", "by": "anyone"}

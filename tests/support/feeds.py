@@ -156,6 +156,14 @@ def cap(name="a1", kind="Alert", status="Actual", area=SQUARE, references="", se
 <references>{references}</references>{info}{info}</alert>"""
 
 
+def weather_alert(name="a1", **more):
+    """A feature of the US weather service's list."""
+    ring = [[-91.08, 34.99], [-91.08, 35.01], [-91.02, 35.01], [-91.02, 34.99], [-91.08, 34.99]]
+    alert = {"id": name, "sent": NOON, "status": "Actual", "messageType": "Alert", "references": []}
+    alert |= {"event": "Flood Warning", "expires": "2027-02-01T14:00:00-06:00", "ends": None}
+    return {"geometry": {"type": "Polygon", "coordinates": [ring]}, "properties": alert | more}
+
+
 def shakemap(west=80, east=0, version=1, kind="ACTUAL"):
     """Percent g falls evenly from 91 W to 90.8 W, so `b1` has 3/4 of `west` and `b2` has 1/4."""
     nodes = [

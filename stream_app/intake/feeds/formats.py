@@ -54,7 +54,7 @@ _BY_ROOT: dict[str, Format] = {
 _KEY_GROUPS: dict[Format, list[str]] = {
     "cloudevents": ["specversion"],
     "kobo": ["_uuid"],
-    "odk": ["metainstanceid", "__id __system"],
+    "odk": ["metainstanceid", "__id __system", "submissiondate key"],
     "survey123": [
         "feature eventtype",
         "changesurl",

@@ -156,7 +156,8 @@ class Memory:
         """Withdraws the record's earlier versions, and any copy of it, that have other ids."""
         events = [each for each in version.withdrawals if not _is_of(version.id, each)]
         events = [each.model_copy(update={"polled_from": None}) for each in events]
-        times = {each.id: each.time for each in events}
+        # A late retry must not withdraw what has been stored under those ids since.
+        times = {each.id: each.time for each in events if not self._was_replaced(each.id)}
         if version.edit.version not in (None, version.id) and version.is_whole and version.as_sent:
             times[str(version.edit.version)] = version.as_sent[0].time
         for report, time in times.items():
@@ -249,13 +250,13 @@ def _time_settles_it(
 def _replacing(version: Version, known: list[Event], held: list[Event]) -> list[Event]:
     """Returns the version at a revision above all others, and withdraws the parts that it lacks."""
     step = max(_top(known) + 1 - version.edit.revision, 0)
-    events = [
-        event.model_copy(update={"revision": event.revision + step})
-        for event in _of_record(version.id, version.as_sent)
-    ]
+    stated = _of_record(version.id, version.as_sent)
+    if version.polled_from:  # A poll sees all that the journal holds, so needs no precautions.
+        stated = [e for e in stated if e.type != "withdrawal" or e.revision > version.edit.revision]
+    events = [event.model_copy(update={"revision": event.revision + step}) for event in stated]
     if version.is_whole:
         revision = version.edit.revision + step
-        time = min((each.time for each in events), default=version.edit.time)
+        time = min((each.time for each in version.as_sent), default=version.edit.time)
         left = in_force([*held, *events])
         events += [
             _withdrawal(event, revision, time or event.time, version.polled_from)
