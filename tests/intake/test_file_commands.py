@@ -72,7 +72,7 @@ def test_the_form_of_an_incident_needs_no_mapping(tmp_path, answers):
     (event,) = f.read(incident, tmp_path, ElementTree.tostring(submission)).events
     expected = {name: value for name, value in answers.items() if name != "location"}
     assert expected.items() <= event.model_dump().items()
-    assert event.lat == (35 if "location" in answers else None)
+    assert getattr(event, "lat", None) == (35 if "location" in answers else None)
 
 
 def test_harvey_reads_from_its_published_files(tmp_path):
