@@ -6,6 +6,9 @@ from collections.abc import Iterable
 
 from schemas.supply import Commodity
 
+COTS = "cots"
+"""The commodity of which a shelter is sent no more than it has places, in any letter case."""
+
 _ROUNDING = 1e-9
 
 

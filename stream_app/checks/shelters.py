@@ -87,7 +87,8 @@ class ShelterCheck(TruckCheck[ShelterPlan]):
                 yield f"{site} cannot be used"
             if row.kits != row.delivered + committed[site] + chosen[site]:
                 yield f"{site} does not get the {row.kits} kits that are stated"
-            if row.kits > capacity or (must_fill and chosen[site] and row.kits < capacity):
+            is_short = row.kits + self.situation.goods.places_supplied(site) < capacity
+            if row.kits > capacity or (must_fill and chosen[site] and is_short):
                 yield f"{site} gets {row.kits} kits for {capacity} places"
             guests = row.guests or {}
             if sum(guests.values()) > row.kits or not all(self._is_near(site, z) for z in guests):

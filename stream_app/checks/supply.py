@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from schemas.kits import kits_per_truck, pallets_per_person
+from schemas.kits import COTS, kits_per_truck, pallets_per_person
 from schemas.routes import Route, RouteStop
 from schemas.supply_plan import SupplyPlan
 from stream_app.checks.trucks import TruckCheck
@@ -23,7 +23,7 @@ class SupplyCheck(TruckCheck[SupplyPlan]):
         full = {
             stop.at
             for stop in self.bound_for.values()
-            if stop and stop.at in shelters and "cots" in map(str.lower, stop.pallets or ())
+            if stop and stop.at in shelters and COTS in map(str.casefold, stop.pallets or ())
         }
         yield from self._commitment_violations(full)  # Their places may have been filled since.
         stops = [stop for route in self.routes for stop in route.stops[1:]]
@@ -57,7 +57,9 @@ class SupplyCheck(TruckCheck[SupplyPlan]):
     def _cot_violations(self, stops: Sequence[RouteStop]) -> Iterator[str]:
         """No shelter is sent more cots than it has places, unless it is smaller than one pallet."""
         settings, sites = self.incident.settings.supply, self.incident.sites
-        cots = next((c for c in self.incident.commodities.values() if c.id.lower() == "cots"), None)
+        cots = next(
+            (c for c in self.incident.commodities.values() if c.id.casefold() == COTS), None
+        )
         if not cots or not cots.shelter_units or (settings and settings.beyond_places):
             return
         sent, each = Counter[str](), pallets_per_person(cots, "shelter")

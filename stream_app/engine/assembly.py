@@ -15,6 +15,7 @@ from stream_app.engine.blockers import BlockerFinder
 from stream_app.engine.bridge_repairs import RepairRanker
 from stream_app.engine.jobs import Failure, Job
 from stream_app.engine.planner_state import PlannerState, Status, Trigger
+from stream_app.engine.stock import with_stock
 from stream_app.planners.interface import Part
 from stream_app.state.calls import casualties_with_no_planner
 from stream_app.state.fleet.off_map import off_map_notices
@@ -65,7 +66,7 @@ class PlanAssembler:
         ]
         plan = self._blockers.named_in(plan, basis, left_out)
         plan = plan.model_copy(update={"repairs": self._repairs.rank(basis, left_out)})
-        plan = plan.model_copy(update={"stock": basis.goods.rows(plan)})
+        plan = with_stock(plan, basis.goods)
         folder_news, edit_news = self._state.folder_news, self._state.edit_news
         edits = edit_news or (self._edits if self._yet_to_answer & fresh.keys() else ())
         self._yet_to_answer -= fresh.keys()

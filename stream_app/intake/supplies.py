@@ -17,6 +17,11 @@ def with_supplies(incident: Incident, folder: Path) -> Incident:
     tables = Tables(folder, incident.settings)
     if files := tables.files("commodities.csv"):
         incident = replace(incident, commodities=_commodities(tables, files[0]))
+    for site in incident.sites.values():
+        named = site.stock.keys() if isinstance(site.stock, dict) else set()
+        if unknown := sorted(named - incident.commodities.keys()):
+            problem = f"{quote(unknown[0])} at {quote(site.id)} is not among the commodities"
+            raise BadInputError(f"{folder / 'sites.csv'}, column stock: {problem}")
     return replace(incident, stock=_stock(tables, incident))
 
 

@@ -17,9 +17,8 @@ from typing import Literal, NamedTuple
 
 from schemas.events import Visit
 from schemas.fields import MAX_PEOPLE
-from schemas.goods import SiteStock
 from schemas.incident import Incident
-from schemas.kits import pallets_per_person
+from schemas.kits import COTS, pallets_per_person
 from schemas.plan import Plan
 from schemas.routes import AssumedLoad, Route, RouteStop
 from stream_app.state.calendar import Calendar
@@ -62,7 +61,7 @@ def stops_left(
     return stops
 
 
-def _plus(pallets: Pallets, change: Pallets, times: float = 1) -> Pallets:
+def plus(pallets: Pallets, change: Pallets, times: float = 1) -> Pallets:
     """Adds a change to the commodities that `pallets` has."""
     return {name: n + times * change.get(name, 0) for name, n in pallets.items()}
 
@@ -71,7 +70,7 @@ def _not_below_zero(pallets: Pallets) -> Pallets:
     return {name: max(n, 0) for name, n in pallets.items()}
 
 
-def _rations_in(pallets: Pallets, ration: Pallets) -> float:
+def rations_in(pallets: Pallets, ration: Pallets) -> float:
     return min(
         (n / ration[name] for name, n in pallets.items() if name in ration), default=math.inf
     )
@@ -98,8 +97,8 @@ class Goods:
         """
         limits, arriving = {}, self._arriving(plan) if taker == "pods" and self.counts else {}
         for site, left in self._left_for(taker, plan, assumed).items():
-            pallets = _plus(left, arriving.get(site, {}))
-            if math.isfinite(people := _rations_in(pallets, self.ration(site, taker))):
+            pallets = plus(left, arriving.get(site, {}))
+            if math.isfinite(people := rations_in(pallets, self.ration(site, taker))):
                 limits[site] = int(people + _ROUNDING)
                 if taker == "pods" and self.is_queue_over(site):
                     limits[site] = max(limits[site], self.served_by_day(site)[-1])
@@ -114,16 +113,23 @@ class Goods:
             queues = {} if taker == "pods" else self.queues(plan)
             for promised in queues, self.promised_to_trucks(taker, plan, assumed):
                 for site in promised.keys() & left.keys():
-                    left[site] = _not_below_zero(_plus(left[site], promised[site], -1))
+                    left[site] = _not_below_zero(plus(left[site], promised[site], -1))
         return left
 
     def queues(self, plan: Plan | None) -> dict[str, Pallets]:
         """What today's people take at each POD that has been counted."""
+        people = {pod.site: pod.people for pod in plan.pods.sites} if plan and plan.pods else {}
         return {
-            pod.site: self._pallets(pod.site, "pods", {_PEOPLE: pod.people})
-            for pod in (plan.pods.sites if plan and plan.pods else ())
-            if pod.site in self.counts and not self.is_queue_over(pod.site)
+            site: self._pallets(site, "pods", {_PEOPLE: queue})
+            for site in self.counts
+            if (queue := self.queue_today(site, people.get(site, 0)))
+            and not self.is_queue_over(site)
         }
+
+    def queue_today(self, site: str, planned: int) -> int:
+        """People who have come by closing time have taken their goods, whatever comes later."""
+        has_closed = self.now >= self.closes(self.calendar.day_at(self.now))
+        return max(planned, self.served_by_day(site)[-1]) if has_closed else planned
 
     def promised_to_trucks(
         self, taker: Taker, plan: Plan | None, assumed: AssumedLoads | None = None
@@ -144,7 +150,7 @@ class Goods:
                 loads += self._unreported(vehicle, load)
         promised: dict[str, Pallets] = {}
         for site, pallets in loads:
-            promised[site] = _plus(dict.fromkeys(pallets, 0.0) | promised.get(site, {}), pallets)
+            promised[site] = plus(dict.fromkeys(pallets, 0.0) | promised.get(site, {}), pallets)
         return promised
 
     def ration(self, site: str, taker: Taker | None = None) -> Pallets:
@@ -168,7 +174,7 @@ class Goods:
         for site in (*self.counts, *self._base_limit):
             pallets: Pallets = {}
             for entry in self.entries(site):
-                changed = _not_below_zero(_plus(pallets, entry.pallets))
+                changed = _not_below_zero(plus(pallets, entry.pallets))
                 pallets = pallets | entry.pallets if entry.is_count else changed
             held[site] = pallets
         return held
@@ -205,8 +211,16 @@ class Goods:
                 counted += entry.pallets[_BASE_KITS]
             # Pallets may be the supply planner's, and it counts those as its own.
             elif entry.is_count and not (self.incident.settings.supply and entry.is_in_pallets):
-                counted = _rations_in(dict.fromkeys(kit, 0.0) | entry.pallets, kit)
+                counted = rations_in(dict.fromkeys(kit, 0.0) | entry.pallets, kit)
         return int(min(max(delivered, counted), MAX_PEOPLE) + _ROUNDING)
+
+    def places_supplied(self, shelter: str) -> int:
+        """The places at a shelter that supply trucks have brought cots for."""
+        cots = {c: n for c, n in self._kits["shelter"].items() if c.casefold() == COTS}
+        pallets = dict.fromkeys(cots or self._kits["shelter"], 0.0)
+        for entry in self._moved.get(shelter, ()):
+            pallets = plus(pallets, entry.pallets) if entry.taker == "supply" else pallets
+        return max(int(rations_in(pallets, self._kits["shelter"]) + _ROUNDING), 0)
 
     def served_by_day(self, site: str) -> list[int]:
         """A POD's people on each day up to today. The last plan holds until the next is made."""
@@ -230,52 +244,15 @@ class Goods:
         counts = self.counts.get(site)
         return bool(counts and counts[-1].time >= self.closes(self.calendar.day_at(self.now)))
 
-    def rows(self, plan: Plan) -> tuple[SiteStock, ...]:
-        """What a new plan says of the stock. Shelters have their figures in other sections."""
-        queues = {pod.site: pod.people for pod in plan.pods.sites} if plan.pods else {}
-        changes = defaultdict[str, list[tuple[datetime, Pallets]]](list)
+    def planned_changes(self, plan: Plan) -> dict[str, list[tuple[datetime, Pallets]]]:
+        """By counted site: when the routes take and bring goods, and how many pallets."""
+        changes = defaultdict(list)
         for job, stop in self._stops(plan):
             if stop.at in self.counts and (stop.action == "load" or job == "supply"):
                 cargo, is_load = self._cargo(job, stop), stop.action == "load"
                 moved = self._pallets(stop.at, job, cargo, -1 if is_load else 1)
                 changes[stop.at].append((stop.leave if is_load else stop.begins, moved))
-        rows = []
-        for site in sorted(self.counts):
-            kind, held = self.incident.sites[site].kind, self.on_hand[site]
-            if kind == "shelter" or (kind == "pod" and plan.supply and not plan.pods):
-                continue  # The supply planner estimates what their people have taken.
-            days, queue = self.served_by_day(site), queues.get(site, 0)
-            days[-1] = max(queue, days[-1] * (self.now >= self.closes(plan.day)))
-            held = {name: n for name, n in held.items() if name != _BASE_KITS and n < math.inf}
-            is_store = kind not in ("pod", "depot") and site != self._base
-            people = math.inf if is_store else _rations_in(held, self.ration(site))
-            row = SiteStock(
-                site=site,
-                pallets={name: round(n, 2) for name, n in held.items()},
-                people=int(people + _ROUNDING) if people < math.inf else None,
-                runs_out=self._runs_out(site, held, queue, changes[site]),
-                served_by_day=tuple(days) if any(days) else (),
-            )
-            rows.append(row)
-        return tuple(rows)
-
-    def _runs_out(
-        self, site: str, held: Pallets, queue: int, changes: list[tuple[datetime, Pallets]]
-    ) -> datetime | None:
-        """When the last ration goes. A POD's queue is taken to come evenly, hour by hour."""
-        ration, hours = self.ration(site), round(POD_HOURS / timedelta(hours=1))
-        first = self.calendar.day_at(self.now) + self.is_queue_over(site)
-        an_hour = {name: -n * queue / hours for name, n in ration.items()}
-        steps = [
-            (self.opens(day) + POD_HOURS * (hour + 1) / hours, an_hour)
-            for day in range(first, self.calendar.days + 1 if queue else 0)
-            for hour in range(hours)
-        ]
-        for time, change in sorted([*changes, *steps], key=lambda step: step[0]):
-            held = _plus(held, change)
-            if min(change.values(), default=0) < 0 and _rations_in(held, ration) < 1 - _ROUNDING:
-                return self.calendar.local(time)
-        return None
+        return changes
 
     @cached_property
     def _kits(self) -> dict[str, Pallets]:
@@ -395,7 +372,7 @@ class Goods:
     def _unreported(self, vehicle: str, assumed: AssumedLoad) -> Iterator[tuple[str, Pallets]]:
         """Yields the part of an assumed load that is still aboard, and the site that it is from."""
         _, reported, source = self._follow(vehicle, self.visits.get(vehicle, ()), {})
-        extra = _not_below_zero(_plus(self._with_assumed(vehicle, assumed), reported, -1))
+        extra = _not_below_zero(plus(self._with_assumed(vehicle, assumed), reported, -1))
         site, job = assumed.site or source, self.incident.vehicles[vehicle].job
         if job != "evacuation" and site in self.incident.sites:
             yield site, self._pallets(site, job, extra)

@@ -12,7 +12,8 @@ from stream_app.errors import BadInputError
 from stream_app.intake.folder import read_incident
 from stream_app.planners.supply.handouts import Handouts
 from stream_app.planners.supply.inputs import read_inputs
-from stream_app.planners.supply.schedule import Scheduler, UntimedStop
+from stream_app.planners.supply.journey import UntimedStop
+from stream_app.planners.supply.schedule import Scheduler
 from stream_app.planners.supply.setup import SupplySetup
 from stream_app.planners.supply.sharing import shared_out
 from stream_app.simulation.examples import write_example
@@ -166,6 +167,14 @@ def test_no_version_spends_goods_twice_when_an_earlier_planner_wants_more(tmp_pa
         assert kits + 48 * moved(plan, "load", "cots", "yard") <= 720
 
 
+def test_the_shelter_trucks_leave_out_the_places_that_supply_has_filled(tmp_path):
+    run = Storm(coast(tmp_path, shelters={}, supply={}))
+    work = {"vehicle": "t1", "at": "h1", "action": "deliver", "people": 0}
+    plan = run.tell("visit", pallets={"cots": 5}, **work)
+    assert plan.shelters.sites[0].kits == 1000 - 5 * 48
+    assert moved(plan, "deliver", "cots", "h1") == 0
+
+
 def test_a_shelter_gets_no_more_cots_than_it_has_places(tmp_path):
     run = storm(tmp_path)
     plan = run.tell("demand", place="s1", need="shelter", people=2000)
@@ -208,6 +217,10 @@ def test_a_drive_longer_than_a_shift_is_not_planned(tmp_path):
     fleet = {"shift_hours": 2}
     plan = Storm(coast(tmp_path, {"sites.csv": sites_csv}, supply={}, fleet=fleet)).plan
     assert reasons(plan) == {("p1", "too_far"): 1000}
+    vehicles = "id,job,home,capacity,shift_hours\nt1,supply,yard,768,\nt2,supply,yard,768,8\n"
+    files = {"sites.csv": sites_csv, "vehicles.csv": vehicles}
+    plan = Storm(coast(tmp_path, files, supply={}, fleet=fleet)).plan
+    assert ([route.vehicle for route in plan.routes], plan.unserved) == (["t2"], ())
 
 
 def test_no_truck_drives_around_landfall(tmp_path):

@@ -4,6 +4,7 @@ import pytest
 
 from stream_app.checks.goods import GoodsCheck
 from stream_app.drivers.replay import Replay
+from stream_app.errors import BadInputError
 from stream_app.planners.registry import planners_for
 from tests.support.coast import FILES, START, Storm, coast
 from tests.support.valley import event
@@ -61,6 +62,17 @@ def test_counts_and_visits_change_a_stock(tmp_path, reports, people):
     assert goods_after(incident, *reports).people_for("delivery", None)["depot"] == people
 
 
+def test_a_cell_may_give_pallets_and_stock_csv_replaces_it(tmp_path):
+    def depot(cell, row=""):
+        files = {"sites.csv": SITES.replace("250", cell), "stock.csv": FILES["stock.csv"] + row}
+        return goods_after(coast(tmp_path, OWN | files, delivery={})).on_hand["depot"]
+
+    assert depot('"{""water"": 4, ""cots"": 2}"', "depot,cots,7\n") == {"water": 4, "cots": 7}
+    for cell in '"{""watr"": 4}"', '"{""water"": "', "plenty", "-3":
+        with pytest.raises(BadInputError, match="column stock"):
+            depot(cell)
+
+
 def test_the_setting_limits_the_shelter_trucks_and_adds_no_goods(tmp_path):
     def kits(stock, *reports):
         incident = coast(tmp_path, OWN, shelters={"stock": stock})
@@ -81,6 +93,7 @@ def test_a_queue_takes_its_goods_each_day_and_before_the_trucks(tmp_path):
     )
     [row] = [row for row in plan.stock if row.site == "p1"]
     assert row.runs_out == START + timedelta(days=2, hours=1 + 6)
+    assert "p1 at 13:00 on 03 February" in plan.notices[-1].text
     plan = run.tell("demand", 25, place="s1", people=300)
     [row] = [row for row in plan.stock if row.site == "p1"]
     assert (row.people, row.served_by_day) == (600, (400, 300))

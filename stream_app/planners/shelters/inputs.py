@@ -37,6 +37,8 @@ class ShelterInputs(TruckInputs):
     """The kits that the trucks may load at the base."""
     held: Mapping[str, int]
     """The kits that each shelter has received."""
+    supplied: Mapping[str, int]
+    """The places at each shelter that supply trucks have brought cots for."""
     aboard: Mapping[str, int] = field(compare=False)
     reopenings: tuple[Reopening, ...] = ()
 
@@ -80,5 +82,6 @@ def read_inputs(setup: ShelterSetup, situation: Situation, plan: Plan | None) ->
             site: 0 if site in facts.lost else min(goods.kits_received(site), places)
             for site, places in facts.capacity.items()
         },
+        supplied={site: goods.places_supplied(site) for site in setup.shelters},
         aboard={vehicle: goods.kits_aboard(vehicle, load) for vehicle, load in assumed.items()},
     )

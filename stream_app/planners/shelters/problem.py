@@ -110,10 +110,11 @@ class ProblemBuilder:
         settings, trucks = setup.settings, setup.trucks
         held = np.array([self._held[site.id] for site in self._sites])
         capacity = [facts.capacity[site.id] * (site.id not in facts.lost) for site in self._sites]
+        supplied = [self.inputs.supplied[site.id] for site in self._sites]
         return ShelterProblem(
             hours=self._hours,
             km=self._km,
-            wanted=np.array(capacity) - held,
+            wanted=(np.array(capacity) - held - supplied).clip(0),
             held=held,
             zone=np.array([zones.index(zone_of(site)) for site in self._sites]),
             tier=np.array(list(setup.tiers.values())),

@@ -81,7 +81,8 @@ def section_from_answer(
         budget=setup.settings.budget,
         crews=setup.trucks.shifts.crews_needed(answer.routes),
     )
-    unserved = tuple(_unserved(setup, facts, answer, kits, short))
+    stocked = {site: kits[site] + inputs.supplied[site] for site in kits}
+    unserved = tuple(_unserved(setup, facts, answer, stocked, short))
     notices = (
         *_notices(setup, section, unserved),
         *_about_uncounted(setup, situation),

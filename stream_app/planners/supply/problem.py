@@ -17,7 +17,8 @@ from solvers.supply.solve import Itineraries
 from stream_app.planners.storm.zones import zone_of
 from stream_app.planners.supply.handouts import Handouts
 from stream_app.planners.supply.inputs import Limits
-from stream_app.planners.supply.schedule import Scheduler, UntimedStop
+from stream_app.planners.supply.journey import UntimedStop
+from stream_app.planners.supply.schedule import Scheduler
 
 _HUBS = ("supplier", "warehouse", "staging")
 _Stay = list[UntimedStop]  # A truck's stops in a row at one node.

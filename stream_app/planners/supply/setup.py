@@ -7,7 +7,7 @@ from datetime import datetime
 import numpy as np
 
 from schemas.incident import Incident
-from schemas.kits import kits_per_truck, pallets_per_person
+from schemas.kits import COTS, kits_per_truck, pallets_per_person
 from schemas.road_map import Floats
 from schemas.supply import SupplySettings
 from stream_app.planners.storm.trucks import HOUR, Trucks
@@ -26,7 +26,7 @@ class SupplySetup:
         self.pallet_space = np.array([1 / each.pallets_per_truck for each in table])
         """By commodity, the share of a full-size truck that one pallet fills."""
         self.pallet_tonnes = np.array([each.tonnes_per_pallet or 0 for each in table], dtype=float)
-        self.is_cots = np.array([each.id.casefold() == "cots" for each in table])
+        self.is_cots = np.array([each.id.casefold() == COTS for each in table])
         self._kits = {
             need: np.array([pallets_per_person(each, need) for each in table])
             for need in ("shelter", "pod")

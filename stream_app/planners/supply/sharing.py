@@ -1,17 +1,20 @@
 """Hands trips from the truck that works longest to trucks that would otherwise stand."""
 
 from collections.abc import Mapping, Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 
+from schemas.road_map import Point
 from stream_app.planners.supply.forecast import Forecast
-from stream_app.planners.supply.schedule import Schedule, Scheduler, UntimedStop
+from stream_app.planners.supply.journey import UntimedStop
+from stream_app.planners.supply.schedule import Schedule, Scheduler
 
-_ABOUT_EQUAL = 0.02  # Finishing sooner may add this share to the objective, or to the cost.
+_ABOUT_EQUAL = 0.02  # Finishing sooner may add this share to the cost.
 _MOST_MOVES, _TAKERS_TRIED = 30, 3
 
 
 def shared_out(scheduler: Scheduler, work: Mapping[str, Sequence[UntimedStop]]) -> Schedule:
     """Schedules the work. The model has no reason to hurry with goods needed only later."""
+    work = _within_shifts(scheduler, work)
     best = scheduler.schedule(work)
     first = scheduler.forecast(best)
     for _ in range(_MOST_MOVES):
@@ -33,6 +36,26 @@ def shared_out(scheduler: Scheduler, work: Mapping[str, Sequence[UntimedStop]]) 
         else:
             break
     return best
+
+
+def _within_shifts(
+    scheduler: Scheduler, work: Mapping[str, Sequence[UntimedStop]]
+) -> Mapping[str, Sequence[UntimedStop]]:
+    """Moves the work of a truck whose shift is too short for one of its drives to another truck."""
+    inputs, sites, work = scheduler.inputs, scheduler.handouts.setup.incident.sites, dict(work)
+    longest = max((crew.shift for crew in inputs.crews.values()), default=timedelta())
+    takers = [vehicle for vehicle, crew in inputs.crews.items() if crew.shift == longest]
+    for vehicle, stops in list(work.items()):
+        is_free = (
+            vehicle not in scheduler.committed and not scheduler.handouts.aboard[vehicle].any()
+        )
+        if vehicle not in takers and is_free:
+            starts = [inputs.whereabouts[vehicle].point, *(Point.of(sites[s.site]) for s in stops)]
+            ways = (scheduler.way(at, stop.site) for at, stop in zip(starts, stops, strict=False))
+            if any(inputs.crews[vehicle].shift.total_seconds() < 60 * way.minutes for way in ways):
+                taker = min(takers, key=lambda each: len(work.get(each, ())))
+                work |= {vehicle: (), taker: [*work.get(taker, ()), *stops]}
+    return work
 
 
 def _is_no_worse(new: Forecast, old: Forecast) -> bool:

@@ -14,8 +14,9 @@ from solvers.supply.problem import Solution, SupplyProblem, Truck
 from stream_app.planners.interface import Solver
 from stream_app.planners.supply.handouts import Handouts
 from stream_app.planners.supply.inputs import Limits, SupplyAnswer, SupplyFacts, SupplyInputs
+from stream_app.planners.supply.journey import UntimedStop
 from stream_app.planners.supply.problem import ProblemBuilder
-from stream_app.planners.supply.schedule import Schedule, Scheduler, UntimedStop, untimed
+from stream_app.planners.supply.schedule import Schedule, Scheduler, untimed
 from stream_app.planners.supply.setup import SupplySetup
 from stream_app.planners.supply.sharing import shared_out
 
