@@ -34,5 +34,5 @@ nav:
       - commands.md
       - http.md
       - kafka.md
-  - The planners: [pods.md, delivery.md, evacuation.md, shelters.md, supply.md]
+  - The planners: [pods.md, delivery.md, evacuation.md, shelters.md, supply.md, goods.md]
   - Explanation: [promises.md, architecture.md, benchmarks.md]
