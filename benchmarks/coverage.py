@@ -1,5 +1,7 @@
 """The coverage policies side by side, each through the whole engine and its check.
 
+All keep the paper's rule that a place stays with its POD, which the bound assumes.
+
 Usage: python -m benchmarks.coverage FOLDER, where FOLDER is an incident with its logs in logs/.
 """
 
@@ -115,7 +117,7 @@ def main():
     parser.add_argument("--curves", type=int, default=42, help="0, or at least 7")
     parser.add_argument("--seed", type=int, default=2, help="of the curves; 1 was used for tuning")
     arguments = parser.parse_args()
-    incident = read_incident(arguments.folder)
+    incident = read_incident(arguments.folder, {"pods.keep_pod": "always"})
     logs = {
         p.stem: read_log(p, incident).events for p in sorted(arguments.folder.glob("logs/*.jsonl"))
     }

@@ -9,7 +9,7 @@ from solvers.pods import greedy
 from solvers.pods import search as _search
 from solvers.pods.allocation import served_today
 from solvers.pods.problem import NONE, CoverageProblem, CoverageSolution, Floats, Ints, Layout
-from solvers.pods.tables import LEAST_MONEY, Draws, Tables, load_layout, new_tables
+from solvers.pods.tables import LEAST_MONEY, TIE, Draws, Tables, load_layout, new_tables
 from solvers.stop import Phases, Stop
 
 _STEPS_AT_ONCE = 100
@@ -52,7 +52,10 @@ def follow(problem: CoverageProblem, layout: Layout) -> tuple[Layout, Ints]:
 def search(
     problem: CoverageProblem, previous: Layout | None, seed: int, stop: Stop
 ) -> CoverageSolution:
-    """Anneals from the previous layout, then shortens trips. It never ends worse than `repair`."""
+    """Anneals from the previous layout, then shortens trips. It never ends worse than `repair`.
+
+    With no budget and everyone served already, the whole search goes to the trips.
+    """
     tables = new_tables(problem, previous)
     start = _repaired(tables, problem, previous)
     if len(tables.site_place) == 0:
@@ -68,18 +71,22 @@ def search(
         for done in phases.until(end):
             yield draw_records(Draws, random, _STEPS_AT_ONCE), heat * fall**done, done
 
-    people = max(tables.totals.people, 1)
-    money = max(float(tables.cost.max()), tables.budget, LEAST_MONEY)
-    price = max(_FIRST_PRICE * people / money, tables.least_price)
-    relaxed = tables._replace(strict=False)
-    # Rewards for fairness dwarf the people served, who count only once it has cooled further.
-    columns: Floats = problem.outlook.people.sum(axis=0) * problem.outlook.weight
-    fall = _COOLING * (problem.person_days / columns.sum() if problem.person_days else 1)
-    for draws, temperature, done in cooling(_TRIPS_FROM, _HEAT * people, fall):
-        price_step = 1 + _PRICE_STEP * _PRICE_CALMING**done
-        price = _search.anneal(relaxed, draws, temperature, price, price_step)
+    found, in_range = start, np.isfinite(problem.km).any(axis=1)
+    columns: Floats = problem.outlook.people[in_range].sum(axis=0) * problem.outlook.weight
+    if np.isfinite(problem.budget) or start.expected_served < columns.sum() - TIE:
+        people = max(tables.totals.people, 1)
+        money = max(float(tables.cost.max()), tables.budget, LEAST_MONEY)
+        price = max(_FIRST_PRICE * people / money, tables.least_price)
+        relaxed = tables._replace(strict=False)
+        # Rewards for fairness dwarf the people served, who count only once it has cooled further.
+        fall = _COOLING * min((problem.person_days or np.inf) / max(columns.sum(), 1), 1)
+        for draws, temperature, done in cooling(_TRIPS_FROM, _HEAT * people, fall):
+            price_step = 1 + _PRICE_STEP * _PRICE_CALMING**done
+            price = _search.anneal(relaxed, draws, temperature, price, price_step)
+        found = _repaired(
+            tables, problem, _layout(tables, tables.best_opening_day, tables.best_site)
+        )
 
-    found = _repaired(tables, problem, _layout(tables, tables.best_opening_day, tables.best_site))
     for draws, temperature, _ in cooling(1, _TRIPS_HEAT * found.person_km):
         _search.shorten_trips(tables, draws, float(tables.site_km.max()) + 1, temperature)
     found = _repaired(tables, problem, _layout(tables, tables.best_opening_day, tables.best_site))

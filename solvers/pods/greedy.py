@@ -21,10 +21,18 @@ def improve(tables: Tables) -> None:
 
 def _close_needless(tables: Tables) -> None:
     for site in np.flatnonzero(~tables.committed & (tables.opening_day < tables.days)).tolist():
-        if tables.measures[site].people == 0 or tables.opening_km[site] > 0:
+        if tables.measures[site].people == 0 or _may_be_spared(tables, site):
             try_day(tables, site, tables.days, NONE)
         if tables.opening_day[site] == 0 and tables.served_at[site, 0] == 0:
             try_day(tables, site, 1, NONE)
+
+
+def _may_be_spared(tables: Tables, site: int) -> bool:
+    """Whether closing the site saves its `opening_km`, and the others have room for its people."""
+    if not tables.opening_km[site]:
+        return False
+    spare = np.maximum(tables.capacity[:, 0] - tables.load[:, 0], 0) * (tables.opening_day == 0)
+    return bool(spare.sum() - spare[site] >= tables.served_at[site, 0])
 
 
 def _allowed_days(tables: Tables) -> Flags:

@@ -52,13 +52,17 @@ def finish_trial(t: Tables, keep: bool) -> None:
 
 
 @inlined
-def _relocate(t: Tables, place: int) -> None:
-    """Moves a place to the site where it adds most, if that beats where it is."""
+def _relocate(t: Tables, place: int, changed: int) -> None:
+    """Moves a place to the site where it adds most, if that beats where it is.
+
+    If its own site is not the one that has `changed`, only that one can have become better.
+    """
     old = t.site[place]
+    tries_all = old in (NONE, changed)
     lost = cost.people_gained(t, place, old, cost.REMOVE)
     best, best_gain, best_saved = old, 0.0, 0.0
     for site in t.place_site[t.place_start[place] : t.place_start[place + 1]]:
-        if site == old or t.opening_day[site] == t.days:
+        if not (tries_all or site == changed) or site == old or t.opening_day[site] == t.days:
             continue
         gain = lost + cost.people_gained(t, place, site, cost.ADD)
         gain += cost.penalty_saved(t, place, site)
@@ -80,4 +84,4 @@ def descend(t: Tables, held_place: int) -> None:
         site = assignment.pop_site(t.trial)
         for place in t.site_place[t.site_start[site] : t.site_start[site + 1]]:
             if place != held_place and not t.promised[place]:
-                _relocate(t, place)
+                _relocate(t, place, site)

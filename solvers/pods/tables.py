@@ -180,10 +180,10 @@ def load_layout(tables: Tables, problem: CoverageProblem, layout: Layout | None)
     """Loads as much of a layout as the problem allows. Call `measure_site` on each site next."""
     never, day, site = tables.days, tables.opening_day, tables.site
     day[:], site[:] = (layout.opening_day, layout.site) if layout else (never, NONE)
-    day[(day == NONE) | (np.diff(tables.site_start) == 0)] = never
+    day[(day == NONE) | (day > never) | (np.diff(tables.site_start) == 0)] = never
     if min(money_left(tables), staff_left(tables), openings_left(tables).min()) < 0:
         day[:] = never
-    day[tables.committed] = problem.committed_day[tables.committed]
+    day[tables.committed] = np.minimum(problem.committed_day, never)[tables.committed]
 
     places = np.flatnonzero(site != NONE)
     usable = np.isfinite(problem.km[places, site[places]]) & (day[site[places]] < never)

@@ -76,7 +76,10 @@ def day_rows(figures: dict[str, Any]) -> list[list[str]]:
 def headline(figures: dict[str, Any]) -> str:
     bound = ""
     if most := figures.get("upper_bound"):
-        bound = f" No plan can serve over {most:,}, a gap of {1 - figures['served'] / most:.1%}."
+        gap = 1 - figures["served"] / most
+        bound = (
+            f" No plan in which places keep their POD can serve over {most:,}, a gap of {gap:.1%}."
+        )
     return (
         f"Served {figures['served']:,} of {figures['demand']:,} person-days "
         f"({figures['served_share']:.1%}), at a cost of {figures['cost']:,.10g}.{bound}"

@@ -3,12 +3,14 @@
 import json
 import random
 from collections import Counter
-from itertools import combinations
+from itertools import combinations, islice
 
 import pytest
 
 from stream_app.cli.check import describe
-from tests.support.valley import demand, event, kinds, states, unserved, valley
+from stream_app.intake.folder import read_incident
+from tests.support.desk import Desk
+from tests.support.valley import demand, event, kinds, states, unserved, valley, write_valley
 
 KM_A_DEGREE = 111.195 * 1.3  # Of latitude, with the detour factor.
 
@@ -242,3 +244,23 @@ yard,,depot,35,-91
     notices = json.loads(capsys.readouterr().out)["notices"]
     pairs = [each["ids"] for each in notices if each["kind"] == "look_alike_sites"]
     assert pairs == [["a", "gym"], ["a", "b"]]
+
+
+@pytest.mark.parametrize("objective", ["coverage", "access"])
+def test_supply_fills_empty_pods_and_the_two_planners_settle(tmp_path, objective):
+    files = line({"p": 0, "q": 30}, {"a": 1, "b": 29, "spare": 15})
+    rows = files["sites.csv"].replace("capacity", "capacity,stock").replace("1000", "1000,0")
+    files["sites.csv"] = rows + "store,35.1,-91,warehouse,,20000\n"
+    files["vehicles.csv"] = "id,job,home,capacity\nt,supply,store,768\n"
+    folder = write_valley(tmp_path, files=files, budget=None, objective=objective)
+    with open(folder / "incident.toml", "a") as settings:
+        settings.write("[supply]\n")
+    run = Desk(read_incident(folder))
+    run.receive(each.model_copy(update={"time": run.now}) for each in asked(p=800, q=700))
+    plans = list(islice(run.settle(search=True), 12))
+    assert (run.failures, len(plans) < 12) == ([], True)
+    assert {row.reason for row in plans[0].unserved if row.need == "pod"} == {"stock"}
+    assert trips(plans[-1]) == {("p", "a"): 800, ("q", "b"): 700}
+    served = [plan.pods.served for plan in plans]
+    assert served == sorted(served)
+    assert trips(run.step("07:00")) == trips(plans[-1])

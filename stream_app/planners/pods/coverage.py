@@ -71,20 +71,22 @@ class CoverageObjective:
             capacity=np.where(
                 outlook.day, arrays.later_capacity[:, None], arrays.capacity[:, None]
             ),
-            cost=allowance.cost,
+            cost=allowance.cost[:, : outlook.days],
             budget=allowance.money,
             committed_day=arrays.committed_day,
             promised_site=arrays.promised_site,
             promised_people=arrays.promised_people,
             least_served=(self.least_served(int(arrays.people.sum())),),
-            limits=allowance.limits(),
+            limits=allowance.limits(outlook.days),
             opening_km=km_per_staff * allowance.day_staff,
         )
 
     def _outlook(self, arrays: PodArrays) -> Outlook:
         inputs, days, settings = arrays.inputs, self._setup.days, self._setup.settings
         if not self._setup.plans_ahead:
-            level = np.repeat(arrays.people[:, None], days - inputs.day + 1, axis=1)
+            # Later days matter only if some openings must wait for them.
+            ahead = 0 if settings.max_openings is None else days - inputs.day
+            level = np.repeat(arrays.people[:, None], 1 + ahead, axis=1)
             return replace(Outlook.known(level), known_days=1)
         whole = arrays.demand[arrays.place]
         share_of_place = np.where(whole > 0, arrays.people / np.maximum(whole, 1), 1)

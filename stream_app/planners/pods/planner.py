@@ -21,6 +21,7 @@ from stream_app.state.situation import Situation
 
 _STEPS_PER_SITE, _FEWEST_STEPS = 500, 10_000
 _FULL_SEARCH_DAYS = 21  # Each day makes a step of the coverage search slower.
+_SHARE_FOR_TODAY_ALONE = 0.2  # Without opening days to choose, far fewer steps are enough.
 
 
 class PodPlanner(Planner[PodInputs, PodAnswer]):
@@ -34,6 +35,8 @@ class PodPlanner(Planner[PodInputs, PodAnswer]):
         self._setup = setup = PodSetup(incident)
         share = min(1, _FULL_SEARCH_DAYS / setup.days) if setup.is_coverage else 1
         self.search_steps = max(int(_STEPS_PER_SITE * len(setup.sites) * share), _FEWEST_STEPS)
+        if setup.is_coverage and not setup.plans_ahead:
+            self.search_steps = int(self.search_steps * _SHARE_FOR_TODAY_ALONE)
 
     @cached_property
     def _check(self) -> PodCheck:
