@@ -253,7 +253,7 @@ def test_supply_fills_empty_pods_and_the_two_planners_settle(tmp_path, objective
     files["sites.csv"] = rows + "store,35.1,-91,warehouse,,20000\n"
     files["vehicles.csv"] = "id,job,home,capacity\nt,supply,store,768\n"
     folder = write_valley(tmp_path, files=files, budget=None, objective=objective)
-    with open(folder / "incident.toml", "a") as settings:
+    with (folder / "incident.toml").open("a") as settings:
         settings.write("[supply]\n")
     run = Desk(read_incident(folder))
     run.receive(each.model_copy(update={"time": run.now}) for each in asked(p=800, q=700))
