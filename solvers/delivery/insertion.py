@@ -41,6 +41,16 @@ def _time_price(
 
 
 @inlined
+def _least_waiting(t: Tables, slot: Slot, after: Slot, order: int, people: int) -> float:
+    """A quick lower bound on the price of the waiting that a new trip after this slot adds."""
+    rules = t.rules
+    own = people * max(slot.leave + rules.load_minutes - t.points[order].waits_from, 0.0)
+    is_delayed = t.points[after.point].earliest <= slot.leave
+    delay = (rules.load_minutes + rules.stop_minutes) * is_delayed
+    return rules.wait_price * (own + slot.behind * delay)
+
+
+@inlined
 def _stock_for_trip(t: Tables, index: int, at: int) -> float:
     """What is left at the depot of a slot's trip. A truck's first trip may need no depot."""
     slots = t.routes[index]
@@ -129,6 +139,8 @@ def best_on_a_new_trip(
         for at in range(truck.pinned, last):
             slot, after = slots[at], slots[at + 1]
             if after.point < rules.orders and at + 1 < last:
+                continue
+            if rules.wait_price and base + _least_waiting(t, slot, after, order, most) > best.cost:
                 continue
             tried = 0
             for choice in range(near.shape[1] + 1):

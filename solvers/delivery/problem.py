@@ -81,7 +81,8 @@ class DeliveryProblem:
     wait_price: float = 0
     """The cost of each minute that each person waits for a delivery."""
     spare_share: float = 0
-    """The share by which the cost may rise, if sharing out the trips finishes them sooner."""
+    """What it may cost to hand a trip to a truck that is free sooner, as a share of the cost of
+    driving the route that it leaves."""
 
 
 Routes = Sequence[Sequence[Call]]

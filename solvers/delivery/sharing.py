@@ -11,15 +11,15 @@ _MOST_TRIED = 3  # The number of trucks that one trip is offered to.
 _TIE = 1e-9  # A share of the value, and a number of minutes, that are only a rounding error.
 
 
-def share_trips(run: Search, spare_cost: float, least_minutes: float) -> None:
-    """Moves trips in the current solution, for at most `spare_cost` more in all.
+def share_trips(run: Search, least_minutes: float) -> None:
+    """Moves trips in the current solution, until none can move.
 
-    Each move must let the later of its two trucks finish `least_minutes` sooner.
+    A move must let the later of its two trucks finish `least_minutes` sooner. What it may cost
+    depends only on the route that it relieves, so a second call finds nothing more to move.
     """
-    t = run.tables
-    limit, least_minutes = t.state.value * (1 + _TIE) + spare_cost, max(least_minutes, _TIE)
+    t, least_minutes = run.tables, max(least_minutes, _TIE)
     can_give = t.trucks["loads_made"] + (t.trucks["aboard"] > 0) > 1
-    if not can_give.any() or not np.isfinite(limit):
+    if not can_give.any() or not np.isfinite(t.state.value):
         return
     was_timed, t.rules.is_timed = t.rules.is_timed, True
     run.start_from(run.current_routes(), fill=False)
@@ -27,7 +27,7 @@ def share_trips(run: Search, spare_cost: float, least_minutes: float) -> None:
     while has_moved:
         has_moved = False
         for busy in np.argsort(-_finish_times(t), kind="stable").tolist():
-            has_moved |= _hand_over_last_trip(run, busy, limit, least_minutes)
+            has_moved |= _hand_over_last_trip(run, busy, least_minutes)
     t.rules.is_timed = was_timed
 
 
@@ -40,12 +40,14 @@ def _finish_times(t: Tables) -> np.ndarray:
     return _last_slots(t, "leave")
 
 
-def _hand_over_last_trip(run: Search, busy: int, limit: float, least_minutes: float) -> bool:
+def _hand_over_last_trip(run: Search, busy: int, least_minutes: float) -> bool:
     t, calls = run.tables, run.current_route(busy)
     load = max((at for at, call in enumerate(calls) if call.point >= t.rules.orders), default=0)
     if not load or any(run.problem.orders[call.point].truck == busy for call in calls[load + 1 :]):
         return False
     people, finish = sum(call.people for call in calls[load:]), _finish_times(t)[busy]
+    cost = t.trucks[busy].cost_per_km * t.routes["km"][busy, : len(calls) + 1].sum()
+    limit = t.state.value * (1 + _TIE) + run.problem.spare_share * cost
     for other in _takers(t, busy, load + 1, people, limit, least_minutes):
         own = run.current_route(other)
         run.rewrite({busy: calls[:load], other: own + calls[load:]})

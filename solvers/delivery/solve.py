@@ -212,6 +212,6 @@ def _relabelled(problem: DeliveryProblem, routes: Routes, like: Routes) -> list[
 def _shared(run: Search, routes: list[list[Call]], least_minutes: float) -> Solution:
     """Scores the routes, after sharing their trips among the trucks so as to finish sooner."""
     run.start_from(routes, fill=False)
-    share_trips(run, run.problem.spare_share * _running_cost(run.tables), least_minutes)
+    share_trips(run, least_minutes)
     run.start_from(run.current_routes(), fill=False)
     return run.best()

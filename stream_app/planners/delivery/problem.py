@@ -15,7 +15,7 @@ from stream_app.planners.delivery.inputs import DeliveryInputs
 from stream_app.planners.fleet.routes import MINUTE, Fleet
 
 _KM_A_MINUTE_WAITED = 0.2  # Under the objective `waiting`, for each person.
-_SPARE_SHARE = 0.01  # Routes whose costs differ by this share count as costing about the same.
+_SPARE_SHARE = 0.02  # Routes whose costs differ by this share count as costing about the same.
 
 
 def can_visit(km: Floats, truck: Truck, point: int) -> bool:
