@@ -9,5 +9,5 @@ CHANGE_KINDS = (
     *("promises_made", "promise_released"),
     *("unserved", "unserved_cleared", "cut_off", "too_far", "casualties_unserved"),
     *("route_given", "route_changed", "route_diverted", "route_withdrawn", "routes_retimed"),
-    *("breach", "breach_ended", "stock_out", "bottleneck"),
+    *("breach", "breach_ended", "stock_out", "bottleneck", "deadline", "stock"),
 )

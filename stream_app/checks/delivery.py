@@ -11,7 +11,7 @@ from schemas.routes import Route
 from stream_app.checks.goods import GoodsCheck
 from stream_app.checks.routes import RouteCheck
 from stream_app.checks.shifts import shift_violations
-from stream_app.state.demand import due_again
+from stream_app.state.due_dates import due_again
 from stream_app.state.requests import stop_id
 from stream_app.state.situation import Situation
 

@@ -16,7 +16,7 @@ from schemas.routes import Route, RouteStop
 from stream_app.checks.graph import haversine_km
 from stream_app.checks.routes import RouteCheck
 from stream_app.state.casualties import CASUALTY_SITES, Case, head_count
-from stream_app.state.fleet.shifts import Shifts
+from stream_app.state.shifts import Shifts
 from stream_app.state.situation import Situation
 
 _MINUTE = timedelta(minutes=1)

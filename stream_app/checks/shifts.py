@@ -7,7 +7,7 @@ from itertools import pairwise
 from schemas.incident import Incident
 from schemas.plan import Plan
 from schemas.routes import Route
-from stream_app.state.fleet.shifts import Crew, Period, Shifts
+from stream_app.state.shifts import Crew, Period, Shifts
 from stream_app.state.situation import Situation
 
 _SLACK, _HOUR = timedelta(seconds=10), timedelta(hours=1)

@@ -19,8 +19,8 @@ from stream_app.engine.stock import with_stock
 from stream_app.planners.interface import Part
 from stream_app.state.calls import casualties_with_no_planner
 from stream_app.state.fleet.off_map import off_map_notices
-from stream_app.state.fleet.shifts import Shifts
 from stream_app.state.fold import SAFETY_TYPES, Report, State
+from stream_app.state.shifts import Shifts
 from stream_app.state.situation import Situation
 from stream_app.state.wording import listed
 

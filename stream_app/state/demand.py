@@ -2,33 +2,16 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 from functools import cache
 from typing import get_args
 
-from schemas.events import Demand, Need, Visit
+from schemas.events import Demand, Need
 from schemas.incident import Incident
-from schemas.settings import PodSettings, Settings
 from solvers.roads.matching import Matcher
 from stream_app.state.calendar import Calendar
 from stream_app.state.calls import sort_calls
 from stream_app.state.fold import Report, State
-
-_DEFAULT_PODS = PodSettings()
-_DUE_STEP = timedelta(minutes=15)  # Households come due in batches, which need one plan each.
-_LONGEST_DAYS = 10 * 366  # Supplies that last longer never run out, and could overflow a date.
-
-
-def supply_days(settings: Settings) -> float:
-    """The number of days that a delivery lasts."""
-    own = settings.delivery.supply_days if settings.delivery else None
-    return min(own or (settings.pods or _DEFAULT_PODS).supply_days, _LONGEST_DAYS)
-
-
-def due_again(settings: Settings, delivery: Visit) -> datetime:
-    """When the people of a delivery need the next: the first quarter hour after `supply_days`."""
-    ends = delivery.time + timedelta(days=supply_days(settings))
-    return ends + (datetime.fromtimestamp(0, UTC) - ends) % _DUE_STEP
 
 
 @dataclass(frozen=True)

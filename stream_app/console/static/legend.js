@@ -29,6 +29,7 @@ function cutOffSample(ctx, x, y) {
 function layersOf(incident) {
   const { planners, sites, bridges, roads } = incident;
   const has = (...kinds) => [...sites.values()].some(({ kind }) => kinds.includes(kind));
+  const hasBeds = has("hospital", "collection_point");
   const unusedSite = siteSample(has("pod") ? "pod" : "shelter", "unused", 0, 4);
   const shelters = "Shelters by load; dashed if no kits yet";
   const openBridge = sampleOf(symbols.disc, 2.5, "#5b6877");
@@ -39,7 +40,7 @@ function layersOf(incident) {
     layer("cutOff", "Cut off", cutOffSample),
     layer("pod", "PODs by load; dashed if proposed", siteSample("pod", "open", 0.6), has("pod")),
     layer("shelter", shelters, siteSample("shelter", "open", 0.6), has("shelter")),
-    layer("hospital", "Hospitals by load", siteSample("hospital", "open", 0.5, 7), has("hospital")),
+    layer("hospital", "Hospitals by load", siteSample("hospital", "open", 0.5, 7), hasBeds),
     layer("store", "Depots and stores", siteSample("store", "open", 0), has(...STORES)),
     ...incident.fleets.map(fleetLayer),
     layer("closures", "Closed bridges, roads and sites", sampleOf(symbols.closure, 5)),

@@ -14,8 +14,8 @@ from stream_app.planners.delivery.needs import DeliveryNeed, needs_in, new_chanc
 from stream_app.planners.fleet.routes import Fleet, assumed_load
 from stream_app.planners.fleet.waiting import Reopening, reopenings
 from stream_app.planners.published import pods_in
-from stream_app.state.fleet.shifts import Crew
 from stream_app.state.fleet.tracking import Whereabouts
+from stream_app.state.shifts import Crew
 from stream_app.state.situation import Situation
 
 

@@ -9,7 +9,7 @@ from schemas.events import Demand, Priority, Visit
 from schemas.incident import Incident
 from schemas.road_map import Point
 from stream_app.planners.fleet.routes import Fleet
-from stream_app.state.demand import due_again
+from stream_app.state.due_dates import due_again
 from stream_app.state.requests import point_of_event, stop_id
 from stream_app.state.situation import Situation
 from stream_app.state.situation_reader import events_in

@@ -21,7 +21,7 @@ from stream_app.planners.fleet.changes import route_changes
 from stream_app.planners.fleet.routes import Fleet
 from stream_app.planners.interface import Part
 from stream_app.planners.published import unserved_in
-from stream_app.state.demand import due_again
+from stream_app.state.due_dates import due_again
 from stream_app.state.duplicates import LIKELY_DUPLICATES, likely_duplicates
 from stream_app.state.overrides import refusal
 from stream_app.state.situation import Situation

@@ -12,8 +12,8 @@ from schemas.routes import Route
 from stream_app.planners.evacuation.setup import EvacuationSetup
 from stream_app.planners.fleet.waiting import Reopening, reopenings
 from stream_app.state.casualties import Case
-from stream_app.state.fleet.shifts import Crew
 from stream_app.state.fleet.tracking import Whereabouts
+from stream_app.state.shifts import Crew
 from stream_app.state.situation import Situation
 
 _LAST_PART_OF_A_SHIFT = 0.25

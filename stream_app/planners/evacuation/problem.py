@@ -24,8 +24,8 @@ from stream_app.planners.evacuation.inputs import EvacuationInputs
 from stream_app.planners.evacuation.setup import CaseConverter, EvacuationSetup, minutes_after
 from stream_app.planners.fleet.routes import MINUTE
 from stream_app.state.casualties import Case
-from stream_app.state.fleet.shifts import Crew
 from stream_app.state.fleet.tracking import Whereabouts
+from stream_app.state.shifts import Crew
 
 
 class ProblemBuilder:

@@ -12,8 +12,8 @@ from schemas.routes import AssumedLoad, Route, RouteStop
 from stream_app.checks.routes import RouteCheck
 from stream_app.planners.fleet.cautions import cautions
 from stream_app.state.calendar import Calendar
-from stream_app.state.fleet.shifts import Crew, Shifts
 from stream_app.state.fleet.tracking import Tracker, Whereabouts, work_begins
+from stream_app.state.shifts import Crew, Shifts
 from stream_app.state.situation import Situation
 from stream_app.state.wording import listed
 

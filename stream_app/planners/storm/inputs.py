@@ -9,9 +9,9 @@ from schemas.events import Visit
 from schemas.plan import Plan
 from schemas.routes import AssumedLoad, Route, RouteStop
 from stream_app.planners.storm.trucks import Trucks
-from stream_app.state.fleet.shifts import Crew
 from stream_app.state.fleet.tracking import Whereabouts
 from stream_app.state.goods import stops_left
+from stream_app.state.shifts import Crew
 from stream_app.state.situation import Situation
 
 

@@ -11,8 +11,8 @@ from schemas.profile import Profile
 from schemas.routes import AssumedLoad, Route, RouteStop
 from schemas.storm import TruckSettings
 from stream_app.planners.fleet.routes import Fleet, assumed_load, with_stops
-from stream_app.state.fleet.shifts import Crew
 from stream_app.state.fleet.tracking import Whereabouts, work_begins
+from stream_app.state.shifts import Crew
 from stream_app.state.situation import Situation
 
 HOUR = timedelta(hours=1)

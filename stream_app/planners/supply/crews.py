@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 from stream_app.planners.storm.trucks import HOUR
 from stream_app.planners.supply.setup import SupplySetup
-from stream_app.state.fleet.shifts import Crew
+from stream_app.state.shifts import Crew
 
 NewShift = Literal["rest", "relief"]
 

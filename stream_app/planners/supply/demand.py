@@ -15,7 +15,7 @@ from solvers.supply.demand import pod_arrivals, shelter_arrivals
 from stream_app.planners.storm.trucks import HOUR
 from stream_app.planners.storm.zones import SiteNeed, demand_reports, zone_of
 from stream_app.planners.supply.setup import SupplySetup
-from stream_app.state.demand import supply_days
+from stream_app.state.due_dates import supply_days
 from stream_app.state.goods import POD_HOURS
 from stream_app.state.situation import Situation
 

@@ -9,9 +9,8 @@ from typing import Literal, NamedTuple
 from schemas.events import Visit
 from schemas.incident import Incident, Vehicle
 from schemas.plan import Plan
-from schemas.routes import Route, Shift
+from schemas.routes import Route, RouteStop, Shift
 from stream_app.state.calendar import Calendar
-from stream_app.state.fleet.tracking import work_begins
 from stream_app.state.situation import Situation
 
 _SECOND = timedelta(seconds=1)
@@ -59,6 +58,10 @@ class _Sign(IntEnum):
     RETURN = 1
     SETTING_OUT = 2
     RELIEF = 3
+
+
+def _resumes(stop: RouteStop) -> datetime:
+    return max(stop.arrive, stop.earliest or stop.arrive)
 
 
 def _hours(hours: float) -> timedelta:
@@ -157,7 +160,7 @@ class Shifts:
             resting: list[datetime] = []  # When each crew is free again, soonest first.
             for stop in (stop for stop in route.stops[1:-1] if stop.new_shift):
                 resting.append(stop.arrive + self.rest)
-                if resting[0] <= work_begins(stop) + _SECOND:
+                if resting[0] <= _resumes(stop) + _SECOND:
                     del resting[0]
             needed += 1 + len(resting)
         return needed
@@ -195,5 +198,5 @@ def _reliefs_passed(route: Route, visits: Sequence[Visit]) -> Iterator[tuple[dat
             # A return only ends a shift, so it is passed with the next stop.
             passed = work.index((visit.at, visit.action)) + (visit.action != "return")
             for stop in (stop for stop in ahead[:passed] if stop.new_shift == "relief"):
-                yield min(max(work_begins(stop), earliest), time - _SECOND), _Sign.RELIEF
+                yield min(max(_resumes(stop), earliest), time - _SECOND), _Sign.RELIEF
             ahead, earliest = ahead[passed:], time
