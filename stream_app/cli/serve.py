@@ -24,7 +24,7 @@ from stream_app.drivers.kafka.cluster import Cluster
 from stream_app.drivers.readers import JournalReader
 from stream_app.errors import BadInputError
 from stream_app.intake.folder import read_incident
-from stream_app.polling.poller import keep_polling
+from stream_app.polling.poller import add_polling
 from stream_app.progress import WARMING_UP
 from stream_app.push.wiring import add_push
 from stream_app.service.driver import Driver
@@ -70,6 +70,7 @@ def run_service(
         app = web_app(service, driver, listener.policy)
         add_console(app, service, driver, JournalReader(store), options)
         add_push(app, service, driver)
+        add_polling(service, driver)
         add_forwarding(app, service, driver)  # Added last, so it runs after the access checks.
         await _serve(service, driver, app, listener, script)
 
@@ -112,15 +113,11 @@ async def _serve(
 ) -> None:
     async def work() -> None:
         await asyncio.gather(driver.start(), service.workers.start())
-        service.supervise(polling := asyncio.create_task(keep_polling(service, driver)))
         gc.freeze()  # Otherwise each full collection scans the incidents and delays a plan.
         service.calls.warm_up()
         say(f"Serving {', '.join(service.incidents)} at {listener.url}", style="green")
         say("Open that address in a browser for the operations console.")
-        try:
-            await (script or _log_readiness)(service, driver)
-        finally:
-            polling.cancel()
+        await (script or _log_readiness)(service, driver)
 
     http = await listener.serve(app)
     say(WARMING_UP)

@@ -178,7 +178,7 @@ class Fetcher:
 def new_session() -> aiohttp.ClientSession:
     return aiohttp.ClientSession(
         headers={"User-Agent": f"reliefstream/{version('reliefstream')}"},
-        cookie_jar=aiohttp.DummyCookieJar(),  # A cookie ignores ports, and feeds share the session.
+        cookie_jar=aiohttp.DummyCookieJar(),  # A cookie would also go to a host's other ports.
         timeout=aiohttp.ClientTimeout(),
     )
 

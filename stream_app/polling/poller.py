@@ -36,7 +36,6 @@ _RULES: dict[Format, Rule] = {
     "cap": hazards.alerts,
     "shakemap": hazards.earthquakes,
 }
-_OWNERSHIP_SECONDS = 0.2
 _LONGEST_BACKOFF_SECONDS = _LONGEST_FRESH_SECONDS = 300
 _LONGEST_RETRY_AFTER_SECONDS = 6 * 3600
 # An unchanged list is read again this often, since a schedule's next days come into view.
@@ -87,12 +86,15 @@ def wait_seconds(every: float, failures: int, asked: float, fresh: float) -> flo
     return max(backoff * random.uniform(1, 1 + _JITTER), min(asked, _LONGEST_RETRY_AFTER_SECONDS))
 
 
-async def keep_polling(service: Service, driver: Driver) -> None:
-    async with new_session() as session, asyncio.TaskGroup() as pollers:
-        for incident in service.incidents.values():
-            for name, feed in incident.settings.feeds.items():
-                if feed.url:
-                    pollers.create_task(Poller(service, driver, incident.id, name, session).run())
+def add_polling(service: Service, driver: Driver) -> None:
+    async def poll(incident: str, name: str, state: State) -> None:
+        async with new_session() as session:
+            await Poller(service, driver, incident, name, state, session).run()
+
+    for incident in service.incidents.values():
+        for name, feed in incident.settings.feeds.items():
+            if feed.url:
+                service.run_while_owned(incident.id, partial(poll, incident.id, name))
 
 
 class Poller:
@@ -102,9 +104,11 @@ class Poller:
         driver: Driver,
         incident: str,
         name: str,
+        state: State,
         session: aiohttp.ClientSession,
     ) -> None:
         self._service, self._driver, self._incident, self._name = service, driver, incident, name
+        self._state = state
         self._feed = service.incidents[incident].settings.feeds[name]
         self._fetcher = Fetcher(self._feed, session)
         self._health = service.feeds.health.of(incident, name)
@@ -116,11 +120,9 @@ class Poller:
     async def run(self) -> None:
         failures = 0
         while True:
-            while (state := self._owned_state()) is None:  # noqa: ASYNC110 - there is no signal.
-                await asyncio.sleep(_OWNERSHIP_SECONDS)
             asked = 0.0
             try:
-                await self.poll(state)
+                await self.poll()
                 failures = 0
             except Exception as error:  # No source's answer may stop the service.
                 failures, asked = failures + 1, getattr(error, "wait_seconds", 0)
@@ -129,21 +131,22 @@ class Poller:
             fresh = self._fetcher.fresh_seconds
             await asyncio.sleep(wait_seconds(self._feed.every_seconds, failures, asked, fresh))
 
-    async def poll(self, state: State) -> None:
+    async def poll(self) -> None:
         """Stores what has changed. Raises, after storing what it can, if the list is not whole."""
         service, incident = self._service, self._service.incidents[self._incident]
-        held_ids = partial(Memory(state).polled_ids, self._name)
+        held_ids = partial(Memory(self._state).polled_ids, self._name)
         fetched = await fetch(
             scan := Scan(self._name, self._feed, incident, self._fetcher, held_ids)
         )
-        basis = fetched, scan.kept_ids, state, incident
+        basis = fetched, scan.kept_ids, incident
         # A message that was posted to this feed meanwhile may have been an old one.
         if (basis, self._health.stored) != self._stored or time.monotonic() >= self._reread_at:
             self._stored = None
             reading, error = await read(scan, fetched, service.admission.read_message)
             await self._tell_of_refusals(reading, is_whole=error is None)
             memory = await service.feeds.memory(self._incident, self._feed)
-            if self._owned_state() is not state:
+            # After a pause, another worker may have stored a later list.
+            if getattr(self._driver, "may_have_lost_ownership", bool)():
                 return
             kept = scan.kept_ids if self._feed.complete and not error else None
             events = reading.polled(memory, self._name, kept)
@@ -156,11 +159,6 @@ class Poller:
             self._stored = basis, self._health.stored
             self._reread_at = time.monotonic() + _REREAD_SECONDS
         self._health.succeeded()
-
-    def _owned_state(self) -> State | None:
-        runner = self._service.runners.get(self._incident)
-        is_unsure = getattr(self._driver, "may_have_lost_ownership", bool)()
-        return runner.engine.state if runner and not is_unsure else None
 
     async def _tell_of_refusals(self, reading: Reading, is_whole: bool) -> None:
         """Tells of a bad record once, and not at every poll."""
