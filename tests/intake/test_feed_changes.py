@@ -143,7 +143,7 @@ def archive(**tables):
 
 
 KOBO_SHEETS = {
-    "Needs": f"end,type,location,_uuid,_index\n{f.NOON},demand,35 -91,aaaa-1,1",
+    "Needs": f"Needs on day 1\nend,type,location,_uuid,_index\n{f.NOON},demand,35 -91,aaaa-1,1",
     "members": "age,_index,_parent_table_name,_parent_index\n5,1,homes,2\n7,2,homes,2",
     "homes": "people,_index,_parent_table_name,_parent_index\n3,1,Needs,1\n4,2,Needs,1",
 }

@@ -16,7 +16,7 @@ export const feedTexts = (status) => status.feeds.map(texts);
 
 function texts(feed) {
   return {
-    title: `${feed.name}: ${stateOf(feed) || (feed.is_polled ? "polled" : "posted to")}`,
+    title: `${feed.name}: ${stateOf(feed) || (feed.is_polled ? "polled" : "webhook")}`,
     success: lastSuccess(feed),
     counts: `${count(feed.stored, "event")} stored, ${number(feed.ignored)} ignored, ` +
       `${number(feed.rejected)} rejected.`,

@@ -63,6 +63,7 @@ def _from_text(text: str) -> dict[str, Any] | None:
 def _from_esri(shape: dict[str, Any]) -> dict[str, Any] | None:
     system = shape.get("spatialReference")
     wkid = str(system.get("latestWkid") or system.get("wkid")) if isinstance(system, dict) else ""
+    wkid = wkid.removesuffix(".0")
     if "x" in shape and "y" in shape:
         if not shape["x"] and not shape["y"]:
             return None

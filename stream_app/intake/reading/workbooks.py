@@ -41,10 +41,14 @@ def workbook_records(source: Source, expected: Expected, sheet: str | None) -> I
 def _linked(source: Source, sheets: list[Any]) -> repeats.Tables:
     """Reads a form's export, if some sheets name the rows of others as their parents."""
     titles = {
-        each: {key(str(cell)) for cell in cells}
+        each: {
+            key(cell)
+            for _, cells in islice(_rows(source, each), HEAD_ROWS)
+            if isinstance(cells, list)
+            for cell in cells
+            if isinstance(cell, str)
+        }
         for each in sheets
-        for _, cells in islice(_rows(source, each), 1)
-        if isinstance(cells, list)
     }
     links = {link for names in titles.values() for link in names & repeats.LINKS.keys()}
     wanted = Expected(links | {repeats.LINKS[link] for link in links})
