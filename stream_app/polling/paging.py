@@ -78,15 +78,19 @@ def _last_number(numbers: list[Any], before: int | None) -> int:
     return last
 
 
-async def linked(scan: Scan, url: URL | None = None, accept: str = "*/*") -> AsyncIterator[bytes]:
-    """One document, or pages that each link to the next."""
+async def linked(
+    scan: Scan, url: URL | None = None, accept: str = "*/*", rows_in: str | None = None
+) -> AsyncIterator[bytes]:
+    """One document, or pages that each link to the next. Each must have any list `rows_in`."""
     if url is None:
         scan.fetcher.use_secret()
     url, seen = url or scan.fetcher.url, set[URL]()
     while url not in seen:
         seen.add(url)
-        yield (page := await scan.fetcher.get(url, accept)).body
-        content = await parsed(page)
+        content = await parsed(page := await scan.fetcher.get(url, accept))
+        if rows_in:
+            _rows(content, rows_in)
+        yield page.body
         if _is_cut(content):
             raise PollError("the source gives only a part of its list; use the layer's own address")
         if not (link := _next_link(content) or page.next_link):
@@ -155,7 +159,7 @@ async def odk(scan: Scan) -> AsyncIterator[bytes]:
             raise PollError("signing in has given no token")
         fetcher.session_token, fetcher.headers = token, {"Authorization": f"Bearer {token}"}
     try:
-        async for body in linked(scan, url, JSON if form else "*/*"):
+        async for body in linked(scan, url, *((JSON, "value") if form else ())):
             yield body
     except PollError as error:
         if error.status in (401, 403):  # A session lasts for a day.

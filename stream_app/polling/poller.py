@@ -69,10 +69,11 @@ async def read(
     for number, page in enumerate(fetched.pages, start=1):
         origin = f"the feed {scan.name}, page {number}"
         message = FeedMessage(scan.incident.id, scan.name, origin, page, is_polled=True)
-        whole.add(await read_message(message))
-    # An error page that came with the status 200 reads as a list with nothing but bad records.
-    if whole.refused and not (whole.events or whole.ignored or whole.has_usable_version):
-        whole.unreadable = whole.unreadable or whole.refused[0][1].rejection.reason
+        one = await read_message(message)
+        # An error that came with the status 200 reads as a page of bad records with no ids.
+        if one.refused and not (one.events or one.ignored or one.versions):
+            one.unreadable = one.unreadable or one.rejections[0].reason
+        whole.add(one)
     if whole.unreadable and not error:
         error = PollError(f"the list cannot be read: {whole.unreadable}")
     return whole, error

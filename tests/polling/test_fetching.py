@@ -13,7 +13,7 @@ from stream_app.polling.addresses import leads_inward
 from stream_app.polling.fetcher import Fetcher, new_session
 from stream_app.polling.paging import Scan
 from tests.support import feeds as f
-from tests.support.sources import SECRET, Answer, Sources
+from tests.support.sources import SECRET, SOURCES, Answer, Sources
 
 ROWS = {n: 10 + n for n in range(1, 6)}
 
@@ -65,6 +65,12 @@ async def test_a_deletion_during_a_scan_hides_no_other_row(sources, poll, source
     sources.after_request = delete_behind_the_scan
     events, error = await poll(sources.settings([source]))
     assert ([event.people for event in events], error) == ([11, 12, 13, 14, 15], None)
+
+
+@pytest.mark.parametrize("source", SOURCES)
+async def test_an_error_page_at_the_end_of_a_scan_is_a_failure(sources, poll, source):
+    sources.faults[source] = "error page"
+    assert (await poll(sources.settings([source])))[1]
 
 
 async def test_kobos_full_pages_and_shakemaps_are_fetched_only_when_they_change(sources, poll):

@@ -54,10 +54,6 @@ class Reading:
     def rejections(self) -> list[Rejection]:
         return [refused.rejection for _, refused in self.refused]
 
-    @property
-    def has_usable_version(self) -> bool:
-        return any(version.is_whole or version.events for version in self.versions)
-
     def add(self, other: "Reading") -> None:
         self.events += other.events
         self.versions += other.versions
