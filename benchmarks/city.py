@@ -12,6 +12,7 @@ from schemas.incident import Place, Site, Vehicle
 from schemas.paths import paths_on
 from schemas.profile import Profile
 from schemas.road_map import Conditions
+from solvers.roads.open_roads import OpenRoads
 from stream_app.checks.graph import Graph
 from stream_app.intake.folder import read_incident
 from stream_app.intake.roads.street_map import read_street_map
@@ -34,7 +35,10 @@ def write_city(extract, folder, stops, trucks, capacity, shift_hours):
     roads, draws = read_street_map(extract), random.Random(1)
     island = Graph(roads, Conditions(), TRUCK, ()).islands()
     main = island[roads.ends] == np.bincount(island).argmax()
-    streets = np.flatnonzero(main.all(axis=1) & ~roads.no_stopping & (roads.max_tonnes >= 7.5))
+    is_open = OpenRoads(roads, Conditions(), TRUCK).open_arcs[::2]
+    streets = np.flatnonzero(
+        main.all(axis=1) & is_open & ~roads.no_stopping & ~roads.having("minor")
+    )
     points = [roads.position(road, 0.5) for road in draws.sample(streets.tolist(), stops + 3)]
     places = [Place(id=f"p{n}", lat=lat, lon=lon) for n, (lat, lon) in enumerate(points[3:])]
     depots = [Site(id=f"d{n}", kind="depot", lat=a, lon=b) for n, (a, b) in enumerate(points[:3])]

@@ -23,7 +23,7 @@ from schemas.road_map import Anchor, Barrier, Conditions
 from solvers.roads.hierarchy import hierarchy_of
 from solvers.roads.router import Router
 from solvers.stop import Steps
-from stream_app.checks.graph import Graph
+from stream_app.checks.graph import ENTRANCE_KM, Graph
 from stream_app.drivers.replay import Replay
 from stream_app.planners.delivery.planner import DeliveryPlanner
 from stream_app.service.deadline import Seconds
@@ -43,6 +43,7 @@ def distance_updates(roads):
     graph = Graph(roads, closed, TRUCK, ())
     nodes = [graph.node(anchor) for anchor in anchors]
     plain = np.vstack([dijkstra(graph.forward, indices=node)[nodes] for node in nodes])
+    np.fmod(plain, ENTRANCE_KM, out=plain, where=np.isfinite(plain))
     rows = [
         ["Hierarchy", f"{between - began:.2f}"],
         ["Dijkstra", f"{time.perf_counter() - between:.2f}"],
@@ -123,7 +124,7 @@ def main():
     ]
     print_table([f"{len(live)} closures", "Median or mean s", "p95 s", "km to drive"], rows)
     print(f"Trucks on routes: {samples[0][2].delivery.trucks}. Peak memory: {megabytes:,.0f} MB.")
-    print(f"p95 under 1 s: {p95 < 1}. Under 2 GB: {megabytes < 2000}.")
+    print(f"p95 under 0.5 s: {p95 < 0.5}. Under 2 GB: {megabytes < 2000}.")
     print(f"The usual search takes {usual_seconds / p95:.1f} times the p95.")
     print(f"In ten times the p95, scratch has not caught up: {longer_km > live_km}")
     distance_updates(incident.roads)

@@ -25,7 +25,8 @@ from solvers.roads.open_roads import access_for
 # A road's grade says which of these can drive from it to the rest of the map, and back.
 _GRADED = Profile.usual("truck", FleetSettings().tonnes), Profile.usual("ambulance", 3.5)
 _LEADS_NOWHERE, _SCRAP = len(_GRADED), len(_GRADED) + 1
-_NETWORK_KM = 2  # Roads lead somewhere if they join up with this many km of road.
+# A network leads somewhere if it is large, or if it is the main one of an island that is not tiny.
+_LARGE_NETWORK_KM, _ISLAND_NETWORK_KM = 20, 2
 _SCRAP_KM = 0.2  # A piece that joins nothing, and is shorter than this, is a fault of the map.
 _FOR_A_BETTER_ROAD_KM = 0.25  # A wider gap may hide water that the map lacks.
 
@@ -187,11 +188,13 @@ class _Finder:
     @cached_property
     def _grades(self) -> Ints:
         roads = self._roads
-        _, km = _networks(roads, np.ones(2 * len(roads), bool))
+        island, _, km = _networks(roads, np.ones(2 * len(roads), bool))
         grades = np.where(km < _SCRAP_KM, _SCRAP, _LEADS_NOWHERE)
         for grade, profile in reversed(list(enumerate(_GRADED))):
-            is_inside, km = _networks(roads, access_for(roads, profile).allowed)
-            grades[is_inside & (km >= min(_NETWORK_KM, km.max()))] = grade
+            _, is_inside, km = _networks(roads, access_for(roads, profile).allowed)
+            main_km = np.full(len(roads.junctions), min(_ISLAND_NETWORK_KM, km.max()), float)
+            np.maximum.at(main_km, island, km)
+            grades[is_inside & (km >= np.minimum(main_km[island], _LARGE_NETWORK_KM))] = grade
         return grades
 
     @cached_property
@@ -217,14 +220,17 @@ class _Finder:
         return np.unique(self._roads.ends, return_index=True)[1]
 
 
-def _networks(roads: RoadMap, arcs: Flags) -> tuple[Flags, Floats]:
-    """Whether each road lies in a network that can be driven all round, and that network's km."""
+def _networks(roads: RoadMap, arcs: Flags) -> tuple[Ints, Flags, Floats]:
+    """Finds the networks that can be driven all round.
+
+    For each road: the network in which it starts, whether it lies wholly in it, and its km in all.
+    """
     ends, size = roads.ends.ravel(), len(roads.junctions)
     used = np.flatnonzero(arcs)
     graph = coo_array((np.ones(len(used)), (ends[used], ends[used ^ 1])), shape=(size, size))
     first, last = connected_components(graph, connection="strong")[1][roads.ends].T
     is_inside = (first == last) & arcs.reshape(-1, 2).any(axis=1)
-    return is_inside, np.bincount(first, roads.km * is_inside)[first]
+    return first, is_inside, np.bincount(first, roads.km * is_inside)[first]
 
 
 def _under(deck: Any) -> Any:
