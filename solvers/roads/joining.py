@@ -26,7 +26,7 @@ from solvers.roads.open_roads import access_for
 _GRADED = Profile.usual("truck", FleetSettings().tonnes), Profile.usual("ambulance", 3.5)
 _LEADS_NOWHERE, _SCRAP = len(_GRADED), len(_GRADED) + 1
 # A network leads somewhere if it is large, or if it is the main one of an island that is not tiny.
-_LARGE_NETWORK_KM, _ISLAND_NETWORK_KM = 20, 2
+_LARGE_NETWORK_KM, _ISLAND_NETWORK_KM = 20, 5
 _SCRAP_KM = 0.2  # A piece that joins nothing, and is shorter than this, is a fault of the map.
 _FOR_A_BETTER_ROAD_KM = 0.25  # A wider gap may hide water that the map lacks.
 

@@ -85,32 +85,41 @@ class Driver:
                 yield Shortcut(run[0], run[-1], tags[run[0]], is_turn=False)
 
     def has_way_round(self, leg: Sequence[Stretch], cut: Shortcut, minutes: list[float]) -> bool:
-        """Whether a lawful way rejoins the leg soon enough. `minutes` are the leg's own."""
+        """Whether a lawful way rejoins the leg in time. `minutes` are the leg's own."""
         roads, arcs = self._roads, tuple(map(_arc, leg))
         allowance = BANNED_TURN_MINUTES if cut.is_turn else AVOID_MINUTES
-        spent = list(accumulate(minutes[cut.first :], initial=allowance - _SLACK_MINUTES))
+        spent = list(accumulate(minutes))
+        allowed = [each + allowance - _SLACK_MINUTES for each in spent]
+        starts = [
+            (spent[index], arcs[: index + 1][-self._longest_ban :]) for index in range(cut.first)
+        ]
+        if leg[0].start in (0, 1):
+            starts.append((0, (arcs[0] ^ 1,)))
         # For each junction that is later on the leg: the minutes allowed, and how the leg goes on.
         goals = {
-            roads.head(arcs[index]): (spent[index + 1 - cut.first], arcs[index + 1 :])
+            roads.head(arcs[index]): (allowed[index], arcs[index + 1 :])
             for index in range(cut.last, len(leg))
             if leg[index].end in (0, 1)
         }
         back = Stretch(leg[-1].road, 1 - arcs[-1] % 2, leg[-1].end)
         if back.start != back.end and (last := self._cost(back, arcs[-1] ^ 1)) is not None:
-            goals.setdefault(roads.head(arcs[-1]), (spent[-1] - last, (arcs[-1] ^ 1,)))
+            goals.setdefault(roads.head(arcs[-1]), (allowed[-1] - last, (arcs[-1] ^ 1,)))
         if not cut.is_turn:
             networks = _ordinary_networks(roads, self._view[2])
-            if networks[roads.head(arcs[cut.first - 1])] not in networks[list(goals)]:
+            before = networks[[roads.head(driven[-1]) for _, driven in starts]]
+            if not np.isin(before, networks[list(goals)]).any():
                 return False
-        for cost, driven in self._search(arcs[: cut.first], spent[-1]):
+        for cost, driven in self._search(starts, allowed[-1]):
             most, rest = goals.get(roads.head(driven[-1]), (0, ()))
             if cost < most and self._can_go_on(driven, rest[: self._longest_ban]):
                 return True
         return False
 
-    def _search(self, driven: _Arcs, most_minutes: float) -> Iterator[tuple[float, _Arcs]]:
+    def _search(
+        self, starts: list[tuple[float, _Arcs]], most_minutes: float
+    ) -> Iterator[tuple[float, _Arcs]]:
         """Dijkstra's search over lawful ways. It yields the minutes and the last arcs of each."""
-        heap, done = [(0.0, driven[-self._longest_ban :])], set[int]()
+        heap, done = sorted(starts), set[int]()
         while heap and heap[0][0] < most_minutes and len(done) < _MOST_SEARCHED:
             cost, driven = heapq.heappop(heap)
             if driven[-1] in done:

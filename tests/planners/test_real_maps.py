@@ -35,9 +35,7 @@ def incident_on(tmp_path, town, place, vehicles=TRUCK, settings="[delivery]\n", 
 
 
 def way_out(town, plan):
-    return [town.nodes_on(stop.path) for route in plan.routes for stop in route.stops if stop.path][
-        0
-    ]
+    return next(town.nodes_on(stop.path) for stop in plan.routes[0].stops if stop.path)
 
 
 def delivery(tmp_path, town, place, *events, **options):
@@ -123,7 +121,7 @@ FIELDS = """
 
 
 def test_the_way_from_the_road_never_crosses_a_closed_area(tmp_path):
-    town = Drawn(FIELDS, {"abcd": ROAD})
+    town = Drawn(FIELDS, {"ab": ROAD, "bcd": ROAD})
     run, before = delivery(tmp_path, town, (400, -150))
     assert way_out(town, before) == "a"
     plan = run.step("06:11", event("road", status="closed", geometry=box(100, -80, 700, -40)))
@@ -249,7 +247,7 @@ def test_driveways_and_gates_change_no_id_path_or_outline_of_release_0_1_0(tmp_p
     first = stored.tables[ROADS].model_copy(update={"digest": stored.tables[ROADS].first_digest})
     from_0_1_0 = stored.model_copy(update={"tables": stored.tables | {ROADS: first}})
     assert list(differences(from_0_1_0, outline_of(after))) == []
-    assert len(list(differences(stored, outline_of(after)))) == 2
+    assert len(list(differences(stored, outline_of(after)))) == 1
 
 
 def test_a_report_beside_a_driveway_is_about_the_street(tmp_path):

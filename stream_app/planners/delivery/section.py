@@ -18,7 +18,7 @@ from stream_app.planners.delivery.needs import (
     new_chances,
 )
 from stream_app.planners.fleet.changes import route_changes
-from stream_app.planners.fleet.routes import Fleet
+from stream_app.planners.fleet.routes import ROUTE_NOTICES, Fleet
 from stream_app.planners.interface import Part
 from stream_app.planners.published import unserved_in
 from stream_app.state.due_dates import due_again
@@ -27,7 +27,7 @@ from stream_app.state.overrides import refusal
 from stream_app.state.situation import Situation
 from stream_app.state.wording import label, listed, people
 
-_LIVE_NOTICES = ("silent_vehicles", "unmatched_visits", LIKELY_DUPLICATES)
+_LIVE_NOTICES = (*ROUTE_NOTICES, "unmatched_visits", LIKELY_DUPLICATES)
 
 
 def section_from_answer(fleet: Fleet, answer: DeliveryAnswer, situation: Situation) -> Part:

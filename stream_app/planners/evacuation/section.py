@@ -12,6 +12,7 @@ from stream_app.planners.evacuation.refit import refit_routes
 from stream_app.planners.evacuation.setup import EvacuationSetup
 from stream_app.planners.evacuation.summary import RouteSummary
 from stream_app.planners.fleet.changes import route_changes
+from stream_app.planners.fleet.routes import ROUTE_NOTICES
 from stream_app.planners.interface import Part
 from stream_app.planners.published import own_detail
 from stream_app.state.duplicates import LIKELY_DUPLICATES, likely_duplicates
@@ -20,7 +21,7 @@ from stream_app.state.situation import Situation
 from stream_app.state.situation_reader import events_in
 from stream_app.state.wording import count, listed
 
-_LIVE_NOTICES = ("silent_vehicles", REFUSED, LIKELY_DUPLICATES)
+_LIVE_NOTICES = (*ROUTE_NOTICES, REFUSED, LIKELY_DUPLICATES)
 _VERBS = {"reach": "will be reached", "ride": "will get to hospital"}
 
 

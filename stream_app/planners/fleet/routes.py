@@ -10,7 +10,7 @@ from schemas.plan import Notice, Plan
 from schemas.profile import Profile
 from schemas.routes import AssumedLoad, Route, RouteStop
 from stream_app.checks.routes import RouteCheck
-from stream_app.planners.fleet.cautions import cautions
+from stream_app.planners.fleet.cautions import CAUTIONS, cautions
 from stream_app.state.calendar import Calendar
 from stream_app.state.fleet.tracking import Tracker, Whereabouts, work_begins
 from stream_app.state.shifts import Crew, Shifts
@@ -18,6 +18,8 @@ from stream_app.state.situation import Situation
 from stream_app.state.wording import listed
 
 MINUTE = timedelta(minutes=1)
+ROUTE_NOTICES = ("silent_vehicles", *CAUTIONS)
+"""The kinds of notice that `Fleet.notices` makes afresh whenever the routes are updated."""
 _LOAD_SIGN = {"load": 1, "pickup": 1, "deliver": -1, "dropoff": -1}
 
 

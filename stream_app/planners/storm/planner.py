@@ -5,13 +5,11 @@ from typing import Any
 
 from schemas.plan import Plan
 from stream_app.checks.trucks import TruckCheck, safety_violations
-from stream_app.planners.fleet.cautions import CAUTIONS
 from stream_app.planners.fleet.planner import FleetInputs, FleetPlanner
+from stream_app.planners.fleet.routes import ROUTE_NOTICES
 from stream_app.planners.interface import Answer, Part
 from stream_app.planners.storm.trucks import Trucks
 from stream_app.state.situation import Situation
-
-_FROM_ROUTES = {"silent_vehicles", *CAUTIONS}
 
 
 class TruckPlanner(FleetPlanner[FleetInputs, Answer]):
@@ -24,7 +22,7 @@ class TruckPlanner(FleetPlanner[FleetInputs, Answer]):
 
     def refreshed_section(self, part: Part, situation: Situation) -> Part:
         routes = self._trucks.retimed(part.routes, situation)
-        kept = (notice for notice in part.notices if notice.kind not in _FROM_ROUTES)
+        kept = (notice for notice in part.notices if notice.kind not in ROUTE_NOTICES)
         notices = (*kept, *self._trucks.notices(routes, situation))
         return replace(part, routes=routes, notices=notices)
 
