@@ -70,8 +70,10 @@ async def read(
         origin = f"the feed {scan.name}, page {number}"
         message = FeedMessage(scan.incident.id, scan.name, origin, page, is_polled=True)
         one = await read_message(message)
-        # An error that came with the status 200 reads as a page of bad records with no ids.
-        if one.refused and not (one.events or one.ignored or one.versions):
+        # An error that came with the status 200 reads as a page of bad records with no ids. But a
+        # table's row can get an id from its content, so there only a good row shows a real page.
+        has_records = any(each.is_whole or scan.feed.format != "table" for each in one.versions)
+        if one.refused and not (has_records or one.events or one.ignored):
             one.unreadable = one.unreadable or one.rejections[0].reason
         whole.add(one)
     if whole.unreadable and not error:
