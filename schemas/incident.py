@@ -1,7 +1,6 @@
 """The tables of an incident folder, one model for a row of each."""
 
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -224,7 +223,7 @@ class Incident:
         default_factory=lambda: {each.id: each for each in DEFAULT_COMMODITIES}
     )
     stock: tuple[Stock, ...] = ()
-    map_file: Path | None = None
+    map_file: str | None = None
     """The street map, from which addresses are read when one is needed."""
 
     @property

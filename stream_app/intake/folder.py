@@ -52,7 +52,7 @@ def read_incident(folder: Path, changes: Mapping[str, Any] | None = None) -> Inc
         matrix=_read_matrix(tables, places, sites),
         vehicles=vehicles,
         zones=tables.read("zones.csv", Zone),
-        map_file=street_map and street_map.resolve(),
+        map_file=str(street_map.resolve()) if street_map else None,
     )
     tables.check_positions(places.values())
     tables.check_mappings()

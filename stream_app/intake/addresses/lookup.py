@@ -36,7 +36,7 @@ class AddressLookup:
     """It keeps little of the incident, so that it is quick to send to another process."""
 
     def __init__(self, incident: Incident) -> None:
-        file = incident.map_file
+        file = Path(incident.map_file) if incident.map_file else None
         self._map: Path | RoadMap = file if file and is_extract(file) else incident.roads
         places, sites = incident.places.values(), incident.sites.values()
         self._places = [Area(p.name or "", (p.lat, p.lon), _PLACE_RADIUS_M) for p in places]
