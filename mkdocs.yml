@@ -21,7 +21,7 @@ nav:
   - For logistics officers: [logistics.md, console.md, calls.md, edits.md]
   - For integrators: [integrating.md, feeds.md, polling.md, push.md]
   - For analysts: [analysis.md, python.md, harvey.md]
-  - For administrators: [deploy.md, security.md, kafka-security.md, sizing.md]
+  - For administrators: [deploy.md, upgrading.md, security.md, kafka-security.md, sizing.md]
   - Reference:
       - glossary.md
       - incidents.md
