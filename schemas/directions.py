@@ -37,10 +37,20 @@ class Direction(Model):
     lon: float
 
 
+class CallDetails(Model):
+    """The private fields of a call."""
+
+    address: str | None = None
+    contact: str | None = None
+    note: str | None = None
+
+
 class DirectedStop(RouteStop):
     name: str
     directions: tuple[Direction, ...] = ()
     """The way from the previous stop. It is empty if the incident has no road map."""
+    calls: tuple[CallDetails, ...] | None = None
+    """The calls that this stop answers. Only the vehicle's crew and operators are given these."""
 
 
 class DirectedRoute(Route):

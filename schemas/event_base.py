@@ -24,6 +24,8 @@ class BaseEvent(Model):
     """The operator who filed the event."""
     polled_from: Id | None = None
     """Set by the service: the polled feed that brought it. It ends when it leaves that list."""
+    limited_sender: Id | None = None
+    """Set by the service: the name of a token that can withdraw or edit only its own reports."""
 
     @property
     def subject(self) -> Subject:

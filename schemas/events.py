@@ -326,6 +326,17 @@ class Visit(BaseEvent):
         return self
 
 
+class Headcount(BaseEvent):
+    """How many people a site has served so far on the day of `time`. It changes no plan."""
+
+    topic = "operations"
+
+    type: Literal["headcount"] = "headcount"
+    site: Id
+    people: People
+    """A total for the day, not an increment. The day's latest count replaces earlier ones."""
+
+
 class Withdrawal(BaseEvent):
     """Withdraws earlier revisions of the report with this `id`, and of its parts (`id#...`)."""
 
@@ -348,7 +359,8 @@ Event = Annotated[
     | Override
     | Withdrawal
     | ResourceEdit
-    | SettingEdit,
+    | SettingEdit
+    | Headcount,
     Field(discriminator="type"),
 ]
 

@@ -42,6 +42,8 @@ class Role(StrEnum):
     map = "map"
     viewer = "viewer"
     operator = "operator"
+    crew = "crew"
+    manager = "manager"
 
 
 def _require_finite(number: float | None) -> float | None:
@@ -235,11 +237,17 @@ def add_token(
     incident: Annotated[
         list[str] | None, Option(help="Limit it to this incident, or several.", metavar="ID")
     ] = None,
+    vehicle: Annotated[str | None, Option(help="A crew's vehicle.", metavar="ID")] = None,
+    site: Annotated[str | None, Option(help="A manager's site.", metavar="ID")] = None,
+    own_reports: Annotated[
+        bool, Option("--own-reports", help="Let a reporter withdraw or edit only its own reports.")
+    ] = False,
 ) -> None:
     """Print a new token, and add its hash to the file."""
     from stream_app.cli import tokens
 
-    tokens.add(path, name, role.value, incident or [])
+    limits = {"vehicle": vehicle, "site": site, "own_reports": own_reports or None}
+    tokens.add(path, name, role.value, incident or [], **limits)
 
 
 @token.command("revoke")

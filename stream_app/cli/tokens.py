@@ -11,11 +11,11 @@ from stream_app.intake.explain import explain, quote, unknown_id
 from stream_app.web.tokens import Holder, editing, hash_of, new_token, read_holders
 
 
-def add(path: Path, name: str, role: str, incidents: Sequence[str]) -> None:
+def add(path: Path, name: str, role: str, incidents: Sequence[str], **limits: object) -> None:
     token = new_token()
     fields = {"name": name, "role": role, "sha256": hash_of(token), "incidents": incidents or None}
     try:
-        holder = Holder.model_validate(fields)
+        holder = Holder.model_validate(fields | limits)
     except ValidationError as error:
         raise BadInputError(explain(error)) from None
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -37,5 +37,11 @@ def revoke(path: Path, name: str) -> None:
 
 
 def show(path: Path) -> None:
-    rows = [(h.name, h.role, ", ".join(h.incidents or ["all"])) for h in read_holders(path)]
+    rows = [(h.name, _role(h), ", ".join(h.incidents or ["all"])) for h in read_holders(path)]
     show_table([("Name", "Role", "Incidents"), *rows], numbers=())
+
+
+def _role(holder: Holder) -> str:
+    if post := holder.vehicle or holder.site:
+        return f"{holder.role} of {post}"
+    return f"{holder.role}, own reports" if holder.own_reports else holder.role

@@ -1,7 +1,8 @@
 """Reads the private details of calls, for operators and for the crew that is sent to them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
+from schemas.directions import CallDetails, DirectedRoute
 from schemas.events import Call, Casualty, Demand
 from stream_app.intake.private import plain_details, unsealed
 from stream_app.service.service import Service
@@ -45,6 +46,12 @@ async def details_of_stops(service: Service, name: str, vehicle: str) -> dict[st
             if (_job_for(call), at := stop_id(incident, call)) in stops:
                 found[at] = details_of(state, [report, *calls.merged.get(at, ())], keys)
     return {at: details for at, details in found.items() if details}
+
+
+def with_details(route: DirectedRoute, details: Mapping[str, list[Details]]) -> DirectedRoute:
+    calls = {at: tuple(CallDetails(**call) for call in found) for at, found in details.items()}
+    stops = (stop.model_copy(update={"calls": calls.get(stop.at)}) for stop in route.stops)
+    return route.model_copy(update={"stops": tuple(stops)})
 
 
 def _job_for(call: Call) -> str:

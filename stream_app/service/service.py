@@ -73,7 +73,7 @@ class Service:
         )
         health = FeedHealth(self.incidents, self.runners)
         self.metrics.registry.register(health)
-        self.feeds = FeedStore(self._state_of, self.calls.keys, health)
+        self.feeds = FeedStore(self.state_of, self.calls.keys, health)
         self._clock_slack = timedelta(hours=1, minutes=options.ahead_minutes)
         self._folders = {each.id: FolderRecorder(each, self._clock) for each in incidents}
         self._tasks: dict[str, tuple[asyncio.Task[None], Driver]] = {}
@@ -179,7 +179,7 @@ class Service:
     def plan(self, incident: str) -> Plan | None:
         return self.runners[incident].engine.state.plan if incident in self.runners else None
 
-    def _state_of(self, incident: str) -> State | None:
+    def state_of(self, incident: str) -> State | None:
         return self.runners[incident].engine.state if incident in self.runners else None
 
     def _events_time(self, incident: str) -> datetime:

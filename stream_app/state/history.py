@@ -49,15 +49,18 @@ class _Packed(NamedTuple):
     packed: bytes
     type: str
     subject: Subject
+    limited_sender: str | None
 
 
 def _ticks(moment: datetime) -> int:
     return (moment - _EPOCH) // _TICK
 
 
-def _withdraws(edit_type: str, report_type: str) -> bool:
-    """Whether an edit of one type withdraws a report of another. Only overrides undo overrides."""
-    return edit_type == report_type or (edit_type == _WITHDRAWAL and report_type != "override")
+def _withdraws(edit: _Packed, report: _Packed) -> bool:
+    """Whether a higher revision withdraws a report. Only overrides undo overrides."""
+    if edit.limited_sender not in (None, report.limited_sender):
+        return False
+    return edit.type == report.type or (edit.type == _WITHDRAWAL and report.type != "override")
 
 
 class History:
@@ -79,7 +82,8 @@ class History:
         if index < len(rivals) and rivals[index].packed.startswith(mark):
             return None
         packed = _HEADER.pack(mark, report.position, _ticks(report.received)) + text
-        kept = _Packed(*rank, packed, event.type, rivals[0].subject if rivals else subject)
+        shared_subject = rivals[0].subject if rivals else subject
+        kept = _Packed(*rank, packed, event.type, shared_subject, event.limited_sender)
         rivals.insert(index, kept)
         self._in_use[packed] = report
 
@@ -173,7 +177,7 @@ class History:
                 if edit.revision <= kept.revision:
                     break
                 applies = name == kept.id or edit.type == _WITHDRAWAL
-                if applies and edit.ticks < horizon and _withdraws(edit.type, kept.type):
+                if applies and edit.ticks < horizon and _withdraws(edit, kept):
                     return True
         return False
 
@@ -185,7 +189,7 @@ class History:
             for kept in reversed(self._versions(name)):
                 if kept.revision < gone_below or edit.revision <= gone_below:
                     break
-                if kept.type == edit.type:
+                if kept.type == edit.type and not kept.limited_sender:
                     gone_below = kept.revision
-                if kept.revision < edit.revision and _withdraws(edit.type, kept.type):
+                if kept.revision < edit.revision and _withdraws(edit, kept):
                     yield kept

@@ -1,23 +1,24 @@
 """What each route needs, what each role may do, and which events a token may file."""
 
 import logging
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from enum import Enum
-from typing import TypeVar, get_args
+from typing import Literal, TypeVar, get_args
 
 from aiohttp import web
 
+from schemas.events import Event
 from schemas.journal import EventEntry
 from stream_app.intake.explain import quote
 from stream_app.intake.secrets import REMOVED, TOKEN, TOKEN_PREFIX
-from stream_app.service.live_edits import LiveEdits
+from stream_app.service.service import Service
 from stream_app.web.tokens import Holder, Role, hash_of
 
 log = logging.getLogger(__name__)
 
 HOLDER = web.RequestKey("holder", Holder)
 """The holder of the request's token. It is absent if the request needed and gave no token."""
-EDITS = web.AppKey("edits", Mapping[str, LiveEdits])
+SERVICE = web.AppKey("service", Service)
 OPERATORS_IDS = "operator-"
 
 _Handler = TypeVar("_Handler", bound=Callable[..., object])
@@ -30,6 +31,7 @@ class Permission(Enum):
     A_TOKEN = "read this"
     REPORT = "send reports"
     READ = "read plans or events"
+    READ_ROUTE = "read a vehicle's route"
     READ_LAYERS = "read map layers"
     READ_ALL = "read metrics"
     ACT = "act at the console"
@@ -38,7 +40,8 @@ class Permission(Enum):
 
 ROLES: dict[Permission, tuple[Role, ...]] = {
     Permission.A_TOKEN: get_args(Role),
-    Permission.REPORT: ("reporter", "operator"),
+    Permission.REPORT: ("reporter", "operator", "crew", "manager"),
+    Permission.READ_ROUTE: ("crew", "viewer", "operator"),
     Permission.READ: ("viewer", "operator"),
     Permission.READ_LAYERS: ("map", "viewer", "operator"),
     Permission.READ_ALL: ("viewer", "operator"),
@@ -82,29 +85,58 @@ def why_forbidden(holder: Holder, permission: Permission, incident: str | None) 
     return None
 
 
-def may_read_details(request: web.Request) -> bool:
-    """Whether the caller may read the address, contact and note of every call."""
-    return (holder := request.get(HOLDER)) is None or holder.role == "operator"
+def require_own(request: web.Request, field: Literal["vehicle", "site"], named: str | None) -> None:
+    """Refuses a token that is for another vehicle or site. Call it before any 404."""
+    if (own := getattr(request.get(HOLDER), field, None)) and own != named:
+        raise web.HTTPForbidden(text=f"this token is only for the {field} {quote(own)}")
+
+
+def may_read_details(request: web.Request, vehicle: str | None = None) -> bool:
+    """Whether the caller may read the private details of every call, or of one vehicle's."""
+    if (holder := request.get(HOLDER)) is None or holder.role == "operator":
+        return True
+    return vehicle is not None and holder.vehicle == vehicle
 
 
 def authorized(request: web.Request, entries: Sequence[EventEntry]) -> Sequence[EventEntry]:
     """Returns the entries as the journal stores them. Raises if the token may not send any one."""
     if (holder := request.get(HOLDER)) is None:
         return entries
-    edits = request.config_dict[EDITS]
-    actions = filter(None, (_operator_only(entry, edits[entry.incident]) for entry in entries))
-    if holder.role != "operator" and (action := next(actions, None)):
-        log.warning("Refused %s: only an operator can %s", quote(holder.name), action)
-        raise web.HTTPForbidden(text=f"only an operator's token can {action}; nothing is stored")
+    service = request.config_dict[SERVICE]
+    for entry in entries if holder.role != "operator" else ():
+        if reason := _why_not_sent(holder, entry.event, service):
+            log.warning("Refused %s: %s", quote(holder.name), reason)
+            raise web.HTTPForbidden(text=f"{reason}; nothing is stored")
     return [_attributed(entry, holder) for entry in entries]
 
 
-def _operator_only(entry: EventEntry, edits: LiveEdits) -> str | None:
+def _why_not_sent(holder: Holder, event: Event, service: Service) -> str | None:
+    if action := _operator_only(event, service):
+        return f"only an operator's token can {action}"
+    is_about_roads = event.type in ("road", "bridge")
+    if event.type != "withdrawal":
+        if holder.vehicle and not is_about_roads and vars(event).get("vehicle") != holder.vehicle:
+            return f"this token can report only on roads and the vehicle {quote(holder.vehicle)}"
+        if holder.site and vars(event).get("site") != holder.site:
+            return f"this token can report only on the site {quote(holder.site)}"
+    # This tells the sender. If the other report is not known here yet, the fold protects it.
+    if holder.is_limited_to_own_reports and (state := service.state_of(event.incident)):
+        versions = [] if event.type == "position" else state.events_about(event.id)
+        if any(
+            each.type != "withdrawal" and each.limited_sender != holder.name for each in versions
+        ):
+            return (
+                f"the id {quote(event.id)} is that of another sender's report, and this token "
+                "can withdraw or edit only its own"
+            )
+    return None
+
+
+def _operator_only(event: Event, service: Service) -> str | None:
     """Returns what the event does that only an operator may do, or None."""
-    event = entry.event
     if event.type == "override":
         return "send an override"
-    if edits.is_about_an_edit(event):
+    if service.edits[event.incident].is_about_an_edit(event):
         return "send or withdraw a resource or setting event"
     # A position's id is made from its vehicle's, and edits nothing.
     if event.id.startswith(OPERATORS_IDS) and event.type != "position":
@@ -113,7 +145,7 @@ def _operator_only(entry: EventEntry, edits: LiveEdits) -> str | None:
 
 
 def _attributed(entry: EventEntry, holder: Holder) -> EventEntry:
-    """Sets `by` to the token's name, and removes the token itself from any field that has it."""
+    """Names the token's holder, and removes the token itself from any field that has it."""
     changes = {
         name: value.replace(found, REMOVED)
         for name, value in vars(entry.event).items()
@@ -123,6 +155,8 @@ def _attributed(entry: EventEntry, holder: Holder) -> EventEntry:
     }
     if entry.event.by is not None:
         changes["by"] = holder.name
+    if holder.is_limited_to_own_reports:
+        changes["limited_sender"] = holder.name
     if not changes:
         return entry
     return entry.model_copy(update={"event": entry.event.model_copy(update=changes)})

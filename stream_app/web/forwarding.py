@@ -17,6 +17,7 @@ from yarl import URL
 from stream_app.errors import BadInputError
 from stream_app.service.driver import Driver
 from stream_app.service.service import Service
+from stream_app.web.access import HOLDER
 from stream_app.web.answers import error_answer
 from stream_app.web.bodies import read_body
 
@@ -124,15 +125,17 @@ class _Forwarder:
     async def _owners_answer_to_edits(
         self, incident: str, request: web.Request
     ) -> web.StreamResponse | None:
-        """Only the owner can tell a sender that an edit contradicts the journal. If it does not
-        answer, the edit is stored from here, and the plan tells instead."""
+        """Only the owner can tell a sender that an edit contradicts the journal, or that a report
+        is not the sender's own. If it does not answer, the event is stored from here."""
         if request.method != "POST" or not request.path.endswith("/events"):
             return None
         owner = self._driver.owner(incident)
         if owner is None or _FORWARDED in request.headers:
             return None
         has_edits = self._service.edits[incident].in_force.edition > 0
-        if (_EDIT_OR_WITHDRAWAL if has_edits else _EDIT).search(await read_body(request)):
+        is_limited = HOLDER in request and request[HOLDER].is_limited_to_own_reports
+        pattern = _EDIT_OR_WITHDRAWAL if has_edits else _EDIT
+        if is_limited or pattern.search(await read_body(request)):
             with suppress(aiohttp.ClientError, TimeoutError):
                 return await self._answer_from(owner, request)
         return None
@@ -144,9 +147,8 @@ class _Forwarder:
         owner = self._driver.owner(request.match_info["incident"])
         if owner is None or _FORWARDED in request.headers:
             return None
-        own = {n: v for n, v in request.headers.items() if n.lower().startswith(_FEED_HEADERS)}
         try:
-            return await self._answer_from(owner, request, body, own | headers)
+            return await self._answer_from(owner, request, body, headers)
         except (aiohttp.ClientError, TimeoutError):
             return None
 
@@ -158,6 +160,7 @@ class _Forwarder:
         more_headers: dict[str, str] | None = None,
     ) -> web.StreamResponse:
         headers = {n: request.headers[n] for n in _REQUEST_HEADERS if n in request.headers}
+        headers |= {n: v for n, v in request.headers.items() if n.lower().startswith(_FEED_HEADERS)}
         async with self._session.request(
             request.method,
             URL(owner + request.rel_url.raw_path_qs, encoded=True),

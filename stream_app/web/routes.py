@@ -18,6 +18,7 @@ from stream_app.intake.feeds import cloudevents
 from stream_app.intake.limits import MAX_BATCH_EVENTS, MAX_BODY_BYTES
 from stream_app.intake.private import unsealed, without_details
 from stream_app.intake.reading.source import marked_encoding
+from stream_app.service.call_details import details_of_stops, with_details
 from stream_app.service.driver import Driver, StorageError
 from stream_app.service.scrape import scrape
 from stream_app.service.service import Service
@@ -25,11 +26,12 @@ from stream_app.state.fleet.directions import directed_route
 from stream_app.state.fleet.geojson import routes_geojson
 from stream_app.web import openapi
 from stream_app.web.access import (
-    EDITS,
     HOLDER,
+    SERVICE,
     Permission,
     authorized,
     may_read_details,
+    require_own,
     requires,
     why_forbidden,
 )
@@ -43,7 +45,7 @@ def web_app(service: Service, driver: Driver, policy: Policy) -> web.Application
     routes, access = _Routes(service, driver), AccessControl(policy, service.incidents)
     app = web.Application(client_max_size=MAX_BODY_BYTES)
     app.middlewares.extend([errors_as_json, access.check])
-    app[ACCESS], app[EDITS] = access, service.edits
+    app[ACCESS], app[SERVICE] = access, service
     app.on_response_prepare.append(_add_security_headers)
     app.router.add_get("/", routes.index)
     app.router.add_post("/v1/incidents/{incident}/events", routes.take_events)
@@ -148,10 +150,11 @@ class _Routes:
             self._document = json.dumps(openapi.document(request.app.router, with_tokens))
         return web.json_response(text=self._document)
 
-    @requires(Permission.READ)
+    @requires(Permission.READ_ROUTE)
     async def route_shapes(self, request: web.Request) -> web.Response:
         """The plan's routes as GeoJSON: a line for each leg, and a point for each stop."""
         name, vehicle = self._known(request), request.query.get("vehicle")
+        require_own(request, "vehicle", vehicle)
         incident = self._service.incidents[name]
         if vehicle is not None and vehicle not in incident.vehicles:
             raise web.HTTPNotFound(text=unknown_id("vehicle", vehicle, incident.vehicles, "known"))
@@ -161,16 +164,19 @@ class _Routes:
         text = await asyncio.to_thread(lambda: json.dumps(routes_geojson(incident, plan, routes)))
         return web.Response(text=text, content_type="application/geo+json")
 
-    @requires(Permission.READ)
+    @requires(Permission.READ_ROUTE)
     async def vehicle_route(self, request: web.Request) -> web.Response:
         """One vehicle's route in the standing plan, with turn-by-turn directions."""
         name, vehicle = self._known(request), request.match_info["vehicle"]
+        require_own(request, "vehicle", vehicle)
         incident = self._service.incidents[name]
         if vehicle not in incident.vehicles:
             raise web.HTTPNotFound(text=unknown_id("vehicle", vehicle, incident.vehicles, "known"))
         if (plan := self._service.plan(name)) is None:
             return await self.plan(request)
         route = await asyncio.to_thread(directed_route, incident, plan, vehicle)
+        if may_read_details(request, vehicle):
+            route = with_details(route, await details_of_stops(self._service, name, vehicle))
         return web.json_response(text=route.model_dump_json(exclude_none=True))
 
     @requires(Permission.NOTHING)

@@ -11,9 +11,9 @@ import tomllib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Annotated, Literal, TextIO
+from typing import Annotated, Literal, Self, TextIO
 
-from pydantic import ConfigDict, Field, ValidationError
+from pydantic import ConfigDict, Field, ValidationError, model_validator
 
 from schemas.fields import Id, Model
 from stream_app.errors import BadInputError, ReliefError
@@ -22,7 +22,7 @@ from stream_app.intake.secrets import TOKEN, TOKEN_PREFIX, without_tokens
 
 log = logging.getLogger(__name__)
 
-Role = Literal["reporter", "viewer", "operator", "map"]
+Role = Literal["reporter", "viewer", "operator", "map", "crew", "manager"]
 
 _FORMAT = 1
 _REREAD_SECONDS = 1
@@ -38,6 +38,22 @@ class Holder(Model):
     role: Role
     sha256: Annotated[str, Field(pattern=r"^[0-9a-f]{64}$")]
     incidents: Annotated[tuple[Id, ...], Field(min_length=1)] | None = None
+    vehicle: Id | None = None
+    site: Id | None = None
+    own_reports: Literal[True] | None = None
+
+    @model_validator(mode="after")
+    def _limits_fit_the_role(self) -> Self:
+        for field, role in ("vehicle", "crew"), ("site", "manager"), ("own_reports", "reporter"):
+            if getattr(self, field) and self.role != role:
+                raise ValueError(f"{field} is only for the role {role}")
+            if field != "own_reports" and self.role == role and not getattr(self, field):
+                raise ValueError(f"{field} is missing: a {role}'s token is for one {field}")
+        return self
+
+    @property
+    def is_limited_to_own_reports(self) -> bool:
+        return bool(self.own_reports or self.vehicle or self.site)
 
     def covers(self, incident: str) -> bool:
         return self.incidents is None or incident in self.incidents

@@ -12,7 +12,7 @@ from tests.conftest import require
 from tests.support import feeds
 from tests.support.processes import Server
 
-INCIDENTS = ["walk", "field", "ways", "leaks", "desk", "other"]
+INCIDENTS = ["walk", "field", "ways", "leaks", "desk", "other", "own"]
 MAPPED = """
 [feeds.orders]
 fields = { type = "what", id = "ref", revision = "edition", action = "do", site = "at", by = "who" }
@@ -49,10 +49,11 @@ def basic(user, password):
     return {"Authorization": "Basic " + base64.b64encode(f"{user}:{password}".encode()).decode()}
 
 
-def grant(path, name, role, incidents=None):
+def grant(path, name, role, incidents=None, **limits):
     token = new_token()
     with editing(path) as holders:
-        holders.append(Holder(name=name, role=role, sha256=hash_of(token), incidents=incidents))
+        limits |= {"incidents": incidents}
+        holders.append(Holder(name=name, role=role, sha256=hash_of(token), **limits))
     return token
 
 
@@ -69,7 +70,9 @@ def guarded(tmp_path_factory):
     for name in INCIDENTS:
         feeds.valley_with(scratch / name, MAPPED, name=name)
     file = scratch / "tokens.toml"
-    tokens = {role: grant(file, f"the {role}", role) for role in get_args(Role)}
+    posts = {"crew": {"vehicle": "t1"}, "manager": {"site": "a"}}
+    tokens = {r: grant(file, f"the {r}", r, **posts.get(r, {})) for r in get_args(Role)}
+    tokens["careful"] = grant(file, "a volunteer", "reporter", own_reports=True)
     tokens["limited"] = grant(file, "a neighbour", "operator", ["other"])
     server = Server(
         [scratch / name for name in INCIDENTS],

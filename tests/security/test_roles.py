@@ -23,8 +23,8 @@ from tests.support.valley import at, fields, states, valley
 
 pytestmark = pytest.mark.processes
 
-ROLES = {"reporter", "viewer", "operator", "map"}
-ANYONE, SENDERS, READERS = ROLES | {None}, {"reporter", "operator"}, {"viewer", "operator"}
+ROLES = {"reporter", "viewer", "operator", "map", "crew", "manager"}
+ANYONE, SENDERS, READERS = ROLES | {None}, ROLES - {"viewer", "map"}, {"viewer", "operator"}
 V1, CONSOLE = "/v1/incidents/{incident}", "/console/incidents/{incident}"
 WHO_MAY = {
     "GET /": READERS,
@@ -39,8 +39,8 @@ WHO_MAY = {
     f"GET {V1}/plans/stream": READERS,
     f"GET {V1}/layers": READERS | {"map"},
     f"GET {V1}/layers/{{layer}}": READERS | {"map"},
-    f"GET {V1}/routes.geojson": READERS,
-    f"GET {V1}/vehicles/{{vehicle}}/route": READERS,
+    f"GET {V1}/routes.geojson": READERS | {"crew"},
+    f"GET {V1}/vehicles/{{vehicle}}/route": READERS | {"crew"},
     "GET /console/static/{name}": ANYONE,
     "GET /console/session": ANYONE,
     "POST /console/session": ANYONE,
@@ -92,8 +92,8 @@ def routes(tmp_path_factory):
 
 def filled(path, token):
     names = {"incident": "walk", "name": "osmand", "version": 999, "vehicle": "t1"}
-    endless = "?after=never" if path.endswith("/stream") else ""  # Refused, so that it ends.
-    return path.format(token=token or "none", layer="none", **names) + endless
+    query = "?after=never&vehicle=t1"  # A stream refuses that version, and so ends.
+    return path.format(token=token or "none", layer="none", **names) + query
 
 
 def test_no_token_reaches_the_log_the_metrics_a_rejection_or_the_journal(guarded):

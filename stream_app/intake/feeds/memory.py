@@ -20,6 +20,7 @@ from stream_app.state.fold import State
 # A revision above this is a time in milliseconds. One below it counts edits.
 _FIRST_TIME = 10**9
 _NOT_CONTENT = {"id", "revision", "by", "polled_from", "sealed_details", "address_match"}
+_NOT_CONTENT |= {"limited_sender"}
 
 
 class Version(NamedTuple):

@@ -43,7 +43,7 @@ log = logging.getLogger(__name__)
 
 # In other people's records these names mean other things, such as who calls, and what for.
 _NEVER_MATCHED_BY_NAME = {"incident", "name", "request", "by", "reason", "withdrawn"}
-_NEVER_MATCHED_BY_NAME |= {"kind", "listed_by", "polled_from"}
+_NEVER_MATCHED_BY_NAME |= {"kind", "listed_by", "polled_from", "limited_sender"}
 _FROM_THE_APP = {"id", "revision", "time"}
 _MAY_BE_OURS = ("table", "cloudevents")  # With no mapping, these formats hold our own fields.
 _EQUIVALENT = {"kobo": "odk", "odk": "kobo", "osmand": "traccar", "traccar": "osmand"}
