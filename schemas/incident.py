@@ -225,6 +225,8 @@ class Incident:
     stock: tuple[Stock, ...] = ()
     map_file: str | None = None
     """The street map, from which addresses are read when one is needed."""
+    unread: tuple[str, ...] = ()
+    """The cells and files that could not be read and are left out, each with the cause."""
 
     @property
     def id(self) -> str:

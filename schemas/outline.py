@@ -24,7 +24,10 @@ class Table(Model):
     """The digest that release 0.1.0 gave the same files, from which it read less."""
 
     def is_same_as(self, earlier: "Table") -> bool:
-        return earlier.digest in (self.digest, self.first_digest)
+        is_from_first_release = earlier.first_digest is None
+        return earlier.digest == self.digest or (
+            is_from_first_release and earlier.digest == self.first_digest
+        )
 
 
 class Outline(Model):

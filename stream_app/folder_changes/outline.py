@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import groupby
 from typing import Any
@@ -11,6 +11,8 @@ from schemas.fields import Model
 from schemas.incident import Incident, Site, Spot, Vehicle
 from schemas.outline import Outline, Row, Table
 from schemas.road_map import RoadMap
+from schemas.supply import DEFAULT_COMMODITIES
+from stream_app.folder_changes.added_columns import ADDED_COLUMNS, were_supplies_read
 from stream_app.planners.registry import PLANNERS
 from stream_app.state.wording import listed
 
@@ -44,12 +46,11 @@ def outline_of(incident: Incident) -> Outline:
         settings=dict(_flattened(given)),
         tables={
             "places.csv": _table(incident.places),
-            "sites.csv": _table(incident.sites),
+            "sites.csv": _widened_table(incident.sites, incident.sites.values()),
             "bridges.csv": _bridge_table(incident),
-            "vehicles.csv": _table(incident.vehicles),
+            "vehicles.csv": _widened_table(incident.vehicles, incident.vehicles.values()),
             "zones.csv": _table(incident.zones),
-            "commodities.csv": _table(incident.commodities),
-            "stock.csv": _table_without_ids(incident.stock),
+            **_supply_tables(incident),
             "matrix.csv": _table_without_ids(incident.matrix),
             ROADS: _road_table(incident.roads),
         },
@@ -111,8 +112,8 @@ def _digest(*parts: bytes) -> str:
     return hashlib.blake2b(b"\0".join(parts), digest_size=4).hexdigest()
 
 
-def _content(row: Model) -> bytes:
-    return row.model_dump_json(exclude_defaults=True).encode()
+def _content(row: Model, without: set[str] | None = None) -> bytes:
+    return row.model_dump_json(exclude=without, exclude_defaults=True).encode()
 
 
 def _row(row: Model) -> Row:
@@ -133,6 +134,22 @@ def _table(table: Mapping[str, Model]) -> Table:
 
 def _table_without_ids(rows: Sequence[Model]) -> Table:
     return Table(count=len(rows), digest=_digest(*map(_content, rows)))
+
+
+def _widened_table(table: Mapping[str, Model], first_rows: Iterable[Model]) -> Table:
+    """A table that has gained columns. `first_rows` are those that release 0.1.0 read."""
+    digests = (_digest(_content(row, ADDED_COLUMNS.get(type(row)))) for row in first_rows)
+    return _table(table).model_copy(update={"first_digest": _digest(*map(str.encode, digests))})
+
+
+def _supply_tables(incident: Incident) -> dict[str, Table]:
+    were_read, stock = were_supplies_read(incident.settings), _table_without_ids(incident.stock)
+    commodities = incident.commodities.values() if were_read else DEFAULT_COMMODITIES
+    first_digest = stock.digest if were_read else _digest()
+    return {
+        "commodities.csv": _widened_table(incident.commodities, commodities),
+        "stock.csv": stock.model_copy(update={"first_digest": first_digest}),
+    }
 
 
 def _bridge_table(incident: Incident) -> Table:

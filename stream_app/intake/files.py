@@ -11,6 +11,7 @@ from pydantic import BaseModel, ValidationError
 from schemas.feeds import FileSettings, TableSource
 from schemas.incident import Bridge, Spot
 from stream_app.errors import BadInputError
+from stream_app.folder_changes.added_columns import ADDED_COLUMNS
 from stream_app.intake.explain import ColumnError, explain, misspelling_of, quote
 from stream_app.intake.mapping import Mapper, kinds_of, merged
 from stream_app.intake.reading import nbi
@@ -52,14 +53,16 @@ def read_table(
     files: FileSettings | None = None,
     mapping: TableSource = NO_MAPPING,
     locate: Locate | None = None,
+    unread: list[str] | None = None,
 ) -> Iterator[tuple[int, Row]]:
     """Reads each row with its number, as a spreadsheet shows it. Unknown columns are ignored.
 
-    `locate` gives the `lat` and `lon` of a row that has only an address.
+    `locate` gives the `lat` and `lon` of a row that has only an address. With `unread`, a bad cell
+    in one of the `ADDED_COLUMNS` is taken to be empty, and its error is added to that list.
     """
     files = merged(files or FileSettings(), mapping)
     with Source(path, files.encoding) as source:
-        yield from _Table(source, model, files, mapping, locate).rows()
+        yield from _Table(source, model, files, mapping, locate, unread).rows()
 
 
 class _Table:
@@ -70,11 +73,15 @@ class _Table:
         files: FileSettings,
         mapping: TableSource,
         locate: Locate | None,
+        unread: list[str] | None,
     ) -> None:
         self._source, self._model, self._files, self._mapping = source, model, files, mapping
         self._columns = {field.alias or name: field for name, field in model.model_fields.items()}
         self._checked: set[tuple[str, ...]] = set()
         self._unused: dict[str, None] = {}
+        self._unread = [] if unread is None else unread
+        added = set() if unread is None else ADDED_COLUMNS.get(model, set())
+        self._added = added - mapping.fields.keys()
         self._locate = locate if issubclass(model, Spot) else None
         kinds = kinds_of(model)
         if self._locate:
@@ -126,7 +133,34 @@ class _Table:
         if self._mapping is not NO_MAPPING and self._mapper.reason_to_skip(record.content):
             return None
         try:
-            values = self._mapper.column_values(record.content)
+            return self._validated(record.content, record.number)
+        except ColumnError as error:
+            columns = self._mapper.layout(tuple(record.content)).columns
+            added = {name: columns[name][0] for name in sorted(self._added & columns.keys())}
+            if not added:
+                raise
+            try:
+                return self._without_bad_cells(record, record.content, added)
+            except ColumnError:
+                raise error from None
+
+    def _without_bad_cells(
+        self, record: Record, cells: dict[str, Any], added: dict[str, list[str]]
+    ) -> BaseModel:
+        """Reads the row without its added columns, and then with each that it can take."""
+        kept = cells | {label: None for labels in added.values() for label in labels}
+        row = self._validated(kept, record.number)
+        for labels in added.values():
+            more = kept | {label: cells[label] for label in labels}
+            try:
+                row, kept = self._validated(more, record.number), more
+            except ColumnError as error:
+                self._unread.append(f"{Path(self._source.name).name}, {record.place}, {error}")
+        return row
+
+    def _validated(self, cells: dict[str, Any], number: int) -> BaseModel:
+        try:
+            values = self._mapper.column_values(cells)
         except BadInputError as error:
             raise ColumnError(f"column {error}") from None
         fields = self._mapper.completed(values)
@@ -135,7 +169,7 @@ class _Table:
         if self._locate and "address" in fields and not fields.keys() & {"lat", "lon"}:
             fields |= self._locate(str(fields["address"]))
         if self._mapping.id_prefix is not None:
-            fields["id"] = f"{self._mapping.id_prefix}{fields.get('id', record.number)}"
+            fields["id"] = f"{self._mapping.id_prefix}{fields.get('id', number)}"
         try:
             return self._model.model_validate(fields)
         except ValidationError as error:
@@ -163,7 +197,7 @@ class _Table:
             return
         self._checked.add(labels)
         layout = self._mapper.check_header(where, columns)
-        absent = self._columns.keys() - layout.columns.keys()
+        absent = self._columns.keys() - layout.columns.keys() - self._added
         # Misspellings are sought only with no mapping: its author may be unable to rename columns.
         for title, *tag in columns if self._mapping is NO_MAPPING else ():
             if {title, *tag}.issubset(layout.unused):

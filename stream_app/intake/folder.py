@@ -53,6 +53,7 @@ def read_incident(folder: Path, changes: Mapping[str, Any] | None = None) -> Inc
         vehicles=vehicles,
         zones=tables.read("zones.csv", Zone),
         map_file=str(street_map.resolve()) if street_map else None,
+        unread=tuple(tables.unread),
     )
     tables.check_positions(places.values())
     tables.check_mappings()

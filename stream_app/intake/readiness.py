@@ -14,6 +14,7 @@ from stream_app.intake.supplies import with_supplies
 from stream_app.planners.registry import PLANNERS
 from stream_app.state.calendar import Calendar
 from stream_app.state.casualties import CASUALTY_SITES
+from stream_app.state.wording import count
 
 log = logging.getLogger(__name__)
 
@@ -53,6 +54,8 @@ def completed(incident: Incident, folder: Path = Path()) -> Incident:
 
 def _warn_of_oversights(incident: Incident, folder: Path) -> None:
     settings = incident.settings
+    if unread := incident.unread:
+        log.warning("%s: left out %s: %s", folder, count(len(unread), "bad value"), unread[0])
     if settings.pods:
         _warn_of_pod_settings(incident, settings.pods, folder)
     for job, result in _WITH_NO_VEHICLE.items():

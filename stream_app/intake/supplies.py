@@ -1,5 +1,6 @@
 """Reads commodities.csv and stock.csv."""
 
+import os
 from dataclasses import replace
 from pathlib import Path
 
@@ -7,6 +8,7 @@ from schemas.incident import Incident
 from schemas.kits import kits_per_truck
 from schemas.supply import Commodity, Stock
 from stream_app.errors import BadInputError
+from stream_app.folder_changes.added_columns import were_supplies_read
 from stream_app.intake.explain import quote
 from stream_app.intake.tables import Tables
 
@@ -15,14 +17,21 @@ _MAX_COMMODITIES = 20
 
 def with_supplies(incident: Incident, folder: Path) -> Incident:
     tables = Tables(folder, incident.settings)
-    if files := tables.files("commodities.csv"):
-        incident = replace(incident, commodities=_commodities(tables, files[0]))
+    try:
+        if files := tables.files("commodities.csv"):
+            incident = replace(incident, commodities=_commodities(tables, files[0]))
+        incident = replace(incident, stock=_stock(tables, incident))
+    except BadInputError as error:
+        if were_supplies_read(incident.settings):
+            raise
+        cause = str(error).removeprefix(f"{folder}{os.sep}").removeprefix(f"{folder}: ")
+        tables.unread.append(f"{cause} (so no stock is read from a file of its own)")
     for site in incident.sites.values():
         named = site.stock.keys() if isinstance(site.stock, dict) else set()
         if unknown := sorted(named - incident.commodities.keys()):
             problem = f"{quote(unknown[0])} at {quote(site.id)} is not among the commodities"
             raise BadInputError(f"{folder / 'sites.csv'}, column stock: {problem}")
-    return replace(incident, stock=_stock(tables, incident))
+    return replace(incident, unread=(*incident.unread, *tables.unread))
 
 
 def _commodities(tables: Tables, path: Path) -> dict[str, Commodity]:

@@ -38,6 +38,8 @@ class Tables:
         self._locate = RowLocator(folder).position_of
         self._rows: dict[str, list[tuple[Where, Any]]] = {}
         self._known_tables = {"scenario", "commodities", "stock"}  # These are read later.
+        self.unread: list[str] = []
+        """The errors of the cells that were left out."""
 
     def files(self, name: str) -> list[Path]:
         return [path for path, _ in self._sources(name)]
@@ -48,8 +50,9 @@ class Tables:
         sources, empty = self._sources(name), True
         if required and not sources:
             sources = [(self._folder / name, NO_MAPPING)]  # Reading it says what is missing.
+        files = self._settings.files
         for path, mapping in sources:
-            for number, row in read_table(path, model, self._settings.files, mapping, self._locate):
+            for number, row in read_table(path, model, files, mapping, self._locate, self.unread):
                 empty = False
                 yield Where(path, number), row
         if sources and empty and (required or name in _NEVER_EMPTY):

@@ -209,6 +209,10 @@ class SituationReader:
 
     def _about_the_map(self) -> Iterator[Notice]:
         incident, detour_factor = self._incident, self._incident.settings.roads.detour_factor
+        if unread := incident.unread:
+            text = "The plan does without these values in the folder, which cannot be read: "
+            more = f"; and {len(unread) - 3:,} more" if unread[3:] else ""
+            yield Notice(kind="unread_values", text=f"{text}{'; '.join(unread[:3])}{more}.")
         if not incident.roads and not incident.matrix:
             text = f"With no road file, distances are straight lines times {detour_factor}."
             yield Notice(kind="straight_lines", text=text)

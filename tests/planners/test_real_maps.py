@@ -244,7 +244,8 @@ def test_driveways_and_gates_change_no_id_path_or_outline_of_release_0_1_0(tmp_p
     assert paths_on(town.roads).fits(path)
     assert town.nodes_on(path) == old.nodes_on(path) == "cbaefd"
     stored = outline_of(before)
-    first = stored.tables[ROADS].model_copy(update={"digest": stored.tables[ROADS].first_digest})
+    roads = stored.tables[ROADS]
+    first = roads.model_copy(update={"digest": roads.first_digest, "first_digest": None})
     from_0_1_0 = stored.model_copy(update={"tables": stored.tables | {ROADS: first}})
     assert list(differences(from_0_1_0, outline_of(after))) == []
     assert len(list(differences(stored, outline_of(after)))) == 1
