@@ -9,4 +9,4 @@ class Seconds:
         self._start = time.perf_counter()
 
     def progress(self, steps: int) -> float:
-        return (time.perf_counter() - self._start) / self._limit if self._limit else 1.0
+        return (time.perf_counter() - self._start) / self._limit if self._limit > 0 else 1.0

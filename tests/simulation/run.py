@@ -75,9 +75,13 @@ def _random_override(draws):
         "site": ["school", "market"],
         "place": [*PLACES],
         "at": [*PLACES],
+        "into": [*PLACES],
         "vehicle": [*HOMES],
+        **{axis: [degrees] for axis, degrees in where(1000, 0).items()},
     }
     targets = {field: draws.choice(choices[field]) for field in FORMS[action].fields}
+    if action == "merge_call":
+        targets["at"], targets["into"] = draws.sample(choices["at"], 2)
     return event("override", action=action, by="desk", **targets)
 
 
