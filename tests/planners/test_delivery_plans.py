@@ -82,6 +82,11 @@ def test_a_large_load_is_split_over_reloads_until_the_shift_ends(start_town):
     assert unserved_of(plan) == {"south": ("no_vehicle", 250)}
 
 
+def test_a_stop_that_no_shift_is_long_enough_for_says_so(start_town):
+    plan = start_town(vehicles="t1,delivery,yard,100,0.3,\n").step("06:00", need("south", 10))
+    assert unserved_of(plan) == {"south": ("too_far", 10)}
+
+
 def test_with_too_few_trucks_the_most_urgent_go_first(start_town):
     needs = (
         need("south", 100),

@@ -173,6 +173,8 @@ def _reason(builder: ProblemBuilder, point: int) -> tuple[Reason, str]:
         arrivals.append(soonest if math.isfinite(minutes[point, truck.end]) else math.inf)
     if min(arrivals) == math.inf:
         return "no_vehicle", "No available truck has a way here and back."
+    if not _fits_a_shift(builder, point):
+        return "too_far", "A trip from a depot to here and home is longer than any shift_hours."
     if not order.may_be_late and min(arrivals) > order.latest:
         return "deadline", "No truck can arrive by the latest time."
     if order.truck is not None:
@@ -188,6 +190,18 @@ def _reason(builder: ProblemBuilder, point: int) -> tuple[Reason, str]:
     if not order.may_be_late:
         return "deadline", "The trucks that could arrive by the latest time are needed elsewhere."
     return "no_vehicle", "No truck has the time or the room left in its shift."
+
+
+def _fits_a_shift(builder: ProblemBuilder, point: int) -> bool:
+    """Whether a fresh crew of any truck could load, make this one stop, and be home in time."""
+    problem, depots = builder.problem, [depot.point for depot in builder.problem.depots]
+    for vehicle, truck in zip(builder.vehicles, problem.trucks, strict=True):
+        minutes, home = problem.minutes[truck.profile], truck.end
+        drive = (minutes[home, depots] + minutes[depots, point]).min() + minutes[point, home]
+        shift = builder.inputs.progress[vehicle.id].crew.shift / MINUTE
+        if drive + problem.load_minutes + problem.stop_minutes <= shift:
+            return True
+    return False
 
 
 def _notices(routes: Sequence[Route]) -> Iterator[Notice]:
