@@ -1,4 +1,4 @@
-"""A plan as tables: those that its planners declare, and the two that all planners share."""
+"""A plan as tables: those that its planners declare, and those that all planners share."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import datetime
@@ -44,6 +44,20 @@ _STOP_COLUMNS = {
     "lat": float,
     "lon": float,
 }
+_STOCK_COLUMNS = {
+    "site": str,
+    "name": str,
+    "zone": str,
+    "pallets": str,
+    "people": int,
+    "runs_out": datetime,
+    "lat": float,
+    "lon": float,
+}
+
+
+def _pallets_text(pallets: Mapping[str, float] | None) -> str | None:
+    return "; ".join(f"{n:.10g} {name}" for name, n in (pallets or {}).items()) or None
 
 
 def _unserved_rows(plan: Plan, locations: Locations) -> Iterator[Row]:
@@ -53,14 +67,21 @@ def _unserved_rows(plan: Plan, locations: Locations) -> Iterator[Row]:
 def _stop_rows(plan: Plan, locations: Locations) -> Iterator[Row]:
     for route in plan.routes:
         for number, stop in enumerate(route.stops):
-            pallets = "; ".join(f"{n} {name}" for name, n in (stop.pallets or {}).items()) or None
+            pallets = _pallets_text(stop.pallets)
             own = {"vehicle": route.vehicle, "job": route.job, "stop": number, "pallets": pallets}
             yield locations.place(stop.at) | stop.model_dump() | own
+
+
+def _stock_rows(plan: Plan, locations: Locations) -> Iterator[Row]:
+    for row in plan.stock:
+        fields = row.model_dump(exclude={"served_by_day"})
+        yield fields | locations.site(row.site) | {"pallets": _pallets_text(row.pallets)}
 
 
 _SHARED = (
     Table("unserved", _UNSERVED_COLUMNS, _unserved_rows, layer="unserved"),
     Table("stops", _STOP_COLUMNS, _stop_rows),
+    Table("stock", _STOCK_COLUMNS, _stock_rows, layer="stock"),
 )
 
 

@@ -60,9 +60,12 @@ def exported(incident, plan, name, **selection):
 
 
 def test_tables_keep_their_types_with_no_rows_and_with_no_incident(valley):
-    whole, bare = plan_tables(_PLAN, valley), plan_tables(_PLAN)
+    shelter = {"site": "b", "zone": "Hills", "tier": 1, "capacity": 9, "delivered": 0, "kits": 5}
+    more = {"shelters": {"sites": [shelter]}, "stock": [{"site": "a", "pallets": {"water": 2}}]}
+    plan = Plan(**dict(_PLAN) | more)
+    whole, bare = plan_tables(plan, valley), plan_tables(plan)
     empty = plan_tables(Plan(**_HEADER))
-    assert set(whole) == {"assignments", "pods", "unserved", "stops"}
+    assert set(whole) == {"assignments", "pods", "shelters", "stock", "unserved", "stops"}
     for name, frame in whole.items():
         assert frame.schema == bare[name].schema == empty[name].schema
         assert pl.Null not in frame.dtypes

@@ -31,6 +31,7 @@ export function offerFiles(service, { plan, planners }) {
     ["sheets.html", "Sheets to print", "An assignment list for each POD and each driver"],
     ...planners.flatMap(filesOfPlanner),
     plan.routes.length > 0 && ["stops.csv", "Stops", "CSV: every stop of every route"],
+    plan.stock?.length > 0 && ["stock.csv", "Stock", "CSV: what is where, and when it runs out"],
     ["unserved.csv", "Unserved", "CSV: who is left out, and why"],
     ["plan.geojson", "The whole map", "GeoJSON, for a GIS"],
     ["routes.gpx", "Routes and PODs", "GPX, for a navigator"],
