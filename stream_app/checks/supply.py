@@ -55,7 +55,7 @@ class SupplyCheck(TruckCheck[SupplyPlan]):
         return {each.id: people * pallets_per_person(each, need) for each in commodities}
 
     def _cot_violations(self, stops: Sequence[RouteStop]) -> Iterator[str]:
-        """No shelter is sent more cots than it has places, unless it is smaller than one pallet."""
+        """No shelter is sent a pallet of cots for which it has no place at all."""
         settings, sites = self.incident.settings.supply, self.incident.sites
         cots = next(
             (c for c in self.incident.commodities.values() if c.id.casefold() == COTS), None
@@ -73,7 +73,7 @@ class SupplyCheck(TruckCheck[SupplyPlan]):
             places = self.situation.reported_capacity.get(site, sites[site].capacity)
             if sites[site].kind == "shelter" and places is not None:
                 free = max(places - kits.get(site, 0), 0) * each
-                if pallets > max(free + _SLACK, site not in kits):
+                if pallets > math.ceil(free - _SLACK):
                     yield f"{site} is sent more cots than it has places"
 
     def _service_violations(self, stops: Sequence[RouteStop]) -> Iterator[str]:

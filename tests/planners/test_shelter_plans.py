@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import pytest
 
+from stream_app.console.tables import plan_tables
 from tests.support.coast import FILES, Storm, altered, coast, drives, longest_spell, reasons
 from tests.support.valley import kinds
 
@@ -77,13 +78,13 @@ def test_fairness_reaches_the_other_zone_and_states_its_cost(tmp_path):
 
 @pytest.mark.parametrize(
     ("limit", "reason"),
-    [({"stock": 450}, "capacity"), ({"budget": 5000}, "budget"), ({"hours": 4}, "deadline")],
+    [({"stock": 450}, "stock"), ({"budget": 5000}, "budget"), ({"hours": 4}, "deadline")],
 )
 def test_a_shelter_opens_for_as_many_as_can_be_stocked(tmp_path, limit, reason):
     plan = storm(tmp_path, trucks=1, **limit).plan
     [row] = plan.shelters.sites
     # A loop to h1 takes 2.5 hours and 157.45 in money, and each kit 15 seconds and 11.05 more.
-    assert (row.site, row.kits) == ("h1", {"capacity": 450, "budget": 438, "deadline": 359}[reason])
+    assert (row.site, row.kits) == ("h1", {"stock": 450, "budget": 438, "deadline": 359}[reason])
     assert reasons(plan)["North", reason] == 1212 - row.kits
     whole = storm(tmp_path, trucks=1, fill="always", **limit).plan
     assert "h1" not in whole.shelters.open
@@ -129,6 +130,30 @@ def test_stocking_pauses_while_everyone_is_off_the_roads(tmp_path):
     plan = Storm(coast(tmp_path, shelters={"trucks": 1, "hours": 60}, fleet=fleet)).plan
     assert plan.shelters.served == 1612
     assert all(ends <= 6 or begins >= 30 for begins, ends in drives(plan))
+
+
+def test_loads_keep_within_the_payload(tmp_path):
+    header = "id,units_per_pallet,pallets_per_truck,shelter_units,tonnes_per_pallet"
+    files = {
+        "commodities.csv": f"{header}\ncots,50,20,1,0.5\n",
+        "stock.csv": None,
+        "vehicles.csv": "id,job,home,capacity,payload_tonnes\nk1,shelters,yard,768,4\n",
+    }
+    run = storm(tmp_path, files, hours=60)
+    [route] = run.plan.routes
+    assert max(stop.people for stop in route.stops) == 400  # A cot weighs 10 kg.
+    assert run.plan.shelters.served == 1612
+    assert "with 401 kits" in run.violations("shelters", [altered(route, 1, people=401)])
+
+
+def test_the_table_gives_each_open_shelter_its_position(tmp_path):
+    run = storm(tmp_path, {"stock.csv": FILES["stock.csv"].replace("cots,50", "cots,10")})
+    tables = plan_tables(run.plan, run.incident)
+    assert tables["shelters"].select("site", "kits", "lat", "lon").rows() == [
+        ("h1", 480, 35, -90.4)
+    ]
+    stock = tables["stock"].select("site", "pallets", "people", "lon").rows()
+    assert ("yard", "10 cots; 50 blankets", 480, -91) in stock
 
 
 def test_reported_stock_counts_at_a_shelter_and_at_the_base(tmp_path):

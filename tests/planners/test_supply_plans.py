@@ -1,5 +1,6 @@
 import random
 from collections import Counter
+from dataclasses import replace
 from datetime import timedelta
 
 import pytest
@@ -10,12 +11,14 @@ from stream_app.cli.simulate import OfflineExercise
 from stream_app.drivers.replay import snapshot
 from stream_app.errors import BadInputError
 from stream_app.intake.folder import read_incident
+from stream_app.planners.supply.demand import SiteDemand
 from stream_app.planners.supply.handouts import Handouts
 from stream_app.planners.supply.inputs import read_inputs
 from stream_app.planners.supply.journey import UntimedStop
 from stream_app.planners.supply.schedule import Scheduler
 from stream_app.planners.supply.setup import SupplySetup
 from stream_app.planners.supply.sharing import shared_out
+from stream_app.planners.supply.solver import _MOST_ROUNDS, SupplySolver
 from stream_app.simulation.examples import write_example
 from tests.support.coast import FILES, START, Storm, altered, coast, drives, longest_spell, reasons
 from tests.support.valley import event
@@ -68,7 +71,7 @@ def test_scarce_cots_are_the_bottleneck_and_go_by_svi_or_by_fairness(tmp_path):
         ("cots",),
     )
     assert sites(plain)["h3"].served == 0
-    assert reasons(plain)["h3", "capacity"] == 404
+    assert reasons(plain)["h3", "stock"] == 404
     assert sites(plain)["h1"].served + sites(plain)["h2"].served == 960
     assert fair.supply.worst_share > plain.supply.worst_share
     assert fair.supply.fairness_cost > plain.supply.fairness_cost == 0
@@ -175,15 +178,22 @@ def test_the_shelter_trucks_leave_out_the_places_that_supply_has_filled(tmp_path
     assert moved(plan, "deliver", "cots", "h1") == 0
 
 
-def test_a_shelter_gets_no_more_cots_than_it_has_places(tmp_path):
-    run = storm(tmp_path)
+def test_scarce_cots_go_only_where_a_whole_pallet_has_places(tmp_path):
+    run = storm(tmp_path, stock("cots,50", "cots,34"))
     plan = run.tell("demand", place="s1", need="shelter", people=2000)
     assert moved(plan, "deliver", "cots", "h3") == 400 // 48
-    assert reasons(plan)["h3", "capacity"] == 2000 - 384
+    assert (reasons(plan)["h3", "stock"], reasons(plan)["h3", "capacity"]) == (400 - 384, 1600)
+
+
+def test_ample_cots_fill_every_place_and_no_further_pallet_goes(tmp_path):
+    run = storm(tmp_path, stock("cots,50", "cots,35"))
+    plan = run.tell("demand", place="s1", need="shelter", people=2000)
+    assert moved(plan, "deliver", "cots", "h3") == 400 // 48 + 1
+    assert reasons(plan) == {("h3", "capacity"): 2000 - 400}
     route = next(r for r in plan.routes for s in r.stops if s.at == "h3" and "cots" in s.pallets)
     index = next(i for i, stop in enumerate(route.stops) if stop.at == "h3")
     assert "more cots than" in run.violations(
-        "supply", [altered(route, index, pallets={"cots": 9})]
+        "supply", [altered(route, index, pallets={"cots": 10})]
     )
 
 
@@ -209,7 +219,7 @@ def test_a_crew_works_one_shift_at_a_time_and_the_loads_still_go(tmp_path, relie
     assert longest_spell(route, "yard") <= 7
     assert change in {stop.new_shift for stop in route.stops}
     assert (plan.supply.crews > 1) == bool(relief)
-    assert plan.supply.served == plan.supply.demand - 20  # h3 has room for 8 pallets of cots.
+    assert plan.supply.served == plan.supply.demand - 4  # h3 has 400 places.
 
 
 def test_a_drive_longer_than_a_shift_is_not_planned(tmp_path):
@@ -260,6 +270,25 @@ def test_an_empty_depot_is_filled_for_those_who_wait_for_it(tmp_path):
     assert reasons(plan)["n2", "stock"] == 300
     assert (sites(plan)["d"].need, sites(plan)["d"].served >= 300) == ("delivery", True)
     assert run.finish("t1", 2).delivery.served == 300
+
+
+def test_routes_follow_only_so_many_changes_of_demand_between_two_reports(tmp_path):
+    run = storm(tmp_path)
+    setup = SupplySetup(run.incident)
+    inputs, solver = read_inputs(setup, run.run.engine.situation(), None), SupplySolver(setup)
+
+    def with_demand(demand, **more):
+        return replace(inputs, facts=replace(inputs.facts, demand=demand), **more)
+
+    answer, wanted = None, {"p1": inputs.facts.demand["p1"]}
+    for people in range(_MOST_ROUNDS + 1):  # As when the PODs answer each new schedule.
+        answer = solver.repair(
+            with_demand({"h1": SiteDemand("shelter", people / 99)}), answer, None
+        )
+    answer = solver.repair(with_demand(wanted), answer, None)
+    assert answer.routes == ()
+    answer = solver.repair(with_demand(wanted, latest_news=(0, 99)), answer, None)
+    assert "p1" in {stop.at for route in answer.routes for stop in route.stops}
 
 
 def test_an_edited_commodity_table_sets_the_kit(tmp_path):

@@ -232,6 +232,6 @@ class ProblemBuilder:
         least = [Drop(shelter, 1)] if self.rules.may_fill_partly else drops
         kits = sum(drop.kits for drop in least)
         if draft.stock < kits:
-            return "capacity"
+            return "stock"
         cost = sum(problem.loop_figures((drop,))[1] for drop in least) + kits * problem.cost_per_kit
         return "budget" if draft.money + cost > problem.budget else "deadline"

@@ -26,7 +26,7 @@ _WHY: dict[Reason, str] = {
         "The trucks have no time to stock more places for {zone}. Stocking ends at {deadline}; "
         "raise [shelters] hours to let it go on."
     ),
-    "capacity": "The base has too few kits for the rest of {zone}.",
+    "stock": "The base has too few kits for the rest of {zone}.",
     "cut_off": "No road leads from the base to more shelters in {zone}, and back.",
     "road_closed": "The way to more shelters in {zone} is closed for a time.",
     "too_far": "The other shelters in {zone} are too far to reach within a shift.",
@@ -108,11 +108,6 @@ def _hosting(
     return dict(zip(zones, served, strict=True)), by_site
 
 
-def _why(setup: ShelterSetup, text: str, zone: str) -> str:
-    deadline = f"{setup.trucks.time(setup.deadline):%H:%M on %d %B}"
-    return text.format(zone=zone_name(zone), deadline=deadline)
-
-
 def _unserved(
     setup: ShelterSetup,
     facts: ShelterFacts,
@@ -128,12 +123,13 @@ def _unserved(
             others = (zone for zone, sites in answer.nearby.items() if site in sites)
             for zone in zone_of(shelter), *others:
                 unused[zone, cause or "no_vehicle"] += places
+    deadline = f"{setup.trucks.time(setup.deadline):%H:%M on %d %B}"
     for zone, left in short.items():
         causes = [(reason, why, unused[zone, reason]) for reason, why in _WHY.items()]
         causes.append(("capacity", "The shelters in and near {zone} have too few places.", left))
         for reason, why, places in causes:
             if n := min(places, left):
-                detail, left = _why(setup, why, zone), left - n
+                detail, left = why.format(zone=zone_name(zone), deadline=deadline), left - n
                 yield Unserved(place=zone, need="shelter", people=n, reason=reason, detail=detail)
 
 
@@ -179,8 +175,7 @@ def answer_from_plan(setup: ShelterSetup, plan: Plan | None) -> ShelterAnswer | 
     by_zone = {
         row.place: row.reason
         for row in reversed(plan.unserved)
-        if row.need == "shelter" and row.reason in ("budget", "deadline", "capacity")
-        if row.detail == _why(setup, _WHY[row.reason], row.place) or row.reason != "capacity"
+        if row.need == "shelter" and row.reason in ("budget", "deadline", "stock")
     }
     reasons: dict[str, Reason] = {
         site.id: by_zone[zone_of(site)]

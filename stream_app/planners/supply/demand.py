@@ -14,6 +14,7 @@ from schemas.road_map import Floats
 from solvers.supply.demand import pod_arrivals, shelter_arrivals
 from stream_app.planners.storm.trucks import HOUR
 from stream_app.planners.storm.zones import SiteNeed, demand_reports, zone_of
+from stream_app.planners.supply.places import places_to_supply
 from stream_app.planners.supply.setup import SupplySetup
 from stream_app.state.due_dates import supply_days
 from stream_app.state.goods import POD_HOURS
@@ -36,6 +37,8 @@ class SiteDemand(NamedTuple):
     """The most people that a shelter is supplied for."""
     is_in_account: bool = False
     """True if the account of goods records what its people take, so that need not be estimated."""
+    spare_places: int = 0
+    """A shelter's further places, which are too few for a whole pallet of scarce cots."""
 
 
 def people_arrived(setup: SupplySetup, demand: SiteDemand, hours: Floats) -> Floats:
@@ -79,39 +82,27 @@ def _at_shelters(
     """Shares the people whom the shelter planner leaves out among the places that it leaves."""
     sites, section = setup.incident.sites, plan.shelters if plan else None
     sizes = _capacities(setup, situation, "shelter")
-    stocked = {row.site: row.kits for row in section.sites} if section else {}
+    stocked = Counter({row.site: row.kits for row in section.sites} if section else {})
     housed = {row.zone: row.served for row in section.zones} if section else {}
     follows = setup.incident.settings.shelters and setup.settings.shelters == "planned"
     without_site = set() if follows else _zones_without_site(setup, situation, "shelter", sizes)
     sizes = {site: size for site, size in sizes.items() if site in stocked or not follows}
-    places = {site: _places(setup, situation, site, stocked.get(site, 0)) for site in sizes}
     if not setup.settings.beyond_places:
-        sizes = {
-            s: size - stocked.get(s, 0) for s, size in sizes.items() if size > stocked.get(s, 0)
-        }
+        sizes = {site: size - stocked[site] for site, size in sizes.items() if size > stocked[site]}
     needs, demand = setup.zones.needs(situation, "shelter"), {}
-    for site, estimated, reported in _by_site(setup, situation, "shelter", sizes):
-        zone, kits = zone_of(sites[site]), stocked.get(site, 0)
-        people = kits + (estimated + reported) * (1 - housed.get(zone, 0) / sum(needs[zone]))
-        if follows:  # That planner names the people who have no place.
-            people = min(people, places[site])
-        if people >= kits + 0.5:
-            scale = people / (estimated + reported)
-            demand[site] = SiteDemand(
-                "shelter", estimated * scale, reported * scale, stocked=kits, places=places[site]
-            )
+    shares = {site: share for site, *share in _by_site(setup, situation, "shelter", sizes)}
+    wanted = {}
+    for site, share in shares.items():
+        zone = zone_of(sites[site])
+        wanted[site] = stocked[site] + sum(share) * (1 - housed.get(zone, 0) / sum(needs[zone]))
+    for site, places in places_to_supply(setup, situation, plan, wanted, stocked).items():
+        # The shelter planner, if it is followed, names the people who have no place.
+        people = min(wanted[site], places.supplied) if follows else wanted[site]
+        if people >= stocked[site] + 0.5:
+            estimated, reported = (n * people / sum(shares[site]) for n in shares[site])
+            need = SiteDemand("shelter", estimated, reported, stocked=stocked[site])
+            demand[site] = need._replace(places=places.supplied, spare_places=places.spare)
     return demand, without_site
-
-
-def _places(setup: SupplySetup, situation: Situation, site: str, kits: int) -> float:
-    """The places that whole pallets of cots can fill. A shelter with none gets at least one."""
-    places = situation.reported_capacity.get(site, setup.incident.sites[site].capacity)
-    if places is None or setup.settings.beyond_places:
-        return math.inf
-    if not (cots := float(setup.kit(site) @ setup.is_cots)):
-        return places
-    pallets = math.floor(max(places - kits, 0) * cots + 1e-9)
-    return kits + round(pallets / cots, 6) or places
 
 
 def _waiting_for_goods(plan: Plan | None, need: Need) -> Counter[str]:

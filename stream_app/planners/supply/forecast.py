@@ -47,6 +47,7 @@ class Forecast:
         """By site, the commodities that it lacks at the end."""
         self.without_place: dict[str, int] = {}
         """By shelter, the people who come and find no place with a cot."""
+        self.spare_places = {site: need.spare_places for site, need in facts.demand.items()}
         self.needed = setup.to_array(None)
         self.sites = [self._site(site, changes[site]) for site in facts.demand]
         self.penalty = sum(self.penalties.values())

@@ -23,9 +23,12 @@ _BOTTLENECKS = {
     "stock": "the stock of {}",
     "cost": "money: cost_weight holds goods back",
 }
-_FULL = "The shelter has no places for another pallet of cots."
+_FULL = "The shelter has too few places."
+_PART_OF_A_PALLET = "Cots are scarce, and these places would use only a part of another pallet."
 _NOTICES = {
-    "not_stocked": "Supply has none of these, so no kit that needs them can be completed",
+    "not_stocked": (
+        "No counted stock of these is free for supply, so no kit that needs them can be completed"
+    ),
     "supply_cut_off": "No road leads from the goods to these sites, and back",
     "no_site_to_supply": "People need a shelter or a POD, and there is none to supply, in",
     "routes_held": "The rest of these trucks' routes waits for a road to reopen",
@@ -94,13 +97,16 @@ def _unserved(
     row: SupplySite, forecast: Forecast, limits: Limits, has_trucks: bool
 ) -> Iterator[Unserved]:
     without_place = forecast.without_place[row.site]
+    without_cot = min(without_place, forecast.spare_places[row.site])
+    causes: list[tuple[int, tuple[Reason, str]]] = [
+        (without_cot, ("stock", _PART_OF_A_PALLET)),
+        (without_place - without_cot, ("capacity", _FULL)),
+    ]
     if people := row.demand - row.served - without_place:
-        reason, detail = _why_short(row.site, forecast, limits, has_trucks)
-        yield Unserved(place=row.site, need="supply", people=people, reason=reason, detail=detail)
-    if people := without_place:
-        yield Unserved(
-            place=row.site, need="supply", people=people, reason="capacity", detail=_FULL
-        )
+        causes.insert(0, (people, _why_short(row.site, forecast, limits, has_trucks)))
+    for people, (reason, text) in causes:
+        if people:
+            yield Unserved(place=row.site, need="supply", people=people, reason=reason, detail=text)
 
 
 def _why_short(
@@ -113,7 +119,7 @@ def _why_short(
     if site in limits.too_far:
         return "too_far", "The drive from where the goods are is longer than shift_hours."
     if scarce := forecast.short_of[site].intersection(limits.exhausted):
-        return "capacity", f"The stock runs out of: {listed(scarce)}."
+        return "stock", f"The stock runs out of: {listed(scarce)}."
     if limits.cost_penalty >= (forecast.penalty - limits.least_penalty) / 2 > 0:
         return "budget", "At this cost_weight, the goods cost more than the wait does."
     return "no_vehicle", "No truck can bring the rest soon enough to be worth its trip."

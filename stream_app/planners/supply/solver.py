@@ -111,8 +111,9 @@ class SupplySolver(Solver[SupplyInputs, SupplyAnswer]):
             news and previous.repaired_for and previous.repaired_for.demand != facts.demand
         )
         latest = replace(latest, rounds=(inputs.latest_news, rounds))
-        if rounds > _MOST_ROUNDS:
-            return replace(latest, routes=best.routes, held=best.held, repaired_for=facts)
+        if rounds > _MOST_ROUNDS:  # The new demand stays unanswered, for the next report's repair.
+            answered = previous.repaired_for
+            return replace(latest, routes=best.routes, held=best.held, repaired_for=answered)
         has_new_routes = latest.routes != previous.routes
         if has_new_routes or previous.repaired_for != facts or not best.is_complete:
             if not facts.demand:
