@@ -16,7 +16,7 @@ from stream_app.intake.folder import read_incident
 from stream_app.intake.validator import EventValidator
 from stream_app.polling import poller
 from stream_app.polling.addresses import PollError
-from stream_app.polling.fetcher import Fetcher, new_session
+from stream_app.polling.fetcher import Fetcher, new_session, secret_of
 from stream_app.polling.paging import Scan
 from stream_app.state.calendar import Calendar
 from stream_app.state.wording import count
@@ -66,7 +66,7 @@ async def _poll(incident: Incident, name: str) -> tuple[Reading, PollError | Non
         return read_message(message, incident, validator, arrival)
 
     async with new_session() as session:
-        scan = Scan(name, feed, incident, Fetcher(feed, session))
+        scan = Scan(name, feed, incident, Fetcher(feed, secret_of(name, feed), session))
         return await poller.read(scan, await poller.fetch(scan), read)
 
 

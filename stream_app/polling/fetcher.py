@@ -2,7 +2,6 @@
 
 import asyncio
 import base64
-import os
 import re
 from collections.abc import Mapping
 from importlib.metadata import version
@@ -13,6 +12,7 @@ import aiohttp
 from yarl import URL
 
 from schemas.feeds import Feed
+from stream_app.environment import secret_in
 from stream_app.intake.limits import MAX_UNPACKED_BODY_BYTES
 from stream_app.polling import addresses
 from stream_app.polling.addresses import PollError
@@ -38,8 +38,8 @@ class Page(NamedTuple):
 class Fetcher:
     """Keeps the last poll's pages, so that the source need not send those that have not changed."""
 
-    def __init__(self, feed: Feed, session: aiohttp.ClientSession) -> None:
-        self._feed, self._session = feed, session
+    def __init__(self, feed: Feed, secret: str, session: aiohttp.ClientSession) -> None:
+        self._feed, self.secret, self._session = feed, secret, session
         self._earlier: dict[URL, Page] = {}
         self._pages: dict[URL, Page] = {}
         self._requests = self._bytes = 0
@@ -56,16 +56,6 @@ class Fetcher:
     def distrust(self) -> None:
         """Makes the next poll ask for every page, since an error may have passed for one."""
         self._pages = {url: page._replace(version=None) for url, page in self._pages.items()}
-
-    @property
-    def secret(self) -> str:
-        if not (name := self._feed.secret_env):
-            return ""
-        if not (secret := os.environ.get(name, "").strip()):
-            raise PollError(f"the environment variable {name} is not set")
-        if not secret.isprintable():
-            raise PollError(f"the environment variable {name} must hold one line of text")
-        return secret
 
     @property
     def url(self) -> URL:
@@ -173,6 +163,10 @@ class Fetcher:
             raise PollError(f"the answer from {url.host} is cut short or malformed") from None
         self._bytes += len(body)
         return answer, bytes(body)
+
+
+def secret_of(name: str, feed: Feed) -> str:
+    return secret_in(feed.secret_env, f"feeds.{name}") if feed.secret_env else ""
 
 
 def new_session() -> aiohttp.ClientSession:

@@ -22,10 +22,6 @@ _PAGE_ROWS = 1000
 _KOBO_FORM = re.compile(r"(.*/assets/[^/]+)(?:/data(?:\.json)?)?/?")
 _KOBO_CHANGES = json.dumps(["_id", "_uuid", "_validation_status"])
 _ODK_FORM = re.compile(r"(.*/v1/projects/\d+/forms/[^/]+?)(?:\.svc(?:/Submissions)?)?/?")
-_LAYER = re.compile(r"(.*/(?:Feature|Map)Server/\d+)(?:/query)?/?", re.IGNORECASE)
-_FIELD_NAME = re.compile(r"[\w.]+")
-_ARCGIS_WAIT = re.compile(r"after (\d{1,5}) sec")
-_ARCGIS_QUOTA_SECONDS = 60
 
 
 @dataclass
@@ -64,13 +60,13 @@ async def parsed(page: Page) -> Any:
         return None
 
 
-def _rows(content: Any, name: str) -> list[Any]:
+def rows_of(content: Any, name: str) -> list[Any]:
     if not isinstance(rows := value_at(content, name), list):
         raise PollError(f"the answer is not JSON with a list of {name}; check the url")
     return rows
 
 
-def _last_number(numbers: list[Any], before: int | None) -> int:
+def last_number(numbers: list[Any], before: int | None) -> int:
     """The number after which the next page starts. It must grow, or the scan would never end."""
     last = max((number for number in numbers if isinstance(number, int)), default=None)
     if last is None or (before is not None and last <= before):
@@ -89,9 +85,9 @@ async def linked(
         seen.add(url)
         content = await parsed(page := await scan.fetcher.get(url, accept))
         if rows_in:
-            _rows(content, rows_in)
+            rows_of(content, rows_in)
         yield page.body
-        if _is_cut(content):
+        if is_cut(content):
             raise PollError("the source gives only a part of its list; use the layer's own address")
         if not (link := _next_link(content) or page.next_link):
             return
@@ -111,7 +107,7 @@ def _next_link(content: Any) -> Any:
     )
 
 
-def _is_cut(content: Any) -> bool:
+def is_cut(content: Any) -> bool:
     flag = "exceededTransferLimit"
     return bool(value_at(content, flag) or value_at(content, "properties", flag))
 
@@ -134,13 +130,13 @@ async def kobo(scan: Scan) -> AsyncIterator[bytes]:
         url = data.with_query(query=json.dumps(query), sort='{"_id": 1}', limit=_PAGE_ROWS)
         # Kobo cannot say what has changed, but a few columns show whether a page has.
         brief = await parsed(await fetcher.get(url.update_query(fields=_KOBO_CHANGES), JSON))
-        version = _rows(brief, "results"), bool(brief.get("next"))
+        version = rows_of(brief, "results"), bool(brief.get("next"))
         content = await parsed(page := await fetcher.get(url, JSON, version))
-        rows = _rows(content, "results")
+        rows = rows_of(content, "results")
         yield page.body
         if not content.get("next"):
             return
-        last = _last_number([value_at(row, "_id") for row in rows], last)
+        last = last_number([value_at(row, "_id") for row in rows], last)
 
 
 async def odk(scan: Scan) -> AsyncIterator[bytes]:
@@ -165,45 +161,3 @@ async def odk(scan: Scan) -> AsyncIterator[bytes]:
         if error.status in (401, 403):  # A session lasts for a day.
             fetcher.session_token = None
         raise
-
-
-async def layer(scan: Scan) -> AsyncIterator[bytes]:
-    """Asks an ArcGIS layer for the features after the last object id."""
-    fetcher = scan.fetcher
-    if not (found := _LAYER.fullmatch(fetcher.url.path)):
-        async for body in linked(scan):
-            yield body
-        return
-    fetcher.use_secret("X-Esri-Authorization")
-    url = fetcher.url.with_path(f"{found[1]}/query").with_query(fetcher.url.query)
-    wanted, last = url.query.get("where", "1=1"), None
-    url = url.without_query_params("resultOffset", "resultRecordCount")
-    _, ids = await _query(fetcher, url.update_query(f="json", where=wanted, returnIdsOnly="true"))
-    if not _FIELD_NAME.fullmatch(name := value_at(ids, "objectIdFieldName") or ""):
-        raise PollError("the layer does not name its object id field; check the url")
-    kind = "geojson" if scan.feed.format == "table" else "json"
-    url = url.update_query(f=kind, outFields="*", outSR=4326, orderByFields=name)
-    while True:
-        where = wanted if last is None else f"({wanted}) AND {name} > {last}"
-        page, content = await _query(fetcher, url.update_query(where=where))
-        rows = _rows(content, "features")
-        yield page.body
-        if not _is_cut(content):
-            return
-        numbers = [value_at(row, "attributes", name) or value_at(row, "id") for row in rows]
-        last = _last_number(numbers, last)
-
-
-async def _query(fetcher: Fetcher, url: URL, may_wait: bool = True) -> tuple[Page, Any]:
-    """ArcGIS gives its errors with the status 200."""
-    content = await parsed(page := await fetcher.get(url, JSON))
-    if not (error := value_at(content, "error")):
-        return page, content
-    code = code if isinstance(code := value_at(error, "code"), int) else None
-    stated = _ARCGIS_WAIT.search(str(error))
-    wait = (int(stated[1]) if stated else _ARCGIS_QUOTA_SECONDS) if code == 429 else 0
-    if may_wait and 0 < wait <= _ARCGIS_QUOTA_SECONDS:
-        await asyncio.sleep(wait)
-        return await _query(fetcher, url, may_wait=False)
-    advice = "; check the secret" if code in (498, 499) else ""
-    raise PollError(f"the layer answers with the error {code}{advice}", code, wait)

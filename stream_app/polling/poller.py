@@ -9,15 +9,13 @@ from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
-import aiohttp
-
 from schemas.feeds import Format
 from stream_app.errors import ReliefError
 from stream_app.intake.feeds.memory import Memory
 from stream_app.intake.feeds.posts import FeedMessage, Reading
-from stream_app.polling import hazards, paging
+from stream_app.polling import arcgis, hazards, paging
 from stream_app.polling.addresses import PollError
-from stream_app.polling.fetcher import Fetcher, new_session
+from stream_app.polling.fetcher import Fetcher, new_session, secret_of
 from stream_app.polling.paging import Rule, Scan
 from stream_app.service.driver import Driver, StorageError
 from stream_app.service.service import Service
@@ -28,9 +26,9 @@ log = logging.getLogger(__name__)
 _RULES: dict[Format, Rule] = {
     "kobo": paging.kobo,
     "odk": paging.odk,
-    "survey123": paging.layer,
-    "arcgis": paging.layer,
-    "table": paging.layer,
+    "survey123": arcgis.layer,
+    "arcgis": arcgis.layer,
+    "table": arcgis.layer,
     "wzdx": paging.linked,
     "cifs": paging.linked,
     "cap": hazards.alerts,
@@ -90,14 +88,18 @@ def wait_seconds(every: float, failures: int, asked: float, fresh: float) -> flo
 
 
 def add_polling(service: Service, driver: Driver) -> None:
-    async def poll(incident: str, name: str, state: State) -> None:
+    """Raises if a feed's secret is missing, so that the service does not start without it."""
+
+    async def poll(incident: str, name: str, secret: str, state: State) -> None:
         async with new_session() as session:
-            await Poller(service, driver, incident, name, state, session).run()
+            fetcher = Fetcher(service.incidents[incident].settings.feeds[name], secret, session)
+            await Poller(service, driver, incident, name, state, fetcher).run()
 
     for incident in service.incidents.values():
         for name, feed in incident.settings.feeds.items():
             if feed.url:
-                service.run_while_owned(incident.id, partial(poll, incident.id, name))
+                duty = partial(poll, incident.id, name, secret_of(name, feed))
+                service.run_while_owned(incident.id, duty)
 
 
 class Poller:
@@ -108,12 +110,11 @@ class Poller:
         incident: str,
         name: str,
         state: State,
-        session: aiohttp.ClientSession,
+        fetcher: Fetcher,
     ) -> None:
         self._service, self._driver, self._incident, self._name = service, driver, incident, name
-        self._state = state
+        self._state, self._fetcher = state, fetcher
         self._feed = service.incidents[incident].settings.feeds[name]
-        self._fetcher = Fetcher(self._feed, session)
         self._health = service.feeds.health.of(incident, name)
         self._stored: object = None
         """The last whole list that was stored, with what its reading depended on."""
@@ -138,9 +139,8 @@ class Poller:
         """Stores what has changed. Raises, after storing what it can, if the list is not whole."""
         service, incident = self._service, self._service.incidents[self._incident]
         held_ids = partial(Memory(self._state).polled_ids, self._name)
-        fetched = await fetch(
-            scan := Scan(self._name, self._feed, incident, self._fetcher, held_ids)
-        )
+        scan = Scan(self._name, self._feed, incident, self._fetcher, held_ids)
+        fetched = await fetch(scan)
         basis = fetched, scan.kept_ids, incident
         # A message that was posted to this feed meanwhile may have been an old one.
         if (basis, self._health.stored) != self._stored or time.monotonic() >= self._reread_at:

@@ -2,7 +2,6 @@
 
 import base64
 import hmac
-import os
 import time
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -10,6 +9,7 @@ from typing import NamedTuple
 import aiohttp
 
 from schemas.webhooks import Webhook
+from stream_app.environment import secret_in
 from stream_app.errors import BadInputError
 from stream_app.retry_after import seconds_to_wait
 
@@ -33,18 +33,21 @@ class Receiver:
     @classmethod
     def of(cls, name: str, webhook: Webhook) -> "Receiver":
         """Reads the secrets from the environment, or raises and names the one that is wrong."""
-        where, url = f"[webhooks.{name}]", webhook.url
+        section, url = f"webhooks.{name}", webhook.url
         if ("{secret}" in url) != (webhook.url_secret_env is not None):
-            raise BadInputError(f"{where}: url_secret_env and {{secret}} in the url go together")
+            raise BadInputError(
+                f"[{section}]: url_secret_env and {{secret}} in the url go together"
+            )
         if webhook.url_secret_env:
-            url = url.replace("{secret}", _from_environment(where, webhook.url_secret_env))
+            url = url.replace("{secret}", secret_in(webhook.url_secret_env, section))
         if webhook.secret_env is None:
             return cls(url, ())
-        secrets = _from_environment(where, webhook.secret_env).split()
+        secrets = secret_in(webhook.secret_env, section).split()
         if not all(keys := tuple(map(_key_in, secrets))):
             raise BadInputError(
-                f"{where}: {webhook.secret_env} must be whsec_ and at least {_FEWEST_KEY_BYTES} "
-                "bytes in base64. Make one with: echo whsec_$(openssl rand -base64 32)"
+                f"[{section}]: {webhook.secret_env} must be whsec_ and at least "
+                f"{_FEWEST_KEY_BYTES} bytes in base64. "
+                "Make one with: echo whsec_$(openssl rand -base64 32)"
             )
         return cls(url, keys)
 
@@ -59,7 +62,7 @@ class Receiver:
                 return Attempt(answer.status, problem, wait)
         except TimeoutError:
             return Attempt(None, f"it did not answer in {_TIMEOUT.total:g} s")
-        except aiohttp.ClientError as error:  # Its text could quote the address, with its secret.
+        except (aiohttp.ClientError, ValueError) as error:  # Its text could quote a secret.
             return Attempt(None, f"it cannot be reached ({type(error).__name__})")
 
     def _headers(self, message_id: str, body: bytes) -> dict[str, str]:
@@ -73,12 +76,6 @@ class Receiver:
         if digests := [base64.b64encode(hmac.digest(key, signed, "sha256")) for key in self.keys]:
             headers["webhook-signature"] = " ".join(f"v1,{each.decode()}" for each in digests)
         return headers
-
-
-def _from_environment(where: str, variable: str) -> str:
-    if not (value := os.environ.get(variable, "").strip()):
-        raise BadInputError(f"{where}: the environment variable {variable} is not set")
-    return value
 
 
 def _key_in(secret: str) -> bytes:

@@ -1,5 +1,6 @@
 """Single polls, against servers on loopback that stand for the source and for another host."""
 
+import asyncio
 from ipaddress import ip_address
 
 import pytest
@@ -10,10 +11,10 @@ from stream_app.intake.feeds.posts import read_message
 from stream_app.intake.validator import EventValidator
 from stream_app.polling import poller
 from stream_app.polling.addresses import leads_inward
-from stream_app.polling.fetcher import Fetcher, new_session
+from stream_app.polling.fetcher import Fetcher, new_session, secret_of
 from stream_app.polling.paging import Scan
 from tests.support import feeds as f
-from tests.support.sources import SECRET, SOURCES, Answer, Sources
+from tests.support.sources import QUICK_FAULTS, SECRET, SOURCES, Answer, Sources
 
 ROWS = {n: 10 + n for n in range(1, 6)}
 
@@ -43,7 +44,7 @@ def poll(tmp_path):
             return read_message(message, incident, validator, Arrival(start, start, is_polled=True))
 
         async with new_session() as session:
-            scan = Scan(name, feed, incident, Fetcher(feed, session))
+            scan = Scan(name, feed, incident, Fetcher(feed, secret_of(name, feed), session))
             for _ in range(times):
                 reading, error = await poller.read(scan, await poller.fetch(scan), read)
         return [event for version in reading.versions for event in version.events], error
@@ -59,7 +60,8 @@ def table_at(url, more=""):
 @pytest.mark.parametrize("source", ["kobo", "odk", "survey123"])
 async def test_a_deletion_during_a_scan_hides_no_other_row(sources, poll, source):
     def delete_behind_the_scan(request):
-        if "fields" not in request.query and request.query.keys() & {"sort", "$top", "outSR"}:
+        is_of_rows = "fields" not in request.query and "FeatureServer/0" not in request.path
+        if is_of_rows and request.query.keys() & {"sort", "$top", "outSR"}:
             sources.rows.pop(1, None)
 
     sources.after_request = delete_behind_the_scan
@@ -67,10 +69,34 @@ async def test_a_deletion_during_a_scan_hides_no_other_row(sources, poll, source
     assert ([event.people for event in events], error) == ([11, 12, 13, 14, 15], None)
 
 
-@pytest.mark.parametrize("source", SOURCES)
-async def test_an_error_page_at_the_end_of_a_scan_is_a_failure(sources, poll, source):
-    sources.faults[source] = "error page"
-    assert (await poll(sources.settings([source])))[1]
+@pytest.mark.parametrize("fault", QUICK_FAULTS)
+async def test_a_fault_at_the_end_of_a_scan_is_a_failure(sources, poll, fault):
+    sources.faults = dict.fromkeys(SOURCES, fault)
+    assert [name for name in SOURCES if not (await poll(sources.settings([name])))[1]] == []
+    assert set(sources.struck) == set(SOURCES)
+
+
+async def test_a_source_that_hangs_is_a_failure(sources, poll):
+    sources.faults = dict.fromkeys(SOURCES, "hang")
+    polls = (poll(sources.settings([name], "timeout_seconds = 0.5")) for name in SOURCES)
+    errors = {str(error) for _, error in await asyncio.gather(*polls)}
+    assert errors == {"127.0.0.1 has not answered in 0.5 s"}
+
+
+async def test_a_scan_waits_out_throttling_and_carries_on(sources, poll):
+    def relent(request):
+        if request.source in sources.struck:
+            sources.faults.pop(request.source, None)
+
+    sources.faults, sources.after_request = dict.fromkeys(SOURCES, "throttle"), relent
+    results = await asyncio.gather(*(poll(sources.settings([name])) for name in SOURCES))
+    assert [(len(events), error) for events, error in results] == [(len(ROWS), None)] * len(SOURCES)
+    assert sorted(sources.struck) == sorted(SOURCES)
+
+
+async def test_a_surveys_related_table_gives_the_events_of_its_webhook(sources, poll):
+    events, _ = await poll(sources.settings(["survey123"]))
+    assert f.gist(events, "id", "people") == [(f"s-{n}#1", value) for n, value in ROWS.items()]
 
 
 async def test_kobos_full_pages_and_shakemaps_are_fetched_only_when_they_change(sources, poll):
@@ -169,11 +195,9 @@ async def test_an_index_of_alerts_is_followed_past_a_broken_link(sources, poll):
 
 
 async def test_a_missing_secret_is_named_and_nothing_is_asked(sources, poll):
-    _, error = await poll(table_at(sources.url, 'secret_env = "NO_SUCH_SECRET"'))
-    assert (str(error), sources.requests) == (
-        "the environment variable NO_SUCH_SECRET is not set",
-        [],
-    )
+    with pytest.raises(BadInputError, match=r"\[feeds.calls\]: .* NO_SUCH_SECRET is not set"):
+        await poll(table_at(sources.url, 'secret_env = "NO_SUCH_SECRET"'))
+    assert sources.requests == []
 
 
 @pytest.mark.parametrize(

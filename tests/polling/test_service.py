@@ -1,6 +1,7 @@
 """A real `relief serve` polls every source at once, through faults and `kill -9`.
 
-Each source meets one fault. With RELIEF_ALL_FAULTS=1, each meets them all, on both drivers.
+Each source meets one fault that takes no waiting, and test_fetching.py gives each the others. With
+RELIEF_ALL_FAULTS=1, each meets them all here, on both drivers.
 """
 
 import json
@@ -9,18 +10,21 @@ from collections import defaultdict
 from datetime import UTC, datetime
 
 import pytest
+from prometheus_client.parser import text_string_to_metric_families
 
 from schemas.events import EVENT
 from schemas.journal import EventEntry
 from stream_app.state.fold import State
 from tests.support import feeds as f
 from tests.support.processes import Server, eventually, relief
-from tests.support.sources import FAULTS, SECRET, SOURCES, Sources
+from tests.support.sources import FAULTS, QUICK_FAULTS, SECRET, SOURCES, Sources
 
 pytestmark = pytest.mark.processes
 
 ALL_FAULTS = bool(os.environ.get("RELIEF_ALL_FAULTS"))
 DRIVERS = ["embedded", *[pytest.param("kafka", marks=pytest.mark.broker)] * ALL_FAULTS]
+FAULTS_HERE = FAULTS if ALL_FAULTS else QUICK_FAULTS
+PACE = f"every_seconds = 0.3\ntimeout_seconds = {3 if ALL_FAULTS else 60}"
 ENVIRONMENT = {"SOURCE_SECRET": SECRET}
 
 
@@ -52,7 +56,11 @@ def expected(rows, names=SOURCES):
 
 
 def by_feed(server, metric, **labels):
-    return [server.metric(f"relief_feed_{metric}", feed=name, **labels) or 0 for name in SOURCES]
+    lines = server.request("/metrics")[1].splitlines()
+    wanted = "\n".join(line for line in lines if line.startswith(f"relief_feed_{metric}{{"))
+    samples = (s for family in text_string_to_metric_families(wanted) for s in family.samples)
+    values = {s.labels["feed"]: s.value for s in samples if labels.items() <= s.labels.items()}
+    return [values.get(name, 0) for name in SOURCES]
 
 
 def wait_for_a_rise(server, metric):
@@ -66,7 +74,7 @@ def wait_for_a_rise(server, metric):
 def test_nothing_is_lost_or_doubled_through_faults_and_kills(driver, request, tmp_path):
     broker = request.getfixturevalue("broker") if driver == "kafka" else None
     with Sources({n: 10 + n for n in range(1, 11)}) as sources:
-        f.valley_with(tmp_path / "valley", sources.settings())
+        f.valley_with(tmp_path / "valley", sources.settings(more=PACE))
         server = Server([tmp_path / "valley"], tmp_path, broker, "poll", environment=ENVIRONMENT)
         with server:
             eventually(lambda: in_force(server) == expected(sources.rows))
@@ -75,7 +83,7 @@ def test_nothing_is_lost_or_doubled_through_faults_and_kills(driver, request, tm
             for turn in range(len(FAULTS) if ALL_FAULTS else 1):
                 before = dict(sources.rows)
                 sources.faults = {
-                    s: FAULTS[(turn + n) % len(FAULTS)] for n, s in enumerate(SOURCES)
+                    s: FAULTS_HERE[(turn + n) % len(FAULTS_HERE)] for n, s in enumerate(SOURCES)
                 }
                 wait_for_a_rise(server, "failures_total")
                 del sources.rows[turn + 1]
@@ -99,7 +107,7 @@ def test_nothing_is_lost_or_doubled_through_faults_and_kills(driver, request, tm
             stored = by_feed(server, "records_total", outcome="stored")
             wait_for_a_rise(server, "last_success_timestamp_seconds")
             assert by_feed(server, "records_total", outcome="stored") == stored
-            assert max(stored) <= 5  # Three records have changed.
+            assert 0 < max(stored) <= 5  # Three records have changed.
             assert by_feed(server, "quiet_limit_seconds") == [900] * len(SOURCES)
             assert "Traceback" not in server.output
 

@@ -16,7 +16,8 @@ from tests.support import feeds as f
 
 SECRET = "s3cret/+key"
 PAGE = 2
-FAULTS = ("throttle", "hang", "truncate", "error", "error page")
+QUICK_FAULTS = ("truncate", "error", "error page")
+FAULTS = (*QUICK_FAULTS, "throttle", "hang")
 _DEMAND = 'defaults = { type = "demand", location = "35 -91" }\n'
 _SECRET = 'secret_env = "SOURCE_SECRET"\n'
 SOURCES = {
@@ -29,6 +30,12 @@ SOURCES = {
     "shakemap": ("/summary/4.5_day.geojson", ""),
     "csv": ("/calls.csv", 'format = "table"\n' + _DEMAND),
     "geojson": ("/items", 'format = "table"\ndefaults.type = "demand"'),
+}
+_TO_HOMES = {"id": 0, "relatedTableId": 1, "role": "esriRelRoleOrigin", "keyField": "globalid"}
+_TO_SURVEY = {"id": 0, "role": "esriRelRoleDestination", "keyField": "parentglobalid"}
+_SURVEY_TABLES = {
+    "0": {"name": "survey", "relationships": [_TO_HOMES]},
+    "1": {"name": "homes", "relationships": [_TO_SURVEY]},
 }
 
 
@@ -56,7 +63,7 @@ class Sources:
         self.requests, self.struck, self.unchanged = [], [], set()
         self.after_request = lambda request: None
         self._stopping = threading.Event()
-        self._server = ThreadingHTTPServer(("127.0.0.1", 0), _Handler)
+        self._server = _Server(("127.0.0.1", 0), _Handler)
         self._server.sources = self
         self.url = f"http://127.0.0.1:{self._server.server_port}"
 
@@ -69,7 +76,7 @@ class Sources:
         self._server.shutdown()
         self._server.server_close()
 
-    def settings(self, names=SOURCES, more="every_seconds = 0.5\ntimeout_seconds = 3"):
+    def settings(self, names=SOURCES, more="every_seconds = 0.3"):
         return "".join(
             f'[feeds.{name}]\nurl = "{self.url}/{name}{SOURCES[name][0]}"\n'
             f"{more}\n{SOURCES[name][1]}\n"
@@ -116,16 +123,21 @@ class Sources:
     def _survey123(self, request, rows):
         if request.headers.get("X-Esri-Authorization") != f"Bearer {SECRET}":
             return Answer({"error": {"code": 499, "message": "Token Required"}})
+        table, _, is_query = request.path.partition("FeatureServer/")[2].partition("/")
+        if not is_query:
+            return Answer(_SURVEY_TABLES[table], False)
         if request.query.get("returnIdsOnly") == "true":
             return Answer({"objectIdFieldName": "FID", "objectIds": [n for n, _ in rows]}, False)
         after = re.search(r"FID > (\d+)", request.query["where"])
         rows = [row for row in rows if row[0] > int(after[1] if after else 0)]
         features = [
-            f.survey123(FID=n, globalid=f"{{S-{n}}}", people=value)["feature"]
+            f.survey123(FID=n, globalid=f"{{S-{n}}}", people=None)["feature"]
+            if table == "0"
+            else {"attributes": {"FID": n, "ParentGlobalID": f"s-{n}", "people": value}}
             for n, value in rows[:PAGE]
         ]
-        is_cut = bool(rows[PAGE:])
-        return Answer({"features": features, "exceededTransferLimit": is_cut}, not is_cut)
+        page = {"features": features, "exceededTransferLimit": bool(rows[PAGE:])}
+        return Answer(page, table == "1" and not rows[PAGE:])
 
     def _wzdx(self, request, rows):
         zones = [f.wzdx()["features"][0] | {"id": f"z{n}"} for n, _ in rows]
@@ -187,6 +199,10 @@ class Sources:
         return Answer(
             {"type": "FeatureCollection", "features": features, "links": links}, not links
         )
+
+
+class _Server(ThreadingHTTPServer):
+    request_queue_size = 64  # With the usual 5, a source that finds it full waits for a second.
 
 
 class _Handler(BaseHTTPRequestHandler):
