@@ -219,6 +219,16 @@ def test_an_edit_that_came_without_its_root_counts_once_when_it_comes_with_it(jo
     assert journal.people_after("kobo", *messages, messages[1]) == [5, 6, 6, 6]
 
 
+@pytest.mark.parametrize("webhook_is_first", [True, False])
+def test_a_webhook_of_chosen_questions_counts_once_with_the_polled_form(journal, webhook_is_first):
+    chosen = {"_id": 71, "type": "demand", "location": "35 -91", "people": "12"}
+    if not webhook_is_first:
+        journal.send("kobo", page(f.kobo()), polled=True)
+    journal.send("kobo", chosen)
+    assert journal.people_after("kobo", page(f.kobo()), polled=True) == [12]
+    assert journal.people_after("kobo", chosen, f.kobo()) == [12, 12]
+
+
 def test_a_deleted_submission_is_withdrawn(journal):
     row = {"__id": "uuid:v1", "__system": {"submissionDate": f.NOON, "deletedAt": at("12:10")}}
     assert journal.people_after("odk", f.odk(), {"value": [row]}) == [12, 0]
@@ -262,7 +272,10 @@ ALARMS = [
     ("osmand", {"device_id": "t1", "location": {"extras": {"alarm": "sos"}}}, "from t1", 0),
     ("traccar", f.forwarded(valid=False, attributes={"alarm": "door,accident"}), "(accident)", 0),
     ("cot", f.cot("b-a-o-tbl", '<emergency type="911 Alert">Team 4</emergency>'), "Team 4", 0),
+    ("cot", f.cot("b-a-o"), "(emergency) from t1", 0),
     ("cot", f.casevac(""), "(casevac) from t1", 1),
+    ("cot", f.casevac(time="never"), "(casevac) from t1", 1),
+    ("cot", f.casevac().replace('lat="35" lon="-91"', 'lat="0" lon="0"'), "no position", 1),
 ]
 
 
@@ -281,6 +294,33 @@ def test_an_alarm_outlasts_later_positions_until_it_is_cancelled(journal):
     assert len(journal.alarms) == 1
     journal.send("cot", f.cot("b-a-o-can", '<emergency cancel="true"/>', at("12:20")))
     assert journal.alarms == []
+
+
+def test_a_units_lost_connection_does_not_end_its_alarm(journal):
+    journal.send("cot", f.cot(detail='<emergency type="911 Alert"/>'))
+    journal.send("cot", f.cot("t-x-d-d", '<link uid="u7" type="a-f-G-U-C"/>', at("12:10")))
+    assert len(journal.alarms) == 1
+
+
+def test_a_cleared_alarm_returns_when_it_is_raised_again_and_not_on_a_retry(journal):
+    journal.send("cot", f.cot("b-a-o-tbl"))
+    revision = journal.events[0].revision + 1
+    journal.add(event("withdrawal", at("12:10"), id="cot:u7", revision=revision, by="officer"))
+    for time, alarms in (f.NOON, 0), (at("12:20"), 1):
+        journal.send("cot", f.cot("b-a-o-tbl", time=time))
+        assert len(journal.alarms) == alarms
+
+
+def test_a_senders_wrong_clock_loses_no_report(journal):
+    ahead = at("18:00")
+    journal.send("cot", f.casevac(time=ahead))
+    journal.send("cap", f.cap(sent=ahead))
+    journal.send("kobo", f.kobo(end="2010-01-01T00:00:00Z"))
+    waiting = sum(case.people for case in journal.situation().casualties.waiting)
+    assert (waiting, journal.closed(), journal.people) == (5, {"r1"}, 12)
+    journal.send("cot", f.cot("t-x-d-d", '<link uid="u7"/>', ahead))
+    journal.send("cap", f.cap("a2", "Cancel", references=f"office,a1,{ahead}", sent=ahead))
+    assert (list(journal.situation().casualties.waiting), journal.closed()) == ([], set())
 
 
 def zones(published, publisher="County", **more):
@@ -341,6 +381,15 @@ def test_an_alert_lasts_as_long_as_its_hazard_or_until_it_is_called_off(journal)
     assert journal.closed() == set()
 
 
+def test_an_update_that_cannot_be_used_whole_reopens_nothing(journal):
+    update = {"kind": "Update", "sent": at("12:10")}
+    journal.send("cap", f.cap("a1", references="a0", **update), refusals=1)
+    assert journal.closed() == {"r1"}
+    earlier = f"office,a1,{at('12:10')}"
+    journal.send("cap", f.cap("a2", area="<geocode/>", references=earlier, **update))
+    assert journal.closed() == {"r1"}
+
+
 def test_two_ends_close_the_named_road_and_not_the_shorter_one(tmp_path):
     def road(name, *points):
         shape = {"type": "LineString", "coordinates": points}
@@ -369,9 +418,9 @@ def test_a_layers_lines_and_areas_in_web_mercator(journal):
         assert journal.closed() == {"r1"}
 
 
-def test_hxl_as_arrays(journal):
+def test_hxl_is_the_same_as_arrays_and_as_csv(journal):
     rows = [["Count", "Phone"], ["#inneed", "#contact"], [4, None], ["5"]]
-    assert journal.people_after("calls", rows) == [9]
+    assert journal.people_after("calls", rows, "Count,Phone\n#inneed,#contact\n4,\n5,") == [9, 9]
 
 
 def test_a_poll_leaves_an_operators_withdrawal_and_erased_details_alone(journal):

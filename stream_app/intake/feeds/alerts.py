@@ -23,6 +23,7 @@ _CIRCLE_POINTS = 36
 _ACTION = re.compile(r"/[A-Z]\.([A-Z]{3})\.")
 _ENDING_ACTIONS = {"CAN", "UPG"}
 _ALL_CLEAR = Ignored("it is an all-clear")
+_NO_SHAPE = Ignored("it has no polygon, and no circle with a radius; area codes are not read")
 
 
 class _Info(NamedTuple):
@@ -130,20 +131,26 @@ def _outcome(alert: _Alert, report: str, context: Context) -> Outcome:
         return Ignored("its status is not Actual")
     if status == "exercise" and (ignored := context.ignored_exercise()):
         return ignored
-    sent, outcomes = context.time_or_now(context.time(alert.sent, "sent")), list[Outcome]()
+    sent = context.not_ahead(context.time_or_now(context.time(alert.sent, "sent")))
+    outcomes: list[Outcome] = []
     if kind in ("alert", "update"):
         closures = [_closure(info, sent, context) for info in alert.infos]
         # The same areas come again for each language.
         distinct = {repr((c["geometry"], c["until"])): c for c in closures if isinstance(c, dict)}
         for number, closure in enumerate(distinct.values(), start=1):
             outcomes.append(closure | {"id": f"{report}#{number}"})
+        if not outcomes and _NO_SHAPE in closures:  # The hazard goes on, so nothing may reopen.
+            return _NO_SHAPE
         outcomes = outcomes or [*closures[:1]] or [Ignored("it has no info")]
     elif kind != "cancel":
         outcomes.append(Ignored("it is a receipt for another message"))
     # A new alert may cite others without ending them.
     replaces = kind in ("update", "cancel") or outcomes == [_ALL_CLEAR]
     references = alert.references if replaces else []
-    ended = [_id(*reference, "references", context) for reference in references]
+    try:
+        ended = [_id(*reference, "references", context) for reference in references]
+    except BadInputError as error:  # Its own closures count all the same.
+        ended, outcomes = [], [*outcomes, error]
     withdrawals = [withdrawal(each, 1, sent) for each in ended if each != report]
     return Edit(outcomes, withdrawals, report, version=report, is_restamped=True, time=sent)
 
@@ -152,12 +159,12 @@ def _closure(info: _Info, sent: datetime, context: Context) -> Fields | Ignored:
     actions = set(_ACTION.findall(info.codes))
     if "AllClear" in info.responses or (actions and actions <= _ENDING_ACTIONS):
         return _ALL_CLEAR
-    if not info.polygons:
-        return Ignored("it has no polygon, and no circle with a radius; area codes are not read")
     if info.event.casefold() not in {name.casefold() for name in context.feed.closes}:
         return Ignored(
             f"{quote(info.event)} closes no roads unless [feeds.{context.name}] closes names it"
         )
+    if not info.polygons:
+        return _NO_SHAPE
     begins = max(context.time(info.begins, "onset") or sent, sent)
     until = context.time(info.ends, "expires")
     if until and until <= begins:

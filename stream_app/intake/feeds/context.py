@@ -38,6 +38,10 @@ class Edit(NamedTuple):
     """True if each sending has a new time, so that a new time alone is no change."""
     time: datetime | None = None
     """When the parts that it no longer has are withdrawn, if it has no event to say."""
+    alias: str | None = None
+    """The id that a copy of it has, if that came without the record's usual id."""
+    if_refused: Fields | None = None
+    """An event to store if one of its outcomes is refused, so that somebody hears of it."""
 
 
 class Listing(NamedTuple):

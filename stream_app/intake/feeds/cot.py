@@ -14,7 +14,7 @@ from stream_app.intake.reading.xml_text import text_of
 
 _CASEVAC = "b-r-f-h-c"
 _DELETE = "t-x-d-d"
-_EMERGENCY, _END_OF_EMERGENCY = "b-a-o-", "b-a-o-can"
+_EMERGENCY, _END_OF_EMERGENCY = "b-a-o", "b-a-o-can"
 _LONGEST_CALLSIGN = 60
 
 
@@ -33,40 +33,52 @@ def _event(event: Element, context: Context) -> Outcome:
     if (kind.startswith(_EMERGENCY) or emergency) and not is_cancelled:
         raised = _alarm(event, "emergency", context)
         return Edit([raised], [], raised["id"], raised["revision"], is_restamped=True)
-    time = context.time_or_now(context.time(event.get("time"), "time", UTC))
     if is_cancelled:
-        return _ended(context.own_id(event.get("uid"), "uid"), time)
+        return _ended(event, "uid", _time(event, context), context)
     if kind.startswith(_CASEVAC):
-        return _casevac(event, time, context)
-    if kind == _DELETE:  # Its link often has the type "none", so only the uid says what it was.
-        uids = [link.get("uid") for link in event.findall("detail/link")] or [None]
-        return Edit([_ended(context.own_id(uid, "link uid"), time) for uid in uids], [])
+        return _casevac(event, context)
+    if kind == _DELETE:
+        return _deleted(event, context)
     if not kind.startswith("a-f-"):
         return Ignored("it is neither a friendly unit's position nor a request for help")
     if not has_fix(*_point(event)):
         return NO_FIX
     callsign = _attributes(event, "detail/contact").get("callsign")
     vehicle = vehicle_of(context, event.get("uid"), callsign)
-    return position(vehicle, time, *_point(event)) if vehicle else NOT_OURS
+    return position(vehicle, _time(event, context), *_point(event)) if vehicle else NOT_OURS
 
 
-def _ended(report: str, time: datetime) -> Edit:
+def _time(event: Element, context: Context) -> datetime:
+    return context.time_or_now(context.time(event.get("time"), "time", UTC))
+
+
+def _ended(named: Element, field: str, time: datetime, context: Context) -> Edit:
+    report, time = context.own_id(named.get("uid"), field), context.not_ahead(time)
     return Edit([], [withdrawal(report, milliseconds(time), time)], report, milliseconds(time))
 
 
-def _casevac(event: Element, time: datetime, context: Context) -> Edit:
+def _deleted(event: Element, context: Context) -> Outcome:
+    """A link often has the type "none", so only its uid says what was deleted."""
+    if not (links := event.findall("detail/link")):
+        raise BadInputError("link uid is missing")
+    # A server deletes a unit whenever its connection drops, which must not end its alarm.
+    if not (links := [link for link in links if not link.get("type", "").startswith("a-")]):
+        return Ignored("it says that a unit has left the network")
+    return Edit([_ended(link, "link uid", _time(event, context), context) for link in links], [])
+
+
+def _casevac(event: Element, context: Context) -> Edit:
     """A request still counts after `stale`, because the patients may be waiting."""
-    report, revision = context.own_id(event.get("uid"), "uid"), milliseconds(time)
-    outcomes: list[Outcome]
+    report, (lat, lon) = context.own_id(event.get("uid"), "uid"), _point(event)
+    raised = _alarm(event, "casevac", context) | {"id": f"{report}#alarm"}
+    outcome: Outcome
     try:
-        lat, lon = _point(event)
-        header = {"type": "casualty", "id": report, "revision": revision, "time": time}
-        patients = _patients(_attributes(event, "detail/_medevac_"))
-        outcomes = [header | patients | {"lat": lat, "lon": lon}]
-    except BadInputError as error:  # It cannot be planned for, but somebody must hear of it.
-        raised = _alarm(event, "casevac", context) | {"id": f"{report}#alarm", "revision": revision}
-        outcomes = [raised, error]
-    return Edit(outcomes, [], report, revision, is_restamped=True)
+        time = context.not_ahead(_time(event, context))
+        outcome = {"type": "casualty", "id": report, "revision": milliseconds(time), "time": time}
+        outcome |= _patients(_attributes(event, "detail/_medevac_")) | {"lat": lat, "lon": lon}
+    except BadInputError as error:
+        outcome = error
+    return Edit([outcome], [], report, raised["revision"], is_restamped=True, if_refused=raised)
 
 
 def _alarm(event: Element, kind: str, context: Context) -> Fields:

@@ -1,7 +1,7 @@
 """KoboToolbox and ODK, and logs with columns of their own."""
 
 from collections.abc import Iterator
-from datetime import UTC
+from datetime import UTC, timedelta
 from typing import Any
 
 from stream_app.errors import BadInputError
@@ -21,6 +21,9 @@ EXPORT_COLUMNS = frozenset(map(key, _EXPORT_TITLES))
 _ROOT, _VERSION = ("meta/rootUuid", "__id", "KEY"), ("meta/instanceID", "_uuid")
 _KOBO_REVIEW = ("_validation_status/uid", "_validation_status")
 _ODK_REVIEW = ("ReviewState", "__system/reviewState")
+_ODK_ENCRYPTED = ("notDecrypted", "missingEncryptedFormData")
+# A phone whose clock has been reset dates its forms years before they are sent.
+_LONGEST_UNSENT = timedelta(days=365)
 
 
 def table(message: Message, context: Context) -> Iterator[Outcome]:
@@ -85,11 +88,17 @@ def _id(whole: Entry | None, context: Context) -> str | None:
         raise BadInputError("is not a submission")
     if report := uuid_in(first_answer(whole.answers, *_ROOT, *_VERSION)):
         return context.global_id(report)
-    return context.own_id(number) if (number := first_answer(whole.answers, "_id")) else None
+    return _numbered_id(whole.answers, context)
+
+
+def _numbered_id(answers: Fields, context: Context) -> str | None:
+    """A Kobo webhook that sends only chosen questions may have no other id."""
+    return context.own_id(number) if (number := first_answer(answers, "_id")) else None
 
 
 def _xform(whole: Entry, report: str | None, is_current: bool, context: Context) -> Outcome:
-    if "base64EncryptedKey" in (answers := whole.answers):
+    answers = whole.answers
+    if "base64EncryptedKey" in answers or answers.get("__system/status") in _ODK_ENCRYPTED:
         raise BadInputError("the submission is encrypted; send the server's decrypted export")
     root, version, previous = (
         context.global_id(uuid_in(first_answer(answers, *names)))
@@ -98,6 +107,8 @@ def _xform(whole: Entry, report: str | None, is_current: bool, context: Context)
     sent = first_answer(answers, "_submission_time", "__system/submissionDate", "SubmissionDate")
     sent = context.time(sent, "the submission time", UTC)
     ended = context.time(first_answer(answers, "end"), "end")
+    if sent and ended and sent - ended > _LONGEST_UNSENT:
+        ended = None
     revision = 0
     if str(edits := first_answer(answers, "__system/edits", "Edits")).isdecimal():
         revision = int(edits)
@@ -116,6 +127,7 @@ def _xform(whole: Entry, report: str | None, is_current: bool, context: Context)
         version=version if not root or (previous and version != root) else None,
         replaces=None if previous in (root, version) else previous,
         repeats=whole.entries,
+        alias=_numbered_id(answers, context),
         is_current=is_current,
     )
     if deleted:

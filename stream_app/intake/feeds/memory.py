@@ -52,11 +52,10 @@ class Memory:
     def posted(self, version: Version) -> list[Event]:
         """Returns the events to store. For a repeat they are the stored ones, which is harmless."""
         edit, known = version.edit, self._known(version.id)
-        own = self._own(known)
+        own = known if _is_raised_again(version, known) else self._own(known)
         held, offered = in_force(own), in_force(version.as_sent)
-        if (
-            offered and edit.revision == _top(own) == 0
-        ):  # Another feed may read the same submission.
+        # Another feed may read the same submission.
+        if offered and edit.revision == _top(own) == 0:
             held = [event for event in held if event.type in {each.type for each in offered}]
         if self._was_replaced(edit.version):
             events = version.as_sent if edit.version == version.id else []
@@ -159,8 +158,9 @@ class Memory:
         events = [each.model_copy(update={"polled_from": None}) for each in events]
         # A late retry must not withdraw what has been stored under those ids since.
         times = {each.id: each.time for each in events if not self._was_replaced(each.id)}
-        if version.edit.version not in (None, version.id) and version.is_whole and version.as_sent:
-            times[str(version.edit.version)] = version.as_sent[0].time
+        if version.is_whole and version.as_sent:
+            copies = {version.edit.version, version.edit.alias} - {None, version.id}
+            times |= dict.fromkeys(sorted(map(str, copies)), version.as_sent[0].time)
         for report, time in times.items():
             if held := in_force([*self._known(report), *events]):
                 ending = _withdrawal(held[0], max(_top(held) + 1, 2), time)
@@ -211,6 +211,12 @@ def _top(events: Sequence[Event]) -> int:
 def _order(revision: int) -> int:
     """Rounds a time down to its second, so that the steps added to it do not count."""
     return revision - revision % 1000 if revision > _FIRST_TIME else revision
+
+
+def _is_raised_again(version: Version, known: list[Event]) -> bool:
+    """Whether this is an alarm that was sent after an operator last cleared it."""
+    alarms = (each for each in version.events if each.type == "alarm" and each.id == version.id)
+    return any(all(each.time < alarm.time for each in known if each.by) for alarm in alarms)
 
 
 def _is_older(version: Version, own: list[Event], held: list[Event], offered: list[Event]) -> bool:

@@ -211,6 +211,8 @@ class Reader:
     def _admitted_edit(self, edit: Edit, record: Record) -> list[Result]:
         results = [each for new in edit.outcomes for each in self._admitted(new, record)]
         is_whole = not any(isinstance(result, Refused) for result in results)
+        if edit.if_refused and not is_whole:
+            results += self._admitted(edit.if_refused, record)
         withdrawals = edit.withdrawals if is_whole else []
         endings = [each for ending in withdrawals for each in self._admitted(ending, record)]
         if edit.id is None:

@@ -54,8 +54,9 @@ class Submission:
     repeats: Sequence[Entry] = ()
     """The entries of repeated groups. Each that the mapping reads is an event of its own."""
     version: str | None = None
+    alias: str | None = None
     is_current: bool = False
-    """`Edit` explains this and `version`."""
+    """`Edit` explains this, `version` and `alias`."""
     is_compared: bool = True
     """Whether to compare it with earlier versions of itself."""
 
@@ -129,6 +130,7 @@ def _edit(
         submission.is_current,
         is_restamped=any(each is context.arrival.now for each in times),
         time=time,
+        alias=submission.alias if report == submission.id else None,
     )
 
 
@@ -168,12 +170,17 @@ def _event(
 def _id_from_content(answers: Fields, fields: Fields, context: Context) -> str:
     """Makes an id that a retry or later export repeats. Equal rows of one file get distinct ids."""
     if "time" not in fields:  # Only the other answers can tell two calls apart.
-        hashed = digest(sorted(answers.items()))
+        hashed = digest(sorted((name, _as_in_csv(value)) for name, value in answers.items()))
     else:
         stamp = fields["time"].timestamp()
         hashed = digest([stamp, *sorted((n, _plain(v)) for n, v in fields.items() if n != "time")])
     context.repeats[int(hashed, 16)] = count = context.repeats.get(int(hashed, 16), 0) + 1
     return context.own_id(hashed if count == 1 else f"{hashed}-{count}")
+
+
+def _as_in_csv(value: object) -> object:
+    """A workbook and JSON have numbers, where the same table as CSV has text."""
+    return str(value).removesuffix(".0") if type(value) in (int, float) else value
 
 
 def _plain(value: object) -> str:
