@@ -26,7 +26,7 @@ def fair_shares(
         wanted = _level(people[places], least[places], needed[places], served[places], room.sum())
         sent = most_served(wanted, links, room)
         if (short := sent.sum(axis=1) < wanted).any():
-            rivals, full = _competing(short, links, sent > 0)
+            rivals, full = competing(short, links, sent > 0)
             groups += (places[rivals], sites[full]), (places[~rivals], sites[~full])
         else:
             shares[places] = wanted
@@ -48,7 +48,7 @@ def _level(people: Ints, least: Ints, needed: Ints, served: Ints, room: int) -> 
     return best
 
 
-def _competing(places: Flags, links: Flags, uses: Flags) -> tuple[Flags, Flags]:
+def competing(places: Flags, links: Flags, uses: Flags) -> tuple[Flags, Flags]:
     """Extends the places by all that use a site in their range. Also returns those sites."""
     while True:
         sites = np.asarray(links[places].any(axis=0))

@@ -38,7 +38,7 @@ def repair(
     if candidate is None:
         return kept
     rival = _repaired(tables, problem, candidate)
-    return rival if _is_worth_changing_to(rival, kept) else kept
+    return rival if is_worth_changing_to(rival, kept) else kept
 
 
 def follow(problem: CoverageProblem, layout: Layout) -> tuple[Layout, Ints]:
@@ -93,7 +93,7 @@ def search(
     return max(start, found, key=lambda solution: solution.rank)
 
 
-def _is_worth_changing_to(rival: CoverageSolution, kept: CoverageSolution) -> bool:
+def is_worth_changing_to(rival: CoverageSolution, kept: CoverageSolution) -> bool:
     if rival.shortfall != kept.shortfall:
         return rival.shortfall < kept.shortfall
     withdrawn = np.sum((kept.served > 0) & (rival.layout.site != kept.layout.site))

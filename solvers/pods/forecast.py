@@ -22,6 +22,8 @@ _FLOOR = 0.07, 0.12  # The range of a curve's lowest level, as shares of its pea
 # How far real days stray from a curve, as natural logarithms: today's level, and each day's change.
 _LEVEL_MISFIT, _TREND_MISFIT = 0.5, 0.3
 _DAYS_OF_TREND = 7
+# Every curve has one peak, but demand can rise again: the factor, and its chance on any later day.
+_NEW_RISE, _CHANCE_OF_NEW_RISE = 2, 0.1
 _SHARE_WITHOUT_POPULATION = 0.2  # Where population is unknown, today's demand is this share of it.
 _SMALLEST_SHARE, _LEAST_PULL = 1e-3, 1e-9  # To divide by, in place of 0.
 _ROUNDING_PEOPLE = 1e-6  # Added before rounding down, so that 199.99999999 is 200.
@@ -102,7 +104,11 @@ def forecast(
 
     columns, day, likelihood = [today.astype(np.float64)], [0], [1.0]
     for ahead, shares in enumerate(future.T, start=1):
-        for share, chance in zip(*_levels(shares, weight), strict=True):
+        levels, chances = _levels(shares, weight)
+        if not given_curves and levels.max() < (risen := min(_NEW_RISE * seen[-1], 1)):
+            levels = np.append(levels, risen)
+            chances = np.append(chances * (1 - _CHANCE_OF_NEW_RISE), _CHANCE_OF_NEW_RISE)
+        for share, chance in zip(levels, chances, strict=True):
             columns.append(_by_place(today, population, share))
             day.append(ahead)
             likelihood.append(chance)

@@ -131,6 +131,20 @@ def test_with_no_budget_a_pod_must_earn_its_staff(desk):
     assert len(pods(km_per_staff=0)) == 10
 
 
+def test_no_pod_opens_only_to_keep_a_place_whole(desk):
+    files = line({"p": 0, "q": 1, "r": 2}, {"a": 0, "b": 1, "c": 2})
+    run = desk(files=files, budget=None)
+    plan = run.step("06:30", *asked(p=600, q=600, r=600))
+    assert (plan.pods.served, len(plan.pods.sites)) == (1800, 2)
+    assert list(states(run.step("06:40", *asked(q=610)))) == list(states(plan))
+
+
+def test_a_pod_opens_to_free_room_for_a_place_that_is_out_of_its_range(desk):
+    files = line({"p": -8, "q": 4, "r": 12}, {"a": 0, "b": 8, "c": 20})
+    run = desk(files=files, budget=None, max_km=9)
+    assert run.step("06:30", *asked(p=500, q=800, r=800)).pods.served == 2100
+
+
 def test_the_first_plan_is_central_and_says_that_a_search_is_running(desk):
     run = desk(files=line(*TOWN), budget=None)
     run.receive(each.model_copy(update={"time": run.now}) for each in asked(**EVERYONE))

@@ -1,5 +1,7 @@
 """The flow of people and the fair shares, judged by trying every allocation of a tiny case."""
 
+import subprocess
+import sys
 from fractions import Fraction
 from itertools import product
 
@@ -54,3 +56,13 @@ def test_the_worst_share_is_as_high_as_the_tightest_group_of_places_allows(seed)
     # Only rounding leaves room unused.
     most = min(room + people[~group].sum() for group, room in rooms)
     assert shares.sum() >= min(most, people.sum()) - len(people)
+
+
+@pytest.mark.processes
+def test_only_a_solver_loads_ortools_and_that_loads_no_pandas():
+    script = """import sys, stream_app.service.service, stream_app.planners.pods.planner
+print("ortools" in sys.modules)
+import solvers.allocation.flow
+print("ortools" in sys.modules, "pandas" in sys.modules, "google.protobuf" in sys.modules)"""
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True)
+    assert loaded.split() == ["False", "True", "False", "False"]

@@ -43,3 +43,9 @@ def test_of_several_curves_the_one_that_fits_the_reports_counts():
     curves = [[0.1, 0.1, 0.1], [0.1, 0.5, 0.9]]
     totals = expected_totals(forecast(np.array([2000, 3000]), POPULATION, [1000], 3, curves))
     assert totals[1] == pytest.approx(9000, rel=0.01)
+
+
+def test_it_never_rules_out_a_second_rise():
+    outlook = forecast(np.array([1200, 1800]), POPULATION, [700, 700, 3000], days=7)
+    doubled = outlook.people.sum(axis=0) >= 1.99 * 3000
+    assert np.bincount(outlook.day, outlook.weight * doubled)[1:] == pytest.approx([0.1] * 3)

@@ -81,7 +81,9 @@ class Allowance:
             "openings": np.full(len(self.cost), openings >= self._openings_left[0]),
         }
 
-    def open_more(self, opening_day: Ints, waiting: Ints, capacity: Ints) -> tuple[Ints, int]:
+    def open_more(
+        self, opening_day: Ints, waiting: Ints, capacity: Ints, most_sites: int | None = None
+    ) -> tuple[Ints, int]:
         """Opens sites today while the limits allow, taking first the most people for the money.
 
         Returns the new opening days, and how many of the `waiting` people the new sites serve.
@@ -90,20 +92,21 @@ class Allowance:
         km, waiting = self.arrays.place_km[waiting > 0], waiting[waiting > 0]
         in_range = np.isfinite(km)
         finite_km = np.where(in_range, km, 0)
-        while True:
+        for _ in range(most_sites or len(capacity)):
             allowed = self.could_open(opening_day) & ~np.any(
                 list(self.obstacles(opening_day).values()), axis=0
             )
             near = waiting @ in_range
             gain = np.minimum(near, capacity) * allowed
             if not gain.any():
-                return opening_day, served
+                break
             merit = gain / (self.cost[:, 0] - self._paid(opening_day) + _COST_TOLERANCE)
             site = np.lexsort((waiting @ finite_km / np.maximum(near, 1), -merit))[0]
             nearest = np.argsort(km[:, site], kind="stable")
             left = np.maximum(np.cumsum(waiting[nearest]) - gain[site], 0)
             waiting[nearest] = np.minimum(waiting[nearest], left)
             opening_day[site], served = 0, served + int(gain[site])
+        return opening_day, served
 
 
 def _or_any(limit: int | None) -> float:

@@ -5,19 +5,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from solvers.allocation.flow import most_served
+from solvers.openings import days as openings
 from solvers.pods import coverage
 from solvers.pods.forecast import forecast
-from solvers.pods.problem import NONE, CoverageProblem, Floats, Ints, Layout, Outlook
+from solvers.pods.problem import NONE, CoverageProblem, CoverageSolution, Floats, Layout, Outlook
 from solvers.stop import Steps, Stop
-from stream_app.planners.pods.allocation import send_people
 from stream_app.planners.pods.allowance import Allowance
 from stream_app.planners.pods.answer import answer_from_layout
 from stream_app.planners.pods.fairness import with_fairness
 from stream_app.planners.pods.inputs import PodAnswer
+from stream_app.planners.pods.needed import open_needed, put_off_needless
 from stream_app.planners.pods.problem import PodArrays, ProblemBuilder
 
 _PLAIN_SHARE = 0.3  # With fairness, this much of a search finds the plan to compare with.
+_FLOW_SHARE = 0.5  # The share of a search that judges the opening days by their flows.
 
 
 class _PartOf:
@@ -40,30 +41,46 @@ class CoverageObjective:
         one, none = np.ones((1, 1)), np.array([NONE])
         tiny = CoverageProblem(Outlook.known(one), one, np.array([1]), one, 1, none, none, none + 1)
         coverage.search(tiny, None, 0, Steps(1000))
+        if self._setup.searches_by_flow or self._fairness:
+            openings.improve(tiny, none, 0, Steps(1))
 
     def repair(self, arrays: PodArrays, start: Layout | None, offered: Layout | None) -> PodAnswer:
         allowance = Allowance(self._builder, arrays)
         problem = self.problem(allowance)
         if self._fairness:
             problem = with_fairness(problem, self._fairness)
-        layout = coverage.repair(problem, start, offered).layout
-        if offered and not self._setup.always_keeps_pod:
-            layout = _steadier(problem, coverage.repair(problem, start).layout, layout)
-        return self._answer(allowance, layout)
+        if offered and self._setup.searches_by_flow:
+            kept, rival = coverage.repair(problem, start), coverage.repair(problem, offered)
+            layout = _better(problem, kept, rival)
+        else:
+            layout = coverage.repair(problem, start, offered).layout
+        return self._answer(allowance, layout, start)
 
     def search(self, arrays: PodArrays, start: Layout | None, seed: int, stop: Stop) -> PodAnswer:
         allowance = Allowance(self._builder, arrays)
         problem = self.problem(allowance)
         if not self._fairness:
-            return self._answer(allowance, coverage.search(problem, start, seed, stop).layout)
-        plain = coverage.search(problem, start, seed, _PartOf(stop, _PLAIN_SHARE)).layout
+            return self._answer(allowance, self._search(problem, start, seed, stop), start)
+        plain = self._search(problem, start, seed, _PartOf(stop, _PLAIN_SHARE))
         fair_problem, rest = with_fairness(problem, self._fairness), _PartOf(stop, 1 - _PLAIN_SHARE)
-        fair = coverage.search(fair_problem, start, seed, rest).layout
-        lost = problem.outlook.weight @ (_served(problem, plain) - _served(problem, fair))
-        return replace(self._answer(allowance, fair), fairness_cost=max(round(float(lost)), 0))
+        fair = self._search(fair_problem, start, seed, rest)
+        most, served = (openings.served(problem, each.opening_day) for each in (plain, fair))
+        lost = problem.outlook.weight @ (most - served)
+        answer = self._answer(allowance, fair, start)
+        return replace(answer, fairness_cost=max(round(float(lost)), 0))
+
+    def _search(
+        self, problem: CoverageProblem, start: Layout | None, seed: int, stop: Stop
+    ) -> Layout:
+        """Finds the best layout with one site for each place, and then uses the freedom to move."""
+        if not self._setup.searches_by_flow:
+            return coverage.search(problem, start, seed, stop).layout
+        layout = coverage.search(problem, start, seed, _PartOf(stop, 1 - _FLOW_SHARE)).layout
+        days = openings.improve(problem, layout.opening_day, seed, _PartOf(stop, _FLOW_SHARE))
+        return coverage.repair(problem, Layout(days, layout.site)).layout
 
     def problem(self, allowance: Allowance) -> CoverageProblem:
-        arrays, km_per_staff = allowance.arrays, self._setup.km_per_staff
+        arrays = allowance.arrays
         outlook = self._outlook(arrays)
         return CoverageProblem(
             outlook=outlook,
@@ -78,7 +95,7 @@ class CoverageObjective:
             promised_people=arrays.promised_people,
             least_served=(self.least_served(int(arrays.people.sum())),),
             limits=allowance.limits(outlook.days),
-            opening_km=km_per_staff * allowance.day_staff,
+            opening_km=self._opening_km(allowance),
         )
 
     def _outlook(self, arrays: PodArrays) -> Outlook:
@@ -96,25 +113,14 @@ class CoverageObjective:
     def least_served(self, demand: int) -> int:
         return math.ceil(round(self._setup.settings.min_share * demand, 6))
 
-    def _answer(self, allowance: Allowance, layout: Layout) -> PodAnswer:
-        """The search gives each row one site, so it can miss a use for a site, or imagine one."""
-        arrays, settings = allowance.arrays, self._setup.settings
-        sent = send_people(self._builder, arrays, layout, arrays.place_km)
-        while not self._setup.always_keeps_pod:
-            waiting = arrays.demand - sent.sum(axis=1)
-            days, gained = allowance.open_more(layout.opening_day, waiting, arrays.capacity)
-            if not gained:
-                break
-            layout = Layout(days, layout.site)
-            sent = send_people(self._builder, arrays, layout, arrays.place_km)
-        days = layout.opening_day.copy()
-        idle = (days == 0) & (arrays.committed_day == NONE) & ~sent.any(axis=0)
-        if not self._setup.plans_ahead or arrays.inputs.day == self._setup.days:
-            days[idle] = NONE
-        elif settings.max_openings is None:  # Otherwise it may have to open before it is needed.
-            days[idle] = 1
-        layout = Layout(days, np.where(days[layout.site] == NONE, NONE, layout.site))
+    def _answer(self, allowance: Allowance, layout: Layout, start: Layout | None) -> PodAnswer:
+        layout, sent = open_needed(allowance, layout)
+        layout, sent = put_off_needless(allowance, layout, sent, self._opening_km(allowance), start)
         return answer_from_layout(allowance, layout, sent)
+
+    def _opening_km(self, allowance: Allowance) -> Floats:
+        km: Floats = self._setup.km_per_staff * allowance.day_staff
+        return km
 
 
 def _km_with_moves(arrays: PodArrays) -> Floats:
@@ -124,21 +130,22 @@ def _km_with_moves(arrays: PodArrays) -> Floats:
     return km[arrays.place]
 
 
-def _served(problem: CoverageProblem, layout: Layout) -> Ints:
-    """For each column of the outlook, the most people that the layout's sites can serve."""
-    outlook, in_range, served = problem.outlook, np.isfinite(problem.km), []
-    for column, day in enumerate(outlook.day):
-        sites = (layout.opening_day != NONE) & (layout.opening_day <= day)
-        people = outlook.people[:, column].astype(np.int64)
-        served.append(
-            most_served(people, in_range[:, sites], problem.capacity[sites, column]).sum()
-        )
-    return np.array(served)
+def _better(problem: CoverageProblem, kept: CoverageSolution, rival: CoverageSolution) -> Layout:
+    """Chooses by the people that the sites can serve between them, since people may move.
+
+    A rival that serves fewer today must gain twice as many on later days.
+    """
+    kept, today = _judged_by_flow(problem, kept)
+    rival, rival_today = _judged_by_flow(problem, rival)
+    loses_today = today - rival_today > max(rival.expected_served - kept.expected_served, 0)
+    return (kept if loses_today or not coverage.is_worth_changing_to(rival, kept) else rival).layout
 
 
-def _steadier(problem: CoverageProblem, kept: Layout, rival: Layout) -> Layout:
-    """Keeps the layout, unless the rival's later gain is twice what it takes from today."""
-    if np.array_equal(kept.opening_day, rival.opening_day):
-        return rival
-    gains = _served(problem, rival) - _served(problem, kept)
-    return kept if gains[0] < 0 and problem.outlook.weight @ gains < -gains[0] else rival
+def _judged_by_flow(
+    problem: CoverageProblem, solution: CoverageSolution
+) -> tuple[CoverageSolution, int]:
+    """Also returns the people served today."""
+    served = openings.served(problem, solution.layout.opening_day)
+    expected, today = float(problem.outlook.weight @ served), int(served[0])
+    short = max(problem.least_served[0] - today, 0)
+    return replace(solution, expected_served=expected, shortfall=short), today

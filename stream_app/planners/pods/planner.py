@@ -37,6 +37,8 @@ class PodPlanner(Planner[PodInputs, PodAnswer]):
         self.search_steps = max(int(_STEPS_PER_SITE * len(setup.sites) * share), _FEWEST_STEPS)
         if setup.is_coverage and not setup.plans_ahead:
             self.search_steps = int(self.search_steps * _SHARE_FOR_TODAY_ALONE)
+        if setup.searches_by_flow:  # The first half is the whole search of `keep_pod = "always"`.
+            self.search_steps *= 2
 
     @cached_property
     def _check(self) -> PodCheck:

@@ -46,6 +46,13 @@ class PodSetup:
         usual = _KM_PER_STAFF if self.settings.budget is None else 0
         return usual if self.settings.km_per_staff is None else self.settings.km_per_staff
 
+    @property
+    def searches_by_flow(self) -> bool:
+        """Whether opening days are scarce, and are judged by where people could really go."""
+        limits = self.settings.budget, self.settings.max_staff, self.settings.max_openings
+        is_limited = any(limit is not None for limit in limits)
+        return self.is_coverage and is_limited and not self.always_keeps_pod
+
     def opens_at(self, day: int) -> datetime:
         return self.calendar.when_clock_reads(self.settings.opens, day)
 
