@@ -12,6 +12,7 @@ from schemas import incident, supply
 from schemas.events import EVENT, EVENT_MODELS, INPUT_TOPICS
 from schemas.journal import (
     ENTRY,
+    AccessEntry,
     EditsEntry,
     EventEntry,
     FolderEntry,
@@ -54,7 +55,7 @@ def _asyncapi() -> dict[str, Any]:
         for topic in INPUT_TOPICS
     }
     topics |= {"plans": [Plan], "rejected": [Rejection]}
-    topics["journal"] = [EventEntry, PlanEntry, FolderEntry, EditsEntry, WebhookEntry]
+    topics["journal"] = [EventEntry, PlanEntry, FolderEntry, EditsEntry, WebhookEntry, AccessEntry]
     references, schemas = models_json_schema(
         [(model, "validation") for models in topics.values() for model in models],
         ref_template="#/components/schemas/{model}",

@@ -318,6 +318,8 @@ class Visit(BaseEvent):
     """How many of `people` are serious cases."""
     pallets: Annotated[dict[Id, People], Field(max_length=100)] | None = None
     """The number of pallets loaded or delivered, by commodity."""
+    failed_because: Literal["nobody_there", "no_access", "refused", "other"] | None = None
+    """Why the work could not be done. Plans then have a notice, and a delivery waits an hour."""
 
     @model_validator(mode="after")
     def _serious_are_among_them(self) -> Self:

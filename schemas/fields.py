@@ -19,7 +19,7 @@ from pydantic import (
 
 MAX_PEOPLE = 100_000_000
 
-_LONGEST_ID, _LONGEST_TEXT = 200, 1000
+LONGEST_ID, _LONGEST_TEXT = 200, 1000
 _MOST_GROWTH_IN_COMPOSING = 3  # Unicode's bound for NFC.
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _DOT_AS_THOUSANDS = re.compile(r"\d{1,3}(\.\d{3})+")
@@ -127,8 +127,8 @@ Id = Annotated[
     str,
     Field(min_length=1),
     AfterValidator(_printable),
-    AfterValidator(partial(_composed, _LONGEST_ID)),
-    WithJsonSchema({"maxLength": _LONGEST_ID, "minLength": 1, "type": "string"}),
+    AfterValidator(partial(_composed, LONGEST_ID)),
+    WithJsonSchema({"maxLength": LONGEST_ID, "minLength": 1, "type": "string"}),
 ]
 Text = Annotated[
     str,

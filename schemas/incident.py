@@ -227,6 +227,8 @@ class Incident:
     """The street map, from which addresses are read when one is needed."""
     unread: tuple[str, ...] = ()
     """The cells and files that could not be read and are left out, each with the cause."""
+    public_words: dict[str, dict[str, str]] = field(default_factory=dict)
+    """The words of the public page, by language. It is empty unless that page is enabled."""
 
     @property
     def id(self) -> str:

@@ -85,8 +85,24 @@ class WebhookEntry(Model):
     """The last plan that the webhook has dealt with."""
 
 
+class AccessEntry(Model):
+    """A token that an operator has issued, or a token or a session that has been ended."""
+
+    format: Literal[1] = 1
+    kind: Literal["access"] = "access"
+    incident: str
+    sha256: str
+    """The hash of the token or the session."""
+    ended: bool = False
+    """An entry that ends a token outranks the one that issues it, in any order."""
+    vehicle: str | None = None
+    site: str | None = None
+    by: str | None = None
+
+
 Entry = Annotated[
-    EventEntry | PlanEntry | FolderEntry | EditsEntry | WebhookEntry, Field(discriminator="kind")
+    EventEntry | PlanEntry | FolderEntry | EditsEntry | WebhookEntry | AccessEntry,
+    Field(discriminator="kind"),
 ]
 ENTRY: TypeAdapter[Entry] = TypeAdapter(Entry)
 

@@ -152,6 +152,13 @@ class FleetSettings(Section):
     """No vehicle drives until this many hours after landfall."""
 
 
+class PublicSettings(Section):
+    """The page and the feed that need no token."""
+
+    enabled: bool = False
+    """Whether anyone who can reach the service may see the open PODs and shelters."""
+
+
 class Settings(Section):
     """The settings of one incident."""
 
@@ -181,6 +188,7 @@ class Settings(Section):
     storm: StormSettings = StormSettings()
     shelters: ShelterSettings | None = None
     supply: SupplySettings | None = None
+    public: PublicSettings = PublicSettings()
 
     @field_validator("format", mode="before")
     @classmethod

@@ -12,8 +12,9 @@ from aiohttp.http_exceptions import HttpProcessingError
 
 from stream_app.cli.terminal import say
 from stream_app.errors import BadInputError, ReliefError
-from stream_app.intake.limits import MAX_IDLE_SECONDS
+from stream_app.intake.limits import MAX_CONNECTIONS, MAX_IDLE_SECONDS
 from stream_app.web.access_control import Policy
+from stream_app.web.connections import LimitedSocket, affordable
 from stream_app.web.forwarding import own_url
 from stream_app.web.origins import is_loopback
 from stream_app.web.tokens import Tokens
@@ -31,6 +32,7 @@ class Listener:
         tls_key: Path | None,
         rate_limit: float,
         advertise: str | None = None,
+        max_connections: int = MAX_CONNECTIONS,
     ) -> None:
         family, address = _resolve_host(host)
         if tokens_file is None and not is_loopback(address):
@@ -40,7 +42,8 @@ class Listener:
             )
         tokens = Tokens(tokens_file) if tokens_file else None
         self._tls = _tls_context(tls_cert, tls_key)
-        self._socket = _bind_first_free(family, address, ports)
+        listening = _bind_first_free(family, address, ports)
+        self._socket = LimitedSocket(listening, affordable(max_connections))
         self.port: int = self._socket.getsockname()[1]
         url_host = f"[{address}]" if ":" in address else address
         self.url = f"{'https' if self._tls else 'http'}://{url_host}:{self.port}"

@@ -11,6 +11,7 @@ import typer
 from typer import Argument, Option
 
 from stream_app.errors import BadInputError, ReliefError
+from stream_app.intake.limits import MAX_CONNECTIONS
 
 app = typer.Typer(
     help="Plans disaster relief from a stream of field reports. Try: relief demo",
@@ -175,6 +176,9 @@ def serve(
     rate_limit: Annotated[
         float, _number_option("Requests a second for each token, or address; 0 for no limit.", "N")
     ] = DEFAULT_RATE_LIMIT,
+    max_connections: Annotated[
+        int, Option(help="Open connections; a quarter for one address.", min=4, metavar="N")
+    ] = MAX_CONNECTIONS,
     data: Annotated[
         Path, Option(help="Where the journal is kept when there is no broker.", metavar="DIR")
     ] = Path("relief-data"),
@@ -219,7 +223,9 @@ def serve(
     options = Options(clock is ClockKind.events, ahead_minutes, solve_timeout)
     store = chosen_cluster(broker, topic_prefix, kafka_config) or data
     incidents = read_incidents(folders)
-    listener = Listener(host, [port], tokens, tls_cert, tls_key, rate_limit, advertise)
+    listener = Listener(
+        host, [port], tokens, tls_cert, tls_key, rate_limit, advertise, max_connections
+    )
     run_service(incidents, options, store, listener, worker_id=worker_id)
 
 

@@ -24,6 +24,7 @@ from stream_app.drivers.kafka.cluster import Cluster
 from stream_app.drivers.readers import JournalReader
 from stream_app.errors import BadInputError
 from stream_app.intake.folder import read_incident
+from stream_app.phones.wiring import add_phones
 from stream_app.polling.poller import add_polling
 from stream_app.progress import WARMING_UP
 from stream_app.push.wiring import add_push
@@ -70,6 +71,7 @@ def run_service(
         app = web_app(service, driver, listener.policy)
         add_console(app, service, driver, JournalReader(store), options)
         add_push(app, service, driver)
+        add_phones(app)
         add_polling(service, driver)
         add_forwarding(app, service, driver)  # Added last, so it runs after the access checks.
         await _serve(service, driver, app, listener, script)

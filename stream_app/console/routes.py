@@ -2,6 +2,8 @@
 
 import asyncio
 from collections.abc import Awaitable, Callable
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import PurePath
 from typing import Annotated, Any, TypeVar
@@ -22,7 +24,7 @@ from stream_app.console.live import LIVE, LiveIncident
 from stream_app.console.spreadsheets import Spreadsheet
 from stream_app.console.what_if import Question, Snapshot, WhatIfWorker, actions_for
 from stream_app.drivers.readers import JournalReader
-from stream_app.errors import BadInputError, TooLargeError
+from stream_app.errors import BadInputError, ReliefError, TooLargeError
 from stream_app.intake.explain import explain, unknown_id
 from stream_app.intake.limits import MAX_BATCH_EVENTS, MAX_BODY_BYTES, MAX_EVENT_BYTES
 from stream_app.service.background_process import BackgroundProcess
@@ -30,6 +32,7 @@ from stream_app.service.driver import Driver
 from stream_app.service.service import Options, Service, wall_time
 from stream_app.web.access import HOLDER, Permission, authorized, requires, wants_the_page
 from stream_app.web.answers import known_incident, too_many
+from stream_app.web.links import links_for
 
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 _Body = TypeVar("_Body", bound=BaseModel)
@@ -38,13 +41,14 @@ _WHAT_IF_SECONDS = 90
 _WHAT_IF_IDLE_SECONDS = 600  # An idle what-if process is ended, since it uses much memory.
 _POLICY = "default-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'self'"
 _SHEETS_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
+_SHEETS_HEADERS = {"Content-Security-Policy": _SHEETS_POLICY, "Cache-Control": "no-store"}
 
 
 def add_console(
     app: web.Application, service: Service, driver: Driver, reader: JournalReader, options: Options
 ) -> None:
     console = _Console(service, driver, reader, options)
-    own = web.Application(middlewares=[_bad_input_as_422])
+    own = web.Application(middlewares=[bad_input_as_422])
     own.router.add_get("/static/{name}", console.asset)
     own.router.add_get("/session", sign_in.who)
     own.router.add_post("/session", sign_in.sign_in)
@@ -70,7 +74,7 @@ def add_console(
 
 
 @web.middleware
-async def _bad_input_as_422(request: web.Request, handler: Handler) -> web.StreamResponse:
+async def bad_input_as_422(request: web.Request, handler: Handler) -> web.StreamResponse:
     try:
         return await handler(request)
     except TooLargeError:
@@ -170,12 +174,25 @@ class _Console:
                 raise web.HTTPNotFound(text=unknown_id(field, value, known, "known"))
         vehicle, site = request.query.get("vehicle"), request.query.get("site")
         miles = request.query.get("units", incident.settings.console.units) == "miles"
-        if not (file := await live.export(version, name, exports.Selection(vehicle, site, miles))):
+        selection = exports.Selection(vehicle, site, miles)
+        if name == "sheets.html":
+            selection = await self._with_links(request, incident.id, selection)
+        if not (file := await live.export(version, name, selection)):
             raise web.HTTPNotFound(text=f"this worker has no plan {version}")
         if name == "sheets.html":
-            return file.response(request, {"Content-Security-Policy": _SHEETS_POLICY})
+            return file.response(request, _SHEETS_HEADERS)
         saved_as = f"{incident.id}-{version}-{name}"
         return file.response(request, {"Content-Disposition": f'attachment; filename="{saved_as}"'})
+
+    async def _with_links(
+        self, request: web.Request, incident: str, selection: exports.Selection
+    ) -> exports.Selection:
+        holder, plan = request.get(HOLDER), self._service.plan(incident)
+        if plan and holder and holder.role == "operator":
+            with suppress(ReliefError):  # Paper is needed most when the journal is down.
+                links = await links_for(request, incident, selection.posts(plan))
+                return replace(selection, links=tuple(links.items()))
+        return selection
 
     @requires(Permission.ACT)
     async def act(self, request: web.Request) -> web.Response:
@@ -185,7 +202,10 @@ class _Console:
     @requires(Permission.ACT)
     async def act_together(self, request: web.Request) -> web.Response:
         """For the console: several actions. All are stored, or none, and one undo covers them."""
-        live, batch = self._live_incident(request), await _read(request, _Batch, MAX_BODY_BYTES)
+        live, batch = (
+            self._live_incident(request),
+            await read_model(request, _Batch, MAX_BODY_BYTES),
+        )
         return await self._file(request, live, batch.actions)
 
     async def _file(
@@ -208,14 +228,14 @@ class _Console:
         """For the console: the edits that a spreadsheet would make. Nothing is stored."""
         live, sheet = (
             self._live_incident(request),
-            await _read(request, Spreadsheet, MAX_BODY_BYTES),
+            await read_model(request, Spreadsheet, MAX_BODY_BYTES),
         )
         return web.json_response(await self._filing.preview(live, sheet))
 
     @requires(Permission.ACT)
     async def what_if(self, request: web.Request) -> web.Response:
         """For the console: the plan that would follow from changed facts. Nothing is stored."""
-        live, question = self._live_incident(request), await _read(request, Question)
+        live, question = self._live_incident(request), await read_model(request, Question)
         plan, name = planned_here(live).plan, live.incident.id
         assert plan is not None
         if self._is_what_if_running:
@@ -261,7 +281,7 @@ def _version_in(request: web.Request, name: str) -> int:
     return int(version)
 
 
-async def _read(
+async def read_model(
     request: web.Request, model: type[_Body], most_bytes: int = MAX_EVENT_BYTES
 ) -> _Body:
     try:

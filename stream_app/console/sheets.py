@@ -14,8 +14,8 @@ from stream_app.state.calendar import Calendar
 from stream_app.state.fleet.directions import directions, stop_name
 from stream_app.state.streets import describe_bridge, describe_roads
 from stream_app.state.wording import in_brief, label, people
+from stream_app.web.links import Post, qr_code
 
-_SHORT_KM, _FEET_PER_KM = 0.3, 3280.84
 _NEW_SHIFT = {"rest": "The crew rests", "relief": "A relief crew takes over"}
 _CARRYING_PEOPLE = {"pickup": "Pick up", "dropoff": "Drop off"}
 
@@ -27,6 +27,8 @@ class Selection:
     vehicle: str | None = None
     site: str | None = None
     miles: bool = False
+    links: tuple[tuple[Post, str], ...] = ()
+    """The links to print as QR codes. They hold tokens, so only an operator's sheets have any."""
 
     @property
     def is_everything(self) -> bool:
@@ -35,14 +37,25 @@ class Selection:
     def routes(self, plan: Plan) -> list[Route]:
         return [r for r in plan.routes if self.is_everything or r.vehicle == self.vehicle]
 
+    def posts(self, plan: Plan) -> list[Post]:
+        """The vehicles and PODs whose sheets can have a link."""
+        pods = [pod.site for pod in plan.pods.sites] if plan.pods else []
+        return [
+            *(Post("site", site) for site in pods if self.is_everything or site == self.site),
+            *(Post("vehicle", route.vehicle) for route in self.routes(plan) if route.stops[1:]),
+        ]
+
     def includes(self, sheet: Sheet) -> bool:
         return not sheet.only_on_request if self.is_everything else sheet.id == self.site
 
 
 def sheets_page(incident: Incident, plan: Plan, selection: Selection) -> str:
     context = SheetContext(incident, plan, selection.miles)
-    sheets = _site_sheets(context, selection)
-    sheets += [_driver_sheet(context, route) for route in selection.routes(plan) if route.stops[1:]]
+    sheets = {Post("site", sheet.id): sheet for sheet in _site_sheets(context, selection)}
+    for route in selection.routes(plan):
+        if route.stops[1:]:
+            sheets[Post("vehicle", route.vehicle)] = _driver_sheet(context, route)
+    codes = {post: qr_code(link) for post, link in selection.links}
     settings = incident.settings
     begins, ends = (Calendar(settings).start_of(plan.day + days) for days in (0, 1))
     heading = {
@@ -52,7 +65,14 @@ def sheets_page(incident: Incident, plan: Plan, selection: Selection) -> str:
         "Times are in": settings.timezone,
     }
     style = (Path(__file__).parent / "static/sheets.css").read_text(encoding="utf-8")
-    return render("sheets.html", version=plan.version, style=style, heading=heading, sheets=sheets)
+    return render(
+        "sheets.html",
+        version=plan.version,
+        style=style,
+        heading=heading,
+        sheets=sheets,
+        codes=codes,
+    )
 
 
 def _site_sheets(context: SheetContext, selection: Selection) -> list[Sheet]:
@@ -105,18 +125,11 @@ def _driver_sheet(context: SheetContext, route: Route) -> Sheet:
 
 def _directions(context: SheetContext, route: Route) -> TextTable:
     rows = [
-        (str(number) if index == 0 else "", step.text, _length(context, step.km))
+        (str(number) if index == 0 else "", step.text, context.length(step.km) if step.km else "")
         for number, leg in enumerate(pairwise(route.stops), start=1)
         for index, step in enumerate(directions(context.incident, *leg))
     ]
     return TextTable(("To no.", "Do", "Then drive"), rows, "Directions")
-
-
-def _length(context: SheetContext, km: float) -> str:
-    if km == 0 or km >= _SHORT_KM:
-        return context.distance(km) if km else ""
-    small, unit = (km * _FEET_PER_KM, "ft") if context.miles else (km * 1000, "m")
-    return f"{max(round(small, -1), 10):,.0f} {unit}"
 
 
 def _closures(incident: Incident, plan: Plan) -> str:

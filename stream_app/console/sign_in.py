@@ -4,10 +4,12 @@ import time
 
 from aiohttp import web
 
+from schemas.journal import AccessEntry
 from stream_app.console.json_body import read_json
 from stream_app.errors import BadInputError
-from stream_app.web.access import HOLDER, ROLES, Permission, requires
+from stream_app.web.access import HOLDER, ROLES, SERVICE, Permission, requires
 from stream_app.web.access_control import ACCESS
+from stream_app.web.links import store
 from stream_app.web.sessions import COOKIE, SESSION_SECONDS, session_for
 from stream_app.web.tokens import Holder
 
@@ -25,6 +27,8 @@ def _user_response(request: web.Request, holder: Holder | None) -> web.Response:
 @requires(Permission.NOTHING)
 async def who(request: web.Request) -> web.Response:
     """For the console: who is signed in, and what they may do."""
+    if COOKIE in request.cookies:
+        request.config_dict[ACCESS].require_the_journal()
     return _user_response(request, request.get(HOLDER))
 
 
@@ -55,7 +59,12 @@ async def sign_in(request: web.Request) -> web.Response:
 
 @requires(Permission.NOTHING)
 async def sign_out(request: web.Request) -> web.Response:
-    """For the console: ends this browser's session."""
+    """For the console: ends this browser's session, for every worker and any copy of the cookie."""
+    access, incidents = request.config_dict[ACCESS], request.config_dict[SERVICE].incidents
+    access.require_the_journal()
+    if session := access.session(request):
+        ends = [AccessEntry(incident=i, sha256=session.sha256, ended=True) for i in incidents]
+        await store(request, ends)
     response = _user_response(request, None)
     response.del_cookie(COOKIE)
     return response

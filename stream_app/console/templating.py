@@ -4,7 +4,7 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-_ENVIRONMENT = Environment(
+ENVIRONMENT = Environment(
     loader=PackageLoader("stream_app.console"),
     autoescape=True,
     undefined=StrictUndefined,
@@ -14,4 +14,4 @@ _ENVIRONMENT = Environment(
 
 
 def render(template_name: str, **values: Any) -> str:
-    return _ENVIRONMENT.get_template(template_name).render(values)
+    return ENVIRONMENT.get_template(template_name).render(values)

@@ -48,6 +48,7 @@ class EmbeddedDriver:
         self._service = service
         self._folder = folder
         service.calls.keys.store = KeyFiles(folder)
+        service.credentials.is_restoring = True
         self._journal_state = JournalState()
         self._writer: asyncio.Task[None] | None = None
         self._open = False
@@ -71,6 +72,7 @@ class EmbeddedDriver:
         self._writer = self._service.supervise(asyncio.create_task(self._keep_writing(journal)))
         for incident in self._service.incidents:
             self._service.own(incident, self._journal_state.states[incident], self)
+        self._service.credentials.is_restoring = False
         self._trouble = None
 
     async def stop(self) -> None:

@@ -29,6 +29,7 @@ _NOT_OUTLINED = {
     "feeds",
     "console",
     "webhooks",
+    "public",
 }
 _TABLE_BYTES, _ROW_BYTES = 1_000_000, 50  # A Kafka record must hold the whole outline.
 _DIGITS = 4  # Decimal places of a degree, which give about 10 m.

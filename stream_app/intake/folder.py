@@ -16,6 +16,7 @@ from stream_app.errors import BadInputError
 from stream_app.intake.changes import setting_names
 from stream_app.intake.explain import explain, quote
 from stream_app.intake.files import read_text
+from stream_app.intake.public_words import read_public_words
 from stream_app.intake.readiness import ready_for_planners
 from stream_app.intake.roads.street_map import (
     MAP_FILES,
@@ -54,6 +55,7 @@ def read_incident(folder: Path, changes: Mapping[str, Any] | None = None) -> Inc
         zones=tables.read("zones.csv", Zone),
         map_file=str(street_map.resolve()) if street_map else None,
         unread=tuple(tables.unread),
+        public_words=read_public_words(folder) if settings.public.enabled else {},
     )
     tables.check_positions(places.values())
     tables.check_mappings()

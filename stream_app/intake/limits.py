@@ -17,6 +17,8 @@ MAX_STALL_SECONDS = 30
 MIN_BYTES_A_SECOND = 250
 MAX_IDLE_SECONDS = 75
 """How long a connection may take to finish sending a request's headers."""
+MAX_CONNECTIONS = 4000
+"""The default of --max-connections."""
 MAX_BATCH_EVENTS = 20_000
 MAX_POLLED_EVENTS = 200_000
 """The most events in one page of a poll."""

@@ -18,7 +18,8 @@ Section = Any
 Row = dict[str, Any]
 GaugeValues = Mapping[tuple[str, ...], float]
 
-_KM_PER_MILE = 1.609344
+_KM_PER_MILE, _FEET_PER_KM = 1.609344, 3280.84
+_SHORT_KM = 0.3
 
 
 @dataclass(frozen=True)
@@ -90,6 +91,13 @@ class SheetContext:
 
     def distance(self, km: float) -> str:
         return f"{km / _KM_PER_MILE:,.1f} mi" if self.miles else f"{km:,.1f} km"
+
+    def length(self, km: float) -> str:
+        """Like `distance`, but a short one is in metres or feet."""
+        if km >= _SHORT_KM:
+            return self.distance(km)
+        small, unit = (km * _FEET_PER_KM, "ft") if self.miles else (km * 1000, "m")
+        return f"{max(round(small, -1), 10):,.0f} {unit}"
 
     def time(self, moment: datetime) -> str:
         local = moment.astimezone(self.incident.settings.zone)

@@ -48,7 +48,7 @@ class Admission:
         refusals_of_edits: Callable[[str, Mapping[int, Event]], Mapping[int, str]],
     ) -> None:
         self._edits, self._refusals_of_edits = edits, refusals_of_edits
-        self.catch_up: Callable[[str], Awaitable[None]] = _at_once
+        self.catch_up: Callable[[str], Awaitable[object]] = _at_once
         """Waits until this worker knows of every edit that the incident's journal holds."""
         self._incidents, self._validator, self._metrics = incidents, validator, metrics
         self._events_time = events_time

@@ -9,7 +9,7 @@ from collections import deque
 from datetime import UTC, datetime
 from typing import Any
 
-from schemas.journal import EditsEntry, Entry, EventEntry, PlanEntry, WebhookEntry
+from schemas.journal import AccessEntry, EditsEntry, Entry, EventEntry, PlanEntry, WebhookEntry
 from stream_app.engine.engine import Engine, Outcome
 from stream_app.engine.jobs import Job
 from stream_app.intake.edits.in_force import InForce
@@ -76,7 +76,7 @@ class Runner:
             if accepted and self.engine.should_replan_after(entry.event.type):
                 self._wake()
                 self._note_waiting(entry)
-        elif isinstance(entry, WebhookEntry):
+        elif isinstance(entry, WebhookEntry | AccessEntry):
             return
         elif self._offer and not self._offer[1].done() and entry == self._offer[0]:
             self._offer[1].set_result(accepted)

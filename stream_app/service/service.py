@@ -8,7 +8,7 @@ from datetime import UTC, datetime, timedelta
 from schemas.edits import EDIT_TYPES
 from schemas.events import Event
 from schemas.incident import Incident
-from schemas.journal import EditsEntry, Entry, EventEntry, FolderEntry, PlanEntry
+from schemas.journal import AccessEntry, EditsEntry, Entry, EventEntry, FolderEntry, PlanEntry
 from schemas.plan import Plan
 from stream_app.engine.engine import Engine
 from stream_app.errors import ReliefError
@@ -16,6 +16,7 @@ from stream_app.intake.validator import EventValidator
 from stream_app.planners.registry import planners_for
 from stream_app.service.admission import Admission
 from stream_app.service.calls import CallIntake
+from stream_app.service.credentials import Credentials
 from stream_app.service.driver import Driver
 from stream_app.service.feed_health import FeedHealth
 from stream_app.service.feed_store import FeedStore
@@ -53,6 +54,7 @@ class Service:
         """Each incident in force. An edit replaces one, so look it up anew for each request."""
         self.edits = {incident.id: LiveEdits(incident) for incident in incidents}
         self.metrics = Metrics()
+        self.credentials = Credentials()
         self.calls = CallIntake(self.incidents)
         self.workers = Workers(incidents, options.planners_for, options.solve_timeout_seconds)
         self.runners: dict[str, Runner] = {}
@@ -97,6 +99,8 @@ class Service:
         edits, planners_for = self.edits[incident_id], self._options.planners_for
         for report in state.all_reports(EDIT_TYPES | {"withdrawal"}):
             edits.note(report.event)
+        for entry in state.access:
+            self.follow(entry)
         if state.edits:
             self.follow(state.edits)
         folder = edits.in_force.folder  # The runner applies the edits, where an error is not fatal.
@@ -124,11 +128,13 @@ class Service:
         self.runners.clear()
 
     def follow(self, entry: Entry) -> None:
-        """Keeps the incident in force up to date with an entry of the journal, whoever folds it."""
+        """Keeps the incident in force and the credentials up to date, whoever folds the entry."""
         if (edits := self.edits.get(entry.incident)) is None:
             return
         if isinstance(entry, EventEntry):
             edits.note(entry.event)
+        elif isinstance(entry, AccessEntry):
+            self.credentials.note(entry)
         elif isinstance(entry, EditsEntry):
             edits.in_force.follow(entry)
             self.incidents[entry.incident] = incident = edits.in_force.incident

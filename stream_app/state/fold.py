@@ -10,7 +10,15 @@ from operator import itemgetter
 
 from schemas.edits import EDIT_TYPES
 from schemas.events import Call, Event, Position, Subject, event_json, identity_json
-from schemas.journal import EditsEntry, Entry, EventEntry, FolderEntry, PlanEntry, WebhookEntry
+from schemas.journal import (
+    AccessEntry,
+    EditsEntry,
+    Entry,
+    EventEntry,
+    FolderEntry,
+    PlanEntry,
+    WebhookEntry,
+)
 from schemas.plan import Change, Plan
 from stream_app.state.fixes import Fixes
 from stream_app.state.history import History, Report
@@ -62,6 +70,7 @@ class State:
         """What edits have changed that no plan has listed yet."""
         self.webhooks: dict[str, int] = {}
         """By webhook: the last plan that it has dealt with."""
+        self.access: set[AccessEntry] = set()
         self.latest_time: datetime | None = None
         self.standing: dict[Subject, Report] = {}
         self.demand_times = array("q")
@@ -126,6 +135,8 @@ class State:
             effect = self._fold_edits(position, entry)
         elif isinstance(entry, WebhookEntry):
             effect = self._fold_webhook(entry)
+        elif isinstance(entry, AccessEntry):
+            effect = self._fold_access(entry)
         else:
             effect = self._fold_folder(position, entry)
         if effect:
@@ -142,6 +153,8 @@ class State:
             self._take_edits(position, entry)
         elif isinstance(entry, WebhookEntry):
             self._fold_webhook(entry)
+        elif isinstance(entry, AccessEntry):
+            self._fold_access(entry)
         else:
             self._take_folder(position, entry)
         self.position = position
@@ -184,6 +197,12 @@ class State:
             return None
         self.webhooks[entry.webhook] = entry.version
         return Effect(f"{rows}/{entry.version}", None if last is None else f"{rows}/{last}")
+
+    def _fold_access(self, entry: AccessEntry) -> Effect | None:
+        if entry in self.access:
+            return None
+        self.access.add(entry)
+        return Effect(f"{entry.incident}/access/{_digest(entry.model_dump_json().encode())}")
 
     def _fold_position(self, position: int, received: datetime, fix: Position) -> Effect | None:
         """Keeps only each vehicle's latest positions, since there are too many to keep them all."""

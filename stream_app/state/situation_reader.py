@@ -31,6 +31,7 @@ from stream_app.state.calendar import Calendar
 from stream_app.state.calls import about_unplaced, sort_calls
 from stream_app.state.casualties import CasualtyReader, head_count
 from stream_app.state.demand import DemandReader
+from stream_app.state.failed_stops import failed_stop_notices
 from stream_app.state.fold import Report, State
 from stream_app.state.goods import Goods
 from stream_app.state.overrides import Overrides
@@ -185,6 +186,7 @@ class SituationReader:
             notices=(
                 *about_unplaced(self._incident, unplaced),
                 *alarm_notices(events_in(by_type["alarm"], Alarm), self._calendar),
+                *failed_stop_notices(self._incident, self._calendar, visits, now),
                 *self._map_notices,
                 *self._about_set_aside(state.set_aside),
                 *self._about_roads(roads, needs.unmatched_events),

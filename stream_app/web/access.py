@@ -11,6 +11,7 @@ from schemas.events import Event
 from schemas.journal import EventEntry
 from stream_app.intake.explain import quote
 from stream_app.intake.secrets import REMOVED, TOKEN, TOKEN_PREFIX
+from stream_app.service.driver import Driver
 from stream_app.service.service import Service
 from stream_app.web.tokens import Holder, Role, hash_of
 
@@ -19,6 +20,7 @@ log = logging.getLogger(__name__)
 HOLDER = web.RequestKey("holder", Holder)
 """The holder of the request's token. It is absent if the request needed and gave no token."""
 SERVICE = web.AppKey("service", Service)
+DRIVER = web.AppKey[Driver]("driver")
 OPERATORS_IDS = "operator-"
 
 _Handler = TypeVar("_Handler", bound=Callable[..., object])
@@ -28,6 +30,8 @@ class Permission(Enum):
     """The value finishes the sentence "A viewer's token cannot ..."."""
 
     NOTHING = "ask"
+    PUBLIC = "read a public page"
+    """Like `NOTHING`, but other sites may link to it, or fetch it."""
     A_TOKEN = "read this"
     REPORT = "send reports"
     READ = "read plans or events"
@@ -35,9 +39,12 @@ class Permission(Enum):
     READ_LAYERS = "read map layers"
     READ_ALL = "read metrics"
     ACT = "act at the console"
+    DRIVE = "use a crew's page"
+    MANAGE = "use a site manager's page"
     UNDECLARED = "use a route that names no role"
 
 
+NEEDING_NO_TOKEN = Permission.NOTHING, Permission.PUBLIC
 ROLES: dict[Permission, tuple[Role, ...]] = {
     Permission.A_TOKEN: get_args(Role),
     Permission.REPORT: ("reporter", "operator", "crew", "manager"),
@@ -46,6 +53,8 @@ ROLES: dict[Permission, tuple[Role, ...]] = {
     Permission.READ_LAYERS: ("map", "viewer", "operator"),
     Permission.READ_ALL: ("viewer", "operator"),
     Permission.ACT: ("operator",),
+    Permission.DRIVE: ("crew",),
+    Permission.MANAGE: ("manager",),
     Permission.UNDECLARED: (),
 }
 ROLE_IN_ADDRESS: dict[Permission, Role] = {

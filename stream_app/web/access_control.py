@@ -4,16 +4,19 @@ import base64
 import logging
 import time
 from collections import Counter
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from schemas.incident import Incident
+from schemas.fields import LONGEST_ID
+from schemas.journal import AccessEntry
+from stream_app.intake.secrets import TOKEN
+from stream_app.service.service import Service
 from stream_app.web import origins
 from stream_app.web.access import (
     HOLDER,
+    NEEDING_NO_TOKEN,
     ROLE_IN_ADDRESS,
     Permission,
     permission_of,
@@ -24,8 +27,8 @@ from stream_app.web.answers import too_many
 from stream_app.web.bodies import RESERVATION, BodyReservation
 from stream_app.web.feeds import feed_of, is_from_survey123_web_app
 from stream_app.web.rates import Buckets, network_of
-from stream_app.web.sessions import COOKIE, holder_of_session
-from stream_app.web.tokens import Holder, Tokens
+from stream_app.web.sessions import COOKIE, Session, session_in
+from stream_app.web.tokens import Holder, Role, Tokens, hash_of
 
 log = logging.getLogger(__name__)
 
@@ -45,9 +48,10 @@ class Policy:
 
 
 class AccessControl:
-    def __init__(self, policy: Policy, incidents: Mapping[str, Incident]) -> None:
+    def __init__(self, policy: Policy, service: Service) -> None:
         self.tokens = policy.tokens
-        self._policy, self._incidents = policy, incidents
+        self._policy, self._incidents = policy, service.incidents
+        self._credentials = service.credentials
         rate = policy.rate_limit
         # Separate, so that requests from many addresses cannot evict a token's bucket.
         self._by_token = Buckets(rate, rate * _BURST_SECONDS)
@@ -67,7 +71,7 @@ class AccessControl:
         try:
             if request.path not in PROBES and (wait := buckets.take(caller)):
                 raise too_many(f"over {self._policy.rate_limit:g} requests a second", wait)
-            if self.tokens and permission is not Permission.NOTHING:
+            if self.tokens and permission not in NEEDING_NO_TOKEN:
                 self._check_role(request, holder, permission)
             if holder:
                 request[HOLDER] = holder
@@ -94,6 +98,26 @@ class AccessControl:
         permission = permission_of(request.match_info.handler)
         return self._holder(request, permission) != request.get(HOLDER)
 
+    def holders_for(self, incident: str) -> list[Holder]:
+        """The holders of the tokens in force, from the file and from operators' links."""
+        listed = self.tokens.holders() if self.tokens else []
+        holders = [*listed, *map(_holder_of_link, self._credentials.issued.values())]
+        return [
+            h for h in holders if h.covers(incident) and h.sha256 not in self._credentials.ended
+        ]
+
+    def session(self, request: web.Request) -> Session | None:
+        """The browser's session, unless it has ended."""
+        if self.tokens is None or self._credentials.is_restoring:
+            return None
+        session = session_in(request.cookies.get(COOKIE, ""), self.tokens, time.time())
+        return session if session and session.sha256 not in self._credentials.ended else None
+
+    def require_the_journal(self) -> None:
+        """Keeps a phone or a console from taking a restart to mean that its access has ended."""
+        if self.tokens and self._credentials.is_restoring:
+            raise web.HTTPServiceUnavailable(text="the service is still reading its journal")
+
     def _check_origin(self, request: web.Request, permission: Permission) -> None:
         # With tokens any host name is safe, since the browser has no session for another name.
         host, names = request.headers.get("Host", "localhost"), self._policy.host_names
@@ -101,6 +125,8 @@ class AccessControl:
             raise web.HTTPForbidden(
                 text="without --tokens, the service answers only to localhost and its addresses"
             )
+        if permission is Permission.PUBLIC:
+            return
         if permission is Permission.READ_LAYERS and self.tokens and _tokens_in_the_address(request):
             return  # A web map asks from its own origin. The token lets it in, and never a cookie.
         if not origins.is_from_another_origin(request, writes=permission is Permission.REPORT):
@@ -113,20 +139,32 @@ class AccessControl:
         if self.tokens is None:
             return None
         offered = _tokens_in(request, permission)
-        if holder := next(filter(None, map(self.tokens.holder_of, offered)), None):
+        if holder := next(filter(None, map(self._holder_of_token, offered)), None):
             return holder
         # Reports never use the cookie: a browser adds it unasked, and one report route is a GET.
         if permission is Permission.REPORT or _tokens_in_the_address(request):
             return None
-        if session := request.cookies.get(COOKIE):
-            return holder_of_session(session, self.tokens, time.time())
-        return None
+        return session.holder if (session := self.session(request)) else None
+
+    def _holder_of_token(self, token: str) -> Holder | None:
+        assert self.tokens is not None
+        holder, credentials = self.tokens.holder_of(token), self._credentials
+        if holder and not (holder.vehicle or holder.site):
+            return holder
+        # Operators issue and revoke the other tokens through the journal.
+        if credentials.is_restoring or not TOKEN.fullmatch(token):
+            return None
+        if entry := credentials.issued.get(sha256 := hash_of(token)):
+            return _holder_of_link(entry)
+        return None if sha256 in credentials.ended else holder
 
     def _check_role(
         self, request: web.Request, holder: Holder | None, permission: Permission
     ) -> None:
         if holder is None:
-            if _tokens_in(request, permission):
+            if (offered := _tokens_in(request, permission)) or COOKIE in request.cookies:
+                self.require_the_journal()
+            if offered:
                 raise self.failure(request, permission)
             raise _unauthorized("this needs a token: Authorization: Bearer TOKEN", permission)
         role = ROLE_IN_ADDRESS.get(permission, "reporter")
@@ -139,6 +177,18 @@ class AccessControl:
 
 
 ACCESS = web.AppKey("access_control", AccessControl)
+
+
+def _holder_of_link(entry: AccessEntry) -> Holder:
+    role: Role = "crew" if entry.vehicle else "manager"
+    return Holder(
+        name=f"{role} of {entry.vehicle or entry.site}"[:LONGEST_ID],
+        role=role,
+        sha256=entry.sha256,
+        incidents=(entry.incident,),
+        vehicle=entry.vehicle,
+        site=entry.site,
+    )
 
 
 def _unauthorized(text: str, permission: Permission) -> web.HTTPException:

@@ -20,11 +20,13 @@ from stream_app.service.service import Service
 from stream_app.web.access import HOLDER
 from stream_app.web.answers import error_answer
 from stream_app.web.bodies import read_body
+from stream_app.web.origins import ADDRESS_HEADER, service_address
 
 _FORWARDED = "Relief-Forwarded"
 _REQUEST_HEADERS = (
     "Accept",
     "Accept-Encoding",
+    "Accept-Language",
     "Authorization",
     "Content-Type",
     "Cookie",
@@ -161,6 +163,7 @@ class _Forwarder:
     ) -> web.StreamResponse:
         headers = {n: request.headers[n] for n in _REQUEST_HEADERS if n in request.headers}
         headers |= {n: v for n, v in request.headers.items() if n.lower().startswith(_FEED_HEADERS)}
+        headers[ADDRESS_HEADER] = service_address(request)
         async with self._session.request(
             request.method,
             URL(owner + request.rel_url.raw_path_qs, encoded=True),

@@ -12,7 +12,13 @@ from schemas.directions import DirectedRoute
 from schemas.events import EVENT_MODELS
 from schemas.feeds import FORMATS
 from schemas.plan import Plan
-from stream_app.web.access import ROLE_IN_ADDRESS, ROLES, Permission, permission_of
+from stream_app.web.access import (
+    NEEDING_NO_TOKEN,
+    ROLE_IN_ADDRESS,
+    ROLES,
+    Permission,
+    permission_of,
+)
 from stream_app.web.access_control import PROBES
 from stream_app.web.sessions import COOKIE
 
@@ -169,7 +175,7 @@ def document(router: web.UrlDispatcher, with_tokens: bool) -> Json:
         operation = _REQUESTS.get(key, {}) | {"summary": summary}
         if path not in PROBES:
             responses |= _TOO_MANY
-        if with_tokens and (permission := permission_of(route.handler)) is not Permission.NOTHING:
+        if with_tokens and (permission := permission_of(route.handler)) not in NEEDING_NO_TOKEN:
             responses |= _NO_TOKEN
             operation |= _security(permission, path)
         if "{incident}" in path and method != "options":

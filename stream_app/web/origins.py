@@ -6,6 +6,9 @@ from urllib.parse import urlsplit
 
 from aiohttp import web
 
+ADDRESS_HEADER = "Relief-Address"
+"""Tells the worker that a request is passed on to where the browser reached the service."""
+
 
 def is_loopback(host: str) -> bool:
     try:
@@ -43,3 +46,13 @@ def is_from_another_origin(request: web.Request, writes: bool) -> bool:
 
 def is_a_followed_link(request: web.Request) -> bool:
     return request.headers.get("Sec-Fetch-Dest") == "document"
+
+
+def service_address(request: web.Request) -> str:
+    """The console's address, as the browser has it. Behind a proxy, only Referer shows that."""
+    if passed_on := request.headers.get(ADDRESS_HEADER):
+        return passed_on
+    page = request.headers.get("Referer", "").partition("?")[0]
+    is_own = request.headers.get("Sec-Fetch-Site") == "same-origin"
+    is_own |= page.partition("://")[2].partition("/")[0] == request.host
+    return page if is_own and page.endswith("/") else f"{request.scheme}://{request.host}/"

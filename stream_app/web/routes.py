@@ -26,6 +26,7 @@ from stream_app.state.fleet.directions import directed_route
 from stream_app.state.fleet.geojson import routes_geojson
 from stream_app.web import openapi
 from stream_app.web.access import (
+    DRIVER,
     HOLDER,
     SERVICE,
     Permission,
@@ -42,10 +43,10 @@ from stream_app.web.feeds import add_feed_routes
 
 
 def web_app(service: Service, driver: Driver, policy: Policy) -> web.Application:
-    routes, access = _Routes(service, driver), AccessControl(policy, service.incidents)
+    routes, access = _Routes(service, driver), AccessControl(policy, service)
     app = web.Application(client_max_size=MAX_BODY_BYTES)
     app.middlewares.extend([errors_as_json, access.check])
-    app[ACCESS], app[SERVICE] = access, service
+    app[ACCESS], app[SERVICE], app[DRIVER] = access, service, driver
     app.on_response_prepare.append(_add_security_headers)
     app.router.add_get("/", routes.index)
     app.router.add_post("/v1/incidents/{incident}/events", routes.take_events)
@@ -65,7 +66,7 @@ async def _add_security_headers(_: web.Request, response: web.StreamResponse) ->
     """No proxy may cache an answer for the next caller, and no other site may embed one."""
     response.headers.setdefault("Cache-Control", "no-store")
     response.headers["X-Content-Type-Options"] = "nosniff"
-    response.headers["Cross-Origin-Resource-Policy"] = "same-origin"
+    response.headers.setdefault("Cross-Origin-Resource-Policy", "same-origin")
 
 
 class _Routes:

@@ -25,6 +25,7 @@ log = logging.getLogger(__name__)
 Role = Literal["reporter", "viewer", "operator", "map", "crew", "manager"]
 
 _FORMAT = 1
+_TOKEN_BYTES = 20
 _REREAD_SECONDS = 1
 _LOCK_SECONDS = 10
 
@@ -67,7 +68,11 @@ class _Content(Model):
 
 
 def new_token() -> str:
-    return TOKEN_PREFIX + base64.b32encode(secrets.token_bytes(20)).decode().lower()
+    return token_from(secrets.token_bytes(_TOKEN_BYTES))
+
+
+def token_from(secret: bytes) -> str:
+    return TOKEN_PREFIX + base64.b32encode(secret[:_TOKEN_BYTES]).decode().lower()
 
 
 def hash_of(token: str) -> str:
@@ -177,6 +182,10 @@ class Tokens:
     def named(self, name: str) -> Holder | None:
         self._reread_if_due()
         return self._by_name.get(name)
+
+    def holders(self) -> list[Holder]:
+        self._reread_if_due()
+        return list(self._by_hash.values())
 
     def _read(self) -> None:
         if (content := _bytes_of(self._path)) != self._content:

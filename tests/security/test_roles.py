@@ -11,6 +11,7 @@ from openapi_spec_validator import validate
 from stream_app.console.routes import add_console
 from stream_app.drivers.embedded import EmbeddedDriver
 from stream_app.drivers.readers import JournalReader
+from stream_app.phones.wiring import add_phones
 from stream_app.push.wiring import add_push
 from stream_app.service.service import Options, Service
 from stream_app.web.access_control import Policy
@@ -26,6 +27,7 @@ pytestmark = pytest.mark.processes
 ROLES = {"reporter", "viewer", "operator", "map", "crew", "manager"}
 ANYONE, SENDERS, READERS = ROLES | {None}, ROLES - {"viewer", "map"}, {"viewer", "operator"}
 V1, CONSOLE = "/v1/incidents/{incident}", "/console/incidents/{incident}"
+PHONE = "/phone/incidents/{incident}"
 WHO_MAY = {
     "GET /": READERS,
     "GET /healthz": ANYONE,
@@ -58,6 +60,17 @@ WHO_MAY = {
     f"POST {CONSOLE}/batches": {"operator"},
     f"POST {CONSOLE}/spreadsheets": {"operator"},
     f"POST {CONSOLE}/what-if": {"operator"},
+    "GET /phone/": ANYONE,
+    "GET /phone/{name}": ANYONE,
+    "GET /phone/posts": ROLES,
+    f"GET {PHONE}/crews": READERS,
+    f"POST {PHONE}/vehicles/{{vehicle}}": {"crew"},
+    f"GET {PHONE}/sites/{{site}}": {"manager"},
+    f"POST {PHONE}/links": {"operator"},
+    f"POST {PHONE}/revocations": {"operator"},
+    "GET /public/{incident}": ANYONE,
+    "POST /public/{incident}": ANYONE,
+    f"GET {V1}/public/sites.geojson": ANYONE,
 }
 for _feed, _who in (
     (f"{V1}/feeds/{{name}}", SENDERS),
@@ -79,6 +92,7 @@ def routes(tmp_path_factory):
         app = web_app(service, driver, Policy())
         add_console(app, service, driver, JournalReader(scratch / "data"), Options())
         add_push(app, service, driver)
+        add_phones(app)
         return {(route.method, route.resource.canonical) for route in app.router.routes()}
 
     found = asyncio.run(listed())
@@ -91,7 +105,7 @@ def routes(tmp_path_factory):
 
 
 def filled(path, token):
-    names = {"incident": "walk", "name": "osmand", "version": 999, "vehicle": "t1"}
+    names = {"incident": "walk", "name": "osmand", "version": 999, "vehicle": "t1", "site": "a"}
     query = "?after=never&vehicle=t1"  # A stream refuses that version, and so ends.
     return path.format(token=token or "none", layer="none", **names) + query
 
@@ -149,8 +163,8 @@ def test_every_route_holds_its_role(guarded, routes):
 
 def test_a_session_has_its_tokens_role_and_sends_no_reports(guarded, routes):
     for role in READERS:
-        session = session_of(guarded, guarded.tokens[role])
         for (method, path), allowed in routes.items():
+            session = session_of(guarded, guarded.tokens[role])  # One of the routes ends it.
             status = ask(guarded, method, filled(path, None), None, session).status
             expected = role in allowed and allowed != SENDERS
             assert (status not in (401, 403, 429)) == expected, (method, path, role)

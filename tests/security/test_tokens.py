@@ -1,5 +1,6 @@
 """The tokens file, its commands, and the sessions that rest on it."""
 
+import hmac
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -8,7 +9,7 @@ from typer.testing import CliRunner
 from stream_app.cli.main import app
 from stream_app.errors import BadInputError
 from stream_app.web import tokens as module
-from stream_app.web.sessions import SESSION_SECONDS, holder_of_session, session_for
+from stream_app.web.sessions import SESSION_SECONDS, session_for, session_in
 from stream_app.web.tokens import Tokens, hash_of, new_token, read_holders
 from tests.security.conftest import grant
 
@@ -85,10 +86,10 @@ def test_a_session_holds_on_any_worker_until_it_ends_and_cannot_be_forged(file):
     here, elsewhere = Tokens(file), Tokens(file)
     holder, target = here.holder_of(viewer), here.holder_of(operator)
     session = session_for(viewer, holder, 1000)
-    assert holder_of_session(session, elsewhere, 999 + SESSION_SECONDS) == holder
-    assert holder_of_session(session, elsewhere, 1000 + SESSION_SECONDS) is None
+    assert session_in(session, elsewhere, 999 + SESSION_SECONDS).holder == holder
+    assert session_in(session, elsewhere, 1000 + SESSION_SECONDS) is None
     assert viewer.encode().hex() not in session
-    name, expiry, sealed = session.split(".")
+    name, expiry, sealed = session.split(".", 2)
     for forged in [
         f"{name}.{int(expiry) + 1}.{sealed}",
         f"{b'o'.hex()}.{expiry}.{sealed}",
@@ -96,5 +97,13 @@ def test_a_session_holds_on_any_worker_until_it_ends_and_cannot_be_forged(file):
         session_for(new_token(), target, 1000),
         *("", "..", viewer, f"{name}.{'9' * 5000}.{sealed}", f"{name}.{expiry}.", "ff.9999.ff"),
     ]:
-        assert holder_of_session(forged, elsewhere, 1000) is None
+        assert session_in(forged, elsewhere, 1000) is None
     assert elsewhere.holder_of(target.sha256) is elsewhere.holder_of(session) is None
+
+
+def test_a_session_from_release_0_1_0_still_holds(tmp_path):
+    token = grant(file := tmp_path / "tokens.toml", "Dana", "viewer")
+    pad = hmac.digest(bytes.fromhex(hash_of(token)), b"session until 2000", "sha512")
+    sealed = bytes(a ^ b for a, b in zip(token.encode(), pad, strict=False))
+    session = session_in(f"{b'Dana'.hex()}.2000.{sealed.hex()}", Tokens(file), 1000)
+    assert session.holder.name == "Dana"

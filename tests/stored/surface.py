@@ -15,6 +15,7 @@ from schemas.documents import documents
 from stream_app.cli.main import app
 from stream_app.console.routes import add_console
 from stream_app.intake.folder import read_incident
+from stream_app.phones.wiring import add_phones
 from stream_app.service.service import Options, Service
 from stream_app.web.access_control import Policy
 from stream_app.web.routes import web_app
@@ -70,10 +71,11 @@ async def _served():
     service = Service([read_incident(RELEASES[0] / "incident")], options)
     served = web_app(service, None, Policy())
     add_console(served, service, None, None, options)
+    add_phones(served)
     names = []
     for route in served.router.routes():
         path = re.sub(r"\{\w+\}", "{}", route.resource.canonical)
-        if not path.startswith("/console") or path == _PUBLIC_IN_THE_CONSOLE:
+        if not path.startswith(("/console", "/phone/")) or path == _PUBLIC_IN_THE_CONSOLE:
             names.append(f"route {route.method} {path}")
     for collector, own in service.metrics.registry._collector_to_names.items():
         if (name := min(own, key=len, default="")).startswith("relief_"):

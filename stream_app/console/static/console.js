@@ -4,6 +4,7 @@ import { Incident } from "./incident.js";
 import { attentionItems, showAttention } from "./attention.js";
 import { showBanners } from "./banners.js";
 import { CallQueue } from "./call_queue.js";
+import { Crews } from "./crews.js";
 import { toast } from "./dialog.js";
 import { button, byId, fill, h, storedValue } from "./dom.js";
 import { filesFor } from "./files.js";
@@ -50,6 +51,7 @@ class ConsolePage {
     this.search = new Search(incident, service);
     this.operator = new Operator(this);
     this.calls = new CallQueue(this);
+    this.crews = new Crews(this);
     preferences.units = storedValue("units") ?? incident.units;
     document.title = `${incident.name} · reliefstream`;
     byId("name").textContent = incident.name;
@@ -65,6 +67,7 @@ class ConsolePage {
     this.lowerTabs = new Tabs(byId("side"), {
       Changes: (panel) => this.shown && this.#showChanges(panel, select),
       Zones: (panel) => this.shown && showZones(panel, this.shown, this.map),
+      Crews: (panel) => this.live && this.crews.show(panel),
       Feeds: (panel) => this.status && showFeeds(panel, this.status),
     });
     this.timeline = new Timeline(byId("timeline"), incident, (n) => this.showVersion(n));
@@ -154,6 +157,7 @@ class ConsolePage {
     else this.#showClock();
     this.#fetchSummaries();
     this.calls.refresh();
+    this.crews.refresh();
   }
 
   async #afterRestart(status) {
@@ -239,8 +243,14 @@ class ConsolePage {
     const files = !alternative?.question && filesFor(this.service, shown, target);
     const call = !alternative && this.calls.callButton(target);
     const edit = this.user.may_act && !alternative && editButtons(this, target);
-    const row = h("div.buttons", buttons, call, edit, whatIf, files);
-    return [this.calls.cardLines(target), inForce, row];
+    const link = !alternative && this.crews.linkButton(target);
+    const row = h("div.buttons", buttons, call, edit, whatIf, files, link);
+    return [
+      this.calls.cardLines(target),
+      !alternative && this.crews.cardLine(target),
+      inForce,
+      row,
+    ];
   }
 
   whatIf(target) {

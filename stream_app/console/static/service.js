@@ -33,8 +33,13 @@ export const session = {
 export const incidents = async () => (await request(".")).incidents.map(({ id }) => id);
 
 export class Service {
-  constructor(incident) {
-    this.base = `console/incidents/${encodeURIComponent(incident)}`;
+  constructor(incident, root = "console") {
+    this.incident = incident;
+    this.base = `${root}/incidents/${encodeURIComponent(incident)}`;
+  }
+
+  forPhones() {
+    return new Service(this.incident, "phone");
   }
 
   get(path, seconds) {

@@ -38,6 +38,7 @@ from stream_app.service.service import Service
 _CHECKPOINT_SECONDS, _CONFIRM_SECONDS = 5, 10
 _STOP_SECONDS = 2.5  # For each of the three steps of stopping. Docker allows 10 s in all.
 _EDITS_SECONDS, _EDITS_POLL_SECONDS = 2, 0.005
+_RESTORE_RETRY_SECONDS = 0.2
 _CONNECTING = "the service is still connecting to Kafka"
 
 
@@ -47,6 +48,7 @@ class KafkaDriver:
         self._cluster = cluster
         self._writer = Writer(cluster)
         service.calls.keys.store = KeyTopics(cluster)
+        service.credentials.is_restoring = True
         self._scratch = tempfile.TemporaryDirectory(prefix="relief-faust-")
         scratch, registry = Path(self._scratch.name), service.metrics.registry
         self._app = new_app(cluster, member, url, scratch, registry)
@@ -76,6 +78,7 @@ class KafkaDriver:
             self._tasks.append(self._spawn(self._pause_detector.watch(self._catch_up)))
             await self._app.start()
         await self._owning.wait()
+        self._tasks.append(self._spawn(self._restore_credentials()))
 
     async def stop(self) -> None:
         with warnings.catch_warnings(action="ignore"):  # Faust warns of a late setting.
@@ -122,7 +125,8 @@ class KafkaDriver:
         return self._pause_detector.is_recovering
 
     async def trouble(self) -> str | None:
-        if not self._owning.is_set() or self._app.rebalancing:
+        is_restoring = self._service.credentials.is_restoring
+        if not self._owning.is_set() or self._app.rebalancing or is_restoring:
             return "waiting for partitions, or restoring their state"
         return await self._writer.trouble()
 
@@ -140,16 +144,27 @@ class KafkaDriver:
                 return
             await asyncio.sleep(0.05)
 
-    async def _catch_up_with_edits(self, incident: str) -> None:
+    async def _restore_credentials(self) -> None:
+        """An incident that another worker plans may hold a sign-out that is not yet known here."""
+        for incident in self._service.incidents:
+            while incident not in self._service.runners:
+                if await self._catch_up_with_edits(incident):
+                    break
+                await asyncio.sleep(_RESTORE_RETRY_SECONDS)
+        self._service.credentials.is_restoring = False
+
+    async def _catch_up_with_edits(self, incident: str) -> bool:
         """Gives up after a short wait: the sender of a report with an unknown id is then told."""
         if not self._owning.is_set():
-            return
+            return False
         tp = TopicPartition(self._cluster.journal, partition_of(incident, self._writer.partitions))
         with suppress(KafkaError, TimeoutError):
             async with asyncio.timeout(_EDITS_SECONDS):
                 end = (await self._app.consumer.highwaters(tp))[tp]
                 while self._known_up_to(tp.partition) < end - 1:  # noqa: ASYNC110 - nothing signals.
                     await asyncio.sleep(_EDITS_POLL_SECONDS)
+                return True
+        return False
 
     def _known_up_to(self, partition: int) -> int:
         if shard := self._owner.shards.get(partition):

@@ -1,4 +1,4 @@
-"""Follows the edits of incidents that other workers plan, since any worker admits their events."""
+"""Follows the edits and credentials of other workers' incidents, since any worker is asked."""
 
 import asyncio
 import logging
@@ -19,12 +19,13 @@ log = logging.getLogger(__name__)
 
 _RETRY_SECONDS, _FETCH_MS, _BATCH_RECORDS = 1.0, 1000, 2000
 _EDITS, _EVENT = b'{"format":1,"kind":"edits"', b'{"format":1,"kind":"event"'
+_ACCESS = b'{"format":1,"kind":"access"'
 # No user's text matches these, since its quotes are escaped.
 _TYPES = [b'"type":"%b"' % kind.encode() for kind in (*EDIT_TYPES, "withdrawal")]
 
 
 class EditFollower:
-    """Reads partitions of the journal outside the consumer group, and parses only the edits."""
+    """Reads partitions of the journal outside the consumer group, and parses only those entries."""
 
     def __init__(self, cluster: Cluster, take: Callable[[Entry], None]) -> None:
         self._cluster, self._take = cluster, take
@@ -73,7 +74,7 @@ class EditFollower:
             self.positions[record.partition] = record.offset
         else:
             content = content.split(b" ", 2)[-1]
-        if content.startswith(_EDITS) or (
+        if content.startswith((_EDITS, _ACCESS)) or (
             content.startswith(_EVENT) and any(kind in content for kind in _TYPES)
         ):
             try:

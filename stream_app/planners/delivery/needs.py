@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime, timedelta
+from operator import attrgetter
 from typing import NamedTuple, get_args
 
 from schemas.events import Demand, Priority, Visit
@@ -10,6 +11,7 @@ from schemas.incident import Incident
 from schemas.road_map import Point
 from stream_app.planners.fleet.routes import Fleet
 from stream_app.state.due_dates import due_again
+from stream_app.state.failed_stops import RETRY_AFTER
 from stream_app.state.requests import point_of_event, stop_id
 from stream_app.state.situation import Situation
 from stream_app.state.situation_reader import events_in
@@ -70,6 +72,10 @@ def needs_in(incident: Incident, situation: Situation) -> dict[str, DeliveryNeed
                 latest = since + timedelta(minutes=due_minutes[priority])
             window = earliest, latest, has_window
             needs[at] = DeliveryNeed(point, event.people - served, _LEVELS[priority], *window)
+    for at in needs.keys() & made.keys():
+        if (last := max(made[at], key=attrgetter("time"))).failed_because:
+            retry = last.time + RETRY_AFTER
+            needs[at] = needs[at]._replace(earliest=max(retry, needs[at].earliest or retry))
     return {at: needs[at] for at in sorted(needs) if needs[at].people > 0}
 
 

@@ -1,0 +1,1 @@
+"""The pages for crews, site managers and the public."""
