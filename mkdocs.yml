@@ -18,7 +18,7 @@ validation: # A strict build fails on any warning.
 nav:
   - Overview: index.md
   - tutorial.md
-  - For logistics officers: [logistics.md, console.md, calls.md, edits.md]
+  - For logistics officers: [logistics.md, console.md, calls.md, edits.md, phones.md, public.md]
   - For integrators: [integrating.md, feeds.md, polling.md, push.md]
   - For analysts: [analysis.md, python.md, harvey.md]
   - For administrators: [deploy.md, upgrading.md, security.md, kafka-security.md, sizing.md]
