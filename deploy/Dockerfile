@@ -3,7 +3,7 @@ FROM python:3.11-slim-bookworm AS build
 WORKDIR /source
 COPY . .
 RUN python -m venv /opt/reliefstream \
-    && /opt/reliefstream/bin/pip install --no-cache-dir --constraint constraints.txt .
+    && /opt/reliefstream/bin/pip install --no-cache-dir --constraint constraints.txt '.[gis]'
 
 FROM python:3.11-slim-bookworm
 # The reader of street maps links to the system's XML parser.

@@ -1,5 +1,6 @@
 """Reports from the field, and operators' overrides and edits."""
 
+from datetime import datetime
 from typing import Annotated, ClassVar, Literal, Self, get_args
 
 from pydantic import Field, TypeAdapter, model_validator
@@ -95,6 +96,11 @@ class Demand(Call):
     """A delivery is not made before this time."""
     latest: Instant | None = None
     """A delivery should arrive by this time."""
+    until: Instant | None = None
+    """The time at which the need ends. From then on the report has no effect."""
+
+    def has_ended(self, now: datetime) -> bool:
+        return self.until is not None and self.until <= now
 
     @model_validator(mode="after")
     def _window_is_open(self) -> Self:

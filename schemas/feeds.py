@@ -68,7 +68,11 @@ class FileSettings(Model):
     timezone: ZoneName | None = None
     """The time zone of times that have no UTC offset. Defaults to the incident's."""
     sheet: str | None = None
-    """The name of the sheet to read, if the file is a workbook."""
+    """The name of the sheet to read, if the file is a workbook, or `*` for all that have rows."""
+    layer: str | None = None
+    """The name of the layer to read, or the end of its name, if a GIS file has several."""
+    crs: str | None = None
+    """The coordinate system, such as `EPSG:32615`, of a GIS file that does not state its own."""
 
     @field_validator("encoding")
     @classmethod

@@ -28,6 +28,14 @@ class RefusedEventsError(BadInputError):
         self.reasons, self.accepted = reasons, accepted
 
 
+class BadRowsError(BadInputError):
+    """Tables have bad rows. The message has a line for each."""
+
+    @property
+    def problems(self) -> list[str]:
+        return str(self).split("\n")
+
+
 class TooLargeError(BadInputError):
     """The input is over a stated limit. HTTP answers 413."""
 

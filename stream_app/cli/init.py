@@ -16,7 +16,8 @@ from stream_app.errors import BadInputError
 from stream_app.intake.explain import quote
 from stream_app.intake.folder import read_incident
 from stream_app.intake.roads.starter import places_on, sites_in, stand_ins
-from stream_app.intake.roads.street_map import MAP_FILES, read_street_map
+from stream_app.intake.roads.street_map import read_street_map
+from stream_app.intake.table_files import MAP_FILES
 from stream_app.simulation.tables import write_table
 from stream_app.state.wording import count
 

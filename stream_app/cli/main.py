@@ -10,7 +10,7 @@ from typing import Annotated, NoReturn
 import typer
 from typer import Argument, Option
 
-from stream_app.errors import BadInputError, ReliefError
+from stream_app.errors import BadInputError, BadRowsError, ReliefError
 from stream_app.intake.limits import MAX_CONNECTIONS
 
 app = typer.Typer(
@@ -279,6 +279,10 @@ def plan(
     seconds: Seconds = None,
     changes: SettingChanges = None,
     json: Annotated[bool, Option("--json", help="Print the whole plan as JSON.")] = False,
+    export: Annotated[
+        list[Path] | None,
+        Option(help="Also write it as .gpkg, .kml, .geojson or .gpx.", metavar="FILE"),
+    ] = None,
 ) -> None:
     """Make one plan from scratch, as of the log's last event.
 
@@ -286,7 +290,7 @@ def plan(
     """
     from stream_app.cli import offline
 
-    offline.plan(offline.incident_in(folder, changes), log, seconds, json)
+    offline.plan(offline.incident_in(folder, changes), log, seconds, json, export or ())
 
 
 @app.command()
@@ -511,16 +515,19 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         app()
+    except BadRowsError as error:
+        _exit(error.problems, 2)
     except ReliefError as error:
-        _exit(str(error), 2 if isinstance(error, BadInputError) else 1)
+        _exit([str(error)], 2 if isinstance(error, BadInputError) else 1)
     except OSError as error:
         if error.filename is None:
-            _exit(str(error), 1)
-        _exit(f"{error.filename}: {error.strerror}", 2)
+            _exit([str(error)], 1)
+        _exit([f"{error.filename}: {error.strerror}"], 2)
 
 
-def _exit(message: str, code: int) -> NoReturn:
+def _exit(messages: list[str], code: int) -> NoReturn:
     from stream_app.cli.terminal import say
 
-    say(f"Error: {message}", style="red")
+    for message in messages:
+        say(f"Error: {message}", style="red")
     sys.exit(code)

@@ -16,7 +16,7 @@ from stream_app.console.json_body import read_json
 from stream_app.errors import BadInputError, ReliefError
 from stream_app.service.call_details import Details, details_of
 from stream_app.service.service import Service
-from stream_app.state.calls import sort_calls
+from stream_app.state.calls import not_ended, sort_calls
 from stream_app.state.fold import Report, State
 from stream_app.state.requests import point_of_event, stop_id
 from stream_app.state.situation import Situation
@@ -61,7 +61,7 @@ def _waiting(incident: Incident, situation: Situation) -> Iterator[tuple[OpenCal
             delivered.setdefault(visit.at, []).append(visit)
     for kind in "demand", "casualty":
         reports = [report for report in situation.reports.values() if report.event.type == kind]
-        calls = sort_calls(incident, reports, situation.reports)
+        calls = sort_calls(incident, not_ended(reports, situation.now), situation.reports)
         unplaced = [situation.reports[call.subject] for call in calls.unplaced]
         for report in calls.placed + unplaced:
             if not (isinstance(call := report.event, Demand | Casualty) and call.is_request):

@@ -1,7 +1,6 @@
 """A plan as files for spreadsheets, GIS tools and satellite navigators."""
 
 import json
-import re
 from datetime import UTC, datetime
 from typing import Any
 from xml.etree import ElementTree
@@ -11,6 +10,7 @@ from pydantic_core import to_jsonable_python
 from schemas.incident import Incident
 from schemas.plan import Plan
 from stream_app.console.compressed import Compressed
+from stream_app.console.gis_exports import NOT_IN_XML, geopackage, kml
 from stream_app.console.layers import features_of, layers, located_rows
 from stream_app.console.plan_data import PlanData
 from stream_app.console.sheets import Selection as Selection
@@ -24,9 +24,7 @@ LAYER_FILES = (
     *(f"{name}.geojson" for name in layers()),
     *(f"{table.name}.csv" for table in all_tables()),
 )
-NAMES = (*LAYER_FILES, "plan.geojson", "routes.gpx", "sheets.html")
-
-_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+NAMES = (*LAYER_FILES, "plan.geojson", "plan.gpkg", "plan.kml", "routes.gpx", "sheets.html")
 
 
 def export(incident: Incident, plan_data: PlanData, name: str, selection: Selection) -> Compressed:
@@ -43,6 +41,12 @@ def export(incident: Incident, plan_data: PlanData, name: str, selection: Select
             collection["features"] = features_of(layer, incident, plan, locations)
         content = json.dumps(collection, default=to_jsonable_python).encode()
         return Compressed.of(content, "application/geo+json")
+    if name == "plan.gpkg":
+        content = geopackage(incident, plan, Locations(incident, plan_data.points))
+        return Compressed.of(content, "application/geopackage+sqlite3")
+    if name == "plan.kml":
+        content = kml(incident, plan, Locations(incident, plan_data.points))
+        return Compressed.of(content, "application/vnd.google-earth.kml+xml")
     if name == "routes.gpx":
         return Compressed.of(_gpx(incident, plan, selection), "application/gpx+xml")
     frame = plan_tables(plan, incident, plan_data.points)[name.removesuffix(".csv")]
@@ -70,7 +74,7 @@ def _gpx(incident: Incident, plan: Plan, selection: Selection) -> bytes:
     """Each vehicle has a route of its stops, and a track of the roads that are open to it."""
 
     def add(parent: ElementTree.Element, tag: str, text: str) -> None:
-        ElementTree.SubElement(parent, tag).text = _NOT_IN_XML.sub(" ", text)
+        ElementTree.SubElement(parent, tag).text = NOT_IN_XML.sub(" ", text)
 
     def point(parent: ElementTree.Element, tag: str, lat: float, lon: float) -> ElementTree.Element:
         return ElementTree.SubElement(parent, tag, lat=f"{lat:.6f}", lon=f"{lon:.6f}")

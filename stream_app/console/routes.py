@@ -164,7 +164,7 @@ class _Console:
 
     @requires(Permission.READ)
     async def export(self, request: web.Request) -> web.Response:
-        """One plan as CSV, GeoJSON, GPX, or sheets to print."""
+        """One plan as CSV, GeoJSON, a GeoPackage, KML, GPX, or sheets to print."""
         live, name = self._live_incident(request), request.match_info["name"]
         if name not in exports.NAMES:
             raise web.HTTPNotFound(text=f"the exports are {', '.join(exports.NAMES)}")

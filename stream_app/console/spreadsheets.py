@@ -48,7 +48,7 @@ def _rows_of(sheet: Spreadsheet, incident: Incident) -> list[tuple[int, TableRow
     try:
         return list(islice(rows, MOST_EDITS + 1))
     except BadInputError as error:
-        raise BadInputError(str(error).replace("the body", sheet.name, 1)) from None
+        raise BadInputError(str(error).replace("the body", sheet.name)) from None
 
 
 def _merged(old: TableRow, given: TableRow, where: str) -> TableRow:

@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from schemas.edits import EDIT_TYPES
-from schemas.events import Assessment, Event
+from schemas.events import Assessment, Demand, Event
 from schemas.incident import Incident
 from schemas.journal import Entry, EventEntry
 from schemas.plan import Plan
@@ -139,6 +139,8 @@ def replay(run: Replay, events: Iterable[Event], every: timedelta) -> Iterator[P
         waiting_since, last_time = waiting_since or event.time, event.time
         if isinstance(event, Assessment):
             wake = min(filter(None, (wake, event.not_before, event.until)), default=None)
+        elif isinstance(event, Demand):
+            wake = min(filter(None, (wake, event.until)), default=None)
     yield from run.settle(search=False)
     last_day = calendar.day_at(last_time) if last_time else 1
     yield from run.run_until(calendar.last_moment_of(last_day))

@@ -11,7 +11,7 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from schemas.edits import EDIT_TYPES
-from schemas.events import Assessment, Subject
+from schemas.events import Assessment, Demand, Subject
 from schemas.incident import Incident
 from schemas.journal import PlanEntry
 from schemas.plan import Notice
@@ -80,6 +80,7 @@ class Engine:
         standing = self.state.standing.values()
         damage = [report.event for report in standing if isinstance(report.event, Assessment)]
         times += [time for event in damage for time in (event.not_before, event.until)]
+        times += [report.event.until for report in standing if isinstance(report.event, Demand)]
         return min((time for time in times if time and time > self._now), default=None)
 
     def horizon(self) -> datetime | None:

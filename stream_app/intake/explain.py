@@ -3,7 +3,7 @@
 import difflib
 import json
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from decimal import Decimal
 from functools import lru_cache
 from typing import Any
@@ -14,6 +14,7 @@ from stream_app.errors import BadInputError
 
 _LONGEST_QUOTE = 80
 _MAX_PROBLEMS = 5
+_MOST_LISTED = 20
 _COORDINATE = re.compile(r"(\b|_)(lat|lon)$|\.coordinates\.")
 _CRITICAL_FIELDS = {"capacity", "homebound", "need", "oneway", "population", "until"}
 
@@ -27,8 +28,14 @@ def quote(value: Any) -> str:
         text = json.dumps(value, default=str, ensure_ascii=False)
     except (RecursionError, ValueError):
         text = "a value too large to show"
-    text = text if len(text) <= _LONGEST_QUOTE else text[:_LONGEST_QUOTE] + "..."
+    if len(text) > _LONGEST_QUOTE:  # The closing quote shows where a private value ends.
+        text = text[:_LONGEST_QUOTE].rstrip("\\") + ('..."' if text.startswith('"') else "...")
     return text.encode(errors="backslashreplace").decode()
+
+
+def some_of(items: Sequence[object], most: int = _MOST_LISTED) -> str:
+    more = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(map(str, items[:most])) + more
 
 
 def explain(error: ValidationError, noun: str = "", known: Collection[str] = ()) -> str:

@@ -2,21 +2,24 @@
 
 import logging
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from datetime import UTC
 from pathlib import Path
 from typing import Any, TypeVar
 
+import shapely
 from pydantic import BaseModel, ValidationError
+from shapely.geometry import shape
 
 from schemas.feeds import FileSettings, TableSource
 from schemas.incident import Bridge, Spot
-from stream_app.errors import BadInputError
+from stream_app.errors import AmbiguousError, BadInputError, BadRowsError
 from stream_app.folder_changes.added_columns import ADDED_COLUMNS
-from stream_app.intake.explain import ColumnError, explain, misspelling_of, quote
+from stream_app.intake.explain import ColumnError, explain, misspelling_of, quote, some_of
 from stream_app.intake.mapping import Mapper, kinds_of, merged
 from stream_app.intake.reading import nbi
 from stream_app.intake.reading.grids import Expected
-from stream_app.intake.reading.json_text import rows_of
+from stream_app.intake.reading.json_rows import rows_of
 from stream_app.intake.reading.names import key
 from stream_app.intake.reading.record import Record
 from stream_app.intake.reading.records import records
@@ -28,7 +31,8 @@ Locate = Callable[[str], dict[str, float]]
 log = logging.getLogger(__name__)
 
 NO_MAPPING = TableSource(file="")
-_SUFFIXES = ("csv", "tsv", "txt", "xlsx", "json", "jsonl", "ndjson", "parquet", "geojson")
+_MOST_ROWS_EXPLAINED = 200
+_ADDED_TO_FEATURES = ("geometry", "folder")
 
 
 def read_text(path: Path) -> str:
@@ -38,13 +42,9 @@ def read_text(path: Path) -> str:
     return text
 
 
-def find_table(folder: Path, table: str) -> Path | None:
-    """The one file that is named for a table, such as `Places.xlsx` or `places.csv.gz`."""
-    names = {f"{table}.{suffix}" for suffix in _SUFFIXES} - {"roads.geojson"}  # That is a map.
-    found = sorted(p for p in folder.iterdir() if p.name.lower().removesuffix(".gz") in names)
-    if len(found) > 1:
-        raise BadInputError(f"{folder}: has both {found[0].name} and {found[1].name}; keep one")
-    return found[0] if found else None
+def raise_all(problems: Sequence[str]) -> None:
+    if problems:
+        raise BadRowsError("\n".join(problems))
 
 
 def read_table(
@@ -63,6 +63,16 @@ def read_table(
     files = merged(files or FileSettings(), mapping)
     with Source(path, files.encoding) as source:
         yield from _Table(source, model, files, mapping, locate, unread).rows()
+
+
+def _point_in(geometry: dict[str, Any]) -> dict[str, float]:
+    try:
+        drawn = shape(geometry)
+        is_line = shapely.get_dimensions(drawn) == 1
+        point = drawn.interpolate(0.5, normalized=True) if is_line else drawn.point_on_surface()
+        return {"lat": round(point.y, 7), "lon": round(point.x, 7)}
+    except (ValueError, TypeError, LookupError, AttributeError, shapely.errors.ShapelyError):
+        raise BadInputError("its coordinates make no shape") from None
 
 
 class _Table:
@@ -97,7 +107,8 @@ class _Table:
         self._reads_bridge_inventory = model is Bridge
 
     def rows(self) -> Iterator[tuple[int, Any]]:
-        name = self._source.name
+        """Yields the good rows, and then raises an error that names all the bad ones."""
+        name, problems, unexplained = self._source.name, list[str](), list[int]()
         for record in self._records(check_header=True):
             where = f"{name}, {record.place}"
             if isinstance(record.content, dict) and record.unit != "row":
@@ -106,8 +117,18 @@ class _Table:
                 if (row := self._row(record)) is not None:
                     yield record.number, row
             except BadInputError as error:
+                if isinstance(error, AmbiguousError) and record.unit == "feature":
+                    raise BadInputError(f"{where}: {error}") from None  # One answer serves all.
                 joint = "," if isinstance(error, ColumnError) else ":"
-                raise BadInputError(f"{where}{joint} {error}") from None
+                if len(problems) < _MOST_ROWS_EXPLAINED:
+                    problems.append(f"{where}{joint} {self._mapper.with_advice(error)}")
+                else:
+                    unexplained.append(record.number)
+        if unexplained:
+            problems.append(
+                f"{name}: these are bad too: {some_of(unexplained, _MOST_ROWS_EXPLAINED)}"
+            )
+        raise_all(problems)
         if not self._checked and not self._source.start.strip():
             raise BadInputError(f"{name}: is empty")
         if self._checked:
@@ -117,13 +138,24 @@ class _Table:
 
     def _records(self, check_header: bool = False) -> Iterator[Record]:
         keys = self._mapper.keys | set(map(key, nbi.COLUMNS))
-        expected = Expected(keys, self._check_header) if check_header else Expected(keys)
+        expected = Expected(keys, stops_at_a_bad_row=self._source.is_file)
+        if check_header:
+            expected = replace(expected, check=self._check_header)
         if self._reads_bridge_inventory and nbi.is_original(self._source):
             found = nbi.original_records(self._source)
         else:
-            whole = records(self._source, expected, self._files.sheet)
-            found = (row for record in whole for row in rows_of(record))
+            whole = records(self._source, expected, self._files)
+            rows = (row for record in whole for row in rows_of(record, self._files.crs))
+            found = map(self._with_nested, rows)
         return nbi.as_bridges(found, self._source.name) if self._reads_bridge_inventory else found
+
+    def _with_nested(self, record: Record) -> Record:
+        row = record.content
+        return (
+            record._replace(content=self._mapper.with_nested(row))
+            if isinstance(row, dict)
+            else record
+        )
 
     def _row(self, record: Record) -> BaseModel | None:
         if isinstance(record.content, BadInputError):
@@ -165,7 +197,10 @@ class _Table:
             raise ColumnError(f"column {error}") from None
         fields = self._mapper.completed(values)
         if "geometry" in fields and "lat" not in fields:
-            raise BadInputError("its geometry is not a point; export the centres of its shapes")
+            fields |= _point_in(fields["geometry"])
+            self._source.warn(f"{self._source.name}: each line or area is read as a point in it")
+        if "geometry" in cells and "name" in fields and self._mapping.id_prefix is None:
+            fields.setdefault("id", fields["name"])
         if self._locate and "address" in fields and not fields.keys() & {"lat", "lon"}:
             fields |= self._locate(str(fields["address"]))
         if self._mapping.id_prefix is not None:
@@ -183,12 +218,14 @@ class _Table:
         given = set(self._mapper.check_header(where, columns).columns)
         given |= {"lat", "lon"} if given & {"location", "geometry", "address"} else set()
         given |= self._mapping.defaults.keys()
-        given |= set() if self._mapping.id_prefix is None else {"id"}
+        is_layer = ("geometry",) in columns  # Its features may go by their names.
+        if self._mapping.id_prefix is not None or (is_layer and "name" in given):
+            given.add("id")
         if missing := [n for n, f in self._columns.items() if f.is_required() and n not in given]:
             raise BadInputError(
                 f"{where}, column {', '.join(missing)} is missing; the header is "
-                f"{quote([column[0] for column in columns])}. Rename a column, or map it in "
-                "incident.toml"
+                f"{quote([column[0] for column in columns])}. Rename a column, save the table as "
+                "CSV and add it, or map it in incident.toml"
             )
 
     def _check_names(self, where: str, columns: Sequence[tuple[str, ...]]) -> None:
@@ -204,4 +241,5 @@ class _Table:
                 if meant := misspelling_of("_".join(title.split()), absent):
                     problem = f"column {quote(title)} looks like a misspelling of {meant}"
                     raise BadInputError(f"{where}, {problem}; rename it")
-                self._unused[title] = None
+                if title not in _ADDED_TO_FEATURES:
+                    self._unused[title] = None

@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -13,9 +14,10 @@ from typing import Any, Literal
 
 from pydantic import BaseModel
 
+from schemas.calls import PRIVATE_FIELDS
 from schemas.feeds import FileSettings, Mapping
 from stream_app.errors import BadInputError
-from stream_app.intake.explain import quote
+from stream_app.intake.explain import quote, some_of
 from stream_app.intake.reading import names, numbers
 from stream_app.intake.reading.locations import geometry_of
 from stream_app.intake.reading.names import key
@@ -28,6 +30,9 @@ Row = dict[str, Any]
 _EMPTY: tuple[object, ...] = (None, "", [])
 _NOT_AVAILABLE = {"na", "n/a", "null"}
 _TIME_OF_DAY = re.compile(r"\d\d?:\d\d")
+_FIELD_AT_FAULT = re.compile(r"(?:^|; )(?:column )?(\w+): ")
+_PATH_STEP = re.compile(r"[^./\[\]]+")
+_MOST_WORDS_COUNTED = 1_000
 _DATE_COLUMN = re.compile("date|time|^start$|^end$", re.IGNORECASE)
 
 
@@ -99,6 +104,41 @@ class Mapper:
         self.keys = self._field_by_key.keys() | set(map(key, self._named))
         self.spelling = Spelling(files, zone, lambda: self._cells_by_kind(reread()))
         self.layout = lru_cache(maxsize=256)(self._layout)
+        paths = {name: _PATH_STEP.findall(name) for name in self._named}
+        self._paths = {name: steps for name, steps in paths.items() if len(steps) > 1}
+        self._lacks_a_word: dict[str, str] = {}
+        """By field: the last row's value, if the mapping had no word for it."""
+        self._refused_words = defaultdict[str, Counter[str]](Counter)
+
+    def with_nested(self, row: Row) -> Row:
+        """Adds a column for each path in the mapping, such as `where.lat`, that the row has."""
+        found = {}
+        for name, steps in self._paths.items():
+            value: Any = row
+            for step in steps if name not in row else ():
+                inner = dict(enumerate(value)) if isinstance(value, list) else value
+                items = inner.items() if isinstance(inner, dict) else ()
+                value = next((each for n, each in items if key(str(n)) == key(step)), None)
+            if value is not row and value is not None:
+                found[name] = value
+        return row | found if found else row
+
+    def with_advice(self, error: BadInputError) -> BadInputError:
+        """Adds the remedy, if the last row was refused for a word that the mapping lacks."""
+        for field in _FIELD_AT_FAULT.findall(str(error)):
+            if word := self._lacks_a_word.pop(field, None):
+                if len(words := self._refused_words[field]) < _MOST_WORDS_COUNTED:
+                    words[word] += 1
+                error.args = (
+                    f"{error}; the mapping has no word for it, so add one to values.{field}",
+                )
+        return error
+
+    def words_to_add(self) -> Iterator[str]:
+        for field, words in self._refused_words.items():
+            if field not in PRIVATE_FIELDS:
+                listed = some_of([f"{word} ({number:,})" for word, number in words.most_common()])
+                yield f"values.{field} has no word for {listed}"
 
     def check_header(self, where: str, columns: Sequence[tuple[str, ...]]) -> Layout:
         labels = tuple(label for column in columns for label in column)
@@ -195,10 +235,14 @@ class Mapper:
     def _translated(self, field: str, value: Any) -> Any:
         """Translates their value to ours. Of several choices, the first in the mapping wins."""
         words = self._words[field]
+        self._lacks_a_word.pop(field, None)
         if _word(value) in words:
             return words[_word(value)]
         given = _words_in(value, self._in_groups)
-        return next((words[word] for word in words if word in given), words.get("*", value))
+        ours = next((words[word] for word in words if word in given), words.get("*"))
+        if ours is None:  # It may be one of our own words.
+            self._lacks_a_word[field] = quote(value)
+        return value if ours is None else ours
 
     def _typed(self, value: Any, kind: Kind, name: str) -> Any:
         if kind == "as_given":
@@ -256,7 +300,8 @@ class Mapper:
             }
 
         with suppress(BadInputError):  # The main reading reports it.
-            for row in (each.content for each in records if isinstance(each.content, dict)):
+            rows = (each.content for each in records if isinstance(each.content, dict))
+            for row in map(self.with_nested, rows):
                 for column, kind in kinds_in(tuple(row)).items():
                     if isinstance(row[column], str):
                         yield kind, row[column]

@@ -10,7 +10,7 @@ from schemas.supply import Commodity, Stock
 from stream_app.errors import BadInputError
 from stream_app.folder_changes.added_columns import were_supplies_read
 from stream_app.intake.explain import quote
-from stream_app.intake.tables import Tables
+from stream_app.intake.tables import Tables, Where
 
 _MAX_COMMODITIES = 20
 
@@ -24,7 +24,8 @@ def with_supplies(incident: Incident, folder: Path) -> Incident:
     except BadInputError as error:
         if were_supplies_read(incident.settings):
             raise
-        cause = str(error).removeprefix(f"{folder}{os.sep}").removeprefix(f"{folder}: ")
+        first = str(error).partition("\n")[0]
+        cause = first.removeprefix(f"{folder}{os.sep}").removeprefix(f"{folder}: ")
         tables.unread.append(f"{cause} (so no stock is read from a file of its own)")
     for site in incident.sites.values():
         named = site.stock.keys() if isinstance(site.stock, dict) else set()
@@ -36,6 +37,7 @@ def with_supplies(incident: Incident, folder: Path) -> Incident:
 
 def _commodities(tables: Tables, path: Path) -> dict[str, Commodity]:
     table = tables.read("commodities.csv", Commodity)
+    tables.raise_problems()
     for name in table:
         if name.lower() in ("total", "totals", "sum"):  # A row of totals is not a commodity.
             raise BadInputError(f"{path}: {quote(name)} looks like a row of totals; remove it")
@@ -51,16 +53,22 @@ def _commodities(tables: Tables, path: Path) -> dict[str, Commodity]:
 
 def _stock(tables: Tables, incident: Incident) -> tuple[Stock, ...]:
     rows: dict[tuple[str, str], Stock] = {}
-    commodities = incident.commodities
-    for where, row in tables.rows("stock.csv", Stock):
-        where.require_known("site", row.site, incident.sites, "in sites.csv")
-        where.require_known("commodity", row.commodity, commodities, "among the commodities")
-        kind = incident.sites[row.site].kind
-        if row.pallets is None and kind != "supplier":
-            raise where.error("pallets", "is empty, which only a supplier's may be")
-        if row.price and kind in ("shelter", "pod"):
-            raise where.error("price", f"a {kind} does not sell its stock")
-        if rows.setdefault((row.site, row.commodity), row) is not row:
-            problem = f"{quote(row.commodity)} at {quote(row.site)} is given twice"
-            raise where.error("commodity", problem)
+    with tables.noting_problems():
+        for where, row in tables.rows("stock.csv", Stock):
+            with tables.noting_problems():
+                _check_stock(where, row, incident)
+                if rows.setdefault((row.site, row.commodity), row) is not row:
+                    problem = f"{quote(row.commodity)} at {quote(row.site)} is given twice"
+                    raise where.error("commodity", problem)
+    tables.raise_problems()
     return tuple(rows.values())
+
+
+def _check_stock(where: Where, row: Stock, incident: Incident) -> None:
+    where.require_known("site", row.site, incident.sites, "in sites.csv")
+    where.require_known("commodity", row.commodity, incident.commodities, "among the commodities")
+    kind = incident.sites[row.site].kind
+    if row.pallets is None and kind != "supplier":
+        raise where.error("pallets", "is empty, which only a supplier's may be")
+    if row.price and kind in ("shelter", "pod"):
+        raise where.error("price", f"a {kind} does not sell its stock")

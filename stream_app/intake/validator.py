@@ -15,6 +15,7 @@ from schemas.events import (
     EVENT_MODELS,
     Assessment,
     Call,
+    Demand,
     Event,
     Override,
     Subject,
@@ -113,8 +114,10 @@ class EventValidator:
 def _refuse_misspellings(fields: frozenset[str], model: type[Event]) -> None:
     """Unknown fields are dropped, but dropping a misspelt one would change the event's meaning."""
     known = model.model_fields.keys()
-    for name in sorted(fields - known):  # A sender's own `notes` is no misspelling of `note`.
-        if meant := misspelling_of(name, known - fields - {"type"} - CALL_FIELDS):
+    # Release 0.1.0 had none of these, so a sender's own `notes` or `valid_until` must still pass.
+    added = CALL_FIELDS | {"until"} if model is Demand else CALL_FIELDS
+    for name in sorted(fields - known):
+        if meant := misspelling_of(name, known - fields - {"type"} - added):
             raise BadInputError(f"the field {quote(name)} looks like a misspelling of {meant}")
 
 
@@ -214,6 +217,8 @@ class _IncidentRules:
             )
 
     def _check_meaning(self, event: Event, announced: Announced) -> None:
+        if isinstance(event, Demand) and event.until and event.until <= event.time:
+            raise BadInputError(f"until: {quote(event.until.isoformat())} must be after time")
         if isinstance(event, Call | Override) and event.lat is not None and not event.place:
             assert event.lon is not None
             place, km = self._matcher.nearest_place(event.lat, event.lon)

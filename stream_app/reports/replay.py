@@ -1,22 +1,24 @@
 """A replay's report: its plans on the map, and its results by day, by zone and by policy."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from schemas.events import Subject, Visit
 from schemas.incident import Incident
 from schemas.plan import Plan
 from stream_app.console.plan_data import PlanData, plan_data_of, summary_of, zones_of
+from stream_app.intake.causes import Cause
 from stream_app.planners.sections import sections_of
 from stream_app.reports.bundle import report_page
-from stream_app.reports.summary import headline
+from stream_app.reports.summary import counts_for_its_day, headline
 from stream_app.state.calendar import Calendar
 from stream_app.state.fold import Report
 from stream_app.state.requests import point_of
 from stream_app.state.wording import count
 
 _MOST_PLANS = 120
+_MOST_CAUSES = 10
 
 
 class ReplayReport:
@@ -33,7 +35,9 @@ class ReplayReport:
     def add(self, plan: Plan) -> None:
         summary = summary_of(plan)
         self._summaries.append({name: summary[name] for name in ("version", "as_of", "needs")})
-        self._last_of_day[plan.day] = plan_data = plan_data_of(self._incident, plan, self._reports)
+        plan_data = plan_data_of(self._incident, plan, self._reports)
+        if counts_for_its_day(plan):
+            self._last_of_day[plan.day] = plan_data
         if (plan.version - 1) % self._every == 0:
             self._sample.append(plan_data)
         if len(self._sample) > _MOST_PLANS:
@@ -47,7 +51,12 @@ class ReplayReport:
             for name, display, section in sections_of(last)
         ]
 
-    def page(self, figures: dict[str, Any], policies: Mapping[str, dict[str, Any]]) -> str:
+    def page(
+        self,
+        figures: dict[str, Any],
+        policies: Mapping[str, dict[str, Any]],
+        causes: Sequence[Cause] = (),
+    ) -> str:
         """Returns the HTML. `policies` has the other policies' figures for the same log."""
         by_version = {s.plan.version: s for s in (*self._sample, *self._last_of_day.values())}
         plans_data = [by_version[version] for version in sorted(by_version)]
@@ -63,7 +72,8 @@ class ReplayReport:
             f"A replay of {count(figures['events'], 'event')}, with {figures['rejected']:,} set "
             f"aside, made {count(figures['plans'], 'plan')}. The slider holds {len(plans_data):,}."
         )
-        summary = [*self.headlines(figures), about]
+        set_aside = [f"Set aside: {cause}." for cause in causes[:_MOST_CAUSES]]
+        summary = [*self.headlines(figures), *set_aside, about]
         return report_page(self._incident, summary, "replay.js", data, plans_data)
 
     def _visit_totals(self) -> list[dict[str, Any]]:

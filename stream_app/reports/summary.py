@@ -25,6 +25,11 @@ def readable(name: str, value: Any) -> str:
     return f"{value:,.6g}" if isinstance(value, float) else f"{value:,}"
 
 
+def counts_for_its_day(plan: Plan) -> bool:
+    """A plan that is made after the incident's end still has the last day's number."""
+    return all(notice.kind != "incident_ended" for notice in plan.notices)
+
+
 class Summary:
     """The figures of summary.json. Its totals are about PODs, and are zero without them."""
 
@@ -33,7 +38,8 @@ class Summary:
         self._plans = 0
 
     def add(self, plan: Plan) -> None:
-        self._last_of_day[plan.day] = plan
+        if counts_for_its_day(plan):
+            self._last_of_day[plan.day] = plan
         self._plans += 1
 
     def figures(self) -> dict[str, Any]:

@@ -1,7 +1,8 @@
 """Calls: where operators have placed them, which they have merged, and which have no position."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from datetime import datetime
 from functools import lru_cache
 
 from schemas.events import Casualty, Demand, Override, Subject
@@ -26,6 +27,10 @@ class SortedCalls:
 
 def people_in(call: Demand | Casualty) -> int:
     return call.people if isinstance(call, Demand) else call.serious + call.slight
+
+
+def not_ended(reports: Iterable[Report], now: datetime) -> list[Report]:
+    return [r for r in reports if not (isinstance(r.event, Demand) and r.event.has_ended(now))]
 
 
 def sort_calls(

@@ -10,7 +10,7 @@ from schemas.events import Demand, Need
 from schemas.incident import Incident
 from solvers.roads.matching import Matcher
 from stream_app.state.calendar import Calendar
-from stream_app.state.calls import sort_calls
+from stream_app.state.calls import not_ended, sort_calls
 from stream_app.state.fold import Report, State
 
 
@@ -66,6 +66,7 @@ class DemandReader:
         for day in range(len(self._totals) + 1, today):
             reports = state.standing_before(self._calendar.start_of(day + 1))
             demand = [report for report in reports.values() if report.event.type == "demand"]
+            demand = not_ended(demand, self._calendar.last_moment_of(day))
             placed = sort_calls(self._incident, demand, reports).placed
             self._totals.append(sum(self.read(placed).people["pod"].values()))
         return tuple(self._totals[: today - 1])

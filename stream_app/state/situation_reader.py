@@ -28,7 +28,7 @@ from solvers.roads.joining import Joiner
 from solvers.roads.matching import Matcher
 from stream_app.state.alarms import alarm_notices
 from stream_app.state.calendar import Calendar
-from stream_app.state.calls import about_unplaced, sort_calls
+from stream_app.state.calls import about_unplaced, not_ended, sort_calls
 from stream_app.state.casualties import CasualtyReader, head_count
 from stream_app.state.demand import DemandReader
 from stream_app.state.failed_stops import failed_stop_notices
@@ -120,7 +120,7 @@ class SituationReader:
             by_type[report.event.type].append(report)
         unplaced = []
         for kind in "demand", "casualty":
-            calls = sort_calls(self._incident, by_type[kind], reports)
+            calls = sort_calls(self._incident, not_ended(by_type[kind], now), reports)
             by_type[kind] = calls.placed
             unplaced += calls.unplaced
         for kind in "bridge", "road":

@@ -7,10 +7,12 @@ from pathlib import Path
 from typing import TextIO
 
 from schemas.incident import Incident
+from stream_app.intake.causes import causes_of
 from stream_app.intake.logs import Log, read_logs
 from stream_app.progress import RECORDS_PER_MILESTONE, progress
 from stream_app.state.wording import count
 
+_MOST_CAUSES_SHOWN = 200
 _MOST_REASONS_SHOWN = 10
 
 
@@ -27,8 +29,11 @@ def read_events(
                 progress().milestone(f"Read {records:,} records of {path.name}{percent}...")
 
         log = read_logs(paths, incident, feed, on_progress, given)
-    for refused in log.rejections[:_MOST_REASONS_SHOWN]:
-        progress().note(f"{refused.source}: {refused.reason}", style="yellow")
+    for cause in causes_of(log.rejections)[:_MOST_CAUSES_SHOWN]:
+        progress().note(f"{cause.first.source}: {cause.first.reason}", style="yellow")
+        if cause.records > 1:
+            text = f"  {count(cause.records, 'record')} have this cause: {cause.places}"
+            progress().note(text, style="yellow")
     if log.rejections:
         progress().note(f"Set aside: {count(len(log.rejections), 'record')}.", style="yellow")
     for reason, number in log.ignored.most_common(_MOST_REASONS_SHOWN):

@@ -12,6 +12,7 @@ from schemas.events import Event
 from schemas.incident import Incident
 from schemas.plan import Plan, plan_json
 from stream_app.drivers.replay import Replay, replay
+from stream_app.intake.causes import causes_of
 from stream_app.intake.edits.applying import with_all_additions
 from stream_app.intake.logs import Log
 from stream_app.planners.interface import Planner
@@ -56,7 +57,11 @@ class LogReplay:
 
     def plans(self) -> Iterator[Plan]:
         warm_up(self.run)
-        events = _with_progress(self._log.events, Calendar(self._incident.settings))
+        calendar = Calendar(self._incident.settings)
+        if self._log.events[-1].time >= calendar.end:
+            note = f"What is reported from {calendar.end:%d %b %H:%M} on is after the last day"
+            progress().note(f"{note}, and changes no day's figures. To count it, raise days.")
+        events = _with_progress(self._log.events, calendar)
         for plan in replay(self.run, events, self._burst):
             self._summary.add(plan)
             self.report.add(plan)
@@ -90,7 +95,7 @@ class LogReplay:
         others = dict(self._other_policies()) if compare and has_policies(self._incident) else {}
         for name, texts in (
             ("summary.json", [json.dumps(figures, indent=2), "\n"]),
-            ("report.html", [self.report.page(figures, others)]),
+            ("report.html", [self.report.page(figures, others, causes_of(self._log.rejections))]),
             ("rejected.jsonl", (each.model_dump_json() + "\n" for each in self._log.rejections)),
         ):
             with output_to(out / name) as file:

@@ -352,7 +352,7 @@ REFUSED = [
     (f.kobo(type="override"), "cannot come through a feed"),
     (f.kobo(**{"other/people": "4"}), "could be in any of"),
     (f.survey123(geometry={"x": 0, "y": 0}), "place is missing"),
-    (f.survey123(geometry={"x": 5e5, "y": 4e6, "spatialReference": {"wkid": 26915}}), "projected"),
+    (f.survey123(geometry={"x": 5e5, "y": 4e6, "spatialReference": {"wkid": 99999}}), "not known"),
     (f.osmand_json("s3cret"), 'ends in "et" is no vehicle'),
     (f.owntracks(topic="owntracks/Wilhelmina/Wilhelmina"), "is no vehicle"),
     (f.owntracks(_type="encrypted"), "encrypted"),

@@ -347,8 +347,7 @@ def test_the_usual_spellings_of_a_position(tmp_path, table):
     [
         ("id,x,y\na,682500,3874000", "row 2, column lat: .3874000.* looks projected"),
         ("id,lat,lon\na,91 W,35 N", 'row 2, column lat: "91 W"'),
-        ('{"type": "FeatureCollection", "crs": "EPSG:26915", "features": []}', "projected"),
-        ('id,wkt\na,"LINESTRING (1 1, 2 2)"', "not a point"),
+        (geojson([{"id": "a", **WHERE}])[:-1] + ', "crs": "local"}', '"local" is not known'),
         ('[{"id": "a", "lat": 1, "lon": 1}', "cut short"),
         (gzip.compress(b"id,lat,lon\n" * 99)[:-12], "cut short"),
         (b"PK\x03\x04 and no more", "not a sound xlsx"),

@@ -108,7 +108,7 @@ def test_a_bad_map_is_refused_with_its_cause(tmp_path, name, text, words):
 def test_a_built_map_is_cached_by_its_content(tmp_path, monkeypatch):
     monkeypatch.setenv("RELIEF_CACHE", str(cache := tmp_path / "cache"))
     builds, build = [], street_map._build
-    monkeypatch.setattr(street_map, "_build", lambda path: builds.append(path) or build(path))
+    monkeypatch.setattr(street_map, "_build", lambda *given: builds.append(given) or build(*given))
     first, again = (read(tmp_path, osm_xml(WAYS)) for _ in range(2))
     assert (len(builds), again.names, again.edition) == (1, first.names, first.edition)
     (file,) = cache.iterdir()

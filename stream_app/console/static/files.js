@@ -34,6 +34,8 @@ export function offerFiles(service, { plan, planners }) {
     plan.stock?.length > 0 && ["stock.csv", "Stock", "CSV: what is where, and when it runs out"],
     ["unserved.csv", "Unserved", "CSV: who is left out, and why"],
     ["plan.geojson", "The whole map", "GeoJSON, for a GIS"],
+    ["plan.gpkg", "Map layers", "GeoPackage, for QGIS or ArcGIS"],
+    ["plan.kml", "Map for Google Earth", "KML"],
     ["routes.gpx", "Routes and PODs", "GPX, for a navigator"],
   ];
   const row = ([name, label, note]) =>

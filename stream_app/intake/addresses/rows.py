@@ -3,26 +3,27 @@
 from functools import cached_property
 from pathlib import Path
 
+from schemas.feeds import FileSettings
 from stream_app.errors import BadInputError
 from stream_app.intake.addresses.gazetteer import Gazetteer
 from stream_app.intake.addresses.geocoder import Geocoder
 from stream_app.intake.addresses.lookup import is_extract
 from stream_app.intake.addresses.stored_gazetteer import gazetteer_of
 from stream_app.intake.explain import ColumnError, quote
-from stream_app.intake.roads.street_map import MAP_FILES, read_street_map
+from stream_app.intake.roads.street_map import read_street_map
+from stream_app.intake.table_files import find_street_map
 
 
 class RowLocator:
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
+    def __init__(self, folder: Path, files: FileSettings | None = None) -> None:
+        self._folder, self._files = folder, files
 
     @cached_property
     def _geocoder(self) -> Geocoder:
-        for file in (self._folder / name for name in MAP_FILES):
-            if file.exists() and is_extract(file):
-                return Geocoder(gazetteer_of(file))
-            if file.exists():
-                return Geocoder(Gazetteer.of_roads(read_street_map(file)))
+        if (file := find_street_map(self._folder)) and is_extract(file):
+            return Geocoder(gazetteer_of(file))
+        if file:
+            return Geocoder(Gazetteer.of_roads(read_street_map(file, self._files)))
         raise BadInputError(
             "it has only an address, and the folder has no street map to find it on"
         )

@@ -85,6 +85,8 @@ def format_of(message: Message, is_query: bool = False) -> Format:
         return "table"
     if _is_alert(message) or any(map(_is_alert, as_list(message.get("features"))[:1])):
         return "cap"
+    if any(map(_is_our_event, as_list(message.get("features"))[:1])):
+        return "table"
     page = (
         message.get("results")
         or message.get("value")
@@ -94,6 +96,13 @@ def format_of(message: Message, is_query: bool = False) -> Format:
     if isinstance(page, list) and isinstance(page[0], dict) and len(message) < 12:
         message = page[0]
     return "osmand" if is_query and "type" not in message else _by_keys(tuple(message))
+
+
+def _is_our_event(feature: object) -> bool:
+    """Whether an Esri feature has our own columns, and is not from a form."""
+    names = value_at(feature, "attributes")
+    keys = set(map(key, names)) if isinstance(names, dict) else set()
+    return keys >= {"id", "time", "type"} and keys.isdisjoint({"globalid", "creationdate"})
 
 
 def _is_alert(feature: object) -> bool:

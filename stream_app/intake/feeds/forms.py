@@ -27,7 +27,7 @@ _LONGEST_UNSENT = timedelta(days=365)
 
 
 def table(message: Message, context: Context) -> Iterator[Outcome]:
-    row = Submission(json_of(message, "any format that is known here"))
+    row = Submission(context.mapper.with_nested(json_of(message, "any format that is known here")))
     row.is_compared = context.arrival.now is not None  # A file may have millions of rows.
     if context.arrival.now and context.mapper.layout(tuple(row.answers)).has("id"):
         row.revision = milliseconds(context.arrival.at)  # The latest upload of a row wins.

@@ -32,7 +32,7 @@ from stream_app.intake.feeds.on_the_map import is_off_the_map
 from stream_app.intake.feeds.submissions import NO_OVERRIDES, event_kinds
 from stream_app.intake.mapping import Mapper, merged
 from stream_app.intake.reading.grids import Expected, header_score
-from stream_app.intake.reading.json_text import rows_of
+from stream_app.intake.reading.json_rows import rows_of
 from stream_app.intake.reading.record import Record
 from stream_app.intake.reading.records import records
 from stream_app.intake.reading.source import Source
@@ -102,7 +102,7 @@ class Reader:
         self._contexts: dict[Format, Context] = {}
         self._named = self._context(feed, feed_named(incident, feed)) if feed else None
         files = files_of(incident, self._named.feed if self._named else Feed())
-        self._sheet = files.sheet
+        self._files = files
         self._own = self._context("table", Feed(**files.model_dump(exclude_none=True)), ours=True)
         self._main = self._named or self._own
         self._keys = self._main.mapper.keys | EXPORT_COLUMNS
@@ -133,11 +133,13 @@ class Reader:
                     "%s: no record has %s, which [feeds.%s] names",
                     *(self._origin, quote(list(absent)), context.name),
                 )
+            for advice in context.mapper.words_to_add() if self._source.is_file else ():
+                log.warning("%s: in [feeds.%s], %s", self._origin, context.name, advice)
 
     def _records(self, check: bool = False) -> Iterator[Record]:
         expected = Expected(self._keys, self._check_header) if check else Expected(self._keys)
         may_be_a_form = self._named is None or self._named.feed.format != "table"
-        return records(self._source, replace(expected, has_repeats=may_be_a_form), self._sheet)
+        return records(self._source, replace(expected, has_repeats=may_be_a_form), self._files)
 
     def _check_header(self, where: str, columns: Sequence[tuple[str, ...]]) -> None:
         titles = [title for column in columns for title in column]
@@ -155,7 +157,7 @@ class Reader:
             kinds,
             files,
             ZoneInfo(files.timezone or self._incident.settings.timezone),
-            lambda: (row for record in self._records() for row in rows_of(record)),
+            lambda: (row for record in self._records() for row in rows_of(record, files.crs)),
             by_name=by_name - _FROM_THE_APP if is_form else by_name,
             noun="event",
             in_groups=is_form,
@@ -181,7 +183,7 @@ class Reader:
                 raise BadInputError(f"{subject} {message}") if record.text else message
             kind = context.feed.format if context else format_of(message, record.unit == "query")
             context = context or (self._own if kind == "table" else self._context_of(kind))
-            for row in rows_of(record) if kind == "table" else [record]:
+            for row in rows_of(record, self._files.crs) if kind == "table" else [record]:
                 yield from self._read_message(row, kind, context)
         except BadInputError as error:
             ours = context in (None, self._own) and record.text
@@ -286,6 +288,8 @@ class Reader:
     def _refused(self, record: Record, error: BadInputError, fields: Fields | None) -> Refused:
         """`fields` are what a feed's message was mapped to; None for our own JSON."""
         where = f"{self._origin}, {record.place}"
+        for context in self._contexts.values() if self._named is None else [self._named]:
+            error = context.mapper.with_advice(error)
         if record.unit == "row" and isinstance(row := record.content, dict):
             layout = self._main.mapper.layout(tuple(row))
             if any(map(layout.has, PRIVATE_FIELDS)):

@@ -12,6 +12,8 @@ from stream_app.intake.feeds.messages import Fields, Message, as_list, json_of, 
 from stream_app.intake.feeds.submissions import Submission, events_of
 from stream_app.intake.reading.names import key
 
+_API_NAMES = {"category": "categories", "incidenttitle": "title", "description": "content"}
+
 
 def ushahidi(message: Message, context: Context) -> list[Outcome]:
     """Reads a post of version 3 or 5, a page of posts, or a row of an export."""
@@ -68,7 +70,11 @@ def _time(value: Any, name: str, context: Context) -> datetime | None:
 
 
 def _exported_answers(row: Fields) -> Fields:
-    return {re.sub(r"\.(lat|lon)\Z", r"/\1", name): value for name, value in row.items()}
+    """An export's columns also go by the API's names, so that one mapping reads both."""
+    answers = {re.sub(r"\.(lat|lon)\Z", r"/\1", name): value for name, value in row.items()}
+    own = {key(name): value for name, value in row.items()}
+    aliases = _API_NAMES.items()
+    return answers | {api: own[name] for name, api in aliases if name in own and api not in own}
 
 
 def _answers(post: Fields) -> Fields:

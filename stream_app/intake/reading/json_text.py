@@ -18,7 +18,6 @@ _STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
 _BRACKET = re.compile(r"[\[\]{}]")
 _BETWEEN_VALUES = re.compile(r"(?:[\s,\ufeff]++|(?://|```).*+)*+")
 TOO_DEEP = f"is nested too deeply; the limit is {limits.MAX_DEPTH} levels"
-_DEGREES = re.compile(r"CRS84|\b(4326|4269|4258)\b")
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -148,37 +147,3 @@ class _Values:
             if end < len(self._buffer) or not self._read_more():
                 piece, self._at = self._buffer[self._at : end], end
                 return piece
-
-
-def rows_of(record: Record) -> Iterator[Record]:
-    """Yields the rows in a GeoJSON collection or feature, or in an object with one list of rows."""
-    whole = record.content
-    if not isinstance(whole, dict):
-        yield record
-    elif whole.get("type") == "FeatureCollection" and isinstance(whole.get("features"), list):
-        if (system := whole.get("crs")) and not _DEGREES.search(str(system)):
-            problem = f"its coordinates are projected, {quote(system)}; export WGS 84 (EPSG:4326)"
-            yield record._replace(content=BadInputError(problem), text="")
-            return
-        for number, feature in enumerate(whole["features"], start=1):
-            yield Record("feature", number, _feature_row(feature))
-    elif whole.get("type") == "Feature":
-        yield Record(record.unit, record.number, _feature_row(whole))
-    elif "id" not in whole and len(lists := [v for v in whole.values() if _holds_rows(v)]) == 1:
-        for number, row in enumerate(lists[0], start=1):
-            yield Record("item", number, row)
-    else:
-        yield record
-
-
-def _holds_rows(value: Any) -> bool:
-    return isinstance(value, list) and bool(value) and all(isinstance(v, dict) for v in value)
-
-
-def _feature_row(feature: Any) -> dict[str, Any] | BadInputError:
-    if not isinstance(feature, dict) or not isinstance(feature.get("properties") or {}, dict):
-        return BadInputError("is not a GeoJSON feature")
-    row = dict(feature.get("properties") or {})
-    if "id" in feature and not any(name.casefold() == "id" for name in row):
-        row["id"] = feature["id"]
-    return row | {"geometry": feature["geometry"]} if feature.get("geometry") else row

@@ -1,7 +1,6 @@
 """Reads a position or a shape from one cell or answer."""
 
 import json
-import math
 import re
 from contextlib import suppress
 from typing import Any
@@ -10,12 +9,13 @@ import numpy as np
 import shapely
 
 from stream_app.errors import BadInputError
-from stream_app.intake.explain import quote
+from stream_app.intake.addresses.coordinates import coordinates_in
+from stream_app.intake.reading.projections import in_degrees
 
 _WKT = re.compile(r"(?:MULTI)?(?:POINT|LINESTRING|POLYGON)[\sZ]*\([-+\d\s.,()eE]*\)", re.IGNORECASE)
 _POINT = re.compile(r"\(?\s*(-?\d+(?:\.\d+)?)(?:\s*,\s*|\s+)(-?\d+(?:\.\d+)?)(?:\s+\S+){0,2}\s*\)?")
-_WEB_MERCATOR = ("3857", "102100", "102113")
-_MERCATOR_RADIUS_M = 6_378_137
+_HEMISPHERE = re.compile("[NSEWnsew]")
+_MULTIPLE = (shapely.MultiPoint, shapely.MultiLineString, shapely.MultiPolygon)
 
 
 def geometry_of(value: Any) -> dict[str, Any] | None:
@@ -38,6 +38,20 @@ def geometry_of(value: Any) -> dict[str, Any] | None:
     raise BadInputError("location is not a position: give its latitude, then its longitude")
 
 
+def as_geojson(shape: Any) -> dict[str, Any] | None:
+    """Of mixed parts, it keeps areas before lines, and lines before points such as labels."""
+    if shape.is_empty:
+        return None
+    if shape.geom_type in ("MultiPoint", "GeometryCollection"):
+        parts, dimensions = (
+            shapely.get_parts(shapely.get_parts(shape)),
+            shapely.get_dimensions(shape),
+        )
+        parts = [part for part in parts if shapely.get_dimensions(part) == dimensions]
+        shape = parts[0] if len(parts) == 1 else _MULTIPLE[dimensions](parts)
+    return dict(json.loads(shapely.to_geojson(shape)))
+
+
 def _point(lat: Any, lon: Any) -> dict[str, Any]:
     return {"type": "Point", "coordinates": [lon, lat]}
 
@@ -51,8 +65,11 @@ def _from_text(text: str) -> dict[str, Any] | None:
         return None
     matches = [_POINT.fullmatch(part.strip()) for part in text.strip("; ").split(";")]
     points = [[float(match[2]), float(match[1])] for match in matches if match]
-    if len(points) < len(matches):
-        return None
+    if len(points) < len(matches) or _HEMISPHERE.search(text):
+        if position := coordinates_in(text):
+            return _point(*position)
+        if len(points) < len(matches):
+            return None
     if len(points) == 1:
         return {"type": "Point", "coordinates": points[0]}
     if len(points) > 3 and points[0] == points[-1]:
@@ -60,39 +77,47 @@ def _from_text(text: str) -> dict[str, Any] | None:
     return {"type": "LineString", "coordinates": points}
 
 
+def esri_system(reference: Any) -> str:
+    """Returns the code or the WKT in a `spatialReference`, or nothing."""
+    given = reference if isinstance(reference, dict) else {}
+    system = given.get("latestWkid") or given.get("wkid") or given.get("wkt") or ""
+    return str(system).removesuffix(".0")
+
+
 def _from_esri(shape: dict[str, Any]) -> dict[str, Any] | None:
-    system = shape.get("spatialReference")
-    wkid = str(system.get("latestWkid") or system.get("wkid")) if isinstance(system, dict) else ""
-    wkid = wkid.removesuffix(".0")
-    if "x" in shape and "y" in shape:
-        if not shape["x"] and not shape["y"]:
-            return None
-        return {"type": "Point", "coordinates": _in_degrees(shape["x"], shape["y"], wkid)}
+    system = esri_system(shape.get("spatialReference")) or "4326"
     try:
+        if "x" in shape and "y" in shape:
+            if not shape["x"] and not shape["y"]:
+                return None
+            point = [shape["x"], shape["y"]]
+            point = point if system == "4326" else in_degrees(point, system)[0].tolist()
+            return {"type": "Point", "coordinates": point}
         parts = shape.get("paths") or shape.get("rings") or []
-        lines = [[_in_degrees(x, y, wkid) for x, y, *_ in part] for part in parts]
+        lines = [in_degrees([(x, y) for x, y, *_ in part], system).tolist() for part in parts]
         if not lines or shape.get("paths"):
             return {"type": "MultiLineString", "coordinates": lines} if lines else None
-        polygons = [[lines[0]]]
-        for ring in lines[1:]:  # A clockwise ring begins a polygon, and the others are its holes.
-            if shapely.is_ccw(shapely.linearrings(ring)):
-                polygons[-1].append(ring)
-            else:
-                polygons.append([ring])
+        polygons = _polygons(lines)
+    except BadInputError as error:
+        raise BadInputError(f"location: {error}") from None
     except (TypeError, ValueError, OverflowError, shapely.errors.ShapelyError):
-        raise BadInputError("location: its paths or rings must be lists of x and y") from None
+        raise BadInputError("location: its points, paths or rings must be of x and y") from None
     if len(polygons) == 1:
         return {"type": "Polygon", "coordinates": polygons[0]}
     return {"type": "MultiPolygon", "coordinates": polygons}
 
 
-def _in_degrees(x: Any, y: Any, wkid: str) -> list[Any]:
-    if wkid in ("", "4326", "4269"):
-        return [x, y]
-    numeric = isinstance(x, int | float) and isinstance(y, int | float)
-    if wkid in _WEB_MERCATOR and numeric and max(abs(x), abs(y)) < 1e8:
-        lat = math.degrees(math.atan(math.sinh(y / _MERCATOR_RADIUS_M)))
-        return [round(math.degrees(x / _MERCATOR_RADIUS_M), 7), round(lat, 7)]
-    raise BadInputError(
-        f"location: its coordinates are projected (wkid {quote(wkid)}); send WGS 84 (4326)"
-    )
+def _polygons(rings: list[Any]) -> list[list[Any]]:
+    """A clockwise ring is an outline. Any other is a hole in the smallest outline around it."""
+    if len(rings) == 1:
+        return [rings]
+    areas = np.array([shapely.Polygon(ring) for ring in rings])
+    is_hole = shapely.is_ccw(shapely.get_exterior_ring(areas))
+    outlines = [None if hole else area for hole, area in zip(is_hole, areas, strict=True)]
+    sizes, tree = shapely.area(areas), shapely.STRtree(outlines)
+    polygons = {index: [rings[index]] for index in np.flatnonzero(~is_hole).tolist()}
+    for hole in np.flatnonzero(is_hole).tolist():
+        inside = tree.query(areas[hole].point_on_surface(), predicate="intersects").tolist()
+        around = [index for index in inside if sizes[index] > sizes[hole]]
+        polygons.setdefault(min(around, key=sizes.item, default=hole), []).append(rings[hole])
+    return list(polygons.values())

@@ -10,7 +10,7 @@ _LONGITUDE = ("longitude", "lng", "long", "x", "lon_dd", "long_dd", "point_x")
 _USUAL_NAMES = {
     "lat": _LATITUDE,
     "lon": _LONGITUDE,
-    "location": ("gps", "geopoint", "wkt", "lat_lon", "lat_lng"),
+    "location": ("gps", "geopoint", "wkt", "lat_lon", "lat_lng", "coordinates", "map_link"),
     "time": ("timestamp", "date_time", "date", "reported_at"),
     "until": ("expires",),
     "population": ("pop",),
@@ -27,6 +27,8 @@ _USUAL_NAMES = {
         for axis, names in (("lat", _LATITUDE), ("lon", _LONGITUDE))
     },
 }
+_VAGUE_NAMES = {"x", "y", "date", "coordinates", "map_link"}
+_SHAPEFILE_LETTERS = 10
 # The Humanitarian Exchange Language: a hashtag with the attributes that it needs, best first.
 _TAGS = {
     "#geo+lat": ("lat",),
@@ -62,12 +64,13 @@ def key(name: str) -> str:
 
 def field_by_key(fields: Collection[str], noun: str = "") -> dict[str, tuple[int, str]]:
     """For each column key that can mean one of the fields: a rank, 0 for best, and the field."""
-    known = {key(f"#{field}"): (2, field) for field in fields}
+    known = {key(field[:_SHAPEFILE_LETTERS]): (4, field) for field in sorted(fields)}
+    known |= {key(f"#{field}"): (2, field) for field in fields}
     for tag, meanings in _TAGS.items():
         if meant := [field for field in meanings if field in fields]:
             known[tag] = (2, meant[0])
     for field in fields:
         for name in _USUAL_NAMES.get(field, ()):
-            known[key(name)] = (1 if len(name) > 1 and name != "date" else 3, field)
+            known[key(name)] = (3 if name in _VAGUE_NAMES else 1, field)
     known |= {key(f"{noun}_{field}"): (1, field) for field in ("id", "name") if field in fields}
     return known | {key(field): (0, field) for field in fields}

@@ -13,7 +13,10 @@ class Record(NamedTuple):
     content: dict[str, Any] | Element | BadInputError
     text: str = ""
     """The record's original text, if it was JSON."""
+    sheet: str = ""
+    """Its sheet's name in quotes, if several sheets are read."""
 
     @property
     def place(self) -> str:
-        return f"{self.unit} {self.number}"
+        place = f"{self.unit} {self.number}"
+        return f"sheet {self.sheet}, {place}" if self.sheet else place

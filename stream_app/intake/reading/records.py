@@ -1,14 +1,20 @@
 """Tells a file's kind by its content, whatever its name."""
 
 import re
+import zipfile
 from collections.abc import Iterator
 from urllib.parse import parse_qsl
+from xml.etree.ElementTree import Element
 
+from schemas.feeds import FileSettings
 from stream_app.errors import BadInputError
-from stream_app.intake.reading import repeats
+from stream_app.intake.explain import quote, some_of
+from stream_app.intake.reading import archives, repeats
 from stream_app.intake.reading.delimited import delimited_records
+from stream_app.intake.reading.gdal import GEOPACKAGE_START, SHAPEFILE_START, gdal_records
 from stream_app.intake.reading.grids import Expected, records_in
 from stream_app.intake.reading.json_text import array_rows, json_records
+from stream_app.intake.reading.kml import placemark_records
 from stream_app.intake.reading.record import Record
 from stream_app.intake.reading.source import Source, lines_of
 from stream_app.intake.reading.xml_text import xml_records
@@ -22,14 +28,21 @@ _XML = re.compile(r"<[?!A-Za-z_]")
 _QUERY = re.compile(r"(?:[^\s?]*+\?)?\w++=[^\s&]*+&\w++=")
 
 
-def records(source: Source, expected: Expected, sheet: str | None = None) -> Iterator[Record]:
+def records(
+    source: Source, expected: Expected, files: FileSettings | None = None
+) -> Iterator[Record]:
     """Yields the records, a bad one with its error. It raises only if the rest is unreadable."""
+    files = files or FileSettings()
+    if source.start.startswith((GEOPACKAGE_START, SHAPEFILE_START)) or is_zipped_shapefile(source):
+        return gdal_records(source, expected, files)
     if source.start.startswith(b"PK\x03\x04"):
         from stream_app.intake.reading.workbooks import workbook_records
 
         if expected.has_repeats and (tables := repeats.tables_in_zip(source)):
             return repeats.joined(tables, source.name)
-        return workbook_records(source, expected, sheet)
+        if names := [quote(each.filename) for each in _files_in_zip(source)]:
+            raise BadInputError(f"{source.name}: holds {some_of(names)}; unpack it, and give one")
+        return workbook_records(source, expected, files.sheet)
     if source.start.startswith(b"PAR1"):
         from stream_app.intake.reading.parquet import parquet_records
 
@@ -41,14 +54,35 @@ def records(source: Source, expected: Expected, sheet: str | None = None) -> Ite
     with source.text() as text:
         start = _PREAMBLE.sub("", text.read(_START), count=1)
     if _XML.match(start):
-        return xml_records(source)
+        return _xml_or_kml(source, expected)
     if _ARRAY_OF_ROWS.match(start):
-        return records_in(array_rows(source), source.name, expected, ragged=True)
+        return records_in(array_rows(source), source, expected, ragged=True)
     if _JSON.match(start) or _JSON_LINE.search(start):
         return json_records(source)
     if _QUERY.match(start):
         return _query_records(source)
     return delimited_records(source, expected)
+
+
+def is_zipped_shapefile(source: Source) -> bool:
+    return any(archives.suffix_of(part) == ".shp" for part in _files_in_zip(source))
+
+
+def _files_in_zip(source: Source) -> list[zipfile.ZipInfo]:
+    """It looks at the end of the file, since some zips have other bytes before their start."""
+    try:
+        with source.binary() as stream, zipfile.ZipFile(stream) as archive:
+            return archives.data_files(archive)
+    except archives.DAMAGE:  # It is no zip, or the reader of workbooks says what is wrong.
+        return []
+
+
+def _xml_or_kml(source: Source, expected: Expected) -> Iterator[Record]:
+    for record in xml_records(source):
+        if isinstance(record.content, Element) and record.content.tag == "kml":
+            yield from placemark_records(record.content, source, expected)
+        else:
+            yield record
 
 
 def _query_records(source: Source) -> Iterator[Record]:

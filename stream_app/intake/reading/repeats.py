@@ -1,13 +1,13 @@
 """Forms' exports, which put each repeated group in a table of its own."""
 
 import zipfile
-import zlib
 from collections.abc import Iterator
 from pathlib import PurePosixPath
 from typing import Any, cast
 
 from stream_app.errors import BadInputError
 from stream_app.intake.explain import quote
+from stream_app.intake.reading import archives
 from stream_app.intake.reading.delimited import delimited_records
 from stream_app.intake.reading.grids import Expected
 from stream_app.intake.reading.names import key
@@ -27,14 +27,7 @@ def tables_in_zip(source: Source) -> Tables | None:
     tables: Tables = {}
     try:
         with source.binary() as stream, zipfile.ZipFile(stream) as archive:
-            # ODK Central puts attachments and their audit log beside the tables.
-            parts = [
-                part
-                for part in archive.infolist()
-                if part.filename.lower().endswith(".csv")
-                and not part.filename.startswith(("media/", "__MACOSX/"))
-                and not part.filename.endswith(" - audit.csv")
-            ]
+            parts = [p for p in archives.data_files(archive) if archives.suffix_of(p) == ".csv"]
             if sum(part.file_size for part in parts) > source.max_bytes:
                 raise source.too_large()
             for part in parts:
@@ -42,8 +35,8 @@ def tables_in_zip(source: Source) -> Tables | None:
                     table.name = f"{source.name}, {quote(part.filename)}"
                     rows = delimited_records(table, Expected(LINKS.keys() | LINKS.values()))
                     tables[PurePosixPath(part.filename).stem] = list(rows)
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, ValueError):
-        raise BadInputError(f"{source.name}: is a zip file that is damaged or locked") from None
+    except archives.DAMAGE:
+        raise BadInputError(f"{source.name}: {archives.IS_DAMAGED}") from None
     return tables or None
 
 

@@ -7,6 +7,7 @@ import logging
 import re
 import shutil
 import tempfile
+import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -17,10 +18,12 @@ from typing import IO, TextIO
 from stream_app.errors import BadInputError, TooLargeError
 from stream_app.intake import limits
 from stream_app.intake.explain import quote
+from stream_app.intake.reading import archives
 
 log = logging.getLogger(__name__)
 
 _CHUNK_BYTES = 1 << 20
+_SHORTEST_ROW_BYTES = 16
 _BOMS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -61,7 +64,7 @@ def check_lines(text: str, name: str, first_line: int = 1) -> None:
 
 
 class Source(ExitStack):
-    """Input that can be read many times. Gzip and pipes go to temporary files until it closes."""
+    """Input that can be read many times. What is unpacked or piped is kept until it closes."""
 
     def __init__(self, content: Path | bytes, encoding: str | None = None) -> None:
         super().__init__()
@@ -73,6 +76,13 @@ class Source(ExitStack):
         self._content = content
         self._stated_encoding = encoding
         self._open_streams: list[IO[bytes]] = []
+        self._warnings: set[str] = set()
+
+    def warn(self, text: str) -> None:
+        """Says each thing once, however often the source is read."""
+        if text not in self._warnings:
+            self._warnings.add(text)
+            log.warning("%s", text)
 
     @cached_property
     def uncompressed(self) -> Path | bytes:
@@ -82,7 +92,12 @@ class Source(ExitStack):
                 with content.open("rb") as pipe:
                     content = self._temporary_copy(pipe)
             with _opened(content) as stream:
-                return self._unzipped(stream) if stream.read(2) == b"\x1f\x8b" else content
+                is_gzip = stream.read(2) == b"\x1f\x8b"
+                stream.seek(0)
+                if is_gzip:
+                    with gzip.open(stream) as packed:
+                        content = self._unpacked(packed)
+            return self._only_file_in(content) or content
         except (gzip.BadGzipFile, EOFError, zlib.error):
             raise BadInputError(f"{self.name}: its gzip data is damaged or cut short") from None
         except OSError as error:
@@ -125,17 +140,34 @@ class Source(ExitStack):
             shutil.copyfileobj(stream, copy)
         return path
 
-    def _unzipped(self, compressed: IO[bytes]) -> Path | bytes:
-        compressed.seek(0)
-        with gzip.open(compressed) as stream:
-            size = 0  # Measured first, so that a refusal costs neither memory nor disk.
-            while chunk := stream.read(_CHUNK_BYTES):
-                if (size := size + len(chunk)) > self.max_bytes:
-                    raise self.too_large()
-            stream.seek(0)
-            if size <= limits.MAX_UNPACKED_BODY_BYTES:
-                return stream.read()
-            return self._temporary_copy(stream)
+    def _only_file_in(self, content: Path | bytes) -> Path | bytes | None:
+        """Unpacks a zip that has one data file, as a KMZ has. A shapefile is several files."""
+        with _opened(content) as stream:
+            if stream.read(2) != b"PK" or not zipfile.is_zipfile(stream):
+                return None
+            try:
+                with zipfile.ZipFile(stream) as archive:
+                    parts = archives.data_files(archive)
+                    if len(parts) != 1 or archives.suffix_of(parts[0]) == ".shp":
+                        return None
+                    with archive.open(parts[0]) as packed:
+                        return self._unpacked(packed)
+            except archives.DAMAGE:
+                raise BadInputError(f"{self.name}: {archives.IS_DAMAGED}") from None
+
+    def _unpacked(self, stream: IO[bytes] | gzip.GzipFile) -> Path | bytes:
+        size = lines = 0  # Measured first, so that a refusal costs neither memory nor disk.
+        while chunk := stream.read(_CHUNK_BYTES):
+            if (size := size + len(chunk)) > self.max_bytes:
+                raise self.too_large()
+            lines += max(chunk.count(b"\n"), chunk.count(b"\r"))
+            if lines > limits.MAX_ROWS and size < _SHORTEST_ROW_BYTES * lines:
+                problem = f"has over {limits.MAX_ROWS:,} lines, most of them empty; remove those"
+                raise TooLargeError(f"{self.name}: {problem}")
+        stream.seek(0)
+        if size <= limits.MAX_UNPACKED_BODY_BYTES:
+            return stream.read()
+        return self._temporary_copy(stream)
 
     @cached_property
     def _encoding(self) -> str:

@@ -13,13 +13,15 @@ import openpyxl
 
 from stream_app.errors import AmbiguousError, BadInputError, TooLargeError
 from stream_app.intake import limits
-from stream_app.intake.explain import quote
+from stream_app.intake.explain import quote, some_of
 from stream_app.intake.reading import repeats
 from stream_app.intake.reading.grids import HEAD_ROWS, Expected, Row, header_score, records_in
 from stream_app.intake.reading.names import key
 from stream_app.intake.reading.record import Record
+from stream_app.intake.reading.sheet_marks import marks_in, with_merged_cells
 from stream_app.intake.reading.source import Source
 
+_EVERY_SHEET = "*"
 _LAST_ROW = 1_048_576
 _PADDED = re.compile("0{2,20}")
 
@@ -34,8 +36,21 @@ def workbook_records(source: Source, expected: Expected, sheet: str | None) -> I
         if expected.has_repeats and sheet is None and (tables := _linked(source, book.worksheets)):
             yield from repeats.joined(tables, source.name)
             return
-        rows = _rows(source, _chosen(source, book.worksheets, expected, sheet))
-        yield from records_in(rows, source.name, expected, ragged=True)
+        for each in (sheets := _chosen(source, book.worksheets, expected, sheet)):
+            title = quote(each.title) if len(sheets) > 1 else ""
+            yield from (row._replace(sheet=title) for row in _records(source, each, expected))
+
+
+def _records(source: Source, sheet: Any, expected: Expected) -> Iterator[Record]:
+    with _plain_errors(source):
+        marks = marks_in(sheet)
+    if marks.unsaved_formulas:
+        source.warn(
+            f"{source.name}: these cells are formulas with no saved value, and are read as empty "
+            f"or 0: {some_of(marks.unsaved_formulas)}. Open the workbook and save it"
+        )
+    rows = with_merged_cells(_rows(source, sheet), marks, source)
+    return records_in(rows, source, expected, ragged=True)
 
 
 def _linked(source: Source, sheets: list[Any]) -> repeats.Tables:
@@ -55,7 +70,7 @@ def _linked(source: Source, sheets: list[Any]) -> repeats.Tables:
     if all(names & links for names in titles.values()):  # No sheet holds the submissions.
         return {}
     return {
-        each.title: list(records_in(_rows(source, each), source.name, wanted, ragged=True))
+        each.title: list(_records(source, each, wanted))
         for each, names in titles.items()
         if not names.isdisjoint(wanted.keys)
     }
@@ -74,19 +89,30 @@ def _plain_errors(source: Source) -> Iterator[None]:
         ) from None
 
 
-def _chosen(source: Source, sheets: list[Any], expected: Expected, wanted: str | None) -> Any:
-    if wanted is not None:
+def _chosen(source: Source, sheets: list[Any], expected: Expected, wanted: str | None) -> list[Any]:
+    with_rows = []
+    if wanted is not None and wanted != _EVERY_SHEET:
         fitting = [each for each in sheets if each.title.casefold() == wanted.casefold()]
     else:
         fits = {each: _fit(source, each, expected) for each in sheets}
         fitting = [each for each, fit in fits.items() if fit == max(fits.values())]
+        least = max(2, max((fit[0] for fit in fits.values()), default=0) / 2)
+        with_rows = [each for each, fit in fits.items() if fit[0] >= least]
+    if wanted == _EVERY_SHEET and with_rows:
+        return with_rows
     if len(fitting) != 1:
         problem = f"has no sheet {quote(wanted)}" if wanted else "has no one sheet that fits best"
         raise AmbiguousError(
             f"{source.name}: {problem}; keep one of {quote([each.title for each in sheets])}, "
-            'or name it in incident.toml: sheet = "..."'
+            'or name it in incident.toml: sheet = "...", where "*" reads them all'
         )
-    return fitting[0]
+    if unread := [quote(each.title) for each in with_rows if each not in fitting]:
+        source.warn(
+            f"{source.name}: only the sheet {quote(fitting[0].title)} is read. These have such "
+            f'rows too, and are not read: {some_of(unread)}. To read them all, set sheet = "*" in '
+            "incident.toml, under [files] or in a mapping"
+        )
+    return fitting
 
 
 def _fit(source: Source, sheet: Any, expected: Expected) -> tuple[int, bool, bool]:

@@ -18,6 +18,7 @@ from pydantic import TypeAdapter
 from schemas import road_map, road_rules
 from schemas.road_map import Dividers, RoadMap
 from schemas.road_rules import Rules, TurnBan, Unread
+from stream_app.intake.reading import gdal
 
 log = logging.getLogger(__name__)
 
@@ -26,10 +27,13 @@ _RECORDS = TypeAdapter(tuple[tuple[Rules, ...], tuple[TurnBan, ...], tuple[Unrea
 _MAPS_KEPT = 20
 
 
-def cached(path: Path, build: Callable[[Path], RoadMap]) -> RoadMap:
-    """Returns the cached map, or builds it. A cache that cannot be used is not an error."""
+def cached(path: Path, build: Callable[[Path], RoadMap], options: str = "") -> RoadMap:
+    """Returns the cached map, or builds it. A cache that cannot be used is not an error.
+
+    `options` are the settings that `build` depends on.
+    """
     folder = Path(os.environ.get("RELIEF_CACHE") or user_cache_path("reliefstream"))
-    file = folder / f"roads-{_digest(path)}.npz"
+    file = folder / f"roads-{_digest(path, options)}.npz"
     try:
         with file.open("rb") as stream, np.load(stream) as stored:
             arrays = {name: stored[name] for name in stored.files}
@@ -43,11 +47,13 @@ def cached(path: Path, build: Callable[[Path], RoadMap]) -> RoadMap:
     return roads
 
 
-def _digest(path: Path) -> str:
+def _digest(path: Path, options: str = "") -> str:
     """Hashes the map and the code that builds it, so that an upgrade never uses an old build."""
-    digest = hashlib.blake2b(digest_size=16)
+    digest = hashlib.blake2b(options.encode(), digest_size=16)
     schemas = Path(road_map.__file__), Path(road_rules.__file__)
-    for each in path, *schemas, *sorted(Path(__file__).parent.glob("*.py")):
+    parts = gdal.parts_beside(path).values() if path.suffix.lower() == ".shp" else [path]
+    code = [Path(__file__).parent, Path(gdal.__file__).parent]
+    for each in *parts, *schemas, *(file for part in code for file in sorted(part.glob("*.py"))):
         with each.open("rb") as file:
             digest.update(hashlib.file_digest(file, "blake2b").digest())
     return digest.hexdigest()

@@ -1,6 +1,7 @@
-"""Reads roads from GeoJSON lines, which meet wherever they share a coordinate."""
+"""Reads roads from GeoJSON or a GIS file. Lines meet wherever they share a coordinate."""
 
 import json
+from collections.abc import Sequence
 from contextlib import suppress
 from itertools import groupby
 from pathlib import Path
@@ -9,21 +10,26 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from pydantic import Field, ValidationError
 
-from schemas.events import LineString, MultiLineString, Point
+from schemas.events import Line, LineString, MultiLineString, Point
+from schemas.feeds import FileSettings
 from schemas.fields import Amount, Id, Model, Positive
-from schemas.road_map import RoadMap
+from schemas.road_map import Divider, RoadMap
 from stream_app.errors import BadInputError
 from stream_app.intake.explain import explain, quote
 from stream_app.intake.files import read_text
+from stream_app.intake.reading.json_rows import stated_system
 from stream_app.intake.roads.assembly import Nodes, assemble
 from stream_app.intake.roads.drawing import Drawing, TagSet, tag_set
 from stream_app.intake.roads.streets import Tags, is_street, street_figures
 from stream_app.intake.roads.tags import NODE_KEYS, Reading, divider_of, is_road, read_way
+from stream_app.intake.vector_layers import geojson_features
 
 # Shapefile exports of OpenStreetMap use letters: b for both ways, f for forward, t for backward.
 _ONEWAY = {"b": "no", "f": "yes", "t": "-1", "y": "yes", "n": "no", "ft": "yes", "tf": "-1"}
 _KNOWN_ONEWAY = {"yes", "true", "1", "no", "false", "0", "-1", "reverse", "alternating"}
 _DECK_LETTERS = {"t": "yes", "y": "yes", "f": "no", "n": "no"}
+NOT_A_ROAD = "a line with no highway, which is left out"
+_CUT_NAMES = {"max_height": "max_height_m"}  # A shapefile keeps ten letters of a name.
 _BAD_MINOR_ROAD = "a minor road with a repeated id or a bad property, which is left out"
 
 
@@ -34,17 +40,55 @@ class _Feature(Model):
     max_tonnes: Amount | None = None
     max_height_m: Positive | None = None
 
+    @property
+    def parts(self) -> list[Line]:
+        shape = self.geometry
+        return [shape.coordinates] if isinstance(shape, LineString) else shape.coordinates
+
 
 def read_geojson(path: Path) -> RoadMap:
     try:
-        features = json.loads(read_text(path))["features"]
+        features = (whole := json.loads(read_text(path)))["features"]
     except (ValueError, RecursionError) as error:
         raise BadInputError(f"{path}: is not JSON: {error}") from None
     except (KeyError, TypeError):
         features = None
     if not isinstance(features, list):
         raise BadInputError(f"{path}: is not a GeoJSON FeatureCollection")
-    reader = _Reader(path)
+    if stated_system(whole.get("crs")) and not _is_in_degrees(features):
+        return read_road_layer(path)
+    return _road_map(path, features)
+
+
+def read_road_layer(path: Path, files: FileSettings | None = None) -> RoadMap:
+    features = [{"geometry": g, "properties": p} for g, p in geojson_features(path, files)]
+    return _road_map(path, features)
+
+
+def _is_in_degrees(features: Sequence[Any]) -> bool:
+    """Release 0.1.0 read such a map as WGS 84, whichever system it named."""
+    with suppress(LookupError, TypeError):
+        point = next((f for f in features if f["geometry"]), features[0])["geometry"]["coordinates"]
+        while isinstance(point[0], list):
+            point = point[0]
+        return bool(abs(point[0]) <= 180 and abs(point[1]) <= 90)
+    return True
+
+
+def _properties(feature: Any) -> dict[str, Any]:
+    properties = feature.get("properties") if isinstance(feature, dict) else None
+    given = properties.items() if isinstance(properties, dict) else ()
+    named = ((name.strip().lower(), value) for name, value in given if value not in (None, ""))
+    return {_CUT_NAMES.get(name, name): value for name, value in named}
+
+
+def _is_marked_as_a_road(feature: Any) -> bool:
+    geometry = feature.get("geometry") if "highway" in _properties(feature) else None
+    return isinstance(geometry, dict) and "Line" in str(geometry.get("type"))
+
+
+def _road_map(path: Path, features: Sequence[Any]) -> RoadMap:
+    reader = _Reader(path, any(map(_is_marked_as_a_road, features)))
     for number, feature in enumerate(features, start=1):
         reader.take(feature, number)
     return reader.road_map()
@@ -57,8 +101,9 @@ class _Line(NamedTuple):
 
 
 class _Reader:
-    def __init__(self, path: Path) -> None:
-        self._path, self._drawing = path, Drawing()
+    def __init__(self, path: Path, marks_its_roads: bool) -> None:
+        self._path, self._drawing, self._marks_its_roads = path, Drawing(), marks_its_roads
+        self._dividers: list[tuple[list[tuple[float, float]], Divider]] = []
         self._readings: dict[object, int] = {}
         self._lines: dict[str, _Line] = {}
         self._node_tags: dict[tuple[float, ...], tuple[str, TagSet]] = {}
@@ -67,8 +112,7 @@ class _Reader:
         where = f"{self._path}, feature {number}"
         if not isinstance(feature, dict) or not isinstance(feature.get("properties") or {}, dict):
             raise BadInputError(f"{where}: is not a GeoJSON Feature")
-        properties = (feature.get("properties") or {}).items()
-        given = {k.strip().lower(): v for k, v in properties if v is not None and v != ""}
+        given = _properties(feature)
         tags = {key: str(value).strip() for key, value in given.items()}
         geometry, name = feature.get("geometry"), f"feature {number}"
         if geometry is None:
@@ -78,6 +122,9 @@ class _Reader:
                 with suppress(ValidationError):  # Then it lies on no road.
                     lon, lat, *_ = Point.model_validate(geometry).coordinates
                     self._node_tags[lat, lon] = name, tag_set(tags)
+            return
+        if self._marks_its_roads and not tags.keys() & {"highway", "kmh"} and not is_road(tags):
+            self._leave_out(geometry, tags, name)
             return
         is_main = "highway" not in tags or is_street(tags)
         if not (is_main or is_road(tags)):
@@ -90,12 +137,19 @@ class _Reader:
                 raise
             self._drawing.could_not_read(name, [_BAD_MINOR_ROAD])
 
+    def _leave_out(self, geometry: Any, tags: Tags, name: str) -> None:
+        """A river or a railway is no road, but it still parts a place from the roads beyond it."""
+        self._drawing.could_not_read(name, [NOT_A_ROAD])
+        if (divider := divider_of(tags)) is not None:
+            with suppress(ValidationError):
+                for part in _Feature(id=name, geometry=geometry).parts:
+                    self._dividers.append(([(each[1], each[0]) for each in part], divider))
+
     def _take_lines(self, road: _Feature, tags: Tags, where: str) -> None:
         key = tag_set(tags), road.kmh, road.max_tonnes, road.max_height_m
         if key not in self._readings:
             self._readings[key] = self._drawing.add_reading(_reading(road, tags))
-        shape, reading = road.geometry, self._readings[key]
-        parts = [shape.coordinates] if isinstance(shape, LineString) else shape.coordinates
+        parts, reading = road.parts, self._readings[key]
         for index, part in enumerate(parts, start=1):
             line_id = road.id if len(parts) == 1 else f"{road.id}.{index}"
             points = [point for point, _ in groupby((each[1], each[0]) for each in part)]
@@ -120,6 +174,8 @@ class _Reader:
             drawing.add_line(line_id, tags, own, reading)
             if "highway" not in tags and (divider := divider_of(tags)) is not None:
                 drawing.add_divider(own, divider)
+        for points, divider in self._dividers:
+            drawing.add_divider([nodes.setdefault(key, len(nodes)) for key in points], divider)
         for point, (name, node_tags) in self._node_tags.items():
             if point in nodes:
                 drawing.add_node(name, nodes[point], node_tags)

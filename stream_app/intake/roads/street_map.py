@@ -1,10 +1,12 @@
 """Finds and reads an incident's street map."""
 
+import logging
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
+from schemas.feeds import FileSettings
 from schemas.incident import Incident, Road
 from schemas.road_map import RoadMap
 from solvers.roads.matching import Matcher
@@ -13,27 +15,40 @@ from stream_app.intake.reading.source import cannot_read
 from stream_app.intake.roads.cache import cached
 from stream_app.intake.roads.decks import bridges_of
 from stream_app.intake.roads.drawing import Drawing
-from stream_app.intake.roads.geojson import read_geojson
+from stream_app.intake.roads.geojson import NOT_A_ROAD, read_geojson, read_road_layer
 from stream_app.intake.roads.tags import read_way
+from stream_app.intake.table_files import LAYER_SUFFIXES
+from stream_app.intake.vector_layers import is_road_layer
+from stream_app.state.wording import count
 
-MAP_FILES = ("roads.osm.pbf", "roads.osm", "roads.osm.gz", "roads.osm.bz2", "roads.geojson")
+log = logging.getLogger(__name__)
 
 
-def _build(path: Path) -> RoadMap:
-    if path.suffix.lower() in (".geojson", ".json"):
+def _build(files: FileSettings, path: Path) -> RoadMap:
+    name = path.name.lower().removesuffix(".gz")
+    if name.endswith(".geojson") or (name.endswith(".json") and not is_road_layer(path)):
         return read_geojson(path)
+    if name.endswith((".json", *(f".{suffix}" for suffix in LAYER_SUFFIXES))):
+        return read_road_layer(path, files)
     from stream_app.intake.roads.osm import read_osm
 
     return read_osm(path)
 
 
-def read_street_map(path: Path) -> RoadMap:
+def read_street_map(path: Path, files: FileSettings | None = None) -> RoadMap:
+    files = files or FileSettings()
+    options = files.model_dump_json(include={"crs", "layer", "encoding"}, exclude_none=True)
     try:
-        roads = cached(path, _build)
+        roads = cached(path, partial(_build, files), options)
     except OSError as error:
         raise cannot_read(path, error) from None
     if not roads:
         raise BadInputError(f"{path}: holds no road that a vehicle may use")
+    for left_out in (each for each in roads.unread if each.tag == NOT_A_ROAD):
+        log.warning(
+            "%s: left out %s with no highway, such as %s. If one is a road, give it a highway",
+            *(path, count(left_out.places, "line"), left_out.example),
+        )
     return roads
 
 
