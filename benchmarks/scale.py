@@ -105,7 +105,7 @@ def measure(incident, source, events, copies, scratch):
             plan = post_and_wait(report, lambda plan, when=when: plan.as_of >= when)
             repairs.append(time.perf_counter() - started)
             time.sleep(0.5)
-        assert not plan.notices, plan.notices
+        assert not server.metric("relief_planner_failures_total")
         seconds = [f"{value:.2f} s" for value in (first, searched, median(repairs), max(repairs))]
         sizes = [f"{len(table) * copies:,}" for table in (incident.places, incident.sites)]
         return [*sizes, *seconds, f"{peak_megabytes(server.process.pid):,.0f} MB"]

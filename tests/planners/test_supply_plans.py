@@ -258,6 +258,18 @@ def test_trucks_share_work_that_one_could_do_in_time(tmp_path):
     assert [route.stops[-1].leave for route in routes] == [START + 3 * HOUR] * 4
 
 
+@pytest.mark.parametrize("kept", [0, 1])
+def test_no_pallet_is_loaded_only_to_be_put_back(tmp_path, kept):
+    run = storm(tmp_path)
+    setup = SupplySetup(run.incident)
+    inputs = read_inputs(setup, run.run.engine.situation(), None)
+    scheduler = Scheduler(Handouts(setup, inputs), travel_for(run.incident))
+    moves = ("yard", "load", 3), ("yard", "deliver", 3 - kept), ("h1", "deliver", kept)
+    stops = [UntimedStop(at, what, setup.to_array({"cots": n}), 1, 0) for at, what, n in moves]
+    trip = [("yard", "load", {"cots": 1}), ("h1", "deliver", {"cots": 1})]
+    assert [work(route) for route in scheduler.schedule({"t1": stops}).routes] == [trip] * kept
+
+
 def test_an_empty_depot_is_filled_for_those_who_wait_for_it(tmp_path):
     files = {
         "sites.csv": "id,kind,lat,lon,stock\nyard,warehouse,35,-91,5000\nd,depot,35,-90.4,0\n",

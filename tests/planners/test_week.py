@@ -1,4 +1,4 @@
-"""A week of supply, PODs and delivery with generated crews, judged from visits and plans alone."""
+"""A week of supply, PODs and delivery with generated crews, judged by a separate verifier."""
 
 import random
 from dataclasses import replace
@@ -63,16 +63,18 @@ def script(seed):
 
 
 def run_week(folder, seed):
-    """Returns the visits, and the plan that stands as the PODs close on each day."""
+    """Returns the visits, the plan that stands as the PODs close on each day, and the reliefs."""
     exercise = OfflineExercise(valley(folder, files=FILES), list(script(seed)), seed)
-    visits, closing = [], {}
+    visits, closing, reliefs = [], {}, set()
     for each in exercise.events(HOUR):
         visits += [each] * (each.type == "visit")
+        shifts = exercise.run.state.plan.shifts if exercise.run.state.plan else ()
+        reliefs |= {(shift.vehicle, shift.began) for shift in shifts if shift.relief}
         closes = START + (24 * (each.time - START).days + 13) * HOUR
         if each.type == "site" or (each.time < closes and closes in closing):
             closing[closes] = exercise.run.state.plan
     assert exercise.run.failures == []
-    return visits, closing
+    return visits, closing, reliefs
 
 
 @pytest.fixture(scope="module")
@@ -81,9 +83,9 @@ def week(tmp_path_factory):
 
 
 def test_a_week_spends_only_the_goods_and_the_hours_that_there_are(week):
-    visits, closing = week
+    visits, closing, _ = week
     assert [plan.day for plan in closing.values()] == [*range(1, DAYS + 1)]
-    assert VERIFIER.violations(visits, closing) == {}
+    assert VERIFIER.violations(*week) == {}
     pods = [plan.pods for plan in closing.values()]
     # The store runs dry during the week, and until then supply keeps up.
     assert all(day.served == day.demand for day in pods[:4])

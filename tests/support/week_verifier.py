@@ -25,10 +25,14 @@ class Verifier:
     range_km: float
     kmh: float
 
-    def violations(self, visits, closing):
-        """Gives what breaks each rule. `closing` has the plan in force at each closing time."""
+    def violations(self, visits, closing, reliefs):
+        """Gives what breaks each rule.
+
+        `closing` has the plan in force at each closing time, and `reliefs` each vehicle and time
+        for which a plan called a relief crew.
+        """
         found = defaultdict(list)
-        for rule, detail in (*self._of_goods(visits, closing), *self._of_shifts(visits)):
+        for rule, detail in (*self._of_goods(visits, closing), *self._of_shifts(visits, reliefs)):
             found[rule].append(detail)
         return found
 
@@ -72,14 +76,17 @@ class Verifier:
                     if row.need == "pod" and self._km(row.place, pod.site) < self.range_km:
                         yield "unserved beside room and goods", (plan.day, row.place, pod.site)
 
-    def _of_shifts(self, visits):
-        """A shift runs from the drive to its first visit, until a rest or a return home."""
+    def _of_shifts(self, visits, reliefs):
+        """A shift runs from the drive to its first visit, until a rest or a relief at home."""
         for vehicle, home in self.homes.items():
             at, last, began = home, None, None
             for visit in (visit for visit in visits if visit.vehicle == vehicle):
                 left = visit.time - timedelta(hours=self._km(at, visit.at) / self.kmh)
                 if began is None or left - last >= self.rest:
                     began = left
+                elif at == home:
+                    calls = (time for v, time in reliefs if v == vehicle and last <= time <= left)
+                    began = max(calls, default=began)
                 if visit.time - began > self.shift:
                     yield "shift overrun", (vehicle, began, visit.time)
                 at, last = visit.at, visit.time

@@ -37,6 +37,20 @@ def untimed(setup: SupplySetup, stop: RouteStop) -> UntimedStop:
     return UntimedStop(stop.at, stop.action, setup.to_array(stop.pallets), hours, order)
 
 
+def _without_put_backs(stops: Sequence[UntimedStop]) -> list[UntimedStop]:
+    """Leaves out pallets that would be loaded and at once unloaded at the same site.
+
+    The model does that when the load that a truck has set out for is no longer wanted.
+    """
+    stops = list(stops)
+    for index in range(len(stops) - 1):
+        load, then = stops[index : index + 2]
+        if (load.action, then.action, then.site) == ("load", "deliver", load.site):
+            both = np.minimum(load.pallets, then.pallets)
+            stops[index : index + 2] = (s._replace(pallets=s.pallets - both) for s in (load, then))
+    return [stop for stop in stops if stop.pallets.any()]
+
+
 class Scheduler:
     def __init__(self, handouts: Handouts, travel: Travel) -> None:
         self._setup, self.inputs = handouts.setup, handouts.inputs
@@ -77,10 +91,14 @@ class Scheduler:
         self._arrivals: defaultdict[str, list[tuple[float, bool, Floats]]] = defaultdict(list)
         self._is_complete, queues, journeys = True, {}, {}
         for vehicle in inputs.whereabouts:
-            queue = queues[vehicle] = deque(work.get(vehicle, ()))
-            if (first := self.committed.get(vehicle)) and not (queue and queue[0][:2] == first[:2]):
-                queue.appendleft(first)
-            journeys[vehicle] = Journey(self.handouts, self.way, vehicle, bool(first), relief)
+            listed = list(work.get(vehicle, ()))
+            if (first := self.committed.get(vehicle)) and not (
+                listed and listed[0][:2] == first[:2]
+            ):
+                listed.insert(0, first)
+            queue = queues[vehicle] = deque(_without_put_backs(listed))
+            is_committed = bool(first and queue and queue[0].site == first.site)
+            journeys[vehicle] = Journey(self.handouts, self.way, vehicle, is_committed, relief)
         while ahead := {vehicle: queue[0] for vehicle, queue in queues.items() if queue}:
             vehicle = min(ahead, key=lambda v: (not self._has_stock_for(ahead[v]), ahead[v].order))
             self._add_stop(journeys[vehicle], queues[vehicle].popleft(), not queues[vehicle])
