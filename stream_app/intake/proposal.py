@@ -1,4 +1,4 @@
-"""Proposes a mapping for a log that has columns of its own."""
+"""Proposes a mapping for a log or a table that has columns of its own."""
 
 import glob
 import json
@@ -37,7 +37,10 @@ _TITLES = {
     "lon": r"\b(lon|lng|long|longitude)\b",
     "serious": r"\b(serious|severe|critical)",
     "slight": r"\b(slight|minor)\b",
-    "people": r"people|persons|pax|individuals|residents|occupants|affected|how many|count|size",
+    "population": r"\b(population|pop\d*|inhabitants)\b",
+    "capacity": r"\b(capacity|cap|beds)\b",
+    "people": r"people|persons|pax|individuals|residents|occupants|affected|many|\b(count|size)\b",
+    "name": r"\bname\b",
     "contact": r"phone|contact|mobile",
     "id": r"\b(id|number|no|ref|reference|ticket|case)\b",
     "address": r"address|street",
@@ -51,6 +54,11 @@ _FIELDS_OF_TYPE = {
     "road": ("status", "until"),
 }
 _ALWAYS = ("id", "time", "lat", "lon", "location", "withdrawn")
+_FIELDS_OF_TABLE = {
+    "places": ("id", "name", "lat", "lon", "location", "population"),
+    "sites": ("id", "name", "lat", "lon", "location", "address", "capacity"),
+}
+_KINDS_OF_SITE = ("pod", "hospital", "shelter", "depot", "warehouse")
 
 Columns = dict[str, list[Any]]
 
@@ -67,22 +75,49 @@ def proposed_mapping(path: Path, incident: Incident) -> list[str]:
     if not rows or any(kind in (*_FIELDS_OF_TYPE, "bridge", "site") for kind in own_types):
         return []
     fields = _guessed_fields({name: cells for name, cells in columns.items() if cells}, incident)
+    is_a_table = not fields.keys() & {"time", "people", "serious", "slight"}
     has_shapes = any(_shape_in(cell) not in (None, "Point") for cell in columns.get("geometry", ()))
-    kind = (
-        "road" if has_shapes else "casualty" if fields.keys() & {"serious", "slight"} else "demand"
+    if is_a_table and ("population" in fields or not has_shapes):
+        lines = _as_a_table(path, fields, columns)
+    else:
+        has_casualties = fields.keys() & {"serious", "slight"}
+        kind = "road" if has_shapes else "casualty" if has_casualties else "demand"
+        lines = _as_a_log(path, kind, fields, columns, incident)
+    return [*lines, "# The first rows:", *(f"# {_sample(row)}" for row in rows[:_ROWS_SHOWN])]
+
+
+def _as_a_table(path: Path, fields: dict[str, str], columns: Columns) -> Iterator[str]:
+    table = "places" if "population" in fields else "sites"
+    yield f"[[tables.{table}]]  # It has no times and no counts of need, so it is no log."
+    yield f"file = {_toml(path.name)}  # Put it in the incident's folder."
+    yield f'id_prefix = "{_short_name(path)}-"'
+    yield from _field_lines(
+        {f: n for f, n in fields.items() if f in _FIELDS_OF_TABLE[table]}, columns
     )
+    if table == "sites":
+        kind = next((each for each in _KINDS_OF_SITE if each in path.name.lower()), "pod")
+        yield f'defaults.kind = "{kind}"  # Choose from {", ".join(_KINDS_OF_SITE)}.'
+
+
+def _as_a_log(
+    path: Path, kind: str, fields: dict[str, str], columns: Columns, incident: Incident
+) -> Iterator[str]:
     fields = {f: name for f, name in fields.items() if f in (*_ALWAYS, *_FIELDS_OF_TYPE[kind])}
-    feed = re.sub(r"[^a-z0-9]+", "-", path.name.partition(".")[0].lower()).strip("-")[:30] or "log"
-    feed += "-log" * (feed in FORMATS or feed in incident.settings.feeds)
-    return [
-        f"[feeds.{feed}]",
-        f"files = {_toml(glob.escape(path.name))}",
-        f'defaults.type = "{kind}"',
-        *(f"fields.{f} = {_toml(n)}  # {quote(columns[n][0])}" for f, n in fields.items()),
-        *_to_decide(kind, fields, columns, incident),
-        "# The first rows:",
-        *(f"# {_sample(row)}" for row in rows[:_ROWS_SHOWN]),
-    ]
+    feed = _short_name(path)
+    yield f"[feeds.{feed}{'-log' * (feed in FORMATS or feed in incident.settings.feeds)}]"
+    yield f"files = {_toml(glob.escape(path.name))}"
+    yield f'defaults.type = "{kind}"'
+    yield from _field_lines(fields, columns)
+    yield from _to_decide(kind, fields, columns, incident)
+
+
+def _short_name(path: Path) -> str:
+    return re.sub(r"[^a-z0-9]+", "-", path.name.partition(".")[0].lower()).strip("-")[:30] or "file"
+
+
+def _field_lines(fields: dict[str, str], columns: Columns) -> Iterator[str]:
+    for field, name in fields.items():
+        yield f"fields.{field} = {_toml(name)}  # {quote(columns[name][0])}"
 
 
 def _first_rows(path: Path, incident: Incident) -> list[dict[str, Any]]:
@@ -132,7 +167,7 @@ def _fits(field: str, cells: list[Any], incident: Incident) -> bool:
         fit = [_shape_in(cell) is not None for cell in cells]
     elif field in ("time", "until", "withdrawn"):
         fit = [_DATE.search(text) is not None and len(text) < 50 for text in texts]
-    elif field in ("people", "serious", "slight"):
+    elif field in ("people", "serious", "slight", "population", "capacity"):
         fit = [_COUNT.fullmatch(text) is not None for text in texts]
     else:
         return True

@@ -272,6 +272,14 @@ def test_the_proposed_mapping_reads_the_log(tmp_path, capsys):
     ]
 
 
+def test_the_proposed_mapping_reads_a_table(tmp_path):
+    rows = "Facility Name,County,Staffed Beds,Y,X\nSt Anne,017,85,44.02,-72.01\n"
+    path = saved(hamlet(tmp_path) / "hospitals.csv", rows)
+    mapping = "\n".join(proposed_mapping(path, read_incident(tmp_path)))
+    site = read_incident(hamlet(tmp_path, mapping)).sites["hospitals-2"]
+    assert (site.name, site.kind, site.capacity, site.lat) == ("St Anne", "hospital", 85, 44.02)
+
+
 def test_a_replay_counts_no_need_after_its_until_or_after_the_last_day(tmp_path):
     rows = "id,time,type,lat,lon,people,until\n"
     rows += f"a,{AT},demand,44,-72,10,\nb,{AT},demand,44,-72,5,2027-03-02 15:00\n"

@@ -255,7 +255,8 @@ class Reader:
         if event.type in OPERATORS_TYPES and not self._source.is_file:
             raise BadInputError(NO_OVERRIDES)
         if "geometry" in fields and len(event_json(event)) > limits.MAX_EVENT_BYTES:
-            raise BadInputError(f"geometry: takes over {limits.MAX_EVENT_BYTES:,} bytes")
+            problem = f"takes over {limits.MAX_EVENT_BYTES:,} bytes; simplify it, or split it"
+            raise BadInputError(f"geometry: {problem}")
         return event
 
     def _admit_ours(self, row: Fields, record: Record) -> Event | Ignored | Refused:
