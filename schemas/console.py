@@ -5,7 +5,7 @@ from typing import Literal
 
 from pydantic import field_validator
 
-from schemas.fields import Text
+from schemas.fields import Id, Text
 from schemas.section import Section
 
 _TILE_ADDRESS = re.compile(r"https?://(\{s\}\.)?[A-Za-z0-9.-]+(:\d+)?/\S*")
@@ -19,6 +19,8 @@ class ConsoleSettings(Section):
     tiles: Text | None = None
     """The address of map tiles, with {z}, {x} and {y}. Without it, no other host is contacted."""
     tiles_credit: Text | None = None
+    currency: Id | None = None
+    """The unit that is shown beside budgets and costs, such as `USD`. Nothing is converted."""
 
     @field_validator("tiles")
     @classmethod

@@ -25,6 +25,7 @@ from schemas.fields import (
     Whole,
 )
 from schemas.goods import Count
+from schemas.notes import ShiftNote as ShiftNote
 from schemas.overrides import Override as Override
 
 Need = Literal["pod", "delivery", "shelter"]
@@ -368,7 +369,8 @@ Event = Annotated[
     | Withdrawal
     | ResourceEdit
     | SettingEdit
-    | Headcount,
+    | Headcount
+    | ShiftNote,
     Field(discriminator="type"),
 ]
 

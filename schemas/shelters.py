@@ -89,7 +89,7 @@ class ShelterPlan(Model):
 
     def headline(self) -> str:
         return (
-            f"Shelters: {len(self.open):,} open for {self.served:,} of {self.demand:,} people, "
+            f"Shelters: {len(self.open):,} planned, for {self.served:,} of {self.demand:,} people, "
             f"at a cost of {self.cost:,.0f}. The worst-off zone gets {self.worst_share:.0%}."
             + (f" Crews needed: {self.crews:,}." if self.crews else "")
         )

@@ -81,6 +81,7 @@ class SupplyPlan(Model):
     """The number of crews that the routes need, including relief crews."""
 
     def headline(self) -> str:
-        line = f"Supply: {self.served:,} of {self.demand:,} people, at a cost of {self.cost:,.0f}."
+        line = f"Supply: planned for {self.served:,} of {self.demand:,} people, "
+        line += f"at a cost of {self.cost:,.0f}."
         line += f" Crews needed: {self.crews:,}." if self.crews else ""
         return f"{line} {self.bottleneck.text}" if self.bottleneck else line

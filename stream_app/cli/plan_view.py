@@ -7,12 +7,21 @@ from schemas.incident import Incident
 from schemas.plan import Plan
 from schemas.routes import Route, RouteStop
 from stream_app.cli.terminal import ignoring_write_errors, results, show, show_as_json, show_table
-from stream_app.planners.sections import sections_of
+from stream_app.planners.sections import need_titles, sections_of
+from stream_app.state.names import REASON_WORDS, stop_name, unserved_name, without_ids
 from stream_app.state.streets import describe_bridge
-from stream_app.state.wording import count, label, people, set_off
+from stream_app.state.wording import count, people, set_off
 
 _MOST_CHANGES = 3
 _MOST_PLACES = 10
+_VERBS = {
+    "start": "start at ",
+    "load": "load at ",
+    "deliver": "",
+    "pickup": "pick up at ",
+    "dropoff": "drop off at ",
+    "return": "return to ",
+}
 _WARNINGS = ("notice", "promise_released", "site_suspended", "cut_off")
 _URGENT_FIRST = (
     *_WARNINGS,
@@ -65,21 +74,20 @@ def _show_sections(incident: Incident, plan: Plan) -> None:
                 show_table([detail.header, *detail.rows], detail.number_columns)
 
 
-def _show_routes(routes: Sequence[Route]) -> None:
-    rows = [["Vehicle", "km", "From", "To", "Stops"]]
+def _show_routes(incident: Incident, routes: Sequence[Route]) -> None:
+    rows = [["Vehicle", "km", "From", "To", "Planned stops"]]
     for route in routes:
         times = [f"{stop.leave:%a %H:%M}" for stop in (route.stops[0], route.stops[-1])]
-        stops = ", ".join(map(_stop_text, route.stops[1:])) or "waits"
+        stops = ", ".join(_stop_text(incident, stop) for stop in route.stops[1:]) or "waits"
         rows.append([route.vehicle, f"{route.km:,.1f}", *times, stops])
     show_table(rows, (1,))
 
 
-def _stop_text(stop: RouteStop) -> str:
-    verb = "" if stop.action == "deliver" else f"{stop.action} "
+def _stop_text(incident: Incident, stop: RouteStop) -> str:
     late = f", {stop.late_minutes:,.0f} min late" if stop.late_minutes else ""
     load = f" ({stop.people:,}{late})" if stop.people else ""
     crew = {"rest": " (rest)", "relief": " (relief crew)", None: ""}[stop.new_shift]
-    return f"{verb}{stop.at}{load}{crew}"
+    return f"{_VERBS[stop.action]}{without_ids(incident, stop_name(incident, stop))}{load}{crew}"
 
 
 def show_plan(incident: Incident, plan: Plan) -> None:
@@ -89,15 +97,16 @@ def show_plan(incident: Incident, plan: Plan) -> None:
         show(f"Note: {notice.text}", style="yellow")
     _show_sections(incident, plan)
     if plan.routes:
-        _show_routes(plan.routes)
+        _show_routes(incident, plan.routes)
     if plan.unserved:
         reasons = Counter[str]()
         for row in plan.unserved:
-            reasons[row.reason.replace("_", " ")] += row.people
-        totals = ", ".join(f"{n:,} {reason}" for reason, n in reasons.most_common())
+            reasons[REASON_WORDS[row.reason]] += row.people
+        totals = ", ".join(f"{n:,} ({reason})" for reason, n in reasons.most_common())
         show(f"Unserved: {totals}", style="bold")
+        titles = need_titles()
         rows = [
-            [label(incident.places, row.place), row.need, f"{row.people:,}", row.detail]
+            [unserved_name(incident, row), titles[row.need], f"{row.people:,}", row.detail]
             for row in plan.unserved[:_MOST_PLACES]
         ]
         show_table([["Place", "Need", "People", "Why"], *rows], (2,))

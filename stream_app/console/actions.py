@@ -8,7 +8,16 @@ from typing import Any
 
 from schemas.calls import CALL_FIELDS
 from schemas.edits import Edit, ResourceEdit
-from schemas.events import Assessment, Casualty, Demand, Event, RoadReport, SiteReport
+from schemas.events import (
+    Assessment,
+    Casualty,
+    Demand,
+    Event,
+    RoadReport,
+    ShiftNote,
+    SiteReport,
+    VehicleReport,
+)
 from schemas.incident import Incident
 from schemas.overrides import FORMS, Override
 from stream_app.errors import BadInputError
@@ -16,6 +25,7 @@ from stream_app.intake.edits import sentences
 from stream_app.intake.validator import EventValidator
 from stream_app.state.calendar import Calendar
 from stream_app.state.fold import Report, State
+from stream_app.state.names import vehicle_name
 from stream_app.state.overrides import describe
 from stream_app.state.streets import describe_bridge, describe_drawing, describe_roads
 from stream_app.state.wording import in_brief, label, people, set_off
@@ -83,16 +93,20 @@ def actions_in_force(
     ]
 
 
+def describe_action(incident: Incident, folder: Incident, events: Sequence[Event]) -> str:
+    """Says who did what, in one event or in the edits that were filed together."""
+    if not (edits := [each for each in events if isinstance(each, Edit)]):
+        return _sentence(incident, events[0])
+    if len(edits) > 1:
+        return f"{edits[0].by} edited {sentences.summary(edits)}"
+    return sentences.describe(folder, incident, edits[0])
+
+
 def _listed(incident: Incident, folder: Incident, events: Sequence[Event]) -> dict[str, Any]:
-    """Lists one event, or the edits that were filed together."""
     event, edits = events[0], [each for each in events if isinstance(each, Edit)]
     if len(edits) > 1:
         event = event.model_copy(update={"id": event.id.partition("#")[0]})
-        text = f"{event.by} edited {sentences.summary(edits)}"
-    else:
-        text = (
-            sentences.describe(folder, incident, edits[0]) if edits else _sentence(incident, event)
-        )
+    text = describe_action(incident, folder, events)
     shown = event.model_dump(mode="json", exclude_none=True, exclude=_NOT_LISTED)
     if len(edits) == 1 and isinstance(event, ResourceEdit):
         shown[event.table.removesuffix("s")] = event.row_id  # So that the row's card lists it.
@@ -111,6 +125,11 @@ def _undo_event(event: Event) -> dict[str, Any] | None:
 def _sentence(incident: Incident, event: Event) -> str:
     if isinstance(event, Override):
         return describe(incident, event)
+    if isinstance(event, ShiftNote):
+        return f"{event.by} wrote a note for the next shift"
+    if isinstance(event, VehicleReport):
+        state = "out of service" if event.status == "out" else event.status
+        return f"{event.by} reported {vehicle_name(incident, event.vehicle)} {state}"
     if isinstance(event, SiteReport):
         return f"{event.by} reported {label(incident.sites, event.site)} {event.status}"
     if isinstance(event, RoadReport) and event.geometry and event.geometry.type != "Point":

@@ -12,6 +12,7 @@ from urllib.parse import urlsplit
 from schemas.events import Need
 from schemas.incident import Incident
 from stream_app.planners.registry import PLANNERS
+from stream_app.state.names import REASON_WORDS
 
 CONTENT_TYPES = {".js": "text/javascript", ".css": "text/css", ".html": "text/html"}
 _LIBRARIES = {"leaflet.js": "leaflet", "leaflet.css": "leaflet", "d3.js": "d3"}
@@ -49,7 +50,9 @@ def _planner_modules() -> dict[str, str]:
         }
         imports.append(f'import {name}Console from "./{name}.console.js";\n')
         entries.append(f"{{ ...{json.dumps(declared)}, ...{name}Console }}")
-    return modules | {"registry.js": f"{''.join(imports)}export default [{', '.join(entries)}];"}
+    reasons = f"export const REASONS = {json.dumps(REASON_WORDS)};\n"
+    registry = f"{''.join(imports)}{reasons}export default [{', '.join(entries)}];"
+    return modules | {"registry.js": registry}
 
 
 def tile_origins(incidents: Iterable[Incident]) -> str:

@@ -2,13 +2,14 @@
 
 import asyncio
 from collections.abc import Sequence
+from operator import itemgetter
 from typing import Any
 
 from schemas.edits import ResourceEdit
 from schemas.events import Event
 from stream_app.console.actions import event_from_action, new_action_id
 from stream_app.console.live import LiveIncident
-from stream_app.console.spreadsheets import Spreadsheet, edits_in
+from stream_app.console.spreadsheets import Spreadsheet, changes_in, rows_of
 from stream_app.errors import BadInputError, ReliefError
 from stream_app.intake.edits.sentences import row_deed
 from stream_app.intake.validator import EventValidator
@@ -42,7 +43,13 @@ class Filing:
     async def preview(self, live: LiveIncident, sheet: Spreadsheet) -> dict[str, Any]:
         """Says what each row of a spreadsheet would change, or why it cannot. It stores nothing."""
         incident = live.incident
-        edits, unchanged = await asyncio.to_thread(edits_in, sheet, incident)
+        given = await asyncio.to_thread(rows_of, sheet, incident)
+        addresses = list({row.address for row in given if row.address})
+        found = await self._service.calls.find(incident.id, addresses) if addresses else []
+        matches = dict(zip(addresses, found, strict=True))
+        edits, problems, unchanged = await asyncio.to_thread(
+            changes_in, sheet, given, matches, incident
+        )
         verdicts = await self._verdicts(live, [edit | {"by": "preview"} for edit in edits.values()])
         rows = [
             {"number": number, "event": edit, "text": row_deed(incident, incident, verdict)}
@@ -50,7 +57,8 @@ class Filing:
             else {"number": number, "problem": str(verdict)}
             for (number, edit), verdict in zip(edits.items(), verdicts, strict=True)
         ]
-        return {"rows": rows, "unchanged": unchanged}
+        rows += [{"number": number, "problem": text} for number, text in problems.items()]
+        return {"rows": sorted(rows, key=itemgetter("number")), "unchanged": unchanged}
 
     async def _verdicts(
         self, live: LiveIncident, actions: Sequence[Any]

@@ -13,6 +13,7 @@ from schemas.incident import Incident
 from schemas.road_map import RoadMap
 from stream_app.planners.registry import PLANNERS
 from stream_app.state.calendar import Calendar
+from stream_app.state.names import cost_unit, vehicle_name
 from stream_app.state.streets import streets_of_bridge
 from stream_app.state.wording import capital
 
@@ -54,10 +55,14 @@ def _editable(incident: Incident) -> dict[str, Any]:
     return {
         "planners": [each.name for each in PLANNERS if getattr(incident.settings, each.name)],
         "what_if_settings": what_if_settings(incident),
+        "cost_units": {each.name: cost_unit(incident, each.name) for each in PLANNERS},
         "places": _rows(incident.places.values()),
         "sites": _rows(incident.sites.values()),
         "bridges": [_with_streets(incident, row) for row in _rows(incident.bridges.values())],
-        "vehicles": _rows(incident.vehicles.values()),
+        "vehicles": [
+            row | {"name": capital(vehicle_name(incident, row["id"]))}
+            for row in _rows(incident.vehicles.values())
+        ],
     }
 
 

@@ -3,7 +3,7 @@
 import asyncio
 import time
 from collections import deque
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Iterable
 from datetime import datetime
 from typing import Any
 
@@ -19,11 +19,15 @@ from stream_app.console.compressed import Compressed
 from stream_app.console.plan_data import plan_data_of
 from stream_app.console.positions import last_positions
 from stream_app.console.sheets import Selection
+from stream_app.console.situation_report.page import Layout
+from stream_app.console.situation_report.record import Period
 from stream_app.intake.edits.judging import as_far_as_possible
 from stream_app.service.background_process import BackgroundProcess
 from stream_app.service.driver import Driver
 from stream_app.service.service import Service, wall_time
-from stream_app.state.fold import State
+from stream_app.state.calendar import Calendar
+from stream_app.state.fold import Report, State
+from stream_app.state.headcounts import headcounts
 
 _SHORTEST_INTERVAL_SECONDS, _LONGEST_INTERVAL_SECONDS = 0.4, 3.0
 _INTERVAL_PER_WORK_SECOND = 60  # So the consoles take under 2% of the event loop's time.
@@ -146,6 +150,13 @@ class LiveIncident:
         made: Compressed | None = await self._share((version, name, selection), make)
         return made
 
+    async def situation_report(self, period: Period, layout: Layout) -> Compressed | None:
+        """Returns the report's page, which the background process makes from the journal."""
+        while not await self._from_archive(Archive.catch_up):
+            pass  # Each call is short, so other requests get their turns between.
+        page: Compressed | None = await self._from_archive(Archive.situation_report, period, layout)
+        return page
+
     async def summaries(self, after: int) -> list[dict[str, Any]]:
         known, latest = len(self._summaries), max(self._plans_data, default=0)
         if known <= after and known < latest:
@@ -211,11 +222,17 @@ class LiveIncident:
             "trouble": self._trouble or (None if plan else self._service.trouble()) or elsewhere,
             "behind_seconds": round(behind_seconds),
             "positions": last_positions(self.incident, standing),
+            "headcounts": self._headcounts(standing.values(), plan.day if plan else 1),
             "actions": actions_in_force(self.incident, self._in_force.folder, standing.values()),
             "feeds": self._service.feeds.health.for_console(self.incident.id),
             "rejected": self._rejected,
             "rejections": [each.model_dump(exclude={"payload"}) for each in self._rejections],
         }
+
+    def _headcounts(self, reports: Iterable[Report], day: int) -> dict[str, int]:
+        """The people whom each site has counted on that day."""
+        counts = headcounts(Calendar(self.incident.settings), reports)
+        return {site: count.people for (site, counted), count in counts.items() if counted == day}
 
 
 LIVE = web.AppKey("live", dict[str, LiveIncident])

@@ -14,6 +14,7 @@ from schemas.plan import Change, Plan
 from solvers.roads.geometry import unit_vectors
 from stream_app.planners.sections import sections_of
 from stream_app.state.fold import Report
+from stream_app.state.names import call_names
 from stream_app.state.requests import point_of
 
 _MOST_CHANGES, _CHANGES_IN_SUMMARY = 200, 4
@@ -31,6 +32,8 @@ class PlanData(BaseModel):
     zones: dict[str, str]
     """The zone of each routed or unserved request, which is the zone of the nearest place."""
     closed_sites: list[str]
+    names: dict[str, str] = {}
+    """The name of each routed or unserved request."""
 
     def encoded(self) -> bytes:
         return self.model_dump_json(exclude_none=True).encode()
@@ -75,6 +78,7 @@ def plan_data_of(incident: Incident, plan: Plan, reports: Mapping[Subject, Repor
         points=points,
         zones=zones_of(incident, points | routed),
         closed_sites=closed_sites(incident.sites, reports),
+        names=call_names(incident, points | routed),
     )
 
 

@@ -21,6 +21,8 @@ from stream_app.console.filing import Filing, planned_here
 from stream_app.console.incident_data import editable_json, incident_json
 from stream_app.console.json_body import read_json
 from stream_app.console.live import LIVE, LiveIncident
+from stream_app.console.situation_report.page import Layout
+from stream_app.console.situation_report.record import Period
 from stream_app.console.spreadsheets import Spreadsheet
 from stream_app.console.what_if import Question, Snapshot, WhatIfWorker, actions_for
 from stream_app.drivers.readers import JournalReader
@@ -60,6 +62,7 @@ def add_console(
     own.router.add_get("/incidents/{incident}/plans", console.summaries)
     own.router.add_get(r"/incidents/{incident}/plans/{version:\d{1,9}}", console.plan_data)
     own.router.add_get(r"/incidents/{incident}/plans/{version:\d{1,9}}/{name}", console.export)
+    own.router.add_get("/incidents/{incident}/situation-report", console.situation_report)
     own.router.add_post("/incidents/{incident}/actions", console.act)
     own.router.add_post("/incidents/{incident}/batches", console.act_together)
     own.router.add_post("/incidents/{incident}/spreadsheets", console.preview)
@@ -193,6 +196,17 @@ class _Console:
                 links = await links_for(request, incident, selection.posts(plan))
                 return replace(selection, links=tuple(links.items()))
         return selection
+
+    @requires(Permission.READ)
+    async def situation_report(self, request: web.Request) -> web.Response:
+        """Two pages to print for the next shift, about the period `from` one time `to` another."""
+        live, query = self._live_incident(request), request.query
+        settings = live.incident.settings
+        period = Period.asked(settings, query.get("from"), query.get("to"), live.now())
+        layout = Layout(query.get("units", settings.console.units) == "miles", "whole" in query)
+        if not (page := await live.situation_report(period, layout)):
+            raise web.HTTPNotFound(text="no plan had been made by the end of that period")
+        return page.response(request, {"Content-Security-Policy": _SHEETS_POLICY})
 
     @requires(Permission.ACT)
     async def act(self, request: web.Request) -> web.Response:

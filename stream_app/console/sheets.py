@@ -11,9 +11,10 @@ from stream_app.console.templating import render
 from stream_app.planners.display import Sheet, SheetContext, TextTable
 from stream_app.planners.sections import sections_of
 from stream_app.state.calendar import Calendar
-from stream_app.state.fleet.directions import directions, stop_name
+from stream_app.state.fleet.directions import directions
+from stream_app.state.names import stop_name, vehicle_name
 from stream_app.state.streets import describe_bridge, describe_roads
-from stream_app.state.wording import in_brief, label, people
+from stream_app.state.wording import capital, in_brief, label, people
 from stream_app.web.links import Post, qr_code
 
 _NEW_SHIFT = {"rest": "The crew rests", "relief": "A relief crew takes over"}
@@ -92,7 +93,7 @@ def _expected_vehicles(context: SheetContext, site: str) -> TextTable:
         if stop.at == site and stop.action not in ("start", "return")
     )
     rows = [(context.time(arrive), vehicle, task, "") for arrive, vehicle, task in calls]
-    return TextTable(("Arrive", "Vehicle", "To do", "Came at"), rows, "Vehicles to expect")
+    return TextTable(("Due at", "Vehicle", "To do", "Came at"), rows, "Vehicles to expect")
 
 
 def _driver_sheet(context: SheetContext, route: Route) -> Sheet:
@@ -117,9 +118,12 @@ def _driver_sheet(context: SheetContext, route: Route) -> Sheet:
         )
         for number, stop in enumerate(route.stops)
     ]
-    header = "No.", "Arrive", "Where", "Do", "Distance", "Done at"
+    header = "No.", "Due at", "Where", "Do", "Distance", "Done at"
     work = TextTable(header, rows, "Work assignments")
-    title, tables = f"Vehicle {route.vehicle}", [work, _directions(context, route)]
+    title, tables = (
+        capital(vehicle_name(incident, route.vehicle)),
+        [work, _directions(context, route)],
+    )
     return Sheet(route.vehicle, title, boxes, tables, _closures(incident, context.plan))
 
 

@@ -61,7 +61,7 @@ def _pallets_text(pallets: Mapping[str, float] | None) -> str | None:
 
 
 def _unserved_rows(plan: Plan, locations: Locations) -> Iterator[Row]:
-    return (row.model_dump() | locations.place(row.place) for row in plan.unserved)
+    return (row.model_dump() | locations.unserved(row) for row in plan.unserved)
 
 
 def _stop_rows(plan: Plan, locations: Locations) -> Iterator[Row]:

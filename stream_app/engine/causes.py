@@ -6,9 +6,11 @@ from operator import attrgetter
 
 from schemas.events import (
     BridgeReport,
+    Casualty,
     Demand,
     Event,
     Override,
+    Position,
     RoadReport,
     SiteReport,
     VehicleReport,
@@ -18,7 +20,8 @@ from schemas.events import (
 from schemas.incident import Incident
 from schemas.plan import Change, Plan
 from stream_app.state.fold import Report
-from stream_app.state.overrides import describe
+from stream_app.state.names import vehicle_name
+from stream_app.state.overrides import describe, describe_all
 from stream_app.state.situation import Situation
 from stream_app.state.streets import describe_bridge, describe_drawing, describe_roads, streets_of
 from stream_app.state.wording import capital, count, in_brief, label, people, set_off
@@ -26,6 +29,27 @@ from stream_app.state.wording import capital, count, in_brief, label, people, se
 _MOST_EVENTS = 10
 _MOST_ROADS, _EXAMPLES = 20, 3
 _ROAD_TYPES = ("bridge", "road")
+_OTHER = "other report", "other reports"
+_NOUNS = {
+    "demand": ("report of need", "reports of need"),
+    "casualty": ("call about casualties", "calls about casualties"),
+    "bridge": ("report on a bridge", "reports on bridges"),
+    "road": ("report on a road", "reports on roads"),
+    "site": ("report on a site", "reports on sites"),
+    "vehicle": ("report on a vehicle", "reports on vehicles"),
+    "position": ("vehicle's position", "vehicles' positions"),
+    "visit": ("report of a stop", "reports of stops"),
+    "alarm": ("alarm", "alarms"),
+    "withdrawal": ("correction", "corrections"),
+}
+_STOPS = {
+    "start": "its start",
+    "load": "loading",
+    "deliver": "a delivery",
+    "pickup": "a pickup",
+    "dropoff": "a drop-off",
+    "return": "its return",
+}
 
 
 def cause(
@@ -40,16 +64,37 @@ def cause(
     if len(news) == 1:
         parts.append(f"{_describe(incident, news[0].event)} (event {news[0].event.id}).")
     elif news:
-        types = Counter(report.event.type for report in news)
-        parts.append(", ".join(count(n, f"{kind} event") for kind, n in types.most_common()) + ".")
+        parts += (f"{each}." for each in _summary(incident, [report.event for report in news]))
     parts += other_reasons
     return " ".join(parts) or (
         f"The clock reached {situation.now:%H:%M}." if before else "The first plan."
     )
 
 
+def _summary(incident: Incident, events: Sequence[Event]) -> Iterator[str]:
+    """Says what the operators did, and then counts the reports."""
+    decisions = defaultdict[tuple[str, str], list[Override]](list)
+    for event in events:
+        if isinstance(event, Override):
+            decisions[event.by, event.action].append(event)
+    yield from (describe_all(incident, each) for each in decisions.values())
+    reports = [event for event in events if not isinstance(event, Override)]
+    if len(reports) == 1:
+        yield _describe(incident, reports[0])
+    elif reports:
+        nouns = Counter(_NOUNS.get(report.type, _OTHER) for report in reports)
+        *others, last = (count(number, *noun) for noun, number in nouns.most_common())
+        yield f"{', '.join(others)} and {last} came in" if others else f"{last} came in"
+
+
 def _describe(incident: Incident, event: Event) -> str:
     match event:
+        case Demand(place=None):
+            return f"A call came in about {people(event.people)} in need"
+        case Casualty():
+            return (
+                f"A call came in about {event.serious:,} serious and {event.slight:,} slight cases"
+            )
         case Demand(place=str(place)):
             return f"{label(incident.places, place)} reported {people(event.people)} in need"
         case BridgeReport(bridge=str(bridge)):
@@ -61,16 +106,26 @@ def _describe(incident: Incident, event: Event) -> str:
         case RoadReport(by=str(), geometry=shape) if shape and shape.type != "Point":
             return describe_drawing(event)
         case VehicleReport():
-            return f"{event.vehicle} was reported {event.status}"
+            state = "out of service" if event.status == "out" else event.status
+            return capital(f"{vehicle_name(incident, event.vehicle)} was reported {state}")
         case Visit():
-            return f"{event.vehicle} reported its {event.action} stop at {event.at}"
+            return capital(f"{vehicle_name(incident, event.vehicle)} {_work(incident, event)}")
+        case Position():
+            return capital(f"{vehicle_name(incident, event.vehicle)} reported its position")
         case SiteReport():
             return f"{label(incident.sites, event.site)} was reported {event.status}"
         case Override():
             return describe(incident, event)
         case Withdrawal():
             return "A report was withdrawn"
-    return f"A {event.type} report arrived"
+    return f"{count(1, *_NOUNS.get(event.type, _OTHER))} came in"
+
+
+def _work(incident: Incident, visit: Visit) -> str:
+    spot = incident.sites.get(visit.at) or incident.places.get(visit.at)
+    if visit.action in ("deliver", "pickup"):
+        spot = incident.places.get(visit.at, spot)
+    return f"reported {_STOPS[visit.action]} at {spot.label if spot else f'a call ({visit.at})'}"
 
 
 def general_changes(

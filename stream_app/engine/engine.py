@@ -219,7 +219,7 @@ class Engine:
         planners = [self.planner_states[job.task.planner].planner for job in fresh]
         is_soon = basis.now - plan.as_of < _FOLLOWS_WITHIN
         if planners and all(p.follows for p in planners) and is_soon and not searched:
-            return ["It follows from the last version."]
+            return ["The routes were adjusted to fit the rest of the plan."]
         return reasons
 
     def refresh_plan(self) -> Outcome:

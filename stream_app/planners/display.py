@@ -4,13 +4,14 @@ A title is enough. The planner's section of a plan must have `demand` and `serve
 metrics and the terminal, and its routes and unserved rows reach the exports and the sheets.
 """
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
 from schemas.incident import Incident
-from schemas.plan import Plan
+from schemas.plan import Plan, Reason, Unserved
 from stream_app.state.wording import people
 
 Section = Any
@@ -39,6 +40,12 @@ class Locations:
             return spot.model_dump(include={"name", "zone", "lat", "lon"})
         position = self.requests.get(place, ())
         return self.site(place) or dict(zip(("lat", "lon"), position, strict=False))
+
+    def unserved(self, row: Unserved) -> Row:
+        """The row's `place` is a zone for shelter and a site for supply, whatever has that id."""
+        if row.need == "shelter":
+            return {"zone": row.place or None}
+        return self.site(row.place) if row.need == "supply" else self.place(row.place)
 
 
 @dataclass(frozen=True)
@@ -105,6 +112,22 @@ class SheetContext:
 
 
 @dataclass(frozen=True)
+class Order:
+    """A line of a resource request, as in block 4 of an ICS 213RR form."""
+
+    quantity: int | None
+    """It is None, and printed blank, where the plan does not tell how many are needed."""
+    kind: str
+    description: str
+    type: str = ""
+    reasons: Collection[Reason] = ()
+    """The reasons of the unserved rows that it answers. Their places are where it is wanted."""
+    where: str = ""
+    """Where it is wanted, if not at those places."""
+    needed_by: datetime | None = None
+
+
+@dataclass(frozen=True)
 class Gauge:
     """The Prometheus gauge relief_NAME, labelled by `incident` and then by `labels`."""
 
@@ -132,11 +155,16 @@ class Display:
     """Returns figures for summaries and sweeps; by default, each number of the section. Name each
     PLANNER_FIELD, such as `supply_cost`, or sweeps leave it out of their tables."""
     headline: Callable[[Section, Plan], str] | None = None
-    """Its line in the terminal. By default, the section's `headline()` or the number served."""
+    """Its line in the terminal. By default, the section's `headline()` or its two totals."""
     headline_follows_time: bool = False
     """True puts the headline on the line that gives the plan's day and time."""
     details: Callable[[Section, Incident], Iterable[str | TextTable]] = lambda *_: ()
     """What `relief plan` prints below the headline."""
+    resources: Callable[[Section, SheetContext], Iterable[str]] = lambda *_: ()
+    """Sentences for the situation report about its sites, staff and money."""
+    orders: Callable[[Section, Counter[Reason], Incident], Iterable[Order]] = lambda *_: ()
+    """Given its unserved people by reason, returns what more would serve them. The situation report
+    has a general line for each reason that these leave out."""
     what_if_setting: Callable[[Any], str] = lambda _: "budget"
     """Takes the planner's settings, not its section. Names the one that a what-if may change."""
     undrawn_fields: Sequence[str] = ()
@@ -147,4 +175,4 @@ class Display:
             return self.headline(section, plan)
         if hasattr(section, "headline"):
             return str(section.headline())
-        return f"{self.title}: {section.served:,} of {people(section.demand)} served"
+        return f"{self.title}: planned for {section.served:,} of {people(section.demand)}"

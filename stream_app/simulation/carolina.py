@@ -23,6 +23,9 @@ start = 2027-09-11T08:00:00-04:00
 timezone = "America/New_York"
 days = 6
 
+[console]
+currency = "USD"
+
 [storm]
 landfall_hours = 72
 

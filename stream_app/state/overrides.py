@@ -1,13 +1,14 @@
 """Reads the overrides that are in force, and writes the sentences about them."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from schemas.incident import Incident
 from schemas.overrides import Override, OverrideAction
 from schemas.plan import Notice
 from stream_app.state.fold import Report
-from stream_app.state.wording import label
+from stream_app.state.names import call_name, vehicle_name
+from stream_app.state.wording import count, label
 
 REFUSED = "override_refused"
 POD_ACTIONS = frozenset({"approve_site", "unapprove_site", "force_site", "pin_place"})
@@ -24,22 +25,51 @@ _SENTENCES: dict[OverrideAction, str] = {
     "unpin_stop": "unpinned the stop at {at}",
     "take_out_vehicle": "took {vehicle} out of service",
     "return_vehicle": "put {vehicle} back in service",
-    "place_call": "placed the call {at} on the map",
-    "unplace_call": "took back the position of the call {at}",
-    "merge_call": "merged the call {at} into {into}",
-    "unmerge_call": "made {at} a call of its own again",
+    "place_call": "placed the {call} on the map",
+    "unplace_call": "took back the position of a call ({at})",
+    "merge_call": "merged a duplicate call ({at}) into another ({into})",
+    "unmerge_call": "separated a merged call ({at})",
+}
+_SEVERAL: dict[OverrideAction, tuple[str, str]] = {
+    "approve_site": ("approved {}", "POD"),
+    "unapprove_site": ("took back the approval of {}", "POD"),
+    "force_site": ("forced {} to open", "POD"),
+    "forbid_site": ("forbade {}", "site"),
+    "allow_site": ("left {} to the planner", "site"),
+    "pin_place": ("pinned {} to PODs", "place"),
+    "unpin_place": ("unpinned {}", "place"),
+    "pin_stop": ("pinned {} to vehicles", "stop"),
+    "unpin_stop": ("unpinned {}", "stop"),
+    "take_out_vehicle": ("took {} out of service", "vehicle"),
+    "return_vehicle": ("put {} back in service", "vehicle"),
+    "place_call": ("placed {} on the map", "call"),
+    "unplace_call": ("took back the positions of {}", "call"),
+    "merge_call": ("merged {} into others", "call"),
+    "unmerge_call": ("separated {}", "merged call"),
 }
 
 
 def describe(incident: Incident, override: Override) -> str:
+    lat, lon = override.lat, override.lon
+    position = None if lat is None or lon is None else (lat, lon)
     deed = _SENTENCES[override.action].format(
         site=label(incident.sites, override.site or ""),
         place=label(incident.places, override.place or ""),
         at=label(incident.places, override.at or ""),
-        vehicle=override.vehicle,
+        call=call_name(incident, override.at or "", position),
+        vehicle=vehicle_name(incident, override.vehicle or ""),
         into=override.into,
     )
     return f"{override.by} {deed}"
+
+
+def describe_all(incident: Incident, overrides: Sequence[Override]) -> str:
+    """Describes overrides that one operator made with one action, as in "Dana approved 8 sites"."""
+    first = overrides[0]
+    if len(overrides) == 1:
+        return describe(incident, first)
+    verb, noun = _SEVERAL[first.action]
+    return f"{first.by} {verb.format(count(len(overrides), noun))}"
 
 
 def refusal(incident: Incident, override: Override, why: str) -> Notice:

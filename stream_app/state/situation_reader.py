@@ -185,7 +185,7 @@ class SituationReader:
             anchor_among=self._anchor_among,
             notices=(
                 *about_unplaced(self._incident, unplaced),
-                *alarm_notices(events_in(by_type["alarm"], Alarm), self._calendar),
+                *alarm_notices(self._incident, events_in(by_type["alarm"], Alarm)),
                 *failed_stop_notices(self._incident, self._calendar, visits, now),
                 *self._map_notices,
                 *self._about_set_aside(state.set_aside),

@@ -24,6 +24,6 @@ def test_the_tutorial_runs_from_top_to_bottom(tmp_path):
             [sys.executable, "tutorial.py"], cwd=tmp_path, capture_output=True, encoding="utf-8"
         )
     assert (done.returncode, done.stderr) == (0, "")
-    assert "people are served on day 7" in done.stdout
+    assert "people are planned for on day 7" in done.stdout
     assert "Open instead: {" in done.stdout
     assert "pods.budget" in done.stdout

@@ -28,7 +28,7 @@ def test_the_flint_example_has_the_papers_size_and_its_demo_serves_everyone(flin
     able = sum(place.mobile for place in incident.places.values())
     assert (len(incident.places), len(incident.sites), able) == (135, 54, 96_429)
     result = relief("demo", "flint", "--once", "--speed", 0, "--port", 0)
-    assert "96,429 of 96,429 served (100%)  9 PODs open" in result.stdout
+    assert "96,429 of 96,429 planned for (100%)  9 PODs confirmed" in result.stdout
     assert "Delivery: 0 of 0 waiting are on a route, 12,544 done" in result.stdout
     assert "failed" not in result.stdout + result.stderr
 

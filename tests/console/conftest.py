@@ -82,7 +82,7 @@ class Incident:
 @pytest.fixture(scope="session")
 def service(tmp_path_factory):
     """One service for all the tests, each of which takes an incident of its own."""
-    scratch, names = tmp_path_factory.mktemp("console"), [f"v{number}" for number in range(30)]
+    scratch, names = tmp_path_factory.mktemp("console"), [f"v{number}" for number in range(34)]
     with Server([write_incident(scratch / name, name) for name in names], scratch) as server:
         yield server, iter(names)
 

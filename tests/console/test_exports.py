@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from dataclasses import replace
 from datetime import UTC, datetime
 from types import SimpleNamespace
 
@@ -57,6 +58,17 @@ def valley(tmp_path):
 def exported(incident, plan, name, **selection):
     plan_data = plan_data_of(incident, plan, {})
     return export(incident, plan_data, name, Selection(**selection)).content.decode()
+
+
+def test_an_unserved_zone_or_site_does_not_get_the_name_of_a_place_with_its_id(valley):
+    valley = replace(valley, sites={"mid": valley.sites["a"].model_copy(update={"id": "mid"})})
+    rows = [_PLAN.unserved[0].model_copy(update={"need": n}) for n in ("pod", "shelter", "supply")]
+    frame = plan_tables(_PLAN.model_copy(update={"unserved": rows}), valley)["unserved"]
+    assert frame.select("name", "zone").rows() == [
+        ("Mid", "Hills"),
+        (None, "mid"),
+        ("School A", None),
+    ]
 
 
 def test_tables_keep_their_types_with_no_rows_and_with_no_incident(valley):
@@ -137,7 +149,7 @@ def test_a_title_is_enough_for_a_new_planner(valley, monkeypatch, capsys):
     assert metrics.registry.get_sample_value("relief_served_people", labels) == 7
     assert plan_figures(plan) == {"boats_demand": 9, "boats_served": 7}
     show_plan(valley, plan)
-    assert "Boats: 7 of 9 people served" in capsys.readouterr().out
+    assert "Boats: planned for 7 of 9 people" in capsys.readouterr().out
 
 
 def test_a_new_planner_can_declare_a_table_a_sheet_and_a_gauge(valley, monkeypatch):

@@ -58,7 +58,7 @@ def wait_for_closure_symbol(page, is_there):
 
 def test_a_closure_sent_over_http_appears_without_a_reload(tab, incident):
     page = tab.open(incident.url)
-    expect(figure(page, "Served at PODs")).to_have_text("1,000")
+    expect(figure(page, "Planned at PODs")).to_have_text("1,000")
     expect(page.locator("#clock")).to_contain_text("Day 1 of 3 · Mon 1 Feb 06:10 CST")
     wait_for_closure_symbol(page, False)
     assert incident.send("bridge", at("06:20"), bridge="b2", status="closed") == 202
@@ -68,7 +68,7 @@ def test_a_closure_sent_over_http_appears_without_a_reload(tab, incident):
     expect(headings.filter(has_text="1 report rejected")).to_be_visible()
     expect(headings.first).to_have_text("400 people cut off from a POD")
     expect(page.locator("#panel-Attention")).to_contain_text("Causeway would reach")
-    expect(page.locator("#panel-Changes")).to_contain_text("Bridge Causeway (b2) closed.")
+    expect(page.locator("#panel-Changes")).to_contain_text("Bridge Causeway closed.")
     wait_for_closure_symbol(page, True)
     expect(click_map(page, 35, -90.85)).to_contain_text("Closed")
     page.keyboard.press("Escape")
@@ -119,11 +119,11 @@ def test_pins_and_taking_a_vehicle_out(tab, incident):
     card.get_by_role("button", name="Pin to a vehicle").click()
     page.get_by_role("dialog").get_by_label("Vehicle").select_option(spare)
     confirm(page, "Pin")
-    expect(card).to_contain_text(f"Deliver 20, by {spare}")
+    expect(card).to_contain_text(f"Deliver 20, by Truck {spare}")
     card.get_by_role("button", name="Undo").click()
     find(page, spare).get_by_role("button", name="Take out").click()
     confirm(page, "Take out")
-    expect(find(page, "007")).to_contain_text(f"Deliver 20, by {busy}")
+    expect(find(page, "007")).to_contain_text(f"Deliver 20, by Truck {busy}")
 
     find(page, "west").get_by_role("button", name="Pin to a POD").click()
     page.get_by_role("dialog").get_by_label("POD").select_option("a")
@@ -157,14 +157,14 @@ def test_a_what_if_leaves_the_live_plan_alone(tab, incident):
     expect(page.locator("#mode")).to_contain_text(
         "What if: bridge Causeway closed, budget for PODs 8"
     )
-    expect(figure(page, "Served at PODs")).to_have_text("900\N{MINUS SIGN}100")
-    expect(page.locator("#panel-Changes")).to_contain_text("Bridge Causeway (b2) closed.")
+    expect(figure(page, "Planned at PODs")).to_have_text("900\N{MINUS SIGN}100")
+    expect(page.locator("#panel-Changes")).to_contain_text("Bridge Causeway closed.")
 
     plan = incident.plan_where()
     assert (plan.closed_bridges, plan.pods.budget, plan.pods.served) == ((), 4, 1000)
     assert incident.events() == events
     page.get_by_role("button", name="Back to live").click()
-    expect(figure(page, "Served at PODs")).to_have_text("1,000")
+    expect(figure(page, "Planned at PODs")).to_have_text("1,000")
 
 
 def test_markup_in_a_name_is_shown_as_text(tab, incident):
@@ -258,7 +258,7 @@ def test_an_alarm_comes_first_until_it_is_cleared_and_feeds_show_their_errors(ta
     incident.server.request(f"{feeds}/osmand", b"id=t1&lat=35&lon=-91&alarm=sos")
     incident.server.request(f"{feeds}/kobo", json.dumps({"_uuid": "1", "type": MARKUP}).encode())
     first = page.locator("#panel-Attention .item").first
-    expect(first).to_contain_text("Alarm (SOS) from t1")
+    expect(first).to_contain_text("Alarm (SOS) from truck t1")
     page.get_by_role("tab", name="Feeds").click()
     kobo, osmand = (page.locator("#panel-Changes .item").nth(n) for n in range(2))
     expect(kobo).to_contain_text("0 events stored, 0 ignored, 1 rejected")
@@ -267,3 +267,25 @@ def test_an_alarm_comes_first_until_it_is_cleared_and_feeds_show_their_errors(ta
     first.get_by_role("button", name="Clear").click()
     confirm(page, "Clear")
     expect(page.locator("#panel-Attention")).not_to_contain_text("Alarm")
+
+
+def test_attention_is_in_order_of_harm_and_planned_is_not_served(tab, incident):
+    tab.page.route("**/plans?after=*", lambda route: route.fulfill(json=[]))
+    page, (site,) = tab.open(incident.url), states(incident.first)
+    assert page.locator("#timeline path.served").bounding_box()["width"] > 500  # With no history.
+    expect(figure(page, "Served at PODs")).to_have_text("\N{EN DASH}")
+    expect(figure(page, "Budget committed")).to_have_text("0 POD-days")
+    incident.send("headcount", at("06:15"), site=site, people=70)
+    expect(figure(page, "Served at PODs")).to_have_text("70")
+
+    incident.send("demand", at("06:20"), place="mid", people=5000)
+    incident.send("bridge", at("06:20"), bridge="b2", status="closed")
+    incident.send("casualty", at("06:20"), lat=35, lon=-91.01, serious=1)
+    titles = [
+        "1 person without evacuation",
+        "people without a POD",
+        "400 people cut off",
+        "Bridges",
+    ]
+    expect(page.locator("#panel-Attention h2")).to_contain_text(titles)
+    expect(page.locator("#panel-Attention .item").first).to_contain_text("Call near Mid")

@@ -36,7 +36,7 @@ def test_the_replay_report(tab, inputs, tmp_path):
     expect(cells(page, "Policies", "Knows the whole log").nth(2)).to_have_text("100.0%")
     expect(cells(page, "Policies", "online rule").first).to_be_visible()
     expect(cells(page, "Results by day", "Day 2").nth(1)).to_contain_text("420 cut off")
-    expect(cells(page, "Served at PODs, by zone", MARKUP).nth(1)).to_have_text("60%")
+    expect(cells(page, "Planned at PODs, by zone", MARKUP).nth(1)).to_have_text("60%")
 
     page.get_by_label("Earlier plans").press("End")
     expect(page.get_by_role("tabpanel")).to_contain_text("400 people cut off from a POD")

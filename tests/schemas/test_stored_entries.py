@@ -30,7 +30,10 @@ SOUND = {
     "vehicle": {"vehicle": "t1", "status": "out"},
     "visit": {"vehicle": "t1", "at": "a", "action": "load", "people": 5},
     "override": {"action": "force_site", "site": "a", "by": "desk"},
+    "alarm": {},
+    "headcount": {"site": "a", "people": 1},
     "withdrawal": {},
+    "shift_note": {"text": "Fuel is low.", "by": "desk"},
     "resource": {"table": "zones", "row": {"id": "z"}, "by": "desk"},
     "setting": {"name": "pods.budget", "value": None, "by": "desk"},
 }

@@ -52,6 +52,7 @@ WHO_MAY = {
     f"GET {CONSOLE}/plans": READERS,
     f"GET {CONSOLE}/plans/{{version}}": READERS,
     f"GET {CONSOLE}/plans/{{version}}/{{name}}": READERS,
+    f"GET {CONSOLE}/situation-report": READERS,
     f"GET {CONSOLE}/calls": READERS,
     f"POST {CONSOLE}/addresses": READERS,
     f"POST {CONSOLE}/actions": {"operator"},

@@ -1,84 +1,55 @@
-// What needs attention, most urgent first.
+// What needs attention, in order of harm.
 
 import { button, collapsibleList, fill, h } from "./dom.js";
 import { feedsAttention } from "./feeds.js";
-import { capital, count, people, planText, time } from "./format.js";
-import { plannerFor, PLANNERS } from "./planners.js";
+import { capital, count, people, planText, time, when } from "./format.js";
+import { NOTICES } from "./notices.js";
+import { plannerFor } from "./planners.js";
+import { REASONS } from "./registry.js";
 
+// Within a rank, the item with the most `people` comes first. The rank "people" is for all that
+// leaves people without help, or would bring it to them.
 const RANKS = {
-  urgent: ["alarm", "failure", "lives_unserved", "lives_late", "cut_off", "shortages", "stranded"],
-  warning: ["refused", "repairs", "unserved", "late", "unmatched", "rejected", "silent", "other"],
+  urgent: ["alarm", "failure", "lives_unserved", "lives_late", "lives_waiting", "people"],
+  warning: ["stranded", "refused", "late", "unmatched", "rejected", "silent", "other"],
   note: ["proposals", "background"],
 };
 const ORDER = Object.values(RANKS).flat();
 const levelOf = (rank) => Object.keys(RANKS).find((level) => RANKS[level].includes(rank));
-const NOTICES = {
-  alarm: null, // Each has an item of its own, with a button.
-  planner_failed: { title: "A planner has failed", rank: "failure" },
-  unplaced_calls: {
-    title: "Calls are not on the map",
-    rank: "lives_unserved",
-    action: { label: "Place them", run: ({ page }) => page.tabs.open("Calls") },
-  },
-  stranded_vehicles: { title: "Vehicles are stranded", rank: "stranded" },
-  override_refused: { title: "An override cannot be honoured", rank: "refused" },
-  edit_not_applied: { title: "An edit cannot be applied yet", rank: "refused" },
-  not_in_matrix: { title: "No distances are known" },
-  unmatched_reports: { title: "Reports that match nothing on the map", rank: "unmatched" },
-  silent_vehicles: { title: "Vehicles have gone silent", rank: "silent" },
-  off_map_vehicles: { title: "Vehicles are off the mapped roads", rank: "silent" },
-  waiting_for_roads: { title: "Vehicles wait for a road to reopen", rank: "late" },
-  bridges_spared: { title: "Bridges left open" },
-  off_the_roads: { title: "Too far from any road" },
-  unmatched_visits: { title: "Visits that match no stop" },
-  no_planner: { title: "A need that nothing plans for" },
-  assumed_demand: { title: "Demand is assumed", rank: "background" },
-  straight_lines: { title: "There is no road map", rank: "background" },
-};
-for (const planner of PLANNERS) Object.assign(NOTICES, planner.notices);
-const REASONS = {
-  road_closed: "waiting for a road to reopen",
-  too_far: "too far from a site",
-  capacity: "not enough capacity",
-  budget: "not enough budget",
-  no_vehicle: "no vehicle",
-  stock: "no stock",
-  staff: "not enough staff",
-  openings: "no more PODs can open today",
-  deadline: "not enough time",
-  override: "an operator's override",
-};
 const MOST_ROWS = 100;
 
 function unserved(view) {
   const keyOf = ({ need, reason }) => `${need} ${reason}`;
-  const groups = d3.nest().key(keyOf).entries(view.plan.unserved);
-  const items = groups.map(({ key, values: rows }) => {
-    const { need, reason } = rows[0];
+  return d3.nest().key(keyOf).entries(view.plan.unserved).map(({ key, values: rows }) => {
+    const [{ need, reason, detail }] = rows.sort((a, b) => b.people - a.people);
     const { needLabel, unservedRank } = plannerFor(need);
-    const [total, isCutOff] = [d3.sum(rows, (row) => row.people), reason === "cut_off"];
-    const title = isCutOff
+    const total = d3.sum(rows, (row) => row.people);
+    const title = reason === "cut_off"
       ? `${people(total)} cut off from ${needLabel}`
       : `${people(total)} without ${needLabel}: ${REASONS[reason] ?? reason}`;
-    const largest = rows.sort((a, b) => b.people - a.people).slice(0, MOST_ROWS);
+    const isShared = rows.every((row) => row.detail === detail && !row.blocked_by);
+    const largest = rows.length > MOST_ROWS && `The largest of ${count(rows.length, "place")}:`;
     return {
-      rank: unservedRank ?? (isCutOff ? "cut_off" : "unserved"),
+      rank: unservedRank ?? "people",
+      people: total,
+      reason,
       key,
       title,
-      total,
-      text: rows.length > MOST_ROWS && `The largest of ${count(rows.length, "place")}:`,
-      rows: largest.map((row) => ({
-        name: view.nameOf(row.place),
-        text: [people(row.people), ...(row.blocked_by ?? []).map(({ text }) => text)].join(". "),
-        target: view.targetOf(row.place),
+      text: [isShared && planText(detail), largest].filter(Boolean).join(" "),
+      rows: rows.slice(0, MOST_ROWS).map((row) => ({
+        ...view.unservedAt(row),
+        text: [people(row.people), ...(row.blocked_by ?? []).map(({ text }) => planText(text))]
+          .join(". "),
       })),
     };
   });
-  return items.sort((a, b) => b.total - a.total);
 }
 
-const repairs = ({ plan, incident }) => ({
-  rank: "repairs",
+/** It is ranked by the people that it would reach, but never above those who are cut off. */
+const repairs = ({ plan, incident }, cutOff) => ({
+  rank: "people",
+  level: "warning",
+  people: Math.min(d3.max(plan.repairs, (repair) => repair.people), cutOff),
   title: "Bridges to repair first",
   rows: plan.repairs.map(({ bridge, people: reached, places }) => ({
     name: incident.bridges.get(bridge)?.name ?? bridge,
@@ -87,12 +58,41 @@ const repairs = ({ plan, incident }) => ({
   })),
 });
 
-const notice = ({ kind, text }) => ({
-  rank: "other",
-  title: capital(kind.replaceAll("_", " ")),
-  text: planText(text),
-  ...NOTICES[kind],
-});
+/** Those who already wait for goods are among the unserved, so this is only a warning. */
+function stock(view) {
+  const isOutlet = ({ site }) => ["pod", "depot"].includes(view.site(site).kind);
+  const rows = view.plan.stock.filter((row) => isOutlet(row) && (row.people === 0 || row.runs_out));
+  rows.sort((a, b) => new Date(a.runs_out ?? 0) - new Date(b.runs_out ?? 0));
+  const state = ({ people: left, runs_out: end }) =>
+    end
+      ? `has rations for ${people(left)}, and runs out at ${when(end, view.plan.as_of)}`
+      : "empty";
+  return {
+    rank: "late",
+    title: `Stock runs out at ${count(rows.length, "site")}`,
+    key: "stock",
+    rows: rows.map((row) => view.siteRow(row.site, state(row))),
+  };
+}
+
+/** Notices of one kind share an item, unless each is about its own calls. */
+function notices(view) {
+  const shown = view.plan.notices.filter(({ kind }) => NOTICES[kind] !== null);
+  const keyOf = ({ kind, ids }) => (NOTICES[kind]?.listsCalls ? `${kind} ${ids}` : kind);
+  const callRow = (id) => ({ name: view.nameOf(id), target: view.targetOf(id) });
+  return d3.nest().key(keyOf).entries(shown).map(({ key, values }) => {
+    const [{ kind, ids }] = values;
+    const texts = values.map(({ text }) => planText(text));
+    return {
+      rank: "other",
+      key,
+      title: capital(kind.replaceAll("_", " ")),
+      ...(texts.length > 1 ? { rows: texts.map((text) => ({ text })) } : { text: texts[0] }),
+      ...(NOTICES[kind]?.listsCalls && { rows: ids.map(callRow) }),
+      ...NOTICES[kind],
+    };
+  });
+}
 
 const alarm = ({ text, ids: [id] }) => ({
   rank: "alarm",
@@ -111,17 +111,20 @@ const rejected = (status) => ({
 
 export function attentionItems(view, status) {
   const { plan } = view;
+  const groups = unserved(view);
+  const cutOff = groups.filter(({ reason }) => ["cut_off", "road_closed"].includes(reason));
   return [
     ...view.planners.flatMap((planner) => [...planner.alarms(plan[planner.name], view)]),
     ...plan.notices.filter(({ kind }) => kind === "alarm").map(alarm),
-    ...unserved(view),
-    repairs(view),
-    ...plan.notices.filter(({ kind }) => NOTICES[kind] !== null).map(notice),
+    ...groups,
+    repairs(view, d3.max(cutOff, (group) => group.people) ?? 0),
+    stock(view),
+    ...notices(view),
     ...(status ? [rejected(status), feedsAttention(status)] : []),
   ]
     .filter((item) => item.rows?.length !== 0)
-    .map((item) => ({ ...item, level: levelOf(item.rank) }))
-    .sort((a, b) => ORDER.indexOf(a.rank) - ORDER.indexOf(b.rank));
+    .map((item) => ({ level: levelOf(item.rank), people: 0, ...item }))
+    .sort((a, b) => ORDER.indexOf(a.rank) - ORDER.indexOf(b.rank) || b.people - a.people);
 }
 
 /** `operator` is given only where one may act. An item's `action` then gets a button. */
@@ -129,14 +132,14 @@ export function showAttention(parent, items, { select, operator }) {
   const entry = ({ title, key = title.replace(/[\d,]+/, ""), level, text, rows, action }) => {
     const nameOf = ({ name, target }) =>
       target ? button(name, () => select(target), "link", `${key} ${target.id}`) : h("b", name);
-    const line = (row) => h("li", nameOf(row), " ", h("span", row.text));
+    const line = (row) => h("li", row.name && nameOf(row), " ", h("span", row.text));
     return h(
       `li.item.${level}`,
       h("span.level", { role: "img", "aria-label": capital(level) }),
+      operator && action && button(action.label, () => action.run(operator), "plain", key),
       h("h2", title),
       text && h("p", text),
       rows && collapsibleList(key, rows.slice(0, MOST_ROWS).map(line), 3),
-      operator && action && button(action.label, () => action.run(operator), "plain", key),
     );
   };
   const none = h("p.empty", "Nothing needs attention.");

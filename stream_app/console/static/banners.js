@@ -1,7 +1,7 @@
 // Says whether what is on show can be trusted: live, stale, offline, earlier, or a what-if.
 
 import { button, byId, fill, h } from "./dom.js";
-import { dateTime, time, zone } from "./format.js";
+import { dateTime, duration, minutesBetween, time, zone } from "./format.js";
 import { adoptWhatIf } from "./what_if.js";
 
 const STALE_SECONDS = 30;
@@ -46,7 +46,9 @@ export function showBanners(page) {
   if (status) {
     const day = `Day ${incident.dayAt(status.now)} of ${incident.days}`;
     const clock = status.follows_events ? " · exercise clock" : "";
-    fill(byId("clock"), `${day} · ${dateTime(status.now)} ${zone(status.now)}${clock}`);
+    const minutes = page.live && minutesBetween(page.live.plan.as_of, status.now);
+    const age = page.live && ` · the plan is ${minutes < 1 ? "new" : `${duration(minutes)} old`}`;
+    fill(byId("clock"), `${day} · ${dateTime(status.now)} ${zone(status.now)}${clock}`, age);
   }
   const change = alternative?.question && button("Change", () => page.whatIf());
   const adopt = alternative?.question && button("Adopt", () => adoptWhatIf(page));

@@ -65,6 +65,11 @@ export class CallQueue {
     return this.#queue.calls.find((call) => call.id === id);
   }
 
+  #nameOf(id) {
+    const name = this.page.live.nameOf(id);
+    return name === id ? planText(`A call (${id})`) : name;
+  }
+
   #row(call, isAlike) {
     const { page } = this;
     const { id, position, urgency, merged } = call;
@@ -73,7 +78,7 @@ export class CallQueue {
       const open = () => this.#call(id) && form(page, this.#call(id), this.#queue.calls);
       return page.user.may_act && button(text, open, kind, `${text} ${id}`);
     };
-    const where = addressOf(call) ?? id;
+    const where = addressOf(call) ?? this.#nameOf(id);
     const hasOthers = this.#queue.calls.some((each) => each.id !== id && each.need === call.need);
     const isGrave = GRAVE.includes(urgency) || !position;
     const priority = ["urgent", "high"].includes(urgency) && `${capital(urgency)}: `;
@@ -98,7 +103,10 @@ export class CallQueue {
   #help({ position, vehicle, arrive, unserved, need }) {
     if (!position) return h("b.refused", "Not on the map, so nobody is sent yet.");
     const coming = vehicle &&
-      h("b", `${vehicle} arrives at ${when(arrive, this.page.status.now)}.`);
+      h(
+        "b",
+        `${this.page.live.vehicleName(vehicle)} is due at ${when(arrive, this.page.status.now)}.`,
+      );
     if (unserved) return [coming, " ", h("b.refused", planText(unserved))];
     if (coming) return coming;
     return ["pod", "shelter"].includes(need) ? "Counted at the nearest place." : "No vehicle yet.";

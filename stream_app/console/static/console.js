@@ -9,11 +9,11 @@ import { toast } from "./dialog.js";
 import { button, byId, fill, h, storedValue } from "./dom.js";
 import { filesFor } from "./files.js";
 import { Search } from "./search.js";
-import { duration, minutesBetween, preferences, when } from "./format.js";
+import { preferences } from "./format.js";
 import { MapView } from "./map.js";
 import { Operator } from "./operator.js";
 import { feedsInTrouble, feedTexts, showFeeds } from "./feeds.js";
-import { figuresOf, showChanges, showFigures, showZones, Tabs } from "./panels.js";
+import { figuresOf, headlinesOf, showChanges, showFigures, showZones, Tabs } from "./panels.js";
 import { PlanView } from "./plan_view.js";
 import { editButtons } from "./resources.js";
 import { incidents, Refusal, Service } from "./service.js";
@@ -21,6 +21,7 @@ import { signedIn } from "./sign_in.js";
 import { acceptDroppedFiles } from "./spreadsheet.js";
 import { Timeline } from "./timeline.js";
 import { account, toolbar } from "./toolbar.js";
+import { showTotals } from "./totals.js";
 import { askWhatIf } from "./what_if.js";
 
 const POLL_SECONDS = 1;
@@ -67,6 +68,7 @@ class ConsolePage {
     this.lowerTabs = new Tabs(byId("side"), {
       Changes: (panel) => this.shown && this.#showChanges(panel, select),
       Zones: (panel) => this.shown && showZones(panel, this.shown, this.map),
+      Totals: (panel) => this.shown && showTotals(panel, this.shown, this.#figures()[1], select),
       Crews: (panel) => this.live && this.crews.show(panel),
       Feeds: (panel) => this.status && showFeeds(panel, this.status),
     });
@@ -145,7 +147,7 @@ class ConsolePage {
       return showBanners(this);
     }
     const listed = (each) =>
-      JSON.stringify([each?.actions, each?.rejected, each && feedTexts(each)]);
+      JSON.stringify([each?.actions, each?.rejected, each?.headcounts, each && feedTexts(each)]);
     const hasNews = planData || listed(status) !== listed(this.status);
     [this.status, this.lostSince] = [status, null];
     if (planData) {
@@ -153,6 +155,7 @@ class ConsolePage {
       this.operator.announceRefusals(planData.plan);
     }
     if (!this.live) return showBanners(this);
+    this.live.headcounts = status.headcounts;
     if (hasNews) this.show(this.alternative);
     else this.#showClock();
     this.#fetchSummaries();
@@ -205,20 +208,17 @@ class ConsolePage {
     return !this.alternative || Boolean(this.alternative.question);
   }
 
+  /** The headline figures, and the rest. A what-if shows all, since any of them may differ. */
+  #figures() {
+    const { alternative, figures } = this;
+    if (alternative?.question) return [figures, []];
+    return headlinesOf([...(alternative ? [] : this.calls.figures()), ...figures]);
+  }
+
   /** Redraws the parts of the page that change as time passes, even with no new plan. */
   #showClock() {
     const { status, alternative } = this;
-    const { plan } = this.shown;
-    const minutes = minutesBetween(plan.as_of, status.now);
-    const age = {
-      label: "Plan's age",
-      value: minutes < 1 ? "New" : duration(minutes),
-      note: `no. ${plan.version}, as of ${when(plan.as_of, status.now)}`,
-    };
-    const figures = alternative?.question
-      ? this.figures
-      : [...(alternative ? [] : this.calls.figures()), ...this.figures, age];
-    showFigures(byId("figures"), figures, alternative?.baseline);
+    showFigures(byId("figures"), this.#figures()[0], alternative?.baseline);
     this.map.move(this.#isNow() ? status.positions : {});
     this.timeline.show(this.published.plan, status.now);
     showBanners(this);

@@ -40,9 +40,10 @@ export class Crews {
   }
 
   show(parent) {
+    const { live, map } = this.page;
     const row = (crew) => {
       const target = { kind: "vehicle", id: crew.vehicle };
-      const name = button(crew.vehicle, () => this.page.map.select(target), "link");
+      const name = button(live.vehicleName(target.id), () => map.select(target), "link");
       return h("li.item", h("h2", name), describe(crew), this.linkButton(target, "link"));
     };
     const crews = this.#crews.toSorted((a, b) => ORDER.indexOf(a.state) - ORDER.indexOf(b.state));

@@ -3,6 +3,7 @@
 import { latLonOf } from "./incident.js";
 import { button, collapsibleList, fill, h } from "./dom.js";
 import { capital, count, distance, duration, number, people, planText, when } from "./format.js";
+import { palletsText, shiftOf } from "./totals.js";
 
 const WORK = { pickup: "Pick up", dropoff: "Drop off" };
 const NEW_SHIFT = { rest: ", the crew rests", relief: ", a relief crew takes over" };
@@ -24,8 +25,8 @@ function needLine(need, view, link) {
     return [heading, planText(unserved.detail)];
   }
   if (!vehicle) return planner.describeNeed(need, view, link);
-  const driver = link(vehicle, { kind: "vehicle", id: vehicle });
-  return [`${when(stop.arrive, view.plan.as_of)} ${work(stop)}, by `, driver];
+  const driver = link(view.vehicleName(vehicle), { kind: "vehicle", id: vehicle });
+  return [`Due ${when(stop.arrive, view.plan.as_of)}: ${work(stop)}, by `, driver];
 }
 
 const stateOf = (isClosed) => ["State", isClosed ? "Closed" : "Not reported closed"];
@@ -33,10 +34,10 @@ const stateOf = (isClosed) => ["State", isClosed ? "Closed" : "Not reported clos
 const CARDS = {
   place({ id }, view, link) {
     const place = view.locate({ kind: "place", id });
-    if (!place) return { kind: "Request", title: id, lines: ["It needs nothing in this plan."] };
+    if (!place) return { kind: "Call", title: "A call", lines: ["It needs nothing in this plan."] };
     const lines = (place.needs ?? []).map((need) => needLine(need, view, link));
     return {
-      kind: place.isRequest ? "Request" : place.isZone ? "Zone" : "Place",
+      kind: place.isRequest ? "Call" : place.isZone ? "Zone" : "Place",
       title: place.name,
       facts: [
         place.zone && ["Zone", place.zone],
@@ -51,6 +52,8 @@ const CARDS = {
     const calls = view.stops()
       .filter(({ stop }) => stop.at === id && stop.action !== "return")
       .sort((a, b) => new Date(a.stop.arrive) - new Date(b.stop.arrive));
+    const stock = view.plan.stock.find((row) => row.site === id);
+    const counted = view.headcounts?.[id];
     const unused = ["pod", "shelter"].includes(site.kind) ? [["State", "Not in the plan"]] : [];
     return {
       kind: site.kind === "pod" ? "POD site" : capital((site.kind ?? "site").replace("_", " ")),
@@ -58,6 +61,10 @@ const CARDS = {
       facts: [
         ...(site.closed ? [["State", "Reported closed"]] : (site.facts ?? unused)),
         !site.facts && site.capacity && ["Capacity", number(site.capacity)],
+        counted !== undefined && ["Served today", `${people(counted)}, as counted there`],
+        stock?.people !== undefined && ["Rations for", people(stock.people)],
+        stock && !site.isSupplied && ["Pallets", palletsText(stock.pallets)],
+        stock?.runs_out && !site.isSupplied && ["Runs out", when(stock.runs_out, view.plan.as_of)],
         site.zone && ["Zone", site.zone],
       ],
       lines: [
@@ -71,21 +78,26 @@ const CARDS = {
     const [route, vehicle] = [view.routes.get(id), view.incident.vehicles.get(id)];
     const [stops, now] = [route?.stops.slice(1) ?? [], view.plan.as_of];
     const seen = positions[id] ? 1000 * positions[id][2] : route?.reported;
+    const shift = shiftOf(view, id);
     return {
       kind: `${capital(vehicle?.job ?? route?.job ?? "extra")} vehicle`,
-      title: id,
+      title: view.vehicleName(id),
       facts: [
-        ["Route", stops.length ? `${count(stops.length, "stop")}, ${distance(route.km)}` : "None"],
+        [
+          "Still to do",
+          stops.length ? `${count(stops.length, "stop")}, ${distance(route.km)}` : "Nothing",
+        ],
         vehicle &&
         ["Aboard", `${number(route?.stops[0].people ?? 0)} of ${number(vehicle.capacity)}`],
         ["Last seen", seen ? when(seen, now) : "Never"],
+        shift && ["Shift", `${when(shift.began, now)} to ${when(shift.ends, now)}`],
         route?.waits_until && ["Waits for a road until", when(route.waits_until, now)],
         route?.delay_minutes > 0 && ["Delay", duration(route.delay_minutes)],
       ],
       lines: stops.map((stop, at) => {
         const target = view.stopTarget(stop);
         const name = link(view.nameOf(stop.at, target?.kind), target);
-        return [`${at + 1}. ${when(stop.arrive, now)} `, name, ` ${work(stop)}`];
+        return [`${at + 1}. Due ${when(stop.arrive, now)} `, name, ` ${work(stop)}`];
       }),
     };
   },
@@ -121,7 +133,8 @@ export function showDetails(parent, target, view, { positions, select, extras })
     to ? button(name, () => select(to), "link", `${to.kind} ${to.id}`) : name;
   const { kind, title, facts = [], lines = [] } = CARDS[target.kind](target, view, link, positions);
   const close = { "aria-label": "Close the details", "data-key": "close" };
-  const showsId = target.id && target.id !== title && !title.endsWith(`(${target.id})`);
+  // Reports and spreadsheets name things by id, so a card is the one place that shows it.
+  const showsId = target.id && !title.replace(/\)$/, "").endsWith(target.id);
   const fact = ([name, value]) => [h("dt", name), h("dd", value)];
   const rows = lines.slice(0, 100).map((line) => h("li", line));
   fill(

@@ -6,7 +6,9 @@ const whole = numbers({ maximumFractionDigits: 0 });
 const oneDecimal = numbers({ maximumFractionDigits: 1 });
 const abbreviated = numbers({ notation: "compact", maximumFractionDigits: 1 });
 const precise = numbers({ maximumSignificantDigits: 3 });
+const LONGEST_CALL_ID = 12;
 let clocks;
+let namesOf = () => [];
 
 export const preferences = { units: "km" };
 
@@ -51,9 +53,20 @@ export const distance = (km) =>
     ? `${oneDecimal.format(km / KM_A_MILE)} mi`
     : `${oneDecimal.format(km)} km`;
 
-/** A sentence from a plan, in the reader's units and without the id of its event. */
+/** `lookUp` gives the names that are enough to tell an id from all others. */
+export const useNames = (lookUp) => (namesOf = lookUp);
+
+/** Drops an id in brackets if the name before it is enough, or if nobody could say it aloud. */
+function withoutId(whole, id, at, text) {
+  const before = text.slice(0, at);
+  const isOfLongCall = id.length > LONGEST_CALL_ID && /call( near [^()]*)?$/i.test(before);
+  const isNamed = namesOf(id).some((name) => before.endsWith(name));
+  return isNamed || isOfLongCall || id.startsWith("operator-") ? "" : whole;
+}
+
+/** A sentence from a plan, in the reader's units and without needless ids. */
 export function planText(text) {
-  const plain = text.replace(/ \(event .*\)\./, ".");
+  const plain = text.replace(/ \(event .*\)\./, ".").replace(/ \(([^()]+)\)/g, withoutId);
   if (preferences.units !== "miles") return plain;
   const converted = (digits) => distance(Number(digits.replaceAll(",", "")));
   return plain.replace(

@@ -1,6 +1,6 @@
 // An incident's places, sites and roads. Each has x and y: Web Mercator, from 0 to 1.
 
-import { preferences, useZone } from "./format.js";
+import { preferences, useNames, useZone } from "./format.js";
 import { plannerFor } from "./planners.js";
 
 function unpacked(text) {
@@ -24,6 +24,9 @@ export class Incident {
     this.places = this.#located(data.places);
     this.sites = this.#located(data.sites);
     this.bridges = this.#located(data.bridges);
+    const tables = [this.places, this.sites, this.bridges];
+    // A name that others share has its id added already, so it is never found before that id.
+    useNames((id) => tables.flatMap((table) => table.get(id)?.name ?? []));
     this.vehicles = new Map(data.vehicles.map((row) => [row.id, row]));
     this.planners = data.planners.map(plannerFor);
     /** The planners that have vehicles. */

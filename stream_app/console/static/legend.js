@@ -35,7 +35,7 @@ function layersOf(incident) {
   const openBridge = sampleOf(symbols.disc, 2.5, "#5b6877");
   const shared = [
     planners.some(({ needSymbol }) => !needSymbol)
-      ? layer("places", "Need: blue served, orange not", sampleOf(symbols.place, 8, 0.7))
+      ? layer("places", "Need: blue is planned for, orange not", sampleOf(symbols.place, 8, 0.7))
       : layer("places", "Places", sampleOf(symbols.disc, 2, "#9aa5b1")),
     layer("cutOff", "Cut off", cutOffSample),
     layer("pod", "PODs by load; dashed if proposed", siteSample("pod", "open", 0.6), has("pod")),
@@ -45,7 +45,7 @@ function layersOf(incident) {
     ...incident.fleets.map(fleetLayer),
     layer("closures", "Closed bridges, roads and sites", sampleOf(symbols.closure, 5)),
     layer("unused", "Unused sites", unusedSite, has("pod", "shelter")),
-    layer("bridges", "Open bridges", openBridge, bridges.size > 0),
+    { ...layer("bridges", "Open bridges", openBridge, bridges.size > 0), startsHidden: true },
     layer("roads", "Roads", lineSample("#b3b9bd", 2), roads.ids.length > 0),
     layer("names", "Names", nameSample),
   ];
@@ -54,6 +54,9 @@ function layersOf(incident) {
   const after = ({ name }) => own.filter((each) => each.after === name);
   return shared.flatMap((each) => (each.isUsed ? [each, ...after(each)] : after(each)));
 }
+
+export const hiddenAtFirst = (incident) =>
+  new Set(layersOf(incident).filter((each) => each.startsHidden).map(({ name }) => name));
 
 /** Makes the map's key. It keeps the names of the switched-off layers in the set `hidden`. */
 export function legend(incident, hidden, redraw, open = innerWidth >= 1200) {

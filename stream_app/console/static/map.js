@@ -5,7 +5,7 @@ import { CanvasLayer } from "./canvas.js";
 import { showDetails } from "./details.js";
 import { h, iconButton } from "./dom.js";
 import { preferences } from "./format.js";
-import { legend } from "./legend.js";
+import { hiddenAtFirst, legend } from "./legend.js";
 import { drawPlan, drawRoads, drawVehicles, siteLayer } from "./drawing.js";
 
 const REACH_PIXELS = matchMedia("(pointer: coarse)").matches ? 14 : 7;
@@ -25,7 +25,7 @@ export class MapView {
   /** While something is being drawn, its `click` and `cancel` take the place of selecting. */
   tool = null;
   #drawn = { plan: [], vehicles: [] };
-  #hidden = new Set(["bridges"]);
+  #hidden;
   #isUntouched = true;
 
   /** `extras` is a function that returns more content for a target's card. */
@@ -41,6 +41,7 @@ export class MapView {
     const side = (axis) =>
       d3.max(spots, (spot) => spot[axis]) - d3.min(spots, (spot) => spot[axis]);
     this.extent = Math.max(Math.sqrt(side("x") * side("y")), (side("x") + side("y")) / 4, 1e-5);
+    this.#hidden = hiddenAtFirst(incident);
     this.shows = (layer) => !this.#hidden.has(layer);
 
     this.frame = h("div.map", { role: "application", "aria-label": HELP });

@@ -60,6 +60,19 @@ export class Operator {
     openForm("Clear the alarm", content, "Clear", clear);
   }
 
+  writeNote() {
+    const about = "It goes in the situation report, and changes no plan. Viewers can read it, so " +
+      "leave out callers' details.";
+    const limits = { name: "text", required: true, maxlength: 1000, rows: 5 };
+    const text = h("label.field", "Note", h("textarea", limits));
+    const save = async ({ by, text }) => {
+      await this.send([{ type: "shift_note", text }], by);
+      toast("The note is saved. It is listed under Actions.");
+    };
+    const content = [h("p", about), text, nameField(this.page.user)];
+    openForm("A note for the next shift", content, "Save", save);
+  }
+
   siteButton({ id: site, name }, verb, action, effect) {
     return button(verb, () => this.confirm(`${verb} ${name}`, effect, verb, [{ action, site }]));
   }
@@ -69,7 +82,7 @@ export class Operator {
     const time = ({ event }) => h("h2", when(event.time, now));
     const row = (action) => h("li.item", time(action), h("p", this.#summary(action)));
     const none = [
-      "No overrides, edits or reports from operators yet.",
+      "No overrides, edits, reports or notes from operators yet.",
       this.page.user.may_act && " Select something on the map to act on it.",
     ];
     fill(parent, actions.length ? h("ol.items", actions.map(row)) : h("p.empty", none));
@@ -116,7 +129,9 @@ export class Operator {
       const options = [...view.incident.vehicles.values()]
         .filter(({ job }) => job === planner.name)
         .sort((a, b) => view.routes.has(b.id) - view.routes.has(a.id))
-        .map(({ id }) => [id, view.routes.has(id) ? id : `${id}, with no route`]);
+        .map((
+          { id },
+        ) => [id, view.vehicleName(id) + (view.routes.has(id) ? "" : ", with no route")]);
       const [title, effect] = [`Pin the stop at ${place.name}`, "Only this vehicle makes it."];
       const vehicle = choice("Vehicle", "vehicle", options);
       this.confirm(title, effect, "Pin", [{ action: "pin_stop", at: id }], vehicle);
@@ -124,10 +139,11 @@ export class Operator {
     return planner && button("Pin to a vehicle", pin);
   }
 
-  #forVehicle(vehicle) {
+  #forVehicle(vehicle, view) {
     const effect = "Its work goes to other vehicles until this is undone.";
     const override = { action: "take_out_vehicle", vehicle };
-    const takeOut = () => this.confirm(`Take ${vehicle} out`, effect, "Take out", [override]);
+    const title = `${view.vehicleName(vehicle)}: take it out of service`;
+    const takeOut = () => this.confirm(title, effect, "Take out", [override]);
     return !this.isInForce(override.action, "vehicle", vehicle) && button("Take out", takeOut);
   }
 
@@ -175,9 +191,10 @@ export class Operator {
     const refusal = this.page.live.plan.notices.find((notice) => notice.event === event.id);
     const about = { "data-key": event.id, "aria-label": `Undo: ${text}` };
     const undoButton = h("button.link", { ...about, onclick: () => this.#undo([action]) }, "Undo");
+    const quoted = event.reason ?? event.text;
     return [
-      refusal ? [h("b.refused", "Not honoured: "), planText(refusal.text)] : `${text}.`,
-      event.reason && h("q", event.reason),
+      refusal ? [h("b.refused", "Not honoured: "), planText(refusal.text)] : `${planText(text)}.`,
+      quoted && h("q", quoted),
       undo && this.page.user.may_act && [" ", undoButton],
     ];
   }

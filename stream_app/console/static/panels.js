@@ -2,7 +2,11 @@
 
 import { bar, button, collapsibleList, fill, h, table } from "./dom.js";
 import { amount, count, number, percent, planText, when } from "./format.js";
-import { plannerFor } from "./planners.js";
+import { sumsBy } from "./plan_view.js";
+import { plannerFor, PLANNERS } from "./planners.js";
+
+const MOST_HEADLINES = 7;
+const MOST_PLACES = 100;
 
 export function figuresOf(view) {
   const { plan } = view;
@@ -21,15 +25,23 @@ export function figuresOf(view) {
     byNeed.length > 1 && byNeed.join(", "),
     places > 0 && `in ${count(places, "place")}`,
     plan.notices.some(({ kind }) => kind === "unplaced_calls") && "besides the unplaced",
-    "nobody is left out",
+    "all are planned for",
   ].find(Boolean);
   const unserved = { label: "Unserved", value: sum(plan.unserved), note, alarming: places > 0 };
   const [first, ...others] = own.map((figures) => figures[0]);
-  const lesser = own.flatMap((figures) => figures.slice(1));
+  const lesser = d3.range(1, d3.max(own, ({ length }) => length) ?? 0)
+    .flatMap((rank) => own.map((figures) => figures[rank]));
   const hurt = plan.evacuation ? 0 : unservedBy(plannerFor("evacuation"));
   const casualties = hurt > 0 &&
     { label: "Casualties waiting", value: hurt, note: "no ambulance is planned", alarming: true };
   return [first, casualties, unserved, ...others, ...lesser].filter(Boolean);
+}
+
+/** Splits the figures into those that head the page, and the rest. No alarming one is hidden. */
+export function headlinesOf(figures) {
+  const room = MOST_HEADLINES - figures.filter(({ alarming }) => alarming).length;
+  const rest = figures.filter(({ alarming }) => !alarming).slice(Math.max(room, 1));
+  return [figures.filter((figure) => !rest.includes(figure)), rest];
 }
 
 /** With `baseline`, each figure also says how it differs from that. */
@@ -50,23 +62,29 @@ export function showFigures(parent, figures, baseline) {
   fill(parent, figures.map(tile));
 }
 
+/** An incident with no zones gets its places listed instead. */
 export function showZones(parent, view, map) {
-  const sections = view.planners.map((planner) => {
+  const hasZones = [...view.incident.places.values()].some(({ zone }) => zone);
+  const withNeed = (each) => view.planners.includes(each) || view.needsOf(each.name).length > 0;
+  const sections = PLANNERS.filter(withNeed).map((planner) => {
     const { name, servedLabel } = planner;
+    const byPlace = !hasZones && planner.unservedKind === "place";
     const known = planner.zones(view.plan[name], view);
     if (!known) return h("p.empty", `${planner.title}: no figures by zone.`);
-    const zones = known.filter(({ demand }) => demand > 0);
+    const sums = byPlace ? sumsBy(view.needsOf(name), ({ place }) => place.id) : known;
+    const zones = sums.filter(({ demand }) => demand > 0);
     zones.sort((a, b) => a.served / a.demand - b.served / b.demand || b.demand - a.demand);
-    const rows = zones.map(({ zone, demand, served }) => [
-      button(zone, () => map.showZone(zone), "link", `${name} ${zone}`),
+    const show = (id) => (byPlace ? map.select({ kind: "place", id }) : map.showZone(id));
+    const rows = (byPlace ? zones.slice(0, MOST_PLACES) : zones).map(({ zone, demand, served }) => [
+      button(byPlace ? view.nameOf(zone) : zone, () => show(zone), "link", `${name} ${zone}`),
       number(demand),
       h("span.share", bar(served / demand), percent(served, demand)),
     ]);
-    const heading = h("h2", `${servedLabel}, worst first`);
-    return rows.length > 0 && [heading, table(["Zone", "In need", "Share"], rows)];
+    const order = rows.length < zones.length ? `the worst ${rows.length}` : "worst first";
+    const header = [byPlace ? "Place" : "Zone", "In need", "Planned for"];
+    return rows.length > 0 && [h("h2", `${servedLabel}, ${order}`), table(header, rows)];
   });
-  const none = "No zone has anyone in need. Zones come from the zone column of places.csv.";
-  fill(parent, sections.some(Boolean) ? sections : h("p.empty", none));
+  fill(parent, sections.some(Boolean) ? sections : h("p.empty", "No need is on the map yet."));
 }
 
 function targetOf({ vehicle, place, site }, view) {

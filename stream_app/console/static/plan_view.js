@@ -1,11 +1,23 @@
 // Joins one plan to the incident: what the map and the panels show.
 
+import { capital, planText } from "./format.js";
 import { partOfLine } from "./incident.js";
 import { plannerFor } from "./planners.js";
 
 const AT_PEOPLE = new Set(["deliver", "pickup"]);
 
+/** The `demand` and `served` of the needs that have each key, which is given as `zone`. */
+export const sumsBy = (needs, keyOf) =>
+  d3.nest().key(keyOf).entries(needs).map(({ key, values }) => ({
+    zone: key,
+    demand: d3.sum(values, ({ people }) => people),
+    served: d3.sum(values, ({ people, unserved }) => (unserved ? 0 : people)),
+  }));
+
 export class PlanView {
+  /** By site: the people that it has counted today. It is known only for the live plan. */
+  headcounts = null;
+
   constructor(incident, data) {
     this.incident = incident;
     this.data = data;
@@ -35,7 +47,20 @@ export class PlanView {
   nameOf(id, kind = "place") {
     const { places, sites } = this.incident;
     const [first, second] = kind === "site" ? [sites, places] : [places, sites];
-    return (first.get(id) ?? second.get(id))?.name ?? (id || "No zone");
+    const call = this.data.names[id];
+    return (first.get(id) ?? second.get(id))?.name ??
+      (call ? capital(planText(call)) : this.incident.vehicles.get(id)?.name ?? id);
+  }
+
+  vehicleName(id) {
+    return this.incident.vehicles.get(id)?.name ?? `Vehicle ${id}`;
+  }
+
+  /** The `name` and `target` of an unserved row, whose `place` may be a zone or a site. */
+  unservedAt({ need, place: id }) {
+    const kind = plannerFor(need).unservedKind;
+    if (kind === "site") return this.siteRow(id);
+    return { name: kind === "zone" ? id || "No zone" : this.nameOf(id), target: this.targetOf(id) };
   }
 
   /** Returns a row about a site, for an item of the Attention list. */
@@ -108,18 +133,18 @@ export class PlanView {
     }
   }
 
+  /** A planner's needs on the map, each with its place. */
+  needsOf(name) {
+    return [...this.places.values()].flatMap((place) =>
+      place.needs.filter(({ planner }) => planner.name === name).map((need) => ({ ...need, place }))
+    );
+  }
+
   /** Sums a planner's needs by zone. Returns null if it does not map the people it serves. */
   needsByZone(name, section) {
-    const needs = [...this.places.values()].flatMap(({ zone, needs }) =>
-      needs.filter(({ planner }) => planner.name === name).map((need) => ({ ...need, zone }))
-    );
-    if (section.served > 0 && needs.every(({ unserved }) => unserved)) return null;
-    const zones = d3.nest().key(({ zone }) => zone).entries(needs.filter(({ zone }) => zone));
-    return zones.map(({ key: zone, values }) => ({
-      zone,
-      demand: d3.sum(values, ({ people }) => people),
-      served: d3.sum(values, ({ people, unserved }) => (unserved ? 0 : people)),
-    }));
+    const needs = this.needsOf(name);
+    if (section?.served > 0 && needs.every(({ unserved }) => unserved)) return null;
+    return sumsBy(needs, ({ place }) => place.zone || "No zone");
   }
 
   /** Adds a need at each stop of one job where people get a delivery or are picked up. */
@@ -150,7 +175,7 @@ export class PlanView {
     if (!this.places.has(id)) {
       const known = this.incident.places.get(id);
       if (!known && !position) return;
-      const request = { id, name: id, zone: this.data.zones[id], isRequest: true };
+      const request = { id, name: this.nameOf(id), zone: this.data.zones[id], isRequest: true };
       this.#addPlace(known ?? { ...request, ...this.incident.project(...position) });
     }
     const place = this.places.get(id);

@@ -14,8 +14,8 @@ const none = () => [];
 const defaults = ({ name, title, demandNeeds }) => ({
   /** Ends the sentence "40 people without…". */
   needLabel: title.toLowerCase(),
-  /** Names the people served, over a figure, a chart or a table of zones. */
-  servedLabel: `${title}: served`,
+  /** Names the people who are planned for, over a figure, a chart or a table of zones. */
+  servedLabel: `${title}: planned`,
   /** The label of each setting that a what-if may change. */
   settingLabels: { budget: `Budget for ${name}` },
   /** For each table of its display.py: a label, and what the CSV file holds. */
@@ -27,12 +27,15 @@ const defaults = ({ name, title, demandNeeds }) => ({
   },
   /** The `demand` and `served` of each `zone`, or null if they are not known. */
   zones: (section, view) => view.needsByZone(name, section),
-  /** (section, view): items for the Attention list. Each has a `rank` from attention.js. */
+  /** (section, view): items for the Attention list. Each has a `rank` from attention.js,
+   * and the number of `people` that it is about. */
   alarms: none,
   /** The `title` and `rank` of each kind of notice, or null if an alarm says the same. */
   notices: {},
-  /** The rank of all its unserved people, in place of one that depends on the reason. */
+  /** The rank of all its unserved people, if it is not "people". */
   unservedRank: null,
+  /** What the `place` of its unserved rows is: a "place" (or a call), a "site" or a "zone". */
+  unservedKind: "place",
 
   /** Puts the people whom it serves on the map. */
   addServed: (_section, view) => view.addRouteStops(name),
@@ -50,7 +53,7 @@ const defaults = ({ name, title, demandNeeds }) => ({
 
   /** A card's text for a need that is served without a vehicle. `link(text, target)` links. */
   describeNeed(need, _view, _link) {
-    return `${people(need.people)} will have ${this.needLabel}.`;
+    return `${capital(this.needLabel)}: planned for ${people(need.people)}.`;
   },
   /** (section, id, view, link): more lines for a site's card. */
   siteLines: none,

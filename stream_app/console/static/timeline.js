@@ -1,4 +1,4 @@
-// Served against demand over time, and the slider over earlier plans.
+// The people planned for, against demand, over time, and the slider over earlier plans.
 
 import { axes, MARGIN, whenResized } from "./chart.js";
 import { button, h, iconButton, picker } from "./dom.js";
@@ -8,12 +8,23 @@ import { plannerFor } from "./planners.js";
 const HOUR = 3600000;
 const instant = (summary) => (summary.instant ??= Date.parse(summary.as_of));
 
+const hasNeed = ({ needs }, name) => needs[name]?.[0] > 0;
+
+function summaryOf(plan, { planners }) {
+  const ran = planners.map(({ name }) => name).filter((name) => plan[name]);
+  const needs = ran.map((name) => [name, [plan[name].demand, plan[name].served]]);
+  return { version: plan.version, as_of: plan.as_of, needs: Object.fromEntries(needs) };
+}
+
 export class Timeline {
   /** The summary of every plan, for the chart. */
   summaries = [];
   /** The summaries that the slider stops at: all, unless a report holds only some plans. */
   stops = this.summaries;
   #shown = null;
+  /** The summary of the plan on show, which is charted until the others have loaded. */
+  #latest = null;
+  #isNeedChosen = false;
 
   /** `choose` gets a version, or null for the slider's end. */
   constructor(parent, incident, choose) {
@@ -51,7 +62,7 @@ export class Timeline {
     if (!planners.some(({ name }) => name === this.need)) this.need = planners[0].name;
     const options = planners.map(({ name, servedLabel }) => [name, servedLabel]);
     const chartNeed = (need) => {
-      this.need = need;
+      [this.need, this.#isNeedChosen] = [need, true];
       this.draw();
     };
     this.needPicker.replaceChildren(
@@ -62,6 +73,7 @@ export class Timeline {
   /** `plan` is the one on show, and `now` the end of the axis. */
   show(plan, now) {
     this.#shown = plan;
+    this.#latest = plan.needs ? plan : summaryOf(plan, this.incident);
     this.now = Date.parse(now);
     this.caption.textContent = `Plan ${plan.version} · ${dateTime(plan.as_of)}`;
     this.slider.setAttribute("aria-valuetext", this.caption.textContent);
@@ -78,13 +90,19 @@ export class Timeline {
   }
 
   draw() {
-    const { summaries, need } = this;
-    if (!summaries.length || !this.#shown) return;
+    if (!this.#latest) return;
+    const isLoaded = this.summaries.length >= this.#latest.version;
+    const every = isLoaded ? this.summaries : [...this.summaries, this.#latest];
+    this.#followNeed(every);
+    const { need } = this;
+    // The chart begins with the first need, or else a quiet night would fill most of it.
+    const isNeeded = (summary) => Object.keys(summary.needs).some((each) => hasNeed(summary, each));
+    const summaries = every.slice(Math.max(every.findIndex(isNeeded), 0));
     const first = instant(summaries[0]);
     const newest = instant(summaries.at(-1));
     // The newest plan gets some width, though no time has passed since it.
     const last = Math.max(this.now, newest + 0.04 * (newest - first), first + 60000);
-    const points = this.#pointPerPixel(first, last);
+    const points = this.#pointPerPixel(summaries, first, last);
     const { svg, x, y } = axes(this.frame, {
       label: `${plannerFor(need).servedLabel}, against the people in need, over time`,
       xDomain: [first, last],
@@ -96,8 +114,12 @@ export class Timeline {
       svg.append("path").attr({ class: kind, d: area.y0(low).y1(high)(points) });
     addArea("unserved", ({ served }) => y(served), ({ demand }) => y(demand));
     addArea("served", y(0), ({ served }) => y(served));
-    const isLast = this.#shown.version >= this.stops.at(-1).version;
-    const at = isLast ? last : Date.parse(this.#shown.as_of);
+    if (!points.some(({ demand }) => demand)) {
+      const middle = { x: x((first + last) / 2), y: d3.mean(y.range()) };
+      svg.append("text").attr({ class: "nothing", ...middle }).text("No such need is reported yet");
+    }
+    const isLast = this.#shown.version >= (this.stops.at(-1)?.version ?? 0);
+    const at = isLast ? last : Math.max(Date.parse(this.#shown.as_of), first);
     const cursor = { class: "cursor", x1: x(at), x2: x(at), y1: y.range()[0], y2: MARGIN.top - 4 };
     if (!isLast) svg.append("line").attr(cursor);
     this.origin = first;
@@ -105,10 +127,19 @@ export class Timeline {
     if (!this.slider.matches(":active")) this.slider.value = at - first;
   }
 
+  /** Until the user chooses, the chart is of the first planner that has had anyone in need. */
+  #followNeed(summaries) {
+    const isNeeded = ({ name }) => summaries.some((summary) => hasNeed(summary, name));
+    const { name } = this.incident.planners.find(isNeeded) ?? {};
+    if (this.#isNeedChosen || !name || name === this.need) return;
+    this.need = name;
+    this.useIncident(this.incident);
+  }
+
   /** Returns the chart's points: one for each pixel of width, from the last plan in it. */
-  #pointPerPixel(first, last) {
+  #pointPerPixel(summaries, first, last) {
     const pixels = new Map();
-    for (const summary of this.summaries) {
+    for (const summary of summaries) {
       const [demand, served] = summary.needs[this.need] ?? [0, 0];
       const at = instant(summary);
       const pixel = Math.round((this.frame.clientWidth * (at - first)) / (last - first));

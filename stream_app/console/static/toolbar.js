@@ -9,9 +9,6 @@ import { preferences } from "./format.js";
 import { showResources } from "./resources.js";
 import { session } from "./service.js";
 
-const HOW_TO_REPORT =
-  "Click the map where it happened, or find the place, and choose “File a report”.";
-
 function searchBox({ search, map }) {
   const onsubmit = async (event) => {
     event.preventDefault();
@@ -34,12 +31,11 @@ function searchBox({ search, map }) {
   return form;
 }
 
-function report(page) {
-  const { selected } = page.map;
-  page.showVersion(null);
-  const isPlaced = selected && selected.kind !== "vehicle" && page.live.locate(selected);
-  if (isPlaced) page.operator.report(selected);
-  else toast(HOW_TO_REPORT);
+/** The address is set at the click, since the units may have changed by then. */
+function situationReport({ service }) {
+  const address = () => `${service.base}/situation-report?units=${preferences.units}`;
+  const onclick = ({ target }) => void (target.href = address());
+  return h("a.plain", { href: address(), target: "_blank", onclick }, "Situation report");
 }
 
 export function account({ name, may_act }) {
@@ -61,11 +57,12 @@ export function toolbar(page, incidents) {
     searchBox(page),
     page.user.may_act && [
       button("Take a call", () => page.live && takeCall(page)),
-      button("Report", () => report(page)),
       button("Draw a closure", () => drawClosure(page)),
       button("Resources", () => showResources(page)),
       button("What if…", () => page.whatIf()),
+      button("Write a note", () => page.operator.writeNote()),
     ],
+    situationReport(page),
     button("Print or export", () => offerFiles(page.service, page.published)),
     picker("Units", pairs(["km", "miles"]), preferences.units, useUnits),
     incidents.length > 1 && picker("Incident", pairs(incidents), page.incident.id, openIncident),

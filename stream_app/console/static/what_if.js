@@ -32,7 +32,9 @@ export function askWhatIf({ service, incident, search }, { closures = [], values
     ),
     h("label.field", ANOTHER_CLOSURE, search.input("another", CLOSABLE)),
     Object.entries(incident.what_if_settings).map(([name, now]) => {
-      const label = `${settingLabel(name)} (now ${now === null ? "no limit" : amount(now)})`;
+      const [planner, key] = name.split(".");
+      const unit = key === "budget" ? `, in ${incident.cost_units[planner]}` : "";
+      const label = `${settingLabel(name)}${unit} (now ${now === null ? "no limit" : amount(now)})`;
       return optional(label, name, { step: "any" });
     }),
     incident.fleets.map(({ name, title }) =>

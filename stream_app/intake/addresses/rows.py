@@ -6,7 +6,7 @@ from pathlib import Path
 from schemas.feeds import FileSettings
 from stream_app.errors import BadInputError
 from stream_app.intake.addresses.gazetteer import Gazetteer
-from stream_app.intake.addresses.geocoder import Geocoder
+from stream_app.intake.addresses.geocoder import Geocoder, Match
 from stream_app.intake.addresses.lookup import is_extract
 from stream_app.intake.addresses.stored_gazetteer import gazetteer_of
 from stream_app.intake.explain import ColumnError, quote
@@ -29,10 +29,14 @@ class RowLocator:
         )
 
     def position_of(self, address: str) -> dict[str, float]:
-        """Returns `lat` and `lon`. No operator watches a folder, so an unsure match is an error."""
-        candidates, is_sure = self._geocoder.find(address)
-        if is_sure:
-            return {"lat": candidates[0].lat, "lon": candidates[0].lon}
-        near = "; ".join(f"{each.label} at {each.lat}, {each.lon}" for each in candidates[:3])
-        problem = f"has no sure match on the map, which has {near}" if near else "is not on the map"
-        raise ColumnError(f"column address: {quote(address)} {problem}. Give its lat and lon")
+        return sure_position(address, self._geocoder.find(address))
+
+
+def sure_position(address: str, match: Match) -> dict[str, float]:
+    """Returns `lat` and `lon`. A row has no queue to wait in, so an unsure match is an error."""
+    candidates, is_sure = match
+    if is_sure:
+        return {"lat": candidates[0].lat, "lon": candidates[0].lon}
+    near = "; ".join(f"{each.label} at {each.lat}, {each.lon}" for each in candidates[:3])
+    problem = f"has no sure match on the map, which has {near}" if near else "is not on the map"
+    raise ColumnError(f"column address: {quote(address)} {problem}. Give its lat and lon")

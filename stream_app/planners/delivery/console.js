@@ -8,14 +8,16 @@ const PRIORITIES = ["normal", "high", "urgent"].map((each) => [each, capital(eac
 
 export default {
   needLabel: "a delivery",
-  servedLabel: "On a delivery route",
+  servedLabel: "Deliveries planned",
   vehicleColour: "#6b3fb8",
   canPinStops: true,
   workDone: { label: "People delivered to", action: "deliver" },
 
-  *figures({ demand, served, delivered }) {
-    const note = `${number(served)} on a route, ${number(delivered)} done`;
+  *figures({ demand, served, delivered, crews, trucks }) {
+    const note = `${number(served)} planned; ${number(delivered)} done so far`;
     yield { label: "Awaiting delivery", value: demand, note };
+    const fleet = `for ${count(trucks, "truck")}`;
+    if (crews) yield { label: "Delivery crews needed", value: crews, note: fleet };
   },
 
   *alarms(_, view) {
@@ -24,10 +26,11 @@ export default {
       .sort((a, b) => b.stop.late_minutes - a.stop.late_minutes);
     yield {
       rank: "late",
+      people: d3.sum(late, ({ stop }) => stop.people),
       title: `${count(late.length, "delivery", "deliveries")} will be late`,
       rows: late.map(({ vehicle, stop }) => ({
         name: view.nameOf(stop.at),
-        text: `${duration(stop.late_minutes)} late, on ${vehicle}`,
+        text: `${duration(stop.late_minutes)} late (${view.vehicleName(vehicle)})`,
         target: view.stopTarget(stop),
       })),
     };

@@ -1,7 +1,14 @@
 // Evacuation in the console. stream_app/console/static/planners.js explains each member.
 
 import { numberField } from "../../console/static/dialog.js";
-import { count, duration, minutesBetween, number, people } from "../../console/static/format.js";
+import {
+  count,
+  duration,
+  minutesBetween,
+  number,
+  people,
+  when,
+} from "../../console/static/format.js";
 import * as symbols from "../../console/static/symbols.js";
 
 const TRIANGLE = [[0, -1.2], [1.15, 0.85], [-1.15, 0.85]];
@@ -13,17 +20,40 @@ function drawCasualties(ctx, x, y, size, servedShare) {
 }
 
 function breachRow({ at, people: total, severity, limit, minutes, vehicle }, view) {
-  const outcome = limit === "reach" ? "reached" : "in hospital";
+  const outcome = limit === "reach" ? "to be reached" : "to get to hospital";
+  const late = `${duration(Math.ceil(minutes))} late (${view.vehicleName(vehicle)})`;
   return {
     name: view.nameOf(at),
-    text: `${total} ${severity}, ${outcome} ${duration(Math.ceil(minutes))} late by ${vehicle}`,
+    text: `${total} ${severity}, ${outcome} ${late}`,
     target: view.targetOf(at) ?? { kind: "vehicle", id: vehicle },
   };
 }
 
+/** Serious cases need watching until they are picked up, even when the plan has them all in time. */
+function seriousWaiting({ waiting_serious: waiting }, view) {
+  const pickups = view.stops().filter(({ stop }) => stop.action === "pickup" && stop.serious);
+  pickups.sort((a, b) => new Date(b.stop.arrive) - new Date(a.stop.arrive));
+  const due = (stop) => when(stop.arrive, view.plan.as_of);
+  return {
+    rank: "lives_waiting",
+    key: "serious",
+    title: `${count(waiting, "serious case")} waiting for an ambulance`,
+    text: pickups.length > 1 && "Those who will be reached last come first.",
+    rows: pickups.map(({ vehicle, stop }) => ({
+      name: view.nameOf(stop.at),
+      text: `${stop.serious} serious. ${view.vehicleName(vehicle)} is due at ${due(stop)}`,
+      target: view.stopTarget(stop),
+    })),
+  };
+}
+
 export default {
-  servedLabel: "On a route to hospital",
-  notices: { limits_breached: null },
+  servedLabel: "Evacuation planned",
+  notices: {
+    limits_breached: null,
+    hospital_overfilled: { title: "A hospital will be overfilled", rank: "lives_late" },
+    collection_points: { title: "Casualties go to collection points", rank: "lives_waiting" },
+  },
   unservedRank: "lives_unserved",
   vehicleColour: "#0a6e75",
   canPinStops: true,
@@ -41,27 +71,30 @@ export default {
     const note = `${number(serious)} serious${longest}`;
     const waiting = serious + section.waiting_slight;
     yield { label: "Casualties waiting", value: waiting, note, alarming: serious > 0 };
-    const proviso = "if this plan is followed";
-    yield { label: "Past a time limit", value: late, note: proviso, alarming: late > 0 };
+    const proviso = "casualties, under this plan";
+    yield { label: "Will be late", value: late, note: proviso, alarming: late > 0 };
     const onTheWay = `${number(section.aboard)} on the way`;
     yield { label: "In hospital", value: section.evacuated, note: onTheWay };
     const reserve = section.reserve?.length ? `; in reserve: ${section.reserve.join(", ")}` : "";
     const vehicles = `for ${count(section.vehicles, "vehicle")}${reserve}`;
-    if (section.crews) yield { label: "Ambulance crews", value: section.crews, note: vehicles };
+    if (section.crews) {
+      yield { label: "Ambulance crews needed", value: section.crews, note: vehicles };
+    }
   },
 
   *alarms(section, view) {
     const { extra_vehicles: extra, late_with_extra: stillLate } = section;
     yield {
       rank: "lives_late",
-      title: `${count(section.late_people, "casualty", "casualties")} past a time limit`,
+      title: `${count(section.late_people, "casualty", "casualties")} will miss a time limit`,
       text: extra && `With ${count(extra, "more vehicle")}, ${stillLate || "none"} would be late.`,
       rows: section.breaches.map((breach) => breachRow(breach, view)),
     };
+    yield seriousWaiting(section, view);
     const full = section.hospitals.filter(({ beds, planned }) => planned >= beds);
     yield {
       rank: "late",
-      title: `${count(full.length, "hospital")} will be full`,
+      title: `Beds will run out at ${count(full.length, "site")}`,
       rows: full.map(({ site, beds, planned }) =>
         view.siteRow(site, `${count(beds, "bed")} free, ${planned} to arrive`)
       ),

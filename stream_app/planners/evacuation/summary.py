@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Literal
 
 from schemas.evacuation import Breach, EvacuationPlan, HospitalLoad
@@ -14,7 +14,7 @@ from stream_app.planners.evacuation.inputs import EvacuationAnswer, Explanation
 from stream_app.planners.evacuation.setup import CaseConverter, EvacuationSetup, minutes_after
 from stream_app.planners.interface import Part
 from stream_app.state.casualties import Casualties, head_count
-from stream_app.state.wording import count, listed, people
+from stream_app.state.wording import count, label, listed, people
 
 # For people whom no solve has left out: they are new, or their route has been cut short.
 _NOT_YET_PLANNED = Explanation("no_vehicle", "They have no route until the next plan.")
@@ -157,23 +157,26 @@ class RouteSummary:
     def _notices(self, section: EvacuationPlan) -> Iterator[Notice]:
         if section.late_people:
             text = f"Evacuation misses a time limit for {people(section.late_people)}. "
-            yield Notice(kind="limits_breached", text=text + _extra_vehicles_sentence(section))
+            yield Notice(kind="limits_breached", text=text + self._extra_vehicles(section))
         if points := {
             h.site: h.planned for h in section.hospitals if h.is_collection_point and h.planned
         }:
             text = (
                 f"No hospital has beds for {people(sum(points.values()))}, so they go to these "
-                f"collection points: {listed(points)}."
+                f"collection points: {self._names(points)}."
             )
             yield Notice(kind="collection_points", text=text)
         if over := [h.site for h in section.hospitals if h.beds is not None and h.planned > h.beds]:
-            text = f"Casualties who are already aboard will overfill: {listed(over)}."
+            text = f"Casualties who are already aboard will overfill: {self._names(over)}."
             yield Notice(kind="hospital_overfilled", text=text)
 
+    def _extra_vehicles(self, section: EvacuationPlan) -> str:
+        if not section.extra_vehicles:
+            return "More vehicles would not clear that."
+        more = count(section.extra_vehicles, "more vehicle")
+        homes = self._names({each.home for each in section.extra_vehicles_at})
+        rest = f"all but {section.late_with_extra:,}" if section.late_with_extra else "all"
+        return f"{more} at {homes} would clear that for {rest}."
 
-def _extra_vehicles_sentence(section: EvacuationPlan) -> str:
-    if not section.extra_vehicles:
-        return "More vehicles would not clear that."
-    homes = listed({each.home for each in section.extra_vehicles_at})
-    rest = f"for all but {section.late_with_extra:,}" if section.late_with_extra else "for all"
-    return f"{count(section.extra_vehicles, 'more vehicle')} at {homes} would clear that {rest}."
+    def _names(self, sites: Iterable[str]) -> str:
+        return listed(label(self._setup.incident.sites, site) for site in sites)

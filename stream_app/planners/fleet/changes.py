@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 from schemas.incident import Incident, VehicleJob
 from schemas.plan import Change, Plan
 from schemas.routes import Route, RouteStop
-from stream_app.state.wording import count, label
+from stream_app.state.names import stop_name, vehicle_name
+from stream_app.state.wording import capital, count
 
 _SAME_KM = 0.05
 
@@ -25,22 +26,23 @@ def route_changes(
     retimed = 0
     for vehicle in new | old:
         was, now = old.get(vehicle), new.get(vehicle)
+        name = capital(vehicle_name(incident, vehicle))
         old_work, work = work_of(was), work_of(now)
         if not (now and work):
             if len(old_work) > 1 or (now and (old_work or not was)):
                 # Two plans alone do not tell finished stops from withdrawn ones.
-                text = f"{vehicle} {'should wait where it is' if now else 'has no further stops'}."
+                text = f"{name} {'should wait where it is' if now else 'has no further stops'}."
                 yield Change(kind="route_withdrawn", text=text, vehicle=vehicle)
             continue
         figures = f"{count(len(work), 'stop')}, {now.km:,.1f} km"
-        first = f"first {_name(incident, now.stops[1])}"
+        first = f"first {stop_name(incident, now.stops[1])}"
         if was is None or not old_work:
-            kind, text = "route_given", f"{vehicle} has a route: {figures}, {first}."
+            kind, text = "route_given", f"{name} has a route: {figures}, {first}."
         elif work != old_work[-len(work) :]:
             differs = _difference(incident, was.stops[1:], now.stops[1:])
-            kind, text = "route_changed", f"{vehicle}'s route {differs}: {figures}, {first}."
+            kind, text = "route_changed", f"{name}'s route {differs}: {figures}, {first}."
         elif _takes_other_roads(was.stops[-len(work) :], now.stops[1:]):
-            kind, text = "route_diverted", f"{vehicle} takes other roads: {figures}, {first}."
+            kind, text = "route_diverted", f"{name} takes other roads: {figures}, {first}."
         else:
             retimed += was != now
             continue
@@ -50,18 +52,12 @@ def route_changes(
         yield Change(kind="routes_retimed", text=text)
 
 
-def _name(incident: Incident, stop: RouteStop) -> str:
-    at_site = stop.at in incident.sites and stop.action not in ("deliver", "pickup")
-    at_site = at_site or stop.at not in incident.places
-    return label(incident.sites if at_site else incident.places, stop.at)
-
-
 def _difference(incident: Incident, was: Sequence[RouteStop], now: Sequence[RouteStop]) -> str:
     parts = []
     for verb, own, other in ("gains", now, was), ("loses", was, now):
         others = {stop.at for stop in other}
         if stops := [s for s in own if s.at not in others and s.action != "return"]:
-            which = _name(incident, stops[0]) if len(stops) == 1 else count(len(stops), "stop")
+            which = stop_name(incident, stops[0]) if len(stops) == 1 else count(len(stops), "stop")
             parts.append(f"{verb} {which}")
     return " and ".join(parts) or "has a new order or new loads"
 

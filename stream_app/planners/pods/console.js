@@ -23,7 +23,7 @@ const isCoverage = (incident) => "pods.budget" in incident.what_if_settings;
 function siteOverrides(site, { plan }, operator) {
   const pod = plan.pods.sites.find((row) => row.site === site.id);
   const isRunning = pod?.state === "open" && pod.opens_day <= plan.day;
-  const approval = `It is committed at once to open on day ${pod?.opens_day}.`;
+  const approval = `It is confirmed at once, to open on day ${pod?.opens_day}.`;
   const forcing = "It opens today, and the rest of the plan makes room for its cost.";
   return [
     pod?.state === "proposed" && operator.siteButton(site, "Approve", "approve_site", approval),
@@ -49,9 +49,17 @@ function pinToPod(place, view, operator) {
   );
 }
 
+function countedFigure(headcounts, { sites }) {
+  const counts = Object.entries(headcounts).filter(([site]) => sites.get(site)?.kind === "pod");
+  const label = "Served at PODs";
+  if (!counts.length) return { label, value: "–", note: "no POD has counted today" };
+  const note = `today, as counted at ${count(counts.length, "POD")}`;
+  return { label, value: d3.sum(counts, ([, served]) => served), note };
+}
+
 export default {
   needLabel: "a POD",
-  servedLabel: "Served at PODs",
+  servedLabel: "Planned at PODs",
   settingLabels: { budget: "Budget for PODs", count: "Number of PODs" },
   tableLabels: {
     pods: ["PODs", "load, staff and cost"],
@@ -59,23 +67,33 @@ export default {
   },
   notices: {
     not_all_served: { title: "Why some are unserved", rank: "background" },
-    budget_held_back: { title: "Budget is held back for later days" },
-    search_running: { title: "A longer search is still running" },
+    budget_held_back: { title: "Budget is held back for later days", rank: "refused" },
+    search_running: { title: "A longer search is still running", rank: "background" },
   },
   plansWholeDays: isCoverage,
 
-  *figures(section, { plan }) {
+  *figures(section, { plan, incident, headcounts }) {
     const today = section.sites.filter((site) => site.opens_day <= plan.day);
     const proposed = today.filter((site) => site.state === "proposed").length;
     const later = section.sites.length - today.length;
-    const notes = [proposed && `${proposed} proposed`, later && `${later} more on later days`];
-    const note = notes.filter(Boolean).join(", ") || `${number(section.day_staff)} staff by day`;
+    const notes = [
+      proposed ? `${proposed} only proposed` : today.length && "all confirmed",
+      later && `${later} more later`,
+    ];
+    const unit = incident.cost_units.pods;
     yield servedFigure(this.servedLabel, section);
-    yield { label: "PODs today", value: today.length, note };
+    if (headcounts) yield countedFigure(headcounts, incident);
+    yield { label: "PODs today", value: today.length, note: notes.filter(Boolean).join(", ") };
     if (section.budget !== undefined) {
-      const note = `of ${amount(section.budget)}; ${amount(section.proposed_cost)} proposed`;
-      yield { label: "Budget committed", value: section.committed_cost, note };
+      const note = `of ${amount(section.budget)}; ${amount(section.proposed_cost)} more proposed`;
+      yield { label: "Budget committed", value: section.committed_cost, unit, note };
     }
+    if (section.held_back_serves) {
+      const note = `would serve about ${number(section.held_back_serves)} more today`;
+      yield { label: "Budget held back", value: section.held_back, unit, note };
+    }
+    const night = `by day, and ${number(section.night_staff)} by night`;
+    yield { label: "POD staff needed", value: section.day_staff, note: night };
     if (section.fairness_cost !== undefined) {
       const note = `fairness costs ${count(section.fairness_cost, "person-day")}`;
       const value = Math.round(100 * section.worst_share);
@@ -92,12 +110,13 @@ export default {
     const proposed = section.sites.filter((site) => site.commits_at && site.opens_day <= day);
     const pods = count(proposed.length, "POD");
     const approvals = proposed.map(({ site }) => ({ action: "approve_site", site }));
-    const effect = "They are committed at once, with their assignments.";
+    const effect = "They are confirmed at once, and their people are promised service.";
     yield {
       rank: "proposals",
       title: `${pods} proposed for today`,
-      rows: proposed.map((pod) =>
-        view.siteRow(pod.site, `${people(pod.people)}; commits ${when(pod.commits_at, now)}`)
+      text: "Each is confirmed at its time, unless you forbid it or the plan changes.",
+      rows: proposed.map(({ site, people: planned, commits_at: due }) =>
+        view.siteRow(site, `for ${people(planned)}; decide by ${when(due, now)}`)
       ),
       action: {
         label: `Approve ${proposed.length > 1 ? "all" : "it"}`,
@@ -122,11 +141,14 @@ export default {
         people: pod.people,
         hasSheet: true,
         facts: [
-          ["State", `${isProposed ? "Proposed for" : "Open from"} day ${pod.opens_day}`],
-          pod.commits_at && ["Commits", when(pod.commits_at, now)],
-          ["Today", `${number(pod.people)} of ${people(pod.capacity)}`],
-          ["Staff", `Type ${pod.pod_type}: ${pod.day_staff} by day, ${pod.night_staff} by night`],
-          ["Cost", amount(pod.cost)],
+          ["State", `${isProposed ? "Proposed for" : "Confirmed from"} day ${pod.opens_day}`],
+          pod.commits_at && ["Decide by", when(pod.commits_at, now)],
+          ["Expected today", `${people(pod.people)}, of ${number(pod.capacity)} at most`],
+          [
+            "Staff needed",
+            `Type ${pod.pod_type}: ${pod.day_staff} by day, ${pod.night_staff} by night`,
+          ],
+          ["Cost", `${amount(pod.cost)} ${view.incident.cost_units.pods}`],
         ],
       });
     }

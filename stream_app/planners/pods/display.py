@@ -1,19 +1,22 @@
 """The POD planner's tables, sheets, figures and lines in the terminal."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator
 
-from schemas.incident import Incident
-from schemas.plan import Plan, PodPlan
+from schemas.incident import POD_TYPES, Incident
+from schemas.plan import Plan, PodPlan, Reason
 from stream_app.planners.display import (
     Display,
     Locations,
+    Order,
     Row,
     Sheet,
     SheetContext,
     Table,
     TextTable,
 )
+from stream_app.state.names import cost_unit
 from stream_app.state.wording import count, label, people
 
 
@@ -51,7 +54,7 @@ def _sheets(pods: PodPlan, context: SheetContext) -> Iterator[Sheet]:
             site.site,
             f"POD {label(incident.sites, site.site)}",
             boxes,
-            [TextTable(("Place", "People", "By road", "Served"), places, "Places to serve")],
+            [TextTable(("Place", "Expected", "By road", "Served"), places, "Places to serve")],
             instructions=proposal,
             only_on_request=site.opens_day > context.plan.day,
         )
@@ -88,14 +91,15 @@ def _headline(pods: PodPlan, plan: Plan) -> str:
     share = f" ({pods.served / pods.demand:.0%})" if pods.demand else ""
     today = Counter(site.state for site in pods.sites if site.opens_day <= plan.day)
     proposed = f" + {today['proposed']} proposed" if today["proposed"] else ""
-    served = f"{pods.served:,} of {pods.demand:,} served{share}"
-    return f"{served}  {count(today['open'], 'POD')} open{proposed}"
+    planned = f"{pods.served:,} of {pods.demand:,} planned for{share}"
+    return f"{planned}  {count(today['open'], 'POD')} confirmed{proposed}"
 
 
 def _details(pods: PodPlan, incident: Incident) -> Iterator[str | TextTable]:
     limit = "no limit" if pods.budget is None else f"a budget of {pods.budget:,.10g}"
-    yield f"Cost {pods.committed_cost + pods.proposed_cost:,.10g}, with {limit}"
-    yield f"Staff today: {pods.day_staff:,} by day, {pods.night_staff:,} by night"
+    total = pods.committed_cost + pods.proposed_cost
+    yield f"Planned cost {total:,.10g} {cost_unit(incident, 'pods')}, with {limit}"
+    yield f"Staff needed today: {pods.day_staff:,} by day, {pods.night_staff:,} by night"
     if pods.fairness_cost is not None:
         cost = count(pods.fairness_cost, "person-day")
         yield f"The worst-off place gets {pods.worst_share:.0%} today. Fairness costs about {cost}."
@@ -108,11 +112,38 @@ def _details(pods: PodPlan, incident: Incident) -> Iterator[str | TextTable]:
     places, rows = Counter(row.site for row in pods.assignments), []
     for site in pods.sites:
         numbers = site.opens_day, places[site.site], f"{site.people:,}", f"{site.capacity:,}"
-        rows.append([label(incident.sites, site.site), site.state, *map(str, numbers)])
-    header = "POD", "State", "From day", "Places", "Today", "Capacity"
+        rows.append([label(incident.sites, site.site), _STATES[site.state], *map(str, numbers)])
+    header = "POD", "State", "From day", "Places", "Expected", "Capacity"
     yield TextTable(header, rows, number_columns=(2, 3, 4, 5))
 
 
+def _resources(pods: PodPlan, context: SheetContext) -> Iterator[str]:
+    today = Counter(site.state for site in pods.sites if site.opens_day <= context.plan.day)
+    later = len(pods.sites) - today.total()
+    yield f"Today, {today['open']:,} confirmed and {today['proposed']:,} proposed."
+    if later:
+        yield f"{later:,} more for later days."
+    yield f"They need {pods.day_staff:,} staff by day and {pods.night_staff:,} by night."
+    if pods.budget is not None:
+        budget = f"{pods.budget:,.10g} {cost_unit(context.incident, 'pods')}"
+        yield f"{pods.committed_cost:,.10g} of {budget} are committed."
+
+
+def _orders(pods: PodPlan, unserved: Counter[Reason], incident: Incident) -> Iterator[Order]:
+    if lacking := sum(unserved[reason] for reason in _NEED_A_POD):
+        size = POD_TYPES["III"]
+        text = (
+            f"At least this many, for {people(lacking)} a day. Each serves {size.people:,}, with "
+            f"{size.day_staff} staff by day and {size.night_staff} by night."
+        )
+        if pods.held_back_serves:
+            money = f"{pods.held_back:,.10g} {cost_unit(incident, 'pods')}"
+            text += f" Spending the {money} held back would serve about {pods.held_back_serves:,}."
+        yield Order(math.ceil(lacking / size.people), "POD", text, "Type III", _NEED_A_POD)
+
+
+_NEED_A_POD: tuple[Reason, ...] = "capacity", "budget", "staff", "openings", "too_far"
+_STATES = {"proposed": "proposed", "open": "confirmed"}
 _POD_COLUMNS = {
     "site": str,
     "name": str,
@@ -154,6 +185,8 @@ DISPLAY = Display(
     headline=_headline,
     headline_follows_time=True,
     details=_details,
+    resources=_resources,
+    orders=_orders,
     what_if_setting=lambda settings: "budget" if settings.objective == "coverage" else "count",
     undrawn_fields=["promises"],
 )

@@ -17,6 +17,7 @@ from stream_app.planners.pods.commitments import (
 from stream_app.planners.pods.inputs import PodAnswer, earlier_days
 from stream_app.planners.pods.setup import PlaceAndSite, PodSetup
 from stream_app.planners.published import pods_in, unserved_in
+from stream_app.state.names import cost_unit
 from stream_app.state.situation import Situation
 from stream_app.state.wording import count, label, people
 
@@ -85,20 +86,23 @@ def section_from_answer(
     ]
     unserved.sort(key=lambda row: (-row.people, row.place))
     notices = (*answer.notices, *refused_approvals(setup.incident, situation, plan))
-    notices += (*_money_notices(pods), *([_SEARCH_RUNNING] if answer.is_quick else ()))
+    notices += (
+        *_money_notices(pods, cost_unit(setup.incident, "pods")),
+        *([_SEARCH_RUNNING] if answer.is_quick else ()),
+    )
     return Part({"pods": pods}, tuple(unserved), notices)
 
 
-def _money_notices(pods: PodPlan) -> Iterator[Notice]:
+def _money_notices(pods: PodPlan, unit: str) -> Iterator[Notice]:
     if pods.budget is not None and pods.committed_cost > pods.budget + _COST_TOLERANCE:
-        text = f"The open PODs cost {pods.committed_cost:,.10g}, which is over the budget."
+        text = f"The open PODs cost {pods.committed_cost:,.10g} {unit}, which is over the budget."
         yield Notice(kind="over_budget", text=text)
     if pods.held_back_serves:
         now, spent = (n / pods.demand for n in (pods.served, pods.served + pods.held_back_serves))
         yield Notice(
             kind="budget_held_back",
-            text=f"{pods.held_back:,.10g} of the budget is held back for later days, when it is "
-            f"expected to serve more. Spent today, it would serve about "
+            text=f"{pods.held_back:,.10g} {unit} of the budget is held back for later days, "
+            f"when it is expected to serve more. Spent today, it would serve about "
             f"{count(pods.held_back_serves, 'more person', 'more people')}: {spent:.0%} of the "
             f"demand, not {now:.0%}. To spend it, raise min_share.",
         )

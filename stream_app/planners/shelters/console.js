@@ -5,19 +5,29 @@ import { demandReport, sectionZones, servedFigure } from "../../console/static/p
 
 export default {
   needLabel: "a shelter place",
-  servedLabel: "Shelter places",
+  servedLabel: "Shelter places planned",
+  unservedKind: "zone",
+  notices: {
+    shelters_cut_off: { title: "Shelters are cut off", rank: "stranded" },
+    shelters_too_far: { title: "Shelters are too far to stock" },
+    shelter_guests: { title: "People must shelter in another zone" },
+    budget_too_small: { title: "The budget opens no shelter", rank: "refused" },
+    uncounted_goods: { title: "Goods are not counted", rank: "background" },
+  },
   vehicleColour: "#0a6e75",
   zones: sectionZones,
   reports: (where) => [demandReport("shelter", "shelter", where)],
   addUnserved: (need, view) => view.addToZone(need.unserved.place, need),
 
-  *figures(section) {
+  *figures(section, { incident }) {
     const stocked = section.sites.filter(({ kits, delivered }) => delivered >= kits).length;
     const limit = section.budget === undefined ? "no limit" : `of ${amount(section.budget)}`;
     yield servedFigure(this.servedLabel, section);
     const note = `${number(stocked)} stocked so far`;
-    yield { label: "Shelters", value: section.open.length, note };
-    yield { label: "Shelter cost", value: section.cost, note: limit };
+    yield { label: "Shelters planned", value: section.open.length, note };
+    const [unit, spent] = [incident.cost_units.shelters, `${amount(section.spent)} spent`];
+    yield { label: "Shelters will cost", value: section.cost, unit, note: `${limit}; ${spent}` };
+    if (section.crews) yield { label: "Shelter crews needed", value: section.crews };
   },
 
   addServed(section, view) {
@@ -32,7 +42,7 @@ export default {
         use: delivered ? "open" : "proposed",
         load: capacity ? kits / capacity : 0,
         facts: [
-          ["Kits", `${number(kits)} for ${count(capacity, "place")}`],
+          ["Kits planned", `${number(kits)} for ${count(capacity, "place")}`],
           ["Delivered", number(delivered)],
           due && ["Stocked by", when(due, view.plan.as_of)],
         ],

@@ -12,8 +12,8 @@ from schemas.plan import Plan
 from schemas.road_map import Point, RoadMap, Stretch
 from schemas.routes import RouteStop
 from solvers.roads.geometry import km_between
+from stream_app.state.names import stop_name
 from stream_app.state.streets import UNNAMED, streets_of
-from stream_app.state.wording import label
 
 _HEADING_KM = 0.025  # A road's heading at a junction is taken over this length.
 _OFF_ROAD_KM = 0.1  # A stop that is nearer to its road than this needs no direction.
@@ -47,13 +47,6 @@ def directed_route(incident: Incident, plan: Plan, vehicle: str) -> DirectedRout
         for stop, way in zip(route.stops, ways, strict=True)
     ]
     return DirectedRoute.model_validate(dict(route) | about | {"stops": stops})
-
-
-def stop_name(incident: Incident, stop: RouteStop) -> str:
-    """Returns a stop's name. If a site and a place share its id, the action tells which it is."""
-    is_place = stop.action in ("deliver", "pickup") and stop.at in incident.places
-    is_site = stop.at in incident.sites and not is_place
-    return label(incident.sites if is_site else incident.places, stop.at)
 
 
 def directions(incident: Incident, before: RouteStop, stop: RouteStop) -> tuple[Direction, ...]:
