@@ -20,7 +20,7 @@ from schemas.events import (
 from schemas.incident import Incident
 from schemas.plan import Change, Plan
 from stream_app.state.fold import Report
-from stream_app.state.names import vehicle_name
+from stream_app.state.names import vehicle_name, visit_place
 from stream_app.state.overrides import describe, describe_all
 from stream_app.state.situation import Situation
 from stream_app.state.streets import describe_bridge, describe_drawing, describe_roads, streets_of
@@ -109,7 +109,9 @@ def _describe(incident: Incident, event: Event) -> str:
             state = "out of service" if event.status == "out" else event.status
             return capital(f"{vehicle_name(incident, event.vehicle)} was reported {state}")
         case Visit():
-            return capital(f"{vehicle_name(incident, event.vehicle)} {_work(incident, event)}")
+            work = f"{_STOPS[event.action]} at {visit_place(incident, event)}"
+            verb = "could not finish" if event.failed_because else "reported"
+            return capital(f"{vehicle_name(incident, event.vehicle)} {verb} {work}")
         case Position():
             return capital(f"{vehicle_name(incident, event.vehicle)} reported its position")
         case SiteReport():
@@ -119,13 +121,6 @@ def _describe(incident: Incident, event: Event) -> str:
         case Withdrawal():
             return "A report was withdrawn"
     return f"{count(1, *_NOUNS.get(event.type, _OTHER))} came in"
-
-
-def _work(incident: Incident, visit: Visit) -> str:
-    spot = incident.sites.get(visit.at) or incident.places.get(visit.at)
-    if visit.action in ("deliver", "pickup"):
-        spot = incident.places.get(visit.at, spot)
-    return f"reported {_STOPS[visit.action]} at {spot.label if spot else f'a call ({visit.at})'}"
 
 
 def general_changes(

@@ -9,7 +9,8 @@ from schemas.events import Visit
 from schemas.incident import Incident
 from schemas.plan import Notice
 from stream_app.state.calendar import Calendar
-from stream_app.state.wording import label
+from stream_app.state.names import vehicle_name, visit_place
+from stream_app.state.wording import capital
 
 RETRY_AFTER = timedelta(hours=1)
 """A failed delivery waits this long. Otherwise the next plan would ask for it again at once."""
@@ -32,11 +33,9 @@ def failed_stop_notices(
     latest = {(v.at, v.action): v for v in sorted(recent, key=attrgetter("time", "id"))}
     for visit in latest.values():
         if visit.failed_because:
-            where = label(
-                incident.places if visit.at in incident.places else incident.sites, visit.at
-            )
+            who, where = vehicle_name(incident, visit.vehicle), visit_place(incident, visit)
             text = (
-                f"{visit.vehicle} could not {_WORK.get(visit.action, visit.action)} at {where} "
+                f"{capital(who)} could not {_WORK.get(visit.action, visit.action)} at {where} "
                 f"at {calendar.local(visit.time):%H:%M}. {_REASONS[visit.failed_because]}"
             )
             yield Notice(kind="failed_stops", text=text, ids=(visit.at,))

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
+from schemas.events import Visit
 from schemas.incident import Incident, Vehicle
 from schemas.plan import Reason, Unserved
 from schemas.road_map import Floats
@@ -80,6 +81,13 @@ def stop_name(incident: Incident, stop: RouteStop) -> str:
     if is_at_people and stop.at not in incident.places:
         return f"the {call_name(incident, stop.at, (stop.lat, stop.lon))}"
     return label(incident.places, stop.at)
+
+
+def visit_place(incident: Incident, visit: Visit) -> str:
+    spot = incident.sites.get(visit.at) or incident.places.get(visit.at)
+    if visit.action in ("deliver", "pickup"):
+        spot = incident.places.get(visit.at, spot)
+    return spot.label if spot else f"a call ({visit.at})"
 
 
 def unserved_name(

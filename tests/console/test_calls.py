@@ -38,7 +38,7 @@ def test_calls_are_taken_placed_and_merged(tab, server):
     dialog.get_by_label("What").select_option(label="Casualties")
     assert not serious_faults(page)
     confirm(page, "Take the call", serious="2", contact="555 0100", note=MARKUP)
-    expect(rows).to_contain_text(["a1 arrives at"])
+    expect(rows).to_contain_text(["Ambulance a1 is due at"])
     expect(rows).to_contain_text([f"555 0100{MARKUP}"])
     (call,) = server.events("valley")
     assert (call["lat"], call["lon"]) == pytest.approx(tuple(where(900, 15).values()), abs=1e-5)

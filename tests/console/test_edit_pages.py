@@ -39,7 +39,7 @@ def test_a_site_is_added_by_a_click_then_edited_and_retired(tab, incident):
     expect(dialog.get_by_label("Longitude")).to_have_value(re.compile(r"-90\.8[01]"))
     confirm(page, "Add")
     changes = page.locator("#panel-Changes")
-    expect(changes).to_contain_text(f"duty officer added the depot {MARKUP} (store).")
+    expect(changes).to_contain_text(f"duty officer added the depot {MARKUP}.")
     with_the_store = incident.plan_where().version
 
     find(page, "store").get_by_role("button", name="Edit", exact=True).click()
