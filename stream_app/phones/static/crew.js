@@ -19,7 +19,8 @@ const REASONS = {
 };
 
 const nameOf = (stop) =>
-  stop.calls.find(({ address }) => address && stop.name === stop.at)?.address ?? stop.name;
+  stop.calls.find(({ address }) => address && stop.name.startsWith("the call "))?.address ??
+    stop.name;
 
 export class CrewPage {
   subject = "Route";
