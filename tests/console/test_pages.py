@@ -76,7 +76,7 @@ def test_a_closure_sent_over_http_appears_without_a_reload(tab, incident):
     wait_for_closure_symbol(page, False)
     assert tab.requests.count(incident.url) == 1
 
-    expect(page.locator("#timeline svg")).to_be_visible()
+    expect(page.get_by_label("Earlier plans")).to_be_enabled()
     page.get_by_label("Earlier plans").press("Home")
     expect(page.locator("#mode")).to_contain_text("Earlier plan: no. 1,")
     expect(figure(page, "Unserved")).to_have_text("0")

@@ -123,6 +123,7 @@ export class Timeline {
     const cursor = { class: "cursor", x1: x(at), x2: x(at), y1: y.range()[0], y2: MARGIN.top - 4 };
     if (!isLast) svg.append("line").attr(cursor);
     this.origin = first;
+    this.slider.disabled = !this.stops.length;
     this.slider.max = last - first;
     if (!this.slider.matches(":active")) this.slider.value = at - first;
   }
