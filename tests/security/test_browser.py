@@ -173,11 +173,13 @@ def test_a_viewer_has_no_buttons_and_is_signed_out_by_a_revocation(tab, guarded)
         page.get_by_role("tab", name="Actions").click()
         expect(page.get_by_role("tabpanel").first).to_contain_text("the operator forbade")
         texts += page.get_by_role("button").all_inner_texts()
-        return [act for act in [*acts, "Report"] if any(text.startswith(act) for text in texts)]
+        return [
+            act for act in [*acts, "Write a note"] if any(text.startswith(act) for text in texts)
+        ]
 
     # Plain HTTP under a name, as on a local network: the browser sends no Sec-Fetch-Site.
     page.goto(guarded.url.replace("127.0.0.1", "relief.test"))
-    assert offered(guarded.tokens["limited"]) == [*acts, "Report"]
+    assert offered(guarded.tokens["limited"]) == [*acts, "Write a note"]
     page.get_by_role("button", name="Sign out").click()
     assert offered(token) == []
     with editing(guarded.tokens_file) as holders:
