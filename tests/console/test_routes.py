@@ -50,7 +50,7 @@ def test_bad_requests_are_explained_and_store_nothing(incident):
         ("plans/0", 404),
         ("plans/9999", 404),
         ("plans?after=x", 422),
-        ("plans/1/plan.kml", 404),
+        ("plans/1/plan.dwg", 404),
         ("plans/1/routes.gpx?vehicle=t9", 404),
     ]:
         assert incident.server.request(f"{incident.base}/{path}")[0] == status

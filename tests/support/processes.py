@@ -152,7 +152,7 @@ class Server(_Process):
         request = urllib.request.Request(self.url + path, body, headers)
         try:
             with _DIRECT.open(request, timeout=WAIT_SECONDS) as response:
-                return response.status, response.read().decode()
+                return response.status, response.read().decode(errors="replace")
         except urllib.error.HTTPError as error:
             return error.code, error.read().decode()
 
