@@ -10,13 +10,14 @@ import random
 import subprocess
 import sys
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from benchmarks.city import TRUCK
 from benchmarks.measures import print_table
 from schemas.incident import Incident, Place
-from schemas.road_map import Conditions
+from schemas.road_map import Anchor, Conditions
 from schemas.settings import Settings
 from solvers.roads.joining import Joiner
 from solvers.roads.router import Router
@@ -24,40 +25,67 @@ from stream_app.intake.roads.profiles import TRAFFIC
 from stream_app.intake.roads.street_map import read_street_map
 
 WORST_SHOWN = 10
+ON_THE_STREET = {"search_cutoff": 2, "minimum_reachability": 0, "node_snap_tolerance": 0}
 SETTINGS = Settings(format=1, id="trips", timezone="UTC", start="2027-03-01T06:00:00Z", days=1)
 
 
+class Run(NamedTuple):
+    name: str
+    quickest: bool
+    moves_ends: bool
+    """Whether each router may move a trip's end to another road, by its own rules."""
+
+
+RUNS = (
+    Run("Quickest", quickest=True, moves_ends=False),
+    Run("Shortest", quickest=False, moves_ends=False),
+    Run("Quickest, with ends moved", quickest=True, moves_ends=True),
+)
+
+
 def random_trips(roads, count):
-    """Between the middles of random streets, whether or not they lead anywhere."""
+    """Pairs of anchors in the middles of random streets, whether or not they lead anywhere."""
     streets = np.flatnonzero(~roads.no_stopping & ~roads.having("minor")).tolist()
     draws = random.Random(1)
-    ends = (roads.position(draws.choice(streets), 0.5) for _ in range(2 * count))
-    places = [Place(id=f"p{n}", lat=lat, lon=lon) for n, (lat, lon) in enumerate(ends)]
-    return list(zip(places[::2], places[1::2], strict=True))
+    return [[Anchor(draws.choice(streets), 0.5) for _ in range(2)] for _ in range(count)]
+
+
+def place_at(roads, anchor):
+    lat, lon = roads.position(anchor.road, anchor.along)
+    return Place(id=f"p{anchor.road}", lat=lat, lon=lon)
 
 
 def our_km(roads, trips, quickest):
+    router = Router(roads, SETTINGS.roads.kmh, Conditions(), TRUCK, quickest)
+    return np.array([router.way(*ends).km if all(ends) else math.inf for ends in trips])
+
+
+def joined(roads, trips):
+    """The trips' ends as a plan would join them, which may be to a better road nearby."""
     places = {place.id: place for trip in trips for place in trip}
     joiner = Joiner(Incident(SETTINGS, places, {}, roads=roads))
-    router = Router(roads, SETTINGS.roads.kmh, Conditions(), TRUCK, quickest)
-    anchors = map(joiner.anchors, trips)
-    return np.array([router.way(*ends).km if all(ends) else math.inf for ends in anchors])
+    return [joiner.anchors(trip) for trip in trips]
 
 
 def peer_routes(python, extract, trips):
-    """Valhalla's quickest route for each trip, and then its shortest. None is no route."""
+    """Valhalla's routes for each of `RUNS`. None is no route."""
     size = TRAFFIC[TRUCK.kind]
     truck = {"weight": TRUCK.tonnes, "height": TRUCK.height_m, "axle_load": TRUCK.tonnes / 2}
     truck |= {"width": size.width_m, "length": size.length_m, "top_speed": size.top_kmh}
-    reach = {"search_cutoff": 1000 * SETTINGS.roads.access_limit(drawn=True)}
+    # Otherwise it shuns every road whose traffic is faster than the truck's top speed.
+    truck["speed_penalty_factor"] = 0
+    moved = {"search_cutoff": 1000 * SETTINGS.roads.access_limit(drawn=True)}
     requests = [
         {
-            "locations": [{"lat": end.lat, "lon": end.lon} | reach for end in trip],
+            "locations": [
+                {"lat": end.lat, "lon": end.lon} | (moved if run.moves_ends else ON_THE_STREET)
+                for end in trip
+            ],
             "costing": "truck",
-            "costing_options": {"truck": truck | {"shortest": shortest}},
+            "costing_options": {"truck": truck | {"shortest": not run.quickest}},
             "directions_type": "none",
         }
-        for shortest in (False, True)
+        for run in RUNS
         for trip in trips
     ]
     command = [python, Path(__file__).with_name("valhalla_peer.py"), extract]
@@ -65,7 +93,7 @@ def peer_routes(python, extract, trips):
         command, input=json.dumps(requests).encode(), stdout=subprocess.PIPE, check=True
     )
     routes = json.loads(answer.stdout)
-    return routes[: len(trips)], routes[len(trips) :]
+    return [routes[start : start + len(trips)] for start in range(0, len(routes), len(trips))]
 
 
 def compare(name, trips, ours, routes):
@@ -91,12 +119,12 @@ def main():
     parser.add_argument("--trips", type=int, default=1000)
     options = parser.parse_args()
     roads = read_street_map(options.extract)
-    trips = random_trips(roads, options.trips)
-    quickest, shortest = peer_routes(options.peer_python, options.extract, trips)
-    rows = [
-        compare("Quickest", trips, our_km(roads, trips, quickest=True), quickest),
-        compare("Shortest", trips, our_km(roads, trips, quickest=False), shortest),
-    ]
+    anchors = random_trips(roads, options.trips)
+    trips = [[place_at(roads, end) for end in ends] for ends in anchors]
+    peers, rows = peer_routes(options.peer_python, options.extract, trips), []
+    for run, routes in zip(RUNS, peers, strict=True):
+        ours = our_km(roads, joined(roads, trips) if run.moves_ends else anchors, run.quickest)
+        rows.append(compare(run.name, trips, ours, routes))
     header = ["Reachability agrees", "Median difference in km", "At p90", "Median, with its sign"]
     print_table([f"{len(trips):,} trips", *header], rows)
 
