@@ -39,12 +39,13 @@ MEASURES: dict[str, tuple[str, Callable[[str], float]]] = {
 SUBJECTS = {"oneway", "maxspeed", "restriction", *MEASURES, *MODES}
 
 _AT_THE_ENDS = {"destination", "delivery", "customers", "residents", "private", "permit", "loading"}
+_AT_THE_ENDS |= {"local"}
 _OTHER_TRAFFIC = {"psv", "bus", "minibus", "coach", "taxi", "military", "disabled", "hov", "hazmat"}
 _OTHER_TRAFFIC |= {"bicycle", "foot", "horse", "moped", "motorcycle", "trailer", "hgv_articulated"}
 _FARM_TRAFFIC = {"agricultural", "forestry"}
 _ACCESS = {
     **dict.fromkeys((*YES, "designated", "permissive", "official", "public"), OPEN),
-    **dict.fromkeys((*_AT_THE_ENDS, *_FARM_TRAFFIC, "discouraged", "restricted", "local"), AVOID),
+    **dict.fromkeys((*_AT_THE_ENDS, *_FARM_TRAFFIC, "discouraged", "restricted"), AVOID),
     **dict.fromkeys((*NO, *_OTHER_TRAFFIC, "emergency"), BAR),
 }
 _ONEWAY = {
@@ -132,6 +133,8 @@ def _clause_for(key: str, text: str) -> Clause | None:
             clause = clause._replace(mode=part)
         elif part in ("forward", "backward"):
             clause = clause._replace(forward=part == "forward")
+        elif part in _AT_THE_ENDS and subject in MEASURES:
+            clause = clause._replace(users=(part,))
         elif f"{subject}:{part}" in MEASURES:
             clause = clause._replace(subject=f"{subject}:{part}")
         elif part not in ("conditional", "legal"):

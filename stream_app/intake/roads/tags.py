@@ -1,8 +1,9 @@
 """What OpenStreetMap's tags say about driving along a way, through a node or round a turn."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from functools import cache
+from itertools import product
 from typing import NamedTuple
 
 from schemas.road_map import Divider
@@ -22,6 +23,7 @@ from stream_app.intake.roads.profiles import MODES
 from stream_app.intake.roads.streets import (
     NO,
     STREET_KMH,
+    YES,
     Figures,
     Tags,
     is_reversed,
@@ -43,17 +45,24 @@ _TOP_KMH = {
     "smoothness": {"bad": 30, "very_bad": 20, "horrible": 10, "very_horrible": 5},
     "ford": {"yes": 10},
 }
+_OUT_OF_USE = ("abandoned", "disused", "ruins")
 _DESTROYED = {"collapsed", "destroyed", "washed_out", "demolished", "removed", "ruins"}
-_IMPASSABLE = {
-    **dict.fromkeys(("smoothness", "condition"), frozenset({"impassable"})),
-    **dict.fromkeys(("status", "operational_status"), _DESTROYED | {"impassable", "closed"}),
-    **dict.fromkeys(("impassable", "destroyed", "collapsed", "ruins"), frozenset({"yes"})),
-    **dict.fromkeys(("abandoned", "disused"), frozenset({"yes"})),
-    **dict.fromkeys(("bridge", "damage"), _DESTROYED | {"abandoned"}),
-    **dict.fromkeys(("destroyed:bridge", "collapsed:bridge"), frozenset({"yes"})),
-    "practicability": {"no", "impassable"},
-    "barrier": {"debris"},
+_BLOCKED = _DESTROYED | {"impassable", "closed", "blocked", "flooded", "non_operational"}
+_IMPASSABLE: dict[str, Collection[str]] = {
+    **dict.fromkeys(("smoothness", "surface"), ("impassable",)),
+    **dict.fromkeys(("status", "operational_status", "condition"), _BLOCKED),
+    **dict.fromkeys(("bridge", "bridge:condition", "damage"), _DESTROYED | {"abandoned"}),
+    **dict.fromkeys(("impassable", "destroyed", "collapsed", "flooded", *_OUT_OF_USE), YES),
+    **dict.fromkeys(("destroyed:bridge", "collapsed:bridge"), YES),
+    **dict.fromkeys(("practicability", "passable"), ("no", "impassable")),
+    "barrier": ("debris",),
 }
+_DOUBTFUL: dict[str, Collection[str]] = {
+    **dict.fromkeys(("bridge", "status", "condition"), ("damaged",)),
+    **dict.fromkeys(("damaged", "construction"), YES),
+    "damage": ("yes", "severe", "major"),
+}
+_SEASONS = ("seasonal", "ice_road", "winter_road")
 _OFF_ROAD_ONLY = {("smoothness", "very_horrible"): BAR, ("4wd_only", "yes"): AVOID}
 _LOW_BRIDGES = {"low_water_crossing", "boardwalk", "causeway", "culvert", "floating", "pontoon"}
 
@@ -65,15 +74,16 @@ _SOLID = {"block", "jersey_barrier", "fence", "wall", "retaining_wall", "hedge",
 _SOLID |= {"cycle_barrier", "motorcycle_barrier", "stile", "horse_stile", "kissing_gate", "log"}
 _SOLID |= {"turnstile", "full-height_turnstile", "guard_rail", "planter", "tank_trap", "berm"}
 _SOLID |= {"wicket_gate", "cable_barrier", "rock", "boulder", "tyres", "city_wall", "handrail"}
+_HEIGHTS = ("maxheight", "maxheight:physical")
 _UNMARKED_HEIGHT_BAR_M = 2.0
 
-_KEYS = {*SUBJECTS, *_TOP_KMH, *_IMPASSABLE, *(key for key, _ in _OFF_ROAD_ONLY)}
+_KEYS = {*SUBJECTS, *_TOP_KMH, *_IMPASSABLE, *_DOUBTFUL, *(key for key, _ in _OFF_ROAD_ONLY)}
 _KEYS |= {"highway", "route", "service", "tracktype", "junction", "tunnel", "layer", "area"}
-_KEYS |= {"duration", "foot", "bicycle", "flood_prone", "hazard", "seasonal", "locked", "bollard"}
-_KEYS |= {"waterway", "natural", "railway", "landuse"}
-_LIMIT_FORMS = ("", ":hgv", ":forward", ":backward", ":conditional")
-NODE_KEYS = ["barrier", "ford", "impassable", "status"]
-NODE_KEYS += (key + form for key in MEASURES for form in _LIMIT_FORMS)
+_KEYS |= {"duration", "foot", "bicycle", "flood_prone", "hazard", "tidal", "locked", "bollard"}
+_KEYS |= {"waterway", "natural", "railway", "landuse", *_SEASONS}
+_FORMS = ("", ":hgv", ":goods"), ("", ":forward", ":backward"), ("", ":conditional")
+NODE_KEYS = ["barrier", "ford", "impassable", "status", "smoothness", "bridge"]
+NODE_KEYS += map("".join, product(MEASURES, *_FORMS))
 """A node has rules only if it has one of these keys."""
 
 
@@ -133,8 +143,8 @@ def read_way(tags: Tags, kmh: float | None = None) -> Reading:
     kind, street = _kind(tags), street_figures(tags)
     stated, unread = read_clauses(tags)
     clauses = [*_implied_by_kind(tags), *stated, *_state_of(tags)]
-    if tags.get("seasonal", "") not in NO and not any(clause.hours for clause in stated):
-        unread.append(tag := f"seasonal={tags['seasonal']}")
+    for tag in _at_unknown_times(tags, has_dates=any(clause.hours for clause in stated)):
+        unread.append(tag)
         clauses.append(Clause("season", AVOID, tag))
     minutes = None
     if is_ferry(tags) and "duration" in tags:
@@ -181,16 +191,15 @@ def read_node(tags: Tags) -> tuple[Rules, tuple[str, ...]]:
         stated = [each for each in stated if each.subject != "access"]
     clauses = []
     if barrier in _SOLID:  # No permission takes a vehicle through, unless it says so outright.
-        stated = [e._replace(value=BAR) if e[:2] == ("access", AVOID) else e for e in stated]
+        stated = [e for e in stated if (e.subject, e.value) != ("access", AVOID)]
     if barrier in _SOLID or barrier in _MOVABLE:
         rises = tags.get("bollard") == "rising"
         clauses.append(Clause("access", AVOID if rises else BAR, tag))
         if tags.get("bollard") in ("removable", "foldable") and "emergency" not in tags:
             clauses.append(Clause("access", AVOID, tag, "emergency"))
     elif barrier == "height_restrictor":
-        clauses += [Clause("maxheight", _UNMARKED_HEIGHT_BAR_M, tag)] * all(
-            not each.subject.startswith("maxheight") for each in stated
-        )
+        if not any(e.subject in _HEIGHTS and e.value < math.inf for e in stated):
+            clauses.append(Clause("maxheight:physical", _UNMARKED_HEIGHT_BAR_M, tag))
     elif barrier not in _PASSABLE:
         unread.append(tag)
         clauses.append(Clause("access", AVOID, tag))
@@ -221,7 +230,7 @@ def _kind(tags: Tags) -> str:
 
 
 def _is_ford(tags: Tags) -> bool:
-    return tags.get("ford", "") not in NO
+    return tags.get("ford", "") not in NO or tags.get("tidal") in YES
 
 
 def _is_roundabout(tags: Tags) -> bool:
@@ -246,14 +255,25 @@ def _implied_by_kind(tags: Tags) -> Iterator[Clause]:
         yield Clause("oneway", BAR, "oneway=yes", forward=False)
 
 
+def _at_unknown_times(tags: Tags, has_dates: bool) -> list[str]:
+    """The tags that close a road for a part of the year, without saying which."""
+    keys = [] if has_dates else [*_SEASONS]
+    if tags.get("impassable", "").lower() not in YES:
+        keys.append("impassable")
+    return [f"{key}={tags[key]}" for key in keys if tags.get(key, "") not in NO]
+
+
 def _state_of(tags: Tags) -> Iterator[Clause]:
     """What the ground itself allows, whoever has permission."""
-    for key, values in _IMPASSABLE.items():
-        if tags.get(key, "").lower() in values:
-            yield Clause("state", BAR, f"{key}={tags[key]}")
+    # Beside these keys, `disused=yes` and the like tell of the rails or the gate, and not the road.
+    ignored = _OUT_OF_USE if "railway" in tags or "barrier" in tags else ()
+    for level, table in (AVOID, _DOUBTFUL), (BAR, _IMPASSABLE):
+        for key, values in table.items():
+            if tags.get(key, "").lower() in values and key not in ignored:
+                yield Clause("state", level, f"{key}={tags[key]}")
     rough = {f"{k}={v}": level for (k, v), level in _OFF_ROAD_ONLY.items() if tags.get(k) == v}
     if _is_ford(tags):
-        rough[f"ford={tags['ford']}"] = AVOID
+        rough[f"ford={tags.get('ford', 'tidal')}"] = AVOID
     for tag, level in rough.items():
         yield Clause(tag, level, tag)
         yield Clause(tag, OPEN, tag, "off_road")
@@ -262,7 +282,8 @@ def _state_of(tags: Tags) -> Iterator[Clause]:
 def _traits(tags: Tags, raised: bool) -> tuple[Trait, ...]:
     is_low = (
         not _LOW_BRIDGES.isdisjoint((tags.get("bridge"), tags.get("bridge:structure")))
-        or any(tags.get(key, "") not in NO for key in ("ford", "flood_prone"))
+        or _is_ford(tags)
+        or tags.get("flood_prone", "") not in NO
         or tags.get("hazard") == "flooding"
         or tags.get("layer", "").startswith(("0", "-"))
     )

@@ -24,6 +24,7 @@ _METRES = {
 _KMH = {**dict.fromkeys(("", "km/h", "kmh", "kph", "kmph"), 1.0), "mph": _MILE, "knots": 1.852}
 _NO_LIMIT = {"none", "no", "default", "unsigned", "no_sign", "no_indications", "unlimited"}
 _WALKING_KMH = 6
+_MOST_TONNES, _MOST_METRES = 999, 99  # More than this is in pounds, kg or cm, and does not say so.
 _NUMBER = r"(\d+(?:[.,]\d+)?)"
 _AMOUNT = re.compile(_NUMBER + r'([a-z/"]*)\.?')
 _FEET_AND_INCHES = re.compile(rf"""{_NUMBER}(?:'|ft|feet)-?(?:{_NUMBER}(?:"|''|in|inches)?)?""")
@@ -54,12 +55,18 @@ def _least(text: str, units: Mapping[str, float]) -> float:
     return min(_amount(part, units) for part in text.lower().split(";"))
 
 
+def _at_most(most: float, amount: float) -> float:
+    if most < amount < math.inf:
+        raise ValueError(amount)
+    return amount
+
+
 def tonnes(text: str) -> float:
-    return _least(text, _TONNES)
+    return _at_most(_MOST_TONNES, _least(text, _TONNES))
 
 
 def metres(text: str) -> float:
-    return _least(text, _METRES)
+    return _at_most(_MOST_METRES, _least(text, _METRES))
 
 
 def kmh(text: str) -> float:
