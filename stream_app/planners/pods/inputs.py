@@ -1,7 +1,7 @@
 """What the POD solver is given, and what it answers, in the incident's own ids."""
 
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from schemas.overrides import Override
@@ -112,7 +112,7 @@ def read_inputs(setup: PodSetup, situation: Situation, plan: Plan | None) -> Pod
         demand=dict(situation.demand["pod"]),
         earlier_demand=situation.earlier_pod_demand if setup.is_coverage else (),
         # Coverage goes by distance, so a road that is only slow needs no new solve.
-        roads=Conditions(situation.roads.barriers) if setup.is_coverage else situation.roads,
+        roads=replace(situation.roads, speed_factors={}) if setup.is_coverage else situation.roads,
         closed_sites=situation.closed_sites,
         forbidden_sites=situation.forbidden_sites,
         reported_capacity=dict(situation.reported_capacity),
