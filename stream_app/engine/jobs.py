@@ -30,7 +30,8 @@ class Task:
         if self.effort == "repair":
             return planner.solver.repair(self.inputs, self.previous, self.candidate)
         stop = stop or Steps(planner.search_steps)
-        return planner.solver.search(self.inputs, self.previous, self.seed, stop)
+        answer = planner.solver.search(self.inputs, self.previous, self.seed, stop)
+        return planner.solver.completed(self.inputs, answer) if self.previous is None else answer
 
 
 @dataclass(frozen=True, eq=False)

@@ -67,6 +67,10 @@ class Solver(ABC, Generic[Inputs, Answer]):
     def search(self, inputs: Inputs, previous: Answer | None, seed: int, stop: Stop) -> Answer:
         """Searches for a better answer. `repair` then gets it as `candidate`, with new inputs."""
 
+    def completed(self, inputs: Inputs, answer: Answer) -> Answer:
+        """Adds to a search's answer whatever only `repair` plans, for a plan made from scratch."""
+        return answer
+
 
 class Planner(ABC, Generic[Inputs, Answer]):
     """Joins one solver to the engine. Wherever a method takes `plan`, that is the published one."""

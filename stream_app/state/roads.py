@@ -83,7 +83,7 @@ class RoadReader:
         self._state_of = lru_cache(_STATES_KEPT)(self._state)
 
     def read(self, reports: Iterable[Report], now: datetime) -> RoadState:
-        return self._state_of(frozenset(r for r in _updated(reports) if not _lapsed(r, now)))
+        return self._state_of(frozenset(r for r in reports if not _lapsed(r, now)))
 
     def _state(self, reports: frozenset[Report]) -> RoadState:
         on_bridges = defaultdict[str, list[BridgeReport]](list)
@@ -237,20 +237,6 @@ def _conditions(
         if (factor := min((each.event.speed_factor or 1 for each in row), default=1)) < 1:
             conditions.speed_factors[road] = factor
     return conditions
-
-
-def _updated(reports: Iterable[Report]) -> Iterator[Report]:
-    """Of the closures that name one bridge or road, the latest says when it ends."""
-    latest: dict[object, Report] = {}
-    for report in reports:
-        event = cast(Damage, report.event)
-        named = getattr(event, event.id_field)
-        if named and event.status == "closed" and not (event.listed_by or _depth_m(event)):
-            key = event.type, named, event.modelled
-            latest[key] = max(report, latest.get(key, report), key=attrgetter("rank"))
-        else:
-            yield report
-    yield from latest.values()
 
 
 def _lapsed(report: Report, now: datetime) -> bool:

@@ -40,6 +40,23 @@ def test_a_truck_waits_and_then_goes(start):
     assert (after.routes[0].waits_until, after.routes[0].stops[0].leave) == (None, EIGHT)
 
 
+@pytest.mark.parametrize(
+    ("job", "base", "report"),
+    [
+        ("delivery", "depot", need("quay", 10)),
+        ("evacuation", "hospital", event("casualty", place="quay", serious=1)),
+        ("shelters", "depot", event("demand", need="shelter", place="quay", people=50)),
+    ],
+)
+def test_a_plan_from_scratch_waits_too(start, job, base, report):
+    files = sites(("yard", base, (0, 0), 99), ("hall", "shelter", (1400, 510), 50))
+    run = start(vehicles=f"v1,{job},yard,100,,\n", settings=f"[{job}]\n", files=files)
+    run.set_clock("06:10")
+    run.receive(each.model_copy(update={"time": run.now}) for each in (report, shut(road="w40")))
+    plan = run.from_scratch()
+    assert (plan.routes[0].waits_until, plan.unserved) == (EIGHT, ())
+
+
 def test_a_wait_never_delays_other_work(start):
     run = start()
     plan = run.step("06:10", need("quay", 10), need("south", 10), shut())
@@ -54,11 +71,20 @@ def test_a_wait_never_delays_other_work(start):
 
 def test_of_many_ends_it_waits_for_the_last_that_is_in_the_way(start):
     run = start(vehicles=TWO_TRUCKS)
-    others = (shut(f"07:{n}0", road=road) for n, road in enumerate(["w10", "w30", "w50", "w60"]))
+    roads = ["w10", "w30", "w50", "w60"] * 2
+    others = (shut(f"07:0{n}", road=road) for n, road in enumerate(roads))
     in_the_way = shut("07:45", **where(700, 500)), shut()
     plan = run.step("06:10", need("quay", 10), need("south", 10), *others, *in_the_way)
     assert {route.waits_until for route in plan.routes} == {None, EIGHT}
     assert not plan.unserved
+
+
+def test_among_a_few_ends_no_plan_calls_the_place_cut_off(start):
+    run = start()
+    others = (shut(f"{hour:02}:30", road="w50") for hour in (6, 7, 9, 10))
+    run.receive([need("quay", 10), shut(), *others])
+    (plan,) = run.settle(search=False)
+    assert (plan.routes[0].waits_until, plan.unserved) == (EIGHT, ())
 
 
 def test_a_closure_with_no_end_in_the_incident_still_cuts_off(start):
@@ -130,7 +156,7 @@ def test_a_shelter_is_stocked_once_its_road_reopens(start):
     plan = run.step("06:10", crowd, shut(road="w40"))
     assert (plan.routes[0].waits_until, plan.shelters.open, plan.unserved) == (EIGHT, ("hall",), ())
     plan = run.step("06:20", event("road", road="w40", status="closed"))
-    assert [(row.reason, len(row.blocked_by)) for row in plan.unserved] == [("cut_off", 1)]
+    assert [(row.reason, len(row.blocked_by)) for row in plan.unserved] == [("cut_off", 2)]
 
 
 def test_shelter_trucks_do_their_other_work_first(start):

@@ -4,9 +4,17 @@ from collections import Counter
 from dataclasses import replace
 
 from schemas.plan import Unserved
+from schemas.road_map import Conditions, Point
 from stream_app.planners.delivery.inputs import DeliveryAnswer, DeliveryInputs
 from stream_app.planners.delivery.solver import DeliverySolver
-from stream_app.planners.fleet.waiting import Reopening, closed_until, free_to_wait, with_waiting
+from stream_app.planners.fleet.waiting import (
+    Reopening,
+    closed_until,
+    free_to_wait,
+    reconnected,
+    that_help,
+    with_waiting,
+)
 
 
 class WaitingDeliverySolver(DeliverySolver):
@@ -16,16 +24,32 @@ class WaitingDeliverySolver(DeliverySolver):
         previous: DeliveryAnswer | None,
         candidate: DeliveryAnswer | None,
     ) -> DeliveryAnswer:
-        answer = super().repair(inputs, previous, candidate)
-        for reopening in inputs.reopenings:
-            if cut_off := {row.place: row for row in answer.unserved if row.reason == "cut_off"}:
-                later = super().repair(_as_of(reopening, inputs, answer, cut_off), None, None)
-                others = [row for row in answer.unserved if row.place not in cut_off]
-                answer = answer._replace(
-                    routes=with_waiting(answer.routes, later.routes, reopening.time),
-                    unserved=(*others, *(_still_left(row, reopening) for row in later.unserved)),
-                )
+        return self.completed(inputs, super().repair(inputs, previous, candidate))
+
+    def completed(self, inputs: DeliveryInputs, answer: DeliveryAnswer) -> DeliveryAnswer:
+        helpful = that_help(inputs.reopenings, lambda roads: self._regained(roads, inputs, answer))
+        for reopening, _ in helpful:
+            cut_off = _cut_off(answer)
+            later = super().repair(_as_of(reopening, inputs, answer, cut_off), None, None)
+            others = [row for row in answer.unserved if row.place not in cut_off]
+            answer = answer._replace(
+                routes=with_waiting(answer.routes, later.routes, reopening.time),
+                unserved=(*others, *(_still_left(row, reopening) for row in later.unserved)),
+            )
         return answer
+
+    def _regained(
+        self, roads: Conditions, inputs: DeliveryInputs, answer: DeliveryAnswer
+    ) -> set[str]:
+        """The places that are cut off, and will have a way to a depot or to a truck."""
+        asked = {at: inputs.needs[at].point for at in _cut_off(answer)}
+        bases = [Point.of(self._fleet.incident.sites[site]) for site in inputs.depots]
+        bases += (progress.here.point for progress in inputs.progress.values())
+        return reconnected(self._fleet, self._travel, asked, bases, roads)
+
+
+def _cut_off(answer: DeliveryAnswer) -> dict[str, Unserved]:
+    return {row.place: row for row in answer.unserved if row.reason == "cut_off"}
 
 
 def _as_of(

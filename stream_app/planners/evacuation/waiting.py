@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from schemas.road_map import Point
+from schemas.road_map import Conditions, Point
 from stream_app.planners.evacuation.inputs import EvacuationAnswer, EvacuationInputs, Explanation
 from stream_app.planners.evacuation.solver import EvacuationSolver
 from stream_app.planners.fleet.waiting import (
@@ -10,6 +10,7 @@ from stream_app.planners.fleet.waiting import (
     closed_until,
     free_to_wait,
     reconnected,
+    that_help,
     with_waiting,
 )
 
@@ -21,15 +22,17 @@ class WaitingEvacuationSolver(EvacuationSolver):
         previous: EvacuationAnswer | None,
         candidate: EvacuationAnswer | None,
     ) -> EvacuationAnswer:
-        answer = super().repair(inputs, previous, candidate)
-        for reopening in inputs.reopenings:
-            if regained := self._regained(reopening, inputs, answer):
-                later = super().repair(_as_of(reopening, inputs, answer, regained), None, None)
-                answer = _joined(answer, later, regained, reopening)
+        return self.completed(inputs, super().repair(inputs, previous, candidate))
+
+    def completed(self, inputs: EvacuationInputs, answer: EvacuationAnswer) -> EvacuationAnswer:
+        helpful = that_help(inputs.reopenings, lambda roads: self._regained(roads, inputs, answer))
+        for reopening, regained in helpful:
+            later = super().repair(_as_of(reopening, inputs, answer, regained), None, None)
+            answer = _joined(answer, later, regained, reopening)
         return answer
 
     def _regained(
-        self, reopening: Reopening, inputs: EvacuationInputs, answer: EvacuationAnswer
+        self, roads: Conditions, inputs: EvacuationInputs, answer: EvacuationAnswer
     ) -> set[str]:
         """The requests and loaded vehicles that are cut off, and will have a way to a hospital."""
         points = {case.at: case.point for case in inputs.waiting if case.point}
@@ -37,7 +40,7 @@ class WaitingEvacuationSolver(EvacuationSolver):
         cut_off = (at for at, why in answer.explanations.items() if why.reason == "cut_off")
         asked = {at: points[at] for at in cut_off if at in points}
         hospitals = [Point.of(self._setup.incident.sites[site]) for site in inputs.beds]
-        return reconnected(self._setup.fleet, self._travel, asked, hospitals, reopening.roads)
+        return reconnected(self._setup.fleet, self._travel, asked, hospitals, roads)
 
 
 def _as_of(

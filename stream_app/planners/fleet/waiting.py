@@ -4,7 +4,8 @@ A planner first solves on the roads as they are. It then solves again, as of eac
 those who were cut off and the vehicles that have no other work. So a wait never delays anyone else.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from bisect import bisect_left
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
 from typing import NamedTuple
@@ -19,7 +20,7 @@ from stream_app.planners.fleet.routes import Fleet
 from stream_app.state.fleet.tracking import Whereabouts
 from stream_app.state.situation import Situation
 
-_MOST_REOPENINGS = 3  # Each may cost a solve.
+_MOST_REOPENINGS = 6  # The reports are read once more for each.
 _LONGEST_WAIT_ON_THE_ROAD = timedelta(hours=1)
 
 
@@ -31,15 +32,30 @@ class Reopening(NamedTuple):
 def reopenings(
     fleet: Fleet, need: str, situation: Situation, plan: Plan | None
 ) -> tuple[Reopening, ...]:
-    """The times at which closures end. Of many, it takes those that the plan shows to matter."""
+    """The times at which closures end. Of many: those that the plan names, then the soonest."""
     times = [time for time in situation.road_lapses if time < fleet.calendar.end]
-    if len(times) >= _MOST_REOPENINGS:
+    if len(times) > _MOST_REOPENINGS:
         rows = (row for row in (plan.unserved if plan else ()) if row.need == need)
         wanted = {blocker.until for row in rows for blocker in row.blocked_by or ()}
         wanted.update(route.waits_until for route in fleet.routes_in(plan).values())
-        times = [time for time in times if time in wanted]
-        del times[_MOST_REOPENINGS - 1 : -1]
+        named = [time for time in times if time in wanted]
+        del named[_MOST_REOPENINGS - 1 : -1]
+        others = [time for time in times if time not in wanted]
+        times = sorted([*named, *others][:_MOST_REOPENINGS])
     return tuple(Reopening(fleet.calendar.local(t), situation.roads_at(t)) for t in times)
+
+
+def that_help(
+    later: Sequence[Reopening], regained: Callable[[Conditions], set[str]]
+) -> Iterator[tuple[Reopening, set[str]]]:
+    """Yields each reopening that gives someone a way, and to whom.
+
+    `regained` must tell of those who are still cut off after the reopenings yielded so far.
+    """
+    while later and regained(later[-1].roads):
+        first = bisect_left(later, True, hi=len(later) - 1, key=lambda r: bool(regained(r.roads)))
+        yield later[first], regained(later[first].roads)
+        later = later[first + 1 :]
 
 
 def reconnected(
