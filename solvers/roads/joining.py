@@ -36,6 +36,7 @@ _ON_THE_ROAD_KM, _NEAR_THE_ROAD_KM = 0.03, 0.1  # From a motorway or a deck, to 
 _FIX_ERROR_KM = 0.01
 _POND_KM = 0.15  # People walk round water that is smaller than this.
 _FRONTAGE_KM = 0.05  # In a closed area, a place this near its road shares the road's state.
+_ALONG_STEP_KM = 0.025  # Between the points of a road that are tried for a way round an area.
 _FIRST_RADII_KM = (0.06, 0.18)  # Most places need only the few roads that are this near.
 _MOST_CACHED = 200_000
 
@@ -123,28 +124,43 @@ class _Finder:
         return Anchor(road, end, gap * self._detour) if gap <= self._locator.access_km else None
 
     def _on_roads(self, point: Point, is_listed: bool, closed: Any = None) -> Anchor | None:
+        """`closed` is a tree of the areas to keep out of."""
         locator, reach = self._locator, self._locator.access_km
         flat = locator.flat_points([point])[0]
+        if closed and len(closed.query(flat, "intersects")):
+            return None
         for radius in *(each for each in _FIRST_RADII_KM if each < reach), reach:
             roads = np.sort(locator.tree.query(flat, predicate="dwithin", distance=radius))
             legs = shapely.shortest_line(flat, locator.lines[roads])
-            km = self._km_to(roads, legs, is_listed)
             if closed:
-                km[closed.query(legs, "intersects")[0]] = np.inf
-            grades = self._grades[roads]
+                roads, legs = self._legs_round(closed, flat, roads, legs, radius)
+            km, grades = self._km_to(roads, legs, is_listed), self._grades[roads]
             nearest = km[grades != _SCRAP].min(initial=np.inf)
             eligible = np.isfinite(km) & (
                 (km <= nearest + _FOR_A_BETTER_ROAD_KM) | (grades == _SCRAP)
             )
             if eligible.any():
-                best = np.lexsort(
-                    (km + _FOR_A_STREET_KM * locator.is_minor[roads], grades, ~eligible)
-                )[0]
-                road = roads.item(best)
-                is_sure = km[best] + _FOR_A_STREET_KM * locator.is_minor[road] <= radius
-                if radius == reach or (is_sure and grades[best] == 0):
-                    return locator.anchor_at(road, locator.along(road, flat), point)
+                cost = km + _FOR_A_STREET_KM * locator.is_minor[roads]
+                best = np.lexsort((cost, grades, ~eligible))[0]
+                if radius == reach or (cost[best] <= radius and grades[best] == 0):
+                    road, end = roads.item(best), shapely.get_point(legs[best], 1)
+                    return locator.anchor_at(road, locator.along(road, end), point)
         return None
+
+    def _legs_round(
+        self, closed: Any, flat: Any, roads: Ints, legs: Any, radius: float
+    ) -> tuple[Ints, Any]:
+        """The legs that are clear, with legs to other points of the roads whose own are not."""
+        is_blocked = np.isin(np.arange(len(roads)), closed.query(legs, "intersects")[0])
+        lines = shapely.segmentize(self._locator.lines[roads[is_blocked]], _ALONG_STEP_KM)
+        ends, line = shapely.get_coordinates(lines, return_index=True)
+        others = shapely.shortest_line(flat, shapely.points(ends))
+        kept = np.flatnonzero(shapely.length(others) <= radius)
+        kept = np.delete(kept, closed.query(others[kept], "dwithin", _FIX_ERROR_KM)[0])
+        return (
+            np.append(roads[~is_blocked], roads[is_blocked][line[kept]]),
+            np.append(legs[~is_blocked], others[kept]),
+        )
 
     def _km_to(self, roads: Ints, legs: Any, is_listed: bool) -> Floats:
         """How far each road counts as being. It is infinite for one that cannot be joined."""

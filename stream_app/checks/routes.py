@@ -17,6 +17,8 @@ from stream_app.checks.driving import crosses_closed_area, obstacle
 from stream_app.checks.graph import Graph, haversine_km
 from stream_app.checks.shortcuts import Driver
 from stream_app.state.situation import Situation
+from stream_app.state.streets import streets_of
+from stream_app.state.wording import set_off
 
 _SLACK_KM, _SLACK_MINUTES, _SLACK_SHARE = 0.02, 0.1, 0.001
 _OFF_MAP_SHARE = 0.02  # A flat map is this far out, over a long way.
@@ -112,8 +114,11 @@ class RouteCheck:
     ) -> str | None:
         for stretch in stretches:
             if why := obstacle(self._roads, conditions, profile, stretch):
-                return f"{self._roads.label(stretch.road)} {why}"
+                return f"{set_off(self._describe(stretch.road))} {why}"
         return None
+
+    def _describe(self, road: int) -> str:
+        return streets_of(self._roads).describe([road])[0]
 
     def connected(
         self, situation: Situation, profile: Profile, asked: Collection[str], bases: Collection[str]
@@ -192,7 +197,7 @@ class RouteCheck:
             other = Driver(self._roads, situation.roads, fleet, self._settings.kmh)
             if other.has_way_round(leg, cut, list(map(driver.minutes, leg))):
                 what = "makes a banned turn into" if cut.is_turn else "cuts through on"
-                road = self._roads.label(leg[cut.last if cut.is_turn else cut.first].road)
+                road = self._describe(leg[cut.last if cut.is_turn else cut.first].road)
                 return f"{what} {road} ({cut.tag}), though there is another way"
         return None
 

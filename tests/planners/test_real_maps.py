@@ -124,12 +124,26 @@ def test_the_way_from_the_road_never_crosses_a_closed_area(tmp_path):
     town = Drawn(FIELDS, {"ab": ROAD, "bcd": ROAD})
     run, before = delivery(tmp_path, town, (400, -150))
     assert way_out(town, before) == "a"
-    plan = run.step("06:11", event("road", status="closed", geometry=box(100, -80, 700, -40)))
+    plan = run.step("06:11", event("road", status="closed", geometry=box(-100, -80, 750, -40)))
     assert way_out(town, plan) == "abc"
     (why,) = RouteCheck(run.engine.incident).violations(before.routes, run.engine.situation())
     assert "crosses a closed area" in why
-    plan = run.step("06:12", event("road", status="closed", geometry=box(100, -300, 700, -250)))
+    plan = run.step("06:12", event("road", status="closed", geometry=box(300, -200, 500, -100)))
     assert (unserved_of(plan), run.failures) == ({"farm": ("cut_off", 5)}, [])
+
+
+def test_a_place_goes_round_a_small_flood_to_the_same_road_and_the_crew_is_told(tmp_path):
+    run, before = delivery(tmp_path, Drawn("a-------b", {"ab": MILL_LANE}), (400, -200))
+    plan = run.step("06:11", event("road", status="closed", geometry=box(350, -120, 700, -80)))
+    (stop,) = (each for each in plan.routes[0].stops if each.action == "deliver")
+    assert stop.km == pytest.approx(0.24 + 1.3 * 0.256, abs=0.02)
+    (notice,) = (each for each in plan.notices if each.ids == ("t1",))
+    assert (notice.kind, "Mill Lane" in notice.text, before.notices) == (
+        "closed_approach",
+        True,
+        (),
+    )
+    assert not run.failures
 
 
 def test_water_slows_a_vehicle_that_can_wade_only_where_it_lies(tmp_path):
@@ -146,6 +160,7 @@ def test_water_slows_a_vehicle_that_can_wade_only_where_it_lies(tmp_path):
     )
     minutes = (stop.arrive - before.leave).total_seconds() / 60
     assert minutes == pytest.approx(60 * 1.8 / 45 + 60 * 0.2 / 12.4, abs=0.03)
+    assert [(each.kind, each.ids) for each in plan.notices] == [("wading", ("t1",))]
 
 
 LOOP = """
@@ -154,6 +169,7 @@ LOOP = """
     | g   |
     e-----f
 """
+MILL_LANE = ROAD | {"name": "Mill Lane"}
 LOOP_WAYS = dict.fromkeys(["ab", "bc", "cd", "aefd"], ROAD)
 
 
@@ -161,9 +177,14 @@ LOOP_WAYS = dict.fromkeys(["ab", "bc", "cd", "aefd"], ROAD)
     ("changes", "words"),
     [
         ({"ways": LOOP_WAYS | {"bc": ROAD | {"maxheight": "3"}}}, "maxheight=3"),
+        ({"ways": LOOP_WAYS | {"bc": ROAD | {"hgv": "no"}}}, "hgv=no"),
+        ({"ways": LOOP_WAYS | {"bc": ROAD | {"access": "emergency"}}}, "access=emergency"),
         ({"ways": LOOP_WAYS | {"bc": ROAD | {"hgv:forward": "no"}}}, "hgv:forward=no"),
         ({"ways": LOOP_WAYS | {"bc": ROAD | {"access:conditional": "no @ Feb"}}}, "no @ Feb"),
-        ({"ways": LOOP_WAYS | {"bc": ROAD | {"access": "private"}}}, "cuts through on w2-1"),
+        (
+            {"ways": LOOP_WAYS | {"bc": MILL_LANE | {"access": "private"}}},
+            "cuts through on Mill Lane",
+        ),
         ({"ways": LOOP_WAYS | {"bc": ROAD | {"maxspeed:hgv": "2"}}}, "minutes, not"),
         ({"turns": [("ab", "b", "bc", {"restriction": "no_straight_on"})]}, "banned turn"),
         ({"turns": [("ab", "bc", "cd", {"restriction": "no_straight_on"})]}, "banned turn"),
@@ -176,6 +197,25 @@ def test_the_check_refuses_a_route_that_was_planned_without_a_rule(tmp_path, cha
     assert way_out(town, plan) == "aefd"
     found = RouteCheck(run.engine.incident).violations(careless.routes, run.engine.situation())
     assert words in found[0]
+
+
+@pytest.mark.parametrize("tags", [{"barrier": "fence"}, {"maxheight": "2.2"}])
+def test_the_check_refuses_a_route_through_a_barrier(tmp_path, tags):
+    """The route was planned when a cattle grid stood there, so the roads are cut alike."""
+    grid = Drawn(LOOP, LOOP_WAYS, {"b": {"barrier": "cattle_grid", "maxweight": "40"}})
+    _, careless = delivery(tmp_path / "before", grid, "d")
+    run, _ = delivery(tmp_path / "after", Drawn(LOOP, LOOP_WAYS, {"b": tags}), "d")
+    found = RouteCheck(run.engine.incident).violations(careless.routes, run.engine.situation())
+    assert "{}={}".format(*tags.popitem()) in found[0]
+
+
+@pytest.mark.parametrize(("kind", "depth_m"), [("truck", 0.1), ("high_water", 0.8)])
+def test_the_check_refuses_a_route_through_water_that_is_too_deep(tmp_path, kind, depth_m):
+    town, vehicles = Drawn(LOOP, LOOP_WAYS | {"bc": MILL_LANE}), f"t1,delivery,yard,9,,,{kind}\n"
+    run, dry = delivery(tmp_path, town, "d", vehicles=vehicles)
+    run.step("06:11", event("road", road="w2", status="restricted", depth_m=depth_m))
+    (why,) = RouteCheck(run.engine.incident).violations(dry.routes, run.engine.situation())
+    assert ("Mill Lane" in why, "w2" in why, f"under {depth_m} m" in why) == (True, False, True)
 
 
 @pytest.mark.parametrize(
@@ -200,6 +240,16 @@ def test_the_public_is_not_sent_through_a_private_road(tmp_path):
     run = Desk(incident_on(tmp_path, town, "d", vehicles="", settings="[pods]\n", site="pod"))
     plan = run.step("06:10", event("demand", place="farm", people=5))
     assert (plan.pods.assignments[0].km, run.failures) == (pytest.approx(1.8, abs=0.01), [])
+
+
+def test_a_pods_range_follows_timed_limits_and_floods_beside_the_road(tmp_path):
+    town = Drawn(LOOP, LOOP_WAYS | {"bc": ROAD | {"access:conditional": "no @ Feb"}})
+    options = {"vehicles": "", "settings": "[pods]\n", "site": "pod"}
+    run = Desk(incident_on(tmp_path, town, (600, 100), **options))
+    plan = run.step("06:10", event("demand", place="farm", people=5))
+    assert plan.pods.assignments[0].km == pytest.approx(1.9)
+    plan = run.step("06:11", event("road", status="closed", geometry=box(-900, 40, 1500, 60)))
+    assert (unserved_of(plan), run.failures) == ({"farm": ("cut_off", 5)}, [])
 
 
 def test_the_plan_changes_as_a_timed_limit_begins_and_ends(tmp_path):

@@ -25,7 +25,8 @@ from tests.support.topics import (
     settings_of,
     topic_settings,
 )
-from tests.support.valley import at, fields, served, states, unserved, write_valley
+from tests.support.town import where, write_town
+from tests.support.valley import at, fields, kinds, served, states, unserved, write_valley
 
 
 def published(broker, server, incident="valley"):
@@ -320,3 +321,26 @@ def test_the_service_waits_out_a_broker_restart(serve, tmp_path):
         own_broker.kill()
         assert server.stop() == 0
         assert "Traceback" not in server.output
+
+
+def test_a_checkpoint_keeps_enough_fixes_to_set_a_jump_aside(broker, serve, tmp_path):
+    def fix(clock, east):
+        return fields("position", at(clock), vehicle="t1", **where(east, 0))
+
+    def need(clock, place):
+        return fields("demand", at(clock), need="delivery", place=place, people=5)
+
+    server = serve(broker, [write_town(tmp_path / "town")]).start()
+    track = [fix(f"06:1{minute}", 300 * minute) for minute in range(1, 6)]
+    server.post("valley", [need("06:10", "corner"), *track, fix("06:16", 30_000)])
+    server.plan_where("valley", lambda plan: plan.routes)
+    assert server.stop() == 0
+    journal = [TopicPartition(f"{server.prefix}.journal", partition) for partition in range(4)]
+    admin(broker, "delete_records", dict.fromkeys(journal, RecordsToDelete(before_offset=-1)))
+
+    server.start().post("valley", need("06:17", "south"))
+    plan = server.plan_where("valley", lambda plan: plan.delivery.demand == 10)
+    assert plan.routes[0].stops[0].lon == pytest.approx(where(1500, 0)["lon"])
+    # The jump was kept too, since one more fix confirms it.
+    server.post("valley", fix("06:18", 30_100))
+    server.plan_where("valley", lambda plan: "off_map_vehicles" in kinds(plan.notices))
