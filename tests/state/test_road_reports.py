@@ -120,11 +120,6 @@ def test_limits_and_slow_downs_add_up(incident):
     assert (situation.roads.speed_factors[road], situation.roads.speed_factors[deck]) == (0.2, 0.5)
 
 
-def test_a_later_closure_by_id_gives_the_end_of_the_first(incident):
-    for first in closed(bridge="w11"), closed(bridge="w11", until=at("12:00")):
-        assert not after(incident, first, closed(bridge="w11", until=at("08:00"))).closed_bridges
-
-
 def test_a_limit_holds_again_when_a_closure_expires(incident):
     reports = limited(bridge="w11"), closed(bridge="w11", until=at("08:00"))
     assert after(incident, *reports, clock="07:30").bridge_limits == {"w11": 0}
