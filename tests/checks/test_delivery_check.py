@@ -68,8 +68,8 @@ def test_a_broken_route_is_refused(run, index, changes, words):
 @pytest.mark.parametrize(
     ("news", "words"),
     [
-        (event("bridge", bridge="w11", status="closed"), "Mill Bridge (w11-1) is closed"),
-        (event("road", status="closed", **where(300, 1000)), "North Street (w2-1) is closed"),
+        (event("bridge", bridge="w11", status="closed"), "Mill Bridge, from South Street"),
+        (event("road", status="closed", **where(300, 1000)), "North Street, from"),
         (event("bridge", bridge="w11", status="restricted", max_tonnes=7), "takes only 7 tonnes"),
         (event("site", site="yard", status="closed"), "yard cannot be used"),
         (event("vehicle", vehicle="t1", status="out"), "is out of service"),
