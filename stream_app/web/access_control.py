@@ -199,7 +199,8 @@ def _unauthorized(text: str, permission: Permission) -> web.HTTPException:
 
 
 def _tokens_in_the_address(request: web.Request) -> list[str]:
-    return [each for each in (request.match_info.get("token"), request.query.get("token")) if each]
+    in_query = map(request.query.get, ("token", "access_token"))  # CloudEvents has the second.
+    return [each for each in (request.match_info.get("token"), *in_query) if each]
 
 
 def _tokens_in(request: web.Request, permission: Permission) -> list[str]:

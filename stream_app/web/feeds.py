@@ -33,7 +33,7 @@ _XFORMS = ("odk", "kobo")
 _OPENROSA = {"X-OpenRosa-Version": "1.0", "X-OpenRosa-Accept-Content-Length": str(MAX_BODY_BYTES)}
 _MAX_PARTS = 1000
 _CHUNK_BYTES = 1 << 16
-_CREDENTIALS = ("authorization", "cookie", "token")
+_CREDENTIALS = ("authorization", "cookie", "token", "access_token")
 _FEED = web.RequestKey("feed", Feed)
 
 

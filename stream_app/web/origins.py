@@ -1,6 +1,7 @@
 """Keeps other sites' pages from using a browser to reach the service."""
 
 import ipaddress
+import re
 from collections.abc import Collection
 from urllib.parse import urlsplit
 
@@ -8,6 +9,8 @@ from aiohttp import web
 
 ADDRESS_HEADER = "Relief-Address"
 """Tells the worker that a request is passed on to where the browser reached the service."""
+# A CloudEvents sender gives its host name as its Origin. A browser gives a scheme too, or "null".
+_BARE_HOST = re.compile(r"[\w-]+(\.[\w-]+)+")
 
 
 def is_loopback(host: str) -> bool:
@@ -38,7 +41,7 @@ def is_from_another_origin(request: web.Request, writes: bool) -> bool:
     page = headers.get("Origin")
     if page is None and writes and request.method == "GET":
         page = headers.get("Referer")
-    if page is None:
+    if page is None or _BARE_HOST.fullmatch(page):
         return False
     own = (headers.get("Host", ""), headers.get("X-Forwarded-Host", "").partition(",")[0])
     return page.partition("://")[2].partition("/")[0].lower() not in {h.lower() for h in own if h}

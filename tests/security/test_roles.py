@@ -277,6 +277,16 @@ def test_apps_that_cannot_set_a_header_have_a_way_in(guarded):
     assert ask(guarded, "GET", f"/v1/incidents/ways/plan?token={strong}").status == 401
 
 
+def test_a_cloudevents_sender_gives_its_token_and_origin_as_its_specification_says(guarded):
+    def post(role, origin):
+        path = f"/v1/incidents/ways/feeds/cloudevents?access_token={guarded.tokens[role]}"
+        return ask(guarded, "POST", path, f.cloudevent(data={}), {"Origin": origin}).status
+
+    assert post("reporter", "events.example.org") == 422  # It is let in, and has no people.
+    refused = [post("reporter", "https://events.example.org"), post("reporter", "null")]
+    assert [*refused, post("operator", "events.example.org")] == [403] * 3
+
+
 def test_send_and_record_take_a_token_that_can_be_revoked_with_no_restart(
     guarded, tmp_path, monkeypatch
 ):
