@@ -1,7 +1,7 @@
 """The kinds of change that a plan lists. A later release may add more."""
 
 CHANGE_KINDS = (
-    *("day_began", "folder_changed", "edited", "notice", "notice_cleared", "figures"),
+    *("day_began", "folder_changed", "edited", "alarm", "notice", "notice_cleared", "figures"),
     *("bridge_closed", "bridge_reopened", "road_closed", "road_reopened"),
     *("site_proposed", "site_withdrawn", "site_opened", "site_unapproved", "site_capacity"),
     *("site_suspended", "site_resumed", "shelter_opened", "shelter_withdrawn"),

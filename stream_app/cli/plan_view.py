@@ -22,7 +22,7 @@ _VERBS = {
     "dropoff": "drop off at ",
     "return": "return to ",
 }
-_WARNINGS = ("notice", "promise_released", "site_suspended", "cut_off")
+_WARNINGS = ("alarm", "notice", "promise_released", "site_suspended", "cut_off")
 _URGENT_FIRST = (
     *_WARNINGS,
     "site_opened",

@@ -99,6 +99,11 @@ class Archive:
         closed = {"closed_sites": found.closed_sites}
         return Compressed.of(plan_data.model_copy(update=closed).encoded())
 
+    def whole_plan(self, incident: str, version: int) -> Plan | None:
+        if (found := self._find(incident, version)) is None:
+            return None
+        return self._plan(incident, found)
+
     def edits(self, incident: str, version: int) -> Edits:
         """Returns the edits that a plan was made with."""
         if (found := self._find(incident, version)) is None or found.edits_position is None:

@@ -13,6 +13,7 @@ from pydantic_core import to_json
 from schemas.edits import Edits
 from schemas.incident import Incident
 from schemas.journal import Rejection
+from schemas.plan import Plan
 from stream_app.console.actions import actions_in_force
 from stream_app.console.archive import Archive
 from stream_app.console.compressed import Compressed
@@ -134,6 +135,11 @@ class LiveIncident:
             ("plan_data", version), lambda: self._from_archive(Archive.plan_data, version)
         )
         return plan_data
+
+    async def whole_plan(self, version: int) -> Plan | None:
+        """Reads a plan from the journal, with the parts that `plan_data` leaves out."""
+        plan: Plan | None = await self._from_archive(Archive.whole_plan, version)
+        return plan
 
     async def export(self, version: int, name: str, selection: Selection) -> Compressed | None:
         """Returns one of a plan's files, which the background process makes."""

@@ -141,7 +141,7 @@ def general_changes(
     old_notices = before.notices if before else ()
     for notice in after.notices:
         if notice not in old_notices:
-            yield Change(kind="notice", text=notice.text)
+            yield Change(kind="alarm" if notice.kind == "alarm" else "notice", text=notice.text)
     for notice in old_notices:
         if all(notice.kind != other.kind for other in after.notices):
             yield Change(kind="notice_cleared", text=f"Cleared: {notice.text}")

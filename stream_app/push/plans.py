@@ -4,7 +4,6 @@ from collections.abc import AsyncIterator
 
 from schemas.plan import Plan
 from stream_app.console.live import LiveIncident
-from stream_app.console.plan_data import PlanData
 from stream_app.errors import ReliefError
 from stream_app.service.service import Service
 
@@ -31,6 +30,6 @@ async def plans_after(
 
 
 async def _from_the_journal(live: LiveIncident, version: int) -> Plan:
-    if (stored := await live.plan_data(version)) is None:
+    if (plan := await live.whole_plan(version)) is None:
         raise ReliefError(f"plan {version} cannot be read from the journal")
-    return PlanData.model_validate_json(stored.content).plan
+    return plan

@@ -22,7 +22,8 @@ _HEADERS = {"Content-Type": "text/event-stream", "X-Accel-Buffering": "no"}  # F
 class PlanStreams:
     def __init__(self, service: Service) -> None:
         self._service = service
-        self._open = 0
+        self._open: set[asyncio.Timeout] = set()
+        """Each open stream's deadline, which is set only to end it."""
         self._latest: dict[str, tuple[int, bytes]] = {}
         """Each incident's newest event, so that a plan is encoded once for all who keep up."""
 
@@ -34,17 +35,23 @@ class PlanStreams:
         seen = _last_seen(request)
         if seen is None or seen > latest:  # A later version than ours is from another journal.
             seen = max(latest - 1, 0)
-        if self._open >= _MOST_STREAMS:
+        if len(self._open) >= _MOST_STREAMS:
             raise too_many(f"{_MOST_STREAMS} streams are open already", 30)
         response = web.StreamResponse(headers=_HEADERS)
-        self._open += 1
-        try:
-            await response.prepare(request)
-            with suppress(ConnectionError, TimeoutError, ReliefError):  # The reader will resume.
-                await self._send(request, response, incident, seen)
-        finally:
-            self._open -= 1
+        with suppress(ConnectionError, TimeoutError, ReliefError):  # The reader will resume.
+            async with asyncio.timeout(None) as deadline:
+                self._open.add(deadline)
+                try:
+                    await response.prepare(request)
+                    await self._send(request, response, incident, seen)
+                finally:
+                    self._open.remove(deadline)
         return response
+
+    async def end_all(self, _: web.Application) -> None:
+        """A service that stops waits for its requests, and only then hands its incidents over."""
+        for deadline in self._open:
+            deadline.reschedule(0)
 
     async def _send(
         self, request: web.Request, response: web.StreamResponse, incident: str, seen: int

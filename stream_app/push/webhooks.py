@@ -37,6 +37,8 @@ class WebhookSender:
         self._webhook = live.incident.settings.webhooks[name]
         self._receiver = Receiver.of(name, self._webhook)
         self._failing = service.metrics.webhook_failing
+        self._sent = 0
+        """The last plan that was sent, so that it is not repeated while the journal is down."""
         for outcome in "sent", "failed", "dropped":
             self._count(outcome, 0)
 
@@ -61,6 +63,8 @@ class WebhookSender:
     async def _send_after(self, session: aiohttp.ClientSession, state: State, first: int) -> None:
         if (recorded := state.webhooks.get(self._name)) is None:
             await self._record(recorded := first)
+        if self._sent > recorded:
+            await self._record(recorded := self._sent)
         async for plan in plans_after(self._service, self._live, recorded):
             if plan is None:
                 continue
@@ -69,6 +73,7 @@ class WebhookSender:
                 which = f"{self._incident} {self._name} {plan.as_of.isoformat()}".encode()
                 digest = hashlib.blake2b(which, digest_size=8).hexdigest()
                 await self._deliver(session, f"plan-{plan.version}-{digest}", body)
+                self._sent = plan.version
             if body or plan.version >= recorded + _MOST_PLANS_UNRECORDED:
                 await self._record(recorded := plan.version)
 

@@ -14,8 +14,9 @@ def add_push(app: web.Application, service: Service, driver: Driver) -> None:
     layers = LayerRoutes(service)
     app.router.add_get("/v1/incidents/{incident}/layers", layers.index)
     app.router.add_get("/v1/incidents/{incident}/layers/{layer}", layers.layer)
-    stream = PlanStreams(service).stream
-    app.router.add_get("/v1/incidents/{incident}/plans/stream", stream, allow_head=False)
+    streams = PlanStreams(service)
+    app.router.add_get("/v1/incidents/{incident}/plans/stream", streams.stream, allow_head=False)
+    app.on_shutdown.append(streams.end_all)
     for incident, live in app[LIVE].items():
         for name in live.incident.settings.webhooks:
             service.run_while_owned(incident, WebhookSender(service, driver, live, name).run)

@@ -3,6 +3,7 @@ from itertools import count
 import pytest
 
 from tests.support.processes import Server
+from tests.support.push import webhook_receiver
 from tests.support.valley import write_valley
 
 _numbers = count(1)
@@ -12,6 +13,12 @@ _numbers = count(1)
 def any_broker(request):
     """None for the embedded driver, so that one set of tests runs against both."""
     return request.getfixturevalue("broker") if request.param == "kafka" else None
+
+
+@pytest.fixture
+def receiver():
+    with webhook_receiver() as running:
+        yield running
 
 
 @pytest.fixture

@@ -15,8 +15,9 @@ import pytest
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
 import reliefstream as rs
+from schemas.change_kinds import CHANGE_KINDS
 from schemas.journal import EventEntry
-from stream_app.console.exports import NAMES
+from stream_app.console.exports import LAYER_FILES, NAMES
 from stream_app.drivers.kafka.cluster import Cluster
 from stream_app.drivers.kafka.keys import KeyTopics
 from stream_app.drivers.key_files import KeyFiles
@@ -29,11 +30,13 @@ from tests.security.conftest import ask, bearer, grant
 from tests.support.addresses import write_addressed_town
 from tests.support.desk import Desk
 from tests.support.processes import eventually, relief
+from tests.support.push import stream
 from tests.support.town import where
 from tests.support.valley import event, fields, kinds, valley
 
 MARK = re.compile(r"zq\w+", re.IGNORECASE)
 DETAILS = {"contact": "zqcontact", "note": "zqnote"}
+BODIES = "json", "chat", "teams"
 CONSOLE = "/console/incidents/valley"
 FOUND = fields("casualty", id="found", serious=1, address="Zqhouse, 40 South St", **DETAILS)
 UNSURE = fields("demand", id="unsure", need="delivery", people=3, address="zqlane", **DETAILS)
@@ -82,8 +85,12 @@ def stored_text(server, broker):
         return "\n".join(zlib.decompress(entry).decode() for (entry,) in rows)
 
 
-def test_details_reach_only_operators_and_can_be_erased(serve, any_broker, tmp_path):
+def test_details_reach_only_operators_and_can_be_erased(serve, any_broker, tmp_path, receiver):
     folder, file = write_addressed_town(tmp_path / "town"), tmp_path / "tokens.toml"
+    with (folder / "incident.toml").open("a") as settings:
+        for body in BODIES:
+            settings.write(f'\n[webhooks.{body}]\nurl = "{receiver.url}/{body}"\nbody = "{body}"\n')
+            settings.write(f"kinds = {json.dumps(CHANGE_KINDS)}\n")
     operator, viewer = (bearer(grant(file, role, role)) for role in ("operator", "viewer"))
     options = {"environment": {"RELIEF_TOKENS": file}, "headers": operator}
     server = serve(any_broker, [folder], arguments=["--verbose"], **options).start()
@@ -113,6 +120,15 @@ def test_details_reach_only_operators_and_can_be_erased(serve, any_broker, tmp_p
     shared = [f"/v1/incidents/valley/{n}" for n in ("plan", "routes.geojson", "vehicles/a1/route")]
     shared += [f"{CONSOLE}/{name}" for name in ("status", "folder", "plans")]
     shared += [f"{CONSOLE}/plans/{plan.version}{n}" for n in ("", *(f"/{n}" for n in NAMES))]
+    shared += [f"/v1/incidents/valley/layers/{name}" for name in LAYER_FILES]
+    with stream(server, "?after=0", viewer) as plans:
+        streamed = [next(plans).model_dump_json() for _ in range(plan.version)]
+
+    def pushed():
+        return [body.decode() for _, _, body, _ in receiver.got]
+
+    eventually(lambda: sum(f"(plan {plan.version})" in body for body in pushed()) >= len(BODIES))
+    assert not marks_in(*streamed, *pushed())
     recorded = relief("record", "valley", *server.store).stdout
     (log := tmp_path / "recorded.jsonl").write_text(recorded)
     stored = stored_text(server, any_broker)

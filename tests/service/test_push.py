@@ -1,11 +1,9 @@
 """Plans as other tools get them: by webhook, as a stream, and as layers that GDAL reads."""
 
+import asyncio
 import base64
-import http.client
 import json
-import threading
-from contextlib import contextmanager
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from types import SimpleNamespace
 
 import pytest
 from standardwebhooks import Webhook as Verifier
@@ -14,44 +12,20 @@ from standardwebhooks import WebhookVerificationError
 from schemas.plan import Change, Plan
 from schemas.webhooks import Webhook
 from stream_app.errors import BadInputError
+from stream_app.push import webhooks
 from stream_app.push.messages import message_body
 from stream_app.push.receiver import Receiver
+from stream_app.service.driver import StorageError
+from stream_app.service.metrics import Metrics
+from stream_app.state.fold import State
 from tests.security.conftest import ask, bearer, grant
-from tests.support.processes import WAIT_SECONDS, eventually, relief
-from tests.support.valley import at, fields, valley, write_valley
+from tests.support.feeds import valley_with
+from tests.support.processes import eventually, relief
+from tests.support.push import stream
+from tests.support.valley import at, event, fields, valley, write_valley
 
 SECRET, OTHER_SECRET = ("whsec_" + base64.b64encode(bytes([n] * 32)).decode() for n in (1, 2))
 V1 = "/v1/incidents/valley"
-
-
-@pytest.fixture
-def receiver():
-    """Answers by the path: /ops with the next of `statuses`, and /hangs not at all."""
-    over = threading.Event()
-
-    class Handler(BaseHTTPRequestHandler):
-        def do_POST(self):
-            body = self.rfile.read(int(self.headers["Content-Length"]))
-            if self.path == "/hangs":
-                over.wait()
-                return
-            status = server.statuses.pop(0) if server.statuses else server.usual
-            server.got.append((status, dict(self.headers), body, self.path))
-            self.send_response(status)
-            self.send_header("Location", "/elsewhere")
-            self.end_headers()
-
-        def log_message(self, *_):
-            pass
-
-    server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
-    server.got, server.statuses, server.usual = [], [], 204
-    server.url = f"http://127.0.0.1:{server.server_port}"
-    threading.Thread(target=server.serve_forever, daemon=True).start()
-    yield server
-    over.set()
-    server.shutdown()
-    server.server_close()
 
 
 def bridge(server, name, status, time):
@@ -113,31 +87,6 @@ def test_webhooks_are_signed_retried_in_order_and_survive_a_kill(
     eventually(lambda: len(taken()) == 4)
 
 
-@contextmanager
-def stream(server, query="", headers=None):
-    """Yields the stream's plans. Each has been compared with its event's id."""
-    connection = http.client.HTTPConnection(server.url.partition("://")[2], timeout=WAIT_SECONDS)
-
-    def plans(response):
-        version = None
-        for line in iter(response.readline, b""):
-            name, _, value = line.decode().rstrip("\n").partition(": ")
-            if name == "id":
-                version = int(value)
-            elif name == "data":
-                plan = Plan.model_validate_json(value)
-                assert plan.version == version
-                yield plan
-
-    try:
-        connection.request("GET", f"{V1}/plans/stream{query}", headers=headers or {})
-        response = connection.getresponse()
-        assert (response.status, response.headers["Content-Type"]) == (200, "text/event-stream")
-        yield plans(response)
-    finally:
-        connection.close()
-
-
 def test_any_worker_streams_every_plan_from_a_version(broker, serve):
     workers = [serve(broker).launch(), serve(broker).launch()]
     for worker in workers:
@@ -147,6 +96,8 @@ def test_any_worker_streams_every_plan_from_a_version(broker, serve):
     owner, other = sorted(workers, key=lambda worker: -worker.metric("relief_incident_owned"))
     with stream(other) as plans:
         seen = [next(plans)]
+        owner.post("valley", fields("demand", place="mid", people=70))
+        owner.plan_where("valley", lambda plan: plan.pods.promises)  # The console leaves these out.
         for minute in range(10, 22):
             last = bridge(owner, "b1", "open" if minute % 2 else "closed", f"06:{minute}")
         while seen[-1].version < last.version:
@@ -199,27 +150,55 @@ def test_gdal_refreshes_the_layers_with_a_token_that_reads_nothing_else(serve, t
         assert next(plans).unserved
         assert relief("token", "revoke", "viewer", "--tokens", file).returncode == 0
         assert all(plan.unserved for plan in plans)  # The stream ends.
+    with stream(server, headers=server.headers) as plans:
+        next(plans)
+        assert server.stop() == 0
+        assert all(plan.unserved for plan in plans)
+    assert "Traceback" not in server.output
 
 
-def body_for(tmp_path, body, *texts):
-    changes = [Change(kind="cut_off", text=text) for text in texts]
-    changes.append(Change(kind="figures", text="Not asked for."))
-    plan = Plan(
+def plan_with(*changes):
+    return Plan(
         incident="valley", version=7, as_of=at("06:10"), day=1, journal_position=1, changes=changes
     )
-    webhook = Webhook(url="https://chat.example/hook", kinds=["cut_off"], body=body)
-    content = message_body(webhook, valley(tmp_path), plan)
+
+
+def body_for(tmp_path, body, *texts, last=()):
+    changes = [*(Change(kind="cut_off", text=text) for text in texts), *last]
+    changes.append(Change(kind="figures", text="Not asked for."))
+    webhook = Webhook(url="https://chat.example/hook", kinds=["cut_off", "alarm"], body=body)
+    content = message_body(webhook, valley(tmp_path), plan_with(*changes))
     return content and json.loads(content)
 
 
+async def test_a_message_is_not_repeated_while_the_journal_is_down(tmp_path, receiver, monkeypatch):
+    monkeypatch.setattr(webhooks, "_AFTER_ERROR_SECONDS", 0)
+    hook = f'[webhooks.ops]\nurl = "{receiver.url}"\nkinds = ["notice"]'
+    incident, state, appends = valley_with(tmp_path, hook), State(), asyncio.Queue()
+    state.plan, state.webhooks = plan_with(Change(kind="notice", text="News.")), {"ops": 6}
+
+    async def append(entries):
+        appends.put_nowait(entries[0].version)
+        raise StorageError("the broker does not answer")
+
+    runner = SimpleNamespace(engine=SimpleNamespace(state=state))
+    service = SimpleNamespace(metrics=Metrics(), runners={"valley": runner})
+    driver, live = SimpleNamespace(append=append), SimpleNamespace(incident=incident)
+    sending = asyncio.create_task(webhooks.WebhookSender(service, driver, live, "ops").run(state))
+    assert [await appends.get() for _ in range(3)] == [7] * 3
+    sending.cancel()
+    await asyncio.wait([sending])
+    assert len(receiver.got) == 1
+
+
 def test_a_reporters_words_stay_text_in_a_chat(tmp_path):
-    words = "<!channel> @all [urgent](https://x.example) R&D\nplan 8"
+    words = "<!channel> @all [urgent](https://x.example) R&D &#64;all\nplan 8"
     body = body_for(tmp_path, "chat", words)
     assert list(body) == ["text"]
-    assert not [markup for markup in ("<", "@all", "](", "\nplan") if markup in body["text"]]
+    assert not [markup for markup in ("<", "@all", "](", "&#", "\nplan") if markup in body["text"]]
     assert body["text"].replace("\u2060", "").splitlines() == [
         "valley, day 1 at 06:10 (plan 7):",
-        "• &lt;!channel> @all [urgent](https://x.example) R&amp;D plan 8",
+        "• \u2039!channel\u203a @all [urgent](https://x.example) R&D &#64;all plan 8",
     ]
     card = body_for(tmp_path, "teams", words)["attachments"][0]["content"]
     assert card["body"][1]["inlines"] == [
@@ -232,6 +211,12 @@ def test_a_message_is_small_and_says_what_it_leaves_out(tmp_path):
     body = body_for(tmp_path, "json", *(f"Place {n} is cut off." for n in range(300)))
     assert (len(body["data"]["changes"]), body["data"]["changes_left_out"]) == (50, 250)
     assert body["text"].endswith("The console shows 290 more.")
+
+
+def test_an_alarm_can_be_chosen_and_is_never_left_out(tmp_path, desk):
+    changes = desk().step("08:00", event("alarm", vehicle="t1")).changes
+    body = body_for(tmp_path, "chat", *["A place is cut off."] * 20, last=changes)
+    assert body["text"].splitlines()[1].startswith("• Alarm (SOS) from t1")
 
 
 @pytest.mark.parametrize(
