@@ -240,6 +240,8 @@ class RoadReport(Assessment):
     name: Text | None = None
     depth_m: Amount | None = None
     """The depth of water on the road. It closes the road to vehicles with no greater `wading_m`."""
+    max_height_m: Amount | None = None
+    """The height of the tallest vehicle that can pass."""
 
     @property
     def located_otherwise(self) -> bool:

@@ -1,6 +1,7 @@
 """An incident's roads, held in arrays because a city has too many for one object each."""
 
 import hashlib
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
@@ -62,9 +63,11 @@ class Barrier(NamedTuple):
     max_tonnes: float
     depth_m: float = 0.0
     """The depth of water, which stops all that cannot wade deeper. `max_tonnes` applies too."""
+    max_height_m: float = math.inf
 
     def stops(self, profile: Profile) -> bool:
-        return self.max_tonnes < profile.tonnes or 0 < self.depth_m >= profile.wading_m
+        is_too_large = self.max_tonnes < profile.tonnes or self.max_height_m < profile.height_m
+        return is_too_large or 0 < self.depth_m >= profile.wading_m
 
 
 class ClosedArea(NamedTuple):

@@ -51,10 +51,12 @@ def access_for(roads: RoadMap, profile: Profile, timed: frozenset[When] = frozen
 def road_class(roads: RoadMap, conditions: Conditions, profile: Profile) -> Profile:
     """The heaviest and tallest profile to which the roads say the same as to this one."""
     tonnes, heights, kinds_matter = _bounds(roads)
-    reported = {each.max_tonnes for row in conditions.barriers.values() for each in row}
+    barriers = [each for row in conditions.barriers.values() for each in row]
+    tonnes = tonnes | {each.max_tonnes for each in barriers}
+    heights = heights | {each.max_height_m for each in barriers}
     return Profile(
         profile.kind if kinds_matter else "truck",
-        min(each for each in tonnes | reported if each >= profile.tonnes),
+        min(each for each in tonnes if each >= profile.tonnes),
         min(each for each in heights if each >= profile.height_m),
         profile.wading_m,
     )

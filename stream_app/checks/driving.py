@@ -59,6 +59,8 @@ def obstacle(
             limit = min(limit, barrier.max_tonnes)
             if barrier.depth_m and profile.wading_m <= barrier.depth_m:
                 return f"is under {barrier.depth_m:g} m of water"
+            if barrier.max_height_m < profile.height_m:
+                return f"takes only vehicles up to {barrier.max_height_m:g} m high"
     if limit < profile.tonnes:
         return f"takes only {limit:g} tonnes" if limit else "is closed"
     for each in limits_on(roads, conditions, profile, stretch):

@@ -14,6 +14,7 @@ from stream_app.engine import causes
 from stream_app.engine.blockers import BlockerFinder
 from stream_app.engine.bridge_repairs import RepairRanker
 from stream_app.engine.jobs import Failure, Job
+from stream_app.engine.planned_closures import planned_closure_notices
 from stream_app.engine.planner_state import PlannerState, Status, Trigger
 from stream_app.engine.stock import with_stock
 from stream_app.planners.interface import Part
@@ -145,6 +146,7 @@ class PlanAssembler:
             notices=(
                 *(notice for part in parts for notice in part.notices),
                 *_waiting_notices(routes),
+                *planned_closure_notices(self._incident, routes, basis),
                 *off_map_notices(self._incident, routes, basis),
                 *(self._state.edits.notices if self._state.edits else ()),
                 *basis.notices,

@@ -49,6 +49,8 @@ def _under_water(depth_m: float) -> str:
 
 
 def _effect(barrier: Barrier, profile: Profile) -> str:
+    if barrier.max_height_m < profile.height_m and barrier.max_tonnes:
+        return f"takes only vehicles up to {barrier.max_height_m:g} m high"
     if barrier.max_tonnes >= profile.tonnes:
         return _under_water(barrier.depth_m)
     return f"takes only {barrier.max_tonnes:g} tonnes" if barrier.max_tonnes else "is closed"

@@ -52,8 +52,13 @@ def _max_tonnes(event: Damage) -> float:
     return math.inf if event.max_tonnes is None else event.max_tonnes
 
 
+def _max_height_m(event: Damage) -> float:
+    height_m: float | None = getattr(event, "max_height_m", None)
+    return math.inf if height_m is None else height_m
+
+
 def _is_barrier(event: Damage) -> bool:
-    return _max_tonnes(event) < math.inf or _depth_m(event) > 0
+    return min(_max_tonnes(event), _max_height_m(event)) < math.inf or _depth_m(event) > 0
 
 
 def _restricts(event: Damage) -> bool:
@@ -173,8 +178,8 @@ class RoadReader:
                 if high < barrier.end:
                     yield each._replace(barrier=barrier._replace(start=stretch.end))
         if _restricts(event):
-            barrier = Barrier(stretch.start, stretch.end, _max_tonnes(event), _depth_m(event))
-            yield Restriction(barrier, event)
+            limits = _max_tonnes(event), _depth_m(event), _max_height_m(event)
+            yield Restriction(Barrier(stretch.start, stretch.end, *limits), event)
 
     def _closed_areas(self, ranked: Iterable[Report]) -> tuple[ClosedArea, ...]:
         areas: list[tuple[RoadReport, Any]] = []

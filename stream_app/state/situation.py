@@ -32,6 +32,8 @@ class Situation:
     roads: Conditions
     restrictions: Mapping[int, Sequence[Restriction]]
     """The reports behind `roads`, by road."""
+    planned_restrictions: Mapping[int, Sequence[Restriction]]
+    """The same, of the reports whose `not_before` has yet to come."""
     roads_at: Callable[[datetime], Conditions]
     """Returns the roads as they will be at a later time, when some closures have ended."""
     road_lapses: tuple[datetime, ...]

@@ -123,6 +123,7 @@ class SituationReader:
             calls = sort_calls(self._incident, not_ended(by_type[kind], now), reports)
             by_type[kind] = calls.placed
             unplaced += calls.unplaced
+        planned = [r for r in by_type["bridge"] + by_type["road"] if not _has_begun(r, now)]
         for kind in "bridge", "road":
             by_type[kind] = [report for report in by_type[kind] if _has_begun(report, now)]
         damage = by_type["bridge"] + by_type["road"]
@@ -163,6 +164,7 @@ class SituationReader:
             bridge_limits=roads.bridge_limits,
             roads=roads_at(now),
             restrictions=roads.restrictions,
+            planned_restrictions=self._roads.read(planned, now).restrictions if planned else {},
             roads_at=roads_at,
             road_lapses=tuple(sorted(until for until in lapses if until and until > now)),
             closed_sites=closed,

@@ -354,6 +354,42 @@ def test_a_lists_limit_lifts_no_report_from_the_field(journal):
     assert (journal.events[-1].max_tonnes, journal.closed()) == (4, {"r1"})
 
 
+def limit(kind, value=None, unit=None):
+    return {"type": kind, "value": value, "unit": unit}
+
+
+def lane(*restrictions, status="open"):
+    return {"type": "general", "status": status, "restrictions": restrictions}
+
+
+LOW, HIGH = limit("reduced-height", 10, "feet"), limit("reduced-height", 400, "centimeters")
+
+
+@pytest.mark.parametrize(
+    ("zone", "limits"),
+    [
+        ({"restrictions": [LOW, limit("gross-weight-limit", 10, "tons")]}, [(9.072, 3.048)]),
+        ({"restrictions": [limit("axle-load-limit", 6000, "kilograms")]}, [(9, None)]),
+        ({"restrictions": [limit("axle-load-limit", 20_000, "pounds")]}, []),
+        ({"restrictions": [limit("reduced-width", 11, "feet"), limit("no-parking")]}, []),
+        ({"restrictions": [limit("reduced-width", 8, "feet")]}, [(4.536, None)]),
+        ({"restrictions": [limit("reduced-length", 20, "feet")]}, [(2.5, None)]),
+        ({"restrictions": ["no-trucks", "reduced-width"]}, [(4.536, None)]),
+        ({"lanes": [lane(LOW), lane(HIGH), lane(status="closed")]}, [(None, 4)]),
+        ({"lanes": [lane(LOW), lane()]}, []),
+    ],
+)
+def test_a_work_zones_restrictions_become_limits(journal, zone, limits):
+    journal.send("wzdx", zones("12:00", impact="some-lanes-closed", **zone))
+    assert f.gist(journal.events, "max_tonnes", "max_height_m") == limits
+
+
+@pytest.mark.parametrize("restriction", ["reduced-height", limit("reduced-weight", 5, "feet")])
+def test_a_limit_that_cannot_be_applied_is_refused(journal, restriction):
+    listed = zones("12:00", impact="all-lanes-open", restrictions=[restriction])
+    assert journal.send("wzdx", listed, refusals=1) == 0
+
+
 def test_a_list_sent_once_closes_its_road_only_in_its_hours(journal):
     hours = "<schedule><everyday>21:00-23:59</everyday><tuesday>0:00-5:00,22:30-01:00</tuesday>"
     journal.send(

@@ -137,7 +137,7 @@ def test_any_depth_stops_all_that_cannot_wade_deeper(incident, status):
 def test_a_new_depth_for_a_road_replaces_the_last(incident):
     falling = closed(road="w10", depth_m=1.2), closed(road="w10", depth_m=0.3)
     (row,) = after(incident, *falling).roads.barriers.values()
-    assert row == ((0, 1, math.inf, 0.3),)
+    assert row == ((0, 1, math.inf, 0.3, math.inf),)
 
 
 def test_only_a_high_water_vehicle_goes_through_water(tmp_path):

@@ -19,6 +19,7 @@ export const NOTICES = {
   override_refused: { title: "An override cannot be honoured", rank: "refused" },
   edit_not_applied: { title: "An edit cannot be applied yet", rank: "refused" },
   incident_ended: { title: "The last day has ended", rank: "refused" },
+  planned_closure: { title: "Routes may meet a planned closure", rank: "late" },
   waiting_for_roads: { title: "Vehicles wait for a road to reopen", rank: "late" },
   unmatched_reports: { title: "Reports that match nothing on the map", rank: "unmatched" },
   unreadable_reports: { title: "Reports that could not be read", rank: "unmatched" },

@@ -6,17 +6,13 @@ from typing import Any, NamedTuple
 from xml.etree.ElementTree import Element
 
 from stream_app.errors import BadInputError
-from stream_app.intake.feeds import schedules
+from stream_app.intake.feeds import restrictions, schedules
 from stream_app.intake.feeds.context import Context, Edit, Ignored, Listing, Outcome, each_record
 from stream_app.intake.feeds.ids import short_id, withdrawal
 from stream_app.intake.feeds.messages import Fields, Message, as_list, json_of, value_at
 from stream_app.intake.feeds.on_the_map import line_between
 from stream_app.intake.reading.xml_text import as_fields
 
-_TONNES = {"pounds": 0.00045359237, "tons": 0.90718474, "kilograms": 0.001}
-# How many times each kind of limit a whole vehicle may weigh. It has two axles or more.
-_WEIGHT_LIMITS = {"gross-weight-limit": 1, "reduced-weight": 1, "axle-load-limit": 2}
-_LIGHTEST_TRUCK_TONNES = 4.536  # 10,000 lb, where the US classes of medium trucks begin.
 _DATES_OF_EDITS = ("creation_date", "update_date")
 
 
@@ -134,24 +130,15 @@ def _effect(zone: Any, core: Any) -> Fields | Ignored:
         return Ignored(f"it is {status}")
     impact = value_at(zone, "vehicle_impact")
     lanes = [lane for lane in as_list(value_at(zone, "lanes")) if isinstance(lane, dict)]
-    states = {str(lane.get("status")) for lane in lanes if lane.get("type") == "general"}
-    if impact == "all-lanes-closed" or (impact in (None, "unknown") and states == {"closed"}):
+    lanes = [lane for lane in lanes if lane.get("type") == "general"]
+    open_lanes = [lane for lane in lanes if lane.get("status") != "closed"]
+    if impact == "all-lanes-closed" or (impact in (None, "unknown") and lanes and not open_lanes):
         return {"status": "closed"}
-    if limits := list(_weight_limits(zone)):
-        return {"status": "restricted", "max_tonnes": min(limits)}
-    return Ignored("it leaves a lane open, with no weight limit")
-
-
-def _weight_limits(zone: Any) -> Iterator[float]:
-    for limit in as_list(value_at(zone, "restrictions")):
-        kind = str(value_at(limit, "type") or limit)  # Before version 4, it was only a word.
-        if kind == "no-trucks":
-            yield _LIGHTEST_TRUCK_TONNES
-        elif kind in _WEIGHT_LIMITS and isinstance(limit, dict):
-            value, unit = limit.get("value"), str(limit.get("unit"))
-            if not isinstance(value, int | float) or abs(value) > 1e9 or unit not in _TONNES:
-                raise BadInputError("a weight limit needs a value in pounds, tons or kilograms")
-            yield round(value * _TONNES[unit] * _WEIGHT_LIMITS[kind], 3)
+    if limits := restrictions.limits_of(zone, open_lanes):
+        return {"status": "restricted", **limits}
+    if restrictions.lacks_a_size(zone):
+        return Ignored("its width or length limit has no value, so it cannot be applied")
+    return Ignored("it leaves a lane open, with no limit that binds a relief vehicle")
 
 
 def cifs(message: Message, context: Context) -> Iterator[Outcome]:

@@ -70,7 +70,7 @@ def _deleted(event: Element, context: Context) -> Outcome:
 def _casevac(event: Element, context: Context) -> Edit:
     """A request still counts after `stale`, because the patients may be waiting."""
     report, (lat, lon) = context.own_id(event.get("uid"), "uid"), _point(event)
-    raised = _alarm(event, "casevac", context) | {"id": f"{report}#alarm"}
+    raised: Fields = _alarm(event, "casevac", context) | {"id": f"{report}#alarm"}
     outcome: Outcome
     try:
         time = context.not_ahead(_time(event, context))

@@ -16,19 +16,20 @@ from stream_app.intake.roads.streets import NO, YES, Tags
 
 OPEN, AVOID, BAR = 0, 1, 2
 
-_TWO_AXLES_TONNES = 18  # A heavier vehicle has more axles, so a higher axle limit does not bar it.
+_USUAL_AXLE_TONNES = 9  # Trucks are built to keep to about this, so a higher limit bars none.
+_SHARE_ON_REAR_AXLE = 2 / 3  # Of a loaded truck with two axles.
 
 
-def _tonnes_on_two_axles(text: str) -> float:
-    tonnes = 2 * units.tonnes(text)
-    return tonnes if tonnes < _TWO_AXLES_TONNES else math.inf
+def tonnes_for_axle_limit(axle_tonnes: float) -> float:
+    """What a whole vehicle may weigh."""
+    return axle_tonnes / _SHARE_ON_REAR_AXLE if axle_tonnes < _USUAL_AXLE_TONNES else math.inf
 
 
 MEASURES: dict[str, tuple[str, Callable[[str], float]]] = {
     "maxweight": ("weight", units.tonnes),
     "maxweightrating": ("weight", units.tonnes),
     "maxgcweight": ("weight", units.tonnes),
-    "maxaxleload": ("weight", _tonnes_on_two_axles),
+    "maxaxleload": ("weight", lambda text: tonnes_for_axle_limit(units.tonnes(text))),
     "maxheight": ("height", units.metres),
     "maxheight:physical": ("height", units.metres),
     "maxwidth": ("width", units.metres),
