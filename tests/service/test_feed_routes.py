@@ -167,7 +167,7 @@ def test_pytak_moves_a_vehicle_and_raises_and_cancels_an_alarm(server):
 
     send("a-f-G-E-V", "phone", f.NOON_UTC)
     send("b-a-o-tbl", "phone-9-1-1", f.NOON_UTC)
-    assert "from t1 at 12:00" in alarms(server.plan_where("clients", alarms))[0]
+    assert "from truck t1 at 12:00" in alarms(server.plan_where("clients", alarms))[0]
     send("b-a-o-can", "phone-9-1-1", "2027-02-01T18:01:00Z")
     server.plan_where("clients", lambda plan: not alarms(plan))
     assert [e["vehicle"] for e in server.events("clients") if e["type"] == "position"] == ["t1"]

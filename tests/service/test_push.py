@@ -216,7 +216,7 @@ def test_a_message_is_small_and_says_what_it_leaves_out(tmp_path):
 def test_an_alarm_can_be_chosen_and_is_never_left_out(tmp_path, desk):
     changes = desk().step("08:00", event("alarm", vehicle="t1")).changes
     body = body_for(tmp_path, "chat", *["A place is cut off."] * 20, last=changes)
-    assert body["text"].splitlines()[1].startswith("• Alarm (SOS) from t1")
+    assert body["text"].splitlines()[1].startswith("• Alarm (SOS) from truck t1")
 
 
 @pytest.mark.parametrize(
