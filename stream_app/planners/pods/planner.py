@@ -21,7 +21,8 @@ from stream_app.state.situation import Situation
 
 _STEPS_PER_SITE, _FEWEST_STEPS = 500, 10_000
 _FULL_SEARCH_DAYS = 21  # Each day makes a step of the coverage search slower.
-_SHARE_FOR_TODAY_ALONE = 0.2  # Without opening days to choose, far fewer steps are enough.
+# Without opening days to choose, far fewer steps are enough, and in a city each is slow.
+_SHARE_FOR_TODAY_ALONE, _FEWEST_FOR_TODAY_ALONE = 0.05, 2000
 
 
 class PodPlanner(Planner[PodInputs, PodAnswer]):
@@ -36,7 +37,8 @@ class PodPlanner(Planner[PodInputs, PodAnswer]):
         share = min(1, _FULL_SEARCH_DAYS / setup.days) if setup.is_coverage else 1
         self.search_steps = max(int(_STEPS_PER_SITE * len(setup.sites) * share), _FEWEST_STEPS)
         if setup.is_coverage and not setup.plans_ahead:
-            self.search_steps = int(self.search_steps * _SHARE_FOR_TODAY_ALONE)
+            steps = int(self.search_steps * _SHARE_FOR_TODAY_ALONE)
+            self.search_steps = max(steps, _FEWEST_FOR_TODAY_ALONE)
         if setup.searches_by_flow:  # The first half is the whole search of `keep_pod = "always"`.
             self.search_steps *= 2
 
