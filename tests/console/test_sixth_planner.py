@@ -84,7 +84,7 @@ def test_it_reaches_the_console_the_metrics_the_exports_and_the_sheets(tab, sour
         attention = page.locator("#panel-Attention")
         expect(attention).to_contain_text("120 people without a meal: not enough capacity")
         attention.get_by_role("button", name=MARKUP).click()
-        expect(page.locator(".card")).to_contain_text("300 people will have a meal.")
+        expect(page.locator(".card")).to_contain_text("A meal: planned for 300 people.")
         page.get_by_role("tab", name="Zones").click()
         expect(page.get_by_role("row", name="Hills")).to_contain_text("81%")
 
@@ -109,7 +109,7 @@ def test_without_a_console_js_it_gets_the_defaults(tab, source, folder):
     with Server([folder], folder.parent, environment=running_from(source)) as server:
         assert server.post("valley", _REPORTS)[0] == 202
         page = tab.open(server.url)
-        expect(figure(page, "Meals: served")).to_have_text("500")
+        expect(figure(page, "Meals: planned")).to_have_text("500")
         expect(find(page, "east")).to_contain_text("120 people without meals. The kitchen cannot")
         page.get_by_role("tab", name="Zones").click()
         expect(page.locator("#panel-Changes")).to_have_text("Meals: no figures by zone.")
@@ -127,7 +127,7 @@ def test_it_reaches_the_report_of_a_replay(tab, source, folder, tmp_path):
     command = [*RELIEF, "replay", folder, log, "--out", tmp_path / "out"]
     subprocess.run(command, env=os.environ | running_from(source), check=True, timeout=240)
     page = tab.open((tmp_path / "out/report.html").as_uri())
-    expect(page.get_by_text("Meals: 0 of 620 people served")).to_be_visible()
+    expect(page.get_by_text("Meals: planned for 0 of 620 people")).to_be_visible()
     shares = page.get_by_role("region", name="People fed, by zone").get_by_role("cell")
     expect(shares.nth(0)).to_have_text("81%")
     expect(shares.nth(1)).to_have_text("0%")

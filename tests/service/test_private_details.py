@@ -118,7 +118,7 @@ def test_details_reach_only_operators_and_can_be_erased(serve, any_broker, tmp_p
         assert marks_in(text) == {"Zqhouse", "zqlane", *DETAILS.values()}
     assert len(server.events("valley")) == 3  # The retries are repeats.
     shared = [f"/v1/incidents/valley/{n}" for n in ("plan", "routes.geojson", "vehicles/a1/route")]
-    shared += [f"{CONSOLE}/{name}" for name in ("status", "folder", "plans")]
+    shared += [f"{CONSOLE}/{name}" for name in ("status", "folder", "plans", "situation-report")]
     shared += [f"{CONSOLE}/plans/{plan.version}{n}" for n in ("", *(f"/{n}" for n in NAMES))]
     shared += [f"/v1/incidents/valley/layers/{name}" for name in LAYER_FILES]
     with stream(server, "?after=0", viewer) as plans:
