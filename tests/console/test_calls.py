@@ -78,8 +78,8 @@ def test_a_call_on_a_place_adds_to_its_count(tab, incident):
 def test_a_spreadsheets_rows_with_only_an_address_are_looked_up(server):
     table = "id,kind,address\ngym,pod,40 South Street\nhall,pod,1 Church Lane\n"
     sheet = {"table": "sites", "name": "sites.csv", "content": b64encode(table.encode()).decode()}
-    server.plan_where("town", bool)
-    path, headers = "/console/incidents/town/spreadsheets", {"Content-Type": "application/json"}
+    server.plan_where("valley", bool)
+    path, headers = "/console/incidents/valley/spreadsheets", {"Content-Type": "application/json"}
     found, unsure = json.loads(server.request(path, json.dumps(sheet).encode(), headers)[1])["rows"]
     position = {name: found["event"]["row"][name] for name in ("lat", "lon")}
     assert position == pytest.approx(where(900, 15), abs=2e-4)

@@ -6,7 +6,7 @@ import { sumsBy } from "./plan_view.js";
 import { plannerFor, PLANNERS } from "./planners.js";
 
 const MOST_HEADLINES = 7;
-const MOST_PLACES = 100;
+const MOST_PLACES = 15;
 
 export function figuresOf(view) {
   const { plan } = view;

@@ -1,7 +1,7 @@
 // The figures that the headline has no room for, each site's stock, and the crews' shifts.
 
 import { button, fill, h, table } from "./dom.js";
-import { amount, number, when } from "./format.js";
+import { amount, count, when } from "./format.js";
 
 const MOST_ROWS = 100;
 
@@ -22,7 +22,9 @@ export function showTotals(parent, view, figures, select) {
   const endOf = ({ runs_out: time, people }) => (people === 0 ? 0 : Date.parse(time ?? "9999"));
   const stockRows = stock.toSorted((a, b) => endOf(a) - endOf(b)).map((row) => [
     link(view.nameOf(row.site, "site"), "site", row.site),
-    row.people === undefined ? h("span.wraps", palletsText(row.pallets)) : number(row.people),
+    row.people === undefined
+      ? h("span.wraps", `Pallets: ${palletsText(row.pallets)}`)
+      : count(row.people, "ration"),
     row.people === 0 ? h("b.refused", "Empty") : row.runs_out && when(row.runs_out, now),
   ]);
   const shifts = [...view.routes.keys()].flatMap((id) => shiftOf(view, id) ?? []);
@@ -37,7 +39,7 @@ export function showTotals(parent, view, figures, select) {
     figures.length > 0 && h("ul.totals", figures.map(figureRow)),
     part(
       "Stock, the first to run out first",
-      ["Site", "Rations or pallets", "Runs out"],
+      ["Site", "Holds", "Runs out"],
       stockRows,
     ),
     part("Shifts, the first to end first", ["Vehicle", "On duty", "Off by"], shiftRows),

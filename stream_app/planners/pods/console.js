@@ -89,7 +89,7 @@ export default {
       yield { label: "Budget committed", value: section.committed_cost, unit, note };
     }
     if (section.held_back_serves) {
-      const note = `would serve about ${number(section.held_back_serves)} more today`;
+      const note = `could serve about ${number(section.held_back_serves)} today`;
       yield { label: "Budget held back", value: section.held_back, unit, note };
     }
     const night = `by day, and ${number(section.night_staff)} by night`;
