@@ -1,6 +1,7 @@
 """Gives each crew's phone its route, and tells the console who has seen theirs."""
 
 import asyncio
+import hashlib
 import time
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -39,7 +40,7 @@ class _Contact(NamedTuple):
 class CrewRoutes:
     def __init__(self, situations: Situations) -> None:
         self._situations = situations
-        self._routes: dict[tuple[str, str], DirectedRoute] = {}
+        self._routes: dict[tuple[str, str], tuple[object, DirectedRoute]] = {}
         self._contacts: dict[tuple[str, str], _Contact] = {}
         """Each phone's last request, by incident and vehicle. The next one restores it."""
 
@@ -53,7 +54,7 @@ class CrewRoutes:
         latest = Outline.of(route).after(visits)
         self._contacts[incident.id, vehicle] = _Contact(time.monotonic(), question.seen, latest)
         details = await details_of_stops(service, incident.id, vehicle)
-        mark = Compressed.of(to_json([route.stops, latest.last_visit, details])).etag
+        mark = hashlib.sha256(to_json([route.stops, latest.last_visit, details])).hexdigest()
         answer = about(request, incident) | {
             "job": route.job,
             "is_out": vehicle in current.situation.out_vehicles,
@@ -88,12 +89,14 @@ class CrewRoutes:
         return "not_received" if changes(contact.given.after(visits), latest) else "received"
 
     async def _route(self, current: Current, vehicle: str) -> DirectedRoute:
+        """Directions take time, so they are kept while new plans leave this route as it is."""
         incident, plan, _ = current
-        route = self._routes.get(key := (incident.id, vehicle))
-        if route is None or route.version != plan.version:
+        source = incident, [route for route in plan.routes if route.vehicle == vehicle]
+        kept = self._routes.get(key := (incident.id, vehicle))
+        if kept is None or kept[0] != source:
             route = await asyncio.to_thread(directed_route, incident, plan, vehicle)
-            self._routes[key] = route
-        return route
+            kept = self._routes[key] = source, route
+        return kept[1]
 
 
 def _stops_to_show(
@@ -111,7 +114,7 @@ def _stops_to_show(
             | {
                 "set_out": before.leave,
                 "calls": details.get(stop.at, at_the_site),
-                "line": shapely.get_coordinates(line).round(6).tolist() if stop.path else [],
+                "line": shapely.get_coordinates(line).round(5).tolist() if stop.path else [],
             }
         )
     return stops

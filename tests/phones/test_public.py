@@ -1,17 +1,26 @@
 import json
 import re
+from types import SimpleNamespace
 from urllib.parse import urlencode
 
 import pytest
 from playwright.sync_api import expect
 
+from schemas.plan import Plan
+from schemas.road_map import Conditions
+from schemas.shelters import ShelterPlan, ShelterSite
 from stream_app.errors import BadInputError
+from stream_app.intake.addresses.geocoder import Candidate
 from stream_app.intake.public_words import read_public_words
+from stream_app.phones.guide import Facts, Guide
+from stream_app.phones.open_sites import Shares, open_sites
+from stream_app.phones.situations import Current
 from tests.phones.conftest import MARKUP
 from tests.security.conftest import ask
 from tests.support.phones import MOST_BYTES
 from tests.support.processes import eventually
 from tests.support.town import box, where
+from tests.support.valley import valley
 
 pytestmark = pytest.mark.processes
 
@@ -104,3 +113,23 @@ def test_languages_have_the_same_words_and_a_folder_can_add_one(tmp_path):
         french.write_text(text)
         with pytest.raises(BadInputError, match=f"fr.toml: .*({problem})"):
             read_public_words(tmp_path)
+
+
+def test_a_resident_is_sent_to_a_stocked_shelter_that_serves_their_zone(tmp_path):
+    zones = {"near": "Town", "own": "Hills", "empty": "Hills", "shut": "Hills"}
+    rows = "near,shelter,35,-91\nown,shelter,35,-90.9\nempty,shelter,35,-91\nshut,shelter,35,-91\n"
+    files = {
+        "sites.csv": f"id,kind,lat,lon\nyard,depot,35,-91\na,pod,35,-91\n{rows}",
+        "places.csv": "id,lat,lon,zone,population\nmid,35,-91,Hills,9\n",
+    }
+    incident = valley(tmp_path, files=files)
+    usual = {"tier": 1, "capacity": 9, "kits": 9}
+    sites = [
+        ShelterSite(site=s, zone=z, delivered=9 * (s != "empty"), **usual) for s, z in zones.items()
+    ]
+    plan = Plan.model_construct(shelters=ShelterPlan(sites=sites))
+    current = Current(incident, plan, SimpleNamespace(unusable_sites={"shut"}))
+    facts = Facts(0, (), Conditions(), open_sites(current), Shares.of(current))
+    assert [site.id for site in facts.sites] == ["near", "own"]
+    (trip,) = Guide({"valley": incident}).advise("valley", facts, Candidate("", 35, -91)).trips
+    assert (trip.site.id, trip.is_planned, trip.km) == ("own", True, pytest.approx(10))

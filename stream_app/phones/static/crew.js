@@ -11,6 +11,7 @@ import { carriesPeople, length, task } from "./words.js";
 const ON_THE_ROUTE_METRES = 50;
 const AHEAD_METRES = 40; // A closure goes ahead of the vehicle, which can then still turn back.
 const LEAST_WAIT_MS = 5 * 60000;
+const CHANGES_SHOWN = 5; // The last ones, which include where to go next.
 const REASONS = {
   nobody_there: "Nobody is there",
   no_access: "We cannot get to it",
@@ -75,7 +76,8 @@ export class CrewPage {
     return changes.length > 0 && h(
       "div.warning",
       h("h2", "Your route has changed"),
-      h("ul", changes.map((text) => h("li", text))),
+      h("ul", changes.slice(-CHANGES_SHOWN).map((text) => h("li", text))),
+      changes.length > CHANGES_SHOWN && h("p", "There are more changes. Read the stops below."),
       button("OK, seen", acknowledge),
     );
   }
@@ -183,7 +185,7 @@ export class CrewPage {
 
   #done() {
     const [stop] = this.stops;
-    const send = (figures) => this.#visit(stop, figures, `Done at ${stop.name}`);
+    const send = (figures) => this.#visit(stop, figures, `Done at ${nameOf(stop)}`);
     const title = `Done at ${nameOf(stop)}`;
     if (stop.action === "return") return choose(title, null, [["Send", () => send({ people: 0 })]]);
     const names = Object.keys(stop.pallets ?? {});
@@ -217,7 +219,7 @@ export class CrewPage {
     const [stop] = this.stops;
     const option = ([reason, label]) => [
       label,
-      () => this.#visit(stop, { people: 0, failed_because: reason }, `Not done at ${stop.name}`),
+      () => this.#visit(stop, { people: 0, failed_because: reason }, `Not done at ${nameOf(stop)}`),
     ];
     choose(`What went wrong at ${nameOf(stop)}?`, null, Object.entries(REASONS).map(option));
   }
