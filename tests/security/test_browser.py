@@ -134,7 +134,7 @@ def test_an_operator_signs_in_through_a_tls_proxy_acts_and_signs_out(tab, guarde
     with serving(passed_on, certificate) as port:
         page.goto(f"https://relief.test:{port}/?incident=desk")
         sign_in(page, guarded.tokens["reporter"])
-        expect(page.get_by_role("form").get_by_role("alert")).to_contain_text("only send reports")
+        expect(page.get_by_role("form").get_by_role("alert")).to_contain_text("needs a viewer")
         assert not Axe().run(page).violations_count
         tab.errors.clear()
         sign_in(page, guarded.tokens["operator"])
