@@ -222,6 +222,23 @@ def test_a_crew_works_one_shift_at_a_time_and_the_loads_still_go(tmp_path, relie
     assert plan.supply.served == plan.supply.demand - 4  # h3 has 400 places.
 
 
+def test_a_rest_before_unloading_is_reported_and_later_plans_keep_its_end(tmp_path):
+    files = {
+        "sites.csv": "id,kind,lat,lon,zone\nyard,warehouse,35,-91,\np1,pod,35,-89.5,South\n",
+        "stock.csv": "site,commodity,pallets\nyard,water,99\nyard,meals,99\n",
+    }
+    fleet = {"shift_hours": 4, "relief_crews": []}
+    run = Storm(coast(tmp_path, files, supply={"trucks": 1, "handling_hours": 2}, fleet=fleet))
+    run.finish("t1")
+    rest = next(stop for stop in run.route("t1").stops if stop.at == "p1")
+    assert (rest.action, rest.new_shift) == ("return", "rest")
+    hour = (rest.arrive - START) / HOUR
+    run.tell("visit", hour, vehicle="t1", at="p1", action="return", people=0)
+    run.tell("site", hour + 6, site="yard", status="open")
+    unloads = next(stop for stop in run.route("t1").stops if stop.action == "deliver")
+    assert abs(unloads.begins - rest.earliest) < HOUR / 60
+
+
 def test_a_drive_longer_than_a_shift_is_not_planned(tmp_path):
     sites_csv = FILES["sites.csv"].split("h1,")[0] + "p1,pod,35,-89.5,South,,\n"
     fleet = {"shift_hours": 2}

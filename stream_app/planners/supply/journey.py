@@ -77,15 +77,21 @@ class Journey:
 
     def work(self, stop: UntimedStop, arrives: float, begins: float) -> float:
         """Adds the stop that it has driven to. Returns when the work really begins."""
-        pause = Pause(stop.site, begins, None)
+        way = self._way(self._point, stop.site, self._reopened)
         if stop.hours and begins + stop.hours > self.duty.must_stop + 1e-6:
+            # A stop of its own is reported on arrival, so later plans know when the rest began.
             pause = self.duty.change_at(stop.site, arrives, begins)
-        self._write(stop, self._way(self._point, stop.site, self._reopened), arrives, pause)
-        return pause.until
+            self._pause(pause, arrives - way.minutes / 60, arrives)
+            way, arrives, begins = Way(0, 0, None), self._clock, self._clock
+        self._write(stop, way, arrives, Pause(stop.site, begins, None))
+        return begins
 
     def go_home(self) -> bool:
-        """Takes a truck that is on the road home. Returns False if there is no way."""
-        stop = self._return_to(self._setup.trucks.vehicles[self.here.vehicle].home)
+        """Takes a truck that is on the road home, or on to its rest. False if there is no way."""
+        site, bound = self._setup.trucks.vehicles[self.here.vehicle].home, self.here.bound_for
+        if bound and bound.new_shift and math.isfinite(self._hours_between(None, bound.at)):
+            site = bound.at
+        stop = self._return_to(site)
         if (arrives := self.drive_to(stop, is_last=True)) is not None:
             self.work(stop, arrives, arrives)
         return arrives is not None
