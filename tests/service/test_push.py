@@ -97,6 +97,8 @@ def test_any_worker_streams_every_plan_from_a_version(broker, serve):
     with stream(other) as plans:
         seen = [next(plans)]
         owner.post("valley", fields("demand", place="mid", people=70))
+        owner.plan_where("valley", lambda plan: plan.pods.served)
+        owner.post("valley", fields("override", action="approve_site", site="a", by="ana"))
         owner.plan_where("valley", lambda plan: plan.pods.promises)  # The console leaves these out.
         for minute in range(10, 22):
             last = bridge(owner, "b1", "open" if minute % 2 else "closed", f"06:{minute}")
