@@ -175,12 +175,10 @@ class Assessment(Located):
         # Only reports of one kind replace each other. So an estimate is kept beside the field's
         # report, and what a closure or a flood has hidden applies again when that ends.
         kind = "modelled" if self.modelled else "seen"
-        if self.listed_by or self.not_before:
+        if self.listed_by or self.not_before or (self.status == "closed" and self.until):
             kind += f" in {self.id}"
         elif self.status == "closed" and getattr(self, "depth_m", None):
             kind += " under water"
-        elif self.status == "closed" and self.until:
-            kind += " for a time"
         return (self.id_field, kind, named)
 
 

@@ -57,6 +57,10 @@ class Fixes:
         kept.insert(index, report)
         return kept.pop(0) if len(kept) > _FIXES_KEPT else None
 
+    def has_jumped(self) -> bool:
+        """Whether the latest fix is set aside."""
+        return self.believed()[0] is not self._kept[-1]
+
     def believed(self) -> tuple[Report, bool]:
         """The fix to go by, and whether an earlier one confirms it.
 

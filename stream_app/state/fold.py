@@ -204,6 +204,9 @@ class State:
         self.access.add(entry)
         return Effect(f"{entry.incident}/access/{_digest(entry.model_dump_json().encode())}")
 
+    def jumped_vehicles(self) -> frozenset[str]:
+        return frozenset(vehicle for vehicle, fixes in self._fixes.items() if fixes.has_jumped())
+
     def _fold_position(self, position: int, received: datetime, fix: Position) -> Effect | None:
         """Keeps only each vehicle's latest positions, since there are too many to keep them all."""
         if fix.lat == fix.lon == 0:  # A GPS tracker sends this when it has no position.

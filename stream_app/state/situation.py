@@ -50,6 +50,8 @@ class Situation:
     positions: Mapping[str, Position]
     confirmed_positions: frozenset[str]
     """The vehicles whose position agrees with an earlier one of theirs."""
+    jumped_vehicles: frozenset[str]
+    """Those whose latest fix is too far from the one in `positions` to be believed."""
     visits: Mapping[str, Sequence[Visit]]
     """Each vehicle's visits, in order of time."""
     out_vehicles: frozenset[str]

@@ -176,6 +176,7 @@ class SituationReader:
             reported_capacity={s.site: s.capacity for s in sites if s.capacity is not None},
             positions={fix.vehicle: fix for fix in events_in(by_type["position"], Position)},
             confirmed_positions=frozenset(v for v, yes in state.is_confirmed.items() if yes),
+            jumped_vehicles=state.jumped_vehicles(),
             visits=dict(visits),
             out_vehicles=out,
             casualties=casualties,

@@ -25,22 +25,30 @@ def off_map(plan):
     return next((each.ids for each in plan.notices if each.kind == "off_map_vehicles"), ())
 
 
-def test_one_jump_changes_no_plan_and_two_fixes_that_agree_do(run):
+def doubted(plan):
+    return next((each.ids for each in plan.notices if each.kind == "doubtful_positions"), ())
+
+
+def test_one_jump_changes_no_route_and_two_fixes_that_agree_do(run):
     before = run.step("06:11", fix(500, 0))
-    assert run.step("06:12", fix(9000, 1000)) is before
-    start = run.step("06:13", fix(9100, 1000)).routes[0].stops[0]
+    assert run.step("06:12", fix(9000, 1000)).routes == before.routes
+    assert doubted(run.step("06:12", need("south", 5))) == ("t1",)
+    plan = run.step("06:13", fix(9100, 1000))
+    start = plan.routes[0].stops[0]
+    assert not doubted(plan)
     assert {"lat": start.lat, "lon": start.lon} == where(9100, 1000)
 
 
 def test_a_first_fix_is_not_believed_off_the_map_or_too_far_from_the_last_visit(tmp_path, run):
     before = run.state.plan
     assert run.step("06:30", fix(1000, -2000)).routes[0].stops[0].at == before.routes[0].stops[0].at
+    assert doubted(run.step("06:31", need("south", 5))) == ("t1",)
     other = at_town(tmp_path / "other")
     plan = other.step("06:10", need("corner", 10), visit("t1", "yard", "load", 10))
     other.now = other.now.replace(second=5)
     other.receive([fix(3000, 1000).model_copy(update={"time": other.now})])
     list(other.settle(search=False))
-    assert other.state.plan is plan
+    assert other.state.plan.routes == plan.routes
 
 
 def test_a_truck_off_the_map_is_planned_from_there_and_flagged_until_it_is_back(run):

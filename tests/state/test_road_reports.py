@@ -120,6 +120,14 @@ def test_limits_and_slow_downs_add_up(incident):
     assert (situation.roads.speed_factors[road], situation.roads.speed_factors[deck]) == (0.2, 0.5)
 
 
+@pytest.mark.parametrize("first", [{}, {"until": at("12:00")}])
+@pytest.mark.parametrize("later", [{}, {"not_before": at("07:30")}])
+def test_a_short_closure_never_ends_a_longer_one(incident, first, later):
+    reports = closed(bridge="w11", **first), closed(bridge="w11", until=at("08:00"), **later)
+    assert after(incident, *reports).closed_bridges == {"w11"}
+    assert not after(incident, *reports, opened(bridge="w11")).closed_bridges
+
+
 def test_a_limit_holds_again_when_a_closure_expires(incident):
     reports = limited(bridge="w11"), closed(bridge="w11", until=at("08:00"))
     assert after(incident, *reports, clock="07:30").bridge_limits == {"w11": 0}

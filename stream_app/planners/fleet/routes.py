@@ -18,7 +18,7 @@ from stream_app.state.situation import Situation
 from stream_app.state.wording import listed
 
 MINUTE = timedelta(minutes=1)
-ROUTE_NOTICES = ("silent_vehicles", *CAUTIONS)
+ROUTE_NOTICES = ("silent_vehicles", "doubtful_positions", *CAUTIONS)
 """The kinds of notice that `Fleet.notices` makes afresh whenever the routes are updated."""
 _LOAD_SIGN = {"load": 1, "pickup": 1, "deliver": -1, "dropoff": -1}
 
@@ -164,6 +164,14 @@ class Fleet:
                 kind="silent_vehicles",
                 text=f"These vehicles are {self._settings.silent_minutes:g} minutes overdue, and "
                 f"have not reported since: {listed(silent)}.",
+            )
+        own = {route.vehicle: route for route in routes}
+        if doubted := [v for v in self.vehicles if self._tracker.doubts(v, own.get(v), situation)]:
+            yield Notice(
+                kind="doubtful_positions",
+                text="The latest position of these vehicles cannot be right, and is set aside "
+                f"unless the next agrees with it: {listed(doubted)}. Ask where they are.",
+                ids=tuple(sorted(doubted)),
             )
 
     def _is_silent(self, route: Route, situation: Situation) -> bool:

@@ -94,6 +94,17 @@ class Tracker:
         left_too_soon = bool(route and route.waits_until and here.under_way)
         return here.off_route or left_too_soon or delay >= self._settings.late_minutes
 
+    def doubts(self, vehicle: str, route: Route | None, situation: Situation) -> bool:
+        """Whether the vehicle's latest position is set aside as false."""
+        if self._incident.matrix or (gps := situation.positions.get(vehicle)) is None:
+            return False
+        if vehicle in situation.jumped_vehicles:
+            return True
+        if vehicle in situation.confirmed_positions:
+            return False
+        here = self.whereabouts(vehicle, route, situation)
+        return not (here.seen and gps.time <= here.seen) and not self._is_news(gps, here, situation)
+
     def _is_news(self, gps: Position, here: Whereabouts, situation: Situation) -> bool:
         """Whether a fix counts. One that no other confirms must fit the map and the last visit."""
         if here.seen and gps.time <= here.seen:
