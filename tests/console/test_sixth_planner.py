@@ -23,7 +23,7 @@ LIST_THE_PLANNER = {
         "SupplySettings | None = None\n": "    meals: MealSettings | None = None\n",
     },
     "schemas/plan.py": {
-        "import Route\n": "from schemas.meals import MealPlan\n",
+        "import SupplyPlan\n": "from schemas.meals import MealPlan\n",
         "SupplyPlan | None = None\n": "    meals: MealPlan | None = None\n",
     },
     "stream_app/planners/registry.py": {
