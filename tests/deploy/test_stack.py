@@ -107,7 +107,11 @@ class Prometheus(_Process):
 @pytest.fixture(scope="module")
 def image(tmp_path_factory):
     image = Image(root := tmp_path_factory.mktemp("image"))
-    write_valley(root / "incident", files=evacuation_files())
+    folder = write_valley(root / "incident", files=evacuation_files())
+    with (folder / "incident.toml").open("a") as settings:  # So that their metrics exist.
+        settings.write("[feeds.osmand]\nquiet_minutes = 600\n")
+        settings.write(f'[webhooks.ops]\nurl = "http://127.0.0.1:{free_port()}/"\n')
+        settings.write('kinds = ["shelter_opened"]\n')
     image.set_up()
     added = image.run(["relief", "token", "add", "duty", "--role", "operator"])
     image.headers = {"Authorization": f"Bearer {added.stdout.strip()}"}

@@ -67,14 +67,15 @@ def officer_sets_up(page, server):
     from_the_menu(page, "Add", "Site")
     submit(page, "Add", id="gym", name="Upton Gym", kind="pod", **where(2500, 1010))
     server.plan_where("valley", lambda plan: states(plan) == {"gym": "proposed"})
-    find(page, "gym").get_by_role("button", name="Approve it").click()
+    page.get_by_role("button", name="Approve it").click()
     submit(page, "Approve")
 
     page.get_by_role("button", name="Take a call", exact=True).click()
     dialog = page.get_by_role("dialog")
     dialog.get_by_label("Address").fill("40 sotuh st")
     expect(dialog).to_contain_text("At 40 South Street.")
-    dialog.get_by_label("What").select_option("delivery")
+    delivery = dialog.locator("option", has_text="delivery").inner_text()
+    dialog.get_by_label("What").select_option(label=delivery)
     submit(page, "Take the call", people=4, contact="555 0100")
 
     page.evaluate("at => consolePage.map.map.setView(at, 15, {animate: false})", where(0, 300))
