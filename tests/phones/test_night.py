@@ -29,7 +29,7 @@ FILES = {
     "sites.csv": "id,kind,lat,lon\nyard,depot,{lat},{lon}\n".format(**where(0, 0))
     + "school,pod,{lat},{lon}\n".format(**where(1000, 0)),
 }
-FLOOD = (-60, 250), (60, 250), (60, 350), (-60, 350)  # On the way to Mill Bridge.
+FLOOD = (930, 250), (1070, 250), (1070, 350), (930, 350)  # On Twin Road.
 
 
 def submit(page, verb, **values):
@@ -78,7 +78,7 @@ def officer_sets_up(page, server):
     dialog.get_by_label("What").select_option(label=delivery)
     submit(page, "Take the call", people=4, contact="555 0100")
 
-    page.evaluate("at => consolePage.map.map.setView(at, 15, {animate: false})", where(0, 300))
+    page.evaluate("at => consolePage.map.map.setView(at, 15, {animate: false})", where(1000, 300))
     page.get_by_role("button", name="Draw a closure").click()
     page.get_by_role("button", name="An area").click()
     for corner in FLOOD:
