@@ -165,8 +165,10 @@ def test_the_inventory_of_the_district_of_columbia(samples):
     ],
 )
 def test_a_sample_with_no_report_in_it_gives_its_reason(read, name, day, words):
+    feeds = '[feeds.osmand]\ndefaults.vehicle = "t1"\n'
+    feeds += '[feeds.cap]\ncloses = ["Earthquake", "Tsunami Warning"]'
     try:
-        log = read(name, 45, -90, day, '[feeds.osmand]\ndefaults.vehicle = "t1"')
+        log = read(name, 45, -90, day, feeds)
     except BadInputError as error:
         reasons = str(error)
     else:

@@ -105,11 +105,12 @@ def test_stock_runs_out_when_the_curve_says(tmp_path):
 
 def test_a_closed_bridge_cuts_off_and_one_that_reopens_is_waited_for(tmp_path):
     run = storm(tmp_path)
-    plan = run.tell("bridge", bridge="b1", status="closed")
+    closure = {"id": "closure", "bridge": "b1", "status": "closed"}
+    plan = run.tell("bridge", **closure)
     assert {("h3", "cut_off"), ("p1", "cut_off")} <= reasons(plan).keys()
     assert plan.supply.bottleneck.kind == "roads"
     reopens = START + 30 * HOUR
-    plan = run.tell("bridge", 0.1, bridge="b1", status="closed", until=reopens.isoformat())
+    plan = run.tell("bridge", 0.1, **closure, revision=1, until=reopens.isoformat())
     assert not {"h3", "p1"} & {stop.at for route in plan.routes for stop in route.stops}
     held = [stop for rest in plan.supply.held for stop in rest.stops if stop.at in ("h3", "p1")]
     assert min(stop.arrive for stop in held) > reopens
