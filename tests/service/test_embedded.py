@@ -12,6 +12,8 @@ from stream_app.drivers import embedded, sqlite_journal
 from stream_app.drivers.embedded import EmbeddedDriver
 from stream_app.drivers.sqlite_journal import SqliteJournal
 from stream_app.errors import ReliefError
+from stream_app.service.calls import CallIntake
+from stream_app.service.credentials import Credentials
 from stream_app.service.driver import StorageError
 from tests.support.feeds import ONE_OF_EACH, as_bytes
 from tests.support.processes import eventually
@@ -24,6 +26,7 @@ class FakeService:
     """All that the driver asks of a service."""
 
     def __init__(self):
+        self.calls, self.credentials = CallIntake({}), Credentials()
         self.incidents = ["valley"]
 
     async def wait_while_held(self, entries):
@@ -119,7 +122,7 @@ async def test_a_restart_reads_the_state_and_not_the_entries_that_it_no_longer_h
         read.clear()
         driver, after = await started(folder)
         await driver.stop()
-        assert len(read) == 4  # A position, two reports and a plan.
+        assert len(read) == 7  # The last four positions, two reports and a plan.
         assert after.plan == before.plan
         assert {s: (r.position, r.event) for s, r in after.standing.items()} == {
             s: (r.position, r.event) for s, r in before.standing.items()

@@ -63,14 +63,17 @@ def test_counts_and_visits_change_a_stock(tmp_path, reports, people):
 
 
 def test_a_cell_may_give_pallets_and_stock_csv_replaces_it(tmp_path):
-    def depot(cell, row=""):
+    def incident(cell, row=""):
         files = {"sites.csv": SITES.replace("250", cell), "stock.csv": FILES["stock.csv"] + row}
-        return goods_after(coast(tmp_path, OWN | files, delivery={})).on_hand["depot"]
+        return coast(tmp_path, OWN | files, delivery={})
 
-    assert depot('"{""water"": 4, ""cots"": 2}"', "depot,cots,7\n") == {"water": 4, "cots": 7}
-    for cell in '"{""watr"": 4}"', '"{""water"": "', "plenty", "-3":
-        with pytest.raises(BadInputError, match="column stock"):
-            depot(cell)
+    goods = goods_after(incident('"{""water"": 4, ""cots"": 2}"', "depot,cots,7\n"))
+    assert goods.on_hand["depot"] == {"water": 4, "cots": 7}
+    with pytest.raises(BadInputError, match="column stock"):
+        incident('"{""watr"": 4}"')
+    for cell in '"{""water"": "', "plenty", "-3":  # Release 0.1.0 opened folders with these.
+        (unread,) = incident(cell).unread
+        assert "sites.csv, row 5, column stock" in unread
 
 
 def test_the_setting_limits_the_shelter_trucks_and_adds_no_goods(tmp_path):
