@@ -16,8 +16,9 @@ demo: $(INSTALLED)
 quick: $(INSTALLED)
 	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not (broker or browser or processes)" $(ARGS)
 
+# Three on two cores, since many tests wait for a broker or a browser.
 test: $(INSTALLED)
-	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
+	$(BIN)/pytest --numprocesses 3 --dist loadfile $(ARGS)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

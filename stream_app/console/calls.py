@@ -24,7 +24,8 @@ from stream_app.web.access import Permission, may_read_details, requires
 from stream_app.web.answers import known_incident
 
 _MOST_LISTED, _LONGEST_ADDRESS = 300, 2000
-_URGENCY = ("serious", "urgent", "slight", "high", "normal", "shelter", "pod")
+_MOST_URGENT_FIRST = "serious", "urgent", "slight", "high", "normal", "shelter"
+_RANK = {urgency: rank for rank, urgency in enumerate(_MOST_URGENT_FIRST)}
 _CHANGED_BY = ("demand", "casualty", "visit", "override", "withdrawal")
 
 
@@ -89,7 +90,12 @@ def queue_of(
     """The open calls, most urgent first, and unplaced ones before all. Viewers give no `keys`."""
     rows = list(_waiting(incident, situation))
     rows.sort(
-        key=lambda r: (bool(r[0].position), _URGENCY.index(r[0].urgency), r[0].since, r[0].id)
+        key=lambda r: (
+            bool(r[0].position),
+            _RANK.get(r[0].urgency, len(_RANK)),
+            r[0].since,
+            r[0].id,
+        )
     )
     listed = rows[:_MOST_LISTED]
     for row, reports in listed if keys is not None else ():

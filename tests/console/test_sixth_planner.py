@@ -116,7 +116,7 @@ def test_without_a_console_js_it_gets_the_defaults(tab, source, folder):
 
         find(page, "west").get_by_role("button", name="File a report").click()
         confirm(page, "File it", people="50")
-        expect(figure(page, "Unserved")).to_have_text("0")
+        expect(figure(page, "Unserved")).to_have_text("170")  # It adds to the place's count.
         page.close()  # Or it would report the loss of the service.
 
 

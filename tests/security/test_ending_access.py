@@ -1,5 +1,6 @@
 """Signing out and revoking, after a restart and on other workers; and the limit on connections."""
 
+import select
 import socket
 from urllib.parse import urlsplit
 
@@ -8,7 +9,7 @@ import pytest
 from stream_app.web import connections
 from tests.security.conftest import ask, bearer, grant, session_of
 from tests.support.phones import link_for, token_in
-from tests.support.processes import Server, eventually
+from tests.support.processes import WAIT_SECONDS, Server, eventually
 from tests.support.valley import write_valley
 
 pytestmark = pytest.mark.processes
@@ -50,7 +51,8 @@ def test_what_has_ended_stays_so_after_a_restart_and_connections_are_limited(tmp
         assert holds(server, expected)
         address = "127.0.0.1", urlsplit(server.url).port
         lines = [socket.create_connection(address, 30) for _ in range(21)]
-        assert lines[-1].recv(1) == b""
+        refused, _, _ = select.select(lines, [], [], WAIT_SECONDS)
+        assert refused[0].recv(1) == b""
         for line in lines:
             line.close()
         eventually(server.is_up)

@@ -8,17 +8,19 @@ from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from schemas.plan import Plan
 from schemas.road_map import Conditions, Point
 from schemas.routes import Route
-from solvers.roads.travel import Travel
 from stream_app.planners.fleet.routes import Fleet
 from stream_app.state.fleet.tracking import Whereabouts
 from stream_app.state.situation import Situation
+
+if TYPE_CHECKING:  # Only solver processes load Numba.
+    from solvers.roads.travel import Travel
 
 _MOST_REOPENINGS = 6  # The reports are read once more for each.
 _LONGEST_WAIT_ON_THE_ROAD = timedelta(hours=1)
@@ -60,7 +62,7 @@ def that_help(
 
 def reconnected(
     fleet: Fleet,
-    travel: Travel,
+    travel: "Travel",
     points: Mapping[str, Point],
     bases: Sequence[Point],
     roads: Conditions,
