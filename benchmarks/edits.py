@@ -24,7 +24,8 @@ from stream_app.intake.folder import read_incident
 from stream_app.simulation.tables import write_table
 from tests.support.processes import Broker, Server
 
-POLL_SECONDS, QUIET_SECONDS = 0.02, 1.0
+POLL_SECONDS, QUIET_SECONDS, LONGEST_SECONDS = 0.02, 1.0, 30
+ONLY_A_SEARCH = "A longer search finished."
 
 
 def write_incident(extract, folder, places, pods, trucks):
@@ -75,9 +76,10 @@ class Officer:
         arrivals = []
         while not arrivals or time.perf_counter() < began + arrivals[-1] + QUIET_SECONDS:
             plan = self.plan()
-            if plan["version"] > version and "longer search" not in plan["cause"]:
+            if plan["version"] > version and plan["cause"] != ONLY_A_SEARCH:
                 arrivals.append(time.perf_counter() - began)
             version = plan["version"]
+            assert arrivals or time.perf_counter() < began + LONGEST_SECONDS, f"no plan: {fields}"
             time.sleep(POLL_SECONDS)
         return arrivals[0], arrivals[-1]
 
