@@ -16,7 +16,18 @@ def work_left(plan):
     return [stop.at for route in plan.routes for stop in route.stops if stop.action == "deliver"]
 
 
+def refuse(route):
+    route.abort()
+
+
+def lose_signal(phone):
+    """Chromium's offline mode can let a request through around a reload, so reports are barred."""
+    phone.context.route("**/events", refuse)
+    phone.context.set_offline(True)
+
+
 def regain_signal(phone):
+    phone.context.unroute("**/events", refuse)
     phone.context.set_offline(False)
     phone.page.evaluate("dispatchEvent(new Event('online'))")
 
@@ -29,7 +40,7 @@ def test_with_no_signal_it_keeps_the_route_and_later_reports_once_with_true_time
     assert "token" not in page.url
     expect(page.locator(".task")).to_have_text("Load supplies for 30 people")
 
-    phone.context.set_offline(True)
+    lose_signal(phone)
     page.clock.fast_forward("10:00")
     phone.finish_stop()
     page.reload()
@@ -62,7 +73,7 @@ def test_the_console_knows_who_has_seen_a_change(town, new_phone):
     phone = new_phone()
     page = phone.open(link_for(town.server, town.name, "vehicle", "t1"))
     eventually(lambda: page.title() and town.crew_states() == {"t1": "seen"})
-    phone.context.set_offline(True)
+    lose_signal(phone)
     town.with_deliveries("south", "east")
     eventually(lambda: town.crew_states() == {"t1": "not_received"})
     regain_signal(phone)
@@ -81,7 +92,7 @@ def test_the_console_knows_who_has_seen_a_change(town, new_phone):
     desk.tap("Phone link")
     link = desk.page.get_by_label("Link", exact=True)
     expect(link).to_have_value(link_for(town.server, town.name, "vehicle", "t1"))
-    phone.context.set_offline(True)
+    lose_signal(phone)
     phone.finish_stop()
     desk.tap("Revoke…", "Revoke")
     expect(desk.page.locator("#toast")).to_contain_text("is revoked")

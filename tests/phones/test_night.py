@@ -14,7 +14,7 @@ from stream_app.drivers.kafka.topics import prepare_topics
 from stream_app.state.fold import State
 from tests.console.test_edit_pages import from_the_menu
 from tests.console.test_pages import click_map, find
-from tests.phones.test_crew_page import regain_signal, work_left
+from tests.phones.test_crew_page import lose_signal, regain_signal, work_left
 from tests.security.conftest import bearer, grant
 from tests.support.addresses import write_addressed_town
 from tests.support.browser import Watched
@@ -91,7 +91,7 @@ def officer_sets_up(page, server):
 def driver_works(phone, link, server, flooded):
     page = phone.open(link)
     expect(page.locator(".task")).to_have_text("Load supplies for 24 people")
-    phone.context.set_offline(True)
+    lose_signal(phone)
     phone.finish_stop()
     expect(page.locator("main")).to_contain_text("555 0100")
     phone.finish_stop(4)
